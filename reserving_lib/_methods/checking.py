@@ -1,0 +1,40 @@
+"""Checks a method's options against its signature."""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+
+from reserving_lib._errors import unknown
+from reserving_lib._options import checked, hints_of
+from reserving_lib._results.result import Result
+
+P = ParamSpec("P")
+
+
+def option_hints(function: Callable[..., Result]) -> dict[str, Any]:
+    hints = hints_of(function)
+    return {name: hint for name, hint in hints.items() if name not in ("triangle", "return")}
+
+
+def check_options(function: Callable[..., Result], options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as the types that the method declares."""
+    hints = option_hints(function)
+    for name in options:
+        if name not in hints:
+            raise unknown(f"{function.__name__} option", name, hints)
+    return {name: checked(value, hints[name], name) for name, value in options.items()}
+
+
+def method(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Makes a function check its options, and take tables for its groups of options."""
+
+    @wraps(function)
+    def checking(*arguments: P.args, **options: P.kwargs) -> Result:
+        triangle = [options.pop("triangle")] if "triangle" in options else []
+        # What overflows is found on the result, and given a reason there.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return function(*arguments, *triangle, **check_options(function, options))  # type: ignore[arg-type]
+
+    return checking

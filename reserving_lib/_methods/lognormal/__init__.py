@@ -1,0 +1,1 @@
+"""The multivariate log-normal chain ladder of Merz, Wüthrich and Hashorva."""

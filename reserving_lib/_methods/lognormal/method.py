@@ -1,0 +1,263 @@
+"""The options of `lognormal`, and the fit that they describe."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure
+from reserving_lib._link_ratios import pattern_of
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.lognormal.dense import DensePosterior
+from reserving_lib._methods.lognormal.estimate import estimate_rho
+from reserving_lib._methods.lognormal.observations import (
+    ByAge,
+    Observations,
+    Shift,
+    note_growth,
+    observe,
+    shifts,
+    with_moments,
+)
+from reserving_lib._methods.lognormal.posterior import DiagonalPosterior, Predictive
+from reserving_lib._methods.lognormal.sensitivity import sensitivity
+from reserving_lib._methods.lognormal.structure import (
+    Correlation,
+    Dependence,
+    Rho,
+    Structure,
+    positive_definite,
+)
+from reserving_lib._methods.lognormal.uncertainty import LognormalUncertainty
+from reserving_lib._options import Matrix, Positive
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._sigma import SigmaTail
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, divide, previous
+
+
+@method
+def lognormal(
+    triangle: Triangle,
+    *,
+    dependence: Dependence | None = None,
+    rho: Rho | Literal["estimate"] | None = None,
+    correlation: Correlation | None = None,
+    covariance: Matrix | None = None,
+    mu: ByAge | None = None,
+    sigma: ByAge | None = None,
+    sigma_tail: SigmaTail = "mack",
+    tau: Positive | Matrix = 1.0,
+    first_column: Literal["model", "condition"] | None = None,
+    exposure: Exposure | None = None,
+    shift: Shift = 0.0,
+    independent: bool = False,
+) -> Result:
+    """The Bayesian log-normal chain ladder, with dependence between lines and calendar periods.
+
+    The log link ratios are jointly normal, with a mean Θ for each line and age and a covariance
+    Σ; Θ is normal with mean μ and covariance T. Merz, Wüthrich and Hashorva (2013), Theorems 4.1,
+    4.3 and 5.2.
+
+    dependence: which log link ratios have the correlation `rho`: those of one line and calendar
+        period ("calendar"), of one cell in different lines ("cell"), or all of one calendar
+        period ("combined", the default).
+    rho: that correlation, or "estimate" (the default) to maximise the marginal likelihood.
+    correlation: separate calendar, cell and cross-line correlations, in place of the two above.
+    covariance: all of Σ in the order (origin, age, line), in place of those and `sigma`. Slow.
+    mu, sigma: the prior means and the standard deviations by age, from the first column on; by
+        line name, or as rows. Lines without them get the sample's.
+    sigma_tail: how an estimated σ is extended to ages with one link ratio.
+    tau: the prior standard deviation of each Θ, or all of T in the order (age, line).
+    first_column: "condition" takes the first amounts as given, so that growth in volume is not
+        mistaken for calendar effects; "model" treats their logs as observations, as the paper
+        does. Unless set, they are modelled only with `exposure`, or with `mu` and a given
+        correlation.
+    exposure: volumes that the first column is divided by (the paper's Remarks 2.2).
+    shift: a constant added to the cumulative amounts, so that zeros have a logarithm; "auto"
+        takes each line's mean amount by origin.
+    independent: fit each line alone.
+    """
+    if covariance is not None:
+        _refuse_beside(
+            "covariance",
+            dependence=dependence,
+            rho=rho,
+            correlation=correlation,
+            sigma=sigma,
+            independent=independent or None,
+        )
+    if correlation is not None:
+        _refuse_beside("correlation", dependence=dependence, rho=rho)
+    if first_column == "condition":
+        _refuse_beside('first_column = "condition"', exposure=exposure)
+    estimated = rho in (None, "estimate") and correlation is None and covariance is None
+    by_default = exposure is not None or (mu is not None and not estimated)
+    model = _Model(
+        triangle=triangle,
+        dependence=dependence or "combined",
+        rho=None if rho == "estimate" else rho,
+        correlation=correlation,
+        covariance=covariance,
+        mu=mu,
+        sigma=sigma,
+        sigma_tail=sigma_tail,
+        tau=tau,
+        first_column=first_column == "model" if first_column else by_default,
+        exposure=exposure,
+        shift=shift,
+        independent=independent,
+    )
+    return Result(model.fit())
+
+
+def _refuse_beside(name: str, **others: Any) -> None:
+    if given := [other for other, value in others.items() if value is not None]:
+        raise ReservingError(f"{name} leaves no use for {' or '.join(given)}: give one or the other")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Model:
+    triangle: Triangle
+    dependence: Dependence
+    rho: float | None
+    correlation: Correlation | None
+    covariance: Matrix | None
+    mu: ByAge | None
+    sigma: ByAge | None
+    sigma_tail: SigmaTail
+    tau: float | Matrix
+    first_column: bool
+    exposure: Exposure | None
+    shift: Shift
+    independent: bool
+
+    def fit(self) -> Fit:
+        cells = Cells(self.triangle)
+        lines = cells.shape[0]
+        size = lines // cells.groups(self.independent)
+        shift = shifts(cells, self.shift)
+        data = observe(cells, shift, self.first_column, self.exposure, joined=size > 1)
+        estimates: dict[str, Array] = {"shift": shift} if shift.any() else {}
+        if self.covariance is not None:
+            return self._dense_fit(cells, data, self.covariance, estimates)
+        data = with_moments(cells, data, self.mu, self.sigma, self.sigma_tail)
+        parts = [slice(start, start + size) for start in range(0, lines, size)]
+        structures = self._structures(cells, data, parts, estimates)
+        if any(structure.shared.any() for structure in structures):
+            note_growth(cells, data)
+        groups = [
+            DiagonalPosterior(data.part(part), structure, self._prior_precision(cells, part))
+            for part, structure in zip(parts, structures, strict=True)
+        ]
+        theta_variance = np.vstack([np.einsum("ljlj->lj", g.theta_covariance) for g in groups])
+        by_age = {"theta": np.vstack([g.theta for g in groups]), "theta_se": theta_variance**0.5}
+        fit = self._assemble(cells, data, groups, estimates, by_age)
+        shared = np.stack([structure.shared for structure in structures])
+        fit.correlations = {"cell": np.stack([s.own for s in structures]) + shared, "calendar": shared}
+        fit.without_dependence = lambda: self._refit("calendar", 0.0)
+        fit.tables = {"sensitivity": lambda: sensitivity(self._refit)}
+        return fit
+
+    def _refit(self, dependence: Dependence, rho: float) -> Fit:
+        return replace(self, dependence=dependence, rho=rho, correlation=None).fit()
+
+    def _prior(self, cells: Cells) -> Array:
+        size = cells.shape[0] * cells.shape[2]
+        if np.ndim(self.tau):
+            return positive_definite(self.tau, size, "tau, the prior covariance T,")
+        return np.eye(size) * np.square(self.tau)
+
+    def _prior_precision(self, cells: Cells, part: slice) -> Array:
+        lines, _, ages = cells.shape
+        if not np.ndim(self.tau):
+            return np.eye((part.stop - part.start) * ages) / np.square(self.tau)
+        kept = np.arange(ages * lines).reshape(ages, lines)[:, part].ravel()
+        return np.linalg.inv(self._prior(cells)[np.ix_(kept, kept)])
+
+    def _structures(
+        self, cells: Cells, data: Observations, parts: list[slice], estimates: dict[str, Array]
+    ) -> list[Structure]:
+        """Each group's correlations. Puts ρ, and the interval of an estimated one, in `estimates`."""
+        size = parts[0].stop
+        if self.correlation is not None:
+            whole = Structure.given(self.correlation, self.triangle.lines)
+            structures, name = [whole.part(part) for part in parts], "correlation"
+        elif self.rho is not None:
+            estimates["rho"] = np.full(cells.shape[0], self.rho)
+            structures = [Structure.named(self.dependence, self.rho, size)] * len(parts)
+            name = f"dependence = {self.dependence!r} with rho = {self.rho:g}"
+        else:
+            rhos = self._estimate(cells, data, parts, estimates)
+            return [Structure.named(self.dependence, rho, size) for rho in rhos]
+        for part, structure in zip(parts, structures, strict=True):
+            used = (data.seen[part] | data.future[part]).any(axis=0)
+            periods = np.unique(data.period[part][0][used], return_counts=True)[1]
+            structure.check(int(periods.max(initial=1)), name)
+        return structures
+
+    def _estimate(
+        self, cells: Cells, data: Observations, parts: list[slice], estimates: dict[str, Array]
+    ) -> list[float]:
+        size, found = parts[0].stop, []
+        for part in parts:
+            group, prior = data.part(part), self._prior_precision(cells, part)
+
+            def likelihood(rho: float, group: Observations = group, prior: Array = prior) -> float:
+                structure = Structure.named(self.dependence, rho, size)
+                return DiagonalPosterior(group, structure, prior).log_likelihood
+
+            found.append(estimate_rho(likelihood))
+        for name, field in (("rho", "rho"), ("rho_lower", "lower"), ("rho_upper", "upper")):
+            estimates[name] = np.repeat([getattr(estimate, field) for estimate in found], size)
+        cells.notes.add(
+            "warning",
+            "rho_at_limit",
+            "the likelihood still rises at the largest ρ that is tried, which is used",
+            lines=np.repeat([estimate.at_limit for estimate in found], size),
+        )
+        return [estimate.rho for estimate in found]
+
+    def _dense_fit(
+        self, cells: Cells, data: Observations, given: Matrix, estimates: dict[str, Array]
+    ) -> Fit:
+        lines, origins, ages = cells.shape
+        covariance = positive_definite(given, lines * origins * ages, "covariance")
+        sigma = np.sqrt(covariance.diagonal().reshape(origins, ages, lines).mean(axis=0)).T
+        rows = {name: sigma[n, : cells.final_age[n] + 1] for n, name in enumerate(self.triangle.lines)}
+        data = with_moments(cells, data, self.mu, rows, self.sigma_tail)
+        posterior = DensePosterior(data, covariance, self._prior(cells))
+        return self._assemble(cells, data, [posterior], estimates, {})
+
+    def _assemble(
+        self,
+        cells: Cells,
+        data: Observations,
+        groups: Sequence[Predictive],
+        estimates: dict[str, Array],
+        by_age: dict[str, Array],
+    ) -> Fit:
+        uncertainty = LognormalUncertainty(cells, groups)
+        # The factor of an age is what the open origins, taken together, are expected to grow by.
+        expected = cells.latest[..., None] + uncertainty.projected.cumsum(axis=2)
+        base = (previous(expected) * data.future).sum(axis=1)
+        factor = 1 + divide(uncertainty.projected.sum(axis=1), base)
+        factor = np.where(data.future.any(axis=1), factor, np.exp(data.mu + data.sigma**2 / 2))
+        factor[:, 0] = 1.0
+        by_age = {"mu": data.mu.copy(), "sigma": data.sigma.copy(), **by_age}
+        for values in by_age.values():
+            values[:, 0] = values[:, 0] if self.first_column else np.nan
+        return Fit(
+            "lognormal",
+            cells,
+            uncertainty.projected,
+            uncertainty,
+            Development(pattern_of(factor), factor, sigma=data.sigma),
+            Parameters(lines=estimates, ages=by_age),
+        )

@@ -1,0 +1,174 @@
+"""The log link ratios of a triangle, and their means and deviations by age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure, aligned, positive_where_claims, with_claims
+from reserving_lib._link_ratios import note_zero_latest
+from reserving_lib._options import Matrix, NonNegative, Vector, per_line
+from reserving_lib._sigma import SigmaTail, complete_variances
+from reserving_lib._types import Array, Index, Mask, divide, previous
+
+ByAge = Vector | Matrix | Mapping[str, Vector]
+Shift = NonNegative | Mapping[str, NonNegative] | Literal["auto"]
+# A deviation below this is the rounding error of logarithms that are in truth equal.
+_FLAT = 1e-12
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Cell arrays are (lines, origins, ages); `mu` and `sigma` are (lines, ages)."""
+
+    logs: Array
+    seen: Mask
+    future: Mask
+    period: Index  # (lines, origins, ages); lines of one group agree on it
+    latest: Array  # with the shift
+    mu: Array
+    sigma: Array
+
+    def part(self, lines: slice) -> "Observations":
+        return Observations(**{name: values[lines] for name, values in vars(self).items()})
+
+
+def shifts(cells: Cells, shift: Shift) -> Array:
+    """The constant that is added to each line's cumulative amounts."""
+    if isinstance(shift, str):
+        size = np.abs(cells.values).max(axis=2)
+        typical = divide(size.sum(axis=1), (size > 0).sum(axis=1))
+        return typical - np.minimum(cells.values.min(axis=(1, 2)), 0)
+    return np.array([value or 0.0 for value in per_line(shift, cells.triangle.lines, "shift")])
+
+
+def observe(
+    cells: Cells, shift: Array, first_column: bool, exposure: Exposure | None, joined: bool
+) -> Observations:
+    """The log link ratios, with `mu` and `sigma` still zero."""
+    modelled = cells.present & (with_claims(cells) | (shift > 0)[:, None])
+    note_zero_latest(cells, cells.open & ~modelled & ~cells.empty[:, None])
+    amounts = cells.values + shift[:, None, None]
+    cells.notes.add(
+        "failed",
+        "not_positive",
+        'a cumulative amount of zero or less has no logarithm; set shift = "auto" to model the '
+        "amounts plus a constant",
+        cells=cells.observed & modelled[..., None] & (amounts <= 0),
+    )
+    levels = np.log(np.where(cells.observed & (amounts > 0), amounts, 1.0))
+    logs = levels - previous(levels)
+    seen = cells.stepped & modelled[..., None]
+    seen[..., 0] &= first_column
+    if first_column and exposure is not None:
+        volume = aligned(exposure, "volume", cells, modelled)
+        positive_where_claims(volume, "volume", cells, modelled)
+        seen[..., 0] &= volume > 0
+        logs[..., 0] -= np.log(np.where(volume > 0, volume, 1.0))
+    zeros = np.zeros((cells.shape[0], cells.shape[2]))
+    future = cells.future & modelled[..., None]
+    period = _common_period(cells) if joined else cells.periods
+    return Observations(logs, seen, future, period, cells.latest + shift[:, None], zeros, zeros)
+
+
+def _common_period(cells: Cells) -> Index:
+    """The periods of an origin's open lines, or else of the line that is valued latest."""
+    fitted = ~cells.notes.failed[:, None]
+    open_origins = cells.open & fitted
+    leading = np.where(open_origins.any(axis=0), open_origins, cells.present & fitted)
+    first = np.where(leading, cells.periods[..., 0], 0).min(axis=0)
+    return np.broadcast_to(first[:, None] + np.arange(cells.shape[2]), cells.shape)
+
+
+def with_moments(
+    cells: Cells, data: Observations, mu: ByAge | None, sigma: ByAge | None, rule: SigmaTail
+) -> Observations:
+    """Fills in `mu` and `sigma`, given or estimated, and drops the lines that have failed."""
+    notes = cells.notes
+    count = data.seen.sum(axis=1)
+    needed = data.future.any(axis=1)
+    mean = divide((data.logs * data.seen).sum(axis=1), count)
+    squares = ((data.logs - mean[:, None]) ** 2 * data.seen).sum(axis=1)
+    given_mu, given_sigma = _by_age(cells, mu, "mu"), _by_age(cells, sigma, "sigma")
+    if (given_sigma < 0).any():
+        raise ReservingError("sigma must not be negative")
+    notes.add(
+        "failed",
+        "no_link_ratio",
+        "no link ratio is observed for the step that ends here, and no mu is given",
+        ages=needed & (count == 0) & np.isnan(given_mu),
+    )
+    known, estimated = count >= 2, np.isnan(given_sigma)
+    first = divide(squares[:, 0], np.maximum(count[:, 0] - 1, 0))
+    known[:, 0] = False  # the first column's spread says nothing of the link ratios'
+    notes.add(
+        "failed",
+        "no_sigma",
+        "no age has two link ratios, so σ, on which the reserve depends, cannot be estimated; "
+        "give sigma",
+        lines=(needed & estimated).any(axis=1) & ~known.any(axis=1),
+    )
+    wanted = ((count > 0) | needed) & estimated & (np.arange(cells.shape[2]) > 0)
+    variance = complete_variances(divide(squares, count - 1), known, wanted, rule, notes)
+    variance[:, 0] = first
+    deviation = np.where(estimated, np.sqrt(variance), given_sigma)
+    deviation[deviation < _FLAT] = 0.0
+    notes.add(
+        "failed",
+        "sigma_zero",
+        "sigma is given as zero, but the link ratios differ",
+        ages=~estimated & (deviation == 0) & (squares > _FLAT**2 * count),
+    )
+    # Where σ is zero the observations settle the mean, and tell nothing of calendar effects.
+    centre = np.where(np.isnan(given_mu) | ((deviation == 0) & (count > 0)), mean, given_mu)
+    fitted = ~notes.failed[:, None, None]
+    seen = data.seen & fitted & (deviation > 0)[:, None]
+    return replace(data, seen=seen, future=data.future & fitted, mu=centre, sigma=deviation)
+
+
+def _by_age(cells: Cells, value: ByAge | None, name: str) -> Array:
+    """(lines, ages), with NaN for a line that is to be estimated."""
+    lines = cells.triangle.lines
+    out = np.full((len(lines), cells.shape[2]), np.nan)
+    if value is None:
+        return out
+    if not isinstance(value, Mapping) and np.ndim(value) == 2:
+        rows = list(np.asarray(value))
+        if len(rows) != len(lines):
+            raise ReservingError(f"{name} has {len(rows)} rows for {len(lines)} lines")
+        value = dict(zip(lines, rows, strict=True))
+    for line, row in enumerate(per_line(value, lines, name)):
+        if row is None:
+            continue
+        numbers, ages = np.asarray(row), cells.final_age[line] + 1
+        if len(numbers) < ages:
+            raise ReservingError(
+                f"{name} has {len(numbers)} values for line {lines[line]!r}, which has {ages} "
+                "ages: give one for each, the first column's included"
+            )
+        if len(numbers) > ages:
+            message = f"{name} has {len(numbers)} values; those past the line's {ages} ages are unused"
+            cells.notes.add("warning", "unused_values", message, lines=cells.notes.only(line))
+        out[line] = np.pad(numbers[:ages], (0, cells.shape[2] - ages))
+    return out
+
+
+def note_growth(cells: Cells, data: Observations) -> None:
+    """Warns where the first column trends, which calendar dependence would read as inflation."""
+    seen = data.seen[..., 0]
+    count = seen.sum(axis=1, keepdims=True)
+    origin, level = (
+        (values - divide((values * seen).sum(axis=1, keepdims=True), count)) * seen
+        for values in (np.arange(cells.shape[1]), data.logs[..., 0])
+    )
+    explained = divide((origin * level).sum(1) ** 2, (origin**2).sum(1) * (level**2).sum(1))
+    cells.notes.add(
+        "warning",
+        "first_column_trend",
+        "the first column trends with the origin, and the model reads that growth as calendar "
+        'effects, which biases the reserve; give volumes, or set first_column = "condition"',
+        lines=(count[:, 0] > 3) & (explained * (count[:, 0] - 2) > 9 * (1 - explained)),  # |t| > 3
+    )

@@ -1,0 +1,53 @@
+"""The table of methods, from which the command line, the configuration and the docs follow."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Literal
+
+from reserving_lib._errors import ReservingError, unknown
+from reserving_lib._methods.chain_ladder import chain_ladder
+from reserving_lib._methods.checking import check_options
+from reserving_lib._methods.lognormal.method import lognormal
+from reserving_lib._results.result import Result
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method, what it needs and what it gives.
+
+    exposure: the column of exposure that it needs, "optional", or None if it takes none.
+    msep: "full" if its MSEP covers the estimated pattern, "known_pattern" if it takes the
+        pattern as known, None if it has none.
+    """
+
+    function: Callable[..., Result]
+    exposure: Literal["volume", "prior_ultimate", "optional"] | None = None
+    msep: Literal["full", "known_pattern"] | None = "full"
+    cdr: bool = True
+    joins_lines: bool = False
+
+    @property
+    def summary(self) -> str:
+        return (self.function.__doc__ or "").split("\n")[0]
+
+
+METHODS: Mapping[str, Method] = MappingProxyType(
+    {
+        entry.function.__name__: entry
+        for entry in (
+            Method(chain_ladder),
+            Method(lognormal, exposure="optional", joins_lines=True),
+        )
+    }
+)
+
+
+def method_named(name: str, options: Mapping[str, Any]) -> Method:
+    """The method, once its name and these options of a user's have passed its checks."""
+    if name not in METHODS:
+        raise unknown("method", name, METHODS)
+    if "exposure" in options:
+        raise ReservingError("exposure is a file or a table, and cannot be set as an option")
+    check_options(METHODS[name].function, options)
+    return METHODS[name]

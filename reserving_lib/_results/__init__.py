@@ -1,0 +1,1 @@
+"""The one result type, and the tables that are written once on it."""

@@ -1,0 +1,76 @@
+"""What a method hands over: its projection, its errors and its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError, some
+from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._types import Array
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Development:
+    """A development pattern, each part as (lines, ages), about the step that ends at that age."""
+
+    pattern: Array  # the share of the ultimate that is paid by each age
+    factor: Array | None = None
+    sigma: Array | None = None
+    factor_se: Array | None = None
+    loss_ratio: Array | None = None
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Named estimates, by the shape that they have."""
+
+    portfolio: Mapping[str, float] = field(default_factory=dict)
+    lines: Mapping[str, Array] = field(default_factory=dict)
+    origins: Mapping[str, Array] = field(default_factory=dict)
+    ages: Mapping[str, Array] = field(default_factory=dict)
+
+
+@dataclass
+class Fit:
+    """A method's output.
+
+    projected: the expected future increments in the model's own terms; `payments` is what is
+        reserved for them.
+    correlations: the model's correlations between lines by kind, each as (groups, lines,
+        lines), with a last axis of ages if they vary by age.
+    without_dependence: the same model with no dependence, as a benchmark.
+    tables: tables that only this method has, built on demand.
+    """
+
+    method: str
+    cells: Cells
+    projected: Array
+    uncertainty: Uncertainty
+    development: Development | None = None
+    parameters: Parameters = field(default_factory=Parameters)
+    correlations: Mapping[str, Array] = field(default_factory=dict)
+    tables: Mapping[str, Callable[[], pa.Table]] = field(default_factory=dict)
+    without_dependence: Callable[[], Fit] | None = None
+    payments: Array = field(init=False)
+    reserve: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        notes = self.cells.notes
+        self.payments = self.cells.reserved(self.projected)
+        self.reserve = self.payments.sum(axis=2)
+        overflow = ~np.isfinite(self.reserve)
+        notes.add("failed", "overflow", "the projection is not finite", origins=overflow)
+        if notes.failed.all():
+            lines = self.cells.triangle.lines
+            causes = (f"line {lines[n]!r}: {text}" for n, text in notes.reasons("failed").items())
+            raise ReservingError(f"{self.method} cannot fit {some(causes, 3, '; ')}")
+        self.payments[notes.failed] = self.reserve[notes.failed] = np.nan
+        self.payments.flags.writeable = False

@@ -1,0 +1,99 @@
+"""Quantiles, value at risk and tail value at risk, for the run-off and for one year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reserving_lib._arrow import TOTAL, labels, stack, table
+from reserving_lib._errors import ReservingError
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.rows import Rows
+from reserving_lib._types import Array
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+DRAWS = 100_000
+MAX_NUMBERS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Joint draws, each (draws, lines). A positive CDR is a release."""
+
+    outstanding: Array
+    cdr: Array
+
+
+def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
+    lines = fit.cells.shape[0]
+    if not fit.uncertainty.simulates:
+        return None
+    if draws * lines > MAX_NUMBERS:
+        raise ReservingError(
+            f"{draws:,} draws of {lines:,} lines exceed {MAX_NUMBERS:,} numbers; take fewer draws"
+        )
+    deviation, cdr = fit.uncertainty.simulate(draws, seed)
+    notes = fit.cells.notes
+    lacking = np.where(notes.failed | notes.no_errors, np.nan, 0.0)
+    return Simulation(deviation + fit.reserve.sum(axis=1) + lacking, cdr + lacking)
+
+
+def quantiles(fit: Fit, levels: Sequence[float] = LEVELS, draws: int = DRAWS, seed: int = 0) -> pa.Table:
+    """By line and in total. The one-year loss is next year's payments plus its closing reserve."""
+    rows, split = Rows(fit), fit.uncertainty.split
+    totals = rows.origin == TOTAL
+    reserve = rows.estimates(fit.reserve)[totals]
+    simulation = simulate(fit, draws, seed)
+    parts = []
+    for view, blocks in (("ultimate", split and split.total), ("cdr", fit.uncertainty.cdr)):
+        if simulation is not None:
+            losses = simulation.outstanding if view == "ultimate" else reserve[:-1] - simulation.cdr
+            basis = np.zeros(len(reserve), dtype=int)
+            quantile, tail_mean = _empirical(np.column_stack([losses, losses.sum(axis=1)]), levels)
+        else:
+            basis = np.where(reserve > 0, 1, 2)
+            quantile, tail_mean = _matched(reserve, rows.errors(blocks)[totals], levels)
+        parts.append(
+            table(
+                line=labels(fit.cells.triangle.lines, rows.line[totals].repeat(len(levels))),
+                view=labels([view], np.zeros(quantile.size)),
+                probability=np.tile(np.array(levels, dtype=float), len(reserve)),
+                quantile=quantile.ravel(),
+                value_at_risk=(quantile - reserve[:, None]).ravel(),
+                tail_value_at_risk=(tail_mean - reserve[:, None]).ravel(),
+                basis=labels(
+                    ["simulation", "lognormal", "normal"],
+                    np.where(np.isnan(quantile), TOTAL, basis[:, None]).ravel(),
+                ),
+            )
+        )
+    return stack(parts)
+
+
+def _empirical(losses: Array, levels: Sequence[float]) -> tuple[Array, Array]:
+    ordered = np.sort(losses, axis=0)
+    starts = [min(int(level * len(ordered)), len(ordered) - 1) for level in levels]
+    return ordered[starts].T, np.column_stack([ordered[start:].mean(axis=0) for start in starts])
+
+
+def _matched(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
+    """Of the log-normal with this mean and error; of the normal where the mean is not positive."""
+    normal = NormalDist()
+    z = np.array([normal.inv_cdf(level) for level in levels])
+    beyond = 1 - np.array(levels)
+    mean, se = mean[:, None], se[:, None]
+    positive = mean > 0
+    spread = np.sqrt(np.log1p((se / np.where(positive, mean, 1.0)) ** 2))
+    above = np.vectorize(normal.cdf)(spread - z)
+    density = np.array([normal.pdf(point) for point in z])
+    return (
+        np.where(positive, mean * np.exp(spread * z - spread**2 / 2), mean + se * z),
+        np.where(positive, mean * above / beyond, mean + se * density / beyond),
+    )

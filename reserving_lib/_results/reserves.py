@@ -1,0 +1,81 @@
+"""The tables of reserves, of cash flows and of the CDR's run-off."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reserving_lib._arrow import TOTAL, labels, stack, table, whole
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.rows import Rows
+from reserving_lib._results.uncertainty import Split, root
+from reserving_lib._types import at_age
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def reserves(fit: Fit) -> pa.Table:
+    cells, split = fit.cells, fit.uncertainty.split
+    if split is not None:
+        _note_overflow(fit, split)
+    rows = Rows(fit)
+    latest = rows.amounts(np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age)))
+    reserve = rows.estimates(fit.reserve)
+    return table(
+        **rows.keys(),
+        latest=latest,
+        ultimate=latest + reserve,
+        reserve=reserve,
+        process_se=rows.errors(split and split.process),
+        estimation_se=rows.errors(split and split.estimation),
+        se=rows.errors(split and split.total),
+        cdr_se=rows.errors(fit.uncertainty.cdr),
+        note=rows.notes(),
+    )
+
+
+def _note_overflow(fit: Fit, split: Split) -> None:
+    notes = fit.cells.notes
+    broken = ~np.isfinite(np.einsum("glili->gl", split.total)).ravel()
+    notes.add("no_errors", "overflow", "the MSEP is not finite", lines=broken & ~notes.no_errors)
+
+
+def cashflows(fit: Fit) -> pa.Table:
+    """Expected payments by line and period ahead; the totals over periods are the reserves."""
+    cells, rows = fit.cells, Rows(fit)
+    lines, horizon = cells.shape[0], cells.horizon
+    payments = cells.by_period(fit.payments).sum(axis=1)
+    payments = np.vstack([payments, payments.sum(axis=0)])
+    variances = fit.uncertainty.cashflow_variances()
+    errors = np.full(payments.shape, np.nan) if variances is None else root(variances)
+    totals = rows.origin == TOTAL
+    split = fit.uncertainty.split
+    total_errors = rows.errors(split and split.total)[totals]
+    errors[np.isnan(total_errors)] = np.nan
+    line = np.append(np.arange(lines), TOTAL)
+    return table(
+        line=labels(cells.triangle.lines, line.repeat(horizon + 1)),
+        periods_ahead=whole(np.tile(np.append(np.arange(1, horizon + 1), TOTAL), lines + 1)),
+        payments=np.column_stack([payments, rows.estimates(fit.reserve)[totals]]).ravel(),
+        se=np.column_stack([errors, total_errors]).ravel(),
+    )
+
+
+def cdr_runoff(fit: Fit) -> pa.Table:
+    """For each future year, the reserve expected at its start and the error of its CDR."""
+    cells, rows = fit.cells, Rows(fit)
+    years, keys = fit.uncertainty.cdr_years(), rows.keys()
+    parts = []
+    for year in range(max(1, -(-cells.horizon // cells.per_year))):
+        unpaid = (fit.payments * (cells.periods > year * cells.per_year)).sum(axis=2)
+        parts.append(
+            table(
+                **keys,
+                years_ahead=np.full(len(rows.line), year + 1),
+                opening_reserve=rows.estimates(unpaid),
+                cdr_se=rows.errors(None if years is None else next(years)),
+            )
+        )
+    return stack(parts)

@@ -1,0 +1,140 @@
+"""The result of any method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from reserving_lib._errors import ReservingError, unknown
+from reserving_lib._options import Count, Range, Whole, checked
+from reserving_lib._results import dependence, parameters, quantiles, reserves
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.quantiles import DRAWS, LEVELS, Simulation
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+TABLES: dict[str, Callable[[Fit], pa.Table]] = {
+    "reserves": reserves.reserves,
+    "cashflows": reserves.cashflows,
+    "cdr_runoff": reserves.cdr_runoff,
+    "factors": parameters.factors,
+    "parameters": parameters.parameters,
+    "correlations": dependence.correlations,
+    "diversification": dependence.diversification,
+    "quantiles": quantiles.quantiles,
+    "triangles": lambda fit: fit.cells.triangle.to_arrow(),
+    "notes": lambda fit: fit.cells.notes.table(),
+}
+
+
+class Result:
+    """Expected future payments by cell and the covariances of their errors, as Arrow tables.
+
+    What the method or the data does not define is null, and `note` gives the reason. The table
+    `notes` lists every fallback that the fit took. Tables are built when first asked for.
+    """
+
+    __slots__ = ("_built", "_fit")
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._built: dict[str, pa.Table] = {}
+
+    @property
+    def method(self) -> str:
+        return self._fit.method
+
+    @property
+    def triangle(self) -> Triangle:
+        return self._fit.cells.triangle
+
+    @property
+    def payments(self) -> Array:
+        """Expected future payments by (line, origin, age): 0 in the past, NaN in a failed line."""
+        return self._fit.payments
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names that `table` takes."""
+        return tuple(TABLES | dict(self._fit.tables))
+
+    def table(self, name: str = "reserves") -> pa.Table:
+        """One of `tables`. In a total, `line`, `origin` or both are null."""
+        if name not in self._built:
+            if name not in self.tables:
+                raise unknown(f"{self.method} table", name, self.tables)
+            if name != "reserves":
+                self.table("reserves")  # finds the errors that overflow, which all tables omit
+            own = self._fit.tables.get(name)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._built[name] = own() if own else TABLES[name](self._fit)
+        return self._built[name]
+
+    def by_origin(self, *, across_lines: bool = False) -> pa.Table:
+        """One row for each line and origin, or with `across_lines` for each origin."""
+        rows, cells = self.table(), int(self._fit.cells.present.sum())
+        if not across_lines:
+            return rows.slice(0, cells)
+        start = cells + len(self.triangle.lines)
+        return rows.slice(start, rows.num_rows - start - 1)
+
+    def by_line(self) -> pa.Table:
+        return self.table().slice(int(self._fit.cells.present.sum()), len(self.triangle.lines))
+
+    def total(self) -> pa.Table:
+        return self.table().slice(self.table().num_rows - 1)
+
+    def covariance(self, *, cdr: bool = False) -> Array | None:
+        """The covariances of the ultimates' errors, or with `cdr` of the one-year CDRs.
+
+        The shape is (groups, lines, origins, lines, origins). Independent lines have a group
+        each, and a joint model has one group. None if the method defines no such error; NaN
+        for a line that has none.
+        """
+        self.table()
+        uncertainty, notes = self._fit.uncertainty, self._fit.cells.notes
+        blocks = uncertainty.cdr if cdr else uncertainty.split and uncertainty.split.total
+        if blocks is None:
+            return None
+        lacking = (notes.failed | notes.no_errors).reshape(blocks.shape[:2])
+        pairs = lacking[:, :, None, None, None] | lacking[:, None, None, :, None]
+        return np.where(pairs, np.nan, blocks)
+
+    def quantiles(
+        self,
+        probabilities: Sequence[float] = LEVELS,
+        *,
+        draws: int = DRAWS,
+        seed: int = 0,
+    ) -> pa.Table:
+        """The table `quantiles`, at these probabilities and from this simulation."""
+        self.table()
+        hint = Sequence[Annotated[float, Range(0, 1 - 1e-9, above=True)]]
+        if not (levels := checked(probabilities, hint, "probabilities")):
+            raise ReservingError("probabilities is empty")
+        return quantiles.quantiles(
+            self._fit, levels, checked(draws, Count, "draws"), checked(seed, Whole, "seed")
+        )
+
+    def simulate(self, *, draws: int = DRAWS, seed: int = 0) -> Simulation:
+        """Joint draws of each line's outstanding loss and one-year CDR."""
+        self.table()
+        found = quantiles.simulate(
+            self._fit, checked(draws, Count, "draws"), checked(seed, Whole, "seed")
+        )
+        if found is None:
+            raise ReservingError(f"{self.method} gives no distribution to simulate from")
+        return found
+
+    def __repr__(self) -> str:
+        total = self.total().to_pylist()[0]
+        figures = ", ".join(
+            f"{name} {'null' if total[name] is None else format(total[name], ',.0f')}"
+            for name in ("reserve", "se", "cdr_se")
+        )
+        return f"<Result of {self.method}: {figures}>"

@@ -1,0 +1,147 @@
+"""The errors of every model that develops an origin step by step.
+
+The chain ladder, the additive method and their multivariate forms share one shape: a step's
+outcome is a volume times a parameter, plus a residual that is independent of all other origins
+and steps. docs/one-year-view.md derives the formulas below.
+
+Cell arrays are (groups, lines, origins, ages); pair arrays have a second axis of lines.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import count
+from typing import Literal
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, same_origin_blocks
+from reserving_lib._types import Array, Mask, divide, product_after
+
+EstimationError = Literal["mack", "conditional"]
+
+
+class StepUncertainty(Uncertainty):
+    """First-order errors, for any estimator that is linear in the residuals.
+
+    volume:    what each future step's parameter multiplies
+    growth:    (groups, lines, ages) what a step multiplies earlier amounts by; 1 if additive
+    noise:     pair array, the covariances of each step's residuals, past and future
+    estimator: given how many periods have passed, the pair array of weights that turn the
+               residuals seen by then into the error of the parameters
+    compound:  (groups, lines), the lines whose estimation errors multiply from step to step,
+               as in the conditional MSEP; None for Mack's linear one
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        *,
+        volume: Array,
+        growth: Array,
+        noise: Array,
+        estimator: Callable[[int], Array],
+        compound: Mask | None = None,
+    ) -> None:
+        super().__init__()
+        self._cells = cells
+        self._volume, self._growth, self._noise = volume, growth, noise
+        self._estimator, self._compound = estimator, compound
+        self._future = cells.future.reshape(volume.shape)
+
+    @cached_property
+    def _loading(self) -> Array:
+        """What a unit residual in each future cell adds to its origin's reserve."""
+        if self._cells.weights is None:
+            return product_after(self._growth)[:, :, None] * self._future
+        return self._weighted_loading(self._cells.weights)
+
+    def _weighted_loading(self, weights: Array) -> Array:
+        weights = weights.reshape(self._volume.shape)
+        loading, later = np.empty(weights.shape), np.zeros(weights.shape[:-1])
+        for age in reversed(range(weights.shape[-1])):
+            loading[..., age] = weights[..., age] + later
+            later = loading[..., age] * self._growth[..., age, None] - weights[..., age]
+        return loading * self._future
+
+    @cached_property
+    def _today(self) -> Array:
+        return self._estimator(0)
+
+    @cached_property
+    def parameter_covariance(self) -> Array:
+        """(groups, lines, lines, ages): the covariances of today's estimates."""
+        return _summed(_times(self._today, self._noise), self._today)
+
+    @cached_property
+    def _estimation(self) -> Array:
+        covariance = self.parameter_covariance
+        if self._compound is None:
+            return covariance
+        # Π(ff + V) − Πff telescopes: each V is multiplied by Π(1 + V / ff) over later steps.
+        both = self._compound[:, :, None, None] & self._compound[:, None, :, None]
+        relative = divide(covariance, self._growth[:, :, None] * self._growth[:, None])
+        return covariance * product_after(1 + relative * both)
+
+    def _process(self, loading: Array) -> Array:
+        return np.einsum("glij,glmij,gmij->glmi", loading, self._noise, loading)
+
+    def ultimate(self) -> Split:
+        exposed = self._loading * self._volume
+        return Split.of(
+            same_origin_blocks(self._process(self._loading)),
+            _between(exposed[:, :, None] * self._estimation[:, :, :, None], exposed),
+        )
+
+    def cdr_years(self) -> Iterator[Blocks]:
+        periods = self._cells.periods.reshape(self._volume.shape)
+        before, opening = self._today, self.parameter_covariance
+        for end in count(self._cells.per_year, self._cells.per_year):
+            after = self._estimator(end)
+            with_residuals = _times(after, self._noise)
+            closing, carried = _summed(with_residuals, after), _summed(with_residuals, before)
+            seen = self._loading * ((periods <= end) & (periods > end - self._cells.per_year))
+            replaced = seen * self._volume
+            revised = self._loading * self._volume * (periods > end)
+            revision = closing - carried - carried.swapaxes(1, 2) + opening
+            # The covariance of each newly seen cell's surprise with the revision of the parameters.
+            surprise = seen[:, :, None] * with_residuals.swapaxes(1, 2)
+            surprise -= replaced[:, :, None] * (carried.swapaxes(1, 2) - opening)[:, :, :, None]
+            surprise += revised[:, :, None] * (revision / 2)[:, :, :, None]
+            half = _between(surprise, revised)
+            blocks = _between(replaced[:, :, None] * opening[:, :, :, None], replaced)
+            blocks += half
+            blocks += half.transpose(0, 3, 4, 1, 2)
+            np.einsum("glimi->glmi", blocks)[...] += self._process(seen)
+            yield blocks
+            before, opening = after, closing
+
+    def cashflow_variances(self) -> Array:
+        cells = self._cells
+        weights = cells.future if cells.weights is None else cells.weights
+        out = np.zeros((cells.shape[0] + 1, cells.horizon))
+        for period in range(cells.horizon):
+            loading = self._weighted_loading(weights * (cells.periods == period + 1) * 1.0)
+            exposed = (loading * self._volume).sum(axis=2)
+            pairs = self._process(loading).sum(axis=3)
+            pairs += np.einsum("glj,glmj,gmj->glm", exposed, self.parameter_covariance, exposed)
+            out[:, period] = np.append(np.einsum("gll->gl", pairs), pairs.sum())
+        return out
+
+
+def _times(left: Array, right: Array) -> Array:
+    """The matrix product of two pair arrays, cell by cell."""
+    if left.shape[1] == 1:
+        return left * right
+    order = (0, 3, 4, 1, 2)
+    return (left.transpose(order) @ right.transpose(order)).transpose(order)
+
+
+def _summed(left: Array, right: Array) -> Array:
+    """The sum over origins of left times right transposed."""
+    return np.einsum("glkij,gmkij->glmj", left, right, optimize=left.shape[1] > 8)
+
+
+def _between(left: Array, right: Array) -> Blocks:
+    """Blocks from a pair array and a cell array, summed over the steps that they share."""
+    return (left @ right.swapaxes(2, 3)[:, None]).transpose(0, 1, 3, 2, 4)

@@ -1,0 +1,40 @@
+"""Array types, and the arithmetic that every method needs on them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Index = NDArray[np.int64]
+
+
+def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Array:
+    """The quotient, or `otherwise` where the denominator is zero."""
+    top, bottom = np.asarray(numerator), np.asarray(denominator)
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    return np.divide(top, bottom, out=out, where=bottom != 0)
+
+
+def previous(values: Array, first: float = 0.0) -> Array:
+    """Each cell's value one age earlier."""
+    out = np.empty_like(values)
+    out[..., 0] = first
+    out[..., 1:] = values[..., :-1]
+    return out
+
+
+def product_after(values: Array) -> Array:
+    """For each age, the product of the values at all later ages."""
+    out = np.ones_like(values)
+    out[..., :-1] = np.cumprod(values[..., :0:-1], axis=-1)[..., ::-1]
+    return out
+
+
+def sum_from(values: Array) -> Array:
+    """For each age, the sum of the values at that age and all later ones."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def at_age(values: Array, age: Index) -> Array:
+    """From (lines, origins, ages) or (lines, 1, ages), the cell at each origin's `age`."""
+    return np.take_along_axis(values, age[..., None], axis=-1)[..., 0]
