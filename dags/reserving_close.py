@@ -1,0 +1,76 @@
+"""The monthly reserving close.
+
+The environment variable RESERVING_CONFIG names the configuration file, which every worker reads.
+A scheduled run closes the month that has just ended. A manual run takes `valuation_date`.
+"""
+
+import os
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from airflow.sdk import CronDataIntervalTimetable, Param, dag, get_current_context, task
+from airflow.sdk.exceptions import AirflowFailException
+
+CONFIG = os.environ.get("RESERVING_CONFIG", "reserving.toml")
+
+
+def stage(name: str, *arguments: Any) -> Any:
+    """Runs a stage. Bad data fails its task for good; anything else is retried."""
+    from reserving_jobs import tasks
+
+    try:
+        return getattr(tasks, name)(CONFIG, *arguments)
+    except tasks.BadData as error:
+        raise AirflowFailException(str(error)) from None
+
+
+@dag(
+    # A plain cron schedule has an interval of no width, which would not say what month to close.
+    schedule=CronDataIntervalTimetable("0 0 1 * *", timezone="UTC"),
+    start_date=datetime(2000, 1, 1, tzinfo=UTC),
+    catchup=False,
+    default_args={"retries": 2, "retry_delay": timedelta(minutes=1)},
+    params={
+        "valuation_date": Param(
+            None, type=["null", "string"], format="date", description="The month end to close"
+        ),
+        "portfolios": Param(None, type=["null", "array"], description="Only these portfolios"),
+    },
+    doc_md=__doc__,
+    tags=["reserving"],
+)
+def reserving_close() -> None:
+    @task
+    def start() -> str:
+        from reserving_jobs.tasks import month_before
+
+        context = get_current_context()
+        params, interval_end = context["params"], context.get("data_interval_end")
+        as_of = params["valuation_date"] or (interval_end and month_before(interval_end))
+        if not as_of:
+            raise AirflowFailException("a manual run needs the parameter valuation_date")
+        return stage("start", as_of, params["portfolios"])
+
+    @task
+    def extract(run: str) -> None:
+        stage("extract", run)
+
+    @task
+    def build_triangles(run: str) -> None:
+        stage("build_triangles", run)
+
+    @task
+    def check(run: str) -> list[str]:
+        return stage("check", run)
+
+    @task(map_index_template="{{ task.op_kwargs['portfolio'] }}")
+    def reserve(run: str, portfolio: str) -> None:
+        stage("reserve", run, portfolio)
+
+    run: Any = start()
+    portfolios = check(run)
+    extract(run) >> build_triangles(run) >> portfolios
+    reserve.partial(run=run).expand(portfolio=portfolios)
+
+
+reserving_close()

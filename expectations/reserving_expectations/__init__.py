@@ -1,0 +1,12 @@
+"""The Great Expectations suites of a close, one for each data set. None of this is public API."""
+
+import os
+
+os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
+
+from reserving_expectations._payments import PAYMENTS
+from reserving_expectations._results import RESULTS
+from reserving_expectations._suite import Rule, Suite
+from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
+
+__all__ = ["PAYMENTS", "RECONCILIATION", "RESULTS", "TRIANGLES", "Rule", "Suite"]

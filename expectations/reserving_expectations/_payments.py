@@ -1,0 +1,60 @@
+"""The payments, as Spark counted their faults: one row for each valuation date and line."""
+
+from reserving_expectations._suite import Rule, Suite, between
+
+
+def _none(name: str, column: str, meaning: str) -> Rule:
+    return Rule(name, column, meaning, between(name, 0, 0))
+
+
+PAYMENTS = Suite(
+    "payments",
+    (
+        Rule("empty_extract", "payment_id", "there are no payments", between("extract_payments", 1, None)),
+        Rule(
+            "line_present",
+            "line",
+            "a configured line has no payments",
+            between("source_payments", 1, None),
+            shows=("line",),
+        ),
+        *(
+            _none(f"missing_{column}", column, f"payments have a null or blank {column}")
+            for column in ("payment_id", "claim_id", "line")
+        ),
+        *(
+            _none(f"missing_{column}", column, f"payments have a null or unreadable {column}")
+            for column in ("accident_date", "payment_date", "amount")
+        ),
+        _none("duplicate_payment_id", "payment_id", "payments share a payment_id"),
+        _none("paid_before_accident", "payment_date", "payments are dated before their accident"),
+        _none("booked_before_accident", "booked_date", "payments are booked before their accident"),
+        _none(
+            "accident_too_early",
+            "accident_date",
+            "accidents are dated before warehouse.earliest_accident_date",
+        ),
+        Rule(
+            "one_currency",
+            "currency",
+            "the portfolio has more than one currency",
+            between("currencies", 0, 1),
+            shows=("line", "line_currencies"),
+        ),
+        Rule(
+            "whole_cents",
+            "amount",
+            "amounts with fractions of a cent were rounded",
+            between("source_rounded", 0, 0),
+            shows=("line", "source_rounded"),
+            blocking=False,
+        ),
+        Rule(
+            "unassigned_lines",
+            "line",
+            "payments in lines that no portfolio names are not reserved for",
+            between("unassigned_payments", 0, 0),
+            blocking=False,
+        ),
+    ),
+)

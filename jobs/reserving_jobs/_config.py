@@ -1,0 +1,137 @@
+"""The configuration file: its keys, their checks, and the paths that it implies."""
+
+import hashlib
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from reserving_lib import Calendar, ReservingError
+from reserving_lib._calendar import Grain
+from reserving_lib._errors import unknown
+from reserving_lib._methods.table import method_named
+from reserving_lib._options import NonNegative, Range, checked
+
+
+@dataclass(frozen=True, kw_only=True)
+class Columns:
+    """The source's own name for each payment column, where it differs."""
+
+    payment_id: str | None = None
+    claim_id: str | None = None
+    line: str | None = None
+    accident_date: str | None = None
+    payment_date: str | None = None
+    amount: str | None = None
+    booked_date: str | None = None
+    currency: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Warehouse:
+    url: str
+    payments: str = "claim_payments"
+    columns: Columns = field(default_factory=Columns)
+    time_zone: str = "UTC"
+    earliest_accident_date: date = date(1950, 1, 1)
+    lock_wait_seconds: NonNegative = 30.0
+
+    def __post_init__(self) -> None:
+        try:
+            ZoneInfo(self.time_zone)
+        except (KeyError, ValueError, OSError):
+            raise ReservingError(
+                f"time_zone {self.time_zone!r} is not a name such as 'Europe/Zurich'"
+            ) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runs:
+    folder: str = "runs"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spark:
+    master: str = "local[*]"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portfolio:
+    lines: Sequence[str]
+    grain: Grain = "year"
+    development_grain: Grain | None = None
+    year_end_month: Annotated[int, Range(1, 12)] = 12
+    rolling_origins: bool = False
+    method: str = "chain_ladder"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.lines or not all(line.strip() for line in self.lines):
+            raise ReservingError("lines must name at least one line, and no blank one")
+        if self.rolling_origins and self.year_end_month != 12:
+            raise ReservingError("rolling_origins end with the valuation date, not year_end_month")
+        Calendar(grain=self.grain, development_grain=self.development_grain)
+        method_named(self.method, self.options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    warehouse: Warehouse
+    portfolios: Mapping[str, Portfolio]
+    runs: Runs = field(default_factory=Runs)
+    spark: Spark = field(default_factory=Spark)
+    path: Path = field(init=False, default=Path())
+
+    def __post_init__(self) -> None:
+        if not self.portfolios or not all(name.strip() for name in self.portfolios):
+            raise ReservingError("portfolios must name at least one portfolio, and no blank one")
+        owner: dict[str, str] = {}
+        for name, portfolio in self.portfolios.items():
+            for line in portfolio.lines:
+                if line in owner:
+                    raise ReservingError(
+                        f"line {line!r} is listed in portfolio {owner[line]!r} and again in "
+                        f"{name!r}, so its reserve would count twice"
+                    )
+                owner[line] = name
+
+    def resolve(self, location: str) -> Path:
+        """A path of the configuration, which is relative to its file."""
+        return (self.path.parent / Path(location).expanduser()).resolve()
+
+    def selected(self, names: Sequence[str] | None) -> tuple[str, ...]:
+        for name in names or ():
+            if name not in self.portfolios:
+                raise unknown("portfolio", name, self.portfolios)
+        return tuple(dict.fromkeys(names or self.portfolios))
+
+    def record(self, portfolio: str) -> str:
+        """The settings behind one portfolio's figures, as JSON, without any URL."""
+        source = {k: v for k, v in asdict(self.warehouse).items() if not k.endswith("url")}
+        settings = {"warehouse": source, "portfolio": asdict(self.portfolios[portfolio])}
+        return json.dumps(settings, default=str, ensure_ascii=False)
+
+    def fingerprint(self) -> str:
+        records = [(name, self.record(name)) for name in self.portfolios]
+        return hashlib.sha256(json.dumps(records).encode()).hexdigest()
+
+
+def load_config(path: str | Path) -> Config:
+    try:
+        data = Path(path).read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        config: Config = checked(tomllib.loads(text), Config, "")
+    except OSError as error:
+        raise ReservingError(f"cannot read the configuration {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ReservingError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+    except (tomllib.TOMLDecodeError, ReservingError) as error:
+        raise ReservingError(f"{path}: {error}") from None
+    object.__setattr__(config, "path", Path(path).resolve())
+    return config

@@ -1,0 +1,82 @@
+"""Writes the demonstration warehouse and its configuration."""
+
+import logging
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_jobs._demo.payments import Line, simulate_line, split_triangle
+from reserving_jobs._warehouse.duckdb import DuckDB
+from reserving_lib import ReservingError, read_triangle
+
+log = logging.getLogger("reserving")
+VALUATION_DATE = date(2025, 12, 31)
+_HERE = Path(__file__).parent
+_YEARS = range(2016, 2026)
+_LINES = (Line("home", 2400, 450, 0.6), Line("commercial", 700, 1300, 1.0))
+_QUERY = "SELECT portfolio, line, round(sum(reserve)) AS reserve FROM reserving.reserves WHERE valuation_date = '2025-12-31' GROUP BY ALL ORDER BY ALL"  # noqa: E501
+
+
+def build_demo(folder: Path) -> Path:
+    """Gives the configuration's path. An earlier demonstration is kept, with any changes to it."""
+    warehouse, config = folder / "warehouse.duckdb", folder / "reserving.toml"
+    marker = folder / ".reserving-demo"
+    if not marker.exists() and (warehouse.exists() or config.exists()):
+        raise ReservingError(
+            f"{folder} holds a warehouse or a configuration that is not the demo's; "
+            "name another folder with --dir"
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    marker.touch()
+    if warehouse.exists():
+        log.info("using the demo warehouse that is already in %s", folder)
+    else:
+        draft = folder / "draft.duckdb"
+        draft.unlink(missing_ok=True)
+        _write_warehouse(draft)
+        draft.rename(warehouse)
+        log.info("made %s", warehouse)
+    if not config.exists():
+        config.write_bytes((_HERE / "reserving.toml").read_bytes())
+    return config
+
+
+def _payments() -> Iterator[pa.Table]:
+    yield from split_triangle(read_triangle(_HERE / "braun.csv"), VALUATION_DATE.year, seed=0)
+    shocks = np.random.default_rng(0).lognormal(0, 0.03, len(_YEARS))
+    for seed, line in enumerate(_LINES, start=1):
+        yield from simulate_line(line, _YEARS, VALUATION_DATE, shocks, seed)
+
+
+def _write_warehouse(path: Path) -> None:
+    with closing(DuckDB(path, writing=True, wait=0, create=True)) as database:
+        database.execute(
+            "CREATE TABLE claim_payments (payment_id BIGINT, claim_id TEXT, line TEXT, "
+            "accident_date DATE, report_date DATE, payment_date DATE, booked_date DATE, "
+            "amount DECIMAL(18, 2), currency TEXT)"
+        )
+        written = 0
+        for rows in _payments():
+            claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
+            rows = rows.drop_columns("claim").append_column("claim_id", claim)
+            rows = rows.append_column("payment_id", pa.array(written + 1 + np.arange(len(rows))))
+            database.insert("main", "claim_payments", rows)
+            written += len(rows)
+
+
+def next_steps(folder: Path) -> str:
+    warehouse = folder / "warehouse.duckdb"
+    program = "import duckdb, sys; duckdb.connect(sys.argv[1]).sql(sys.argv[2]).show()"
+    command = shlex.join([sys.executable, "-c", program, str(warehouse)])
+    return (
+        "\nThe liability triangles are real (Braun 2004). All payments, and the other lines, are "
+        f"simulated.\nThe tables are in {warehouse}, and the settings in "
+        f'{folder / "reserving.toml"}. Try:\n\n  {command} \\\n    "{_QUERY}"'
+    )

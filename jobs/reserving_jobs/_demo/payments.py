@@ -1,0 +1,109 @@
+"""Seeded, simulated payments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_lib import Triangle
+
+_CHUNK = 1_000_000
+_PAYMENTS_PER_CELL = 60
+
+
+@dataclass(frozen=True)
+class Line:
+    """claims: the expected number in the newest year. settlement: the mean lag, in years."""
+
+    name: str
+    claims: float
+    payment: float
+    settlement: float
+    growth: float = 0.03
+
+
+def _days(years: np.ndarray) -> np.ndarray:
+    return (365.25 * years).astype(np.int64)
+
+
+def _year_start(year: int | np.ndarray) -> np.ndarray:
+    return (np.asarray(year) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+
+
+def _table(line: str, cents: np.ndarray, **columns: np.ndarray) -> pa.Table:
+    amount = pc.multiply(pa.array(cents).cast(pa.decimal128(19, 0)), Decimal("0.01"))
+    return pa.table(
+        {
+            "line": pa.repeat(line, len(cents)),
+            **columns,
+            "amount": amount.cast(pa.decimal128(18, 2)),
+            "currency": pa.repeat("EUR", len(cents)),
+        }
+    )
+
+
+def split_triangle(triangle: Triangle, last_year: int, seed: int) -> Iterator[pa.Table]:
+    """Payments that sum to each cell of a yearly triangle exactly, one table for each line."""
+    random, count = np.random.default_rng(seed), _PAYMENTS_PER_CELL
+    for name, increments in zip(triangle.lines, triangle.incremental, strict=True):
+        origin, age = np.nonzero(~np.isnan(increments))
+        totals = np.rint(100 * increments[origin, age]).astype(np.int64)
+        shares = random.dirichlet(np.full(count, 4.0), len(totals))
+        cents = np.diff(np.rint(shares.cumsum(axis=1) * totals[:, None]), prepend=0).astype(np.int64)
+        year = (last_year - len(triangle.origins) + 1 + origin)[:, None]
+        # Evenly spread days keep the months of a year alike, so that mid-year closes are steady.
+        spread = (np.arange(count) + random.random(cents.shape)) / count
+        first_year = (age == 0)[:, None]
+        paid_day = (365 * np.where(first_year, np.sqrt(spread), spread)).astype(np.int64)
+        accident_day = random.integers(0, np.where(first_year, paid_day + 1, 365))
+        accident = (_year_start(year) + accident_day).ravel()
+        paid = (_year_start(year + age[:, None]) + paid_day).ravel()
+        yield _table(
+            name,
+            cents.ravel(),
+            claim=accident.astype(np.int64),
+            accident_date=accident,
+            report_date=accident,
+            payment_date=paid,
+            booked_date=paid,
+        )
+
+
+def simulate_line(
+    line: Line, years: range, last_day: date, shocks: np.ndarray, seed: int
+) -> Iterator[pa.Table]:
+    """Claims with reporting lags, several payments, recoveries and late bookings.
+
+    `shocks` multiplies the payments of each calendar year, so lines that share it are dependent.
+    """
+    random, first_claim = np.random.default_rng(seed), 0
+    expected = line.claims * (1 + line.growth) ** (np.array(years) - years[-1])
+    total = random.poisson(expected.sum())
+    for start in range(0, total, _CHUNK):
+        claims = min(_CHUNK, total - start)
+        year = random.choice(np.array(years), claims, p=expected / expected.sum())
+        accident = _year_start(year) + random.integers(0, 365, claims)
+        report = accident + _days(random.exponential(line.settlement / 8, claims))
+        claim = np.arange(claims).repeat(1 + random.poisson(1.5, claims))
+        size = len(claim)
+        paid = report[claim] + _days(random.gamma(1.3, line.settlement / 1.5, size))
+        late = random.random(size) < 0.02
+        booked = paid + np.where(late, random.integers(20, 120, size), random.integers(0, 3, size))
+        amount = line.payment * random.lognormal(-0.5, 1.0, size)
+        amount *= np.where(random.random(size) < 0.04, -0.5, 1.0)
+        known = booked <= np.datetime64(last_day)
+        calendar_year = paid[known].astype("datetime64[Y]").astype(int) + 1970
+        yield _table(
+            line.name,
+            np.rint(100 * amount[known] * shocks[calendar_year - years[0]]).astype(np.int64),
+            claim=first_claim + claim[known],
+            accident_date=accident[claim][known],
+            report_date=report[claim][known],
+            payment_date=paid[known],
+            booked_date=booked[known],
+        )
+        first_claim += claims

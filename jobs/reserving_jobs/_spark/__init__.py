@@ -1,0 +1,1 @@
+"""The Spark job, and what it takes to start it."""

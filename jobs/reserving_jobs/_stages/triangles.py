@@ -1,0 +1,112 @@
+"""Runs the Spark job, and reads its triangles back."""
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_jobs._config import Config
+from reserving_jobs._errors import TransientError
+from reserving_jobs._periods import Grid
+from reserving_jobs._run import Run
+from reserving_jobs._storage import FORMAT_VERSION, check_version
+from reserving_lib import ReservingError, Triangle
+from reserving_lib._calendar import month_number
+from reserving_lib._triangle import check_size
+
+log = logging.getLogger("reserving")
+_GRIDS = pa.schema(
+    {"line": pa.string()}
+    | dict.fromkeys(("valuation", "anchor", "origin_months", "development_months"), pa.int32())
+)
+_CELLS = pa.schema(
+    {"valuation_date": pa.date32(), "origin_start": pa.date32(), "age": pa.int64()}
+    | dict.fromkeys(("incremental_cents", "cumulative_cents", "payments"), pa.int64())
+    | {"line": pa.string()}
+)
+
+
+def build_triangles(config: Config, run: Run) -> None:
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+
+    from reserving_jobs._spark import job, session
+
+    grids = [
+        {
+            "line": line,
+            "valuation": month_number(day),
+            "anchor": grid.anchor % grid.origin_months,
+            "origin_months": grid.origin_months,
+            "development_months": grid.development_months,
+        }
+        for name in run.portfolios
+        for day in run.dates
+        for grid in [Grid(config.portfolios[name], day)]
+        for line in grid.portfolio.lines
+    ]
+    run.folder.write_table("grids.parquet", pa.Table.from_pylist(grids, _GRIDS))
+    run.folder.read_table("payments.parquet", columns=[])  # names a damaged file, as Spark does not
+    plan = {
+        "folder": run.folder.uri,
+        "first_month": month_number(min(run.dates)),
+        "earliest_accident_date": config.warehouse.earliest_accident_date.isoformat(),
+        "format_version": FORMAT_VERSION,
+    }
+    try:
+        job.build(session.start(config.spark), plan)
+    except (PySparkException, Py4JError, ConnectionError) as error:
+        raise _spark_failure(str(error)) from None
+    log.info("built the triangles with Spark")
+
+
+def _spark_failure(text: str) -> Exception:
+    """The causes in a Java stack trace, without its frames."""
+    lines = [line.strip() for line in text.splitlines() if not line.startswith(("\t", " "))]
+    message = "Spark failed: " + " ".join(dict.fromkeys(filter(None, lines)))[:1500]
+    in_the_data = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW")
+    return (ReservingError if any(code in text for code in in_the_data) else TransientError)(message)
+
+
+def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
+    """The cells of these lines on all of the run's dates. A line without payments has none."""
+    folder = run.folder / "triangles"
+    if not folder.exists():
+        raise ReservingError(f"{folder.uri} is missing: run the close again")
+    partitions = {unquote(name.removeprefix("line=")): name for name in folder.names() if "=" in name}
+    found = dict.fromkeys(lines, _CELLS.empty_table())
+    for line in found.keys() & partitions.keys():
+        cells = folder.read_table(partitions[line])
+        check_version(pc.max(cells["format_version"]).as_py(), folder.uri)
+        cells = cells.append_column("line", pa.repeat(line, cells.num_rows))
+        found[line] = cells.select(_CELLS.names).cast(_CELLS)
+    return found
+
+
+def on_date(cells: pa.Table, day: date) -> pa.Table:
+    return cells.filter(pc.equal(cells["valuation_date"], day))
+
+
+def start_months(cells: pa.Table) -> np.ndarray:
+    return cells["origin_start"].to_numpy().astype("datetime64[M]").astype(int) + 1970 * 12
+
+
+def to_triangle(grid: Grid, by_line: dict[str, pa.Table]) -> tuple[Triangle, range]:
+    """A portfolio's triangle, and the first month of each of its origins."""
+    lines, calendar = grid.portfolio.lines, grid.calendar
+    parts = [on_date(by_line[line], grid.valuation_date) for line in lines]
+    now, first = month_number(grid.valuation_date), min(start_months(p).min() for p in parts)
+    starts = range(first, now + 1, grid.origin_months)
+    shape = (len(lines), len(starts), (now - first) // grid.development_months + 1)
+    check_size(*shape)
+    values = np.full(shape, np.nan)
+    for line, cells in enumerate(parts):
+        origin = (start_months(cells) - first) // grid.origin_months
+        age = (cells["age"].to_numpy() - 1) // grid.development_months
+        values[line, origin, age] = cells["cumulative_cents"].to_numpy() / 100
+    origins = map(grid.label, starts)
+    return Triangle.from_cumulative(values, lines=lines, origins=origins, calendar=calendar), starts

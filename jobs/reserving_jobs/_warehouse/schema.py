@@ -1,0 +1,91 @@
+"""Creates the schema `reserving`, and migrates it from any earlier format version."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from reserving_jobs._storage import FORMAT_VERSION, check_version
+from reserving_jobs._warehouse.database import Database, literal, quote
+from reserving_jobs._warehouse.tables import CURRENT_RUNS, PUBLISHED, RUN_HISTORY, Column, Table
+
+SCHEMA = "reserving"
+RUN_KEY = "valuation_date, portfolio, run_id"
+_VERSIONS = Table(
+    "format_versions",
+    "The migrations that were applied. The highest is the schema's format version.",
+    (Column("version", "BIGINT", "A format version."),),
+)
+_IS_CURRENT = Column("is_current", "BOOLEAN", "Whether the views show this run.")
+
+
+def history(table: Table) -> str:
+    return f"{table.name}_history"
+
+
+def stored_version(database: Database) -> int:
+    """The schema's format version, or 0 if there is none. Refuses a newer one."""
+    if not database.rows(
+        "SELECT 1 AS found FROM information_schema.tables WHERE table_catalog = current_database() "
+        f"AND table_schema = '{SCHEMA}' AND table_name = '{_VERSIONS.name}'"
+    ):
+        return 0
+    version = database.rows(f"SELECT max(version) AS v FROM {SCHEMA}.{_VERSIONS.name}")[0]["v"]
+    check_version(version, f"the schema {SCHEMA} in {database.name}")
+    return version
+
+
+def migrate(database: Database) -> None:
+    """Brings the schema up to date, inside the caller's transaction."""
+    for version in range(stored_version(database) + 1, FORMAT_VERSION + 1):
+        if version == 1 and not database.rows(
+            "SELECT 1 AS found FROM information_schema.schemata "
+            f"WHERE catalog_name = current_database() AND schema_name = '{SCHEMA}'"
+        ):
+            database.execute(f"CREATE SCHEMA {SCHEMA}")
+        for statement in _migration(version):
+            database.execute(statement)
+        database.execute(f"INSERT INTO {SCHEMA}.{_VERSIONS.name} VALUES ({version})")
+
+
+def _migration(version: int) -> Iterator[str]:
+    histories = [
+        replace(table, name=history(table), comment=f"Every run's rows of {table.name}.")
+        for table in PUBLISHED
+    ]
+    for table in (_VERSIONS, CURRENT_RUNS, RUN_HISTORY, *histories):
+        added = [column for column in table.columns if column.since == version]
+        if table.since == version:
+            added = _as_of(table, version)
+            key = ", PRIMARY KEY (valuation_date, portfolio)" if table is CURRENT_RUNS else ""
+            columns = ", ".join(f"{quote(column.name)} {column.kind}" for column in added)
+            yield f"CREATE TABLE {SCHEMA}.{table.name} ({columns}{key})"
+        elif table.since < version:
+            for column in added:
+                yield f"ALTER TABLE {SCHEMA}.{table.name} ADD {quote(column.name)} {column.kind}"
+        if added and table.since <= version:
+            yield from _comments("TABLE", table.name, table.comment, added)
+    for table in PUBLISHED:
+        if table.since <= version:
+            columns = ", ".join(f"h.{quote(column.name)}" for column in _as_of(table, version))
+            yield (
+                f"CREATE OR REPLACE VIEW {SCHEMA}.{table.name} AS SELECT {columns} "
+                f"FROM {SCHEMA}.{history(table)} h JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
+            )
+            yield from _comments("VIEW", table.name, table.comment, _as_of(table, version))
+    shown = _as_of(RUN_HISTORY, version)
+    yield (
+        f"CREATE OR REPLACE VIEW {SCHEMA}.runs AS SELECT c.run_id IS NOT NULL AS is_current, "
+        f"{', '.join(f'h.{quote(column.name)}' for column in shown)} FROM {SCHEMA}.run_history h "
+        f"LEFT JOIN {SCHEMA}.current_runs c ON c.valuation_date = h.valuation_date "
+        "AND c.portfolio = h.portfolio AND c.run_id = h.run_id"
+    )
+    yield from _comments("VIEW", "runs", RUN_HISTORY.comment, [_IS_CURRENT, *shown])
+
+
+def _as_of(table: Table, version: int) -> list[Column]:
+    return [column for column in table.columns if column.since <= version]
+
+
+def _comments(kind: str, name: str, comment: str, columns: list[Column]) -> Iterator[str]:
+    yield f"COMMENT ON {kind} {SCHEMA}.{name} IS {literal(comment)}"
+    for column in columns:
+        yield f"COMMENT ON COLUMN {SCHEMA}.{name}.{quote(column.name)} IS {literal(column.comment)}"
