@@ -11,6 +11,7 @@ from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.lognormal.structure import Correlation
 from reserving_lib._methods.table import METHODS
+from reserving_lib._results.quantiles import Simulation
 from reserving_lib._results.result import Result
 from reserving_lib._triangle import Triangle
 
@@ -21,6 +22,7 @@ __all__ = [
     "Exposure",
     "ReservingError",
     "Result",
+    "Simulation",
     "Triangle",
     "chain_ladder",
     "lognormal",

@@ -87,7 +87,8 @@ class Cells:
             "warning",
             "short_history",
             "the line's history ends before the other lines'; nothing is projected past its end",
-            ages=(self._columns == self.final_age[:, None]) & (self._columns < self.final_age.max()),
+            ages=(self._columns == self.final_age[:, None])
+            & (self._columns < self.final_age.max()),
         )
         add(
             "info",

@@ -71,7 +71,10 @@ def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: M
     if values is None:
         raise ReservingError(f"the exposure has no column {measure!r}, which this method needs")
     triangle = cells.triangle
-    sides = ((exposure.lines, triangle.lines, "lines"), (exposure.origins, triangle.origins, "origins"))
+    sides = (
+        (exposure.lines, triangle.lines, "lines"),
+        (exposure.origins, triangle.origins, "origins"),
+    )
     for axis, (given, names, kind) in enumerate(sides):
         if given is None and values.shape[axis] != len(names):
             raise ReservingError(

@@ -98,7 +98,7 @@ class LinkRatios:
         cells.notes.add(
             "warning",
             "negative_latest",
-            "the latest amount is negative; it is projected as it is, with the variance of its size",
+            "the latest amount is negative; it is projected, with the variance of its size",
             origins=open_origins & (cells.latest < 0),
         )
         cells.notes.add(

@@ -59,7 +59,12 @@ class Notes:
 
         A line that has failed takes no further notes: its first reason is the cause.
         """
-        masks: dict[Scope, Mask | None] = dict(lines=lines, origins=origins, ages=ages, cells=cells)  # type: ignore[dict-item,assignment]
+        masks: dict[Scope, Mask | None] = {
+            "lines": lines,
+            "origins": origins,
+            "ages": ages,
+            "cells": cells,
+        }
         given = [(scope, mask) for scope, mask in masks.items() if mask is not None]
         scope, where = given[0] if given else ("portfolio", np.ones_like(self.failed))
         if self.failed.any():

@@ -40,7 +40,9 @@ def _loglinear(variance: Array, known: Mask) -> tuple[Array, Mask]:
     count = use.sum(axis=-1, keepdims=True)
     logs = np.log(np.where(use, variance, 1.0))
     centred = age - divide((age * use).sum(axis=-1, keepdims=True), count)
-    slope = divide((centred * logs).sum(-1, keepdims=True), (centred**2 * use).sum(-1, keepdims=True))
+    slope = divide(
+        (centred * logs).sum(-1, keepdims=True), (centred**2 * use).sum(-1, keepdims=True)
+    )
     return np.exp(divide(logs.sum(axis=-1, keepdims=True), count) + slope * centred), count >= 2
 
 

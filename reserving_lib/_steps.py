@@ -58,8 +58,8 @@ class StepUncertainty(Uncertainty):
 
     def _weighted_loading(self, weights: Array) -> Array:
         weights = weights.reshape(self._volume.shape)
-        loading, later = np.empty(weights.shape), np.zeros(weights.shape[:-1])
-        for age in reversed(range(weights.shape[-1])):
+        loading, later = np.empty(weights.shape), np.zeros_like(weights[..., 0])
+        for age in reversed(range(self._cells.shape[2])):
             loading[..., age] = weights[..., age] + later
             later = loading[..., age] * self._growth[..., age, None] - weights[..., age]
         return loading * self._future

@@ -143,7 +143,7 @@ class Triangle:
 
 def _as_array(values: ArrayLike) -> Array:
     try:
-        given = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values  # type: ignore[union-attr]
+        given = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
         array = np.array(given, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise ReservingError(

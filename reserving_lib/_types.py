@@ -1,10 +1,13 @@
 """Array types, and the arithmetic that every method needs on them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+Array = NDArray[np.floating]
+# numpy's stubs say that `any(axis=…)` may give a scalar. Any lets that in, and uses stay checked.
+Mask = NDArray[np.bool_] | Any
 Index = NDArray[np.int64]
 
 

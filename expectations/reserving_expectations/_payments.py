@@ -10,7 +10,12 @@ def _none(name: str, column: str, meaning: str) -> Rule:
 PAYMENTS = Suite(
     "payments",
     (
-        Rule("empty_extract", "payment_id", "there are no payments", between("extract_payments", 1, None)),
+        Rule(
+            "empty_extract",
+            "payment_id",
+            "there are no payments",
+            between("extract_payments", 1, None),
+        ),
         Rule(
             "line_present",
             "line",

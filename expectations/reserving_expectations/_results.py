@@ -30,7 +30,12 @@ RESULTS = Suite(
                 between(column, low, _LARGEST),
                 shows=(*_PLACE, column),
             )
-            for column, low in (("ultimate", -_LARGEST), ("reserve", -_LARGEST), ("se", 0), ("cdr_se", 0))
+            for column, low in (
+                ("ultimate", -_LARGEST),
+                ("reserve", -_LARGEST),
+                ("se", 0),
+                ("cdr_se", 0),
+            )
         ),
         Rule(
             "nulls_explained",

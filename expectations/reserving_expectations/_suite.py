@@ -42,10 +42,14 @@ class Suite:
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
         asset = context.data_sources.add_pandas(self.name).add_dataframe_asset(self.name)
-        batch = asset.add_batch_definition_whole_dataframe(self.name).get_batch({"dataframe": frame})
+        batch = asset.add_batch_definition_whole_dataframe(self.name).get_batch(
+            {"dataframe": frame}
+        )
         suite = gx.ExpectationSuite(
             name=self.name,
-            expectations=[r.expectation.copy(update={"meta": {"rule": r.name}}) for r in self.rules],
+            expectations=[
+                r.expectation.copy(update={"meta": {"rule": r.name}}) for r in self.rules
+            ],
         )
         report = batch.validate(suite, result_format="BOOLEAN_ONLY")
         passed = {r.expectation_config.meta["rule"]: r.success for r in report.results}  # type: ignore[union-attr]

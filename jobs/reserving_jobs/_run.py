@@ -27,7 +27,9 @@ class Run:
     folder: Folder
 
     @classmethod
-    def start(cls, config: Config, dates: Sequence[date], portfolios: Sequence[str] | None) -> "Run":
+    def start(
+        cls, config: Config, dates: Sequence[date], portfolios: Sequence[str] | None
+    ) -> "Run":
         now = datetime.now(UTC)
         name = f"{now:%Y%m%dT%H%M%S}-{secrets.token_hex(4)}"
         run = cls(name, now, tuple(dates), config.selected(portfolios), runs_folder(config) / name)

@@ -19,7 +19,9 @@ def _grid(
         rows, columns = list(reader), reader.fieldnames or []
     found = [name for name in measures if name in columns]
     if not rows or not found or not {"line", *keys} <= set(columns):
-        raise ReservingError(f"{path} needs rows of line, {', '.join(keys)}, {' or '.join(measures)}")
+        raise ReservingError(
+            f"{path} needs rows of line, {', '.join(keys)}, {' or '.join(measures)}"
+        )
     lines = list(dict.fromkeys(row["line"] for row in rows))
     try:
         index = np.array([[int(row[key]) for key in keys] for row in rows])

@@ -22,8 +22,7 @@ _COLUMNS = dict.fromkeys(("kind", "line", "other_line"), "string") | {
 
 
 def _views(fit: Fit) -> dict[str, Blocks]:
-    split = fit.uncertainty.split
-    views = {"ultimate": split and split.total, "cdr": fit.uncertainty.cdr}
+    views = {"ultimate": fit.uncertainty.total, "cdr": fit.uncertainty.cdr}
     return {view: blocks for view, blocks in views.items() if blocks is not None}
 
 
@@ -110,7 +109,9 @@ def diversification(fit: Fit) -> pa.Table:
             "se": spread.portfolio,
             "sum_of_lines": spread.lines.sum(),
             "benefit": spread.lines.sum() - spread.portfolio,
-            "implied_correlation": _average_correlation(spread.portfolio, spread.lines, spread.lines),
+            "implied_correlation": _average_correlation(
+                spread.portfolio, spread.lines, spread.lines
+            ),
             "top_level_0": alone[view].top_level(0.0),
             "top_level_1": alone[view].top_level(1.0),
         }

@@ -45,14 +45,16 @@ def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
     return Simulation(deviation + fit.reserve.sum(axis=1) + lacking, cdr + lacking)
 
 
-def quantiles(fit: Fit, levels: Sequence[float] = LEVELS, draws: int = DRAWS, seed: int = 0) -> pa.Table:
+def quantiles(
+    fit: Fit, levels: Sequence[float] = LEVELS, draws: int = DRAWS, seed: int = 0
+) -> pa.Table:
     """By line and in total. The one-year loss is next year's payments plus its closing reserve."""
-    rows, split = Rows(fit), fit.uncertainty.split
+    rows = Rows(fit)
     totals = rows.origin == TOTAL
     reserve = rows.estimates(fit.reserve)[totals]
     simulation = simulate(fit, draws, seed)
     parts = []
-    for view, blocks in (("ultimate", split and split.total), ("cdr", fit.uncertainty.cdr)):
+    for view, blocks in (("ultimate", fit.uncertainty.total), ("cdr", fit.uncertainty.cdr)):
         if simulation is not None:
             losses = simulation.outstanding if view == "ultimate" else reserve[:-1] - simulation.cdr
             basis = np.zeros(len(reserve), dtype=int)

@@ -28,9 +28,9 @@ def reserves(fit: Fit) -> pa.Table:
         latest=latest,
         ultimate=latest + reserve,
         reserve=reserve,
-        process_se=rows.errors(split and split.process),
-        estimation_se=rows.errors(split and split.estimation),
-        se=rows.errors(split and split.total),
+        process_se=rows.errors(split.process if split else None),
+        estimation_se=rows.errors(split.estimation if split else None),
+        se=rows.errors(fit.uncertainty.total),
         cdr_se=rows.errors(fit.uncertainty.cdr),
         note=rows.notes(),
     )
@@ -51,8 +51,7 @@ def cashflows(fit: Fit) -> pa.Table:
     variances = fit.uncertainty.cashflow_variances()
     errors = np.full(payments.shape, np.nan) if variances is None else root(variances)
     totals = rows.origin == TOTAL
-    split = fit.uncertainty.split
-    total_errors = rows.errors(split and split.total)[totals]
+    total_errors = rows.errors(fit.uncertainty.total)[totals]
     errors[np.isnan(total_errors)] = np.nan
     line = np.append(np.arange(lines), TOTAL)
     return table(

@@ -98,7 +98,7 @@ class Result:
         """
         self.table()
         uncertainty, notes = self._fit.uncertainty, self._fit.cells.notes
-        blocks = uncertainty.cdr if cdr else uncertainty.split and uncertainty.split.total
+        blocks = uncertainty.cdr if cdr else uncertainty.total
         if blocks is None:
             return None
         lacking = (notes.failed | notes.no_errors).reshape(blocks.shape[:2])

@@ -55,6 +55,10 @@ class Uncertainty:
     def split(self) -> Split | None:
         return self.ultimate()
 
+    @property
+    def total(self) -> Blocks | None:
+        return None if self.split is None else self.split.total
+
     @cached_property
     def cdr(self) -> Blocks | None:
         years = self.cdr_years()

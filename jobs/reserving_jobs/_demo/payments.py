@@ -53,7 +53,9 @@ def split_triangle(triangle: Triangle, last_year: int, seed: int) -> Iterator[pa
         origin, age = np.nonzero(~np.isnan(increments))
         totals = np.rint(100 * increments[origin, age]).astype(np.int64)
         shares = random.dirichlet(np.full(count, 4.0), len(totals))
-        cents = np.diff(np.rint(shares.cumsum(axis=1) * totals[:, None]), prepend=0).astype(np.int64)
+        cents = np.diff(np.rint(shares.cumsum(axis=1) * totals[:, None]), prepend=0).astype(
+            np.int64
+        )
         year = (last_year - len(triangle.origins) + 1 + origin)[:, None]
         # Evenly spread days keep the months of a year alike, so that mid-year closes are steady.
         spread = (np.arange(count) + random.random(cents.shape)) / count

@@ -32,7 +32,9 @@ def _blank(payments: DataFrame, name: str) -> Column:
 
 def _faults(payments: DataFrame, earliest: str) -> dict[str, Column]:
     accident = f.col("accident_date")
-    faults = {f"missing_{name}": _blank(payments, name) for name in ("payment_id", "claim_id", "line")}
+    faults = {
+        f"missing_{name}": _blank(payments, name) for name in ("payment_id", "claim_id", "line")
+    }
     faults |= {
         "missing_accident_date": accident.isNull(),
         "missing_payment_date": f.col("payment_date").isNull(),
@@ -136,8 +138,10 @@ def _samples(payments: DataFrame, duplicates: DataFrame, faults: dict[str, Colum
     rows = rows.unionByName(duplicates.withColumn("fault", f.lit("duplicate_payment_id")))
     rank = f.row_number().over(Window.partitionBy("fault", "line").orderBy("visible", "payment_id"))
     shown = (f.col(name).cast("string") for name in _SHOWN)
-    return rows.withColumn("rank", rank).where(f"rank <= {SAMPLE_ROWS}").select(
-        "fault", "line", "visible", *shown
+    return (
+        rows.withColumn("rank", rank)
+        .where(f"rank <= {SAMPLE_ROWS}")
+        .select("fault", "line", "visible", *shown)
     )
 
 
@@ -167,7 +171,9 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
             allowMissingColumns=True,
         )
         totals = (f.sum(name).alias(name) for name in counts.columns if name not in keys)
-        counts.groupBy(*keys).agg(*totals).coalesce(1).write.parquet(f"{folder}/faults", "overwrite")
+        counts.groupBy(*keys).agg(*totals).coalesce(1).write.parquet(
+            f"{folder}/faults", "overwrite"
+        )
         _triangles(monthly, grids).withColumn(
             "format_version", f.lit(plan["format_version"])
         ).write.parquet(f"{folder}/triangles", "overwrite", partitionBy="line")

@@ -71,9 +71,13 @@ def _lines(
     owned = faults.assign(portfolio=faults.line.map(lines.portfolio))
     currencies = owned.currency.fillna("none").groupby(owned.portfolio).unique()
     lines["currencies"] = lines.portfolio.map(currencies.map(len)).fillna(0)
-    lines["currency"] = lines.portfolio.map(owned.dropna(subset="currency").groupby("portfolio").currency.first())
-    lines["line_currencies"] = owned.currency.fillna("none").groupby(owned.line).agg(
-        lambda found: "/".join(sorted(set(found)))
+    lines["currency"] = lines.portfolio.map(
+        owned.dropna(subset="currency").groupby("portfolio").currency.first()
+    )
+    lines["line_currencies"] = (
+        owned.currency.fillna("none")
+        .groupby(owned.line)
+        .agg(lambda found: "/".join(sorted(set(found))))
     )
 
     named = {line for portfolio in config.portfolios.values() for line in portfolio.lines}
@@ -128,7 +132,9 @@ def _cells(config: Config, run: Run) -> pd.DataFrame:
     cells["summed_cents"] = cells.groupby([*_KEYS, "start"]).incremental_cents.cumsum()
     span = now - cells.groupby(_KEYS).start.transform("min")
     origins = span // length + 1
-    cells["expected_cells"] = origins * (span // step + 1) - length // step * origins * (origins - 1) // 2
+    cells["expected_cells"] = (
+        origins * (span // step + 1) - length // step * origins * (origins - 1) // 2
+    )
     # The years from a line's oldest origin to the next one that has a payment.
     paid = cells.start.where((cells.payments > 0) & (cells.start > now - span))
     gap = (paid.groupby([cells[key] for key in _KEYS]).transform("min") - (now - span)) / 12

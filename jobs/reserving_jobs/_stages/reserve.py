@@ -75,7 +75,9 @@ def _fit(config: Config, run: Run, close: _Close) -> Result:
     constants = {column.name: value for column, value in zip(KEYS, keys, strict=True)}
     for table in PUBLISHED:
         if table.name in tables:
-            folder.write_table(f"{table.name}.parquet", conform(table, tables[table.name], constants))
+            folder.write_table(
+                f"{table.name}.parquet", conform(table, tables[table.name], constants)
+            )
             close.tables.append(table.name)
     return result
 

@@ -69,7 +69,9 @@ def _spark_failure(text: str) -> Exception:
     lines = [line.strip() for line in text.splitlines() if not line.startswith(("\t", " "))]
     message = "Spark failed: " + " ".join(dict.fromkeys(filter(None, lines)))[:1500]
     in_the_data = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW")
-    return (ReservingError if any(code in text for code in in_the_data) else TransientError)(message)
+    return (ReservingError if any(code in text for code in in_the_data) else TransientError)(
+        message
+    )
 
 
 def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
@@ -77,7 +79,9 @@ def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     folder = run.folder / "triangles"
     if not folder.exists():
         raise ReservingError(f"{folder.uri} is missing: run the close again")
-    partitions = {unquote(name.removeprefix("line=")): name for name in folder.names() if "=" in name}
+    partitions = {
+        unquote(name.removeprefix("line=")): name for name in folder.names() if "=" in name
+    }
     found = dict.fromkeys(lines, _CELLS.empty_table())
     for line in found.keys() & partitions.keys():
         cells = folder.read_table(partitions[line])

@@ -17,5 +17,7 @@ def connect(config: Config, *, writing: bool = False) -> Iterator[Database]:
     if not url.startswith(_DUCKDB):
         raise ReservingError(f"warehouse.url must start with {_DUCKDB}")
     path = config.resolve(url.removeprefix(_DUCKDB))
-    with closing(DuckDB(path, writing=writing, wait=config.warehouse.lock_wait_seconds)) as database:
+    with closing(
+        DuckDB(path, writing=writing, wait=config.warehouse.lock_wait_seconds)
+    ) as database:
         yield database

@@ -65,11 +65,11 @@ class DuckDB(Database):
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         with self._naming_failures():
-            return self._connection.execute(sql, parameters).to_arrow_table()
+            return self._connection.sql(sql, params=parameters).to_arrow_table()
 
     def stream(self, sql: str) -> Iterator[pa.RecordBatch]:
         with self._naming_failures():
-            yield from self._connection.execute(sql).to_arrow_reader(_BATCH_ROWS)
+            yield from self._connection.sql(sql).to_arrow_reader(_BATCH_ROWS)
 
     def insert(self, schema: str, table: str, rows: pa.Table) -> None:
         with self._naming_failures():

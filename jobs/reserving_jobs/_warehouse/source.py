@@ -68,7 +68,11 @@ class Payments:
             column = "NULL" if field is None else quote(field.name)
             if name.endswith("_date"):
                 columns[name] = date_sql(database, field, settings.time_zone), pa.date32()
-            elif name.endswith("_id") and field is not None and pa.types.is_signed_integer(field.type):
+            elif (
+                name.endswith("_id")
+                and field is not None
+                and pa.types.is_signed_integer(field.type)
+            ):
                 columns[name] = f"CAST({column} AS BIGINT)", pa.int64()
             elif name != "amount":
                 columns[name] = f"CAST({column} AS TEXT)", pa.string()

@@ -82,4 +82,6 @@ def make_current(database: Database, key: Key) -> None:
             f"DELETE FROM {SCHEMA}.current_runs WHERE valuation_date = $1 AND portfolio = $2",
             (key.valuation_date, portfolio),
         )
-    database.insert(SCHEMA, "current_runs", pa.Table.from_pylist([asdict(key)], CURRENT_RUNS.schema))
+    database.insert(
+        SCHEMA, "current_runs", pa.Table.from_pylist([asdict(key)], CURRENT_RUNS.schema)
+    )

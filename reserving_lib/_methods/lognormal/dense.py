@@ -9,7 +9,7 @@ from reserving_lib._types import Array, Mask
 
 
 class DensePosterior:
-    """`covariance` is Σ in the order (origin, age, line), and `prior` T in the order (age, line)."""
+    """`covariance` is Σ in the order (origin, age, line); `prior` is T, by (age, line)."""
 
     def __init__(self, data: Observations, covariance: Array, prior: Array) -> None:
         self.data = data
@@ -18,7 +18,7 @@ class DensePosterior:
         self._total = covariance + np.tile(prior, (origins, origins))
         self._seen, self._future = _flat(data.seen), _flat(data.future)
         self._line, self._origin, self._age = (
-            _flat(index)[self._future] for index in np.indices(data.seen.shape)
+            _flat(index)[self._future] for index in list(np.indices(data.logs.shape))
         )
         self._today = self._remaining(0)
 
@@ -36,7 +36,9 @@ class DensePosterior:
     def mean(self) -> Array:
         data, seen = self.data, self._seen
         prior = _flat(np.broadcast_to(data.mu[:, None], data.seen.shape))
-        surprise = np.linalg.solve(self._total[np.ix_(seen, seen)], (_flat(data.logs) - prior)[seen])
+        surprise = np.linalg.solve(
+            self._total[np.ix_(seen, seen)], (_flat(data.logs) - prior)[seen]
+        )
         mean = np.zeros(data.seen.shape)
         mean[self._line, self._origin, self._age] = (
             prior[self._future] + self._total[np.ix_(self._future, seen)] @ surprise

@@ -119,7 +119,9 @@ def lognormal(
 
 def _refuse_beside(name: str, **others: Any) -> None:
     if given := [other for other, value in others.items() if value is not None]:
-        raise ReservingError(f"{name} leaves no use for {' or '.join(given)}: give one or the other")
+        raise ReservingError(
+            f"{name} leaves no use for {' or '.join(given)}: give one or the other"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +162,10 @@ class _Model:
         by_age = {"theta": np.vstack([g.theta for g in groups]), "theta_se": theta_variance**0.5}
         fit = self._assemble(cells, data, groups, estimates, by_age)
         shared = np.stack([structure.shared for structure in structures])
-        fit.correlations = {"cell": np.stack([s.own for s in structures]) + shared, "calendar": shared}
+        fit.correlations = {
+            "cell": np.stack([s.own for s in structures]) + shared,
+            "calendar": shared,
+        }
         fit.without_dependence = lambda: self._refit("calendar", 0.0)
         fit.tables = {"sensitivity": lambda: sensitivity(self._refit)}
         return fit
@@ -184,7 +189,7 @@ class _Model:
     def _structures(
         self, cells: Cells, data: Observations, parts: list[slice], estimates: dict[str, Array]
     ) -> list[Structure]:
-        """Each group's correlations. Puts ρ, and the interval of an estimated one, in `estimates`."""
+        """Each group's correlations. Puts ρ, and any interval for it, in `estimates`."""
         size = parts[0].stop
         if self.correlation is not None:
             whole = Structure.given(self.correlation, self.triangle.lines)
@@ -211,7 +216,7 @@ class _Model:
 
             def likelihood(rho: float, group: Observations = group, prior: Array = prior) -> float:
                 structure = Structure.named(self.dependence, rho, size)
-                return DiagonalPosterior(group, structure, prior).log_likelihood
+                return DiagonalPosterior(group, structure, prior).log_likelihood(self.sigma is None)
 
             found.append(estimate_rho(likelihood))
         for name, field in (("rho", "rho"), ("rho_lower", "lower"), ("rho_upper", "upper")):
@@ -230,7 +235,9 @@ class _Model:
         lines, origins, ages = cells.shape
         covariance = positive_definite(given, lines * origins * ages, "covariance")
         sigma = np.sqrt(covariance.diagonal().reshape(origins, ages, lines).mean(axis=0)).T
-        rows = {name: sigma[n, : cells.final_age[n] + 1] for n, name in enumerate(self.triangle.lines)}
+        rows = {
+            name: sigma[n, : cells.final_age[n] + 1] for n, name in enumerate(self.triangle.lines)
+        }
         data = with_moments(cells, data, self.mu, rows, self.sigma_tail)
         posterior = DensePosterior(data, covariance, self._prior(cells))
         return self._assemble(cells, data, [posterior], estimates, {})

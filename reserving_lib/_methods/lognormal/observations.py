@@ -150,7 +150,9 @@ def _by_age(cells: Cells, value: ByAge | None, name: str) -> Array:
                 "ages: give one for each, the first column's included"
             )
         if len(numbers) > ages:
-            message = f"{name} has {len(numbers)} values; those past the line's {ages} ages are unused"
+            message = (
+                f"{name} has {len(numbers)} values; those past the line's {ages} ages are unused"
+            )
             cells.notes.add("warning", "unused_values", message, lines=cells.notes.only(line))
         out[line] = np.pad(numbers[:ages], (0, cells.shape[2] - ages))
     return out

@@ -2,7 +2,7 @@
 
 Σ is block-diagonal by calendar period, so the posterior precision of the mean log link ratios Θ
 is a sum over diagonals, and the paper's matrix over all cells is never built. Each diagonal's
-correlation matrix is block-diagonal plus a part of rank `lines`, and Woodbury's identity inverts it.
+correlation matrix is block-diagonal plus a part of rank `lines`; Woodbury's identity inverts it.
 """
 
 from dataclasses import dataclass
@@ -42,7 +42,8 @@ class _Information:
 
     precision: Array
     score: Array
-    deviance: float  # −2 log density of the cells at Θ = μ, but for terms without ρ
+    log_determinant: float  # of the cells' correlation matrix
+    squares: float  # their squared Mahalanobis distance from μ
 
 
 class DiagonalPosterior:
@@ -65,7 +66,7 @@ class DiagonalPosterior:
         residual = (data.logs[:, origin, age].T - data.mu.T[age]) * scale[age] * present
         weighted = np.zeros_like(residual)
         own = np.zeros((len(periods), ages, lines, lines))
-        deviance = 0.0
+        log_determinant = 0.0
         for rows, pattern in _patterns(present):
             block = self._structure.own[np.ix_(pattern, pattern)]
             inverse = np.zeros((lines, lines))
@@ -74,7 +75,7 @@ class DiagonalPosterior:
             used = np.flatnonzero(counts)
             own.reshape(-1, lines, lines)[used] += counts[used, None, None] * inverse
             weighted[rows] = residual[rows] @ inverse
-            deviance += rows.sum() * np.linalg.slogdet(block)[1]
+            log_determinant += rows.sum() * np.linalg.slogdet(block)[1]
         capacitance = np.eye(lines) + shared @ own.sum(axis=1)
         correction = np.linalg.solve(capacitance, np.broadcast_to(shared, capacitance.shape))
         by_diagonal, score = np.zeros((len(periods), lines)), np.zeros((ages, lines))
@@ -85,19 +86,27 @@ class DiagonalPosterior:
         stacked = own.reshape(len(periods), ages * lines, lines)
         precision = -np.tensordot(stacked @ correction, stacked, axes=((0, 2), (0, 2)))
         np.einsum("jljm->jlm", precision.reshape(ages, lines, ages, lines))[...] += own.sum(axis=0)
-        deviance += np.linalg.slogdet(capacitance)[1].sum()
-        deviance += (residual * weighted).sum() - (effect * by_diagonal).sum()
+        log_determinant += np.linalg.slogdet(capacitance)[1].sum()
+        squares = (residual * weighted).sum() - (effect * by_diagonal).sum()
         flat = scale.ravel()
-        return _Information(precision * flat * flat[:, None], score.ravel() * flat, deviance)
+        return _Information(
+            precision * flat * flat[:, None], score.ravel() * flat, log_determinant, squares
+        )
 
-    @property
-    def log_likelihood(self) -> float:
-        """The marginal log likelihood of the past, but for terms without the correlations."""
+    def log_likelihood(self, free_scale: bool) -> float:
+        """The marginal log likelihood of the past, but for terms without the correlations.
+
+        A sample σ rests on the same few calendar effects as ρ, and taking it as known would make
+        ρ's interval far too narrow. `free_scale` maximises over a common factor on σ instead.
+        """
         scale = self._precision.diagonal() ** -0.5
         balanced, score = self._precision * scale * scale[:, None], self._past.score * scale
         log_determinant = np.linalg.slogdet(balanced)[1] - 2 * np.log(scale).sum()
-        explained = score @ np.linalg.solve(balanced, score)
-        return float(-0.5 * (self._past.deviance + log_determinant - explained))
+        squares = self._past.squares - score @ np.linalg.solve(balanced, score)
+        freedom = self.data.seen.sum() - self.data.seen.any(axis=1).sum()
+        if free_scale and freedom and squares > 0:
+            squares = freedom * np.log(squares)
+        return float(-0.5 * (self._past.log_determinant + log_determinant + squares))
 
     def _inverse(self, precision: Array) -> Array:
         """The covariance of Θ as (lines, ages, lines, ages), and zero where σ is."""
@@ -133,7 +142,10 @@ class DiagonalPosterior:
     def cumulative_variance(self) -> Array:
         future = self.data.future
         own = np.einsum("ljlk->ljk", self.theta_covariance)
-        added = 2 * (future @ np.triu(own, 1)) + (np.einsum("ljj->lj", own) + self.data.sigma**2)[:, None]
+        added = (
+            2 * (future @ np.triu(own, 1))
+            + (np.einsum("ljj->lj", own) + self.data.sigma**2)[:, None]
+        )
         return (added * future).cumsum(axis=2)
 
     def covariance(self, left: Array, right: Array, after: int = 0) -> tuple[Array, Array]:

@@ -24,7 +24,11 @@ def sensitivity(refit: Callable[[Dependence, float], Fit]) -> pa.Table:
     for dependence in get_args(Dependence):
         for rho in (tenth / 10 for tenth in range(10)):
             fit = refit(dependence, rho) if rho else base
-            row: dict[str, Any] = {"dependence": dependence, "rho": rho, "reserve": fit.reserve.sum()}
+            row: dict[str, Any] = {
+                "dependence": dependence,
+                "rho": rho,
+                "reserve": fit.reserve.sum(),
+            }
             for view, spread in Spread.of(fit).items():
                 figures = (
                     spread.portfolio,

@@ -57,7 +57,9 @@ class Structure:
             raise ReservingError("correlation.cell must have 1 on its diagonal")
         np.fill_diagonal(same_cell, 1.0)
         shared = _between_lines(correlation.cross, len(lines), "cross")
-        np.fill_diagonal(shared, for_every_line(correlation.calendar, lines, "correlation.calendar"))
+        np.fill_diagonal(
+            shared, for_every_line(correlation.calendar, lines, "correlation.calendar")
+        )
         return cls(same_cell - shared, shared)
 
     def part(self, lines: slice) -> "Structure":

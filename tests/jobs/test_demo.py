@@ -1,0 +1,46 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+from tests.support.book import run
+
+TABLE_4 = (7_533_921, 843_029, 620_545)
+
+
+def liability(folder):
+    with duckdb.connect(str(folder / "warehouse.duckdb"), read_only=True) as database:
+        where = "WHERE portfolio = 'liability' AND valuation_date = '2025-12-31'"
+        return database.sql(
+            f"SELECT (SELECT sum(reserve) FROM reserving.reserves {where}), "
+            f"(SELECT se FROM reserving.msep {where} AND level = 'portfolio'), "
+            f"(SELECT cdr_se FROM reserving.cdr {where} AND level = 'portfolio')"
+        ).fetchall()[0]
+
+
+def test_the_demo_gives_the_published_figures_on_a_machine_without_java(tmp_path):
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    for name in ("bash", "sh", "env", "dirname", "uname", "ps", "grep", "tr", "chmod", "ls", "rm"):
+        if found := shutil.which(name):
+            (tools / name).symlink_to(found)
+    environment = {k: v for k, v in os.environ.items() if k != "JAVA_HOME"} | {"PATH": str(tools)}
+    command = os.path.join(os.path.dirname(sys.executable), "reserving")
+    done = subprocess.run(
+        [command, "demo"], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "no Java was found, so Spark uses" in done.stderr
+    assert liability(tmp_path / "demo") == pytest.approx(TABLE_4, rel=3e-4)
+    suggested = done.stdout.split("Try:")[1]
+    shown = subprocess.run(suggested, shell=True, cwd=tmp_path, capture_output=True, text=True)
+    assert "mtpl" in shown.stdout, shown.stderr
+
+
+def test_the_demo_leaves_a_users_files_alone(tmp_path):
+    (tmp_path / "reserving.toml").write_text("mine")
+    assert "not the demo's" in run("demo", "--dir", tmp_path).err
+    assert (tmp_path / "reserving.toml").read_text() == "mine"

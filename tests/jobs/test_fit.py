@@ -1,0 +1,48 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.book import run
+from tests.support.data import PUBLISHED
+
+BRAUN = PUBLISHED / "braun.csv"
+
+
+def test_fit_imports_nothing_of_the_pipeline():
+    program = (
+        "import sys; from reserving_jobs._cli.main import main\n"
+        f"assert main(['fit', {str(BRAUN)!r}]) == 0\n"
+        "heavy = {'pyspark', 'great_expectations', 'airflow', 'duckdb', 'matplotlib'}\n"
+        "sys.exit(sorted(heavy & set(sys.modules)) or 0)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_csv_and_json_hold_all_four_levels_unrounded():
+    rows = list(csv.DictReader(io.StringIO(run("fit", BRAUN, "--format", "csv").out)))
+    assert ",".join(rows[0]) == (
+        "line,origin,latest,ultimate,reserve,process_se,estimation_se,se,cdr_se,note"
+    )
+    assert len({(bool(row["line"]), bool(row["origin"])) for row in rows}) == 4
+    exact = json.loads(run("fit", BRAUN, "--format", "json").out)
+    assert [float(row["se"]) for row in rows] == [row["se"] for row in exact]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nowhere.csv"], "nowhere.csv"),
+        ([BRAUN, "--method", "lognorm"], "Did you mean 'lognormal'?"),
+        ([BRAUN, "--set", "sigma_tail"], "is not KEY=TOML_VALUE"),
+        ([BRAUN, "--table", "cashflow"], "Did you mean 'cashflows'?"),
+    ],
+)
+def test_a_mistake_is_named(arguments, message):
+    done = run("fit", *arguments)
+    assert (done.status, done.out) == (1, "")
+    assert message in done.err

@@ -1,0 +1,102 @@
+"""A warehouse, a configuration and the command line, as a user has them."""
+
+import io
+from contextlib import closing, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import pyarrow as pa
+
+from reserving_jobs._cli.main import main
+from reserving_jobs._warehouse.duckdb import DuckDB
+
+COLUMNS = {
+    "payment_id": ("BIGINT", pa.int64()),
+    "claim_id": ("TEXT", pa.string()),
+    "line": ("TEXT", pa.string()),
+    "accident_date": ("DATE", pa.date32()),
+    "payment_date": ("DATE", pa.date32()),
+    "booked_date": ("DATE", pa.date32()),
+    "amount": ("DECIMAL(18, 2)", pa.decimal128(18, 2)),
+    "currency": ("TEXT", pa.string()),
+}
+SCHEMA = pa.schema({name: kind for name, (_, kind) in COLUMNS.items()})
+
+
+@dataclass
+class Done:
+    status: int
+    out: str
+    err: str
+
+
+def run(*arguments):
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        status = main([str(argument) for argument in arguments])
+    return Done(status, out.getvalue(), err.getvalue())
+
+
+def payment(line, accident, paid, amount, **others):
+    accident, paid = (date.fromisoformat(d) if isinstance(d, str) else d for d in (accident, paid))
+    return {
+        "claim_id": f"{line}{accident}",
+        "line": line,
+        "accident_date": accident,
+        "payment_date": paid,
+        "booked_date": paid,
+        "amount": None if amount is None else Decimal(f"{amount:.2f}"),
+        "currency": "EUR",
+    } | others
+
+
+def yearly(line, increments, last_year=2025):
+    """One payment for each known cell of (origins, ages)."""
+    first = last_year - len(increments) + 1
+    return [
+        payment(line, date(first + i, 3, 1), date(first + i + j, 6, 15), amount)
+        for i, row in enumerate(increments)
+        for j, amount in enumerate(row)
+        if amount == amount
+    ]
+
+
+class Book:
+    def __init__(self, folder):
+        self.folder, self.config, self._loaded = folder, folder / "reserving.toml", 0
+        self.url = "duckdb:///warehouse.duckdb"
+        columns = ", ".join(f"{name} {kind}" for name, (kind, _) in COLUMNS.items())
+        self.execute(f"CREATE TABLE claim_payments ({columns})")
+
+    def connect(self):
+        return closing(DuckDB(self.folder / "warehouse.duckdb", writing=True, wait=30, create=True))
+
+    def execute(self, sql):
+        with self.connect() as database:
+            database.execute(sql)
+
+    def rows(self, sql, *parameters):
+        with self.connect() as database:
+            return database.rows(sql, parameters)
+
+    def value(self, sql, *parameters):
+        (row,) = self.rows(sql, *parameters)
+        return next(iter(row.values()))
+
+    def load(self, payments):
+        rows = [{"payment_id": self._loaded + n} | row for n, row in enumerate(payments)]
+        self._loaded += len(rows)
+        with self.connect() as database:
+            database.insert("main", "claim_payments", pa.Table.from_pylist(rows, SCHEMA))
+
+    def configure(self, rest, warehouse=""):
+        text = f'[warehouse]\nurl = "{self.url}"\n{warehouse}\n{rest}'
+        self.config.write_text(text, encoding="utf-8")
+
+    def run(self, command, *arguments):
+        return run(command, "--config", self.config, *arguments)
+
+    def close(self, as_of="2025-12-31", *arguments, status=0):
+        done = self.run("close", "--as-of", as_of, *arguments)
+        assert done.status == status, done.err
+        return done
