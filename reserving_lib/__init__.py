@@ -10,6 +10,11 @@ from reserving_lib._files.read import read_exposure, read_triangle
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.lognormal.structure import Correlation
+from reserving_lib._methods.multivariate.methods import (
+    additive,
+    combined,
+    multivariate_chain_ladder,
+)
 from reserving_lib._methods.table import METHODS
 from reserving_lib._results.quantiles import Simulation
 from reserving_lib._results.result import Result
@@ -24,8 +29,11 @@ __all__ = [
     "Result",
     "Simulation",
     "Triangle",
+    "additive",
     "chain_ladder",
+    "combined",
     "lognormal",
+    "multivariate_chain_ladder",
     "read_exposure",
     "read_triangle",
 ]

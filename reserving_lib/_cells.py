@@ -45,6 +45,10 @@ class Cells:
         self.empty: Mask = ~self.values.any(axis=(1, 2))
         self._note_shape()
 
+    def fresh(self) -> "Cells":
+        """The same cells without a fit's notes, for another fit."""
+        return Cells(self.triangle)
+
     def _locate(self) -> None:
         """Finds each line's newest diagonal, and fills the origins that are missing before it."""
         calendar = self.triangle.calendar

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from reserving_lib import Calendar, ReservingError
+from reserving_lib import METHODS, Calendar, ReservingError
 from reserving_lib._calendar import Grain
 from reserving_lib._errors import unknown
 from reserving_lib._methods.table import method_named
@@ -36,6 +36,7 @@ class Warehouse:
     url: str
     payments: str = "claim_payments"
     columns: Columns = field(default_factory=Columns)
+    exposure: str = "exposure"
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: NonNegative = 30.0
@@ -69,6 +70,15 @@ class Portfolio:
     rolling_origins: bool = False
     method: str = "chain_ladder"
     options: Mapping[str, Any] = field(default_factory=dict)
+    use_exposure: bool = False
+
+    def takes_exposure(self, method: str) -> bool:
+        need = METHODS[method].exposure
+        return self.use_exposure if need == "optional" else need is not None
+
+    @property
+    def uses_exposure(self) -> bool:
+        return self.takes_exposure(self.method)
 
     def __post_init__(self) -> None:
         if not self.lines or not all(line.strip() for line in self.lines):

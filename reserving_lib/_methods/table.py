@@ -9,6 +9,11 @@ from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.checking import check_options
 from reserving_lib._methods.lognormal.method import lognormal
+from reserving_lib._methods.multivariate.methods import (
+    additive,
+    combined,
+    multivariate_chain_ladder,
+)
 from reserving_lib._results.result import Result
 
 
@@ -38,6 +43,9 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         for entry in (
             Method(chain_ladder),
             Method(lognormal, exposure="optional", joins_lines=True),
+            Method(multivariate_chain_ladder, joins_lines=True),
+            Method(additive, exposure="volume", joins_lines=True),
+            Method(combined, exposure="volume", joins_lines=True),
         )
     }
 )

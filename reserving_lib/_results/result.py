@@ -17,6 +17,7 @@ from reserving_lib._types import Array
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from matplotlib.figure import Figure
 
 TABLES: dict[str, Callable[[Fit], pa.Table]] = {
     "reserves": reserves.reserves,
@@ -130,6 +131,12 @@ class Result:
         if found is None:
             raise ReservingError(f"{self.method} gives no distribution to simulate from")
         return found
+
+    def plot(self, table: str = "sensitivity") -> Figure:
+        """A Matplotlib figure of one of the tables."""
+        from reserving_lib import _plots
+
+        return _plots.sensitivity(self.table(table))
 
     def __repr__(self) -> str:
         total = self.total().to_pylist()[0]

@@ -34,6 +34,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     fit.add_argument("--table", default="reserves", metavar="NAME", help=", ".join(TABLES))
     fit.add_argument("--format", choices=FORMATS, default="table")
+    fit.add_argument("--plot", metavar="FILE", help="also draw the table, as .png, .svg or .pdf")
     fit.set_defaults(run=_fit)
 
 
@@ -77,6 +78,10 @@ def _fit(arguments: argparse.Namespace) -> None:
     result = method.function(read_triangle(arguments.file), **options)
     table = result.table(arguments.table)
     _warn(result, arguments.table)
+    if arguments.plot:
+        if not arguments.plot.lower().endswith((".png", ".svg", ".pdf")):
+            raise ReservingError(f"--plot {arguments.plot} must end in .png, .svg or .pdf")
+        result.plot(arguments.table).savefig(arguments.plot, dpi=130)
     print_table(table, arguments.format, totals=arguments.table in _WITH_TOTALS)
 
 

@@ -20,7 +20,12 @@ log = logging.getLogger("reserving")
 VALUATION_DATE = date(2025, 12, 31)
 _HERE = Path(__file__).parent
 _YEARS = range(2016, 2026)
-_LINES = (Line("home", 2400, 450, 0.6), Line("commercial", 700, 1300, 1.0))
+_LINES = (
+    Line("home", 2400, 450, 0.6),
+    Line("commercial", 700, 1300, 1.0),
+    Line("marine", 400, 900, 1.6),
+    Line("engineering", 500, 1100, 1.3),
+)
 _QUERY = "SELECT portfolio, line, round(sum(reserve)) AS reserve FROM reserving.reserves WHERE valuation_date = '2025-12-31' GROUP BY ALL ORDER BY ALL"  # noqa: E501
 
 
@@ -69,6 +74,25 @@ def _write_warehouse(path: Path) -> None:
             rows = rows.append_column("payment_id", pa.array(written + 1 + np.arange(len(rows))))
             database.insert("main", "claim_payments", rows)
             written += len(rows)
+        database.execute(
+            "CREATE TABLE exposure (line TEXT, origin INTEGER, volume DOUBLE, prior_ultimate DOUBLE)"
+        )
+        database.insert("main", "exposure", _exposure())
+
+
+def _exposure() -> pa.Table:
+    """Premiums that are priced for a loss ratio of 70 %."""
+    rows = [
+        {
+            "line": line.name,
+            "origin": year,
+            "volume": round(loss / 0.7),
+            "prior_ultimate": round(loss),
+        }
+        for line in _LINES
+        for year, loss in zip(_YEARS, line.expected_loss(_YEARS), strict=True)
+    ]
+    return pa.Table.from_pylist(rows)
 
 
 def next_steps(folder: Path) -> str:

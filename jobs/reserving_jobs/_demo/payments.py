@@ -13,6 +13,8 @@ from reserving_lib import Triangle
 
 _CHUNK = 1_000_000
 _PAYMENTS_PER_CELL = 60
+PAYMENTS_PER_CLAIM = 2.5
+_RECOVERIES, _RECOVERY_SIZE = 0.04, 0.5
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,13 @@ class Line:
     payment: float
     settlement: float
     growth: float = 0.03
+
+    def expected_claims(self, years: range) -> np.ndarray:
+        return self.claims * (1 + self.growth) ** (np.array(years) - years[-1])
+
+    def expected_loss(self, years: range) -> np.ndarray:
+        recovered = _RECOVERIES * (1 + _RECOVERY_SIZE)
+        return self.expected_claims(years) * PAYMENTS_PER_CLAIM * self.payment * (1 - recovered)
 
 
 def _days(years: np.ndarray) -> np.ndarray:
@@ -83,20 +92,20 @@ def simulate_line(
     `shocks` multiplies the payments of each calendar year, so lines that share it are dependent.
     """
     random, first_claim = np.random.default_rng(seed), 0
-    expected = line.claims * (1 + line.growth) ** (np.array(years) - years[-1])
+    expected = line.expected_claims(years)
     total = random.poisson(expected.sum())
     for start in range(0, total, _CHUNK):
         claims = min(_CHUNK, total - start)
         year = random.choice(np.array(years), claims, p=expected / expected.sum())
         accident = _year_start(year) + random.integers(0, 365, claims)
         report = accident + _days(random.exponential(line.settlement / 8, claims))
-        claim = np.arange(claims).repeat(1 + random.poisson(1.5, claims))
+        claim = np.arange(claims).repeat(1 + random.poisson(PAYMENTS_PER_CLAIM - 1, claims))
         size = len(claim)
         paid = report[claim] + _days(random.gamma(1.3, line.settlement / 1.5, size))
         late = random.random(size) < 0.02
         booked = paid + np.where(late, random.integers(20, 120, size), random.integers(0, 3, size))
         amount = line.payment * random.lognormal(-0.5, 1.0, size)
-        amount *= np.where(random.random(size) < 0.04, -0.5, 1.0)
+        amount *= np.where(random.random(size) < _RECOVERIES, -_RECOVERY_SIZE, 1.0)
         known = booked <= np.datetime64(last_day)
         calendar_year = paid[known].astype("datetime64[Y]").astype(int) + 1970
         yield _table(

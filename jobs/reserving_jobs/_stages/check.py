@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from reserving_expectations import PAYMENTS, RECONCILIATION, TRIANGLES, Rule
+from reserving_expectations import EXPOSURE, PAYMENTS, RECONCILIATION, TRIANGLES, Rule
 from reserving_jobs._config import Config
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
+from reserving_jobs._stages.exposure import ExposureRows
 from reserving_jobs._stages.triangles import read_cells, start_months
 from reserving_jobs._stages.verdicts import ROWS_SHOWN, VERDICTS, judge, money, show_rows
 from reserving_lib._calendar import month_number
@@ -40,6 +41,7 @@ def check(config: Config, run: Run) -> None:
         *judge(PAYMENTS, lines, partial(_describe_payments, run)),
         *judge(RECONCILIATION, totals),
         *judge(TRIANGLES, cells),
+        *judge(EXPOSURE, _exposure(config, run)),
     ]
     by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
         payment_count=("source_payments", "sum"),
@@ -88,6 +90,17 @@ def _lines(
         + some(f"{line!r} ({money(cents)})" for line, cents in others.cents.items())
     )
     return lines.reset_index()
+
+
+def _exposure(config: Config, run: Run) -> pd.DataFrame:
+    rows = ExposureRows.read(run)
+    return pd.DataFrame(
+        row | {"valuation_date": day, "portfolio": name}
+        for name in run.portfolios
+        if config.portfolios[name].uses_exposure
+        for day in run.dates
+        for row in rows.for_checks(Grid(config.portfolios[name], day))
+    )
 
 
 def _describe_payments(run: Run, rule: Rule, rows: pd.DataFrame) -> str:

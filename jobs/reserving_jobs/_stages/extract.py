@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from reserving_jobs._config import Config
 from reserving_jobs._run import Run
+from reserving_jobs._stages.exposure import extract_exposure
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_jobs._warehouse.source import Payments
@@ -36,4 +37,5 @@ def extract(config: Config, run: Run) -> None:
         batches = database.stream(f"SELECT {', '.join(payments.schema.names)} {visible}")
         rows = run.folder.write_batches("payments.parquet", payments.schema, batches)
     run.folder.write_table("control.parquet", control.cast(_CONTROL))
+    extract_exposure(config, run)
     log.info("extracted %s payments", f"{rows:,}")

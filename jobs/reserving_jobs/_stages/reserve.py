@@ -12,6 +12,7 @@ from reserving_expectations import RESULTS
 from reserving_jobs._config import Config
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
+from reserving_jobs._stages.exposure import ExposureRows
 from reserving_jobs._stages.shape import published_tables
 from reserving_jobs._stages.triangles import read_cells, to_triangle
 from reserving_jobs._stages.verdicts import VERDICTS, findings, judge
@@ -69,8 +70,11 @@ def _fit(config: Config, run: Run, close: _Close) -> Result:
     portfolio = config.portfolios[close.name]
     grid = Grid(portfolio, close.day)
     triangle, starts = to_triangle(grid, read_cells(run, portfolio.lines))
-    result = METHODS[portfolio.method].function(triangle, **portfolio.options)
-    tables, folder = published_tables(result, starts), run.results(close.day, close.name)
+    options = dict(portfolio.options)
+    if portfolio.uses_exposure:
+        options["exposure"] = ExposureRows.read(run).exposure(grid, starts)
+    result = METHODS[portfolio.method].function(triangle, **options)
+    tables, folder = published_tables(result, grid, starts), run.results(close.day, close.name)
     keys = (close.day, close.name, portfolio.method, run.id)
     constants = {column.name: value for column, value in zip(KEYS, keys, strict=True)}
     for table in PUBLISHED:

@@ -16,7 +16,10 @@ _LARGEST_CENTS = 10**16
 
 
 def match_columns(
-    schema: pa.Schema, mapping: Mapping[str, str | None], required: Sequence[str], setting: str
+    schema: pa.Schema,
+    mapping: Mapping[str, str | None],
+    required: Sequence[str],
+    setting: str | None,
 ) -> dict[str, pa.Field]:
     """The source's field for each of our names that it has, in any letter case."""
     found = {}
@@ -30,7 +33,7 @@ def match_columns(
         elif mapped or name in required:
             raise ReservingError(
                 f"the source has no column {wanted!r}; it has {some(schema.names, 30)}. "
-                f"Name the right one as {setting}.{name}"
+                + (f"Name the right one as {setting}.{name}" if setting else "Rename it in a query")
             )
     return found
 
@@ -85,6 +88,21 @@ class Payments:
             f"SELECT {selected}, {rounded} FROM {relation} AS source",
             pa.schema({name: kind for name, (_, kind) in columns.items()}),
         )
+
+
+def small_table(
+    database: Database, name: str, schema: pa.Schema, required: Sequence[str]
+) -> pa.Table:
+    """A whole table in these columns and types, with nulls in a column that it lacks."""
+    relation = f"{qualified(name)} AS source"
+    found = database.query(f"SELECT * FROM {relation} LIMIT 0").schema
+    fields = match_columns(found, dict.fromkeys(schema.names), required, None)
+    selected = (
+        f"CAST({quote(fields[field.name].name) if field.name in fields else 'NULL'} AS "
+        f"{'TEXT' if is_text(field.type) else 'DOUBLE PRECISION'}) AS {quote(field.name)}"
+        for field in schema
+    )
+    return database.query(f"SELECT {', '.join(selected)} FROM {relation}").cast(schema)
 
 
 def date_sql(database: Database, field: pa.Field | None, time_zone: str) -> str:

@@ -55,6 +55,8 @@ _ORIGIN = Column("origin", "TEXT", "The accident period, such as 2021 or 2021Q3;
 _LEVEL = Column(
     "level", "TEXT", "origin, line, portfolio_origin or portfolio. Errors do not add: pick one."
 )
+_LINE_LEVEL = Column("level", "TEXT", "line or portfolio: pick one before you sum.")
+_VIEW = Column("view", "TEXT", "ultimate for the whole run-off, or cdr for one year.")
 _AGE = Column("age", "BIGINT", "Months from the start of the origin.")
 _NOTE = Column("note", "TEXT", "Warnings on the row, and the reason for any null.")
 _LATEST = _number("latest", "Paid up to the valuation date.")
@@ -101,6 +103,93 @@ PUBLISHED = (
         _number("cdr_msep", "The square of cdr_se."),
         _CDR_SE,
         _NOTE,
+    ),
+    _published(
+        "cashflows",
+        "Expected payments. One row for each level, line and future period.",
+        _LINE_LEVEL,
+        _LINE,
+        Column("periods_ahead", "BIGINT", "Development periods from the valuation date, from 1."),
+        Column("period_end", "DATE", "The last day of that period."),
+        _number("payments", "The expected payments of the period."),
+        _SE,
+    ),
+    _published(
+        "cdr_runoff",
+        "The CDR error of each future year. One row for each level, line, origin and year.",
+        _LEVEL,
+        _LINE,
+        _ORIGIN,
+        Column("years_ahead", "BIGINT", "The year, from 1."),
+        _number("opening_reserve", "The reserve expected at the start of that year."),
+        _CDR_SE,
+    ),
+    _published(
+        "quantiles",
+        "The distribution of the outstanding loss. One row for each line, view and probability.",
+        _LINE_LEVEL,
+        _LINE,
+        _VIEW,
+        _number("probability", "The level of the quantile."),
+        _number("quantile", "The outstanding loss, as known at the end of the view."),
+        _number("value_at_risk", "The quantile less the reserve."),
+        _number("tail_value_at_risk", "The mean loss beyond the quantile, less the reserve."),
+        Column("basis", "TEXT", "simulation, or lognormal or normal with the same two moments."),
+    ),
+    _published(
+        "correlations",
+        "Correlations. One row for each kind and pair of lines, and age where they vary by age.",
+        Column(
+            "kind",
+            "TEXT",
+            "The model's: cell or calendar. Implied by its errors: ultimate or cdr between lines, "
+            "and ultimate_between_origins or cdr_between_origins on average.",
+        ),
+        _LINE,
+        Column("other_line", "TEXT", "The other line of the pair."),
+        _AGE,
+        _number("correlation", "From -1 to 1."),
+    ),
+    _published(
+        "diversification",
+        "The portfolio's error beside its lines'. One row for each view.",
+        _VIEW,
+        _SE,
+        _number("sum_of_lines", "The sum of the lines' errors."),
+        _number("benefit", "That sum less the portfolio's error."),
+        _number("implied_correlation", "The one correlation between lines that gives se."),
+        _number("top_level_0", "The error from a model without dependence, lines uncorrelated."),
+        _number("top_level_1", "The same with the lines fully correlated."),
+    ),
+    _published(
+        "factors",
+        "The development pattern. One row for each line and age.",
+        _LINE,
+        _AGE,
+        _number("factor", "The development factor from this age to the next."),
+        _number("sigma", "The σ of that step."),
+        _number("factor_se", "The standard error of the factor."),
+        _number("to_ultimate", "The factor from this age to the ultimate."),
+        _number("pattern", "The share of the ultimate that is paid by this age."),
+        _number("loss_ratio", "An additive line's increment at this age, for a volume of 1."),
+    ),
+    _published(
+        "parameters",
+        "The method's other estimates. One row for each name, and line, origin or age.",
+        _LINE,
+        _ORIGIN,
+        _AGE,
+        Column("name", "TEXT", "What is estimated, such as rho."),
+        _number("value", "The estimate."),
+    ),
+    _published(
+        "triangles",
+        "The triangles that were fitted. One row for each line, origin and age.",
+        _LINE,
+        _ORIGIN,
+        _AGE,
+        _number("incremental", "The amount of the period that ends at this age."),
+        _number("cumulative", "The amount up to this age."),
     ),
     _published(
         "notes",

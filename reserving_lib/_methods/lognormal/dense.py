@@ -17,9 +17,7 @@ class DensePosterior:
         self._process = covariance
         self._total = covariance + np.tile(prior, (origins, origins))
         self._seen, self._future = _flat(data.seen), _flat(data.future)
-        self._line, self._origin, self._age = (
-            _flat(index)[self._future] for index in list(np.indices(data.logs.shape))
-        )
+        self._origin, self._age, self._line = np.nonzero(data.future.transpose(1, 2, 0))
         self._today = self._remaining(0)
 
     def _conditional(self, matrix: Array, known: Mask) -> Array:

@@ -216,3 +216,9 @@ def test_twenty_lines_of_forty_years_never_build_the_matrix_of_all_cells():
     tracemalloc.stop()
     assert 0 < figures["cdr_se"] < figures["se"]
     assert peak < 1e9
+
+
+def test_the_sensitivity_plot_draws_the_table():
+    result = rl.lognormal(random_triangle(0), rho=0.2)
+    curve = result.plot("sensitivity").axes[1].lines[0]
+    assert_allclose(curve.get_ydata(), column(result.table("sensitivity"), "se")[:10])

@@ -1,0 +1,1 @@
+"""The multivariate chain ladder, the additive method, and both at once."""
