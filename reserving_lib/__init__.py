@@ -7,7 +7,27 @@ from reserving_lib._calendar import Calendar
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
 from reserving_lib._files.read import read_exposure, read_triangle
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Exclusion, Selection
+from reserving_lib._judgement.tail import Tail
 from reserving_lib._methods.chain_ladder import chain_ladder
+from reserving_lib._methods.credibility.bayesian import (
+    dirichlet,
+    exponential_dispersion,
+    gogol,
+    optimal_credibility,
+    poisson_gamma,
+)
+from reserving_lib._methods.credibility.fixed_weights import (
+    benktander,
+    bornhuetter_ferguson,
+    cape_cod,
+    poisson,
+)
+from reserving_lib._methods.credibility.gibbs import bayesian_poisson_gamma
+from reserving_lib._methods.credibility.hachemeister import hachemeister
+from reserving_lib._methods.credibility.structural import buhlmann_straub, kalman
+from reserving_lib._methods.enhanced_chain_ladder import enhanced_chain_ladder
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.lognormal.structure import Correlation
 from reserving_lib._methods.multivariate.methods import (
@@ -19,21 +39,41 @@ from reserving_lib._methods.table import METHODS
 from reserving_lib._results.quantiles import Simulation
 from reserving_lib._results.result import Result
 from reserving_lib._triangle import Triangle
+from reserving_lib._ulae import ulae
 
 __all__ = [
     "METHODS",
     "Calendar",
     "Correlation",
+    "Exclusion",
     "Exposure",
+    "Inflation",
     "ReservingError",
     "Result",
+    "Selection",
     "Simulation",
+    "Tail",
     "Triangle",
     "additive",
+    "bayesian_poisson_gamma",
+    "benktander",
+    "bornhuetter_ferguson",
+    "buhlmann_straub",
+    "cape_cod",
     "chain_ladder",
     "combined",
+    "dirichlet",
+    "enhanced_chain_ladder",
+    "exponential_dispersion",
+    "gogol",
+    "hachemeister",
+    "kalman",
     "lognormal",
     "multivariate_chain_ladder",
+    "optimal_credibility",
+    "poisson",
+    "poisson_gamma",
     "read_exposure",
     "read_triangle",
+    "ulae",
 ]

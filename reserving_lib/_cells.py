@@ -6,9 +6,11 @@ import numpy as np
 
 from reserving_lib._calendar import development_months, origin_months
 from reserving_lib._errors import ReservingError
+from reserving_lib._judgement.inflation import Inflation, index_start, log_prices
 from reserving_lib._notes import Notes
+from reserving_lib._timeline import first_month
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Index, Mask, at_age, previous
+from reserving_lib._types import Array, Index, Mask, at_age, previous, sum_from
 
 MAX_JOINED = 4_000
 
@@ -16,38 +18,42 @@ MAX_JOINED = 4_000
 class Cells:
     """Settles a triangle's irregular shapes once, for all methods.
 
-    values:     cumulative amounts, with 0 where `observed` is false
+    values:     cumulative amounts in today's money, with 0 where `observed` is false
     present:    (lines, origins) the origins that a line has
     latest_age: (lines, origins) the column of each origin's newest observation
-    final_age:  (lines,) a line's last observed column; nothing develops after it
+    last_age:   (lines,) a line's last observed column
+    final_age:  (lines,) the column after which nothing develops: the last, or the tail's end
     future:     the cells to predict
     """
 
-    def __init__(self, triangle: Triangle) -> None:
-        if not isinstance(triangle, Triangle):
-            raise ReservingError(
-                f"a method takes a Triangle, not {type(triangle).__name__}; "
-                "see Triangle.from_cumulative and read_triangle"
-            )
+    def __init__(
+        self, triangle: Triangle, inflation: Inflation | None = None, tail_periods: Index | int = 0
+    ) -> None:
         self.triangle = triangle
-        self.notes = Notes(triangle)
-        self.shape = triangle.cumulative.shape
-        self.per_year = 12 // development_months(triangle.calendar)
-        self.observed: Mask = ~np.isnan(triangle.cumulative)
-        self.values: Array = np.where(self.observed, triangle.cumulative, 0.0)
-        self._columns = np.arange(self.shape[2])
+        cumulative, step = triangle.cumulative, development_months(triangle.calendar)
+        if added := int(np.max(tail_periods)):
+            cumulative = np.pad(cumulative, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
+        lines, origins, ages = cumulative.shape
+        self.shape = lines, origins, ages
+        self.ages = tuple(range(triangle.ages[0], triangle.ages[0] + step * ages, step))
+        self.notes = Notes(triangle, self.ages)
+        self.per_year, self.origins_per_year = 12 // step, 12 // origin_months(triangle.calendar)
+        self.observed: Mask = ~np.isnan(cumulative)
+        self.values: Array = np.where(self.observed, cumulative, 0.0)
+        self._columns = np.arange(ages)
         self._locate()
-        self.latest: Array = at_age(self.values, self.latest_age)
+        self.final_age: Index = self.last_age + tail_periods
+        self.in_tail: Mask = (self._columns > self.last_age[:, None]) & (
+            self._columns <= self.final_age[:, None]
+        )
         self.future: Mask = (self._columns > self.latest_age[..., None]) & (
             self._columns <= np.where(self.present, self.final_age[:, None], -1)[..., None]
         )
         self.open: Mask = self.present & (self.latest_age < self.final_age[:, None])
         self.empty: Mask = ~self.values.any(axis=(1, 2))
         self._note_shape()
-
-    def fresh(self) -> "Cells":
-        """The same cells without a fit's notes, for another fit."""
-        return Cells(self.triangle)
+        self.prices: Array | None = None if inflation is None else self._deflate(inflation)
+        self.latest: Array = at_age(self.values, self.latest_age)
 
     def _locate(self) -> None:
         """Finds each line's newest diagonal, and fills the origins that are missing before it."""
@@ -55,16 +61,35 @@ class Cells:
         start = np.arange(self.shape[1]) * (origin_months(calendar) // development_months(calendar))
         present = self.observed.any(axis=2)
         latest_age = np.where(present, self.shape[2] - 1 - self.observed[..., ::-1].argmax(2), 0)
-        self.final_age: Index = latest_age.max(axis=1)
+        self.last_age: Index = latest_age.max(axis=1)
         self.diagonal: Index = np.where(present, start + latest_age, 0).max(axis=1)
         self._due_age: Index = self.diagonal[:, None] - start
         self._missing = ~present & np.logical_or.accumulate(present, axis=1) & (self._due_age >= 0)
         if self._missing.any():
-            due = np.minimum(self._due_age, self.final_age[:, None])
+            due = np.minimum(self._due_age, self.last_age[:, None])
             latest_age = np.where(self._missing, due, latest_age)
             self.observed |= self._missing[..., None] & (self._columns <= due[..., None])
         self.present: Mask = present | self._missing
         self.latest_age: Index = latest_age
+
+    def _deflate(self, inflation: Inflation) -> Array:
+        """Restates `values` in the money of the last period, and gives each cell's price level."""
+        step = 12 // self.per_year
+        start = first_month(self.triangle, "an inflation index") if inflation.index else 0
+        today = (start + self.ages[0] + (self.diagonal - 0.5) * step)[:, None, None]
+        months = today + self.periods * float(step)
+        prices = np.exp(log_prices(inflation, months) - log_prices(inflation, today))
+        self.notes.add(
+            "warning",
+            "index_extended",
+            "the inflation index starts later than the payments; its rate is used before",
+            lines=(self.observed & (months < index_start(inflation) - 12)).any(axis=(1, 2)),
+        )
+        # What was paid during a hole in the history is priced as if paid at its end.
+        known = np.maximum.accumulate(np.where(self.observed, self._columns, 0), axis=2)
+        carried = np.take_along_axis(self.values, known, axis=2)
+        self.values = ((carried - previous(carried)) / prices).cumsum(axis=2) * self.observed
+        return prices
 
     def _note_shape(self) -> None:
         add = self.notes.add
@@ -78,7 +103,8 @@ class Cells:
             "behind_diagonal",
             "the latest amount is older than the newest diagonal; it is projected from its own "
             "age, as if valued today",
-            origins=self.open & (self.latest_age < self._due_age),
+            origins=self.present
+            & (self.latest_age < np.minimum(self._due_age, self.last_age[:, None])),
         )
         if (self.observed.sum(axis=2) <= self.latest_age)[self.present].any():
             add(
@@ -91,8 +117,9 @@ class Cells:
             "warning",
             "short_history",
             "the line's history ends before the other lines'; nothing is projected past its end",
-            ages=(self._columns == self.final_age[:, None])
-            & (self._columns < self.final_age.max()),
+            ages=(self._columns == self.last_age[:, None])
+            & (self._columns < self.last_age.max())
+            & (self.final_age == self.last_age)[:, None],
         )
         add(
             "info",
@@ -105,8 +132,10 @@ class Cells:
     @cached_property
     def periods(self) -> Index:
         """Each cell's calendar period, counted from the valuation: 1 is the next, 0 the last."""
-        now = np.where(self.open, self.latest_age, np.maximum(self.latest_age, self._due_age))
-        return self._columns.astype(np.int16) - now.astype(np.int16)[..., None]
+        latest, due = (a.astype(np.int16)[..., None] for a in (self.latest_age, self._due_age))
+        return self._columns.astype(np.int16) - np.where(
+            self.future, latest, np.maximum(latest, due)
+        )
 
     @cached_property
     def horizon(self) -> int:
@@ -128,7 +157,7 @@ class Cells:
     @cached_property
     def partial(self) -> Mask:
         """The origins whose accident period has not ended by the valuation date."""
-        age = np.array(self.triangle.ages)[self.latest_age]
+        age = np.array(self.ages)[self.latest_age]
         unfinished = age < origin_months(self.triangle.calendar)
         return self.open & unfinished & (self.latest_age == self._due_age)
 
@@ -137,25 +166,37 @@ class Cells:
         """The share of each future cumulative amount that is for accidents before today."""
         if not self.partial.any():
             return None
-        exposed = np.minimum(self.triangle.ages, origin_months(self.triangle.calendar))
+        exposed = np.minimum(self.ages, origin_months(self.triangle.calendar))
         share = exposed[self.latest_age][..., None] / exposed
         return np.where(self.partial[..., None], np.minimum(share, 1.0), 1.0)
 
     @cached_property
     def weights(self) -> Array | None:
         """What one unit of each modelled future payment adds to the reserve; None if always 1."""
+        prices = self.future * (1.0 if self.prices is None else self.prices)
         if self.earned is None:
-            return None
-        final = np.broadcast_to(self.final_age[:, None], self.latest_age.shape)
-        return at_age(self.earned, final)[..., None] * self.future
+            return None if self.prices is None else prices
+        lost = prices * (self.earned - previous(self.earned, 1.0))
+        return (prices * self.earned + sum_from(lost) - lost) * self.future
 
-    def reserved(self, projected: Array) -> Array:
-        """The payments to reserve for, from the future increments that a model projects."""
+    @cached_property
+    def reserve_weights(self) -> Array:
+        """`weights`, or 1 in each future cell."""
+        return 1.0 * self.future if self.weights is None else self.weights
+
+    def reserved(self, projected: Array, to_date: Array | None = None) -> Array:
+        """The payments to reserve for, from the future increments that a model projects.
+
+        `to_date` is what the model expects to be paid by now, if that is not the latest amount.
+        """
         payments = np.where(self.future, projected, 0.0)
-        if self.earned is None:
-            return payments
-        cumulative = (self.latest[..., None] + payments.cumsum(axis=2)) * self.earned
-        cut = np.diff(cumulative, axis=2, prepend=self.latest[..., None]) * self.future
+        if self.earned is not None:
+            payments = self._elapsed_share(payments, self.earned, to_date)
+        return payments if self.prices is None else payments * self.prices
+
+    def _elapsed_share(self, payments: Array, earned: Array, to_date: Array | None) -> Array:
+        start = (self.latest if to_date is None else to_date)[..., None]
+        cut = np.diff((start + payments.cumsum(axis=2)) * earned, prepend=start) * self.future
         self.notes.add(
             "warning",
             "partial_origin_negative",

@@ -8,64 +8,77 @@ from functools import cached_property
 import numpy as np
 
 from reserving_lib._cells import Cells
+from reserving_lib._judgement.selection import Selected, Selections
 from reserving_lib._sigma import SigmaTail, complete_variances
-from reserving_lib._types import Array, Mask, divide, previous, product_after
+from reserving_lib._types import ROUNDING, Array, Mask, divide, previous, product_after
 
 
 class LinkRatios:
-    """The volume-weighted factors of a triangle, or of the lines in `among`.
+    """The factors of a triangle, or of the lines in `among`, under a selection.
 
-    A step from a cumulative zero has no ratio, but its payment is real: it counts in the
-    factor's numerator, and not in σ. A step from a negative amount is left out of both.
+    A step from a cumulative zero has no ratio, but its payment is real: it counts in a
+    volume-weighted factor's numerator, and not in σ. A step from a negative amount is left out.
 
-    base:   the amount that each step starts from
-    usable: the steps from a positive amount
-    factor: (lines, ages), and 1 where there is no step
+    base:    the amount that each step starts from
+    usable:  the selected steps from a positive amount
+    volume:  (lines, ages) the sum of their weights
+    average: (lines, ages), and 1 where there is no step; `factor` has those set by hand too
     """
 
-    def __init__(self, cells: Cells, among: Mask | None = None) -> None:
-        self.cells = cells
+    def __init__(
+        self, cells: Cells, selection: Selections = None, among: Mask | None = None
+    ) -> None:
+        self.cells, self.selected = cells, Selected(cells, selection)
         self._among = np.ones(cells.shape[0], dtype=bool) if among is None else among
-        steps = cells.stepped & self._among[:, None, None]
-        steps[..., 0] = False
+        self._seen = cells.stepped & self._among[:, None, None]
+        self._seen[..., 0] = False
+        self._steps = self.selected.kept(self._seen)
         self.base: Array = previous(cells.values)
-        self.usable: Mask = steps & (self.base > 0)
-        self.volume: Array = np.einsum("lij,lij->lj", self.base, self.usable)
+        self.usable: Mask = self._steps & (self.base > 0)
+        self._weighted = self._per_amount(self.base, self.usable)
+        self.volume: Array = np.einsum("lij,lij->lj", self.base, self._weighted)
         self.from_zero: Array = np.zeros_like(self.volume)
-        unusable = steps ^ self.usable
+        unusable = self._steps ^ self.usable
         if unusable.any():
             self._note_unusable(unusable)
-        developed = np.einsum("lij,lij->lj", cells.values, self.usable) + self.from_zero
-        self.factor: Array = divide(developed, self.volume, 1.0)
-        self._steps = steps
+        developed = np.einsum("lij,lij->lj", cells.values, self._weighted) + self.from_zero
+        self.average: Array = divide(developed, self.volume, 1.0)
+        self.by_hand: Mask = ~np.isnan(self.selected.factor) & self._among[:, None]
+        self.factor: Array = np.where(self.by_hand, self.selected.factor, self.average)
+
+    def _per_amount(self, amounts: Array, used: Mask) -> Array | Mask:
+        """Each used step's weight, over the amount that it starts from."""
+        if (self.selected.power == 1).all():
+            return used
+        return np.where(used, amounts, 1.0) ** (self.selected.power - 1)[:, None, None] * used
 
     def _note_unusable(self, unusable: Mask) -> None:
-        cells = self.cells
+        cells, add = self.cells, self.cells.notes.add
         from_zero = unusable & (self.base == 0) & (cells.values != 0)
-        self.from_zero = (cells.values * from_zero).sum(axis=1)
-        cells.notes.add(
+        counted = from_zero & (self.selected.power == 1)[:, None, None]
+        self.from_zero = (cells.values * counted).sum(axis=1)
+        message = "a link ratio from zero counts in the factor but is left out of σ"
+        add("warning", "ratio_from_zero", message, cells=counted)
+        add(
             "warning",
             "ratio_from_zero",
-            "a link ratio from zero counts in the factor but is left out of σ",
-            cells=from_zero,
+            "a link ratio from zero is left out",
+            cells=from_zero ^ counted,
         )
-        cells.notes.add(
-            "warning",
-            "ratio_from_negative",
-            "a link ratio from a negative amount is left out",
-            cells=unusable & (self.base < 0),
-        )
+        message = "a link ratio from a negative amount is left out"
+        add("warning", "ratio_from_negative", message, cells=unusable & (self.base < 0))
 
     def check_factors(self, needed: Mask) -> None:
         """Fails the lines that lack a factor at a `needed` (line, age)."""
         notes = self.cells.notes
         lacking = needed & (self.volume == 0) & self._among[:, None]
+        lacking &= ~self.cells.in_tail & ~self.by_hand
         if not lacking.any():
             return
         notes.add(
             "failed",
             "no_link_ratio",
-            "no link ratio is observed for the step that ends here",
+            "no link ratio is observed, or none is selected, for the step that ends here",
             ages=lacking & ~self._steps.any(axis=1),
         )
         moved = self._steps & (self.cells.increments != 0)
@@ -88,7 +101,8 @@ class LinkRatios:
         growth = np.where(cells.future, factor[:, None], 1.0)
         np.cumprod(growth, axis=2, out=growth)
         growth *= cells.latest[..., None]
-        return np.where(cells.future, growth, cells.values)
+        np.copyto(growth, cells.values, where=~cells.future)
+        return growth
 
     def note_latest(self) -> None:
         """Notes the origins that multiplying the latest amount serves badly."""
@@ -105,6 +119,27 @@ class LinkRatios:
             "warning", "factor_not_positive", "the factor is zero or less", ages=self.factor <= 0
         )
 
+    def used_after(self, after: int, volume: Array) -> Mask:
+        """The steps that count so many periods on. What is left out today stays out."""
+        if not after:
+            return self.usable
+        new = self.cells.future & (self.cells.periods <= after) & self._among[:, None, None]
+        used = self.usable | (new & (volume > 0))
+        return used & self.selected.window(self._seen | new) if self.selected.active else used
+
+    def weights(self, after: int, volume: Array) -> Array:
+        """What each cumulative amount adds to its factor, so many periods on."""
+        weighted = self._per_amount(volume, self.used_after(after, volume))
+        return weighted * divide(1.0, np.einsum("lij,lij->lj", volume, weighted))[:, None]
+
+    def noise(self, variance: Array, volume: Array) -> Array:
+        """The variance of each step from these amounts: σ² C^(2 − power)."""
+        size = np.abs(volume)
+        if (self.selected.power != 1).any():
+            size = size ** (2 - self.selected.power)[:, None, None] * (size > 0)
+        size *= variance[:, None]
+        return size
+
     @cached_property
     def count(self) -> Array:
         """(lines, ages): how many link ratios each step has."""
@@ -113,16 +148,23 @@ class LinkRatios:
     @cached_property
     def sample_variance(self) -> Array:
         """Mack's σ² where a step has two ratios or more."""
-        squares = self.cells.values - self.base * self.factor[:, None]
+        squares = self.base * self.average[:, None]
+        squares -= self.cells.values
         squares *= squares
         np.divide(squares, self.base, out=squares, where=self.usable)
-        return divide(np.einsum("lij,lij->lj", squares, self.usable), np.maximum(self.count - 1, 0))
+        summed = np.einsum("lij,lij->lj", squares, self._weighted)
+        summed[summed <= ROUNDING**2 * self.volume * self.average**2] = 0.0
+        return divide(summed, np.maximum(self.count - 1, 0))
 
     def variance(self, rule: SigmaTail, needed: Mask) -> Array:
         """σ² for every step that has a factor. A line that needs one and has none is noted."""
         known, notes = self.count >= 2, self.cells.notes
         note_no_variance(self.cells, needed.any(axis=1) & ~known.any(axis=1))
-        return complete_variances(self.sample_variance, known, self.count > 0, rule, notes)
+        unsupported = self.by_hand & (self.count == 0)
+        message = "a factor is set by hand and has no link ratio, so it has no estimation error"
+        notes.add("warning", "factor_unsupported", message, ages=unsupported)
+        wanted = (self.count > 0) | unsupported
+        return complete_variances(self.sample_variance, known, wanted, rule, notes)
 
 
 def note_zero_latest(cells: Cells, origins: Mask) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -38,8 +38,8 @@ class Note:
 class Notes:
     """Collects the notes of one fit."""
 
-    def __init__(self, triangle: Triangle) -> None:
-        self.triangle = triangle
+    def __init__(self, triangle: Triangle, ages: Sequence[int] = ()) -> None:
+        self.triangle, self._ages = triangle, ages or triangle.ages
         self.items: list[Note] = []
         self.failed: Mask = np.zeros(len(triangle.lines), dtype=bool)
         self.no_errors: Mask = np.zeros(len(triangle.lines), dtype=bool)
@@ -83,11 +83,11 @@ class Notes:
         return np.arange(len(self.failed)) == line
 
     def places(self, note: Note, line: int) -> Iterator[str]:
-        origins, ages = self.triangle.origins, self.triangle.ages
+        origins, ages = self.triangle.origins, self._ages
         if note.scope == "origins":
             yield from (f"origin {origins[i]}" for i in np.flatnonzero(note.where[line]))
         elif note.scope == "ages":
-            yield from (f"{ages[j]} months" for j in np.flatnonzero(note.where[line]))
+            yield from (f"{ages[j]} months" for j in np.flatnonzero(note.where[line]).tolist())
         elif note.scope == "cells":
             for i, j in np.argwhere(note.where[line]):
                 yield f"origin {origins[i]} at {ages[j]} months"

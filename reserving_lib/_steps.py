@@ -31,6 +31,8 @@ class StepUncertainty(Uncertainty):
                residuals seen by then into the error of the parameters
     compound:  (groups, lines), the lines whose estimation errors multiply from step to step,
                as in the conditional MSEP; None for Mack's linear one
+    prior:     (groups, lines, lines, ages) the covariances of the tail's factors, which no
+               residual has informed yet. They are revised by credibility as origins enter the tail.
     """
 
     def __init__(
@@ -42,11 +44,12 @@ class StepUncertainty(Uncertainty):
         noise: Array,
         estimator: Callable[[int], Array],
         compound: Mask | None = None,
+        prior: Array | None = None,
     ) -> None:
         super().__init__()
         self._cells = cells
         self._volume, self._growth, self._noise = volume, growth, noise
-        self._estimator, self._compound = estimator, compound
+        self._weights, self._compound, self._prior = estimator, compound, prior
         self._future = cells.future.reshape(volume.shape)
 
     @cached_property
@@ -64,14 +67,39 @@ class StepUncertainty(Uncertainty):
             later = loading[..., age] * self._growth[..., age, None] - weights[..., age]
         return loading * self._future
 
+    def _estimator(self, after: int) -> tuple[Array, Array | None]:
+        """The weights on the residuals, and the weight that each line's prior keeps."""
+        weights = self._weights(after)
+        if self._prior is None:
+            return weights, None
+        cells, volume = self._cells, self._volume
+        in_tail = cells.in_tail.reshape(self._growth.shape)[:, :, None]
+        seen = self._future & (cells.periods.reshape(volume.shape) <= after) & in_tail
+        gain = divide(volume * seen, np.einsum("gllij->glij", self._noise))
+        gain *= np.einsum("gllj->glj", self._prior)[:, :, None]
+        kept = in_tail / (1 + (gain * volume).sum(axis=2, keepdims=True))
+        weights = weights * ~(in_tail[:, :, None] | in_tail[:, None])
+        np.einsum("gllij->glij", weights)[...] += gain * kept
+        return weights, kept[:, :, 0]
+
+    def _covariance(
+        self, loaded: Array, kept: Array | None, other: tuple[Array, Array | None]
+    ) -> Array:
+        """Between two estimates: one as its weights times the noise, and as the prior it keeps."""
+        covariance = _summed(loaded, other[0])
+        if self._prior is not None and kept is not None and other[1] is not None:
+            covariance += kept[:, :, None] * self._prior * other[1][:, None]
+        return covariance
+
     @cached_property
-    def _today(self) -> Array:
+    def _today(self) -> tuple[Array, Array | None]:
         return self._estimator(0)
 
     @cached_property
     def parameter_covariance(self) -> Array:
         """(groups, lines, lines, ages): the covariances of today's estimates."""
-        return _summed(_times(self._today, self._noise), self._today)
+        weights, kept = self._today
+        return self._covariance(_times(weights, self._noise), kept, self._today)
 
     @cached_property
     def _estimation(self) -> Array:
@@ -98,8 +126,10 @@ class StepUncertainty(Uncertainty):
         before, opening = self._today, self.parameter_covariance
         for end in count(self._cells.per_year, self._cells.per_year):
             after = self._estimator(end)
-            with_residuals = _times(after, self._noise)
-            closing, carried = _summed(with_residuals, after), _summed(with_residuals, before)
+            with_residuals = _times(after[0], self._noise)
+            closing, carried = (
+                self._covariance(with_residuals, after[1], x) for x in (after, before)
+            )
             seen = self._loading * ((periods <= end) & (periods > end - self._cells.per_year))
             replaced = seen * self._volume
             revised = self._loading * self._volume * (periods > end)
@@ -118,10 +148,9 @@ class StepUncertainty(Uncertainty):
 
     def cashflow_variances(self) -> Array:
         cells = self._cells
-        weights = cells.future if cells.weights is None else cells.weights
         out = np.zeros((cells.shape[0] + 1, cells.horizon))
         for period in range(cells.horizon):
-            loading = self._weighted_loading(weights * (cells.periods == period + 1) * 1.0)
+            loading = self._weighted_loading(cells.reserve_weights * (cells.periods == period + 1))
             exposed = (loading * self._volume).sum(axis=2)
             pairs = self._process(loading).sum(axis=3)
             pairs += np.einsum("glj,glmj,gmj->glm", exposed, self.parameter_covariance, exposed)

@@ -8,7 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.floating]
 # numpy's stubs say that `any(axis=…)` may give a scalar. Any lets that in, and uses stay checked.
 Mask = NDArray[np.bool_] | Any
-Index = NDArray[np.int64]
+Index = NDArray[np.signedinteger]
+
+# A relative difference below this is rounding, between amounts that are in truth equal.
+ROUNDING = 1e-13
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Array:

@@ -8,14 +8,12 @@ from collections import defaultdict
 import pytest
 
 from reserving_jobs._cli.main import main
-from reserving_lib import METHODS
 from tests.support.data import BOOK, PUBLISHED
 
 FIGURES = defaultdict(list)
 with (PUBLISHED / "figures.csv").open() as file:
     for row in csv.DictReader(file):
-        if BOOK["cases"][row["case"]]["method"] in METHODS:
-            FIGURES[row["case"], row["table"]].append(row)
+        FIGURES[row["case"], row["table"]].append(row)
 
 
 def toml(value):

@@ -15,6 +15,7 @@ from reserving_lib._calendar import Grain
 from reserving_lib._errors import unknown
 from reserving_lib._methods.table import method_named
 from reserving_lib._options import NonNegative, Range, checked
+from reserving_lib._ulae import UlaeOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Columns:
     amount: str | None = None
     booked_date: str | None = None
     currency: str | None = None
+    report_date: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,23 +64,42 @@ class Spark:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Portfolio:
+class Choice:
+    """A method and its options."""
+
+    method: str = "chain_ladder"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    use_exposure: bool = False
+
+    def __post_init__(self) -> None:
+        if method_named(self.method, self.options).exposure is None and self.use_exposure:
+            raise ReservingError(f"{self.method} has no use for use_exposure")
+
+    @property
+    def takes_exposure(self) -> bool:
+        need = METHODS[self.method].exposure
+        return self.use_exposure if need == "optional" else need is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Choice):
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or self.method
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portfolio(Choice):
     lines: Sequence[str]
     grain: Grain = "year"
     development_grain: Grain | None = None
     year_end_month: Annotated[int, Range(1, 12)] = 12
     rolling_origins: bool = False
-    method: str = "chain_ladder"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    use_exposure: bool = False
-
-    def takes_exposure(self, method: str) -> bool:
-        need = METHODS[method].exposure
-        return self.use_exposure if need == "optional" else need is not None
-
-    @property
-    def uses_exposure(self) -> bool:
-        return self.takes_exposure(self.method)
+    compare: Sequence[str | Comparison] = ()
+    claim_counts: bool = False
+    ulae: UlaeOptions | None = None
 
     def __post_init__(self) -> None:
         if not self.lines or not all(line.strip() for line in self.lines):
@@ -86,7 +107,26 @@ class Portfolio:
         if self.rolling_origins and self.year_end_month != 12:
             raise ReservingError("rolling_origins end with the valuation date, not year_end_month")
         Calendar(grain=self.grain, development_grain=self.development_grain)
-        method_named(self.method, self.options)
+        super().__post_init__()
+        names = [self.method, *(choice.label for choice in self.comparisons)]
+        for name in {name for name in names if names.count(name) > 1}:
+            raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return [Comparison(method=c) if isinstance(c, str) else c for c in self.compare]
+
+    @property
+    def counts_claims(self) -> bool:
+        return self.claim_counts or (self.ulae is not None and self.ulae.reporting is None)
+
+    @property
+    def books_exposure(self) -> bool:
+        return self.takes_exposure
+
+    @property
+    def uses_exposure(self) -> bool:
+        return self.books_exposure or any(choice.takes_exposure for choice in self.comparisons)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,11 +164,15 @@ class Config:
         """The settings behind one portfolio's figures, as JSON, without any URL."""
         source = {k: v for k, v in asdict(self.warehouse).items() if not k.endswith("url")}
         settings = {"warehouse": source, "portfolio": asdict(self.portfolios[portfolio])}
-        return json.dumps(settings, default=str, ensure_ascii=False)
+        return json.dumps(settings, default=_plain, ensure_ascii=False)
 
     def fingerprint(self) -> str:
         records = [(name, self.record(name)) for name in self.portfolios]
         return hashlib.sha256(json.dumps(records).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def load_config(path: str | Path) -> Config:

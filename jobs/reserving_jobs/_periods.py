@@ -51,6 +51,10 @@ class Grid:
         """The first month of the origin that holds this month."""
         return month - (month - self.anchor) % self.origin_months
 
+    def starts(self, first: int) -> range:
+        """The first month of each origin, from the one that starts in month `first`."""
+        return range(first, month_number(self.valuation_date) + 1, self.origin_months)
+
     def label(self, start: int) -> str:
         """An origin's name. A fiscal year is named after the year in which it ends."""
         year_end = self.portfolio.year_end_month

@@ -3,14 +3,17 @@
 import numpy as np
 
 from reserving_lib._cells import Cells
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
 from reserving_lib._link_ratios import LinkRatios, pattern_of
 from reserving_lib._methods.checking import method
-from reserving_lib._results.fit import Development, Fit
+from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._sigma import SigmaTail
 from reserving_lib._steps import EstimationError, StepUncertainty
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, divide, previous
+from reserving_lib._types import divide, previous
 
 
 @method
@@ -19,6 +22,9 @@ def chain_ladder(
     *,
     estimation_error: EstimationError = "mack",
     sigma_tail: SigmaTail = "mack",
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
 ) -> Result:
     """The distribution-free chain ladder, on each line alone.
 
@@ -30,35 +36,39 @@ def chain_ladder(
 
     The one-year CDR is that of Merz and Wüthrich (2008), and its run-off that of their 2014 paper.
     """
-    cells = Cells(triangle)
-    ratios = LinkRatios(cells)
-    volume = previous(ratios.project(ratios.factor))
+    tails = ChosenTails(triangle, tail)
+    cells = Cells(triangle, inflation, tails.periods)
+    ratios = LinkRatios(cells, selection)
+    factor = ratios.factor
+    volume = previous(ratios.project(factor))
     needed = (cells.future & (volume != 0)).any(axis=1)
     ratios.check_factors(needed)
     ratios.note_latest()
     variance = ratios.variance(sigma_tail, needed)
-
-    def estimator(after: int) -> Array:
-        used = ratios.usable
-        if after:
-            used = used | (cells.future & (cells.periods <= after) & (volume > 0))
-        weight = divide(1.0, np.einsum("lij,lij->lj", volume, used))
-        return (used * weight[:, None])[:, None, None]
-
+    factor_variance = divide(variance, ratios.volume)
+    steps = tails.steps(cells, factor, (variance, factor_variance))
+    if steps:
+        factor, variance = factor * steps.factor, variance + steps.variance
+        factor_variance = factor_variance + steps.factor_variance
+        volume = previous(ratios.project(factor))
     conditional = estimation_error == "conditional"
     uncertainty = StepUncertainty(
         cells,
         volume=volume[:, None],
-        growth=ratios.factor[:, None],
-        noise=(np.abs(volume) * variance[:, None])[:, None, None],
-        estimator=estimator,
+        growth=factor[:, None],
+        noise=ratios.noise(variance, volume)[:, None, None],
+        estimator=lambda after: ratios.weights(after, volume)[:, None, None],
         compound=np.ones((cells.shape[0], 1), dtype=bool) if conditional else None,
+        prior=steps.factor_variance[:, None, None] if steps else None,
     )
-    development = Development(
-        pattern_of(ratios.factor),
-        ratios.factor,
-        sigma=np.sqrt(variance),
-        factor_se=np.sqrt(divide(variance, ratios.volume)),
+    return Result(
+        Fit(
+            "chain_ladder",
+            cells,
+            volume * (factor - 1)[:, None],
+            uncertainty,
+            Development(pattern_of(factor), factor, np.sqrt(variance), np.sqrt(factor_variance)),
+            Parameters(lines=steps.parameters if steps else {}),
+            ratios=ratios,
+        )
     )
-    projected = volume * (ratios.factor - 1)[:, None]
-    return Result(Fit("chain_ladder", cells, projected, uncertainty, development))

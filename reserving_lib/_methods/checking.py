@@ -6,9 +6,10 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from reserving_lib._errors import unknown
+from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._options import checked, hints_of
 from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
 
 P = ParamSpec("P")
 
@@ -33,6 +34,12 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
     @wraps(function)
     def checking(*arguments: P.args, **options: P.kwargs) -> Result:
         triangle = [options.pop("triangle")] if "triangle" in options else []
+        for given in (*arguments, *triangle)[:1]:
+            if not isinstance(given, Triangle):
+                raise ReservingError(
+                    f"a method takes a Triangle, not {type(given).__name__}; "
+                    "see Triangle.from_cumulative and read_triangle"
+                )
         # What overflows is found on the result, and given a reason there.
         with np.errstate(over="ignore", invalid="ignore"):
             return function(*arguments, *triangle, **check_options(function, options))  # type: ignore[arg-type]

@@ -8,6 +8,23 @@ from typing import Any, Literal
 from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.checking import check_options
+from reserving_lib._methods.credibility.bayesian import (
+    dirichlet,
+    exponential_dispersion,
+    gogol,
+    optimal_credibility,
+    poisson_gamma,
+)
+from reserving_lib._methods.credibility.fixed_weights import (
+    benktander,
+    bornhuetter_ferguson,
+    cape_cod,
+    poisson,
+)
+from reserving_lib._methods.credibility.gibbs import bayesian_poisson_gamma
+from reserving_lib._methods.credibility.hachemeister import hachemeister
+from reserving_lib._methods.credibility.structural import buhlmann_straub, kalman
+from reserving_lib._methods.enhanced_chain_ladder import enhanced_chain_ladder
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.multivariate.methods import (
     additive,
@@ -15,6 +32,8 @@ from reserving_lib._methods.multivariate.methods import (
     multivariate_chain_ladder,
 )
 from reserving_lib._results.result import Result
+
+INPUTS = ("exposure",)
 
 
 @dataclass(frozen=True)
@@ -46,6 +65,20 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             Method(multivariate_chain_ladder, joins_lines=True),
             Method(additive, exposure="volume", joins_lines=True),
             Method(combined, exposure="volume", joins_lines=True),
+            Method(enhanced_chain_ladder),
+            Method(poisson, msep=None, cdr=False),
+            Method(bornhuetter_ferguson, "prior_ultimate", None, cdr=False),
+            Method(benktander, "prior_ultimate", None, cdr=False),
+            Method(cape_cod, "volume", None, cdr=False),
+            Method(optimal_credibility, "prior_ultimate", "known_pattern", cdr=False),
+            Method(gogol, "prior_ultimate", "known_pattern", cdr=False),
+            Method(poisson_gamma, "prior_ultimate", "known_pattern", cdr=False),
+            Method(exponential_dispersion, "prior_ultimate", "known_pattern", cdr=False),
+            Method(dirichlet, "prior_ultimate", "known_pattern", cdr=False),
+            Method(bayesian_poisson_gamma, "prior_ultimate", cdr=False),
+            Method(buhlmann_straub, "optional", "known_pattern", cdr=False),
+            Method(hachemeister, "optional", "known_pattern", cdr=False),
+            Method(kalman, "optional", "known_pattern", cdr=False),
         )
     }
 )
@@ -55,7 +88,7 @@ def method_named(name: str, options: Mapping[str, Any]) -> Method:
     """The method, once its name and these options of a user's have passed its checks."""
     if name not in METHODS:
         raise unknown("method", name, METHODS)
-    if "exposure" in options:
-        raise ReservingError("exposure is a file or a table, and cannot be set as an option")
+    for given in options.keys() & INPUTS:
+        raise ReservingError(f"{given} is a file or a table, and cannot be set as an option")
     check_options(METHODS[name].function, options)
     return METHODS[name]

@@ -90,7 +90,7 @@ def _pairs(fit: Fit, kind: str, values: Array) -> pa.Table:
         kind=labels([kind], np.zeros(len(line))),
         line=labels(triangle.lines, group * size + line),
         other_line=labels(triangle.lines, group * size + other),
-        age=whole(np.array(triangle.ages)[age] if values.ndim == 4 else np.full(len(age), TOTAL)),
+        age=whole(np.array(fit.cells.ages)[age] if values.ndim == 4 else np.full(len(age), TOTAL)),
         correlation=by_age[where],
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError, some
+from reserving_lib._link_ratios import LinkRatios
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._types import Array
 
@@ -47,6 +48,8 @@ class Fit:
     correlations: the model's correlations between lines by kind, each as (groups, lines,
         lines), with a last axis of ages if they vary by age.
     without_dependence: the same model with no dependence, as a benchmark.
+    ratios: the link ratios that the fit selected, if it rests on any.
+    expected_to_date: what the model expects to be paid by now, if that is not the latest amount.
     tables: tables that only this method has, built on demand.
     """
 
@@ -59,12 +62,14 @@ class Fit:
     correlations: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, Callable[[], pa.Table]] = field(default_factory=dict)
     without_dependence: Callable[[], Fit] | None = None
+    ratios: LinkRatios | None = None
+    expected_to_date: Array | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 
     def __post_init__(self) -> None:
         notes = self.cells.notes
-        self.payments = self.cells.reserved(self.projected)
+        self.payments = self.cells.reserved(self.projected, self.expected_to_date)
         self.reserve = self.payments.sum(axis=2)
         overflow = ~np.isfinite(self.reserve)
         notes.add("failed", "overflow", "the projection is not finite", origins=overflow)

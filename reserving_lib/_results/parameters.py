@@ -35,7 +35,7 @@ def factors(fit: Fit) -> pa.Table:
     has_errors = ~cells.notes.no_errors[line]
     return table(
         line=labels(cells.triangle.lines, line),
-        age=np.array(cells.triangle.ages)[age],
+        age=np.array(cells.ages)[age],
         factor=onward(development.factor),
         sigma=np.where(has_errors, onward(development.sigma), np.nan),
         factor_se=np.where(has_errors, onward(development.factor_se), np.nan),
@@ -61,7 +61,7 @@ def parameters(fit: Fit) -> pa.Table:
         return table(
             line=labels(cells.triangle.lines, line),
             origin=labels(cells.triangle.origins, origin),
-            age=whole(np.append(cells.triangle.ages, TOTAL)[age]),
+            age=whole(np.append(cells.ages, TOTAL)[age]),
             name=labels([name], np.zeros(len(value))),
             value=np.array(value, dtype=float),
         )

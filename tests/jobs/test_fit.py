@@ -46,3 +46,10 @@ def test_a_mistake_is_named(arguments, message):
     done = run("fit", *arguments)
     assert (done.status, done.out) == (1, "")
     assert message in done.err
+
+
+def test_methods_says_what_each_needs_and_gives():
+    rows = {row["method"]: row for row in json.loads(run("methods", "--format", "json").out)}
+    assert (rows["cape_cod"]["needs"], rows["cape_cod"]["gives"]) == ("triangle, volume", "reserve")
+    assert rows["lognormal"]["gives"] == "reserve, MSEP, CDR, dependence"
+    assert "Theorem 4.5" in run("methods", "benktander").out

@@ -18,6 +18,7 @@ COLUMNS = {
     "accident_date": ("DATE", pa.date32()),
     "payment_date": ("DATE", pa.date32()),
     "booked_date": ("DATE", pa.date32()),
+    "report_date": ("DATE", pa.date32()),
     "amount": ("DECIMAL(18, 2)", pa.decimal128(18, 2)),
     "currency": ("TEXT", pa.string()),
 }

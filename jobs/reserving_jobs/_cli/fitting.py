@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from reserving_jobs._cli.output import FORMATS, print_table
-from reserving_lib import METHODS, ReservingError, Result, read_exposure, read_triangle
+from reserving_lib import ReservingError, Result, read_exposure, read_triangle
 from reserving_lib._errors import some
 from reserving_lib._methods.table import method_named
 from reserving_lib._results.result import TABLES
@@ -23,7 +23,9 @@ _MOST_WARNINGS = 10
 def register(commands: argparse._SubParsersAction) -> None:
     fit = commands.add_parser("fit", help="apply a method to the triangles in a file")
     fit.add_argument("file", metavar="FILE")
-    fit.add_argument("--method", default="chain_ladder", metavar="NAME", help=", ".join(METHODS))
+    fit.add_argument(
+        "--method", default="chain_ladder", metavar="NAME", help="see: reserving methods"
+    )
     fit.add_argument("--exposure", metavar="FILE", help="volumes or prior ultimates by origin")
     fit.add_argument(
         "--set",
@@ -72,9 +74,8 @@ def _fit(arguments: argparse.Namespace) -> None:
     elif arguments.exposure:
         options["exposure"] = read_exposure(arguments.exposure)
     elif method.exposure not in (None, "optional"):
-        raise ReservingError(
-            f"{arguments.method} needs --exposure FILE, with a column {method.exposure!r}"
-        )
+        column = "volume" if "loss_ratio" in options else method.exposure
+        raise ReservingError(f"{arguments.method} needs --exposure FILE, with a column {column!r}")
     result = method.function(read_triangle(arguments.file), **options)
     table = result.table(arguments.table)
     _warn(result, arguments.table)

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from reserving_jobs._cli import closing, fitting
+from reserving_jobs._cli import closing, fitting, methods
 from reserving_jobs._errors import TransientError
 from reserving_lib import ReservingError
 
@@ -41,6 +41,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     fitting.register(commands)
+    methods.register(commands)
     closing.register(commands)
     for command in commands.choices.values():
         command.allow_abbrev = False

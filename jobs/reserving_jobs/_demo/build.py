@@ -75,7 +75,7 @@ def _write_warehouse(path: Path) -> None:
             database.insert("main", "claim_payments", rows)
             written += len(rows)
         database.execute(
-            "CREATE TABLE exposure (line TEXT, origin INTEGER, volume DOUBLE, prior_ultimate DOUBLE)"
+            "CREATE TABLE exposure (line TEXT, origin INT, volume DOUBLE, prior_ultimate DOUBLE)"
         )
         database.insert("main", "exposure", _exposure())
 

@@ -4,7 +4,7 @@ It imports only PySpark and runs no Python on the executors, so that a cluster n
 installed. No row is collected to the driver. Months are numbers: year * 12 + month - 1.
 
 Reads, in the run folder:  payments.parquet, grids.parquet
-Writes:                    triangles/line=…/, faults/, samples/
+Writes:                    triangles/line=…/, counts/line=…/, faults/, samples/
 """
 
 import json
@@ -128,6 +128,22 @@ def _triangles(monthly: DataFrame, grids: DataFrame) -> DataFrame:
     )
 
 
+def _claims(payments: DataFrame) -> DataFrame:
+    """Each claim once, as its first known payment has it; `cents` is 100 for a claim."""
+    order = f.struct(f.coalesce("booked_date", "payment_date"), "payment_date", "payment_id")
+    reported = f.greatest("accident_date", f.coalesce("report_date", "payment_date"))
+    first = f.struct(
+        "visible", _month("accident_date").alias("accident"), _month(reported).alias("paid")
+    )
+    return (
+        payments.groupBy("line", "claim_id")
+        .agg(f.min_by(first, order).alias("first"))
+        .groupBy("line", "first.visible", "first.accident", "first.paid")
+        .agg(f.count("*").alias("payments"), (f.count("*") * 100).alias("cents"))
+        .toDF("line", "visible", "accident", "paid", "payments", "cents")
+    )
+
+
 def _first_day(month: Column) -> Column:
     return f.make_date(f.floor(month / 12).cast("int"), f.pmod(month, f.lit(12)) + 1, f.lit(1))
 
@@ -158,6 +174,13 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
         "visible", f.greatest(known, f.lit(plan["first_month"]))
     )
     faults = _faults(payments, plan["earliest_accident_date"])
+
+    def write(name: str, months: DataFrame) -> None:
+        cells = _triangles(months, grids).withColumn(
+            "format_version", f.lit(plan["format_version"])
+        )
+        cells.write.parquet(f"{folder}/{name}", "overwrite", partitionBy="line")
+
     try:
         monthly = _monthly(payments, grids, faults).cache()
         duplicates = _duplicates(payments, faults["missing_payment_id"])
@@ -174,9 +197,10 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
         counts.groupBy(*keys).agg(*totals).coalesce(1).write.parquet(
             f"{folder}/faults", "overwrite"
         )
-        _triangles(monthly, grids).withColumn(
-            "format_version", f.lit(plan["format_version"])
-        ).write.parquet(f"{folder}/triangles", "overwrite", partitionBy="line")
+        write("triangles", monthly)
+        if plan["counted_lines"]:
+            sound = payments.where(~reduce(or_, faults.values()))
+            write("counts", _claims(sound.where(f.col("line").isin(plan["counted_lines"]))))
         if not (monthly.where("faults > 0").isEmpty() and duplicates.isEmpty()):
             samples = _samples(payments, duplicates, faults)
             samples.coalesce(1).write.parquet(f"{folder}/samples", "overwrite")

@@ -3,6 +3,7 @@
 import logging
 from datetime import date
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ def check(config: Config, run: Run) -> None:
         *judge(PAYMENTS, lines, partial(_describe_payments, run)),
         *judge(RECONCILIATION, totals),
         *judge(TRIANGLES, cells),
-        *judge(EXPOSURE, _exposure(config, run)),
+        *(_softened(config, verdict) for verdict in judge(EXPOSURE, _exposure(config, run))),
     ]
     by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
         payment_count=("source_payments", "sum"),
@@ -90,6 +91,13 @@ def _lines(
         + some(f"{line!r} ({money(cents)})" for line, cents in others.cents.items())
     )
     return lines.reset_index()
+
+
+def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
+    """Exposure that only a comparison uses does not hold back the booked reserve."""
+    if verdict["status"] == "failed" and not config.portfolios[verdict["portfolio"]].books_exposure:
+        return verdict | {"status": "warning"}
+    return verdict
 
 
 def _exposure(config: Config, run: Run) -> pd.DataFrame:

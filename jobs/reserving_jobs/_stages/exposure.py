@@ -77,6 +77,10 @@ class ExposureRows:
     def exposure(self, grid: Grid, starts: Sequence[int]) -> Exposure:
         """Each row is spread evenly over its months. The newest origin's are grossed up."""
         lines, length = grid.portfolio.lines, grid.origin_months
+        if self.problem or any(
+            row["unreadable"] or row["overlaps"] for row in self.for_checks(grid)
+        ):
+            raise ReservingError(self.problem or "the exposure failed its checks")
         elapsed = month_number(grid.valuation_date) + 1 - starts[0]
         monthly = np.full((len(MEASURES), len(lines), len(starts) * length), np.nan)
         for number, line in enumerate(lines):

@@ -13,12 +13,13 @@ from reserving_jobs._config import Config
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
 from reserving_jobs._stages.exposure import ExposureRows
+from reserving_jobs._stages.extras import extra_tables
+from reserving_jobs._stages.inputs import Inputs
 from reserving_jobs._stages.shape import published_tables
-from reserving_jobs._stages.triangles import read_cells, to_triangle
 from reserving_jobs._stages.verdicts import VERDICTS, findings, judge
 from reserving_jobs._warehouse.store import conform
 from reserving_jobs._warehouse.tables import KEYS, PUBLISHED
-from reserving_lib import METHODS, ReservingError, Result
+from reserving_lib import ReservingError, Result
 
 
 @dataclass
@@ -48,11 +49,11 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
         if close := closes.get((verdict["valuation_date"], verdict["portfolio"])):
             close.verdicts.append(verdict)
 
-    figures = []
+    figures, exposure = [], ExposureRows.read(run)
     for close in closes.values():
         if not findings(close.checks, "failed"):
             try:
-                figures.append(_figures(close, _fit(config, run, close)))
+                figures.append(_figures(close, _fit(config, run, close, exposure)))
             except ReservingError as error:
                 close.error = str(error)
     for verdict in judge(RESULTS, pd.concat(figures)) if figures else ():
@@ -66,15 +67,14 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
         folder.write_json("outcome.json", outcome | {"totals": close.totals})
 
 
-def _fit(config: Config, run: Run, close: _Close) -> Result:
+def _fit(config: Config, run: Run, close: _Close, exposure: ExposureRows) -> Result:
     portfolio = config.portfolios[close.name]
-    grid = Grid(portfolio, close.day)
-    triangle, starts = to_triangle(grid, read_cells(run, portfolio.lines))
-    options = dict(portfolio.options)
-    if portfolio.uses_exposure:
-        options["exposure"] = ExposureRows.read(run).exposure(grid, starts)
-    result = METHODS[portfolio.method].function(triangle, **options)
-    tables, folder = published_tables(result, grid, starts), run.results(close.day, close.name)
+    inputs = Inputs(run, Grid(portfolio, close.day), exposure)
+    result = inputs.apply(portfolio)
+    tables = published_tables(result, inputs.grid, inputs.starts) | dict(
+        extra_tables(inputs, result)
+    )
+    folder = run.results(close.day, close.name)
     keys = (close.day, close.name, portfolio.method, run.id)
     constants = {column.name: value for column, value in zip(KEYS, keys, strict=True)}
     for table in PUBLISHED:

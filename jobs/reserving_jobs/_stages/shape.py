@@ -18,6 +18,12 @@ def with_level(rows: pa.Table) -> pa.Table:
     return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), by_line, overall))
 
 
+def with_constants(rows: pa.Table, **constants: object) -> pa.Table:
+    for name, value in constants.items():
+        rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
+    return rows
+
+
 def _by_line(rows: pa.Table) -> pa.Table:
     return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), "line", "portfolio"))
 

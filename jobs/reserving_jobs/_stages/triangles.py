@@ -36,6 +36,7 @@ def build_triangles(config: Config, run: Run) -> None:
 
     from reserving_jobs._spark import job, session
 
+    portfolios = [config.portfolios[name] for name in run.portfolios]
     grids = [
         {
             "line": line,
@@ -44,9 +45,9 @@ def build_triangles(config: Config, run: Run) -> None:
             "origin_months": grid.origin_months,
             "development_months": grid.development_months,
         }
-        for name in run.portfolios
+        for portfolio in portfolios
         for day in run.dates
-        for grid in [Grid(config.portfolios[name], day)]
+        for grid in [Grid(portfolio, day)]
         for line in grid.portfolio.lines
     ]
     run.folder.write_table("grids.parquet", pa.Table.from_pylist(grids, _GRIDS))
@@ -56,6 +57,7 @@ def build_triangles(config: Config, run: Run) -> None:
         "first_month": month_number(min(run.dates)),
         "earliest_accident_date": config.warehouse.earliest_accident_date.isoformat(),
         "format_version": FORMAT_VERSION,
+        "counted_lines": [line for p in portfolios if p.counts_claims for line in p.lines],
     }
     try:
         job.build(session.start(config.spark), plan)
@@ -74,9 +76,9 @@ def _spark_failure(text: str) -> Exception:
     )
 
 
-def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
+def read_cells(run: Run, lines: Sequence[str], kind: str = "triangles") -> dict[str, pa.Table]:
     """The cells of these lines on all of the run's dates. A line without payments has none."""
-    folder = run.folder / "triangles"
+    folder = run.folder / kind
     if not folder.exists():
         raise ReservingError(f"{folder.uri} is missing: run the close again")
     partitions = {
@@ -99,18 +101,21 @@ def start_months(cells: pa.Table) -> np.ndarray:
     return cells["origin_start"].to_numpy().astype("datetime64[M]").astype(int) + 1970 * 12
 
 
-def to_triangle(grid: Grid, by_line: dict[str, pa.Table]) -> tuple[Triangle, range]:
-    """A portfolio's triangle, and the first month of each of its origins."""
-    lines, calendar = grid.portfolio.lines, grid.calendar
-    parts = [on_date(by_line[line], grid.valuation_date) for line in lines]
-    now, first = month_number(grid.valuation_date), min(start_months(p).min() for p in parts)
-    starts = range(first, now + 1, grid.origin_months)
-    shape = (len(lines), len(starts), (now - first) // grid.development_months + 1)
+def first_start(grid: Grid, by_line: dict[str, pa.Table]) -> int:
+    months = [start_months(on_date(cells, grid.valuation_date)) for cells in by_line.values()]
+    return int(np.concatenate(months).min(initial=grid.start(month_number(grid.valuation_date))))
+
+
+def to_triangle(grid: Grid, by_line: dict[str, pa.Table], starts: range) -> Triangle:
+    """A portfolio's triangle, on the origins that start in these months."""
+    lines, step = grid.portfolio.lines, grid.development_months
+    shape = (len(lines), len(starts), (month_number(grid.valuation_date) - starts[0]) // step + 1)
     check_size(*shape)
     values = np.full(shape, np.nan)
-    for line, cells in enumerate(parts):
-        origin = (start_months(cells) - first) // grid.origin_months
-        age = (cells["age"].to_numpy() - 1) // grid.development_months
-        values[line, origin, age] = cells["cumulative_cents"].to_numpy() / 100
+    for number, line in enumerate(lines):
+        cells = on_date(by_line[line], grid.valuation_date)
+        origin = (start_months(cells) - starts[0]) // grid.origin_months
+        age = (cells["age"].to_numpy() - 1) // step
+        values[number, origin, age] = cells["cumulative_cents"].to_numpy() / 100
     origins = map(grid.label, starts)
-    return Triangle.from_cumulative(values, lines=lines, origins=origins, calendar=calendar), starts
+    return Triangle.from_cumulative(values, lines=lines, origins=origins, calendar=grid.calendar)

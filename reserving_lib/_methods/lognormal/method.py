@@ -11,6 +11,9 @@ import numpy as np
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
 from reserving_lib._link_ratios import pattern_of
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.lognormal.dense import DensePosterior
@@ -23,6 +26,7 @@ from reserving_lib._methods.lognormal.observations import (
     observe,
     shifts,
     with_moments,
+    with_tail,
 )
 from reserving_lib._methods.lognormal.posterior import DiagonalPosterior, Predictive
 from reserving_lib._methods.lognormal.sensitivity import sensitivity
@@ -58,6 +62,9 @@ def lognormal(
     exposure: Exposure | None = None,
     shift: Shift = 0.0,
     independent: bool = False,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
 ) -> Result:
     """The Bayesian log-normal chain ladder, with dependence between lines and calendar periods.
 
@@ -83,6 +90,8 @@ def lognormal(
     shift: a constant added to the cumulative amounts, so that zeros have a logarithm; "auto"
         takes each line's mean amount by origin.
     independent: fit each line alone.
+    selection: leaves link ratios out; it sets no `average` and no `factors`.
+    tail: adds ages whose Θ has only a prior. Its `sigma` is that of the tail's log link ratio.
     """
     if covariance is not None:
         _refuse_beside(
@@ -92,7 +101,10 @@ def lognormal(
             correlation=correlation,
             sigma=sigma,
             independent=independent or None,
+            tail=tail,
         )
+    if np.ndim(tau):
+        _refuse_beside("a matrix tau", tail=tail)
     if correlation is not None:
         _refuse_beside("correlation", dependence=dependence, rho=rho)
     if first_column == "condition":
@@ -113,6 +125,9 @@ def lognormal(
         exposure=exposure,
         shift=shift,
         independent=independent,
+        selection=selection,
+        tail=tail,
+        inflation=inflation,
     )
     return Result(model.fit())
 
@@ -139,23 +154,30 @@ class _Model:
     exposure: Exposure | None
     shift: Shift
     independent: bool
+    selection: Selections
+    tail: Tails
+    inflation: Inflation | None
 
     def fit(self) -> Fit:
-        cells = Cells(self.triangle)
+        tails = ChosenTails(self.triangle, self.tail)
+        cells = Cells(self.triangle, self.inflation, tails.periods)
         lines = cells.shape[0]
         size = lines // cells.groups(self.independent)
         shift = shifts(cells, self.shift)
-        data = observe(cells, shift, self.first_column, self.exposure, joined=size > 1)
+        data = observe(
+            cells, shift, self.first_column, self.exposure, self.selection, joined=size > 1
+        )
         estimates: dict[str, Array] = {"shift": shift} if shift.any() else {}
         if self.covariance is not None:
             return self._dense_fit(cells, data, self.covariance, estimates)
         data = with_moments(cells, data, self.mu, self.sigma, self.sigma_tail)
+        data = with_tail(cells, data, tails, estimates)
         parts = [slice(start, start + size) for start in range(0, lines, size)]
         structures = self._structures(cells, data, parts, estimates)
         if any(structure.shared.any() for structure in structures):
             note_growth(cells, data)
         groups = [
-            DiagonalPosterior(data.part(part), structure, self._prior_precision(cells, part))
+            DiagonalPosterior(data.part(part), structure, self._prior_precision(cells, data, part))
             for part, structure in zip(parts, structures, strict=True)
         ]
         theta_variance = np.vstack([np.einsum("ljlj->lj", g.theta_covariance) for g in groups])
@@ -179,10 +201,11 @@ class _Model:
             return positive_definite(self.tau, size, "tau, the prior covariance T,")
         return np.eye(size) * np.square(self.tau)
 
-    def _prior_precision(self, cells: Cells, part: slice) -> Array:
+    def _prior_precision(self, cells: Cells, data: Observations, part: slice) -> Array:
         lines, _, ages = cells.shape
         if not np.ndim(self.tau):
-            return np.eye((part.stop - part.start) * ages) / np.square(self.tau)
+            variance = np.where(cells.in_tail, data.tail_variance, np.square(self.tau))
+            return np.diag(1 / variance[part].T.ravel())
         kept = np.arange(ages * lines).reshape(ages, lines)[:, part].ravel()
         return np.linalg.inv(self._prior(cells)[np.ix_(kept, kept)])
 
@@ -212,7 +235,7 @@ class _Model:
     ) -> list[float]:
         size, found = parts[0].stop, []
         for part in parts:
-            group, prior = data.part(part), self._prior_precision(cells, part)
+            group, prior = data.part(part), self._prior_precision(cells, data, part)
 
             def likelihood(rho: float, group: Observations = group, prior: Array = prior) -> float:
                 structure = Structure.named(self.dependence, rho, size)

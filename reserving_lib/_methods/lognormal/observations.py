@@ -9,6 +9,8 @@ import numpy as np
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure, aligned, positive_where_claims, with_claims
+from reserving_lib._judgement.selection import Selected, Selections
+from reserving_lib._judgement.tail import ChosenTails
 from reserving_lib._link_ratios import note_zero_latest
 from reserving_lib._options import Matrix, NonNegative, Vector, per_line
 from reserving_lib._sigma import SigmaTail, complete_variances
@@ -31,6 +33,7 @@ class Observations:
     latest: Array  # with the shift
     mu: Array
     sigma: Array
+    tail_variance: Array  # of Θ, at the ages of the tail
 
     def part(self, lines: slice) -> "Observations":
         return Observations(**{name: values[lines] for name, values in vars(self).items()})
@@ -46,7 +49,12 @@ def shifts(cells: Cells, shift: Shift) -> Array:
 
 
 def observe(
-    cells: Cells, shift: Array, first_column: bool, exposure: Exposure | None, joined: bool
+    cells: Cells,
+    shift: Array,
+    first_column: bool,
+    exposure: Exposure | None,
+    selection: Selections,
+    joined: bool,
 ) -> Observations:
     """The log link ratios, with `mu` and `sigma` still zero."""
     modelled = cells.present & (with_claims(cells) | (shift > 0)[:, None])
@@ -62,16 +70,23 @@ def observe(
     levels = np.log(np.where(cells.observed & (amounts > 0), amounts, 1.0))
     logs = levels - previous(levels)
     seen = cells.stepped & modelled[..., None]
-    seen[..., 0] &= first_column
+    selected, first = Selected(cells, selection), seen[..., 0] & first_column
+    selected.refuse("lognormal", factors=True)
+    seen[..., 0] = False
+    seen = selected.kept(seen)
+    seen[..., 0] = first
     if first_column and exposure is not None:
         volume = aligned(exposure, "volume", cells, modelled)
         positive_where_claims(volume, "volume", cells, modelled)
         seen[..., 0] &= volume > 0
+        volume = volume if cells.prices is None else volume / cells.prices[..., 0]
         logs[..., 0] -= np.log(np.where(volume > 0, volume, 1.0))
     zeros = np.zeros((cells.shape[0], cells.shape[2]))
     future = cells.future & modelled[..., None]
     period = _common_period(cells) if joined else cells.periods
-    return Observations(logs, seen, future, period, cells.latest + shift[:, None], zeros, zeros)
+    return Observations(
+        logs, seen, future, period, cells.latest + shift[:, None], zeros, zeros, zeros
+    )
 
 
 def _common_period(cells: Cells) -> Index:
@@ -79,8 +94,9 @@ def _common_period(cells: Cells) -> Index:
     fitted = ~cells.notes.failed[:, None]
     open_origins = cells.open & fitted
     leading = np.where(open_origins.any(axis=0), open_origins, cells.present & fitted)
-    first = np.where(leading, cells.periods[..., 0], 0).min(axis=0)
-    return np.broadcast_to(first[:, None] + np.arange(cells.shape[2]), cells.shape)
+    periods = np.where(leading[..., None], cells.periods, cells.shape[2]).min(axis=0)
+    ahead = np.where(cells.future & fitted[..., None], cells.periods, 0).max(axis=0)
+    return np.broadcast_to(np.where(ahead > 0, ahead, periods), cells.shape)
 
 
 def with_moments(
@@ -89,7 +105,7 @@ def with_moments(
     """Fills in `mu` and `sigma`, given or estimated, and drops the lines that have failed."""
     notes = cells.notes
     count = data.seen.sum(axis=1)
-    needed = data.future.any(axis=1)
+    needed = data.future.any(axis=1) & ~cells.in_tail
     mean = divide((data.logs * data.seen).sum(axis=1), count)
     squares = ((data.logs - mean[:, None]) ** 2 * data.seen).sum(axis=1)
     given_mu, given_sigma = _by_age(cells, mu, "mu"), _by_age(cells, sigma, "sigma")
@@ -129,6 +145,28 @@ def with_moments(
     return replace(data, seen=seen, future=data.future & fitted, mu=centre, sigma=deviation)
 
 
+def with_tail(
+    cells: Cells, data: Observations, tails: ChosenTails, estimates: dict[str, Array]
+) -> Observations:
+    """Gives the tail's ages a prior whose mean growth is the tail factor."""
+    factor = np.exp(data.mu + data.sigma**2 / 2)
+    errors = data.sigma**2, divide((factor * data.sigma) ** 2, data.seen.sum(axis=1))
+    steps = tails.steps(cells, factor, errors)
+    if steps is None:
+        return data
+    estimates |= steps.parameters
+    # The floors keep a tail that is given as certain among the random steps.
+    variance = steps.share * np.nan_to_num(steps.parameters["tail_sigma"])[:, None] ** 2
+    variance = np.maximum(variance, _FLAT**2) * cells.in_tail
+    prior = np.maximum(steps.factor_variance / steps.factor**2, _FLAT**2) * cells.in_tail
+    return replace(
+        data,
+        mu=data.mu + np.log(steps.factor) - (variance + prior) / 2,
+        sigma=data.sigma + np.sqrt(variance),
+        tail_variance=prior,
+    )
+
+
 def _by_age(cells: Cells, value: ByAge | None, name: str) -> Array:
     """(lines, ages), with NaN for a line that is to be estimated."""
     lines = cells.triangle.lines
@@ -143,7 +181,7 @@ def _by_age(cells: Cells, value: ByAge | None, name: str) -> Array:
     for line, row in enumerate(per_line(value, lines, name)):
         if row is None:
             continue
-        numbers, ages = np.asarray(row), cells.final_age[line] + 1
+        numbers, ages = np.asarray(row), cells.last_age[line] + 1
         if len(numbers) < ages:
             raise ReservingError(
                 f"{name} has {len(numbers)} values for line {lines[line]!r}, which has {ages} "

@@ -29,9 +29,7 @@ class LognormalUncertainty(Uncertainty):
         latest = np.stack([group.data.latest for group in groups])[..., None]
         growth = np.stack([g.mean.cumsum(axis=2) + g.cumulative_variance / 2 for g in groups])
         self._expected = latest * np.exp(growth)
-        self._weights = self._future * (
-            1.0 if cells.weights is None else cells.weights.reshape(self._future.shape)
-        )
+        self._weights = self._future * cells.reserve_weights.reshape(self._future.shape)
         carried = -np.diff(self._weights, append=0.0) * self._expected * self._future
         self._size = carried.sum(axis=3)
         self._loading = divide(sum_from(carried), self._size[..., None])

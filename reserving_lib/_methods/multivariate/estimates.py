@@ -11,7 +11,7 @@ from reserving_lib._cells import Cells
 from reserving_lib._methods.multivariate.weighting import Weighting, repaired, smallest_eigenvalue
 from reserving_lib._notes import Notes, Severity
 from reserving_lib._sigma import SigmaTail, complete_variances, mack_rule
-from reserving_lib._types import Array, Mask, divide
+from reserving_lib._types import ROUNDING, Array, Mask, divide
 
 # Closer to singular than this, weighting by the inverse follows noise: the iteration then drives
 # the correlation to ±1, and the estimation error to nothing.
@@ -39,6 +39,15 @@ class Estimates:
     known: Mask  # (lines, ages): the variances that the data give
     weighting: Weighting
     convergence: dict[str, float]
+
+    def like_average(self, variance: Array) -> Array:
+        """Covariances with these variances (lines, ages), and all ages' correlations pooled."""
+        given = np.nan_to_num(self.correlation).sum(axis=3)
+        scale = divide(1.0, np.sqrt(np.einsum("gll->gl", given)))
+        pooled = given * scale[:, None] * scale[:, :, None]
+        np.einsum("gll->gl", pooled)[...] = 1.0
+        root = np.sqrt(variance).reshape(len(pooled), -1, variance.shape[1])
+        return root[:, None] * root[:, :, None] * pooled[..., None]
 
 
 class _Covariances:
@@ -68,7 +77,7 @@ class _Covariances:
         """The standard deviations as (groups, lines, ages), and the unrepaired correlations."""
         steps = self._steps
         residual = divide(steps.outcome - steps.volume * parameter[:, None], self._root)
-        residual[np.abs(residual) * self._root <= 1e-13 * np.abs(steps.outcome)] = 0.0
+        residual[np.abs(residual) * self._root <= ROUNDING * np.abs(steps.outcome)] = 0.0
         sample = divide(self._pairs(residual, residual), self._divisor * (self.count >= 2))
         own = np.einsum("gllj->glj", sample).reshape(parameter.shape)
         variance = complete_variances(own, self.known, steps.usable.any(axis=1), self._rule, notes)

@@ -5,9 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._cells import Cells
 from reserving_lib._errors import unknown
 from reserving_lib._exposure import Exposure
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.multivariate.model import Model
 from reserving_lib._options import Count, Whole
@@ -29,15 +31,26 @@ def multivariate_chain_ladder(
     sigma_tail: SigmaTail = "mack",
     extrapolate_last: Whole | Mapping[str, Whole] = 0,
     independent: bool = False,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
 ) -> Result:
     """Chain ladders whose link ratios of one origin and age are correlated between lines.
 
     This is `combined` with no additive line, and has its options.
     """
     model = Model(
-        estimator, iterations, estimation_error, sigma_tail, extrapolate_last, independent
+        estimator,
+        iterations,
+        estimation_error,
+        sigma_tail,
+        extrapolate_last,
+        independent,
+        selection,
+        tail,
+        inflation,
     )
-    return Result(model.fit("multivariate_chain_ladder", Cells(triangle), False, None))
+    return Result(model.fit("multivariate_chain_ladder", triangle, False, None))
 
 
 @method
@@ -50,14 +63,27 @@ def additive(
     sigma_tail: SigmaTail = "mack",
     extrapolate_last: Whole | Mapping[str, Whole] = 0,
     independent: bool = False,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
 ) -> Result:
     """Incremental loss ratios on a volume, correlated between lines.
 
     This is `combined` with every line additive, and has its options. The errors of the cash flows
     are those of Ludwig and Schmidt (2010).
     """
-    model = Model(estimator, iterations, "mack", sigma_tail, extrapolate_last, independent)
-    return Result(model.fit("additive", Cells(triangle), True, exposure))
+    model = Model(
+        estimator,
+        iterations,
+        "mack",
+        sigma_tail,
+        extrapolate_last,
+        independent,
+        selection,
+        tail,
+        inflation,
+    )
+    return Result(model.fit("additive", triangle, True, exposure))
 
 
 @method
@@ -72,6 +98,9 @@ def combined(
     sigma_tail: SigmaTail = "mack",
     extrapolate_last: Whole | Mapping[str, Whole] = 0,
     independent: bool = False,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
 ) -> Result:
     """The chain ladder on some lines and the additive method on others, correlated.
 
@@ -87,16 +116,28 @@ def combined(
     extrapolate_last: the number of last ages whose variances, and the covariances with them, are
         extrapolated even where they could be estimated; one number, or one for each line.
     independent: fit each line alone.
+    selection: applies to the chain-ladder lines, and sets no `average`.
+    tail: multiplies the cumulative amount, in an additive line too. Tails are correlated as the
+        lines are on average over the ages.
     """
-    cells = Cells(triangle)
     if additive_lines is None:
         additive_lines = _lines_with_volume(triangle, exposure)
     for line in set(additive_lines) - set(triangle.lines):
         raise unknown("additive line", line, triangle.lines)
     model = Model(
-        estimator, iterations, estimation_error, sigma_tail, extrapolate_last, independent
+        estimator,
+        iterations,
+        estimation_error,
+        sigma_tail,
+        extrapolate_last,
+        independent,
+        selection,
+        tail,
+        inflation,
     )
-    return Result(model.fit("combined", cells, np.isin(triangle.lines, additive_lines), exposure))
+    return Result(
+        model.fit("combined", triangle, np.isin(triangle.lines, additive_lines), exposure)
+    )
 
 
 def _lines_with_volume(triangle: Triangle, exposure: Exposure | None) -> Sequence[str]:

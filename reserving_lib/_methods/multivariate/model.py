@@ -8,13 +8,17 @@ import numpy as np
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure, aligned, positive_where_claims
-from reserving_lib._link_ratios import LinkRatios, note_no_variance, pattern_of
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._link_ratios import LinkRatios, note_no_variance
 from reserving_lib._methods.multivariate.estimates import Estimates, Steps, estimate
 from reserving_lib._options import per_line
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._sigma import SigmaTail
 from reserving_lib._steps import EstimationError, StepUncertainty
-from reserving_lib._types import Array, Mask, divide, previous
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, at_age, divide, previous
 
 
 @dataclass(frozen=True)
@@ -25,14 +29,28 @@ class Model:
     sigma_tail: SigmaTail
     extrapolate_last: int | Mapping[str, int]
     independent: bool
+    selection: Selections
+    tail: Tails
+    inflation: Inflation | None
 
-    def fit(self, name: str, cells: Cells, kind: Mask | bool, exposure: Exposure | None) -> Fit:
+    def fit(
+        self, name: str, triangle: Triangle, kind: Mask | bool, exposure: Exposure | None
+    ) -> Fit:
         """`kind` is true for the additive lines."""
         if self.estimator == "simple" and self.iterations:
             raise ReservingError('estimator = "simple" leaves no use for iterations')
+        tails = ChosenTails(triangle, self.tail)
+        cells = Cells(triangle, self.inflation, tails.periods)
         additive = np.broadcast_to(kind, cells.shape[0])
         groups = cells.groups(self.independent)
-        ratios = LinkRatios(cells, ~additive)
+        ratios = LinkRatios(cells, self.selection, ~additive)
+        ratios.selected.refuse(name)
+        cells.notes.add(
+            "warning",
+            "selection_unused",
+            "an additive line has no link ratios to select",
+            lines=additive & ratios.selected.lines,
+        )
         steps = _steps(cells, ratios, additive, exposure)
         needed = (cells.future & (_volumes(ratios, steps, ratios.factor) != 0)).any(axis=1)
         ratios.check_factors(needed)
@@ -41,62 +59,91 @@ class Model:
             "failed",
             "no_increment",
             "no increment with a volume is observed at this age",
-            ages=needed & additive[:, None] & ~steps.usable.any(axis=1),
+            ages=needed & additive[:, None] & ~cells.in_tail & ~steps.usable.any(axis=1),
         )
         steps = replace(steps, usable=steps.usable & ~cells.notes.failed[:, None, None])
         last = [
             n or 0
             for n in per_line(self.extrapolate_last, cells.triangle.lines, "extrapolate_last")
         ]
-        trusted = np.arange(cells.shape[2]) <= (cells.final_age - last)[:, None]
+        trusted = np.arange(cells.shape[2]) <= (cells.last_age - last)[:, None]
         passes = 0 if self.estimator == "simple" else self.iterations
         found = estimate(cells, steps, groups, trusted, self.sigma_tail, passes)
         note_no_variance(cells, needed.any(axis=1) & ~found.known.any(axis=1))
-        fit = self._assemble(name, cells, steps, found, _volumes(ratios, steps, found.parameter))
+        fit = _assemble(name, ratios, steps, found, tails, self.estimation_error == "conditional")
         if groups < cells.shape[0]:
             alone = replace(self, independent=True)
-            fit.without_dependence = lambda: alone.fit(name, cells.fresh(), kind, exposure)
+            fit.without_dependence = lambda: alone.fit(name, triangle, kind, exposure)
         return fit
 
-    def _assemble(
-        self, name: str, cells: Cells, steps: Steps, found: Estimates, volume: Array
-    ) -> Fit:
-        additive = steps.additive[:, None]
-        grouped = (len(found.covariance), -1, *cells.shape[1:])
-        spread = np.sqrt(np.abs(volume)).reshape(grouped)
-        growth = np.where(additive, 1.0, found.parameter)
 
-        def estimator(after: int) -> Array:
-            seen = cells.future & (cells.periods <= after) & (volume > 0)
-            return found.weighting.weights(volume, steps.usable | seen)
+def _assemble(
+    name: str,
+    ratios: LinkRatios,
+    steps: Steps,
+    found: Estimates,
+    tails: ChosenTails,
+    conditional: bool,
+) -> Fit:
+    cells, additive = ratios.cells, steps.additive[:, None]
+    groups, ages = len(found.covariance), cells.shape[2]
+    grouped = (groups, -1, *cells.shape[1:])
+    parameter = np.where(ratios.by_hand, ratios.factor, found.parameter)
+    volume, covariance, prior = _volumes(ratios, steps, parameter), found.covariance, None
+    growth = np.where(additive, 1.0, parameter)
+    projected = volume * (parameter - ~additive)[:, None]
+    paid = np.where(additive, parameter.cumsum(axis=1), growth.cumprod(axis=1))
+    factor = np.where(additive, divide(paid, previous(paid), 1.0), growth)
 
-        conditional = self.estimation_error == "conditional"
-        uncertainty = StepUncertainty(
-            cells,
-            volume=volume.reshape(grouped),
-            growth=growth.reshape(grouped[0], -1, cells.shape[2]),
-            noise=spread[:, :, None] * spread[:, None] * found.covariance[:, :, :, None],
-            estimator=estimator,
-            compound=~additive.reshape(grouped[0], -1) if conditional else None,
-        )
-        error = np.sqrt(np.einsum("gllj->glj", uncertainty.parameter_covariance).clip(0))
-        paid = found.parameter.cumsum(axis=1)
-        development = Development(
-            np.where(additive, divide(paid, paid[:, -1:], np.nan), pattern_of(growth)),
-            np.where(additive, divide(paid, previous(paid), np.nan), growth),
-            sigma=np.sqrt(np.einsum("gllj->glj", found.covariance)).reshape(growth.shape),
-            factor_se=np.where(additive, np.nan, error.reshape(growth.shape)),
-            loss_ratio=np.where(additive, found.parameter, np.nan),
-        )
-        return Fit(
-            name,
-            cells,
-            volume * (found.parameter - ~additive)[:, None],
-            uncertainty,
-            development,
-            Parameters(portfolio=found.convergence),
-            correlations={"cell": found.correlation},
-        )
+    def estimator(after: int) -> Array:
+        seen = cells.future & (cells.periods <= after) & (volume > 0)
+        used = np.where(additive[..., None], steps.usable | seen, ratios.used_after(after, volume))
+        return found.weighting.weights(volume, used & ~cells.notes.failed[:, None, None])
+
+    # An additive line's errors are restated as a chain ladder's, to read its tail's from.
+    own = np.einsum("gllj->glj", covariance).reshape(-1, ages)
+    scale = np.where(additive, divide(1.0, np.abs(previous(paid))), 1.0)
+    alone = divide(own * scale**2, (steps.volume * steps.usable).sum(axis=1))
+    tail = tails.steps(cells, factor, (own * scale, alone))
+    if tail:
+        reached = cells.latest + (projected * cells.future).sum(axis=2)
+        in_tail = reached[..., None] * previous(tail.factor.cumprod(axis=1), 1.0)[:, None]
+        volume = np.where(cells.in_tail[:, None], in_tail, volume)
+        projected = projected + in_tail * (tail.factor - 1)[:, None]
+        growth, factor = growth * tail.factor, factor * tail.factor
+        paid = paid * tail.factor.cumprod(axis=1)
+        covariance = covariance + found.like_average(tail.variance)
+        prior = found.like_average(tail.factor_variance)
+    spread = np.sqrt(np.abs(volume)).reshape(grouped)
+    uncertainty = StepUncertainty(
+        cells,
+        volume=volume.reshape(grouped),
+        growth=growth.reshape(groups, -1, ages),
+        noise=spread[:, :, None] * spread[:, None] * covariance[:, :, :, None],
+        estimator=estimator,
+        compound=~additive.reshape(groups, -1) if conditional else None,
+        prior=prior,
+    )
+    error = np.sqrt(np.einsum("gllj->glj", uncertainty.parameter_covariance).clip(0))
+    development = Development(
+        divide(paid, paid[:, -1:], np.nan),
+        factor,
+        sigma=np.sqrt(np.einsum("gllj->glj", covariance)).reshape(growth.shape),
+        factor_se=np.where(additive & ~cells.in_tail, np.nan, error.reshape(growth.shape)),
+        loss_ratio=np.where(additive & ~cells.in_tail, parameter, np.nan),
+    )
+    expected = steps.volume[..., 0] * at_age(paid[:, None], cells.latest_age)
+    return Fit(
+        name,
+        cells,
+        projected,
+        uncertainty,
+        development,
+        Parameters(portfolio=found.convergence, lines=tail.parameters if tail else {}),
+        correlations={"cell": found.correlation},
+        ratios=ratios,
+        expected_to_date=np.where(additive, expected, cells.latest),
+    )
 
 
 def _steps(cells: Cells, ratios: LinkRatios, additive: Mask, exposure: Exposure | None) -> Steps:
@@ -105,6 +152,8 @@ def _steps(cells: Cells, ratios: LinkRatios, additive: Mask, exposure: Exposure 
         wanted = cells.present & additive[:, None]
         volume = aligned(exposure, "volume", cells, wanted)
         positive_where_claims(volume, "volume", cells, wanted)
+        # A volume is priced at the start of its origin.
+        volume = volume if cells.prices is None else volume / cells.prices[..., 0]
     kind = additive[:, None, None]
     return Steps(
         additive=additive,

@@ -1,0 +1,1 @@
+"""What an actuary sets by hand, for any method: inflation, selections and tails."""

@@ -1,0 +1,156 @@
+"""The Poisson-gamma model with an unknown pattern."""
+
+from typing import Annotated
+
+import numpy as np
+
+from reserving_lib._exposure import Exposure
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.credibility.mixture import Mixture, prior_ultimates
+from reserving_lib._options import Positive, Range, Whole
+from reserving_lib._pattern import GivenPattern, Pattern
+from reserving_lib._results.cellwise import NO_CDR, GivenUncertainty
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._results.uncertainty import Split, same_origin_blocks
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, divide
+
+_CHAINS = 20
+_CONVERGED = 1.05
+
+
+@method
+def bayesian_poisson_gamma(
+    triangle: Triangle,
+    *,
+    exposure: Exposure | None = None,
+    prior_cv: Positive | None = None,
+    dispersion: Positive | None = None,
+    alpha: Positive = 1.0,
+    pattern: GivenPattern = None,
+    draws: Annotated[int, Range(200, 1_000_000)] = 20_000,
+    seed: Whole = 0,
+    inflation: Inflation | None = None,
+) -> Result:
+    """`poisson_gamma` with a Dirichlet prior on the pattern, by Gibbs sampling.
+
+    Wüthrich and Merz's lecture notes, Model 4.44, for increments in units of the dispersion. The
+    MSEP covers the pattern. The parameter `r_hat` is the largest split R̂ of any level or share,
+    over 20 chains, and `monte_carlo_se` is the sampling error of the line's reserve.
+
+    prior_cv: the coefficient of variation of the prior ultimate; estimated unless given.
+    dispersion: an increment's variance over its mean; 1 for counts, and estimated unless given.
+    alpha, pattern: the sum of the Dirichlet parameters, and its mean; flat unless given.
+    draws, seed: the draws that are kept. Half as many again are discarded first.
+    """
+    found = Pattern(triangle, pattern, None, None, inflation)
+    cells, mixture = found.cells, Mixture(found, prior_ultimates(found, exposure), 1.0)
+    lines, origins, ages = cells.shape
+    typical = divide(mixture.prior.sum(axis=1), (mixture.prior > 0).sum(axis=1))
+    given = None if dispersion is None else 1.0
+    within = mixture.settled(given, mixture.within_variance, "dispersion")
+    # Without any noise the sampler's counts would overflow.
+    unit = np.maximum(within, 1e-9) * typical if dispersion is None else within * dispersion
+    between = mixture.between_variance(divide(unit, typical), 1.0)
+    between = mixture.settled(prior_cv, between, "prior_cv").clip(1e-9)
+    used = cells.stepped & (mixture.prior > 0)[..., None]
+    counts = divide(cells.increments * used, unit[:, None, None])
+    message = "a Poisson model cannot take a negative sum of increments"
+    cells.notes.add("failed", "negative_sum", message, origins=counts.sum(axis=2) < -1e-9)
+    cells.notes.add("failed", "negative_sum", message, ages=counts.sum(axis=1) < -1e-9)
+    cells.notes.add(
+        "failed",
+        "pattern_not_rising",
+        "the pattern falls",
+        ages=(found.step < 0) & (pattern is not None),
+    )
+
+    expected, estimation = np.zeros(cells.shape), np.zeros((lines, origins, origins))
+    flows, paid = np.zeros((lines + 1, cells.horizon)), np.zeros((lines, ages))
+    r_hat, sampling = np.full((2, lines), np.nan)
+    for line in np.flatnonzero(~cells.notes.failed & (typical > 0)):
+        rows, columns = np.flatnonzero(mixture.prior[line]), np.arange(cells.final_age[line] + 1)
+        grid, start = np.ix_(rows, columns), found.step[line, columns].clip(0)
+        level, share = _sample(
+            counts[line][grid],
+            used[line][grid],
+            shape=1 / between[line],
+            mean=mixture.prior[line, rows] / unit[line],
+            prior=alpha * (np.full(len(columns), 1 / len(columns)) if pattern is None else start),
+            start=start / start.sum(),
+            steps=draws // _CHAINS,
+            seed=seed,
+        )
+        r_hat[line] = max(_split_r_hat(level), _split_r_hat(share))
+        level, share = unit[line] * level.reshape(-1, len(rows)), share.reshape(-1, len(columns))
+        expected[line][grid], paid[line, columns] = level.T @ share / len(level), share.mean(axis=0)
+        weights = cells.reserve_weights[line][grid]
+        reserves = level * (share @ weights.T)
+        estimation[line][np.ix_(rows, rows)] = np.cov(reserves, rowvar=False)
+        sampling[line] = (
+            reserves.sum(axis=1).reshape(-1, _CHAINS).mean(axis=0).std(ddof=1) / _CHAINS**0.5
+        )
+        for ahead in range(cells.horizon):
+            due = weights * (cells.periods[line][grid] == ahead + 1)
+            process = unit[line] * (due**2 * expected[line][grid]).sum()
+            flows[line, ahead] = process + ((level @ due) * share).sum(axis=1).var()
+    flows[-1] = flows.sum(axis=0)
+    message = f"R̂ is above {_CONVERGED}, so the chains have not converged; take more draws"
+    cells.notes.add("warning", "not_converged", message, lines=r_hat > _CONVERGED)
+    process = unit[:, None] * (cells.reserve_weights**2 * expected).sum(axis=2)
+    split = Split.of(same_origin_blocks(process[:, None, None]), estimation[:, None, :, None])
+    estimates = {
+        "prior_cv": between**0.5,
+        "dispersion": unit,
+        "r_hat": r_hat,
+        "monte_carlo_se": sampling,
+    }
+    return Result(
+        Fit(
+            "bayesian_poisson_gamma",
+            cells,
+            expected,
+            GivenUncertainty(split, NO_CDR, flows),
+            Development(paid.cumsum(axis=1)),
+            Parameters(lines=estimates, origins={"level": expected.sum(axis=2)}),
+            expected_to_date=(expected * ~cells.future).sum(axis=2),
+        )
+    )
+
+
+def _sample(
+    counts: Array,
+    seen: Mask,
+    *,
+    shape: float,
+    mean: Array,
+    prior: Array,
+    start: Array,
+    steps: int,
+    seed: int,
+) -> tuple[Array, Array]:
+    """Levels and shares, each (steps, chains, …). Drawing the unseen cells makes both conjugate."""
+    random, warm_up = np.random.default_rng(seed), steps // 2
+    by_origin, by_age = counts.sum(axis=1).clip(0), counts.sum(axis=0).clip(0)
+    share = np.tile(start, (_CHAINS, 1))
+    levels, shares = np.empty((steps, _CHAINS, len(mean))), np.empty((steps, *share.shape))
+    for step in range(-warm_up, steps):
+        level = random.gamma(shape + by_origin, 1 / (shape / mean + share @ seen.T))
+        share = random.standard_gamma(prior + by_age + random.poisson(share * (level @ ~seen)))
+        share = divide(share, share.sum(axis=1, keepdims=True))
+        if step >= 0:
+            levels[step], shares[step] = level, share
+    return levels, shares
+
+
+def _split_r_hat(draws: Array) -> float:
+    """The potential scale reduction of Gelman and Rubin, on the halves of each chain."""
+    half = len(draws) // 2
+    halves = np.concatenate([draws[:half], draws[half : 2 * half]], axis=1)
+    within, between = (
+        halves.var(axis=0, ddof=1).mean(axis=0),
+        halves.mean(axis=0).var(axis=0, ddof=1),
+    )
+    return float(np.sqrt((half - 1) / half + divide(between, within).max()))

@@ -1,0 +1,163 @@
+"""Credibility on the coefficients of a regression over the ages."""
+
+from typing import Literal
+
+import numpy as np
+
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.credibility.mixture import Mixture, diagonal, volumes
+from reserving_lib._options import Matrix, NonNegative, Vector
+from reserving_lib._pattern import GivenPattern, Pattern
+from reserving_lib._results.cellwise import KNOWN_PATTERN, CellUncertainty
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, divide
+
+
+@method
+def hachemeister(
+    triangle: Triangle,
+    *,
+    exposure: Exposure | None = None,
+    design: Literal["tilted", "hoerl", "pattern"] | Matrix = "tilted",
+    prior_mean: Vector | None = None,
+    sigma: NonNegative | None = None,
+    tau: Matrix | None = None,
+    delta: NonNegative = 1.0,
+    pattern: GivenPattern = None,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """Each origin's increments follow a regression on the age, with coefficients of its own.
+
+    Wüthrich and Merz's lecture notes, Theorem 4.58, in a form that also holds for origins with
+    fewer ages than coefficients. An increment's variance is σ² times the pattern's share, and ages
+    where that is not positive are not fitted. The notes warn that the model is unstable.
+
+    design: "hoerl" for (1, log(j + 1), j) of (4.230); "tilted" for that times the pattern, which
+        is a Hoerl curve to first order around it; "pattern" for Bühlmann-Straub; or a matrix with a
+        row for each age.
+    prior_mean: the mean coefficients; estimated, with their error counted, unless given.
+    sigma, tau: σ, and the covariance matrix T of the coefficients; (4.231) unless given.
+    exposure, delta, pattern: as in `buhlmann_straub`.
+    """
+    found = Pattern(triangle, pattern, selection, tail, inflation)
+    cells, mixture = found.cells, Mixture(found, volumes(found, exposure), delta)
+    rows = _design(design, found)
+    size = rows.shape[2]
+    used = cells.stepped & (found.step > 0)[:, None] & (mixture.prior > 0)[..., None]
+    weight = divide(used * mixture.size[..., None], found.step[:, None])
+    amounts = divide(cells.increments, mixture.prior[..., None])
+    normal = np.einsum("lij,ljp,ljq->lipq", weight, rows, rows)
+    score = np.einsum("lij,ljp->lip", weight * amounts, rows)
+    inverse = np.linalg.pinv(normal, rcond=1e-12, hermitian=True)
+    own = np.einsum("lipq,liq->lip", inverse, score)
+    full = np.linalg.matrix_rank(normal, rtol=1e-12, hermitian=True) == size
+    residual = amounts - np.einsum("ljp,lip->lij", rows, own)
+    freedom = (used.sum(axis=2) - size) * full
+    each = divide((weight * residual**2).sum(axis=2), freedom)
+    within = mixture.settled(
+        sigma, divide(each.sum(axis=1), (freedom > 0).sum(axis=1), np.nan), "sigma"
+    )
+    message = f"no origin has the {size} ages with payments that the design needs"
+    cells.notes.add(
+        "failed",
+        "too_few_observations",
+        message,
+        lines=~full.any(axis=1) & cells.open.any(axis=1) & ~cells.empty & (prior_mean is None),
+    )
+    if tau is None:
+        between = _between(mixture, own, inverse * within[:, None, None, None], full)
+    else:
+        between = np.broadcast_to(_covariance(np.asarray(tau), size), (len(rows), size, size))
+
+    # A σ of nothing makes the weights infinite, and one this small gives the same limit.
+    floor = np.maximum(within, 1e-14 * np.abs(mixture.observed).max(axis=1) ** 2)
+    precision = divide(1.0, floor, 1.0)[:, None, None]
+    normal, score = normal * precision[..., None], score * precision
+    kept = np.linalg.inv(np.eye(size) + between[:, None] @ normal)  # 1 − A of (4.218)
+    mean_covariance = np.linalg.pinv((normal @ kept).sum(axis=1), rcond=1e-13)
+    mean = np.einsum("lpq,lirq,lir->lp", mean_covariance, kept, score)
+    if prior_mean is not None:
+        if len(np.asarray(prior_mean)) != size:
+            raise ReservingError(f"prior_mean needs {size} coefficients")
+        mean, mean_covariance = np.broadcast_to(prior_mean, mean.shape), 0 * mean_covariance
+    coefficients = np.einsum("lipq,liq->lip", kept, mean[:, None] + score @ between)
+    expected = mixture.prior[..., None] * np.einsum("ljp,lip->lij", rows, coefficients)
+
+    def estimation(weights: Array) -> Array:
+        loading = mixture.prior[..., None] * (weights @ rows)
+        through = np.einsum("lip,lipq->liq", loading, kept)
+        shared = through @ mean_covariance @ through.swapaxes(1, 2)
+        return shared + diagonal(np.einsum("lip,lpq,liq->li", through, between, loading))
+
+    noise = (
+        divide(mixture.prior**2 * within[:, None], mixture.size)[..., None]
+        * np.abs(found.step)[:, None]
+    )
+    paid = np.einsum("ljp,lp->lj", rows, mean).cumsum(axis=1)
+    negative = cells.open & ((expected * cells.future).sum(axis=2) < 0) & (found.to_date < 1)
+    cells.notes.add(
+        "warning", "negative_reserve", "the regression gives a negative reserve", origins=negative
+    )
+    return Result(
+        Fit(
+            "hachemeister",
+            cells,
+            expected,
+            CellUncertainty(cells, noise, estimation, KNOWN_PATTERN),
+            Development(divide(paid, paid[:, -1:], np.nan)),
+            Parameters(
+                lines={"sigma": within**0.5}
+                | {f"mean_{p}": mean[:, p] for p in range(size)}
+                | {f"tau_{p}": between[:, p, p].clip(0) ** 0.5 for p in range(size)},
+                origins={f"coefficient_{p}": coefficients[..., p] for p in range(size)},
+            ),
+            ratios=found.ratios,
+            expected_to_date=(expected * ~cells.future).sum(axis=2),
+        )
+    )
+
+
+def _design(design: str | Matrix, pattern: Pattern) -> Array:
+    """(lines, ages, coefficients), and 0 past a line's last age."""
+    age = np.arange(pattern.cells.shape[2])
+    rows = np.column_stack([np.ones(len(age)), np.log1p(age), age / pattern.cells.per_year])
+    if not isinstance(design, str):
+        rows = np.asarray(design, dtype=float)
+        if len(rows) != len(age) or np.linalg.matrix_rank(rows) < rows.shape[1]:
+            raise ReservingError(
+                f"design needs a row for each of the {len(age)} ages and independent columns"
+            )
+    elif design != "hoerl":
+        return pattern.step[..., None] * (rows if design == "tilted" else rows[:, :1])
+    return rows * (age <= pattern.cells.final_age[:, None])[..., None]
+
+
+def _covariance(matrix: Array, size: int) -> Array:
+    if matrix.shape != (size, size) or not np.allclose(matrix, matrix.T):
+        raise ReservingError(f"tau must be a symmetric {size} × {size} matrix")
+    if np.linalg.eigvalsh(matrix)[0] < -1e-12 * np.abs(matrix).max():
+        raise ReservingError("tau is not positive semi-definite")
+    return matrix
+
+
+def _between(mixture: Mixture, own: Array, noise: Array, full: Mask) -> Array:
+    """T of (4.231), from the origins that have their own regression."""
+    count = full.sum(axis=1)[:, None, None]
+    own = own * full[..., None]
+    centred = (own - divide(own.sum(axis=1, keepdims=True), count)) * full[..., None]
+    matrix = divide(centred.swapaxes(1, 2) @ centred, count - 1)
+    matrix -= divide((noise * full[..., None, None]).sum(axis=1), count)
+    mixture.settled(None, np.where(count[:, 0, 0] > 1, 0.0, np.nan), "tau")
+    values, vectors = np.linalg.eigh(matrix)
+    message = "the estimate of tau had negative eigenvalues, which are set to zero"
+    mixture.pattern.cells.notes.add("warning", "variance_floored", message, lines=values[:, 0] < 0)
+    return (vectors * values.clip(0)[:, None]) @ vectors.swapaxes(1, 2)

@@ -1,0 +1,154 @@
+"""The mixtures that learn the prior's level from the other origins."""
+
+import numpy as np
+
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.credibility.mixture import (
+    Mixture,
+    diagonal,
+    has_priors,
+    volumes,
+)
+from reserving_lib._options import NonNegative, Positive
+from reserving_lib._pattern import GivenPattern, Pattern
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, divide
+
+
+def _collective(mixture: Mixture, within: Array, between: Array) -> tuple[Array, Array]:
+    """The homogeneous mean of (4.178), and the variance of its error."""
+    credibility = mixture.credibility(within, between)
+    total = credibility.sum(axis=1)
+    mean = np.where(
+        total > 0, divide((credibility * mixture.observed).sum(axis=1), total), mixture.mean
+    )
+    return mean, np.where(
+        total > 0, divide(between, total), divide(within, mixture.weight.sum(axis=1))
+    )
+
+
+@method
+def buhlmann_straub(
+    triangle: Triangle,
+    *,
+    exposure: Exposure | None = None,
+    homogeneous: bool = True,
+    prior_mean: Positive | None = None,
+    delta: NonNegative = 1.0,
+    sigma: NonNegative | None = None,
+    tau: NonNegative | None = None,
+    pattern: GivenPattern = None,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """Linear credibility between each origin's chain ladder and the mean of all origins.
+
+    Wüthrich and Merz's lecture notes, Estimator 4.50. The homogeneous total includes the
+    covariance from the shared mean, which their Tables 4.16 and 4.18 leave out.
+
+    exposure: prior ultimates, or else volumes, that the levels are relative to. Without it, all
+        origins have one prior.
+    homogeneous: estimate the mean level, and count its error; or take it as known.
+    prior_mean: the known mean: 1 for prior ultimates, and otherwise the estimate, unless given.
+    delta: an origin's relative variance falls with its prior to this power.
+    sigma, tau: the standard deviations within an origin of the mean prior, and between origins;
+        (4.197) and (4.200) unless given.
+    pattern: as in `bornhuetter_ferguson`.
+    """
+    if homogeneous and prior_mean is not None:
+        raise ReservingError("prior_mean needs homogeneous = false")
+    found = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(found, volumes(found, exposure), delta)
+    within = mixture.settled(sigma, mixture.within_variance, "sigma")
+    between = mixture.settled(tau, mixture.between_variance(within), "tau")
+    credibility = mixture.credibility(within, between)
+    mean, mean_variance = _collective(mixture, within, between)
+    errors = diagonal(between[:, None] * (1 - credibility))
+    if homogeneous:
+        errors += (
+            (1 - credibility)[:, None] * (1 - credibility)[..., None] * mean_variance[:, None, None]
+        )
+    elif prior_mean or has_priors(exposure):
+        mean = np.full_like(mean, prior_mean or 1.0)
+    else:
+        message = "no prior_mean is given, so the estimated mean is taken as known"
+        found.cells.notes.add("warning", "mean_estimated", message)
+    return Result(
+        mixture.fit(
+            "buhlmann_straub",
+            credibility,
+            mixture.level(credibility, mean),
+            mixture.uncertainty(within[:, None], errors),
+            mean=mean,
+            sigma=within**0.5,
+            tau=between**0.5,
+        )
+    )
+
+
+@method
+def kalman(
+    triangle: Triangle,
+    *,
+    exposure: Exposure | None = None,
+    prior_mean: Positive | None = None,
+    delta: NonNegative = 1.0,
+    sigma: NonNegative | None = None,
+    tau: NonNegative | None = None,
+    drift: NonNegative | None = None,
+    pattern: GivenPattern = None,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """Credibility with a level that takes a random walk from origin to origin.
+
+    Gerber and Jones (1975), as Theorem 4.66 of Wüthrich and Merz's lecture notes. Each origin
+    learns from itself and the older ones. The MSEP follows from the filter's variances.
+
+    prior_mean, tau: the first origin's prior mean and standard deviation; unless given, the
+        Bühlmann-Straub mean and `drift`, as in the notes' Example 4.70.
+    drift: the standard deviation of a step; (4.262) unless given. That formula subtracts σ² for
+        all origins where one fewer would be unbiased; it is kept, as the notes' table uses it.
+    exposure, delta, sigma, pattern: as in `buhlmann_straub`.
+    """
+    found = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(found, volumes(found, exposure), delta)
+    within = mixture.settled(sigma, mixture.within_variance, "sigma")
+    total, origin = mixture.weight.sum(axis=1), np.arange(found.cells.shape[1])
+    share = divide(mixture.weight, total[:, None])
+    reach = np.einsum("li,ik,lk->l", share, (origin[:, None] - origin).clip(0), share)
+    excess = mixture.spread(mixture.mean) - divide(mixture.counted.sum(axis=1) * within, total)
+    step = mixture.settled(drift, divide(excess, reach, np.nan), "drift")
+    between = np.nan_to_num(mixture.between_variance(within)).clip(0)
+    start = (
+        _collective(mixture, within, between)[0] if prior_mean is None else 0 * step + prior_mean
+    )
+    mean, variance = start, step if tau is None else 0 * step + tau**2
+    credibility, level = np.zeros((2, *share.shape))
+    errors = np.zeros((*share.shape, len(origin)))
+    for i in origin:
+        credibility[:, i] = gain = mixture.credibility(within, variance)[:, i]
+        level[:, i] = mean = mean + gain * (mixture.observed[:, i] - mean)
+        errors[:, i, :i] = errors[:, :i, i] = errors[:, i - 1, :i] * (1 - gain)[:, None]
+        errors[:, i, i] = variance * (1 - gain)
+        variance = errors[:, i, i] + step * found.cells.present[:, i]
+    uncertainty = mixture.uncertainty(within[:, None], errors)
+    return Result(
+        mixture.fit(
+            "kalman",
+            credibility,
+            level,
+            uncertainty,
+            mean=start,
+            sigma=within**0.5,
+            drift=step**0.5,
+        )
+    )

@@ -1,0 +1,144 @@
+"""The chain ladder with an error that no volume diversifies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from reserving_lib._arrow import table
+from reserving_lib._cells import Cells
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._link_ratios import LinkRatios, note_no_variance, pattern_of
+from reserving_lib._methods.checking import method
+from reserving_lib._notes import Notes
+from reserving_lib._options import NonNegative
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._results.rows import Rows
+from reserving_lib._sigma import SigmaTail, complete_variances
+from reserving_lib._steps import EstimationError, StepUncertainty
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, divide, previous, product_after
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_PASSES = 20
+
+
+@method
+def enhanced_chain_ladder(
+    triangle: Triangle,
+    *,
+    prediction_cv: NonNegative = 0.05,
+    estimator: Literal["iterated", "simple"] = "iterated",
+    estimation_error: EstimationError = "mack",
+    sigma_tail: SigmaTail = "mack",
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """The chain ladder with a prediction error that does not shrink with volume.
+
+    Given C, the next cumulative amount has mean f·C and variance σ²·C + a²·f²·C². Wüthrich and
+    Merz's lecture notes, Model 3.16 and Estimator 3.24. `process_se` holds both terms, and the
+    table `errors` shows them apart.
+
+    prediction_cv: the coefficient of variation of an origin's reserve at infinite volume, which
+        sets a by (3.143). One triangle cannot estimate it.
+    estimator: "iterated" weights by the variances (Approach 1); "simple" by volume (Approach 2).
+    estimation_error, sigma_tail: as in `chain_ladder`.
+    """
+    tails = ChosenTails(triangle, tail)
+    cells = Cells(triangle, inflation, tails.periods)
+    ratios = LinkRatios(cells, selection)
+    ratios.selected.refuse("enhanced_chain_ladder")
+    needed = (cells.future & (previous(ratios.project(ratios.factor)) != 0)).any(axis=1)
+    ratios.check_factors(needed)
+    ratios.note_latest()
+    known = ratios.count >= 2
+    note_no_variance(cells, needed.any(axis=1) & ~known.any(axis=1))
+    a_squared = _prediction_variances(ratios.factor, prediction_cv)
+    squares = divide((ratios.base**2 * ratios.usable).sum(axis=1), ratios.volume)
+    explained = a_squared * divide(ratios.volume - squares, np.maximum(ratios.count - 1, 0))
+
+    def variances(factor: Array, notes: Notes) -> Array:
+        own = np.maximum(ratios.sample_variance - explained * factor**2, 0)  # (3.145)
+        return complete_variances(own, known, ratios.count > 0, sigma_tail, notes)
+
+    def weights(volume: Array, used: Mask, variance: Array, factor: Array) -> Array:
+        """(3.115), as what each cumulative amount adds to the factor."""
+        spread = variance[:, None] + (a_squared * factor**2)[:, None] * volume
+        weight = used * (divide(1.0, spread, 1.0) if estimator == "iterated" else 1.0)
+        return divide(weight, (weight * volume).sum(axis=1, keepdims=True))
+
+    factor = ratios.factor
+    for _ in range(_PASSES if estimator == "iterated" else 0):
+        weight = weights(ratios.base, ratios.usable, variances(factor, Notes(triangle)), factor)
+        found = (weight * cells.values).sum(axis=1) + divide(ratios.from_zero, ratios.volume)
+        factor = np.where((ratios.count > 0) & ~ratios.by_hand, found, ratios.factor)
+    variance = variances(factor, cells.notes)
+    weight = weights(ratios.base, ratios.usable, variance, factor)
+    past = ratios.base * (variance[:, None] + (a_squared * factor**2)[:, None] * ratios.base)
+    factor_variance = (weight**2 * past).sum(axis=1)
+    steps = tails.steps(cells, factor, (variance, factor_variance))
+    if steps:
+        factor, variance = factor * steps.factor, variance + steps.variance
+        factor_variance = factor_variance + steps.factor_variance
+
+    volume = previous(ratios.project(factor))
+    later = np.where(cells.future, product_after(1 + a_squared)[:, None], 1.0)  # (3.111)
+    process = np.abs(volume) * variance[:, None] * later
+    prediction = volume**2 * (a_squared * factor**2)[:, None] * later
+
+    def uncertainty(noise: Array) -> StepUncertainty:
+        conditional = estimation_error == "conditional"
+        return StepUncertainty(
+            cells,
+            volume=volume[:, None],
+            growth=factor[:, None],
+            noise=noise[:, None, None],
+            estimator=lambda after: weights(
+                volume, ratios.used_after(after, volume), variance, factor
+            )[:, None, None],
+            compound=np.ones((cells.shape[0], 1), dtype=bool) if conditional else None,
+            prior=steps.factor_variance[:, None, None] if steps else None,
+        )
+
+    def errors() -> pa.Table:
+        rows, split = Rows(fit), fit.uncertainty.ultimate()
+        return table(
+            **rows.keys(),
+            process_se=rows.errors(uncertainty(process).ultimate().process),
+            prediction_se=rows.errors(uncertainty(prediction).ultimate().process),
+            estimation_se=rows.errors(split.estimation if split else None),
+            se=rows.errors(fit.uncertainty.total),
+        )
+
+    fit = Fit(
+        "enhanced_chain_ladder",
+        cells,
+        volume * (factor - 1)[:, None],
+        uncertainty(process + prediction),
+        Development(pattern_of(factor), factor, np.sqrt(variance), np.sqrt(factor_variance)),
+        Parameters(
+            lines=steps.parameters if steps else {},
+            ages={"a": np.sqrt(np.roll(a_squared, -1, axis=1))},
+        ),
+        tables={"errors": errors},
+        ratios=ratios,
+    )
+    return Result(fit)
+
+
+def _prediction_variances(factor: Array, cv: float) -> Array:
+    """a² of each step, from (3.140) and (3.143). Where the reserve grows with age it is 0."""
+    target = (cv * (1 - np.nan_to_num(pattern_of(factor), nan=1.0))) ** 2
+    a_squared, reached = np.zeros_like(factor), np.zeros(len(factor))
+    for age in range(factor.shape[1] - 1, 0, -1):
+        a_squared[:, age] = np.maximum(target[:, age - 1] - reached, 0) / (1 + reached)
+        reached = np.maximum(reached, target[:, age - 1])
+    return a_squared

@@ -1,0 +1,148 @@
+"""A development pattern, the chain ladder's or the user's, and the reserves that it spreads."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from reserving_lib._calendar import development_months
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError, some
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._link_ratios import LinkRatios
+from reserving_lib._options import NonNegative, Vector, for_every_line
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._triangle import MAX_PERIODS, Triangle
+from reserving_lib._types import Array, Mask, at_age, divide, previous, product_after
+
+Shares = Vector | Mapping[str, NonNegative]
+GivenPattern = Shares | Mapping[str, Shares] | None
+
+
+class Pattern:
+    """paid: (lines, ages) the cumulative share β. step: its increments γ.
+
+    to_date: (lines, origins) the share at each origin's latest age.
+    """
+
+    def __init__(
+        self,
+        triangle: Triangle,
+        given: GivenPattern,
+        selection: Selections,
+        tail: Tails,
+        inflation: Inflation | None,
+    ) -> None:
+        self.ratios: LinkRatios | None = None
+        self._parameters: Mapping[str, Array] = {}
+        if given is None:
+            tails = ChosenTails(triangle, tail)
+            self.cells = Cells(triangle, inflation, tails.periods)
+            self.paid = self._estimate(selection, tails)
+        elif selection is not None or tail is not None:
+            raise ReservingError("pattern leaves no use for a selection or a tail")
+        else:
+            self.cells, self.paid = given_pattern(triangle, given, inflation)
+        self.step: Array = self.paid - previous(self.paid)
+        self.to_date: Array = at_age(self.paid[:, None], self.cells.latest_age)
+
+    def _estimate(self, selection: Selections, tails: ChosenTails) -> Array:
+        cells = self.cells
+        ratios = self.ratios = LinkRatios(cells, selection)
+        # Where every origin starts from nothing there is no factor, but the share before is 0.
+        from_nothing = (ratios.volume == 0) & (ratios.from_zero > 0) & ~ratios.by_hand
+        factor = ratios.factor
+        if steps := tails.steps(cells, factor):
+            factor, self._parameters = factor * steps.factor, steps.parameters
+        started = product_after(1.0 - from_nothing)
+        needed = cells.future.any(axis=1) & (started > 0) & ~from_nothing & ~cells.empty[:, None]
+        ratios.check_factors(needed)
+        cells.notes.add(
+            "failed",
+            "factor_not_positive",
+            "the factor is zero or less, so it gives no pattern",
+            ages=factor <= 0,
+        )
+        return started * product_after(divide(1.0, np.abs(factor), 1.0))
+
+    def require(self, origins: Mask) -> None:
+        """Fails the lines in which these origins need a pattern, and no amount gives one."""
+        if self.ratios is not None:
+            message = (
+                "every amount is zero, so there is no pattern to spread the exposure; give one"
+            )
+            lacking = self.cells.empty & (origins & self.cells.open).any(axis=1)
+            self.cells.notes.add("failed", "no_pattern", message, lines=lacking)
+
+    def real(self, ultimate: Array) -> Array:
+        """A nominal ultimate in today's money."""
+        prices = self.cells.prices
+        return (
+            ultimate if prices is None else divide(ultimate, (prices * self.step[:, None]).sum(2))
+        )
+
+    def fit(
+        self,
+        method: str,
+        level: Array,
+        uncertainty: Uncertainty,
+        lines: Mapping[str, Array] | None = None,
+        origins: Mapping[str, Array] | None = None,
+    ) -> Fit:
+        """The fit in which each origin's future payments are its `level` times the pattern."""
+        return Fit(
+            method,
+            self.cells,
+            level[..., None] * self.step[:, None],
+            uncertainty,
+            Development(self.paid, divide(self.paid, previous(self.paid), np.nan)),
+            Parameters(lines={**self._parameters, **(lines or {})}, origins=origins or {}),
+            ratios=self.ratios,
+            expected_to_date=level * self.to_date,
+        )
+
+
+def given_pattern(
+    triangle: Triangle, given: Shares | Mapping[str, Shares], inflation: Inflation | None
+) -> tuple[Cells, Array]:
+    """The cells, with columns added to the pattern's end, and the pattern at their ages."""
+    curves = pattern_curves(triangle, given, "pattern")
+    step, observed = development_months(triangle.calendar), Cells(triangle)
+    ends = np.array([ages[-1] for ages, _ in curves])
+    beyond = -((np.array(triangle.ages)[observed.last_age] - ends) // step)
+    cells = Cells(triangle, inflation, beyond.clip(0).astype(np.int64))
+    between = np.stack([~np.isin(cells.ages, ages) & (cells.ages < ages[-1]) for ages, _ in curves])
+    message = "the pattern has no share at this age; it is interpolated linearly"
+    cells.notes.add("warning", "pattern_interpolated", message, ages=between)
+    return cells, np.stack([np.interp(cells.ages, *curve) for curve in curves])
+
+
+def pattern_curves(
+    triangle: Triangle, given: Shares | Mapping[str, Shares], name: str
+) -> list[tuple[Array, Array]]:
+    """For each line, ages in months from 0 and the cumulative shares at them."""
+    by_age = isinstance(given, Mapping) and all(np.isscalar(value) for value in given.values())
+    each = [given] * len(triangle.lines) if by_age else for_every_line(given, triangle.lines, name)
+    step, curves = development_months(triangle.calendar), []
+    for shares in each:
+        if isinstance(shares, Mapping):
+            if wrong := [age for age in shares if not age.isdecimal() or not int(age)]:
+                raise ReservingError(f"{name}: {some(map(repr, wrong))} is no age in months")
+            points = sorted((int(age), share) for age, share in shares.items())
+        elif triangle.ages[0] != step:
+            raise ReservingError(
+                f"{name} is a list, which is for the ages {step}, {2 * step}, …, but the triangle "
+                f"has {some(triangle.ages, 2)}: give a table of shares by age in months"
+            )
+        else:
+            points = [(step * n, share) for n, share in enumerate(np.asarray(shares), start=1)]
+        ages, values = np.array([(0, 0.0), *points], dtype=float).T
+        if abs(values[-1] - 1) > 1e-6 or (values < 0).any() or ages[-1] > step * MAX_PERIODS:
+            raise ReservingError(
+                f"{name} holds cumulative shares, which are not negative and end with 1 within "
+                f"{MAX_PERIODS:,} periods; it has {some(values[1:])}"
+            )
+        curves.append((ages, values / values[-1]))
+    return curves

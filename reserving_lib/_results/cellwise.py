@@ -1,0 +1,64 @@
+"""The errors of models whose cells are independent, given their parameters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._results.uncertainty import Split, Uncertainty, same_origin_blocks
+from reserving_lib._types import Array
+
+NO_CDR = "this method defines no one-year CDR"
+KNOWN_PATTERN = (
+    f"the MSEP takes the pattern as known, so it is not comparable with Mack's; {NO_CDR}"
+)
+
+
+class CellUncertainty(Uncertainty):
+    """noise: the variance of each future cell around its true mean.
+
+    estimation: given a weight for each cell, the covariances (lines, origins, origins) of the
+        errors in the origins' weighted sums of means.
+    apart: whether the two are errors in their own right, and not only terms of the total.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        noise: Array,
+        estimation: Callable[[Array], Array],
+        reason: str = NO_CDR,
+        apart: bool = True,
+    ) -> None:
+        super().__init__(reason)
+        self._cells, self._noise, self._estimation, self._apart = cells, noise, estimation, apart
+
+    def ultimate(self) -> Split:
+        weights = self._cells.reserve_weights
+        process = same_origin_blocks((weights**2 * self._noise).sum(axis=2)[:, None, None])
+        split = Split.of(process, self._estimation(weights)[:, None, :, None])
+        return split if self._apart else Split(split.total)
+
+    def cashflow_variances(self) -> Array:
+        cells = self._cells
+        out = np.zeros((cells.shape[0] + 1, cells.horizon))
+        for period in range(cells.horizon):
+            weights = cells.reserve_weights * (cells.periods == period + 1)
+            process = (weights**2 * self._noise).sum(axis=(1, 2))
+            out[:-1, period] = process + self._estimation(weights).sum(axis=(1, 2))
+        out[-1] = out[:-1].sum(axis=0)
+        return out
+
+
+class GivenUncertainty(Uncertainty):
+    """Errors that a method has already worked out."""
+
+    def __init__(self, split: Split, reason: str, cashflows: Array | None = None) -> None:
+        super().__init__(reason)
+        self._split, self._cashflows = split, cashflows
+
+    def ultimate(self) -> Split:
+        return self._split
+
+    def cashflow_variances(self) -> Array | None:
+        return self._cashflows
