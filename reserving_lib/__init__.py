@@ -6,6 +6,7 @@ The names below are the library's whole public surface.
 from reserving_lib._calendar import Calendar
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
+from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.read import read_exposure, read_triangle
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Exclusion, Selection
@@ -45,6 +46,7 @@ __all__ = [
     "METHODS",
     "Calendar",
     "Correlation",
+    "Dialect",
     "Exclusion",
     "Exposure",
     "Inflation",

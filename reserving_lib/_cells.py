@@ -93,8 +93,8 @@ class Cells:
 
     def _note_shape(self) -> None:
         add = self.notes.add
-        for remark in self.triangle._remarks:
-            add("warning", "file", remark)
+        for severity, remark in self.triangle._remarks:
+            add(severity, "file", remark)
         add("failed", "no_data", "the line has no observed cell", lines=~self.present.any(axis=1))
         add("warning", "all_zero", "every amount is zero", lines=self.empty)
         add("warning", "missing_origin", "no data; taken as no claims", origins=self._missing)

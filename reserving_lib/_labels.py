@@ -7,12 +7,13 @@ from datetime import date
 from math import gcd
 from typing import Literal
 
-from reserving_lib._calendar import month_end, month_number
+from reserving_lib._calendar import month_number
 
 DateOrder = Literal["day-first", "month-first"]
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAME = f"(?P<name>{'|'.join(_MONTHS)})[a-z]*\\.?"
 _YEAR, _GAP = r"(?P<year>\d{4})", r"[-/._ ]?"
+_LAST_WORKING_DAYS = 25
 _PARTS = {"q": 3, "h": 6, "s": 6, "m": 1}
 _PERIODS = [
     re.compile(rf"(?P<fiscal>fy)?(?:ay|uy|cy)? ?{pattern}")
@@ -26,13 +27,13 @@ _PERIODS = [
         rf"{_YEAR}{_GAP}{_NAME}",
     )
 ]
-_TIME = r"(?:[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)?"
+_TIME = r"(?:(?:t|,? )\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z|[+-]\d\d:?\d\d)?)?"
 _DATES = [
     re.compile(pattern + _TIME)
     for pattern in (
         rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
-        rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.{_YEAR}",
+        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|\d\d)",
         rf"(?P<day>\d\d?){_GAP}{_NAME}{_GAP}(?P<year>\d{{4}}|\d\d)",
         rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
         r"(?P<one>\d\d?)[-/](?P<other>\d\d?)[-/](?P<year>\d{4}|\d\d)",
@@ -95,5 +96,5 @@ def periods_of_dates(days: Sequence[date], longest: int = 12) -> list[Period]:
     """Periods as long as the dates' spacing. Month ends close theirs; other dates open them."""
     months = [month_number(day) for day in days]
     length = gcd(longest, *(month - months[0] for month in months))
-    closing = all(day == month_end(month) for day, month in zip(days, months, strict=True))
+    closing = all(day.day >= _LAST_WORKING_DAYS for day in days)
     return [Period(month - closing * (length - 1), length) for month in months]

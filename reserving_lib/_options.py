@@ -70,12 +70,15 @@ def _convert(value: Any, hint: Any, place: str) -> Any:
     if hint is Any:
         return value
     if origin in (Union, UnionType):
+        failures = []
         for arm in arguments:
             try:
                 return _convert(value, arm, place)
             except _WrongTypeError as error:
-                if error.args[1] != place:
-                    raise ReservingError(error.args[0]) from None
+                failures.append(error)
+        deepest = max(failures, key=lambda error: len(error.args[1]))
+        if deepest.args[1] != place:
+            raise deepest
     elif origin is Annotated:
         return _annotated(value, hint, place)
     elif origin is Literal:
@@ -119,7 +122,8 @@ def describe(hint: Any) -> str:
     """The hint in a user's words."""
     origin, arguments = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
-        return " or ".join(describe(arm) for arm in arguments if arm is not NoneType)
+        arms = (describe(arm) for arm in arguments if arm is not NoneType)
+        return " or ".join(dict.fromkeys(arms))
     if origin is Annotated:
         mark = arguments[1]
         if isinstance(mark, Dimensions):
@@ -128,9 +132,10 @@ def describe(hint: Any) -> str:
     if origin is Literal:
         return " or ".join(f'"{word}"' for word in arguments)
     if origin is Mapping:
-        return f"a table of names, each with {describe(arguments[1])}"
+        return "a table by name"
     if origin is Sequence:
-        return f"a list, each item {describe(arguments[0])}"
+        nested = dataclasses.is_dataclass(arguments[0])
+        return "a list of such tables" if nested else f"a list, each item {describe(arguments[0])}"
     if dataclasses.is_dataclass(hint):
         return f"a table of {', '.join(field.name for field in dataclasses.fields(hint))}"
     return _WORDS.get(hint) or f"an instance of {hint.__name__}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +48,7 @@ class Triangle:
     origins: tuple[str, ...]
     calendar: Calendar
     # What a reader assumed about the file; every result repeats it in its notes.
-    _remarks: tuple[str, ...] = field(default=(), kw_only=True)
+    _remarks: tuple[tuple[Literal["info", "warning"], str], ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         values = _as_array(self.cumulative)
@@ -92,6 +92,23 @@ class Triangle:
                 "unknown. Write 0 where nothing was paid, or give cumulative amounts."
             )
         return cls(steps.cumulative.cumsum(axis=2), steps.lines, steps.origins, steps.calendar)
+
+    @classmethod
+    def from_chainladder(cls, triangle: Any, column: str | None = None) -> Triangle:
+        """From one column of a Triangle of the package `chainladder`.
+
+        That package stores zero as missing. Here the missing cells before an origin's first
+        amount become zero, unless whole diagonals are missing; later ones stay unobserved.
+        """
+        from reserving_lib._files.peer import from_chainladder
+
+        return from_chainladder(triangle, column)
+
+    def to_chainladder(self) -> Any:
+        """As a Triangle of the package `chainladder`, which needs dated origins."""
+        from reserving_lib._files.peer import to_chainladder
+
+        return to_chainladder(self)
 
     @property
     def incremental(self) -> Array:

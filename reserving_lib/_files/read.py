@@ -1,49 +1,40 @@
-"""Triangles and exposure from long CSV files."""
+"""The public readers. They import their parts, and with them pyarrow, only when called."""
 
-import csv
-from os import PathLike
+from datetime import date
+from typing import Any
 
-import numpy as np
-
-from reserving_lib._errors import ReservingError
+from reserving_lib._calendar import Grain
 from reserving_lib._exposure import Exposure
+from reserving_lib._files.dialect import Dialect
+from reserving_lib._options import checked
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array
 
 
-def _grid(
-    path: str | PathLike[str], keys: tuple[str, ...], measures: tuple[str, ...]
-) -> tuple[list[str], range, dict[str, Array]]:
-    with open(path, encoding="utf-8-sig", newline="") as file:
-        reader = csv.DictReader(file)
-        rows, columns = list(reader), reader.fieldnames or []
-    found = [name for name in measures if name in columns]
-    if not rows or not found or not {"line", *keys} <= set(columns):
-        raise ReservingError(
-            f"{path} needs rows of line, {', '.join(keys)}, {' or '.join(measures)}"
-        )
-    lines = list(dict.fromkeys(row["line"] for row in rows))
-    try:
-        index = np.array([[int(row[key]) for key in keys] for row in rows])
-        amounts = {name: [float(row[name]) for row in rows] for name in found}
-    except (TypeError, ValueError) as error:
-        raise ReservingError(f"{path}: {error}") from None
-    first = index.min(axis=0)
-    place = ([lines.index(row["line"]) for row in rows], *(index - first).T)
-    grids = {name: np.full((len(lines), *np.ptp(index, axis=0) + 1), np.nan) for name in found}
-    for name, grid in grids.items():
-        grid[place] = amounts[name]
-    return lines, range(first[0], index[:, 0].max() + 1), grids
+def read_triangle(
+    source: Any,
+    *,
+    cumulative: bool | None = None,
+    grain: Grain | None = None,
+    year_end_month: int | None = None,
+    valuation_date: date | None = None,
+    dialect: Dialect | None = None,
+) -> Triangle:
+    """From a CSV, xlsx or Parquet file, or a pandas, Polars or Arrow table; long or wide.
+
+    cumulative: whether the amounts are, where neither a name nor a plain shape says.
+    grain: the length of an origin, where origins are numbered 0, 1, 2; a year unless given.
+    year_end_month: the month in which an origin such as FY2021 ends.
+    valuation_date: the date of the newest diagonal. It makes a May valuation of development
+        periods 1, 2, 3 into the ages 5, 17, 29.
+    """
+    from reserving_lib._files import triangle
+
+    given = triangle.Given(cumulative, grain, year_end_month, valuation_date, dialect or Dialect())
+    return triangle.read(source, given)
 
 
-def read_triangle(path: str | PathLike[str]) -> Triangle:
-    """From columns line, origin, development, and cumulative or incremental."""
-    lines, origins, grids = _grid(path, ("origin", "development"), ("cumulative", "incremental"))
-    build = Triangle.from_cumulative if "cumulative" in grids else Triangle.from_incremental
-    return build(next(iter(grids.values())), lines=lines, origins=origins)
+def read_exposure(source: Any, *, dialect: Dialect | None = None) -> Exposure:
+    """From columns line, origin, and volume or prior_ultimate; or volumes with origins across."""
+    from reserving_lib._files import exposure
 
-
-def read_exposure(path: str | PathLike[str]) -> Exposure:
-    """From columns line, origin, and volume or prior_ultimate."""
-    lines, origins, grids = _grid(path, ("origin",), ("volume", "prior_ultimate"))
-    return Exposure(**grids, lines=lines, origins=origins)
+    return exposure.read(source, checked(dialect or Dialect(), Dialect, "dialect"))

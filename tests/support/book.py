@@ -1,6 +1,8 @@
 """A warehouse, a configuration and the command line, as a user has them."""
 
 import io
+import subprocess
+import sys
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from datetime import date
@@ -101,3 +103,7 @@ class Book:
         done = self.run("close", "--as-of", as_of, *arguments)
         assert done.status == status, done.err
         return done
+
+    def in_new_process(self, statement):
+        program = f"from reserving_jobs import tasks; {statement}"
+        subprocess.run([sys.executable, "-c", program], check=True)

@@ -9,8 +9,9 @@ import tomllib
 from collections.abc import Sequence
 from typing import Any
 
+from reserving_jobs._cli import files
 from reserving_jobs._cli.output import FORMATS, print_table
-from reserving_lib import ReservingError, Result, read_exposure, read_triangle
+from reserving_lib import ReservingError, Result, read_exposure
 from reserving_lib._errors import some
 from reserving_lib._methods.table import method_named
 from reserving_lib._results.result import TABLES
@@ -37,6 +38,10 @@ def register(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--table", default="reserves", metavar="NAME", help=", ".join(TABLES))
     fit.add_argument("--format", choices=FORMATS, default="table")
     fit.add_argument("--plot", metavar="FILE", help="also draw the table, as .png, .svg or .pdf")
+    fit.add_argument(
+        "--exposure-column", action="append", default=[], metavar="OURS=THEIRS", help="as --column"
+    )
+    files.add_triangle(fit)
     fit.set_defaults(run=_fit)
 
 
@@ -72,11 +77,13 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.exposure and method.exposure is None:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
     elif arguments.exposure:
-        options["exposure"] = read_exposure(arguments.exposure)
+        options["exposure"] = read_exposure(
+            arguments.exposure, dialect=files.dialect_of(arguments, arguments.exposure_column)
+        )
     elif method.exposure not in (None, "optional"):
         column = "volume" if "loss_ratio" in options else method.exposure
         raise ReservingError(f"{arguments.method} needs --exposure FILE, with a column {column!r}")
-    result = method.function(read_triangle(arguments.file), **options)
+    result = method.function(files.triangle_of(arguments, arguments.file), **options)
     table = result.table(arguments.table)
     _warn(result, arguments.table)
     if arguments.plot:
@@ -87,7 +94,11 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 
 def _warn(result: Result, table: str) -> None:
-    notes = [note for note in result.table("notes").to_pylist() if note["severity"] != "info"]
+    notes = result.table("notes").to_pylist()
+    for note in notes:
+        if (note["severity"], note["code"]) == ("info", "file"):
+            log.info("%s", note["message"])
+    notes = [note for note in notes if note["severity"] != "info"]
     notes.sort(key=lambda note: note["severity"] == "warning")
     for note in notes[:_MOST_WARNINGS] if table != "notes" else ():
         line = f"line {note['line']!r}: " if note["line"] else ""

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from reserving_jobs._cli import closing, fitting, methods
+from reserving_jobs._cli import closing, fitting, loading, methods
 from reserving_jobs._errors import TransientError
 from reserving_lib import ReservingError
 
@@ -43,6 +43,7 @@ def parser() -> argparse.ArgumentParser:
     fitting.register(commands)
     methods.register(commands)
     closing.register(commands)
+    loading.register(commands)
     for command in commands.choices.values():
         command.allow_abbrev = False
     return top

@@ -21,3 +21,8 @@ def connect(config: Config, *, writing: bool = False) -> Iterator[Database]:
         DuckDB(path, writing=writing, wait=config.warehouse.lock_wait_seconds)
     ) as database:
         yield database
+
+
+def embedded(config: Config, *, create: bool) -> DuckDB:
+    path = config.resolve(config.warehouse.url.removeprefix(_DUCKDB))
+    return DuckDB(path, writing=True, wait=config.warehouse.lock_wait_seconds, create=create)

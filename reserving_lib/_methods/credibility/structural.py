@@ -137,8 +137,10 @@ def kalman(
     for i in origin:
         credibility[:, i] = gain = mixture.credibility(within, variance)[:, i]
         level[:, i] = mean = mean + gain * (mixture.observed[:, i] - mean)
-        errors[:, i, :i] = errors[:, :i, i] = errors[:, i - 1, :i] * (1 - gain)[:, None]
-        errors[:, i, i] = variance * (1 - gain)
+        # This is 1 − gain, which would lose its digits under a vague prior.
+        kept = np.where(gain > 0, divide(within, mixture.weight[:, i] * variance + within), 1.0)
+        errors[:, i, :i] = errors[:, :i, i] = errors[:, i - 1, :i] * kept[:, None]
+        errors[:, i, i] = variance * kept
         variance = errors[:, i, i] + step * found.cells.present[:, i]
     uncertainty = mixture.uncertainty(within[:, None], errors)
     return Result(

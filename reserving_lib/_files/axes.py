@@ -1,0 +1,221 @@
+"""Places a file's origins and development labels on a triangle's axes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from math import gcd
+
+import numpy as np
+
+from reserving_lib._calendar import MONTHS, Grain, month_number, period_label
+from reserving_lib._errors import ReservingError
+from reserving_lib._files.sheet import Column
+from reserving_lib._files.values import Dates
+from reserving_lib._labels import Period, parse_date, parse_period, periods_of_dates
+from reserving_lib._types import Index
+
+GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
+_FIRST_YEAR = 1000  # a smaller number counts periods, and names no year
+_LONGEST_GAP = 120  # months
+_SPLIT_YEAR = re.compile(r"(\d{4})[-/](\d\d|\d{4})")
+_DEVELOPMENT = re.compile(
+    r"(?:(?:dev(?:elopment)?|lag|age|d[yqm]?|x)[ _.]*)?(?:(?:year|yr|month|quarter|period)[ _]*)?"
+    r"(\d{1,4})(?:[.,]0+)? ?(?:m|mos?|mths?|months?)?"
+)
+
+
+def development_number(label: str) -> int | None:
+    found = _DEVELOPMENT.fullmatch(label.casefold())
+    return int(found[1]) if found else None
+
+
+def names_a_time(label: str) -> bool:
+    dated = parse_date(label) or parse_date(label, "month-first")
+    return bool(dated or parse_period(label) or _SPLIT_YEAR.fullmatch(label))
+
+
+@dataclass(frozen=True)
+class Origins:
+    """position: each row's origin. months: their length, where the labels or the user say.
+
+    first_month: where the first one starts, if it is dated.
+    """
+
+    position: Index
+    names: tuple[str, ...]
+    months: int | None
+    first_month: int | None
+    first_number: int
+    shifted: bool = False
+
+
+def read_origins(
+    column: Column, dates: Dates, grain: Grain | None = None, year_end_month: int | None = None
+) -> Origins:
+    texts, codes = column.distinct()
+
+    def error(code: int, problem: str) -> ReservingError:
+        return column.error(int(np.argmax(codes == code)), problem)
+
+    split = _split_years(texts)
+    periods = split or _periods(texts, dates, grain, error)
+    length, starts = periods[0].months, np.array([period.start for period in periods])
+    for code, period in enumerate(periods):
+        aligned = not (period.start - starts[0]) % length and period.fiscal == periods[0].fiscal
+        if period.months != length or not aligned or length not in GRAINS:
+            raise error(code, f"is no year, half-year, quarter or month in step with {texts[0]!r}")
+    counted = length == 12 and starts.max() < 12 * _FIRST_YEAR
+    order = np.argsort(starts)
+    for rank, (early, late) in enumerate(pairwise(order)):
+        if starts[late] - starts[early] > _LONGEST_GAP * (12 if counted else 1) + length:
+            odd, usual = (early, late) if 2 * rank < len(order) - 1 else (late, early)
+            raise error(odd, f"is more than ten years from the next origin, {texts[usual]!r}")
+    first, position = int(starts.min()), (starts - starts.min()) // length
+    every = range(first, int(starts.max()) + 1, length)
+    if counted:
+        names = tuple(str(start // 12) for start in every)
+        return Origins(position[codes], names, grain and MONTHS[grain], None, first // 12)
+    if grain and MONTHS[grain] != length:
+        raise error(0, f"is a {GRAINS[length]}, but the grain is given as {grain}")
+    fiscal = periods[0].fiscal
+    names = tuple("FY" * fiscal + period_label(start, length) for start in every)
+    if split:
+        names = tuple(f"{start // 12 - 1}/{start // 12 % 100:02}" for start in every)
+    named = length > 1 and not first % length and dates.read(texts[0]) is None
+    shift = year_end_month - 12 if year_end_month and named else 0
+    start = None if fiscal and not year_end_month else first + shift
+    return Origins(position[codes], names, length, start, first // 12, fiscal or bool(shift))
+
+
+def _split_years(texts: list[str]) -> list[Period] | None:
+    """Fiscal years written as 2020/21. Alone, 2010/11 is a month."""
+    found = [_SPLIT_YEAR.fullmatch(text) for text in texts]
+    years = [int(m[1]) + 1 for m in found if m and (int(m[1]) + 1) % 100 == int(m[2]) % 100]
+    if len(years) < len(texts) or (len(texts) == 1 and parse_period(texts[0])):
+        return None
+    return [Period(12 * year, 12, fiscal=True) for year in years]
+
+
+def _periods(
+    texts: list[str], dates: Dates, grain: Grain | None, error: Callable[[int, str], Exception]
+) -> list[Period]:
+    days = [dates.read(text) for text in texts]
+    if all(days):
+        return periods_of_dates([day for day in days if day], MONTHS[grain or "year"])
+    periods = [parse_period(text) for text in texts]
+    if None in periods:
+        unread = [n for n, period in enumerate(periods) if not period]
+        code = next((n for n in unread if not days[n]), unread[0])
+        raise error(code, "is not an origin like the others, such as 2021, 2021Q3 or 2021-07")
+    return [period for period in periods if period]
+
+
+@dataclass(frozen=True)
+class Ages:
+    """position: each row's column. The rest is in months; `first_age` is None if not stated."""
+
+    position: Index
+    origin_months: int
+    step: int
+    first_age: int | None
+    dated: bool = False
+
+
+def read_ages(column: Column, origins: Origins, dates: Dates, *, valuation: bool) -> Ages:
+    """`valuation`: the column's name says that it holds calendar periods."""
+    texts, codes = column.distinct()
+    numbers = [development_number(text) for text in texts]
+    plain = [number for number in numbers if number is not None]
+    if len(plain) == len(texts) and max(plain) < 12 * 150:
+        values = np.array(plain)[codes]
+        since = values - origins.first_number - origins.position
+        if origins.first_month is None and (valuation or _starts_with_origin(since, origins)):
+            return _counted(_not_before(column, since), origins)
+        if not valuation:
+            return _counted(values, origins)
+    ends = []
+    for code, text in enumerate(texts):
+        day, period = dates.read(text), parse_period(text)
+        if day:
+            ends.append(month_number(day) - (day.day == 1))
+        elif period and period.start >= 12 * _FIRST_YEAR and not period.fiscal:
+            ends.append(period.start + period.months - 1)
+        else:
+            if numbers[code] is not None and None in numbers:
+                continue
+            problem = "is no development period such as 1, 12, 2021 or 2021-12-31, like the others"
+            raise column.error(int(np.argmax(codes == code)), problem)
+    if len(ends) < len(texts):
+        code = next(n for n, number in enumerate(numbers) if number is not None)
+        raise column.error(int(np.argmax(codes == code)), "is a number among dates")
+    return _dated(column, np.array(ends), codes, origins, texts, dates)
+
+
+def _starts_with_origin(since: Index, origins: Origins) -> bool:
+    started = np.unique(origins.position[since == 0])
+    return bool(since.min() == 0 and len(started) == len(origins.names) > 2)
+
+
+def _not_before(column: Column, elapsed: Index) -> Index:
+    for position in np.flatnonzero(elapsed < 0)[:1]:
+        raise column.error(position, "is before the origin")
+    return elapsed
+
+
+def _dated(
+    column: Column, ends: Index, codes: Index, origins: Origins, texts: list[str], dates: Dates
+) -> Ages:
+    if origins.first_month is None or origins.months is None:
+        raise column.error(
+            0, "is a date, so the origins need dates too; for fiscal ones give --year-end-month"
+        )
+    length, starts = origins.months, origins.first_month + origins.position * origins.months
+    if dates.read(texts[0]) is None and origins.first_month % length:
+        ends = ends + (origins.first_month % length - length) * origins.shifted
+    days = [dates.read(text) for text in texts]
+    if all(day and day.day == 1 for day in days) and (ends[codes] < starts).any():
+        # The first day of each period stands for the period, and not for the end of the last.
+        ends = ends + gcd(length, *(ends - ends[0]).tolist())
+    step = gcd(length, *(ends - ends[0]).tolist())
+    age = _not_before(column, ends[codes] - starts)
+    usual = np.diff(np.unique(ends))
+    if step not in GRAINS or (len(usual) > 2 and np.median(usual) > step):
+        raise ReservingError(
+            f"{column.source}: the valuation dates are not evenly spaced. Diagonals count back "
+            "from the newest, so a May valuation needs the earlier ones in May too"
+        )
+    return Ages(age // step, length, step, int(age[0] % step + 1), dated=True)
+
+
+def _counted(values: Index, origins: Origins) -> Ages:
+    """Development as 0, 1, 2 or 1, 2, 3, or as ages in months."""
+    low = int(values.min())
+    step = int(np.gcd.reduce(values - low))
+    if step == 0 and low > 1:
+        step = origins.months or 12
+    if step in (3, 6, 12):
+        first = (low - 1) % step + 1
+        position = (values - first) // step if low else values // step
+        fitting = [months // step for months in GRAINS if months >= step]
+        return Ages(
+            position, origins.months or step * _slope(position, origins, fitting), step, first
+        )
+    position, length = values - min(low, 1), origins.months or 12
+    fitting = [length // months for months in GRAINS if months <= length]
+    return Ages(position, length, length // _slope(position, origins, fitting), None)
+
+
+def _slope(position: Index, origins: Origins, fitting: list[int]) -> int:
+    """Development periods to an origin: what puts the most origins on the newest diagonal."""
+    last = np.full(len(origins.names), -1)
+    np.maximum.at(last, origins.position, position)
+    (origin,) = np.nonzero(last >= 0)
+
+    def on_diagonal(slope: int) -> int:
+        diagonal = slope * origin + last[origin]
+        return int((diagonal == diagonal.max()).sum())
+
+    return max(sorted(fitting), key=on_diagonal)

@@ -1,0 +1,66 @@
+"""Exposure from a file or a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_lib._exposure import Exposure
+from reserving_lib._files.axes import names_a_time, read_origins
+from reserving_lib._files.dialect import Dialect, check_roles
+from reserving_lib._files.layout import KEYS, body, is_wide_header, read_amounts, read_lines
+from reserving_lib._files.sheet import Column, has_role, names_a_total, open_sheet
+from reserving_lib._files.triangle import refuse_repeats
+from reserving_lib._files.values import Dates
+from reserving_lib._triangle import check_size
+
+MEASURES = {
+    "volume": ("premium", "earnedpremium", "exposure", "netearnedpremium", "earnedpremnet"),
+    "prior_ultimate": ("prior", "apriori", "aprioriultimate", "expectedultimate", "expectedloss"),
+}
+ROLES = KEYS | MEASURES
+
+
+def read(source: Any, dialect: Dialect) -> Exposure:
+    check_roles(dialect, ROLES)
+
+    def is_header(cells: Sequence[str]) -> bool:
+        return has_role(cells, "origin", ROLES["origin"], dialect) or is_wide_header(cells)
+
+    sheet = open_sheet(source, dialect, is_header)
+    roles = sheet.find(ROLES, dialect)
+    measures = [name for name in MEASURES if name in roles]
+    across = [n for n, name in enumerate(sheet.header) if names_a_time(name)]
+    if "origin" in roles and measures:
+        keys = [roles[name] for name in KEYS if name in roles]
+        columns, values = body(sheet, keys, roles["origin"], [roles[m] for m in measures], dialect)
+        origin, line = columns[roles["origin"]], columns[keys[0]] if keys[1:] else None
+    elif "line" in roles and across:
+        columns = sheet.columns()
+        kept = ~columns[roles["line"]].where(names_a_total)
+        values = read_amounts(sheet, [columns[n].take(kept) for n in across], dialect)
+        row, position = np.divmod(np.arange(values.size), len(across))
+        line = columns[roles["line"]].take(kept).take(row)
+        labels = pa.array([sheet.header[n] for n in across]).take(position)
+        origin, measures = Column(sheet.source, "header", line.rows, labels), ["volume"]
+        values = values.reshape(-1, 1)
+    elif "origin" in roles:
+        raise sheet.lacks("column volume or prior_ultimate", "volume")
+    else:
+        raise sheet.lacks("column for the origin", "origin")
+    dates = Dates(dialect)
+    dates.see(origin)
+    origins = read_origins(origin, dates)
+    lines, of_line = read_lines(line, len(values), fill=False)
+    check_size(len(lines), len(origins.names), 1)
+    refuse_repeats(of_line * len(origins.names) + origins.position, origin, "line and origin")
+    grids = np.full((len(measures), len(lines), len(origins.names)), np.nan)
+    grids[:, of_line, origins.position] = values.T + 0.0
+    return Exposure(
+        **dict(zip(measures, grids, strict=True)),
+        lines=None if line is None else lines,
+        origins=origins.names,
+    )

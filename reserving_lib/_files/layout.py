@@ -1,0 +1,193 @@
+"""Finds the lines, origins, development and amounts in a long or a wide sheet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_lib._errors import ReservingError
+from reserving_lib._files.axes import development_number, names_a_time
+from reserving_lib._files.dialect import Dialect, check_roles
+from reserving_lib._files.sheet import Column, Sheet, has_role, key, names_a_total, open_sheet
+from reserving_lib._files.values import Numbers
+from reserving_lib._types import Array, Index, Mask
+
+ONLY_LINE = "all"
+
+
+def _names(starts: str, ends: str = "period year quarter month date") -> tuple[str, ...]:
+    return tuple(start + end for start in starts.split() for end in ("", *ends.split()))
+
+
+KEYS = {
+    "line": ("lob", "lineofbusiness", "segment", "class", "product", "portfolio"),
+    "origin": (*_names("origin accident underwriting"), "ay", "uy", "lossyear", "year"),
+}
+ROLES: Mapping[str, Sequence[str]] = KEYS | {
+    "development": ("developmentlag", *_names("development dev"), "lag", "age", "dy", "maturity"),
+    "valuation": (*_names("valuation calendar evaluation payment"), "asof", "cy"),
+    "cumulative": _names("cumulative cum", "paid paidloss loss amount payments"),
+    "incremental": _names("incremental incr", "paid paidloss loss amount payments"),
+    "amount": ("value", "values", "paid", "paidloss", "loss", "losses", "payments", "count"),
+}
+_AMOUNTS = ("cumulative", "incremental", "amount")
+
+
+@dataclass(frozen=True)
+class Records:
+    """One entry for each cell. `label` is the text that may say whether amounts are cumulative."""
+
+    sheet: Sheet
+    lines: list[str]
+    line: Index
+    origin: Column
+    development: Column
+    amounts: Array
+    valuation: bool
+    label: str
+    wide: bool
+
+
+def _is_step(label: str) -> bool:
+    return development_number(label) is not None or names_a_time(label)
+
+
+def is_wide_header(cells: Sequence[str]) -> bool:
+    """Evenly spaced labels, after a first cell that is no origin; a row of amounts is neither."""
+    steps = [cell for cell in cells if _is_step(cell)]
+    numbers = sorted(n for cell in steps if (n := development_number(cell)) is not None)
+    gaps = np.diff(numbers)
+    corner = cells[: cells.index(steps[0])] if steps else []
+    return bool(len(steps) > 1 and corner and (not len(gaps) or gaps.min() in (1, 3, 6, 12)))
+
+
+def read_records(source: Any, dialect: Dialect) -> Records:
+    check_roles(dialect, ROLES)
+
+    def is_header(cells: Sequence[str]) -> bool:
+        return has_role(cells, "origin", ROLES["origin"], dialect) or is_wide_header(cells)
+
+    sheet = open_sheet(source, dialect, is_header)
+    roles = sheet.find(ROLES, dialect)
+    steps = [n for n, name in enumerate(sheet.header) if _is_step(name) and n not in roles.values()]
+    down = _chosen(("development", "valuation"), roles, dialect)
+    if down and "origin" in roles:
+        return _long(sheet, roles, down, dialect)
+    if not steps or not (is_wide_header(sheet.header) or "origin" in roles):
+        role = "development" if "origin" in roles else "origin"
+        raise sheet.lacks(f"column for the {role}", role)
+    return _wide(sheet, roles, down, steps, dialect)
+
+
+def _chosen(among: Sequence[str], roles: Mapping[str, int], dialect: Dialect) -> str | None:
+    found = [role for role in among if role in roles]
+    return next((role for role in found if role in dialect.columns), found[0] if found else None)
+
+
+def data_rows(columns: Sequence[Column], keys: Sequence[Column], origin: Column) -> Mask:
+    """The rows that are no total, and no footnote after the last origin."""
+    dated = origin.where(names_a_time) | origin.where(_is_step)
+    if dated.all():
+        return dated
+    total = np.any([column.where(names_a_total) for column in (columns[0], *keys)], axis=0)
+    filled = np.sum([column.where(bool) for column in columns], axis=0)
+    after = np.arange(len(dated)) > np.flatnonzero(np.append(True, dated))[-1] - 1
+    footnote = after & (filled == 1) & columns[0].where(lambda text: re.search(r"[^\W\d]{3}", text))
+    return dated | ~(total | footnote | (filled == 0))
+
+
+def read_lines(column: Column | None, rows: int, *, fill: bool) -> tuple[list[str], Index]:
+    """With `fill`, a blank continues the line above, as under a merged cell."""
+    if column is None:
+        return [ONLY_LINE], np.zeros(rows, dtype=np.int64)
+    blank = ~column.where(bool)
+    for position in np.flatnonzero(blank[: 1 if fill else None])[:1]:
+        raise column.error(position, "is no name for a line")
+    return column.take(np.maximum.accumulate(np.arange(rows) * ~blank)).distinct()
+
+
+def read_amounts(sheet: Sheet, columns: Sequence[Column], dialect: Dialect) -> Array:
+    """(rows, columns)"""
+    numbers = Numbers(sheet, dialect)
+    for column in columns:
+        numbers.see(column)
+    return np.column_stack([numbers.floats(column) for column in columns])
+
+
+def body(
+    sheet: Sheet, keys: Sequence[int], side: int, amounts: Sequence[int], dialect: Dialect
+) -> tuple[list[Column], Array]:
+    """The data rows' columns and amounts. A last row of sums needs no label."""
+    columns = sheet.columns()
+    kept = data_rows(columns, [columns[n] for n in keys], columns[side])
+    columns = [column.take(kept) for column in columns]
+    if not kept.any():
+        raise ReservingError(f"{sheet.source} has no rows of data")
+    values = read_amounts(sheet, [columns[n] for n in amounts], dialect)
+    if not any(columns[n].take(np.array([-1])).where(bool)[0] for n in keys) and np.allclose(
+        np.nansum(values[:-1], axis=0), np.nan_to_num(values[-1]), rtol=1e-6
+    ):
+        return [column.take(np.arange(len(values) - 1)) for column in columns], values[:-1]
+    return columns, values
+
+
+def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> Records:
+    role = _chosen(_AMOUNTS, roles, dialect)
+    others = [n for n, name in enumerate(sheet.header) if n not in roles.values() and name]
+    if role is None and len(others) != 1:
+        raise sheet.lacks("one column that is plainly the amounts", "amount")
+    amount = roles[role] if role else others[0]
+    keys = [roles[name] for name in ("line", "origin", down) if name in roles]
+    columns, values = body(sheet, keys, roles["origin"], [amount], dialect)
+    line = columns[roles["line"]] if "line" in roles else None
+    named = role in ("cumulative", "incremental")
+    return Records(
+        sheet,
+        *read_lines(line, len(values), fill=False),
+        columns[roles["origin"]],
+        columns[roles[down]],
+        values[:, 0],
+        valuation=down == "valuation",
+        label=str(role) if named else f"{sheet.title} {sheet.header[amount]}",
+        wide=False,
+    )
+
+
+def _wide(
+    sheet: Sheet, roles: dict[str, int], down: str | None, steps: list[int], dialect: Dialect
+) -> Records:
+    free = [n for n in range(steps[0]) if n != roles.get("line")]
+    if not down and "origin" not in roles and not free:
+        raise sheet.lacks("column for the origin", "origin")
+    side = roles[down] if down else roles["origin"] if "origin" in roles else free[-1]
+    keys = [side, *([roles["line"]] if "line" in roles else [])]
+    for n, name in enumerate(sheet.header):
+        if n not in (*keys, *steps) and steps[0] < n < steps[-1] and not key(name).isalpha():
+            raise ReservingError(f"{sheet.source}: the column {name!r} is no development period")
+        if n not in (*keys, *steps) and name and not names_a_total(name):
+            sheet.remarks.append(f"the column {name!r} is not read")
+    columns, values = body(sheet, keys, side, steps, dialect)
+    rows, width = values.shape
+    lines, line = read_lines(columns[keys[1]] if keys[1:] else None, rows, fill=True)
+    row, across = np.divmod(np.arange(rows * width), width)
+    labels = pa.array([sheet.header[n] for n in steps]).take(across)
+    origin = columns[side].take(row)
+    development = Column(sheet.source, "header", origin.rows, labels)
+    if down or (_small(origin) and not _small(development)):
+        origin, development = development, origin
+    label = f"{sheet.title} {sheet.header[side]}"
+    valuation = down == "valuation"
+    return Records(
+        sheet, lines, line[row], origin, development, values.ravel(), valuation, label, True
+    )
+
+
+def _small(column: Column) -> bool:
+    """Whether it counts periods or months, and names no dates."""
+    numbers = [development_number(text) for text in column.distinct()[0]]
+    return all(number is not None and number < 1800 for number in numbers)

@@ -1,0 +1,126 @@
+"""The rows of a text file or a workbook, each as its number and its cells' texts."""
+
+import codecs
+import csv
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date, datetime
+from itertools import chain
+from pathlib import Path
+from zipfile import BadZipFile
+
+from reserving_lib._errors import ReservingError, unknown
+
+Row = tuple[int, list[str]]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+GUESSED_ENCODING = "windows-1252"
+
+
+def detect_encoding(path: Path, given: str | None) -> str:
+    with path.open("rb") as file:
+        start = file.read(4096)
+        for mark, name in _MARKS:
+            if start.startswith(mark):
+                return name
+        if given:
+            return given
+        if start.count(0) > len(start) // 4:
+            return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            for block in chain([start], iter(lambda: file.read(1 << 20), b"")):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return GUESSED_ENCODING
+    return "utf-8"
+
+
+def _clean(cell: str) -> str:
+    text = cell.strip().strip("\ufeff\u200b\x1a")
+    # Exports write ="007" to keep a spreadsheet from dropping the zeros.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
+    with path.open(encoding=encoding, newline="") as file:
+        # Strict, since a quote that never closes would swallow the rest of the file.
+        lines = (re.sub(r'" +(?=[,;\t|\r\n]|$)', '"', t) if '" ' in t else t for t in file)
+        reader, number = (
+            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True),
+            1,
+        )
+        try:
+            for cells in reader:
+                yield number, list(map(_clean, cells))
+                number = reader.line_num + 1
+        except csv.Error as error:
+            raise ReservingError(
+                f"{path}, row {number}: a quote is out of place ({error})"
+            ) from None
+        except UnicodeError:
+            raise ReservingError(
+                f"{path} is not text in {encoding}; name its encoding with --encoding"
+            ) from None
+
+
+def as_text(value: object) -> str:
+    """A typed fraction gets an exponent, so that 1.234 is never taken for thousands."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+        return text + "e0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
+    if isinstance(value, datetime):
+        return value.date().isoformat()
+    return value.isoformat() if isinstance(value, date) else _clean(str(value))
+
+
+def sheet_names(path: Path, wanted: str | None) -> list[str]:
+    """The wanted sheet, or all visible ones."""
+    with closing(_workbook(path, values=True)) as book:
+        names = [sheet.title for sheet in book.worksheets]
+        if wanted and wanted not in names:
+            raise ReservingError(f"{path}: {unknown('sheet', wanted, names)}")
+        return (
+            [wanted] if wanted else [s.title for s in book.worksheets if s.sheet_state == "visible"]
+        )
+
+
+def _workbook(path: Path, *, values: bool):  # type: ignore[no-untyped-def]
+    from io import BytesIO
+
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return load_workbook(BytesIO(path.read_bytes()), read_only=True, data_only=values)
+    except (BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
+        raise ReservingError(f"{path} is no readable .xlsx workbook: {error}") from None
+
+
+def workbook_rows(path: Path, name: str) -> Iterator[Row]:
+    with (
+        closing(_workbook(path, values=True)) as values,
+        closing(_workbook(path, values=False)) as formulas,
+    ):
+        sheets = values[name], formulas[name]
+        for sheet in sheets:
+            sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
+        for number, (row, written) in enumerate(zip(*(s.rows for s in sheets), strict=True), 1):
+            for cell, source in zip(row, written, strict=True):
+                if source.data_type == "f" and cell.value is None and cell.data_type == "n":
+                    raise ReservingError(
+                        f"{path}, cell {source.coordinate}: the formula has no stored value; "
+                        "open the workbook in a spreadsheet program and save it"
+                    )
+            yield number, [as_text(cell.value) for cell in row]

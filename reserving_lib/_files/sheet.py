@@ -1,0 +1,278 @@
+"""Any source as a header and chunks of columns, with row numbers for the messages."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_lib._errors import ReservingError, some
+from reserving_lib._files.dialect import Dialect
+from reserving_lib._files.rows import (
+    GUESSED_ENCODING,
+    Row,
+    as_text,
+    detect_encoding,
+    sheet_names,
+    text_rows,
+    workbook_rows,
+)
+from reserving_lib._types import Index, Mask
+
+IsHeader = Callable[[Sequence[str]], bool]
+_CHUNK_ROWS = 100_000
+_HEAD_ROWS = 60
+_TOTAL = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|totaal|totale)(:|\s.*)?|grand total:?")
+
+
+def key(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def names_a_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(text.casefold()))
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` is text, unless the source has types of its own."""
+
+    source: str
+    name: str
+    rows: Index
+    values: pa.Array
+
+    def error(self, position: int, problem: str) -> ReservingError:
+        place = f"{self.source}, row {self.rows[position]}, column {self.name!r}"
+        return ReservingError(f"{place}: {as_text(self.values[position].as_py())!r} {problem}")
+
+    def distinct(self) -> tuple[list[str], Index]:
+        """The distinct texts in order of appearance, and each row's position among them."""
+        encoded = self.values.dictionary_encode(null_encoding="encode")
+        found: dict[str, int] = {}
+        codes = [found.setdefault(as_text(v), len(found)) for v in encoded.dictionary.to_pylist()]
+        return list(found), np.array(codes, dtype=np.int64)[encoded.indices.to_numpy()]
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        texts, codes = self.distinct()
+        return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
+
+    def take(self, rows: Mask | Index) -> Column:
+        index = np.arange(len(self.rows))[rows]
+        return Column(self.source, self.name, self.rows[index], self.values.take(index))
+
+
+@dataclass
+class Sheet:
+    """title: the text above the header. delimiter: of a text file."""
+
+    source: str
+    header: list[str]
+    _chunks: Callable[[], Iterator[tuple[Index, Sequence[pa.Array]]]]
+    title: str = ""
+    delimiter: str | None = None
+    remarks: list[str] = field(default_factory=list)
+
+    def chunks(self) -> Iterator[list[Column]]:
+        for rows, arrays in self._chunks():
+            yield [
+                Column(self.source, n, rows, a) for n, a in zip(self.header, arrays, strict=True)
+            ]
+
+    def columns(self) -> list[Column]:
+        if not (chunks := list(self.chunks())):
+            raise ReservingError(f"{self.source} has a header and no rows")
+        rows = np.concatenate([chunk[0].rows for chunk in chunks])
+        return [
+            Column(self.source, name, rows, pa.concat_arrays([c[n].values for c in chunks]))
+            for n, name in enumerate(self.header)
+        ]
+
+    def find(self, aliases: Mapping[str, Sequence[str]], dialect: Dialect) -> dict[str, int]:
+        """The position of each role's column: as mapped, else by the first alias that is there."""
+        found: dict[str, int] = {}
+        keys = [key(name) for name in self.header]
+        for role in sorted(aliases, key=lambda role: role not in dialect.columns):
+            mapped = dialect.columns.get(role)
+            for name in [mapped] if mapped else [role, *aliases[role]]:
+                at = [n for n, k in enumerate(keys) if k == key(name) and n not in found.values()]
+                if len(at) > 1:
+                    raise ReservingError(f"{self.source} has {len(at)} columns called {name!r}")
+                if at:
+                    found[role] = at[0]
+                    break
+            if mapped and role not in found:
+                raise self.lacks(f"column {mapped!r}", role)
+        return found
+
+    def lacks(self, what: str, role: str) -> ReservingError:
+        return ReservingError(
+            f"{self.source} has no {what}; its columns are {some(map(repr, self.header), 12)}. "
+            f"Name the right one with --column {role}=NAME"
+        )
+
+
+def has_role(cells: Sequence[str], role: str, aliases: Sequence[str], dialect: Dialect) -> bool:
+    names = [dialect.columns[role]] if role in dialect.columns else [role, *aliases]
+    return not set(map(key, names)).isdisjoint(map(key, cells))
+
+
+def open_sheet(source: Any, dialect: Dialect, is_header: IsHeader) -> Sheet:
+    """A path, with `#name` after that of a workbook to pick a sheet, or a table in memory."""
+    if not isinstance(source, str | PathLike):
+        table = _as_arrow(source)
+        return _typed("the table", table.schema.names, table.to_batches)
+    path, wanted = Path(source), None
+    if not path.exists() and "#" in path.name:
+        name, _, wanted = path.name.rpartition("#")
+        path = path.with_name(name)
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+    except OSError as error:
+        raise ReservingError(f"cannot read {path}: {error.strerror}") from None
+    if start == b"PAR1":
+        return _parquet(path)
+    if start == b"PK\x03\x04":
+        return _workbook(path, wanted, is_header)
+    if start == b"\xd0\xcf\x11\xe0":
+        raise ReservingError(f"{path} is an old or encrypted workbook; save it as .xlsx or CSV")
+    return _text(path, dialect, is_header)
+
+
+def _as_arrow(source: Any) -> pa.Table:
+    try:
+        if hasattr(source, "reset_index"):
+            plain = source.index.names == [None] and source.index.dtype.kind == "i"
+            labelled = not plain or (len(source) and source.index.min() >= 1000)
+            source = source.reset_index(drop=not labelled).rename(columns=as_text)
+            mixed = source.select_dtypes(include=["object", "period[M]", "period[Q]", "period[Y]"])
+            source = source.assign(**{name: mixed[name].map(as_text) for name in mixed})
+            return pa.Table.from_pandas(source, preserve_index=False)
+        return pa.table(source)
+    except (TypeError, ValueError) as error:
+        raise ReservingError(
+            f"give a path, or a pandas, Polars or Arrow table, not {type(source).__name__}: {error}"
+        ) from None
+
+
+def _parquet(path: Path) -> Sheet:
+    import pyarrow.parquet as pq
+
+    def read(part: Callable[[Any], Any]) -> Iterator[Any]:
+        try:
+            with pq.ParquetFile(path) as file:
+                yield from part(file)
+        except (pa.ArrowException, OSError) as error:
+            raise ReservingError(f"{path} is a damaged Parquet file: {error}") from None
+
+    names = list(read(lambda file: file.schema_arrow.names))
+    return _typed(str(path), names, lambda: read(lambda file: file.iter_batches(_CHUNK_ROWS)))
+
+
+def _typed(source: str, names: Sequence[str], batches: Callable[[], Any]) -> Sheet:
+    def plain(values: pa.Array) -> pa.Array:
+        values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+        text = values.type in (pa.large_string(), pa.string_view(), pa.null())
+        return values.cast(pa.string()) if text else values
+
+    def chunks() -> Iterator[tuple[Index, Sequence[pa.Array]]]:
+        done = 0
+        for batch in batches():
+            if len(batch):
+                yield done + 1 + np.arange(len(batch)), list(map(plain, batch.columns))
+            done += len(batch)
+
+    return Sheet(source, [name.strip() for name in names], chunks)
+
+
+def _width(cells: Sequence[str]) -> int:
+    return max((n for n, cell in enumerate(cells, start=1) if cell), default=0)
+
+
+def _head(rows: Iterator[Row]) -> list[Row]:
+    return list(islice((row for row in rows if any(row[1])), _HEAD_ROWS))
+
+
+def _header(head: list[Row], is_header: IsHeader) -> tuple[tuple[bool, int], int]:
+    """How good the best header is, and its position. A title is narrower than what follows it."""
+    widths = [_width(cells) for _, cells in head]
+    named = [
+        n for n, (_, cells) in enumerate(head) if sum(map(bool, cells)) > 1 and is_header(cells)
+    ]
+    if not named:
+        return (False, max(widths, default=0)), int(np.argmax(widths or [0]))
+    wide = [n for n in named if widths[n] >= max(widths[n : n + 2])]
+    position = (wide or named)[0]
+    return (True, widths[position]), position
+
+
+def _text(path: Path, dialect: Dialect, is_header: IsHeader) -> Sheet:
+    encoding, tried, failure = detect_encoding(path, dialect.encoding), {}, None
+    for delimiter in ",;\t|":
+        try:
+            tried[delimiter] = _head(text_rows(path, encoding, delimiter))
+        except ReservingError as error:
+            failure = failure or error
+    scores = {delimiter: _header(head, is_header)[0] for delimiter, head in tried.items()}
+    if failure and not any(named for named, _ in scores.values()):
+        raise failure
+    delimiter = max(scores, key=scores.__getitem__)
+    rows = partial(text_rows, path, encoding, delimiter)
+    sheet = _untyped(str(path), rows, tried[delimiter], is_header)
+    sheet.delimiter = delimiter
+    if encoding == GUESSED_ENCODING and not dialect.encoding:
+        sheet.remarks.append(f"{path.name} is read as {encoding}; --encoding names another")
+    return sheet
+
+
+def _workbook(path: Path, wanted: str | None, is_header: IsHeader) -> Sheet:
+    heads = {name: _head(workbook_rows(path, name)) for name in sheet_names(path, wanted)}
+    fitting = [name for name, head in heads.items() if _header(head, is_header)[0][0]]
+    if len(fitting) > 1:
+        raise ReservingError(
+            f"{path} has data on the sheets {some(map(repr, fitting))}; "
+            f"pick one as '{path}#{fitting[0]}'"
+        )
+    name = (fitting or list(heads))[0]
+    return _untyped(f"{path}#{name}", partial(workbook_rows, path, name), heads[name], is_header)
+
+
+def _untyped(
+    source: str, rows: Callable[[], Iterator[Row]], head: list[Row], is_header: IsHeader
+) -> Sheet:
+    if not head:
+        raise ReservingError(f"{source} is empty")
+    position = _header(head, is_header)[1]
+    start, names = head[position]
+    width = _width(names)
+    left = min(next(n for n, c in enumerate(cells) if c) for _, cells in head[position:])
+
+    def body() -> Iterator[Row]:
+        for number, cells in rows():
+            if number <= start or not any(cells) or cells == names:
+                continue
+            if any(cells[width:]) or any(cells[:left]):
+                raise ReservingError(
+                    f"{source}, row {number}: a value stands under no column name, in "
+                    f"{some(map(repr, cells), 12)}. A number such as 1,234 needs quotes"
+                )
+            yield number, cells[left:width] + [""] * (width - len(cells))
+
+    def chunks() -> Iterator[tuple[Index, Sequence[pa.Array]]]:
+        remaining = body()
+        while chunk := list(islice(remaining, _CHUNK_ROWS)):
+            numbers, cells = zip(*chunk, strict=True)
+            yield np.array(numbers), [pa.array(c, pa.string()) for c in zip(*cells, strict=True)]
+
+    title = " ".join(cell for _, cells in head[:position] for cell in cells)
+    return Sheet(source, names[left:width], chunks, title)

@@ -1,0 +1,193 @@
+"""A triangle from a file or a table."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from reserving_lib._calendar import Calendar, Grain, month_end, month_number
+from reserving_lib._errors import ReservingError
+from reserving_lib._files.axes import GRAINS, Ages, Origins, read_ages, read_origins
+from reserving_lib._files.dialect import Dialect
+from reserving_lib._files.layout import Records, read_records
+from reserving_lib._files.sheet import Column, names_a_total
+from reserving_lib._files.values import Dates
+from reserving_lib._options import Range, check_fields
+from reserving_lib._triangle import Triangle, check_size
+from reserving_lib._types import Array, Index, Mask, previous
+
+Remarks = list[tuple[Literal["info", "warning"], str]]
+
+
+@dataclass(frozen=True)
+class Given:
+    cumulative: bool | None
+    grain: Grain | None
+    year_end_month: Annotated[int, Range(1, 12)] | None
+    valuation_date: date | None
+    dialect: Dialect
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
+def read(source: Any, given: Given) -> Triangle:
+    records = read_records(source, given.dialect)
+    name, known = records.sheet.source, ~np.isnan(records.amounts)
+    if not known.any():
+        raise ReservingError(f"{name} holds no amount")
+    dates = Dates(given.dialect)
+    dates.see(records.origin)
+    dates.see(records.development)
+    origins = read_origins(records.origin, dates, given.grain, given.year_end_month)
+    known &= ~_zeros_before_origin(records, origins)
+    origins = replace(origins, position=origins.position[known])
+    development = records.development.take(known)
+    ages = read_ages(development, origins, dates, valuation=records.valuation)
+    shape = len(records.lines), len(origins.names), int(ages.position.max()) + 1
+    check_size(*shape)
+    place = records.line[known], origins.position, ages.position
+    refuse_repeats(np.ravel_multi_index(place, shape), development, "line, origin and development")
+    values = np.full(shape, np.nan)
+    values[place] = records.amounts[known]
+
+    remarks: Remarks = [("info", remark) for remark in records.sheet.remarks]
+    diagonal = np.arange(shape[1])[:, None] * (ages.origin_months // ages.step) + np.arange(
+        shape[2]
+    )
+    values, lines = _without_total(values, records.lines, remarks)
+    values = _without_padding(values, diagonal, remarks)
+    calendar = _calendar(name, origins, ages, int(diagonal[~np.isnan(values).all(0)].max()), given)
+    if _is_cumulative(values, records, given.cumulative, remarks):
+        dash = (values == 0) & np.signbit(values)
+        values[dash & (np.nancumsum(np.abs(values), axis=2) > 0)] = np.nan
+        build = Triangle.from_cumulative
+    else:
+        values = values if records.wide else _with_zeros(values, diagonal, records, remarks)
+        build = Triangle.from_incremental
+    try:
+        triangle = build(values + 0.0, lines=lines, origins=origins.names, calendar=calendar)
+    except ReservingError as error:
+        raise ReservingError(f"{name}: {error}") from None
+    return replace(triangle, _remarks=tuple(remarks))
+
+
+def _zeros_before_origin(records: Records, origins: Origins) -> Any:
+    """A sheet by valuation year often has zeros for the years before an origin began."""
+    if origins.first_month is None or origins.months is None or not records.wide:
+        return np.False_
+    texts, codes = records.development.distinct()
+    found = [re.search(r"\d{4}", text) for text in texts]
+    years = np.array([int(year[0]) if year else 9999 for year in found])[codes]
+    began = (origins.first_month + origins.position * origins.months) // 12
+    return (records.amounts == 0) & (years < began) & (years > 1800)
+
+
+def refuse_repeats(cells: Index, column: Column, what: str) -> None:
+    order = np.argsort(cells, kind="stable")
+    for twin in np.flatnonzero(np.diff(cells[order]) == 0)[:1]:
+        raise column.error(
+            order[twin + 1],
+            f"repeats the {what} of row {column.rows[order[twin]]}. If another column tells them "
+            "apart, give --column line=NAME; single payments are for `reserving load`",
+        )
+
+
+def _without_total(values: Array, lines: list[str], remarks: Remarks) -> tuple[Array, list[str]]:
+    for n, line in enumerate(lines):
+        others = np.delete(values, n, axis=0) if names_a_total(line) else values[:0]
+        if len(others) and np.allclose(
+            np.nansum(others, axis=0), np.nan_to_num(values[n]), rtol=1e-6, atol=len(lines) / 2
+        ):
+            remarks.append(("info", f"the line {line!r} is the sum of the others, and is not read"))
+            return others, lines[:n] + lines[n + 1 :]
+        if len(others):
+            remarks.append(("warning", f"the line {line!r} is added to the others in the totals"))
+    return values, lines
+
+
+def _without_padding(values: Array, diagonal: Index, remarks: Remarks) -> Array:
+    """A future that is filled with zeros, or with the latest amount, would give no reserve."""
+    amounts = np.nan_to_num(values)
+    moved = ((amounts != 0) & (amounts != previous(amounts))).any(axis=0)
+    newest = max(diagonal[moved].max(initial=0), diagonal[-1, 0])
+    future = diagonal > newest
+    if np.isnan(values[:, future]).all(axis=0).any() or not future.any() or not moved.any():
+        return values
+    if newest > diagonal[-1, 0] and amounts[:, future].any():
+        return values
+    remarks.append(("info", "the cells after the newest diagonal are padding, and are not read"))
+    return np.where(future, np.nan, values)
+
+
+def _is_cumulative(values: Array, records: Records, given: bool | None, remarks: Remarks) -> bool:
+    label = records.label.casefold()
+    says = [
+        word == "cum"
+        for word in ("cum", "incr")
+        if re.search(rf"(?<![a-z])(?<!non-)(?<!not ){word}", label)
+    ]
+    if given is not None and label in ("cumulative", "incremental") and says != [given]:
+        raise ReservingError(f"{records.sheet.source}: the amounts' column says {label}")
+    if given is not None or len(says) == 1 or values.shape[2] == 1:
+        return given if given is not None else says != [False]
+    steps = np.diff(values, axis=2)
+    steps = steps[~np.isnan(steps)]
+    last = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))[-1]
+    oldest = values[~np.isnan(values[..., last])][:, : last + 1]
+    sums = np.nansum(oldest, axis=0)
+    if len(steps) >= 10 and sums.max() > 0:
+        rising = (steps >= 0).mean() >= 0.9 and (steps > 0).mean() >= 0.5
+        if rising and 0.9 * sums[-1] <= sums[-2] and sums[0] < 0.9 * sums[-1]:
+            remarks.append(("info", "the amounts rise and level off, and are read as cumulative"))
+            return True
+        if (steps < 0).mean() >= 0.4 and np.abs(sums[-2:]).max() < 0.3 * sums.max():
+            remarks.append(("info", "the amounts die away, and are read as incremental"))
+            return False
+    raise ReservingError(
+        f"{records.sheet.source} does not say whether its amounts are cumulative; "
+        "give --cumulative or --incremental"
+    )
+
+
+def _with_zeros(values: Array, diagonal: Index, records: Records, remarks: Remarks) -> Array:
+    """A list of increments leaves out the periods in which nothing was paid."""
+    known: Mask = ~np.isnan(values)
+    newest = diagonal[known.any(axis=0)].max()
+    begun = np.logical_or.accumulate(known.any(axis=2), axis=1)[..., None]
+    reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, None, ::-1]
+    absent = ~known & begun & reached & (diagonal <= newest)
+    blank = np.isnan(records.amounts).any()
+    if blank or not absent.any():
+        return values
+    message = f"{absent.sum():,} past cells have no row, and are taken as periods without payment"
+    remarks.append(("warning", message))
+    return np.where(absent, 0.0, values)
+
+
+def _calendar(name: str, origins: Origins, ages: Ages, newest: int, given: Given) -> Calendar:
+    """`newest` is the newest diagonal, in development periods from the first cell."""
+    first_age, day = ages.first_age, given.valuation_date
+    if ages.step > ages.origin_months:
+        raise ReservingError(f"{name}: its ages are further apart than its origins are long")
+    if day and day != month_end(month_number(day)):
+        raise ReservingError(f"a valuation date is a month end, not {day}")
+    if origins.first_month is not None:
+        before = origins.first_month + newest * ages.step - 1
+        stated = month_end(before + (first_age or ages.step))
+        if day and not first_age and 0 < month_number(day) - before <= ages.step:
+            first_age = month_number(day) - before
+        elif day and day != stated:
+            raise ReservingError(f"{name}: the newest diagonal is that of {stated}, not {day}")
+        elif ages.dated or origins.shifted:
+            day = stated
+    return Calendar(
+        grain=GRAINS[ages.origin_months],
+        development_grain=GRAINS[ages.step],
+        first_age=first_age,
+        valuation_date=day,
+    )

@@ -1,0 +1,145 @@
+"""Numbers and dates as people write them. A whole file is seen before any value is read."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_lib._errors import ReservingError
+from reserving_lib._files.dialect import Dialect
+from reserving_lib._files.sheet import Column, Sheet
+from reserving_lib._labels import parse_date
+from reserving_lib._types import Array, Mask
+
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
+_CURRENCY = r"(?:[€$£¥]|chf|eur|usd|gbp)"
+_REWRITES = (
+    (r"[−–—]", "-"),
+    (r"[\x{a0}\x{202f}\x{2009}]", " "),
+    (rf" *{_CURRENCY} *", ""),
+    (r"^'", ""),
+    (r"^\( *([^-+].*?) *\)$", r"-\1"),
+    (r"^([\d.,][^-]*?) *-$", r"-\1"),
+    (r"^(?:\+|(-)) *", r"\1"),
+    (r"[ ’]", "'"),
+)
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    grouped = "|".join(rf"[1-9]\d?\d?(?:{mark}\d\d\d?)*{mark}\d\d\d" for mark in (thousands, "'"))
+    plain = rf"(?:\d+{decimal}?\d*|{decimal}\d+)(?:e[-+]?\d+)?"
+    return rf"^(?:-|-?(?:{grouped})(?:{decimal}\d*)?|-?{plain})$"
+
+
+_PATTERNS = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
+
+
+def _mask(values: pa.Array) -> Mask:
+    return values.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def _plain(column: Column) -> pa.Array:
+    """Text without currency signs and brackets, and null where there is no value."""
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(column.values))
+    text = pc.if_else(pc.is_in(text, pa.array(_MISSING)), None, text)
+    if pc.any(pc.match_substring_regex(text, r"[^-\d.,]|.-")).as_py():
+        for pattern, replacement in _REWRITES:
+            text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+class Numbers:
+    """One decimal mark holds for a whole file. A lone dash is read as −0."""
+
+    def __init__(self, sheet: Sheet, dialect: Dialect) -> None:
+        self._given, self._delimiter = dialect.decimal, sheet.delimiter
+        self._only: dict[str, ReservingError] = {}
+        self._unclear: ReservingError | None = None
+
+    def see(self, column: Column) -> None:
+        kind = column.values.type
+        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+            return
+        if not pa.types.is_string(kind):
+            raise column.error(0, "is not a number")
+        text = _plain(column)
+        fits = {mark: _mask(pc.match_substring_regex(text, p)) for mark, p in _PATTERNS.items()}
+        readable = fits[self._given] if self._given else fits["point"] | fits["comma"]
+        for position in np.flatnonzero(_mask(text.is_valid()) & ~readable)[:1]:
+            raise column.error(position, "is not a number")
+        for mark, other in (("point", "comma"), ("comma", "point")):
+            for position in np.flatnonzero(fits[mark] & ~fits[other])[:1]:
+                self._only.setdefault(mark, column.error(position, f"has a decimal {mark}"))
+        both = fits["point"] & fits["comma"] & _mask(pc.match_substring_regex(text, "[.,]"))
+        for position in np.flatnonzero(both)[:1]:
+            problem = "may hold decimals or thousands; give --decimal point or --decimal comma"
+            self._unclear = self._unclear or column.error(position, problem)
+
+    @property
+    def _decimal(self) -> str:
+        if len(self._only) == 2:
+            raise ReservingError(f"{self._only['point']}, but {self._only['comma']}")
+        if self._given or self._only:
+            return self._given or min(self._only)
+        if self._unclear and self._delimiter != ",":
+            raise self._unclear
+        return "point"
+
+    def _canonical(self, column: Column) -> pa.Array:
+        if not pa.types.is_string(column.values.type):
+            return column.values
+        marks = "[',]" if self._decimal == "point" else "['.]"
+        text = pc.replace_substring(pc.replace_substring_regex(_plain(column), marks, ""), ",", ".")
+        return pc.if_else(pc.equal(text, "-"), "-0", text)
+
+    def floats(self, column: Column) -> Array:
+        """NaN where there is no value."""
+        values = self._canonical(column)
+        # Arrow's own cast from a decimal or a float32 is not the nearest float to the digits.
+        exact = pa.types.is_float64(values.type) or pa.types.is_integer(values.type)
+        numbers = (values if exact else values.cast(pa.string())).cast(pa.float64(), safe=False)
+        floats = numbers.to_numpy(zero_copy_only=False)
+        for position in np.flatnonzero(np.isinf(floats))[:1]:
+            raise column.error(position, "is not finite")
+        return floats
+
+    def exact(self, column: Column) -> pa.Array:
+        """The digits, as text that a database reads as a decimal."""
+        floats = self.floats(column)
+        for position in np.flatnonzero(np.abs(floats) >= 1e14)[:1]:
+            raise column.error(position, "is too large for an amount")
+        return pc.if_else(np.isnan(floats), None, self._canonical(column).cast(pa.string()))
+
+
+class Dates:
+    """One order of day and month holds for a whole file."""
+
+    def __init__(self, dialect: Dialect) -> None:
+        self._given = dialect.date_order
+        self._only: dict[str, ReservingError] = {}
+        self._unclear: ReservingError | None = None
+
+    def see(self, column: Column) -> None:
+        texts, codes = column.distinct()
+        for code, text in enumerate(texts):
+            one, other = parse_date(text, "day-first"), parse_date(text, "month-first")
+            if one == other or (self._unclear and one and other):
+                continue
+            order = None if one and other else "day-first" if one else "month-first"
+            if order is None:
+                problem = "may be day or month first; give --date-order day-first or month-first"
+                self._unclear = column.error(int(np.argmax(codes == code)), problem)
+            elif order not in self._only:
+                self._only[order] = column.error(int(np.argmax(codes == code)), f"is {order}")
+
+    def read(self, text: str) -> date | None:
+        if self._given:
+            return parse_date(text, self._given)
+        if len(self._only) == 2:
+            raise ReservingError(f"{self._only['day-first']}, but {self._only['month-first']}")
+        if self._unclear and not self._only:
+            raise self._unclear
+        return parse_date(text, "month-first" if "month-first" in self._only else "day-first")
