@@ -97,6 +97,7 @@ class Portfolio(Choice):
     development_grain: Grain | None = None
     year_end_month: Annotated[int, Range(1, 12)] = 12
     rolling_origins: bool = False
+    skip_first_origin: bool | None = None
     compare: Sequence[str | Comparison] = ()
     claim_counts: bool = False
     ulae: UlaeOptions | None = None

@@ -39,13 +39,25 @@ def detect_encoding(path: Path, given: str | None) -> str:
             for block in chain([start], iter(lambda: file.read(1 << 20), b"")):
                 decoder.decode(block)
             decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            loose = error.object.decode("utf-8", "replace")
+            damaged = loose.count("\ufffd")
+            if sum(not c.isascii() for c in loose) > 3 * damaged:
+                file.seek(0)
+                row = next(n for n, line in enumerate(file, 1) if not _is_utf8(line))
+                raise ReservingError(
+                    f"{path}, row {row}: a byte is not UTF-8, as the rest is"
+                ) from None
             return GUESSED_ENCODING
     return "utf-8"
 
 
+def _is_utf8(line: bytes) -> bool:
+    return line.decode("utf-8", "ignore").encode() == line
+
+
 def _clean(cell: str) -> str:
-    text = cell.strip().strip("\ufeff\u200b\x1a")
+    text = cell.replace("\xa0", " ").strip().strip("\ufeff\u200b\x1a\x00")
     # Exports write ="007" to keep a spreadsheet from dropping the zeros.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 

@@ -18,7 +18,7 @@ from reserving_lib._files.sheet import Column, names_a_total
 from reserving_lib._files.values import Dates
 from reserving_lib._options import Range, check_fields
 from reserving_lib._triangle import Triangle, check_size
-from reserving_lib._types import Array, Index, Mask, previous
+from reserving_lib._types import Array, Index, previous
 
 Remarks = list[tuple[Literal["info", "warning"], str]]
 
@@ -48,6 +48,8 @@ def read(source: Any, given: Given) -> Triangle:
     origins = replace(origins, position=origins.position[known])
     development = records.development.take(known)
     ages = read_ages(development, origins, dates, valuation=records.valuation)
+    if records.wide and ages.position.min() > 0 and origins.position.max() < len(origins.names) - 1:
+        raise ReservingError(f"{name} has no readable column for the first development period")
     shape = len(records.lines), len(origins.names), int(ages.position.max()) + 1
     check_size(*shape)
     place = records.line[known], origins.position, ages.position
@@ -156,7 +158,7 @@ def _is_cumulative(values: Array, records: Records, given: bool | None, remarks:
 
 def _with_zeros(values: Array, diagonal: Index, records: Records, remarks: Remarks) -> Array:
     """A list of increments leaves out the periods in which nothing was paid."""
-    known: Mask = ~np.isnan(values)
+    known: Any = ~np.isnan(values)
     newest = diagonal[known.any(axis=0)].max()
     begun = np.logical_or.accumulate(known.any(axis=2), axis=1)[..., None]
     reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, None, ::-1]

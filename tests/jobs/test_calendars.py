@@ -21,6 +21,7 @@ CALENDARS = {
     "quarter": 'grain = "quarter"',
     "month": 'grain = "month"',
     "fiscal": "year_end_month = 3",
+    "fiscal_from_january": "year_end_month = 6\nskip_first_origin = true",
     "fiscal_quarter": 'year_end_month = 10\ngrain = "quarter"',
     "year_by_quarter": 'development_grain = "quarter"',
     "year_by_month": 'development_grain = "month"',

@@ -66,6 +66,13 @@ def test_encodings(tmp_path, encoding):
     assert read(tmp_path, text, encoding).lines == ("Schäden €", "007")
 
 
+def test_one_damaged_byte_does_not_change_the_encoding(tmp_path):
+    rows = "line,origin,age,cumulative\nÄÖÜä,2021,12,5\nÄÖÜä".encode() + b"\xff,2021,12,6"
+    (tmp_path / "t.csv").write_bytes(rows)
+    with pytest.raises(rl.ReservingError, match="row 3: a byte is not UTF-8"):
+        rl.read_triangle(tmp_path / "t.csv")
+
+
 def test_a_named_code_page_and_mapped_columns(tmp_path):
     dialect = rl.Dialect(
         encoding="cp1250", columns={"line": "Větev", "origin": "Rok", "incremental": "b"}
@@ -124,6 +131,7 @@ def test_calendars(tmp_path, text, options, origins, ages, grain):
         ("origin,valuation,cumulative\n2021,2020,1", "is before the origin"),
         ("origin,lag,cumulative\n2021,0,1\n2021,1,1\n2021,1700,1", "1,701 ages; the limit"),
         ("origin,lag,a,b\n2021,0,1,2", "--column amount=NAME"),
+        ("cumulative,l2,24,36\n2021,1,2,3\n2022,1,2\n2023,1", "first development period"),
         ("x,y\n1,2", "--column origin=NAME"),
         ("2021,5,6,7\n2022,5,6\n2023,5", "--column origin=NAME"),
         ("line,origin,lag,cumulative\n,2021,0,1", "no name for a line"),

@@ -65,7 +65,8 @@ def test_each_gives_a_figure_or_a_reason_and_the_same_in_a_batch(name):
             continue
         single = total(fit(name, triangle(values), **alone(name)))
         for key in ("reserve", "se", "cdr_se"):
-            assert single[key] == pytest.approx(row[key], rel=1e-7, abs=1e-7), (case, key)
+            expected = row[key] and pytest.approx(row[key], rel=1e-7, abs=1e-7)
+            assert single[key] == expected, (case, key)
     assert rows[list(HARD).index("all zero")]["reserve"] == 0
     assert "every amount is zero" in rows[list(HARD).index("all zero")]["note"]
 

@@ -1,6 +1,7 @@
 """The command `reserving`."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -50,6 +51,13 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding in (
+        "ascii",
+        "ANSI_X3.4-1968",
+    ):
+        sys.stdout.reconfigure(encoding="utf-8")
+    elif isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
     log, handler = logging.getLogger("reserving"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Progress())

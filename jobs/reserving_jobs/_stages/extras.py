@@ -11,8 +11,9 @@ from reserving_lib import ReservingError, Result, poisson, ulae
 
 def extra_tables(inputs: Inputs, booked: Result) -> Iterator[tuple[str, pa.Table]]:
     portfolio = inputs.portfolio
+    yield "triangles", inputs.paid.to_arrow()
     yield "method_comparison", _comparison(inputs, booked)
-    counts = poisson(inputs.counts) if portfolio.counts_claims else None
+    counts = poisson(inputs.fitted(inputs.counts)) if portfolio.counts_claims else None
     if counts:
         names = {"latest": "reported", "reserve": "unreported"}
         yield "claim_counts", counts.by_origin().rename_columns(names)

@@ -1,7 +1,9 @@
 """What one portfolio's methods are applied to, on one date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from reserving_jobs._config import Choice, Portfolio
 from reserving_jobs._periods import Grid
@@ -47,4 +49,22 @@ class Inputs:
         options = dict(choice.options)
         if choice.takes_exposure:
             options["exposure"] = self.exposure
-        return METHODS[choice.method].function(self.paid, **options)
+        return METHODS[choice.method].function(self.fitted(self.paid), **options)
+
+    def fitted(self, triangle: Triangle) -> Triangle:
+        """The triangle that a method sees.
+
+        A book that starts in the middle of an origin has only that origin's late accidents, whose
+        link ratios are too high. They are kept only at the ages that no other origin has reached.
+        """
+        skip = self.portfolio.skip_first_origin
+        if not (self.portfolio.rolling_origins if skip is None else skip):
+            return triangle
+        values = triangle.cumulative.copy()
+        kept = self.grid.origin_months // self.grid.development_months + 1
+        for line in values:
+            known = (~np.isnan(line)).sum(axis=1)
+            first = np.argmax(known > 0)
+            line[first, : max(known[first] - kept, 0)] = np.nan
+        remark = "the first origin may be incomplete, so only its last step is used"
+        return replace(triangle, cumulative=values, _remarks=(("info", remark),))

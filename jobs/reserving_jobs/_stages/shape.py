@@ -9,7 +9,7 @@ from reserving_jobs._periods import Grid
 from reserving_lib import Result
 from reserving_lib._calendar import month_end, month_number, month_start
 
-_AS_THEY_ARE = ("correlations", "diversification", "factors", "parameters", "triangles", "notes")
+_AS_THEY_ARE = ("correlations", "diversification", "factors", "parameters", "notes")
 
 
 def with_level(rows: pa.Table) -> pa.Table:
