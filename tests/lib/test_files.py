@@ -131,7 +131,7 @@ def test_calendars(tmp_path, text, options, origins, ages, grain):
         ("origin,valuation,cumulative\n2021,2020,1", "is before the origin"),
         ("origin,lag,cumulative\n2021,0,1\n2021,1,1\n2021,1700,1", "1,701 ages; the limit"),
         ("origin,lag,a,b\n2021,0,1,2", "--column amount=NAME"),
-        ("cumulative,l2,24,36\n2021,1,2,3\n2022,1,2\n2023,1", "first development period"),
+        ("Cumulative\norigin,l2,24,36\n2021,1,2,3\n2022,1,2\n2023,1", "first development period"),
         ("x,y\n1,2", "--column origin=NAME"),
         ("2021,5,6,7\n2022,5,6\n2023,5", "--column origin=NAME"),
         ("line,origin,lag,cumulative\n,2021,0,1", "no name for a line"),

@@ -1,0 +1,80 @@
+"""Writes the pages that follow from the code: python docs/generate.py"""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import reserving_lib as rl
+from reserving_jobs._cli.methods import options, overview
+from reserving_jobs._warehouse.tables import KEYS, PUBLISHED, RUN_HISTORY
+from reserving_lib._options import describe, hints_of
+
+HERE = Path(__file__).parent
+MARK = "<!-- The rest of this page is written by docs/generate.py. -->\n"
+_EXAMPLES = {"bayesian_poisson_gamma": ", draws=1000"}
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _prose(owner: object) -> str:
+    """A docstring, with its options as a list."""
+    return re.sub(r"^([a-z_, ]+): ", r"- `\1`: ", inspect.getdoc(owner) or "", flags=re.M)
+
+
+def methods() -> str:
+    rows = (overview(*item) for item in rl.METHODS.items())
+    parts = [
+        _table(
+            ("Method", "Needs", "Gives"),
+            ((f"[`{r['method']}`](#{r['method']})", r["needs"], r["gives"]) for r in rows),
+        )
+    ]
+    for name, method in rl.METHODS.items():
+        inputs = "paid" if method.exposure in (None, "optional") else "paid, exposure=exposure"
+        if "incurred" in hints_of(method.function):
+            inputs = "usaa_paid, incurred=usaa_incurred"
+        listed = ((f"`{o['option']}`", o["default"], o["takes"]) for o in options(method))
+        parts += [
+            f"## {name}",
+            _prose(method.function),
+            _table(("Option", "Default", "Takes"), listed),
+            f"```python\nrl.{name}({inputs}{_EXAMPLES.get(name, '')}).total()\n```",
+        ]
+    for name in rl.__all__:
+        group = getattr(rl, name)
+        if dataclasses.is_dataclass(group) and re.search("_judgement|_methods", group.__module__):
+            listed = ((f"`{key}`", "", describe(hint)) for key, hint in hints_of(group).items())
+            parts += [
+                f"## {name}",
+                _prose(group),
+                _table(("Key", "Takes"), (r[::2] for r in listed)),
+            ]
+    return "\n\n".join(parts)
+
+
+def tables() -> str:
+    parts = []
+    for table in (*PUBLISHED, RUN_HISTORY):
+        columns = (
+            (f"`{c.name}`", c.kind.split()[0], c.comment) for c in table.columns[len(KEYS) :]
+        )
+        name = "runs" if table is RUN_HISTORY else table.name
+        parts += [f"### {name}", table.comment, _table(("Column", "Type", "Meaning"), columns)]
+    return "\n\n".join(parts)
+
+
+def pages() -> dict[Path, str]:
+    made = {HERE / "methods.md": methods(), HERE / "tables.md": tables()}
+    return {
+        path: f"{path.read_text(encoding='utf-8').split(MARK)[0]}{MARK}\n{text}\n"
+        for path, text in made.items()
+    }
+
+
+if __name__ == "__main__":
+    for page, content in pages().items():
+        page.write_text(content, encoding="utf-8")
