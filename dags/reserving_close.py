@@ -8,19 +8,30 @@ import os
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from airflow.sdk import CronDataIntervalTimetable, Param, dag, get_current_context, task
+from airflow.sdk import (
+    Asset,
+    Connection,
+    CronDataIntervalTimetable,
+    Param,
+    dag,
+    get_current_context,
+    task,
+)
 from airflow.sdk.exceptions import AirflowFailException
 
 CONFIG = os.environ.get("RESERVING_CONFIG", "reserving.toml")
+PUBLISHED = Asset("reserving_published")
 
 
 def stage(name: str, *arguments: Any) -> Any:
     """Runs a stage. Bad data fails its task for good; anything else is retried."""
     from reserving_jobs import tasks
+    from reserving_lib import ReservingError
 
+    tasks.find_connections_with(lambda name: Connection.get(name).get_uri())
     try:
         return getattr(tasks, name)(CONFIG, *arguments)
-    except tasks.BadData as error:
+    except ReservingError as error:
         raise AirflowFailException(str(error)) from None
 
 
@@ -35,6 +46,7 @@ def stage(name: str, *arguments: Any) -> Any:
             None, type=["null", "string"], format="date", description="The month end to close"
         ),
         "portfolios": Param(None, type=["null", "array"], description="Only these portfolios"),
+        "restate": Param(None, type=["null", "string"], description="Why a locked month changes"),
     },
     doc_md=__doc__,
     tags=["reserving"],
@@ -49,7 +61,7 @@ def reserving_close() -> None:
         as_of = params["valuation_date"] or (interval_end and month_before(interval_end))
         if not as_of:
             raise AirflowFailException("a manual run needs the parameter valuation_date")
-        return stage("start", as_of, params["portfolios"])
+        return stage("start", as_of, params["portfolios"], params["restate"])
 
     @task
     def extract(run: str) -> None:
@@ -60,17 +72,19 @@ def reserving_close() -> None:
         stage("build_triangles", run)
 
     @task
-    def check(run: str) -> list[str]:
+    def check(run: str) -> list[list[str]]:
         return stage("check", run)
 
-    @task(map_index_template="{{ task.op_kwargs['portfolio'] }}")
-    def reserve(run: str, portfolio: str) -> None:
-        stage("reserve", run, portfolio)
+    @task(outlets=[PUBLISHED], map_index_template="{{ task.op_kwargs.portfolios[0][:200] }}")
+    def reserve(run: str, portfolios: list[str]) -> None:
+        as_of = stage("reserve", run, portfolios)
+        event = get_current_context()["outlet_events"][PUBLISHED]
+        event.extra = {"valuation_date": as_of, "portfolios": list(portfolios)}
 
     run: Any = start()
     portfolios = check(run)
     extract(run) >> build_triangles(run) >> portfolios
-    reserve.partial(run=run).expand(portfolio=portfolios)
+    reserve.partial(run=run).expand(portfolios=portfolios)
 
 
 reserving_close()

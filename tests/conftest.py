@@ -1,4 +1,5 @@
 import os
+from contextlib import closing
 
 # The tests run two at a time, and threads of linear algebra would only compete.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,8 +7,31 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.support.postgres import Server
+
+    with closing(Server()) as server:
+        yield server
+
+
+@pytest.fixture(scope="module", params=["duckdb", "postgresql"])
+def new_book(request, tmp_path_factory):
+    """Makes empty warehouses, of each kind in turn."""
+    from tests.support.book import Book
+
+    server = request.getfixturevalue("postgres") if request.param == "postgresql" else None
+    return lambda: Book(tmp_path_factory.mktemp("book"), server and server.new_database())
+
+
 @pytest.fixture
-def book(tmp_path):
+def book(new_book):
+    return new_book()
+
+
+@pytest.fixture
+def embedded(tmp_path):
+    """For what does not depend on the database."""
     from tests.support.book import Book
 
     return Book(tmp_path)

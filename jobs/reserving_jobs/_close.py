@@ -1,4 +1,4 @@
-"""A whole close in one process."""
+"""A whole close, or a backfill, in one process."""
 
 import importlib
 import logging
@@ -11,17 +11,36 @@ from reserving_jobs._run import Run
 from reserving_jobs._stages.extract import extract
 from reserving_jobs._stages.publish import Outcome, publish
 from reserving_jobs._stages.triangles import build_triangles
+from reserving_jobs._warehouse import store
+from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
 
 
-def close(
-    config: Config, dates: Sequence[date], portfolios: Sequence[str] | None = None
-) -> list[Outcome]:
-    """Closes these dates from one extract and one Spark job."""
-    run = Run.start(config, dates, portfolios)
-    span = dates[0] if len(dates) == 1 else f"{dates[0]} to {dates[-1]}"
+def begin(
+    config: Config,
+    dates: Sequence[date],
+    portfolios: Sequence[str] | None = None,
+    restatement: str | None = None,
+) -> Run:
+    """A run of the dates that may be closed. Publishing looks at the locks again."""
+    if restatement is not None and not restatement.strip():
+        raise ReservingError("a restatement needs a reason")
+    with connect(config) as database:
+        locked = store.locked_dates(database) if stored_version(database) else set()
+    wanted = [day for day in dates if restatement or day not in locked]
+    if not wanted:
+        raise ReservingError(store.locked_message(dates[0]))
+    for day in sorted(set(dates) - set(wanted)):
+        log.warning("%s is locked, and is left as it is", day)
+    return Run.start(config, wanted, portfolios, restatement)
+
+
+def close(config: Config, run: Run) -> list[Outcome]:
+    """Closes the run's dates from one extract and one Spark job."""
+    span = run.dates[0] if len(run.dates) == 1 else f"{run.dates[0]} to {run.dates[-1]}"
     log.info("closing %s as run %s", span, run.id)
     extract(config, run)
     with ThreadPoolExecutor(1) as background:

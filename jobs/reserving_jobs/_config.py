@@ -14,7 +14,7 @@ from reserving_lib import METHODS, Calendar, ReservingError
 from reserving_lib._calendar import Grain
 from reserving_lib._errors import unknown
 from reserving_lib._methods.table import method_named
-from reserving_lib._options import NonNegative, Range, checked
+from reserving_lib._options import Count, NonNegative, Range, checked
 from reserving_lib._ulae import UlaeOptions
 
 
@@ -34,11 +34,24 @@ class Columns:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Source:
+    """In place of the name of a table or a view."""
+
+    query: str | None = None
+    parquet: str | None = None
+
+    def __post_init__(self) -> None:
+        if bool(self.query) == bool(self.parquet):
+            raise ReservingError("give either a query or parquet")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Warehouse:
-    url: str
-    payments: str = "claim_payments"
+    url: str = field(repr=False)
+    source_url: str | None = field(default=None, repr=False)
+    payments: str | Source = "claim_payments"
     columns: Columns = field(default_factory=Columns)
-    exposure: str = "exposure"
+    exposure: str | Source = "exposure"
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: NonNegative = 30.0
@@ -51,16 +64,27 @@ class Warehouse:
                 f"time_zone {self.time_zone!r} is not a name such as 'Europe/Zurich'"
             ) from None
 
+    @property
+    def holds_payments(self) -> bool:
+        return not (self.source_url or getattr(self.payments, "parquet", None))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Runs:
     folder: str = "runs"
+    max_tasks: Count = 32
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spark:
     master: str = "local[*]"
     settings: Mapping[str, Any] = field(default_factory=dict)
+    submit: bool | None = None
+
+    @property
+    def submits(self) -> bool:
+        in_process = self.master.partition("[")[0] == "local"
+        return not in_process if self.submit is None else self.submit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +178,10 @@ class Config:
     def resolve(self, location: str) -> Path:
         """A path of the configuration, which is relative to its file."""
         return (self.path.parent / Path(location).expanduser()).resolve()
+
+    def locate(self, location: str) -> str:
+        """As `resolve`, but a URI stays as it is."""
+        return location if "://" in location else str(self.resolve(location))
 
     def selected(self, names: Sequence[str] | None) -> tuple[str, ...]:
         for name in names or ():

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -12,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_jobs._config import Config
-from reserving_jobs._warehouse.connect import embedded
+from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database, qualified, quote
+from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_lib import Dialect, ReservingError
 from reserving_lib._errors import some
 from reserving_lib._files import exposure
@@ -77,7 +77,10 @@ def load(config: Config, path: str, into: str, dialect: Dialect, *, replacing: b
             if target.kind(role) != "TEXT":
                 (dates if target.kind(role) == "DATE" else numbers).see(column)
     zone = ZoneInfo(config.warehouse.time_zone)
-    with closing(embedded(config, create=True)) as database, database.transaction(writing=True):
+    opened = connect(config, writing=True, source=True, create=True)
+    with opened as database, database.transaction(writing=True):
+        if not isinstance(database, DuckDB):
+            raise ReservingError("load fills the embedded warehouse; use COPY for PostgreSQL")
         declared = ", ".join(f"{quote(target.name(r))} {target.kind(r)}" for r in roles)
         database.execute(f"CREATE TEMP TABLE incoming (file_row BIGINT, {declared})")
         for columns in _chunks(sheet, roles, target):

@@ -10,10 +10,11 @@ from reserving_jobs._config import Config
 from reserving_jobs._storage import FORMAT_VERSION, Folder, check_version
 from reserving_lib import ReservingError
 
+ID_TIME = "%Y%m%dT%H%M%S"
+
 
 def runs_folder(config: Config) -> Folder:
-    location = config.runs.folder
-    return Folder(location if "://" in location else str(config.resolve(location)))
+    return Folder(config.locate(config.runs.folder))
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,33 @@ class Run:
     dates: tuple[date, ...]
     portfolios: tuple[str, ...]
     folder: Folder
+    restatement: str | None
 
     @classmethod
     def start(
-        cls, config: Config, dates: Sequence[date], portfolios: Sequence[str] | None
+        cls,
+        config: Config,
+        dates: Sequence[date],
+        portfolios: Sequence[str] | None,
+        restatement: str | None,
     ) -> "Run":
         now = datetime.now(UTC)
-        name = f"{now:%Y%m%dT%H%M%S}-{secrets.token_hex(4)}"
-        run = cls(name, now, tuple(dates), config.selected(portfolios), runs_folder(config) / name)
+        name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
+        run = cls(
+            name,
+            now,
+            tuple(dates),
+            config.selected(portfolios),
+            runs_folder(config) / name,
+            restatement,
+        )
         manifest = {
             "format_version": FORMAT_VERSION,
             "run_id": run.id,
             "started_at": now.isoformat(),
             "valuation_dates": run.dates,
             "portfolios": run.portfolios,
+            "restatement": restatement,
             "configuration": config.fingerprint(),
         }
         run.folder.write_json("run.json", manifest)
@@ -59,9 +73,11 @@ class Run:
             tuple(map(date.fromisoformat, manifest["valuation_dates"])),
             tuple(manifest["portfolios"]),
             folder,
+            manifest["restatement"],
         )
 
-    def results(self, day: date, portfolio: str) -> Folder:
-        """A name may hold anything, so its position makes the folder safe and distinct."""
+    def results(self, day: date, portfolios: Sequence[str]) -> Folder:
+        """One task's. A name may hold anything, so its position makes the folder safe."""
+        portfolio = portfolios[0]
         readable = re.sub(r"[^A-Za-z0-9]+", "_", portfolio)[:40]
         return self.folder / f"results/{day}/{self.portfolios.index(portfolio)}-{readable}"

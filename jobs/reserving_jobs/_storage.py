@@ -38,13 +38,20 @@ class Folder:
         if "://" not in self.uri:
             return fs.LocalFileSystem(), self.uri
         try:
-            return fs.FileSystem.from_uri(self.uri)
+            return fs.FileSystem.from_uri(self.uri.replace("s3a://", "s3://", 1))
         except pa.ArrowException as error:
             raise ReservingError(f"cannot use the folder {self.uri}: {error}") from None
 
     @property
     def filesystem(self) -> fs.FileSystem:
         return self._place[0]
+
+    @property
+    def spark_uri(self) -> str:
+        """Hadoop's name for the folder. It decodes no percent signs, and calls S3 s3a."""
+        if isinstance(self.filesystem, fs.LocalFileSystem):
+            return f"file://{self.path()}"
+        return self.uri.rstrip("/").replace("s3://", "s3a://", 1)
 
     def path(self, name: str = "") -> str:
         return f"{self._place[1].rstrip('/')}/{name}".rstrip("/")
@@ -73,6 +80,8 @@ class Folder:
         except (PermissionError, FileNotFoundError, NotADirectoryError, FileExistsError) as error:
             raise ReservingError(f"{message}: {error}") from None
         except OSError as error:
+            if "thrift" in str(error).lower() or "corrupt" in str(error).lower():
+                raise ReservingError(f"{message}: the file is damaged ({error})") from None
             raise TransientError(f"{message}: {error}") from None
 
     @contextmanager

@@ -1,17 +1,26 @@
 """The stages of a close as a scheduler calls them: text in, text out.
 
 `config` is the path of the configuration file, and `run` what `start` returned. Each function may
-be repeated. A `BadData` error will not pass on a retry; any other may.
+be repeated. A `ReservingError` will not pass on a retry; any other error may.
 """
 
+from collections.abc import Callable
 from datetime import date, timedelta
 
+from reserving_jobs import _secrets
 from reserving_jobs._config import Config, load_config
 from reserving_jobs._periods import valuation_date
 from reserving_jobs._run import Run
-from reserving_lib import ReservingError as BadData
 
-__all__ = ["BadData", "build_triangles", "check", "extract", "month_before", "reserve", "start"]
+__all__ = [
+    "build_triangles",
+    "check",
+    "extract",
+    "find_connections_with",
+    "month_before",
+    "reserve",
+    "start",
+]
 
 
 def _open(config: str, run: str) -> tuple[Config, Run]:
@@ -19,14 +28,23 @@ def _open(config: str, run: str) -> tuple[Config, Run]:
     return settings, Run.open(settings, run)
 
 
+def find_connections_with(finder: Callable[[str], str]) -> None:
+    """`finder` gives the URL for the name in a URL such as airflow://name."""
+    _secrets.connection_finders[:] = [finder]
+
+
 def month_before(day: date) -> str:
     """The last month end before this day."""
     return (date(day.year, day.month, 1) - timedelta(days=1)).isoformat()
 
 
-def start(config: str, as_of: str, portfolios: list[str] | None = None) -> str:
-    """Starts a run, and gives the URI of its folder."""
-    return Run.start(load_config(config), [valuation_date(as_of)], portfolios).folder.uri
+def start(
+    config: str, as_of: str, portfolios: list[str] | None = None, restate: str | None = None
+) -> str:
+    """Starts a run, and gives the URI of its folder. `restate` is a restatement's reason."""
+    from reserving_jobs._close import begin
+
+    return begin(load_config(config), [valuation_date(as_of)], portfolios, restate).folder.uri
 
 
 def extract(config: str, run: str) -> None:
@@ -41,20 +59,22 @@ def build_triangles(config: str, run: str) -> None:
     triangles.build_triangles(*_open(config, run))
 
 
-def check(config: str, run: str) -> list[str]:
-    """Checks the inputs, and gives the portfolios to call `reserve` for."""
+def check(config: str, run: str) -> list[list[str]]:
+    """Checks the inputs, and gives the portfolios of each call to `reserve`."""
     from reserving_jobs._stages import check
 
     settings, started = _open(config, run)
     check.check(settings, started)
-    return list(started.portfolios)
+    calls = min(len(started.portfolios), settings.runs.max_tasks)
+    return [list(started.portfolios[first::calls]) for first in range(calls)]
 
 
-def reserve(config: str, run: str, portfolio: str) -> None:
-    """Fits, checks and publishes one portfolio."""
+def reserve(config: str, run: str, portfolios: list[str]) -> str:
+    """Fits, checks and publishes these portfolios, and gives the valuation date."""
     from reserving_jobs._close import raise_failures
     from reserving_jobs._stages import publish, reserve
 
     settings, started = _open(config, run)
-    reserve.reserve(settings, started, [portfolio])
-    raise_failures(publish.publish(settings, started, [portfolio]))
+    reserve.reserve(settings, started, portfolios)
+    raise_failures(publish.publish(settings, started, portfolios))
+    return started.dates[-1].isoformat()

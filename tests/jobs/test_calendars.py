@@ -4,9 +4,6 @@ from datetime import date
 import pyarrow.parquet as pq
 import pytest
 
-from reserving_jobs._close import close
-from reserving_jobs._config import load_config
-from reserving_jobs._periods import month_ends
 from reserving_lib._calendar import month_end, month_number, month_start
 from tests.support.book import Book, payment, yearly
 from tests.support.data import random_triangle
@@ -14,7 +11,6 @@ from tests.support.data import random_triangle
 INSTALMENTS = [50, 120, 90, 70, 60, 40, 30, 30, 20, 20, 10, 10, 8, 6, 4, 2, 1, 1]
 TRUE_RESERVE = sum(lag * amount for lag, amount in enumerate(INSTALMENTS))
 NEXT_YEAR = sum(min(lag, 12) * amount for lag, amount in enumerate(INSTALMENTS))
-DATES = month_ends(date(2025, 1, 31), date(2025, 12, 31))
 CALENDARS = {
     "year": "",
     "half": 'grain = "half-year"',
@@ -49,7 +45,8 @@ def closed(tmp_path_factory):
     book.configure(
         "\n".join(f'[portfolios.{n}]\nlines = ["{n}"]\n{text}' for n, text in CALENDARS.items())
     )
-    assert not [o.failure for o in close(load_config(book.config), DATES) if o.failure]
+    done = book.run("backfill", "--from", "2025-01-31", "--to", "2025-12-31")
+    assert done.status == 0, done.err
     return book
 
 

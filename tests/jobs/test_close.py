@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import reserving_lib as rl
-from tests.support.book import Book, payment, yearly
+from tests.support.book import payment, yearly
 from tests.support.data import random_triangle, total
 
 INCREMENTS = random_triangle(0, 2, 5).incremental.round(2)
@@ -59,9 +59,9 @@ def test_a_close_publishes_the_librarys_figures_and_a_rerun_replaces_them(book):
 
 
 @pytest.fixture(scope="module")
-def faulty(tmp_path_factory):
+def faulty(new_book):
     """One close with a portfolio for each fault, and a sound one."""
-    book = Book(tmp_path_factory.mktemp("faulty"))
+    book = new_book()
     for name, (_, fault) in FAULTS.items():
         bad = payment(name, "2024-05-01", "2024-06-01", 12.34) | fault
         book.load([*yearly(name, INCREMENTS[0]), bad, bad])
@@ -116,6 +116,6 @@ def test_a_triangle_that_is_a_cent_off_is_not_published(book):
     pq.write_table(rows, f"{run}/payments.parquet")
     tasks.build_triangles(config, run)
     tasks.check(config, run)
-    with pytest.raises(tasks.BadData, match="check amounts_reconcile"):
-        tasks.reserve(config, run, "p")
+    with pytest.raises(rl.ReservingError, match="check amounts_reconcile"):
+        tasks.reserve(config, run, ["p"])
     assert book.value("SELECT count(*) FROM reserving.reserves") == 0

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from reserving_jobs._cli.main import main
 from reserving_jobs._warehouse.duckdb import DuckDB
+from reserving_jobs._warehouse.postgres import Postgres
 
 COLUMNS = {
     "payment_id": ("BIGINT", pa.int64()),
@@ -65,13 +66,15 @@ def yearly(line, increments, last_year=2025):
 
 
 class Book:
-    def __init__(self, folder):
+    def __init__(self, folder, url=None):
         self.folder, self.config, self._loaded = folder, folder / "reserving.toml", 0
-        self.url = "duckdb:///warehouse.duckdb"
+        self.url, self.is_embedded = url or "duckdb:///warehouse.duckdb", not url
         columns = ", ".join(f"{name} {kind}" for name, (kind, _) in COLUMNS.items())
         self.execute(f"CREATE TABLE claim_payments ({columns})")
 
     def connect(self):
+        if not self.is_embedded:
+            return closing(Postgres(self.url, wait=30))
         return closing(DuckDB(self.folder / "warehouse.duckdb", writing=True, wait=30, create=True))
 
     def execute(self, sql):
@@ -90,7 +93,8 @@ class Book:
         rows = [{"payment_id": self._loaded + n} | row for n, row in enumerate(payments)]
         self._loaded += len(rows)
         with self.connect() as database:
-            database.insert("main", "claim_payments", pa.Table.from_pylist(rows, SCHEMA))
+            schema = "main" if self.is_embedded else "public"
+            database.insert(schema, "claim_payments", pa.Table.from_pylist(rows, SCHEMA))
 
     def configure(self, rest, warehouse=""):
         text = f'[warehouse]\nurl = "{self.url}"\n{warehouse}\n{rest}'

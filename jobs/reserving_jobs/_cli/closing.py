@@ -9,7 +9,9 @@ from pathlib import Path
 
 from reserving_jobs._cli.output import FORMATS, print_table
 from reserving_jobs._config import Config, load_config
-from reserving_jobs._periods import valuation_date
+from reserving_jobs._periods import month_ends, valuation_date
+
+_HEADLINE = ["valuation_date", "portfolio", "method", "latest", "reserve", "se", "cdr_se"]
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -18,33 +20,46 @@ def register(commands: argparse._SubParsersAction) -> None:
     demo.set_defaults(run=_demo)
 
     close = commands.add_parser("close", help="close one month")
-    close.add_argument("--config", required=True, metavar="FILE")
     close.add_argument("--as-of", required=True, metavar="DATE", help="a month end")
-    close.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
-    close.add_argument("--format", choices=FORMATS, default="table")
-    close.set_defaults(run=_close)
+    backfill = commands.add_parser("backfill", help="close many months, each as it was known then")
+    backfill.add_argument("--from", required=True, dest="first", metavar="DATE")
+    backfill.add_argument("--to", required=True, dest="as_of", metavar="DATE")
+    for command in (close, backfill):
+        command.add_argument("--config", required=True, metavar="FILE")
+        command.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
+        command.add_argument("--restate", metavar="REASON", help="replace a locked month")
+        command.add_argument("--format", choices=FORMATS, default="table")
+        command.set_defaults(run=_close)
 
 
 def _close(arguments: argparse.Namespace) -> None:
-    dates = [valuation_date(arguments.as_of)]
-    _run(load_config(arguments.config), dates, arguments.portfolio, arguments.format)
+    last = valuation_date(arguments.as_of)
+    dates = month_ends(valuation_date(arguments.first) if "first" in arguments else last, last)
+    config = load_config(arguments.config)
+    _run(config, dates, arguments.portfolio, arguments.restate, arguments.format)
 
 
-def _run(config: Config, dates: Sequence[date], portfolios: list[str] | None, style: str) -> None:
-    from reserving_jobs._close import close, raise_failures
-    from reserving_jobs._warehouse.connect import connect
-    from reserving_jobs._warehouse.history import headline
+def _run(
+    config: Config,
+    dates: Sequence[date],
+    portfolios: list[str] | None = None,
+    restatement: str | None = None,
+    style: str = "table",
+) -> None:
+    from reserving_jobs._close import begin, close, raise_failures
+    from reserving_jobs._history import closed_books, matching, runs
 
-    outcomes = close(config, dates, portfolios)
+    run = begin(config, dates, portfolios, restatement)
+    outcomes = close(config, run)
     if any(outcome.failure is None for outcome in outcomes):
-        with connect(config) as database:
-            print_table(headline(database, outcomes[0].key.run_id), style)
+        with closed_books(config) as database:
+            rows = runs(database, matching(run_id=run.id))
+        print_table(rows.filter(rows["note"].is_null()).select(_HEADLINE), style)
     raise_failures(outcomes)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
     from reserving_jobs._demo.build import VALUATION_DATE, build_demo, next_steps
 
-    config = load_config(build_demo(Path(arguments.dir)))
-    _run(config, [VALUATION_DATE], None, "table")
+    _run(load_config(build_demo(Path(arguments.dir))), [VALUATION_DATE])
     print(next_steps(Path(arguments.dir)))

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from reserving_jobs._cli import closing, fitting, loading, methods
+from reserving_jobs._cli import closing, fitting, loading, methods, operating
 from reserving_jobs._errors import TransientError
 from reserving_lib import ReservingError
 
@@ -45,6 +45,7 @@ def parser() -> argparse.ArgumentParser:
     methods.register(commands)
     closing.register(commands)
     loading.register(commands)
+    operating.register(commands)
     for command in commands.choices.values():
         command.allow_abbrev = False
     return top

@@ -3,7 +3,7 @@
 It imports only PySpark and runs no Python on the executors, so that a cluster needs nothing
 installed. No row is collected to the driver. Months are numbers: year * 12 + month - 1.
 
-Reads, in the run folder:  payments.parquet, grids.parquet
+Reads, in the run folder:  grids.parquet, and payments.parquet unless the source is Parquet
 Writes:                    triangles/line=…/, counts/line=…/, faults/, samples/
 """
 
@@ -11,12 +11,20 @@ import json
 import sys
 from functools import reduce
 from operator import or_
+from pathlib import Path
 from typing import Any
 
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as f
 
 SAMPLE_ROWS = 5
+_TEXTS = ("payment_id", "claim_id", "line", "currency")
+_DATES = ("accident_date", "payment_date", "booked_date", "report_date")
+_SETTINGS = {
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+}
 _SHOWN = ("payment_id", "claim_id", "accident_date", "payment_date", "booked_date", "cents")
 
 
@@ -161,18 +169,51 @@ def _samples(payments: DataFrame, duplicates: DataFrame, faults: dict[str, Colum
     )
 
 
-def _read(spark: SparkSession, uri: str) -> DataFrame:
+def _read(spark: SparkSession, *uris: str, **options: Any) -> DataFrame:
     """Spark reads a path as a pattern, so its special characters are escaped."""
-    return spark.read.parquet("".join(f"\\{c}" if c in "\\*?[]{}" else c for c in uri))
+    escaped = ("".join(f"\\{c}" if c in "\\*?[]{}" else c for c in uri) for uri in uris)
+    return spark.read.options(**options).parquet(*escaped)
+
+
+def _in_place(spark: SparkSession, source: dict[str, Any], zone: str) -> DataFrame:
+    """A user's own Parquet files, in the columns and types of an extract."""
+    rows = _read(
+        spark, *source["files"], **({"basePath": source["root"]} if source["root"] else {})
+    )
+    kinds, columns = dict(rows.dtypes), []
+    for ours in (*_TEXTS, *_DATES, "amount"):
+        given = source["columns"].get(ours, {"name": None, "instant": False})
+        name, kind = given["name"], kinds.get(given["name"], "string")
+        column = f.lit(None) if name is None else f.col("`" + name.replace("`", "``") + "`")
+        if ours == "amount":
+            cents = f.round(column.try_cast("decimal(24, 8)") * 100)
+            columns.append(f.when(f.abs(cents) < 10**16, cents.cast("long")).alias("cents"))
+        elif ours in _DATES:
+            if kind == "bigint":  # nanoseconds
+                column = f.timestamp_micros(
+                    f.floor(column.cast("decimal(19, 0)") / 1000).cast("long")
+                )
+            elif kind == "string":
+                column = f.substring(column.cast("string"), 1, 10)
+            local = f.from_utc_timestamp(column, zone) if given["instant"] else column
+            columns.append(local.try_cast("date").alias(ours))
+        else:
+            whole = ours.endswith("_id") and kind.endswith("int")
+            columns.append(column.cast("long" if whole else "string").alias(ours))
+    return rows.select(columns)
 
 
 def build(spark: SparkSession, plan: dict[str, Any]) -> None:
-    folder = plan["folder"]
+    for name, value in _SETTINGS.items():
+        spark.conf.set(name, value)
+    folder, source = plan["folder"], plan["source"]
     grids = _read(spark, f"{folder}/grids.parquet")
     known = f.coalesce(_month(f.coalesce("booked_date", "payment_date")), f.lit(0))
-    payments = _read(spark, f"{folder}/payments.parquet").withColumn(
-        "visible", f.greatest(known, f.lit(plan["first_month"]))
-    )
+    if source is None:
+        payments = _read(spark, f"{folder}/payments.parquet")
+    else:
+        payments = _in_place(spark, source, plan["time_zone"]).where(known <= plan["last_month"])
+    payments = payments.withColumn("visible", f.greatest(known, f.lit(plan["first_month"])))
     faults = _faults(payments, plan["earliest_accident_date"])
 
     def write(name: str, months: DataFrame) -> None:
@@ -209,4 +250,4 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    build(SparkSession.builder.getOrCreate(), json.loads(sys.argv[1]))
+    build(SparkSession.builder.getOrCreate(), json.loads(Path(sys.argv[1]).read_text()))

@@ -1,16 +1,23 @@
-"""Starts Spark in this process."""
+"""Runs the job: in this process, or under spark-submit."""
 
+import json
 import os
+import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import pyspark
-from pyspark.sql import SparkSession
-
 from reserving_jobs._config import Spark
+from reserving_jobs._errors import TransientError
+from reserving_jobs._secrets import expand
 from reserving_jobs._spark.java import ensure_java
+from reserving_lib import ReservingError
+
+_IN_THE_DATA = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW", "PARQUET_TYPE_")
+_IN_THE_SETTINGS = ("Could not parse Master URL", "Master must either be", "No FileSystem for")
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -25,7 +32,7 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def settings_for(spark: Spark) -> dict[str, str]:
     logging = Path(__file__).with_name("log4j2.properties").as_uri()
     settings = {
-        "spark.master": spark.master,
+        "spark.master": expand(spark.master),
         "spark.app.name": "reserving",
         "spark.driver.memory": "4g",
         "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={logging}",
@@ -34,13 +41,15 @@ def settings_for(spark: Spark) -> dict[str, str]:
     }
     if spark.master.startswith("local"):
         settings["spark.sql.shuffle.partitions"] = str(2 * (os.cpu_count() or 2))
-    return settings | dict(_flat(spark.settings))
+    return settings | {key: expand(value) for key, value in _flat(spark.settings)}
 
 
 def prepare_environment(spark: Spark) -> None:
     ensure_java()
+    if not ((package := find_spec("pyspark")) and package.origin):
+        raise ModuleNotFoundError(name="pyspark")
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
+    os.environ.setdefault("SPARK_HOME", str(Path(package.origin).parent))
     os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
     if spark.master.startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
@@ -49,7 +58,50 @@ def prepare_environment(spark: Spark) -> None:
         os.environ["LC_ALL"] = "C.UTF-8"
 
 
-def start(spark: Spark) -> SparkSession:
-    """The session of this process. It ends when the process does."""
+def run_job(spark: Spark, plan: dict[str, Any]) -> None:
     prepare_environment(spark)
-    return SparkSession.builder.config(map=dict(settings_for(spark))).getOrCreate()
+    if spark.submits:
+        _submit(spark, plan)
+        return
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+    from pyspark.sql import SparkSession
+
+    from reserving_jobs._spark import job
+
+    try:
+        # The session ends when the process does.
+        job.build(SparkSession.builder.config(map=dict(settings_for(spark))).getOrCreate(), plan)
+    except (PySparkException, Py4JError, ConnectionError) as error:
+        raise _failure(str(error)) from None
+
+
+def _submit(spark: Spark, plan: dict[str, Any]) -> None:
+    """Settings go through a private file, since a command line would show their secrets."""
+    with tempfile.TemporaryDirectory(prefix="reserving-") as folder:
+        properties, plan_file = Path(folder, "spark.conf"), Path(folder, "plan.json")
+        escaped = ((k, json.dumps(v)[1:-1]) for k, v in settings_for(spark).items())
+        properties.write_text("".join(f"{key}={value}\n" for key, value in escaped))
+        plan_file.write_text(json.dumps(plan))
+        submit = Path(os.environ["SPARK_HOME"], "bin", "spark-submit")
+        job = Path(__file__).with_name("job.py")
+        done = subprocess.run(
+            [submit, "--properties-file", properties, job, plan_file],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            check=False,
+        )
+    if done.returncode:
+        raise _failure(f"spark-submit ended with status {done.returncode}.\n{done.stdout}")
+
+
+def _failure(text: str) -> Exception:
+    """The causes in a stack trace, without its frames."""
+    frames = ("\t", " ", "Traceback", "WARNING: Using incubator")
+    lines = [line.strip() for line in text.splitlines() if not line.startswith(frames)]
+    message = "Spark failed: " + " ".join(dict.fromkeys(filter(None, lines)))[:1500]
+    lasting = any(code in text for code in _IN_THE_DATA + _IN_THE_SETTINGS)
+    return (ReservingError if lasting else TransientError)(message)

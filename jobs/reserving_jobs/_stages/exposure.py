@@ -11,7 +11,7 @@ import pyarrow as pa
 from reserving_jobs._config import Config
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
-from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.relations import snapshot
 from reserving_jobs._warehouse.source import small_table
 from reserving_lib import Exposure, ReservingError
 from reserving_lib._calendar import month_number
@@ -23,14 +23,18 @@ _SCHEMA = pa.schema(
 )
 
 
+def read_exposure_table(config: Config) -> pa.Table:
+    with snapshot(config) as sources:
+        return small_table(sources.relation(config.warehouse.exposure), _SCHEMA, ("line", "origin"))
+
+
 def extract_exposure(config: Config, run: Run) -> None:
     """A table that cannot be read stops only the portfolios that use it, at their checks."""
     if not any(config.portfolios[name].uses_exposure for name in run.portfolios):
         return
     rows, problem = _SCHEMA.empty_table(), None
     try:
-        with connect(config) as database:
-            rows = small_table(database, config.warehouse.exposure, _SCHEMA, ("line", "origin"))
+        rows = read_exposure_table(config)
     except ReservingError as error:
         problem = str(error)
     run.folder.write_table("exposure.parquet", rows)

@@ -1,14 +1,14 @@
 """Streams the visible payments to Parquet, with control totals from the same snapshot."""
 
 import logging
+from typing import Any
 
 import pyarrow as pa
 
 from reserving_jobs._config import Config
 from reserving_jobs._run import Run
 from reserving_jobs._stages.exposure import extract_exposure
-from reserving_jobs._warehouse.connect import connect
-from reserving_jobs._warehouse.schema import stored_version
+from reserving_jobs._warehouse.relations import Files, snapshot
 from reserving_jobs._warehouse.source import Payments
 from reserving_lib._calendar import month_number
 
@@ -20,22 +20,35 @@ _CONTROL = pa.schema(
 
 
 def extract(config: Config, run: Run) -> None:
-    with connect(config) as database, database.transaction(writing=False):
-        stored_version(database)
-        payments = Payments.of(database, config)
+    """Parquet files are not copied: Spark reads those that the control totals were taken from."""
+    with snapshot(config) as sources:
+        relation = sources.relation(config.warehouse.payments)
+        payments, database = Payments.of(relation, config), relation.database
         # A payment without any date is kept, so that the checks can report it.
         visible = (
             f"FROM ({payments.sql}) AS payments "
-            f"WHERE {_KNOWN} <= DATE '{max(run.dates)}' OR {_KNOWN} IS NULL"
+            f"WHERE coalesce({_KNOWN} <= DATE '{max(run.dates)}', true)"
         )
-        month = f"extract(year FROM {_KNOWN}) * 12 + extract(month FROM {_KNOWN}) - 1"
+        month = "extract(year FROM known) * 12 + extract(month FROM known) - 1"
         control = database.query(
             f"SELECT line, CAST(greatest({month}, {month_number(min(run.dates))}) AS BIGINT) "
             "AS visible, count(*) AS payments, CAST(coalesce(sum(cents), 0) AS BIGINT) AS cents, "
-            f"CAST(sum(rounded) AS BIGINT) AS rounded {visible} GROUP BY 1, 2"
+            f"CAST(sum(rounded) AS BIGINT) AS rounded FROM (SELECT *, {_KNOWN} AS known {visible}) "
+            "AS dated GROUP BY 1, 2"
         )
-        batches = database.stream(f"SELECT {', '.join(payments.schema.names)} {visible}")
-        rows = run.folder.write_batches("payments.parquet", payments.schema, batches)
+        if not relation.files:
+            batches = database.stream(f"SELECT {', '.join(payments.schema.names)} {visible}")
+            run.folder.write_batches("payments.parquet", payments.schema, batches)
+    run.folder.write_json("source.json", relation.files and _in_place(relation.files, payments))
     run.folder.write_table("control.parquet", control.cast(_CONTROL))
     extract_exposure(config, run)
-    log.info("extracted %s payments", f"{rows:,}")
+    log.info("extracted %s payments", f"{sum(control['payments'].to_pylist()):,}")
+
+
+def _in_place(files: Files, payments: Payments) -> dict[str, Any]:
+    """What Spark needs to read the user's files as the extract would have written them."""
+    columns = {
+        name: {"name": field.name, "instant": bool(getattr(field.type, "tz", None))}
+        for name, field in payments.fields.items()
+    }
+    return {"root": files.root, "files": files.uris, "columns": columns}

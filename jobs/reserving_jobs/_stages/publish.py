@@ -1,74 +1,121 @@
-"""Loads each portfolio's results in one transaction, or records why it has none."""
+"""Loads each date's results in one transaction, with the reasons of the portfolios that failed."""
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from dataclasses import dataclass, replace
+from datetime import date
 from importlib.metadata import version
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
 from reserving_jobs._run import Run
 from reserving_jobs._stages.verdicts import findings
 from reserving_jobs._storage import FORMAT_VERSION
+from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import migrate
-from reserving_jobs._warehouse.store import Key, make_current, recorded_status, store
+from reserving_lib._errors import some
 
 log = logging.getLogger("reserving")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    key: Key
+    valuation_date: date
+    portfolio: str
     failure: str | None
 
     def __str__(self) -> str:
-        place = f"portfolio {self.key.portfolio!r} on {self.key.valuation_date}"
-        if self.failure is None:
-            return f"published {place}"
-        return f"{place} was not published:\n  " + self.failure.replace("\n", "\n  ")
+        place = f"portfolio {self.portfolio!r} on {self.valuation_date} was not published"
+        return f"{place}:\n  " + (self.failure or "").replace("\n", "\n  ")
 
 
 def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome]:
     told: set[str] = set()
+    outcomes = []
     with connect(config, writing=True) as database:
-        return [
-            _publish(database, config, run, day, name, told)
-            for day in run.dates
-            for name in portfolios
-        ]
+        for day in run.dates:
+            folder = run.results(day, portfolios)
+            found = folder.read_json("outcomes.json")
+            tables = {name: folder.read_table(f"{name}.parquet") for name in found["tables"]}
+            for warning in findings(
+                tables["checks"].filter(pc.field("status") == "warning").to_pylist(), "warning"
+            ):
+                if warning not in told:
+                    log.warning("%s", warning)
+                    told.add(warning)
+            batch = store.Batch(day, run.id, portfolios)
+            with database.transaction(writing=True):
+                migrate(database)
+                failures = _publish(database, config, run, batch, found["portfolios"], tables)
+            outcomes += [Outcome(day, name, failures.get(name)) for name in portfolios]
+            if done := [repr(name) for name in portfolios if not failures.get(name)]:
+                log.info("published %s on %s", some(done), day)
+    return outcomes
 
 
 def _publish(
-    database: Database, config: Config, run: Run, day: date, name: str, told: set[str]
-) -> Outcome:
-    folder, key = run.results(day, name), Key(day, name, run.id)
-    outcome = folder.read_json("outcome.json")
-    failure = outcome["message"]
-    tables = {t: folder.read_table(f"{t}.parquet") for t in ("checks", *outcome["tables"])}
-    for warning in findings(tables["checks"], "warning"):
-        if warning not in told:
-            log.warning("%s", warning)
-            told.add(warning)
-    record = outcome["totals"] | {
-        "method": config.portfolios[name].method,
-        "status": "failed" if failure else "published",
-        "message": failure,
-        "started_at": run.started_at.replace(tzinfo=None),
-        "finished_at": datetime.now(UTC).replace(tzinfo=None),
-        "configuration": config.record(name),
+    database: Database,
+    config: Config,
+    run: Run,
+    batch: store.Batch,
+    records: dict[str, dict],
+    tables: dict[str, pa.Table],
+) -> dict[str, str | None]:
+    """Gives the reason for each portfolio that failed."""
+    # A retry after a commit whose answer was lost must neither double nor revive the run.
+    earlier = store.statuses(database, batch)
+    batch = replace(
+        batch, portfolios=[n for n in batch.portfolios if earlier.get(n) != "published"]
+    )
+    if not batch.portfolios:
+        return {}
+    if earlier:
+        store.forget_failures(database, batch)
+    day, started_at = batch.valuation_date, run.started_at.replace(tzinfo=None)
+    refused = not run.restatement and day in store.locked_dates(database)
+    failures = {
+        name: store.locked_message(day) if refused else records[name]["message"]
+        for name in batch.portfolios
+    }
+    sound = [name for name, failure in failures.items() if not failure]
+    common = {
+        "started_at": started_at,
+        "finished_at": store.now(),
         "program_version": version("reserving"),
         "format_version": FORMAT_VERSION,
     }
-    with database.transaction(writing=True):
-        migrate(database)
-        # A retry after a commit whose answer was lost must neither double nor revive the run.
-        if recorded_status(database, key) == "published":
-            return Outcome(key, None)
-        store(database, key, record, tables)
-        if not failure:
-            make_current(database, key)
-    if not failure:
-        log.info("%s", Outcome(key, None))
-    return Outcome(key, failure)
+    rows = [
+        key
+        | records[name]
+        | common
+        | {
+            "method": config.portfolios[name].method,
+            "status": "failed" if failures[name] else "published",
+            "message": failures[name],
+            "configuration": config.record(name),
+        }
+        for name, key in zip(batch.portfolios, batch.rows(), strict=True)
+    ]
+    kept = {
+        name: _of(table, batch.portfolios if name == "checks" else sound)
+        for name, table in tables.items()
+    }
+    store.store(database, rows, kept)
+    overtaken = store.started_later(database, replace(batch, portfolios=sound), started_at)
+    for name in sorted(overtaken):
+        log.warning("%s: a later run of %r stays current; this one is in the history", day, name)
+    if current := [name for name in sound if name not in overtaken]:
+        store.make_current(database, replace(batch, portfolios=current))
+        if run.restatement:
+            store.record_event(
+                database, replace(batch, portfolios=current), "restated", run.restatement
+            )
+    return failures
+
+
+def _of(table: pa.Table, portfolios: Sequence[str]) -> pa.Table:
+    return table.filter(pc.is_in(table["portfolio"], pa.array(portfolios, pa.string())))

@@ -1,5 +1,6 @@
 """Applies each portfolio's method, checks the results, and leaves them in the run folder."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -30,16 +31,16 @@ class _Close:
     name: str
     totals: dict[str, Any]
     verdicts: list[dict[str, Any]] = field(default_factory=list)
-    tables: list[str] = field(default_factory=list)
+    tables: dict[str, pa.Table] = field(default_factory=dict)
     error: str | None = None
 
     @property
-    def checks(self) -> pa.Table:
-        return pa.Table.from_pylist(self.verdicts, VERDICTS)
+    def message(self) -> str | None:
+        return self.error or "\n".join(findings(self.verdicts, "failed")) or None
 
 
 def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
-    """Writes each portfolio's tables and its outcome.json. One that fails stops no other."""
+    """Writes each date's tables and outcomes.json. One that fails stops no other."""
     closes = {}
     for totals in run.folder.read_table("totals.parquet").to_pylist():
         day, name = totals.pop("valuation_date"), totals.pop("portfolio")
@@ -51,7 +52,7 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
 
     figures, exposure = [], ExposureRows.read(run)
     for close in closes.values():
-        if not findings(close.checks, "failed"):
+        if not close.message:
             try:
                 figures.append(_figures(close, _fit(config, run, close, exposure)))
             except ReservingError as error:
@@ -59,30 +60,33 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
     for verdict in judge(RESULTS, pd.concat(figures)) if figures else ():
         closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
 
-    for close in closes.values():
-        folder = run.results(close.day, close.name)
-        folder.write_table("checks.parquet", close.checks)
-        message = close.error or "\n".join(findings(close.checks, "failed")) or None
-        outcome = {"message": message, "tables": [] if message else close.tables}
-        folder.write_json("outcome.json", outcome | {"totals": close.totals})
+    for day in run.dates:
+        _write(config, run, day, [closes[day, name] for name in portfolios])
+
+
+def _write(config: Config, run: Run, day: date, closes: Sequence[_Close]) -> None:
+    folder = run.results(day, [close.name for close in closes])
+    parts = defaultdict(list)
+    for close in closes:
+        keys = (day, close.name, config.portfolios[close.name].method, run.id)
+        constants = {column.name: value for column, value in zip(KEYS, keys, strict=True)}
+        tables = {} if close.message else close.tables
+        tables["checks"] = pa.Table.from_pylist(close.verdicts, VERDICTS)
+        for table in PUBLISHED:
+            if table.name in tables:
+                parts[table.name].append(conform(table, tables[table.name], constants))
+    for name, rows in parts.items():
+        folder.write_table(f"{name}.parquet", pa.concat_tables(rows))
+    outcomes = {close.name: close.totals | {"message": close.message} for close in closes}
+    folder.write_json("outcomes.json", {"tables": list(parts), "portfolios": outcomes})
 
 
 def _fit(config: Config, run: Run, close: _Close, exposure: ExposureRows) -> Result:
     portfolio = config.portfolios[close.name]
     inputs = Inputs(run, Grid(portfolio, close.day), exposure)
     result = inputs.apply(portfolio)
-    tables = published_tables(result, inputs.grid, inputs.starts) | dict(
-        extra_tables(inputs, result)
-    )
-    folder = run.results(close.day, close.name)
-    keys = (close.day, close.name, portfolio.method, run.id)
-    constants = {column.name: value for column, value in zip(KEYS, keys, strict=True)}
-    for table in PUBLISHED:
-        if table.name in tables:
-            folder.write_table(
-                f"{table.name}.parquet", conform(table, tables[table.name], constants)
-            )
-            close.tables.append(table.name)
+    close.tables = published_tables(result, inputs.grid, inputs.starts)
+    close.tables.update(extra_tables(inputs, result))
     return result
 
 

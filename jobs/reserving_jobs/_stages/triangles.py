@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
-from reserving_jobs._errors import TransientError
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
+from reserving_jobs._spark.session import run_job
 from reserving_jobs._storage import FORMAT_VERSION, check_version
 from reserving_lib import ReservingError, Triangle
 from reserving_lib._calendar import month_number
@@ -31,11 +31,6 @@ _CELLS = pa.schema(
 
 
 def build_triangles(config: Config, run: Run) -> None:
-    from py4j.protocol import Py4JError
-    from pyspark.errors import PySparkException
-
-    from reserving_jobs._spark import job, session
-
     portfolios = [config.portfolios[name] for name in run.portfolios]
     grids = [
         {
@@ -51,29 +46,21 @@ def build_triangles(config: Config, run: Run) -> None:
         for line in grid.portfolio.lines
     ]
     run.folder.write_table("grids.parquet", pa.Table.from_pylist(grids, _GRIDS))
-    run.folder.read_table("payments.parquet", columns=[])  # names a damaged file, as Spark does not
+    source = run.folder.read_json("source.json")
+    if source is None:
+        run.folder.read_table("payments.parquet", columns=[])  # Spark does not name a damaged file
     plan = {
-        "folder": run.folder.uri,
+        "folder": run.folder.spark_uri,
+        "source": source,
+        "time_zone": config.warehouse.time_zone,
         "first_month": month_number(min(run.dates)),
+        "last_month": month_number(max(run.dates)),
         "earliest_accident_date": config.warehouse.earliest_accident_date.isoformat(),
         "format_version": FORMAT_VERSION,
         "counted_lines": [line for p in portfolios if p.counts_claims for line in p.lines],
     }
-    try:
-        job.build(session.start(config.spark), plan)
-    except (PySparkException, Py4JError, ConnectionError) as error:
-        raise _spark_failure(str(error)) from None
+    run_job(config.spark, plan)
     log.info("built the triangles with Spark")
-
-
-def _spark_failure(text: str) -> Exception:
-    """The causes in a Java stack trace, without its frames."""
-    lines = [line.strip() for line in text.splitlines() if not line.startswith(("\t", " "))]
-    message = "Spark failed: " + " ".join(dict.fromkeys(filter(None, lines)))[:1500]
-    in_the_data = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW")
-    return (ReservingError if any(code in text for code in in_the_data) else TransientError)(
-        message
-    )
 
 
 def read_cells(run: Run, lines: Sequence[str], kind: str = "triangles") -> dict[str, pa.Table]:

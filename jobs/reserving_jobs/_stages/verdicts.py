@@ -1,6 +1,6 @@
 """Turns what Great Expectations found into one row for each check, date and portfolio."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
@@ -67,10 +67,10 @@ def judge(
             }
 
 
-def findings(verdicts: pa.Table, status: str) -> list[str]:
+def findings(verdicts: Iterable[dict[str, Any]], status: str) -> list[str]:
     """One line for each check with this status."""
     return [
         f"check {row['check_name']} (column {row['column_name']}): {row['detail']}"
-        for row in verdicts.to_pylist()
+        for row in verdicts
         if row["status"] == status
     ]

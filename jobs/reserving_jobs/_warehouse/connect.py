@@ -1,28 +1,32 @@
 """Opens the database that a URL names."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import re
+from contextlib import closing
 
 from reserving_jobs._config import Config
+from reserving_jobs._secrets import resolve_url
 from reserving_jobs._warehouse.database import Database
-from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_lib import ReservingError
 
 _DUCKDB = "duckdb:///"
 
 
-@contextmanager
-def connect(config: Config, *, writing: bool = False) -> Iterator[Database]:
-    url = config.warehouse.url
-    if not url.startswith(_DUCKDB):
-        raise ReservingError(f"warehouse.url must start with {_DUCKDB}")
-    path = config.resolve(url.removeprefix(_DUCKDB))
-    with closing(
-        DuckDB(path, writing=writing, wait=config.warehouse.lock_wait_seconds)
-    ) as database:
-        yield database
+def connect(
+    config: Config, *, writing: bool = False, source: bool = False, create: bool = False
+) -> closing[Database]:
+    """The warehouse, or with `source` the database that holds the payments."""
+    settings = config.warehouse
+    key = "source_url" if source and settings.source_url else "url"
+    url, wait = resolve_url(getattr(settings, key)), settings.lock_wait_seconds
+    if url.startswith(_DUCKDB):
+        from reserving_jobs._warehouse.duckdb import DuckDB
 
+        path = config.resolve(url.removeprefix(_DUCKDB))
+        # A warehouse that only receives results starts empty.
+        create = create or (key == "url" and not settings.holds_payments)
+        return closing(DuckDB(path, writing=writing, wait=wait, create=create))
+    if re.match(r"postgres(ql)?(\+\w+)?://", url):
+        from reserving_jobs._warehouse.postgres import Postgres
 
-def embedded(config: Config, *, create: bool) -> DuckDB:
-    path = config.resolve(config.warehouse.url.removeprefix(_DUCKDB))
-    return DuckDB(path, writing=True, wait=config.warehouse.lock_wait_seconds, create=create)
+        return closing(Postgres(url, wait=wait))
+    raise ReservingError(f"warehouse.{key} must start with {_DUCKDB}, postgresql:// or airflow://")

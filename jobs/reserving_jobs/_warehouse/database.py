@@ -22,6 +22,10 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def listed(texts: Sequence[str]) -> str:
+    return f"({', '.join(map(literal, texts)) or 'NULL'})"
+
+
 def qualified(name: str) -> str:
     """`schema.table` as SQL. A part that holds a dot is written in double quotes."""
     parts = re.findall(_NAME_PART, name)

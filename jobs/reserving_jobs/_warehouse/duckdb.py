@@ -29,7 +29,15 @@ class DuckDB(Database):
             )
         if not create and not path.exists():
             raise ReservingError(f"the warehouse {path} does not exist")
-        self._connection = self._connect(path, writing, wait)
+        self._connection = self._connect(path, writing or not path.exists(), wait)
+
+    @classmethod
+    def over(cls, dataset: Any, name: str) -> "DuckDB":
+        """A database in memory, whose one table `files` is this Arrow data set."""
+        database = cls.__new__(cls)
+        database.name, database._connection = name, duckdb.connect(config=_SETTINGS)
+        database._connection.register("files", dataset)
+        return database
 
     def _connect(self, path: Path, writing: bool, wait: float) -> duckdb.DuckDBPyConnection:
         """A file takes one writer or many readers, so wait for the others to leave."""

@@ -5,7 +5,14 @@ from dataclasses import replace
 
 from reserving_jobs._storage import FORMAT_VERSION, check_version
 from reserving_jobs._warehouse.database import Database, literal, quote
-from reserving_jobs._warehouse.tables import CURRENT_RUNS, PUBLISHED, RUN_HISTORY, Column, Table
+from reserving_jobs._warehouse.tables import (
+    CURRENT_RUNS,
+    EVENTS,
+    PUBLISHED,
+    RUN_HISTORY,
+    Column,
+    Table,
+)
 
 SCHEMA = "reserving"
 RUN_KEY = "valuation_date, portfolio, run_id"
@@ -51,7 +58,7 @@ def _migration(version: int) -> Iterator[str]:
         replace(table, name=history(table), comment=f"Every run's rows of {table.name}.")
         for table in PUBLISHED
     ]
-    for table in (_VERSIONS, CURRENT_RUNS, RUN_HISTORY, *histories):
+    for table in (_VERSIONS, CURRENT_RUNS, EVENTS, RUN_HISTORY, *histories):
         added = [column for column in table.columns if column.since == version]
         if table.since == version:
             added = _as_of(table, version)

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 import pyarrow as pa
 
 from reserving_jobs._config import Config
-from reserving_jobs._warehouse.database import Database, literal, qualified, quote
+from reserving_jobs._warehouse.database import Database, literal, quote
+from reserving_jobs._warehouse.relations import Relation
 from reserving_lib import ReservingError
 from reserving_lib._errors import some
 
@@ -39,7 +40,7 @@ def match_columns(
 
 
 def is_text(kind: pa.DataType) -> bool:
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def check_types(fields: Mapping[str, pa.Field]) -> None:
@@ -57,12 +58,11 @@ class Payments:
 
     sql: str
     schema: pa.Schema
+    fields: Mapping[str, pa.Field]
 
     @classmethod
-    def of(cls, database: Database, config: Config, relation: str | None = None) -> "Payments":
-        settings = config.warehouse
-        relation = relation or qualified(settings.payments)
-        schema = database.query(f"SELECT * FROM {relation} AS source LIMIT 0").schema
+    def of(cls, relation: Relation, config: Config) -> "Payments":
+        settings, database, schema = config.warehouse, relation.database, relation.schema
         fields = match_columns(schema, asdict(settings.columns), REQUIRED, "warehouse.columns")
         check_types(fields)
         columns: dict[str, tuple[str, pa.DataType]] = {}
@@ -85,24 +85,22 @@ class Payments:
         selected = ", ".join(f"{sql} AS {name}" for name, (sql, _) in columns.items())
         rounded = f"CASE WHEN {exact} <> {cents} THEN 1 ELSE 0 END AS rounded"
         return cls(
-            f"SELECT {selected}, {rounded} FROM {relation} AS source",
+            f"SELECT {selected}, {rounded} FROM {relation.sql} AS source",
             pa.schema({name: kind for name, (_, kind) in columns.items()}),
+            fields,
         )
 
 
-def small_table(
-    database: Database, name: str, schema: pa.Schema, required: Sequence[str]
-) -> pa.Table:
+def small_table(relation: Relation, schema: pa.Schema, required: Sequence[str]) -> pa.Table:
     """A whole table in these columns and types, with nulls in a column that it lacks."""
-    relation = f"{qualified(name)} AS source"
-    found = database.query(f"SELECT * FROM {relation} LIMIT 0").schema
-    fields = match_columns(found, dict.fromkeys(schema.names), required, None)
+    fields = match_columns(relation.schema, dict.fromkeys(schema.names), required, None)
     selected = (
         f"CAST({quote(fields[field.name].name) if field.name in fields else 'NULL'} AS "
         f"{'TEXT' if is_text(field.type) else 'DOUBLE PRECISION'}) AS {quote(field.name)}"
         for field in schema
     )
-    return database.query(f"SELECT {', '.join(selected)} FROM {relation}").cast(schema)
+    sql = f"SELECT {', '.join(selected)} FROM {relation.sql} AS source"
+    return relation.database.query(sql).cast(schema)
 
 
 def date_sql(database: Database, field: pa.Field | None, time_zone: str) -> str:

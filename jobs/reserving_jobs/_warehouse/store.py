@@ -1,40 +1,50 @@
-"""Writes a run's tables, and switches the views to it."""
+"""Writes runs into the history, and switches the views to them. The caller holds a transaction."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._warehouse.database import Database
+from reserving_jobs._warehouse.database import Database, listed
 from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history
-from reserving_jobs._warehouse.tables import CURRENT_RUNS, PUBLISHED, RUN_HISTORY, Table
+from reserving_jobs._warehouse.tables import CURRENT_RUNS, EVENTS, PUBLISHED, RUN_HISTORY, Table
 
 log = logging.getLogger("reserving")
-WHERE_KEY = "valuation_date = $1 AND portfolio = $2 AND run_id = $3"
 
 
 @dataclass(frozen=True)
-class Key:
-    """One portfolio's close on one date, in one run."""
+class Batch:
+    """Some portfolios of one run, on one date."""
 
     valuation_date: date
-    portfolio: str
     run_id: str
+    portfolios: Sequence[str]
 
     @property
-    def values(self) -> tuple[date, str, str]:
-        return self.valuation_date, self.portfolio, self.run_id
+    def where(self) -> str:
+        return (
+            f"valuation_date = DATE '{self.valuation_date}' AND run_id IN {listed([self.run_id])} "
+            f"AND portfolio IN {listed(self.portfolios)}"
+        )
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [asdict(self) | {"portfolio": name} for name in self.portfolios]
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
 
 
 def conform(table: Table, rows: pa.Table, constants: Mapping[str, Any]) -> pa.Table:
     """The rows in the table's columns and types; `constants` supplies those that they lack."""
+    have = set(rows.schema.names)
     return pa.Table.from_arrays(
         [
-            rows[field.name].cast(field.type)
-            if field.name in rows.schema.names
+            rows[field.name]
+            if field.name in have
             else pa.repeat(pa.scalar(constants[field.name], field.type), rows.num_rows)
             for field in table.schema
         ],
@@ -42,46 +52,64 @@ def conform(table: Table, rows: pa.Table, constants: Mapping[str, Any]) -> pa.Ta
     )
 
 
-def recorded_status(database: Database, key: Key) -> str | None:
-    rows = database.rows(f"SELECT status FROM {SCHEMA}.run_history WHERE {WHERE_KEY}", key.values)
-    return rows[0]["status"] if rows else None
+def statuses(database: Database, batch: Batch) -> dict[str, str]:
+    rows = database.rows(f"SELECT portfolio, status FROM {SCHEMA}.run_history WHERE {batch.where}")
+    return {row["portfolio"]: row["status"] for row in rows}
+
+
+def forget_failures(database: Database, batch: Batch) -> None:
+    for name in ("run_history", "checks_history"):
+        database.execute(f"DELETE FROM {SCHEMA}.{name} WHERE {batch.where}")
 
 
 def store(
-    database: Database, key: Key, record: Mapping[str, Any], tables: Mapping[str, pa.Table]
+    database: Database, records: Sequence[Mapping[str, Any]], tables: Mapping[str, pa.Table]
 ) -> None:
-    """Adds a run's record and rows to the history, in place of a failed attempt's."""
-    if recorded_status(database, key):
-        for name in ("run_history", "checks_history"):
-            database.execute(f"DELETE FROM {SCHEMA}.{name} WHERE {WHERE_KEY}", key.values)
-    constants = {**asdict(key), **record}
-    database.insert(SCHEMA, RUN_HISTORY.name, pa.Table.from_pylist([constants], RUN_HISTORY.schema))
+    database.insert(SCHEMA, RUN_HISTORY.name, pa.Table.from_pylist(records, RUN_HISTORY.schema))
     for table in PUBLISHED:
         if table.name in tables and tables[table.name].num_rows:
-            database.insert(SCHEMA, history(table), conform(table, tables[table.name], constants))
+            database.insert(SCHEMA, history(table), tables[table.name])
 
 
-def make_current(database: Database, key: Key) -> None:
-    """Shows this run, and hides any other that holds one of its lines on that date."""
+def started_later(database: Database, batch: Batch, started_at: datetime) -> set[str]:
+    """The portfolios whose current run has read the source after this one did."""
+    rows = database.rows(
+        f"SELECT portfolio FROM {SCHEMA}.runs WHERE is_current AND valuation_date = $1 "
+        "AND started_at > $2",
+        (batch.valuation_date, started_at),
+    )
+    return {row["portfolio"] for row in rows} & set(batch.portfolios)
+
+
+def make_current(database: Database, batch: Batch) -> None:
+    """Shows these runs, and hides any other that holds one of their lines on that date."""
+    day = f"valuation_date = DATE '{batch.valuation_date}'"
     rivals = database.rows(
         f"SELECT DISTINCT portfolio FROM {SCHEMA}.reserves_history "
-        f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY}) WHERE valuation_date = $1 "
-        f"AND portfolio <> $2 AND line IN (SELECT line FROM {SCHEMA}.reserves_history "
-        f"WHERE {WHERE_KEY})",
-        key.values,
+        f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY}) WHERE {day} "
+        f"AND portfolio NOT IN {listed(batch.portfolios)} "
+        f"AND line IN (SELECT line FROM {SCHEMA}.reserves_history WHERE {batch.where})"
     )
-    for portfolio in (key.portfolio, *(row["portfolio"] for row in rivals)):
-        if portfolio != key.portfolio:
-            log.warning(
-                "%s: portfolio %r held lines that %r now has, so its run is no longer shown",
-                key.valuation_date,
-                portfolio,
-                key.portfolio,
-            )
-        database.execute(
-            f"DELETE FROM {SCHEMA}.current_runs WHERE valuation_date = $1 AND portfolio = $2",
-            (key.valuation_date, portfolio),
-        )
-    database.insert(
-        SCHEMA, "current_runs", pa.Table.from_pylist([asdict(key)], CURRENT_RUNS.schema)
+    hidden = [row["portfolio"] for row in rivals]
+    for portfolio in hidden:
+        message = "%s: portfolio %r held lines that another now has, so its run is no longer shown"
+        log.warning(message, batch.valuation_date, portfolio)
+    database.execute(
+        f"DELETE FROM {SCHEMA}.current_runs WHERE {day} "
+        f"AND portfolio IN {listed([*batch.portfolios, *hidden])}"
     )
+    database.insert(SCHEMA, "current_runs", pa.Table.from_pylist(batch.rows(), CURRENT_RUNS.schema))
+
+
+def record_event(database: Database, batch: Batch, event: str, reason: str | None) -> None:
+    rows = [key | {"event": event, "reason": reason, "happened_at": now()} for key in batch.rows()]
+    database.insert(SCHEMA, EVENTS.name, pa.Table.from_pylist(rows, EVENTS.schema))
+
+
+def locked_dates(database: Database) -> set[date]:
+    rows = database.rows(f"SELECT valuation_date FROM {SCHEMA}.events WHERE event = 'locked'")
+    return {row["valuation_date"] for row in rows}
+
+
+def locked_message(day: date) -> str:
+    return f"{day} is locked; only a restatement replaces it: give --restate REASON"

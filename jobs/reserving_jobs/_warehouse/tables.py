@@ -5,6 +5,7 @@ format version that adds a table or a column; nothing is ever changed or removed
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import pyarrow as pa
@@ -35,7 +36,7 @@ class Table:
     columns: tuple[Column, ...]
     since: int = 1
 
-    @property
+    @cached_property
     def schema(self) -> pa.Schema:
         return pa.schema({column.name: ARROW_TYPES[column.kind] for column in self.columns})
 
@@ -263,4 +264,14 @@ CURRENT_RUNS = Table(
     "current_runs",
     "The run that the views show. One row for each valuation date and portfolio.",
     (KEYS[0], KEYS[1], KEYS[3]),
+)
+EVENTS = Table(
+    "events",
+    "Sign-offs and what came after. One row for each event, valuation date and portfolio.",
+    (
+        *CURRENT_RUNS.columns,
+        Column("event", "TEXT", "locked, restated or restored."),
+        Column("reason", "TEXT", "The reason that was given."),
+        Column("happened_at", "TIMESTAMP", "When, in UTC."),
+    ),
 )

@@ -1,0 +1,76 @@
+"""The commands that set a close up, and look after its history."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+
+from reserving_jobs import _setup
+from reserving_jobs._cli.output import FORMATS, print_table
+from reserving_jobs._config import load_config
+from reserving_jobs._periods import valuation_date
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    def command(name: str, run: Callable[..., None], text: str) -> argparse.ArgumentParser:
+        parser = commands.add_parser(name, help=text)
+        parser.add_argument("--config", required=True, metavar="FILE")
+        parser.set_defaults(run=run)
+        return parser
+
+    init = commands.add_parser("init", help="write a configuration and a DAG file to start from")
+    init.add_argument("--dir", default=".", metavar="DIR")
+    init.set_defaults(run=lambda arguments: _setup.init(Path(arguments.dir)))
+    command("check", _check, "test the configuration, the connections and the columns")
+
+    runs = command("runs", _runs, "list the history of runs")
+    runs.add_argument("--format", choices=FORMATS, default="table")
+    restore = command("restore", _restore, "make an earlier run current again")
+    restore.add_argument("--run", required=True, dest="run_id", metavar="ID")
+    restore.add_argument("--restate", metavar="REASON", help="replace a locked month")
+    for parser in (runs, restore):
+        parser.add_argument("--as-of", metavar="DATE", help="only this month end")
+        parser.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
+
+    lock = command("lock", _lock, "sign a month off, so that only a restatement replaces it")
+    lock.add_argument("--as-of", required=True, metavar="DATE")
+    lock.add_argument("--reason", metavar="TEXT")
+    prune = command("prune", _prune, "remove the working folders of old runs")
+    prune.add_argument("--older-than", required=True, type=int, metavar="DAYS")
+
+
+def optional_date(arguments: argparse.Namespace) -> date | None:
+    return valuation_date(arguments.as_of) if arguments.as_of else None
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    _setup.check(load_config(arguments.config))
+
+
+def _runs(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._history import closed_books, matching, runs
+
+    with closed_books(load_config(arguments.config)) as database:
+        rows = runs(database, matching(optional_date(arguments), arguments.portfolio))
+    print_table(rows, arguments.format)
+
+
+def _restore(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._history import restore
+
+    config, day = load_config(arguments.config), optional_date(arguments)
+    restore(config, arguments.run_id, day, arguments.portfolio, arguments.restate)
+
+
+def _lock(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._history import lock
+
+    lock(load_config(arguments.config), valuation_date(arguments.as_of), arguments.reason)
+
+
+def _prune(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._history import prune
+
+    prune(load_config(arguments.config), arguments.older_than)

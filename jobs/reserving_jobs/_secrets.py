@@ -1,0 +1,62 @@
+"""Credentials: where they come from, and how they are kept out of messages."""
+
+import json
+import os
+import re
+from collections.abc import Callable
+from urllib.parse import quote, unquote
+
+from reserving_lib import ReservingError
+
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_AIRFLOW = "airflow://"
+# A scheduler puts its own way of finding a connection here.
+connection_finders: list[Callable[[str], str]] = []
+
+
+def _variable(name: str) -> str:
+    if name not in os.environ:
+        raise ReservingError(f"the environment variable {name} is not set")
+    return os.environ[name]
+
+
+def expand(text: str) -> str:
+    """With each ${NAME} taken from the environment."""
+    return _VARIABLE.sub(lambda found: _variable(found[1]), text)
+
+
+def resolve_url(url: str) -> str:
+    """The URL with its credentials. A variable inside a server's URL may hold any character."""
+    if url.startswith("postgres"):
+        return _VARIABLE.sub(lambda found: quote(_variable(found[1]), safe=""), url)
+    url = expand(url)
+    if not url.startswith(_AIRFLOW):
+        return url
+    name = url.removeprefix(_AIRFLOW)
+    if connection_finders:
+        return connection_finders[-1](name)
+    found = _variable(f"AIRFLOW_CONN_{name.upper()}")
+    if not found.startswith("{"):
+        return found
+    try:
+        parts = {k: quote(str(v), safe="") for k, v in json.loads(found).items() if v}
+    except ValueError:
+        raise ReservingError(f"the Airflow connection {name!r} is neither a URI nor JSON") from None
+    blank = dict.fromkeys(("login", "password", "host", "port", "schema"), "")
+    return "postgresql://{login}:{password}@{host}:{port}/{schema}".format_map(blank | parts)
+
+
+def without_credentials(url: str) -> str:
+    scheme, _, rest = url.partition("://")
+    place = re.sub(r"[?&]password=.*", "", rest).rpartition("@")[2]
+    return f"{scheme}://{place.partition('?')[0]}"
+
+
+def scrub(message: str, url: str) -> str:
+    """The message without the URL's password, or any piece that a parser may have cut from it."""
+    login = url.partition("://")[2].rpartition("@")[0]
+    passwords = [login.partition(":")[2], *re.findall(r"password=([^&]*)", url)]
+    pieces = [piece for p in passwords for piece in re.split(r"[@/:?#]", p) if len(piece) > 2]
+    for secret in sorted({*passwords, *map(unquote, passwords), *pieces} - {""}, key=len)[::-1]:
+        message = message.replace(secret, "***")
+    return message

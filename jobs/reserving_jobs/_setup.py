@@ -1,0 +1,62 @@
+"""Starts a new project, and tests one without running a close."""
+
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+from reserving_jobs._config import Config
+from reserving_lib import ReservingError
+
+_TEMPLATES = Path(__file__).with_name("_templates")
+
+
+def init(folder: Path) -> None:
+    config, dag = folder / "reserving.toml", folder / "dags" / "reserving_close.py"
+    for path in (config, dag):
+        if path.exists():
+            raise ReservingError(f"{path} exists; name another folder with --dir")
+    dag.parent.mkdir(parents=True, exist_ok=True)
+    config.write_bytes((_TEMPLATES / "reserving.toml").read_bytes())
+    source = (_TEMPLATES / "dag.txt").read_text(encoding="utf-8")
+    dag.write_text(source.replace('"reserving.toml"', repr(str(config.resolve()))), "utf-8")
+    print(f"Wrote {config} and {dag}.\nEdit the first, and then: reserving check --config {config}")
+
+
+class _TrialError(Exception):
+    """Ends a transaction that only tried something."""
+
+
+def check(config: Config) -> None:
+    from reserving_jobs._run import runs_folder
+    from reserving_jobs._spark.session import prepare_environment, settings_for
+    from reserving_jobs._stages.exposure import read_exposure_table
+    from reserving_jobs._warehouse.connect import connect
+    from reserving_jobs._warehouse.relations import snapshot
+    from reserving_jobs._warehouse.schema import SCHEMA, migrate
+    from reserving_jobs._warehouse.source import Payments
+
+    print(f"configuration: {len(config.portfolios)} portfolios")
+    with snapshot(config) as sources:
+        relation = sources.relation(config.warehouse.payments)
+        payments = Payments.of(relation, config)
+        relation.database.query(f"{payments.sql} LIMIT 1")
+    print(f"payments in {relation.database.name}: {', '.join(payments.fields)}")
+    if any(portfolio.uses_exposure for portfolio in config.portfolios.values()):
+        print(f"exposure: {read_exposure_table(config).num_rows:,} rows")
+    with (
+        connect(config, writing=True) as database,
+        suppress(_TrialError),
+        database.transaction(writing=True),
+    ):
+        migrate(database)
+        database.execute(f"DELETE FROM {SCHEMA}.current_runs WHERE false")
+        raise _TrialError
+    print(f"results: can be written to {database.name}")
+    trial = runs_folder(config) / f"check-{secrets.token_hex(4)}"
+    trial.write_json("trial.json", None)
+    trial.remove()
+    print(f"run folder: can be written to {runs_folder(config).uri}")
+    prepare_environment(config.spark)
+    print(
+        f"Spark: Java is there; the master {settings_for(config.spark)['spark.master']} is not tried"
+    )
