@@ -57,6 +57,4 @@ def check(config: Config) -> None:
     trial.remove()
     print(f"run folder: can be written to {runs_folder(config).uri}")
     prepare_environment(config.spark)
-    print(
-        f"Spark: Java is there; the master {settings_for(config.spark)['spark.master']} is not tried"
-    )
+    print(f"Spark: Java is there; {settings_for(config.spark)['spark.master']} is not tried")

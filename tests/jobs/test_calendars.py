@@ -77,7 +77,8 @@ def test_one_year_is_twelve_months(closed, name):
     assert opening == pytest.approx(TRUE_RESERVE - NEXT_YEAR)
 
 
-def test_neither_the_order_of_payments_nor_a_late_booking_changes_a_close(book):
+def test_neither_the_order_of_payments_nor_a_late_booking_changes_a_close(embedded):
+    book = embedded
     increments = random_triangle(0, 1, 5).incremental[0].round(2)
     late = payment("b", "2023-02-01", "2024-01-10", 5000, booked_date=date(2026, 1, 1))
     shuffled = [*yearly("b", increments), late]

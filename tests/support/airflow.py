@@ -9,15 +9,18 @@ DAGS = Path(__file__).parents[2] / "dags"
 
 
 class Airflow:
-    def __init__(self, home, config, dags=DAGS):
+    def __init__(self, home, dags=DAGS, **settings):
         self.home = home
-        self.environment = os.environ | {
-            "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
-            "AIRFLOW_HOME": str(home),
-            "AIRFLOW__CORE__DAGS_FOLDER": str(dags),
-            "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
-            "RESERVING_CONFIG": str(config),
-        }
+        self.environment = (
+            os.environ
+            | {
+                "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
+                "AIRFLOW_HOME": str(home),
+                "AIRFLOW__CORE__DAGS_FOLDER": str(dags),
+                "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+            }
+            | settings
+        )
         self.run("db", "migrate")
 
     def run(self, *arguments, status=0):

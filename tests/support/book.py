@@ -7,6 +7,7 @@ from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -107,6 +108,13 @@ class Book:
         done = self.run("close", "--as-of", as_of, *arguments)
         assert done.status == status, done.err
         return done
+
+    def spawn(self, *arguments):
+        """The command line as a process of its own."""
+        command = [Path(sys.executable).with_name("reserving"), *arguments, "--config", self.config]
+        return subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
 
     def in_new_process(self, statement):
         program = f"from reserving_jobs import tasks; {statement}"

@@ -1,0 +1,46 @@
+"""What can be checked of the Compose stack without a Docker engine."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from reserving_jobs._config import load_config
+from tests.support.book import Book
+
+DOCKER = Path(__file__).parents[1] / "docker"
+TEXT = (DOCKER / "compose.yaml").read_text()
+SERVICES = yaml.safe_load(TEXT)["services"]
+
+
+def test_ports_are_on_loopback_and_every_reference_exists():
+    for service in SERVICES.values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+        assert set(service.get("depends_on", ())) <= SERVICES.keys()
+        for volume in service["volumes"]:
+            assert not volume.startswith(".") or (DOCKER / volume.split(":")[0]).exists()
+        if command := service.get("command"):
+            assert Path(sys.executable).with_name(command.split()[0]).exists()
+    config = load_config(DOCKER / "reserving.toml")
+    assert re.fullmatch(r"spark://(.*):7077", config.spark.master)[1] in SERVICES
+
+
+def test_no_secret_has_a_default_and_the_script_makes_each(tmp_path):
+    assert not re.findall(r"\$\{\w+(?!\w|:\?)", TEXT)
+    script = shutil.copy(DOCKER / "secrets.sh", tmp_path)
+    subprocess.run([script], check=True)
+    made = dict(line.split("=", 1) for line in (tmp_path / ".env").read_text().split())
+    assert made.keys() == set(re.findall(r"\$\{(\w+)", TEXT))
+    assert min(map(len, made.values())) >= 32
+    assert subprocess.run([script], capture_output=True).returncode
+
+
+def test_the_stacks_table_suits_a_close(tmp_path, postgres):
+    book = Book(tmp_path, postgres.new_database())
+    book.execute("DROP TABLE claim_payments")
+    book.execute((DOCKER / "init.sql").read_text().split(";")[1])
+    book.configure('[portfolios.p]\nlines = ["a"]')
+    assert book.run("check").status == 0
