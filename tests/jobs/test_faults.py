@@ -5,9 +5,11 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
+import duckdb
 import psutil
 import pytest
 
@@ -113,8 +115,6 @@ def test_a_reader_during_the_load(book):
     before, run = whole_run(book), fitted(book)
     with loading(book, run) as process:
         if book.is_embedded:
-            import duckdb
-
             with pytest.raises(duckdb.Error, match="lock"):
                 duckdb.connect(str(book.folder / "warehouse.duckdb"), read_only=True)
         else:
@@ -140,8 +140,6 @@ def test_a_reader_that_holds_the_embedded_warehouse_is_named(embedded):
 
 @pytest.mark.parametrize("first_to_load", [0, 1])
 def test_of_two_closes_at_once_the_later_extract_is_shown(book, first_to_load):
-    from concurrent.futures import ThreadPoolExecutor
-
     runs = fitted(book), fitted(book)
     with loading(book, runs[first_to_load]) as process, ThreadPoolExecutor() as pool:
         other = pool.submit(tasks.reserve, str(book.config), runs[1 - first_to_load], ["p"])
@@ -197,7 +195,8 @@ def test_an_executor_is_killed(tmp_path):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.02)
         ours = psutil.Process(process.pid).children(recursive=True)
-        next(p for p in ours if "CoarseGrainedExecutorBackend" in " ".join(p.cmdline())).kill()
+        commands = {child: str(child.as_dict(["cmdline"])) for child in ours}
+        next(p for p, text in commands.items() if "CoarseGrainedExecutorBackend" in text).kill()
         assert process.wait() == 0, process.stderr.read()
     assert whole_run(book) != before
     assert book.rows(query) == cells

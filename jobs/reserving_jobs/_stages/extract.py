@@ -2,6 +2,7 @@
 
 import logging
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -51,4 +52,13 @@ def _in_place(files: Files, payments: Payments) -> dict[str, Any]:
         name: {"name": field.name, "instant": bool(getattr(field.type, "tz", None))}
         for name, field in payments.fields.items()
     }
-    return {"root": files.root, "files": files.uris, "columns": columns}
+    # Spark reads each %-escape of a folder's name as one character, and so misreads UTF-8.
+    folders = {part for uri in files.uris for part in uri.removeprefix(files.root).split("/")}
+    values = {part.partition("=")[2] for part in folders if files.root}
+    misread = {unquote(value, "latin-1"): unquote(value) for value in values}
+    return {
+        "root": files.root,
+        "files": files.uris,
+        "columns": columns,
+        "misread": {wrong: right for wrong, right in misread.items() if wrong != right},
+    }
