@@ -3,6 +3,7 @@
 The names below are the library's whole public surface.
 """
 
+from reserving_lib._booking.booking import Adjustment, Override, book
 from reserving_lib._calendar import Calendar
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
@@ -11,7 +12,9 @@ from reserving_lib._files.read import read_exposure, read_triangle
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Exclusion, Selection
 from reserving_lib._judgement.tail import Tail
+from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
+from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
 from reserving_lib._methods.credibility.bayesian import (
     dirichlet,
     exponential_dispersion,
@@ -29,6 +32,9 @@ from reserving_lib._methods.credibility.gibbs import bayesian_poisson_gamma
 from reserving_lib._methods.credibility.hachemeister import hachemeister
 from reserving_lib._methods.credibility.structural import buhlmann_straub, kalman
 from reserving_lib._methods.enhanced_chain_ladder import enhanced_chain_ladder
+from reserving_lib._methods.glm import glm
+from reserving_lib._methods.incurred.munich import munich_chain_ladder
+from reserving_lib._methods.incurred.paid_incurred import paid_incurred_chain
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.lognormal.structure import Correlation
 from reserving_lib._methods.multivariate.methods import (
@@ -44,12 +50,14 @@ from reserving_lib._ulae import ulae
 
 __all__ = [
     "METHODS",
+    "Adjustment",
     "Calendar",
     "Correlation",
     "Dialect",
     "Exclusion",
     "Exposure",
     "Inflation",
+    "Override",
     "ReservingError",
     "Result",
     "Selection",
@@ -59,20 +67,27 @@ __all__ = [
     "additive",
     "bayesian_poisson_gamma",
     "benktander",
+    "book",
+    "bootstrap",
     "bornhuetter_ferguson",
     "buhlmann_straub",
     "cape_cod",
     "chain_ladder",
+    "clark_cape_cod",
+    "clark_ldf",
     "combined",
     "dirichlet",
     "enhanced_chain_ladder",
     "exponential_dispersion",
+    "glm",
     "gogol",
     "hachemeister",
     "kalman",
     "lognormal",
     "multivariate_chain_ladder",
+    "munich_chain_ladder",
     "optimal_credibility",
+    "paid_incurred_chain",
     "poisson",
     "poisson_gamma",
     "read_exposure",

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_lib._cells import Cells
+from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selected, Selections
 from reserving_lib._sigma import SigmaTail, complete_variances
 from reserving_lib._types import ROUNDING, Array, Mask, divide, previous, product_after
@@ -141,6 +142,11 @@ class LinkRatios:
         return size
 
     @cached_property
+    def counted(self) -> Mask:
+        """The steps in a volume-weighted factor: the usable ones, and those from zero."""
+        return self._steps & (self.base >= 0)
+
+    @cached_property
     def count(self) -> Array:
         """(lines, ages): how many link ratios each step has."""
         return self.usable.sum(axis=1)
@@ -165,6 +171,14 @@ class LinkRatios:
         notes.add("warning", "factor_unsupported", message, ages=unsupported)
         wanted = (self.count > 0) | unsupported
         return complete_variances(self.sample_variance, known, wanted, rule, notes)
+
+
+def mack_errors(cells: Cells, inflation: Inflation | None) -> tuple[Array, Array]:
+    """The plain chain ladder's σ² and factor variances, from which a tail's are read."""
+    plain = Cells(cells.triangle, inflation, cells.final_age - cells.last_age)
+    ratios = LinkRatios(plain)
+    variance = ratios.variance("mack", plain.future.any(axis=1))
+    return variance, divide(variance, ratios.volume)
 
 
 def note_zero_latest(cells: Cells, origins: Mask) -> None:

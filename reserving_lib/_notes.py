@@ -78,6 +78,21 @@ class Notes:
         elif severity == "no_errors":
             self.no_errors = self.no_errors | note.lines
 
+    def adopt(self, other: Notes, lines: Mask | None = None, *, errors: bool = True) -> None:
+        """Takes another fit's notes on these lines, but none twice."""
+        for note in other.items:
+            where = note.where
+            if lines is not None and note.scope != "portfolio":
+                where = where & lines.reshape(-1, *[1] * (where.ndim - 1))
+            repeated = any(
+                (mine.code, mine.message) == (note.code, note.message)
+                and np.array_equal(np.argwhere(mine.where), np.argwhere(where))
+                for mine in self.items
+            )
+            if not repeated and (errors or note.severity != "no_errors"):
+                place = {} if note.scope == "portfolio" else {note.scope: where}
+                self.add(note.severity, note.code, note.message, **place)
+
     def only(self, line: int) -> Mask:
         """The mask of one line."""
         return np.arange(len(self.failed)) == line

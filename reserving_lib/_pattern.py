@@ -99,7 +99,6 @@ class Pattern:
             uncertainty,
             Development(self.paid, divide(self.paid, previous(self.paid), np.nan)),
             Parameters(lines={**self._parameters, **(lines or {})}, origins=origins or {}),
-            ratios=self.ratios,
             expected_to_date=level * self.to_date,
         )
 

@@ -1,7 +1,7 @@
 """What every piece of judgement can carry: its lines, its dates and its reason."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from datetime import date
 from typing import Any, TypeVar
 
@@ -16,13 +16,11 @@ from reserving_lib._types import Mask
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
-    """lines: those it is for; all unless given. since, until: the valuation dates it holds for."""
+class Dated:
+    """since, until: the first and the last valuation date that it holds for."""
 
-    lines: Sequence[str] | None = None
     since: date | None = None
     until: date | None = None
-    comment: str | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -30,7 +28,34 @@ class Entry:
             raise ReservingError(f"since {self.since} is after until {self.until}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Entry(Dated):
+    """lines: those it is for; all unless given."""
+
+    lines: Sequence[str] | None = None
+    comment: str | None = None
+
+
 E = TypeVar("E", bound=Entry)
+
+
+def _holds_on(entry: Dated, day: date) -> bool:
+    return (entry.since or day) <= day <= (entry.until or day)
+
+
+def holds(entry: Dated, triangle: Triangle) -> bool:
+    if not (entry.since or entry.until):
+        return True
+    return _holds_on(entry, month_end(max(valuation_month(triangle, "since or until"), 12)))
+
+
+def as_of(value: Any, day: date) -> Any:
+    """An option with the entries that hold on this date, oldest first and no longer dated."""
+    entries = list(value) if isinstance(value, list | tuple) else [value]
+    if not entries or not all(isinstance(entry, Dated) for entry in entries):
+        return value
+    entries.sort(key=lambda entry: entry.since or date.min)
+    return [replace(e, since=None, until=None) for e in entries if _holds_on(e, day)] or None
 
 
 def in_force(given: E | Sequence[E] | None, triangle: Triangle) -> list[tuple[E, Mask]]:
@@ -42,22 +67,20 @@ def in_force(given: E | Sequence[E] | None, triangle: Triangle) -> list[tuple[E,
             raise ReservingError(
                 f"{type(entry).__name__.lower()}: {unknown('line', line, triangle.lines)}"
             )
-        if entry.since or entry.until:
-            month = valuation_month(triangle, "since or until")
-            today = month_end(max(month, 12))
-            if not (entry.since or today) <= today <= (entry.until or today):
-                continue
-        chosen = triangle.lines if entry.lines is None else entry.lines
-        found.append((entry, np.isin(triangle.lines, chosen)))
+        if holds(entry, triangle):
+            chosen = triangle.lines if entry.lines is None else entry.lines
+            found.append((entry, np.isin(triangle.lines, chosen)))
     return found
 
 
 def described(value: Any) -> str:
     """The fields that are set, as a run records them."""
     if is_dataclass(value):
-        names = [f.name for f in fields(value) if getattr(value, f.name) != f.default]
+        given = {f.name: getattr(value, f.name) for f in fields(value)}
+        defaults = {f.name: f.default for f in fields(value)}
+        names = [n for n, item in given.items() if item not in (defaults[n], {}) or n == "method"]
         names.sort(key=lambda name: name in Entry.__dataclass_fields__)
-        return ", ".join(f"{name} = {described(getattr(value, name))}" for name in names)
+        return ", ".join(f"{name} = {described(given[name])}" for name in names)
     if isinstance(value, tuple):
         return "[" + "; ".join(map(described, value)) + "]"
     return repr(value) if isinstance(value, str) else str(value)

@@ -159,3 +159,13 @@ class Selected:
             raise ReservingError(f"{method} has its own weights, so it takes no selection.average")
         if factors and not np.isnan(self.factor).all():
             raise ReservingError(f"{method} takes no selection.factors")
+
+
+def selected_increments(cells: Cells, given: Selections, method: str) -> Mask:
+    """For a method with an estimator of its own: the first column, and the steps that are kept."""
+    selected, steps = Selected(cells, given), cells.stepped.copy()
+    selected.refuse(method, factors=True)
+    steps[..., 0] = False
+    steps = selected.kept(steps)
+    steps[..., 0] = cells.stepped[..., 0]
+    return steps

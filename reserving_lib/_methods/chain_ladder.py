@@ -69,6 +69,5 @@ def chain_ladder(
             uncertainty,
             Development(pattern_of(factor), factor, np.sqrt(variance), np.sqrt(factor_variance)),
             Parameters(lines=steps.parameters if steps else {}),
-            ratios=ratios,
         )
     )

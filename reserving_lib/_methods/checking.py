@@ -34,14 +34,17 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
     @wraps(function)
     def checking(*arguments: P.args, **options: P.kwargs) -> Result:
         triangle = [options.pop("triangle")] if "triangle" in options else []
-        for given in (*arguments, *triangle)[:1]:
-            if not isinstance(given, Triangle):
+        for first in (*arguments, *triangle)[:1]:
+            if not isinstance(first, Triangle):
                 raise ReservingError(
-                    f"a method takes a Triangle, not {type(given).__name__}; "
+                    f"a method takes a Triangle, not {type(first).__name__}; "
                     "see Triangle.from_cumulative and read_triangle"
                 )
         # What overflows is found on the result, and given a reason there.
         with np.errstate(over="ignore", invalid="ignore"):
-            return function(*arguments, *triangle, **check_options(function, options))  # type: ignore[arg-type]
+            given = check_options(function, options)
+            result = function(*arguments, *triangle, **given)  # type: ignore[arg-type]
+        (result._fit.model or result._fit).options = given
+        return result
 
     return checking

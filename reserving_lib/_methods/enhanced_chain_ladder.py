@@ -129,7 +129,6 @@ def enhanced_chain_ladder(
             ages={"a": np.sqrt(np.roll(a_squared, -1, axis=1))},
         ),
         tables={"errors": errors},
-        ratios=ratios,
     )
     return Result(fit)
 

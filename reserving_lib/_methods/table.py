@@ -6,8 +6,10 @@ from types import MappingProxyType
 from typing import Any, Literal
 
 from reserving_lib._errors import ReservingError, unknown
+from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.checking import check_options
+from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
 from reserving_lib._methods.credibility.bayesian import (
     dirichlet,
     exponential_dispersion,
@@ -25,6 +27,9 @@ from reserving_lib._methods.credibility.gibbs import bayesian_poisson_gamma
 from reserving_lib._methods.credibility.hachemeister import hachemeister
 from reserving_lib._methods.credibility.structural import buhlmann_straub, kalman
 from reserving_lib._methods.enhanced_chain_ladder import enhanced_chain_ladder
+from reserving_lib._methods.glm import glm
+from reserving_lib._methods.incurred.munich import munich_chain_ladder
+from reserving_lib._methods.incurred.paid_incurred import paid_incurred_chain
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.multivariate.methods import (
     additive,
@@ -33,7 +38,7 @@ from reserving_lib._methods.multivariate.methods import (
 )
 from reserving_lib._results.result import Result
 
-INPUTS = ("exposure",)
+INPUTS = ("exposure", "incurred")
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Method:
     exposure: the column of exposure that it needs, "optional", or None if it takes none.
     msep: "full" if its MSEP covers the estimated pattern, "known_pattern" if it takes the
         pattern as known, None if it has none.
+    incurred: whether it needs the incurred triangle beside the paid one.
     """
 
     function: Callable[..., Result]
@@ -50,6 +56,7 @@ class Method:
     msep: Literal["full", "known_pattern"] | None = "full"
     cdr: bool = True
     joins_lines: bool = False
+    incurred: bool = False
 
     @property
     def summary(self) -> str:
@@ -66,6 +73,12 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             Method(additive, exposure="volume", joins_lines=True),
             Method(combined, exposure="volume", joins_lines=True),
             Method(enhanced_chain_ladder),
+            Method(bootstrap, joins_lines=True),
+            Method(glm, cdr=False),
+            Method(clark_ldf, cdr=False),
+            Method(clark_cape_cod, "volume", cdr=False),
+            Method(munich_chain_ladder, msep=None, cdr=False, incurred=True),
+            Method(paid_incurred_chain, incurred=True),
             Method(poisson, msep=None, cdr=False),
             Method(bornhuetter_ferguson, "prior_ultimate", None, cdr=False),
             Method(benktander, "prior_ultimate", None, cdr=False),

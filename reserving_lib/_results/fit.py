@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError, some
-from reserving_lib._link_ratios import LinkRatios
 from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._triangle import Triangle
 from reserving_lib._types import Array
 
 if TYPE_CHECKING:
@@ -48,9 +48,13 @@ class Fit:
     correlations: the model's correlations between lines by kind, each as (groups, lines,
         lines), with a last axis of ages if they vary by age.
     without_dependence: the same model with no dependence, as a benchmark.
-    ratios: the link ratios that the fit selected, if it rests on any.
     expected_to_date: what the model expects to be paid by now, if that is not the latest amount.
     tables: tables that only this method has, built on demand.
+    options: those that the method was given.
+    model: the method's own fit, if this one books other payments with its errors.
+    as_reserved: whether `projected` is already what is reserved.
+    incurred: the triangle that splits the reserve into case reserves and IBNR.
+    adjustment, origin_method: by (line, origin), if either departs from the method.
     """
 
     method: str
@@ -62,14 +66,23 @@ class Fit:
     correlations: Mapping[str, Array] = field(default_factory=dict)
     tables: Mapping[str, Callable[[], pa.Table]] = field(default_factory=dict)
     without_dependence: Callable[[], Fit] | None = None
-    ratios: LinkRatios | None = None
     expected_to_date: Array | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    model: Fit | None = None
+    as_reserved: bool = False
+    incurred: Triangle | None = None
+    adjustment: Array | None = None
+    origin_method: np.ndarray | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 
     def __post_init__(self) -> None:
         notes = self.cells.notes
-        self.payments = self.cells.reserved(self.projected, self.expected_to_date)
+        self.payments = (
+            self.projected
+            if self.as_reserved
+            else self.cells.reserved(self.projected, self.expected_to_date)
+        )
         self.reserve = self.payments.sum(axis=2)
         overflow = ~np.isfinite(self.reserve)
         notes.add("failed", "overflow", "the projection is not finite", origins=overflow)

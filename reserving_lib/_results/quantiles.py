@@ -31,14 +31,18 @@ class Simulation:
     cdr: Array
 
 
-def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
-    lines = fit.cells.shape[0]
-    if not fit.uncertainty.simulates:
-        return None
+def check_draws(draws: int, lines: int) -> None:
     if draws * lines > MAX_NUMBERS:
         raise ReservingError(
             f"{draws:,} draws of {lines:,} lines exceed {MAX_NUMBERS:,} numbers; take fewer draws"
         )
+
+
+def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
+    lines = fit.cells.shape[0]
+    if not fit.uncertainty.simulates:
+        return None
+    check_draws(draws, lines)
     deviation, cdr = fit.uncertainty.simulate(draws, seed)
     notes = fit.cells.notes
     lacking = np.where(notes.failed | notes.no_errors, np.nan, 0.0)

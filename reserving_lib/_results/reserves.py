@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,17 @@ def reserves(fit: Fit) -> pa.Table:
     rows = Rows(fit)
     latest = rows.amounts(np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age)))
     reserve = rows.estimates(fit.reserve)
+    booked: dict[str, Any] = {}
+    if fit.incurred is not None:
+        incurred = at_age(fit.incurred.cumulative, cells.latest_age)
+        booked["case_reserve"] = rows.amounts(np.nan_to_num(incurred)) - latest
+        booked["ibnr"] = reserve - booked["case_reserve"]
+    if fit.adjustment is not None and fit.origin_method is not None:
+        booked["adjustment"] = rows.amounts(fit.adjustment)
+        names, position = np.unique(fit.origin_method, return_inverse=True)
+        position = position.reshape(fit.adjustment.shape)[rows.line, rows.origin]
+        total = (rows.line == TOTAL) | (rows.origin == TOTAL)
+        booked["origin_method"] = labels(names.tolist(), np.where(total, TOTAL, position))
     return table(
         **rows.keys(),
         latest=latest,
@@ -33,6 +44,7 @@ def reserves(fit: Fit) -> pa.Table:
         se=rows.errors(fit.uncertainty.total),
         cdr_se=rows.errors(fit.uncertainty.cdr),
         note=rows.notes(),
+        **booked,
     )
 
 

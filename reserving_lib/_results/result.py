@@ -9,7 +9,7 @@ import numpy as np
 
 from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._options import Count, Range, Whole, checked
-from reserving_lib._results import dependence, parameters, quantiles, reserves
+from reserving_lib._results import dependence, diagnostics, parameters, quantiles, reserves
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.quantiles import DRAWS, LEVELS, Simulation
 from reserving_lib._triangle import Triangle
@@ -23,8 +23,10 @@ TABLES: dict[str, Callable[[Fit], pa.Table]] = {
     "reserves": reserves.reserves,
     "cashflows": reserves.cashflows,
     "cdr_runoff": reserves.cdr_runoff,
-    "factors": parameters.factors,
-    "parameters": parameters.parameters,
+    "factors": lambda fit: parameters.factors(fit.model or fit),
+    "parameters": lambda fit: parameters.parameters(fit.model or fit),
+    "residuals": lambda fit: diagnostics.residuals(fit.model or fit),
+    "diagnostics": lambda fit: diagnostics.diagnostics(fit.model or fit),
     "correlations": dependence.correlations,
     "diversification": dependence.diversification,
     "quantiles": quantiles.quantiles,

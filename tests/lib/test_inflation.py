@@ -13,7 +13,9 @@ INFLATION = rl.Inflation(
 LEVEL = np.append(PRICES, 131 * 1.08 ** np.arange(1, 6))[np.indices((6, 6)).sum(axis=0)] / 131
 
 
-@pytest.mark.parametrize("name", sorted(set(rl.METHODS)))
+@pytest.mark.parametrize(
+    "name", [n for n, m in rl.METHODS.items() if not m.incurred and "clark" not in n]
+)
 def test_every_method_recovers_payments_that_are_steady_but_for_prices(name):
     nominal = 1000 * 0.6 ** np.arange(6) * LEVEL
     triangle = rl.Triangle.from_incremental(upper(nominal), origins=range(2020, 2026))
@@ -22,6 +24,15 @@ def test_every_method_recovers_payments_that_are_steady_but_for_prices(name):
     result = fit(name, triangle, exposure, inflation=INFLATION)
     assert_allclose(result.payments[0], nominal * np.isnan(triangle.cumulative[0]), rtol=1e-4)
     assert total(result)["latest"] == pytest.approx(np.nansum(upper(nominal)))
+
+
+@pytest.mark.parametrize("name", ["clark_ldf", "clark_cape_cod"])
+def test_a_curve_is_fitted_to_real_payments(name):
+    real = random_triangle(0, 1, 6)
+    triangle = rl.Triangle.from_incremental(real.incremental * LEVEL, origins=range(2020, 2026))
+    before = fit(name, real, rl.Exposure(volume=np.ones(6)), max_age=72)
+    after = fit(name, triangle, rl.Exposure(volume=LEVEL[:, 0]), max_age=72, inflation=INFLATION)
+    assert_allclose(after.payments, before.payments * LEVEL)
 
 
 def test_errors_are_inflated_with_the_payments():

@@ -30,7 +30,7 @@ def overview(name: str, method: Method) -> dict[str, str]:
         method.cdr and "CDR",
         method.joins_lines and "dependence",
     )
-    needs = ("triangle", _NEEDS.get(method.exposure, method.exposure))
+    needs = ("triangle", _NEEDS.get(method.exposure, method.exposure), "incurred" * method.incurred)
     return {
         "method": name,
         "needs": ", ".join(filter(None, needs)),

@@ -201,7 +201,9 @@ def _in_place(spark: SparkSession, source: dict[str, Any], zone: str) -> DataFra
             whole = ours.endswith("_id") and kind.endswith("int")
             columns.append(column.cast("long" if whole else "string").alias(ours))
     payments = rows.select(columns)
-    return payments.replace(source["misread"], subset=_TEXTS) if source["misread"] else payments
+    return (
+        payments.replace(source["misread"], subset=list(_TEXTS)) if source["misread"] else payments
+    )
 
 
 def build(spark: SparkSession, plan: dict[str, Any]) -> None:

@@ -120,7 +120,6 @@ def hachemeister(
                 | {f"tau_{p}": between[:, p, p].clip(0) ** 0.5 for p in range(size)},
                 origins={f"coefficient_{p}": coefficients[..., p] for p in range(size)},
             ),
-            ratios=found.ratios,
             expected_to_date=(expected * ~cells.future).sum(axis=2),
         )
     )

@@ -9,7 +9,7 @@ import numpy as np
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure, aligned, positive_where_claims, with_claims
-from reserving_lib._judgement.selection import Selected, Selections
+from reserving_lib._judgement.selection import Selections, selected_increments
 from reserving_lib._judgement.tail import ChosenTails
 from reserving_lib._link_ratios import note_zero_latest
 from reserving_lib._options import Matrix, NonNegative, Vector, per_line
@@ -69,12 +69,8 @@ def observe(
     )
     levels = np.log(np.where(cells.observed & (amounts > 0), amounts, 1.0))
     logs = levels - previous(levels)
-    seen = cells.stepped & modelled[..., None]
-    selected, first = Selected(cells, selection), seen[..., 0] & first_column
-    selected.refuse("lognormal", factors=True)
-    seen[..., 0] = False
-    seen = selected.kept(seen)
-    seen[..., 0] = first
+    seen = selected_increments(cells, selection, "lognormal") & modelled[..., None]
+    seen[..., 0] &= first_column
     if first_column and exposure is not None:
         volume = aligned(exposure, "volume", cells, modelled)
         positive_where_claims(volume, "volume", cells, modelled)

@@ -141,7 +141,6 @@ def _assemble(
         development,
         Parameters(portfolio=found.convergence, lines=tail.parameters if tail else {}),
         correlations={"cell": found.correlation},
-        ratios=ratios,
         expected_to_date=np.where(additive, expected, cells.latest),
     )
 

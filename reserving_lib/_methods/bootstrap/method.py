@@ -1,0 +1,133 @@
+"""The options of `bootstrap`, and the model that it resamples."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._link_ratios import LinkRatios, mack_errors, pattern_of
+from reserving_lib._methods.bootstrap.draws import Group
+from reserving_lib._methods.bootstrap.uncertainty import BootstrapUncertainty
+from reserving_lib._methods.checking import method
+from reserving_lib._options import Range, Whole
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.quantiles import check_draws
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import ROUNDING, Array, Mask, at_age, divide, previous
+
+
+@method
+def bootstrap(
+    triangle: Triangle,
+    *,
+    draws: Annotated[int, Range(100)] = 10_000,
+    seed: Whole = 0,
+    process: Literal["residuals", "gamma"] = "residuals",
+    independent: bool = False,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """The over-dispersed Poisson bootstrap, with a one-year view by re-reserving.
+
+    Pearson residuals are resampled into new triangles, each is projected by the chain ladder,
+    and noise is added to its future: England and Verrall (2002), section 7, and England, Verrall
+    and Wüthrich (2019). The reserve is the chain ladder's, and the draws are centred on it.
+    Joined lines draw their residuals from the same cells, as in Kirschner, Kerley and Isaacs
+    (2008).
+
+    Negative values are kept: a negative mean has the variance of its size. Only a factor whose
+    resampled amounts sum to zero or less is replaced, by the triangle's own. `parameters` counts
+    the draws with either.
+
+    process: the future's noise. "gamma" is skewed like the model's, but cannot join lines.
+    independent: resample each line alone.
+    selection: sets no `average`.
+    tail: its factor is drawn with its `se`, and is not revised in re-reserving.
+    """
+    tails = ChosenTails(triangle, tail)
+    cells = Cells(triangle, inflation, tails.periods)
+    notes, lines = cells.notes, cells.shape[0]
+    size = lines // cells.groups(independent)
+    if process == "gamma" and size > 1:
+        raise ReservingError('process = "gamma" cannot join lines; set independent = true')
+    check_draws(draws, lines)
+    ratios = LinkRatios(cells, selection)
+    ratios.selected.refuse("bootstrap")
+    factor = ratios.factor
+    ratios.check_factors((cells.future & (previous(ratios.project(factor)) != 0)).any(axis=1))
+    message = "the factor is zero or less, so it gives no fitted increments"
+    notes.add("failed", "factor_not_positive", message, ages=(factor <= 0) | (ratios.average <= 0))
+    ratios.note_latest()
+    tail_se, estimates = np.zeros_like(factor), {}
+    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tail else None):
+        factor, estimates = factor * steps.factor, dict(steps.parameters)
+        tail_se = steps.factor_variance**0.5
+        del estimates["tail_sigma"]
+    residuals, pooled, dispersion = _residuals(cells, ratios, size)
+    fitted = ~notes.failed[:, None, None]
+    mean = _fitted(cells, factor) * fitted
+    groups = [
+        Group(ratios, part, mean[part], factor[part], tail_se[part], pool, process == "gamma")
+        for part in (slice(start, start + size) for start in range(0, lines, size))
+        for pool in [_pool(residuals[part], pooled[part.start], dispersion[part])]
+    ]
+    uncertainty = BootstrapUncertainty(cells, groups, draws, seed)
+    replaced = uncertainty.counts["draws_with_factor_replaced"]
+    message = "in some draws a factor had no positive amounts, and the triangle's own was used"
+    notes.add("warning", "factor_replaced", message, lines=replaced > 0)
+    projected = previous(ratios.project(factor)) * (factor - 1)[:, None]
+    estimates |= {"dispersion": dispersion, "simulated_bias": uncertainty.bias}
+    return Result(
+        Fit(
+            "bootstrap",
+            cells,
+            projected,
+            uncertainty,
+            Development(pattern_of(factor), factor),
+            Parameters({"draws": draws}, estimates | uncertainty.counts),
+        )
+    )
+
+
+def _fitted(cells: Cells, factor: Array) -> Array:
+    """The increments that the factors give, backward and forward from the latest amounts."""
+    growth = np.where(factor > 0, factor, 1.0).cumprod(axis=1)[:, None]
+    amounts = growth * (cells.latest / at_age(growth, cells.latest_age))[..., None]
+    return amounts - previous(amounts)
+
+
+def _residuals(cells: Cells, ratios: LinkRatios, size: int) -> tuple[Array, Mask, Array]:
+    """Pearson's residuals, the cells that each line's group draws from, and each line's φ."""
+    notes, mean = cells.notes, _fitted(cells, ratios.average)
+    used = ratios.counted.copy()
+    used[..., 0] = cells.stepped[..., 0]
+    used &= np.abs(mean) > ROUNDING * np.abs(mean).max(axis=(1, 2), keepdims=True)
+    residuals = divide(cells.increments - mean, np.sqrt(np.abs(mean)) * used)
+    rows, columns = used.sum(axis=2, keepdims=True), used.sum(axis=1, keepdims=True)
+    freedom = used.sum(axis=(1, 2)) - (rows > 0).sum(axis=(1, 2)) - (columns > 0).sum(axis=(1, 2))
+    dispersion = divide((residuals**2).sum(axis=(1, 2)), (freedom + 1).clip(0))
+    active = used.any(axis=(1, 2)) & ~notes.failed
+    message = "there are no more increments than parameters, so there is no MSEP or CDR"
+    notes.add("no_errors", "no_sigma", message, lines=active & (freedom < 0))
+    active &= freedom >= 0
+    # A cell that is alone in its origin or at its age is fitted exactly.
+    own = used & (rows > 1) & (columns > 1)
+    pooled = (own | ~active[:, None, None]).reshape(-1, size, *own.shape[1:]).all(axis=1)
+    pooled = pooled.repeat(size, axis=0)
+    message = "the lines share fewer than three residuals; set independent = true"
+    notes.add("no_errors", "no_residuals", message, lines=active & (pooled.sum(axis=(1, 2)) < 3))
+    return residuals, pooled, dispersion * active
+
+
+def _pool(residuals: Array, pooled: Mask, dispersion: Array) -> Array:
+    """(lines, residuals), with a mean of 0 and a variance of φ."""
+    if not pooled.any():
+        return np.zeros((len(residuals), 1))
+    pool = residuals[:, pooled] - residuals[:, pooled].mean(axis=1, keepdims=True)
+    return pool * np.sqrt(divide(dispersion, (pool**2).mean(axis=1)))[:, None]

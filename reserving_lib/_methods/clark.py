@@ -1,0 +1,219 @@
+"""Clark's growth curves."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+
+from reserving_lib._calendar import development_months, origin_months
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure, aligned, positive_where_claims
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections, selected_increments
+from reserving_lib._link_ratios import note_zero_latest
+from reserving_lib._methods.checking import method
+from reserving_lib._options import Range
+from reserving_lib._results.cellwise import CellUncertainty
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, at_age, divide, previous
+
+Growth = Literal["loglogistic", "weibull"]
+MaxAge = Annotated[int, Range(1, 1200)] | None
+_TAIL_YEARS = 20
+
+
+@method
+def clark_ldf(
+    triangle: Triangle,
+    *,
+    growth: Growth = "loglogistic",
+    max_age: MaxAge = None,
+    selection: Selections = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """A growth curve for the pattern, and an ultimate for each origin.
+
+    The increments are over-dispersed Poisson around the ultimate times the curve's growth, which
+    is measured from the average accident date. Clark (2003), section 2 and Appendix B. The curve
+    is its own tail.
+
+    growth: x^ω / (x^ω + θ^ω), or Weibull's 1 − exp(−(x / θ)^ω), with x and θ in months.
+    max_age: the age in months at which development stops. Without one, what is left 20 years
+        after the last age is paid then. The log-logistic curve's tail is often too heavy.
+    selection: leaves out the increments of the steps that it excludes.
+    """
+    cells = _cells(triangle, max_age, inflation)
+    used = selected_increments(cells, selection, "clark_ldf")
+    amounts = cells.increments * used
+    rows: Mask = np.abs(amounts).sum(axis=2) > 0
+    message = "the origin has no known increments with a positive sum"
+    lacking = (rows & (amounts.sum(axis=2) <= 0)) | (cells.open & ~used.any(axis=2))
+    cells.notes.add("failed", "negative_sum", message, origins=lacking)
+    note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None])
+    loads = [np.eye(cells.shape[1])[row] for row in rows]
+    return _fit("clark_ldf", cells, used, loads, growth, max_age)
+
+
+@method
+def clark_cape_cod(
+    triangle: Triangle,
+    *,
+    exposure: Exposure | None = None,
+    growth: Growth = "loglogistic",
+    max_age: MaxAge = None,
+    selection: Selections = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """A growth curve for the pattern, and one loss ratio for all origins.
+
+    Clark (2003), section 2.
+
+    growth, max_age, selection: as in `clark_ldf`.
+    """
+    cells = _cells(triangle, max_age, inflation)
+    used = selected_increments(cells, selection, "clark_cape_cod")
+    volume = aligned(exposure, "volume", cells, cells.present)
+    positive_where_claims(volume, "volume", cells, cells.present)
+    volume = volume if cells.prices is None else volume / cells.prices[..., 0]
+    loads = [row[None] if row.any() else row[None][:0] for row in volume]
+    return _fit("clark_cape_cod", cells, used, loads, growth, max_age)
+
+
+def _cells(triangle: Triangle, max_age: int | None, inflation: Inflation | None) -> Cells:
+    last = np.array(triangle.ages)[Cells(triangle).last_age]
+    if max_age is not None and max_age < last.max():
+        raise ReservingError(f"max_age is in months, and the triangle already reaches {last.max()}")
+    end = last + 12 * _TAIL_YEARS if max_age is None else max_age
+    return Cells(triangle, inflation, -((last - end) // development_months(triangle.calendar)))
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """Both curves are functions of z = a + b · log(x), which the fit works in."""
+
+    growth: Growth
+    design: Array  # (2, ages): 1 and log(x / 12)
+    exposed: Array
+    endless: bool
+
+    def steps(self, point: Array) -> tuple[Array, Array, Array]:
+        """Each age's share, and its first and second derivatives."""
+        power = np.exp((point @ self.design).clip(-200, 200))
+        if self.growth == "weibull":
+            left = np.exp(-power)
+            slope, bend = power * left, power * left * (1 - power)
+        else:
+            left = 1 / (1 + power)
+            slope, bend = power * left**2, power * left**2 * (2 * left - 1)
+        if self.endless:
+            left[-1] = slope[-1] = bend[-1] = 0.0
+        # Differences of what is left keep their digits where the curve is near 1.
+        share = np.diff(self.exposed, prepend=0.0) - np.diff(self.exposed * left, prepend=0.0)
+        first = self.design * slope * self.exposed
+        second = self.design * self.design[:, None] * bend * self.exposed
+        return share, np.diff(first, prepend=0.0), np.diff(second, prepend=0.0)
+
+
+def _log_sum(weights: Array, value: Array, first: Array, second: Array) -> list[Array]:
+    """The weighted sum of logs, with its gradient and its Hessian."""
+    value = np.maximum(value, 1e-100)
+    relative = first / value
+    bend = second / value - relative * relative[:, None]
+    return [np.log(value) @ weights, relative @ weights, bend @ weights]
+
+
+def _optimum(curve: _Curve, by_age: Array, by_level: Array, used: Array) -> Array | None:
+    """Maximises the likelihood, with the levels at their best for each curve."""
+    from scipy.optimize import minimize
+
+    def loss(point: Array) -> list[Array]:
+        parts = curve.steps(point)
+        ages, levels = _log_sum(by_age, *parts), _log_sum(by_level, *(p @ used.T for p in parts))
+        return [(level - age) / by_level.sum() for age, level in zip(ages, levels, strict=True)]
+
+    start = np.array([-np.average(curve.design[1], weights=by_age.clip(0)) - 0.3, 1.0])
+    try:
+        point = minimize(
+            lambda p: loss(p)[:2], start, jac=True, hess=lambda p: loss(p)[2], method="trust-exact"
+        ).x
+        for _ in range(4):
+            _, gradient, hessian = loss(point)
+            step = np.linalg.solve(hessian, gradient)
+            point = point - step
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    settled = np.abs(step).max() < 1e-7 and np.linalg.eigvalsh(hessian)[0] > 1e-9
+    return point if settled and point[1] > 0 else None
+
+
+def _fit(
+    name: str, cells: Cells, used: Mask, loads: list[Array], growth: Growth, max_age: int | None
+) -> Result:
+    """`loads` is each line's (levels, origins): what a unit of each level gives an origin."""
+    lines, origins, _ = cells.shape
+    width, notes = origin_months(cells.triangle.calendar), cells.notes
+    mean, slopes = np.zeros(cells.shape), np.zeros((2, *cells.shape))
+    covariance = np.zeros((lines, origins + 2, origins + 2))
+    estimates = {key: np.full(lines, np.nan) for key in ("omega", "theta", "dispersion")}
+    for line, load in enumerate(loads):
+        if notes.failed[line] or not len(load):
+            continue
+        end = cells.final_age[line] + 1
+        age = np.minimum(cells.ages[:end], max_age or np.inf)
+        logs = np.log(np.maximum(age - width / 2, age / 2) / 12)
+        design = np.stack([np.ones(end), logs])
+        curve = _Curve(growth, design, np.minimum(age / width, 1.0), max_age is None)
+        seen = used[line, :, :end] & (load.sum(axis=0) > 0)[:, None]
+        amounts, weights = cells.increments[line, :, :end] * seen, load @ seen
+        by_age, by_level = amounts.sum(axis=0), (load > 0) @ amounts.sum(axis=1)
+        possible = seen.any(axis=0).sum() > 2 and (by_level > 0).all()
+        point = _optimum(curve, by_age, by_level, weights) if possible else None
+        if point is None:
+            message = f"no {growth} curve fits the increments best"
+            notes.add("failed", "not_converged", message, lines=notes.only(line))
+            continue
+        share, first, second = curve.steps(point)
+        level = by_level / (weights @ share)
+        ultimate = level @ load
+        mean[line, :, :end] = fitted = ultimate[:, None] * share
+        slopes[:, line, :, :end] = ultimate[:, None] * first[:, None]
+        freedom = seen.sum() - len(load) - 2
+        dispersion = divide(divide((amounts - fitted) ** 2, fitted * seen).sum(), max(freedom, 0))
+        message = "there are no more increments than parameters, so there is no MSEP"
+        notes.add("no_errors", "no_sigma", message, lines=notes.only(line) & (freedom < 1))
+        # The observed information, in the log levels and the curve's two parameters.
+        across = level[:, None] * (weights @ first.T)
+        own = second @ (level @ weights) - _log_sum(by_age, share, first, second)[2]
+        inverse = np.linalg.inv(np.block([[np.diag(by_level), across], [across.T, own]]))
+        to_origins = np.zeros((origins + 2, len(load) + 2))
+        to_origins[:origins, :-2], to_origins[origins:, -2:] = load.T > 0, np.eye(2)
+        covariance[line] = dispersion * to_origins @ inverse @ to_origins.T
+        found = point[1], 12 * np.exp(-point[0] / point[1]), dispersion
+        for values, value in zip(estimates.values(), found, strict=True):
+            values[line] = value
+
+    def estimation(weights: Array) -> Array:
+        own = (weights * mean).sum(axis=2)[..., None] * np.eye(origins)
+        gradient = np.concatenate([own, np.einsum("klij,lij->lik", slopes, weights)], axis=2)
+        return gradient @ covariance @ gradient.swapaxes(1, 2)
+
+    paid = mean.sum(axis=1).cumsum(axis=1)
+    pattern = divide(paid, paid[:, -1:], np.nan)
+    estimates["tail"] = 1 / pattern[np.arange(lines), cells.last_age]
+    message = "the curve's tail is above 1.5; give max_age, or try the other curve"
+    notes.add("warning", "tail_implausible", message, lines=estimates["tail"] > 1.5)
+    noise = np.nan_to_num(estimates["dispersion"])[:, None, None] * mean
+    return Result(
+        Fit(
+            name,
+            cells,
+            mean,
+            CellUncertainty(cells, noise, estimation),
+            Development(pattern, divide(paid, previous(paid), np.nan)),
+            Parameters(lines=estimates, origins={"level": mean.sum(axis=2)}),
+            expected_to_date=at_age(mean.cumsum(axis=2), cells.latest_age),
+        )
+    )

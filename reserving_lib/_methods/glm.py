@@ -1,0 +1,172 @@
+"""Generalised linear models of the increments, with a level by origin and by age."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections, selected_increments
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._link_ratios import mack_errors, note_zero_latest
+from reserving_lib._methods.checking import method
+from reserving_lib._options import Range
+from reserving_lib._results.cellwise import CellUncertainty
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, at_age, divide, previous
+
+_POWERS = {"poisson": 1.0, "gamma": 2.0}
+_PASSES = 500
+
+
+@method
+def glm(
+    triangle: Triangle,
+    *,
+    family: Literal["poisson", "gamma", "tweedie"] = "poisson",
+    power: Annotated[float, Range(1, 2)] | None = None,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """A GLM of the increments, with analytic errors: over-dispersed Poisson, gamma or Tweedie.
+
+    An increment has the mean μ = a(origin) · b(age) and the variance φ · μ^p. The estimates are
+    those of quasi-likelihood, φ is Pearson's, and the errors are those of England and Verrall
+    (2002), section 7. Single increments may be negative, but no age's or origin's sum.
+
+    family: "poisson" has p = 1 and the chain ladder's reserve; "gamma" has p = 2.
+    power: the p of "tweedie"; unless given, the one of highest restricted pseudo-likelihood.
+    selection: leaves out the increments of the steps that it excludes.
+    """
+    if power is not None and family != "tweedie":
+        raise ReservingError('power is for family = "tweedie"')
+    tails = ChosenTails(triangle, tail)
+    cells = Cells(triangle, inflation, tails.periods)
+    used = _usable(cells, selected_increments(cells, selection, "glm"))
+    lines, origins, ages = cells.shape
+    mean, covariance = np.zeros(cells.shape), np.zeros((lines, origins + ages, origins + ages))
+    dispersion, powers = np.zeros(lines), np.ones(lines)
+    for line in np.flatnonzero(~cells.notes.failed & used.any(axis=(1, 2))).tolist():
+        found = _best(cells.increments[line], used[line], _POWERS.get(family, power))
+        if found is None:
+            message = "the increments settle no positive mean for some origin or age"
+            cells.notes.add("failed", "not_converged", message, lines=cells.notes.only(line))
+            continue
+        mean[line], covariance[line] = found.mean, found.covariance
+        dispersion[line], powers[line] = found.dispersion, found.power
+    message = "there are no more increments than parameters, so there is no MSEP"
+    cells.notes.add("no_errors", "no_sigma", message, lines=np.isnan(dispersion))
+    dispersion = np.nan_to_num(dispersion)
+    noise = dispersion[:, None, None] * mean ** powers[:, None, None]
+
+    paid = mean.sum(axis=1).cumsum(axis=1)
+    factor, whole = divide(paid, previous(paid), 1.0), mean.sum(axis=2, keepdims=True)
+    growth, spread, estimates = np.zeros((lines, 1, ages)), np.zeros(cells.shape), {}
+    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tail else None):
+        factor, estimates = factor * steps.factor, steps.parameters
+        reached = steps.factor.cumprod(axis=1)
+        growth = (reached - previous(reached, 1.0))[:, None]
+        sigma, se = (np.nan_to_num(estimates[f"tail_{n}"])[:, None, None] for n in ("sigma", "se"))
+        noise += whole * steps.share[:, None] * sigma**2
+        spread = whole * steps.share[:, None] * se
+
+    def estimation(weights: Array) -> Array:
+        loaded = (weights + (weights * growth).sum(axis=2, keepdims=True)) * mean
+        slopes = np.concatenate([loaded.sum(axis=2)[..., None] * np.eye(origins), loaded], axis=2)
+        of_tail = (weights * spread).sum(axis=2)
+        return slopes @ covariance @ slopes.swapaxes(1, 2) + of_tail[..., None] * of_tail[:, None]
+
+    projected = mean + whole * growth
+    pattern = projected.sum(axis=1).cumsum(axis=1)
+    return Result(
+        Fit(
+            "glm",
+            cells,
+            projected,
+            CellUncertainty(cells, noise, estimation, "glm has no one-year CDR; bootstrap has one"),
+            Development(divide(pattern, pattern[:, -1:], np.nan), factor),
+            Parameters(lines={"dispersion": dispersion, "power": powers, **estimates}),
+            expected_to_date=at_age(mean.cumsum(axis=2), cells.latest_age),
+        )
+    )
+
+
+def _usable(cells: Cells, used: Mask) -> Mask:
+    """Without the origins and ages whose increments are all zero: their mean is zero."""
+    add, amounts = cells.notes.add, cells.increments * used
+    needed = cells.future.any(axis=1) & ~cells.in_tail & ~cells.empty[:, None]
+    add("failed", "no_increment", "no increment is observed here", ages=needed & ~used.any(axis=1))
+    add(
+        "failed",
+        "no_increment",
+        "the origin has no known increment to take its level from",
+        origins=cells.open & ~used.any(axis=2),
+    )
+    rows, columns = np.abs(amounts).sum(axis=2) > 0, np.abs(amounts).sum(axis=1) > 0
+    message = "the increments sum to zero or less, which no positive mean fits"
+    add("failed", "negative_sum", message, origins=rows & (amounts.sum(axis=2) <= 0))
+    add("failed", "negative_sum", message, ages=columns & (amounts.sum(axis=1) <= 0))
+    note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None])
+    return used & rows[..., None] & columns[:, None]
+
+
+@dataclass(frozen=True)
+class _Line:
+    mean: Array
+    covariance: Array  # of the log levels: the origins', then the ages'
+    dispersion: float
+    power: float
+    misfit: float
+
+
+def _best(amounts: Array, used: Mask, power: float | None) -> _Line | None:
+    if power is not None:
+        return _solve(amounts, used, power)
+    fits = [_solve(amounts, used, twentieth / 20) for twentieth in range(20, 41)]
+    return min(filter(None, fits), key=lambda fit: round(fit.misfit, 8), default=None)
+
+
+def _solve(amounts: Array, used: Mask, power: float) -> _Line | None:
+    """Fisher scoring, with the first age's level fixed."""
+    origins, scale = len(amounts), np.abs(amounts[used]).mean()
+    amounts = amounts * used / scale
+    free = np.concatenate([used.any(axis=1), used.any(axis=0)])
+    modelled = free[:origins, None] & free[origins:]
+    free[origins + free[origins:].argmax()] = False
+    by_age = divide(amounts.sum(axis=0), used.sum(axis=0))
+    by_origin = divide(amounts.sum(axis=1), used @ by_age)
+    logs = np.log(np.where((start := np.concatenate([by_origin, by_age])) > 0, start, 1.0))
+    for _ in range(_PASSES):
+        mean = np.exp(logs[:origins, None] + logs[origins:])
+        weight = mean ** (2 - power) * used
+        information = np.block(
+            [[np.diag(weight.sum(axis=1)), weight], [weight.T, np.diag(weight.sum(axis=0))]]
+        )[np.ix_(free, free)]
+        pull = (amounts - mean) * mean ** (1 - power) * used
+        try:
+            inverse = np.linalg.inv(information)
+        except np.linalg.LinAlgError:
+            return None
+        step = inverse @ np.concatenate([pull.sum(axis=1), pull.sum(axis=0)])[free]
+        if not np.abs(logs).max() < 30 or not np.abs(inverse).max() < 1e13:
+            return None
+        if (size := np.abs(step).max()) < 1e-11:
+            break
+        logs[free] += step / max(size, 1.0)
+    else:
+        return None
+    freedom = used.sum() - free.sum()
+    squares = ((amounts - mean) ** 2 / mean**power * used).sum()
+    dispersion = squares / freedom if freedom else np.nan
+    covariance = np.zeros((len(free), len(free)))
+    covariance[np.ix_(free, free)] = inverse * np.nan_to_num(dispersion)
+    misfit = freedom * np.log(max(squares, 1e-24)) + power * np.log(mean[used]).sum()
+    misfit += np.linalg.slogdet(information)[1]
+    return _Line(
+        mean * modelled * scale, covariance, dispersion * scale ** (2 - power), power, misfit
+    )

@@ -1,0 +1,1 @@
+"""The methods that develop paid and incurred amounts together."""

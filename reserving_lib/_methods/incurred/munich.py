@@ -1,0 +1,122 @@
+"""The Munich chain ladder."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from reserving_lib._booking.restate import from_incurred, matching
+from reserving_lib._cells import Cells
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._link_ratios import LinkRatios, pattern_of
+from reserving_lib._methods.checking import method
+from reserving_lib._options import NonNegative
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._sigma import SigmaTail, complete_variances
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import ROUNDING, Array, divide, previous
+
+
+@method
+def munich_chain_ladder(
+    triangle: Triangle,
+    *,
+    incurred: Triangle | None = None,
+    basis: Literal["paid", "incurred"] = "paid",
+    sigma_tail: SigmaTail = "mack",
+    last_sigma: NonNegative | None = None,
+    selection: Selections = None,
+    tail: Tails = None,
+) -> Result:
+    """Paid and incurred chain ladders, each corrected by the origin's ratio of the two.
+
+    An origin that has paid little of what is incurred gets a higher paid factor and a lower
+    incurred one, by the regression of past residuals. Quarg and Mack (2004), section 3.
+
+    basis: which of the two projections gives the reserve. `parameters` has both ultimates.
+    last_sigma: the σ of the ages with one link ratio, in place of `sigma_tail`.
+    selection: applies to both triangles, and sets no `average` and no `factors`.
+    tail: extends the projection that is the basis.
+    """
+    triangles = {"paid": triangle, "incurred": matching(triangle, incurred, "munich_chain_ladder")}
+    tails = ChosenTails(triangle, tail)
+    cells = {name: Cells(each, None, tails.periods) for name, each in triangles.items()}
+    other = {"paid": "incurred", "incurred": "paid"}
+    sides = {
+        name: _side(own, cells[other[name]], selection, sigma_tail, last_sigma)
+        for name, own in cells.items()
+    }
+    booked, factor = cells[basis], sides[basis].factor
+    booked.notes.adopt(cells[other[basis]].notes)
+    amounts = {name: own.values.copy() for name, own in cells.items()}
+    for age in range(1, booked.shape[2]):
+        for name, side in sides.items():
+            own, theirs = amounts[name][..., age - 1], amounts[other[name]][..., age - 1]
+            step = side.factor[:, age, None] * own
+            step += side.slope[:, age, None] * (theirs - side.ratio[:, age, None] * own)
+            np.copyto(amounts[name][..., age], step, where=booked.future[..., age])
+    last = booked.last_age[:, None, None]
+    ultimates = {
+        f"{name}_ultimate": np.take_along_axis(values, last, axis=2)[..., 0]
+        for name, values in amounts.items()
+    }
+    estimates = {f"{name}_lambda": side.correlation for name, side in sides.items()}
+    if steps := tails.steps(booked, factor):
+        amounts[basis] *= steps.factor.cumprod(axis=1)[:, None]
+        factor, estimates = factor * steps.factor, estimates | steps.parameters
+    fit = Fit(
+        "munich_chain_ladder",
+        booked,
+        amounts[basis] - previous(amounts[basis]),
+        Uncertainty("the Munich chain ladder has no MSEP or CDR; paid_incurred_chain has both"),
+        Development(pattern_of(factor), factor),
+        Parameters(lines=estimates, origins=ultimates),
+        incurred=triangles["incurred"],
+    )
+    return Result(fit if basis == "paid" else from_incurred(fit, triangle))
+
+
+@dataclass(frozen=True)
+class _Side:
+    """Each by (line, the age at which a step ends), but `correlation`, the paper's λ."""
+
+    factor: Array
+    ratio: Array  # of the other amount to this one, where the step starts
+    slope: Array
+    correlation: Array
+
+
+def _side(
+    cells: Cells, other: Cells, selection: Selections, rule: SigmaTail, last_sigma: float | None
+) -> _Side:
+    ratios = LinkRatios(cells, selection)
+    ratios.selected.refuse("munich_chain_ladder", factors=True)
+    ratios.check_factors(cells.future.any(axis=1) & ~cells.empty[:, None])
+    known, variance = ratios.count >= 2, ratios.sample_variance
+    if last_sigma is None:
+        variance = complete_variances(variance, known, ratios.count > 0, rule, cells.notes)
+    else:
+        variance = np.where(ratios.count == 1, last_sigma**2, variance)
+    base, theirs = ratios.base, previous(other.values)
+    paired = (base > 0) & (previous(1.0 * other.observed) > 0)
+    ratio = divide((theirs * paired).sum(axis=1), (base * paired).sum(axis=1))
+    root = np.sqrt(base.clip(0))
+    gap = divide(theirs - ratio[:, None] * base, root) * paired
+    spread = np.sqrt(divide((gap**2).sum(axis=1), (paired.sum(axis=1) - 1).clip(0)))
+    spread[spread <= ROUNDING * root.max(axis=1) * np.abs(ratio)] = 0.0
+    used = ratios.usable & paired & (known & (variance > 0))[:, None]
+    cause = divide(gap, spread[:, None]) * used
+    effect = divide(cells.values - base * ratios.factor[:, None], root * variance[:, None] ** 0.5)
+    squares = (cause**2).sum(axis=(1, 2))
+    correlation = divide((cause * effect).sum(axis=(1, 2)), squares)
+    cells.notes.add(
+        "warning",
+        "no_correction",
+        "the ratios of paid to incurred do not vary, so the chain ladder is not corrected",
+        lines=(squares == 0) & ~cells.empty,
+    )
+    slope = correlation[:, None] * divide(np.sqrt(variance), spread) * ~cells.in_tail
+    return _Side(ratios.factor, ratio, slope, correlation)

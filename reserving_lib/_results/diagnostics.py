@@ -1,0 +1,126 @@
+"""Whether the link ratios behave as the chain ladder assumes: residuals, and tests on them."""
+
+from __future__ import annotations
+
+from math import comb, erfc
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reserving_lib._arrow import labels, table
+from reserving_lib._cells import Cells
+from reserving_lib._link_ratios import LinkRatios
+from reserving_lib._results.fit import Fit
+from reserving_lib._types import Array, Mask, divide
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_SIGNIFICANT = 0.05
+# For each line: a statistic, its mean and its variance if the assumption holds.
+_Test = tuple[Array, Array, Array]
+
+
+class _Ratios:
+    """The link ratios under the fit's selection, whatever its method."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.cells = cells = Cells(fit.cells.triangle, fit.options.get("inflation"))
+        found = LinkRatios(cells, fit.options.get("selection"))
+        self.shown: Mask = cells.stepped & (found.base > 0)
+        self.used: Mask = found.usable
+        self.ratio: Array = divide(cells.values, found.base)
+        spread = np.sqrt(found.noise(found.sample_variance, found.base)) * self.shown
+        self.residual = divide(cells.values - found.base * found.average[:, None], spread, np.nan)
+
+
+def residuals(fit: Fit) -> pa.Table:
+    """One row for each link ratio, which leads on from `age` and ends in `calendar_period`."""
+    ratios, triangle = _Ratios(fit), fit.cells.triangle
+    line, origin, age = where = np.nonzero(ratios.shown)
+    return table(
+        line=labels(triangle.lines, line),
+        origin=labels(triangle.origins, origin),
+        age=np.array(triangle.ages)[age - 1],
+        calendar_period=ratios.cells.periods[where].astype(np.int64),
+        link_ratio=ratios.ratio[where],
+        selected=ratios.used[where],
+        residual=ratios.residual[where],
+    )
+
+
+def diagnostics(fit: Fit) -> pa.Table:
+    """One row for each line and test; null where there are too few link ratios."""
+    ratios = _Ratios(fit)
+    tests = {
+        "calendar_effects": _calendar_effects(ratios),
+        "correlated_factors": _correlated_factors(ratios),
+        "calendar_trend": _trend(ratios),
+    }
+    statistic, expected, variance = np.stack([np.stack(test) for test in tests.values()], axis=2)
+    known = np.where(variance > 0, 1.0, np.nan).ravel()
+    se = np.sqrt(variance.clip(0)).ravel() * known
+    distance = np.abs(statistic - expected).ravel() / se
+    p_value = np.array([erfc(z / 2**0.5) for z in distance.tolist()])
+    lines = fit.cells.triangle.lines
+    return table(
+        line=labels(lines, np.arange(len(lines)).repeat(len(tests))),
+        test=labels(list(tests), np.tile(np.arange(len(tests)), len(lines))),
+        statistic=statistic.ravel() * known,
+        expected=expected.ravel() * known,
+        se=se,
+        p_value=p_value,
+        flagged=p_value < _SIGNIFICANT,
+    )
+
+
+def _calendar_effects(ratios: _Ratios) -> _Test:
+    """Mack (1994), Appendix H: a diagonal should have as many large link ratios as small ones."""
+    ordered = np.sort(np.where(ratios.used, ratios.ratio, np.inf), axis=1)
+    count = ratios.used.sum(axis=1, keepdims=True)
+    low, high = (
+        np.take_along_axis(ordered, k, axis=1) for k in ((count - 1).clip(0) // 2, count // 2)
+    )
+    median, back = (low + high) / 2, -ratios.cells.periods
+    small, large = np.zeros((2, len(count), max(int(back.max()), 0) + 1), dtype=int)
+    for counts, side in ((small, ratios.ratio < median), (large, ratios.ratio > median)):
+        where = np.nonzero(side & ratios.used)
+        np.add.at(counts, (where[0], back[where]), 1)
+    n = small + large
+    central = np.array([0, *(comb(k - 1, (k - 1) // 2) / 2**k for k in range(1, n.max() + 1))])[n]
+    mean = n / 2 - central * n
+    variance = n * (n - 1) * (0.25 - central) + mean - mean**2
+    return np.minimum(small, large).sum(axis=1), mean.sum(axis=1), variance.sum(axis=1)
+
+
+def _centred_ranks(values: Array, used: Mask) -> Array:
+    """Along the origins. Ranking from both ends gives ties their mean rank."""
+    values = np.where(used, values, np.inf)
+    forward, backward = (
+        v.argsort(axis=1, kind="stable").argsort(axis=1) for v in (values, values[:, ::-1])
+    )
+    return (forward + backward[:, ::-1] - used.sum(axis=1, keepdims=True) + 1) / 2 * used
+
+
+def _correlated_factors(ratios: _Ratios) -> _Test:
+    """Mack (1994), Appendix G: the mean rank correlation of successive link ratios."""
+    both = ratios.used[..., 1:] & ratios.used[..., :-1]
+    left, right = (_centred_ranks(r, both) for r in (ratios.ratio[..., :-1], ratios.ratio[..., 1:]))
+    scale = np.sqrt((left**2).sum(axis=1) * (right**2).sum(axis=1))
+    weight = (both.sum(axis=1) - 1) * (scale > 0)
+    total = weight.sum(axis=1)
+    mean = divide((weight * divide((left * right).sum(axis=1), scale)).sum(axis=1), total)
+    return mean, np.zeros_like(mean), divide(1.0, total)
+
+
+def _trend(ratios: _Ratios) -> _Test:
+    """The residuals' slope by calendar year, within each age; so also their slope by origin."""
+    used = ratios.used & ~np.isnan(ratios.residual)
+    count = used.sum(axis=1, keepdims=True)
+    year, residual = (
+        (values - divide((values * used).sum(axis=1, keepdims=True), count)) * used
+        for values in (ratios.cells.periods / ratios.cells.per_year, np.nan_to_num(ratios.residual))
+    )
+    spread = (year**2).sum(axis=(1, 2))
+    slope = divide((year * residual).sum(axis=(1, 2)), spread)
+    return slope, np.zeros_like(slope), divide(1.0, spread)
