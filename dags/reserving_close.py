@@ -81,10 +81,17 @@ def reserving_close() -> None:
         event = get_current_context()["outlet_events"][PUBLISHED]
         event.extra = {"valuation_date": as_of, "portfolios": list(portfolios)}
 
+    # It runs after a failed portfolio too, and then fails, so that the whole run does.
+    @task(trigger_rule="all_done")
+    def report(run: str | None) -> None:
+        if not run:
+            raise AirflowFailException("the run did not start")
+        stage("report", run)
+
     run: Any = start()
     portfolios = check(run)
     extract(run) >> build_triangles(run) >> portfolios
-    reserve.partial(run=run).expand(portfolios=portfolios)
+    reserve.partial(run=run).expand(portfolios=portfolios) >> report(run)
 
 
 reserving_close()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import reserving_lib as rl
 from reserving_jobs._cli.methods import options, overview
-from reserving_jobs._warehouse.tables import KEYS, PUBLISHED, RUN_HISTORY
+from reserving_jobs._tables import KEYS, PUBLISHED, RUN_HISTORY
 from reserving_lib._options import describe, hints_of
 
 HERE = Path(__file__).parent

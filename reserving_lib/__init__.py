@@ -8,7 +8,7 @@ from reserving_lib._calendar import Calendar
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
 from reserving_lib._files.dialect import Dialect
-from reserving_lib._files.read import read_exposure, read_triangle
+from reserving_lib._files.read import read_exposure, read_triangle, read_yield_curve
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Exclusion, Selection
 from reserving_lib._judgement.tail import Tail
@@ -47,6 +47,9 @@ from reserving_lib._results.quantiles import Simulation
 from reserving_lib._results.result import Result
 from reserving_lib._triangle import Triangle
 from reserving_lib._ulae import ulae
+from reserving_lib._valuation.curve import YieldCurve
+from reserving_lib._valuation.discount import discount
+from reserving_lib._valuation.risk import risk
 
 __all__ = [
     "METHODS",
@@ -64,6 +67,7 @@ __all__ = [
     "Simulation",
     "Tail",
     "Triangle",
+    "YieldCurve",
     "additive",
     "bayesian_poisson_gamma",
     "benktander",
@@ -77,6 +81,7 @@ __all__ = [
     "clark_ldf",
     "combined",
     "dirichlet",
+    "discount",
     "enhanced_chain_ladder",
     "exponential_dispersion",
     "glm",
@@ -92,5 +97,7 @@ __all__ = [
     "poisson_gamma",
     "read_exposure",
     "read_triangle",
+    "read_yield_curve",
+    "risk",
     "ulae",
 ]

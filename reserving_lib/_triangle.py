@@ -17,6 +17,7 @@ from reserving_lib._types import Array, Mask, previous
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from matplotlib.figure import Figure
 
 MAX_LINES = 100_000
 MAX_PERIODS = 1_200
@@ -142,6 +143,17 @@ class Triangle:
             incremental=self.incremental[where],
             cumulative=self.cumulative[where],
         )
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the first lines' development curves."""
+        from reserving_lib._plots import development
+
+        return development(self)
+
+    def _repr_html_(self) -> str:
+        from reserving_lib._notebook import triangle_html
+
+        return triangle_html(self)
 
     def __repr__(self) -> str:
         lines, origins, ages = self.cumulative.shape

@@ -4,10 +4,22 @@ import os
 
 os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
+from reserving_expectations._case_reserves import CASE_RESERVES
+from reserving_expectations._diagnostics import DIAGNOSTICS
 from reserving_expectations._exposure import EXPOSURE
 from reserving_expectations._payments import PAYMENTS
 from reserving_expectations._results import RESULTS
 from reserving_expectations._suite import Rule, Suite
 from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
 
-__all__ = ["EXPOSURE", "PAYMENTS", "RECONCILIATION", "RESULTS", "TRIANGLES", "Rule", "Suite"]
+__all__ = [
+    "CASE_RESERVES",
+    "DIAGNOSTICS",
+    "EXPOSURE",
+    "PAYMENTS",
+    "RECONCILIATION",
+    "RESULTS",
+    "TRIANGLES",
+    "Rule",
+    "Suite",
+]

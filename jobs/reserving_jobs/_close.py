@@ -1,20 +1,26 @@
 """A whole close, or a backfill, in one process."""
 
+from __future__ import annotations
+
 import importlib
 import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from typing import TYPE_CHECKING
 
 from reserving_jobs._config import Config
 from reserving_jobs._run import Run
+from reserving_jobs._spark.session import warm_up
 from reserving_jobs._stages.extract import extract
-from reserving_jobs._stages.publish import Outcome, publish
 from reserving_jobs._stages.triangles import build_triangles
 from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import ReservingError
+
+if TYPE_CHECKING:
+    from reserving_jobs._stages.publish import Outcome
 
 log = logging.getLogger("reserving")
 
@@ -42,19 +48,24 @@ def close(config: Config, run: Run) -> list[Outcome]:
     """Closes the run's dates from one extract and one Spark job."""
     span = run.dates[0] if len(run.dates) == 1 else f"{run.dates[0]} to {run.dates[-1]}"
     log.info("closing %s as run %s", span, run.id)
-    extract(config, run)
-    with ThreadPoolExecutor(1) as background:
-        # Great Expectations takes seconds to import, while Python only waits for Spark.
+    with ThreadPoolExecutor(2) as background:
+        # Java starts while the payments are copied, and Great Expectations while Spark works.
+        extract(config, run, lambda payments: background.submit(warm_up, config.spark, payments))
         importlib.import_module("pyspark.sql")
         background.submit(importlib.import_module, "reserving_expectations")
         build_triangles(config, run)
 
     from reserving_jobs._stages.check import check
+    from reserving_jobs._stages.publish import publish
+    from reserving_jobs._stages.report import report
     from reserving_jobs._stages.reserve import reserve
 
     check(config, run)
     reserve(config, run, run.portfolios)
-    return publish(config, run, run.portfolios)
+    outcomes = publish(config, run, run.portfolios)
+    for day in run.dates:
+        report(config, day)
+    return outcomes
 
 
 def raise_failures(outcomes: Sequence[Outcome]) -> None:

@@ -7,15 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from reserving_lib import METHODS, Calendar, ReservingError
+from reserving_lib import Calendar, ReservingError
+from reserving_lib._booking.booking import Booking
 from reserving_lib._calendar import Grain
 from reserving_lib._errors import unknown
-from reserving_lib._methods.table import method_named
-from reserving_lib._options import Count, NonNegative, Range, checked
+from reserving_lib._options import Count, NonNegative, Range, Share, checked
 from reserving_lib._ulae import UlaeOptions
+from reserving_lib._valuation.risk import RiskOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,17 +47,34 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True)
+class CurveSource(Source):
+    file: str | None = None
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.query, self.parquet, self.file))) != 1:
+            raise ReservingError("give one of query, parquet and file")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Warehouse:
     url: str = field(repr=False)
     source_url: str | None = field(default=None, repr=False)
     payments: str | Source = "claim_payments"
     columns: Columns = field(default_factory=Columns)
     exposure: str | Source = "exposure"
+    case_reserves: str | Source | None = None
+    case_reserve_rows: Literal["levels", "snapshots", "movements"] | None = None
+    yield_curve: str | CurveSource | None = None
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: NonNegative = 30.0
 
     def __post_init__(self) -> None:
+        if self.case_reserves is not None and self.case_reserve_rows is None:
+            raise ReservingError(
+                'case_reserves needs case_reserve_rows: "levels" that hold until the claim\'s next '
+                'row, "snapshots" of all open claims, or "movements"'
+            )
         try:
             ZoneInfo(self.time_zone)
         except (KeyError, ValueError, OSError):
@@ -88,25 +106,18 @@ class Spark:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
-    """A method and its options."""
-
-    method: str = "chain_ladder"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    use_exposure: bool = False
-
-    def __post_init__(self) -> None:
-        if method_named(self.method, self.options).exposure is None and self.use_exposure:
-            raise ReservingError(f"{self.method} has no use for use_exposure")
-
-    @property
-    def takes_exposure(self) -> bool:
-        need = METHODS[self.method].exposure
-        return self.use_exposure if need == "optional" else need is not None
+class Report:
+    folder: str = "reports"
+    workbook: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison(Choice):
+class Company:
+    correlation: Share = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Booking):
     name: str | None = None
 
     @property
@@ -115,7 +126,7 @@ class Comparison(Choice):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Portfolio(Choice):
+class Portfolio(Booking):
     lines: Sequence[str]
     grain: Grain = "year"
     development_grain: Grain | None = None
@@ -125,14 +136,15 @@ class Portfolio(Choice):
     compare: Sequence[str | Comparison] = ()
     claim_counts: bool = False
     ulae: UlaeOptions | None = None
+    risk: RiskOptions = field(default_factory=RiskOptions)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.lines or not all(line.strip() for line in self.lines):
             raise ReservingError("lines must name at least one line, and no blank one")
         if self.rolling_origins and self.year_end_month != 12:
             raise ReservingError("rolling_origins end with the valuation date, not year_end_month")
         Calendar(grain=self.grain, development_grain=self.development_grain)
-        super().__post_init__()
         names = [self.method, *(choice.label for choice in self.comparisons)]
         for name in {name for name in names if names.count(name) > 1}:
             raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
@@ -146,12 +158,8 @@ class Portfolio(Choice):
         return self.claim_counts or (self.ulae is not None and self.ulae.reporting is None)
 
     @property
-    def books_exposure(self) -> bool:
-        return self.takes_exposure
-
-    @property
     def uses_exposure(self) -> bool:
-        return self.books_exposure or any(choice.takes_exposure for choice in self.comparisons)
+        return self.takes_exposure or any(choice.takes_exposure for choice in self.comparisons)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,6 +168,8 @@ class Config:
     portfolios: Mapping[str, Portfolio]
     runs: Runs = field(default_factory=Runs)
     spark: Spark = field(default_factory=Spark)
+    report: Report = field(default_factory=Report)
+    company: Company = field(default_factory=Company)
     path: Path = field(init=False, default=Path())
 
     def __post_init__(self) -> None:
@@ -167,6 +177,11 @@ class Config:
             raise ReservingError("portfolios must name at least one portfolio, and no blank one")
         owner: dict[str, str] = {}
         for name, portfolio in self.portfolios.items():
+            choices = (portfolio, *portfolio.comparisons)
+            if self.warehouse.case_reserves is None and any(c.takes_incurred for c in choices):
+                raise ReservingError(
+                    f"portfolio {name!r} uses incurred amounts, so it needs warehouse.case_reserves"
+                )
             for line in portfolio.lines:
                 if line in owner:
                     raise ReservingError(

@@ -96,6 +96,8 @@ def restore(
     restatement: str | None,
 ) -> None:
     """Makes a stored run current again."""
+    from reserving_jobs._links.refresh import refresh
+
     with closed_books(config, writing=True) as database:
         batches = _batches(
             database, f"status = 'published' AND {matching(day, portfolios, run_id)}"
@@ -106,7 +108,7 @@ def restore(
         for batch in batches:
             if batch.valuation_date in locked and not restatement:
                 raise ReservingError(store.locked_message(batch.valuation_date))
-            store.make_current(database, batch)
+            refresh(database, config, batch.valuation_date, store.make_current(database, batch))
             store.record_event(database, batch, "restored", restatement)
     log.info("run %s is current again", run_id)
 

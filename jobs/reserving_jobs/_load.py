@@ -31,6 +31,8 @@ _ALIASES: Mapping[str, Sequence[str]] = {
     "payment_date": ("paiddate", "datepaid", "transactiondate"),
     "booked_date": ("bookingdate", "postingdate"),
     "report_date": ("reporteddate", "notificationdate"),
+    "reserve_date": ("valuationdate", "asofdate", "snapshotdate"),
+    "case_reserve": ("reserve", "outstanding", "caseestimate"),
     "amount": ("paid", "paidamount", "paymentamount"),
 }
 
@@ -58,6 +60,12 @@ TARGETS = {
         ("claim_id", "line", "accident_date", "payment_date", "amount"),
         ("booked_date", "report_date", "currency"),
         ("amount",),
+    ),
+    "case_reserves": Target(
+        ("line", "claim_id", "reserve_date"),
+        ("accident_date", "case_reserve"),
+        ("currency",),
+        ("case_reserve",),
     ),
     "exposure": Target(("line", "origin"), (), (*exposure.MEASURES,), (*exposure.MEASURES,)),
 }

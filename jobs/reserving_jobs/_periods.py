@@ -19,6 +19,11 @@ def valuation_date(text: str) -> date:
     return day
 
 
+def month_before(day: date) -> date:
+    """The last month end before this day."""
+    return month_end(month_number(day) - 1)
+
+
 def month_ends(first: date, last: date) -> tuple[date, ...]:
     if first > last:
         raise ReservingError(f"the range starts on {first}, after its end on {last}")

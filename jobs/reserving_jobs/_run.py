@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from reserving_jobs._config import Config
+from reserving_jobs._periods import month_before
 from reserving_jobs._storage import FORMAT_VERSION, Folder, check_version
 from reserving_lib import ReservingError
 
@@ -75,6 +76,11 @@ class Run:
             folder,
             manifest["restatement"],
         )
+
+    @property
+    def valuations(self) -> tuple[date, ...]:
+        """The dates that get triangles: also the month before, from which movements start."""
+        return tuple(sorted({*self.dates, *map(month_before, self.dates)}))
 
     def results(self, day: date, portfolios: Sequence[str]) -> Folder:
         """One task's. A name may hold anything, so its position makes the folder safe."""

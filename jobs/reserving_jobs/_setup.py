@@ -29,7 +29,9 @@ class _TrialError(Exception):
 def check(config: Config) -> None:
     from reserving_jobs._run import runs_folder
     from reserving_jobs._spark.session import prepare_environment, settings_for
+    from reserving_jobs._stages.case_reserves import typed_sql
     from reserving_jobs._stages.exposure import read_exposure_table
+    from reserving_jobs._stages.yield_curves import read_curves
     from reserving_jobs._warehouse.connect import connect
     from reserving_jobs._warehouse.relations import snapshot
     from reserving_jobs._warehouse.schema import SCHEMA, migrate
@@ -40,7 +42,13 @@ def check(config: Config) -> None:
         relation = sources.relation(config.warehouse.payments)
         payments = Payments.of(relation, config)
         relation.database.query(f"{payments.sql} LIMIT 1")
-    print(f"payments in {relation.database.name}: {', '.join(payments.fields)}")
+        print(f"payments in {relation.database.name}: {', '.join(payments.fields)}")
+        if config.warehouse.case_reserves is not None:
+            relation = sources.relation(config.warehouse.case_reserves)
+            relation.database.query(f"{typed_sql(relation, config)} LIMIT 1")
+            print(f"case reserves in {relation.database.name}")
+    if config.warehouse.yield_curve is not None:
+        print(f"yield curves: {len(read_curves(config)):,} rates")
     if any(portfolio.uses_exposure for portfolio in config.portfolios.values()):
         print(f"exposure: {read_exposure_table(config).num_rows:,} rows")
     with (
@@ -57,4 +65,4 @@ def check(config: Config) -> None:
     trial.remove()
     print(f"run folder: can be written to {runs_folder(config).uri}")
     prepare_environment(config.spark)
-    print(f"Spark: Java is there; {settings_for(config.spark)['spark.master']} is not tried")
+    print(f"Spark: Java is there; {settings_for(config.spark, 0)['spark.master']} is not tried")

@@ -5,11 +5,10 @@ be repeated. A `ReservingError` will not pass on a retry; any other error may.
 """
 
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 
-from reserving_jobs import _secrets
+from reserving_jobs import _periods, _secrets
 from reserving_jobs._config import Config, load_config
-from reserving_jobs._periods import valuation_date
 from reserving_jobs._run import Run
 
 __all__ = [
@@ -18,6 +17,7 @@ __all__ = [
     "extract",
     "find_connections_with",
     "month_before",
+    "report",
     "reserve",
     "start",
 ]
@@ -35,7 +35,7 @@ def find_connections_with(finder: Callable[[str], str]) -> None:
 
 def month_before(day: date) -> str:
     """The last month end before this day."""
-    return (date(day.year, day.month, 1) - timedelta(days=1)).isoformat()
+    return _periods.month_before(day).isoformat()
 
 
 def start(
@@ -44,7 +44,9 @@ def start(
     """Starts a run, and gives the URI of its folder. `restate` is a restatement's reason."""
     from reserving_jobs._close import begin
 
-    return begin(load_config(config), [valuation_date(as_of)], portfolios, restate).folder.uri
+    return begin(
+        load_config(config), [_periods.valuation_date(as_of)], portfolios, restate
+    ).folder.uri
 
 
 def extract(config: str, run: str) -> None:
@@ -78,3 +80,18 @@ def reserve(config: str, run: str, portfolios: list[str]) -> str:
     reserve.reserve(settings, started, portfolios)
     raise_failures(publish.publish(settings, started, portfolios))
     return started.dates[-1].isoformat()
+
+
+def report(config: str, run: str) -> None:
+    """Writes the report, of failed checks too. Then fails unless every portfolio was published."""
+    from reserving_jobs._history import closed_books, matching, runs
+    from reserving_jobs._stages import report
+    from reserving_lib import ReservingError
+
+    settings, started = _open(config, run)
+    report.report(settings, started.dates[-1])
+    with closed_books(settings) as database:
+        rows = runs(database, matching(run_id=started.id)).to_pylist()
+    published = {row["portfolio"] for row in rows if row["status"] == "published"}
+    if missing := [name for name in started.portfolios if name not in published]:
+        raise ReservingError(f"not published: {', '.join(map(repr, missing))}")

@@ -8,6 +8,7 @@ from reserving_lib._exposure import Exposure
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._options import checked
 from reserving_lib._triangle import Triangle
+from reserving_lib._valuation.curve import YieldCurve, curve_on
 
 
 def read_triangle(
@@ -38,3 +39,20 @@ def read_exposure(source: Any, *, dialect: Dialect | None = None) -> Exposure:
     from reserving_lib._files import exposure
 
     return exposure.read(source, checked(dialect or Dialect(), Dialect, "dialect"))
+
+
+def read_yield_curve(
+    source: Any,
+    *,
+    valuation_date: date | None = None,
+    currency: str | None = None,
+    dialect: Dialect | None = None,
+) -> YieldCurve:
+    """From columns maturity and rate, and optionally curve_date and currency.
+
+    Of several curves, the newest that is not dated after `valuation_date`.
+    """
+    from reserving_lib._files.yield_curve import read_points
+
+    points = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
+    return curve_on(points, checked(valuation_date, date | None, "valuation_date"), currency)

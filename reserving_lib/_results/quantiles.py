@@ -13,13 +13,14 @@ from reserving_lib._arrow import TOTAL, labels, stack, table
 from reserving_lib._errors import ReservingError
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.rows import Rows
-from reserving_lib._types import Array
+from reserving_lib._types import Array, Index
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DRAWS = 100_000
+_BASES = ("simulation", "lognormal", "normal")
 MAX_NUMBERS = 50_000_000
 
 
@@ -43,44 +44,67 @@ def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
     if not fit.uncertainty.simulates:
         return None
     check_draws(draws, lines)
-    deviation, cdr = fit.uncertainty.simulate(draws, seed)
+    uncertainty = fit.uncertainty
+    if uncertainty.drawn is None or uncertainty.drawn[0] != (draws, seed):
+        uncertainty.drawn = (draws, seed), uncertainty.simulate(draws, seed)
+    deviation, cdr = uncertainty.drawn[1]
     notes = fit.cells.notes
     lacking = np.where(notes.failed | notes.no_errors, np.nan, 0.0)
     return Simulation(deviation + fit.reserve.sum(axis=1) + lacking, cdr + lacking)
 
 
-def quantiles(
-    fit: Fit, levels: Sequence[float] = LEVELS, draws: int = DRAWS, seed: int = 0
-) -> pa.Table:
-    """By line and in total. The one-year loss is next year's payments plus its closing reserve."""
+@dataclass(frozen=True)
+class Losses:
+    """Each (lines and then their total, levels); `basis` is a position in `_BASES`."""
+
+    quantile: Array
+    tail_mean: Array
+    basis: Index
+
+
+def loss_quantiles(
+    fit: Fit, levels: Sequence[float], draws: int = DRAWS, seed: int = 0
+) -> dict[str, Losses]:
+    """For each view. The one-year loss is next year's payments plus its closing reserve."""
     rows = Rows(fit)
     totals = rows.origin == TOTAL
     reserve = rows.estimates(fit.reserve)[totals]
     simulation = simulate(fit, draws, seed)
-    parts = []
+    found = {}
     for view, blocks in (("ultimate", fit.uncertainty.total), ("cdr", fit.uncertainty.cdr)):
         if simulation is not None:
             losses = simulation.outstanding if view == "ultimate" else reserve[:-1] - simulation.cdr
-            basis = np.zeros(len(reserve), dtype=int)
-            quantile, tail_mean = _empirical(np.column_stack([losses, losses.sum(axis=1)]), levels)
+            figures = _empirical(np.column_stack([losses, losses.sum(axis=1)]), levels)
+            found[view] = Losses(*figures, np.zeros(len(reserve), dtype=int))
         else:
-            basis = np.where(reserve > 0, 1, 2)
-            quantile, tail_mean = _matched(reserve, rows.errors(blocks)[totals], levels)
-        parts.append(
+            figures = matched(reserve, rows.errors(blocks)[totals], levels)
+            found[view] = Losses(*figures, np.where(reserve > 0, 1, 2))
+    return found
+
+
+def quantiles(
+    fit: Fit, levels: Sequence[float] = LEVELS, draws: int = DRAWS, seed: int = 0
+) -> pa.Table:
+    """By line and in total."""
+    rows = Rows(fit)
+    totals = rows.origin == TOTAL
+    reserve = rows.estimates(fit.reserve)[totals, None]
+    return stack(
+        [
             table(
                 line=labels(fit.cells.triangle.lines, rows.line[totals].repeat(len(levels))),
-                view=labels([view], np.zeros(quantile.size)),
+                view=labels([view], np.zeros(found.quantile.size)),
                 probability=np.tile(np.array(levels, dtype=float), len(reserve)),
-                quantile=quantile.ravel(),
-                value_at_risk=(quantile - reserve[:, None]).ravel(),
-                tail_value_at_risk=(tail_mean - reserve[:, None]).ravel(),
+                quantile=found.quantile.ravel(),
+                value_at_risk=(found.quantile - reserve).ravel(),
+                tail_value_at_risk=(found.tail_mean - reserve).ravel(),
                 basis=labels(
-                    ["simulation", "lognormal", "normal"],
-                    np.where(np.isnan(quantile), TOTAL, basis[:, None]).ravel(),
+                    _BASES, np.where(np.isnan(found.quantile), TOTAL, found.basis[:, None]).ravel()
                 ),
             )
-        )
-    return stack(parts)
+            for view, found in loss_quantiles(fit, levels, draws, seed).items()
+        ]
+    )
 
 
 def _empirical(losses: Array, levels: Sequence[float]) -> tuple[Array, Array]:
@@ -89,7 +113,7 @@ def _empirical(losses: Array, levels: Sequence[float]) -> tuple[Array, Array]:
     return ordered[starts].T, np.column_stack([ordered[start:].mean(axis=0) for start in starts])
 
 
-def _matched(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
+def matched(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
     """Of the log-normal with this mean and error; of the normal where the mean is not positive."""
     normal = NormalDist()
     z = np.array([normal.inv_cdf(level) for level in levels])

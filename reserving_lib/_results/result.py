@@ -134,11 +134,16 @@ class Result:
             raise ReservingError(f"{self.method} gives no distribution to simulate from")
         return found
 
-    def plot(self, table: str = "sensitivity") -> Figure:
-        """A Matplotlib figure of one of the tables."""
-        from reserving_lib import _plots
+    def plot(self, table: str = "reserves") -> Figure:
+        """A Matplotlib figure of reserves, cashflows, residuals, triangles or sensitivity."""
+        from reserving_lib._plots import of_result
 
-        return _plots.sensitivity(self.table(table))
+        return of_result(self, table)
+
+    def _repr_html_(self) -> str:
+        from reserving_lib._notebook import result_html
+
+        return result_html(self.method, self.table().to_pylist(), len(self.triangle.lines))
 
     def __repr__(self) -> str:
         total = self.total().to_pylist()[0]

@@ -32,6 +32,7 @@ class Uncertainty:
     """Defines nothing, for the stated reason. Methods override what they do define."""
 
     simulates = False
+    drawn: tuple[tuple[int, int], tuple[Array, Array]] | None = None  # the last simulation
 
     def __init__(self, reason: str | None = None) -> None:
         self.reason = reason

@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from reserving_jobs import _storage
+from reserving_jobs._tables import PUBLISHED, Column
 from reserving_jobs._warehouse import schema
-from reserving_jobs._warehouse.tables import PUBLISHED, Column
 from tests.support.book import payment, yearly
 from tests.support.data import random_triangle
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from reserving_jobs._cli.output import FORMATS, print_table
 from reserving_jobs._config import Config, load_config
 from reserving_jobs._periods import month_ends, valuation_date
+from reserving_lib import ReservingError
 
 _HEADLINE = ["valuation_date", "portfolio", "method", "latest", "reserve", "se", "cdr_se"]
 
@@ -17,6 +18,9 @@ _HEADLINE = ["valuation_date", "portfolio", "method", "latest", "reserve", "se",
 def register(commands: argparse._SubParsersAction) -> None:
     demo = commands.add_parser("demo", help="make a warehouse and a configuration, and close it")
     demo.add_argument("--dir", default="demo", metavar="DIR", help="where; by default ./demo")
+    demo.add_argument(
+        "--payments", type=int, metavar="N", help="simulate a book of about N in 200 lines"
+    )
     demo.set_defaults(run=_demo)
 
     close = commands.add_parser("close", help="close one month")
@@ -59,7 +63,9 @@ def _run(
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._demo.build import VALUATION_DATE, build_demo, next_steps
+    from reserving_jobs._demo.build import DATES, build_demo, next_steps
 
-    _run(load_config(build_demo(Path(arguments.dir))), [VALUATION_DATE])
+    if arguments.payments is not None and arguments.payments < 1:
+        raise ReservingError("--payments must be at least 1")
+    _run(load_config(build_demo(Path(arguments.dir), arguments.payments)), DATES)
     print(next_steps(Path(arguments.dir)))

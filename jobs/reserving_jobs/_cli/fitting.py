@@ -1,23 +1,21 @@
-"""The commands that need only the library."""
+"""The command that applies a method to a file."""
 
 from __future__ import annotations
 
 import argparse
 import logging
-import re
-import tomllib
-from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
 
-from reserving_jobs._cli import files
+from reserving_jobs._cli import booking, files
 from reserving_jobs._cli.output import FORMATS, print_table
-from reserving_lib import ReservingError, Result, read_exposure
+from reserving_lib import ReservingError, Result, discount, read_yield_curve, risk
 from reserving_lib._errors import some
-from reserving_lib._methods.table import method_named
+from reserving_lib._options import checked
 from reserving_lib._results.result import TABLES
+from reserving_lib._valuation.risk import RiskOptions
 
 log = logging.getLogger("reserving")
-_WITH_TOTALS = ("reserves", "cashflows", "cdr_runoff", "quantiles")
+_WITH_TOTALS = ("reserves", "cashflows", "cdr_runoff", "quantiles", "discounted", "risk")
 _MOST_WARNINGS = 10
 
 
@@ -27,69 +25,51 @@ def register(commands: argparse._SubParsersAction) -> None:
     fit.add_argument(
         "--method", default="chain_ladder", metavar="NAME", help="see: reserving methods"
     )
-    fit.add_argument("--exposure", metavar="FILE", help="volumes or prior ultimates by origin")
-    fit.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=TOML_VALUE",
-        help="an option of the method; may be repeated",
-    )
-    fit.add_argument("--table", default="reserves", metavar="NAME", help=", ".join(TABLES))
+    tables = ", ".join((*TABLES, "discounted", "risk"))
+    fit.add_argument("--table", default="reserves", metavar="NAME", help=tables)
     fit.add_argument("--format", choices=FORMATS, default="table")
     fit.add_argument("--plot", metavar="FILE", help="also draw the table, as .png, .svg or .pdf")
-    fit.add_argument(
-        "--exposure-column", action="append", default=[], metavar="OURS=THEIRS", help="as --column"
-    )
-    files.add_triangle(fit)
+    fit.add_argument("--report", metavar="FILE", help="also write a report, as .html or .xlsx")
+    fit.add_argument("--yield-curve", metavar="FILE", help="rates by maturity, to discount with")
+    booking.add_inputs(fit)
     fit.set_defaults(run=_fit)
 
 
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    """Each is a line of TOML, but a bare word needs no quotes."""
-    options: dict[str, Any] = {}
-    for setting in settings:
-        key, _, value = setting.partition("=")
-        try:
-            parsed = tomllib.loads(setting)
-        except tomllib.TOMLDecodeError as error:
-            try:
-                if not re.fullmatch(r"[A-Za-z][\w-]*", value.strip()):
-                    raise
-                parsed = tomllib.loads(f'{key} = "{value.strip()}"')
-            except tomllib.TOMLDecodeError:
-                raise ReservingError(f"--set {setting!r} is not KEY=TOML_VALUE: {error}") from None
-        _merge(options, parsed)
-    return options
-
-
-def _merge(into: dict[str, Any], new: dict[str, Any]) -> None:
-    for key, value in new.items():
-        if isinstance(value, dict) and isinstance(into.get(key), dict):
-            _merge(into[key], value)
-        else:
-            into[key] = value
-
-
 def _fit(arguments: argparse.Namespace) -> None:
-    options = parse_settings(arguments.set)
-    method = method_named(arguments.method, options)
-    if arguments.exposure and method.exposure is None:
+    settings = booking.parse_settings(arguments.set)
+    risk_options = checked(settings.pop("risk", {}), RiskOptions, "risk")
+    chosen = booking.booking_of(arguments, arguments.method, settings)
+    if arguments.exposure and not chosen.takes_exposure:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
-    elif arguments.exposure:
-        options["exposure"] = read_exposure(
-            arguments.exposure, dialect=files.dialect_of(arguments, arguments.exposure_column)
-        )
-    elif method.exposure not in (None, "optional"):
-        column = "volume" if "loss_ratio" in options else method.exposure
-        raise ReservingError(f"{arguments.method} needs --exposure FILE, with a column {column!r}")
-    result = method.function(files.triangle_of(arguments, arguments.file), **options)
-    table = result.table(arguments.table)
+    if arguments.incurred and not chosen.takes_incurred:
+        log.info("the paid amounts are developed; --set basis=incurred develops the incurred")
+    result = chosen.apply(*booking.inputs_of(arguments))
+    curve = arguments.yield_curve and read_yield_curve(
+        arguments.yield_curve,
+        valuation_date=result.triangle.calendar.valuation_date,
+        dialect=files.dialect_of(arguments, ()),
+    )
+    if curve and curve.curve_date:
+        log.info("discounting with the curve of %s", curve.curve_date)
+    if arguments.table == "discounted":
+        if not curve:
+            raise ReservingError("--table discounted needs --yield-curve FILE")
+        table = discount(result, curve)
+    elif arguments.table == "risk":
+        table = risk(result, curve, **vars(risk_options))
+    else:
+        table = result.table(arguments.table)
     _warn(result, arguments.table)
     if arguments.plot:
         if not arguments.plot.lower().endswith((".png", ".svg", ".pdf")):
             raise ReservingError(f"--plot {arguments.plot} must end in .png, .svg or .pdf")
         result.plot(arguments.table).savefig(arguments.plot, dpi=130)
+    if arguments.report:
+        from reserving_jobs._report.single import fit_pack
+        from reserving_jobs._report.write import write_file
+
+        name, recorded = Path(arguments.file).name, {"method": arguments.method} | settings
+        write_file(fit_pack(name, result, curve, risk_options, recorded), arguments.report)
     print_table(table, arguments.format, totals=arguments.table in _WITH_TOTALS)
 
 

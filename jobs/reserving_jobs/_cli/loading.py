@@ -12,7 +12,9 @@ def register(commands: argparse._SubParsersAction) -> None:
     load = commands.add_parser("load", help="put a file of payments into the embedded warehouse")
     load.add_argument("file", metavar="FILE")
     load.add_argument("--config", required=True, metavar="FILE")
-    load.add_argument("--into", choices=("payments", "exposure"), default="payments")
+    load.add_argument(
+        "--into", choices=("payments", "exposure", "case_reserves"), default="payments"
+    )
     load.add_argument("--replace", action="store_true", help="drop what the table holds")
     files.add_dialect(load)
     load.set_defaults(run=_load)

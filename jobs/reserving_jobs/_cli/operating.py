@@ -34,6 +34,11 @@ def register(commands: argparse._SubParsersAction) -> None:
         parser.add_argument("--as-of", metavar="DATE", help="only this month end")
         parser.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
 
+    report = command("report", _report, "write the report of a month, or of any stored run")
+    report.add_argument("--as-of", metavar="DATE", help="by default the newest")
+    report.add_argument("--run", dest="run_id", metavar="ID", help="by default the current ones")
+    report.add_argument("--output", metavar="FILE", help=".html, or .xlsx for the workbook")
+
     lock = command("lock", _lock, "sign a month off, so that only a restatement replaces it")
     lock.add_argument("--as-of", required=True, metavar="DATE")
     lock.add_argument("--reason", metavar="TEXT")
@@ -55,6 +60,13 @@ def _runs(arguments: argparse.Namespace) -> None:
     with closed_books(load_config(arguments.config)) as database:
         rows = runs(database, matching(optional_date(arguments), arguments.portfolio))
     print_table(rows, arguments.format)
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._stages.report import report
+
+    config = load_config(arguments.config)
+    report(config, optional_date(arguments), arguments.run_id, arguments.output)
 
 
 def _restore(arguments: argparse.Namespace) -> None:

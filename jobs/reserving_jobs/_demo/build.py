@@ -12,12 +12,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_jobs._demo.large import large_book, large_config
 from reserving_jobs._demo.payments import Line, simulate_line, split_triangle
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_lib import ReservingError, read_triangle
 
 log = logging.getLogger("reserving")
 VALUATION_DATE = date(2025, 12, 31)
+# The first gives the last a year's claims development result.
+DATES = (date(2024, 12, 31), date(2025, 10, 31), date(2025, 11, 30), VALUATION_DATE)
 _HERE = Path(__file__).parent
 _YEARS = range(2016, 2026)
 _LINES = (
@@ -29,7 +32,7 @@ _LINES = (
 _QUERY = "SELECT portfolio, line, round(sum(reserve)) AS reserve FROM reserving.reserves WHERE valuation_date = '2025-12-31' GROUP BY ALL ORDER BY ALL"  # noqa: E501
 
 
-def build_demo(folder: Path) -> Path:
+def build_demo(folder: Path, payments: int | None = None) -> Path:
     """Gives the configuration's path. An earlier demonstration is kept, with any changes to it."""
     warehouse, config = folder / "warehouse.duckdb", folder / "reserving.toml"
     marker = folder / ".reserving-demo"
@@ -41,15 +44,21 @@ def build_demo(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     marker.touch()
     if warehouse.exists():
+        if payments is not None:
+            raise ReservingError(f"{folder} already holds a demo; name another folder with --dir")
         log.info("using the demo warehouse that is already in %s", folder)
     else:
         draft = folder / "draft.duckdb"
         draft.unlink(missing_ok=True)
-        _write_warehouse(draft)
+        with closing(DuckDB(draft, writing=True, wait=0, create=True)) as database:
+            _write_payments(database, _payments() if payments is None else large_book(payments))
+            if payments is None:
+                _write_the_rest(database)
         draft.rename(warehouse)
         log.info("made %s", warehouse)
     if not config.exists():
-        config.write_bytes((_HERE / "reserving.toml").read_bytes())
+        text = (_HERE / "reserving.toml").read_text("utf-8") if payments is None else large_config()
+        config.write_text(text, "utf-8")
     return config
 
 
@@ -60,24 +69,32 @@ def _payments() -> Iterator[pa.Table]:
         yield from simulate_line(line, _YEARS, VALUATION_DATE, shocks, seed)
 
 
-def _write_warehouse(path: Path) -> None:
-    with closing(DuckDB(path, writing=True, wait=0, create=True)) as database:
-        database.execute(
-            "CREATE TABLE claim_payments (payment_id BIGINT, claim_id TEXT, line TEXT, "
-            "accident_date DATE, report_date DATE, payment_date DATE, booked_date DATE, "
-            "amount DECIMAL(18, 2), currency TEXT)"
-        )
-        written = 0
-        for rows in _payments():
-            claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
-            rows = rows.drop_columns("claim").append_column("claim_id", claim)
-            rows = rows.append_column("payment_id", pa.array(written + 1 + np.arange(len(rows))))
-            database.insert("main", "claim_payments", rows)
-            written += len(rows)
-        database.execute(
-            "CREATE TABLE exposure (line TEXT, origin INT, volume DOUBLE, prior_ultimate DOUBLE)"
-        )
-        database.insert("main", "exposure", _exposure())
+def _write_payments(database: DuckDB, tables: Iterator[pa.Table]) -> None:
+    database.execute(
+        "CREATE TABLE claim_payments (payment_id BIGINT, claim_id TEXT, line TEXT, "
+        "accident_date DATE, report_date DATE, payment_date DATE, booked_date DATE, "
+        "amount DECIMAL(18, 2), currency TEXT)"
+    )
+    written = 0
+    for rows in tables:
+        claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
+        rows = rows.drop_columns("claim").append_column("claim_id", claim)
+        rows = rows.append_column("payment_id", pa.array(written + 1 + np.arange(len(rows))))
+        database.insert("main", "claim_payments", rows)
+        written += len(rows)
+
+
+def _write_the_rest(database: DuckDB) -> None:
+    database.execute(
+        "CREATE TABLE exposure (line TEXT, origin INT, volume DOUBLE, prior_ultimate DOUBLE)"
+    )
+    database.insert("main", "exposure", _exposure())
+    database.execute(
+        "CREATE TABLE yield_curve AS SELECT last_day(day::DATE) AS curve_date, maturity, "
+        "round(0.028 - 0.008 * exp(-maturity / 4) + 0.0001 * month(day), 5) AS rate "
+        "FROM range(DATE '2024-12-01', DATE '2026-01-01', INTERVAL 1 MONTH) AS days(day), "
+        "(VALUES (1), (2), (3), (5), (10), (20)) AS terms(maturity)"
+    )
 
 
 def _exposure() -> pa.Table:
@@ -100,7 +117,7 @@ def next_steps(folder: Path) -> str:
     program = "import duckdb, sys; duckdb.connect(sys.argv[1]).sql(sys.argv[2]).show()"
     command = shlex.join([sys.executable, "-c", program, str(warehouse)])
     return (
-        "\nThe liability triangles are real (Braun 2004). All payments, and the other lines, are "
-        f"simulated.\nThe tables are in {warehouse}, and the settings in "
+        "\nAll data is simulated, but for any liability triangles, which are real (Braun 2004).\n"
+        f"The report to open is {folder / 'reports' / f'{VALUATION_DATE}.html'}.\nThe tables are in {warehouse}, and the settings in "
         f'{folder / "reserving.toml"}. Try:\n\n  {command} \\\n    "{_QUERY}"'
     )

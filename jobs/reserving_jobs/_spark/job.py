@@ -2,9 +2,11 @@
 
 It imports only PySpark and runs no Python on the executors, so that a cluster needs nothing
 installed. No row is collected to the driver. Months are numbers: year * 12 + month - 1.
+Each action costs a cold JVM seconds, so a sound book takes only two.
 
 Reads, in the run folder:  grids.parquet, and payments.parquet unless the source is Parquet
-Writes:                    triangles/line=…/, counts/line=…/, faults/, samples/
+Writes:                    sums/, triangles/line=…/, counts/line=…/, repeated_ids/
+On a second call, for a faulty book:  samples/, duplicates/
 """
 
 import json
@@ -26,6 +28,47 @@ _SETTINGS = {
     "spark.sql.legacy.parquet.nanosAsLong": "true",
 }
 _SHOWN = ("payment_id", "claim_id", "accident_date", "payment_date", "booked_date", "cents")
+_GRIDS = "line STRING, valuation INT, anchor INT, origin_months INT, development_months INT"
+
+# Diagonals count back from the valuation date, and what is booked ahead falls on the last one.
+# Each cell with payments then also yields the empty cells up to the next, which fills the grid.
+_TRIANGLES = """
+WITH placed AS (
+    SELECT /*+ BROADCAST(grids), REPARTITION(line) */
+        line, valuation, origin_months AS width, development_months AS step, cents, payments,
+        accident - pmod(accident - anchor, origin_months) AS start,
+        valuation - (greatest(valuation - paid, 0) DIV development_months) * development_months
+            AS ends,
+        if(fresh AND visible = valuation, cents, 0) AS new_cents
+    FROM sums JOIN grids USING (line)
+    WHERE accident IS NOT NULL AND visible <= valuation
+), cells AS (
+    SELECT line, valuation, width, step, start, ends,
+        sum(cents) AS cents, sum(payments) AS payments, sum(new_cents) AS new_cents
+    FROM placed GROUP BY ALL
+), linked AS (
+    SELECT *, sum(cents) OVER origin AS cumulative, lag(ends) OVER origin IS NULL AS opens,
+        lead(ends) OVER origin AS next_end, lead(start) OVER triangle AS next_start
+    FROM cells
+    WINDOW origin AS (PARTITION BY line, valuation, start ORDER BY ends),
+        triangle AS (PARTITION BY line, valuation ORDER BY start, ends)
+)
+SELECT line, last_day(add_months(DATE '2000-01-01', valuation - 24000)) AS valuation_date,
+    add_months(DATE '2000-01-01', origin - 24000) AS origin_start, month - origin + 1 AS age,
+    if(origin = start AND month = ends, cents, 0) AS incremental_cents,
+    if(origin = start AND month >= ends, cumulative, 0) AS cumulative_cents,
+    if(origin = start AND month = ends, payments, 0) AS payments,
+    if(origin = start AND month = ends, new_cents, 0) AS new_accident_cents
+FROM linked
+LATERAL VIEW explode(
+    sequence(start, greatest(start, coalesce(next_start - 1, valuation)), width)
+) AS origin
+LATERAL VIEW explode(sequence(
+    if(origin = start AND NOT opens, ends, origin + pmod(valuation - origin, step)),
+    coalesce(next_end - step, valuation),
+    step
+)) AS month
+"""
 
 
 def _month(column: Column | str) -> Column:
@@ -38,7 +81,8 @@ def _blank(payments: DataFrame, name: str) -> Column:
     return f.coalesce(f.btrim(f.col(name), f.lit(" \t\r\n\u00a0")), f.lit("")) == ""
 
 
-def _faults(payments: DataFrame, earliest: str) -> dict[str, Column]:
+def _faults(payments: DataFrame, plan: dict[str, Any]) -> dict[str, Column]:
+    """In the order of the plan's names, which is that of their bits."""
     accident = f.col("accident_date")
     faults = {
         f"missing_{name}": _blank(payments, name) for name in ("payment_id", "claim_id", "line")
@@ -49,90 +93,36 @@ def _faults(payments: DataFrame, earliest: str) -> dict[str, Column]:
         "missing_amount": f.col("cents").isNull(),
         "paid_before_accident": f.col("payment_date") < accident,
         "booked_before_accident": f.col("booked_date") < accident,
-        "accident_too_early": accident < f.lit(earliest).cast("date"),
+        "accident_too_early": accident < f.lit(plan["earliest_accident_date"]).cast("date"),
     }
-    return {name: f.coalesce(fault, f.lit(False)) for name, fault in faults.items()}
+    return {name: f.coalesce(faults[name], f.lit(False)) for name in plan["faults"]}
 
 
-def _origin_start(month: Column) -> Column:
-    return month - f.pmod(month - f.col("anchor"), f.col("origin_months"))
+def _sums(payments: DataFrame, faults: dict[str, Column], plan: dict[str, Any]) -> DataFrame:
+    """One scan for both the cells and the fault counts. A faulty payment is in no origin.
 
-
-def _monthly(payments: DataFrame, grids: DataFrame, faults: dict[str, Column]) -> DataFrame:
-    """One scan for both the cells and the fault counts. A faulty payment is in no origin."""
-    # Origins that stay put from date to date are summed at once; rolling ones need the month.
-    lines = grids.groupBy("line").agg(
-        f.min("anchor").alias("anchor"),
-        f.when(f.min("anchor") == f.max("anchor"), f.min("origin_months"))
-        .otherwise(1)
-        .alias("origin_months"),
-    )
+    Months that no portfolio or date tells apart are summed at once: the plan gives, for each
+    month of the year, the distance to the nearest start of an origin and end of a diagonal.
+    """
     flags = [fault.cast("int") * 2**bit for bit, fault in enumerate(faults.values())]
+
+    def moved(name: str, offsets: list[int]) -> Column:
+        return _month(name) + f.element_at(f.lit(offsets), f.month(name))
+
     return (
-        payments.join(f.broadcast(lines), "line", "left")
-        .withColumn("faults", reduce(Column.__add__, flags))
+        payments.withColumn("faults", reduce(Column.__add__, flags))
         .groupBy(
             "line",
             "currency",
             "visible",
             "faults",
-            f.when(f.col("faults") == 0, _origin_start(_month("accident_date"))).alias("accident"),
-            _month("payment_date").alias("paid"),
+            f.when(f.col("faults") == 0, moved("accident_date", plan["to_start"])).alias(
+                "accident"
+            ),
+            moved("payment_date", plan["to_end"]).alias("paid"),
+            (_month("accident_date") == f.col("visible")).alias("fresh"),
         )
         .agg(f.count("*").alias("payments"), f.sum("cents").alias("cents"))
-    )
-
-
-def _duplicates(payments: DataFrame, missing_id: Column) -> DataFrame:
-    """The payments that share an id, each visible from when both it and a twin are."""
-    named = payments.where(~missing_id)
-    twice = named.groupBy("payment_id").count().where("count > 1").select("payment_id").cache()
-    if not twice.count():
-        return named.limit(0)
-    twins = Window.partitionBy("payment_id").orderBy("visible")
-    second = f.nth_value("visible", 2).over(
-        twins.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    )
-    return named.join(twice, "payment_id").withColumn("visible", f.greatest("visible", second))
-
-
-def _triangles(monthly: DataFrame, grids: DataFrame) -> DataFrame:
-    """Every cell from each line's first origin to the valuation date, in cents."""
-    now, step = f.col("valuation"), f.col("development_months")
-    known = (
-        monthly.where(f.col("accident").isNotNull())
-        .join(f.broadcast(grids), "line")
-        .where(f.col("visible") <= now)
-        .withColumn("start", _origin_start(f.col("accident")))
-    )
-    # Diagonals count back from the valuation date. What is booked ahead falls on the last one.
-    paid = f.least("paid", now)
-    age = paid + f.pmod(now - paid, step) - f.col("start") + 1
-    keys = ["line", "valuation", "start"]
-    cells = known.select(*keys, age.alias("age"), "cents", "payments")
-    starts = f.sequence("first", now, "origin_months")
-    ages = f.sequence(f.pmod(now - f.col("start"), step) + 1, now - f.col("start") + 1, step)
-    empty = (
-        known.groupBy("line", "valuation", "origin_months", "development_months")
-        .agg(f.min("start").alias("first"))
-        .withColumn("start", f.explode(starts))
-        .select(*keys, f.explode(ages).alias("age"))
-    )
-    start = f.col("start")
-    return (
-        cells.unionByName(empty, allowMissingColumns=True)
-        .repartition("line")
-        .groupBy(*keys, "age")
-        .agg(*(f.coalesce(f.sum(name), f.lit(0)).alias(name) for name in ("cents", "payments")))
-        .select(
-            "line",
-            f.last_day(_first_day(now)).alias("valuation_date"),
-            _first_day(start).alias("origin_start"),
-            "age",
-            f.col("cents").alias("incremental_cents"),
-            f.sum("cents").over(Window.partitionBy(*keys).orderBy("age")).alias("cumulative_cents"),
-            "payments",
-        )
     )
 
 
@@ -146,14 +136,18 @@ def _claims(payments: DataFrame) -> DataFrame:
     return (
         payments.groupBy("line", "claim_id")
         .agg(f.min_by(first, order).alias("first"))
-        .groupBy("line", "first.visible", "first.accident", "first.paid")
-        .agg(f.count("*").alias("payments"), (f.count("*") * 100).alias("cents"))
-        .toDF("line", "visible", "accident", "paid", "payments", "cents")
+        .selectExpr("line", "first.*", "1L AS payments", "100L AS cents", "false AS fresh")
     )
 
 
-def _first_day(month: Column) -> Column:
-    return f.make_date(f.floor(month / 12).cast("int"), f.pmod(month, f.lit(12)) + 1, f.lit(1))
+def _duplicates(payments: DataFrame, repeated: DataFrame) -> DataFrame:
+    """The payments that share an id, each visible from when both it and a twin are."""
+    twins = Window.partitionBy("payment_id").orderBy("visible")
+    second = f.nth_value("visible", 2).over(
+        twins.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
+    )
+    shared = payments.join(repeated, "payment_id")
+    return shared.withColumn("visible", f.greatest("visible", second))
 
 
 def _samples(payments: DataFrame, duplicates: DataFrame, faults: dict[str, Column]) -> DataFrame:
@@ -169,10 +163,11 @@ def _samples(payments: DataFrame, duplicates: DataFrame, faults: dict[str, Colum
     )
 
 
-def _read(spark: SparkSession, *uris: str, **options: Any) -> DataFrame:
+def _read(spark: SparkSession, *uris: str, schema: Any = None, **options: Any) -> DataFrame:
     """Spark reads a path as a pattern, so its special characters are escaped."""
     escaped = ("".join(f"\\{c}" if c in "\\*?[]{}" else c for c in uri) for uri in uris)
-    return spark.read.options(**options).parquet(*escaped)
+    reader = spark.read.options(**options)
+    return (reader.schema(schema) if schema else reader).parquet(*escaped)
 
 
 def _in_place(spark: SparkSession, source: dict[str, Any], zone: str) -> DataFrame:
@@ -210,46 +205,37 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
     for name, value in _SETTINGS.items():
         spark.conf.set(name, value)
     folder, source = plan["folder"], plan["source"]
-    grids = _read(spark, f"{folder}/grids.parquet")
     known = f.coalesce(_month(f.coalesce("booked_date", "payment_date")), f.lit(0))
-    if source is None:
-        payments = _read(spark, f"{folder}/payments.parquet")
-    else:
+    if "files" in source:
         payments = _in_place(spark, source, plan["time_zone"]).where(known <= plan["last_month"])
+    else:
+        payments = _read(spark, f"{folder}/payments.parquet", schema=source["schema"])
     payments = payments.withColumn("visible", f.greatest(known, f.lit(plan["first_month"])))
-    faults = _faults(payments, plan["earliest_accident_date"])
+    faults = _faults(payments, plan)
+    named = payments.where(~faults["missing_payment_id"]).groupBy("payment_id").count()
+    repeated = named.where("count > 1").select("payment_id")
 
-    def write(name: str, months: DataFrame) -> None:
-        cells = _triangles(months, grids).withColumn(
-            "format_version", f.lit(plan["format_version"])
-        )
-        cells.write.parquet(f"{folder}/{name}", "overwrite", partitionBy="line")
+    def write(name: str, rows: DataFrame, **options: Any) -> None:
+        rows.write.parquet(f"{folder}/{name}", "overwrite", **options)
 
-    try:
-        monthly = _monthly(payments, grids, faults).cache()
-        duplicates = _duplicates(payments, faults["missing_payment_id"])
-        flagged = (
-            f.when(f.col("faults").bitwiseAND(2**bit) > 0, f.col("payments")).alias(name)
-            for bit, name in enumerate(faults)
-        )
-        keys = ["line", "currency", "visible"]
-        counts = monthly.select(*keys, "payments", *flagged).unionByName(
-            duplicates.select(*keys, f.lit(1).alias("duplicate_payment_id")),
-            allowMissingColumns=True,
-        )
-        totals = (f.sum(name).alias(name) for name in counts.columns if name not in keys)
-        counts.groupBy(*keys).agg(*totals).coalesce(1).write.parquet(
-            f"{folder}/faults", "overwrite"
-        )
-        write("triangles", monthly)
-        if plan["counted_lines"]:
-            sound = payments.where(~reduce(or_, faults.values()))
-            write("counts", _claims(sound.where(f.col("line").isin(plan["counted_lines"]))))
-        if not (monthly.where("faults > 0").isEmpty() and duplicates.isEmpty()):
-            samples = _samples(payments, duplicates, faults)
-            samples.coalesce(1).write.parquet(f"{folder}/samples", "overwrite")
-    finally:
-        spark.catalog.clearCache()
+    def write_triangles(name: str, sums: DataFrame) -> None:
+        sums.createOrReplaceTempView("sums")
+        cells = spark.sql(_TRIANGLES).withColumn("format_version", f.lit(plan["format_version"]))
+        write(name, cells, partitionBy="line")
+
+    if plan.get("describe_faults"):
+        duplicates = _duplicates(payments, repeated)
+        write("duplicates", duplicates.groupBy("line", "visible").count().coalesce(1))
+        write("samples", _samples(payments, duplicates, faults).coalesce(1))
+        return
+    _read(spark, f"{folder}/grids.parquet", schema=_GRIDS).createOrReplaceTempView("grids")
+    write("sums", sums := _sums(payments, faults, plan))
+    write_triangles("triangles", _read(spark, f"{folder}/sums", schema=sums.schema))
+    if plan["counted_lines"]:
+        sound = payments.where(~reduce(or_, faults.values()))
+        write_triangles("counts", _claims(sound.where(f.col("line").isin(plan["counted_lines"]))))
+    if not source.get("ids_ascend"):
+        write("repeated_ids", repeated.limit(1))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +17,10 @@ from reserving_jobs._secrets import expand
 from reserving_jobs._spark.java import ensure_java
 from reserving_lib import ReservingError
 
+# Below this, Java's optimising compiler costs more time than it saves.
+_FEW_PAYMENTS = 20_000_000
+_PAYMENTS_PER_PARTITION = 5_000_000
+_STARTING = threading.Lock()
 _IN_THE_DATA = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW", "PARQUET_TYPE_")
 _IN_THE_SETTINGS = ("Could not parse Master URL", "Master must either be", "No FileSystem for")
 
@@ -29,18 +34,27 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def settings_for(spark: Spark) -> dict[str, str]:
+def settings_for(spark: Spark, payments: int) -> dict[str, str]:
     logging = Path(__file__).with_name("log4j2.properties").as_uri()
+    java = [f"-Dlog4j2.configurationFile={logging}", "-XX:+UseParallelGC"]
+    if payments < _FEW_PAYMENTS:
+        java.append("-XX:TieredStopAtLevel=1")
     settings = {
         "spark.master": expand(spark.master),
         "spark.app.name": "reserving",
         "spark.driver.memory": "4g",
-        "spark.driver.defaultJavaOptions": f"-Dlog4j2.configurationFile={logging}",
+        "spark.driver.defaultJavaOptions": " ".join(java),
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
     }
     if spark.master.startswith("local"):
-        settings["spark.sql.shuffle.partitions"] = str(2 * (os.cpu_count() or 2))
+        partitions = max(os.cpu_count() or 2, payments // _PAYMENTS_PER_PARTITION)
+        settings["spark.sql.shuffle.partitions"] = str(partitions)
+        settings["spark.sql.adaptive.enabled"] = "false"
+        settings["spark.sql.artifact.isolation.enabled"] = "false"
+        # Without native Hadoop, each file's and each checksum's permissions cost a process.
+        settings["spark.hadoop.fs.file.impl"] = "org.apache.hadoop.fs.RawLocalFileSystem"
     return settings | {key: expand(value) for key, value in _flat(spark.settings)}
 
 
@@ -58,20 +72,33 @@ def prepare_environment(spark: Spark) -> None:
         os.environ["LC_ALL"] = "C.UTF-8"
 
 
+def _session(spark: Spark, payments: int) -> Any:
+    """It ends when the process does."""
+    from pyspark.sql import SparkSession
+
+    with _STARTING:
+        prepare_environment(spark)
+        return SparkSession.builder.config(map=dict(settings_for(spark, payments))).getOrCreate()
+
+
+def warm_up(spark: Spark, payments: int) -> None:
+    """Starts Spark ahead of the job, which meets any failure again and reports it."""
+    if not spark.submits:
+        _session(spark, payments)
+
+
 def run_job(spark: Spark, plan: dict[str, Any]) -> None:
-    prepare_environment(spark)
     if spark.submits:
+        prepare_environment(spark)
         _submit(spark, plan)
         return
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
-    from pyspark.sql import SparkSession
 
     from reserving_jobs._spark import job
 
     try:
-        # The session ends when the process does.
-        job.build(SparkSession.builder.config(map=dict(settings_for(spark))).getOrCreate(), plan)
+        job.build(_session(spark, plan["source"]["payments"]), plan)
     except (PySparkException, Py4JError, ConnectionError) as error:
         raise _failure(str(error)) from None
 
@@ -80,7 +107,8 @@ def _submit(spark: Spark, plan: dict[str, Any]) -> None:
     """Settings go through a private file, since a command line would show their secrets."""
     with tempfile.TemporaryDirectory(prefix="reserving-") as folder:
         properties, plan_file = Path(folder, "spark.conf"), Path(folder, "plan.json")
-        escaped = ((k, json.dumps(v)[1:-1]) for k, v in settings_for(spark).items())
+        settings = settings_for(spark, plan["source"]["payments"])
+        escaped = ((k, json.dumps(v)[1:-1]) for k, v in settings.items())
         properties.write_text("".join(f"{key}={value}\n" for key, value in escaped))
         plan_file.write_text(json.dumps(plan))
         submit = Path(os.environ["SPARK_HOME"], "bin", "spark-submit")

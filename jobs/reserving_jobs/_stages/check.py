@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from reserving_expectations import EXPOSURE, PAYMENTS, RECONCILIATION, TRIANGLES, Rule
+from reserving_expectations import (
+    CASE_RESERVES,
+    EXPOSURE,
+    PAYMENTS,
+    RECONCILIATION,
+    TRIANGLES,
+    Rule,
+)
 from reserving_jobs._config import Config
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
+from reserving_jobs._stages.case_reserves import case_checks
 from reserving_jobs._stages.exposure import ExposureRows
-from reserving_jobs._stages.triangles import read_cells, start_months
+from reserving_jobs._stages.triangles import read_cells, read_faults, start_months
 from reserving_jobs._stages.verdicts import ROWS_SHOWN, VERDICTS, judge, money, show_rows
 from reserving_lib._calendar import month_number
 from reserving_lib._errors import some
@@ -26,7 +35,7 @@ _KEYS = ["valuation_date", "line"]
 def check(config: Config, run: Run) -> None:
     """Writes checks.parquet and totals.parquet. A failed check stops its portfolio later."""
     control = run.folder.read_table("control.parquet").to_pandas()
-    faults = run.folder.read_table("faults").to_pandas()
+    faults = _faults(run)
     lines = pd.concat(_lines(config, run, day, control, faults) for day in run.dates)
     cells = _cells(config, run)
     built = cells.groupby(_KEYS).agg(
@@ -43,6 +52,7 @@ def check(config: Config, run: Run) -> None:
         *judge(RECONCILIATION, totals),
         *judge(TRIANGLES, cells),
         *(_softened(config, verdict) for verdict in judge(EXPOSURE, _exposure(config, run))),
+        *(_softened(config, v) for v in judge(CASE_RESERVES, case_checks(config, run, lines))),
     ]
     by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
         payment_count=("source_payments", "sum"),
@@ -55,6 +65,15 @@ def check(config: Config, run: Run) -> None:
     log.info("ran %s checks with Great Expectations; %s failed", f"{len(verdicts):,}", failed)
 
 
+def _faults(run: Run) -> pd.DataFrame:
+    faults = read_faults(run).to_pandas().assign(duplicate_payment_id=0)
+    if not run.folder.exists("duplicates"):
+        return faults
+    twins = run.folder.read_table("duplicates").to_pandas()
+    twins = twins.merge(faults[["line", "currency"]].drop_duplicates("line"), on="line")
+    return pd.concat([faults, twins.rename(columns={"count": "duplicate_payment_id"})])
+
+
 def _lines(
     config: Config, run: Run, day: date, control: pd.DataFrame, faults: pd.DataFrame
 ) -> pd.DataFrame:
@@ -64,7 +83,7 @@ def _lines(
     rows = [(day, name, line) for name in run.portfolios for line in config.portfolios[name].lines]
     lines = pd.DataFrame(rows, columns=["valuation_date", "portfolio", "line"]).set_index("line")
     source = control.groupby("line")[["payments", "cents", "rounded"]].sum()
-    counts = faults.drop(columns=["visible", "currency", "payments"]).groupby("line").sum()
+    counts = faults.drop(columns=["visible", "currency"]).groupby("line").sum()
     for part in (source.add_prefix("source_"), counts):
         lines = lines.join(part.reindex(lines.index, fill_value=0).astype("int64"))
     # A payment without a line could belong to any portfolio, so it counts against each.
@@ -94,8 +113,12 @@ def _lines(
 
 
 def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
-    """Exposure that only a comparison uses does not hold back the booked reserve."""
-    if verdict["status"] == "failed" and not config.portfolios[verdict["portfolio"]].books_exposure:
+    """An input that the booked reserve does not rest on does not hold it back."""
+    portfolio = config.portfolios[verdict["portfolio"]]
+    booked = (
+        portfolio.takes_exposure if verdict["suite"] == "exposure" else portfolio.takes_incurred
+    )
+    if verdict["status"] == "failed" and not booked:
         return verdict | {"status": "warning"}
     return verdict
 
@@ -138,7 +161,8 @@ def _describe_payments(run: Run, rule: Rule, rows: pd.DataFrame) -> str:
 def _cells(config: Config, run: Run) -> pd.DataFrame:
     """Every triangle cell, with what a full grid and its own increments say it should be."""
     owner = {line: name for name in run.portfolios for line in config.portfolios[name].lines}
-    table = pa.concat_tables(read_cells(run, list(owner)).values())
+    table = read_cells(run, list(owner))
+    table = table.filter(pc.is_in(table["valuation_date"], pa.array(run.dates)))
     cells = table.to_pandas().assign(start=start_months(table))
     cells = cells.sort_values([*_KEYS, "start", "age"], ignore_index=True)
     cells["portfolio"] = cells.line.map(owner)

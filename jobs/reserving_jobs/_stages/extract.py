@@ -1,27 +1,35 @@
 """Streams the visible payments to Parquet, with control totals from the same snapshot."""
 
 import logging
+from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
 from reserving_jobs._run import Run
+from reserving_jobs._stages.case_reserves import extract_case_reserves
 from reserving_jobs._stages.exposure import extract_exposure
+from reserving_jobs._stages.yield_curves import extract_yield_curves
 from reserving_jobs._warehouse.relations import Files, snapshot
 from reserving_jobs._warehouse.source import Payments
 from reserving_lib._calendar import month_number
 
 log = logging.getLogger("reserving")
 _KNOWN = "coalesce(booked_date, payment_date)"
+_SPARK_TYPES = {pa.string(): "STRING", pa.int64(): "BIGINT", pa.date32(): "DATE"}
 _CONTROL = pa.schema(
     {"line": pa.string()} | dict.fromkeys(("visible", "payments", "cents", "rounded"), pa.int64())
 )
 
 
-def extract(config: Config, run: Run) -> None:
-    """Parquet files are not copied: Spark reads those that the control totals were taken from."""
+def extract(config: Config, run: Run, counted: Callable[[int], object] = int) -> None:
+    """Parquet files are not copied: Spark reads those that the control totals were taken from.
+
+    `counted` is told the number of payments as soon as it is known.
+    """
     with snapshot(config) as sources:
         relation = sources.relation(config.warehouse.payments)
         payments, database = Payments.of(relation, config), relation.database
@@ -37,13 +45,35 @@ def extract(config: Config, run: Run) -> None:
             f"CAST(sum(rounded) AS BIGINT) AS rounded FROM (SELECT *, {_KNOWN} AS known {visible}) "
             "AS dated GROUP BY 1, 2"
         )
-        if not relation.files:
+        counted(count := sum(control["payments"].to_pylist()))
+        if relation.files:
+            source = _in_place(relation.files, payments)
+        else:
             batches = database.stream(f"SELECT {', '.join(payments.schema.names)} {visible}")
-            run.folder.write_batches("payments.parquet", payments.schema, batches)
-    run.folder.write_json("source.json", relation.files and _in_place(relation.files, payments))
+            source = _copy(run, payments.schema, batches)
+        extract_case_reserves(config, run, sources)
+    run.folder.write_json("source.json", source | {"payments": count})
     run.folder.write_table("control.parquet", control.cast(_CONTROL))
     extract_exposure(config, run)
-    log.info("extracted %s payments", f"{sum(control['payments'].to_pylist()):,}")
+    extract_yield_curves(config, run)
+    log.info("extracted %s payments", f"{count:,}")
+
+
+def _copy(run: Run, schema: pa.Schema, batches: Iterator[pa.RecordBatch]) -> dict[str, Any]:
+    """Ids that arrive in ascending order are distinct, which spares Spark a shuffle of them."""
+    ascending, last = True, pa.array([], schema.field("payment_id").type)
+
+    def watched() -> Iterator[pa.RecordBatch]:
+        nonlocal ascending, last
+        for batch in batches:
+            if ascending:
+                ids = pa.concat_arrays([last, batch["payment_id"].drop_null()])
+                ascending, last = not pc.any(pc.less_equal(ids[1:], ids[:-1])).as_py(), ids[-1:]
+            yield batch
+
+    run.folder.write_batches("payments.parquet", schema, watched())
+    columns = ", ".join(f"{field.name} {_SPARK_TYPES[field.type]}" for field in schema)
+    return {"schema": columns, "ids_ascend": ascending}
 
 
 def _in_place(files: Files, payments: Payments) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
+from reserving_jobs._links.refresh import refresh
 from reserving_jobs._run import Run
 from reserving_jobs._stages.verdicts import findings
 from reserving_jobs._storage import FORMAT_VERSION
@@ -44,7 +45,8 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
             for warning in findings(
                 tables["checks"].filter(pc.field("status") == "warning").to_pylist(), "warning"
             ):
-                if warning not in told:
+                # A backfill's diagnostics differ every month, and would bury its other warnings.
+                if warning not in told and (day == run.dates[-1] or "p-value" not in warning):
                     log.warning("%s", warning)
                     told.add(warning)
             batch = store.Batch(day, run.id, portfolios)
@@ -109,7 +111,8 @@ def _publish(
     for name in sorted(overtaken):
         log.warning("%s: a later run of %r stays current; this one is in the history", day, name)
     if current := [name for name in sound if name not in overtaken]:
-        store.make_current(database, replace(batch, portfolios=current))
+        changed = store.make_current(database, replace(batch, portfolios=current))
+        refresh(database, config, day, changed)
         if run.restatement:
             store.record_event(
                 database, replace(batch, portfolios=current), "restated", run.restatement

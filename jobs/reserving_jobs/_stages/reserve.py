@@ -2,25 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from reserving_expectations import RESULTS
+from reserving_expectations import DIAGNOSTICS, RESULTS
 from reserving_jobs._config import Config
-from reserving_jobs._periods import Grid
+from reserving_jobs._periods import month_before
 from reserving_jobs._run import Run
+from reserving_jobs._shape import conform, result_tables, triangle_table, with_constants
 from reserving_jobs._stages.exposure import ExposureRows
 from reserving_jobs._stages.extras import extra_tables
-from reserving_jobs._stages.inputs import Inputs
-from reserving_jobs._stages.shape import published_tables
+from reserving_jobs._stages.inputs import Inputs, Sources
+from reserving_jobs._stages.roll_forward import roll_forward
 from reserving_jobs._stages.verdicts import VERDICTS, findings, judge
-from reserving_jobs._warehouse.store import conform
-from reserving_jobs._warehouse.tables import KEYS, PUBLISHED
-from reserving_lib import ReservingError, Result
+from reserving_jobs._stages.yield_curves import YieldCurves
+from reserving_jobs._tables import KEYS, WRITTEN
+from reserving_lib import ReservingError, YieldCurve
+from reserving_lib._calendar import month_end, month_number, month_start
 
 
 @dataclass
@@ -32,6 +37,7 @@ class _Close:
     totals: dict[str, Any]
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, pa.Table] = field(default_factory=dict)
+    figures: pa.Table | None = None
     error: str | None = None
 
     @property
@@ -50,18 +56,66 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
         if close := closes.get((verdict["valuation_date"], verdict["portfolio"])):
             close.verdicts.append(verdict)
 
-    figures, exposure = [], ExposureRows.read(run)
-    for close in closes.values():
-        if not close.message:
+    exposure = ExposureRows.read(run)
+    curves = config.warehouse.yield_curve and YieldCurves.read(run)
+    for name in portfolios:
+        sources = Sources(config, run, name, exposure)
+        for close in (closes[day, name] for day in run.dates):
             try:
-                figures.append(_figures(close, _fit(config, run, close, exposure)))
+                if not close.message:
+                    _fit(close, sources, _curve(close, curves) if curves else None)
             except ReservingError as error:
                 close.error = str(error)
-    for verdict in judge(RESULTS, pd.concat(figures)) if figures else ():
-        closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
+    if fitted := [close for close in closes.values() if close.figures is not None]:
+        for verdict in (*judge(RESULTS, _figures(fitted)), *judge(DIAGNOSTICS, _p_values(fitted))):
+            closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
 
     for day in run.dates:
         _write(config, run, day, [closes[day, name] for name in portfolios])
+
+
+def _curve(close: _Close, curves: YieldCurves) -> YieldCurve | None:
+    """A curve that is missing or old is a warning, since the reserve does not rest on it."""
+    curve = detail = None
+    try:
+        curve = curves.on(close.day, close.totals["currency"])
+        if curve.curve_date and curve.curve_date <= month_before(close.day):
+            detail = f"the newest yield curve is that of {curve.curve_date}"
+    except ReservingError as error:
+        detail = f"nothing is discounted: {error}"
+    place = (close.day, close.name, "yield_curve", "yield_curve_current", "curve_date")
+    verdict = (*place, "warning" if detail else "passed", detail)
+    close.verdicts.append(dict(zip(VERDICTS.names, verdict, strict=True)))
+    return curve
+
+
+def _fit(close: _Close, sources: Sources, curve: YieldCurve | None) -> None:
+    sound = not any(
+        verdict["suite"] == "case_reserves"
+        and verdict["status"] != "passed"
+        and verdict["check_name"] != "case_reserves_positive"
+        for verdict in close.verdicts
+    )
+    opening = None
+    with suppress(ReservingError):
+        opening = sources.on(month_before(close.day), incurred=sound)
+    inputs = sources.on(close.day, incurred=sound)
+    tables = _dated(result_tables(inputs.booked, curve, inputs.portfolio.risk), inputs)
+    tables["triangles"] = triangle_table(inputs.paid, inputs.incurred)
+    tables["roll_forward"] = roll_forward(opening, inputs)
+    close.tables, close.figures = tables | dict(extra_tables(inputs)), inputs.booked.table()
+
+
+def _dated(tables: dict[str, pa.Table], inputs: Inputs) -> dict[str, pa.Table]:
+    origins, flows, grid = tables["reserves"], tables["cashflows"], inputs.grid
+    position = pc.index_in(origins["origin"], pa.array(inputs.paid.origins))
+    first_days = pa.array([month_start(start) for start in inputs.starts]).take(position)
+    now, ahead = month_number(grid.valuation_date), flows["periods_ahead"].to_numpy()
+    ends = [month_end(now + grid.development_months * n) for n in range(ahead.max(initial=0) + 1)]
+    return tables | {
+        "reserves": origins.append_column("origin_start", first_days),
+        "cashflows": flows.append_column("period_end", pa.array(ends).take(ahead)),
+    }
 
 
 def _write(config: Config, run: Run, day: date, closes: Sequence[_Close]) -> None:
@@ -72,33 +126,42 @@ def _write(config: Config, run: Run, day: date, closes: Sequence[_Close]) -> Non
         constants = {column.name: value for column, value in zip(KEYS, keys, strict=True)}
         tables = {} if close.message else close.tables
         tables["checks"] = pa.Table.from_pylist(close.verdicts, VERDICTS)
-        for table in PUBLISHED:
+        for table in WRITTEN:
             if table.name in tables:
-                parts[table.name].append(conform(table, tables[table.name], constants))
+                parts[table.name].append(conform(table, tables.pop(table.name), constants))
     for name, rows in parts.items():
         folder.write_table(f"{name}.parquet", pa.concat_tables(rows))
     outcomes = {close.name: close.totals | {"message": close.message} for close in closes}
     folder.write_json("outcomes.json", {"tables": list(parts), "portfolios": outcomes})
 
 
-def _fit(config: Config, run: Run, close: _Close, exposure: ExposureRows) -> Result:
-    portfolio = config.portfolios[close.name]
-    inputs = Inputs(run, Grid(portfolio, close.day), exposure)
-    result = inputs.apply(portfolio)
-    close.tables = published_tables(result, inputs.grid, inputs.starts)
-    close.tables.update(extra_tables(inputs, result))
-    return result
+def _stacked(parts: Sequence[tuple[_Close, pa.Table]]) -> pd.DataFrame:
+    tables = [
+        with_constants(
+            rows,
+            valuation_date=close.day,
+            portfolio=close.name,
+            source=close.totals["paid_cents"] / 100,
+        )
+        for close, rows in parts
+    ]
+    return pa.concat_tables(tables, promote_options="default").to_pandas()
 
 
-def _figures(close: _Close, result: Result) -> pd.DataFrame:
-    """The result's rows, with the differences that the suite judges."""
-    rows = result.table().to_pandas().assign(valuation_date=close.day, portfolio=close.name)
+def _figures(closes: Sequence[_Close]) -> pd.DataFrame:
+    """The results' rows, with the differences that the suite judges."""
+    rows = _stacked([(close, close.figures) for close in closes])
     size = rows[["latest", "reserve"]].abs().max(axis=1).clip(lower=1)
     rows["ultimate_gap"] = (rows.ultimate - rows.latest - rows.reserve) / size
-    paid = close.totals["paid_cents"] / 100
     whole = rows.line.isna() & rows.origin.isna()
-    rows["source"] = paid
     # Half a cent, or what float64 can resolve in a larger sum.
-    rows["latest_gap"] = (rows.latest - paid).where(whole, 0.0) / max(0.005, 1e-14 * abs(paid))
+    resolution = np.maximum(0.005, 1e-14 * rows.source.abs())
+    rows["latest_gap"] = (rows.latest - rows.source).where(whole, 0.0) / resolution
     rows["unexplained_null"] = rows[["se", "cdr_se"]].isna().any(axis=1) & rows.note.isna()
     return rows
+
+
+def _p_values(closes: Sequence[_Close]) -> pd.DataFrame:
+    rows = _stacked([(close, close.tables["diagnostics"]) for close in closes])
+    keys = ["valuation_date", "portfolio", "line"]
+    return rows.pivot(index=keys, columns="test", values="p_value").reset_index()

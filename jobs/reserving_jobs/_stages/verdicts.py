@@ -34,6 +34,8 @@ def show_rows(rule: "Rule", rows: "pd.DataFrame") -> str:
             if name.endswith("_cents")
             else f"{name}={value!r}"
             if isinstance(value, str)
+            else f"{name}={value:.2g}"
+            if isinstance(value, float) and abs(value) < 1
             else f"{name}={value}"
             for name, value in row.items()
         )

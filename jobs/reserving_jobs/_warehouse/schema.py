@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from reserving_jobs._storage import FORMAT_VERSION, check_version
-from reserving_jobs._warehouse.database import Database, literal, quote
-from reserving_jobs._warehouse.tables import (
+from reserving_jobs._tables import (
+    COMPANY,
     CURRENT_RUNS,
     EVENTS,
     PUBLISHED,
+    ROLL_FORWARD,
     RUN_HISTORY,
     Column,
     Table,
 )
+from reserving_jobs._warehouse.database import Database, literal, quote
 
 SCHEMA = "reserving"
 RUN_KEY = "valuation_date, portfolio, run_id"
@@ -56,9 +58,9 @@ def migrate(database: Database) -> None:
 def _migration(version: int) -> Iterator[str]:
     histories = [
         replace(table, name=history(table), comment=f"Every run's rows of {table.name}.")
-        for table in PUBLISHED
+        for table in (*PUBLISHED, ROLL_FORWARD)
     ]
-    for table in (_VERSIONS, CURRENT_RUNS, EVENTS, RUN_HISTORY, *histories):
+    for table in (_VERSIONS, CURRENT_RUNS, EVENTS, RUN_HISTORY, COMPANY, *histories):
         added = [column for column in table.columns if column.since == version]
         if table.since == version:
             added = _as_of(table, version)

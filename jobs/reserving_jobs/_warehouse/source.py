@@ -80,7 +80,7 @@ class Payments:
             elif name != "amount":
                 columns[name] = f"CAST({column} AS TEXT)", pa.string()
         exact = database.as_hundredths(quote(fields["amount"].name), fields["amount"].type)
-        cents = f"CASE WHEN abs({exact}) < {_LARGEST_CENTS} THEN CAST({exact} AS BIGINT) END"
+        cents = whole_cents(exact)
         columns["cents"] = cents, pa.int64()
         selected = ", ".join(f"{sql} AS {name}" for name, (sql, _) in columns.items())
         rounded = f"CASE WHEN {exact} <> {cents} THEN 1 ELSE 0 END AS rounded"
@@ -89,6 +89,10 @@ class Payments:
             pa.schema({name: kind for name, (_, kind) in columns.items()}),
             fields,
         )
+
+
+def whole_cents(exact: str) -> str:
+    return f"CASE WHEN abs({exact}) < {_LARGEST_CENTS} THEN CAST({exact} AS BIGINT) END"
 
 
 def small_table(relation: Relation, schema: pa.Schema, required: Sequence[str]) -> pa.Table:

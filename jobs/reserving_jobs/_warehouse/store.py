@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from reserving_jobs._tables import CURRENT_RUNS, EVENTS, RUN_HISTORY, WRITTEN
 from reserving_jobs._warehouse.database import Database, listed
 from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history
-from reserving_jobs._warehouse.tables import CURRENT_RUNS, EVENTS, PUBLISHED, RUN_HISTORY, Table
 
 log = logging.getLogger("reserving")
 
@@ -38,20 +38,6 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def conform(table: Table, rows: pa.Table, constants: Mapping[str, Any]) -> pa.Table:
-    """The rows in the table's columns and types; `constants` supplies those that they lack."""
-    have = set(rows.schema.names)
-    return pa.Table.from_arrays(
-        [
-            rows[field.name]
-            if field.name in have
-            else pa.repeat(pa.scalar(constants[field.name], field.type), rows.num_rows)
-            for field in table.schema
-        ],
-        schema=table.schema,
-    )
-
-
 def statuses(database: Database, batch: Batch) -> dict[str, str]:
     rows = database.rows(f"SELECT portfolio, status FROM {SCHEMA}.run_history WHERE {batch.where}")
     return {row["portfolio"]: row["status"] for row in rows}
@@ -66,7 +52,7 @@ def store(
     database: Database, records: Sequence[Mapping[str, Any]], tables: Mapping[str, pa.Table]
 ) -> None:
     database.insert(SCHEMA, RUN_HISTORY.name, pa.Table.from_pylist(records, RUN_HISTORY.schema))
-    for table in PUBLISHED:
+    for table in WRITTEN:
         if table.name in tables and tables[table.name].num_rows:
             database.insert(SCHEMA, history(table), tables[table.name])
 
@@ -81,8 +67,8 @@ def started_later(database: Database, batch: Batch, started_at: datetime) -> set
     return {row["portfolio"] for row in rows} & set(batch.portfolios)
 
 
-def make_current(database: Database, batch: Batch) -> None:
-    """Shows these runs, and hides any other that holds one of their lines on that date."""
+def make_current(database: Database, batch: Batch) -> list[str]:
+    """Shows these runs, and hides any other with one of their lines. Gives all that changed."""
     day = f"valuation_date = DATE '{batch.valuation_date}'"
     rivals = database.rows(
         f"SELECT DISTINCT portfolio FROM {SCHEMA}.reserves_history "
@@ -99,6 +85,7 @@ def make_current(database: Database, batch: Batch) -> None:
         f"AND portfolio IN {listed([*batch.portfolios, *hidden])}"
     )
     database.insert(SCHEMA, "current_runs", pa.Table.from_pylist(batch.rows(), CURRENT_RUNS.schema))
+    return [*batch.portfolios, *hidden]
 
 
 def record_event(database: Database, batch: Batch, event: str, reason: str | None) -> None:

@@ -1,0 +1,44 @@
+"""The case reserves, as the source counted their faults: one row for each date and line."""
+
+from reserving_expectations._suite import Rule, Suite, between
+
+
+def _none(name: str, column: str, meaning: str) -> Rule:
+    return Rule(f"case_{name}", column, meaning, between(name, 0, 0), shows=("line", name, "claim"))
+
+
+CASE_RESERVES = Suite(
+    "case_reserves",
+    (
+        Rule(
+            "case_reserves_present",
+            "line",
+            "a line has no case reserves",
+            between("rows", 1, None),
+            shows=("line", "problem"),
+        ),
+        _none(
+            "unreadable", "case_reserve", "rows of case reserves have a null or unreadable value"
+        ),
+        _none(
+            "misdated", "reserve_date", "case reserves predate their accident, or it is too early"
+        ),
+        _none("repeated", "reserve_date", "a claim has several levels on one date"),
+        _none("other_currency", "currency", "case reserves are not in the payments' currency"),
+        Rule(
+            "case_reserves_current",
+            "reserve_date",
+            "the newest snapshot of case reserves is older than the valuation month",
+            between("months_old", 0, 0),
+            shows=("line", "months_old"),
+        ),
+        Rule(
+            "case_reserves_positive",
+            "case_reserve",
+            "a line's case reserves sum to less than zero",
+            between("outstanding_cents", 0, None),
+            shows=("line", "outstanding_cents"),
+            blocking=False,
+        ),
+    ),
+)

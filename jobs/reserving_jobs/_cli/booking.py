@@ -1,0 +1,91 @@
+"""The flags that choose a method and give it its inputs."""
+
+import argparse
+import logging
+import re
+import tomllib
+from collections.abc import Sequence
+from typing import Any
+
+from reserving_jobs._cli import files
+from reserving_lib import METHODS, Exposure, ReservingError, Triangle, read_exposure
+from reserving_lib._booking.booking import Booking
+from reserving_lib._options import checked
+
+log = logging.getLogger("reserving")
+_OF_THE_BOOKING = ("use_exposure", "basis", "by_origin", "adjustments")
+
+
+def add_inputs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--exposure", metavar="FILE", help="volumes or prior ultimates by origin")
+    command.add_argument("--incurred", metavar="FILE", help="paid amounts plus case reserves")
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=TOML_VALUE",
+        help=f"an option of the method, or {', '.join(_OF_THE_BOOKING)}; may be repeated",
+    )
+    for name in ("exposure", "incurred"):
+        command.add_argument(
+            f"--{name}-column",
+            action="append",
+            default=[],
+            metavar="OURS=THEIRS",
+            help="as --column",
+        )
+    files.add_triangle(command)
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """Each is a line of TOML, but a bare word needs no quotes."""
+    options: dict[str, Any] = {}
+    for setting in settings:
+        key, _, value = setting.partition("=")
+        try:
+            parsed = tomllib.loads(setting)
+        except tomllib.TOMLDecodeError as error:
+            try:
+                if not re.fullmatch(r"[A-Za-z][\w-]*", value.strip()):
+                    raise
+                parsed = tomllib.loads(f'{key} = "{value.strip()}"')
+            except tomllib.TOMLDecodeError:
+                raise ReservingError(f"--set {setting!r} is not KEY=TOML_VALUE: {error}") from None
+        _merge(options, parsed)
+    return options
+
+
+def _merge(into: dict[str, Any], new: dict[str, Any]) -> None:
+    for key, value in new.items():
+        if isinstance(value, dict) and isinstance(into.get(key), dict):
+            _merge(into[key], value)
+        else:
+            into[key] = value
+
+
+def booking_of(arguments: argparse.Namespace, method: str, settings: dict[str, Any]) -> Booking:
+    """A method for which exposure is optional gets it, unless it is there for another."""
+    options = {key: value for key, value in settings.items() if key not in _OF_THE_BOOKING}
+    given = {key: settings[key] for key in _OF_THE_BOOKING if key in settings}
+    given |= {"method": method, "options": options}
+    booking: Booking = checked(given, Booking, "")
+    if arguments.exposure and METHODS[method].exposure == "optional" and not booking.takes_exposure:
+        booking = checked({"use_exposure": True} | given, Booking, "")
+    if booking.takes_exposure and not arguments.exposure:
+        column = METHODS[method].exposure == "prior_ultimate" and "loss_ratio" not in options
+        wanted = "prior_ultimate" if column else "volume"
+        detail = f", with a column {wanted!r}" if not booking.by_origin else ""
+        raise ReservingError(f"{method} needs --exposure FILE{detail}")
+    if booking.takes_incurred and not arguments.incurred:
+        raise ReservingError(f"{method} needs --incurred FILE")
+    return booking
+
+
+def inputs_of(arguments: argparse.Namespace) -> tuple[Triangle, Exposure | None, Triangle | None]:
+    exposure = incurred = None
+    if arguments.exposure:
+        dialect = files.dialect_of(arguments, arguments.exposure_column)
+        exposure = read_exposure(arguments.exposure, dialect=dialect)
+    if arguments.incurred:
+        incurred = files.triangle_of(arguments, arguments.incurred, arguments.incurred_column)
+    return files.triangle_of(arguments, arguments.file), exposure, incurred

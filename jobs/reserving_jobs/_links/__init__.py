@@ -1,0 +1,1 @@
+"""The tables that join several runs, made again whenever one of those runs changes."""

@@ -1,0 +1,1 @@
+"""The report to sign, and the workbook of its tables."""

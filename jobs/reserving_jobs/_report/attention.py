@@ -1,0 +1,90 @@
+"""What a reader should look at first."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from reserving_jobs._report.markup import amount, heading
+from reserving_jobs._report.pack import Pack
+from reserving_lib._errors import some
+
+_MATERIAL = 0.01
+_SURPRISES = ("actual_less_expected", "re_estimation")
+_DECISIONS = ("changed_assumptions", "restated_history")
+TESTS = {
+    "calendar_effects": "calendar effects",
+    "correlated_factors": "correlated factors",
+    "calendar_trend": "a trend in the residuals",
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    """size: the amount that moved, or for a doubt about a model the error that it bears on."""
+
+    size: float
+    portfolio: str | None
+    line: str | None
+    matter: str
+
+
+def attention(pack: Pack) -> list[Item]:
+    items = [
+        Item(math.inf, run["portfolio"], None, f"Not published: {run['message']}")
+        for run in pack.rows("runs", status="failed")
+    ]
+    if not items:
+        items += [
+            Item(math.inf, None, None, row["note"]) for row in pack.company if not row["complete"]
+        ]
+    told: set[str] = set()
+    for name in pack.portfolios:
+        for check in pack.rows("checks", portfolio=name, status="warning"):
+            if check["suite"] != "diagnostics" and check["detail"] not in told:
+                told.add(check["detail"])
+                items.append(Item(_at_stake(pack, portfolio=name), name, None, check["detail"]))
+        items += _doubts(pack, name, None)
+        for line in pack.lines(name):
+            items += [*_doubts(pack, name, line), *_changes(pack, name, line)]
+    return sorted(items, key=lambda item: -item.size)
+
+
+def _at_stake(pack: Pack, **place: str) -> float:
+    figures = pack.figures(**place)
+    return figures["se"] or abs(figures["reserve"] or 0.0)
+
+
+def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
+    size = _at_stake(pack, portfolio=name, **({"line": line} if line else {}))
+    for note in pack.rows("notes", portfolio=name, line=line):
+        if note["severity"] != "info" and note["code"] != "adjustment":
+            cells = f" ({some(note['cells'].split(', '), 2)})" if note["cells"] else ""
+            yield Item(
+                math.inf if note["severity"] == "failed" else size,
+                name,
+                line,
+                note["message"] + cells,
+            )
+    if found := pack.rows("diagnostics", portfolio=name, line=line, flagged=True):
+        tests = " and ".join(f"{TESTS[row['test']]} (p = {row['p_value']:.1g})" for row in found)
+        yield Item(size, name, line, f"The link ratios show {tests}")
+    for row in pack.rows("realised_cdr", portfolio=name, line=line, origin=None, outside=True):
+        cdr, error = amount(row["cdr"], signed=True), amount(row["cdr_se"])
+        matter = f"The year's CDR of {cdr} is outside its 95 % interval: the error was {error}"
+        yield Item(abs(row["cdr"]), name, line, matter)
+
+
+def _changes(pack: Pack, name: str, line: str) -> Iterator[Item]:
+    reserve = abs(pack.sum("reserves", "reserve", portfolio=name, line=line) or 0.0)
+    for step in (*_SURPRISES, *_DECISIONS):
+        moved = pack.sum("movements", "amount", portfolio=name, line=line, step=step) or 0.0
+        if abs(moved) > max(0.005, _MATERIAL * reserve * (step in _SURPRISES)):
+            share = f", or {abs(moved) / reserve:.1%} of it" if reserve else ""
+            matter = f"{heading(step)} moved the reserve by {amount(moved, signed=True)}{share}"
+            yield Item(abs(moved), name, line, matter)
+    for row in pack.rows("reserves", portfolio=name, line=line):
+        if row["adjustment"]:
+            matter = (
+                f"Origin {row['origin']} is adjusted by {amount(row['adjustment'], signed=True)}"
+            )
+            yield Item(abs(row["adjustment"]), name, line, matter)

@@ -1,0 +1,72 @@
+"""The tables behind one report."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+Row = dict[str, Any]
+_UNUSED = ("valuation_date", "run_id")
+
+
+@dataclass
+class Pack:
+    """`tables` are published ones. `runs` has the runs that are shown, and any that failed since."""
+
+    title: str
+    day: date | None
+    tables: dict[str, pa.Table]
+    company: list[Row]
+    _groups: dict[tuple, dict[tuple, list[Row]]] = field(default_factory=dict)
+    _rows: dict[str, list[Row]] = field(default_factory=dict)
+
+    def rows(self, name: str, /, **equal: Any) -> list[Row]:
+        """A table's rows with these values. Each way of grouping is worked out once."""
+        if name not in self._rows:
+            table = self.tables.get(name, pa.table({}))
+            unused = [] if name == "runs" else [n for n in _UNUSED if n in table.column_names]
+            self._rows[name] = table.drop_columns(unused).to_pylist()
+        if (key := (name, *equal)) not in self._groups:
+            groups = self._groups[key] = defaultdict(list)
+            for row in self._rows[name]:
+                groups[tuple(map(row.__getitem__, equal))].append(row)
+        return self._groups[key].get(tuple(equal.values()), [])
+
+    def one(self, name: str, /, **equal: Any) -> Row:
+        return next(iter(self.rows(name, **equal)), {})
+
+    def sum(self, name: str, column: str, /, **equal: Any) -> float | None:
+        values = [row[column] for row in self.rows(name, **equal)]
+        return None if not values or None in values else sum(values)
+
+    @cached_property
+    def portfolios(self) -> list[str]:
+        """Those with figures, largest first."""
+        names = [run["portfolio"] for run in self.rows("runs", status="published")]
+        return sorted(names, key=lambda n: (-abs(self.figures(portfolio=n)["reserve"] or 0), n))
+
+    def lines(self, portfolio: str) -> list[str]:
+        names = dict.fromkeys(row["line"] for row in self.rows("reserves", portfolio=portfolio))
+        size = {n: self.sum("reserves", "reserve", portfolio=portfolio, line=n) for n in names}
+        return sorted(names, key=lambda name: (-abs(size[name] or 0), name))
+
+    def origins(self, **place: str) -> list[str]:
+        return list(dict.fromkeys(row["origin"] for row in self.rows("reserves", **place)))
+
+    def figures(self, **place: str) -> Row:
+        """Of a portfolio, or of a line, an origin or both in it."""
+        total = {"line": None, "origin": None} | place
+        amounts = ("latest", "ultimate", "reserve", "case_reserve", "ibnr")
+        return (
+            {name: self.sum("reserves", name, **place) for name in amounts}
+            | place
+            | {
+                "change": self.sum("movements", "amount", **place),
+                "se": self.one("msep", **total).get("se"),
+                "cdr_se": self.one("cdr", **total).get("cdr_se"),
+                "discounted_reserve": self.one("discounted", **total).get("discounted_reserve"),
+            }
+        )

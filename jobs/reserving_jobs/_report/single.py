@@ -1,0 +1,33 @@
+"""The pack of one fit."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+import pyarrow as pa
+
+from reserving_jobs._report.pack import Pack
+from reserving_jobs._shape import conform, result_tables, triangle_table
+from reserving_jobs._tables import PUBLISHED, RUN_HISTORY
+from reserving_lib import Result, YieldCurve
+from reserving_lib._valuation.risk import RiskOptions
+
+
+def fit_pack(
+    name: str, result: Result, curve: YieldCurve | None, risk: RiskOptions, settings: dict[str, Any]
+) -> Pack:
+    day = result.triangle.calendar.valuation_date
+    keys = {"valuation_date": day, "portfolio": name, "method": result.method}
+    found = result_tables(result, curve, risk)
+    found["triangles"] = triangle_table(result.triangle, result._fit.incurred)
+    run = keys | {
+        "status": "published",
+        "configuration": json.dumps({"portfolio": settings}, default=str),
+        "program_version": version("reserving"),
+    }
+    tables = {"runs": pa.Table.from_pylist([run], RUN_HISTORY.schema)}
+    tables |= {t.name: conform(t, found[t.name], keys) for t in PUBLISHED if t.name in found}
+    pack = Pack(f"Claims reserves from {name}", day, tables, [])
+    total = pack.figures(portfolio=name) | pack.one("risk", level="portfolio")
+    pack.company = [total | {"currency": None, "portfolios": 1, "complete": True, "note": None}]
+    return pack

@@ -1,0 +1,28 @@
+"""The published tables, their grain and their columns.
+
+Each has a history table that keeps every run, and a view of the current run. `since` is the
+format version that adds a table or a column; nothing is ever changed or removed.
+"""
+
+from reserving_jobs._tables.kinds import KEYS, Column, Table
+from reserving_jobs._tables.pack import COMPANY, LINKED, ROLL_FORWARD, VALUES
+from reserving_jobs._tables.results import RESULTS
+from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
+
+PUBLISHED = (*RESULTS[:3], *LINKED, *VALUES, *RESULTS[3:])
+# What a run writes by itself.
+WRITTEN = (*RESULTS, *VALUES, ROLL_FORWARD)
+
+__all__ = [
+    "COMPANY",
+    "CURRENT_RUNS",
+    "EVENTS",
+    "KEYS",
+    "LINKED",
+    "PUBLISHED",
+    "ROLL_FORWARD",
+    "RUN_HISTORY",
+    "WRITTEN",
+    "Column",
+    "Table",
+]

@@ -1,0 +1,67 @@
+"""What a table is, and the columns that many share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import pyarrow as pa
+
+Kind = Literal["TEXT", "DATE", "TIMESTAMP", "BIGINT", "DOUBLE PRECISION", "BOOLEAN"]
+ARROW_TYPES: dict[Kind, pa.DataType] = {
+    "TEXT": pa.string(),
+    "DATE": pa.date32(),
+    "TIMESTAMP": pa.timestamp("us"),
+    "BIGINT": pa.int64(),
+    "DOUBLE PRECISION": pa.float64(),
+    "BOOLEAN": pa.bool_(),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    comment: str
+    since: int = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    comment: str
+    columns: tuple[Column, ...]
+    since: int = 1
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema({column.name: ARROW_TYPES[column.kind] for column in self.columns})
+
+
+def number(name: str, comment: str) -> Column:
+    return Column(name, "DOUBLE PRECISION", comment)
+
+
+KEYS = (
+    Column("valuation_date", "DATE", "The month end that the figures are for."),
+    Column("portfolio", "TEXT", "The portfolio, as the configuration names it."),
+    Column("method", "TEXT", "The method that gave the figures."),
+    Column("run_id", "TEXT", "The run that wrote the row."),
+)
+LINE = Column("line", "TEXT", "The line of business; null in a total over lines.")
+ORIGIN = Column("origin", "TEXT", "The accident period, such as 2021 or 2021Q3; null in a total.")
+LEVEL = Column(
+    "level", "TEXT", "origin, line, portfolio_origin or portfolio. Errors do not add: pick one."
+)
+LINE_LEVEL = Column("level", "TEXT", "line or portfolio: pick one before you sum.")
+VIEW = Column("view", "TEXT", "ultimate for the whole run-off, or cdr for one year.")
+AGE = Column("age", "BIGINT", "Months from the start of the origin.")
+NOTE = Column("note", "TEXT", "Warnings on the row, and the reason for any null.")
+LATEST = number("latest", "Paid up to the valuation date.")
+ULTIMATE = number("ultimate", "Latest plus reserve.")
+RESERVE = number("reserve", "Expected future payments for accidents up to the valuation date.")
+SE = number("se", "The square root of the mean squared error of prediction.")
+CDR_SE = number("cdr_se", "The standard error of a twelve-month claims development result.")
+
+
+def published(name: str, comment: str, *columns: Column) -> Table:
+    return Table(name, comment, (*KEYS, *columns))

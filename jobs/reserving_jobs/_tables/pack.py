@@ -1,0 +1,140 @@
+"""The tables of the closing pack."""
+
+from reserving_jobs._tables.kinds import (
+    CDR_SE,
+    KEYS,
+    LATEST,
+    LEVEL,
+    LINE,
+    LINE_LEVEL,
+    NOTE,
+    ORIGIN,
+    RESERVE,
+    SE,
+    Column,
+    Table,
+    number,
+    published,
+)
+
+_CURVE_DATE = Column("curve_date", "DATE", "The date of the yield curve; null if there is none.")
+_DISCOUNTED = number("discounted_reserve", "Payments are taken in the middle of their periods.")
+_RISKS = (
+    number("reserve_risk", "The 99.5 % quantile of the one-year loss, less the reserve."),
+    number("risk_margin", "The cost of holding that capital as the CDR runs off."),
+    number("risk_adjustment", "The run-off's quantile at the confidence level, less the reserve."),
+)
+_PREVIOUS = (
+    Column("previous_date", "DATE", "The earlier valuation date."),
+    Column("previous_run_id", "TEXT", "The run of that date that the row compares with."),
+)
+
+VALUES = (
+    published(
+        "discounted",
+        "The present value of the reserve. Rows as in msep, and none without a yield curve.",
+        LEVEL,
+        LINE,
+        ORIGIN,
+        RESERVE,
+        _DISCOUNTED,
+        number("duration", "Macaulay's, in years."),
+        _CURVE_DATE,
+    ),
+    published(
+        "risk",
+        "Reserve risk and margins, which follow no regulation. One row for each level and line.",
+        LINE_LEVEL,
+        LINE,
+        RESERVE,
+        *_RISKS,
+        number("cost_of_capital", "The yearly rate of the risk margin."),
+        number("taper", "The yearly factor on its capital."),
+        number("taper_floor", "The least weight that the taper gives."),
+        number("confidence", "The level of the risk adjustment."),
+        _CURVE_DATE,
+        NOTE,
+    ),
+)
+
+LINKED = (
+    published(
+        "movements",
+        "From the previous month's reserve to this one's. One row for each line, origin and step; "
+        "they sum to the change. The origin is null where origins roll.",
+        LINE,
+        ORIGIN,
+        Column(
+            "step",
+            "TEXT",
+            "expected_payments, actual_less_expected, new_accident_periods, re_estimation, "
+            "changed_assumptions or restated_history.",
+        ),
+        number("amount", "Positive if it raises the reserve."),
+        *_PREVIOUS,
+        Column("note", "TEXT", "Why some steps could not be told apart."),
+    ),
+    published(
+        "actual_vs_expected",
+        "Payments beside an earlier close's forecast. One row for each line, origin and span.",
+        LINE,
+        ORIGIN,
+        Column("months", "BIGINT", "The span, 1 or 12: pick one before you sum."),
+        number("expected", "As published at the start of the span."),
+        number("actual", "Paid in the span, on accidents from before it."),
+        number("difference", "Actual less expected."),
+        *_PREVIOUS,
+    ),
+    published(
+        "realised_cdr",
+        "The last twelve months' claims development result. Rows as in msep a year before.",
+        LEVEL,
+        LINE,
+        ORIGIN,
+        number("opening_ultimate", "As published a year before."),
+        number("closing_ultimate", "Today's, for the same accidents."),
+        number("cdr", "Opening less closing: positive is a release."),
+        number("cdr_se", "Its standard error, as predicted a year before."),
+        Column("outside", "BOOLEAN", "Whether it is beyond 1.96 of those: the 95 % interval."),
+        *_PREVIOUS,
+    ),
+)
+
+COMPANY = Table(
+    "company",
+    "The total over the current runs of all portfolios. One row for each date and currency.",
+    (
+        KEYS[0],
+        Column("currency", "TEXT", "Null where the source has none."),
+        Column("portfolios", "BIGINT", "How many are in the total."),
+        Column("complete", "BOOLEAN", "Whether every configured portfolio is published."),
+        LATEST,
+        RESERVE,
+        _DISCOUNTED,
+        number("correlation", "Assumed between any two portfolios, in each measure of risk."),
+        SE,
+        CDR_SE,
+        *_RISKS,
+        number("se_independent", "se at a correlation of 0."),
+        number("se_dependent", "se at a correlation of 1."),
+        NOTE,
+    ),
+)
+
+ROLL_FORWARD = published(
+    "roll_forward",
+    "Internal: what movements are made from. One row for each side, line and origin.",
+    Column("side", "TEXT", "closing, or opening for the month before as this run saw it."),
+    LINE,
+    ORIGIN,
+    Column("digest", "TEXT", "Identifies the portfolio's triangles."),
+    LATEST,
+    number("reserve", "Under the judgement of the month before; null if that does not fit."),
+    number("expected_month", "The payments expected in the next month."),
+    number("expected_year", "Those expected in the next twelve."),
+    number("new_paid", "Paid on the month's own accidents."),
+    number("new_share", "Those accidents' share of the origin's."),
+    number("elapsed_share", "The share of the origin that has passed."),
+    number("volume", "The exposure that was used."),
+    number("prior_ultimate", "The prior that was used."),
+)

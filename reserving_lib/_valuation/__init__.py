@@ -1,0 +1,1 @@
+"""What a reserve is worth today: discounting, and margins for its risk."""
