@@ -4,13 +4,10 @@ from datetime import date
 import pyarrow.parquet as pq
 import pytest
 
-from reserving_lib._calendar import month_end, month_number, month_start
 from tests.support.book import Book, payment, yearly
 from tests.support.data import random_triangle
+from tests.support.steady import NEXT_YEAR, TRUE_RESERVE, steady
 
-INSTALMENTS = [50, 120, 90, 70, 60, 40, 30, 30, 20, 20, 10, 10, 8, 6, 4, 2, 1, 1]
-TRUE_RESERVE = sum(lag * amount for lag, amount in enumerate(INSTALMENTS))
-NEXT_YEAR = sum(min(lag, 12) * amount for lag, amount in enumerate(INSTALMENTS))
 CALENDARS = {
     "year": "",
     "half": 'grain = "half-year"',
@@ -27,17 +24,8 @@ CALENDARS = {
 }
 
 
-def steady(line, first):
-    return [
-        payment(line, month_start(month), month_end(month + lag), amount)
-        for month in range(month_number(first), month_number(date(2026, 6, 1)))
-        for lag, amount in enumerate(INSTALMENTS)
-    ]
-
-
 @pytest.fixture(scope="module")
 def closed(tmp_path_factory):
-    """Every accident month pays the same instalments, so the true reserve is known."""
     book = Book(tmp_path_factory.mktemp("steady"))
     starts = {"fiscal": date(2019, 4, 1), "fiscal_quarter": date(2019, 11, 1)}
     for name in CALENDARS:
