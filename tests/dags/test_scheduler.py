@@ -102,9 +102,11 @@ def test_a_scheduled_run_a_manual_run_and_a_backfill(deployed):
     assert {row["day"] for row in book.rows(query, "good")} == {*backfilled, *later}
     assert {row["day"] for row in book.rows(query, "bad")} == set(backfilled)
     failed = state.rows(
-        "SELECT try_number, rendered_map_index FROM task_instance WHERE state = 'failed'"
+        "SELECT try_number, rendered_map_index FROM task_instance WHERE state = 'failed' "
+        "AND task_id = 'reserve'"
     )
     assert failed == [{"try_number": 1, "rendered_map_index": "bad"}] * 2
+    assert "missing_amount" in (book.folder / "reports" / "2025-12-31.html").read_text()
     events = [
         json.loads(row["e"]) for row in state.rows("SELECT extra::text AS e FROM asset_event")
     ]

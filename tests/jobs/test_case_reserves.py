@@ -30,7 +30,8 @@ def rows(line, kind):
             day = date(2021 + origin + age, *((12, 31) if kind == "snapshots" else (7, 20)))
             if amount if kind == "snapshots" else change:
                 value = change if kind == "movements" else amount
-                yield f"('{origin}', '{line}', DATE '{2021 + origin}-03-01', DATE '{day}', {value:.2f})"
+                dates = f"DATE '{2021 + origin}-03-01', DATE '{day}'"
+                yield f"('{origin}', '{line}', {dates}, {value:.2f})"
     yield f"('4', '{line}', DATE '2025-03-01', DATE '2026-01-31', 99999)"
 
 
@@ -51,7 +52,9 @@ def test_each_kind_of_row_gives_the_incurred_triangle(book, kind):
         f'case_reserves = "cases"\ncase_reserve_rows = "{kind}"',
     )
     assert "claim='bad'" in book.close(status=1).err
-    cells = book.rows("SELECT incurred FROM reserving.triangles WHERE line = 'paid' ORDER BY origin, age")
+    cells = book.rows(
+        "SELECT incurred FROM reserving.triangles WHERE line = 'paid' ORDER BY origin, age"
+    )
     assert_allclose([row["incurred"] for row in cells], INCURRED.to_arrow()["cumulative"])
     found = {
         row.pop("line"): row
@@ -69,7 +72,11 @@ def test_each_kind_of_row_gives_the_incurred_triangle(book, kind):
     munich = rl.munich_chain_ladder(PAID, incurred=INCURRED)
     assert found["munich"]["reserve"] == pytest.approx(total(munich)["reserve"])
     assert "faulty" not in found
-    assert found["faulty_but_paid"] == {"reserve": pytest.approx(plain), "cases": None, "ibnr": None}
+    assert found["faulty_but_paid"] == {
+        "reserve": pytest.approx(plain),
+        "cases": None,
+        "ibnr": None,
+    }
 
 
 def test_a_file_of_case_reserves_is_loaded(embedded):
@@ -86,7 +93,8 @@ def test_a_file_of_case_reserves_is_loaded(embedded):
 
 
 @pytest.mark.parametrize(
-    ("warehouse", "needs"), [("", "warehouse.case_reserves"), ("case_reserves = 'c'", "case_reserve_rows")]
+    ("warehouse", "needs"),
+    [("", "warehouse.case_reserves"), ("case_reserves = 'c'", "case_reserve_rows")],
 )
 def test_an_incurred_basis_names_what_it_lacks(embedded, warehouse, needs):
     embedded.configure('[portfolios.p]\nlines = ["a"]\nbasis = "incurred"', warehouse)

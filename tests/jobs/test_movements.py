@@ -75,7 +75,9 @@ def states(new_book):
     keep("first", book.close())
     assert book.run("backfill", "--from", OCTOBER, "--to", NOVEMBER).status == 0
     keep("backfilled", book.close(LAST_YEAR))
-    november = book.value(f"SELECT max(run_id) FROM reserving.runs WHERE valuation_date = '{NOVEMBER}'")
+    november = book.value(
+        f"SELECT max(run_id) FROM reserving.runs WHERE valuation_date = '{NOVEMBER}'"
+    )
     book.load([BACKDATED])
     configure(changed="options.tail.factor = 1.05")
     keep("changed", book.close())
@@ -134,7 +136,9 @@ def test_each_cause_lands_in_its_own_step(states):
     ):
         found = steps(states["changed"], name)
         assert found[step] == pytest.approx(again - published)
-        assert found["restated_history"] + found["changed_assumptions"] == pytest.approx(found[step])
+        assert found["restated_history"] + found["changed_assumptions"] == pytest.approx(
+            found[step]
+        )
         # Once November is closed again, the cause moves back a month.
         assert steps(states["restated"], name)[step] == pytest.approx(0, abs=1e-6)
         assert abs(steps(states["restated"], name, NOVEMBER)[step]) > 100

@@ -43,6 +43,7 @@ def test_odd_names_stay_text(book):
     }
     assert {path.name for path in book.folder.iterdir()} <= {
         "runs",
+        "reports",
         "reserving.toml",
         "warehouse.duckdb",
     }

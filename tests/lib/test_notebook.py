@@ -25,7 +25,9 @@ def test_a_large_batch_displays_in_part():
     assert rl.chain_ladder(batch)._repr_html_().count("<tr>") <= 61
 
 
-@pytest.mark.parametrize("table", ["reserves", "cashflows", "residuals", "triangles", "sensitivity"])
+@pytest.mark.parametrize(
+    "table", ["reserves", "cashflows", "residuals", "triangles", "sensitivity"]
+)
 def test_a_plot_draws_with_any_names(table):
     figure = rl.lognormal(ODD, rho=0.2).plot(table)
     figure.savefig(io.BytesIO(), format="svg")

@@ -118,6 +118,7 @@ def next_steps(folder: Path) -> str:
     command = shlex.join([sys.executable, "-c", program, str(warehouse)])
     return (
         "\nAll data is simulated, but for any liability triangles, which are real (Braun 2004).\n"
-        f"The report to open is {folder / 'reports' / f'{VALUATION_DATE}.html'}.\nThe tables are in {warehouse}, and the settings in "
+        f"The report to open is {folder / 'reports' / f'{VALUATION_DATE}.html'}.\n"
+        f"The tables are in {warehouse}, and the settings in "
         f'{folder / "reserving.toml"}. Try:\n\n  {command} \\\n    "{_QUERY}"'
     )

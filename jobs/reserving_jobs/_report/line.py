@@ -66,7 +66,8 @@ def line_section(pack: Pack, portfolio: str, line: str, *, opened: bool) -> Mark
             figure(
                 "Link ratios, from each age",
                 _heat_map(ratios, newest),
-                remark=f"{cut}Orange is above the age's average and blue below. Struck out is not selected.",
+                remark=f"{cut}Orange is above the age's average and blue below. "
+                "Struck out is not selected.",
                 wide=True,
             ),
             figure("Standardised residuals", _residuals(ratios, origins), wide=True),
@@ -93,7 +94,8 @@ def _heat_map(ratios: list[Row], origins: list[str]) -> Markup:
             else f'<td class="out"><s>{shown}</s></td>'
         )
     body = (
-        f"<tr><th>{text(origin)}</th>{''.join(cells[origin].get(age, '<td></td>') for age in ages)}</tr>"
+        f"<tr><th>{text(origin)}</th>"
+        f"{''.join(cells[origin].get(age, '<td></td>') for age in ages)}</tr>"
         for origin in origins
         if origin in cells
     )

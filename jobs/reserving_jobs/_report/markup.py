@@ -67,7 +67,8 @@ def table(
 
     def cells(row: Mapping[str, Any]) -> Markup:
         parts = (
-            f'<td class="n">{amount(row.get(n), signed=n in _SIGNED, decimals=_DECIMALS.get(n))}</td>'
+            '<td class="n">'
+            f"{amount(row.get(n), signed=n in _SIGNED, decimals=_DECIMALS.get(n))}</td>"
             if n in numeric
             else f"<td>{text(row.get(n))}</td>"
             for n in shown

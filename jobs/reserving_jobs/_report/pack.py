@@ -14,7 +14,7 @@ _UNUSED = ("valuation_date", "run_id")
 
 @dataclass
 class Pack:
-    """`tables` are published ones. `runs` has the runs that are shown, and any that failed since."""
+    """`tables` are published ones. `runs` has those shown, and any that failed since."""
 
     title: str
     day: date | None

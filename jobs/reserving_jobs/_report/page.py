@@ -11,7 +11,8 @@ from reserving_jobs._report.portfolio import TOTAL_COLUMNS, checks, portfolio_se
 _FIRST_ITEMS = 6
 _MOST_OPEN_LINES = 12
 _HEAD = """<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; style-src 'unsafe-inline'">"""
 
 
 def page(pack: Pack) -> str:
@@ -84,7 +85,7 @@ def _headline(pack: Pack, total: Row) -> Markup:
         (
             " ".join(
                 filter(
-                    None, ("Reserve", total["currency"], not total["complete"] and "(incomplete)")
+                    None, ("Reserve", total["currency"], "(incomplete)" * (not total["complete"]))
                 )
             ),
             amount(reserve),
@@ -95,13 +96,15 @@ def _headline(pack: Pack, total: Row) -> Markup:
         ("One-year error", amount(total["cdr_se"]), share(total["cdr_se"])),
     )
     remarks = [
-        f"Reserve risk {amount(total['reserve_risk'])}, risk margin {amount(total['risk_margin'])}, "
+        f"Reserve risk {amount(total['reserve_risk'])}, "
+        f"risk margin {amount(total['risk_margin'])}, "
         f"risk adjustment {amount(total['risk_adjustment'])}."
     ]
     if total["portfolios"] > 1:
         remarks.append(
-            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}; at 0 the "
-            f"standard error is {amount(total['se_independent'])}, and at 1 {amount(total['se_dependent'])}."
+            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}; "
+            f"at 0 the standard error is {amount(total['se_independent'])}, "
+            f"and at 1 {amount(total['se_dependent'])}."
         )
     return tag(
         "div",
@@ -170,9 +173,9 @@ def _footer() -> Markup:
         "footer",
         tag(
             "p",
-            "Errors are those of the models, and leave out the risk that a model is wrong. “At stake” "
-            "is the amount that moved, or the standard error that a doubt bears on. No figure here "
-            "claims to meet a regulation or an accounting standard.",
+            "Errors are those of the models, and leave out the risk that a model is wrong. "
+            "“At stake” is the amount that moved, or the standard error that a doubt bears on. "
+            "No figure here claims to meet a regulation or an accounting standard.",
             class_="remark",
         ),
         tag(

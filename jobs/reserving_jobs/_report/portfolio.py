@@ -43,8 +43,10 @@ def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Ma
     return tag(
         "section",
         tag("h2", name, tag("small", run["method"], run["currency"] and f" · {run['currency']}")),
-        (failed
-        and tag("p", "A later run failed. These are the earlier run's figures.", class_="alarm"))
+        (
+            failed
+            and tag("p", "A later run failed. These are the earlier run's figures.", class_="alarm")
+        )
         or None,
         table(rows, ("line", *TOTAL_COLUMNS), total | {"line": "Total"} if len(rows) > 1 else None),
         grid(
@@ -178,14 +180,15 @@ def _value(pack: Pack, name: str) -> Markup:
         | {"line": row["line"] or "Total"}
         for row in pack.rows("risk", portfolio=name)
     ]
-    first = rows[0]
+    first: Row = rows[0]
     taper = (
         f", tapered by {first['taper']:g} a year to {first['taper_floor']:g}"
         if first["taper"] < 1
         else ""
     )
     curve = (
-        f"Payments are discounted from the middle of their periods, on the curve of {first['curve_date'] or 'the file'}."
+        f"Payments are discounted from the middle of their periods, "
+        f"on the curve of {first['curve_date'] or 'the file'}."
         if "discounted_reserve" in first
         else "Nothing is discounted."
     )

@@ -34,8 +34,8 @@ def stored_pack(
         f"SELECT max(valuation_date) AS day FROM {SCHEMA}.runs WHERE {matching(day, None, run_id)}"
     )
     if (found := database.rows(newest)[0]["day"]) is None:
-        wanted = " ".join(filter(None, (run_id and repr(run_id), day and f"of {day}")))
-        raise ReservingError(f"there is no run {wanted}; see `reserving runs`")
+        wanted = (f" {run_id!r}" if run_id else "") + (f" of {day}" if day else "")
+        raise ReservingError(f"there is no run{wanted}; see `reserving runs`")
     runs = database.query(
         f"SELECT * FROM {SCHEMA}.runs WHERE {matching(found, None, run_id)} "
         "ORDER BY portfolio, started_at"
