@@ -3,6 +3,7 @@
 The names below are the library's whole public surface.
 """
 
+from reserving_lib._backtest.backtest import Backtest, backtest
 from reserving_lib._booking.booking import Adjustment, Override, book
 from reserving_lib._calendar import Calendar
 from reserving_lib._errors import ReservingError
@@ -37,6 +38,7 @@ from reserving_lib._methods.incurred.munich import munich_chain_ladder
 from reserving_lib._methods.incurred.paid_incurred import paid_incurred_chain
 from reserving_lib._methods.lognormal.method import lognormal
 from reserving_lib._methods.lognormal.structure import Correlation
+from reserving_lib._methods.lognormal.trend import lognormal_trend
 from reserving_lib._methods.multivariate.methods import (
     additive,
     combined,
@@ -54,6 +56,7 @@ from reserving_lib._valuation.risk import risk
 __all__ = [
     "METHODS",
     "Adjustment",
+    "Backtest",
     "Calendar",
     "Correlation",
     "Dialect",
@@ -69,6 +72,7 @@ __all__ = [
     "Triangle",
     "YieldCurve",
     "additive",
+    "backtest",
     "bayesian_poisson_gamma",
     "benktander",
     "book",
@@ -89,6 +93,7 @@ __all__ = [
     "hachemeister",
     "kalman",
     "lognormal",
+    "lognormal_trend",
     "multivariate_chain_ladder",
     "munich_chain_ladder",
     "optimal_credibility",

@@ -126,3 +126,18 @@ def _sensitivity(table: pa.Table) -> Figure:
         panel.set(title=title, xlabel="ρ")
         panel.legend(frameon=False, fontsize="small")
     return figure
+
+
+def percentiles(outcomes: pa.Table) -> Figure:
+    """A model whose intervals hold lies on the diagonal."""
+    rows = _columns(outcomes, pc.field("percentile").is_valid() & (pc.field("level") == "line"))
+    figure, axes = _figure(2)
+    for panel, view, title in zip(axes, ("ultimate", "cdr"), ("Ultimate", "One year"), strict=True):
+        panel.plot([0, 1], [0, 1], color="black", linewidth=0.8, label="ideal")
+        for colour, name in enumerate(dict.fromkeys(rows["method"])):
+            found = np.sort(rows["percentile"][(rows["method"] == name) & (rows["view"] == view)])
+            expected = (np.arange(len(found)) + 0.5) / max(len(found), 1)
+            panel.plot(expected, found, ".", markersize=3, color=f"C{colour}", label=_text(name))
+        panel.set(title=title, xlabel="expected percentile", ylabel="the outcome's percentile")
+        panel.legend(frameon=False, fontsize="small", markerscale=3)
+    return figure

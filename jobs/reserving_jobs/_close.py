@@ -44,10 +44,8 @@ def begin(
     return Run.start(config, wanted, portfolios, restatement)
 
 
-def close(config: Config, run: Run) -> list[Outcome]:
-    """Closes the run's dates from one extract and one Spark job."""
-    span = run.dates[0] if len(run.dates) == 1 else f"{run.dates[0]} to {run.dates[-1]}"
-    log.info("closing %s as run %s", span, run.id)
+def prepare(config: Config, run: Run) -> None:
+    """Builds and checks the triangles of all the run's dates, from one extract and one job."""
     with ThreadPoolExecutor(2) as background:
         # Java starts while the payments are copied, and Great Expectations while Spark works.
         extract(config, run, lambda payments: background.submit(warm_up, config.spark, payments))
@@ -56,11 +54,19 @@ def close(config: Config, run: Run) -> list[Outcome]:
         build_triangles(config, run)
 
     from reserving_jobs._stages.check import check
+
+    check(config, run)
+
+
+def close(config: Config, run: Run) -> list[Outcome]:
+    span = run.dates[0] if len(run.dates) == 1 else f"{run.dates[0]} to {run.dates[-1]}"
+    log.info("closing %s as run %s", span, run.id)
+    prepare(config, run)
+
     from reserving_jobs._stages.publish import publish
     from reserving_jobs._stages.report import report
     from reserving_jobs._stages.reserve import reserve
 
-    check(config, run)
     reserve(config, run, run.portfolios)
     outcomes = publish(config, run, run.portfolios)
     for day in run.dates:

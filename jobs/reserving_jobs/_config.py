@@ -4,7 +4,7 @@ import hashlib
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -189,6 +189,11 @@ class Config:
                         f"{name!r}, so its reserve would count twice"
                     )
                 owner[line] = name
+
+    def with_portfolios(self, portfolios: Mapping[str, Portfolio]) -> "Config":
+        changed = replace(self, portfolios=portfolios)
+        object.__setattr__(changed, "path", self.path)
+        return changed
 
     def resolve(self, location: str) -> Path:
         """A path of the configuration, which is relative to its file."""

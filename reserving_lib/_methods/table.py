@@ -31,6 +31,7 @@ from reserving_lib._methods.glm import glm
 from reserving_lib._methods.incurred.munich import munich_chain_ladder
 from reserving_lib._methods.incurred.paid_incurred import paid_incurred_chain
 from reserving_lib._methods.lognormal.method import lognormal
+from reserving_lib._methods.lognormal.trend import lognormal_trend
 from reserving_lib._methods.multivariate.methods import (
     additive,
     combined,
@@ -69,6 +70,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         for entry in (
             Method(chain_ladder),
             Method(lognormal, exposure="optional", joins_lines=True),
+            Method(lognormal_trend, joins_lines=True),
             Method(multivariate_chain_ladder, joins_lines=True),
             Method(additive, exposure="volume", joins_lines=True),
             Method(combined, exposure="volume", joins_lines=True),

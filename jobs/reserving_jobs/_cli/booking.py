@@ -1,7 +1,6 @@
 """The flags that choose a method and give it its inputs."""
 
 import argparse
-import logging
 import re
 import tomllib
 from collections.abc import Sequence
@@ -12,7 +11,6 @@ from reserving_lib import METHODS, Exposure, ReservingError, Triangle, read_expo
 from reserving_lib._booking.booking import Booking
 from reserving_lib._options import checked
 
-log = logging.getLogger("reserving")
 _OF_THE_BOOKING = ("use_exposure", "basis", "by_origin", "adjustments")
 
 
@@ -63,16 +61,19 @@ def _merge(into: dict[str, Any], new: dict[str, Any]) -> None:
             into[key] = value
 
 
-def booking_of(arguments: argparse.Namespace, method: str, settings: dict[str, Any]) -> Booking:
-    """A method for which exposure is optional gets it, unless it is there for another."""
+def booking_of(method: str, settings: dict[str, Any]) -> Booking:
     options = {key: value for key, value in settings.items() if key not in _OF_THE_BOOKING}
     given = {key: settings[key] for key in _OF_THE_BOOKING if key in settings}
-    given |= {"method": method, "options": options}
-    booking: Booking = checked(given, Booking, "")
+    return checked(given | {"method": method, "options": options}, Booking, "")
+
+
+def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, Any]) -> Booking:
+    """A method for which exposure is optional gets it, unless it is there for another."""
+    booking = booking_of(method, settings)
     if arguments.exposure and METHODS[method].exposure == "optional" and not booking.takes_exposure:
-        booking = checked({"use_exposure": True} | given, Booking, "")
+        booking = booking_of(method, {"use_exposure": True} | settings)
     if booking.takes_exposure and not arguments.exposure:
-        column = METHODS[method].exposure == "prior_ultimate" and "loss_ratio" not in options
+        column = METHODS[method].exposure == "prior_ultimate" and "loss_ratio" not in settings
         wanted = "prior_ultimate" if column else "volume"
         detail = f", with a column {wanted!r}" if not booking.by_origin else ""
         raise ReservingError(f"{method} needs --exposure FILE{detail}")

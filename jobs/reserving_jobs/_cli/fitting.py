@@ -7,7 +7,7 @@ import logging
 from pathlib import Path
 
 from reserving_jobs._cli import booking, files
-from reserving_jobs._cli.output import FORMATS, print_table
+from reserving_jobs._cli.output import FORMATS, check_figure, print_table
 from reserving_lib import ReservingError, Result, discount, read_yield_curve, risk
 from reserving_lib._errors import some
 from reserving_lib._options import checked
@@ -38,7 +38,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 def _fit(arguments: argparse.Namespace) -> None:
     settings = booking.parse_settings(arguments.set)
     risk_options = checked(settings.pop("risk", {}), RiskOptions, "risk")
-    chosen = booking.booking_of(arguments, arguments.method, settings)
+    chosen = booking.for_files(arguments, arguments.method, settings)
     if arguments.exposure and not chosen.takes_exposure:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
     if arguments.incurred and not chosen.takes_incurred:
@@ -61,8 +61,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         table = result.table(arguments.table)
     _warn(result, arguments.table)
     if arguments.plot:
-        if not arguments.plot.lower().endswith((".png", ".svg", ".pdf")):
-            raise ReservingError(f"--plot {arguments.plot} must end in .png, .svg or .pdf")
+        check_figure(arguments.plot)
         result.plot(arguments.table).savefig(arguments.plot, dpi=130)
     if arguments.report:
         from reserving_jobs._report.single import fit_pack

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from reserving_jobs._cli import closing, fitting, loading, methods, operating
+from reserving_jobs._cli import backtesting, closing, fitting, loading, methods, operating
 from reserving_jobs._errors import TransientError
 from reserving_lib import ReservingError
 
@@ -43,6 +43,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     fitting.register(commands)
     methods.register(commands)
+    backtesting.register(commands)
     closing.register(commands)
     loading.register(commands)
     operating.register(commands)

@@ -7,6 +7,8 @@ import json
 import sys
 from typing import TYPE_CHECKING, Any
 
+from reserving_lib import ReservingError
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
@@ -27,6 +29,11 @@ def print_table(table: pa.Table, style: str = "table", *, totals: bool = False) 
         writer.writerows([_inert(value) for value in row.values()] for row in rows)
     else:
         _print_aligned(table, totals)
+
+
+def check_figure(name: str) -> None:
+    if not name.lower().endswith((".png", ".svg", ".pdf")):
+        raise ReservingError(f"--plot {name} must end in .png, .svg or .pdf")
 
 
 def _inert(value: Any) -> Any:

@@ -21,7 +21,7 @@ from reserving_jobs._stages.exposure import ExposureRows
 from reserving_jobs._stages.extras import extra_tables
 from reserving_jobs._stages.inputs import Inputs, Sources
 from reserving_jobs._stages.roll_forward import roll_forward
-from reserving_jobs._stages.verdicts import VERDICTS, findings, judge
+from reserving_jobs._stages.verdicts import VERDICTS, findings, judge, sound_case_reserves
 from reserving_jobs._stages.yield_curves import YieldCurves
 from reserving_jobs._tables import KEYS, WRITTEN
 from reserving_lib import ReservingError, YieldCurve
@@ -90,13 +90,7 @@ def _curve(close: _Close, curves: YieldCurves) -> YieldCurve | None:
 
 
 def _fit(close: _Close, sources: Sources, curve: YieldCurve | None) -> None:
-    sound = not any(
-        verdict["suite"] == "case_reserves"
-        and verdict["status"] != "passed"
-        and verdict["check_name"] != "case_reserves_positive"
-        for verdict in close.verdicts
-    )
-    opening = None
+    sound, opening = sound_case_reserves(close.verdicts), None
     with suppress(ReservingError):
         opening = sources.on(month_before(close.day), incurred=sound)
     inputs = sources.on(close.day, incurred=sound)

@@ -76,3 +76,12 @@ def findings(verdicts: Iterable[dict[str, Any]], status: str) -> list[str]:
         for row in verdicts
         if row["status"] == status
     ]
+
+
+def sound_case_reserves(verdicts: Iterable[dict[str, Any]]) -> bool:
+    return not any(
+        row["suite"] == "case_reserves"
+        and row["status"] != "passed"
+        and row["check_name"] != "case_reserves_positive"
+        for row in verdicts
+    )

@@ -14,8 +14,8 @@ from reserving_lib._exposure import Exposure
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
 from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import pattern_of
 from reserving_lib._methods.checking import method
+from reserving_lib._methods.lognormal.assembly import assemble
 from reserving_lib._methods.lognormal.dense import DensePosterior
 from reserving_lib._methods.lognormal.estimate import estimate_rho
 from reserving_lib._methods.lognormal.observations import (
@@ -37,13 +37,12 @@ from reserving_lib._methods.lognormal.structure import (
     Structure,
     positive_definite,
 )
-from reserving_lib._methods.lognormal.uncertainty import LognormalUncertainty
 from reserving_lib._options import Matrix, Positive
-from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._sigma import SigmaTail
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, divide, previous
+from reserving_lib._types import Array
 
 
 @method
@@ -273,21 +272,7 @@ class _Model:
         estimates: dict[str, Array],
         by_age: dict[str, Array],
     ) -> Fit:
-        uncertainty = LognormalUncertainty(cells, groups)
-        # The factor of an age is what the open origins, taken together, are expected to grow by.
-        expected = cells.latest[..., None] + uncertainty.projected.cumsum(axis=2)
-        base = (previous(expected) * data.future).sum(axis=1)
-        factor = 1 + divide(uncertainty.projected.sum(axis=1), base)
-        factor = np.where(data.future.any(axis=1), factor, np.exp(data.mu + data.sigma**2 / 2))
-        factor[:, 0] = 1.0
         by_age = {"mu": data.mu.copy(), "sigma": data.sigma.copy(), **by_age}
         for values in by_age.values():
             values[:, 0] = values[:, 0] if self.first_column else np.nan
-        return Fit(
-            "lognormal",
-            cells,
-            uncertainty.projected,
-            uncertainty,
-            Development(pattern_of(factor), factor, sigma=data.sigma),
-            Parameters(lines=estimates, ages=by_age),
-        )
+        return assemble("lognormal", cells, data, groups, Parameters(lines=estimates, ages=by_age))

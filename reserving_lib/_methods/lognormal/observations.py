@@ -19,7 +19,7 @@ from reserving_lib._types import Array, Index, Mask, divide, previous
 ByAge = Vector | Matrix | Mapping[str, Vector]
 Shift = NonNegative | Mapping[str, NonNegative] | Literal["auto"]
 # A deviation below this is the rounding error of logarithms that are in truth equal.
-_FLAT = 1e-12
+FLAT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -127,12 +127,12 @@ def with_moments(
     variance = complete_variances(divide(squares, count - 1), known, wanted, rule, notes)
     variance[:, 0] = first
     deviation = np.where(estimated, np.sqrt(variance), given_sigma)
-    deviation[deviation < _FLAT] = 0.0
+    deviation[deviation < FLAT] = 0.0
     notes.add(
         "failed",
         "sigma_zero",
         "sigma is given as zero, but the link ratios differ",
-        ages=~estimated & (deviation == 0) & (squares > _FLAT**2 * count),
+        ages=~estimated & (deviation == 0) & (squares > FLAT**2 * count),
     )
     # Where σ is zero the observations settle the mean, and tell nothing of calendar effects.
     centre = np.where(np.isnan(given_mu) | ((deviation == 0) & (count > 0)), mean, given_mu)
@@ -153,8 +153,8 @@ def with_tail(
     estimates |= steps.parameters
     # The floors keep a tail that is given as certain among the random steps.
     variance = steps.share * np.nan_to_num(steps.parameters["tail_sigma"])[:, None] ** 2
-    variance = np.maximum(variance, _FLAT**2) * cells.in_tail
-    prior = np.maximum(steps.factor_variance / steps.factor**2, _FLAT**2) * cells.in_tail
+    variance = np.maximum(variance, FLAT**2) * cells.in_tail
+    prior = np.maximum(steps.factor_variance / steps.factor**2, FLAT**2) * cells.in_tail
     return replace(
         data,
         mu=data.mu + np.log(steps.factor) - (variance + prior) / 2,

@@ -67,7 +67,7 @@ class DiagonalPosterior:
         weighted = np.zeros_like(residual)
         own = np.zeros((len(periods), ages, lines, lines))
         log_determinant = 0.0
-        for rows, pattern in _patterns(present):
+        for rows, pattern in patterns(present):
             block = self._structure.own[np.ix_(pattern, pattern)]
             inverse = np.zeros((lines, lines))
             inverse[np.ix_(pattern, pattern)] = np.linalg.inv(block)
@@ -111,10 +111,8 @@ class DiagonalPosterior:
     def _inverse(self, precision: Array) -> Array:
         """The covariance of Θ as (lines, ages, lines, ages), and zero where σ is."""
         lines, ages = self._random.shape
-        scale = precision.diagonal() ** -0.5
-        inverse = np.linalg.inv(precision * scale * scale[:, None])
-        scale = scale * self._random.T.ravel()
-        inverse *= scale * scale[:, None]
+        inverse, random = balanced_inverse(precision), self._random.T.ravel()
+        inverse *= random & random[:, None]
         return np.ascontiguousarray(inverse.reshape(ages, lines, ages, lines).transpose(1, 0, 3, 2))
 
     @cached_property
@@ -172,7 +170,15 @@ class DiagonalPosterior:
         return process, from_theta
 
 
-def _patterns(present: Mask) -> list[tuple[Mask, Mask]]:
+def balanced_inverse(precision: Array) -> Array:
+    """Scaled to a unit diagonal first, since late ages are known far better than early ones."""
+    scale = precision.diagonal() ** -0.5
+    inverse = np.linalg.inv(precision * scale * scale[:, None])
+    inverse *= scale * scale[:, None]
+    return inverse
+
+
+def patterns(present: Mask) -> list[tuple[Mask, Mask]]:
     """Each distinct set of lines among the rows, with the rows that have it."""
     left = np.ones(len(present), dtype=bool)
     found = []

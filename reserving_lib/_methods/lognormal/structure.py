@@ -52,11 +52,11 @@ class Structure:
 
     @classmethod
     def given(cls, correlation: Correlation, lines: Sequence[str]) -> "Structure":
-        same_cell = _between_lines(correlation.cell, len(lines), "cell")
+        same_cell = between_lines(correlation.cell, len(lines), "correlation.cell")
         if np.ndim(correlation.cell) and not np.allclose(same_cell.diagonal(), 1):
             raise ReservingError("correlation.cell must have 1 on its diagonal")
         np.fill_diagonal(same_cell, 1.0)
-        shared = _between_lines(correlation.cross, len(lines), "cross")
+        shared = between_lines(correlation.cross, len(lines), "correlation.cross")
         np.fill_diagonal(
             shared, for_every_line(correlation.calendar, lines, "correlation.calendar")
         )
@@ -77,11 +77,11 @@ class Structure:
             )
 
 
-def _between_lines(value: float | Matrix, lines: int, name: str) -> Array:
+def between_lines(value: float | Matrix, lines: int, name: str) -> Array:
     matrix = np.array(value, dtype=float)
     if matrix.ndim == 0:
         return np.full((lines, lines), matrix)
-    return symmetric(matrix, lines, f"correlation.{name}")
+    return symmetric(matrix, lines, name)
 
 
 def symmetric(matrix: Array, size: int, name: str) -> Array:

@@ -27,7 +27,9 @@ class LognormalUncertainty(Uncertainty):
         self._cells, self._groups = cells, groups
         self._future = np.stack([group.data.future for group in groups])
         latest = np.stack([group.data.latest for group in groups])[..., None]
-        growth = np.stack([g.mean.cumsum(axis=2) + g.cumulative_variance / 2 for g in groups])
+        variance = np.stack([group.cumulative_variance for group in groups])
+        growth = np.stack([group.mean.cumsum(axis=2) for group in groups]) + variance / 2
+        self.mean_over_median = np.exp(variance[..., -1] / 2).reshape(cells.shape[:2])
         self._expected = latest * np.exp(growth)
         self._weights = self._future * cells.reserve_weights.reshape(self._future.shape)
         carried = -np.diff(self._weights, append=0.0) * self._expected * self._future

@@ -1,0 +1,75 @@
+"""The command that scores methods on what happened later."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections import Counter
+
+from reserving_jobs._cli import booking
+from reserving_jobs._cli.output import FORMATS, check_figure, print_table
+from reserving_jobs._config import load_config
+from reserving_jobs._periods import valuation_date
+from reserving_lib import Backtest, ReservingError
+from reserving_lib._backtest.backtest import cases, diagonals, scores
+
+log = logging.getLogger("reserving")
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    test = commands.add_parser("backtest", help="cut the data back, refit, and score the outcomes")
+    source = test.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", metavar="FILE", help="triangles, completed or not")
+    source.add_argument("--config", metavar="FILE", help="the warehouse's history, up to --as-of")
+    test.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
+    test.add_argument("--method", action="append", metavar="NAME", help="may be repeated")
+    test.add_argument(
+        "--years-back", action="append", type=int, metavar="N", help="a cut; may be repeated"
+    )
+    test.add_argument("--table", choices=("summary", "outcomes"), default="summary")
+    test.add_argument("--format", choices=FORMATS, default="table")
+    test.add_argument("--plot", metavar="FILE", help="the PP plots, as .png, .svg or .pdf")
+    booking.add_inputs(test)
+    test.set_defaults(run=_backtest)
+
+
+def _backtest(arguments: argparse.Namespace) -> None:
+    if arguments.plot:
+        check_figure(arguments.plot)
+    if not all(0 < years <= 100 for years in arguments.years_back or ()):
+        raise ReservingError("--years-back must be from 1 to 100")
+    found = _of_file(arguments) if arguments.file else _of_warehouse(arguments)
+    unscored = Counter(note for note in found.outcomes["note"].to_pylist() if note)
+    for note, count in unscored.most_common(5):
+        log.warning("%s cases have no percentile: %s", count, note)
+    if arguments.plot:
+        found.plot().savefig(arguments.plot, dpi=130)
+    print_table(getattr(found, arguments.table), arguments.format, totals=True)
+
+
+def _of_file(arguments: argparse.Namespace) -> Backtest:
+    if arguments.portfolio:
+        raise ReservingError("--portfolio goes with --config")
+    settings = booking.parse_settings(arguments.set)
+    methods = arguments.method or ["chain_ladder"]
+    bookings = {name: booking.for_files(arguments, name, settings) for name in methods}
+    return scores(cases(diagonals(*booking.inputs_of(arguments)), bookings, arguments.years_back))
+
+
+def _of_warehouse(arguments: argparse.Namespace) -> Backtest:
+    from reserving_jobs._backtest import backtest
+
+    if not arguments.as_of:
+        raise ReservingError("--config needs --as-of DATE, the month end that gives the outcomes")
+    if arguments.exposure or arguments.incurred:
+        raise ReservingError("with --config, exposure and case reserves come from the warehouse")
+    if arguments.set and not arguments.method:
+        raise ReservingError("with --config, --set needs --method")
+    settings = booking.parse_settings(arguments.set)
+    return backtest(
+        load_config(arguments.config),
+        valuation_date(arguments.as_of),
+        arguments.portfolio,
+        {name: booking.booking_of(name, settings) for name in arguments.method or ()},
+        arguments.years_back,
+    )

@@ -1,0 +1,1 @@
+"""Back-tests: a method's predictions from earlier data, beside what happened."""

@@ -1,0 +1,126 @@
+"""The back-test of a method, and its scores."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from reserving_lib._arrow import from_rows
+from reserving_lib._backtest.history import Diagonals, History, default_years
+from reserving_lib._backtest.outcomes import Row, outcomes
+from reserving_lib._booking.booking import Basis, Booking
+from reserving_lib._booking.restate import matching
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure
+from reserving_lib._options import Count, checked
+from reserving_lib._triangle import Triangle
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from matplotlib.figure import Figure
+
+_KEYS = dict.fromkeys(("method", "view", "level"), "string")
+_OUTCOMES = (
+    _KEYS
+    | {"line": "string", "years_back": "int64", "origins": "int64"}
+    | dict.fromkeys(("latest", "reserve", "actual", "reserve_error", "se", "percentile"), "float64")
+    | {"note": "string"}
+)
+_SUMMARY = (
+    _KEYS
+    | dict.fromkeys(("cases", "scored"), "int64")
+    | dict.fromkeys(("median_error", "inside_50", "inside_90", "above_99_5", "ks"), "float64")
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """Predictions beside their outcomes, as Arrow tables. All shares are fractions.
+
+    outcomes: a row for each view, line and cut. `actual` is what the reserve turned out to be: the
+        later payments, or in the view "cdr" a year's payments plus the reserve then.
+    summary: the median absolute `reserve_error`; and of the `scored` cases, which have a
+        percentile, the shares inside the central 50 % and 90 % intervals and above the 99.5 %
+        quantile, and the Kolmogorov-Smirnov distance from the uniform distribution.
+    """
+
+    outcomes: pa.Table
+    summary: pa.Table
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the lines' PP plots."""
+        from reserving_lib._plots import percentiles
+
+        return percentiles(self.outcomes)
+
+
+def backtest(
+    triangle: Triangle,
+    method: str = "chain_ladder",
+    *,
+    options: Mapping[str, Any] | None = None,
+    use_exposure: bool = False,
+    basis: Basis = "paid",
+    years_back: Sequence[int] | None = None,
+    exposure: Exposure | None = None,
+    incurred: Triangle | None = None,
+) -> Backtest:
+    """Cuts the triangle back, refits the method, and scores it on the diagonals that were cut.
+
+    years_back: the cuts. By default a completed triangle is cut to the triangle, and any other by
+        each of the last five years that leaves four.
+
+    The other arguments are those of `book`.
+    """
+    booking = Booking(method=method, options=options or {}, use_exposure=use_exposure, basis=basis)
+    history = diagonals(checked(triangle, Triangle, "triangle"), exposure, incurred)
+    return scores(cases(history, {method: booking}, years_back))
+
+
+def diagonals(paid: Triangle, exposure: Exposure | None, incurred: Triangle | None) -> History:
+    return Diagonals(paid, exposure, incurred and matching(paid, incurred, "a back-test"))
+
+
+def cases(
+    history: History, bookings: Mapping[str, Booking], years_back: Sequence[int] | None
+) -> list[Row]:
+    cuts = checked(years_back, Sequence[Count] | None, "years_back")
+    return [
+        row | {"method": name, "years_back": years}
+        for name, booking in bookings.items()
+        for years in sorted(set(cuts or default_years(history.paid(0))))
+        for row in outcomes(history, booking, years)
+    ]
+
+
+def scores(rows: Sequence[Row]) -> Backtest:
+    if not any("reserve" in row for row in rows):
+        raise ReservingError(f"nothing can be back-tested: {rows[0]['note']}")
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[key] for key in _KEYS)].append(row)
+    summary = [dict(zip(_KEYS, key, strict=True)) | _summary(each) for key, each in groups.items()]
+    return Backtest(from_rows(rows, **_OUTCOMES), from_rows(summary, **_SUMMARY))
+
+
+def _summary(rows: Sequence[Row]) -> Row:
+    errors, found = (
+        np.sort([row[name] for row in rows if row.get(name) is not None])
+        for name in ("reserve_error", "percentile")
+    )
+    summary: Row = {"cases": len(rows), "scored": len(found)}
+    if len(errors):
+        summary["median_error"] = np.median(np.abs(errors))
+    if len(found):
+        steps = np.linspace(0, 1, len(found) + 1)
+        summary |= {
+            "inside_50": (np.abs(found - 0.5) <= 0.25).mean(),
+            "inside_90": (np.abs(found - 0.5) <= 0.45).mean(),
+            "above_99_5": (found > 0.995).mean(),
+            "ks": max((steps[1:] - found).max(), (found - steps[:-1]).max()),
+        }
+    return summary

@@ -1,0 +1,93 @@
+"""The data as it was known some years back."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from reserving_lib._booking.booking import Booking
+from reserving_lib._calendar import month_end, month_number, origin_months
+from reserving_lib._errors import ReservingError
+from reserving_lib._exposure import Exposure
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+
+MOST_YEARS = 5
+_FEWEST_YEARS_LEFT = 4
+
+
+class History(Protocol):
+    def paid(self, years_back: int) -> Triangle: ...
+
+    def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
+        """On what was known then, in the origins and ages of `shape`."""
+
+
+def within(triangle: Triangle, shape: Triangle) -> Triangle:
+    """The cells of `triangle` in the origins and ages of `shape`."""
+    values, ages = np.full(shape.cumulative.shape, np.nan), len(shape.ages)
+    position = {origin: n for n, origin in enumerate(triangle.origins)}
+    for n, origin in enumerate(shape.origins):
+        if origin in position:
+            row = triangle.cumulative[:, position[origin], :ages]
+            values[:, n, : row.shape[1]] = row
+    return replace(triangle, cumulative=values, origins=shape.origins)
+
+
+def _months(triangle: Triangle) -> np.ndarray:
+    """From the start of the first origin to the end of each cell."""
+    start = np.arange(len(triangle.origins)) * origin_months(triangle.calendar)
+    return start[:, None] + np.array(triangle.ages)
+
+
+def default_years(triangle: Triangle) -> list[int]:
+    """A completed triangle is cut to the triangle, and any other by each of the last years."""
+    months, known = _months(triangle), ~np.isnan(triangle.cumulative).all(axis=0)
+    newest = np.flatnonzero(known.any(axis=1))[-1]
+    today = months[known].max()
+    if years := int(today - months[newest, 0]) // 12:
+        return [years]
+    most = min(MOST_YEARS, int(today - months[known].min()) // 12 + 1 - _FEWEST_YEARS_LEFT)
+    if most < 1:
+        raise ReservingError(f"a back-test needs more than {_FEWEST_YEARS_LEFT} years of history")
+    return list(range(1, most + 1))
+
+
+@dataclass(frozen=True)
+class Diagonals:
+    """The history of one triangle: its newest diagonals are taken off."""
+
+    triangle: Triangle
+    exposure: Exposure | None
+    incurred: Triangle | None
+
+    def paid(self, years_back: int) -> Triangle:
+        return self._cut(self.triangle, years_back)
+
+    def _cut(self, triangle: Triangle, years_back: int) -> Triangle:
+        months = _months(self.triangle)
+        today = months[~np.isnan(self.triangle.cumulative).all(axis=0)].max()
+        known = months <= today - 12 * years_back
+        if not known.any():
+            raise ReservingError(f"nothing was known {years_back} years back")
+        origins, ages = known[:, 0].sum(), known[0].sum()
+        day = triangle.calendar.valuation_date
+        return replace(
+            triangle,
+            cumulative=np.where(known, triangle.cumulative, np.nan)[:, :origins, :ages],
+            origins=triangle.origins[:origins],
+            calendar=replace(
+                triangle.calendar,
+                valuation_date=day and month_end(month_number(day) - 12 * years_back),
+            ),
+        )
+
+    def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
+        paid, incurred = (
+            triangle and within(self._cut(triangle, years_back), shape)
+            for triangle in (self.triangle, self.incurred)
+        )
+        exposure = self.exposure
+        if exposure and exposure.origins is None:
+            exposure = Exposure(**vars(exposure) | {"origins": self.triangle.origins})
+        return booking.apply(paid, exposure, incurred)  # type: ignore[arg-type]

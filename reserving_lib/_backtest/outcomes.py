@@ -1,0 +1,107 @@
+"""One cut's predictions, each with its outcome and the outcome's percentile."""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from reserving_lib._backtest.history import History, within
+from reserving_lib._booking.booking import Booking
+from reserving_lib._errors import ReservingError
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.uncertainty import Blocks, root
+from reserving_lib._types import Array, Mask, at_age
+
+Row = dict[str, Any]
+VIEWS = ("ultimate", "cdr")
+_UNKNOWN = "no open origin has since reached the age to which the method projects"
+
+
+def percentile(outcome: float, mean: float, se: float) -> float:
+    """On the log-normal with this mean and error; on the normal where the mean is not positive."""
+    if se <= 1e-12 * abs(mean):
+        return 0.5 if abs(outcome - mean) <= 1e-9 * abs(mean) else float(outcome > mean)
+    if mean <= 0:
+        return NormalDist(mean, se).cdf(outcome)
+    spread = np.sqrt(np.log1p((se / mean) ** 2))
+    return NormalDist().cdf(np.log(outcome / mean) / spread + spread / 2) if outcome > 0 else 0.0
+
+
+def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Row]:
+    """An origin counts if its outcome is known, and its accident period had ended at the cut."""
+    try:
+        then = history.paid(years_back)
+        result = history.fit(booking, years_back, then)
+    except ReservingError as error:
+        lines = history.paid(0).lines
+        for view in VIEWS:
+            yield from (
+                {"view": view, "level": "line", "line": n, "note": str(error)} for n in lines
+            )
+        return
+    result.table()
+    fit, cells = result._fit, result._fit.cells
+    final = within(history.paid(0), then).cumulative
+    in_reach = cells.final_age == cells.last_age
+    paid = np.where(in_reach[:, None], final[np.arange(len(final)), :, cells.last_age], np.nan)
+    yield from _rows(fit, "ultimate", paid, fit.uncertainty.total, _UNKNOWN)
+    try:
+        later = history.fit(booking, years_back - 1, then)._fit
+        revised, reason = (
+            _latest(later) + later.reserve,
+            "a year later the line has no new data, or no fit",
+        )
+        # An origin that was not observed again has no result for the year.
+        revised[
+            (later.cells.latest_age == cells.latest_age)
+            & (cells.latest_age < cells.last_age[:, None])
+        ] = np.nan
+    except ReservingError as error:
+        revised, reason = paid * np.nan, f"a year later {error}"
+    yield from _rows(fit, "cdr", revised, fit.uncertainty.cdr, reason)
+
+
+def _latest(fit: Fit) -> Array:
+    cells = fit.cells
+    return np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age))
+
+
+def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: str) -> Iterator[Row]:
+    cells, notes = fit.cells, fit.cells.notes
+    scored: Mask = cells.present & ~cells.partial & ~np.isnan(outcome) & ~notes.failed[:, None]
+    figures = {"latest": _latest(fit), "reserve": fit.reserve, "outcome": outcome}
+    sums = {name: np.where(scored, values, 0.0).sum(axis=1) for name, values in figures.items()}
+    variance = np.full(len(scored) + 1, np.nan)
+    if blocks is not None:
+        chosen = scored.reshape(blocks.shape[:3])
+        pairs = np.where(chosen[:, :, :, None, None] & chosen[:, None, None], blocks, 0.0)
+        variance = np.append(np.einsum("glilk->gl", pairs), pairs.sum())
+    failed, no_errors = notes.reasons("failed"), notes.reasons("no_errors")
+    rows = []
+    for n, line in enumerate(cells.triangle.lines):
+        row: Row = {"view": view, "level": "line", "line": line, "note": failed.get(n, reason)}
+        if (scored[n] & cells.open[n]).any():
+            note = no_errors.get(n) or (fit.uncertainty.reason if blocks is None else None)
+            row |= {name: values[n] for name, values in sums.items()}
+            row |= {"origins": scored[n].sum(), "se": None if note else root(variance[n])}
+            row["note"] = note
+        rows.append(row)
+    if len(rows) > 1 and all("reserve" in row for row in rows):
+        note = next((row["note"] for row in rows if row["note"]), None)
+        total: Row = {name: values.sum() for name, values in sums.items()}
+        total |= {"origins": scored.any(axis=0).sum(), "se": None if note else root(variance[-1])}
+        rows.append({"view": view, "level": "portfolio", "note": note} | total)
+    yield from map(_scored, rows)
+
+
+def _scored(row: Row) -> Row:
+    if "reserve" not in row:
+        return row
+    actual, ultimate = row["outcome"] - row["latest"], row["latest"] + row["reserve"]
+    known = row["se"] is not None and np.isfinite(row["se"])
+    return row | {
+        "actual": actual,
+        "reserve_error": row["reserve"] / actual - 1 if actual > 1e-9 * abs(ultimate) else None,
+        "percentile": percentile(row["outcome"], ultimate, row["se"]) if known else None,
+    }

@@ -1,0 +1,34 @@
+"""A log-normal model's predictive distribution, as a fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._link_ratios import pattern_of
+from reserving_lib._methods.lognormal.observations import Observations
+from reserving_lib._methods.lognormal.posterior import Predictive
+from reserving_lib._methods.lognormal.uncertainty import LognormalUncertainty
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._types import divide, previous
+
+
+def assemble(
+    name: str, cells: Cells, data: Observations, groups: Sequence[Predictive], found: Parameters
+) -> Fit:
+    uncertainty = LognormalUncertainty(cells, groups)
+    cells.notes.add(
+        "warning",
+        "heavy_tail",
+        "the expected ultimate is over twice its median, so the reserve rests on the log-normal's "
+        "far tail; compare it with the chain ladder's",
+        origins=uncertainty.mean_over_median > 2,
+    )
+    # The factor of an age is what the open origins, taken together, are expected to grow by.
+    expected = cells.latest[..., None] + uncertainty.projected.cumsum(axis=2)
+    base = (previous(expected) * data.future).sum(axis=1)
+    factor = 1 + divide(uncertainty.projected.sum(axis=1), base)
+    factor = np.where(data.future.any(axis=1), factor, np.exp(data.mu + data.sigma**2 / 2))
+    factor[:, 0] = 1.0
+    development = Development(pattern_of(factor), factor, sigma=data.sigma)
+    return Fit(name, cells, uncertainty.projected, uncertainty, development, found)

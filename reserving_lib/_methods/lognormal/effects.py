@@ -1,0 +1,154 @@
+"""The predictive distribution when log link ratios share Gaussian effects.
+
+Each cell loads on four effects of its line: its age's Θ, the drift, and its calendar period's walk
+and shock. The effects are scaled to unit variance, so that a term may be switched off by a
+loading of zero. What is left of a cell is independent of all but the same cell in other lines.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reserving_lib._errors import ReservingError
+from reserving_lib._methods.lognormal.observations import Observations
+from reserving_lib._methods.lognormal.posterior import balanced_inverse, patterns
+from reserving_lib._types import Array, Mask, divide
+
+_MOST_EFFECTS = 8_000
+_DRIFT = 1
+
+
+@dataclass(frozen=True)
+class Terms:
+    """By cell: the prior mean, the loadings on the four effects, and the deviation of the rest."""
+
+    centre: Array
+    loadings: Array  # (lines, origins, ages, 4)
+    noise: Array
+
+    def part(self, lines: slice) -> "Terms":
+        return Terms(self.centre[lines], self.loadings[lines], self.noise[lines])
+
+
+class EffectsPosterior:
+    """`between` correlates the lines in every term but Θ."""
+
+    def __init__(self, data: Observations, terms: Terms, between: Array) -> None:
+        self.data, self._terms, self._between = data, terms, between
+        lines, _, ages = data.seen.shape
+        used = (data.seen | data.future).any(axis=0)
+        period = np.where(used, data.period[0], 0).astype(int)
+        self._periods = np.arange(period.min(initial=0), period.max(initial=0) + 1)
+        self._walk, count = ages + 1, len(self._periods)
+        self._size = self._walk + 2 * count
+        if lines * self._size > _MOST_EFFECTS:
+            raise ReservingError(
+                f"{lines:,} lines of {ages} ages are too many for lognormal_trend to model "
+                "together. Set independent = true, take a coarser grain, or split the portfolio."
+            )
+        walk = self._walk + period - self._periods[0]
+        self._effect = np.stack(np.broadcast_arrays(np.arange(ages), ages, walk, walk + count), -1)
+        self._precision = self._prior_precision()
+        self._score = self._learn(self._precision, data.seen)
+        self._today = self._inverse(self._precision)
+        self._later: tuple[int, Array] = 0, self._today
+
+    def _prior_precision(self) -> Array:
+        lines, ages = len(self._between), self._walk - 1
+        shared = np.diag(1.0 * (np.arange(self._size) >= ages))
+        steps = np.diff(np.eye(len(self._periods)), axis=0, prepend=0)
+        walk = slice(self._walk, self._walk + len(self._periods))
+        shared[walk, walk] = steps.T @ steps
+        precision = np.kron(np.linalg.inv(self._between), shared)
+        precision = precision.reshape(lines, self._size, lines, self._size)
+        np.einsum("lele->le", precision)[:, :ages] = 1.0
+        return precision
+
+    def _learn(self, precision: Array, cells: Mask) -> Array:
+        """Adds what these cells say about the effects to `precision`, and gives their score."""
+        terms, size = self._terms, self._size
+        origin, age = np.nonzero(cells.any(axis=0))
+        scale = divide(1.0, terms.noise[:, origin, age])
+        loadings = terms.loadings[:, origin, age] * scale[..., None]
+        residual = (self.data.logs - terms.centre)[:, origin, age] * scale
+        score = np.zeros((len(cells), size))
+        for rows, present in patterns(cells[:, origin, age].T):
+            lines, effect = np.flatnonzero(present), self._effect[origin[rows], age[rows]]
+            inverse = np.linalg.inv(self._between[np.ix_(lines, lines)])
+            loaded = loadings[lines][:, rows]
+            weighted = loaded * (inverse @ residual[lines][:, rows])[..., None]
+            np.add.at(score, (lines[:, None, None], effect), weighted)
+            for line, own, weights in zip(lines, loaded, inverse, strict=True):
+                pairs = np.einsum("ca,m,mcb->mcab", own, weights, loaded)
+                place = effect[:, :, None], lines[:, None, None, None], effect[:, None]
+                np.add.at(precision[line], place, pairs)
+        return score
+
+    def _inverse(self, precision: Array) -> Array:
+        return balanced_inverse(precision.reshape(self._score.size, -1)).reshape(precision.shape)
+
+    @cached_property
+    def effects(self) -> Array:
+        """(lines, effects): their posterior means."""
+        return np.tensordot(self._today, self._score, axes=2)
+
+    def drift(self) -> tuple[Array, Array]:
+        """Its posterior mean and deviation by line, in units of its prior deviation."""
+        place = self._effect[0, 0, _DRIFT]
+        return self.effects[:, place], np.sqrt(self._today[:, place, :, place].diagonal())
+
+    @property
+    def mean(self) -> Array:
+        shared = (self._terms.loadings * self.effects[:, self._effect]).sum(axis=3)
+        return (self._terms.centre + shared) * self.data.future
+
+    @property
+    def cumulative_variance(self) -> Array:
+        future = self.data.future
+        added = self._terms.noise**2 * future
+        for line, origin in np.argwhere(future.any(axis=2)):
+            ages = np.flatnonzero(future[line, origin])
+            effect, loadings = self._effect[origin, ages], self._terms.loadings[line, origin, ages]
+            block = self._today[line, :, line][effect[:, :, None, None], effect]
+            pairs = np.einsum("ja,jakb,kb->jk", loadings, block, loadings)
+            added[line, origin, ages] += pairs.diagonal() + 2 * np.tril(pairs, -1).sum(axis=1)
+        return added.cumsum(axis=2)
+
+    def _exposed(self, weights: Array) -> Array:
+        """(lines, origins, effects): what each effect adds to an origin's weighted sum."""
+        lines, origins, _ = weights.shape
+        place = np.arange(lines * origins).reshape(lines, origins, 1, 1) * self._size + self._effect
+        loaded = (self._terms.loadings * weights[..., None]).ravel()
+        sums = np.bincount(place.ravel(), loaded, lines * origins * self._size)
+        return sums.reshape(lines, origins, -1)
+
+    def _innovations(self, exposed: Array, after: int) -> Array:
+        """The exposure to the walk's steps and the shocks that come after so many periods."""
+        walk, shocks = np.split(exposed[..., self._walk :], 2, axis=2)
+        steps, later = walk[..., ::-1].cumsum(axis=2)[..., ::-1], self._periods > after
+        return np.concatenate([steps[..., later], shocks[..., later]], axis=2)
+
+    def covariance(self, left: Array, right: Array, after: int = 0) -> tuple[Array, Array]:
+        data = self.data
+        lines, origins, _ = left.shape
+        remaining = data.future & (data.period > after)
+        if not remaining.any():
+            nothing = np.zeros((lines, origins, lines, origins))
+            return nothing, nothing
+        if after and self._later[0] != after:
+            precision = self._precision.copy()
+            self._learn(precision, data.future & ~remaining & (self._terms.noise > 0))
+            self._later = after, self._inverse(precision)
+        known = self._later[1] if after else self._today
+        left, right = left * remaining, right * remaining
+        first, second = self._exposed(left), self._exposed(right)
+        through = (first @ known.reshape(lines, self._size, -1)).reshape(-1, lines, self._size)
+        shared = (through.swapaxes(0, 1) @ second.swapaxes(1, 2)).swapaxes(0, 1)
+        new = (self._innovations(exposed, after) for exposed in (first, second))
+        process = np.tensordot(*new, axes=(2, 2)) * self._between[:, None, :, None]
+        estimation = shared.reshape(process.shape) - process
+        noise = self._terms.noise
+        own = np.einsum("lij,mij,lm->lmi", left * noise, right * noise, self._between)
+        np.einsum("limi->lmi", process)[...] += own
+        return process, estimation

@@ -1,0 +1,166 @@
+"""The log-normal model with a drift in settlement speed and a calendar random walk."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._judgement.selection import Selections
+from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.lognormal.assembly import assemble
+from reserving_lib._methods.lognormal.effects import EffectsPosterior, Terms
+from reserving_lib._methods.lognormal.observations import (
+    FLAT,
+    Observations,
+    Shift,
+    observe,
+    shifts,
+    with_tail,
+)
+from reserving_lib._methods.lognormal.structure import Rho, between_lines, positive_definite
+from reserving_lib._options import Matrix, Positive, Range
+from reserving_lib._results.fit import Fit, Parameters
+from reserving_lib._results.result import Result
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, divide, previous
+
+Spread = Annotated[float, Range(0, 1)]
+# Of the mean log link ratio. A σ of zero would make the effects' precision infinite.
+_LEAST_SIGMA = 1e-4
+
+
+@method
+def lognormal_trend(
+    triangle: Triangle,
+    *,
+    rho: Annotated[float, Range(0, 0.95)] = 0.1,
+    drift_sd: Spread = 0.03,
+    walk_sd: Spread = 0.06,
+    sigma_weight: Positive = 4.0,
+    line_correlation: Rho | Matrix = 0.2,
+    shift: Shift = 0.0,
+    independent: bool = False,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """The log-normal chain ladder, with a drift in settlement speed and a calendar random walk.
+
+    The mean log link ratio of each age is scaled by two Gaussian effects: one linear in the
+    origin, and one that walks over calendar periods. As in Mack's model, a link ratio varies less
+    the larger the amount that it starts from. The first column is taken as given. The defaults
+    were chosen in a back-test on real outcomes: docs/backtest.md has the model and the evidence.
+
+    rho: the correlation of a line's residuals in one calendar period.
+    drift_sd: the prior standard deviation of the drift, for each year between two origins.
+    walk_sd: the standard deviation of the walk over one year.
+    sigma_weight: each σ is shrunk to a log-linear curve with the weight of so many observations.
+    line_correlation: between any two lines, or as a matrix: of their drifts, walks and residuals.
+    shift, independent, selection, tail: as in `lognormal`. The drift and the walk spare the tail.
+    """
+
+    def fit(correlation: float | Matrix) -> Fit:
+        tails = ChosenTails(triangle, tail)
+        cells = Cells(triangle, inflation, tails.periods)
+        lines = cells.shape[0]
+        size = lines // cells.groups(independent)
+        between = np.ones((1, 1)) if independent else _between(correlation, size)
+        added = shifts(cells, shift)
+        data = observe(cells, added, False, None, selection, joined=size > 1)
+        weight = _relative_size(cells, data, added)
+        data = _with_moments(cells, data, weight, sigma_weight)
+        estimates: dict[str, Array] = {"shift": added} if added.any() else {}
+        data = with_tail(cells, data, tails, estimates)
+        terms = _terms(cells, data, weight, rho, drift_sd, walk_sd)
+        parts = [slice(start, start + size) for start in range(0, lines, size)]
+        groups = [EffectsPosterior(data.part(part), terms.part(part), between) for part in parts]
+        drift, error = drift_sd * np.hstack([group.drift() for group in groups])
+        steps = np.where(np.arange(cells.shape[2]) > 0, 1.0, np.nan)
+        found = Parameters(
+            lines=estimates | {"drift": drift, "drift_se": error},
+            ages={"mu": data.mu * steps, "sigma": data.sigma * steps},
+        )
+        made = assemble("lognormal_trend", cells, data, groups, found)
+        cell = np.broadcast_to(between, (len(parts), size, size))
+        made.correlations = {"cell": cell, "calendar": rho * cell}
+        made.without_dependence = lambda: fit(0.0)
+        return made
+
+    return Result(fit(line_correlation))
+
+
+def _between(correlation: float | Matrix, lines: int) -> Array:
+    matrix = between_lines(correlation, lines, "line_correlation")
+    if np.ndim(correlation) and not np.allclose(matrix.diagonal(), 1):
+        raise ReservingError("line_correlation must have 1 on its diagonal")
+    np.fill_diagonal(matrix, 1.0)
+    return positive_definite(matrix, lines, f"line_correlation for {lines} lines")
+
+
+def _relative_size(cells: Cells, data: Observations, shift: Array) -> Array:
+    """The amount that each step starts from, or is expected to, over the mean of its age."""
+    amounts = cells.values + shift[:, None, None]
+    base, count = previous(amounts) * data.seen, data.seen.sum(axis=1)
+    factor = divide((amounts * data.seen).sum(axis=1), base.sum(axis=1), 1.0)
+    ahead = data.latest[..., None] * np.where(data.future, factor[:, None], 1.0).cumprod(axis=2)
+    base = np.where(data.future, previous(ahead), base)
+    mean = divide((base * data.seen).sum(axis=1), count)
+    return np.where(base > 0, divide(base, mean[:, None], 1.0), 1.0)
+
+
+def _with_moments(cells: Cells, data: Observations, weight: Array, shrink: float) -> Observations:
+    """Weighted means, and variances that are shrunk to a curve and widened for their own error."""
+    notes, count, weight = cells.notes, data.seen.sum(axis=1), weight * data.seen
+    needed, freedom = data.future.any(axis=1) & ~cells.in_tail, np.maximum(count - 1, 0)
+    message = "no link ratio is observed, or none is selected, for the step that ends here"
+    notes.add("failed", "no_link_ratio", message, ages=needed & (count == 0))
+    message = "no age has two link ratios, so σ, on which the reserve depends, cannot be estimated"
+    notes.add("failed", "no_sigma", message, lines=needed.any(axis=1) & ~freedom.any(axis=1))
+    mean = divide((data.logs * weight).sum(axis=1), count)
+    squares = ((data.logs - mean[:, None]) ** 2 * weight).sum(axis=1)
+    squares[squares < FLAT**2 * count] = 0.0
+    curve = _falling_curve(divide(squares, freedom), freedom * (squares > 0))
+    variance = (squares + shrink * curve) / (freedom + shrink) * (1 + 1 / (freedom + shrink))
+    sigma = np.maximum(np.sqrt(variance), _LEAST_SIGMA * np.abs(mean)) * (count > 0)
+    sigma[sigma < FLAT] = 0.0
+    fitted = ~notes.failed[:, None, None]
+    seen = data.seen & fitted & (sigma > 0)[:, None]
+    return replace(data, seen=seen, future=data.future & fitted, mu=mean, sigma=sigma)
+
+
+def _falling_curve(variance: Array, weight: Array) -> Array:
+    """A weighted straight line through the logs of each line's variances, which may not rise."""
+
+    def mean(values: Array) -> Array:
+        return divide((values * weight).sum(axis=1), weight.sum(axis=1))[:, None]
+
+    logs, age = np.log(np.where(weight > 0, variance, 1.0)), np.arange(float(variance.shape[1]))
+    centred = age - mean(age)
+    slope = np.minimum(divide(mean(centred * logs), mean(centred**2)), 0.0)
+    return np.exp(mean(logs) + slope * centred) * weight.any(axis=1, keepdims=True)
+
+
+def _terms(
+    cells: Cells, data: Observations, weight: Array, rho: float, drift_sd: float, walk_sd: float
+) -> Terms:
+    """A link ratio's mean is the same at any size, and its variance is inversely as the size."""
+    typical, mu = data.sigma[:, None] ** 2, data.mu[:, None]
+    variance = np.log1p(np.expm1(typical) / weight)
+    present = cells.present
+    origin = np.arange(cells.shape[1]) / cells.origins_per_year
+    years = origin - divide((origin * present).sum(axis=1), present.sum(axis=1))[:, None]
+    scaled = mu * ~cells.in_tail[:, None]
+    theta = np.where(cells.in_tail, np.sqrt(data.tail_variance), data.sigma > 0)[:, None]
+    loadings = np.broadcast_arrays(
+        theta,
+        scaled * drift_sd * years[..., None],
+        scaled * walk_sd / np.sqrt(cells.per_year),
+        np.sqrt(rho * variance),
+    )
+    return Terms(
+        mu - (variance - typical) / 2, np.stack(loadings, -1), np.sqrt((1 - rho) * variance)
+    )
