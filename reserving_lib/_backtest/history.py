@@ -11,6 +11,7 @@ from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
 from reserving_lib._results.result import Result
 from reserving_lib._triangle import Triangle
+from reserving_lib._types import Mask
 
 MOST_YEARS = 5
 _FEWEST_YEARS_LEFT = 4
@@ -42,7 +43,8 @@ def _months(triangle: Triangle) -> np.ndarray:
 
 def default_years(triangle: Triangle) -> list[int]:
     """A completed triangle is cut to the triangle, and any other by each of the last years."""
-    months, known = _months(triangle), ~np.isnan(triangle.cumulative).all(axis=0)
+    known: Mask = ~np.isnan(triangle.cumulative).all(axis=0)
+    months = _months(triangle)
     newest = np.flatnonzero(known.any(axis=1))[-1]
     today = months[known].max()
     if years := int(today - months[newest, 0]) // 12:

@@ -121,7 +121,7 @@ class EffectsPosterior:
         place = np.arange(lines * origins).reshape(lines, origins, 1, 1) * self._size + self._effect
         loaded = (self._terms.loadings * weights[..., None]).ravel()
         sums = np.bincount(place.ravel(), loaded, lines * origins * self._size)
-        return sums.reshape(lines, origins, -1)
+        return sums.reshape(lines, origins, -1).astype(float, copy=False)
 
     def _innovations(self, exposed: Array, after: int) -> Array:
         """The exposure to the walk's steps and the shocks that come after so many periods."""
@@ -145,8 +145,8 @@ class EffectsPosterior:
         first, second = self._exposed(left), self._exposed(right)
         through = (first @ known.reshape(lines, self._size, -1)).reshape(-1, lines, self._size)
         shared = (through.swapaxes(0, 1) @ second.swapaxes(1, 2)).swapaxes(0, 1)
-        new = (self._innovations(exposed, after) for exposed in (first, second))
-        process = np.tensordot(*new, axes=(2, 2)) * self._between[:, None, :, None]
+        new = [self._innovations(exposed, after) for exposed in (first, second)]
+        process = np.tensordot(new[0], new[1], axes=(2, 2)) * self._between[:, None, :, None]
         estimation = shared.reshape(process.shape) - process
         noise = self._terms.noise
         own = np.einsum("lij,mij,lm->lmi", left * noise, right * noise, self._between)

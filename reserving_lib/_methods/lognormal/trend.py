@@ -41,7 +41,7 @@ def lognormal_trend(
     drift_sd: Spread = 0.03,
     walk_sd: Spread = 0.06,
     sigma_weight: Positive = 4.0,
-    line_correlation: Rho | Matrix = 0.2,
+    line_correlation: Rho | Matrix = 0.1,
     shift: Shift = 0.0,
     independent: bool = False,
     selection: Selections = None,
