@@ -2,13 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint pins
+.PHONY: demo test browser lint benchmarks pins
 
 demo: $(VENV)/installed
 	$(BIN)/reserving demo
 
-test: $(VENV)/installed
+test: $(VENV)/installed browser
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The report is tested in Chromium: the machine's, else Debian's for root, else Playwright's own.
+browser: $(VENV)/installed
+	@command -v chromium >/dev/null || command -v google-chrome >/dev/null || { \
+		echo "Installing Chromium" >&2; \
+		{ [ "$$(id -u)" = 0 ] && apt-get update -qq && \
+			apt-get install -qq --no-install-recommends chromium >/dev/null; } || \
+		$(BIN)/playwright install --only-shell chromium; }
+
+benchmarks: $(VENV)/installed
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+import shutil
 from contextlib import closing
 
 # The tests run two at a time, and threads of linear algebra would only compete.
@@ -13,6 +14,16 @@ def postgres():
 
     with closing(Server()) as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        program = shutil.which("chromium") or shutil.which("google-chrome")
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @pytest.fixture(scope="module", params=["duckdb", "postgresql"])

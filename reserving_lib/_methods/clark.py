@@ -143,7 +143,8 @@ def _optimum(curve: _Curve, by_age: Array, by_level: Array, used: Array) -> Arra
             _, gradient, hessian = loss(point)
             step = np.linalg.solve(hessian, gradient)
             point = point - step
-    except (np.linalg.LinAlgError, ValueError):
+    # The last is how SciPy's trust region fails on a likelihood that has gone flat.
+    except (np.linalg.LinAlgError, ValueError, UnboundLocalError):
         return None
     settled = np.abs(step).max() < 1e-7 and np.linalg.eigvalsh(hessian)[0] > 1e-9
     return point if settled and point[1] > 0 else None

@@ -36,9 +36,10 @@ from reserving_jobs._stages import publish
 from reserving_jobs._warehouse import store
 switch = store.make_current
 def paused(*arguments):
-    switch(*arguments)
+    changed = switch(*arguments)
     print("loading", flush=True)
     input()
+    return changed
 store.make_current = paused
 publish.publish(*tasks._open(*sys.argv[1:]), ["p"])
 """

@@ -1,0 +1,173 @@
+"""The report in a real browser, the workbook, and the tables of value that they show."""
+
+import io
+import math
+from datetime import date
+
+import openpyxl
+import pypdf
+import pytest
+
+import reserving_lib as rl
+from tests.support.book import Book, payment, run, yearly
+from tests.support.data import PUBLISHED, random_triangle, total
+
+INCREMENTS = random_triangle(0, 200, 8).incremental.round(2)
+ODD = "=1+1 <img src=x onerror=alert(1)> & </td>"
+CONFIG = f"""
+[report]
+workbook = true
+[company]
+correlation = 0.25
+[portfolios.joined]
+lines = ["a", "b"]
+method = "lognormal"
+compare = ["chain_ladder"]
+risk.confidence = 0.9
+[portfolios."{ODD}"]
+lines = ["{ODD}"]
+options.selection.exclude = [{{ origin = 2020, age = 12 }}]
+adjustments = [{{ origin = 2024, amount = 5000, reason = "{ODD}", since = 2025-12-31 }}]
+"""
+CURVE = "SELECT DATE '2025-11-30' AS curve_date, 1 AS maturity, 0.03 AS rate"
+
+
+@pytest.fixture(scope="module")
+def book(new_book):
+    book = new_book()
+    book.load(
+        [row for n, name in enumerate(("a", "b", ODD)) for row in yearly(name, INCREMENTS[n])]
+    )
+    book.configure(CONFIG, f'yield_curve.query = "{CURVE}"')
+    done = book.run("backfill", "--from", "2025-11-30", "--to", "2025-12-31")
+    assert done.status == 0, done.err
+    return book
+
+
+@pytest.fixture
+def show(browser):
+    """Opens a file offline, and fails if it loads anything else or runs a script."""
+    context, events = browser.new_context(offline=True, viewport={"width": 1280, "height": 800}), []
+
+    def opened(path):
+        page = context.new_page()
+        page.on("request", lambda request: request.url == path.as_uri() or events.append(request))
+        page.on("console", events.append)
+        page.goto(path.as_uri())
+        assert page.locator("script, img").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 1280
+        return page
+
+    yield opened
+    context.close()
+    assert not events
+
+
+def december(book, table, where="true"):
+    return book.rows(
+        f"SELECT * FROM reserving.{table} WHERE valuation_date = '2025-12-31' AND {where}"
+    )
+
+
+def test_value_risk_and_the_company_total_are_published(book):
+    result = rl.lognormal(rl.Triangle.from_incremental(INCREMENTS[:2]))
+    curve = rl.YieldCurve(maturity=[1], rate=[0.03])
+    for table, expected in (
+        ("discounted", rl.discount(result, curve)),
+        ("risk", rl.risk(result, curve, confidence=0.9)),
+    ):
+        (row,) = december(book, table, "portfolio = 'joined' AND level = 'portfolio'")
+        wanted = expected.to_pylist()[-1]
+        assert {name: row[name] for name in wanted} == pytest.approx(wanted)
+    (company,) = december(book, "company")
+    a, b = (row["se"] for row in december(book, "msep", "level = 'portfolio'"))
+    assert company["se"] == pytest.approx(math.sqrt(a * a + b * b + 2 * 0.25 * a * b))
+    assert company["reserve"] == pytest.approx(
+        sum(r["reserve"] for r in december(book, "reserves"))
+    )
+    assert december(book, "checks", "check_name = 'yield_curve_current'")[0]["status"] == "warning"
+
+
+def test_the_first_screen_and_each_portfolios_parts(book, show):
+    page, (company,) = show(book.folder / "reports" / "2025-12-31.html"), december(book, "company")
+    change = sum(row["amount"] for row in december(book, "movements"))
+    assert page.locator(".tiles b").all_inner_texts() == [
+        f"{company['reserve']:,.0f}",
+        f"{change:+,.0f}",
+        f"{company['se']:,.0f}",
+        f"{company['cdr_se']:,.0f}",
+    ]
+    box = page.locator("#attention").bounding_box()
+    assert box["y"] + box["height"] < 800
+    stakes = page.locator("#attention td.n").all_text_contents()
+    sizes = [float(text.replace(",", "")) for text in stakes]
+    assert sizes == sorted(sizes, reverse=True)
+    assert sizes[0] == 5000
+    page.locator("#attention a").first.click()
+    assert page.locator(":target h2").inner_text().startswith(ODD)
+    ratio = INCREMENTS[2, 2, :2].sum() / INCREMENTS[2, 2, 0]
+    assert page.locator(".heat s").all_inner_texts() == [f"{ratio:.3f}"]
+    joined = page.locator("section", has_text="joined")
+    for chart in ("Movement", "Reserve by origin", "Cumulative", "by diagonal", "by ρ"):
+        assert joined.locator(f"svg[aria-label*='{chart}']").first.is_visible()
+    for part in ("Methods compared", "Checks", "Fallbacks and assumptions", "Value and risk"):
+        assert joined.locator("figcaption", has_text=part).is_visible()
+
+
+def test_the_workbook_holds_numbers_and_text(book):
+    sheets = openpyxl.load_workbook(book.folder / "reports" / "2025-12-31.xlsx")
+    assert {"company", "reserves", "msep", "cdr", "movements", "risk"} <= set(sheets.sheetnames)
+    columns = {column[0].value: column[1:] for column in sheets["reserves"].columns}
+    reserve = sum(cell.value for cell in columns["reserve"])
+    assert reserve == pytest.approx(december(book, "company")[0]["reserve"])
+    assert columns["reserve"][0].number_format == "#,##0"
+    assert columns["valuation_date"][0].value.date() == date(2025, 12, 31)
+    assert ODD in [cell.value for cell in columns["line"]]
+    assert {c.data_type for sheet in sheets for row in sheet for c in row} <= set("sndb")
+
+
+def test_a_failed_close_is_reported_and_a_stored_run_rebuilt(embedded, show):
+    book, path = embedded, embedded.folder / "reports" / "2025-12-31.html"
+    book.load(yearly("a", INCREMENTS[0]))
+    book.configure('[portfolios.p]\nlines = ["a"]')
+    book.close()
+    first, good = path.read_text("utf-8"), book.value("SELECT run_id FROM reserving.runs")
+    book.load([payment("a", "2024-05-01", "2024-01-01", 1)])
+    book.close(status=1)
+    page = show(path)
+    assert "The close failed" in page.locator("header").inner_text()
+    assert "paid_before_accident" in page.locator("#attention tr.flagged").inner_text()
+    again = book.folder / "again.html"
+    assert book.run("report", "--run", good, "--output", again).status == 0
+    assert again.read_text("utf-8") == first
+    bad = book.value("SELECT run_id FROM reserving.runs WHERE status = 'failed'")
+    assert book.run("report", "--run", bad, "--output", again).status == 0
+    assert "paid_before_accident" in show(again).locator("section tr.flagged").first.inner_text()
+    assert "there is no run 'x'" in book.run("report", "--run", "x").err
+
+
+def test_two_hundred_lines_stay_usable_and_print(tmp_path, show):
+    book, names = Book(tmp_path), [f"line {n}" for n in range(200)]
+    book.load(
+        [row for name, rows in zip(names, INCREMENTS, strict=True) for row in yearly(name, rows)]
+    )
+    book.configure("\n".join(f"[portfolios.p{n}]\nlines = {names[n::4]}" for n in range(4)))
+    book.close()
+    page = show(tmp_path / "reports" / "2025-12-31.html")
+    assert page.locator("#attention").bounding_box()["height"] < 500
+    lines = page.locator("details.line")
+    assert lines.count() == 200
+    assert not lines.last.locator(".heat").is_visible()
+    lines.last.locator("summary").click()
+    assert lines.last.locator(".heat").is_visible()
+    pages = pypdf.PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
+    assert 5 <= len(pages) <= 20
+    assert "Needs attention" in pages[0].extract_text()
+
+
+@pytest.mark.parametrize("method", ["lognormal_trend", "poisson"])
+def test_fit_makes_a_report_of_one_file(tmp_path, show, method):
+    path, source = tmp_path / "fit.html", PUBLISHED / "wm.csv"
+    assert run("fit", source, "--method", method, "--report", path).status == 0
+    reserve = total(rl.METHODS[method].function(rl.read_triangle(source)))["reserve"]
+    assert show(path).locator(".tiles b").first.inner_text() == f"{reserve:,.0f}"
