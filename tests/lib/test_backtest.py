@@ -44,7 +44,7 @@ def test_no_later_data_leaks_into_a_fit(name):
         square = rl.Triangle.from_cumulative(later)
         inputs = {"exposure": exposure_for(past), "incurred": incurred_for(square)}
         test = rl.backtest(square, name, options=options, **inputs)
-        for view, error in (("ultimate", "se"), ("cdr", "cdr_se")):
+        for view, error in (("ultimate", "se"), ("cdr", "cdr_se"))[: 1 + rl.METHODS[name].cdr]:
             found = np.array([[row["reserve"], row["se"]] for row in rows(test, view)], dtype=float)
             assert_allclose(found.T, [column(expected, "reserve"), column(expected, error)])
 

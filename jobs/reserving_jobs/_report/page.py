@@ -102,9 +102,9 @@ def _headline(pack: Pack, total: Row) -> Markup:
     ]
     if total["portfolios"] > 1:
         remarks.append(
-            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}; "
-            f"at 0 the standard error is {amount(total['se_independent'])}, "
-            f"and at 1 {amount(total['se_dependent'])}."
+            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}. "
+            f"The standard error would be {amount(total['se_independent'])} with none, "
+            f"and {amount(total['se_dependent'])} with full dependence."
         )
     return tag(
         "div",

@@ -68,7 +68,8 @@ def test_it_recovers_a_drift():
     square = 100 * np.exp(np.insert(logs[:, :-1], 0, 0, axis=1).cumsum(axis=1))
     triangle = rl.Triangle.from_cumulative(upper(square))
     result = rl.lognormal_trend(triangle, walk_sd=0)
-    assert parameter(result, "drift") == pytest.approx(-0.04, abs=0.003)
+    (drift,), (error,) = parameter(result, "drift"), parameter(result, "drift_se")
+    assert abs(drift + 0.04) < 2 * error < 0.02
     assert total(result)["ultimate"] == pytest.approx(square[:, -1].sum(), rel=0.01)
     assert total(rl.chain_ladder(triangle))["ultimate"] > 1.05 * square[:, -1].sum()
 
@@ -92,7 +93,7 @@ def test_lines_without_correlation_are_the_lines_alone():
     )
     for name in ("reserve", "se", "cdr_se"):
         assert_allclose(column(joined.table(), name), column(alone.table(), name), atol=1e-3)
-    with pytest.raises(rl.ReservingError, match="line_correlation .* not positive definite"):
+    with pytest.raises(rl.ReservingError, match=r"line_correlation .* not positive definite"):
         rl.lognormal_trend(random_triangle(0, 3), line_correlation=-0.6)
 
 

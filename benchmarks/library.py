@@ -1,0 +1,63 @@
+"""The library beside chainladder, and beside the log-normal paper's literal formulas."""
+
+import pickle
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import chainladder as cl
+import numpy as np
+
+import reserving_lib as rl
+from benchmarks.process import Measured, middle, work
+
+
+def simulated(lines: int, size: int) -> rl.Triangle:
+    random, age = np.random.default_rng(0), np.arange(size)
+    increments = 1000 * np.exp(-5 * age / size) * random.lognormal(0, 0.25, (lines, size, size))
+    return rl.Triangle.from_incremental(
+        np.where(age + age[:, None] < size, increments, np.nan),
+        lines=(f"line {n:05}" for n in range(lines)),
+        origins=range(2026 - size, 2026),
+    )
+
+
+def _with_priors(triangle: rl.Triangle) -> tuple[rl.Triangle, dict[str, Any]]:
+    logs = np.diff(np.log(triangle.cumulative), prepend=0.0)
+    return triangle, {"mu": np.nanmean(logs, axis=1), "sigma": np.nanstd(logs, axis=1) + 1e-4}
+
+
+def _row(name: str, ours: Measured, peer: Measured, tolerance: float | None) -> dict[str, object]:
+    if tolerance is not None:
+        np.testing.assert_allclose(ours.answer, peer.answer, rtol=tolerance, err_msg=name)
+    return {
+        "Work": name,
+        "Ours": ours,
+        "Peer": peer,
+        "Times as fast": f"{peer.seconds / ours.seconds:,.1f}",
+        "Share of memory": f"{ours.megabytes / peer.megabytes:.2f}",
+    }
+
+
+def measure(folder: Path, repeats: int) -> Iterator[dict[str, object]]:
+    def on(name: str, data: object) -> Measured:
+        (path := folder / "input.pickle").write_bytes(pickle.dumps(data))
+        return middle([work(name, path) for _ in range(repeats)])
+
+    ours, peer = (
+        middle([work("load", package) for _ in range(repeats + 2)])
+        for package in ("reserving_lib", "chainladder")
+    )
+    yield _row("Import", ours, peer, None)
+    for lines, size in ((1, 10), (10_000, 10), (200, 120)):
+        triangle = simulated(lines, size)
+        ours, peer = on("mack", triangle), on("peer_mack", triangle.to_chainladder())
+        yield _row(f"Mack, {lines:,} of {size}×{size}", ours, peer, 1e-6)
+    genins = cl.load_sample("genins")
+    ours = on("bootstrap", rl.Triangle.from_chainladder(genins))
+    # Both are simulations, and they draw the process noise differently.
+    yield _row("Bootstrap, 10,000 draws on GenIns", ours, on("peer_bootstrap", genins), 0.05)
+    small, large = _with_priors(simulated(4, 40)), _with_priors(simulated(10, 120))
+    literal = on("literal_lognormal", small)
+    yield _row("`lognormal`, 4 of 40×40", on("lognormal", small), literal, 1e-6)
+    yield _row("`lognormal`, 10 of 120×120", on("lognormal", large), literal, None)
