@@ -34,8 +34,10 @@ def _closes(folder: Path, millions: list[int], repeats: int) -> None:
                 {name: work, "Ours": found, "Over one close": f"{found.seconds / ours.seconds:.2f}"}
                 for work, found in variants.items()
             ]
-    for table in filter(None, (rows, others, stages)):
-        print_rows(table)
+    print_rows(rows)
+    print_rows(stages)
+    if others:
+        print_rows(others)
 
 
 def main() -> None:

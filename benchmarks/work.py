@@ -104,7 +104,7 @@ def peer_triangles(path: str) -> Work:
     import pandas as pd
 
     def build() -> Any:
-        triangle = cl.Triangle(
+        triangle = cl.Triangle(  # type: ignore[abstract]
             pd.read_parquet(path),
             origin="accident_date",
             development="payment_date",
@@ -146,7 +146,8 @@ def main(name: str, *arguments: str) -> None:
         times.append(time.perf_counter() - start)
     found = {"seconds": median(times), "megabytes": _peak_megabytes()}
     if name == "peer_triangles":
-        answer = answer.latest_diagonal.sum("origin").values.ravel()
+        paid = answer.latest_diagonal.sum("origin").values.ravel()
+        answer = paid[answer.index["line"].argsort()]
     print(json.dumps(found | {"answer": answer}, default=lambda array: array.tolist()))
 
 

@@ -19,6 +19,7 @@ from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, same_
 from reserving_lib._types import Array, Mask, divide, product_after
 
 EstimationError = Literal["mack", "conditional"]
+_CELLS_PER_CHUNK = 15_000
 
 
 class StepUncertainty(Uncertainty):
@@ -102,7 +103,7 @@ class StepUncertainty(Uncertainty):
         return self._covariance(_times(weights, self._noise), kept, self._today)
 
     @cached_property
-    def _estimation(self) -> Array:
+    def _compounded(self) -> Array:
         covariance = self.parameter_covariance
         if self._compound is None:
             return covariance
@@ -111,39 +112,33 @@ class StepUncertainty(Uncertainty):
         relative = divide(covariance, self._growth[:, :, None] * self._growth[:, None])
         return covariance * product_after(1 + relative * both)
 
-    def _process(self, loading: Array) -> Array:
-        return np.einsum("glij,glmij,gmij->glmi", loading, self._noise, loading)
-
     def ultimate(self) -> Split:
-        exposed = self._loading * self._volume
         return Split.of(
-            same_origin_blocks(self._process(self._loading)),
-            _between(exposed[:, :, None] * self._estimation[:, :, :, None], exposed),
+            same_origin_blocks(_process(self._loading, self._noise)),
+            _in_chunks(_estimation, self._loading, self._volume, self._compounded),
         )
 
     def cdr_years(self) -> Iterator[Blocks]:
-        periods = self._cells.periods.reshape(self._volume.shape)
+        periods, per_year = self._cells.periods.reshape(self._volume.shape), self._cells.per_year
         before, opening = self._today, self.parameter_covariance
-        for end in count(self._cells.per_year, self._cells.per_year):
+        for end in count(per_year, per_year):
             after = self._estimator(end)
             with_residuals = _times(after[0], self._noise)
             closing, carried = (
                 self._covariance(with_residuals, after[1], x) for x in (after, before)
             )
-            seen = self._loading * ((periods <= end) & (periods > end - self._cells.per_year))
-            replaced = seen * self._volume
-            revised = self._loading * self._volume * (periods > end)
-            revision = closing - carried - carried.swapaxes(1, 2) + opening
-            # The covariance of each newly seen cell's surprise with the revision of the parameters.
-            surprise = seen[:, :, None] * with_residuals.swapaxes(1, 2)
-            surprise -= replaced[:, :, None] * (carried.swapaxes(1, 2) - opening)[:, :, :, None]
-            surprise += revised[:, :, None] * (revision / 2)[:, :, :, None]
-            half = _between(surprise, revised)
-            blocks = _between(replaced[:, :, None] * opening[:, :, :, None], replaced)
-            blocks += half
-            blocks += half.transpose(0, 3, 4, 1, 2)
-            np.einsum("glimi->glmi", blocks)[...] += self._process(seen)
-            yield blocks
+            yield _in_chunks(
+                _cdr,
+                self._loading,
+                self._volume,
+                self._noise,
+                with_residuals,
+                (periods <= end) & (periods > end - per_year),
+                periods > end,
+                opening,
+                carried.swapaxes(1, 2) - opening,
+                closing - carried - carried.swapaxes(1, 2) + opening,
+            )
             before, opening = after, closing
 
     def cashflow_variances(self) -> Array:
@@ -152,10 +147,58 @@ class StepUncertainty(Uncertainty):
         for period in range(cells.horizon):
             loading = self._weighted_loading(cells.reserve_weights * (cells.periods == period + 1))
             exposed = (loading * self._volume).sum(axis=2)
-            pairs = self._process(loading).sum(axis=3)
+            pairs = _process(loading, self._noise).sum(axis=3)
             pairs += np.einsum("glj,glmj,gmj->glm", exposed, self.parameter_covariance, exposed)
             out[:, period] = np.append(np.einsum("gll->gl", pairs), pairs.sum())
         return out
+
+
+def _in_chunks(blocks_of: Callable[..., Blocks], *arrays: np.ndarray) -> Blocks:
+    """A few groups at a time, so that a large batch's intermediate arrays stay in the cache."""
+    groups, lines, origins, ages = arrays[0].shape
+    step = max(1, _CELLS_PER_CHUNK // (lines * origins * ages))
+    if step >= groups:
+        return blocks_of(*arrays)
+    blocks = np.empty((groups, lines, origins, lines, origins))
+    for start in range(0, groups, step):
+        blocks[start : start + step] = blocks_of(*(a[start : start + step] for a in arrays))
+    return blocks
+
+
+def _process(loading: Array, noise: Array) -> Array:
+    return np.einsum("glij,glmij,gmij->glmi", loading, noise, loading)
+
+
+def _estimation(loading: Array, volume: Array, covariance: Array) -> Blocks:
+    exposed = loading * volume
+    return _between(exposed[:, :, None] * covariance[:, :, :, None], exposed)
+
+
+def _cdr(
+    loading: Array,
+    volume: Array,
+    noise: Array,
+    with_residuals: Array,
+    this_year: Mask,
+    later: Mask,
+    opening: Array,
+    moved: Array,
+    revision: Array,
+) -> Blocks:
+    """The last three are covariances of the parameters: at the year's start, between that error
+    and the year's revision, and of the revision."""
+    seen = loading * this_year
+    replaced, revised = seen * volume, loading * volume * later
+    # The covariance of each newly seen cell's surprise with the revision of the parameters.
+    surprise = seen[:, :, None] * with_residuals.swapaxes(1, 2)
+    surprise -= replaced[:, :, None] * moved[:, :, :, None]
+    surprise += revised[:, :, None] * (revision / 2)[:, :, :, None]
+    half = _between(surprise, revised)
+    blocks = _between(replaced[:, :, None] * opening[:, :, :, None], replaced)
+    blocks += half
+    blocks += half.transpose(0, 3, 4, 1, 2)
+    np.einsum("glimi->glmi", blocks)[...] += _process(seen, noise)
+    return blocks
 
 
 def _times(left: Array, right: Array) -> Array:

@@ -69,7 +69,8 @@ def close(config: Config, run: Run) -> list[Outcome]:
 
     reserve(config, run, run.portfolios)
     outcomes = publish(config, run, run.portfolios)
-    for day in run.dates:
+    # A backfill's other reports would take as long as its fits, and can be made on demand.
+    for day in sorted({run.dates[-1], *(each.valuation_date for each in outcomes if each.failure)}):
         report(config, day)
     return outcomes
 

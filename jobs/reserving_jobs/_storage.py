@@ -102,7 +102,9 @@ class Folder:
     def write_batches(self, name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
         """Streams the batches to one Parquet file, and gives the number of rows."""
         schema, rows = schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION)}), 0
-        with self.writing(name) as stream, pq.ParquetWriter(stream, schema) as writer:
+        # Ids and amounts seldom repeat, and trying a dictionary on them is slow.
+        repeating = [n for n in schema.names if n not in ("payment_id", "claim_id", "cents")]
+        with (self.writing(name) as stream, pq.ParquetWriter(stream, schema, use_dictionary=repeating, write_statistics=False) as writer):
             for batch in batches:
                 writer.write_batch(batch)
                 rows += batch.num_rows

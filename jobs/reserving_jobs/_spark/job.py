@@ -23,6 +23,8 @@ SAMPLE_ROWS = 5
 _TEXTS = ("payment_id", "claim_id", "line", "currency")
 _DATES = ("accident_date", "payment_date", "booked_date", "report_date")
 _SETTINGS = {
+    # Overflow checks double the scan's time, and the reconciliation would find any overflow.
+    "spark.sql.ansi.enabled": "false",
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
     "spark.sql.legacy.parquet.nanosAsLong": "true",
@@ -75,10 +77,19 @@ def _month(column: Column | str) -> Column:
     return f.year(column) * 12 + f.month(column) - 1
 
 
+def _month_from(day: Column | str, first: int, otherwise: int) -> Column:
+    """Only dates from the month `first` on are taken apart, since that is slow."""
+    start = f.make_date(f.lit(first // 12), f.lit(first % 12 + 1), f.lit(1))
+    return f.when(start <= (f.col(day) if isinstance(day, str) else day), _month(day)).otherwise(otherwise)
+
+
 def _blank(payments: DataFrame, name: str) -> Column:
     if dict(payments.dtypes)[name] != "string":
         return f.col(name).isNull()
-    return f.coalesce(f.btrim(f.col(name), f.lit(" \t\r\n\u00a0")), f.lit("")) == ""
+    text = f.col(name)
+    # Trimming is slow, and the first character settles nearly every row.
+    suspect = (text < "!") | text.startswith("\u00a0")
+    return text.isNull() | (suspect & (f.btrim(text, f.lit(" \t\r\n\u00a0")) == ""))
 
 
 def _faults(payments: DataFrame, plan: dict[str, Any]) -> dict[str, Column]:
@@ -107,7 +118,8 @@ def _sums(payments: DataFrame, faults: dict[str, Column], plan: dict[str, Any]) 
     flags = [fault.cast("int") * 2**bit for bit, fault in enumerate(faults.values())]
 
     def moved(name: str, offsets: list[int]) -> Column:
-        return _month(name) + f.element_at(f.lit(offsets), f.month(name))
+        months = [month + offset for month, offset in enumerate(offsets)]
+        return f.year(name) * 12 + f.element_at(f.lit(months), f.month(name))
 
     return (
         payments.withColumn("faults", reduce(Column.__add__, flags))
@@ -120,7 +132,7 @@ def _sums(payments: DataFrame, faults: dict[str, Column], plan: dict[str, Any]) 
                 "accident"
             ),
             moved("payment_date", plan["to_end"]).alias("paid"),
-            (_month("accident_date") == f.col("visible")).alias("fresh"),
+            (_month_from("accident_date", plan["first_month"], -1) == f.col("visible")).alias("fresh"),
         )
         .agg(f.count("*").alias("payments"), f.sum("cents").alias("cents"))
     )
@@ -205,12 +217,14 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
     for name, value in _SETTINGS.items():
         spark.conf.set(name, value)
     folder, source = plan["folder"], plan["source"]
-    known = f.coalesce(_month(f.coalesce("booked_date", "payment_date")), f.lit(0))
     if "files" in source:
-        payments = _in_place(spark, source, plan["time_zone"]).where(known <= plan["last_month"])
+        payments = _in_place(spark, source, plan["time_zone"])
     else:
         payments = _read(spark, f"{folder}/payments.parquet", schema=source["schema"])
-    payments = payments.withColumn("visible", f.greatest(known, f.lit(plan["first_month"])))
+    known, first = f.coalesce("booked_date", "payment_date"), plan["first_month"]
+    payments = payments.withColumn("visible", _month_from(known, first, first))
+    if "files" in source:
+        payments = payments.where(f.col("visible") <= plan["last_month"])
     faults = _faults(payments, plan)
     named = payments.where(~faults["missing_payment_id"]).groupBy("payment_id").count()
     repeated = named.where("count > 1").select("payment_id")

@@ -15,7 +15,8 @@ from reserving_jobs._warehouse.database import Database, quote
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 500_000
-_SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False}
+# A commit is durable in the log, so a backfill need not rewrite the file after each month.
+_SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "checkpoint_threshold": "1GB"}
 log = logging.getLogger("reserving")
 
 
