@@ -1,14 +1,17 @@
-"""Writes the pages that follow from the code: python docs/generate.py"""
+"""Writes the pages that follow from the code: python -m docs.generate"""
 
 import dataclasses
 import inspect
 import re
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from pathlib import Path
 
+import reserving_expectations
 import reserving_lib as rl
+from docs.surface import surface
 from reserving_jobs._cli.methods import options, overview
-from reserving_jobs._tables import KEYS, PUBLISHED, RUN_HISTORY
+from reserving_jobs._tables import COMPANY, EVENTS, KEYS, PUBLISHED, RUN_HISTORY
 from reserving_lib._options import describe, hints_of
 
 HERE = Path(__file__).parent
@@ -46,7 +49,9 @@ def methods() -> str:
         ]
     for name in rl.__all__:
         group = getattr(rl, name)
-        if dataclasses.is_dataclass(group) and re.search("_judgement|_methods", group.__module__):
+        if dataclasses.is_dataclass(group) and re.search(
+            "_judgement|_methods|_booking", group.__module__
+        ):
             listed = ((f"`{key}`", "", describe(hint)) for key, hint in hints_of(group).items())
             parts += [
                 f"## {name}",
@@ -58,17 +63,36 @@ def methods() -> str:
 
 def tables() -> str:
     parts = []
-    for table in (*PUBLISHED, RUN_HISTORY):
-        columns = (
-            (f"`{c.name}`", c.kind.split()[0], c.comment) for c in table.columns[len(KEYS) :]
-        )
+    for table in (*PUBLISHED, RUN_HISTORY, COMPANY, EVENTS):
+        own = table.columns[len(KEYS) :] if table.columns[: len(KEYS)] == KEYS else table.columns
+        columns = ((f"`{c.name}`", c.kind.split()[0], c.comment) for c in own)
         name = "runs" if table is RUN_HISTORY else table.name
         parts += [f"### {name}", table.comment, _table(("Column", "Type", "Meaning"), columns)]
     return "\n\n".join(parts)
 
 
+def public_surface() -> str:
+    parts = []
+    for section, items in groupby(surface(), lambda item: item[0]):
+        rows = ((f"`{owner}`", ", ".join(f"`{n}`" for n in names)) for _, owner, names in items)
+        parts += [f"## {section}", _table(("Name", "Has"), rows)]
+    return "\n\n".join(parts)
+
+
+def checks() -> str:
+    suites = (getattr(reserving_expectations, n) for n in reserving_expectations.__all__)
+    rows = (
+        (suite.name, f"`{rule.name}`", "blocks" if rule.blocking else "warns", rule.meaning)
+        for suite in suites
+        if isinstance(suite, reserving_expectations.Suite)
+        for rule in suite.rules
+    )
+    return _table(("Suite", "Check", "Effect", "Finds that"), rows)
+
+
 def pages() -> dict[Path, str]:
-    made = {HERE / "methods.md": methods(), HERE / "tables.md": tables()}
+    writers = (methods, tables, checks, public_surface)
+    made = {HERE / f"{write.__name__.replace('_', '-')}.md": write() for write in writers}
     return {
         path: f"{path.read_text(encoding='utf-8').split(MARK)[0]}{MARK}\n{text}\n"
         for path, text in made.items()

@@ -1,13 +1,13 @@
 """The manual's examples run, its links lead somewhere, and its generated pages are current."""
 
 import re
-import runpy
 import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
 
+from docs.generate import pages
 from reserving_jobs._config import Config
 from reserving_lib._options import checked
 from tests.support.book import run
@@ -28,7 +28,7 @@ def test_the_examples_run(page, monkeypatch):
     for code in blocks(page, "python"):
         exec(code, names)
     for command in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-        if command.startswith(("reserving fit", "reserving methods")):
+        if command.startswith(("reserving fit", "reserving methods", "reserving backtest tests")):
             done = run(*shlex.split(command, comments=True)[1:])
             assert done.status == 0, done.err
     for text in blocks(page, "toml"):
@@ -44,5 +44,5 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_generated_pages_are_current():
-    for page, content in runpy.run_path(ROOT / "docs" / "generate.py")["pages"]().items():
-        assert page.read_text("utf-8") == content, "run python docs/generate.py"
+    for page, content in pages().items():
+        assert page.read_text("utf-8") == content, "run python -m docs.generate"

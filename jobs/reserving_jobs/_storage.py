@@ -104,7 +104,12 @@ class Folder:
         schema, rows = schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION)}), 0
         # Ids and amounts seldom repeat, and trying a dictionary on them is slow.
         repeating = [n for n in schema.names if n not in ("payment_id", "claim_id", "cents")]
-        with (self.writing(name) as stream, pq.ParquetWriter(stream, schema, use_dictionary=repeating, write_statistics=False) as writer):
+        with (
+            self.writing(name) as stream,
+            pq.ParquetWriter(
+                stream, schema, use_dictionary=repeating, write_statistics=False
+            ) as writer,
+        ):
             for batch in batches:
                 writer.write_batch(batch)
                 rows += batch.num_rows

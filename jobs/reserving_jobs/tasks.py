@@ -39,13 +39,16 @@ def month_before(day: date) -> str:
 
 
 def start(
-    config: str, as_of: str, portfolios: list[str] | None = None, restate: str | None = None
+    config: str,
+    valuation_date: str,
+    portfolios: list[str] | None = None,
+    restate: str | None = None,
 ) -> str:
     """Starts a run, and gives the URI of its folder. `restate` is a restatement's reason."""
     from reserving_jobs._close import begin
 
     return begin(
-        load_config(config), [_periods.valuation_date(as_of)], portfolios, restate
+        load_config(config), [_periods.valuation_date(valuation_date)], portfolios, restate
     ).folder.uri
 
 

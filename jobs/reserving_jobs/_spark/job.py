@@ -80,7 +80,9 @@ def _month(column: Column | str) -> Column:
 def _month_from(day: Column | str, first: int, otherwise: int) -> Column:
     """Only dates from the month `first` on are taken apart, since that is slow."""
     start = f.make_date(f.lit(first // 12), f.lit(first % 12 + 1), f.lit(1))
-    return f.when(start <= (f.col(day) if isinstance(day, str) else day), _month(day)).otherwise(otherwise)
+    return f.when(start <= (f.col(day) if isinstance(day, str) else day), _month(day)).otherwise(
+        otherwise
+    )
 
 
 def _blank(payments: DataFrame, name: str) -> Column:
@@ -132,7 +134,9 @@ def _sums(payments: DataFrame, faults: dict[str, Column], plan: dict[str, Any]) 
                 "accident"
             ),
             moved("payment_date", plan["to_end"]).alias("paid"),
-            (_month_from("accident_date", plan["first_month"], -1) == f.col("visible")).alias("fresh"),
+            (_month_from("accident_date", plan["first_month"], -1) == f.col("visible")).alias(
+                "fresh"
+            ),
         )
         .agg(f.count("*").alias("payments"), f.sum("cents").alias("cents"))
     )
