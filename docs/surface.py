@@ -80,7 +80,7 @@ def _commands() -> Iterator[Item]:
 
 
 def _groups(hint: typing.Any) -> Iterator[typing.Any]:
-    if dataclasses.is_dataclass(hint):
+    if inspect.isclass(hint) and dataclasses.is_dataclass(hint):
         yield hint
     for inner in typing.get_args(hint):
         yield from _groups(inner)

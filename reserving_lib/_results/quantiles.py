@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DRAWS = 100_000
-_BASES = ("simulation", "lognormal", "normal")
+_DISTRIBUTIONS = ("simulation", "lognormal", "normal")
 MAX_NUMBERS = 50_000_000
 
 
@@ -55,11 +55,11 @@ def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
 
 @dataclass(frozen=True)
 class Losses:
-    """Each (lines and then their total, levels); `basis` is a position in `_BASES`."""
+    """Each (lines and then their total, levels); `distribution` is a position in `_DISTRIBUTIONS`."""
 
     quantile: Array
     tail_mean: Array
-    basis: Index
+    distribution: Index
 
 
 def loss_quantiles(
@@ -98,8 +98,9 @@ def quantiles(
                 quantile=found.quantile.ravel(),
                 value_at_risk=(found.quantile - reserve).ravel(),
                 tail_value_at_risk=(found.tail_mean - reserve).ravel(),
-                basis=labels(
-                    _BASES, np.where(np.isnan(found.quantile), TOTAL, found.basis[:, None]).ravel()
+                distribution=labels(
+                    _DISTRIBUTIONS,
+                    np.where(np.isnan(found.quantile), TOTAL, found.distribution[:, None]).ravel(),
                 ),
             )
             for view, found in loss_quantiles(fit, levels, draws, seed).items()

@@ -86,7 +86,9 @@ RESULTS = (
         number("quantile", "The outstanding loss, as known at the end of the view."),
         number("value_at_risk", "The quantile less the reserve."),
         number("tail_value_at_risk", "The mean loss beyond the quantile, less the reserve."),
-        Column("basis", "TEXT", "simulation, or lognormal or normal with the same two moments."),
+        Column(
+            "distribution", "TEXT", "simulation, or lognormal or normal with the same two moments."
+        ),
     ),
     published(
         "correlations",

@@ -1,0 +1,72 @@
+"""What a released format stored opens whole, and the next close builds on it."""
+
+import json
+import re
+import subprocess
+import tarfile
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from reserving_jobs._run import Run
+from reserving_jobs._stages.triangles import on_date, read_cells
+from reserving_jobs._storage import Folder
+
+TESTS = Path(__file__).parents[1]
+ARCHIVES = sorted((TESTS / "stored").glob("format-*.tar.gz"))
+
+
+def contents(book):
+    tables = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'reserving'"
+    names = [row["table_name"] for row in book.rows(tables)]
+    rows = {name: book.rows(f"SELECT * FROM reserving.{name}") for name in names}
+    return json.loads(json.dumps(rows, default=str))
+
+
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.name)
+def book(request, new_book):
+    book = new_book()
+    book.execute("DROP TABLE claim_payments")
+    with tarfile.open(request.param) as archive:
+        archive.extractall(book.folder, filter="data")
+    if not book.is_embedded:
+        psql = request.getfixturevalue("postgres").programs / "psql"
+        restore = [psql, "-v", "ON_ERROR_STOP=1", "-f", book.folder / "postgresql.sql", book.url]
+        subprocess.run(restore, check=True, stdout=subprocess.DEVNULL)
+        book.config.write_text(
+            book.config.read_text().replace("duckdb:///warehouse.duckdb", book.url)
+        )
+    book.close("2025-12-31")
+    return book
+
+
+def test_every_stored_row_is_still_there(book):
+    stored = json.loads((book.folder / f"{book.url.split(':')[0]}.json").read_text())
+    now = contents(book)
+    for name, rows in stored.items():
+        kept = {tuple(row[column] for column in rows[0]) for row in now[name]}
+        assert {tuple(row.values()) for row in rows} <= kept, name
+
+
+def test_the_next_close_moves_from_the_stored_month_which_stays_locked(book):
+    reserve = "SELECT sum(reserve) FROM reserving.reserves WHERE valuation_date = $1"
+    old, new = (book.value(reserve, day) for day in (date(2025, 11, 30), date(2025, 12, 31)))
+    moved = "SELECT sum(amount) FROM reserving.movements WHERE valuation_date = '2025-12-31'"
+    assert book.value(moved) == pytest.approx(new - old)
+    assert "is locked" in book.close("2025-11-30", status=1).err
+    assert book.run("report", "--as-of", "2025-11-30").status == 0
+
+
+def test_the_stored_parquet_is_read(book):
+    folder = Folder(str(min((book.folder / "runs").iterdir())))
+    cells = read_cells(Run("stored", None, (), (), folder, None), ["a", "b"])
+    cents = on_date(cells, date(2025, 11, 30))["incremental_cents"].to_numpy().sum()
+    assert cents == folder.read_table("payments.parquet")["cents"].to_numpy().sum() > 0
+
+
+def test_the_manuals_queries_run(book):
+    page = (TESTS.parent / "docs" / "tables.md").read_text("utf-8")
+    queries = re.findall(r"^```sql\n(.*?)^```", page, re.S | re.M)
+    assert queries
+    assert all(book.rows(query) for query in queries)
