@@ -32,6 +32,7 @@ class Book:
         if not self._export.exists():
             build_demo(folder, payments)
             with duckdb.connect(self._warehouse) as database:
+                database.execute("SET enable_progress_bar = false")
                 database.sql(
                     "SELECT line, accident_date::TIMESTAMP AS accident_date, "
                     "payment_date::TIMESTAMP AS payment_date, amount::DOUBLE AS amount "
@@ -63,13 +64,9 @@ class Book:
 
     def peer(self) -> Measured:
         """After a close, whose paid amounts it must agree with."""
-        runs: tuple[Measured, ...] = (
-            work("peer_triangles", self._export, cap_megabytes=_MEMORY_CAP),
-        )
-        runs += tuple(
-            work("peer_triangles", self._export, cap_megabytes=_MEMORY_CAP)
-            for _ in range(0 if runs[0].capped else self._repeats - 1)
-        )
+        runs: list[Measured] = []
+        while len(runs) < self._repeats and not any(each.capped for each in runs):
+            runs.append(work("peer_triangles", self._export, cap_megabytes=_MEMORY_CAP))
         if not runs[0].capped:
             with duckdb.connect(self._warehouse, read_only=True) as database:
                 paid = database.sql(

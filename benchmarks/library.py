@@ -40,24 +40,30 @@ def _row(name: str, ours: Measured, peer: Measured, tolerance: float | None) -> 
 
 
 def measure(folder: Path, repeats: int) -> Iterator[dict[str, object]]:
-    def on(name: str, data: object) -> Measured:
-        (path := folder / "input.pickle").write_bytes(pickle.dumps(data))
-        return middle([work(name, path) for _ in range(repeats)])
+    def in_turns(*sides: tuple[str, object]) -> list[Measured]:
+        """So that a busy spell of the machine slows each side alike."""
+        calls = []
+        for number, (name, data) in enumerate(sides):
+            (path := folder / f"{number}.pickle").write_bytes(pickle.dumps(data))
+            calls.append((name, path))
+        rounds = [[work(*call) for call in calls] for _ in range(repeats)]
+        return [middle(side) for side in zip(*rounds, strict=True)]
 
-    ours, peer = (
-        middle([work("load", package) for _ in range(repeats + 2)])
-        for package in ("reserving_lib", "chainladder")
-    )
+    ours, peer = in_turns(("load", "reserving_lib"), ("load", "chainladder"))
     yield _row("Import", ours, peer, None)
     for lines, size in ((1, 10), (10_000, 10), (200, 120)):
         triangle = simulated(lines, size)
-        ours, peer = on("mack", triangle), on("peer_mack", triangle.to_chainladder())
+        ours, peer = in_turns(("mack", triangle), ("peer_mack", triangle.to_chainladder()))
         yield _row(f"Mack, {lines:,} of {size}×{size}", ours, peer, 1e-6)
     genins = cl.load_sample("genins")
-    ours = on("bootstrap", rl.Triangle.from_chainladder(genins))
+    ours, peer = in_turns(
+        ("bootstrap", rl.Triangle.from_chainladder(genins)), ("peer_bootstrap", genins)
+    )
     # Both are simulations, and they draw the process noise differently.
-    yield _row("Bootstrap, 10,000 draws on GenIns", ours, on("peer_bootstrap", genins), 0.05)
+    yield _row("Bootstrap, 10,000 draws on GenIns", ours, peer, 0.05)
     small, large = _with_priors(simulated(4, 40)), _with_priors(simulated(10, 120))
-    literal = on("literal_lognormal", small)
-    yield _row("`lognormal`, 4 of 40×40", on("lognormal", small), literal, 1e-6)
-    yield _row("`lognormal`, 10 of 120×120", on("lognormal", large), literal, None)
+    ours, larger, literal = in_turns(
+        ("lognormal", small), ("lognormal", large), ("literal_lognormal", small)
+    )
+    yield _row("`lognormal`, 4 of 40×40", ours, literal, 1e-6)
+    yield _row("`lognormal`, 10 of 120×120", larger, literal, None)

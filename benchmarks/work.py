@@ -25,7 +25,8 @@ def _read(path: str) -> Any:
     return pickle.loads(Path(path).read_bytes())
 
 
-def load(package: str) -> Work:
+def load(path: str) -> Work:
+    package = _read(path)
     return lambda: bool(importlib.import_module(package))
 
 

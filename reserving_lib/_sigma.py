@@ -20,15 +20,16 @@ def mack_rule(values: Array, known: Mask, wanted: Mask) -> Array:
     gaps = wanted & ~known
     if not gaps.any():
         return np.nan_to_num(out)
-    before = last = np.full(out.shape[:-1], np.nan)
-    for age in range(out.shape[-1]):
-        if gaps[..., age].any():
-            shrunk = np.minimum(divide(last**2, before), np.minimum(before, last))
-            guess = np.where(np.isnan(before), last, shrunk)
-            out[..., age] = np.where(gaps[..., age], guess, out[..., age])
-        here = np.abs(out[..., age])
-        seen = ~np.isnan(here)
-        before, last = np.where(seen, last, before), np.where(seen, here, last)
+    ages = np.arange(out.shape[-1])
+    for age in np.flatnonzero(gaps.reshape(-1, len(ages)).any(axis=0)[1:]) + 1:
+        earlier = np.abs(out[..., :age])
+        # Those with a value come last, in their order; NaN stands where there are fewer than two.
+        order = np.argsort(~np.isnan(earlier), axis=-1, kind="stable")[..., -2:]
+        nearest = np.take_along_axis(earlier, order, axis=-1)
+        before, last = nearest[..., 0] if age > 1 else np.nan, nearest[..., -1]
+        shrunk = np.minimum(divide(last**2, before), np.minimum(before, last))
+        guess = np.where(np.isnan(before), last, shrunk)
+        out[..., age] = np.where(gaps[..., age], guess, out[..., age])
     first = np.take_along_axis(out, known.argmax(axis=-1)[..., None], axis=-1)
     return np.nan_to_num(np.where(gaps & np.isnan(out), first, out))
 

@@ -55,7 +55,7 @@ def simulate(fit: Fit, draws: int, seed: int) -> Simulation | None:
 
 @dataclass(frozen=True)
 class Losses:
-    """Each (lines and then their total, levels); `distribution` is a position in `_DISTRIBUTIONS`."""
+    """By (lines and then their total, levels); `distribution` indexes `_DISTRIBUTIONS`."""
 
     quantile: Array
     tail_mean: Array
