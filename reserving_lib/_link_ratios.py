@@ -86,7 +86,8 @@ class LinkRatios:
         notes.add(
             "failed",
             "no_factor",
-            "amounts move only from zero or less, so the step has no factor",
+            "amounts move only from zero or less, so the step has no factor; set one by hand, or "
+            "early in an origin take rolling origins",
             cells=moved & lacking[:, None],
         )
         notes.add(

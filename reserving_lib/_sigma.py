@@ -20,8 +20,7 @@ def mack_rule(values: Array, known: Mask, wanted: Mask) -> Array:
     gaps = wanted & ~known
     if not gaps.any():
         return np.nan_to_num(out)
-    ages = np.arange(out.shape[-1])
-    for age in np.flatnonzero(gaps.reshape(-1, len(ages)).any(axis=0)[1:]) + 1:
+    for age in np.flatnonzero(gaps[..., 1:].any(axis=tuple(range(gaps.ndim - 1)))) + 1:
         earlier = np.abs(out[..., :age])
         # Those with a value come last, in their order; NaN stands where there are fewer than two.
         order = np.argsort(~np.isnan(earlier), axis=-1, kind="stable")[..., -2:]

@@ -6,6 +6,8 @@ import sys
 import duckdb
 import pytest
 
+from reserving_jobs._config import load_config
+from reserving_jobs._demo.build import build_demo
 from tests.support.book import run
 
 TABLE_4 = (7_533_921, 843_029, 620_545)
@@ -35,6 +37,7 @@ def test_the_demo_gives_the_published_figures_on_a_machine_without_java(tmp_path
     assert done.returncode == 0, done.stderr
     assert "no Java was found, so Spark uses" in done.stderr
     assert liability(tmp_path / "demo") == pytest.approx(TABLE_4, rel=3e-4)
+    assert "Why the reserve moved" in (tmp_path / "demo/reports/2025-12-31.html").read_text("utf-8")
     suggested = done.stdout.split("Try:")[1]
     shown = subprocess.run(suggested, shell=True, cwd=tmp_path, capture_output=True, text=True)
     assert "mtpl" in shown.stdout, shown.stderr
@@ -44,3 +47,17 @@ def test_the_demo_leaves_a_users_files_alone(tmp_path):
     (tmp_path / "reserving.toml").write_text("mine")
     assert "not the demo's" in run("demo", "--dir", tmp_path).err
     assert (tmp_path / "reserving.toml").read_text() == "mine"
+
+
+def test_the_large_book_is_seeded_and_realistic(tmp_path):
+    found = []
+    for name in ("first", "second"):
+        config = build_demo(tmp_path / name, 100_000)
+        with duckdb.connect(str(config.with_name("warehouse.duckdb"))) as database:
+            found += database.sql(
+                "SELECT sum(amount), count(*), count(DISTINCT line), avg((amount < 0)::INT), "
+                "avg((booked_date > payment_date + 19)::INT) FROM claim_payments"
+            ).fetchall()
+    assert found[0] == found[1]
+    assert found[0][1:] == pytest.approx((100_000, 200, 0.04, 0.02), rel=0.1)
+    assert len(load_config(config).portfolios) == 20

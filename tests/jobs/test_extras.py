@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import reserving_lib as rl
-from tests.support.book import payment
-from tests.support.data import column, total
+from tests.support.book import payment, yearly
+from tests.support.data import column, random_triangle, total
 
 
 def test_counts_ulae_and_comparisons_are_published_beside_the_booked_method(book):
@@ -63,3 +63,15 @@ def test_counts_ulae_and_comparisons_are_published_beside_the_booked_method(book
     assert book.value("SELECT sum(reserve) FROM reserving.reserves") == pytest.approx(
         total(booked)["reserve"]
     )
+
+
+def test_diagnostics_warn_and_a_line_without_a_factor_is_named_once(embedded):
+    increments = random_triangle(0, 1, 10).incremental[0]
+    diagonal = np.add(*np.indices(increments.shape))
+    embedded.load(yearly("shocked", increments * np.where(diagonal % 2, 3, 1)))
+    embedded.load(yearly("slow", [[0, 5], [1, np.nan]]))
+    embedded.configure("\n".join(f'[portfolios.{n}]\nlines = ["{n}"]' for n in ("shocked", "slow")))
+    done = embedded.close(status=1)
+    assert "warning: check calendar_effects" in done.err
+    assert done.err.count("has no factor") == 1
+    assert embedded.value("SELECT DISTINCT portfolio FROM reserving.reserves") == "shocked"

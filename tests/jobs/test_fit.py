@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import reserving_lib as rl
 from tests.support.book import run
 from tests.support.data import PUBLISHED
 
@@ -53,3 +54,21 @@ def test_methods_says_what_each_needs_and_gives():
     assert (rows["cape_cod"]["needs"], rows["cape_cod"]["gives"]) == ("triangle, volume", "reserve")
     assert rows["lognormal"]["gives"] == "reserve, MSEP, CDR, dependence"
     assert "Theorem 4.5" in run("methods", "benktander").out
+
+
+def test_judgement_and_a_yield_curve_are_taken_from_flags(tmp_path):
+    (curve := tmp_path / "curve.csv").write_text("maturity,rate\n1,0.02\n")
+    wm, exposure = PUBLISHED / "wm.csv", PUBLISHED / "wm_exposure.csv"
+    booking = {
+        "by_origin": [rl.Override(newest=2, method="bornhuetter_ferguson")],
+        "adjustments": [rl.Adjustment(origin=9, amount=1000, reason="x")],
+    }
+    result = rl.book(rl.read_triangle(wm), exposure=rl.read_exposure(exposure), **booking)
+    done = run(
+        *("fit", wm, "--exposure", exposure, "--yield-curve", curve),
+        *("--set", 'by_origin=[{newest=2, method="bornhuetter_ferguson"}]'),
+        *("--set", 'adjustments=[{origin=9, amount=1000, reason="x"}]'),
+        *("--table", "discounted", "--format", "json"),
+    )
+    expected = rl.discount(result, rl.YieldCurve(maturity=[1], rate=[0.02]))
+    assert json.loads(done.out) == expected.to_pylist()

@@ -21,6 +21,7 @@ from reserving_jobs._warehouse.schema import migrate
 from reserving_lib._errors import some
 
 log = logging.getLogger("reserving")
+_MOST_DIAGNOSTICS = 5
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,7 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
             folder = run.results(day, portfolios)
             found = folder.read_json("outcomes.json")
             tables = {name: folder.read_table(f"{name}.parquet") for name in found["tables"]}
-            for warning in findings(
-                tables["checks"].filter(pc.field("status") == "warning").to_pylist(), "warning"
-            ):
-                # A backfill's diagnostics differ every month, and would bury its other warnings.
-                if warning not in told and (day == run.dates[-1] or "p-value" not in warning):
-                    log.warning("%s", warning)
-                    told.add(warning)
+            _warn(tables["checks"], told, last=day == run.dates[-1])
             batch = store.Batch(day, run.id, portfolios)
             with database.transaction(writing=True):
                 migrate(database)
@@ -57,6 +52,19 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
             if done := [repr(name) for name in portfolios if not failures.get(name)]:
                 log.info("published %s on %s", some(done), day)
     return outcomes
+
+
+def _warn(checks: pa.Table, told: set[str], *, last: bool) -> None:
+    """Diagnostics flag some sound lines every month, and must not bury the warnings on data."""
+    rows = checks.filter(pc.field("status") == "warning").to_pylist()
+    tests = [row for row in rows if row["suite"] == "diagnostics" and last]
+    shown = [row for row in rows if row["suite"] != "diagnostics"] + tests[:_MOST_DIAGNOSTICS]
+    for warning in findings(shown, "warning"):
+        if warning not in told:
+            log.warning("%s", warning)
+            told.add(warning)
+    if len(tests) > _MOST_DIAGNOSTICS:
+        log.warning("%s more diagnostics are in the report", len(tests) - _MOST_DIAGNOSTICS)
 
 
 def _publish(

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_expectations import DIAGNOSTICS, RESULTS
+from reserving_expectations import DIAGNOSTICS, RESULTS, Rule
 from reserving_jobs._config import Config
 from reserving_jobs._periods import month_before
 from reserving_jobs._run import Run
@@ -21,7 +21,13 @@ from reserving_jobs._stages.exposure import ExposureRows
 from reserving_jobs._stages.extras import extra_tables
 from reserving_jobs._stages.inputs import Inputs, Sources
 from reserving_jobs._stages.roll_forward import roll_forward
-from reserving_jobs._stages.verdicts import VERDICTS, findings, judge, sound_case_reserves
+from reserving_jobs._stages.verdicts import (
+    VERDICTS,
+    findings,
+    judge,
+    show_rows,
+    sound_case_reserves,
+)
 from reserving_jobs._stages.yield_curves import YieldCurves
 from reserving_jobs._tables import KEYS, WRITTEN
 from reserving_lib import ReservingError, YieldCurve
@@ -67,7 +73,10 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
             except ReservingError as error:
                 close.error = str(error)
     if fitted := [close for close in closes.values() if close.figures is not None]:
-        for verdict in (*judge(RESULTS, _figures(fitted)), *judge(DIAGNOSTICS, _p_values(fitted))):
+        for verdict in (
+            *judge(RESULTS, _figures(fitted), _describe),
+            *judge(DIAGNOSTICS, _p_values(fitted)),
+        ):
             closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
 
     for day in run.dates:
@@ -153,6 +162,12 @@ def _figures(closes: Sequence[_Close]) -> pd.DataFrame:
     rows["latest_gap"] = (rows.latest - rows.source).where(whole, 0.0) / resolution
     rows["unexplained_null"] = rows[["se", "cdr_se"]].isna().any(axis=1) & rows.note.isna()
     return rows
+
+
+def _describe(rule: Rule, rows: pd.DataFrame) -> str:
+    """A line without a fit has the same reason in all its rows."""
+    whole_lines = rows[rows.line.notna() & rows.origin.isna()]
+    return show_rows(rule, whole_lines if rule.name == "reserve_present" else rows)
 
 
 def _p_values(closes: Sequence[_Close]) -> pd.DataFrame:
