@@ -27,11 +27,11 @@ class _TrialError(Exception):
 
 
 def check(config: Config) -> None:
-    from reserving_jobs._run import runs_folder
     from reserving_jobs._spark.session import prepare_environment, settings_for
     from reserving_jobs._stages.case_reserves import typed_sql
     from reserving_jobs._stages.exposure import read_exposure_table
     from reserving_jobs._stages.yield_curves import read_curves
+    from reserving_jobs._storage import Folder
     from reserving_jobs._warehouse.connect import connect
     from reserving_jobs._warehouse.relations import snapshot
     from reserving_jobs._warehouse.schema import SCHEMA, migrate
@@ -60,9 +60,11 @@ def check(config: Config) -> None:
         database.execute(f"DELETE FROM {SCHEMA}.current_runs WHERE false")
         raise _TrialError
     print(f"results: can be written to {database.name}")
-    trial = runs_folder(config) / f"check-{secrets.token_hex(4)}"
-    trial.write_json("trial.json", None)
-    trial.remove()
-    print(f"run folder: can be written to {runs_folder(config).uri}")
+    for name, location in (("run", config.runs.folder), ("report", config.report.folder)):
+        folder = Folder(config.locate(location))
+        trial = folder / f"check-{secrets.token_hex(4)}"
+        trial.write_json("trial.json", None)
+        trial.remove()
+        print(f"{name} folder: can be written to {folder.uri}")
     prepare_environment(config.spark)
     print(f"Spark: Java is there; {settings_for(config.spark, 0)['spark.master']} is not tried")

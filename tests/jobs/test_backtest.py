@@ -38,3 +38,18 @@ def test_a_late_booking_in_the_warehouse_is_an_outcome_and_no_input(book):
     assert rows[1]["actual"] < 5000
     assert "no close has run" in book.run("runs").err
     assert not list((book.folder / "runs").iterdir())
+
+
+def test_a_named_method_gets_the_warehouses_exposure_at_each_default_cut(embedded):
+    embedded.load(yearly("a", INCREMENTS))
+    embedded.execute(
+        "CREATE TABLE exposure AS SELECT 'a' AS line, range AS origin, 3000 + range AS volume "
+        "FROM range(2018, 2026)"
+    )
+    embedded.configure('[portfolios.p]\nlines = ["a"]')
+    flags = ("--as-of", "2025-12-31", "--method", "additive", "--format", "json")
+    exposure = rl.Exposure(volume=3000 + np.arange(2018, 2026))
+    expected = rl.backtest(rl.Triangle.from_incremental(INCREMENTS), "additive", exposure=exposure)
+    found = json.loads(embedded.run("backtest", *flags).out)
+    assert found == [pytest.approx(row) for row in expected.summary.to_pylist()]
+    assert [row["scored"] for row in found] == [4, 4]

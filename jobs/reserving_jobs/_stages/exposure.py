@@ -100,7 +100,7 @@ class ExposureRows:
         monthly[..., elapsed:] = 0.0
         sums = monthly.reshape(len(MEASURES), len(lines), -1, length).sum(axis=3)
         sums[..., -1] *= length / (elapsed - (len(starts) - 1) * length)
-        return Exposure(volume=sums[0], prior_ultimate=sums[1])
+        return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=map(grid.label, starts))
 
 
 def _months(period: Period | None) -> range:
