@@ -53,12 +53,14 @@ def present_value(curve: YieldCurve | None, years: Array) -> Array:
 def curve_on(points: Iterable[Point], day: date | None, currency: str | None) -> YieldCurve:
     """The currency's newest curve that is not dated after the day."""
     found = list(points)
-    currencies = sorted({point[1] for point in found if point[1]})
+    currencies = sorted({point[1].upper() for point in found if point[1]})
+    if currencies and not all(point[1] for point in found):
+        raise ReservingError("some rows of the yield curve have no currency")
     if currency and currencies:
-        found = [point for point in found if point[1] == currency]
+        found = [point for point in found if str(point[1]).upper() == currency.upper()]
     elif len(currencies) > 1:
         raise ReservingError(
-            f"there are yield curves in {some(currencies)}, and no currency is given"
+            f"there are yield curves in {some(currencies)}, and no currency is given; keep one"
         )
     dates = {point[0] for point in found}
     if None in dates and len(dates) > 1:

@@ -79,3 +79,11 @@ def test_the_newest_curve_that_was_known_is_read(tmp_path):
 def test_an_implausible_curve_is_refused(maturity, rate, message):
     with pytest.raises(rl.ReservingError, match=message):
         rl.YieldCurve(maturity=maturity, rate=rate)
+
+
+def test_no_rate_is_lost_to_the_spelling_of_its_currency(tmp_path):
+    (path := tmp_path / "curve.csv").write_text("currency,maturity,rate\nEUR,1,0.01\neur,2,0.02\n")
+    assert list(rl.read_yield_curve(path, currency="Eur").rate) == [0.01, 0.02]
+    path.write_text("currency,maturity,rate\nEUR,1,0.01\n,2,0.02\n")
+    with pytest.raises(rl.ReservingError, match="have no currency"):
+        rl.read_yield_curve(path, currency="EUR")

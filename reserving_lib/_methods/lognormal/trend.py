@@ -53,7 +53,7 @@ def lognormal_trend(
     The mean log link ratio of each age is scaled by two Gaussian effects: one linear in the
     origin, and one that walks over calendar periods. As in Mack's model, a link ratio varies less
     the larger the amount that it starts from. The first column is taken as given. The defaults
-    were chosen in a back-test on real outcomes: docs/backtest.md has the model and the evidence.
+    were chosen in a back-test on real outcomes: the manual's page on it has the evidence.
 
     rho: the correlation of a line's residuals in one calendar period.
     drift_sd: the prior standard deviation of the drift, for each year between two origins.
