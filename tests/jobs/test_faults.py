@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import duckdb
@@ -186,6 +186,15 @@ def test_truncated_parquet_and_an_unwritable_folder(tmp_path):
     completes(book, run)
 
 
+def executors(process):
+    """The driver's own children; an executor's short-lived forks have its command line too."""
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            lines = (str(each.cmdline()) for each in (child, child.parent()))
+            if ["CoarseGrainedExecutorBackend" in line for line in lines] == [True, False]:
+                yield child
+
+
 def test_an_executor_is_killed(tmp_path):
     book = closed(Book(tmp_path))
     before, query = whole_run(book), "SELECT cumulative FROM reserving.triangles ORDER BY 1"
@@ -195,9 +204,7 @@ def test_an_executor_is_killed(tmp_path):
         while not list(tmp_path.glob("runs/*/*/_temporary")):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.02)
-        ours = psutil.Process(process.pid).children(recursive=True)
-        commands = {child: str(child.as_dict(["cmdline"])) for child in ours}
-        next(p for p, text in commands.items() if "CoarseGrainedExecutorBackend" in text).kill()
+        next(executors(process)).kill()
         assert process.wait() == 0, process.stderr.read()
     assert whole_run(book) != before
     assert book.rows(query) == cells

@@ -21,7 +21,9 @@ def test_every_method_recovers_payments_that_are_steady_but_for_prices(name):
     triangle = rl.Triangle.from_incremental(upper(nominal), origins=range(2020, 2026))
     volume = LEVEL[:, 0] if rl.METHODS[name].joins_lines else nominal.sum(axis=1)
     exposure = rl.Exposure(volume=volume, prior_ultimate=nominal.sum(axis=1))
-    result = fit(name, triangle, exposure, inflation=INFLATION)
+    # A random future would lift the mean above the steady payments.
+    steady = {"walk_sd": 0} if name == "lognormal_trend" else {}
+    result = fit(name, triangle, exposure, inflation=INFLATION, **steady)
     assert_allclose(result.payments[0], nominal * np.isnan(triangle.cumulative[0]), rtol=1e-4)
     assert total(result)["latest"] == pytest.approx(np.nansum(upper(nominal)))
 
