@@ -8,6 +8,7 @@ from reserving_lib._judgement.selection import Selections
 from reserving_lib._judgement.tail import ChosenTails, Tails
 from reserving_lib._link_ratios import LinkRatios, pattern_of
 from reserving_lib._methods.checking import method
+from reserving_lib._methods.mack import MackUncertainty, factorises
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._sigma import SigmaTail
@@ -52,15 +53,20 @@ def chain_ladder(
         factor_variance = factor_variance + steps.factor_variance
         volume = previous(ratios.project(factor))
     conditional = estimation_error == "conditional"
-    uncertainty = StepUncertainty(
-        cells,
-        volume=volume[:, None],
-        growth=factor[:, None],
-        noise=ratios.noise(variance, volume)[:, None, None],
-        estimator=lambda after: ratios.weights(after, volume)[:, None, None],
-        compound=np.ones((cells.shape[0], 1), dtype=bool) if conditional else None,
-        prior=steps.factor_variance[:, None, None] if steps else None,
-    )
+
+    def general() -> StepUncertainty:
+        return StepUncertainty(
+            cells,
+            volume=volume[:, None],
+            growth=factor[:, None],
+            noise=ratios.noise(variance, volume)[:, None, None],
+            estimator=lambda after: ratios.weights(after, volume)[:, None, None],
+            compound=np.ones((cells.shape[0], 1), dtype=bool) if conditional else None,
+            prior=steps.factor_variance[:, None, None] if steps else None,
+        )
+
+    quick = not conditional and factorises(ratios)
+    uncertainty = MackUncertainty(ratios, variance, general) if quick else general()
     return Result(
         Fit(
             "chain_ladder",

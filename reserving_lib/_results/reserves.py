@@ -9,7 +9,7 @@ import numpy as np
 from reserving_lib._arrow import TOTAL, labels, stack, table, whole
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.rows import Rows
-from reserving_lib._results.uncertainty import Split, root
+from reserving_lib._results.uncertainty import Levels, root
 from reserving_lib._types import at_age
 
 if TYPE_CHECKING:
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 
 def reserves(fit: Fit) -> pa.Table:
-    cells, split = fit.cells, fit.uncertainty.split
-    if split is not None:
-        _note_overflow(fit, split)
+    cells, variances = fit.cells, fit.uncertainty.variances
+    if (msep := variances("total")) is not None:
+        _note_overflow(fit, msep)
     rows = Rows(fit)
     latest = rows.amounts(np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age)))
     reserve = rows.estimates(fit.reserve)
@@ -39,18 +39,18 @@ def reserves(fit: Fit) -> pa.Table:
         latest=latest,
         ultimate=latest + reserve,
         reserve=reserve,
-        process_se=rows.errors(split.process if split else None),
-        estimation_se=rows.errors(split.estimation if split else None),
-        se=rows.errors(fit.uncertainty.total),
-        cdr_se=rows.errors(fit.uncertainty.cdr),
+        process_se=rows.errors(variances("process")),
+        estimation_se=rows.errors(variances("estimation")),
+        se=rows.errors(msep),
+        cdr_se=rows.errors(variances("cdr")),
         note=rows.notes(),
         **booked,
     )
 
 
-def _note_overflow(fit: Fit, split: Split) -> None:
+def _note_overflow(fit: Fit, msep: Levels) -> None:
     notes = fit.cells.notes
-    broken = ~np.isfinite(np.einsum("glili->gl", split.total)).ravel()
+    broken = ~np.isfinite(msep.origin.sum(axis=1))
     notes.add("no_errors", "overflow", "the MSEP is not finite", lines=broken & ~notes.no_errors)
 
 

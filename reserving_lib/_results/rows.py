@@ -51,11 +51,12 @@ class Rows:
     def estimates(self, values: Array) -> Array:
         return np.where(self._lacking(self.fit.cells.notes.failed), np.nan, self.amounts(values))
 
-    def errors(self, blocks: Blocks | None) -> Array:
+    def errors(self, found: Levels | Blocks | None) -> Array:
         """The standard errors; NaN where the method, or the data of a line, defines none."""
-        if blocks is None:
+        if found is None:
             return np.full(len(self.line), np.nan)
-        variances = Levels.variances(blocks).flat()[self._keep]
+        levels = found if isinstance(found, Levels) else Levels.variances(found)
+        variances = levels.flat()[self._keep]
         return np.where(self._no_errors | ~np.isfinite(variances), np.nan, root(variances))
 
     @cached_property

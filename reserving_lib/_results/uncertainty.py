@@ -7,12 +7,14 @@ groups are independent: a batch has one line to a group, and a joint model has o
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from reserving_lib._types import Array
 
 Blocks = Array
+Part = Literal["process", "estimation", "total", "cdr"]
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ class Uncertainty:
     def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
         """Draws of each line's ultimate less its estimate, and of its one-year CDR."""
         raise NotImplementedError
+
+    def variances(self, part: Part) -> "Levels | None":
+        """What the tables show. A method may know them without the covariances."""
+        blocks = self.cdr if part == "cdr" else self.split and getattr(self.split, part)
+        return None if blocks is None else Levels.variances(blocks)
 
     @cached_property
     def split(self) -> Split | None:

@@ -147,3 +147,14 @@ def test_a_shape_beyond_the_limits_is_refused():
     many = rl.Triangle.from_cumulative(np.ones((500, 10, 10)))
     with pytest.raises(rl.ReservingError, match="independent = true"):
         rl.lognormal(many)
+
+
+@pytest.mark.parametrize("case", HARD)
+@pytest.mark.parametrize("grain", ["year", "quarter"])
+def test_macks_sums_by_age_are_the_general_covariances(case, grain):
+    lines = np.stack([HARD[case], BASE])
+    given = rl.Triangle.from_cumulative(lines, calendar=rl.Calendar(grain=grain))
+    # Any selection, even one that changes nothing, takes the general form.
+    quick, general = (rl.chain_ladder(given, selection=s).table() for s in (None, rl.Selection()))
+    for name in ("process_se", "estimation_se", "se", "cdr_se"):
+        assert_allclose(column(quick, name), column(general, name), rtol=1e-9, atol=1e-6)
