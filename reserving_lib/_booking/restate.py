@@ -8,7 +8,7 @@ from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._link_ratios import LinkRatios
 from reserving_lib._results.fit import Development, Fit
-from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
+from reserving_lib._results.uncertainty import Blocks, Levels, Part, Split, Uncertainty
 from reserving_lib._triangle import Triangle
 from reserving_lib._types import Array, Mask, at_age, divide, previous
 
@@ -21,6 +21,9 @@ class _Carried(Uncertainty):
 
     def ultimate(self) -> Split | None:
         return self._source.split
+
+    def variances(self, part: Part) -> Levels | None:
+        return self._source.variances(part)
 
     def cdr_years(self) -> Iterator[Blocks] | None:
         return self._source.cdr_years()

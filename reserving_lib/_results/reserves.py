@@ -63,7 +63,7 @@ def cashflows(fit: Fit) -> pa.Table:
     variances = fit.uncertainty.cashflow_variances()
     errors = np.full(payments.shape, np.nan) if variances is None else root(variances)
     totals = rows.origin == TOTAL
-    total_errors = rows.errors(fit.uncertainty.total)[totals]
+    total_errors = rows.errors(fit.uncertainty.variances("total"))[totals]
     errors[np.isnan(total_errors)] = np.nan
     line = np.append(np.arange(lines), TOTAL)
     return table(

@@ -56,7 +56,7 @@ class Uncertainty:
 
     def variances(self, part: Part) -> "Levels | None":
         """What the tables show. A method may know them without the covariances."""
-        blocks = self.cdr if part == "cdr" else self.split and getattr(self.split, part)
+        blocks = self.cdr if part == "cdr" else getattr(self.split, part, None)
         return None if blocks is None else Levels.variances(blocks)
 
     @cached_property
