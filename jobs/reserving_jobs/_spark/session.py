@@ -37,13 +37,13 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def settings_for(spark: Spark, payments: int) -> dict[str, str]:
     logging = Path(__file__).with_name("log4j2.properties").as_uri()
     java = [f"-Dlog4j2.configurationFile={logging}", "-XX:+UseParallelGC"]
-    if payments < _FEW_PAYMENTS:
-        java.append("-XX:TieredStopAtLevel=1")
+    quick = ["-XX:TieredStopAtLevel=1"] * (payments < _FEW_PAYMENTS)
     settings = {
         "spark.master": expand(spark.master),
         "spark.app.name": "reserving",
         "spark.driver.memory": "4g",
-        "spark.driver.defaultJavaOptions": " ".join(java),
+        "spark.driver.defaultJavaOptions": " ".join(java + quick),
+        "spark.executor.defaultJavaOptions": " ".join(quick),
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
