@@ -138,6 +138,11 @@ class Cells:
         )
 
     @cached_property
+    def nominal_latest(self) -> Array:
+        """`latest` as it was paid, before any restatement in today's money."""
+        return np.nan_to_num(at_age(self.triangle.cumulative, self.latest_age))
+
+    @cached_property
     def horizon(self) -> int:
         """How many periods ahead the last payment falls."""
         return int(np.where(self.open, self.final_age[:, None] - self.latest_age, 0).max())

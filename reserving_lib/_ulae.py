@@ -61,7 +61,7 @@ def ulae(
     fit, share = result._fit, options.registration_share
     cells = fit.cells
     reported = _reporting(result, counts, options.reporting)
-    paid = np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age))
+    paid = cells.nominal_latest
     ultimate = paid + fit.reserve
     elapsed = np.ones_like(paid) if cells.earned is None else cells.earned[..., -1]
     whole = ultimate / elapsed

@@ -11,7 +11,7 @@ from reserving_lib._booking.booking import Booking
 from reserving_lib._errors import ReservingError
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Blocks, root
-from reserving_lib._types import Array, Mask, at_age
+from reserving_lib._types import Array, Mask
 
 Row = dict[str, Any]
 VIEWS = ("ultimate", "cdr")
@@ -49,7 +49,7 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
     try:
         later = history.fit(booking, years_back - 1, then)._fit
         revised, reason = (
-            _latest(later) + later.reserve,
+            later.cells.nominal_latest + later.reserve,
             "a year later the line has no new data, or no fit",
         )
         # An origin that was not observed again has no result for the year.
@@ -62,15 +62,10 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
     yield from _rows(fit, "cdr", revised, fit.uncertainty.cdr, reason)
 
 
-def _latest(fit: Fit) -> Array:
-    cells = fit.cells
-    return np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age))
-
-
 def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: str) -> Iterator[Row]:
     cells, notes = fit.cells, fit.cells.notes
     scored: Mask = cells.present & ~cells.partial & ~np.isnan(outcome) & ~notes.failed[:, None]
-    figures = {"latest": _latest(fit), "reserve": fit.reserve, "outcome": outcome}
+    figures = {"latest": cells.nominal_latest, "reserve": fit.reserve, "outcome": outcome}
     sums = {name: np.where(scored, values, 0.0).sum(axis=1) for name, values in figures.items()}
     variance = np.full(len(scored) + 1, np.nan)
     if blocks is not None:

@@ -21,7 +21,7 @@ def reserves(fit: Fit) -> pa.Table:
     if (msep := variances("total")) is not None:
         _note_overflow(fit, msep)
     rows = Rows(fit)
-    latest = rows.amounts(np.nan_to_num(at_age(cells.triangle.cumulative, cells.latest_age)))
+    latest = rows.amounts(cells.nominal_latest)
     reserve = rows.estimates(fit.reserve)
     booked: dict[str, Any] = {}
     if fit.incurred is not None:

@@ -52,11 +52,8 @@ class Structure:
 
     @classmethod
     def given(cls, correlation: Correlation, lines: Sequence[str]) -> "Structure":
-        same_cell = between_lines(correlation.cell, len(lines), "correlation.cell")
-        if np.ndim(correlation.cell) and not np.allclose(same_cell.diagonal(), 1):
-            raise ReservingError("correlation.cell must have 1 on its diagonal")
-        np.fill_diagonal(same_cell, 1.0)
-        shared = between_lines(correlation.cross, len(lines), "correlation.cross")
+        same_cell = correlation_matrix(correlation.cell, len(lines), "correlation.cell")
+        shared = _between_lines(correlation.cross, len(lines), "correlation.cross")
         np.fill_diagonal(
             shared, for_every_line(correlation.calendar, lines, "correlation.calendar")
         )
@@ -77,7 +74,15 @@ class Structure:
             )
 
 
-def between_lines(value: float | Matrix, lines: int, name: str) -> Array:
+def correlation_matrix(value: float | Matrix, lines: int, name: str) -> Array:
+    matrix = _between_lines(value, lines, name)
+    if np.ndim(value) and not np.allclose(matrix.diagonal(), 1):
+        raise ReservingError(f"{name} must have 1 on its diagonal")
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def _between_lines(value: float | Matrix, lines: int, name: str) -> Array:
     matrix = np.array(value, dtype=float)
     if matrix.ndim == 0:
         return np.full((lines, lines), matrix)

@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 
 from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
 from reserving_lib._judgement.tail import ChosenTails, Tails
@@ -21,7 +20,7 @@ from reserving_lib._methods.lognormal.observations import (
     shifts,
     with_tail,
 )
-from reserving_lib._methods.lognormal.structure import Rho, between_lines, positive_definite
+from reserving_lib._methods.lognormal.structure import Rho, correlation_matrix, positive_definite
 from reserving_lib._options import Matrix, Positive, Range
 from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
@@ -94,10 +93,7 @@ def lognormal_trend(
 
 
 def _between(correlation: float | Matrix, lines: int) -> Array:
-    matrix = between_lines(correlation, lines, "line_correlation")
-    if np.ndim(correlation) and not np.allclose(matrix.diagonal(), 1):
-        raise ReservingError("line_correlation must have 1 on its diagonal")
-    np.fill_diagonal(matrix, 1.0)
+    matrix = correlation_matrix(correlation, lines, "line_correlation")
     return positive_definite(matrix, lines, f"line_correlation for {lines} lines")
 
 
