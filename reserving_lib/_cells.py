@@ -5,14 +5,19 @@ from functools import cached_property
 import numpy as np
 
 from reserving_lib._calendar import development_months, origin_months
+from reserving_lib._early_ages import stand_ins
 from reserving_lib._errors import ReservingError
 from reserving_lib._judgement.inflation import Inflation, index_start, log_prices
+from reserving_lib._monthly import monthly_pattern_of, origin_shape
 from reserving_lib._notes import Notes
 from reserving_lib._timeline import first_month
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Index, Mask, at_age, previous, sum_from
+from reserving_lib._types import Array, Index, Mask, at_age, divide, previous, sum_from
 
 MAX_JOINED = 4_000
+# A line is one of recoveries if its negative amounts outweigh its positive ones so many times.
+_MOSTLY_NEGATIVE = 10
+_HALVES = (0, None), (None, 0)
 
 
 class Cells:
@@ -24,10 +29,22 @@ class Cells:
     last_age:   (lines,) a line's last observed column
     final_age:  (lines,) the column after which nothing develops: the last, or the tail's end
     future:     the cells to predict
+    in_tail:    (lines, ages) the steps that a tail or a borrowed pattern gives, and not the data
+    sign:       (lines,) −1 in a line of recoveries, whose `values` are its mirror image
+    early:      (lines, ages) the columns whose `values` are stand-ins; see `_early_ages`
+    growth:     (lines,) the factor by which accidents grow over one origin, if a method estimates
+                it. It shapes the elapsed share of an unfinished origin.
+    has_pattern: whether the user gave the whole pattern, so that the data need not show its end
+
+    `stand_in` names the lines that may have stand-ins: those that a method develops by multiplying.
     """
 
     def __init__(
-        self, triangle: Triangle, inflation: Inflation | None = None, tail_periods: Index | int = 0
+        self,
+        triangle: Triangle,
+        inflation: Inflation | None = None,
+        tail_periods: Index | int = 0,
+        stand_in: Mask | bool = False,
     ) -> None:
         self.triangle = triangle
         cumulative, step = triangle.cumulative, development_months(triangle.calendar)
@@ -43,7 +60,11 @@ class Cells:
         self._columns = np.arange(ages)
         self._locate()
         self.final_age: Index = self.last_age + tail_periods
-        self.in_tail: Mask = (self._columns > self.last_age[:, None]) & (
+        self.borrowing: Mask = np.zeros(lines, dtype=bool)
+        if triangle._borrowed:
+            self.borrowing = np.isin(triangle.lines, list(triangle._borrowed))
+        last_own_age = self.last_age * ~self.borrowing
+        self.in_tail: Mask = (self._columns > last_own_age[:, None]) & (
             self._columns <= self.final_age[:, None]
         )
         self.future: Mask = (self._columns > self.latest_age[..., None]) & (
@@ -52,7 +73,14 @@ class Cells:
         self.open: Mask = self.present & (self.latest_age < self.final_age[:, None])
         self.empty: Mask = ~self.values.any(axis=(1, 2))
         self._note_shape()
+        self.sign: Array = self._mirror()
         self.prices: Array | None = None if inflation is None else self._deflate(inflation)
+        self.has_pattern = False
+        self.growth: Array = np.ones(lines)
+        self.early: Mask = np.zeros((lines, ages), dtype=bool)
+        self._real_less_stand_in: Array | None = None
+        if np.any(stand_in):
+            self._stand_in(np.broadcast_to(stand_in, lines))
         self.latest: Array = at_age(self.values, self.latest_age)
 
     def _locate(self) -> None:
@@ -71,6 +99,31 @@ class Cells:
             self.observed |= self._missing[..., None] & (self._columns <= due[..., None])
         self.present: Mask = present | self._missing
         self.latest_age: Index = latest_age
+
+    def _mirror(self) -> Array:
+        """Turns the lines of recoveries over, and gives each line's sign."""
+        sign = np.ones(self.shape[0])
+        if self.values.min() < 0:
+            gains, losses = (self.values.clip(*ends).sum(axis=(1, 2)) for ends in _HALVES)
+            mirrored = -losses > _MOSTLY_NEGATIVE * gains
+            sign[mirrored] = -1.0
+            self.values[mirrored] = 0.0 - self.values[mirrored]
+            message = "the amounts are negative, so the line is fitted as its mirror image"
+            self.notes.add("info", "mirrored", message, lines=mirrored)
+        return sign
+
+    def _stand_in(self, lines: Mask) -> None:
+        if (found := stand_ins(self, lines)) is None:
+            return
+        self.early, self._real_less_stand_in = found.ages, found.expected - found.amounts
+        self.values = np.where(found.ages[:, None] & self.observed, found.amounts, self.values)
+        self.notes.add(
+            "warning",
+            "too_young",
+            "the older origins had paid little or nothing at this age, so it has no sound factor; "
+            "the origin is reserved at what they went on to pay, scaled by the trend in volume",
+            origins=self.open & at_age(found.ages[:, None], self.latest_age),
+        )
 
     def _deflate(self, inflation: Inflation) -> Array:
         """Restates `values` in the money of the last period, and gives each cell's price level."""
@@ -107,11 +160,15 @@ class Cells:
             & (self.latest_age < np.minimum(self._due_age, self.last_age[:, None])),
         )
         if (self.observed.sum(axis=2) <= self.latest_age)[self.present].any():
+            holes = ~self.observed & (self._columns < self.latest_age[..., None])
+            if self.triangle._unrecorded is not None:
+                # The cells before a history's start have a remark of their own.
+                holes &= np.logical_or.accumulate(self.observed, axis=2)
             add(
                 "warning",
                 "unobserved_cells",
                 "not observed; the link ratios and increments that need them are left out",
-                cells=~self.observed & (self._columns < self.latest_age[..., None]),
+                cells=holes,
             )
         add(
             "warning",
@@ -119,7 +176,7 @@ class Cells:
             "the line's history ends before the other lines'; nothing is projected past its end",
             ages=(self._columns == self.last_age[:, None])
             & (self._columns < self.last_age.max())
-            & (self.final_age == self.last_age)[:, None],
+            & ((self.final_age == self.last_age) & ~self.borrowing)[:, None],
         )
         add(
             "info",
@@ -139,8 +196,16 @@ class Cells:
 
     @cached_property
     def nominal_latest(self) -> Array:
-        """`latest` as it was paid, before any restatement in today's money."""
-        return np.nan_to_num(at_age(self.triangle.cumulative, self.latest_age))
+        """The latest amounts as they were paid and recorded."""
+        latest = np.nan_to_num(at_age(self.triangle.cumulative, self.latest_age))
+        return latest if self.triangle._unrecorded is None else latest - self.triangle._unrecorded
+
+    @cached_property
+    def oldest_claims_age(self) -> Index:
+        """(lines,) as `last_age`, but the empty origins from before a line began do not count."""
+        if (at_age(self.values, self.latest_age) != 0)[self.present].all():
+            return self.last_age
+        return np.where(self.values.any(axis=2), self.latest_age, 0).max(axis=1)
 
     @cached_property
     def horizon(self) -> int:
@@ -171,18 +236,58 @@ class Cells:
         """The share of each future cumulative amount that is for accidents before today."""
         if not self.partial.any():
             return None
-        exposed = np.minimum(self.ages, origin_months(self.triangle.calendar))
-        share = exposed[self.latest_age][..., None] / exposed
-        return np.where(self.partial[..., None], np.minimum(share, 1.0), 1.0)
+        length, ages = origin_months(self.triangle.calendar), np.array(self.ages)
+        exposed = np.minimum(ages, length)
+        accidents = self.growth[:, None] ** (np.arange(length) / length)
+        happened = accidents.cumsum(axis=1)[:, None, exposed - 1]
+        share = np.minimum(at_age(happened, self.latest_age)[..., None] / happened, 1.0)
+        # Past accidents are paid sooner than the origin's others, as a monthly pattern shows.
+        for line, origin in np.argwhere(self.partial):
+            if (pattern := monthly_pattern_of(self.triangle, line)) is not None:
+                elapsed = exposed[self.latest_age[line, origin]]
+                past, whole = (
+                    origin_shape(pattern, accidents[line, :n], ages[-1])[ages]
+                    for n in (elapsed, length)
+                )
+                timed = (whole > 0) & (self._columns < self.final_age[line])
+                share[line, origin, timed] = (past[timed] / whole[timed]).clip(0, 1)
+        return np.where(self.partial[..., None] & (self.periods > 0), share, 1.0)
 
     @cached_property
     def weights(self) -> Array | None:
         """What one unit of each modelled future payment adds to the reserve; None if always 1."""
-        prices = self.future * (1.0 if self.prices is None else self.prices)
+        if self.earned is None and self.prices is None and (self.sign > 0).all():
+            return None
+        return self.mean_weights * self.future
+
+    @cached_property
+    def worth(self) -> Array:
+        """What one unit of each future payment is in the triangle's own money and sign."""
+        signed = self.future * self.sign[:, None, None]
+        return signed if self.prices is None else signed * self.prices
+
+    @cached_property
+    def mean_weights(self) -> Array:
+        """What one unit of each cell's modelled mean adds to the reserve.
+
+        A past cell counts only in an unfinished origin, whose reserve is a share of its whole
+        ultimate less all that is expected so far.
+        """
         if self.earned is None:
-            return None if self.prices is None else prices
-        lost = prices * (self.earned - previous(self.earned, 1.0))
-        return (prices * self.earned + sum_from(lost) - lost) * self.future
+            return self.worth
+        lost = self.worth * (self.earned - previous(self.earned, 1.0))
+        return self.worth * self.earned + sum_from(lost) - lost
+
+    def past_share(self, means: Array) -> Array:
+        """The share of each cell's mean payment that is for accidents before today.
+
+        Where payments are independent, it is also their share of the cell's variance.
+        """
+        if self.earned is None:
+            return np.ones(self.shape)
+        cumulative = means.cumsum(axis=2) * self.earned
+        share = divide(cumulative - previous(cumulative), means).clip(0, 1)
+        return np.where(self.partial[..., None] & (means > 0), share, self.earned)
 
     @cached_property
     def reserve_weights(self) -> Array:
@@ -195,12 +300,15 @@ class Cells:
         `to_date` is what the model expects to be paid by now, if that is not the latest amount.
         """
         payments = np.where(self.future, projected, 0.0)
+        start = self.latest if to_date is None else to_date
+        if (gap := self._real_less_stand_in) is not None:
+            payments += (gap - previous(gap)) * self.future
+            start = start + at_age(gap, self.latest_age)
         if self.earned is not None:
-            payments = self._elapsed_share(payments, self.earned, to_date)
-        return payments if self.prices is None else payments * self.prices
+            payments = self._elapsed_share(payments, self.earned, start[..., None])
+        return payments if self.weights is None else payments * self.worth + 0.0
 
-    def _elapsed_share(self, payments: Array, earned: Array, to_date: Array | None) -> Array:
-        start = (self.latest if to_date is None else to_date)[..., None]
+    def _elapsed_share(self, payments: Array, earned: Array, start: Array) -> Array:
         cut = np.diff((start + payments.cumsum(axis=2)) * earned, prepend=start) * self.future
         self.notes.add(
             "warning",

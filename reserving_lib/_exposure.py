@@ -88,6 +88,9 @@ def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: M
                 )
             padded = np.insert(values, len(given), np.nan, axis=axis)
             values = padded.take([position.get(name, -1) for name in names], axis=axis)
+    if measure == "prior_ultimate":
+        # A line of recoveries is fitted as its mirror image, so its prior may have either sign.
+        values = np.where(cells.sign[:, None] < 0, np.abs(values), values)
     known, add = np.isfinite(values), cells.notes.add
     add("failed", "no_exposure", f"the exposure has no {measure}", origins=wanted & ~known)
     add("failed", "negative_exposure", f"the {measure} is negative", origins=wanted & (values < 0))

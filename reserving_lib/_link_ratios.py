@@ -9,8 +9,10 @@ import numpy as np
 
 from reserving_lib._cells import Cells
 from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selected, Selections
+from reserving_lib._judgement.selection import Selected, Selections, without_first_factor
+from reserving_lib._judgement.tail import ChosenTails, Tails
 from reserving_lib._sigma import SigmaTail, complete_variances
+from reserving_lib._triangle import Triangle
 from reserving_lib._types import ROUNDING, Array, Mask, divide, previous, product_after
 
 
@@ -23,6 +25,7 @@ class LinkRatios:
     base:    the amount that each step starts from
     usable:  the selected steps from a positive amount
     volume:  (lines, ages) the sum of their weights
+    sampled: the steps that the errors rest on: the usable ones, and those dropped as extremes
     average: (lines, ages), and 1 where there is no step; `factor` has those set by hand too
     """
 
@@ -33,9 +36,13 @@ class LinkRatios:
         self._among = np.ones(cells.shape[0], dtype=bool) if among is None else among
         self._seen = cells.stepped & self._among[:, None, None]
         self._seen[..., 0] = False
-        self._steps = self.selected.kept(self._seen)
+        self._steps, self._steps_for_sigma = self.selected.kept(self._seen)
         self.base: Array = previous(cells.values)
         self.usable: Mask = self._steps & (self.base > 0)
+        self._trimmed = self.selected.active and (self._steps_for_sigma != self._steps).any()
+        self.sampled: Mask = self.usable
+        if self._trimmed:
+            self.sampled = self._steps_for_sigma & (self.base > 0)
         self._weighted = self._per_amount(self.base, self.usable)
         self.volume: Array = np.einsum("lij,lij->lj", self.base, self._weighted)
         self.from_zero: Array = np.zeros_like(self.volume)
@@ -44,8 +51,9 @@ class LinkRatios:
             self._note_unusable(unusable)
         developed = np.einsum("lij,lij->lj", cells.values, self._weighted) + self.from_zero
         self.average: Array = divide(developed, self.volume, 1.0)
-        self.by_hand: Mask = ~np.isnan(self.selected.factor) & self._among[:, None]
-        self.factor: Array = np.where(self.by_hand, self.selected.factor, self.average)
+        hand = self.selected.hand
+        self.by_hand: Mask = hand.touched & self._among[:, None]
+        self.factor: Array = np.where(self.by_hand, hand.applied_to(self.average), self.average)
 
     def _per_amount(self, amounts: Array, used: Mask) -> Array | Mask:
         """Each used step's weight, over the amount that it starts from."""
@@ -73,7 +81,7 @@ class LinkRatios:
         """Fails the lines that lack a factor at a `needed` (line, age)."""
         notes = self.cells.notes
         lacking = needed & (self.volume == 0) & self._among[:, None]
-        lacking &= ~self.cells.in_tail & ~self.by_hand
+        lacking &= ~self.cells.in_tail & ~(self.by_hand & self.selected.hand.whole)
         if not lacking.any():
             return
         notes.add(
@@ -86,8 +94,7 @@ class LinkRatios:
         notes.add(
             "failed",
             "no_factor",
-            "amounts move only from zero or less, so the step has no factor; set one by hand, or "
-            "early in an origin take rolling origins",
+            "amounts move only from zero or less, so the step has no factor; set one by hand",
             cells=moved & lacking[:, None],
         )
         notes.add(
@@ -122,11 +129,11 @@ class LinkRatios:
         )
 
     def used_after(self, after: int, volume: Array) -> Mask:
-        """The steps that count so many periods on. What is left out today stays out."""
+        """The steps that count in the errors so many periods on. What is excluded stays out."""
         if not after:
-            return self.usable
+            return self.sampled
         new = self.cells.future & (self.cells.periods <= after) & self._among[:, None, None]
-        used = self.usable | (new & (volume > 0))
+        used = self.sampled | (new & (volume > 0))
         return used & self.selected.window(self._seen | new) if self.selected.active else used
 
     def weights(self, after: int, volume: Array) -> Array:
@@ -148,19 +155,40 @@ class LinkRatios:
         return self._steps & (self.base >= 0)
 
     @cached_property
+    def counted_for_sigma(self) -> Mask:
+        return self._steps_for_sigma & (self.base >= 0)
+
+    @cached_property
     def count(self) -> Array:
-        """(lines, ages): how many link ratios each step has."""
-        return self.usable.sum(axis=1)
+        """(lines, ages): how many link ratios each step's σ rests on."""
+        return self.sampled.sum(axis=1)
+
+    @cached_property
+    def sample(self) -> tuple[Array | Mask, Array, Array]:
+        """The weights of the sampled steps, as `_per_amount` gives them; their volume and mean.
+
+        A trimmed mean varies about as much as the mean of the whole sample, so it takes its errors.
+        """
+        if not self._trimmed:
+            return self._weighted, self.volume, self.average
+        weighted = self._per_amount(self.base, self.sampled)
+        volume = np.einsum("lij,lij->lj", self.base, weighted)
+        developed = np.einsum("lij,lij->lj", self.cells.values, weighted) + self.from_zero
+        return weighted, volume, divide(developed, volume, 1.0)
+
+    def factor_variance(self, variance: Array) -> Array:
+        return divide(variance, self.sample[1])
 
     @cached_property
     def sample_variance(self) -> Array:
         """Mack's σ² where a step has two ratios or more."""
-        squares = self.base * self.average[:, None]
+        weighted, volume, average = self.sample
+        squares = self.base * average[:, None]
         squares -= self.cells.values
         squares *= squares
-        np.divide(squares, self.base, out=squares, where=self.usable)
-        summed = np.einsum("lij,lij->lj", squares, self._weighted)
-        summed[summed <= ROUNDING**2 * self.volume * self.average**2] = 0.0
+        np.divide(squares, self.base, out=squares, where=self.sampled)
+        summed = np.einsum("lij,lij->lj", squares, weighted)
+        summed[summed <= ROUNDING**2 * volume * average**2] = 0.0
         return divide(summed, np.maximum(self.count - 1, 0))
 
     def variance(self, rule: SigmaTail, needed: Mask) -> Array:
@@ -174,12 +202,26 @@ class LinkRatios:
         return complete_variances(self.sample_variance, known, wanted, rule, notes)
 
 
+def cells_to_develop(
+    triangle: Triangle,
+    selection: Selections,
+    tail: Tails,
+    inflation: Inflation | None,
+    multiplied: Mask | bool = True,
+) -> tuple[Cells, ChosenTails]:
+    """The cells of a method that multiplies the latest amounts of these lines, and their tails."""
+    tails = ChosenTails(triangle, tail)
+    stand_in = multiplied & without_first_factor(triangle, selection)
+    return Cells(triangle, inflation, tails.periods, stand_in), tails
+
+
 def mack_errors(cells: Cells, inflation: Inflation | None) -> tuple[Array, Array]:
     """The plain chain ladder's σ² and factor variances, from which a tail's are read."""
-    plain = Cells(cells.triangle, inflation, cells.final_age - cells.last_age)
+    tail_periods = cells.final_age - cells.last_age
+    plain = Cells(cells.triangle, inflation, tail_periods, cells.early.any(axis=1))
     ratios = LinkRatios(plain)
     variance = ratios.variance("mack", plain.future.any(axis=1))
-    return variance, divide(variance, ratios.volume)
+    return variance, ratios.factor_variance(variance)
 
 
 def note_zero_latest(cells: Cells, origins: Mask) -> None:
@@ -196,7 +238,7 @@ def note_no_variance(cells: Cells, lines: Mask) -> None:
         "no_errors",
         "no_sigma",
         "no age has two observations, so σ cannot be estimated and there is no MSEP or CDR",
-        lines=lines,
+        lines=lines & ~cells.borrowing,
     )
 
 

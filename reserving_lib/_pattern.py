@@ -1,19 +1,23 @@
 """A development pattern, the chain ladder's or the user's, and the reserves that it spreads."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
-from reserving_lib._calendar import development_months
+from reserving_lib._calendar import development_months, origin_months
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError, some
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios
+from reserving_lib._judgement.tail import ChosenTails, Tails, TailSteps
+from reserving_lib._link_ratios import LinkRatios, cells_to_develop
+from reserving_lib._monthly import book_shape, progress, smooth_shape
+from reserving_lib._notes import Severity
 from reserving_lib._options import NonNegative, Vector, for_every_line
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._tail_errors import WithTailErrors
 from reserving_lib._triangle import MAX_PERIODS, Triangle
 from reserving_lib._types import Array, Mask, at_age, divide, previous, product_after
 
@@ -25,6 +29,8 @@ class Pattern:
     """paid: (lines, ages) the cumulative share β. step: its increments γ.
 
     to_date: (lines, origins) the share at each origin's latest age.
+    own_noise: (lines, ages) where the method's own noise holds, and not a σ given for the tail.
+    `multiplied` is for a method that has no volume, and so needs each origin's own amount.
     """
 
     def __init__(
@@ -34,17 +40,26 @@ class Pattern:
         selection: Selections,
         tail: Tails,
         inflation: Inflation | None,
+        *,
+        multiplied: bool = False,
     ) -> None:
         self.ratios: LinkRatios | None = None
-        self._parameters: Mapping[str, Array] = {}
+        self._tail: TailSteps | None = None
         if given is None:
-            tails = ChosenTails(triangle, tail)
-            self.cells = Cells(triangle, inflation, tails.periods)
-            self.paid = self._estimate(selection, tails)
+            self.cells, self._tails = cells_to_develop(
+                triangle, selection, tail, inflation, multiplied
+            )
+            self.paid = self._estimate(selection, self._tails)
         elif selection is not None or tail is not None:
             raise ReservingError("pattern leaves no use for a selection or a tail")
+        elif triangle._borrowed:
+            raise ReservingError("pattern leaves no use for pattern_from: give one or the other")
         else:
             self.cells, self.paid = given_pattern(triangle, given, inflation)
+        self.own_noise: Mask = np.ones_like(self.cells.in_tail)
+        if self._tail:
+            given_sigma = self._tail.own_noise & ~self.cells.borrowing
+            self.own_noise = ~(self.cells.in_tail & given_sigma[:, None])
         self.step: Array = self.paid - previous(self.paid)
         self.to_date: Array = at_age(self.paid[:, None], self.cells.latest_age)
 
@@ -54,8 +69,9 @@ class Pattern:
         # Where every origin starts from nothing there is no factor, but the share before is 0.
         from_nothing = (ratios.volume == 0) & (ratios.from_zero > 0) & ~ratios.by_hand
         factor = ratios.factor
-        if steps := tails.steps(cells, factor):
-            factor, self._parameters = factor * steps.factor, steps.parameters
+        self._tail = tails.steps(cells, factor)
+        if self._tail:
+            factor = factor * self._tail.factor
         started = product_after(1.0 - from_nothing)
         needed = cells.future.any(axis=1) & (started > 0) & ~from_nothing & ~cells.empty[:, None]
         ratios.check_factors(needed)
@@ -71,9 +87,11 @@ class Pattern:
         """Fails the lines in which these origins need a pattern, and no amount gives one."""
         if self.ratios is not None:
             message = (
-                "every amount is zero, so there is no pattern to spread the exposure; give one"
+                "every amount is zero, so there is no pattern to spread the exposure; give one, "
+                "or borrow one with pattern_from"
             )
-            lacking = self.cells.empty & (origins & self.cells.open).any(axis=1)
+            lacking = self.cells.empty & ~self.cells.borrowing & origins.any(axis=1)
+            lacking &= (origins & self.cells.open).any(axis=1) | (self.cells.last_age == 0)
             self.cells.notes.add("failed", "no_pattern", message, lines=lacking)
 
     def real(self, ultimate: Array) -> Array:
@@ -82,6 +100,17 @@ class Pattern:
         return (
             ultimate if prices is None else divide(ultimate, (prices * self.step[:, None]).sum(2))
         )
+
+    def with_tail_errors(self, own: Uncertainty, projected: Array) -> Uncertainty:
+        """The pattern is taken as known, but a σ or an error that is given for the tail counts."""
+        tail, cells = self._tail, self.cells
+        if tail is None or not (tail.variance.any() or tail.factor_variance.any()):
+            return own
+        if type(own) is Uncertainty:
+            self._tails.note_errors_unused(cells)
+            return own
+        before = (projected * (cells.future & ~cells.in_tail[:, None])).sum(axis=2)
+        return WithTailErrors(own, cells, tail, cells.latest + before)
 
     def fit(
         self,
@@ -92,13 +121,15 @@ class Pattern:
         origins: Mapping[str, Array] | None = None,
     ) -> Fit:
         """The fit in which each origin's future payments are its `level` times the pattern."""
+        projected = level[..., None] * self.step[:, None]
+        of_tail = self._tail.parameters if self._tail else {}
         return Fit(
             method,
             self.cells,
-            level[..., None] * self.step[:, None],
-            uncertainty,
+            projected,
+            self.with_tail_errors(uncertainty, projected),
             Development(self.paid, divide(self.paid, previous(self.paid), np.nan)),
-            Parameters(lines={**self._parameters, **(lines or {})}, origins=origins or {}),
+            Parameters(lines={**of_tail, **(lines or {})}, origins=origins or {}),
             expected_to_date=level * self.to_date,
         )
 
@@ -113,9 +144,34 @@ def given_pattern(
     beyond = -((np.array(triangle.ages)[observed.last_age] - ends) // step)
     cells = Cells(triangle, inflation, beyond.clip(0).astype(np.int64))
     between = np.stack([~np.isin(cells.ages, ages) & (cells.ages < ages[-1]) for ages, _ in curves])
-    message = "the pattern has no share at this age; it is interpolated linearly"
-    cells.notes.add("warning", "pattern_interpolated", message, ages=between)
-    return cells, np.stack([np.interp(cells.ages, *curve) for curve in curves])
+    # At a month end between two of the pattern's ages that is routine.
+    severity: Severity = "warning" if triangle.ages[0] == step else "info"
+    message = "the pattern has no share at this age; it is interpolated"
+    cells.notes.add(severity, "pattern_interpolated", message, ages=between)
+    cells.has_pattern = True
+    shapes = (
+        _monthly(triangle, line, *curve) if between[line].any() else curve
+        for line, curve in enumerate(curves)
+    )
+    return cells, np.stack([np.interp(cells.ages, *shape) for shape in shapes])
+
+
+def _monthly(triangle: Triangle, line: int, ages: Array, shares: Array) -> tuple[Array, Array]:
+    """The pattern at every month: by the book's own shape as far as that goes, and then smoothly.
+
+    Whole development periods that a pattern leaves out are filled in linearly first.
+    """
+    step = development_months(triangle.calendar)
+    if not (ages % step).any():
+        every = np.arange(0.0, ages[-1] + 1, step)
+        ages, shares = every, np.interp(every, ages, shares)
+    monthly = smooth_shape(ages[1:], shares[1:], origin_months(triangle.calendar))
+    own = book_shape(triangle, line)
+    for start, end in pairwise(ages.astype(int).tolist()):
+        if (moved := progress(own, start, end)) is not None:
+            rise = monthly[end] - monthly[start]
+            monthly[start + 1 : end] = monthly[start] + rise * moved.cumsum()[:-1]
+    return np.arange(float(len(monthly))), monthly
 
 
 def pattern_curves(
@@ -130,11 +186,6 @@ def pattern_curves(
             if wrong := [age for age in shares if not age.isdecimal() or not int(age)]:
                 raise ReservingError(f"{name}: {some(map(repr, wrong))} is no age in months")
             points = sorted((int(age), share) for age, share in shares.items())
-        elif triangle.ages[0] != step:
-            raise ReservingError(
-                f"{name} is a list, which is for the ages {step}, {2 * step}, …, but the triangle "
-                f"has {some(triangle.ages, 2)}: give a table of shares by age in months"
-            )
         else:
             points = [(step * n, share) for n, share in enumerate(np.asarray(shares), start=1)]
         ages, values = np.array([(0, 0.0), *points], dtype=float).T

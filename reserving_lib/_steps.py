@@ -15,6 +15,7 @@ from typing import Literal
 import numpy as np
 
 from reserving_lib._cells import Cells
+from reserving_lib._judgement.tail_slopes import TailSlopes
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, same_origin_blocks
 from reserving_lib._types import Array, Mask, divide, product_after
 
@@ -34,6 +35,10 @@ class StepUncertainty(Uncertainty):
                as in the conditional MSEP; None for Mack's linear one
     prior:     (groups, lines, lines, ages) the covariances of the tail's factors, which no
                residual has informed yet. They are revised by credibility as origins enter the tail.
+    slopes:    the derivatives of fitted tails by the other parameters, through which they share
+               those errors. Such a tail has no prior, and is fitted again as new ages are seen.
+    unshared:  what is added to the process variance of a cell, as a multiple of it. The past
+               accidents of an unfinished origin vary more than their share of the whole does.
     """
 
     def __init__(
@@ -46,12 +51,30 @@ class StepUncertainty(Uncertainty):
         estimator: Callable[[int], Array],
         compound: Mask | None = None,
         prior: Array | None = None,
+        slopes: TailSlopes | None = None,
+        unshared: Array | None = None,
     ) -> None:
         super().__init__()
         self._cells = cells
         self._volume, self._growth, self._noise = volume, growth, noise
         self._weights, self._compound, self._prior = estimator, compound, prior
+        self._slopes, self._unshared = slopes, unshared
         self._future = cells.future.reshape(volume.shape)
+
+    def _exposed(self, loading: Array, after: int = 0) -> Array:
+        """What a unit error in each parameter adds through these cells, so many periods on."""
+        exposed = loading * self._volume
+        if self._slopes is None:
+            return exposed
+        slopes = self._slopes.after(after)
+        return exposed + exposed @ slopes.reshape(*self._growth.shape, -1)
+
+    def _process(self, loading: Array) -> Array:
+        """(groups, lines, lines, origins): the covariances from these cells' own residuals."""
+        found = _process(loading, self._noise)
+        if self._unshared is not None:
+            found += _process(loading * np.sqrt(self._unshared), self._noise)
+        return found
 
     @cached_property
     def _loading(self) -> Array:
@@ -74,7 +97,12 @@ class StepUncertainty(Uncertainty):
         if self._prior is None:
             return weights, None
         cells, volume = self._cells, self._volume
-        in_tail = cells.in_tail.reshape(self._growth.shape)[:, :, None]
+        in_tail = cells.in_tail
+        if self._slopes is not None:
+            # Of a fitted tail's steps only the last is never estimated from its own link ratios.
+            before_last = np.arange(cells.shape[2]) < cells.final_age[:, None]
+            in_tail = in_tail & ~(self._slopes.lines[:, None] & before_last)
+        in_tail = in_tail.reshape(self._growth.shape)[:, :, None]
         seen = self._future & (cells.periods.reshape(volume.shape) <= after) & in_tail
         gain = divide(volume * seen, np.einsum("gllij->glij", self._noise))
         gain *= np.einsum("gllj->glj", self._prior)[:, :, None]
@@ -114,8 +142,8 @@ class StepUncertainty(Uncertainty):
 
     def ultimate(self) -> Split:
         return Split.of(
-            same_origin_blocks(_process(self._loading, self._noise)),
-            _in_chunks(_estimation, self._loading, self._volume, self._compounded),
+            same_origin_blocks(self._process(self._loading)),
+            _in_chunks(_estimation, self._exposed(self._loading), self._compounded),
         )
 
     def cdr_years(self) -> Iterator[Blocks]:
@@ -127,14 +155,19 @@ class StepUncertainty(Uncertainty):
             closing, carried = (
                 self._covariance(with_residuals, after[1], x) for x in (after, before)
             )
+            seen = self._loading * ((periods <= end) & (periods > end - per_year))
+            later = self._loading * (periods > end)
+            revised = self._exposed(later, end)
+            replaced = self._exposed(seen, end - per_year)
+            if self._slopes is not None:
+                replaced += self._exposed(later, end - per_year) - revised
             yield _in_chunks(
                 _cdr,
-                self._loading,
-                self._volume,
-                self._noise,
+                seen,
+                replaced,
+                revised,
+                self._process(seen),
                 with_residuals,
-                (periods <= end) & (periods > end - per_year),
-                periods > end,
                 opening,
                 carried.swapaxes(1, 2) - opening,
                 closing - carried - carried.swapaxes(1, 2) + opening,
@@ -146,8 +179,8 @@ class StepUncertainty(Uncertainty):
         out = np.zeros((cells.shape[0] + 1, cells.horizon))
         for period in range(cells.horizon):
             loading = self._weighted_loading(cells.reserve_weights * (cells.periods == period + 1))
-            exposed = (loading * self._volume).sum(axis=2)
-            pairs = _process(loading, self._noise).sum(axis=3)
+            exposed = self._exposed(loading).sum(axis=2)
+            pairs = self._process(loading).sum(axis=3)
             pairs += np.einsum("glj,glmj,gmj->glm", exposed, self.parameter_covariance, exposed)
             out[:, period] = np.append(np.einsum("gll->gl", pairs), pairs.sum())
         return out
@@ -169,26 +202,26 @@ def _process(loading: Array, noise: Array) -> Array:
     return np.einsum("glij,glmij,gmij->glmi", loading, noise, loading)
 
 
-def _estimation(loading: Array, volume: Array, covariance: Array) -> Blocks:
-    exposed = loading * volume
+def _estimation(exposed: Array, covariance: Array) -> Blocks:
     return _between(exposed[:, :, None] * covariance[:, :, :, None], exposed)
 
 
 def _cdr(
-    loading: Array,
-    volume: Array,
-    noise: Array,
+    seen: Array,
+    replaced: Array,
+    revised: Array,
+    process: Array,
     with_residuals: Array,
-    this_year: Mask,
-    later: Mask,
     opening: Array,
     moved: Array,
     revision: Array,
 ) -> Blocks:
-    """The last three are covariances of the parameters: at the year's start, between that error
-    and the year's revision, and of the revision."""
-    seen = loading * this_year
-    replaced, revised = seen * volume, loading * volume * later
+    """seen: the loadings of the year's cells.
+
+    replaced, revised: the exposure to the parameters, of the year's cells and of the later ones.
+    The last three are covariances of the parameters: at the year's start, between that error and
+    the year's revision, and of the revision.
+    """
     # The covariance of each newly seen cell's surprise with the revision of the parameters.
     surprise = seen[:, :, None] * with_residuals.swapaxes(1, 2)
     surprise -= replaced[:, :, None] * moved[:, :, :, None]
@@ -197,7 +230,7 @@ def _cdr(
     blocks = _between(replaced[:, :, None] * opening[:, :, :, None], replaced)
     blocks += half
     blocks += half.transpose(0, 3, 4, 1, 2)
-    np.einsum("glimi->glmi", blocks)[...] += _process(seen, noise)
+    np.einsum("glimi->glmi", blocks)[...] += process
     return blocks
 
 

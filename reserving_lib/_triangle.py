@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from reserving_lib._arrow import labels, table
 from reserving_lib._calendar import Calendar, development_months
 from reserving_lib._errors import ReservingError, some, unknown
+from reserving_lib._options import Vector, checked
 from reserving_lib._types import Array, Mask, previous
 
 if TYPE_CHECKING:
@@ -36,18 +37,36 @@ def check_size(lines: int, origins: int, ages: int) -> None:
             raise ReservingError(f"the triangle has {count:,} {name}; the limit is {limit:,}")
 
 
+@dataclass(frozen=True)
+class Borrowed:
+    """Another line's development, by the column at which each step ends."""
+
+    lender: str
+    factor: Array
+    variance: Array  # σ²; this and the next are NaN if the lender has no errors
+    factor_variance: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Triangle:
     """Cumulative amounts as one read-only array of (line, origin, age), and a calendar.
 
     NaN is "not observed", and zero is zero. Origins are consecutive periods, oldest first.
     Build one with `from_cumulative`, `from_incremental` or `read_triangle`.
+
+    monthly_pattern: by line name, what an accident month pays in that month and in each later one,
+        in any unit. It times the newest origin's payments, and carries factors and patterns to
+        the months between the triangle's ages. A close takes it from the payments.
     """
 
     cumulative: Array
     lines: tuple[str, ...]
     origins: tuple[str, ...]
     calendar: Calendar
+    monthly_pattern: Mapping[str, Vector] | None = field(default=None, kw_only=True)
+    # By (line, origin): the part of the amounts that is an estimate of payments without a record.
+    _unrecorded: Array | None = field(default=None, kw_only=True)
+    _borrowed: Mapping[str, Borrowed] = field(default_factory=dict, kw_only=True)
     # What a reader assumed about the file; every result repeats it in its notes.
     _remarks: tuple[tuple[Literal["info", "warning"], str], ...] = field(default=(), kw_only=True)
 
@@ -61,6 +80,11 @@ class Triangle:
             raise ReservingError(f"infinite amount at {self._places(infinite)}")
         if np.isnan(values).all():
             raise ReservingError("the triangle has no observed cell")
+        if self.monthly_pattern is not None:
+            patterns = checked(self.monthly_pattern, Mapping[str, Vector], "monthly_pattern")
+            for line in patterns.keys() - set(self.lines):
+                raise ReservingError(f"monthly_pattern: {unknown('line', line, self.lines)}")
+            object.__setattr__(self, "monthly_pattern", patterns)
 
     @classmethod
     def from_cumulative(
@@ -130,8 +154,14 @@ class Triangle:
         for line in wanted:
             if line not in position:
                 raise unknown("line", line, self.lines)
-        values = self.cumulative[[position[line] for line in wanted]]
-        return Triangle(values, wanted, self.origins, self.calendar, _remarks=self._remarks)
+        rows, patterns = [position[line] for line in wanted], self.monthly_pattern
+        return replace(
+            self,
+            cumulative=self.cumulative[rows],
+            lines=wanted,
+            monthly_pattern=patterns and {n: patterns[n] for n in wanted if n in patterns},
+            _unrecorded=None if self._unrecorded is None else self._unrecorded[rows],
+        )
 
     def to_arrow(self) -> pa.Table:
         """One row for each observed cell: line, origin, age, incremental, cumulative."""

@@ -1,6 +1,6 @@
 """Array types, and the arithmetic that every method needs on them."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +9,7 @@ Array = NDArray[np.floating]
 # numpy's stubs say that `any(axis=…)` may give a scalar. Any lets that in, and uses stay checked.
 Mask = NDArray[np.bool_] | Any
 Index = NDArray[np.signedinteger]
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 # A relative difference below this is rounding, between amounts that are in truth equal.
 ROUNDING = 1e-13
@@ -41,6 +42,6 @@ def sum_from(values: Array) -> Array:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 
 
-def at_age(values: Array, age: Index) -> Array:
+def at_age(values: NDArray[Scalar], age: Index) -> NDArray[Scalar]:
     """From (lines, origins, ages) or (lines, 1, ages), the cell at each origin's `age`."""
     return np.take_along_axis(values, age[..., None], axis=-1)[..., 0]

@@ -13,7 +13,7 @@ from reserving_lib._arrow import from_rows
 from reserving_lib._backtest.history import Diagonals, History, default_years
 from reserving_lib._backtest.outcomes import Row, outcomes
 from reserving_lib._booking.booking import Basis, Booking
-from reserving_lib._booking.restate import matching
+from reserving_lib._booking.incurred import matching
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
 from reserving_lib._options import Count, checked

@@ -73,6 +73,7 @@ def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: st
         pairs = np.where(chosen[:, :, :, None, None] & chosen[:, None, None], blocks, 0.0)
         variance = np.append(np.einsum("glilk->gl", pairs), pairs.sum())
     failed, no_errors = notes.reasons("failed"), notes.reasons("no_errors")
+    doubts = {int(n.lines.argmax()): n.message for n in notes.items if n.code == "implausible"}
     rows = []
     for n, line in enumerate(cells.triangle.lines):
         row: Row = {"view": view, "level": "line", "line": line, "note": failed.get(n, reason)}
@@ -81,6 +82,7 @@ def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: st
             row |= {name: values[n] for name, values in sums.items()}
             row |= {"origins": scored[n].sum(), "se": None if note else root(variance[n])}
             row["note"] = note
+            row["doubt"] = doubts.get(n)
         rows.append(row)
     if len(rows) > 1 and all("reserve" in row for row in rows):
         note = next((row["note"] for row in rows if row["note"]), None)
@@ -95,7 +97,9 @@ def _scored(row: Row) -> Row:
         return row
     actual, ultimate = row["outcome"] - row["latest"], row["latest"] + row["reserve"]
     known = row["se"] is not None and np.isfinite(row["se"])
+    notes = (row.get("doubt") and f"implausible: {row['doubt']}", row["note"])
     return row | {
+        "note": "; ".join(filter(None, notes)) or None,
         "actual": actual,
         "reserve_error": row["reserve"] / actual - 1 if actual > 1e-9 * abs(ultimate) else None,
         "percentile": percentile(row["outcome"], ultimate, row["se"]) if known else None,

@@ -7,14 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reserving_lib._booking.restate import (
-    cells_for,
-    from_incurred,
-    matching,
-    restated,
-    shares,
-    widened,
-)
+from reserving_lib._booking.borrowing import with_patterns
+from reserving_lib._booking.history import with_unknown_past
+from reserving_lib._booking.incurred import from_incurred, matching
+from reserving_lib._booking.inheritance import Settings, inherited
+from reserving_lib._booking.restate import cells_for, restated, shares, widened
 from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._exposure import Exposure, aligned
@@ -28,6 +25,17 @@ from reserving_lib._triangle import Triangle
 from reserving_lib._types import Array, Mask
 
 Basis = Literal["paid", "incurred"]
+
+
+@dataclass(frozen=True)
+class _Data:
+    """A booking's triangles. The `other` ones hold lines that only lend their patterns."""
+
+    paid: Triangle
+    incurred: Triangle | None
+    other_paid: Triangle | None
+    other_incurred: Triangle | None
+    pattern_from: Mapping[str, str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +65,22 @@ class Choice:
     def _takes_incurred(self) -> bool:
         return self.basis == "incurred" or METHODS[self.method].incurred
 
-    def _fit(self, paid: Triangle, exposure: Exposure | None, incurred: Triangle | None) -> Fit:
+    def _triangles(self, data: _Data) -> tuple[Triangle, Triangle | None]:
+        """With the borrowed patterns. The judgement is for the triangle that is developed."""
+        if not data.pattern_from:
+            return data.paid, data.incurred
+        options = check_options(METHODS[self.method].function, self.options)
+        of_paid, of_incurred = (options, {}) if self.basis == "paid" else ({}, options)
+        paid = with_patterns(data.paid, data.other_paid, data.pattern_from, of_paid)
+        if data.incurred is None or not self._takes_incurred:
+            return paid, data.incurred
+        return paid, with_patterns(
+            data.incurred, data.other_incurred, data.pattern_from, of_incurred
+        )
+
+    def _fit(self, data: _Data, exposure: Exposure | None) -> Fit:
         method, options = METHODS[self.method], dict(self.options)
+        paid, incurred = self._triangles(data)
         if self._takes_exposure:
             if exposure is None and self.use_exposure:
                 raise ReservingError("use_exposure needs exposure")
@@ -81,6 +103,7 @@ class Override(Choice, Entry):
     newest: the number of newest origins that it books.
     origins: or their names.
 
+    It keeps the portfolio's tail, selection and inflation, unless it gives its own or a pattern.
     Of several for one origin, the one with the latest `since` holds, and then the last.
     """
 
@@ -117,6 +140,16 @@ class Adjustment(Dated):
 class Booking(Choice):
     by_origin: Sequence[Override] = ()
     adjustments: Sequence[Adjustment] = ()
+    pattern_from: Mapping[str, str] = field(default_factory=dict)
+    history_starts: date | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for line, lender in self.pattern_from.items():
+            if lender in self.pattern_from:
+                raise ReservingError(
+                    f"pattern_from.{line}: line {lender!r} has no pattern of its own to lend"
+                )
 
     @property
     def takes_exposure(self) -> bool:
@@ -140,23 +173,47 @@ class Booking(Choice):
             basis=self.basis,
             by_origin=[replace(o, options=options(o)) for o in as_of(self.by_origin, day) or ()],
             adjustments=as_of(self.adjustments, day) or (),
+            pattern_from=self.pattern_from,
+            history_starts=self.history_starts,
         )
 
     def apply(
-        self, paid: Triangle, exposure: Exposure | None = None, incurred: Triangle | None = None
+        self,
+        paid: Triangle,
+        exposure: Exposure | None = None,
+        incurred: Triangle | None = None,
+        lenders: tuple[Triangle | None, Triangle | None] = (None, None),
     ) -> Result:
+        """lenders: the paid and incurred triangles of other lines that `pattern_from` names."""
         incurred = incurred and matching(paid, incurred, self.method)
-        fit = self._fit(paid, exposure, incurred)
+        if self.history_starts:
+            paid, incurred = with_unknown_past(paid, incurred, self.history_starts)
+        data = _Data(paid, incurred, *lenders, self.pattern_from)
+        fit = self._fit(data, exposure)
         overrides = []
         for override, lines in in_force(self.by_origin, paid):
             chosen = lines[:, None] & _origins(override, fit.cells)
             given = _for_these(override, exposure, paid, chosen)
-            overrides.append((override, chosen, override._fit(paid, given, incurred)))
+            overrides.append((override, chosen, self._overridden(override, data, given)))
         adjustments = [entry for entry in self.adjustments if holds(entry, paid)]
         if overrides or adjustments:
             fit = _combined(fit, overrides, adjustments)
         fit.incurred = incurred
         return Result(fit)
+
+    def _overridden(self, override: Override, data: _Data, exposure: Exposure | None) -> Fit:
+        own, main = (Settings(c.method, c.options, c.basis) for c in (override, self))
+        options, lost = inherited(own, main, data.paid)
+        if options.get("pattern") is not None:
+            data = replace(data, pattern_from={})
+        fit = replace(override, options=options)._fit(data, exposure)
+        if lost:
+            message = (
+                f"{override.method} by origin cannot keep the portfolio's {' and '.join(lost)}; "
+                "give it its own if that matters"
+            )
+            fit.cells.notes.add("warning", "not_inherited", message)
+        return fit
 
 
 def book(
@@ -170,6 +227,8 @@ def book(
     adjustments: Sequence[Adjustment] = (),
     exposure: Exposure | None = None,
     incurred: Triangle | None = None,
+    pattern_from: Mapping[str, str] | None = None,
+    history_starts: date | None = None,
 ) -> Result:
     """The reserve as a portfolio of a close books it, from the paid triangle.
 
@@ -177,6 +236,8 @@ def book(
     basis: "incurred" develops the incurred triangle, and takes its ultimate less what is paid.
     by_origin, adjustments: move the reserve, and leave the errors as those of `method`.
     incurred: also splits the reserve into `case_reserve` and `ibnr`.
+    pattern_from: for each young line, the name of the line whose development it borrows.
+    history_starts: the day before which payments are unknown, as after a migration.
     """
     booking = Booking(
         method=method,
@@ -185,6 +246,8 @@ def book(
         basis=basis,
         by_origin=by_origin,
         adjustments=adjustments,
+        pattern_from=pattern_from or {},
+        history_starts=history_starts,
     )
     return booking.apply(triangle, exposure, incurred)
 
@@ -235,15 +298,18 @@ def _combined(
     cells = cells_for(triangle, [main, *(fit for _, _, fit in overrides)], added != 0)
     payments = widened(main.payments, cells.shape[2])
     methods = np.full(added.shape, main.method, dtype=object)
+    cut_off = np.array(main.cut_off)
     for override, chosen, fit in overrides:
+        cut_off = np.where(chosen, np.array(fit.cut_off), cut_off)
+        cells.has_pattern |= fit.cells.has_pattern
         payments[chosen] = widened(fit.payments, cells.shape[2])[chosen]
         methods[chosen] = override.method
         cells.notes.add("info", "by_origin", described(override), origins=chosen)
         cells.notes.adopt(fit.cells.notes, chosen.any(axis=1), errors=False)
     for entry, line in zip(adjustments, places, strict=True):
         cells.notes.add("warning", "adjustment", described(entry), lines=cells.notes.only(line))
-    payments += added[..., None] * shares(cells, payments)
+    payments += added[..., None] * shares(cells, payments * cells.sign[:, None, None])
     reason = f"the errors are those of {main.method}, before methods by origin and adjustments"
     fit = restated(main, cells, payments, reason if main.uncertainty.split else None)
-    fit.adjustment, fit.origin_method = added, methods
+    fit.adjustment, fit.origin_method, fit.cut_off = added, methods, cut_off
     return fit

@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._link_ratios import LinkRatios
 from reserving_lib._results.fit import Development, Fit
 from reserving_lib._results.uncertainty import Blocks, Levels, Part, Split, Uncertainty
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age, divide, previous
+from reserving_lib._types import Array, Index, Mask, divide
 
 
 class _Carried(Uncertainty):
@@ -41,10 +39,12 @@ def widened(values: Array, size: int) -> Array:
     return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])])
 
 
-def cells_for(triangle: Triangle, fits: Sequence[Fit], owed: Mask) -> Cells:
+def cells_for(
+    triangle: Triangle, fits: Sequence[Fit], owed: Mask, tail_periods: Index | int = 0
+) -> Cells:
     """Cells that hold every fit's future, and a next period for each origin that is `owed`."""
     plain = Cells(triangle)
-    final = plain.last_age + (owed & ~plain.open).any(axis=1)
+    final = plain.last_age + np.maximum((owed & ~plain.open).any(axis=1), tail_periods)
     for fit in fits:
         final = np.maximum(final, fit.cells.final_age)
     cells = Cells(triangle, None, final - plain.last_age)
@@ -58,13 +58,6 @@ def shares(cells: Cells, profile: Array) -> Array:
     positive = np.nan_to_num(profile).clip(0) * cells.future
     total = positive.sum(axis=2, keepdims=True)
     return np.where(total > 0, divide(positive, total), cells.future & (cells.periods == 1))
-
-
-def paid_pattern(triangle: Triangle, ages: int) -> Array:
-    """(lines, ages): the plain chain ladder's cumulative shares, which only time payments."""
-    factor = LinkRatios(Cells(triangle)).factor
-    growth = np.where(factor > 0, factor, 1.0).cumprod(axis=1)
-    return 1 - widened(1 - growth / growth[:, -1:], ages)
 
 
 def restated(model: Fit, cells: Cells, payments: Array, reason: str | None = None) -> Fit:
@@ -81,45 +74,5 @@ def restated(model: Fit, cells: Cells, payments: Array, reason: str | None = Non
         model=model.model or model,
         incurred=model.incurred,
         as_reserved=True,
+        cut_off=model.cut_off,
     )
-
-
-def matching(paid: Triangle, incurred: Triangle | None, name: str) -> Triangle:
-    """The incurred triangle in the order of the paid one's lines, once it has the same cells."""
-    if incurred is None:
-        raise ReservingError(f"{name} needs the incurred triangle")
-    if len(paid.lines) > 1 or len(incurred.lines) > 1:
-        incurred = incurred.select(paid.lines)
-    for axis in ("origins", "ages"):
-        ours, theirs = getattr(paid, axis), getattr(incurred, axis)
-        if ours != theirs:
-            raise ReservingError(
-                f"the paid triangle has {len(ours)} {axis} from {ours[0]} to {ours[-1]}, and the "
-                f"incurred one {len(theirs)} from {theirs[0]} to {theirs[-1]}"
-            )
-    incurred = Triangle(incurred.cumulative, paid.lines, paid.origins, paid.calendar)
-    ours, theirs = Cells(paid), Cells(incurred)
-    if (apart := (ours.latest_age != theirs.latest_age) | (ours.present != theirs.present)).any():
-        line, origin = np.argwhere(apart)[0]
-        raise ReservingError(
-            f"line {paid.lines[line]!r}, origin {paid.origins[origin]}: the latest paid and "
-            "incurred amounts are not of the same age"
-        )
-    return incurred
-
-
-def from_incurred(model: Fit, paid: Triangle) -> Fit:
-    """A fit of incurred amounts as a reserve: its ultimate less what is paid."""
-    incurred, age = model.cells.triangle, model.cells.latest_age
-    case = np.nan_to_num(at_age(incurred.cumulative - paid.cumulative, age))
-    cells = cells_for(paid, [model], case != 0)
-    pattern = paid_pattern(paid, cells.shape[2])
-    message = (
-        "the incurred amounts are developed; the reserve is their ultimate less what is paid, "
-        "and falls due as the paid chain ladder's does"
-    )
-    cells.notes.add("info", "incurred_basis", message)
-    timing = shares(cells, (pattern - previous(pattern))[:, None])
-    fit = restated(model, cells, (case + model.reserve)[..., None] * timing)
-    fit.development, fit.incurred = Development(pattern), incurred
-    return fit

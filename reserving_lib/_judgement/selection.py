@@ -8,12 +8,14 @@ import numpy as np
 
 from reserving_lib._calendar import development_months
 from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError, some, unknown
+from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._judgement.entry import Entry, described, in_force
+from reserving_lib._judgement.hand_factors import HandFactors
 from reserving_lib._labels import parse_period
 from reserving_lib._options import Count, Positive, Whole, check_fields
 from reserving_lib._timeline import cell_ends, first_month
-from reserving_lib._types import Array, Mask, divide, previous
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Mask, divide, previous
 
 _POWERS = {"simple": 0, "volume": 1, "regression": 2}
 
@@ -46,7 +48,12 @@ class Selection(Entry):
     latest: keep only each age's newest so many; an excluded one keeps its place among them.
     drop_high, drop_low: leave out so many of those that remain, at the ages that keep at least one.
     average: "volume" (the default), "simple" or "regression": weights C, 1 or C².
-    factors: factors set by hand, by the age in months from which each leads on.
+    factors: factors set by hand, by the age in months from which each leads on. One that is set at
+        a whole number of development periods, such as 12 or 24, holds at every month end.
+
+    sigma_from: "all" (the default) estimates the errors from the link ratios before the highest
+        and lowest are dropped, since dropping them does not make the future less noisy. "kept"
+        takes only the others, as R ChainLadder does.
 
     Of several selections, the later `since` overrides the earlier; exclusions add up.
     """
@@ -57,6 +64,7 @@ class Selection(Entry):
     drop_low: Whole | bool | None = None
     average: Literal["volume", "simple", "regression"] | None = None
     factors: Mapping[str, Positive] | None = None
+    sigma_from: Literal["all", "kept"] | None = None
 
 
 Selections = Selection | Sequence[Selection] | None
@@ -65,17 +73,20 @@ Selections = Selection | Sequence[Selection] | None
 class Selected:
     """The selections in force, as arrays by line.
 
-    power: the exponent of the averaging weights. factor: (lines, ages), NaN unless set by hand.
+    power: the exponent of the averaging weights. hand: the factors that are set by hand.
     """
 
     def __init__(self, cells: Cells, given: Selections) -> None:
-        lines, _, ages = cells.shape
+        lines = cells.shape[0]
         self._cells = cells
-        entries = in_force(given, cells.triangle)
+        # A borrower's selection has been applied to the link ratios that it borrows.
+        entries = [(e, chosen & ~cells.borrowing) for e, chosen in in_force(given, cells.triangle)]
+        entries = [(entry, chosen) for entry, chosen in entries if chosen.any()]
         self.active = bool(entries)
         self.lines: Mask = np.zeros(lines, dtype=bool)
         self.power = np.ones(lines, dtype=int)
-        self.factor: Array = np.full((lines, ages), np.nan)
+        self.hand = HandFactors(cells)
+        self._sigma_from_kept = np.zeros(lines, dtype=bool)
         self._latest = np.full(lines, cells.shape[1])
         self._drop = np.zeros((2, lines), dtype=int)
         self._excluded: Mask = np.zeros(cells.shape if entries else (1, 1, 1), dtype=bool)
@@ -87,22 +98,14 @@ class Selected:
                 (self._latest, entry.latest),
                 (self._drop[0], entry.drop_high),
                 (self._drop[1], entry.drop_low),
+                (self._sigma_from_kept, entry.sigma_from and entry.sigma_from == "kept"),
             ):
                 if value is not None:
                     setting[chosen] = value
             for exclusion in entry.exclude:
                 self._excluded[chosen] |= self._matching(exclusion)
             for age, factor in (entry.factors or {}).items():
-                self.factor[chosen, self._step_from(age)] = factor
-
-    def _step_from(self, age: str) -> int:
-        ages = [str(age) for age in self._cells.triangle.ages[:-1]]
-        if age not in ages:
-            raise ReservingError(
-                f"selection.factors: no step leads on from {age} months, only from {some(ages)}. "
-                "Ages move with the valuation month, unless origins roll or development is monthly"
-            )
-        return ages.index(age) + 1
+                self.hand.set(chosen, age, factor)
 
     def _matching(self, exclusion: Exclusion) -> Mask:
         cells, triangle = self._cells, self._cells.triangle
@@ -136,11 +139,13 @@ class Selected:
         newer = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
         return steps & (newer <= self._latest[:, None, None])
 
-    def kept(self, steps: Mask) -> Mask:
-        """The steps that the selection keeps. Lists those that it leaves out."""
-        if not self.active:
-            return steps
+    def kept(self, steps: Mask) -> tuple[Mask, Mask]:
+        """The steps that give the factors, and those that give σ. Lists what is left out."""
         cells, add = self._cells, self._cells.notes.add
+        if cells.borrowing.any():
+            steps = steps & ~cells.borrowing[:, None, None]
+        if not self.active:
+            return steps, steps
         kept = self.window(steps) & ~self._excluded
         add("info", "ratio_excluded", "link ratios excluded by hand", cells=steps & self._excluded)
         older = steps & ~kept & ~self._excluded
@@ -151,21 +156,33 @@ class Selected:
         count, (high, low) = ranked.sum(axis=1, keepdims=True), self._drop[..., None, None]
         dropped = ranked & (count > high + low) & ((rank < low) | (rank >= count - high))
         add("info", "ratio_dropped", "link ratios dropped as highest or lowest", cells=dropped)
-        return kept & ~dropped
+        return kept & ~dropped, kept & ~(dropped & self._sigma_from_kept[:, None, None])
 
     def refuse(self, method: str, *, factors: bool = False) -> None:
         """For a method with an estimator of its own."""
         if (self.power != 1).any():
             raise ReservingError(f"{method} has its own weights, so it takes no selection.average")
-        if factors and not np.isnan(self.factor).all():
+        if factors and self.hand.touched.any():
             raise ReservingError(f"{method} takes no selection.factors")
 
 
-def selected_increments(cells: Cells, given: Selections, method: str) -> Mask:
-    """For a method with an estimator of its own: the first column, and the steps that are kept."""
+def selected_increments(cells: Cells, given: Selections, method: str) -> tuple[Mask, Mask]:
+    """For a method with an estimator of its own: the cells that give its means, and its σ.
+
+    Both hold the first column, and the steps that the selection keeps for that purpose.
+    """
     selected, steps = Selected(cells, given), cells.stepped.copy()
     selected.refuse(method, factors=True)
     steps[..., 0] = False
-    steps = selected.kept(steps)
-    steps[..., 0] = cells.stepped[..., 0]
-    return steps
+    first_column = cells.stepped & ~steps
+    for_means, for_sigma = selected.kept(steps)
+    return for_means | first_column, for_sigma | first_column
+
+
+def without_first_factor(triangle: Triangle, given: Selections) -> Mask:
+    """The lines whose factor from the triangle's first age is not set by hand."""
+    lines: Mask = np.ones(len(triangle.lines), dtype=bool)
+    for entry, chosen in in_force(given, triangle):
+        if str(triangle.ages[0]) in (entry.factors or {}):
+            lines &= ~chosen
+    return lines

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from reserving_lib._cells import Cells
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios, pattern_of
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._link_ratios import LinkRatios, cells_to_develop, pattern_of
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.mack import MackUncertainty, factorises
 from reserving_lib._results.fit import Development, Fit, Parameters
@@ -14,7 +13,7 @@ from reserving_lib._results.result import Result
 from reserving_lib._sigma import SigmaTail
 from reserving_lib._steps import EstimationError, StepUncertainty
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import divide, previous
+from reserving_lib._types import previous
 
 
 @method
@@ -37,8 +36,7 @@ def chain_ladder(
 
     The one-year CDR is that of Merz and Wüthrich (2008), and its run-off that of their 2014 paper.
     """
-    tails = ChosenTails(triangle, tail)
-    cells = Cells(triangle, inflation, tails.periods)
+    cells, tails = cells_to_develop(triangle, selection, tail, inflation)
     ratios = LinkRatios(cells, selection)
     factor = ratios.factor
     volume = previous(ratios.project(factor))
@@ -46,11 +44,11 @@ def chain_ladder(
     ratios.check_factors(needed)
     ratios.note_latest()
     variance = ratios.variance(sigma_tail, needed)
-    factor_variance = divide(variance, ratios.volume)
+    factor_variance = ratios.factor_variance(variance)
     steps = tails.steps(cells, factor, (variance, factor_variance))
     if steps:
         factor, variance = factor * steps.factor, variance + steps.variance
-        factor_variance = factor_variance + steps.factor_variance
+        factor_variance = factor_variance + steps.carried_variance(factor_variance)
         volume = previous(ratios.project(factor))
     conditional = estimation_error == "conditional"
 
@@ -63,6 +61,7 @@ def chain_ladder(
             estimator=lambda after: ratios.weights(after, volume)[:, None, None],
             compound=np.ones((cells.shape[0], 1), dtype=bool) if conditional else None,
             prior=steps.factor_variance[:, None, None] if steps else None,
+            slopes=steps.slopes if steps else None,
         )
 
     quick = not conditional and factorises(ratios)

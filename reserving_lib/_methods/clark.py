@@ -46,7 +46,7 @@ def clark_ldf(
     selection: leaves out the increments of the steps that it excludes.
     """
     cells = _cells(triangle, max_age, inflation)
-    used = selected_increments(cells, selection, "clark_ldf")
+    used, sampled = selected_increments(cells, selection, "clark_ldf")
     amounts = cells.increments * used
     rows: Mask = np.abs(amounts).sum(axis=2) > 0
     message = "the origin has no known increments with a positive sum"
@@ -54,7 +54,7 @@ def clark_ldf(
     cells.notes.add("failed", "negative_sum", message, origins=lacking)
     note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None])
     loads = [np.eye(cells.shape[1])[row] for row in rows]
-    return _fit("clark_ldf", cells, used, loads, growth, max_age)
+    return _fit("clark_ldf", cells, used, sampled, loads, growth, max_age)
 
 
 @method
@@ -74,15 +74,17 @@ def clark_cape_cod(
     growth, max_age, selection: as in `clark_ldf`.
     """
     cells = _cells(triangle, max_age, inflation)
-    used = selected_increments(cells, selection, "clark_cape_cod")
+    used, sampled = selected_increments(cells, selection, "clark_cape_cod")
     volume = aligned(exposure, "volume", cells, cells.present)
     positive_where_claims(volume, "volume", cells, cells.present)
     volume = volume if cells.prices is None else volume / cells.prices[..., 0]
     loads = [row[None] if row.any() else row[None][:0] for row in volume]
-    return _fit("clark_cape_cod", cells, used, loads, growth, max_age)
+    return _fit("clark_cape_cod", cells, used, sampled, loads, growth, max_age)
 
 
 def _cells(triangle: Triangle, max_age: int | None, inflation: Inflation | None) -> Cells:
+    if triangle._borrowed:
+        raise ReservingError("Clark's methods fit a curve of their own, and take no pattern_from")
     last = np.array(triangle.ages)[Cells(triangle).last_age]
     if max_age is not None and max_age < last.max():
         raise ReservingError(f"max_age is in months, and the triangle already reaches {last.max()}")
@@ -151,7 +153,13 @@ def _optimum(curve: _Curve, by_age: Array, by_level: Array, used: Array) -> Arra
 
 
 def _fit(
-    name: str, cells: Cells, used: Mask, loads: list[Array], growth: Growth, max_age: int | None
+    name: str,
+    cells: Cells,
+    used: Mask,
+    sampled: Mask,
+    loads: list[Array],
+    growth: Growth,
+    max_age: int | None,
 ) -> Result:
     """`loads` is each line's (levels, origins): what a unit of each level gives an origin."""
     lines, origins, _ = cells.shape
@@ -181,8 +189,10 @@ def _fit(
         ultimate = level @ load
         mean[line, :, :end] = fitted = ultimate[:, None] * share
         slopes[:, line, :, :end] = ultimate[:, None] * first[:, None]
-        freedom = seen.sum() - len(load) - 2
-        dispersion = divide(divide((amounts - fitted) ** 2, fitted * seen).sum(), max(freedom, 0))
+        sample = sampled[line, :, :end] & (load.sum(axis=0) > 0)[:, None]
+        freedom = sample.sum() - len(load) - 2
+        squares = divide((cells.increments[line, :, :end] - fitted) ** 2, fitted * sample).sum()
+        dispersion = divide(squares, max(freedom, 0))
         message = "there are no more increments than parameters, so there is no MSEP"
         notes.add("no_errors", "no_sigma", message, lines=notes.only(line) & (freedom < 1))
         # The observed information, in the log levels and the curve's two parameters.
@@ -212,7 +222,7 @@ def _fit(
             name,
             cells,
             mean,
-            CellUncertainty(cells, noise, estimation),
+            CellUncertainty(cells, mean, noise, estimation),
             Development(pattern, divide(paid, previous(paid), np.nan)),
             Parameters(lines=estimates, origins={"level": mean.sum(axis=2)}),
             expected_to_date=at_age(mean.cumsum(axis=2), cells.latest_age),

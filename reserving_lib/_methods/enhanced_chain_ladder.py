@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from reserving_lib._arrow import table
-from reserving_lib._cells import Cells
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios, note_no_variance, pattern_of
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._link_ratios import LinkRatios, cells_to_develop, note_no_variance, pattern_of
 from reserving_lib._methods.checking import method
 from reserving_lib._notes import Notes
 from reserving_lib._options import NonNegative
@@ -52,8 +51,7 @@ def enhanced_chain_ladder(
     estimator: "iterated" weights by the variances (Approach 1); "simple" by volume (Approach 2).
     estimation_error, sigma_tail: as in `chain_ladder`.
     """
-    tails = ChosenTails(triangle, tail)
-    cells = Cells(triangle, inflation, tails.periods)
+    cells, tails = cells_to_develop(triangle, selection, tail, inflation)
     ratios = LinkRatios(cells, selection)
     ratios.selected.refuse("enhanced_chain_ladder")
     needed = (cells.future & (previous(ratios.project(ratios.factor)) != 0)).any(axis=1)
@@ -62,8 +60,9 @@ def enhanced_chain_ladder(
     known = ratios.count >= 2
     note_no_variance(cells, needed.any(axis=1) & ~known.any(axis=1))
     a_squared = _prediction_variances(ratios.factor, prediction_cv)
-    squares = divide((ratios.base**2 * ratios.usable).sum(axis=1), ratios.volume)
-    explained = a_squared * divide(ratios.volume - squares, np.maximum(ratios.count - 1, 0))
+    sampled_volume = ratios.sample[1]
+    squares = divide((ratios.base**2 * ratios.sampled).sum(axis=1), sampled_volume)
+    explained = a_squared * divide(sampled_volume - squares, np.maximum(ratios.count - 1, 0))
 
     def variances(factor: Array, notes: Notes) -> Array:
         own = np.maximum(ratios.sample_variance - explained * factor**2, 0)  # (3.145)
@@ -81,13 +80,13 @@ def enhanced_chain_ladder(
         found = (weight * cells.values).sum(axis=1) + divide(ratios.from_zero, ratios.volume)
         factor = np.where((ratios.count > 0) & ~ratios.by_hand, found, ratios.factor)
     variance = variances(factor, cells.notes)
-    weight = weights(ratios.base, ratios.usable, variance, factor)
+    weight = weights(ratios.base, ratios.sampled, variance, factor)
     past = ratios.base * (variance[:, None] + (a_squared * factor**2)[:, None] * ratios.base)
     factor_variance = (weight**2 * past).sum(axis=1)
     steps = tails.steps(cells, factor, (variance, factor_variance))
     if steps:
         factor, variance = factor * steps.factor, variance + steps.variance
-        factor_variance = factor_variance + steps.factor_variance
+        factor_variance = factor_variance + steps.carried_variance(factor_variance)
 
     volume = previous(ratios.project(factor))
     later = np.where(cells.future, product_after(1 + a_squared)[:, None], 1.0)  # (3.111)
@@ -106,6 +105,7 @@ def enhanced_chain_ladder(
             )[:, None, None],
             compound=np.ones((cells.shape[0], 1), dtype=bool) if conditional else None,
             prior=steps.factor_variance[:, None, None] if steps else None,
+            slopes=steps.slopes if steps else None,
         )
 
     def errors() -> pa.Table:

@@ -9,13 +9,15 @@ from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections, selected_increments
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import mack_errors, note_zero_latest
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._link_ratios import cells_to_develop, mack_errors, note_zero_latest
 from reserving_lib._methods.checking import method
 from reserving_lib._options import Range
 from reserving_lib._results.cellwise import CellUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
+from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._tail_errors import WithTailErrors
 from reserving_lib._triangle import Triangle
 from reserving_lib._types import Array, Mask, at_age, divide, previous
 
@@ -45,9 +47,10 @@ def glm(
     """
     if power is not None and family != "tweedie":
         raise ReservingError('power is for family = "tweedie"')
-    tails = ChosenTails(triangle, tail)
-    cells = Cells(triangle, inflation, tails.periods)
-    used = _usable(cells, selected_increments(cells, selection, "glm"))
+    cells, tails = cells_to_develop(triangle, selection, tail, inflation)
+    kept, sampled = selected_increments(cells, selection, "glm")
+    used = _usable(cells, kept)
+    dropped = sampled & ~kept
     lines, origins, ages = cells.shape
     mean, covariance = np.zeros(cells.shape), np.zeros((lines, origins + ages, origins + ages))
     dispersion, powers = np.zeros(lines), np.ones(lines)
@@ -59,45 +62,64 @@ def glm(
             continue
         mean[line], covariance[line] = found.mean, found.covariance
         dispersion[line], powers[line] = found.dispersion, found.power
+        if dropped[line].any():
+            sample = sampled[line] & (found.mean > 0)
+            if (whole := _solve(cells.increments[line], sample, found.power)) is not None:
+                covariance[line], dispersion[line] = whole.covariance, whole.dispersion
     message = "there are no more increments than parameters, so there is no MSEP"
     cells.notes.add("no_errors", "no_sigma", message, lines=np.isnan(dispersion))
     dispersion = np.nan_to_num(dispersion)
     noise = dispersion[:, None, None] * mean ** powers[:, None, None]
 
-    paid = mean.sum(axis=1).cumsum(axis=1)
-    factor, whole = divide(paid, previous(paid), 1.0), mean.sum(axis=2, keepdims=True)
-    growth, spread, estimates = np.zeros((lines, 1, ages)), np.zeros(cells.shape), {}
-    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tail else None):
-        factor, estimates = factor * steps.factor, steps.parameters
-        reached = steps.factor.cumprod(axis=1)
-        growth = (reached - previous(reached, 1.0))[:, None]
-        sigma, se = (np.nan_to_num(estimates[f"tail_{n}"])[:, None, None] for n in ("sigma", "se"))
-        noise += whole * steps.share[:, None] * sigma**2
-        spread = whole * steps.share[:, None] * se
+    by_age = mean.sum(axis=1)
+    factor = divide(by_age.cumsum(axis=1), previous(by_age.cumsum(axis=1)), 1.0)
+    growth, through_tail = np.zeros((lines, 1, ages)), np.zeros((lines, ages, ages))
+    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tails else None):
+        factor, reached = factor * steps.factor, steps.factor.cumprod(axis=1)[:, None]
+        growth = reached - previous(reached, 1.0)
+        # A borrower's origins have no level of their own, but the one that their amounts imply.
+        mean[cells.borrowing, :, 0] = (cells.latest / at_age(reached, cells.latest_age))[
+            cells.borrowing
+        ]
+        if steps.slopes is not None:
+            # What each age's log level adds to each payment of a fitted tail, for an amount of 1.
+            slopes = steps.slopes.by_increments(by_age, steps.slopes.lines).after(0)
+            relative = slopes / steps.factor[..., None]
+            moved = reached.swapaxes(1, 2) * relative.cumsum(axis=1) * by_age[:, None]
+            through_tail = np.diff(moved, axis=1, prepend=0.0)
+    whole = mean.sum(axis=2, keepdims=True)
 
     def estimation(weights: Array) -> Array:
         loaded = (weights + (weights * growth).sum(axis=2, keepdims=True)) * mean
-        slopes = np.concatenate([loaded.sum(axis=2)[..., None] * np.eye(origins), loaded], axis=2)
-        of_tail = (weights * spread).sum(axis=2)
-        return slopes @ covariance @ slopes.swapaxes(1, 2) + of_tail[..., None] * of_tail[:, None]
+        by_origin = loaded.sum(axis=2)[..., None] * np.eye(origins)
+        slopes = np.concatenate([by_origin, loaded + whole * (weights @ through_tail)], axis=2)
+        return slopes @ covariance @ slopes.swapaxes(1, 2)
 
     projected = mean + whole * growth
+    reason = "glm has no one-year CDR; bootstrap has one"
+    errors: Uncertainty = CellUncertainty(cells, projected, noise, estimation, reason)
+    if steps:
+        entering = np.where(cells.borrowing[:, None], cells.latest, whole[..., 0])
+        errors = WithTailErrors(errors, cells, steps, entering)
+    of_tail = steps.parameters if steps else {}
     pattern = projected.sum(axis=1).cumsum(axis=1)
     return Result(
         Fit(
             "glm",
             cells,
             projected,
-            CellUncertainty(cells, noise, estimation, "glm has no one-year CDR; bootstrap has one"),
+            errors,
             Development(divide(pattern, pattern[:, -1:], np.nan), factor),
-            Parameters(lines={"dispersion": dispersion, "power": powers, **estimates}),
-            expected_to_date=at_age(mean.cumsum(axis=2), cells.latest_age),
+            Parameters(lines={"dispersion": dispersion, "power": powers, **of_tail}),
+            expected_to_date=at_age(projected.cumsum(axis=2), cells.latest_age),
         )
     )
 
 
 def _usable(cells: Cells, used: Mask) -> Mask:
     """Without the origins and ages whose increments are all zero: their mean is zero."""
+    own = ~cells.borrowing[:, None]
+    used = used & own[..., None]
     add, amounts = cells.notes.add, cells.increments * used
     needed = cells.future.any(axis=1) & ~cells.in_tail & ~cells.empty[:, None]
     add("failed", "no_increment", "no increment is observed here", ages=needed & ~used.any(axis=1))
@@ -105,13 +127,13 @@ def _usable(cells: Cells, used: Mask) -> Mask:
         "failed",
         "no_increment",
         "the origin has no known increment to take its level from",
-        origins=cells.open & ~used.any(axis=2),
+        origins=cells.open & ~used.any(axis=2) & own,
     )
     rows, columns = np.abs(amounts).sum(axis=2) > 0, np.abs(amounts).sum(axis=1) > 0
     message = "the increments sum to zero or less, which no positive mean fits"
     add("failed", "negative_sum", message, origins=rows & (amounts.sum(axis=2) <= 0))
     add("failed", "negative_sum", message, ages=columns & (amounts.sum(axis=1) <= 0))
-    note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None])
+    note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None] & own)
     return used & rows[..., None] & columns[:, None]
 
 

@@ -14,8 +14,13 @@ KNOWN_PATTERN = (
 )
 
 
+def reserved_noise(cells: Cells, means: Array, noise: Array) -> Array:
+    """The variance of what is reserved for in each cell, if all payments are independent."""
+    return cells.worth**2 * cells.past_share(means) * noise
+
+
 class CellUncertainty(Uncertainty):
-    """noise: the variance of each future cell around its true mean.
+    """means, noise: each cell's expected amount, and a future cell's variance around its true mean.
 
     estimation: given a weight for each cell, the covariances (lines, origins, origins) of the
         errors in the origins' weighted sums of means.
@@ -25,26 +30,27 @@ class CellUncertainty(Uncertainty):
     def __init__(
         self,
         cells: Cells,
+        means: Array,
         noise: Array,
         estimation: Callable[[Array], Array],
         reason: str = NO_CDR,
         apart: bool = True,
     ) -> None:
         super().__init__(reason)
-        self._cells, self._noise, self._estimation, self._apart = cells, noise, estimation, apart
+        self._cells, self._estimation, self._apart = cells, estimation, apart
+        self._noise = reserved_noise(cells, means, noise)
 
     def ultimate(self) -> Split:
-        weights = self._cells.reserve_weights
-        process = same_origin_blocks((weights**2 * self._noise).sum(axis=2)[:, None, None])
-        split = Split.of(process, self._estimation(weights)[:, None, :, None])
+        process = same_origin_blocks(self._noise.sum(axis=2)[:, None, None])
+        split = Split.of(process, self._estimation(self._cells.mean_weights)[:, None, :, None])
         return split if self._apart else Split(split.total)
 
     def cashflow_variances(self) -> Array:
         cells = self._cells
         out = np.zeros((cells.shape[0] + 1, cells.horizon))
         for period in range(cells.horizon):
-            weights = cells.reserve_weights * (cells.periods == period + 1)
-            process = (weights**2 * self._noise).sum(axis=(1, 2))
+            due = cells.periods == period + 1
+            weights, process = cells.reserve_weights * due, (self._noise * due).sum(axis=(1, 2))
             out[:-1, period] = process + self._estimation(weights).sum(axis=(1, 2))
         out[-1] = out[:-1].sum(axis=0)
         return out

@@ -12,7 +12,7 @@ from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError, some
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array
+from reserving_lib._types import Array, Mask, at_age
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -55,6 +55,7 @@ class Fit:
     as_reserved: whether `projected` is already what is reserved.
     incurred: the triangle that splits the reserve into case reserves and IBNR.
     adjustment, origin_method: by (line, origin), if either departs from the method.
+    cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
     """
 
     method: str
@@ -73,11 +74,15 @@ class Fit:
     incurred: Triangle | None = None
     adjustment: Array | None = None
     origin_method: np.ndarray | None = None
+    cut_off: Mask | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        notes = self.cells.notes
+        cells, notes = self.cells, self.cells.notes
+        if self.cut_off is None:
+            goes_on = (cells.final_age > cells.last_age) | cells.borrowing | cells.has_pattern
+            self.cut_off = cells.present & ~goes_on[:, None]
         self.payments = (
             self.projected
             if self.as_reserved
@@ -92,3 +97,11 @@ class Fit:
             raise ReservingError(f"{self.method} cannot fit {some(causes, 3, '; ')}")
         self.payments[notes.failed] = self.reserve[notes.failed] = np.nan
         self.payments.flags.writeable = False
+
+    @property
+    def case_reserves(self) -> Array | None:
+        """By (line, origin), if the incurred triangle is known."""
+        if self.incurred is None:
+            return None
+        unpaid = self.incurred.cumulative - self.cells.triangle.cumulative
+        return np.nan_to_num(at_age(unpaid, self.cells.latest_age))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,14 +12,14 @@ from reserving_lib._arrow import TOTAL, labels, stack, table
 from reserving_lib._errors import ReservingError
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.rows import Rows
-from reserving_lib._types import Array, Index
+from reserving_lib._types import Array, Index, divide
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DRAWS = 100_000
-_DISTRIBUTIONS = ("simulation", "lognormal", "normal")
+_DISTRIBUTIONS = ("simulation", "lognormal", "normal", "shifted_lognormal")
 MAX_NUMBERS = 50_000_000
 
 
@@ -63,13 +62,14 @@ class Losses:
 
 
 def loss_quantiles(
-    fit: Fit, levels: Sequence[float], draws: int = DRAWS, seed: int = 0
+    fit: Fit, levels: Sequence[float], draws: int | None = None, seed: int = 0
 ) -> dict[str, Losses]:
     """For each view. The one-year loss is next year's payments plus its closing reserve."""
     rows = Rows(fit)
     totals = rows.origin == TOTAL
     reserve = rows.estimates(fit.reserve)[totals]
-    simulation = simulate(fit, draws, seed)
+    # A large batch gets as many draws as fit into memory, unless a number is asked for.
+    simulation = simulate(fit, draws or min(DRAWS, MAX_NUMBERS // fit.cells.shape[0]), seed)
     found = {}
     for view, blocks in (("ultimate", fit.uncertainty.total), ("cdr", fit.uncertainty.cdr)):
         if simulation is not None:
@@ -77,13 +77,14 @@ def loss_quantiles(
             figures = _empirical(np.column_stack([losses, losses.sum(axis=1)]), levels)
             found[view] = Losses(*figures, np.zeros(len(reserve), dtype=int))
         else:
-            figures = matched(reserve, rows.errors(blocks)[totals], levels)
-            found[view] = Losses(*figures, np.where(reserve > 0, 1, 2))
+            errors = rows.errors(blocks)[totals]
+            kind = np.where(reserve <= 0, 2, np.where(errors > reserve, 3, 1))
+            found[view] = Losses(*matched(reserve, errors, levels), kind)
     return found
 
 
 def quantiles(
-    fit: Fit, levels: Sequence[float] = LEVELS, draws: int = DRAWS, seed: int = 0
+    fit: Fit, levels: Sequence[float] = LEVELS, draws: int | None = None, seed: int = 0
 ) -> pa.Table:
     """By line and in total."""
     rows = Rows(fit)
@@ -115,16 +116,22 @@ def _empirical(losses: Array, levels: Sequence[float]) -> tuple[Array, Array]:
 
 
 def matched(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
-    """Of the log-normal with this mean and error; of the normal where the mean is not positive."""
-    normal = NormalDist()
-    z = np.array([normal.inv_cdf(level) for level in levels])
-    beyond = 1 - np.array(levels)
+    """The quantiles and tail means of a distribution with this mean and error.
+
+    It is a log-normal while the error is at most the mean, and a normal where the mean is not
+    positive. Between the two it is a log-normal moved to the left, whose coefficient of variation
+    falls from 1 to 0 as mean / error does. So every figure is continuous in the mean. A plain
+    log-normal would put nearly all its mass at zero there, and its variance beyond any quantile.
+    """
+    from scipy.special import ndtr, ndtri
+
+    z, beyond = ndtri(levels), 1 - np.array(levels)
     mean, se = mean[:, None], se[:, None]
-    positive = mean > 0
-    spread = np.sqrt(np.log1p((se / np.where(positive, mean, 1.0)) ** 2))
-    above = np.vectorize(normal.cdf)(spread - z)
-    density = np.array([normal.pdf(point) for point in z])
-    return (
-        np.where(positive, mean * np.exp(spread * z - spread**2 / 2), mean + se * z),
-        np.where(positive, mean * above / beyond, mean + se * density / beyond),
-    )
+    variation = np.minimum(divide(se, mean), divide(mean, se)).clip(0)
+    spread = np.sqrt(np.log1p(variation**2))
+    skewed = variation > 1e-7
+    # Both are in standard deviations from the mean.
+    quantile = np.where(skewed, divide(np.expm1(spread * z - spread**2 / 2), variation), z)
+    normal_tail = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / beyond
+    tail = np.where(skewed, divide(ndtr(spread - z) / beyond - 1, variation), normal_tail)
+    return mean + se * quantile, mean + se * tail

@@ -8,9 +8,9 @@ import numpy as np
 
 from reserving_lib._arrow import TOTAL, labels, stack, table, whole
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.plausibility import note_implausible
 from reserving_lib._results.rows import Rows
 from reserving_lib._results.uncertainty import Levels, root
-from reserving_lib._types import at_age
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -20,13 +20,14 @@ def reserves(fit: Fit) -> pa.Table:
     cells, variances = fit.cells, fit.uncertainty.variances
     if (msep := variances("total")) is not None:
         _note_overflow(fit, msep)
+    cdr = variances("cdr")
+    note_implausible(fit, (msep, cdr))
     rows = Rows(fit)
     latest = rows.amounts(cells.nominal_latest)
     reserve = rows.estimates(fit.reserve)
     booked: dict[str, Any] = {}
-    if fit.incurred is not None:
-        incurred = at_age(fit.incurred.cumulative, cells.latest_age)
-        booked["case_reserve"] = rows.amounts(np.nan_to_num(incurred)) - latest
+    if (case := fit.case_reserves) is not None:
+        booked["case_reserve"] = rows.amounts(case)
         booked["ibnr"] = reserve - booked["case_reserve"]
     if fit.adjustment is not None and fit.origin_method is not None:
         booked["adjustment"] = rows.amounts(fit.adjustment)
@@ -42,7 +43,7 @@ def reserves(fit: Fit) -> pa.Table:
         process_se=rows.errors(variances("process")),
         estimation_se=rows.errors(variances("estimation")),
         se=rows.errors(msep),
-        cdr_se=rows.errors(variances("cdr")),
+        cdr_se=rows.errors(cdr),
         note=rows.notes(),
         **booked,
     )

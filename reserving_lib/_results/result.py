@@ -11,6 +11,8 @@ from reserving_lib._errors import ReservingError, unknown
 from reserving_lib._options import Count, Range, Whole, checked
 from reserving_lib._results import dependence, diagnostics, parameters, quantiles, reserves
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.months import payments_within
+from reserving_lib._results.plausibility import plausibility
 from reserving_lib._results.quantiles import DRAWS, LEVELS, Simulation
 from reserving_lib._triangle import Triangle
 from reserving_lib._types import Array
@@ -30,6 +32,7 @@ TABLES: dict[str, Callable[[Fit], pa.Table]] = {
     "correlations": dependence.correlations,
     "diversification": dependence.diversification,
     "quantiles": quantiles.quantiles,
+    "plausibility": plausibility,
     "triangles": lambda fit: fit.cells.triangle.to_arrow(),
     "notes": lambda fit: fit.cells.notes.table(),
 }
@@ -60,6 +63,13 @@ class Result:
     def payments(self) -> Array:
         """Expected future payments by (line, origin, age): 0 in the past, NaN in a failed line."""
         return self._fit.payments
+
+    def payments_within(self, months: int) -> Array:
+        """By (line, origin): the payments that are expected in the next so many months.
+
+        Within a development period they follow the triangle's `monthly_pattern`, if it has one.
+        """
+        return payments_within(self._fit, checked(months, Count, "months"))
 
     @property
     def tables(self) -> tuple[str, ...]:

@@ -81,10 +81,18 @@ class Rows:
                 texts[TOTAL, TOTAL].append(note.message)
             elif note.severity == "warning":
                 for line in np.flatnonzero(note.lines & ~notes.failed).tolist():
-                    texts[line, TOTAL].append(notes.text(note, line))
+                    heading = "implausible: " * (note.code == "implausible")
+                    texts[line, TOTAL].append(heading + notes.text(note, line))
                 if note.scope == "origins":
                     for line, origin in np.argwhere(note.where & ~notes.failed[:, None]).tolist():
                         texts[line, origin].append(note.message)
+        doubted = [note for note in notes.items if note.code == "implausible"]
+        for line in sorted({int(note.lines.argmax()) for note in doubted}):
+            for origin in np.flatnonzero(present[line]).tolist():
+                texts[line, origin].insert(0, "the line's figures are implausible")
+        if doubted:
+            doubts = (f"line {names[n.lines.argmax()]!r}: {n.message}" for n in doubted)
+            texts[TOTAL, TOTAL].insert(0, f"implausible: {some(doubts, 3, '; ')}")
         failed = notes.reasons("failed")
         no_errors = {n: text for n, text in notes.reasons("no_errors").items() if n not in failed}
         for reasons, lack in ((no_errors, "no errors"), (failed, "no figures")):

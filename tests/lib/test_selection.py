@@ -53,7 +53,8 @@ def test_errors_of_other_averages_agree_with_chainladder(average):
 
 
 def test_the_error_without_the_highest_matches_r():
-    found = total(rl.chain_ladder(sample("genins"), selection={"drop_high": True}))
+    selection = {"drop_high": True, "sigma_from": "kept"}
+    found = total(rl.chain_ladder(sample("genins"), selection=selection))
     assert found["se"] == pytest.approx(1_870_474, abs=0.5)
 
 

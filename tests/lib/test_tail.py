@@ -54,7 +54,9 @@ def test_the_errors_follow_macks_recursion():
 def test_the_tails_own_errors_agree_with_chainladder():
     developed = chainladder.Development(sigma_interpolation="mack").fit_transform(RAA)
     theirs = chainladder.MackChainladder().fit(chainladder.TailCurve().fit_transform(developed))
-    found = total(rl.chain_ladder(OURS, tail="exponential"))["se"]
+    # That package takes a fitted tail as if it were a constant.
+    constant = parameter(rl.chain_ladder(OURS, tail="exponential"), "tail")[0]
+    found = total(rl.chain_ladder(OURS, tail=constant))["se"]
     assert found == pytest.approx(theirs.total_mack_std_err_.to_numpy().item(), rel=1e-3)
 
 
@@ -89,10 +91,18 @@ def test_an_implausible_tail_warns():
 
 @pytest.mark.parametrize("name", WITH_TAIL)
 def test_every_method_pays_its_tail_out(name):
-    triangle = random_triangle(5, 2, 8)
-    plain, result = fit(name, triangle), fit(name, triangle, tail={"factor": 1.04, "years": 3})
+    triangle, tail = random_triangle(5, 2, 8), {"factor": 1.04, "years": 3}
+    plain, result = fit(name, triangle), fit(name, triangle, tail=tail)
     oldest = result.by_origin().to_pylist()[0]
-    assert oldest["reserve"] == pytest.approx(0.04 * oldest["latest"], rel=0.6)
+    # A tail multiplies the ultimate that the method expects of the origin, which may be a prior.
+    levels = parameter(result, "level")
+    expected = 0.04 * (levels[0] / 1.04 if len(levels) else oldest["latest"])
+    if name == "hachemeister":
+        age, steps = np.arange(8, 11), parameter(rl.poisson(triangle, tail=tail), "gamma")[8:11]
+        level, by_log, by_age = (parameter(result, f"coefficient_{n}")[0] for n in range(3))
+        expected = steps @ (level + by_log * np.log1p(age) + by_age * age)
+    # Gogol's ultimate is a weighted geometric mean, in which the prior has a little weight.
+    assert oldest["reserve"] == pytest.approx(expected, rel=0.005 if name == "gogol" else 1e-6)
     flows = [r for r in result.table("cashflows").to_pylist() if not r["line"]]
     assert len(flows) == 7 + 3 + 1
     assert sum(row["payments"] for row in flows[:-1]) == pytest.approx(total(result)["reserve"])

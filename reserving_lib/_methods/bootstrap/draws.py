@@ -1,16 +1,20 @@
 """One group of lines' simulated futures. Arrays are (lines, origins, ages, draws)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from reserving_lib._judgement.tail import TailSteps
+from reserving_lib._judgement.tail_slopes import TailSlopes
 from reserving_lib._link_ratios import LinkRatios
-from reserving_lib._types import Array, Mask, divide, previous
+from reserving_lib._types import Array, Mask, divide, previous, product_after
 
 _NUMBERS_PER_CHUNK = 100_000
+# The largest coefficient of variation that a factor's denominator is given.
+_STEADY = 0.05
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,31 @@ class Chunk:
     negative: Mask
 
 
+@dataclass(frozen=True)
+class TailDraws:
+    """A group's part of `TailSteps`. `sigma` is NaN where the model's own noise holds.
+
+    fitted: the lines with a curve. slopes: theirs, so many periods on.
+    """
+
+    se: Array
+    sigma: Array
+    fitted: Mask
+    slopes: Callable[[int], Array]
+
+    @classmethod
+    def of(cls, steps: TailSteps | None, part: slice) -> "TailDraws | None":
+        if steps is None:
+            return None
+        # A cell's noise is not developed further here, so it takes the later factors at once.
+        grown = steps.variance**0.5 * product_after(steps.factor)
+        sigma = np.where(steps.own_noise[:, None], grown, np.nan)
+        slopes = (steps.slopes or TailSlopes(steps.factor.shape, {})).part(part)
+        return cls(
+            steps.factor_variance[part] ** 0.5, sigma[part], slopes.lines, cache(slopes.after)
+        )
+
+
 class Group:
     def __init__(
         self,
@@ -30,24 +59,29 @@ class Group:
         part: slice,
         mean: Array,
         factor: Array,
-        tail_se: Array,
+        tail: TailDraws | None,
         pool: Array,
         gamma: bool,
     ) -> None:
         self._ratios, self.part, self._pool, self._gamma = ratios, part, pool, gamma
-        self._mean, self._factor, self._tail_se = mean, factor, tail_se
+        self._mean, self._factor, self._tail = mean, factor, tail
         cells = ratios.cells
         self.future: Mask = cells.future[part] & ~cells.notes.failed[part, None, None]
         self.periods, self.weights = cells.periods[part], cells.reserve_weights[part] * self.future
         self._values, self._in_tail = cells.values[part], cells.in_tail[part]
         self._latest = cells.latest[part]
-        self._counted: Any = ratios.counted[part]
+        self._counted: Any = ratios.counted_for_sigma[part]
+        dispersion = (pool**2).mean(axis=1, keepdims=True)
+        self._base = self._sums(mean.cumsum(axis=2)[..., None], self._counted)[1]
+        sizes = self._sums(np.abs(mean).cumsum(axis=2)[..., None], self._counted)[1]
+        spread = np.sqrt(dispersion * sizes[..., 0])
+        self.damping: Array = divide(_STEADY * self._base[..., 0], spread, 1.0).clip(0, 1)
         self.expected: Array = mean * self.future
         self.reserve: Array = (self.expected * self.weights).sum(axis=(1, 2))
 
     def chunks(self, draws: int, seed: int) -> Iterator[Chunk]:
         """Each kind of draw has a stream of its own, so that the chunks' size changes nothing."""
-        cells_random, noise_random, tail_random = np.random.default_rng(seed).spawn(3)
+        cells_random, noise_random, tail_random, sigma_random = np.random.default_rng(seed).spawn(4)
         mean, future = self._mean[..., None], self.future[..., None]
         root, size = np.sqrt(np.abs(mean)), max(1, _NUMBERS_PER_CHUNK // mean.size)
         for start in range(0, draws, size):
@@ -56,12 +90,14 @@ class Group:
             picks = (cells_random.random(shape) * self._pool.shape[1]).astype(np.intp)
             residuals = self._pool.take(np.ascontiguousarray(picks.transpose(1, 2, 0)), axis=1)
             amounts = _cumulative(mean + root * residuals)
-            factor, lacking = self._averages(amounts, self._counted)
-            replaced = lacking & self._counted.any(axis=1)[..., None] & future.any(axis=1)
-            factor = np.where(lacking, self._factor[..., None], factor)
-            if self._tail_se.any():
-                normal = tail_random.standard_normal((rows, *self._tail_se.shape))
-                factor += self._tail_se[..., None] * normal.transpose(1, 2, 0)
+            top, bottom = self._sums(amounts, self._counted)
+            damped = self._base + self.damping[..., None] * (bottom - self._base)
+            replaced = (bottom <= 0) & self._counted.any(axis=1)[..., None] & future.any(axis=1)
+            own = self._factor[..., None]
+            factor = own + self._with_tail(divide(top - own * bottom, damped.clip(0)))
+            if self._tail and self._tail.se.any():
+                normal = tail_random.standard_normal((rows, *self._tail.se.shape))
+                factor += self._tail.se[..., None] * normal.transpose(1, 2, 0)
             expected = _continued(amounts, factor, self.future)
             if self._gamma and self._pool.any():
                 dispersion = (self._pool**2).mean()
@@ -71,24 +107,52 @@ class Group:
                 paid[self.future] = (np.sign(means) * dispersion * drawn).T
             else:
                 paid = expected + np.sqrt(np.abs(expected)) * residuals
+            if self._tail and (given := self._tail_noise_cells).any():
+                line, origin, age = np.nonzero(given)
+                spread = (
+                    self._tail.sigma[line, age, None]
+                    * np.abs(amounts[line, origin, age - 1]) ** 0.5
+                )
+                normal = sigma_random.standard_normal((rows, len(line))).T
+                paid[given] = expected[given] + spread * normal
             yield Chunk(expected, paid, replaced.any(axis=1), expected.min(axis=(1, 2)) < 0)
 
+    @cached_property
+    def _tail_noise_cells(self) -> Mask:
+        given = self._tail is not None and ~np.isnan(self._tail.sigma)
+        return self.future & (self._in_tail & given)[:, None]
+
+    def _with_tail(self, change: Array, after: int = 0) -> Array:
+        """A change in the observed factors, with what it does to a fitted tail's."""
+        if self._tail is None or not self._tail.fitted.any():
+            return change
+        return change + self._tail.slopes(after) @ change
+
     @staticmethod
-    def _averages(amounts: Array, used: Mask) -> tuple[Array, Mask]:
-        """(lines, ages, draws): the volume-weighted factors, and where there is none."""
+    def _sums(amounts: Array, used: Mask) -> tuple[Array, Array]:
+        """(lines, ages, draws): the numerators and denominators of the volume-weighted factors."""
         weights = 1.0 * used[..., 1:]
         top, bottom = np.zeros((2, len(amounts), *amounts.shape[2:]))
         top[:, 1:] = np.einsum("lij,lijd->ljd", weights, amounts[:, :, 1:])
         bottom[:, 1:] = np.einsum("lij,lijd->ljd", weights, amounts[:, :, :-1])
-        return divide(top, bottom, 1.0), bottom <= 0
+        return top, bottom
 
     @cached_property
     def _volume(self) -> Array:
         return previous(self._ratios.project(self._ratios.factor))
 
+    @cached_property
+    def _projected(self) -> Array:
+        return self._ratios.project(self._ratios.factor)[self.part]
+
     def used_after(self, after: int) -> Mask:
+        """The steps that give the factors then. Those of a fitted tail do, but for its last."""
         used = self._ratios.used_after(after, self._volume)[self.part]
-        return (used | (self._counted & ~self._ratios.usable[self.part])) & ~self._in_tail[:, None]
+        from_zero = self._counted & ~self._ratios.sampled[self.part]
+        fixed = self._in_tail.copy()
+        if self._tail:
+            fixed[self._tail.fitted, :-1] &= ~self._in_tail[self._tail.fitted, 1:]
+        return (used | from_zero) & ~fixed[:, None]
 
     def rereserved(self, chunk: Chunk, after: int, used: Mask) -> Array:
         """(lines, origins, draws): what is paid by then, plus the chain ladder's new reserve."""
@@ -96,9 +160,15 @@ class Group:
         seen = chunk.paid * (self.future & ~later)[..., None]
         known = np.where(self.future, self._latest[..., None], self._values)
         amounts = known[..., None] + _cumulative(seen.copy())
-        average, lacking = self._averages(amounts, used)
-        revision = (average - self._ratios.average[self.part][..., None]) * ~lacking
-        seen += _continued(amounts, self._factor[..., None] + revision, later)
+        top, bottom = self._sums(amounts, used)
+        # Negative draws must not take a denominator near zero.
+        least = 0.5 * self._sums(self._projected[..., None], used)[1]
+        today = np.where(self._in_tail, self._factor, self._ratios.sample[2][self.part])
+        surprise = top - today[..., None] * bottom
+        revision = divide(surprise, np.maximum(bottom, least) * (least > 0))
+        seen += _continued(
+            amounts, self._factor[..., None] + self._with_tail(revision, after), later
+        )
         return self.summed(seen)
 
     def summed(self, increments: Array) -> Array:

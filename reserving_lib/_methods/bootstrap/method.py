@@ -8,9 +8,9 @@ from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios, mack_errors, pattern_of
-from reserving_lib._methods.bootstrap.draws import Group
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._link_ratios import LinkRatios, cells_to_develop, mack_errors, pattern_of
+from reserving_lib._methods.bootstrap.draws import Group, TailDraws
 from reserving_lib._methods.bootstrap.uncertainty import BootstrapUncertainty
 from reserving_lib._methods.checking import method
 from reserving_lib._options import Range, Whole
@@ -41,17 +41,18 @@ def bootstrap(
     Joined lines draw their residuals from the same cells, as in Kirschner, Kerley and Isaacs
     (2008).
 
-    Negative values are kept: a negative mean has the variance of its size. Only a factor whose
-    resampled amounts sum to zero or less is replaced, by the triangle's own. `parameters` counts
-    the draws with either.
+    Negative values are kept: a negative mean has the variance of its size, and `parameters` counts
+    the draws with one. A factor divides by resampled amounts, and where those can come near zero
+    a few draws would decide the error. So their coefficient of variation is held to 5 %, and the
+    factor keeps its variance to first order.
 
     process: the future's noise. "gamma" is skewed like the model's, but cannot join lines.
     independent: resample each line alone.
     selection: sets no `average`.
-    tail: its factor is drawn with its `se`, and is not revised in re-reserving.
+    tail: a fitted curve follows each draw's factors. Any other factor is drawn with its `se`, and
+        is not revised in re-reserving. A `sigma` that is given replaces the model's own noise.
     """
-    tails = ChosenTails(triangle, tail)
-    cells = Cells(triangle, inflation, tails.periods)
+    cells, tails = cells_to_develop(triangle, selection, tail, inflation)
     notes, lines = cells.notes, cells.shape[0]
     size = lines // cells.groups(independent)
     if process == "gamma" and size > 1:
@@ -64,23 +65,33 @@ def bootstrap(
     message = "the factor is zero or less, so it gives no fitted increments"
     notes.add("failed", "factor_not_positive", message, ages=(factor <= 0) | (ratios.average <= 0))
     ratios.note_latest()
-    tail_se, estimates = np.zeros_like(factor), {}
-    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tail else None):
+    estimates = {}
+    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tails else None):
         factor, estimates = factor * steps.factor, dict(steps.parameters)
-        tail_se = steps.factor_variance**0.5
-        del estimates["tail_sigma"]
+        estimates["tail_sigma"] = np.where(steps.own_noise, estimates["tail_sigma"], np.nan)
     residuals, pooled, dispersion = _residuals(cells, ratios, size)
     fitted = ~notes.failed[:, None, None]
     mean = _fitted(cells, factor) * fitted
     groups = [
-        Group(ratios, part, mean[part], factor[part], tail_se[part], pool, process == "gamma")
+        Group(
+            ratios,
+            part,
+            mean[part],
+            factor[part],
+            TailDraws.of(steps, part),
+            pool,
+            process == "gamma",
+        )
         for part in (slice(start, start + size) for start in range(0, lines, size))
         for pool in [_pool(residuals[part], pooled[part.start], dispersion[part])]
     ]
     uncertainty = BootstrapUncertainty(cells, groups, draws, seed)
     replaced = uncertainty.counts["draws_with_factor_replaced"]
-    message = "in some draws a factor had no positive amounts, and the triangle's own was used"
+    message = "in some draws a factor had no positive amounts, and its first-order form was used"
     notes.add("warning", "factor_replaced", message, lines=replaced > 0)
+    message = "the resampled amounts that this factor divides by are damped, as they vary so much"
+    damped = np.concatenate([group.damping < 1 for group in groups])
+    notes.add("info", "denominator_damped", message, ages=damped & cells.future.any(axis=1))
     projected = previous(ratios.project(factor)) * (factor - 1)[:, None]
     estimates |= {"dispersion": dispersion, "simulated_bias": uncertainty.bias}
     return Result(
@@ -104,9 +115,9 @@ def _fitted(cells: Cells, factor: Array) -> Array:
 
 def _residuals(cells: Cells, ratios: LinkRatios, size: int) -> tuple[Array, Mask, Array]:
     """Pearson's residuals, the cells that each line's group draws from, and each line's φ."""
-    notes, mean = cells.notes, _fitted(cells, ratios.average)
-    used = ratios.counted.copy()
-    used[..., 0] = cells.stepped[..., 0]
+    notes, mean = cells.notes, _fitted(cells, ratios.sample[2])
+    used = ratios.counted_for_sigma.copy()
+    used[..., 0] = cells.stepped[..., 0] & ~cells.borrowing[:, None]
     used &= np.abs(mean) > ROUNDING * np.abs(mean).max(axis=(1, 2), keepdims=True)
     residuals = divide(cells.increments - mean, np.sqrt(np.abs(mean)) * used)
     rows, columns = used.sum(axis=2, keepdims=True), used.sum(axis=1, keepdims=True)

@@ -37,8 +37,8 @@ def bornhuetter_ferguson(
     Wüthrich and Merz's lecture notes, Estimator 2.10.
 
     loss_ratio: takes the prior as this times the volume, in place of `prior_ultimate`.
-    pattern: cumulative shares that end with 1, in place of the chain ladder's: a list by column,
-        or a table by age in months; or a table of either by line.
+    pattern: cumulative shares that end with 1, in place of the chain ladder's: a list for the ages
+        of 1, 2, … development periods, or a table by age in months; or a table of either by line.
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     return _iterated("bornhuetter_ferguson", found, prior_ultimates(found, exposure, loss_ratio), 1)
@@ -131,7 +131,7 @@ def poisson(
     Wüthrich and Merz's lecture notes, Estimator 2.14. By their Lemma 2.16 the maximum of the
     likelihood is the chain ladder's pattern γ and ultimates μ, which the table `parameters` holds.
     """
-    found = Pattern(triangle, None, selection, tail, inflation)
+    found = Pattern(triangle, None, selection, tail, inflation, multiplied=True)
     cells = found.cells
     note_zero_latest(cells, cells.open & (cells.latest == 0) & ~cells.empty[:, None])
     cells.notes.add(

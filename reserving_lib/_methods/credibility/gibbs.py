@@ -10,7 +10,7 @@ from reserving_lib._methods.checking import method
 from reserving_lib._methods.credibility.mixture import Mixture, prior_ultimates
 from reserving_lib._options import Positive, Range, Whole
 from reserving_lib._pattern import GivenPattern, Pattern
-from reserving_lib._results.cellwise import NO_CDR, GivenUncertainty
+from reserving_lib._results.cellwise import NO_CDR, GivenUncertainty, reserved_noise
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Split, same_origin_blocks
@@ -73,12 +73,13 @@ def bayesian_poisson_gamma(
     for line in np.flatnonzero(~cells.notes.failed & (typical > 0)):
         rows, columns = np.flatnonzero(mixture.prior[line]), np.arange(cells.final_age[line] + 1)
         grid, start = np.ix_(rows, columns), found.step[line, columns].clip(0)
+        flat = pattern is None and not cells.borrowing[line]
         level, share = _sample(
             counts[line][grid],
             used[line][grid],
             shape=1 / between[line],
             mean=mixture.prior[line, rows] / unit[line],
-            prior=alpha * (np.full(len(columns), 1 / len(columns)) if pattern is None else start),
+            prior=alpha * (np.full(len(columns), 1 / len(columns)) if flat else start),
             start=start / start.sum(),
             steps=draws // _CHAINS,
             seed=seed,
@@ -87,19 +88,20 @@ def bayesian_poisson_gamma(
         level, share = unit[line] * level.reshape(-1, len(rows)), share.reshape(-1, len(columns))
         expected[line][grid], paid[line, columns] = level.T @ share / len(level), share.mean(axis=0)
         weights = cells.reserve_weights[line][grid]
-        reserves = level * (share @ weights.T)
+        reserves = level * (share @ cells.mean_weights[line][grid].T)
         estimation[line][np.ix_(rows, rows)] = np.cov(reserves, rowvar=False)
         sampling[line] = (
             reserves.sum(axis=1).reshape(-1, _CHAINS).mean(axis=0).std(ddof=1) / _CHAINS**0.5
         )
         for ahead in range(cells.horizon):
             due = weights * (cells.periods[line][grid] == ahead + 1)
-            process = unit[line] * (due**2 * expected[line][grid]).sum()
-            flows[line, ahead] = process + ((level @ due) * share).sum(axis=1).var()
+            flows[line, ahead] = ((level @ due) * share).sum(axis=1).var()
+    noise = reserved_noise(cells, expected, unit[:, None, None] * expected)
+    flows[:-1] += cells.by_period(noise).sum(axis=1)
     flows[-1] = flows.sum(axis=0)
     message = f"R̂ is above {_CONVERGED}, so the chains have not converged; take more draws"
     cells.notes.add("warning", "not_converged", message, lines=r_hat > _CONVERGED)
-    process = unit[:, None] * (cells.reserve_weights**2 * expected).sum(axis=2)
+    process = noise.sum(axis=2)
     split = Split.of(same_origin_blocks(process[:, None, None]), estimation[:, None, :, None])
     estimates = {
         "prior_cv": between**0.5,

@@ -82,7 +82,12 @@ def hachemeister(
     floor = np.maximum(within, 1e-14 * np.abs(mixture.observed).max(axis=1) ** 2)
     precision = divide(1.0, floor, 1.0)[:, None, None]
     normal, score = normal * precision[..., None], score * precision
-    kept = np.linalg.inv(np.eye(size) + between[:, None] @ normal)  # 1 − A of (4.218)
+    system = np.eye(size) + between[:, None] @ normal
+    singular = ~(np.abs(np.linalg.det(system)) > 0)
+    message = "the payments leave no noise to weigh the regression's coefficients by; give sigma"
+    cells.notes.add("failed", "singular", message, origins=singular)
+    system[singular] = np.eye(size)
+    kept = np.linalg.inv(system)  # 1 − A of (4.218)
     mean_covariance = np.linalg.pinv((normal @ kept).sum(axis=1), rcond=1e-13)
     mean = np.einsum("lpq,lirq,lir->lp", mean_covariance, kept, score)
     if prior_mean is not None:
@@ -100,8 +105,9 @@ def hachemeister(
 
     noise = (
         divide(mixture.prior**2 * within[:, None], mixture.size)[..., None]
-        * np.abs(found.step)[:, None]
+        * (np.abs(found.step) * found.own_noise)[:, None]
     )
+    errors = CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN)
     paid = np.einsum("ljp,lp->lj", rows, mean).cumsum(axis=1)
     negative = cells.open & ((expected * cells.future).sum(axis=2) < 0) & (found.to_date < 1)
     cells.notes.add(
@@ -112,7 +118,7 @@ def hachemeister(
             "hachemeister",
             cells,
             expected,
-            CellUncertainty(cells, noise, estimation, KNOWN_PATTERN),
+            found.with_tail_errors(errors, expected),
             Development(divide(paid, paid[:, -1:], np.nan)),
             Parameters(
                 lines={"sigma": within**0.5}

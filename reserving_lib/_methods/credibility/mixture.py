@@ -140,12 +140,14 @@ class Mixture:
         """From σ² by (line, origin), and the covariances of the errors in the levels."""
         expected = self.prior[..., None] * self.pattern.step[:, None]
         noise = np.abs(expected) * divide(self.prior * within, self.size)[..., None]
+        noise *= self.pattern.own_noise[:, None]
 
         def estimation(weights: Array) -> Array:
             loading = (weights * expected).sum(axis=2)
             return loading[:, :, None] * covariance * loading[:, None]
 
-        return CellUncertainty(self.pattern.cells, noise, estimation, KNOWN_PATTERN, apart)
+        cells = self.pattern.cells
+        return CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN, apart)
 
     def fit(
         self,

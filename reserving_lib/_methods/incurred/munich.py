@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._booking.restate import from_incurred, matching
+from reserving_lib._booking.incurred import from_incurred, matching
 from reserving_lib._cells import Cells
 from reserving_lib._judgement.selection import Selections
 from reserving_lib._judgement.tail import ChosenTails, Tails
@@ -42,8 +42,8 @@ def munich_chain_ladder(
     tail: extends the projection that is the basis.
     """
     triangles = {"paid": triangle, "incurred": matching(triangle, incurred, "munich_chain_ladder")}
-    tails = ChosenTails(triangle, tail)
-    cells = {name: Cells(each, None, tails.periods) for name, each in triangles.items()}
+    tails = ChosenTails(triangles[basis], tail)
+    cells = {name: Cells(each, None, tails.periods, True) for name, each in triangles.items()}
     other = {"paid": "incurred", "incurred": "paid"}
     sides = {
         name: _side(own, cells[other[name]], selection, sigma_tail, last_sigma)
@@ -65,7 +65,8 @@ def munich_chain_ladder(
     }
     estimates = {f"{name}_lambda": side.correlation for name, side in sides.items()}
     if steps := tails.steps(booked, factor):
-        amounts[basis] *= steps.factor.cumprod(axis=1)[:, None]
+        amounts[basis] *= np.where(booked.future, steps.factor[:, None], 1.0).cumprod(axis=2)
+        tails.note_errors_unused(booked)
         factor, estimates = factor * steps.factor, estimates | steps.parameters
     fit = Fit(
         "munich_chain_ladder",

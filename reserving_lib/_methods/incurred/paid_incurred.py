@@ -6,8 +6,10 @@ from itertools import count
 
 import numpy as np
 
-from reserving_lib._booking.restate import matching, paid_pattern, shares
+from reserving_lib._booking.incurred import matching, paid_pattern
+from reserving_lib._booking.restate import shares
 from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
 from reserving_lib._judgement.selection import Selections, selected_increments
 from reserving_lib._link_ratios import note_zero_latest
 from reserving_lib._methods.checking import method
@@ -40,7 +42,9 @@ def paid_incurred_chain(
     selection: leaves out link ratios of both triangles.
     """
     incurred = matching(triangle, incurred, "paid_incurred_chain")
-    cells, theirs = Cells(triangle), Cells(incurred)
+    if triangle._borrowed:
+        raise ReservingError("paid_incurred_chain ends at the last age, and takes no pattern_from")
+    cells, theirs = Cells(triangle, stand_in=True), Cells(incurred, stand_in=True)
     notes = cells.notes
     modelled = cells.present & (cells.values.any(axis=2) | theirs.values.any(axis=2))
     note_zero_latest(cells, cells.open & ~modelled & ~cells.empty[:, None])
@@ -57,7 +61,7 @@ def paid_incurred_chain(
     )
     model = _Model(cells, paid, reported, future & ~notes.failed[:, None, None])
     ultimate = model.ultimate()
-    pattern = paid_pattern(triangle, cells.shape[2])
+    pattern = paid_pattern(cells)
     timing = shares(cells, (pattern - previous(pattern))[:, None])
     reserve = (ultimate - cells.latest) * future.any(axis=2)
     size = ultimate * (1.0 if cells.earned is None else cells.earned[..., -1])
@@ -101,12 +105,13 @@ def _steps(
     )
     levels = np.log(np.where(side.values > 0, side.values, 1.0))
     logs = levels - previous(levels)
-    seen = selected_increments(side, selection, "paid_incurred_chain") & modelled[..., None]
-    first = side is paid
-    seen[..., 0] &= first
+    counted = modelled[..., None] & ((np.arange(side.shape[2]) > 0) | (side is paid))
+    kept, seen = (
+        chosen & counted for chosen in selected_increments(side, selection, "paid_incurred_chain")
+    )
     count = seen.sum(axis=1)
-    mean = divide((logs * seen).sum(axis=1), count)
-    variance = divide(((logs - mean[:, None]) ** 2 * seen).sum(axis=1), (count - 1).clip(0))
+    mean, centre = (divide((logs * used).sum(axis=1), used.sum(axis=1)) for used in (kept, seen))
+    variance = divide(((logs - centre[:, None]) ** 2 * seen).sum(axis=1), (count - 1).clip(0))
     variance[variance < _LEAST_VARIANCE] = 0.0
     needed, known = (side.future & modelled[..., None]).sum(axis=1) > 0, count >= 2
     add("failed", "no_link_ratio", "no link ratio is observed here", ages=needed & (count == 0))

@@ -1,6 +1,7 @@
 """A log-normal model's predictive distribution, as a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from reserving_lib._cells import Cells
 from reserving_lib._link_ratios import pattern_of
 from reserving_lib._methods.lognormal.observations import Observations
 from reserving_lib._methods.lognormal.posterior import Predictive
+from reserving_lib._methods.lognormal.shift import shift_by_line
 from reserving_lib._methods.lognormal.uncertainty import LognormalUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._types import divide, previous
@@ -30,5 +32,14 @@ def assemble(
     factor = 1 + divide(uncertainty.projected.sum(axis=1), base)
     factor = np.where(data.future.any(axis=1), factor, np.exp(data.mu + data.sigma**2 / 2))
     factor[:, 0] = 1.0
+    if data.shift.any():
+        by_line = {"shift": shift_by_line(data.shift), **found.lines}
+        found = replace(found, lines=by_line, origins={"origin_shift": data.shift})
+        cells.notes.add(
+            "info",
+            "shifted",
+            "the logarithms are those of the amounts plus a shift, which `parameters` lists",
+            lines=data.shift.any(axis=1),
+        )
     development = Development(pattern_of(factor), factor, sigma=data.sigma)
     return Fit(name, cells, uncertainty.projected, uncertainty, development, found)

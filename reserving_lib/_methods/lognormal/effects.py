@@ -121,7 +121,10 @@ class EffectsPosterior:
         place = np.arange(lines * origins).reshape(lines, origins, 1, 1) * self._size + self._effect
         loaded = (self._terms.loadings * weights[..., None]).ravel()
         sums = np.bincount(place.ravel(), loaded, lines * origins * self._size)
-        return sums.reshape(lines, origins, -1).astype(float, copy=False)
+        exposed = sums.reshape(lines, origins, -1).astype(float, copy=False)
+        if self.data.tail_slopes is not None:
+            exposed[..., : weights.shape[2]] += self.data.through_tail(weights)
+        return exposed
 
     def _innovations(self, exposed: Array, after: int) -> Array:
         """The exposure to the walk's steps and the shocks that come after so many periods."""

@@ -13,7 +13,8 @@ from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._link_ratios import cells_to_develop
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.lognormal.assembly import assemble
 from reserving_lib._methods.lognormal.dense import DensePosterior
@@ -21,15 +22,13 @@ from reserving_lib._methods.lognormal.estimate import estimate_rho
 from reserving_lib._methods.lognormal.observations import (
     ByAge,
     Observations,
-    Shift,
     note_growth,
     observe,
-    shifts,
     with_moments,
-    with_tail,
 )
 from reserving_lib._methods.lognormal.posterior import DiagonalPosterior, Predictive
 from reserving_lib._methods.lognormal.sensitivity import sensitivity
+from reserving_lib._methods.lognormal.shift import Shift, is_unshifted, shifts
 from reserving_lib._methods.lognormal.structure import (
     Correlation,
     Dependence,
@@ -37,6 +36,7 @@ from reserving_lib._methods.lognormal.structure import (
     Structure,
     positive_definite,
 )
+from reserving_lib._methods.lognormal.tail import with_tail
 from reserving_lib._options import Matrix, Positive
 from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
@@ -86,11 +86,12 @@ def lognormal(
         does. Unless set, they are modelled only with `exposure`, or with `mu` and a given
         correlation.
     exposure: volumes that the first column is divided by (the paper's Remarks 2.2).
-    shift: a constant added to the cumulative amounts, so that zeros have a logarithm; "auto"
-        takes each line's mean amount by origin.
+    shift: a constant added to the cumulative amounts, so that zeros have a logarithm. "auto"
+        takes half of each origin's smoothed volume, so that growth does not bias the reserve.
     independent: fit each line alone.
     selection: leaves link ratios out; it sets no `average` and no `factors`.
-    tail: adds ages whose Θ has only a prior. Its `sigma` is that of the tail's log link ratio.
+    tail: adds ages whose Θ has only a prior. Its `sigma` is that of the tail's log link ratio, or
+        above 0.5 in Mack's units.
     """
     if covariance is not None:
         _refuse_beside(
@@ -101,9 +102,10 @@ def lognormal(
             sigma=sigma,
             independent=independent or None,
             tail=tail,
+            pattern_from=triangle._borrowed or None,
         )
     if np.ndim(tau):
-        _refuse_beside("a matrix tau", tail=tail)
+        _refuse_beside("a matrix tau", tail=tail, pattern_from=triangle._borrowed or None)
     if correlation is not None:
         _refuse_beside("correlation", dependence=dependence, rho=rho)
     if first_column == "condition":
@@ -158,15 +160,19 @@ class _Model:
     inflation: Inflation | None
 
     def fit(self) -> Fit:
-        tails = ChosenTails(self.triangle, self.tail)
-        cells = Cells(self.triangle, self.inflation, tails.periods)
+        # Given moments are those of the real first amounts, which stand-ins would replace.
+        from_data = self.mu is self.sigma is self.covariance is None and not self.first_column
+        multiplied = from_data & is_unshifted(self.triangle.lines, self.shift)
+        cells, tails = cells_to_develop(
+            self.triangle, self.selection, self.tail, self.inflation, multiplied
+        )
         lines = cells.shape[0]
         size = lines // cells.groups(self.independent)
         shift = shifts(cells, self.shift)
         data = observe(
             cells, shift, self.first_column, self.exposure, self.selection, joined=size > 1
         )
-        estimates: dict[str, Array] = {"shift": shift} if shift.any() else {}
+        estimates: dict[str, Array] = {}
         if self.covariance is not None:
             return self._dense_fit(cells, data, self.covariance, estimates)
         data = with_moments(cells, data, self.mu, self.sigma, self.sigma_tail)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -10,14 +9,12 @@ from reserving_lib._cells import Cells
 from reserving_lib._errors import ReservingError
 from reserving_lib._exposure import Exposure, aligned, positive_where_claims, with_claims
 from reserving_lib._judgement.selection import Selections, selected_increments
-from reserving_lib._judgement.tail import ChosenTails
 from reserving_lib._link_ratios import note_zero_latest
-from reserving_lib._options import Matrix, NonNegative, Vector, per_line
+from reserving_lib._options import Matrix, Vector, per_line
 from reserving_lib._sigma import SigmaTail, complete_variances
 from reserving_lib._types import Array, Index, Mask, divide, previous
 
 ByAge = Vector | Matrix | Mapping[str, Vector]
-Shift = NonNegative | Mapping[str, NonNegative] | Literal["auto"]
 # A deviation below this is the rounding error of logarithms that are in truth equal.
 FLAT = 1e-12
 
@@ -28,24 +25,25 @@ class Observations:
 
     logs: Array
     seen: Mask
+    sampled: Mask  # the cells that σ rests on: also those that are dropped as extremes
     future: Mask
     period: Index  # (lines, origins, ages); lines of one group agree on it
+    shift: Array  # (lines, origins)
     latest: Array  # with the shift
     mu: Array
     sigma: Array
     tail_variance: Array  # of Θ, at the ages of the tail
+    # (lines, ages, ages): the derivatives of a fitted tail's Θ by those of the observed ages
+    tail_slopes: Array | None = None
+    refit_slopes: Array | None = None  # the same for the curve that is fitted a year from now
 
     def part(self, lines: slice) -> "Observations":
-        return Observations(**{name: values[lines] for name, values in vars(self).items()})
+        parts = {name: None if got is None else got[lines] for name, got in vars(self).items()}
+        return Observations(**parts)  # type: ignore[arg-type]
 
-
-def shifts(cells: Cells, shift: Shift) -> Array:
-    """The constant that is added to each line's cumulative amounts."""
-    if isinstance(shift, str):
-        size = np.abs(cells.values).max(axis=2)
-        typical = divide(size.sum(axis=1), (size > 0).sum(axis=1))
-        return typical - np.minimum(cells.values.min(axis=(1, 2)), 0)
-    return np.array([value or 0.0 for value in per_line(shift, cells.triangle.lines, "shift")])
+    def through_tail(self, weights: Array) -> Array:
+        """What weights on the cells put on each age's Θ by way of a fitted tail."""
+        return 0.0 * weights if self.tail_slopes is None else weights @ self.tail_slopes
 
 
 def observe(
@@ -57,19 +55,21 @@ def observe(
     joined: bool,
 ) -> Observations:
     """The log link ratios, with `mu` and `sigma` still zero."""
-    modelled = cells.present & (with_claims(cells) | (shift > 0)[:, None])
+    modelled = cells.present & (with_claims(cells) | (shift > 0))
+    modelled &= ~cells.borrowing[:, None] | (cells.latest > 0)
     note_zero_latest(cells, cells.open & ~modelled & ~cells.empty[:, None])
-    amounts = cells.values + shift[:, None, None]
+    amounts = cells.values + shift[..., None]
+    own = cells.observed & (modelled & ~cells.borrowing[:, None])[..., None]
     cells.notes.add(
         "failed",
         "not_positive",
         'a cumulative amount of zero or less has no logarithm; set shift = "auto" to model the '
-        "amounts plus a constant",
-        cells=cells.observed & modelled[..., None] & (amounts <= 0),
+        "amounts plus a share of each origin's volume",
+        cells=own & (amounts <= 0),
     )
     levels = np.log(np.where(cells.observed & (amounts > 0), amounts, 1.0))
     logs = levels - previous(levels)
-    seen = selected_increments(cells, selection, "lognormal") & modelled[..., None]
+    seen, sampled = (chosen & own for chosen in selected_increments(cells, selection, "lognormal"))
     seen[..., 0] &= first_column
     if first_column and exposure is not None:
         volume = aligned(exposure, "volume", cells, modelled)
@@ -80,9 +80,42 @@ def observe(
     zeros = np.zeros((cells.shape[0], cells.shape[2]))
     future = cells.future & modelled[..., None]
     period = _common_period(cells) if joined else cells.periods
-    return Observations(
-        logs, seen, future, period, cells.latest + shift[:, None], zeros, zeros, zeros
-    )
+    sampled[..., 0] = seen[..., 0]
+    latest = cells.latest + shift
+    return Observations(logs, seen, sampled, future, period, shift, latest, zeros, zeros, zeros)
+
+
+def moments(data: Observations, weight: Array | float = 1.0) -> tuple[Array, Array, Array]:
+    """By (line, age): the kept cells' mean, and the sample's count and sum of squares."""
+
+    def mean(used: Mask) -> Array:
+        return divide((data.logs * weight * used).sum(axis=1), (weight * used).sum(axis=1))
+
+    squares = (data.logs - mean(data.sampled)[:, None]) ** 2 * weight * data.sampled
+    return mean(data.seen), data.sampled.sum(axis=1), squares.sum(axis=1)
+
+
+def needed_ages(cells: Cells, data: Observations) -> Mask:
+    """The steps that need a mean. Past the oldest origin with claims there is no development."""
+    needed = data.future.any(axis=1) & ~cells.in_tail
+    unreached = needed & (np.arange(cells.shape[2]) > cells.oldest_claims_age[:, None])
+    message = "no older origin has an amount to develop; the factor is taken as 1"
+    cells.notes.add("warning", "factor_one", message, ages=unreached)
+    return needed & ~unreached
+
+
+def settled(
+    cells: Cells, data: Observations, kept_mean: Array, mu: Array, sigma: Array
+) -> Observations:
+    """With these moments, and without the lines that have failed.
+
+    Where σ is zero the observations settle the mean, and tell nothing of calendar effects.
+    """
+    fitted = ~cells.notes.failed[:, None, None]
+    seen = data.sampled & fitted & (sigma > 0)[:, None]
+    # A trimmed mean is about as precise as the whole sample's, so a dropped cell counts at it.
+    logs = np.where(data.sampled & ~data.seen, kept_mean[:, None], data.logs)
+    return replace(data, logs=logs, seen=seen, future=data.future & fitted, mu=mu, sigma=sigma)
 
 
 def _common_period(cells: Cells) -> Index:
@@ -100,10 +133,8 @@ def with_moments(
 ) -> Observations:
     """Fills in `mu` and `sigma`, given or estimated, and drops the lines that have failed."""
     notes = cells.notes
-    count = data.seen.sum(axis=1)
-    needed = data.future.any(axis=1) & ~cells.in_tail
-    mean = divide((data.logs * data.seen).sum(axis=1), count)
-    squares = ((data.logs - mean[:, None]) ** 2 * data.seen).sum(axis=1)
+    needed = needed_ages(cells, data)
+    mean, count, squares = moments(data)
     given_mu, given_sigma = _by_age(cells, mu, "mu"), _by_age(cells, sigma, "sigma")
     if (given_sigma < 0).any():
         raise ReservingError("sigma must not be negative")
@@ -134,33 +165,9 @@ def with_moments(
         "sigma is given as zero, but the link ratios differ",
         ages=~estimated & (deviation == 0) & (squares > FLAT**2 * count),
     )
-    # Where σ is zero the observations settle the mean, and tell nothing of calendar effects.
     centre = np.where(np.isnan(given_mu) | ((deviation == 0) & (count > 0)), mean, given_mu)
-    fitted = ~notes.failed[:, None, None]
-    seen = data.seen & fitted & (deviation > 0)[:, None]
-    return replace(data, seen=seen, future=data.future & fitted, mu=centre, sigma=deviation)
-
-
-def with_tail(
-    cells: Cells, data: Observations, tails: ChosenTails, estimates: dict[str, Array]
-) -> Observations:
-    """Gives the tail's ages a prior whose mean growth is the tail factor."""
-    factor = np.exp(data.mu + data.sigma**2 / 2)
-    errors = data.sigma**2, divide((factor * data.sigma) ** 2, data.seen.sum(axis=1))
-    steps = tails.steps(cells, factor, errors)
-    if steps is None:
-        return data
-    estimates |= steps.parameters
-    # The floors keep a tail that is given as certain among the random steps.
-    variance = steps.share * np.nan_to_num(steps.parameters["tail_sigma"])[:, None] ** 2
-    variance = np.maximum(variance, FLAT**2) * cells.in_tail
-    prior = np.maximum(steps.factor_variance / steps.factor**2, FLAT**2) * cells.in_tail
-    return replace(
-        data,
-        mu=data.mu + np.log(steps.factor) - (variance + prior) / 2,
-        sigma=data.sigma + np.sqrt(variance),
-        tail_variance=prior,
-    )
+    own = ~cells.borrowing[:, None]
+    return settled(cells, data, mean, centre * own, deviation * own)
 
 
 def _by_age(cells: Cells, value: ByAge | None, name: str) -> Array:

@@ -154,8 +154,9 @@ class DiagonalPosterior:
         if not remaining.any():
             nothing = np.zeros((lines, origins, lines, origins))
             return nothing, nothing
-        through = left @ self._theta_covariance_after(after).reshape(lines, ages, -1)
-        through = through.reshape(-1, lines, ages).swapaxes(0, 1) @ right.swapaxes(1, 2)
+        first, second = (weights + data.through_tail(weights) for weights in (left, right))
+        through = first @ self._theta_covariance_after(after).reshape(lines, ages, -1)
+        through = through.reshape(-1, lines, ages).swapaxes(0, 1) @ second.swapaxes(1, 2)
         from_theta = through.swapaxes(0, 1).reshape(lines, origins, lines, origins)
 
         cells = np.nonzero(remaining)
@@ -173,7 +174,11 @@ class DiagonalPosterior:
 def balanced_inverse(precision: Array) -> Array:
     """Scaled to a unit diagonal first, since late ages are known far better than early ones."""
     scale = precision.diagonal() ** -0.5
-    inverse = np.linalg.inv(precision * scale * scale[:, None])
+    try:
+        inverse = np.linalg.inv(precision * scale * scale[:, None])
+    except np.linalg.LinAlgError:
+        # The group's projection is then not finite, which fails its lines and no others.
+        return np.full_like(precision, np.nan)
     inverse *= scale * scale[:, None]
     return inverse
 

@@ -1,6 +1,5 @@
 """The log-normal model with a drift in settlement speed and a calendar random walk."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -8,19 +7,22 @@ import numpy as np
 from reserving_lib._cells import Cells
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
+from reserving_lib._judgement.tail import Tails
+from reserving_lib._link_ratios import cells_to_develop, note_no_variance
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.lognormal.assembly import assemble
 from reserving_lib._methods.lognormal.effects import EffectsPosterior, Terms
 from reserving_lib._methods.lognormal.observations import (
     FLAT,
     Observations,
-    Shift,
+    moments,
+    needed_ages,
     observe,
-    shifts,
-    with_tail,
+    settled,
 )
+from reserving_lib._methods.lognormal.shift import Shift, is_unshifted, shifts
 from reserving_lib._methods.lognormal.structure import Rho, correlation_matrix, positive_definite
+from reserving_lib._methods.lognormal.tail import with_tail
 from reserving_lib._options import Matrix, Positive, Range
 from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
@@ -41,7 +43,7 @@ def lognormal_trend(
     walk_sd: Spread = 0.06,
     sigma_weight: Positive = 4.0,
     line_correlation: Rho | Matrix = 0.1,
-    shift: Shift = 0.0,
+    shift: Shift | None = None,
     independent: bool = False,
     selection: Selections = None,
     tail: Tails = None,
@@ -59,20 +61,21 @@ def lognormal_trend(
     walk_sd: the standard deviation of the walk over one year.
     sigma_weight: each σ is shrunk to a log-linear curve with the weight of so many observations.
     line_correlation: between any two lines, or as a matrix: of their drifts, walks and residuals.
-    shift, independent, selection, tail: as in `lognormal`. The drift and the walk spare the tail.
+    shift: as in `lognormal`. Unless given it is "auto" in a line that has an amount of zero or
+        less, or whose unfinished origin is too young to have paid 5 %; and 0 in the others.
+    independent, selection, tail: as in `lognormal`. The drift and the walk spare the tail.
     """
 
     def fit(correlation: float | Matrix) -> Fit:
-        tails = ChosenTails(triangle, tail)
-        cells = Cells(triangle, inflation, tails.periods)
+        multiplied = is_unshifted(triangle.lines, shift)
+        cells, tails = cells_to_develop(triangle, selection, tail, inflation, multiplied)
         lines = cells.shape[0]
         size = lines // cells.groups(independent)
         between = np.ones((1, 1)) if independent else _between(correlation, size)
-        added = shifts(cells, shift)
-        data = observe(cells, added, False, None, selection, joined=size > 1)
-        weight = _relative_size(cells, data, added)
+        data = observe(cells, shifts(cells, shift), False, None, selection, joined=size > 1)
+        weight = _relative_size(cells, data)
         data = _with_moments(cells, data, weight, sigma_weight)
-        estimates: dict[str, Array] = {"shift": added} if added.any() else {}
+        estimates: dict[str, Array] = {}
         data = with_tail(cells, data, tails, estimates)
         terms = _terms(cells, data, weight, rho, drift_sd, walk_sd)
         parts = [slice(start, start + size) for start in range(0, lines, size)]
@@ -97,35 +100,30 @@ def _between(correlation: float | Matrix, lines: int) -> Array:
     return positive_definite(matrix, lines, f"line_correlation for {lines} lines")
 
 
-def _relative_size(cells: Cells, data: Observations, shift: Array) -> Array:
+def _relative_size(cells: Cells, data: Observations) -> Array:
     """The amount that each step starts from, or is expected to, over the mean of its age."""
-    amounts = cells.values + shift[:, None, None]
-    base, count = previous(amounts) * data.seen, data.seen.sum(axis=1)
-    factor = divide((amounts * data.seen).sum(axis=1), base.sum(axis=1), 1.0)
+    amounts = cells.values + data.shift[..., None]
+    base, count = previous(amounts) * data.sampled, data.sampled.sum(axis=1)
+    factor = divide((amounts * data.seen).sum(axis=1), (base * data.seen).sum(axis=1), 1.0)
     ahead = data.latest[..., None] * np.where(data.future, factor[:, None], 1.0).cumprod(axis=2)
     base = np.where(data.future, previous(ahead), base)
-    mean = divide((base * data.seen).sum(axis=1), count)
+    mean = divide((base * data.sampled).sum(axis=1), count)
     return np.where(base > 0, divide(base, mean[:, None], 1.0), 1.0)
 
 
 def _with_moments(cells: Cells, data: Observations, weight: Array, shrink: float) -> Observations:
     """Weighted means, and variances that are shrunk to a curve and widened for their own error."""
-    notes, count, weight = cells.notes, data.seen.sum(axis=1), weight * data.seen
-    needed, freedom = data.future.any(axis=1) & ~cells.in_tail, np.maximum(count - 1, 0)
+    mean, count, squares = moments(data, weight)
+    needed, freedom = needed_ages(cells, data), np.maximum(count - 1, 0)
     message = "no link ratio is observed, or none is selected, for the step that ends here"
-    notes.add("failed", "no_link_ratio", message, ages=needed & (count == 0))
-    message = "no age has two link ratios, so σ, on which the reserve depends, cannot be estimated"
-    notes.add("failed", "no_sigma", message, lines=needed.any(axis=1) & ~freedom.any(axis=1))
-    mean = divide((data.logs * weight).sum(axis=1), count)
-    squares = ((data.logs - mean[:, None]) ** 2 * weight).sum(axis=1)
+    cells.notes.add("failed", "no_link_ratio", message, ages=needed & (count == 0))
+    note_no_variance(cells, needed.any(axis=1) & ~freedom.any(axis=1))
     squares[squares < FLAT**2 * count] = 0.0
     curve = _falling_curve(divide(squares, freedom), freedom * (squares > 0))
     variance = (squares + shrink * curve) / (freedom + shrink) * (1 + 1 / (freedom + shrink))
     sigma = np.maximum(np.sqrt(variance), _LEAST_SIGMA * np.abs(mean)) * (count > 0)
     sigma[sigma < FLAT] = 0.0
-    fitted = ~notes.failed[:, None, None]
-    seen = data.seen & fitted & (sigma > 0)[:, None]
-    return replace(data, seen=seen, future=data.future & fitted, mu=mean, sigma=sigma)
+    return settled(cells, data, mean, mean, sigma)
 
 
 def _falling_curve(variance: Array, weight: Array) -> Array:
@@ -137,6 +135,9 @@ def _falling_curve(variance: Array, weight: Array) -> Array:
     logs, age = np.log(np.where(weight > 0, variance, 1.0)), np.arange(float(variance.shape[1]))
     centred = age - mean(age)
     slope = np.minimum(divide(mean(centred * logs), mean(centred**2)), 0.0)
+    # Continued back over first ages at which nothing moved, a steep line would overflow.
+    first = np.take_along_axis(centred, (weight > 0).argmax(axis=1)[:, None], axis=1)
+    centred = np.maximum(centred, first)
     return np.exp(mean(logs) + slope * centred) * weight.any(axis=1, keepdims=True)
 
 
@@ -151,12 +152,11 @@ def _terms(
     years = origin - divide((origin * present).sum(axis=1), present.sum(axis=1))[:, None]
     scaled = mu * ~cells.in_tail[:, None]
     theta = np.where(cells.in_tail, np.sqrt(data.tail_variance), data.sigma > 0)[:, None]
-    loadings = np.broadcast_arrays(
+    loadings = [
         theta,
         scaled * drift_sd * years[..., None],
         scaled * walk_sd / np.sqrt(cells.per_year),
         np.sqrt(rho * variance),
-    )
-    return Terms(
-        mu - (variance - typical) / 2, np.stack(loadings, -1), np.sqrt((1 - rho) * variance)
-    )
+    ]
+    stacked = np.stack(np.broadcast_arrays(*loadings), -1)
+    return Terms(mu - (variance - typical) / 2, stacked, np.sqrt((1 - rho) * variance))

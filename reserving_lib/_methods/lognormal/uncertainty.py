@@ -1,12 +1,14 @@
 """The moments of log-normal ultimates: Theorems 4.1, 4.3 and 5.2, and exact simulation."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
 from reserving_lib._cells import Cells
 from reserving_lib._methods.lognormal.posterior import Predictive
+from reserving_lib._methods.lognormal.tail import refit_noise
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, root
 from reserving_lib._types import Array, divide, previous, sum_from
 
@@ -17,7 +19,8 @@ class LognormalUncertainty(Uncertainty):
     """Each origin's outstanding amount is `size` · exp(a weighted sum of its log link ratios).
 
     That is exact, with weights of 1, unless an inflation index weights the payments unequally;
-    then the weights match the first-order effect of each link ratio.
+    then the weights match the first-order effect of each link ratio. The same holds for a tail
+    after a shift, since the tail multiplies only the real amount.
     """
 
     simulates = True
@@ -31,14 +34,24 @@ class LognormalUncertainty(Uncertainty):
         growth = np.stack([group.mean.cumsum(axis=2) for group in groups]) + variance / 2
         self.mean_over_median = np.exp(variance[..., -1] / 2).reshape(cells.shape[:2])
         self._expected = latest * np.exp(growth)
-        self._weights = self._future * cells.reserve_weights.reshape(self._future.shape)
+        steps = (self._expected - previous(self._expected)) * self._future
+
+        in_tail = cells.in_tail.reshape(len(groups), -1, 1, cells.shape[2])
+        last = cells.last_age.reshape(len(groups), -1, 1, 1)
+        shift = np.stack([group.data.shift for group in groups])[..., None]
+        real_share = 1 - in_tail * divide(shift, np.take_along_axis(self._expected, last, axis=3))
+        self.projected = (steps * real_share).reshape(cells.shape)
+
+        weights = self._future * cells.reserve_weights.reshape(self._future.shape)
+        self._weights = weights * real_share
         carried = -np.diff(self._weights, append=0.0) * self._expected * self._future
-        self._size = carried.sum(axis=3)
-        self._loading = divide(sum_from(carried), self._size[..., None])
+        # A link ratio before the tail moves only the real amount, so the whole tail follows it.
+        withheld = ((weights - self._weights) * steps).sum(axis=3, keepdims=True)
+        before_tail = (self._future & ~in_tail).any(axis=3, keepdims=True)
+        self._size = (carried.sum(axis=3, keepdims=True) + withheld * before_tail)[..., 0]
+        effect = sum_from(carried) + withheld * ~in_tail
+        self._loading = divide(effect, self._size[..., None])
         self._scale = self._size[:, :, :, None, None] * self._size[:, None, None]
-        self.projected = ((self._expected - previous(self._expected)) * self._future).reshape(
-            cells.shape
-        )
         self._process, self._from_theta = self._logs(self._loading, self._loading)
 
     def _logs(self, left: Array, right: Array, after: int = 0) -> Array:
@@ -51,6 +64,16 @@ class LognormalUncertainty(Uncertainty):
         remaining = self._logs(self._loading, self._loading, after).sum(axis=0)
         return self._process + self._from_theta - remaining
 
+    @cached_property
+    def _refit(self) -> Array:
+        """(groups, lines, origins, origins): the part of next year's CDR from refitting tails."""
+        size = self._size.shape[1]
+        logs = [
+            refit_noise(self._cells, group.data, loading, slice(n * size, (n + 1) * size))
+            for n, (group, loading) in enumerate(zip(self._groups, self._loading, strict=True))
+        ]
+        return np.stack(logs) * self._size[..., None] * self._size[:, :, None]
+
     def ultimate(self) -> Split:
         return Split.of(
             self._scale * np.exp(self._from_theta) * np.expm1(self._process),
@@ -61,7 +84,10 @@ class LognormalUncertainty(Uncertainty):
         before = np.zeros_like(self._process)
         for end in count(self._cells.per_year, self._cells.per_year):
             revealed = self._revealed(end)
-            yield self._scale * np.exp(before) * np.expm1(revealed - before)
+            blocks = self._scale * np.exp(before) * np.expm1(revealed - before)
+            if end == self._cells.per_year:
+                np.einsum("glilk->glik", blocks)[...] += self._refit
+            yield blocks
             before = revealed
 
     def cashflow_variances(self) -> Array:
@@ -105,10 +131,15 @@ class LognormalUncertainty(Uncertainty):
                 for out, sign, logs in ((deviation, 1, year + later), (cdr, -1, year)):
                     change = np.expm1(logs).reshape(rows, lines, origins) * self._size[group]
                     out[start : start + rows, group] = sign * change.sum(axis=2)
+            if self._refit[group].any():
+                spread = root(self._refit[group].sum(axis=(1, 2)))
+                cdr[:, group] += spread * generator.standard_normal((draws, lines))
         return deviation.reshape(draws, -1), cdr.reshape(draws, -1)
 
 
 def _factor(covariance: Array) -> Array:
     """The symmetric square root, which unlike Cholesky's exists for a singular matrix."""
+    if not np.isfinite(covariance).all():
+        return np.full_like(covariance, np.nan)
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * root(values)) @ vectors.T

@@ -28,6 +28,7 @@ class Steps:
     volume: Array
     outcome: Array
     usable: Mask
+    sampled: Mask  # those that the covariances rest on: also the ones dropped as extremes
     from_zero: Array  # what the steps from a cumulative zero add to each factor
 
 
@@ -56,14 +57,14 @@ class _Covariances:
     def __init__(self, steps: Steps, groups: int, trusted: Mask, rule: SigmaTail) -> None:
         self._steps, self._rule = steps, rule
         self._grouped = (groups, -1, *steps.usable.shape[1:])
-        usable = steps.usable.astype(float)
-        self._root = np.sqrt(np.where(steps.usable, steps.volume, 0.0))
+        usable = steps.sampled.astype(float)
+        self._root = np.sqrt(np.where(steps.sampled, steps.volume, 0.0))
         self.count = self._pairs(usable, usable)
         shared = self._pairs(self._root**2, usable)
         overlap = divide(self._pairs(self._root, self._root) ** 2, shared * shared.swapaxes(1, 2))
         ladder = ~steps.additive.reshape(groups, -1, 1)
         self._divisor = np.where(ladder[:, None] & ladder[:, :, None], overlap, 1) + self.count - 2
-        self.known: Mask = (steps.usable.sum(axis=1) >= 2) & trusted
+        self.known: Mask = (steps.sampled.sum(axis=1) >= 2) & trusted
         both = self.known.reshape(groups, -1, trusted.shape[1])
         # Two observations around their own means always have a correlation of ±1.
         self.estimable: Mask = both[:, None] & both[:, :, None] & (self.count >= 3)
@@ -76,6 +77,12 @@ class _Covariances:
     def around(self, parameter: Array, notes: Notes) -> tuple[Array, Array]:
         """The standard deviations as (groups, lines, ages), and the unrepaired correlations."""
         steps = self._steps
+        trimmed = (steps.sampled != steps.usable).any(axis=1)
+        if trimmed.any():
+            sums = (
+                (values * steps.sampled).sum(axis=1) for values in (steps.outcome, steps.volume)
+            )
+            parameter = np.where(trimmed, divide(*sums), parameter)
         residual = divide(steps.outcome - steps.volume * parameter[:, None], self._root)
         residual[np.abs(residual) * self._root <= ROUNDING * np.abs(steps.outcome)] = 0.0
         sample = divide(self._pairs(residual, residual), self._divisor * (self.count >= 2))

@@ -11,12 +11,13 @@ from reserving_lib._exposure import Exposure, aligned, positive_where_claims
 from reserving_lib._judgement.inflation import Inflation
 from reserving_lib._judgement.selection import Selections
 from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios, note_no_variance
+from reserving_lib._link_ratios import LinkRatios, cells_to_develop, note_no_variance
 from reserving_lib._methods.multivariate.estimates import Estimates, Steps, estimate
 from reserving_lib._options import per_line
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._sigma import SigmaTail
 from reserving_lib._steps import EstimationError, StepUncertainty
+from reserving_lib._tail_errors import before_tail
 from reserving_lib._triangle import Triangle
 from reserving_lib._types import Array, Mask, at_age, divide, previous
 
@@ -39,9 +40,10 @@ class Model:
         """`kind` is true for the additive lines."""
         if self.estimator == "simple" and self.iterations:
             raise ReservingError('estimator = "simple" leaves no use for iterations')
-        tails = ChosenTails(triangle, self.tail)
-        cells = Cells(triangle, self.inflation, tails.periods)
-        additive = np.broadcast_to(kind, cells.shape[0])
+        additive = np.broadcast_to(kind, len(triangle.lines))
+        cells, tails = cells_to_develop(
+            triangle, self.selection, self.tail, self.inflation, ~additive
+        )
         groups = cells.groups(self.independent)
         ratios = LinkRatios(cells, self.selection, ~additive)
         ratios.selected.refuse(name)
@@ -61,7 +63,8 @@ class Model:
             "no increment with a volume is observed at this age",
             ages=needed & additive[:, None] & ~cells.in_tail & ~steps.usable.any(axis=1),
         )
-        steps = replace(steps, usable=steps.usable & ~cells.notes.failed[:, None, None])
+        fitted = ~cells.notes.failed[:, None, None]
+        steps = replace(steps, usable=steps.usable & fitted, sampled=steps.sampled & fitted)
         last = [
             n or 0
             for n in per_line(self.extrapolate_last, cells.triangle.lines, "extrapolate_last")
@@ -97,17 +100,19 @@ def _assemble(
 
     def estimator(after: int) -> Array:
         seen = cells.future & (cells.periods <= after) & (volume > 0)
-        used = np.where(additive[..., None], steps.usable | seen, ratios.used_after(after, volume))
+        used = np.where(additive[..., None], steps.sampled | seen, ratios.used_after(after, volume))
         return found.weighting.weights(volume, used & ~cells.notes.failed[:, None, None])
 
     # An additive line's errors are restated as a chain ladder's, to read its tail's from.
     own = np.einsum("gllj->glj", covariance).reshape(-1, ages)
     scale = np.where(additive, divide(1.0, np.abs(previous(paid))), 1.0)
-    alone = divide(own * scale**2, (steps.volume * steps.usable).sum(axis=1))
-    tail = tails.steps(cells, factor, (own * scale, alone))
+    alone = divide(own * scale**2, (steps.volume * steps.sampled).sum(axis=1))
+    tail, slopes = tails.steps(cells, factor, (own * scale, alone)), None
     if tail:
         reached = cells.latest + (projected * cells.future).sum(axis=2)
-        in_tail = reached[..., None] * previous(tail.factor.cumprod(axis=1), 1.0)[:, None]
+        in_tail = before_tail(cells, tail, reached)
+        if tail.slopes is not None:
+            slopes = tail.slopes.by_increments(parameter, steps.additive)
         volume = np.where(cells.in_tail[:, None], in_tail, volume)
         projected = projected + in_tail * (tail.factor - 1)[:, None]
         growth, factor = growth * tail.factor, factor * tail.factor
@@ -123,8 +128,15 @@ def _assemble(
         estimator=estimator,
         compound=~additive.reshape(groups, -1) if conditional else None,
         prior=prior,
+        slopes=slopes,
+        unshared=_unshared(cells, steps, projected).reshape(grouped),
     )
     error = np.sqrt(np.einsum("gllj->glj", uncertainty.parameter_covariance).clip(0))
+    if tail and tail.slopes is not None:
+        error = np.hypot(
+            error.reshape(growth.shape),
+            (tail.carried_variance(alone) - tail.factor_variance) ** 0.5,
+        )
     development = Development(
         divide(paid, paid[:, -1:], np.nan),
         factor,
@@ -141,8 +153,16 @@ def _assemble(
         development,
         Parameters(portfolio=found.convergence, lines=tail.parameters if tail else {}),
         correlations={"cell": found.correlation},
-        expected_to_date=np.where(additive, expected, cells.latest),
+        expected_to_date=np.where(additive & ~cells.borrowing[:, None], expected, cells.latest),
     )
+
+
+def _unshared(cells: Cells, steps: Steps, projected: Array) -> Array:
+    """An additive line's months are independent, so its process variance goes with the elapsed
+    share of an origin, and not with the square. This is the excess over that square."""
+    modelled = (steps.additive[:, None] & ~cells.in_tail)[:, None] & cells.future
+    squares = divide(cells.reserve_weights, cells.worth) ** 2
+    return (divide(cells.past_share(projected), squares) - 1).clip(0) * modelled
 
 
 def _steps(cells: Cells, ratios: LinkRatios, additive: Mask, exposure: Exposure | None) -> Steps:
@@ -154,11 +174,14 @@ def _steps(cells: Cells, ratios: LinkRatios, additive: Mask, exposure: Exposure 
         # A volume is priced at the start of its origin.
         volume = volume if cells.prices is None else volume / cells.prices[..., 0]
     kind = additive[:, None, None]
+    own = ~cells.borrowing[:, None, None] | (np.arange(cells.shape[2]) == 0)
+    with_volume = cells.stepped & (volume > 0)[..., None] & own
     return Steps(
         additive=additive,
         volume=np.where(kind, volume[..., None], ratios.base),
         outcome=np.where(kind, cells.increments, cells.values),
-        usable=np.where(kind, cells.stepped & (volume > 0)[..., None], ratios.usable),
+        usable=np.where(kind, with_volume, ratios.usable),
+        sampled=np.where(kind, with_volume, ratios.sampled),
         from_zero=divide(ratios.from_zero, ratios.volume),
     )
 

@@ -1,0 +1,91 @@
+"""A history that starts after a migration: earlier payments are unknown, and not zero.
+
+Increment = level(origin) × share(age) is fitted to the increments that are known. Each older
+origin's unknown start is then put at its level times the pattern, so that a method sees link ratios
+of the right size. The cells before that start are marked as not observed.
+"""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from reserving_lib._calendar import development_months, month_number, origin_months
+from reserving_lib._cells import Cells
+from reserving_lib._errors import ReservingError
+from reserving_lib._timeline import cell_ends, first_month, months_covered
+from reserving_lib._triangle import Triangle
+from reserving_lib._types import Array, Mask, at_age, divide
+from reserving_lib._volumes import exponential_trend
+
+# How far an origin's level may lie from the trend, as a coefficient of variation. It matters for
+# old origins, whose few late payments say little of their size.
+_LEVEL_CV = 0.3
+_MOST_PASSES = 2_000
+_TOLERANCE = 1e-12
+
+
+def with_unknown_past(
+    paid: Triangle, incurred: Triangle | None, history_starts: date
+) -> tuple[Triangle, Triangle | None]:
+    """Both triangles, with an estimate of what was paid before that day added to their amounts."""
+    # A month counts only if all of it is known.
+    first_known = month_number(history_starts - timedelta(days=1)) + 1
+    months_unknown = first_known - first_month(paid, "history_starts")
+    if months_unknown <= 0:
+        return paid, incurred
+    if months_unknown >= months_covered(paid):
+        raise ReservingError(f"history_starts is {history_starts}, so no payment is known yet")
+    cells, calendar = Cells(paid), paid.calendar
+    origin_starts = np.arange(len(paid.origins))[:, None] * origin_months(calendar)
+    starts = np.maximum(cell_ends(paid) - development_months(calendar), origin_starts)
+    known = cells.stepped & (starts >= months_unknown)
+    cut = cells.present & (origin_starts[:, 0] < months_unknown)
+
+    level, pattern = _levels_and_pattern(cells, known, cut)
+    # The last cell before the known ones holds the estimate.
+    joint = np.where(known.any(axis=2), known.argmax(axis=2) - 1, cells.latest_age) * cut
+    estimate = level * at_age(pattern.cumsum(axis=1)[:, None], joint)
+    unrecorded = (estimate - at_age(cells.values, joint)) * cut * cells.sign[:, None]
+    hidden = np.where(np.arange(cells.shape[2]) < joint[..., None], np.nan, 0.0)
+    remark = (
+        f"payments before {history_starts} are unknown. They are estimated from the later ones to "
+        "form link ratios, and are not part of latest or ultimate"
+    )
+
+    def completed(triangle: Triangle) -> Triangle:
+        return replace(
+            triangle,
+            cumulative=triangle.cumulative + unrecorded[..., None] + hidden,
+            _unrecorded=unrecorded,
+            _remarks=(*triangle._remarks, ("info", remark)),
+        )
+
+    return completed(paid), incurred and completed(incurred)
+
+
+def _levels_and_pattern(cells: Cells, known: Mask, cut: Mask) -> tuple[Array, Array]:
+    """By marginal totals, with the cut origins' levels drawn toward the trend by credibility."""
+    amounts = cells.increments * known
+    trend, pattern = exponential_trend(np.abs(amounts), known, cells.origins_per_year)
+    weights, by_origin, by_age = known.astype(float), amounts.sum(axis=2), amounts.sum(axis=1)
+    freedom = known.sum(axis=(1, 2)) - known.any(axis=1).sum(axis=1) - known.any(axis=2).sum(axis=1)
+
+    level = trend
+    for _ in range(_MOST_PASSES):
+        before = level
+        pattern = divide(by_age, np.einsum("li,lij->lj", level, weights))
+        means = level[..., None] * pattern[:, None]
+        squares = divide((amounts - means) ** 2, np.abs(means) * known).sum(axis=(1, 2))
+        dispersion = divide(squares, (freedom + 1).clip(0))
+        # The posterior mean under a gamma prior. Without noise, the data alone decide.
+        strength = cut * (
+            dispersion[:, None] / _LEVEL_CV**2 + 1e-9 * np.abs(by_age).sum(1)[:, None]
+        )
+        exposed = np.einsum("lij,lj->li", weights, pattern).clip(0)
+        level = divide(by_origin.clip(0) + strength, exposed + strength / trend)
+        # Levels and shares are only known up to a common factor, which the trend fixes.
+        level *= divide((trend * exposed).sum(axis=1), (level * exposed).sum(axis=1), 1.0)[:, None]
+        if np.abs(level - before).max() <= _TOLERANCE * np.abs(level).max():
+            break
+    return level, divide(by_age, np.einsum("li,lij->lj", level, weights))

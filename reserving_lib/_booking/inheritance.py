@@ -1,0 +1,77 @@
+"""What a method by origin keeps of its portfolio's judgement."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from reserving_lib._judgement.entry import in_force
+from reserving_lib._judgement.tail import tail_entries
+from reserving_lib._methods.checking import check_options, option_hints
+from reserving_lib._methods.table import METHODS
+from reserving_lib._triangle import Triangle
+
+# The methods that take exclusions, but have weights of their own; and no factors set by hand.
+_OWN_WEIGHTS = ("multivariate_chain_ladder", "combined", "enhanced_chain_ladder", "bootstrap")
+_OWN_FACTORS = (
+    *("lognormal", "lognormal_trend", "glm", "clark_ldf", "clark_cape_cod"),
+    *("munich_chain_ladder", "paid_incurred_chain"),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    options: Mapping[str, Any]
+    basis: str
+
+
+def inherited(
+    own: Settings, main: Settings, triangle: Triangle
+) -> tuple[dict[str, Any], list[str]]:
+    """The override's options with the portfolio's added, and the names of those it cannot take.
+
+    An override keeps the selection and the tail in the lines for which it gives none of its own.
+    """
+    function = METHODS[own.method].function
+    options = check_options(function, own.options)
+    theirs = check_options(METHODS[main.method].function, main.options)
+    takes, lost = option_hints(function), []
+    if theirs.get("inflation") is not None and options.get("inflation") is None:
+        if "inflation" in takes and own.basis == "paid":
+            options["inflation"] = theirs["inflation"]
+        else:
+            lost.append("inflation")
+    # A pattern of its own stands for both the selection and the tail.
+    for name in ("selection", "tail") if options.get("pattern") is None else ():
+        given = in_force(_entries(options, name), triangle)
+        open_lines = ~np.any([lines for _, lines in given], axis=0)
+        kept = [
+            _limited(entry, triangle, lines & open_lines)
+            for entry, lines in in_force(_entries(theirs, name), triangle)
+            if (lines & open_lines).any()
+        ]
+        # A tail of paid amounts is none of incurred amounts.
+        if kept and (name not in takes or (name == "tail" and own.basis != main.basis)):
+            lost.append(name)
+        elif kept:
+            for part in _parts_refused(own, main) if name == "selection" else ():
+                if any(getattr(entry, part) not in (None, "volume") for entry in kept):
+                    kept = [replace(entry, **{part: None}) for entry in kept]
+                    lost.append(f"selection.{part}")
+            options[name] = [*kept, *(entry for entry, _ in given)]
+    return options, lost
+
+
+def _entries(options: Mapping[str, Any], name: str) -> Any:
+    return tail_entries(options.get(name)) if name == "tail" else options.get(name)
+
+
+def _limited(entry: Any, triangle: Triangle, lines: np.ndarray) -> Any:
+    return entry if lines.all() else replace(entry, lines=np.array(triangle.lines)[lines].tolist())
+
+
+def _parts_refused(own: Settings, main: Settings) -> list[str]:
+    parts = ["average"] if own.method in (*_OWN_WEIGHTS, "additive", *_OWN_FACTORS) else []
+    return parts + ["factors"] * (own.method in _OWN_FACTORS or own.basis != main.basis)

@@ -1,0 +1,43 @@
+"""The payments of the next months, where a development period is longer than those."""
+
+import numpy as np
+
+from reserving_lib._calendar import origin_months
+from reserving_lib._monthly import monthly_pattern_of, origin_shape, progress
+from reserving_lib._results.fit import Fit
+from reserving_lib._types import Array, divide
+
+_FASTEST_DECAY = 0.05
+
+
+def payments_within(fit: Fit, months: int) -> Array:
+    """By (line, origin).
+
+    A period's payments are spread over its months as the monthly pattern spreads those of the
+    origin's past accidents. Where there is none, or it ends, they decay at the rate from that
+    period to the next.
+    """
+    cells = fit.cells
+    step = 12 // cells.per_year
+    periods, rest = divmod(months, step)
+    flows = cells.by_period(fit.payments)
+    flows = np.pad(flows, ((0, 0), (0, 0), (0, max(periods + 2 - cells.horizon, 0))))
+    whole = flows[..., :periods].sum(axis=2)
+    if not rest:
+        return whole
+    ratio = divide(flows[..., periods + 1], flows[..., periods])
+    ratio = np.where(ratio > 0, ratio.clip(_FASTEST_DECAY, 1.0), 1.0)
+    decay = ratio[..., None] ** (np.arange(step) / step)
+    share = decay[..., :rest].sum(axis=2) / decay.sum(axis=2)
+
+    length, ages = origin_months(cells.triangle.calendar), np.array(cells.ages)[cells.latest_age]
+    for line in range(cells.shape[0]):
+        if (pattern := monthly_pattern_of(cells.triangle, line)) is None:
+            continue
+        elapsed = np.minimum(ages[line], length)
+        shapes = {n: origin_shape(pattern, np.ones(n), len(pattern)) for n in set(elapsed.tolist())}
+        for origin in np.flatnonzero(flows[line, :, periods]):
+            start = ages[line, origin] + periods * step
+            if (moved := progress(shapes[elapsed[origin]], start, start + step)) is not None:
+                share[line, origin] = moved[:rest].sum()
+    return whole + flows[..., periods] * share
