@@ -29,7 +29,11 @@ def _closes(folder: Path, millions: list[int], repeats: int) -> None:
         )
         stages.append({"Payments": name} | shares(ours))
         if size == _BACKFILLED:
-            variants = {"Backfill of 12 months": book.backfill(), "200 portfolios": book.close(1)}
+            variants = {
+                "A close in January": book.close_in_january(),
+                "Backfill of 12 months": book.backfill(),
+                "200 portfolios": book.close(1),
+            }
             others = [
                 {name: work, "Ours": found, "Over one close": f"{found.seconds / ours.seconds:.2f}"}
                 for work, found in variants.items()

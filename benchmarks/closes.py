@@ -55,6 +55,10 @@ class Book:
             "close", "--as-of", VALUATION_DATE, lines_per_portfolio=lines_per_portfolio
         )
 
+    def close_in_january(self) -> Measured:
+        """The newest origin is then a month old, and many small lines have paid nothing on it."""
+        return self._ours("close", "--as-of", VALUATION_DATE.replace(month=1))
+
     def backfill(self) -> Measured:
         first = VALUATION_DATE.replace(month=1)
         return self._ours("backfill", "--from", first, "--to", VALUATION_DATE)

@@ -8,6 +8,7 @@ from reserving_expectations._case_reserves import CASE_RESERVES
 from reserving_expectations._diagnostics import DIAGNOSTICS
 from reserving_expectations._exposure import EXPOSURE
 from reserving_expectations._payments import PAYMENTS
+from reserving_expectations._plausibility import PLAUSIBILITY
 from reserving_expectations._results import RESULTS
 from reserving_expectations._suite import Rule, Suite
 from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
@@ -17,6 +18,7 @@ __all__ = [
     "DIAGNOSTICS",
     "EXPOSURE",
     "PAYMENTS",
+    "PLAUSIBILITY",
     "RECONCILIATION",
     "RESULTS",
     "TRIANGLES",

@@ -14,13 +14,13 @@ PAYMENTS = Suite(
             "empty_extract",
             "payment_id",
             "there are no payments",
-            between("extract_payments", 1, None),
+            between("extract_or_pattern", 1, None),
         ),
         Rule(
             "line_present",
             "line",
             "a configured line has no payments",
-            between("source_payments", 1, None),
+            between("payments_or_pattern", 1, None),
             shows=("line",),
         ),
         *(

@@ -75,14 +75,14 @@ def backtest(
         for name in run.portfolios:
             portfolio = config.portfolios[name]
             own = {portfolio.method: portfolio, **{c.label: c for c in portfolio.comparisons}}
+            if bookings:
+                own = dict(zip(bookings, portfolio.comparisons, strict=True))
             history = _Bookings(
                 day,
                 Sources(config, run, name, exposure),
                 [verdict for verdict in verdicts if verdict["portfolio"] == name],
             )
-            rows += [
-                row | {"portfolio": name} for row in cases(history, bookings or own, years_back)
-            ]
+            rows += [row | {"portfolio": name} for row in cases(history, own, years_back)]
     finally:
         run.folder.remove()
     found = scores(rows)

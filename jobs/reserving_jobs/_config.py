@@ -5,14 +5,14 @@ import json
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from reserving_lib import Calendar, ReservingError
 from reserving_lib._booking.booking import Booking
-from reserving_lib._calendar import Grain
+from reserving_lib._calendar import Grain, month_number
 from reserving_lib._errors import unknown
 from reserving_lib._options import Count, NonNegative, Range, Share, checked
 from reserving_lib._ulae import UlaeOptions
@@ -117,6 +117,11 @@ class Company:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Checks:
+    implausible: Literal["warn", "block"] = "warn"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Comparison(Booking):
     name: str | None = None
 
@@ -151,7 +156,39 @@ class Portfolio(Booking):
 
     @property
     def comparisons(self) -> list[Comparison]:
-        return [Comparison(method=c) if isinstance(c, str) else c for c in self.compare]
+        """They share the facts of the book: when its history starts, and what its lines borrow."""
+        found = []
+        for entry in self.compare:
+            choice = Comparison(method=entry) if isinstance(entry, str) else entry
+            borrows = not choice.pattern_from and choice.options.get("pattern") is None
+            found.append(
+                replace(
+                    choice,
+                    history_starts=choice.history_starts or self.history_starts,
+                    pattern_from=self.pattern_from if borrows else choice.pattern_from,
+                )
+            )
+        return found
+
+    @property
+    def first_known_month(self) -> int | None:
+        starts = self.history_starts
+        return None if starts is None else month_number(starts - timedelta(days=1)) + 1
+
+    @property
+    def patterned_lines(self) -> list[str]:
+        """The lines that get a reserve from their exposure and a pattern, even without payments."""
+        if not self.takes_exposure:
+            return []
+        if any(choice.options.get("pattern") is not None for choice in (self, *self.by_origin)):
+            return list(self.lines)
+        return [line for line in self.lines if line in self.pattern_from]
+
+    @property
+    def lenders(self) -> list[str]:
+        """The lines of other portfolios whose patterns are borrowed."""
+        named = (n for choice in (self, *self.comparisons) for n in choice.pattern_from.values())
+        return sorted(set(named) - set(self.lines))
 
     @property
     def counts_claims(self) -> bool:
@@ -170,6 +207,7 @@ class Config:
     spark: Spark = field(default_factory=Spark)
     report: Report = field(default_factory=Report)
     company: Company = field(default_factory=Company)
+    checks: Checks = field(default_factory=Checks)
     path: Path = field(init=False, default=Path())
 
     def __post_init__(self) -> None:
@@ -189,6 +227,29 @@ class Config:
                         f"{name!r}, so its reserve would count twice"
                     )
                 owner[line] = name
+        for name, portfolio in self.portfolios.items():
+            for line, lender in portfolio.pattern_from.items():
+                if line not in portfolio.lines:
+                    raise ReservingError(
+                        f"portfolios.{name}.pattern_from: {unknown('line', line, portfolio.lines)}"
+                    )
+                self._check_lender(name, lender, owner)
+
+    def _check_lender(self, name: str, lender: str, owner: Mapping[str, str]) -> None:
+        place = f"portfolios.{name}.pattern_from"
+        if lender not in owner:
+            raise ReservingError(f"{place}: {unknown('line', lender, owner)}")
+        theirs = self.portfolios[owner[lender]]
+        if lender in theirs.pattern_from:
+            raise ReservingError(f"{place}: line {lender!r} has no pattern of its own to lend")
+        if theirs.options.get("tail") and not self.portfolios[name].options.get("tail"):
+            raise ReservingError(
+                f"{place}: portfolio {owner[lender]!r} has a tail, and a borrowed pattern takes "
+                "the borrower's: give options.tail here too, or 1.0 for none"
+            )
+
+    def owner(self, line: str) -> Portfolio | None:
+        return next((each for each in self.portfolios.values() if line in each.lines), None)
 
     def with_portfolios(self, portfolios: Mapping[str, Portfolio]) -> "Config":
         changed = replace(self, portfolios=portfolios)
@@ -217,7 +278,7 @@ class Config:
 
     def fingerprint(self) -> str:
         records = [(name, self.record(name)) for name in self.portfolios]
-        return hashlib.sha256(json.dumps(records).encode()).hexdigest()
+        return hashlib.sha256(json.dumps([records, asdict(self.checks)]).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:

@@ -38,6 +38,8 @@ def test_the_demo_gives_the_published_figures_on_a_machine_without_java(tmp_path
     assert "no Java was found, so Spark uses" in done.stderr
     assert liability(tmp_path / "demo") == pytest.approx(TABLE_4, rel=3e-4)
     assert "Why the reserve moved" in (tmp_path / "demo/reports/2025-12-31.html").read_text("utf-8")
+    with duckdb.connect(str(tmp_path / "demo" / "warehouse.duckdb"), read_only=True) as database:
+        assert not database.sql("FROM reserving.notes WHERE code = 'implausible'").fetchall()
     suggested = done.stdout.split("Try:")[1]
     shown = subprocess.run(suggested, shell=True, cwd=tmp_path, capture_output=True, text=True)
     assert "mtpl" in shown.stdout, shown.stderr

@@ -70,8 +70,11 @@ def test_diagnostics_warn_and_a_line_without_a_factor_is_named_once(embedded):
     diagonal = np.add(*np.indices(increments.shape))
     embedded.load(yearly("shocked", increments * np.where(diagonal % 2, 3, 1)))
     embedded.load(yearly("slow", [[0, 5], [1, np.nan]]))
-    embedded.configure("\n".join(f'[portfolios.{n}]\nlines = ["{n}"]' for n in ("shocked", "slow")))
+    embedded.load(yearly("refunded", [[5, -5, 3], [5, 4, np.nan], [2, np.nan, np.nan]]))
+    names = ("shocked", "slow", "refunded")
+    embedded.configure("\n".join(f'[portfolios.{n}]\nlines = ["{n}"]' for n in names))
     done = embedded.close(status=1)
     assert "warning: check calendar_effects" in done.err
     assert done.err.count("has no factor") == 1
-    assert embedded.value("SELECT DISTINCT portfolio FROM reserving.reserves") == "shocked"
+    shown = embedded.rows("SELECT DISTINCT portfolio FROM reserving.reserves")
+    assert {row["portfolio"] for row in shown} == {"shocked", "slow"}

@@ -39,7 +39,9 @@ def _backtest(arguments: argparse.Namespace) -> None:
     if not all(0 < years <= 100 for years in arguments.years_back or ()):
         raise ReservingError("--years-back must be from 1 to 100")
     found = _of_file(arguments) if arguments.file else _of_warehouse(arguments)
-    unscored = Counter(note for note in found.outcomes["note"].to_pylist() if note)
+    unscored = Counter(
+        row["note"] for row in found.outcomes.to_pylist() if row["percentile"] is None
+    )
     for note, count in unscored.most_common(5):
         log.warning("%s cases have no percentile: %s", count, note)
     if arguments.plot:

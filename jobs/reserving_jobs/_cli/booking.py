@@ -11,7 +11,14 @@ from reserving_lib import METHODS, Exposure, ReservingError, Triangle, read_expo
 from reserving_lib._booking.booking import Booking
 from reserving_lib._options import checked
 
-_OF_THE_BOOKING = ("use_exposure", "basis", "by_origin", "adjustments")
+_OF_THE_BOOKING = (
+    "use_exposure",
+    "basis",
+    "by_origin",
+    "adjustments",
+    "pattern_from",
+    "history_starts",
+)
 
 
 def add_inputs(command: argparse.ArgumentParser) -> None:

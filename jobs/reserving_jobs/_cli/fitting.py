@@ -78,10 +78,11 @@ def _warn(result: Result, table: str) -> None:
         if (note["severity"], note["code"]) == ("info", "file"):
             log.info("%s", note["message"])
     notes = [note for note in notes if note["severity"] != "info"]
-    notes.sort(key=lambda note: note["severity"] == "warning")
+    notes.sort(key=lambda note: (note["severity"] == "warning", note["code"] != "implausible"))
     for note in notes[:_MOST_WARNINGS] if table != "notes" else ():
         line = f"line {note['line']!r}: " if note["line"] else ""
         cells = f" ({some(note['cells'].split(', '))})" if note["cells"] else ""
+        line += "implausible: " * (note["code"] == "implausible")
         log.warning("%s%s%s", line, note["message"], cells)
     if len(notes) > _MOST_WARNINGS and table != "notes":
         log.warning("%s more notes: see --table notes", len(notes) - _MOST_WARNINGS)

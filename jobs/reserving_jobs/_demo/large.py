@@ -23,7 +23,7 @@ def large_book(payments: int) -> Iterator[pa.Table]:
     per_claim = Line("", 1, 1, 1).expected_claims(_YEARS).sum() * PAYMENTS_PER_CLAIM * _KNOWN
     for seed, (name, share) in enumerate(zip(_LINES, shares / shares.sum(), strict=True)):
         size, settlement = random.lognormal(7, 0.5), random.uniform(0.5, 3)
-        line = Line(name, share * payments / per_claim, size, settlement, fast=0.1)
+        line = Line(name, share * payments / per_claim, size, settlement)
         yield from simulate_line(line, _YEARS, date(_YEARS[-1], 12, 31), shocks, seed)
 
 

@@ -19,15 +19,13 @@ _RECOVERIES, _RECOVERY_SIZE = 0.04, 0.5
 
 @dataclass(frozen=True)
 class Line:
-    """claims: the expected number in the newest year. settlement: the mean lag, in years.
-    fast: the share of claims that are settled a hundred times as quickly."""
+    """claims: the expected number in the newest year. settlement: the mean lag, in years."""
 
     name: str
     claims: float
     payment: float
     settlement: float
     growth: float = 0.03
-    fast: float = 0.0
 
     def expected_claims(self, years: range) -> np.ndarray:
         return self.claims * (1 + self.growth) ** (np.array(years) - years[-1])
@@ -100,11 +98,10 @@ def simulate_line(
         claims = min(_CHUNK, total - start)
         year = random.choice(np.array(years), claims, p=expected / expected.sum())
         accident = _year_start(year) + random.integers(0, 365, claims)
-        lag = np.where(np.arange(claims) < line.fast * claims, 0.01, 1.0) * line.settlement
-        report = accident + _days(random.exponential(lag / 8))
+        report = accident + _days(random.exponential(line.settlement / 8, claims))
         claim = np.arange(claims).repeat(1 + random.poisson(PAYMENTS_PER_CLAIM - 1, claims))
         size = len(claim)
-        paid = report[claim] + _days(random.gamma(1.3, lag[claim] / 1.5))
+        paid = report[claim] + _days(random.gamma(1.3, line.settlement / 1.5, size))
         late = random.random(size) < 0.02
         booked = paid + np.where(late, random.integers(20, 120, size), random.integers(0, 3, size))
         amount = line.payment * random.lognormal(-0.5, 1.0, size)

@@ -9,6 +9,7 @@ from reserving_jobs._report.pack import Pack
 from reserving_lib._errors import some
 
 _MATERIAL = 0.01
+_SHOWN_BY_LINE = ("diagnostics", "plausibility")
 _SURPRISES = ("actual_less_expected", "re_estimation")
 _DECISIONS = ("changed_assumptions", "restated_history")
 TESTS = {
@@ -26,6 +27,7 @@ class Item:
     portfolio: str | None
     line: str | None
     matter: str
+    implausible: bool = False
 
 
 def attention(pack: Pack) -> list[Item]:
@@ -40,13 +42,15 @@ def attention(pack: Pack) -> list[Item]:
     told: set[str] = set()
     for name in pack.portfolios:
         for check in pack.rows("checks", portfolio=name, status="warning"):
-            if check["suite"] != "diagnostics" and check["detail"] not in told:
+            if check["suite"] not in _SHOWN_BY_LINE and check["detail"] not in told:
                 told.add(check["detail"])
                 items.append(Item(_at_stake(pack, portfolio=name), name, None, check["detail"]))
         items += _doubts(pack, name, None)
         for line in pack.lines(name):
             items += [*_doubts(pack, name, line), *_changes(pack, name, line)]
-    return sorted(items, key=lambda item: -item.size)
+    return sorted(
+        items, key=lambda item: (math.isfinite(item.size), not item.implausible, -item.size)
+    )
 
 
 def _at_stake(pack: Pack, **place: str) -> float:
@@ -57,7 +61,9 @@ def _at_stake(pack: Pack, **place: str) -> float:
 def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
     size = _at_stake(pack, portfolio=name, **({"line": line} if line else {}))
     for note in pack.rows("notes", portfolio=name, line=line):
-        if note["severity"] != "info" and note["code"] != "adjustment":
+        if note["code"] == "implausible":
+            yield Item(size, name, line, f"Implausible: {note['message']}", implausible=True)
+        elif note["severity"] != "info" and note["code"] != "adjustment":
             cells = f" ({some(note['cells'].split(', '), 2)})" if note["cells"] else ""
             yield Item(
                 math.inf if note["severity"] == "failed" else size,

@@ -128,7 +128,7 @@ def _attention(pack: Pack, anchors: dict[str, str]) -> Markup:
             "line": item.line,
             "matter": item.matter[:1].upper() + item.matter[1:300] + "…" * (len(item.matter) > 300),
             "at_stake": item.size if math.isfinite(item.size) else None,
-            "flagged": not math.isfinite(item.size),
+            "flagged": item.implausible or not math.isfinite(item.size),
         }
         for item in attention(pack)
     ]

@@ -41,7 +41,7 @@ WITH placed AS (
         accident - pmod(accident - anchor, origin_months) AS start,
         valuation - (greatest(valuation - paid, 0) DIV development_months) * development_months
             AS ends,
-        if(fresh AND visible = valuation, cents, 0) AS new_cents
+        if(accident = valuation AND visible = valuation, cents, 0) AS new_cents
     FROM sums JOIN grids USING (line)
     WHERE accident IS NOT NULL AND visible <= valuation
 ), cells AS (
@@ -111,18 +111,9 @@ def _faults(payments: DataFrame, plan: dict[str, Any]) -> dict[str, Column]:
     return {name: f.coalesce(faults[name], f.lit(False)) for name in plan["faults"]}
 
 
-def _sums(payments: DataFrame, faults: dict[str, Column], plan: dict[str, Any]) -> DataFrame:
-    """One scan for both the cells and the fault counts. A faulty payment is in no origin.
-
-    Months that no portfolio or date tells apart are summed at once: the plan gives, for each
-    month of the year, the distance to the nearest start of an origin and end of a diagonal.
-    """
+def _sums(payments: DataFrame, faults: dict[str, Column]) -> DataFrame:
+    """One scan for both the cells and the fault counts. A faulty payment is in no origin."""
     flags = [fault.cast("int") * 2**bit for bit, fault in enumerate(faults.values())]
-
-    def moved(name: str, offsets: list[int]) -> Column:
-        months = [month + offset for month, offset in enumerate(offsets)]
-        return f.year(name) * 12 + f.element_at(f.lit(months), f.month(name))
-
     return (
         payments.withColumn("faults", reduce(Column.__add__, flags))
         .groupBy(
@@ -130,13 +121,8 @@ def _sums(payments: DataFrame, faults: dict[str, Column], plan: dict[str, Any]) 
             "currency",
             "visible",
             "faults",
-            f.when(f.col("faults") == 0, moved("accident_date", plan["to_start"])).alias(
-                "accident"
-            ),
-            moved("payment_date", plan["to_end"]).alias("paid"),
-            (_month_from("accident_date", plan["first_month"], -1) == f.col("visible")).alias(
-                "fresh"
-            ),
+            f.when(f.col("faults") == 0, _month("accident_date")).alias("accident"),
+            _month("payment_date").alias("paid"),
         )
         .agg(f.count("*").alias("payments"), f.sum("cents").alias("cents"))
     )
@@ -152,7 +138,7 @@ def _claims(payments: DataFrame) -> DataFrame:
     return (
         payments.groupBy("line", "claim_id")
         .agg(f.min_by(first, order).alias("first"))
-        .selectExpr("line", "first.*", "1L AS payments", "100L AS cents", "false AS fresh")
+        .selectExpr("line", "first.*", "1L AS payments", "100L AS cents")
     )
 
 
@@ -247,7 +233,7 @@ def build(spark: SparkSession, plan: dict[str, Any]) -> None:
         write("samples", _samples(payments, duplicates, faults).coalesce(1))
         return
     _read(spark, f"{folder}/grids.parquet", schema=_GRIDS).createOrReplaceTempView("grids")
-    write("sums", sums := _sums(payments, faults, plan))
+    write("sums", sums := _sums(payments, faults))
     write_triangles("triangles", _read(spark, f"{folder}/sums", schema=sums.schema))
     if plan["counted_lines"]:
         sound = payments.where(~reduce(or_, faults.values()))

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from reserving_jobs._config import Config
 from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
+from reserving_jobs._stages.monthly import Months, by_line
 from reserving_jobs._warehouse.database import quote
 from reserving_jobs._warehouse.relations import Relation, Snapshot
 from reserving_jobs._warehouse.source import check_types, date_sql, match_columns, whole_cents
@@ -138,6 +139,14 @@ class CaseReserves:
         months = np.unique(sums["since"].to_numpy()) if dated else None
         sound = (pc.field("unreadable") == 0) & (pc.field("misdated") == 0)
         return cls(sums.filter(pc.field("line").isin(lines) & sound), months)
+
+    def changes(self, lines: list[str]) -> dict[str, Months]:
+        """Each line's case reserves as the amounts by which they move in each month."""
+        replaced = self.sums.filter(pc.field("until").is_valid())
+        replaced = replaced.append_column("released", pc.negate(replaced["cents"]))
+        added = by_line(self.sums, lines, ["accident", "since", "since", "cents"])
+        released = by_line(replaced, lines, ["accident", "until", "until", "released"])
+        return {line: added[line] + released[line] for line in lines}
 
     def known(self, grid: Grid) -> pa.Table:
         return self.sums.filter(pc.field("since") <= month_number(grid.valuation_date))

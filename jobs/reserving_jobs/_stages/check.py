@@ -23,6 +23,7 @@ from reserving_jobs._periods import Grid
 from reserving_jobs._run import Run
 from reserving_jobs._stages.case_reserves import case_checks
 from reserving_jobs._stages.exposure import ExposureRows
+from reserving_jobs._stages.history_start import history_rows
 from reserving_jobs._stages.triangles import read_cells, read_faults, start_months
 from reserving_jobs._stages.verdicts import ROWS_SHOWN, VERDICTS, judge, money, show_rows
 from reserving_lib._calendar import month_number
@@ -61,6 +62,8 @@ def check(config: Config, run: Run) -> None:
     )
     run.folder.write_table("totals.parquet", pa.Table.from_pandas(by_portfolio))
     run.folder.write_table("checks.parquet", pa.Table.from_pylist(verdicts, VERDICTS))
+    history = pa.Table.from_pylist(list(history_rows(config, run)))
+    run.folder.write_table("history.parquet", history)
     failed = sum(verdict["status"] == "failed" for verdict in verdicts)
     log.info("ran %s checks with Great Expectations; %s failed", f"{len(verdicts):,}", failed)
 
@@ -88,7 +91,11 @@ def _lines(
         lines = lines.join(part.reindex(lines.index, fill_value=0).astype("int64"))
     # A payment without a line could belong to any portfolio, so it counts against each.
     lines["missing_line"] = int(faults.missing_line.sum())
-    lines["extract_payments"] = int(control.payments.sum())
+    patterned = lines.index.isin(
+        [line for name in run.portfolios for line in config.portfolios[name].patterned_lines]
+    )
+    lines["extract_or_pattern"] = int(control.payments.sum()) + patterned
+    lines["payments_or_pattern"] = lines.source_payments + patterned
 
     owned = faults.assign(portfolio=faults.line.map(lines.portfolio))
     currencies = owned.currency.fillna("none").groupby(owned.portfolio).unique()

@@ -62,6 +62,15 @@ class ExposureRows:
         now = month_number(grid.valuation_date)
         return [(r, p) for r, p in zip(rows, periods, strict=True) if p is None or p.start <= now]
 
+    def first_month(self, grid: Grid, line: str) -> int | None:
+        """That of the line's first row with a positive measure."""
+        starts = (
+            period.start
+            for row, period in self._dated(grid, line)
+            if period and any((row[name] or 0) > 0 for name in MEASURES)
+        )
+        return min(starts, default=None)
+
     def for_checks(self, grid: Grid) -> Iterator[dict[str, Any]]:
         """What the suite judges: a row for the portfolio, and one for each row of its lines."""
         count = 0

@@ -1,7 +1,7 @@
 """Applies each portfolio's method, checks the results, and leaves them in the run folder."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_expectations import DIAGNOSTICS, RESULTS, Rule
+from reserving_expectations import DIAGNOSTICS, PLAUSIBILITY, RESULTS, Rule
 from reserving_jobs._config import Config
 from reserving_jobs._periods import month_before
 from reserving_jobs._run import Run
@@ -20,6 +20,7 @@ from reserving_jobs._shape import conform, result_tables, triangle_table, with_c
 from reserving_jobs._stages.exposure import ExposureRows
 from reserving_jobs._stages.extras import extra_tables
 from reserving_jobs._stages.inputs import Inputs, Sources
+from reserving_jobs._stages.plausibility import scores, with_notes
 from reserving_jobs._stages.roll_forward import roll_forward
 from reserving_jobs._stages.verdicts import (
     VERDICTS,
@@ -32,6 +33,7 @@ from reserving_jobs._stages.yield_curves import YieldCurves
 from reserving_jobs._tables import KEYS, WRITTEN
 from reserving_lib import ReservingError, YieldCurve
 from reserving_lib._calendar import month_end, month_number, month_start
+from reserving_lib._errors import some
 
 
 @dataclass
@@ -45,6 +47,8 @@ class _Close:
     tables: dict[str, pa.Table] = field(default_factory=dict)
     figures: pa.Table | None = None
     error: str | None = None
+    history: list[dict[str, Any]] = field(default_factory=list)
+    scores: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def message(self) -> str | None:
@@ -58,9 +62,16 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
         day, name = totals.pop("valuation_date"), totals.pop("portfolio")
         if name in portfolios:
             closes[day, name] = _Close(day, name, totals)
+    blocked = set()
     for verdict in run.folder.read_table("checks.parquet").to_pylist():
-        if close := closes.get((verdict["valuation_date"], verdict["portfolio"])):
+        day, name = verdict["valuation_date"], verdict["portfolio"]
+        if close := closes.get((day, name)):
             close.verdicts.append(verdict)
+        if verdict["status"] == "failed" and verdict["suite"] != "exposure":
+            blocked |= {(day, line) for line in config.portfolios[name].lines}
+    for row in run.folder.read_table("history.parquet").to_pylist():
+        if close := closes.get((row["valuation_date"], row["portfolio"])):
+            close.history.append(row)
 
     exposure = ExposureRows.read(run)
     curves = config.warehouse.yield_curve and YieldCurves.read(run)
@@ -68,6 +79,9 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
         sources = Sources(config, run, name, exposure)
         for close in (closes[day, name] for day in run.dates):
             try:
+                for line in config.portfolios[name].lenders:
+                    if (close.day, line) in blocked:
+                        raise ReservingError(f"line {line!r} lends its pattern, and failed a check")
                 if not close.message:
                     _fit(close, sources, _curve(close, curves) if curves else None)
             except ReservingError as error:
@@ -75,6 +89,7 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
     if fitted := [close for close in closes.values() if close.figures is not None]:
         for verdict in (
             *judge(RESULTS, _figures(fitted), _describe),
+            *_plausible(config, fitted),
             *judge(DIAGNOSTICS, _p_values(fitted)),
         ):
             closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
@@ -106,7 +121,10 @@ def _fit(close: _Close, sources: Sources, curve: YieldCurve | None) -> None:
     tables = _dated(result_tables(inputs.booked, curve, inputs.portfolio.risk), inputs)
     tables["triangles"] = triangle_table(inputs.paid, inputs.incurred)
     tables["roll_forward"] = roll_forward(opening, inputs)
-    close.tables, close.figures = tables | dict(extra_tables(inputs)), inputs.booked.table()
+    tables |= dict(extra_tables(inputs))
+    own = scores(opening, inputs, tables, close.history)
+    close.scores = [*inputs.booked.table("plausibility").to_pylist(), *own]
+    close.tables, close.figures = with_notes(tables, own), inputs.booked.table()
 
 
 def _dated(tables: dict[str, pa.Table], inputs: Inputs) -> dict[str, pa.Table]:
@@ -168,6 +186,24 @@ def _describe(rule: Rule, rows: pd.DataFrame) -> str:
     """A line without a fit has the same reason in all its rows."""
     whole_lines = rows[rows.line.notna() & rows.origin.isna()]
     return show_rows(rule, whole_lines if rule.name == "reserve_present" else rows)
+
+
+def _plausible(config: Config, closes: Sequence[_Close]) -> Iterator[dict[str, Any]]:
+    rows: dict[tuple[date, str], dict[str, Any]] = {}
+    for close in closes:
+        for found in close.scores:
+            place = {"valuation_date": close.day, "portfolio": close.name, "line": found["line"]}
+            passing = {rule.name: 0.0 for rule in PLAUSIBILITY.rules}
+            row = rows.setdefault((close.day, found["line"]), place | passing)
+            row |= {found["test"]: found["score"], f"{found['test']}_message": found["message"]}
+
+    def describe(rule: Rule, failed: pd.DataFrame) -> str:
+        pairs = zip(failed.line, failed[f"{rule.name}_message"], strict=True)
+        return some((f"line {line!r}: {message}" for line, message in pairs), joint="; ")
+
+    for verdict in judge(PLAUSIBILITY, pd.DataFrame(rows.values()), describe):
+        blocks = verdict["status"] == "warning" and config.checks.implausible == "block"
+        yield verdict | {"status": "failed"} if blocks else verdict
 
 
 def _p_values(closes: Sequence[_Close]) -> pd.DataFrame:

@@ -12,25 +12,10 @@ import pyarrow as pa
 
 from reserving_jobs._periods import month_before
 from reserving_jobs._stages.inputs import Inputs
-from reserving_lib import ReservingError, Result
+from reserving_lib import ReservingError
 from reserving_lib._arrow import labels, table
 from reserving_lib._calendar import month_number
-from reserving_lib._types import Array, at_age, divide
-
-_FASTEST_DECAY = 0.05
-
-
-def expected_payments(result: Result) -> tuple[Array, Array]:
-    """By (line, origin): those of the next month, and of the next twelve.
-
-    Within a longer period, payments decay exponentially at the rate from it to the next period.
-    """
-    cells = result._fit.cells
-    flows = np.pad(cells.by_period(result.payments), ((0, 0), (0, 0), (0, 2)))
-    ratio, months = divide(flows[..., 1], flows[..., 0]), 12 // cells.per_year
-    ratio = np.where(ratio > 0, ratio.clip(_FASTEST_DECAY, 1.0), 1.0)
-    share = 1 / (ratio[..., None] ** (np.arange(months) / months)).sum(axis=2)
-    return flows[..., 0] * share, flows[..., : cells.per_year].sum(axis=2)
+from reserving_lib._types import Array, at_age
 
 
 def _latest(inputs: Inputs) -> Array:
@@ -59,7 +44,7 @@ def _opening(inputs: Inputs) -> pa.Table:
     with suppress(ReservingError):
         if not inputs.booked._fit.cells.notes.failed.any():
             columns["reserve"] = inputs.booked._fit.reserve
-            columns["expected_month"] = expected_payments(inputs.booked)[0]
+            columns["expected_month"] = inputs.booked.payments_within(1)
         if inputs.portfolio.takes_exposure:
             exposure = inputs.exposure()
             columns |= {name: getattr(exposure, name) for name in ("volume", "prior_ultimate")}
@@ -81,14 +66,14 @@ def _unchanged(inputs: Inputs) -> Array:
 
 def roll_forward(opening: Inputs | None, closing: Inputs) -> pa.Table:
     """`opening` is None if nothing was known a month before."""
-    grid, (month, year) = closing.grid, expected_payments(closing.booked)
+    grid = closing.grid
     elapsed = month_number(grid.valuation_date) + 1 - np.array(closing.starts)
     rows = _rows(
         closing,
         "closing",
         reserve=_unchanged(closing),
-        expected_month=month,
-        expected_year=year,
+        expected_month=closing.booked.payments_within(1),
+        expected_year=closing.booked.payments_within(12),
         new_paid=closing.new_paid,
         new_share=np.where(elapsed <= grid.origin_months, 1 / elapsed, 0.0),
         elapsed_share=np.minimum(elapsed / grid.origin_months, 1.0),

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -68,20 +67,12 @@ def build_triangles(config: Config, run: Run) -> None:
         "format_version": FORMAT_VERSION,
         "counted_lines": [line for p in portfolios if p.counts_claims for line in p.lines],
         "faults": FAULTS,
-        "to_start": _offsets(grids, "anchor", "origin_months", -1),
-        "to_end": _offsets(grids, "valuation", "development_months", 1),
     }
     run_job(config.spark, plan)
     faulty = run.folder.read_table("sums", columns=["faults"], filters=pc.field("faults") > 0)
     if faulty.num_rows or (not source.get("ids_ascend") and run.folder.read_table("repeated_ids")):
         run_job(config.spark, plan | {"describe_faults": True})
     log.info("built the triangles with Spark")
-
-
-def _offsets(grids: Sequence[dict[str, Any]], month: str, length: str, way: int) -> list[int]:
-    """From each month of the year, the way to the nearest at which any grid has a boundary."""
-    cuts = {(grid[month] + n * grid[length]) % 12 for grid in grids for n in range(12)}
-    return [way * min(way * (cut - here) % 12 for cut in cuts) for here in range(12)]
 
 
 def read_faults(run: Run) -> pa.Table:

@@ -87,7 +87,9 @@ RESULTS = (
         number("value_at_risk", "The quantile less the reserve."),
         number("tail_value_at_risk", "The mean loss beyond the quantile, less the reserve."),
         Column(
-            "distribution", "TEXT", "simulation, or lognormal or normal with the same two moments."
+            "distribution",
+            "TEXT",
+            "simulation; or lognormal, shifted_lognormal or normal with the same two moments.",
         ),
     ),
     published(
