@@ -32,7 +32,7 @@ def stage(name: str, *arguments: Any) -> Any:
     try:
         return getattr(tasks, name)(CONFIG, *arguments)
     except ReservingError as error:
-        raise AirflowFailException(str(error)) from None
+        raise AirflowFailException(str(error)) from error
 
 
 @dag(

@@ -12,7 +12,7 @@ import reserving_lib as rl
 from docs.surface import surface
 from reserving_jobs._cli.methods import options, overview
 from reserving_jobs._tables import COMPANY, EVENTS, KEYS, PUBLISHED, RUN_HISTORY
-from reserving_lib._options import describe, hints_of
+from reserving_lib._base.options import describe, hints_of
 
 HERE = Path(__file__).parent
 MARK = "<!-- The rest of this page is written by docs/generate.py. -->\n"
@@ -50,7 +50,7 @@ def methods() -> str:
     for name in rl.__all__:
         group = getattr(rl, name)
         if dataclasses.is_dataclass(group) and re.search(
-            "_judgement|_methods|_booking", group.__module__
+            r"_development\.(?!exposure)|_methods|_booking\.booking", group.__module__
         ):
             listed = ((f"`{key}`", "", describe(hint)) for key, hint in hints_of(group).items())
             parts += [

@@ -13,7 +13,7 @@ import reserving_lib as rl
 from reserving_jobs import _tables, tasks
 from reserving_jobs._cli.main import parser
 from reserving_jobs._config import Config
-from reserving_lib._options import hints_of
+from reserving_lib._base.options import hints_of
 
 Item = tuple[str, str, list[str]]
 

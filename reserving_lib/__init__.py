@@ -3,16 +3,24 @@
 The names below are the library's whole public surface.
 """
 
-from reserving_lib._backtest.backtest import Backtest, backtest
-from reserving_lib._booking.booking import Adjustment, Override, book
-from reserving_lib._calendar import Calendar
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure
+from reserving_lib._backtest.backtest import Backtest, backtest, backtest_outcomes
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range, checked
+from reserving_lib._booking.booking import Adjustment, Booking, Override, book
+from reserving_lib._booking.borrowing import Lender
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.selection import Exclusion, Selection
+from reserving_lib._development.tail import Tail
 from reserving_lib._files.dialect import Dialect
-from reserving_lib._files.read import read_exposure, read_triangle, read_yield_curve
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Exclusion, Selection
-from reserving_lib._judgement.tail import Tail
+from reserving_lib._files.fields import Field, Records
+from reserving_lib._files.read import (
+    read_exposure,
+    read_records,
+    read_triangle,
+    read_yield_curve,
+    read_yield_curves,
+)
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
@@ -45,34 +53,45 @@ from reserving_lib._methods.multivariate.methods import (
     multivariate_chain_ladder,
 )
 from reserving_lib._methods.table import METHODS
-from reserving_lib._results.quantiles import Simulation
+from reserving_lib._results.quantiles import Simulation, matched_quantiles
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._ulae import ulae
+from reserving_lib._triangles.calendar import Calendar
+from reserving_lib._triangles.labels import Period
+from reserving_lib._triangles.triangle import Triangle
 from reserving_lib._valuation.curve import YieldCurve
 from reserving_lib._valuation.discount import discount
-from reserving_lib._valuation.risk import risk
+from reserving_lib._valuation.risk import RiskOptions, risk
+from reserving_lib._valuation.ulae import UlaeOptions, ulae
 
 __all__ = [
     "METHODS",
     "Adjustment",
     "Backtest",
+    "Booking",
     "Calendar",
     "Correlation",
     "Dialect",
     "Exclusion",
     "Exposure",
+    "Field",
     "Inflation",
+    "Lender",
     "Override",
+    "Period",
+    "Range",
+    "Records",
     "ReservingError",
     "Result",
+    "RiskOptions",
     "Selection",
     "Simulation",
     "Tail",
     "Triangle",
+    "UlaeOptions",
     "YieldCurve",
     "additive",
     "backtest",
+    "backtest_outcomes",
     "bayesian_poisson_gamma",
     "benktander",
     "book",
@@ -81,6 +100,7 @@ __all__ = [
     "buhlmann_straub",
     "cape_cod",
     "chain_ladder",
+    "checked",
     "clark_cape_cod",
     "clark_ldf",
     "combined",
@@ -94,6 +114,7 @@ __all__ = [
     "kalman",
     "lognormal",
     "lognormal_trend",
+    "matched_quantiles",
     "multivariate_chain_ladder",
     "munich_chain_ladder",
     "optimal_credibility",
@@ -101,8 +122,10 @@ __all__ = [
     "poisson",
     "poisson_gamma",
     "read_exposure",
+    "read_records",
     "read_triangle",
     "read_yield_curve",
+    "read_yield_curves",
     "risk",
     "ulae",
 ]

@@ -9,7 +9,7 @@ import pytest
 
 from docs.generate import pages
 from reserving_jobs._config import Config
-from reserving_lib._options import checked
+from reserving_lib._base.options import checked
 from tests.support.book import run
 
 ROOT = Path(__file__).parents[1]

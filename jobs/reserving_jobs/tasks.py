@@ -7,9 +7,9 @@ be repeated. A `ReservingError` will not pass on a retry; any other error may.
 from collections.abc import Callable
 from datetime import date
 
-from reserving_jobs import _periods, _secrets
-from reserving_jobs._config import Config, load_config
-from reserving_jobs._run import Run
+from reserving_jobs._base import months
+from reserving_jobs._config import Config, load_config, periods, secrets
+from reserving_jobs._storage.run import Run
 
 __all__ = [
     "build_triangles",
@@ -30,12 +30,12 @@ def _open(config: str, run: str) -> tuple[Config, Run]:
 
 def find_connections_with(finder: Callable[[str], str]) -> None:
     """`finder` gives the URL for the name in a URL such as airflow://name."""
-    _secrets.connection_finders[:] = [finder]
+    secrets.connection_finders[:] = [finder]
 
 
 def month_before(day: date) -> str:
     """The last month end before this day."""
-    return _periods.month_before(day).isoformat()
+    return months.month_before(day).isoformat()
 
 
 def start(
@@ -45,56 +45,58 @@ def start(
     restate: str | None = None,
 ) -> str:
     """Starts a run, and gives the URI of its folder. `restate` is a restatement's reason."""
-    from reserving_jobs._close import begin
+    from reserving_jobs._commands.close import begin
 
     return begin(
-        load_config(config), [_periods.valuation_date(valuation_date)], portfolios, restate
+        load_config(config), [periods.valuation_date(valuation_date)], portfolios, restate
     ).folder.uri
 
 
 def extract(config: str, run: str) -> None:
-    from reserving_jobs._stages import extract
+    from reserving_jobs._aggregation import extract
 
     extract.extract(*_open(config, run))
 
 
 def build_triangles(config: str, run: str) -> None:
-    from reserving_jobs._stages import triangles
+    from reserving_jobs._aggregation import triangles
 
     triangles.build_triangles(*_open(config, run))
 
 
 def check(config: str, run: str) -> list[list[str]]:
     """Checks the inputs, and gives the portfolios of each call to `reserve`."""
-    from reserving_jobs._stages import check
+    from reserving_jobs._checks import inputs
 
     settings, started = _open(config, run)
-    check.check(settings, started)
+    inputs.check(settings, started)
     calls = min(len(started.portfolios), settings.runs.max_tasks)
     return [list(started.portfolios[first::calls]) for first in range(calls)]
 
 
 def reserve(config: str, run: str, portfolios: list[str]) -> str:
     """Fits, checks and publishes these portfolios, and gives the valuation date."""
-    from reserving_jobs._close import raise_failures
-    from reserving_jobs._stages import publish, reserve
+    from reserving_jobs._commands.close import raise_failures
+    from reserving_jobs._publishing import publish
+    from reserving_jobs._valuation import stage
 
     settings, started = _open(config, run)
-    reserve.reserve(settings, started, portfolios)
+    stage.reserve(settings, started, portfolios)
     raise_failures(publish.publish(settings, started, portfolios))
     return started.dates[-1].isoformat()
 
 
 def report(config: str, run: str) -> None:
     """Writes the report, of failed checks too. Then fails unless every portfolio was published."""
-    from reserving_jobs._history import closed_books, matching, runs
-    from reserving_jobs._stages import report
+    from reserving_jobs._publishing.history import closed_books
+    from reserving_jobs._report import stage
+    from reserving_jobs._warehouse.published import attempts
     from reserving_lib import ReservingError
 
     settings, started = _open(config, run)
-    report.report(settings, started.dates[-1])
+    stage.report(settings, started.dates[-1])
     with closed_books(settings) as database:
-        rows = runs(database, matching(run_id=started.id)).to_pylist()
+        rows = attempts(database, run_id=started.id).to_pylist()
     published = {row["portfolio"] for row in rows if row["status"] == "published"}
     if missing := [name for name in started.portfolios if name not in published]:
         raise ReservingError(f"not published: {', '.join(map(repr, missing))}")

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from reserving_lib._arrow import from_rows
-from reserving_lib._backtest.history import Diagonals, History, default_years
+from reserving_lib._backtest.history import MOST_YEARS, Diagonals, History, default_years
 from reserving_lib._backtest.outcomes import Row, outcomes
+from reserving_lib._base.arrow import from_rows
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Count, checked
 from reserving_lib._booking.booking import Basis, Booking
-from reserving_lib._booking.incurred import matching
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure
-from reserving_lib._options import Count, checked
-from reserving_lib._triangle import Triangle
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._results.incurred_basis import matching
+from reserving_lib._triangles.triangle import Triangle
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -51,16 +51,31 @@ class Backtest:
     outcomes: pa.Table
     summary: pa.Table
 
+    # The cuts, in years, that a history is tried at unless others are given.
+    YEARS_BACK: ClassVar[range] = range(1, MOST_YEARS + 1)
+
+    @classmethod
+    def from_outcomes(cls, outcomes: pa.Table) -> Backtest:
+        """Scores these outcomes, which may come from several books and have further columns."""
+        rows = outcomes.to_pylist()
+        if all(row["reserve"] is None for row in rows):
+            raise ReservingError(f"nothing can be back-tested: {rows[0]['note']}")
+        groups = defaultdict(list)
+        for row in rows:
+            groups[tuple(row[key] for key in _KEYS)].append(row)
+        summary = [dict(zip(_KEYS, k, strict=True)) | _summary(each) for k, each in groups.items()]
+        return cls(outcomes, from_rows(summary, **_SUMMARY))
+
     def plot(self) -> Figure:
         """A Matplotlib figure of the lines' PP plots."""
-        from reserving_lib._plots import percentiles
+        from reserving_lib._display.plots import percentiles
 
         return percentiles(self.outcomes)
 
 
 def backtest(
     triangle: Triangle,
-    method: str = "chain_ladder",
+    method: str | Mapping[str, Booking] = "chain_ladder",
     *,
     options: Mapping[str, Any] | None = None,
     use_exposure: bool = False,
@@ -71,40 +86,38 @@ def backtest(
 ) -> Backtest:
     """Cuts the triangle back, refits the method, and scores it on the diagonals that were cut.
 
+    method: its name; or several bookings by name, which then hold their own options.
     years_back: the cuts. By default a completed triangle is cut to the triangle, and any other by
         each of the last five years that leaves four.
 
     The other arguments are those of `book`.
     """
-    booking = Booking(method=method, options=options or {}, use_exposure=use_exposure, basis=basis)
-    history = diagonals(checked(triangle, Triangle, "triangle"), exposure, incurred)
-    return scores(cases(history, {method: booking}, years_back))
+    if isinstance(method, str):
+        given = {"options": options or {}, "use_exposure": use_exposure, "basis": basis}
+        method = {method: checked(given | {"method": method}, Booking, "")}
+    elif options or use_exposure or basis != "paid":
+        raise ReservingError("bookings leave no use for options, use_exposure or basis")
+    paid = checked(triangle, Triangle, "triangle")
+    history = Diagonals(paid, exposure, incurred and matching(paid, incurred, "a back-test"))
+    return Backtest.from_outcomes(backtest_outcomes(history, method, years_back))
 
 
-def diagonals(paid: Triangle, exposure: Exposure | None, incurred: Triangle | None) -> History:
-    return Diagonals(paid, exposure, incurred and matching(paid, incurred, "a back-test"))
+def backtest_outcomes(
+    history: History, bookings: Mapping[str, Booking], years_back: Sequence[int] | None = None
+) -> pa.Table:
+    """The table `Backtest.outcomes`, for a book whose past is more than its triangle's diagonals.
 
-
-def cases(
-    history: History, bookings: Mapping[str, Booking], years_back: Sequence[int] | None
-) -> list[Row]:
+    history: has `paid(years_back)`, the triangle as it was known then, and
+        `fit(booking, years_back, shape)`, the result on that data within the triangle `shape`.
+    """
     cuts = checked(years_back, Sequence[Count] | None, "years_back")
-    return [
+    rows = [
         row | {"method": name, "years_back": years}
-        for name, booking in bookings.items()
+        for name, booking in checked(bookings, Mapping[str, Booking], "bookings").items()
         for years in sorted(set(cuts or default_years(history.paid(0))))
         for row in outcomes(history, booking, years)
     ]
-
-
-def scores(rows: Sequence[Row]) -> Backtest:
-    if not any("reserve" in row for row in rows):
-        raise ReservingError(f"nothing can be back-tested: {rows[0]['note']}")
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(row[key] for key in _KEYS)].append(row)
-    summary = [dict(zip(_KEYS, key, strict=True)) | _summary(each) for key, each in groups.items()]
-    return Backtest(from_rows(rows, **_OUTCOMES), from_rows(summary, **_SUMMARY))
+    return from_rows(rows, **_OUTCOMES)
 
 
 def _summary(rows: Sequence[Row]) -> Row:

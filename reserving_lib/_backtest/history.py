@@ -5,34 +5,26 @@ from typing import Protocol
 
 import numpy as np
 
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Mask
 from reserving_lib._booking.booking import Booking
-from reserving_lib._calendar import month_end, month_number, origin_months
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure
+from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Mask
+from reserving_lib._triangles.calendar import month_end, month_number, origin_months
+from reserving_lib._triangles.triangle import Triangle
 
 MOST_YEARS = 5
 _FEWEST_YEARS_LEFT = 4
 
 
 class History(Protocol):
-    def paid(self, years_back: int) -> Triangle: ...
+    """What a back-test needs of a book. Either method raises `ReservingError` if it has nothing."""
+
+    def paid(self, years_back: int) -> Triangle:
+        """The paid triangle as it was known then."""
 
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
         """On what was known then, in the origins and ages of `shape`."""
-
-
-def within(triangle: Triangle, shape: Triangle) -> Triangle:
-    """The cells of `triangle` in the origins and ages of `shape`."""
-    values, ages = np.full(shape.cumulative.shape, np.nan), len(shape.ages)
-    position = {origin: n for n, origin in enumerate(triangle.origins)}
-    for n, origin in enumerate(shape.origins):
-        if origin in position:
-            row = triangle.cumulative[:, position[origin], :ages]
-            values[:, n, : row.shape[1]] = row
-    return replace(triangle, cumulative=values, origins=shape.origins)
 
 
 def _months(triangle: Triangle) -> np.ndarray:
@@ -86,7 +78,7 @@ class Diagonals:
 
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
         paid, incurred = (
-            triangle and within(self._cut(triangle, years_back), shape)
+            triangle and self._cut(triangle, years_back).within(shape)
             for triangle in (self.triangle, self.incurred)
         )
         exposure = self.exposure

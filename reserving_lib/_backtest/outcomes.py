@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from reserving_lib._backtest.history import History, within
+from reserving_lib._backtest.history import History
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Mask
 from reserving_lib._booking.booking import Booking
-from reserving_lib._errors import ReservingError
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Blocks, root
-from reserving_lib._types import Array, Mask
 
 Row = dict[str, Any]
 VIEWS = ("ultimate", "cdr")
@@ -42,7 +42,7 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
         return
     result.table()
     fit, cells = result._fit, result._fit.cells
-    final = within(history.paid(0), then).cumulative
+    final = history.paid(0).within(then).cumulative
     in_reach = cells.final_age == cells.last_age
     paid = np.where(in_reach[:, None], final[np.arange(len(final)), :, cells.last_age], np.nan)
     yield from _rows(fit, "ultimate", paid, fit.uncertainty.total, _UNKNOWN)

@@ -7,34 +7,33 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reserving_lib._booking.borrowing import with_patterns
-from reserving_lib._booking.history import with_unknown_past
-from reserving_lib._booking.incurred import from_incurred, matching
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.options import Count, check_fields
+from reserving_lib._base.types import Array, Mask
+from reserving_lib._booking.borrowing import Lender, completed, with_patterns
+from reserving_lib._booking.history import skipping_first_origin, with_unknown_past
 from reserving_lib._booking.inheritance import Settings, inherited
-from reserving_lib._booking.restate import cells_for, restated, shares, widened
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError, unknown
-from reserving_lib._exposure import Exposure, aligned
-from reserving_lib._judgement.entry import Dated, Entry, as_of, described, holds, in_force
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.entry import Dated, Entry, as_of, described, holds, in_force
+from reserving_lib._development.exposure import Exposure, aligned
 from reserving_lib._methods.checking import check_options
 from reserving_lib._methods.table import METHODS, method_named
-from reserving_lib._options import Count, check_fields
+from reserving_lib._results.carried import cells_for, restated, shares, widened
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.incurred_basis import from_incurred, matching
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask
+from reserving_lib._triangles.triangle import Triangle
 
 Basis = Literal["paid", "incurred"]
 
 
 @dataclass(frozen=True)
 class _Data:
-    """A booking's triangles. The `other` ones hold lines that only lend their patterns."""
+    """A booking's triangles. `lenders` are the lines that only lend their patterns."""
 
     paid: Triangle
     incurred: Triangle | None
-    other_paid: Triangle | None
-    other_incurred: Triangle | None
+    lenders: Sequence[Lender]
     pattern_from: Mapping[str, str]
 
 
@@ -71,12 +70,13 @@ class Choice:
             return data.paid, data.incurred
         options = check_options(METHODS[self.method].function, self.options)
         of_paid, of_incurred = (options, {}) if self.basis == "paid" else ({}, options)
-        paid = with_patterns(data.paid, data.other_paid, data.pattern_from, of_paid)
+        paid = with_patterns(
+            data.paid, [each.paid for each in data.lenders], data.pattern_from, of_paid
+        )
         if data.incurred is None or not self._takes_incurred:
             return paid, data.incurred
-        return paid, with_patterns(
-            data.incurred, data.other_incurred, data.pattern_from, of_incurred
-        )
+        others = [each.incurred for each in data.lenders if each.incurred]
+        return paid, with_patterns(data.incurred, others, data.pattern_from, of_incurred)
 
     def _fit(self, data: _Data, exposure: Exposure | None) -> Fit:
         method, options = METHODS[self.method], dict(self.options)
@@ -138,6 +138,8 @@ class Adjustment(Dated):
 
 @dataclass(frozen=True, kw_only=True)
 class Booking(Choice):
+    """The arguments of `book` but for the data, so that they can be kept and applied again."""
+
     by_origin: Sequence[Override] = ()
     adjustments: Sequence[Adjustment] = ()
     pattern_from: Mapping[str, str] = field(default_factory=dict)
@@ -182,13 +184,23 @@ class Booking(Choice):
         paid: Triangle,
         exposure: Exposure | None = None,
         incurred: Triangle | None = None,
-        lenders: tuple[Triangle | None, Triangle | None] = (None, None),
+        *,
+        lenders: Sequence[Lender] = (),
+        skip_first_origin: bool = False,
     ) -> Result:
-        """lenders: the paid and incurred triangles of other lines that `pattern_from` names."""
+        """The booked reserve on this data.
+
+        lenders: other lines that `pattern_from` may name.
+        skip_first_origin: the history begins in the middle of each line's first origin, so that
+            origin serves only for the ages that no other has reached.
+        """
         incurred = incurred and matching(paid, incurred, self.method)
+        if skip_first_origin:
+            incurred = incurred and skipping_first_origin(incurred, paid)
+            paid = skipping_first_origin(paid, paid)
         if self.history_starts:
             paid, incurred = with_unknown_past(paid, incurred, self.history_starts)
-        data = _Data(paid, incurred, *lenders, self.pattern_from)
+        data = _Data(paid, incurred, [completed(each) for each in lenders], self.pattern_from)
         fit = self._fit(data, exposure)
         overrides = []
         for override, lines in in_force(self.by_origin, paid):

@@ -1,24 +1,41 @@
 """A young line that develops by another line's pattern."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
 
-from reserving_lib._early_ages import NO_SHARE
-from reserving_lib._errors import ReservingError, unknown
-from reserving_lib._judgement.entry import Entry, in_force
-from reserving_lib._judgement.tail import tail_entries
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.types import divide, previous
+from reserving_lib._booking.history import with_unknown_past
+from reserving_lib._development.early_ages import NO_SHARE
+from reserving_lib._development.entry import Entry, in_force
+from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.chain_ladder import chain_ladder
-from reserving_lib._pattern import Pattern
-from reserving_lib._triangle import Borrowed, Triangle
-from reserving_lib._types import divide, previous
+from reserving_lib._methods.credibility.pattern import Pattern
+from reserving_lib._triangles.triangle import Borrowed, Triangle
+
+
+@dataclass(frozen=True)
+class Lender:
+    """Lines that lend their patterns and are not valued. They need the borrower's calendar."""
+
+    paid: Triangle
+    incurred: Triangle | None = None
+    history_starts: date | None = None
+
+
+def completed(lender: Lender) -> Lender:
+    if lender.history_starts is None:
+        return lender
+    return Lender(*with_unknown_past(lender.paid, lender.incurred, lender.history_starts))
 
 
 def with_patterns(
     triangle: Triangle,
-    others: Triangle | None,
+    others: Sequence[Triangle],
     pattern_from: Mapping[str, str],
     options: Mapping[str, Any],
 ) -> Triangle:
@@ -29,12 +46,16 @@ def with_patterns(
     """
     borrowed, monthly = {}, dict(triangle.monthly_pattern or {})
     for line, lender in pattern_from.items():
-        source = triangle if others is None or lender not in others.lines else others
+        source = next((other for other in others if lender in other.lines), triangle)
         if line not in triangle.lines:
             raise ReservingError(f"pattern_from: {unknown('line', line, triangle.lines)}")
         if lender not in source.lines:
-            known = (*triangle.lines, *(others.lines if others else ()))
+            known = (*triangle.lines, *(name for other in others for name in other.lines))
             raise ReservingError(f"pattern_from.{line}: {unknown('line', lender, known)}")
+        if replace(source.calendar, valuation_date=None) != replace(
+            triangle.calendar, valuation_date=None
+        ):
+            raise ReservingError(f"pattern_from.{line}: line {lender!r} has another calendar")
         lent = source.select([lender])
         judgement = {
             "selection": _for_either(options.get("selection"), triangle, lender, line),

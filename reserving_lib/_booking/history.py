@@ -10,13 +10,13 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from reserving_lib._calendar import development_months, month_number, origin_months
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._timeline import cell_ends, first_month, months_covered
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age, divide
-from reserving_lib._volumes import exponential_trend
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Mask, at_age, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._triangles.calendar import development_months, month_number, origin_months
+from reserving_lib._triangles.timeline import cell_ends, first_month, months_covered
+from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.volumes import exponential_trend
 
 # How far an origin's level may lie from the trend, as a coefficient of variation. It matters for
 # old origins, whose few late payments say little of their size.
@@ -89,3 +89,16 @@ def _levels_and_pattern(cells: Cells, known: Mask, cut: Mask) -> tuple[Array, Ar
         if np.abs(level - before).max() <= _TOLERANCE * np.abs(level).max():
             break
     return level, divide(by_age, np.einsum("li,lij->lj", level, weights))
+
+
+def skipping_first_origin(triangle: Triangle, paid: Triangle) -> Triangle:
+    """A book that starts in the middle of an origin has only that origin's late accidents, whose
+    link ratios are too high. They are kept only at the ages that no other origin has reached."""
+    values, calendar = triangle.cumulative.copy(), triangle.calendar
+    kept = origin_months(calendar) // development_months(calendar) + 1
+    for line, amounts in zip(values, paid.cumulative, strict=True):
+        known = (~np.isnan(amounts)).sum(axis=1)
+        first = np.argmax(known > 0)
+        line[first, : max(known[first] - kept, 0)] = np.nan
+    remark = "the first origin may be incomplete, so only its last step is used"
+    return replace(triangle, cumulative=values, _remarks=(*triangle._remarks, ("info", remark)))

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from reserving_lib._judgement.entry import in_force
-from reserving_lib._judgement.tail import tail_entries
+from reserving_lib._development.entry import in_force
+from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.checking import check_options, option_hints
 from reserving_lib._methods.table import METHODS
-from reserving_lib._triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle
 
 # The methods that take exclusions, but have weights of their own; and no factors set by hand.
 _OWN_WEIGHTS = ("multivariate_chain_ladder", "combined", "enhanced_chain_ladder", "bootstrap")

@@ -10,12 +10,12 @@ from math import gcd
 
 import numpy as np
 
-from reserving_lib._calendar import MONTHS, Grain, month_number, period_label
-from reserving_lib._errors import ReservingError
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Index
 from reserving_lib._files.sheet import Column
 from reserving_lib._files.values import Dates
-from reserving_lib._labels import Period, parse_date, parse_period, periods_of_dates
-from reserving_lib._types import Index
+from reserving_lib._triangles.calendar import MONTHS, Grain, month_number, period_label
+from reserving_lib._triangles.labels import Period, parse_date, parse_period, periods_of_dates
 
 GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
 _FIRST_YEAR = 1000  # a smaller number counts periods, and names no year

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from reserving_lib._errors import ReservingError, unknown
-from reserving_lib._labels import DateOrder
-from reserving_lib._options import check_fields
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.options import check_fields
+from reserving_lib._triangles.labels import DateOrder
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reserving_lib._exposure import Exposure
+from reserving_lib._development.exposure import Exposure
 from reserving_lib._files.axes import names_a_time, read_origins
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.layout import KEYS, body, is_wide_header, read_amounts, read_lines
 from reserving_lib._files.sheet import Column, has_role, names_a_total, open_sheet
 from reserving_lib._files.triangle import refuse_repeats
 from reserving_lib._files.values import Dates
-from reserving_lib._triangle import check_size
+from reserving_lib._triangles.triangle import check_size
 
 MEASURES = {
     "volume": ("premium", "earnedpremium", "exposure", "netearnedpremium", "earnedpremnet"),

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reserving_lib._errors import ReservingError
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Index, Mask
 from reserving_lib._files.axes import development_number, names_a_time
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.sheet import Column, Sheet, has_role, key, names_a_total, open_sheet
 from reserving_lib._files.values import Numbers
-from reserving_lib._types import Array, Index, Mask
 
 ONLY_LINE = "all"
 

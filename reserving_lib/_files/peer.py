@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from reserving_lib._calendar import (
+from reserving_lib._base.errors import ReservingError, some, unknown
+from reserving_lib._triangles.calendar import (
     MONTHS,
     Calendar,
     Grain,
@@ -14,9 +15,8 @@ from reserving_lib._calendar import (
     origin_months,
     period_label,
 )
-from reserving_lib._errors import ReservingError, some, unknown
-from reserving_lib._timeline import cell_ends, first_month
-from reserving_lib._triangle import Triangle
+from reserving_lib._triangles.timeline import cell_ends, first_month
+from reserving_lib._triangles.triangle import Triangle
 
 _GRAINS: dict[str, Grain] = {"Y": "year", "S": "half-year", "Q": "quarter", "M": "month"}
 

@@ -1,14 +1,23 @@
 """The public readers. They import their parts, and with them pyarrow, only when called."""
 
-from datetime import date
-from typing import Any
+from __future__ import annotations
 
-from reserving_lib._calendar import Grain
-from reserving_lib._exposure import Exposure
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from reserving_lib._base.arrow import from_rows
+from reserving_lib._base.options import checked
+from reserving_lib._development.exposure import Exposure
 from reserving_lib._files.dialect import Dialect
-from reserving_lib._options import checked
-from reserving_lib._triangle import Triangle
+from reserving_lib._files.fields import Field, Records
+from reserving_lib._triangles.calendar import Grain
+from reserving_lib._triangles.triangle import Triangle
 from reserving_lib._valuation.curve import YieldCurve, curve_on
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def read_triangle(
@@ -56,3 +65,28 @@ def read_yield_curve(
 
     points = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
     return curve_on(points, checked(valuation_date, date | None, "valuation_date"), currency)
+
+
+def read_yield_curves(source: Any, *, dialect: Dialect | None = None) -> pa.Table:
+    """Every curve of a source, as the columns curve_date, currency, maturity and rate.
+
+    `read_yield_curve` picks one from this table.
+    """
+    from reserving_lib._files.yield_curve import read_points
+
+    types = {"curve_date": "date32", "currency": "string", "maturity": "float64", "rate": "float64"}
+    points = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
+    return from_rows([dict(zip(types, point, strict=True)) for point in points], **types)
+
+
+def read_records(
+    source: Any, fields: Sequence[Field], *, time_zone: str = "UTC", dialect: Dialect | None = None
+) -> Records:
+    """Single rows, such as payments, from any kind of file that `read_triangle` takes.
+
+    Totals and footnotes are passed over. An instant falls on its date in `time_zone`.
+    """
+    from reserving_lib._files import records
+
+    dialect = checked(dialect or Dialect(), Dialect, "dialect")
+    return records.read(source, fields, dialect, ZoneInfo(time_zone))

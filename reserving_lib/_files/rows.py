@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from zipfile import BadZipFile
 
-from reserving_lib._errors import ReservingError, unknown
+from reserving_lib._base.errors import ReservingError, unknown
 
 Row = tuple[int, list[str]]
 _MARKS = (
@@ -47,7 +47,7 @@ def detect_encoding(path: Path, given: str | None) -> str:
                 row = next(n for n, line in enumerate(file, 1) if not _is_utf8(line))
                 raise ReservingError(
                     f"{path}, row {row}: a byte is not UTF-8, as the rest is"
-                ) from None
+                ) from error
             return GUESSED_ENCODING
     return "utf-8"
 
@@ -77,7 +77,7 @@ def text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
         except csv.Error as error:
             raise ReservingError(
                 f"{path}, row {number}: a quote is out of place ({error})"
-            ) from None
+            ) from error
         except UnicodeError:
             raise ReservingError(
                 f"{path} is not text in {encoding}; name its encoding with --encoding"
@@ -117,7 +117,7 @@ def _workbook(path: Path, *, values: bool):  # type: ignore[no-untyped-def]
             warnings.simplefilter("ignore")
             return load_workbook(BytesIO(path.read_bytes()), read_only=True, data_only=values)
     except (BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
-        raise ReservingError(f"{path} is no readable .xlsx workbook: {error}") from None
+        raise ReservingError(f"{path} is no readable .xlsx workbook: {error}") from error
 
 
 def workbook_rows(path: Path, name: str) -> Iterator[Row]:

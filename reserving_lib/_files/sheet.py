@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reserving_lib._errors import ReservingError, some
+from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.types import Index, Mask
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.rows import (
     GUESSED_ENCODING,
@@ -25,7 +26,6 @@ from reserving_lib._files.rows import (
     text_rows,
     workbook_rows,
 )
-from reserving_lib._types import Index, Mask
 
 IsHeader = Callable[[Sequence[str]], bool]
 _CHUNK_ROWS = 100_000
@@ -139,7 +139,7 @@ def open_sheet(source: Any, dialect: Dialect, is_header: IsHeader) -> Sheet:
         with path.open("rb") as file:
             start = file.read(4)
     except OSError as error:
-        raise ReservingError(f"cannot read {path}: {error.strerror}") from None
+        raise ReservingError(f"cannot read {path}: {error.strerror}") from error
     if start == b"PAR1":
         return _parquet(path)
     if start == b"PK\x03\x04":
@@ -162,7 +162,7 @@ def _as_arrow(source: Any) -> pa.Table:
     except (TypeError, ValueError) as error:
         raise ReservingError(
             f"give a path, or a pandas, Polars or Arrow table, not {type(source).__name__}: {error}"
-        ) from None
+        ) from error
 
 
 def _parquet(path: Path) -> Sheet:
@@ -173,7 +173,7 @@ def _parquet(path: Path) -> Sheet:
             with pq.ParquetFile(path) as file:
                 yield from part(file)
         except (pa.ArrowException, OSError) as error:
-            raise ReservingError(f"{path} is a damaged Parquet file: {error}") from None
+            raise ReservingError(f"{path} is a damaged Parquet file: {error}") from error
 
     names = list(read(lambda file: file.schema_arrow.names))
     return _typed(str(path), names, lambda: read(lambda file: file.iter_batches(_CHUNK_ROWS)))

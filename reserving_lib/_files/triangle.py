@@ -9,16 +9,16 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from reserving_lib._calendar import Calendar, Grain, month_end, month_number
-from reserving_lib._errors import ReservingError
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range, check_fields
+from reserving_lib._base.types import Array, Index, previous
 from reserving_lib._files.axes import GRAINS, Ages, Origins, read_ages, read_origins
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.layout import Records, read_records
 from reserving_lib._files.sheet import Column, names_a_total
 from reserving_lib._files.values import Dates
-from reserving_lib._options import Range, check_fields
-from reserving_lib._triangle import Triangle, check_size
-from reserving_lib._types import Array, Index, previous
+from reserving_lib._triangles.calendar import Calendar, Grain, month_end, month_number
+from reserving_lib._triangles.triangle import Triangle, check_size
 
 Remarks = list[tuple[Literal["info", "warning"], str]]
 
@@ -74,7 +74,7 @@ def read(source: Any, given: Given) -> Triangle:
     try:
         triangle = build(values + 0.0, lines=lines, origins=origins.names, calendar=calendar)
     except ReservingError as error:
-        raise ReservingError(f"{name}: {error}") from None
+        raise ReservingError(f"{name}: {error}") from error
     return replace(triangle, _remarks=tuple(remarks))
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_lib._errors import ReservingError
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Mask
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.sheet import Column, Sheet
-from reserving_lib._labels import parse_date
-from reserving_lib._types import Array, Mask
+from reserving_lib._triangles.labels import parse_date
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
 _CURRENCY = r"(?:[€$£¥]|chf|eur|usd|gbp)"

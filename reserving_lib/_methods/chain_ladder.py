@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import LinkRatios, cells_to_develop, pattern_of
+from reserving_lib._base.types import previous
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import LinkRatios, cells_to_develop, pattern_of
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.sigma import SigmaTail
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.mack import MackUncertainty, factorises
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
-from reserving_lib._sigma import SigmaTail
-from reserving_lib._steps import EstimationError, StepUncertainty
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import previous
+from reserving_lib._results.steps import EstimationError, StepUncertainty
+from reserving_lib._triangles.triangle import Triangle
 
 
 @method

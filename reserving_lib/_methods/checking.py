@@ -6,10 +6,10 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
-from reserving_lib._errors import ReservingError, unknown
-from reserving_lib._options import checked, hints_of
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.options import checked, hints_of
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle
 
 P = ParamSpec("P")
 

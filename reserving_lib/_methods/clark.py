@@ -5,20 +5,20 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from reserving_lib._calendar import development_months, origin_months
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure, aligned, positive_where_claims
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections, selected_increments
-from reserving_lib._link_ratios import note_zero_latest
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range
+from reserving_lib._base.types import Array, Mask, at_age, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import Exposure, aligned, positive_where_claims
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import note_zero_latest
+from reserving_lib._development.selection import Selections, selected_increments
 from reserving_lib._methods.checking import method
-from reserving_lib._options import Range
 from reserving_lib._results.cellwise import CellUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age, divide, previous
+from reserving_lib._triangles.calendar import development_months, origin_months
+from reserving_lib._triangles.triangle import Triangle
 
 Growth = Literal["loglogistic", "weibull"]
 MaxAge = Annotated[int, Range(1, 1200)] | None

@@ -6,21 +6,26 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from reserving_lib._arrow import table
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import LinkRatios, cells_to_develop, note_no_variance, pattern_of
+from reserving_lib._base.arrow import table
+from reserving_lib._base.options import NonNegative
+from reserving_lib._base.types import Array, Mask, divide, previous, product_after
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import (
+    LinkRatios,
+    cells_to_develop,
+    note_no_variance,
+    pattern_of,
+)
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.sigma import SigmaTail, complete_variances
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
-from reserving_lib._notes import Notes
-from reserving_lib._options import NonNegative
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._results.rows import Rows
-from reserving_lib._sigma import SigmaTail, complete_variances
-from reserving_lib._steps import EstimationError, StepUncertainty
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, divide, previous, product_after
+from reserving_lib._results.steps import EstimationError, StepUncertainty
+from reserving_lib._triangles.notes import Notes
+from reserving_lib._triangles.triangle import Triangle
 
 if TYPE_CHECKING:
     import pyarrow as pa

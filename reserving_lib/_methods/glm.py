@@ -5,21 +5,21 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections, selected_increments
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import cells_to_develop, mack_errors, note_zero_latest
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range
+from reserving_lib._base.types import Array, Mask, at_age, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import cells_to_develop, mack_errors, note_zero_latest
+from reserving_lib._development.selection import Selections, selected_increments
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
-from reserving_lib._options import Range
 from reserving_lib._results.cellwise import CellUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
+from reserving_lib._results.tail_errors import WithTailErrors
 from reserving_lib._results.uncertainty import Uncertainty
-from reserving_lib._tail_errors import WithTailErrors
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age, divide, previous
+from reserving_lib._triangles.triangle import Triangle
 
 _POWERS = {"poisson": 1.0, "gamma": 2.0}
 _PASSES = 500

@@ -1,6 +1,6 @@
 """The plain chain ladder's variances, from sums by age.
 
-Without judgement, inflation or negative amounts, the errors of `_steps` factorise into an origin's
+Without judgement, inflation or negative amounts, the errors of `steps` factorise into an origin's
 ultimate and a term for each age. A large batch then needs no covariances for its main table.
 """
 
@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_lib._link_ratios import LinkRatios
+from reserving_lib._base.types import Array, divide, previous, product_after, sum_from
+from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._results.uncertainty import Blocks, Levels, Part, Split, Uncertainty
-from reserving_lib._types import Array, divide, previous, product_after, sum_from
 
 
 def factorises(ratios: LinkRatios) -> bool:

@@ -1,14 +1,16 @@
 """The table of methods, from which the command line, the configuration and the docs follow."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Literal
 
-from reserving_lib._errors import ReservingError, unknown
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.options import describe
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
-from reserving_lib._methods.checking import check_options
+from reserving_lib._methods.checking import check_options, option_hints
 from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
 from reserving_lib._methods.credibility.bayesian import (
     dirichlet,
@@ -62,6 +64,16 @@ class Method:
     @property
     def summary(self) -> str:
         return (self.function.__doc__ or "").split("\n")[0]
+
+    @property
+    def options(self) -> dict[str, tuple[Any, str]]:
+        """Each option's default, and in words what it takes."""
+        parameters = inspect.signature(self.function).parameters
+        return {
+            name: (parameters[name].default, describe(hint))
+            for name, hint in option_hints(self.function).items()
+            if name not in INPUTS
+        }
 
 
 METHODS: Mapping[str, Method] = MappingProxyType(

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reserving_lib._cells import Cells
+from reserving_lib._base.types import Array
+from reserving_lib._development.cells import Cells
 from reserving_lib._results.uncertainty import Split, Uncertainty, same_origin_blocks
-from reserving_lib._types import Array
 
 NO_CDR = "this method defines no one-year CDR"
 KNOWN_PATTERN = (

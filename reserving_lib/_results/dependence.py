@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import TOTAL, from_rows, labels, stack, table, whole
+from reserving_lib._base.arrow import TOTAL, from_rows, labels, stack, table, whole
+from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Blocks, Levels, line_covariances, root
-from reserving_lib._types import Array, divide
 
 if TYPE_CHECKING:
     import pyarrow as pa

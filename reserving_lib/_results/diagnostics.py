@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import labels, table
-from reserving_lib._cells import Cells
-from reserving_lib._link_ratios import LinkRatios
+from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._results.fit import Fit
-from reserving_lib._types import Array, Mask, divide
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError, some
+from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.types import Array, Mask, at_age
+from reserving_lib._development.cells import Cells
 from reserving_lib._results.uncertainty import Uncertainty
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age
+from reserving_lib._triangles.triangle import Triangle
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reserving_lib._calendar import origin_months
-from reserving_lib._monthly import monthly_pattern_of, origin_shape, progress
+from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
-from reserving_lib._types import Array, divide
+from reserving_lib._triangles.calendar import origin_months
+from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape, progress
 
 _FASTEST_DECAY = 0.05
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import TOTAL, labels, stack, table, whole
+from reserving_lib._base.arrow import TOTAL, labels, stack, table, whole
+from reserving_lib._base.types import Array, Index, Mask, divide
 from reserving_lib._results.fit import Development, Fit
-from reserving_lib._types import Array, Index, Mask, divide
 
 if TYPE_CHECKING:
     import pyarrow as pa

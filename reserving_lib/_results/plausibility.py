@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import labels, table
-from reserving_lib._cells import Cells
+from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.types import Array, Index, at_age, divide
+from reserving_lib._development.cells import Cells
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Levels
-from reserving_lib._types import Array, Index, at_age, divide
 
 if TYPE_CHECKING:
     import pyarrow as pa

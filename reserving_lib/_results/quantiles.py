@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import TOTAL, labels, stack, table
-from reserving_lib._errors import ReservingError
+from reserving_lib._base.arrow import TOTAL, labels, stack, table
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Index, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.rows import Rows
-from reserving_lib._types import Array, Index, divide
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -79,7 +79,7 @@ def loss_quantiles(
         else:
             errors = rows.errors(blocks)[totals]
             kind = np.where(reserve <= 0, 2, np.where(errors > reserve, 3, 1))
-            found[view] = Losses(*matched(reserve, errors, levels), kind)
+            found[view] = Losses(*matched_quantiles(reserve, errors, levels), kind)
     return found
 
 
@@ -115,8 +115,10 @@ def _empirical(losses: Array, levels: Sequence[float]) -> tuple[Array, Array]:
     return ordered[starts].T, np.column_stack([ordered[start:].mean(axis=0) for start in starts])
 
 
-def matched(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
-    """The quantiles and tail means of a distribution with this mean and error.
+def matched_quantiles(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
+    """The quantiles and tail means of a distribution with each of these means and errors.
+
+    Both are (means, levels). It is the one that a result without a simulation uses.
 
     It is a log-normal while the error is at most the mean, and a normal where the mean is not
     positive. Between the two it is a log-normal moved to the left, whose coefficient of variation
@@ -126,7 +128,7 @@ def matched(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Arr
     from scipy.special import ndtr, ndtri
 
     z, beyond = ndtri(levels), 1 - np.array(levels)
-    mean, se = mean[:, None], se[:, None]
+    mean, se = (np.asarray(values, dtype=float)[:, None] for values in (mean, se))
     variation = np.minimum(divide(se, mean), divide(mean, se)).clip(0)
     spread = np.sqrt(np.log1p(variation**2))
     skewed = variation > 1e-7

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reserving_lib._arrow import TOTAL, labels, stack, table, whole
+from reserving_lib._base.arrow import TOTAL, labels, stack, table, whole
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.plausibility import note_implausible
 from reserving_lib._results.rows import Rows

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 
-from reserving_lib._errors import ReservingError, unknown
-from reserving_lib._options import Count, Range, Whole, checked
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.options import Count, Range, Whole, checked
+from reserving_lib._base.types import Array
 from reserving_lib._results import dependence, diagnostics, parameters, quantiles, reserves
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.months import payments_within
 from reserving_lib._results.plausibility import plausibility
 from reserving_lib._results.quantiles import DRAWS, LEVELS, Simulation
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array
+from reserving_lib._triangles.triangle import Triangle
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -46,6 +46,8 @@ class Result:
     """
 
     __slots__ = ("_built", "_fit")
+    # The tables that every method has.
+    TABLES: ClassVar[tuple[str, ...]] = tuple(TABLES)
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
@@ -58,6 +60,11 @@ class Result:
     @property
     def triangle(self) -> Triangle:
         return self._fit.cells.triangle
+
+    @property
+    def incurred(self) -> Triangle | None:
+        """The incurred triangle, if one splits the reserve into case reserves and IBNR."""
+        return self._fit.incurred
 
     @property
     def payments(self) -> Array:
@@ -146,12 +153,12 @@ class Result:
 
     def plot(self, table: str = "reserves") -> Figure:
         """A Matplotlib figure of reserves, cashflows, residuals, triangles or sensitivity."""
-        from reserving_lib._plots import of_result
+        from reserving_lib._display.plots import of_result
 
         return of_result(self, table)
 
     def _repr_html_(self) -> str:
-        from reserving_lib._notebook import result_html
+        from reserving_lib._display.notebook import result_html
 
         return result_html(self.method, self.table().to_pylist(), len(self.triangle.lines))
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import TOTAL, labels
-from reserving_lib._errors import some
+from reserving_lib._base.arrow import TOTAL, labels
+from reserving_lib._base.errors import some
+from reserving_lib._base.types import Array, Index, Mask
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Blocks, Levels, root
-from reserving_lib._types import Array, Index, Mask
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._types import Array
+from reserving_lib._base.types import Array
 
 Blocks = Array
 Part = Literal["process", "estimation", "total", "cdr"]

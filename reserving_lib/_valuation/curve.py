@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
-from reserving_lib._errors import ReservingError, some
-from reserving_lib._options import Vector, check_fields
-from reserving_lib._types import Array
+from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.options import Vector, check_fields
+from reserving_lib._base.types import Array
 
 # (curve_date, currency, maturity, rate)
 Point = tuple[date | None, str | None, float, float]

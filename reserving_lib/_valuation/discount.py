@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._arrow import table
-from reserving_lib._options import checked
+from reserving_lib._base.arrow import table
+from reserving_lib._base.options import checked
+from reserving_lib._base.types import divide
 from reserving_lib._results.result import Result
 from reserving_lib._results.rows import Rows
-from reserving_lib._types import divide
 from reserving_lib._valuation.curve import YieldCurve, present_value
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from reserving_lib._arrow import TOTAL, labels, table
-from reserving_lib._options import Range, Share, check_fields, checked
+from reserving_lib._base.arrow import TOTAL, labels, table
+from reserving_lib._base.options import Range, Share, check_fields, checked
+from reserving_lib._base.types import divide
 from reserving_lib._results.quantiles import loss_quantiles
 from reserving_lib._results.result import Result
 from reserving_lib._results.rows import Rows
-from reserving_lib._types import divide
 from reserving_lib._valuation.curve import YieldCurve, present_value
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ _NORMAL_MULTIPLE = NormalDist().inv_cdf(RISK_LEVEL)
 
 @dataclass(frozen=True, kw_only=True)
 class RiskOptions:
+    """The options of `risk`, as a group that a configuration can hold."""
+
     cost_of_capital: Annotated[float, Range(0, 0.5)] = 0.06
     taper: Share = 1.0
     taper_floor: Share = 0.0

@@ -101,6 +101,7 @@ def test_the_machines_time_zone_moves_no_date(book, monkeypatch, machine, kind, 
         "CREATE TABLE moments AS SELECT 1 AS payment_id, 1 AS claim_id, 'a' AS line, 1 AS amount, "
         f"CAST('{moment}' AS {kind}) AS accident_date, CAST('{moment}' AS {kind}) AS payment_date"
     )
+    book.engine = "spark"
     book.configure('[portfolios.p]\nlines = ["a"]', f'payments = "moments"\ntime_zone = "{zone}"')
     run = tasks.start(str(book.config), "2025-12-31")
     book.in_new_process(f"tasks.extract({str(book.config)!r}, {run!r})")

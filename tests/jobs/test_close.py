@@ -103,7 +103,7 @@ def test_an_empty_extract_and_a_blank_line_keep_the_last_good_run(book):
 
 
 def test_a_triangle_that_is_a_cent_off_is_not_published(embedded):
-    book = embedded
+    book, embedded.engine = embedded, "spark"
     from reserving_jobs import tasks
 
     book.load(yearly("a", INCREMENTS[0]))

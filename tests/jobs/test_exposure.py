@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import reserving_lib as rl
+from reserving_jobs._aggregation.exposure import ExposureRows
 from reserving_jobs._config import Portfolio
-from reserving_jobs._periods import Grid
-from reserving_jobs._stages.exposure import ExposureRows
+from reserving_jobs._config.periods import Grid
 from tests.support.book import yearly
 from tests.support.data import random_triangle, total
 

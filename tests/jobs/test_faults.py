@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from reserving_jobs import tasks
-from reserving_jobs._errors import TransientError
-from reserving_jobs._stages import reserve
+from reserving_jobs._base.errors import TransientError
+from reserving_jobs._valuation.stage import reserve
 from reserving_lib import ReservingError
 from tests.support.book import Book, yearly
 from tests.support.data import random_triangle
@@ -32,7 +32,7 @@ SHOWN = " UNION ALL ".join(
 PAUSING = """
 import sys
 from reserving_jobs import tasks
-from reserving_jobs._stages import publish
+from reserving_jobs._publishing import publish
 from reserving_jobs._warehouse import store
 switch = store.make_current
 def paused(*arguments):
@@ -69,7 +69,7 @@ def fitted(book):
     run = tasks.start(config, "2025-12-31")
     for stage in (tasks.extract, tasks.build_triangles, tasks.check):
         stage(config, run)
-    reserve.reserve(*tasks._open(config, run), ["p"])
+    reserve(*tasks._open(config, run), ["p"])
     return run
 
 
@@ -87,8 +87,9 @@ def completes(book, run):
     assert whole_run(book) == Path(run).name
 
 
-def test_kill_at_every_stage(tmp_path):
-    book = closed(Book(tmp_path))
+@pytest.mark.parametrize("engine", ["spark", "warehouse"])
+def test_kill_at_every_stage(tmp_path, engine):
+    book = closed(Book(tmp_path, engine=engine))
     before = whole_run(book)
     for stage in ("closing", "extracted", "built", "Great Expectations"):
         with book.spawn(*CLOSE) as process:
@@ -166,11 +167,16 @@ def test_the_database_stops_in_mid_load(tmp_path):
         completes(book, run)
 
 
-def test_truncated_parquet_and_an_unwritable_folder(tmp_path):
-    book = closed(Book(tmp_path))
+@pytest.mark.parametrize("engine", ["spark", "warehouse"])
+def test_truncated_parquet_and_an_unwritable_folder(tmp_path, engine):
+    book = closed(Book(tmp_path, engine=engine))
     before, run, config = whole_run(book), fitted(book), str(book.config)
     for pattern, stage, repair in (
-        ("payments.parquet", tasks.build_triangles, tasks.extract),
+        (
+            "payments.parquet" if engine == "spark" else "sums/*.parquet",
+            tasks.build_triangles,
+            tasks.extract,
+        ),
         ("triangles/*/*.parquet", tasks.check, tasks.build_triangles),
     ):
         (path,) = Path(run).glob(pattern)
@@ -179,7 +185,7 @@ def test_truncated_parquet_and_an_unwritable_folder(tmp_path):
             stage(config, run)
         repair(config, run)
     # Permissions do not stop root, but a file in the folder's place does.
-    book.configure(f'{ONE}\n[runs]\nfolder = "reserving.toml/runs"', "lock_wait_seconds = 20")
+    book.configure(ONE, "lock_wait_seconds = 20", 'folder = "reserving.toml/runs"')
     assert "cannot write" in book.close(status=1).err
     assert whole_run(book) == before
     book.configure(ONE, "lock_wait_seconds = 20")
@@ -199,6 +205,7 @@ def test_an_executor_is_killed(tmp_path):
     book = closed(Book(tmp_path))
     before, query = whole_run(book), "SELECT cumulative FROM reserving.triangles ORDER BY 1"
     cells = book.rows(query)
+    book.engine = "spark"
     book.configure(f'{ONE}\n[spark]\nmaster = "local-cluster[2,1,1024]"')
     with book.spawn(*CLOSE) as process:
         while not list(tmp_path.glob("runs/*/*/_temporary")):

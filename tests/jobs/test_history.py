@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from reserving_jobs import _storage
+from reserving_jobs._storage import folder
 from reserving_jobs._tables import PUBLISHED, Column
 from reserving_jobs._warehouse import schema
 from tests.support.book import payment, yearly
@@ -82,7 +82,7 @@ def test_a_migration_keeps_the_rows_and_an_older_program_refuses_it(book, monkey
         "INSERT INTO reserving.reserves_history (valuation_date, portfolio, run_id, reserve) "
         f"VALUES ({key}, 5)"
     )
-    version = _storage.FORMAT_VERSION + 1
+    version = folder.FORMAT_VERSION + 1
     added = Column("later", "TEXT", "A column of the next format.", since=version)
     wider = replace(PUBLISHED[0], columns=(*PUBLISHED[0].columns, added))
     with monkeypatch.context() as newer:

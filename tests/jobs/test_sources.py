@@ -15,16 +15,20 @@ from tests.support.postgres import PASSWORD, Server, free_port
 INCREMENTS = random_triangle(0, 1, 4).incremental[0].round(2)
 PAID = round(100 * np.nansum(INCREMENTS))
 ONE = '[portfolios.p]\nlines = ["a"]'
-ODD = ["007", "7", "../..", "a/b", 'l\'été "x"', "50%41=*", "x; DROP TABLE t --", "$1\\"]
+ODD = ["007", "7", "../..", "a/b", 'l\'été "x"', "50%41=*", "x; DROP TABLE t --", "$1\\", "${x}"]
 
 
 def extracted(book):
+    """The copy that Spark reads."""
+    book.config.write_text(book.config.read_text().replace('engine = "warehouse"', ""))
     folder = tasks.start(str(book.config), "2025-12-31")
     tasks.extract(str(book.config), folder)
     return pq.read_table(f"{folder}/payments.parquet"), pq.read_table(f"{folder}/control.parquet")
 
 
-def test_odd_names_stay_text(book):
+@pytest.mark.parametrize("engine", ["spark", "warehouse"])
+def test_odd_names_stay_text(book, engine):
+    book.engine = engine
     for line in ODD:
         book.load(yearly(line, INCREMENTS))
     book.execute('ALTER TABLE claim_payments RENAME COLUMN amount TO "Betrag ""€"" .."')
@@ -68,6 +72,7 @@ def test_the_totals_and_the_rows_are_of_one_snapshot(tmp_path, postgres, monkeyp
     book.configure(ONE)
 
     def after_a_booking(database, sql):
+        monkeypatch.undo()
         book.load([payment("a", "2024-01-01", "2024-01-02", 1)])
         return stream(database, sql)
 
@@ -120,16 +125,19 @@ def test_parquet_is_read_in_place_by_separate_executors_into_a_uri(embedded):
     source = 'payments.parquet = "lake"\ntime_zone = "Europe/Zurich"'
     portfolio = '[portfolios.p]\nlines = ["007", "a b/é"]'
     embedded.configure(portfolio, source)
-    embedded.close()
+    embedded.close("2025-12-31", "--engine", "spark")
     query = "SELECT line, origin, age, cumulative FROM reserving.triangles ORDER BY 1, 2, 3"
     in_process = embedded.rows(query)
     assert [row["cumulative"] for row in in_process[:4]] == pytest.approx(INCREMENTS[0].cumsum())
     assert in_process[0]["origin"] == "2022"
     assert not list(embedded.folder.glob("runs/*/payments.parquet"))
 
-    cluster = f'[runs]\nfolder = "{(embedded.folder / "work [1]").as_uri()}"\n[spark]\n'
-    cluster += 'master = "local-cluster[2,1,1024]"'
-    embedded.configure(f"{portfolio}\n{cluster}", source)
+    embedded.close()
+    assert embedded.rows(query) == in_process
+
+    embedded.engine, folder = "spark", f'folder = "{(embedded.folder / "work [1]").as_uri()}"'
+    cluster = '[spark]\nmaster = "local-cluster[2,1,1024]"'
+    embedded.configure(f"{portfolio}\n{cluster}", source, folder)
     embedded.close()
     assert embedded.rows(query) == in_process
     assert list((embedded.folder / "work [1]").glob("*/triangles/line=007"))

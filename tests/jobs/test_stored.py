@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from reserving_jobs._run import Run
-from reserving_jobs._stages.triangles import on_date, read_cells
-from reserving_jobs._storage import Folder
+from reserving_jobs._aggregation.cells import on_date, read_cells, with_lines
+from reserving_jobs._storage.folder import Folder
+from reserving_jobs._storage.run import Run
 
 TESTS = Path(__file__).parents[1]
 ARCHIVES = sorted((TESTS / "stored").glob("format-*.tar.gz"))
@@ -60,7 +60,7 @@ def test_the_next_close_moves_from_the_stored_month_which_stays_locked(book):
 
 def test_the_stored_parquet_is_read(book):
     folder = Folder(str(min((book.folder / "runs").iterdir())))
-    cells = read_cells(Run("stored", None, (), (), folder, None), ["a", "b"])
+    cells = with_lines(read_cells(Run("stored", None, (), (), folder, None), ["a", "b"]))
     cents = on_date(cells, date(2025, 11, 30))["incremental_cents"].to_numpy().sum()
     assert cents == folder.read_table("payments.parquet")["cents"].to_numpy().sum() > 0
 

@@ -67,7 +67,10 @@ def yearly(line, increments, last_year=2025):
 
 
 class Book:
-    def __init__(self, folder, url=None):
+    """Closes run on the warehouse engine, unless a test is about Spark."""
+
+    def __init__(self, folder, url=None, engine="warehouse"):
+        self.engine = engine
         self.folder, self.config, self._loaded = folder, folder / "reserving.toml", 0
         self.url, self.is_embedded = url or "duckdb:///warehouse.duckdb", not url
         columns = ", ".join(f"{name} {kind}" for name, (kind, _) in COLUMNS.items())
@@ -97,8 +100,9 @@ class Book:
             schema = "main" if self.is_embedded else "public"
             database.insert(schema, "claim_payments", pa.Table.from_pylist(rows, SCHEMA))
 
-    def configure(self, rest, warehouse=""):
-        text = f'[warehouse]\nurl = "{self.url}"\n{warehouse}\n{rest}'
+    def configure(self, rest, warehouse="", runs=""):
+        runs = f'[runs]\nengine = "{self.engine}"\n{runs}'
+        text = f'{runs}\n[warehouse]\nurl = "{self.url}"\n{warehouse}\n{rest}'
         self.config.write_text(text, encoding="utf-8")
 
     def run(self, command, *arguments):

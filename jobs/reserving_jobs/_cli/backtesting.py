@@ -6,12 +6,12 @@ import argparse
 import logging
 from collections import Counter
 
+import reserving_lib
 from reserving_jobs._cli import booking
 from reserving_jobs._cli.output import FORMATS, check_figure, print_table
 from reserving_jobs._config import load_config
-from reserving_jobs._periods import valuation_date
+from reserving_jobs._config.periods import valuation_date
 from reserving_lib import Backtest, ReservingError
-from reserving_lib._backtest.backtest import cases, diagonals, scores
 
 log = logging.getLogger("reserving")
 
@@ -55,11 +55,14 @@ def _of_file(arguments: argparse.Namespace) -> Backtest:
     settings = booking.parse_settings(arguments.set)
     methods = arguments.method or ["chain_ladder"]
     bookings = {name: booking.for_files(arguments, name, settings) for name in methods}
-    return scores(cases(diagonals(*booking.inputs_of(arguments)), bookings, arguments.years_back))
+    paid, exposure, incurred = booking.inputs_of(arguments)
+    return reserving_lib.backtest(
+        paid, bookings, years_back=arguments.years_back, exposure=exposure, incurred=incurred
+    )
 
 
 def _of_warehouse(arguments: argparse.Namespace) -> Backtest:
-    from reserving_jobs._backtest import backtest
+    from reserving_jobs._commands.backtest import backtest
 
     if not arguments.as_of:
         raise ReservingError("--config needs --as-of DATE, the month end that gives the outcomes")

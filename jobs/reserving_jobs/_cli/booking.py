@@ -7,9 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from reserving_jobs._cli import files
-from reserving_lib import METHODS, Exposure, ReservingError, Triangle, read_exposure
-from reserving_lib._booking.booking import Booking
-from reserving_lib._options import checked
+from reserving_lib import (
+    METHODS,
+    Booking,
+    Exposure,
+    ReservingError,
+    Triangle,
+    checked,
+    read_exposure,
+)
 
 _OF_THE_BOOKING = (
     "use_exposure",

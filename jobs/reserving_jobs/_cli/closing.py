@@ -6,10 +6,11 @@ import argparse
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
+from typing import get_args
 
 from reserving_jobs._cli.output import FORMATS, print_table
-from reserving_jobs._config import Config, load_config
-from reserving_jobs._periods import month_ends, valuation_date
+from reserving_jobs._config import Config, Engine, load_config
+from reserving_jobs._config.periods import month_ends, valuation_date
 from reserving_lib import ReservingError
 
 _HEADLINE = ["valuation_date", "portfolio", "method", "latest", "reserve", "se", "cdr_se"]
@@ -32,6 +33,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         command.add_argument("--config", required=True, metavar="FILE")
         command.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
         command.add_argument("--restate", metavar="REASON", help="replace a locked month")
+        command.add_argument("--engine", choices=get_args(Engine), help="in place of runs.engine")
         command.add_argument("--format", choices=FORMATS, default="table")
         command.set_defaults(run=_close)
 
@@ -39,7 +41,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 def _close(arguments: argparse.Namespace) -> None:
     last = valuation_date(arguments.as_of)
     dates = month_ends(valuation_date(arguments.first) if "first" in arguments else last, last)
-    config = load_config(arguments.config)
+    config = load_config(arguments.config).with_engine(arguments.engine)
     _run(config, dates, arguments.portfolio, arguments.restate, arguments.format)
 
 
@@ -50,14 +52,15 @@ def _run(
     restatement: str | None = None,
     style: str = "table",
 ) -> None:
-    from reserving_jobs._close import begin, close, raise_failures
-    from reserving_jobs._history import closed_books, matching, runs
+    from reserving_jobs._commands.close import begin, close, raise_failures
+    from reserving_jobs._publishing.history import closed_books
+    from reserving_jobs._warehouse.published import attempts
 
     run = begin(config, dates, portfolios, restatement)
     outcomes = close(config, run)
     if any(outcome.failure is None for outcome in outcomes):
         with closed_books(config) as database:
-            rows = runs(database, matching(run_id=run.id))
+            rows = attempts(database, run_id=run.id)
         print_table(rows.filter(rows["note"].is_null()).select(_HEADLINE), style)
     raise_failures(outcomes)
 

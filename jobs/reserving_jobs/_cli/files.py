@@ -2,10 +2,11 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import get_args
 
-from reserving_jobs._periods import valuation_date
+from reserving_jobs._config.periods import valuation_date
+from reserving_jobs._config.settings import Grain
 from reserving_lib import Dialect, ReservingError, Triangle, read_triangle
-from reserving_lib._calendar import MONTHS
 
 
 def add_dialect(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -28,7 +29,7 @@ def add_triangle(command: argparse.ArgumentParser) -> None:
     kind = group.add_mutually_exclusive_group()
     kind.add_argument("--cumulative", action="store_const", const=True, help="the amounts are")
     kind.add_argument("--incremental", action="store_const", const=False, dest="cumulative")
-    group.add_argument("--grain", choices=MONTHS, help="the length of numbered origins")
+    group.add_argument("--grain", choices=get_args(Grain), help="the length of numbered origins")
     group.add_argument("--year-end-month", type=int, metavar="1-12", help="of fiscal origins")
     group.add_argument("--as-of", metavar="DATE", help="the month end of the newest diagonal")
 

@@ -6,13 +6,18 @@ import argparse
 import logging
 from pathlib import Path
 
+from reserving_jobs._base.text import some
 from reserving_jobs._cli import booking, files
 from reserving_jobs._cli.output import FORMATS, check_figure, print_table
-from reserving_lib import ReservingError, Result, discount, read_yield_curve, risk
-from reserving_lib._errors import some
-from reserving_lib._options import checked
-from reserving_lib._results.result import TABLES
-from reserving_lib._valuation.risk import RiskOptions
+from reserving_lib import (
+    ReservingError,
+    Result,
+    RiskOptions,
+    checked,
+    discount,
+    read_yield_curve,
+    risk,
+)
 
 log = logging.getLogger("reserving")
 _WITH_TOTALS = ("reserves", "cashflows", "cdr_runoff", "quantiles", "discounted", "risk")
@@ -25,7 +30,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     fit.add_argument(
         "--method", default="chain_ladder", metavar="NAME", help="see: reserving methods"
     )
-    tables = ", ".join((*TABLES, "discounted", "risk"))
+    tables = ", ".join((*Result.TABLES, "discounted", "risk"))
     fit.add_argument("--table", default="reserves", metavar="NAME", help=tables)
     fit.add_argument("--format", choices=FORMATS, default="table")
     fit.add_argument("--plot", metavar="FILE", help="also draw the table, as .png, .svg or .pdf")

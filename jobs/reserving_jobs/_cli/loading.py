@@ -21,7 +21,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def _load(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._load import load
+    from reserving_jobs._commands.load import load
 
     dialect = files.dialect_of(arguments, arguments.column)
     config = load_config(arguments.config)

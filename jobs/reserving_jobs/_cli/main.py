@@ -6,16 +6,27 @@ import logging
 import os
 import sys
 import time
+import traceback
 from collections.abc import Sequence
 
+from reserving_jobs._base.errors import InternalError, TransientError
 from reserving_jobs._cli import backtesting, closing, fitting, loading, methods, operating
-from reserving_jobs._errors import TransientError
 from reserving_lib import ReservingError
 
 _EXTRAS = dict.fromkeys(
-    ("adbc_driver_postgresql", "duckdb", "great_expectations", "pandas", "py4j", "pyspark"),
+    (
+        "adbc_driver_postgresql",
+        "duckdb",
+        "great_expectations",
+        "pandas",
+        "py4j",
+        "pyspark",
+        "sqlglot",
+    ),
     "pipeline",
 ) | {"matplotlib": "plot"}
+
+_DEBUG = "show each error's traceback and causes, and further detail"
 
 
 class _Progress(logging.Formatter):
@@ -24,9 +35,10 @@ class _Progress(logging.Formatter):
         self._start = time.time()
 
     def format(self, record: logging.LogRecord) -> str:
+        text = super().format(record)
         if record.levelno >= logging.WARNING:
-            return f"warning: {record.getMessage()}"
-        return f"[{record.created - self._start:5.1f} s] {record.getMessage()}"
+            return f"warning: {text}"
+        return f"[{record.created - self._start:5.1f} s] {text}"
 
 
 class _Version(argparse.Action):
@@ -40,6 +52,7 @@ class _Version(argparse.Action):
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="reserving", description="Non-life claims reserving.")
     top.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    top.add_argument("--debug", action="store_true", help=_DEBUG)
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     fitting.register(commands)
     methods.register(commands)
@@ -49,6 +62,7 @@ def parser() -> argparse.ArgumentParser:
     operating.register(commands)
     for command in commands.choices.values():
         command.allow_abbrev = False
+        command.add_argument("--debug", action="store_true", default=argparse.SUPPRESS, help=_DEBUG)
     return top
 
 
@@ -64,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("reserving"), logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Progress())
     log.addHandler(handler)
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG if options.debug else logging.INFO)
     log.propagate = False
     try:
         options.run(options)
@@ -73,11 +87,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ReservingError, TransientError, OSError) as error:
-        return _fail(str(error))
+        return _fail(str(error), traced=options.debug)
+    except InternalError as error:
+        return _fail(
+            f"this is a fault of the program, and not of your data: {error}", 70, traced=True
+        )
     except ModuleNotFoundError as error:
         if (extra := _EXTRAS.get((error.name or "").split(".")[0])) is None:
             raise
-        return _fail(f"this needs {error.name}: install the package with its extra [{extra}]")
+        return _fail(
+            f"this needs {error.name}: install the package with its extra [{extra}]",
+            traced=options.debug,
+        )
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     finally:
@@ -85,6 +106,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _fail(message: str, status: int = 1) -> int:
+def _fail(message: str, status: int = 1, *, traced: bool = False) -> int:
+    if traced:
+        traceback.print_exc()
     print(f"error: {message}", file=sys.stderr)
     return status

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import argparse
 import inspect
+from typing import Any
 
 from reserving_jobs._cli.output import FORMATS, print_table
-from reserving_lib import METHODS
-from reserving_lib._arrow import from_rows
-from reserving_lib._methods.checking import option_hints
-from reserving_lib._methods.table import INPUTS, Method, method_named
-from reserving_lib._options import describe
+from reserving_lib import METHODS, ReservingError
 
 _NEEDS = {None: "", "optional": "exposure, if given"}
 _MSEP = {"full": "MSEP", "known_pattern": "MSEP for a known pattern"}
@@ -23,7 +20,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     methods.set_defaults(run=_methods)
 
 
-def overview(name: str, method: Method) -> dict[str, str]:
+def overview(name: str, method: Any) -> dict[str, str]:
     gives = (
         "reserve",
         method.msep and _MSEP[method.msep],
@@ -39,27 +36,23 @@ def overview(name: str, method: Method) -> dict[str, str]:
     }
 
 
-def options(method: Method) -> list[dict[str, str]]:
-    defaults = inspect.signature(method.function).parameters
+def options(method: Any) -> list[dict[str, str]]:
     return [
-        {
-            "option": name,
-            "default": ""
-            if defaults[name].default is None
-            else str(defaults[name].default).lower(),
-            "takes": describe(hint),
-        }
-        for name, hint in option_hints(method.function).items()
-        if name not in INPUTS
+        {"option": name, "default": "" if default is None else str(default).lower(), "takes": takes}
+        for name, (default, takes) in method.options.items()
     ]
 
 
 def _methods(arguments: argparse.Namespace) -> None:
+    import pyarrow as pa
+
     if arguments.name:
-        method = method_named(arguments.name, {})
+        if arguments.name not in METHODS:
+            raise ReservingError.unknown("method", arguments.name, METHODS)
+        method = METHODS[arguments.name]
         rows = options(method)
         if arguments.format == "table":
             print(inspect.getdoc(method.function), end="\n\n")
     else:
         rows = [overview(*item) for item in METHODS.items()]
-    print_table(from_rows(rows, **dict.fromkeys(rows[0], "string")), arguments.format)
+    print_table(pa.Table.from_pylist(rows), arguments.format)

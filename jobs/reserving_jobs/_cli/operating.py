@@ -7,10 +7,10 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
-from reserving_jobs import _setup
 from reserving_jobs._cli.output import FORMATS, print_table
+from reserving_jobs._commands import setup
 from reserving_jobs._config import load_config
-from reserving_jobs._periods import valuation_date
+from reserving_jobs._config.periods import valuation_date
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -22,7 +22,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
     init = commands.add_parser("init", help="write a configuration and a DAG file to start from")
     init.add_argument("--dir", default=".", metavar="DIR")
-    init.set_defaults(run=lambda arguments: _setup.init(Path(arguments.dir)))
+    init.set_defaults(run=lambda arguments: setup.init(Path(arguments.dir)))
     command("check", _check, "test the configuration, the connections and the columns")
 
     runs = command("runs", _runs, "list the history of runs")
@@ -51,38 +51,41 @@ def optional_date(arguments: argparse.Namespace) -> date | None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    _setup.check(load_config(arguments.config))
+    setup.check(load_config(arguments.config))
 
 
 def _runs(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._history import closed_books, matching, runs
+    from reserving_jobs._publishing.history import closed_books
+    from reserving_jobs._warehouse.published import attempts
 
     with closed_books(load_config(arguments.config)) as database:
-        rows = runs(database, matching(optional_date(arguments), arguments.portfolio))
+        rows = attempts(
+            database, valuation_date=optional_date(arguments), portfolio=arguments.portfolio
+        )
     print_table(rows, arguments.format)
 
 
 def _report(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._stages.report import report
+    from reserving_jobs._report.stage import report
 
     config = load_config(arguments.config)
     report(config, optional_date(arguments), arguments.run_id, arguments.output)
 
 
 def _restore(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._history import restore
+    from reserving_jobs._publishing.history import restore
 
     config, day = load_config(arguments.config), optional_date(arguments)
     restore(config, arguments.run_id, day, arguments.portfolio, arguments.restate)
 
 
 def _lock(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._history import lock
+    from reserving_jobs._publishing.history import lock
 
     lock(load_config(arguments.config), valuation_date(arguments.as_of), arguments.reason)
 
 
 def _prune(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._history import prune
+    from reserving_jobs._publishing.history import prune
 
     prune(load_config(arguments.config), arguments.older_than)

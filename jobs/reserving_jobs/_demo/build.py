@@ -1,6 +1,7 @@
 """Writes the demonstration warehouse and its configuration."""
 
 import logging
+import math
 import shlex
 import sys
 from collections.abc import Iterator
@@ -12,9 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._demo.large import large_book, large_config
 from reserving_jobs._demo.payments import Line, simulate_line, split_triangle
 from reserving_jobs._warehouse.duckdb import DuckDB
+from reserving_jobs._warehouse.loading import create_table
 from reserving_lib import ReservingError, read_triangle
 
 log = logging.getLogger("reserving")
@@ -70,31 +73,44 @@ def _payments() -> Iterator[pa.Table]:
 
 
 def _write_payments(database: DuckDB, tables: Iterator[pa.Table]) -> None:
-    database.execute(
-        "CREATE TABLE claim_payments (payment_id BIGINT, claim_id TEXT, line TEXT, "
-        "accident_date DATE, report_date DATE, payment_date DATE, booked_date DATE, "
-        "amount DECIMAL(18, 2), currency TEXT)"
+    dates = dict.fromkeys(("accident_date", "report_date", "payment_date", "booked_date"), "DATE")
+    kinds = dict.fromkeys(("payment_id", "claim_id", "line"), "TEXT") | dates
+    create_table(
+        database, "claim_payments", kinds | {"amount": "DECIMAL(18, 2)", "currency": "TEXT"}
     )
     written = 0
     for rows in tables:
         claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
         rows = rows.drop_columns("claim").append_column("claim_id", claim)
-        rows = rows.append_column("payment_id", pa.array(written + 1 + np.arange(len(rows))))
+        rows = rows.append_column("payment_id", _payment_ids(written + 1 + np.arange(len(rows))))
         database.insert("main", "claim_payments", rows)
         written += len(rows)
 
 
+def _payment_ids(numbers: np.ndarray) -> pa.Array:
+    """Distinct text in no order, as a claims system's ids are. An odd factor permutes them."""
+    scrambled = numbers.astype(np.uint64) * np.uint64(2_654_435_761) % np.uint64(2**40)
+    return pc.binary_join_element_wise("P", pa.array(scrambled).cast(pa.string()), "")
+
+
 def _write_the_rest(database: DuckDB) -> None:
-    database.execute(
-        "CREATE TABLE exposure (line TEXT, origin INT, volume DOUBLE, prior_ultimate DOUBLE)"
-    )
+    measures = dict.fromkeys(("volume", "prior_ultimate"), "DOUBLE")
+    create_table(database, "exposure", {"line": "TEXT", "origin": "INT"} | measures)
     database.insert("main", "exposure", _exposure())
-    database.execute(
-        "CREATE TABLE yield_curve AS SELECT last_day(day::DATE) AS curve_date, maturity, "
-        "round(0.028 - 0.008 * exp(-maturity / 4) + 0.0001 * month(day), 5) AS rate "
-        "FROM range(DATE '2024-12-01', DATE '2026-01-01', INTERVAL 1 MONTH) AS days(day), "
-        "(VALUES (1), (2), (3), (5), (10), (20)) AS terms(maturity)"
+    create_table(
+        database, "yield_curve", {"curve_date": "DATE", "maturity": "INT", "rate": "DOUBLE"}
     )
+    days = map(month_end, range(month_number(DATES[0]), month_number(VALUATION_DATE) + 1))
+    curves = [
+        {
+            "curve_date": day,
+            "maturity": maturity,
+            "rate": round(0.028 - 0.008 * math.exp(-maturity / 4) + 0.0001 * day.month, 5),
+        }
+        for day in days
+        for maturity in (1, 2, 3, 5, 10, 20)
+    ]
+    database.insert("main", "yield_curve", pa.Table.from_pylist(curves))
 
 
 def _exposure() -> pa.Table:

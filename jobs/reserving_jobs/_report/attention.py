@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from reserving_jobs._base.text import some
 from reserving_jobs._report.markup import amount, heading
 from reserving_jobs._report.pack import Pack
-from reserving_lib._errors import some
 
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")

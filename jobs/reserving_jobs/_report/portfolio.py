@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from reserving_jobs._links.company import joined
+from reserving_jobs._base.text import some
+from reserving_jobs._publishing.company import joined
 from reserving_jobs._report import charts
 from reserving_jobs._report.line import line_section
 from reserving_jobs._report.markup import Markup, figure, grid, heading, table, tag
 from reserving_jobs._report.pack import Pack, Row
-from reserving_lib._errors import some
-from reserving_lib._results.quantiles import matched
+from reserving_lib import matched_quantiles
 
 STEPS = (
     "expected_payments",
@@ -84,7 +84,7 @@ def _by_origin(pack: Pack, name: str) -> Markup:
         origins.sort(key=lambda o: pack.one("reserves", portfolio=name, origin=o)["origin_start"])
     rows = [pack.figures(portfolio=name, origin=origin) for origin in origins]
     reserve, se = (np.array([row[key] for row in rows], dtype=float) for key in ("reserve", "se"))
-    intervals = matched(reserve, se, (0.05, 0.95))[0].tolist()
+    intervals = matched_quantiles(reserve, se, (0.05, 0.95))[0].tolist()
     chart = charts.bars("Reserve by origin", origins, np.nan_to_num(reserve).tolist(), intervals)
     remark = "Lines are 90 % intervals of a log-normal with the reserve and its standard error."
     return figure("Reserve by origin", chart, remark=remark if np.isfinite(se).any() else None)

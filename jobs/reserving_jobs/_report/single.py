@@ -7,10 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from reserving_jobs._report.pack import Pack
-from reserving_jobs._shape import conform, result_tables, triangle_table
 from reserving_jobs._tables import PUBLISHED, RUN_HISTORY
-from reserving_lib import Result, YieldCurve
-from reserving_lib._valuation.risk import RiskOptions
+from reserving_jobs._valuation.shape import conform, result_tables, triangle_table
+from reserving_lib import Result, RiskOptions, YieldCurve
 
 
 def fit_pack(
@@ -19,7 +18,7 @@ def fit_pack(
     day = result.triangle.calendar.valuation_date
     keys = {"valuation_date": day, "portfolio": name, "method": result.method}
     found = result_tables(result, curve, risk)
-    found["triangles"] = triangle_table(result.triangle, result._fit.incurred)
+    found["triangles"] = triangle_table(result.triangle, result.incurred)
     run = keys | {
         "status": "published",
         "configuration": json.dumps({"portfolio": settings}, default=str),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reserving_jobs._report.pack import Pack
 from reserving_jobs._report.page import page
-from reserving_jobs._storage import Folder
+from reserving_jobs._storage.folder import Folder
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")

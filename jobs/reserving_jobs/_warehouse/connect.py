@@ -4,7 +4,7 @@ import re
 from contextlib import closing
 
 from reserving_jobs._config import Config
-from reserving_jobs._secrets import resolve_url
+from reserving_jobs._config.secrets import resolve_url
 from reserving_jobs._warehouse.database import Database
 from reserving_lib import ReservingError
 

@@ -1,16 +1,18 @@
 """What a close needs of a database. Each kind of database implements it once."""
 
+import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._errors import TransientError
+from reserving_jobs._base.errors import InternalError, TransientError
 from reserving_lib import ReservingError
 
+log = logging.getLogger("reserving")
 _NAME_PART = r'"(?:[^"]|"")+"|[^.]+'
 
 
@@ -35,9 +37,15 @@ def qualified(name: str) -> str:
 
 
 class Database(ABC):
-    """SQL takes parameters as $1, $2. Failures are a `ReservingError` or a `TransientError`."""
+    """SQL takes parameters as $1, $2.
+
+    A failure is a `TransientError` if it may pass, an `InternalError` if our own SQL is malformed,
+    and otherwise a `ReservingError`.
+    """
 
     name: str  # safe to show: it holds no credentials
+    dialect: str  # as sqlglot names it
+    _users_sql = False
 
     @abstractmethod
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> None: ...
@@ -59,13 +67,21 @@ class Database(ABC):
     def _begin(self, writing: bool) -> None:
         """Opens a transaction that sees one snapshot, or if `writing` excludes other closes."""
 
-    @abstractmethod
-    def as_date(self, column: str, kind: pa.DataType) -> str:
-        """SQL for the date of a date, a timestamp without a zone, or text."""
+    def bound_memory(self) -> None:  # noqa: B027
+        """Before a scan of a whole source, in a database that lives in this process."""
 
-    @abstractmethod
-    def as_hundredths(self, column: str, kind: pa.DataType) -> str:
-        """SQL for 100 times an amount, exact and not yet rounded; null if it is no number."""
+    @contextmanager
+    def users_sql(self) -> Iterator[None]:
+        """For statements that hold a user's own query or table, which may well be wrong."""
+        self._users_sql = True
+        try:
+            yield
+        finally:
+            self._users_sql = False
+
+    def _malformed(self, message: str) -> Exception:
+        """The error for a statement that cannot be parsed or planned."""
+        return (ReservingError if self._users_sql else InternalError)(message)
 
     def rows(self, sql: str, parameters: Sequence[Any] = ()) -> list[dict[str, Any]]:
         return self.query(sql, parameters).to_pylist()
@@ -76,7 +92,9 @@ class Database(ABC):
         try:
             yield
         except BaseException:
-            with suppress(ReservingError, TransientError):
+            try:
                 self.execute("ROLLBACK")
+            except (ReservingError, TransientError) as error:
+                log.debug("the rollback failed too: %s", error)
             raise
         self.execute("COMMIT")

@@ -1,6 +1,7 @@
 """The embedded warehouse."""
 
 import logging
+import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,17 +11,20 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from reserving_jobs._errors import TransientError
+from reserving_jobs._base.errors import TransientError
 from reserving_jobs._warehouse.database import Database, quote
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 500_000
+_LEAST_MEGABYTES, _MEGABYTES_PER_CORE = 1_800, 400
 # A commit is durable in the log, so a backfill need not rewrite the file after each month.
 _SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "checkpoint_threshold": "1GB"}
 log = logging.getLogger("reserving")
 
 
 class DuckDB(Database):
+    dialect = "duckdb"
+
     def __init__(self, path: Path, *, writing: bool, wait: float, create: bool = False) -> None:
         self.name = str(path)
         if path.name.split(".")[0].lower() == "reserving":
@@ -31,13 +35,16 @@ class DuckDB(Database):
         if not create and not path.exists():
             raise ReservingError(f"the warehouse {path} does not exist")
         self._connection = self._connect(path, writing or not path.exists(), wait)
+        self.execute("SET enable_progress_bar = false")
 
     @classmethod
-    def over(cls, dataset: Any, name: str) -> "DuckDB":
-        """A database in memory, whose one table `files` is this Arrow data set."""
+    def over(cls, name: str, **tables: Any) -> "DuckDB":
+        """A database in memory, whose tables are these Arrow tables or data sets."""
         database = cls.__new__(cls)
         database.name, database._connection = name, duckdb.connect(config=_SETTINGS)
-        database._connection.register("files", dataset)
+        database.execute("SET enable_progress_bar = false")
+        for table, rows in tables.items():
+            database._connection.register(table, rows)
         return database
 
     def _connect(self, path: Path, writing: bool, wait: float) -> duckdb.DuckDBPyConnection:
@@ -48,12 +55,12 @@ class DuckDB(Database):
                 return duckdb.connect(str(path), read_only=not writing, config=_SETTINGS)
             except duckdb.Error as error:
                 if not isinstance(error, duckdb.ConnectionException) and "lock" not in str(error):
-                    raise ReservingError(f"cannot open the warehouse {path}: {error}") from None
+                    raise ReservingError(f"cannot open the warehouse {path}: {error}") from error
                 if time.monotonic() >= deadline:
                     raise TransientError(
                         f"the warehouse {path} is open in another program; close that program "
                         f"and try again. {error}"
-                    ) from None
+                    ) from error
                 if not told:
                     log.info("waiting up to %g s for %s: %s", wait, path.name, error)
                     told = True
@@ -64,9 +71,14 @@ class DuckDB(Database):
         try:
             yield
         except (duckdb.IOException, duckdb.TransactionException) as error:
-            raise TransientError(f"{self.name}: {error}") from None
+            raise TransientError(f"{self.name}: {error}") from error
+        except (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException) as error:
+            # A user may have dropped one of our tables, but no function.
+            dropped = isinstance(error, duckdb.CatalogException) and "Function" not in str(error)
+            message = f"{self.name}: {error}"
+            raise (ReservingError(message) if dropped else self._malformed(message)) from error
         except (duckdb.Error, pa.ArrowException, OSError) as error:
-            raise ReservingError(f"{self.name}: {error}") from None
+            raise ReservingError(f"{self.name}: {error}") from error
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> None:
         with self._naming_failures():
@@ -91,11 +103,7 @@ class DuckDB(Database):
     def _begin(self, writing: bool) -> None:
         self.execute("BEGIN")
 
-    def as_date(self, column: str, kind: pa.DataType) -> str:
-        day = f"TRY_CAST({column} AS DATE)"
-        return f"CASE WHEN {day} BETWEEN DATE '0001-01-01' AND DATE '9999-12-31' THEN {day} END"
-
-    def as_hundredths(self, column: str, kind: pa.DataType) -> str:
-        if pa.types.is_decimal(kind) and kind.scale <= 2 and kind.precision <= 18:
-            return f"({column} * 100)"
-        return f"(TRY_CAST({column} AS DECIMAL(24, 8)) * 100)"
+    def bound_memory(self) -> None:
+        # By default DuckDB keeps all that it has read, in up to 80 % of the machine's memory.
+        megabytes = max(_LEAST_MEGABYTES, _MEGABYTES_PER_CORE * (os.cpu_count() or 1))
+        self.execute(f"SET memory_limit = '{megabytes}MB'")

@@ -1,21 +1,35 @@
 """PostgreSQL, through ADBC."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import adbc_driver_postgresql.dbapi as adbc
 import pyarrow as pa
 
-from reserving_jobs._errors import TransientError
-from reserving_jobs._secrets import scrub, without_credentials
+from reserving_jobs._base.errors import TransientError
+from reserving_jobs._config.secrets import scrub, without_credentials
 from reserving_jobs._warehouse.database import Database
 from reserving_lib import ReservingError
 
+log = logging.getLogger("reserving")
 _PUBLISHING_LOCK = 7_533_921
 # Connections, rolled-back transactions, resources, locks and a server that is shutting down.
 _PASSING_STATES = ("08", "40", "53", "55P03", "57", "58")
+# Syntax, and columns, functions, types or groupings that do not exist. Not rights, nor tables.
+_MALFORMED_STATES = (
+    "42601",
+    "42702",
+    "42703",
+    "42725",
+    "42803",
+    "42804",
+    "42846",
+    "42883",
+    "42P10",
+)
 _LOST = re.compile(
     r"connection|server closed|terminating|starting up|shutting down|timeout|translate host", re.I
 )
@@ -23,6 +37,8 @@ _REFUSED = re.compile(r"authentication|password|does not exist|pg_hba|invalid|de
 
 
 class Postgres(Database):
+    dialect = "postgres"
+
     def __init__(self, url: str, *, wait: float) -> None:
         self.name, self._url = without_credentials(url), url
         url = re.sub(r"^postgres(ql)?\+\w+:", "postgresql:", url)
@@ -46,8 +62,12 @@ class Postgres(Database):
                 if state
                 else _LOST.search(text) and not _REFUSED.search(text)
             )
-            kind = TransientError if passing else ReservingError
-            raise kind(scrub(f"{self.name}: {text}", self._url)) from None
+            message = scrub(f"{self.name}: {text}", self._url)
+            # The cause is printed under --debug, and in a scheduler's log.
+            error.args = (scrub(str(error), self._url),)
+            if state in _MALFORMED_STATES:
+                raise self._malformed(message) from error
+            raise (TransientError if passing else ReservingError)(message) from error
 
     def execute(self, sql: str, parameters: Sequence[Any] = ()) -> None:
         with self._naming_failures(), self._connection.cursor() as cursor:
@@ -68,8 +88,10 @@ class Postgres(Database):
             cursor.adbc_ingest(table, rows.combine_chunks(), "append", db_schema_name=schema)
 
     def close(self) -> None:
-        with suppress(adbc.Error):
+        try:
             self._connection.close()
+        except adbc.Error as error:
+            log.debug("%s", scrub(f"{self.name} did not close: {error}", self._url))
 
     def _begin(self, writing: bool) -> None:
         self.execute(
@@ -78,22 +100,3 @@ class Postgres(Database):
         )
         if writing:
             self.query(f"SELECT CAST(pg_advisory_xact_lock({_PUBLISHING_LOCK}) AS TEXT)")
-
-    def as_date(self, column: str, kind: pa.DataType) -> str:
-        if not pa.types.is_string(kind):
-            day = f"CAST({column} AS DATE)"
-            return f"CASE WHEN {day} BETWEEN DATE '0001-01-01' AND DATE '9999-12-31' THEN {day} END"
-        # A cast would fail the whole query on 30 February, where a check should name the row.
-        year, month, day = (f"CAST(substr({column}, {p}) AS INT)" for p in ("1, 4", "6, 2", "9, 2"))
-        guess = f"make_date({year}, {month}, 1) + ({day} - 1)"
-        return (
-            rf"CASE WHEN {column} ~ '^(?!0000)\d{{4}}-(0[1-9]|1[0-2])-\d\d($|[ T])' THEN "
-            f"CASE WHEN extract(month FROM {guess}) = {month} THEN {guess} END END"
-        )
-
-    def as_hundredths(self, column: str, kind: pa.DataType) -> str:
-        exact = f"round(CAST({column} AS NUMERIC), 8) * 100"
-        if not pa.types.is_string(kind):
-            return f"({exact})"
-        number = r"^\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?\s*$"
-        return f"(CASE WHEN CAST({column} AS TEXT) ~ '{number}' THEN {exact} END)"

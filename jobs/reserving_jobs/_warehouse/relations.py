@@ -8,7 +8,8 @@ from functools import cached_property
 import pyarrow as pa
 
 from reserving_jobs._config import Config, Source
-from reserving_jobs._storage import Folder
+from reserving_jobs._storage.files import Kind, SourceColumn
+from reserving_jobs._storage.folder import Folder
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database, qualified
 from reserving_lib import ReservingError
@@ -29,11 +30,42 @@ class Relation:
     sql: str
     files: Files | None = None
 
-    @property
+    @cached_property
     def schema(self) -> pa.Schema:
+        """This tries the user's own SQL, so that a later mistake in a statement is ours."""
         if self.files:
             return self.files.schema
-        return self.database.query(f"SELECT * FROM {self.sql} AS source LIMIT 0").schema
+        with self.database.users_sql():
+            return self.database.query(f"SELECT * FROM {self.sql} AS source LIMIT 0").schema
+
+    @property
+    def columns(self) -> list[SourceColumn]:
+        return [SourceColumn(field.name, _kind(field)) for field in self.schema]
+
+
+def _kind(field: pa.Field) -> Kind:
+    kind, types = field.type, pa.types
+    # PostgreSQL's exact numbers come as text, with their own type's name beside it.
+    if b"numeric" in (field.metadata or {}).values() or getattr(kind, "type_name", "") == "numeric":
+        return "decimal"
+    if types.is_decimal(kind):
+        return (
+            "wide_decimal"
+            if kind.precision > 30 or kind.scale > 8
+            else "money"
+            if kind.scale <= 2
+            else "decimal"
+        )
+    if types.is_timestamp(kind):
+        return "instant" if kind.tz else "timestamp"
+    tests: dict[Kind, bool] = {
+        "text": kind in (pa.string(), pa.large_string(), pa.string_view()),
+        "integer": types.is_signed_integer(kind),
+        "float": types.is_float64(kind),
+        "real": types.is_float32(kind),
+        "date": types.is_date(kind),
+    }
+    return next((name for name, holds in tests.items() if holds), "other")
 
 
 class Snapshot:
@@ -45,6 +77,7 @@ class Snapshot:
     @cached_property
     def _database(self) -> Database:
         database = self._stack.enter_context(connect(self._config, source=True))
+        database.bound_memory()
         self._stack.enter_context(database.transaction(writing=False))
         return database
 
@@ -80,7 +113,8 @@ class Snapshot:
                 partitioning=ds.HivePartitioning(pa.schema(dict.fromkeys(keys, pa.string()))),
                 partition_base_dir=folder.path(),
             )
-        database = self._stack.enter_context(closing(DuckDB.over(found, folder.uri)))
+        database = self._stack.enter_context(closing(DuckDB.over(folder.uri, files=found)))
+        database.bound_memory()
         root = folder.spark_uri
         schema = pa.schema(
             f.with_type(f.type.value_type) if pa.types.is_dictionary(f.type) else f

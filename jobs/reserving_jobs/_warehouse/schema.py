@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from reserving_jobs._storage import FORMAT_VERSION, check_version
+from reserving_jobs._storage.folder import FORMAT_VERSION, check_version
 from reserving_jobs._tables import (
     COMPANY,
     CURRENT_RUNS,

@@ -8,8 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._tables import CURRENT_RUNS, EVENTS, RUN_HISTORY, WRITTEN
+from reserving_jobs._tables import COMPANY, CURRENT_RUNS, EVENTS, RUN_HISTORY, WRITTEN, Table
 from reserving_jobs._warehouse.database import Database, listed
+from reserving_jobs._warehouse.published import matching
 from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history
 
 log = logging.getLogger("reserving")
@@ -86,6 +87,32 @@ def make_current(database: Database, batch: Batch) -> list[str]:
     )
     database.insert(SCHEMA, "current_runs", pa.Table.from_pylist(batch.rows(), CURRENT_RUNS.schema))
     return [*batch.portfolios, *hidden]
+
+
+def forget_links(
+    database: Database, table: Table, day: date, previous: date, portfolios: Sequence[str]
+) -> None:
+    """Removes the rows that compare these current runs with that earlier date."""
+    where = matching(valuation_date=day, portfolio=portfolios)
+    database.execute(
+        f"DELETE FROM {SCHEMA}.{history(table)} WHERE {where} "
+        f"AND {matching(previous_date=previous)} "
+        f"AND ({RUN_KEY}) IN (SELECT {RUN_KEY} FROM {SCHEMA}.current_runs WHERE {where})"
+    )
+
+
+def store_links(database: Database, table: Table, rows: pa.Table) -> None:
+    database.insert(SCHEMA, history(table), rows)
+
+
+def replace_company(database: Database, day: date, rows: Sequence[Mapping[str, Any]]) -> None:
+    database.execute(f"DELETE FROM {SCHEMA}.{COMPANY.name} WHERE {matching(valuation_date=day)}")
+    database.insert(SCHEMA, COMPANY.name, pa.Table.from_pylist(rows, COMPANY.schema))
+
+
+def try_writing(database: Database) -> None:
+    """Fails without the right to write, and changes nothing."""
+    database.execute(f"DELETE FROM {SCHEMA}.current_runs WHERE false")
 
 
 def record_event(database: Database, batch: Batch, event: str, reason: str | None) -> None:

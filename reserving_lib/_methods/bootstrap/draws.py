@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from reserving_lib._judgement.tail import TailSteps
-from reserving_lib._judgement.tail_slopes import TailSlopes
-from reserving_lib._link_ratios import LinkRatios
-from reserving_lib._types import Array, Mask, divide, previous, product_after
+from reserving_lib._base.types import Array, Mask, divide, previous, product_after
+from reserving_lib._development.link_ratios import LinkRatios
+from reserving_lib._development.tail import TailSteps
+from reserving_lib._development.tail_slopes import TailSlopes
 
 _NUMBERS_PER_CHUNK = 100_000
 # The largest coefficient of variation that a factor's denominator is given.

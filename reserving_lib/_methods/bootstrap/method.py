@@ -4,21 +4,26 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import LinkRatios, cells_to_develop, mack_errors, pattern_of
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range, Whole
+from reserving_lib._base.types import ROUNDING, Array, Mask, at_age, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import (
+    LinkRatios,
+    cells_to_develop,
+    mack_errors,
+    pattern_of,
+)
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.bootstrap.draws import Group, TailDraws
 from reserving_lib._methods.bootstrap.uncertainty import BootstrapUncertainty
 from reserving_lib._methods.checking import method
-from reserving_lib._options import Range, Whole
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.quantiles import check_draws
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import ROUNDING, Array, Mask, at_age, divide, previous
+from reserving_lib._triangles.triangle import Triangle
 
 
 @method

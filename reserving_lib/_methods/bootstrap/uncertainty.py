@@ -5,10 +5,10 @@ from itertools import repeat
 
 import numpy as np
 
-from reserving_lib._cells import Cells
+from reserving_lib._base.types import Array
+from reserving_lib._development.cells import Cells
 from reserving_lib._methods.bootstrap.draws import Group
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
-from reserving_lib._types import Array
 
 
 class _Moments:

@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from reserving_lib._exposure import Exposure, aligned, positive_where_claims
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import note_zero_latest
+from reserving_lib._base.options import Count, Positive, Share
+from reserving_lib._base.types import Array, divide
+from reserving_lib._development.exposure import Exposure, aligned, positive_where_claims
+from reserving_lib._development.given_pattern import GivenPattern
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import note_zero_latest
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.credibility.mixture import Mixture, prior_ultimates
-from reserving_lib._options import Count, Positive, Share
-from reserving_lib._pattern import GivenPattern, Pattern
+from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Uncertainty
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, divide
+from reserving_lib._triangles.triangle import Triangle
 
 _NO_ERRORS = "this method is a rule with no model of variance, so it has no MSEP or CDR"
 

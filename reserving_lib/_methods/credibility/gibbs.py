@@ -4,18 +4,19 @@ from typing import Annotated
 
 import numpy as np
 
-from reserving_lib._exposure import Exposure
-from reserving_lib._judgement.inflation import Inflation
+from reserving_lib._base.options import Positive, Range, Whole
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._development.given_pattern import GivenPattern
+from reserving_lib._development.inflation import Inflation
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.credibility.mixture import Mixture, prior_ultimates
-from reserving_lib._options import Positive, Range, Whole
-from reserving_lib._pattern import GivenPattern, Pattern
+from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.cellwise import NO_CDR, GivenUncertainty, reserved_noise
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Split, same_origin_blocks
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, divide
+from reserving_lib._triangles.triangle import Triangle
 
 _CHAINS = 20
 _CONVERGED = 1.05

@@ -9,12 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_lib._exposure import Exposure, Measure, aligned, positive_where_claims, with_claims
-from reserving_lib._pattern import Pattern
+from reserving_lib._base.types import ROUNDING, Array, Mask, divide
+from reserving_lib._development.exposure import (
+    Exposure,
+    Measure,
+    aligned,
+    positive_where_claims,
+    with_claims,
+)
+from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.cellwise import KNOWN_PATTERN, CellUncertainty
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Uncertainty
-from reserving_lib._types import ROUNDING, Array, Mask, divide
 
 
 def prior_ultimates(

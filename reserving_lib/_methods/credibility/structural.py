@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import NonNegative, Positive
+from reserving_lib._base.types import Array, divide
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._development.given_pattern import GivenPattern
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.credibility.mixture import (
     Mixture,
@@ -14,11 +17,9 @@ from reserving_lib._methods.credibility.mixture import (
     has_priors,
     volumes,
 )
-from reserving_lib._options import NonNegative, Positive
-from reserving_lib._pattern import GivenPattern, Pattern
+from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, divide
+from reserving_lib._triangles.triangle import Triangle
 
 
 def _collective(mixture: Mixture, within: Array, between: Array) -> tuple[Array, Array]:

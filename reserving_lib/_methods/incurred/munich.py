@@ -5,19 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._booking.incurred import from_incurred, matching
-from reserving_lib._cells import Cells
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios, pattern_of
+from reserving_lib._base.options import NonNegative
+from reserving_lib._base.types import ROUNDING, Array, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.link_ratios import LinkRatios, pattern_of
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.sigma import SigmaTail, complete_variances
+from reserving_lib._development.tail import ChosenTails, Tails
 from reserving_lib._methods.checking import method
-from reserving_lib._options import NonNegative
 from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.incurred_basis import from_incurred, matching
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Uncertainty
-from reserving_lib._sigma import SigmaTail, complete_variances
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import ROUNDING, Array, divide, previous
+from reserving_lib._triangles.triangle import Triangle
 
 
 @method

@@ -6,19 +6,19 @@ from itertools import count
 
 import numpy as np
 
-from reserving_lib._booking.incurred import matching, paid_pattern
-from reserving_lib._booking.restate import shares
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._judgement.selection import Selections, selected_increments
-from reserving_lib._link_ratios import note_zero_latest
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Mask, at_age, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.link_ratios import note_zero_latest
+from reserving_lib._development.selection import Selections, selected_increments
+from reserving_lib._development.sigma import SigmaTail, complete_variances
 from reserving_lib._methods.checking import method
+from reserving_lib._results.carried import shares
 from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.incurred_basis import matching, paid_pattern
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
-from reserving_lib._sigma import SigmaTail, complete_variances
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age, divide, previous
+from reserving_lib._triangles.triangle import Triangle
 
 # Keeps an age at which nothing moves among the random steps.
 _LEAST_VARIANCE = 1e-10

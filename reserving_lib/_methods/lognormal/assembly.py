@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._link_ratios import pattern_of
+from reserving_lib._base.types import divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.link_ratios import pattern_of
 from reserving_lib._methods.lognormal.observations import Observations
 from reserving_lib._methods.lognormal.posterior import Predictive
 from reserving_lib._methods.lognormal.shift import shift_by_line
 from reserving_lib._methods.lognormal.uncertainty import LognormalUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
-from reserving_lib._types import divide, previous
 
 
 def assemble(

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from reserving_lib._base.types import Array, Mask
 from reserving_lib._methods.lognormal.observations import Observations
-from reserving_lib._types import Array, Mask
 
 
 class DensePosterior:

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_lib._errors import ReservingError
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._methods.lognormal.observations import Observations
 from reserving_lib._methods.lognormal.posterior import balanced_inverse, patterns
-from reserving_lib._types import Array, Mask, divide
 
 _MOST_EFFECTS = 8_000
 _DRIFT = 1

@@ -8,13 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import cells_to_develop
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Matrix, Positive
+from reserving_lib._base.types import Array
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import cells_to_develop
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.sigma import SigmaTail
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.lognormal.assembly import assemble
 from reserving_lib._methods.lognormal.dense import DensePosterior
@@ -37,12 +40,9 @@ from reserving_lib._methods.lognormal.structure import (
     positive_definite,
 )
 from reserving_lib._methods.lognormal.tail import with_tail
-from reserving_lib._options import Matrix, Positive
 from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
-from reserving_lib._sigma import SigmaTail
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array
+from reserving_lib._triangles.triangle import Triangle
 
 
 @method

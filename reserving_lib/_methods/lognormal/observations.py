@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure, aligned, positive_where_claims, with_claims
-from reserving_lib._judgement.selection import Selections, selected_increments
-from reserving_lib._link_ratios import note_zero_latest
-from reserving_lib._options import Matrix, Vector, per_line
-from reserving_lib._sigma import SigmaTail, complete_variances
-from reserving_lib._types import Array, Index, Mask, divide, previous
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Matrix, Vector, per_line
+from reserving_lib._base.types import Array, Index, Mask, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import (
+    Exposure,
+    aligned,
+    positive_where_claims,
+    with_claims,
+)
+from reserving_lib._development.link_ratios import note_zero_latest
+from reserving_lib._development.selection import Selections, selected_increments
+from reserving_lib._development.sigma import SigmaTail, complete_variances
 
 ByAge = Vector | Matrix | Mapping[str, Vector]
 # A deviation below this is the rounding error of logarithms that are in truth equal.

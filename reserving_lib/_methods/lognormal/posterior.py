@@ -11,9 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
+from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._methods.lognormal.observations import Observations
 from reserving_lib._methods.lognormal.structure import Structure
-from reserving_lib._types import Array, Mask, divide
 
 
 class Predictive(Protocol):

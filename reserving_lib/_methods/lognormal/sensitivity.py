@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, get_args
 
-from reserving_lib._arrow import from_rows
+from reserving_lib._base.arrow import from_rows
 from reserving_lib._methods.lognormal.structure import Dependence
 from reserving_lib._results.dependence import Spread
 from reserving_lib._results.fit import Fit

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._exposure import with_claims
-from reserving_lib._options import NonNegative, per_line
-from reserving_lib._types import Array, Mask, divide
-from reserving_lib._volumes import smoothed_volumes
+from reserving_lib._base.options import NonNegative, per_line
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import with_claims
+from reserving_lib._triangles.volumes import smoothed_volumes
 
 Shift = NonNegative | Mapping[str, NonNegative] | Literal["auto"]
 # Of an origin's volume. The larger it is, the more a young origin rests on the volume, as in

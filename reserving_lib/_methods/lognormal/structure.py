@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from reserving_lib._errors import ReservingError
-from reserving_lib._options import Matrix, Range, check_fields, for_every_line
-from reserving_lib._types import Array
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Matrix, Range, check_fields, for_every_line
+from reserving_lib._base.types import Array
 
 Dependence = Literal["calendar", "cell", "combined"]
 Rho = Annotated[float, Range(-1, 1)]

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._judgement.tail import ChosenTails
+from reserving_lib._base.types import Array, at_age, divide, previous, product_after
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.tail import ChosenTails
 from reserving_lib._methods.lognormal.observations import FLAT, Observations
-from reserving_lib._types import Array, at_age, divide, previous, product_after
 
 # Where the real amounts are next to nothing beside the shift, their link ratios have no meaning.
 _MOST_MAGNIFIED = 5.0

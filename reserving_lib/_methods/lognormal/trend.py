@@ -4,11 +4,13 @@ from typing import Annotated
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
-from reserving_lib._link_ratios import cells_to_develop, note_no_variance
+from reserving_lib._base.options import Matrix, Positive, Range
+from reserving_lib._base.types import Array, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import cells_to_develop, note_no_variance
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.lognormal.assembly import assemble
 from reserving_lib._methods.lognormal.effects import EffectsPosterior, Terms
@@ -23,11 +25,9 @@ from reserving_lib._methods.lognormal.observations import (
 from reserving_lib._methods.lognormal.shift import Shift, is_unshifted, shifts
 from reserving_lib._methods.lognormal.structure import Rho, correlation_matrix, positive_definite
 from reserving_lib._methods.lognormal.tail import with_tail
-from reserving_lib._options import Matrix, Positive, Range
 from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, divide, previous
+from reserving_lib._triangles.triangle import Triangle
 
 Spread = Annotated[float, Range(0, 1)]
 # Of the mean log link ratio. A σ of zero would make the effects' precision infinite.

@@ -6,11 +6,11 @@ from itertools import count
 
 import numpy as np
 
-from reserving_lib._cells import Cells
+from reserving_lib._base.types import Array, divide, previous, sum_from
+from reserving_lib._development.cells import Cells
 from reserving_lib._methods.lognormal.posterior import Predictive
 from reserving_lib._methods.lognormal.tail import refit_noise
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, root
-from reserving_lib._types import Array, divide, previous, sum_from
 
 _NUMBERS_PER_CHUNK = 1_000_000
 

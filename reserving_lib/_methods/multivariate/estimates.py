@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_lib._cells import Cells
+from reserving_lib._base.types import ROUNDING, Array, Mask, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.sigma import SigmaTail, complete_variances, mack_rule
 from reserving_lib._methods.multivariate.weighting import Weighting, repaired, smallest_eigenvalue
-from reserving_lib._notes import Notes, Severity
-from reserving_lib._sigma import SigmaTail, complete_variances, mack_rule
-from reserving_lib._types import ROUNDING, Array, Mask, divide
+from reserving_lib._triangles.notes import Notes, Severity
 
 # Closer to singular than this, weighting by the inverse follows noise: the iteration then drives
 # the correlation to ±1, and the estimation error to nothing.

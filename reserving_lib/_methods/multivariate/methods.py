@@ -5,18 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._errors import unknown
-from reserving_lib._exposure import Exposure
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import Tails
+from reserving_lib._base.errors import unknown
+from reserving_lib._base.options import Count, Whole
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.sigma import SigmaTail
+from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.multivariate.model import Model
-from reserving_lib._options import Count, Whole
 from reserving_lib._results.result import Result
-from reserving_lib._sigma import SigmaTail
-from reserving_lib._steps import EstimationError
-from reserving_lib._triangle import Triangle
+from reserving_lib._results.steps import EstimationError
+from reserving_lib._triangles.triangle import Triangle
 
 Estimator = Literal["iterated", "simple"]
 

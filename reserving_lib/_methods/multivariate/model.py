@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_lib._cells import Cells
-from reserving_lib._errors import ReservingError
-from reserving_lib._exposure import Exposure, aligned, positive_where_claims
-from reserving_lib._judgement.inflation import Inflation
-from reserving_lib._judgement.selection import Selections
-from reserving_lib._judgement.tail import ChosenTails, Tails
-from reserving_lib._link_ratios import LinkRatios, cells_to_develop, note_no_variance
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import per_line
+from reserving_lib._base.types import Array, Mask, at_age, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import Exposure, aligned, positive_where_claims
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.link_ratios import LinkRatios, cells_to_develop, note_no_variance
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.sigma import SigmaTail
+from reserving_lib._development.tail import ChosenTails, Tails
 from reserving_lib._methods.multivariate.estimates import Estimates, Steps, estimate
-from reserving_lib._options import per_line
 from reserving_lib._results.fit import Development, Fit, Parameters
-from reserving_lib._sigma import SigmaTail
-from reserving_lib._steps import EstimationError, StepUncertainty
-from reserving_lib._tail_errors import before_tail
-from reserving_lib._triangle import Triangle
-from reserving_lib._types import Array, Mask, at_age, divide, previous
+from reserving_lib._results.steps import EstimationError, StepUncertainty
+from reserving_lib._results.tail_errors import before_tail
+from reserving_lib._triangles.triangle import Triangle
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_lib._types import Array, Mask, divide
+from reserving_lib._base.types import Array, Mask, divide
 
 
 def smallest_eigenvalue(correlation: Array) -> Array:

@@ -1,0 +1,98 @@
+"""Finds our columns among a source's, and makes of them what the query selects from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import date
+
+import pyarrow as pa
+
+from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, sql, verbatim
+from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Scope
+from reserving_jobs._aggregation.query.types import Types
+from reserving_jobs._base.text import some
+from reserving_jobs._config import Config
+from reserving_jobs._storage.files import SourceColumn
+from reserving_jobs._warehouse.relations import Relation
+from reserving_lib import ReservingError
+
+Columns = Mapping[str, SourceColumn]
+_OF_PAYMENTS = ("payment_id", "claim_id", "line", "accident_date", "payment_date", "amount")
+_OF_CASE_RESERVES = ("claim_id", "line", "accident_date", "reserve_date", "case_reserve")
+_DATE_KINDS = ("date", "timestamp", "instant", "text")
+
+
+def _matched(
+    relation: Relation,
+    mapping: Mapping[str, str | None],
+    required: Sequence[str],
+    setting: str = "",
+) -> dict[str, SourceColumn]:
+    """The source's column for each of our names that it has, in any letter case."""
+    found, columns = {}, relation.columns
+    for name, mapped in mapping.items():
+        wanted = mapped or name
+        exact = [column for column in columns if column.name == wanted]
+        if matches := exact or [c for c in columns if c.name.lower() == wanted.lower()]:
+            found[name] = matches[0]
+        elif mapped or name in required:
+            cure = f"Name the right one as {setting}.{name}" if setting else "Rename it in a query"
+            names = some((column.name for column in columns), 30)
+            raise ReservingError(f"the source has no column {wanted!r}; it has {names}. {cure}")
+    for name, column in found.items():
+        if name.endswith("_date") and column.kind not in _DATE_KINDS:
+            kind = relation.schema.field(column.name).type
+            raise ReservingError(f"the column {column.name!r} holds {kind}, not dates")
+    return found
+
+
+def payment_columns(relation: Relation, config: Config) -> Columns:
+    return _matched(relation, asdict(config.warehouse.columns), _OF_PAYMENTS, "warehouse.columns")
+
+
+def case_columns(relation: Relation) -> Columns:
+    found = _matched(relation, dict.fromkeys((*_OF_CASE_RESERVES, "currency")), _OF_CASE_RESERVES)
+    return found | {"amount": found["case_reserve"]}
+
+
+def dialect_of(relation: Relation) -> Dialect:
+    return DIALECTS[relation.database.dialect]
+
+
+def payments_in(relation: Relation, config: Config, days: Sequence[date]) -> Payments:
+    types = Types(dialect_of(relation), config.warehouse.time_zone)
+    columns = payment_columns(relation, config)
+    return Payments(verbatim(relation.sql), columns, types, scope(config, days))
+
+
+def case_reserves_in(relation: Relation, config: Config, days: Sequence[date]) -> CaseReserves:
+    types = Types(dialect_of(relation), config.warehouse.time_zone)
+    kind = config.warehouse.case_reserve_rows or "levels"
+    columns = case_columns(relation)
+    return CaseReserves(verbatim(relation.sql), columns, types, scope(config, days), kind)
+
+
+def scope(config: Config, days: Sequence[date]) -> Scope:
+    return Scope(min(days), max(days), config.warehouse.earliest_accident_date)
+
+
+def query(relation: Relation, tree: Sql) -> pa.Table:
+    return relation.database.query(dialect_of(relation).render(tree))
+
+
+def small_table(relation: Relation, schema: pa.Schema, required: Sequence[str]) -> pa.Table:
+    """A whole table of text and floats, with nulls in a column that it lacks."""
+    found = _matched(relation, dict.fromkeys(schema.names), required)
+    types = Types(dialect_of(relation), "UTC")
+    columns = {
+        field.name: types.text(found.get(field.name))
+        if pa.types.is_string(field.type)
+        else types.number(found.get(field.name))
+        for field in schema
+    }
+    # A number that is none fails the cast, and that is the user's to mend.
+    with relation.database.users_sql():
+        return query(relation, select(verbatim(relation.sql), **columns)).cast(schema)
+
+
+def first_row(rows: Payments | CaseReserves) -> Sql:
+    return sql("SELECT * FROM :rows AS known LIMIT 1", rows=rows.rows())

@@ -1,0 +1,97 @@
+"""The exposure table, spread over a portfolio's origins."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reserving_jobs._base.months import month_number
+from reserving_jobs._config.periods import Grid
+from reserving_jobs._storage.files import EXPOSURE, Extracted
+from reserving_jobs._storage.run import Run
+from reserving_lib import (
+    Exposure,
+    Period,
+    ReservingError,
+)
+
+MEASURES = ("volume", "prior_ultimate")
+
+
+@dataclass(frozen=True)
+class ExposureRows:
+    by_line: dict[str, list[dict[str, Any]]]
+    problem: str | None
+
+    @classmethod
+    def read(cls, run: Run) -> "ExposureRows":
+        by_line: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        problem = Extracted.read(run.folder).problems.get("exposure")
+        if not problem and run.folder.exists(EXPOSURE.name):
+            for row in EXPOSURE.read(run.folder).to_pylist():
+                by_line[row["line"]].append(row)
+        return cls(by_line, problem)
+
+    def _dated(self, grid: Grid, line: str) -> list[tuple[dict[str, Any], Period | None]]:
+        """The line's rows with their periods, but for those that start after the valuation."""
+        rows = self.by_line[line]
+        periods = Period.from_labels(
+            [row["origin"] or "" for row in rows], grid.portfolio.year_end_month
+        )
+        now = month_number(grid.valuation_date)
+        return [(r, p) for r, p in zip(rows, periods, strict=True) if p is None or p.start <= now]
+
+    def first_month(self, grid: Grid, line: str) -> int | None:
+        """That of the line's first row with a positive measure."""
+        starts = (
+            period.start
+            for row, period in self._dated(grid, line)
+            if period and any((row[name] or 0) > 0 for name in MEASURES)
+        )
+        return min(starts, default=None)
+
+    def for_checks(self, grid: Grid) -> Iterator[dict[str, Any]]:
+        """What the suite judges: a row for the portfolio, and one for each row of its lines."""
+        count = 0
+        for line in grid.portfolio.lines:
+            dated = self._dated(grid, line)
+            covered = Counter(month for _, period in dated for month in _months(period))
+            for row, period in dated:
+                overlaps = sum(covered[month] > 1 for month in _months(period))
+                yield row | {"unreadable": int(period is None), "overlaps": overlaps}
+            count += len(dated)
+        problem = self.problem or f"none is for {', '.join(grid.portfolio.lines)}"
+        yield dict.fromkeys([*EXPOSURE.schema.names, "unreadable", "overlaps"]) | {
+            "rows": count,
+            "problem": problem,
+        }
+
+    def exposure(self, grid: Grid, starts: Sequence[int]) -> Exposure:
+        """Each row is spread evenly over its months. The newest origin's are grossed up."""
+        lines, length = grid.portfolio.lines, grid.origin_months
+        if self.problem or any(
+            row["unreadable"] or row["overlaps"] for row in self.for_checks(grid)
+        ):
+            raise ReservingError(self.problem or "the exposure failed its checks")
+        elapsed = month_number(grid.valuation_date) + 1 - starts[0]
+        monthly = np.full((len(MEASURES), len(lines), len(starts) * length), np.nan)
+        for number, line in enumerate(lines):
+            dated = [(row, period) for row, period in self._dated(grid, line) if period]
+            for row, period in dated:
+                months = [m - starts[0] for m in _months(period) if 0 <= m - starts[0] < elapsed]
+                amounts = np.array([[row[name]] for name in MEASURES], dtype=float)
+                monthly[:, number, months] = amounts / period.months
+            # A line that begins in the middle of an origin had no exposure before.
+            first = min((period.start - starts[0] for _, period in dated), default=0)
+            if 0 < first < elapsed:
+                monthly[:, number, first - first % length : first] = 0.0
+        monthly[..., elapsed:] = 0.0
+        sums = monthly.reshape(len(MEASURES), len(lines), -1, length).sum(axis=3)
+        sums[..., -1] *= length / (elapsed - (len(starts) - 1) * length)
+        return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=map(grid.label, starts))
+
+
+def _months(period: Period | None) -> range:
+    return range(period.start, period.start + period.months) if period else range(0)

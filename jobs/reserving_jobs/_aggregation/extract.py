@@ -1,0 +1,162 @@
+"""Reads the sources as of one moment: the control totals, and the sums or the rows for Spark."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_jobs._aggregation import columns
+from reserving_jobs._aggregation.query.control import control_totals, id_hashes
+from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
+from reserving_jobs._aggregation.small_sources import read_curves, read_exposure_table
+from reserving_jobs._base.progress import progress
+from reserving_jobs._config import Config
+from reserving_jobs._storage import files
+from reserving_jobs._storage.files import Extracted, Staged
+from reserving_jobs._storage.run import Run
+from reserving_jobs._warehouse.relations import Relation, snapshot
+from reserving_lib import ReservingError
+
+log = logging.getLogger("reserving")
+_SPARK_TYPES = {"text": "STRING", "integer": "BIGINT", "cents": "BIGINT", "date": "DATE"}
+_ARROW_TYPES = {
+    "text": pa.string(),
+    "integer": pa.int64(),
+    "cents": pa.int64(),
+    "date": pa.date32(),
+}
+# The hashes of more ids than this are not held in memory, and the query compares the ids instead.
+_MOST_HASHES = 250_000_000
+
+
+def extract(config: Config, run: Run, counted: Callable[[int], object] = int) -> None:
+    """`counted` is told the number of payments as soon as it is known."""
+    staged: dict[str, Staged] = {}
+    problems: dict[str, str] = {}
+    with snapshot(config) as sources, ThreadPoolExecutor(1) as background:
+        relation = sources.relation(config.warehouse.payments)
+        payments = columns.payments_in(relation, config, run.valuations)
+        with progress("taking the control totals"):
+            control = columns.query(relation, control_totals(payments))
+            counted(count := sum(control["payments"].to_pylist()))
+            hashes = _hashes(relation, payments, count)
+        repeat = background.submit(_any_twice, hashes)
+        del hashes
+        tables = _Tables()
+        if run.engine == "spark":
+            staged["payments"] = _stage(run, "payments", relation, payments, count)
+        else:
+            with progress("summing the payments in the warehouse"):
+                tables.add_payments(relation, payments, repeat.result, run.counted_lines(config))
+        if config.warehouse.case_reserves is not None:
+            with _noting(problems, "case_reserves"), progress("reading the case reserves"):
+                relation = sources.relation(config.warehouse.case_reserves)
+                cases = columns.case_reserves_in(relation, config, run.valuations)
+                if run.engine == "spark":
+                    staged["case_reserves"] = _stage(run, "case_reserves", relation, cases)
+                else:
+                    tables.add(relation, cases, columns.query(relation, cases.sums()))
+    files.CONTROL.write(run.folder, control)
+    if run.engine == "warehouse":
+        tables.write(run)
+    if any(config.portfolios[name].uses_exposure for name in run.portfolios):
+        with _noting(problems, "exposure"):
+            files.EXPOSURE.write(run.folder, read_exposure_table(config))
+    if config.warehouse.yield_curve is not None:
+        with _noting(problems, "yield_curve"):
+            files.YIELD_CURVES.write(run.folder, read_curves(config))
+    Extracted(count, repeat.result(), staged, problems).write(run.folder)
+    log.info("extracted %s payments", f"{count:,}")
+
+
+@contextmanager
+def _noting(problems: dict[str, str], source: str) -> Iterator[None]:
+    """Such a source stops only the portfolios that rest on it, at their checks."""
+    try:
+        yield
+    except ReservingError as error:
+        log.debug("warehouse.%s cannot be read", source, exc_info=True)
+        problems[source] = str(error)
+
+
+def _hashes(relation: Relation, payments: Payments, count: int) -> list[np.ndarray] | None:
+    if count > _MOST_HASHES:
+        return None
+    batches = relation.database.stream(columns.dialect_of(relation).render(id_hashes(payments)))
+    return [batch.column(0).drop_null().to_numpy().view(np.int64) for batch in batches]
+
+
+def _any_twice(batches: list[np.ndarray] | None) -> bool:
+    """Sorting the hashes takes a fraction of the time and memory that grouping the ids would."""
+    if batches is None:
+        return True
+    hashes, end = np.empty(sum(map(len, batches)), dtype=np.int64), 0
+    while batches:
+        batch = batches.pop()
+        hashes[end : end + len(batch)], end = batch, end + len(batch)
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
+
+
+class _Tables:
+    """The sums and the samples of faulty rows, as the warehouse makes them."""
+
+    def __init__(self) -> None:
+        self._sums: list[pa.Table] = []
+        self._samples = [files.SAMPLES.schema.empty_table()]
+
+    def add(self, relation: Relation, rows: Payments | CaseReserves, sums: pa.Table) -> None:
+        if sums["fault"].null_count < sums.num_rows:
+            self._samples.append(files.SAMPLES.conformed(columns.query(relation, rows.samples())))
+        self._sums.append(files.SUMS.conformed(sums))
+
+    def add_payments(
+        self, relation: Relation, payments: Payments, repeat: Callable[[], bool], counted: list[str]
+    ) -> None:
+        """Ids seldom repeat, so the sums are begun before that is known."""
+        distinct = replace(payments, ids_may_repeat=False)
+        sums = columns.query(relation, distinct.sums())
+        if repeat():
+            sums = columns.query(relation, payments.sums())
+        else:
+            payments = distinct
+        self.add(relation, payments, sums)
+        if counted:
+            claims = columns.query(relation, payments.claim_sums(counted))
+            self._sums.append(files.SUMS.conformed(claims))
+
+    def write(self, run: Run) -> None:
+        files.SUMS.write(run.folder, pa.concat_tables(self._sums))
+        files.SAMPLES.write(run.folder, pa.concat_tables(self._samples))
+
+
+def _stage(
+    run: Run, name: str, relation: Relation, rows: Payments | CaseReserves, count: int | None = None
+) -> Staged:
+    """Parquet files are not copied: Spark reads those that the control totals were taken from."""
+    if listed := relation.files:
+        # Spark reads each %-escape of a folder's name as one character, and so misreads UTF-8.
+        folders = {part for uri in listed.uris for part in uri.removeprefix(listed.root).split("/")}
+        values = {part.partition("=")[2] for part in folders if listed.root}
+        pairs = ((unquote(value, "latin-1"), unquote(value)) for value in values)
+        misread = {wrong: right for wrong, right in pairs if wrong != right}
+        return Staged(listed.uris, rows.columns, listed.root, misread=misread)
+
+    typed = rows.typed_columns()
+    schema = pa.schema({column.name: _ARROW_TYPES[column.kind] for column in typed.values()})
+    batches = relation.database.stream(columns.dialect_of(relation).render(rows.rows()))
+    with progress(f"copying the {name.replace('_', ' ')}", count) as copied:
+
+        def watched() -> Iterator[pa.RecordBatch]:
+            for batch in batches:
+                copied.done += batch.num_rows
+                yield batch
+
+        run.folder.write_batches(f"{name}.parquet", schema, watched())
+    declared = ", ".join(f"{column.name} {_SPARK_TYPES[column.kind]}" for column in typed.values())
+    return Staged([f"{run.folder.spark_uri}/{name}.parquet"], typed, schema=declared)

@@ -1,0 +1,1 @@
+"""The SQL of the aggregation, as trees that sqlglot renders for each engine."""

@@ -1,0 +1,90 @@
+"""What each engine supports, and the writing of SQL as trees."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+
+import sqlglot
+from sqlglot import exp
+
+from reserving_jobs._base.errors import InternalError
+
+Sql = exp.Expr
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """name: sqlglot's.
+
+    try_cast: whether a cast can give null in place of an error.
+    byte_order: whether text is compared by its bytes, and not by a language's rules.
+    date_part: whether that function is the quick way to a year or a month.
+    hash_of_text: the function for a 64-bit hash of text, with its further arguments.
+    """
+
+    name: str
+    try_cast: bool = True
+    byte_order: bool = True
+    date_part: bool = False
+    hash_of_text: tuple[str, tuple[int, ...]] = ("hash", ())
+
+    def render(self, tree: Sql) -> str:
+        if self.name != "spark":
+            tree = tree.copy()
+            for hint in list(tree.find_all(exp.Hint)):
+                hint.pop()
+        try:
+            return tree.sql(dialect=self.name, unsupported_level=sqlglot.ErrorLevel.RAISE)
+        except sqlglot.errors.SqlglotError as error:
+            raise InternalError(f"the query cannot be written for {self.name}: {error}") from error
+
+
+SPARK = Dialect("spark", hash_of_text=("xxhash64", ()))
+DUCKDB = Dialect("duckdb")
+POSTGRES = Dialect(
+    "postgres",
+    try_cast=False,
+    byte_order=False,
+    date_part=True,
+    hash_of_text=("hashtextextended", (0,)),
+)
+DIALECTS = {dialect.name: dialect for dialect in (SPARK, DUCKDB, POSTGRES)}
+
+
+@cache
+def _parsed(template: str) -> Sql:
+    """sqlglot reads Spark's casts as lenient. Ours are strict, since the type rules guard them."""
+    tree = sqlglot.parse_one(template, dialect="spark")
+    for cast in reversed(list(tree.find_all(exp.TryCast))):
+        strict = cast.replace(exp.Cast(this=cast.this, to=cast.to))
+        tree = strict if cast is tree else tree
+    return tree
+
+
+def sql(template: str, **values: Sql | str | int | date) -> Sql:
+    """The template, which is in Spark's dialect, with a tree or a literal for each :name."""
+
+    def filled(node: Sql) -> Sql:
+        if not isinstance(node, exp.Placeholder):
+            return node
+        value = values[node.name]
+        if isinstance(value, date):
+            return exp.cast(exp.Literal.string(value.isoformat()), "DATE")
+        if isinstance(value, exp.Query):
+            return value.subquery()
+        if isinstance(value, exp.Binary | exp.Unary | exp.Predicate):
+            return exp.paren(value)
+        return exp.convert(value, copy=True)
+
+    return _parsed(template).transform(filled)
+
+
+def verbatim(text: str) -> Sql:
+    """A user's own table or query. It is in their database's dialect, and is never parsed."""
+    return exp.var(text)
+
+
+def select(source: Sql, **columns: Sql | str) -> exp.Select:
+    """These columns, each a tree or a template, from a query or a verbatim source."""
+    named = (exp.alias_(sql(c) if isinstance(c, str) else c, name) for name, c in columns.items())
+    return sql("SELECT 1 FROM :source AS source", source=source).select(*named, append=False)  # type: ignore[attr-defined]

@@ -1,0 +1,155 @@
+"""The rules by which a source's columns become text, dates and whole cents, on any engine.
+
+A value that cannot be read becomes null and raises no error, so that a check can name its row.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sqlglot import exp
+
+from reserving_jobs._aggregation.query.dialects import Dialect, Sql, sql
+from reserving_jobs._storage.files import SourceColumn
+
+_SPACES = " \t\r\n\u00a0"
+_YEAR = "(000[1-9]|00[1-9][0-9]|0[1-9][0-9]{2}|[1-9][0-9]{3})"
+_DATE = f"^{_YEAR}[-/](0?[1-9]|1[0-2])[-/][0-9][0-9]?($|[ T])"
+_NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9][0-9]?)?$"
+# Beyond this amount, a sum of cents over many payments could overflow 64 bits.
+_LARGEST = 10**14 - 1
+
+
+@dataclass(frozen=True)
+class Types:
+    """misread: texts that the engine reads wrongly, with their right forms."""
+
+    dialect: Dialect
+    time_zone: str
+    misread: Mapping[str, str] = field(default_factory=dict)
+
+    def text(self, column: SourceColumn | None) -> Sql:
+        value = _value(column)
+        if column and self.misread and column.kind == "text":
+            mended = exp.case(value)
+            for wrong, right in self.misread.items():
+                mended = mended.when(exp.convert(wrong), exp.convert(right))
+            return mended.else_(value)
+        return sql("CAST(:value AS STRING)", value=value)
+
+    def number(self, column: SourceColumn | None) -> Sql:
+        """For a small table, in which a value that is no number may raise an error."""
+        return exp.cast(_value(column), "DOUBLE")
+
+    def identifier(self, column: SourceColumn) -> Sql:
+        """A whole number stays one, since that is quicker to compare."""
+        if column.kind == "integer":
+            return sql("CAST(:value AS BIGINT)", value=_value(column))
+        return self.text(column)
+
+    def date(self, column: SourceColumn | None) -> Sql:
+        """An instant falls on its date in the configured zone, whatever the connection's is."""
+        value = _value(column)
+        if column is None:
+            return sql("CAST(NULL AS DATE)")
+        if column.kind == "text":
+            return self._written_date(value)
+        if column.kind == "instant":
+            value = exp.paren(exp.AtTimeZone(this=value, zone=exp.convert(self.time_zone)))
+        day = value if column.kind == "date" else exp.cast(value, "DATE")
+        return sql(
+            "CASE WHEN :day BETWEEN DATE '0001-01-01' AND DATE '9999-12-31' THEN :day END", day=day
+        )
+
+    def _written_date(self, value: Sql) -> Sql:
+        """Year, month and day as they are written. Any time or offset after them is passed over."""
+        text = sql("TRIM(:value)", value=value)
+        day = sql("REPLACE(SPLIT_PART(REPLACE(:text, 'T', ' '), ' ', 1), '/', '-')", text=text)
+        if self.dialect.try_cast:
+            read: Sql = exp.TryCast(this=day, to=exp.DataType.build("DATE"))
+        else:
+            # Counting on from the first of the month cannot fail on 30 February, as a cast would.
+            year, month, number = (
+                sql("CAST(SPLIT_PART(:day, '-', :n) AS INT)", day=day, n=n) for n in (1, 2, 3)
+            )
+            first = exp.Anonymous(this="make_date", expressions=[year, month, exp.convert(1)])
+            guess = sql(":first + (:number - 1)", first=first, number=number)
+            read = sql(
+                "CASE WHEN :m = :month THEN :guess END",
+                m=self._part("month", guess),
+                month=month,
+                guess=guess,
+            )
+        return sql("CASE WHEN :text RLIKE :shape THEN :read END", text=text, shape=_DATE, read=read)
+
+    def hundredths(self, column: SourceColumn) -> Sql:
+        """100 times the amount, exact and not yet rounded. Null if it is no amount."""
+        value, kind = _value(column), column.kind
+        if kind == "cents":
+            return value
+        if kind in ("money", "decimal"):
+            return _within_range(value, sql(":value * 100", value=value))
+        if kind in ("integer", "float", "wide_decimal"):
+            return _within_range(value, _exact(value))
+        # A float of 32 bits means the decimal that it prints as.
+        text = sql("TRIM(:spaces FROM CAST(:value AS STRING))", spaces=_SPACES, value=value)
+        number = _within_range(exp.cast(text, "DOUBLE"), _exact(text))
+        return sql(
+            "CASE WHEN :text RLIKE :shape THEN :number END", text=text, shape=_NUMBER, number=number
+        )
+
+    def cents(self, column: SourceColumn) -> Sql:
+        """Half a cent is rounded away from zero."""
+        exact = self.hundredths(column)
+        whole = column.kind in ("cents", "money", "integer")
+        return exp.cast(exact if whole else sql("ROUND(:exact)", exact=exact), "BIGINT")
+
+    def blank(self, name: str, column: SourceColumn) -> Sql:
+        """Of a column of the typed rows. Trimming is slow, so the first character goes first."""
+        value = exp.column(name)
+        if column.kind == "integer":
+            return sql(":value IS NULL", value=value)
+        quick = (
+            ":value >= '!' AND :value < :hard"
+            if self.dialect.byte_order
+            else "ASCII(:value) BETWEEN 33 AND 159"
+        )
+        return sql(
+            "CASE WHEN :plain THEN FALSE ELSE COALESCE(TRIM(:spaces FROM :value), '') = '' END",
+            plain=sql(quick, value=value, hard="\u00a0"),
+            spaces=_SPACES,
+            value=value,
+        )
+
+    def ordered(self, name: str, column: SourceColumn) -> Sql:
+        """A column to sort by, in the same order on every engine."""
+        if self.dialect.byte_order or column.kind == "integer":
+            return exp.column(name)
+        return exp.Collate(this=exp.column(name), expression=exp.column("C", quoted=True))
+
+    def month(self, day: Sql | str) -> Sql:
+        day = exp.column(day) if isinstance(day, str) else day
+        year, month = (self._part(part, day) for part in ("year", "month"))
+        return exp.cast(sql(":year * 12 + :month - 1", year=year, month=month), "INT")
+
+    def _part(self, part: str, day: Sql) -> Sql:
+        if self.dialect.date_part:
+            return exp.Anonymous(this="date_part", expressions=[exp.convert(part), day.copy()])
+        return exp.Anonymous(this=part, expressions=[day.copy()])
+
+
+def _value(column: SourceColumn | None) -> Sql:
+    return exp.null() if column is None else exp.column(column.name, quoted=True)
+
+
+def _exact(value: Sql) -> Sql:
+    return sql(":decimal * 100", decimal=exp.cast(value, "DECIMAL(24, 8)"))
+
+
+def _within_range(value: Sql, result: Sql) -> Sql:
+    """Not a number and infinity are outside it too."""
+    return sql(
+        "CASE WHEN :value BETWEEN -:largest AND :largest THEN :result END",
+        value=value,
+        largest=_LARGEST,
+        result=result,
+    )

@@ -1,0 +1,29 @@
+"""The exposure and the yield curves, which are read whole, as they stand."""
+
+import pyarrow as pa
+
+from reserving_jobs._aggregation.columns import small_table
+from reserving_jobs._config import Config, CurveSource
+from reserving_jobs._storage.files import EXPOSURE, YIELD_CURVES
+from reserving_jobs._warehouse.relations import snapshot
+from reserving_lib import Dialect, ReservingError, read_yield_curves
+
+
+def read_exposure_table(config: Config) -> pa.Table:
+    with snapshot(config) as sources:
+        relation = sources.relation(config.warehouse.exposure)
+        return small_table(relation, EXPOSURE.schema, ("line", "origin"))
+
+
+def read_curves(config: Config) -> pa.Table:
+    source = config.warehouse.yield_curve or ""
+    if isinstance(source, CurveSource) and source.file:
+        curves = read_yield_curves(config.resolve(source.file))
+    else:
+        texts = pa.schema(dict.fromkeys(YIELD_CURVES.schema.names, pa.string()))
+        with snapshot(config) as sources:
+            rows = small_table(sources.relation(source), texts, ("curve_date", "maturity", "rate"))
+        curves = read_yield_curves(rows, dialect=Dialect(decimal="point"))
+    if curves["curve_date"].null_count:
+        raise ReservingError("the yield curve needs a column curve_date")
+    return curves

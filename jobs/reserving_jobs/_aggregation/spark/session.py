@@ -1,0 +1,142 @@
+"""Runs the job: in this process, or under spark-submit."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from reserving_jobs._aggregation.spark import job
+from reserving_jobs._aggregation.spark.java import ensure_java
+from reserving_jobs._base.errors import InternalError, TransientError
+from reserving_jobs._config import Spark
+from reserving_jobs._config.secrets import expand
+from reserving_lib import ReservingError
+
+# Below this, Java's optimising compiler costs more time than it saves.
+_FEW_PAYMENTS = 20_000_000
+_PAYMENTS_PER_PARTITION = 5_000_000
+_STARTING = threading.Lock()
+_IN_THE_DATA = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW", "PARQUET_TYPE_")
+_IN_OUR_SQL = (
+    "PARSE_SYNTAX_ERROR",
+    "UNRESOLVED_",
+    "DATATYPE_MISMATCH",
+    "AMBIGUOUS_",
+    "MISSING_AGG",
+)
+_IN_THE_SETTINGS = ("Could not parse Master URL", "Master must either be", "No FileSystem for")
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """TOML reads an unquoted `spark.driver.memory` as nested tables."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def settings_for(spark: Spark, payments: int) -> dict[str, str]:
+    logging = Path(__file__).with_name("log4j2.properties").as_uri()
+    java = [f"-Dlog4j2.configurationFile={logging}", "-XX:+UseParallelGC"]
+    quick = ["-XX:TieredStopAtLevel=1"] * (payments < _FEW_PAYMENTS)
+    settings = {
+        "spark.master": expand(spark.master),
+        "spark.app.name": "reserving",
+        "spark.driver.memory": "4g",
+        "spark.driver.defaultJavaOptions": " ".join(java + quick),
+        "spark.executor.defaultJavaOptions": " ".join(quick),
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+    }
+    if spark.master.startswith("local"):
+        partitions = max(os.cpu_count() or 2, payments // _PAYMENTS_PER_PARTITION)
+        settings["spark.sql.shuffle.partitions"] = str(partitions)
+        settings["spark.sql.adaptive.enabled"] = "false"
+        settings["spark.sql.artifact.isolation.enabled"] = "false"
+        # Without native Hadoop, each file's and each checksum's permissions cost a process.
+        settings["spark.hadoop.fs.file.impl"] = "org.apache.hadoop.fs.RawLocalFileSystem"
+    return settings | {key: expand(value) for key, value in _flat(spark.settings)}
+
+
+def prepare_environment(spark: Spark) -> None:
+    ensure_java()
+    if not ((package := find_spec("pyspark")) and package.origin):
+        raise ModuleNotFoundError(name="pyspark")
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    os.environ.setdefault("SPARK_HOME", str(Path(package.origin).parent))
+    os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
+    if spark.master.startswith("local"):
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    # Java writes file names in the locale's encoding, and line names are part of them.
+    if sys.platform == "linux":
+        os.environ["LC_ALL"] = "C.UTF-8"
+
+
+def _session(spark: Spark, payments: int) -> Any:
+    """It ends when the process does."""
+    from pyspark.sql import SparkSession
+
+    with _STARTING:
+        prepare_environment(spark)
+        return SparkSession.builder.config(map=dict(settings_for(spark, payments))).getOrCreate()
+
+
+def warm_up(spark: Spark, payments: int) -> None:
+    """Starts Spark ahead of the job, which meets any failure again and reports it."""
+    if not spark.submits:
+        _session(spark, payments)
+
+
+def run_job(spark: Spark, plan: job.Plan, payments: int) -> None:
+    if spark.submits:
+        prepare_environment(spark)
+        _submit(spark, plan, payments)
+        return
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+
+    try:
+        job.build(_session(spark, payments), plan)
+    except (PySparkException, Py4JError, ConnectionError) as error:
+        raise _failure(str(error)) from error
+
+
+def _submit(spark: Spark, plan: job.Plan, payments: int) -> None:
+    """Settings go through a private file, since a command line would show their secrets."""
+    with tempfile.TemporaryDirectory(prefix="reserving-") as folder:
+        properties, plan_file = Path(folder, "spark.conf"), Path(folder, "plan.json")
+        settings = settings_for(spark, payments)
+        escaped = ((k, json.dumps(v)[1:-1]) for k, v in settings.items())
+        properties.write_text("".join(f"{key}={value}\n" for key, value in escaped))
+        plan_file.write_text(plan.to_json())
+        submit = Path(os.environ["SPARK_HOME"], "bin", "spark-submit")
+        done = subprocess.run(
+            [submit, "--properties-file", properties, job.__file__, plan_file],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            check=False,
+        )
+    if done.returncode:
+        raise _failure(f"spark-submit ended with status {done.returncode}.\n{done.stdout}")
+
+
+def _failure(text: str) -> Exception:
+    """The causes in a stack trace, without its frames."""
+    frames = ("\t", " ", "Traceback", "WARNING: Using incubator")
+    lines = [line.strip() for line in text.splitlines() if not line.startswith(frames)]
+    message = "Spark failed: " + " ".join(dict.fromkeys(filter(None, lines)))[:1500]
+    if any(code in text for code in _IN_OUR_SQL):
+        return InternalError(message)
+    lasting = any(code in text for code in _IN_THE_DATA + _IN_THE_SETTINGS)
+    return (ReservingError if lasting else TransientError)(message)

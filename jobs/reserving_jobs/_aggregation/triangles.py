@@ -1,0 +1,106 @@
+"""Builds the triangles: Spark from the staged rows, or DuckDB from the warehouse's sums."""
+
+import logging
+from contextlib import closing
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from sqlglot import exp
+
+from reserving_jobs._aggregation.cells import write_cells
+from reserving_jobs._aggregation.columns import scope
+from reserving_jobs._aggregation.query import grid
+from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
+from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
+from reserving_jobs._aggregation.query.types import Types
+from reserving_jobs._aggregation.spark.job import Plan, Step, View
+from reserving_jobs._aggregation.spark.session import run_job
+from reserving_jobs._base.months import month_number
+from reserving_jobs._base.progress import progress
+from reserving_jobs._config import Config
+from reserving_jobs._config.periods import Grid
+from reserving_jobs._storage.files import GRIDS, SAMPLES, SUMS, TRIANGLES, Extracted, Staged
+from reserving_jobs._storage.run import Run
+from reserving_jobs._warehouse.duckdb import DuckDB
+
+log = logging.getLogger("reserving")
+
+
+def build_triangles(config: Config, run: Run) -> None:
+    grids = GRIDS.conformed(_grids(config, run))
+    GRIDS.write(run.folder, grids)
+    with progress("building the triangles"):
+        if run.engine == "spark":
+            _with_spark(config, run)
+        else:
+            tables = {"sums": SUMS.read(run.folder), "grids": grids}
+            with closing(DuckDB.over(run.folder.uri, **tables)) as database:
+                write_cells(run, database.query(DUCKDB.render(grid.cells())))
+    log.info("built the triangles with %s", "Spark" if run.engine == "spark" else "DuckDB")
+
+
+def _grids(config: Config, run: Run) -> list[dict[str, object]]:
+    grids = (Grid(config.portfolios[n], day) for n in run.portfolios for day in run.valuations)
+    return [
+        {
+            "line": line,
+            "valuation": month_number(each.valuation_date),
+            "anchor": each.anchor % each.origin_months,
+            "origin_months": each.origin_months,
+            "development_months": each.development_months,
+        }
+        for each in grids
+        for line in each.portfolio.lines
+    ]
+
+
+def _with_spark(config: Config, run: Run) -> None:
+    """Each action costs a cold JVM seconds, so a sound book takes only two."""
+    extracted, settings = Extracted.read(run.folder), config.warehouse
+    views, span = [], scope(config, run.valuations)
+    rows: list[Payments | CaseReserves] = []
+    for name, staged in extracted.staged.items():
+        if staged.schema:
+            # Spark does not name a damaged file.
+            run.folder.read_table(f"{name}.parquet", columns=[])
+        views.append(_view(name, staged))
+        given = (
+            verbatim(name),
+            staged.columns,
+            Types(SPARK, settings.time_zone, staged.misread),
+            span,
+        )
+        if name == "payments":
+            rows.append(payments := Payments(*given, extracted.ids_may_repeat))
+        else:
+            rows.append(CaseReserves(*given, settings.case_reserve_rows or "levels"))
+    sums = [each.sums() for each in rows]
+    if counted := run.counted_lines(config):
+        sums.append(payments.claim_sums(counted))
+
+    folder = run.folder.spark_uri
+    grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=_declared(GRIDS.schema))
+    steps = [
+        Step(SUMS.name, _all_of(sums)),
+        Step(TRIANGLES.name, SPARK.render(grid.cells()), partition_by="line"),
+    ]
+    run_job(config.spark, Plan(folder, [*views, grids], steps), extracted.payments)
+    if SUMS.read(run.folder, ["fault"], pc.field("fault").is_valid()).num_rows:
+        samples = Step(SAMPLES.name, _all_of([each.samples() for each in rows]))
+        run_job(config.spark, Plan(folder, views, [samples]), extracted.payments)
+    else:
+        SAMPLES.write(run.folder, [])
+
+
+def _view(name: str, staged: Staged) -> View:
+    times = [c.name for c in staged.columns.values() if c.kind in ("timestamp", "instant")]
+    return View(name, list(staged.uris), staged.root, staged.schema, sorted(set(times)))
+
+
+def _declared(schema: pa.Schema) -> str:
+    return ", ".join(f"{f.name} {'STRING' if f.type == pa.string() else 'INT'}" for f in schema)
+
+
+def _all_of(queries: list[exp.Select]) -> str:
+    whole: Sql = exp.union(*queries, distinct=False) if len(queries) > 1 else queries[0]
+    return SPARK.render(whole)

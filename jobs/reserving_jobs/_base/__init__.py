@@ -1,0 +1,1 @@
+"""What every room uses: errors, months, and wording."""

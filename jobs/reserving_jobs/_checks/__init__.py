@@ -1,0 +1,1 @@
+"""What Great Expectations is given to judge, and what becomes of its verdicts."""

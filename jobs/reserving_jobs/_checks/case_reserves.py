@@ -1,0 +1,50 @@
+"""The case reserves, as their suite judges them: one row for each date and line."""
+
+import pandas as pd
+import pyarrow.compute as pc
+
+from reserving_jobs._aggregation.query.sums import CASE_FAULTS
+from reserving_jobs._base.months import month_number
+from reserving_jobs._config import Config
+from reserving_jobs._storage.files import SAMPLES, SUMS, Extracted
+from reserving_jobs._storage.run import Run
+
+
+def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
+    if config.warehouse.case_reserves is None:
+        return pd.DataFrame()
+    keys, measures = ["line", "currency", "fault", "paid_month"], ["case_cents", "case_rows"]
+    of_cases = (pc.field("payments") == 0) & (pc.field("claims") == 0)
+    sums = SUMS.read(run.folder, [*keys, *measures], of_cases).to_pandas()
+    sums = sums.groupby(keys, dropna=False, as_index=False).sum()
+    sums["paid_month"] = sums.paid_month.fillna(0)
+    samples = SAMPLES.read(run.folder, where=pc.field("fault").isin(CASE_FAULTS)).to_pandas()
+    problem = Extracted.read(run.folder).problems.get("case_reserves", "the table has no such rows")
+    parts = []
+    for day, group in lines.groupby("valuation_date"):
+        now, rows = month_number(day), group.set_index("line")[["portfolio", "currency"]]
+        known = sums[sums.paid_month <= now]
+        expected = known.line.map(rows.currency)
+        differs = known.currency.notna() & expected.notna() & (known.currency != expected)
+        counts = {
+            "rows": known.case_rows,
+            "other_currency": known.case_rows * differs,
+            "outstanding_cents": known.case_cents,
+        }
+        for fault in CASE_FAULTS:
+            counts[fault.removeprefix("case_")] = known.case_rows * (known.fault == fault)
+        found = pd.DataFrame(counts).groupby(known.line).sum()
+        found = found.reindex(rows.index, fill_value=0).astype(int)
+        # A row without a line could belong to any.
+        found["unreadable"] += int(known.case_rows[known.line.fillna("").str.strip() == ""].sum())
+        snapshots = config.warehouse.case_reserve_rows == "snapshots" and len(known)
+        parts.append(
+            found.assign(
+                valuation_date=day,
+                portfolio=rows.portfolio,
+                claim=samples[samples.visible_month <= now].groupby("line").claim_id.first(),
+                months_old=int(now - known.paid_month.max()) if snapshots else 0,
+                problem=problem,
+            )
+        )
+    return pd.concat(parts).reset_index()

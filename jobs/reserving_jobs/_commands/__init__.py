@@ -1,0 +1,1 @@
+"""What the command line and a scheduler do, each from start to end."""

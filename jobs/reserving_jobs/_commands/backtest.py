@@ -1,0 +1,83 @@
+"""A back-test on a warehouse. Each earlier year end is rebuilt from what was booked by then."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cache
+
+import pyarrow as pa
+
+from reserving_jobs._base.months import month_end, month_number
+from reserving_jobs._checks.verdicts import findings, sound_case_reserves
+from reserving_jobs._commands.close import prepare
+from reserving_jobs._config import Comparison, Config
+from reserving_jobs._storage.files import VERDICTS
+from reserving_jobs._storage.run import Run
+from reserving_jobs._valuation.sources import Sources
+from reserving_jobs._valuation.value import Inputs, value
+from reserving_lib import Backtest, Booking, ReservingError, Result, Triangle, backtest_outcomes
+
+
+def _before(day: date, years: int) -> date:
+    return month_end(month_number(day) - 12 * years)
+
+
+@dataclass
+class _Bookings:
+    """One portfolio's history. A date on which a check fails gives no figures."""
+
+    name: str
+    day: date
+    sources: Sources
+    verdicts: Sequence[dict]
+
+    def __post_init__(self) -> None:
+        self._on = cache(self._inputs)
+
+    def _inputs(self, years_back: int) -> Inputs:
+        day = _before(self.day, years_back)
+        verdicts = [verdict for verdict in self.verdicts if verdict["valuation_date"] == day]
+        if failures := findings(verdicts, "failed"):
+            raise ReservingError(f"on {day}, {failures[0]}")
+        return self.sources.on(self.name, day, incurred=sound_case_reserves(verdicts))
+
+    def paid(self, years_back: int) -> Triangle:
+        return self._on(years_back).paid
+
+    def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
+        inputs = self._on(years_back)
+        incurred = inputs.incurred and inputs.incurred.within(shape)
+        return value(replace(inputs, paid=inputs.paid.within(shape), incurred=incurred), booking)
+
+
+def backtest(
+    config: Config,
+    day: date,
+    portfolios: Sequence[str] | None,
+    bookings: Mapping[str, Booking],
+    years_back: Sequence[int] | None,
+) -> Backtest:
+    """Of these bookings, or else of each portfolio's own and its comparisons. Publishes nothing."""
+    cuts = years_back or Backtest.YEARS_BACK
+    dates = sorted({day, *(_before(day, years - back) for years in cuts for back in (0, 1))})
+    if bookings:
+        # As comparisons, they get their exposure extracted and checked.
+        compare = [Comparison(**vars(b), name=f"back-test {n}") for n, b in bookings.items()]
+        changed = {name: replace(p, compare=compare) for name, p in config.portfolios.items()}
+        config = config.changed(portfolios=changed)
+    run = Run.start(config, dates, portfolios, None)
+    try:
+        prepare(config, run)
+        verdicts, parts = VERDICTS.read(run.folder).to_pylist(), []
+        sources = Sources(config, run, run.portfolios)
+        for name in run.portfolios:
+            portfolio = config.portfolios[name]
+            own = {portfolio.method: portfolio, **{c.label: c for c in portfolio.comparisons}}
+            if bookings:
+                own = dict(zip(bookings, portfolio.comparisons, strict=True))
+            checks = [verdict for verdict in verdicts if verdict["portfolio"] == name]
+            rows = backtest_outcomes(_Bookings(name, day, sources, checks), own, years_back)
+            parts.append(rows.add_column(3, "portfolio", pa.repeat(name, rows.num_rows)))
+    finally:
+        run.folder.remove()
+    return Backtest.from_outcomes(pa.concat_tables(parts))

@@ -1,0 +1,88 @@
+"""A whole close, or a backfill, in one process."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from typing import TYPE_CHECKING
+
+from reserving_jobs._aggregation.extract import extract
+from reserving_jobs._aggregation.spark.session import warm_up
+from reserving_jobs._aggregation.triangles import build_triangles
+from reserving_jobs._config import Config
+from reserving_jobs._storage.run import Run
+from reserving_jobs._warehouse import store
+from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.schema import stored_version
+from reserving_lib import ReservingError
+
+if TYPE_CHECKING:
+    from reserving_jobs._publishing.publish import Outcome
+
+log = logging.getLogger("reserving")
+
+
+def begin(
+    config: Config,
+    dates: Sequence[date],
+    portfolios: Sequence[str] | None = None,
+    restatement: str | None = None,
+) -> Run:
+    """A run of the dates that may be closed. Publishing looks at the locks again."""
+    if restatement is not None and not restatement.strip():
+        raise ReservingError("a restatement needs a reason")
+    with connect(config) as database:
+        locked = store.locked_dates(database) if stored_version(database) else set()
+    wanted = [day for day in dates if restatement or day not in locked]
+    if not wanted:
+        raise ReservingError(store.locked_message(dates[0]))
+    for day in sorted(set(dates) - set(wanted)):
+        log.warning("%s is locked, and is left as it is", day)
+    return Run.start(config, wanted, portfolios, restatement)
+
+
+def prepare(config: Config, run: Run) -> None:
+    """Builds and checks the triangles of all the run's dates, from one reading of the sources."""
+    # Both threads below import these, and Python's import lock does not order that safely.
+    importlib.import_module("pandas")
+    if run.engine == "spark":
+        importlib.import_module("pyspark.sql")
+    with ThreadPoolExecutor(2) as background:
+        # Java starts while the payments are copied. Great Expectations is imported while an
+        # engine works, which needs no Python.
+        if run.engine == "spark":
+            extract(config, run, lambda count: background.submit(warm_up, config.spark, count))
+        suites = background.submit(importlib.import_module, "reserving_expectations")
+        if run.engine == "warehouse":
+            extract(config, run)
+        build_triangles(config, run)
+        suites.result()
+
+    from reserving_jobs._checks.inputs import check
+
+    check(config, run)
+
+
+def close(config: Config, run: Run) -> list[Outcome]:
+    span = run.dates[0] if len(run.dates) == 1 else f"{run.dates[0]} to {run.dates[-1]}"
+    log.info("closing %s as run %s", span, run.id)
+    prepare(config, run)
+
+    from reserving_jobs._publishing.publish import publish
+    from reserving_jobs._report.stage import report
+    from reserving_jobs._valuation.stage import reserve
+
+    reserve(config, run, run.portfolios)
+    outcomes = publish(config, run, run.portfolios)
+    # A backfill's other reports would take as long as its fits, and can be made on demand.
+    for day in sorted({run.dates[-1], *(each.valuation_date for each in outcomes if each.failure)}):
+        report(config, day)
+    return outcomes
+
+
+def raise_failures(outcomes: Sequence[Outcome]) -> None:
+    if failures := [str(outcome) for outcome in outcomes if outcome.failure]:
+        raise ReservingError("\n".join(failures))

@@ -1,0 +1,23 @@
+"""The configuration: its keys and checks, its credentials, its calendars and its stored form."""
+
+from reserving_jobs._config.settings import (
+    Comparison,
+    Config,
+    CurveSource,
+    Engine,
+    Portfolio,
+    Source,
+    Spark,
+    load_config,
+)
+
+__all__ = [
+    "Comparison",
+    "Config",
+    "CurveSource",
+    "Engine",
+    "Portfolio",
+    "Source",
+    "Spark",
+    "load_config",
+]

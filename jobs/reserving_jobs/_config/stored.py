@@ -1,0 +1,65 @@
+"""A run's settings, as the warehouse keeps them and a later program reads them."""
+
+import hashlib
+import json
+import logging
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from reserving_jobs._config.settings import Config, Portfolio
+from reserving_lib import ReservingError, checked
+
+log = logging.getLogger("reserving")
+# Raise it when a stored key changes its meaning, or the same settings give other figures.
+# Version 1 wrote no version.
+SETTINGS_VERSION = 2
+
+
+def record(config: Config, portfolio: str) -> str:
+    """The settings behind one portfolio's figures, as JSON, without any URL."""
+    source = {k: v for k, v in asdict(config.warehouse).items() if not k.endswith("url")}
+    settings = {
+        "version": SETTINGS_VERSION,
+        "warehouse": source,
+        "portfolio": asdict(config.portfolios[portfolio]),
+    }
+    return json.dumps(settings, default=_plain, ensure_ascii=False)
+
+
+def fingerprint(config: Config) -> str:
+    records = [(name, record(config, name)) for name in config.portfolios]
+    return hashlib.sha256(json.dumps([records, asdict(config.checks)]).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+@dataclass(frozen=True)
+class StoredSettings:
+    version: int
+    written: dict[str, Any]
+
+    @classmethod
+    def read(cls, text: str) -> "StoredSettings":
+        stored = json.loads(text)
+        return cls(stored.get("version", 1), stored["portfolio"])
+
+    @cached_property
+    def portfolio(self) -> Portfolio | None:
+        """None if this program cannot apply them."""
+        if self.version > SETTINGS_VERSION:
+            log.info("stored settings have version %s, which is newer than ours", self.version)
+            return None
+        try:
+            return checked(self.written, Portfolio, "the stored settings")
+        except ReservingError as error:
+            log.info("%s", error)
+            return None
+
+    def same_as(self, other: "StoredSettings") -> bool:
+        """A key that an earlier version lacked counts at its default."""
+        if self.written == other.written:
+            return True
+        return self.portfolio is not None and repr(self.portfolio) == repr(other.portfolio)

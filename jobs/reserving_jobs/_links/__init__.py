@@ -1,1 +1,0 @@
-"""The tables that join several runs, made again whenever one of those runs changes."""

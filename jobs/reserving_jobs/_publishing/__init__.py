@@ -1,0 +1,1 @@
+"""Loads runs into the warehouse, and keeps the tables between months up to date."""

@@ -1,0 +1,103 @@
+"""What an operator does to past runs: list, lock, restore and prune."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
+
+from reserving_jobs._config import Config
+from reserving_jobs._storage.run import ID_TIME, runs_folder
+from reserving_jobs._warehouse import published, store
+from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.database import Database
+from reserving_jobs._warehouse.schema import migrate, stored_version
+from reserving_lib import ReservingError
+
+log = logging.getLogger("reserving")
+
+
+@contextmanager
+def closed_books(config: Config, *, writing: bool = False) -> Iterator[Database]:
+    """A transaction on a warehouse that has seen a close."""
+    with connect(config, writing=writing) as database, database.transaction(writing=writing):
+        _require_closes(database)
+        if writing:
+            migrate(database)
+        yield database
+
+
+def _require_closes(database: Database) -> None:
+    if not stored_version(database):
+        raise ReservingError(f"no close has run on {database.name} yet")
+
+
+def _batches(database: Database, **equal: published.Value) -> list[store.Batch]:
+    rows = published.read(database, "runs", ["valuation_date", "run_id", "portfolio"], **equal)
+    ordered = sorted(tuple(row.values()) for row in rows.to_pylist())
+    groups = groupby(ordered, lambda row: row[:2])
+    return [store.Batch(day, run_id, [row[2] for row in group]) for (day, run_id), group in groups]
+
+
+def lock(config: Config, day: date, reason: str | None) -> None:
+    with closed_books(config, writing=True) as database:
+        batches = _batches(database, is_current=True, valuation_date=day)
+        closed = {name for batch in batches for name in batch.portfolios}
+        if not closed:
+            raise ReservingError(f"nothing is published on {day}, so there is nothing to lock")
+        for name in config.portfolios.keys() - closed:
+            log.warning("portfolio %r is not published on %s", name, day)
+        for batch in batches:
+            store.record_event(database, batch, "locked", reason)
+    log.info("locked %s", day)
+
+
+def restore(
+    config: Config,
+    run_id: str,
+    day: date | None,
+    portfolios: Sequence[str] | None,
+    restatement: str | None,
+) -> None:
+    """Makes a stored run current again."""
+    from reserving_jobs._publishing.refresh import refresh
+    from reserving_jobs._publishing.revaluing import Revaluations, in_transactions
+
+    def write(database: Database, _: str, revaluations: Revaluations) -> Callable[[], None]:
+        _require_closes(database)
+        migrate(database)
+        wanted = {"valuation_date": day, "portfolio": portfolios, "run_id": run_id}
+        if not (batches := _batches(database, status="published", **wanted)):
+            raise ReservingError(f"run {run_id!r} published nothing of that; see `reserving runs`")
+        locked = store.locked_dates(database)
+        for batch in batches:
+            if batch.valuation_date in locked and not restatement:
+                raise ReservingError(store.locked_message(batch.valuation_date))
+            changed = store.make_current(database, batch)
+            refresh(database, config, batch.valuation_date, changed, revaluations)
+            store.record_event(database, batch, "restored", restatement)
+        return lambda: None
+
+    in_transactions(config, [run_id], write)
+    log.info("run %s is current again", run_id)
+
+
+def prune(config: Config, days: int) -> None:
+    """Removes the folders of old runs, but for those that were signed off. Tables stay."""
+    if days < 0:
+        raise ReservingError("--older-than must not be negative")
+    with connect(config) as database:
+        kept = (
+            published.read(database, "events")["run_id"].to_pylist()
+            if stored_version(database)
+            else []
+        )
+    folder, removed = runs_folder(config), 0
+    before = (datetime.now(UTC) - timedelta(days=days)).strftime(ID_TIME)
+    for name in folder.names():
+        ours = re.fullmatch(r"(\d{8}T\d{6})-[0-9a-f]{8}", name)
+        if ours and ours[1] <= before and name not in kept:
+            (folder / name).remove()
+            removed += 1
+    log.info("removed %s run folders from %s", removed, folder.uri)

@@ -1,0 +1,68 @@
+"""What happened, beside what an earlier close predicted."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import pandas as pd
+
+from reserving_jobs._publishing.month import PLACE, Month, by_line_where, only
+
+_INTERVAL = NormalDist().inv_cdf(0.975)
+_HALF_A_CENT = 0.005
+_LEVELS = {
+    "origin": PLACE,
+    "line": ["portfolio", "line"],
+    "portfolio_origin": ["portfolio", "origin"],
+    "portfolio": ["portfolio"],
+}
+
+
+def last_month(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
+    """The month's payments on earlier accidents. Restated history is not among them."""
+    closing, opening = only(now.closing, names), only(now.opening, names)
+    actual = (closing.latest - closing.new_paid).sub(opening.latest, fill_value=0.0)
+    rows = pd.DataFrame({"expected": only(then.closing, names).expected_month, "actual": actual})
+    before, after = (rows.reset_index().dropna(subset=side) for side in ("expected", "actual"))
+    regrouped = [
+        name
+        for name in names
+        if then.rolls(name)
+        or not set(before.origin[before.portfolio == name])
+        <= set(after.origin[after.portfolio == name])
+    ]
+    rows = by_line_where(rows, regrouped).dropna(subset=["expected", "actual"])
+    return rows.assign(months=1, difference=rows.actual - rows.expected)
+
+
+def _a_year_on(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
+    """An origin that was incomplete then is cut to the same share now, as its prediction was."""
+    old = only(then.closing, names)
+    new = now.closing.reindex(old.index)
+    rows = pd.DataFrame(
+        {
+            "expected": old.expected_year,
+            "actual": new.latest * old.elapsed_share - old.latest,
+            "opening_ultimate": old.latest + old.booked,
+            "closing_ultimate": (new.latest + new.booked) * old.elapsed_share,
+        }
+    )
+    return rows.reset_index()
+
+
+def last_year(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
+    rows = _a_year_on(then, now, names).dropna(subset="actual")
+    return rows.assign(months=12, difference=rows.actual - rows.expected)
+
+
+def realised_cdr(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
+    """A total is left out if one of its origins is no longer there."""
+    cells, parts = _a_year_on(then, now, names), []
+    cells["lost"] = cells.closing_ultimate.isna()
+    for level, keys in _LEVELS.items():
+        sums = cells.groupby(keys, as_index=False)[["opening_ultimate", "closing_ultimate", "lost"]]
+        errors = then.errors[then.errors.level == level][[*keys, "level", "cdr_se"]]
+        parts.append(sums.sum().merge(errors, on=keys))
+    rows = pd.concat(parts).query("lost == 0")
+    cdr = rows.opening_ultimate - rows.closing_ultimate
+    outside = (cdr.abs() > _INTERVAL * rows.cdr_se + _HALF_A_CENT).astype(object)
+    return rows.assign(cdr=cdr, outside=outside.where(rows.cdr_se.notna(), None))

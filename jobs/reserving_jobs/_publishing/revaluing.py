@@ -1,0 +1,126 @@
+"""Last month's published triangles under this month's settings.
+
+A fit can take long, and the write lock holds up every other close. So a transaction only asks for
+these reserves. If one is missing it is rolled back, the fits are made, and it is tried again.
+"""
+
+import logging
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from reserving_jobs._aggregation.cells import months_of
+from reserving_jobs._config import Config, Portfolio
+from reserving_jobs._config.periods import Grid
+from reserving_jobs._publishing.month import PLACE, Month
+from reserving_jobs._valuation.value import Inputs, reserves, triangle_on, value
+from reserving_jobs._warehouse import published
+from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.database import Database
+from reserving_lib import Exposure, ReservingError
+
+log = logging.getLogger("reserving")
+T = TypeVar("T")
+_CALENDAR = ("grain", "development_grain", "year_end_month", "rolling_origins")
+
+
+class _UnvaluedError(Exception):
+    """Ends a transaction that has asked for reserves which are not known yet."""
+
+
+class Revaluations:
+    def __init__(self) -> None:
+        self._known: dict[tuple, pd.Series | None] = {}
+        self._wanted: dict[tuple, tuple[str, Inputs]] = {}
+
+    def reserves(self, database: Database, then: Month, now: Month, name: str) -> pd.Series | None:
+        """By `PLACE`. None if the settings do not fit that data, or no fit is made yet."""
+        key = name, then.day, then.runs[name].id, now.runs[name].id
+        if key not in self._known:
+            if (inputs := _published_inputs(database, then, now, name)) is None:
+                return None
+            self._wanted[key] = name, inputs
+        return self._known.get(key)
+
+    def require_all(self) -> None:
+        """To be called before a commit."""
+        if self._wanted:
+            raise _UnvaluedError
+
+    def value_wanted(self) -> None:
+        while self._wanted:
+            key, (name, inputs) = self._wanted.popitem()
+            self._known[key] = _valued(name, inputs)
+
+
+def in_transactions(
+    config: Config,
+    items: Iterable[T],
+    write: Callable[[Database, T, Revaluations], Callable[[], None]],
+) -> None:
+    """Writes each item in a transaction of its own. `write` gives what to do after the commit."""
+    waiting, revaluations = list(items), Revaluations()
+    while waiting:
+        try:
+            with connect(config, writing=True) as database:
+                while waiting:
+                    with database.transaction(writing=True):
+                        committed = write(database, waiting[0], revaluations)
+                        revaluations.require_all()
+                    committed()
+                    del waiting[0]
+        except _UnvaluedError:
+            # The connection is closed first, since to an embedded warehouse it is the lock.
+            revaluations.value_wanted()
+
+
+def _published_inputs(database: Database, then: Month, now: Month, name: str) -> Inputs | None:
+    before, settings = (month.runs[name].settings.portfolio for month in (then, now))
+    if before is None or settings is None:
+        return None
+    cells = published.dated_cells(database, then.day, name)
+    line = pd.Index(settings.lines).get_indexer(cells["line"].to_pandas())
+    cells, line = cells.filter(line >= 0), line[line >= 0]
+    if len(set(line)) < len(settings.lines) or not _same_calendar(before, settings):
+        log.info("%r had other lines or another calendar on %s", name, then.day)
+        return None
+    grid, start = Grid(settings, then.day), months_of(cells["origin_start"])
+    starts, age = grid.starts(start.min()), (cells["age"].to_numpy() - 1) // grid.development_months
+    values = np.full((2, len(settings.lines), len(starts), age.max() + 1), np.nan)
+    origin = (start - starts[0]) // grid.origin_months
+    values[:, line, origin, age] = [cells[n].to_numpy() for n in ("cumulative", "incurred")]
+    measures = now.opening.reindex(_places(name, grid, starts))[["volume", "prior_ultimate"]]
+    volume, prior = measures.to_numpy(float).T.reshape(2, len(settings.lines), -1)
+    with_cases = settings.takes_incurred and not np.isnan(values[1]).all()
+    return Inputs(
+        grid,
+        starts,
+        triangle_on(grid, starts, values[0]),
+        triangle_on(grid, starts, values[1]) if with_cases else None,
+        Exposure(volume=volume, prior_ultimate=prior),
+    )
+
+
+def _same_calendar(one: Portfolio, other: Portfolio) -> bool:
+    return all(getattr(one, key) == getattr(other, key) for key in _CALENDAR)
+
+
+def _places(name: str, grid: Grid, starts: range) -> pd.MultiIndex:
+    labels = [[name], grid.portfolio.lines, list(map(grid.label, starts))]
+    return pd.MultiIndex.from_product(labels, names=PLACE)
+
+
+def _valued(name: str, inputs: Inputs) -> pd.Series | None:
+    try:
+        found = reserves(value(inputs, inputs.portfolio))
+    except ReservingError as error:
+        day = inputs.grid.valuation_date
+        log.info("%r of %s cannot be valued under the next month's settings: %s", name, day, error)
+        return None
+    return (
+        None
+        if found is None
+        else pd.Series(found.ravel(), _places(name, inputs.grid, inputs.starts))
+    )

@@ -1,1 +1,0 @@
-"""The stages of a close. Each is a function of the configuration and a run, and may be repeated."""

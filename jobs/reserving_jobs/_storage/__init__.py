@@ -1,0 +1,1 @@
+"""The run folder, and the typed files through which the stages speak."""

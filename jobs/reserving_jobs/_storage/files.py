@@ -1,0 +1,190 @@
+"""Every file that passes between the stages of a run. Each has one type, which writes and reads it.
+
+Months are numbers: year × 12 + month − 1. Money is in whole cents.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar, Literal, Self
+
+import pyarrow as pa
+
+from reserving_jobs._base.errors import InternalError
+from reserving_jobs._storage.folder import Folder
+from reserving_lib import checked
+
+
+class JsonFile:
+    """A dataclass that is kept as one file of this name."""
+
+    NAME: ClassVar[str]
+
+    def write(self, folder: Folder) -> None:
+        folder.write_json(self.NAME, asdict(self))  # type: ignore[call-overload]
+
+    @classmethod
+    def read(cls, folder: Folder) -> Self:
+        return checked(folder.read_json(cls.NAME), cls, (folder / cls.NAME).uri)
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A Parquet file; or, if its name has no ending, a folder of them that either engine writes."""
+
+    name: str
+    schema: pa.Schema
+
+    def conformed(self, rows: pa.Table | Sequence[Mapping[str, Any]]) -> pa.Table:
+        if not isinstance(rows, pa.Table):
+            rows = pa.Table.from_pylist(rows) if rows else self.schema.empty_table()
+        if set(rows.schema.names) != set(self.schema.names):
+            raise InternalError(f"{self.name} has {self.schema.names}, not {rows.schema.names}")
+        return rows.select(self.schema.names).cast(self.schema)
+
+    def write(self, folder: Folder, rows: pa.Table | Sequence[Mapping[str, Any]]) -> None:
+        if self.name.endswith(".parquet"):
+            folder.write_table(self.name, self.conformed(rows))
+        else:
+            (folder / self.name).clear().write_table("part-0.parquet", self.conformed(rows))
+
+    def read(self, folder: Folder, columns: Sequence[str] = (), where: Any = None) -> pa.Table:
+        schema = pa.schema(map(self.schema.field, columns or self.schema.names))
+        return folder.read_table(self.name, columns=schema.names, filters=where).cast(schema)
+
+
+def _columns(kind: pa.DataType, *names: str) -> dict[str, pa.DataType]:
+    return dict.fromkeys(names, kind)
+
+
+_TEXT, _WHOLE, _MONTH, _DATE = pa.string(), pa.int64(), pa.int32(), pa.date32()
+_CLOSE = {"valuation_date": _DATE, "portfolio": _TEXT}
+
+# The keys part and segment are null until a configuration splits a line by them. A row is visible
+# from `visible_month`, or from the run's first month if that is later. `fault` is the first that
+# the row has, and null in a sound one. A case reserve is in the month in which it changes.
+SUM_KEYS = _columns(_TEXT, "line", "part", "segment", "currency") | {
+    **_columns(_MONTH, "origin_month", "paid_month", "visible_month"),
+    "fault": _TEXT,
+}
+MEASURES = ("paid_cents", "payments", "case_cents", "case_rows", "claims")
+SUMS = TableFile("sums", pa.schema(SUM_KEYS | _columns(_WHOLE, *MEASURES)))
+# A few rows of each fault and line. A case reserve's date is in `payment_date`.
+SAMPLES = TableFile(
+    "samples",
+    pa.schema(
+        _columns(_TEXT, "fault", "line", "payment_id", "claim_id")
+        | _columns(_DATE, "accident_date", "payment_date", "booked_date")
+        | {"cents": _WHOLE, "visible_month": _MONTH}
+    ),
+)
+CONTROL = TableFile(
+    "control.parquet",
+    pa.schema({"line": _TEXT} | _columns(_WHOLE, "visible", "payments", "cents", "rounded")),
+)
+GRIDS = TableFile(
+    "grids.parquet",
+    pa.schema(
+        {"line": _TEXT}
+        | _columns(_MONTH, "valuation", "anchor", "origin_months", "development_months")
+    ),
+)
+# One folder for each line, named line=…. The last two counts are cumulative.
+TRIANGLES = TableFile(
+    "triangles",
+    pa.schema(
+        _columns(_DATE, "valuation_date", "origin_start")
+        | _columns(_WHOLE, "age", "incremental_cents", "cumulative_cents", "payments")
+        | _columns(_WHOLE, "new_accident_cents", "case_cents", "claims")
+        | {"format_version": _MONTH}
+    ),
+)
+EXPOSURE = TableFile(
+    "exposure.parquet",
+    pa.schema(
+        _columns(_TEXT, "line", "origin") | _columns(pa.float64(), "volume", "prior_ultimate")
+    ),
+)
+YIELD_CURVES = TableFile(
+    "yield_curves.parquet",
+    pa.schema(
+        {"curve_date": _DATE, "currency": _TEXT} | _columns(pa.float64(), "maturity", "rate")
+    ),
+)
+VERDICTS = TableFile(
+    "checks.parquet",
+    pa.schema(_CLOSE | _columns(_TEXT, "suite", "check_name", "column_name", "status", "detail")),
+)
+TOTALS = TableFile(
+    "totals.parquet",
+    pa.schema(_CLOSE | _columns(_WHOLE, "payment_count", "paid_cents") | {"currency": _TEXT}),
+)
+HISTORY_STARTS = TableFile(
+    "history.parquet",
+    pa.schema(
+        _CLOSE
+        | {"line": _TEXT, "surprise": pa.float64(), "history_starts": _DATE}
+        | {"accident_months_before": _WHOLE}
+    ),
+)
+
+# money has at most two decimals, real is a float of 32 bits, and an instant has a time zone.
+Kind = Literal[
+    "text", "integer", "cents", "money", "decimal", "wide_decimal", "float", "real",
+    "date", "timestamp", "instant", "other",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class SourceColumn:
+    name: str
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class Staged:
+    """Parquet files for Spark to read: the extract's own copy, or the user's files in place.
+
+    columns: by our names. root: the folder that partition values count from, if there are any.
+    schema: in Spark's words, if it is known. misread: names that Spark decodes wrongly.
+    """
+
+    uris: Sequence[str]
+    columns: Mapping[str, SourceColumn]
+    root: str = ""
+    schema: str = ""
+    misread: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Extracted(JsonFile):
+    """staged: by source; empty if the warehouse has made the sums.
+
+    problems: for each source beside the payments that could not be read, the reason.
+    """
+
+    NAME: ClassVar[str] = "extracted.json"
+
+    payments: int
+    ids_may_repeat: bool
+    staged: Mapping[str, Staged]
+    problems: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One portfolio's control totals, and why it failed if it did."""
+
+    payment_count: int
+    paid_cents: int
+    currency: str | None
+    message: str | None
+
+
+@dataclass(frozen=True)
+class Outcomes(JsonFile):
+    """Of one task on one date. Each of `tables` is a Parquet file in its published columns."""
+
+    NAME: ClassVar[str] = "outcomes.json"
+
+    tables: Sequence[str]
+    portfolios: Mapping[str, Attempt]

@@ -1,0 +1,118 @@
+"""A run: its valuation dates, its portfolios and the folder through which its stages speak."""
+
+import re
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import ClassVar
+
+from reserving_jobs._base.months import month_before
+from reserving_jobs._config import Config, Engine
+from reserving_jobs._config.stored import fingerprint
+from reserving_jobs._storage.files import JsonFile
+from reserving_jobs._storage.folder import FORMAT_VERSION, Folder, check_version
+from reserving_lib import ReservingError
+
+ID_TIME = "%Y%m%dT%H%M%S"
+
+
+def runs_folder(config: Config) -> Folder:
+    return Folder(config.locate(config.runs.folder))
+
+
+@dataclass(frozen=True)
+class _Manifest(JsonFile):
+    """configuration: its fingerprint, so that no run mixes two."""
+
+    NAME: ClassVar[str] = "run.json"
+
+    format_version: int
+    run_id: str
+    started_at: str
+    valuation_dates: Sequence[date]
+    portfolios: Sequence[str]
+    restatement: str | None
+    configuration: str
+    engine: Engine = "spark"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A close has one valuation date, and a backfill several."""
+
+    id: str
+    started_at: datetime
+    dates: tuple[date, ...]
+    portfolios: tuple[str, ...]
+    folder: Folder
+    restatement: str | None
+    engine: Engine = "spark"
+
+    @classmethod
+    def start(
+        cls,
+        config: Config,
+        dates: Sequence[date],
+        portfolios: Sequence[str] | None,
+        restatement: str | None,
+    ) -> "Run":
+        now = datetime.now(UTC)
+        name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
+        run = cls(
+            name,
+            now,
+            tuple(dates),
+            config.selected(portfolios),
+            runs_folder(config) / name,
+            restatement,
+            config.runs.engine,
+        )
+        _Manifest(
+            FORMAT_VERSION,
+            run.id,
+            now.isoformat(),
+            run.dates,
+            run.portfolios,
+            restatement,
+            fingerprint(config),
+            run.engine,
+        ).write(run.folder)
+        return run
+
+    @classmethod
+    def open(cls, config: Config, uri: str) -> "Run":
+        folder = Folder(uri)
+        # A newer format may have keys that this one does not know.
+        check_version(folder.read_json(_Manifest.NAME)["format_version"], uri)
+        manifest = _Manifest.read(folder)
+        if manifest.configuration != fingerprint(config):
+            raise ReservingError(
+                f"{config.path} or the program has changed since run {manifest.run_id} started: "
+                "start a new run"
+            )
+        return cls(
+            manifest.run_id,
+            datetime.fromisoformat(manifest.started_at),
+            tuple(manifest.valuation_dates),
+            tuple(manifest.portfolios),
+            folder,
+            manifest.restatement,
+            manifest.engine,
+        )
+
+    @property
+    def valuations(self) -> tuple[date, ...]:
+        """The dates that get triangles: also the month before, from which movements start."""
+        return tuple(sorted({*self.dates, *map(month_before, self.dates)}))
+
+    def counted_lines(self, config: Config) -> list[str]:
+        """Those whose claims are counted."""
+        portfolios = (config.portfolios[name] for name in self.portfolios)
+        return [line for each in portfolios if each.counts_claims for line in each.lines]
+
+    def results(self, day: date, portfolios: Sequence[str]) -> Folder:
+        """One task's. A name may hold anything, so its position makes the folder safe."""
+        portfolio = portfolios[0]
+        readable = re.sub(r"[^A-Za-z0-9]+", "_", portfolio)[:40]
+        return self.folder / f"results/{day}/{self.portfolios.index(portfolio)}-{readable}"

@@ -1,0 +1,1 @@
+"""From triangles and settings to the tables of a close."""

@@ -1,0 +1,108 @@
+"""A result as the tables that a close publishes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_jobs._base.errors import InternalError
+from reserving_jobs._base.text import some
+from reserving_jobs._tables import Table
+from reserving_lib import Result, RiskOptions, Triangle, YieldCurve, discount, risk
+
+_AS_THEY_ARE = (
+    "correlations",
+    "diversification",
+    "factors",
+    "parameters",
+    "residuals",
+    "diagnostics",
+    "notes",
+)
+_PLACE = ("level", "line", "origin", "note")
+# The sensitivity takes 28 more fits, whose cost grows with the cube of lines × ages.
+_MOST_FOR_SENSITIVITY = 200
+
+
+def with_level(rows: pa.Table) -> pa.Table:
+    by_line = pc.if_else(pc.is_valid(rows["origin"]), "origin", "line")
+    overall = pc.if_else(pc.is_valid(rows["origin"]), "portfolio_origin", "portfolio")
+    return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), by_line, overall))
+
+
+def with_constants(rows: pa.Table, **constants: object) -> pa.Table:
+    for name, value in constants.items():
+        rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
+    return rows
+
+
+def conform(table: Table, rows: pa.Table, constants: Mapping[str, Any]) -> pa.Table:
+    return conform_all(table, [(rows, constants)])
+
+
+def conform_all(table: Table, parts: Sequence[tuple[pa.Table, Mapping[str, Any]]]) -> pa.Table:
+    """The parts' rows, each with its constants, in the table's columns and types.
+
+    A column that the table does not have is refused. One that the rows lack is null.
+    """
+    rows = pa.concat_tables([rows for rows, _ in parts], promote_options="default")
+    constants = dict.fromkeys(name for _, given in parts for name in given)
+    if unknown := {*rows.schema.names, *constants} - set(table.schema.names):
+        raise InternalError(f"the table {table.name} has no column {some(sorted(unknown))}")
+    owner = np.arange(len(parts)).repeat([rows.num_rows for rows, _ in parts])
+    columns, have = [], set(rows.schema.names)
+    for field in table.schema:
+        if field.name in have:
+            columns.append(rows[field.name])
+        else:
+            values = [given.get(field.name) for _, given in parts]
+            columns.append(pa.array(values, field.type).take(owner))
+    return pa.Table.from_arrays(columns, schema=table.schema)
+
+
+def _by_line(rows: pa.Table) -> pa.Table:
+    return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), "line", "portfolio"))
+
+
+def triangle_table(paid: Triangle, incurred: Triangle | None) -> pa.Table:
+    rows = paid.to_arrow()
+    if incurred is None:
+        return rows
+    amounts = incurred.cumulative[~np.isnan(paid.cumulative)]
+    return rows.append_column("incurred", pa.array(amounts, from_pandas=True))
+
+
+def result_tables(
+    result: Result, curve: YieldCurve | None, options: RiskOptions
+) -> dict[str, pa.Table]:
+    rows, origins, flows = with_level(result.table()), result.by_origin(), result.table("cashflows")
+    if "origin_method" not in origins.column_names:
+        origins = with_constants(origins, origin_method=result.method, adjustment=0.0)
+    errors = rows.select([*_PLACE, "se", "process_se", "estimation_se"])
+    tables = {
+        "reserves": origins.drop_columns(["process_se", "estimation_se", "se", "cdr_se"]),
+        "msep": errors.append_column("msep", pc.power(rows["se"], 2)),
+        "cdr": rows.select([*_PLACE, "cdr_se"]).append_column(
+            "cdr_msep", pc.power(rows["cdr_se"], 2)
+        ),
+        "cashflows": _by_line(flows.filter(pc.is_valid(flows["periods_ahead"]))),
+        "cdr_runoff": with_level(result.table("cdr_runoff")),
+        "quantiles": _by_line(result.table("quantiles")),
+        "risk": with_constants(
+            _by_line(risk(result, curve, **vars(options))),
+            **vars(options),
+            curve_date=curve and curve.curve_date,
+        ),
+        **{name: result.table(name) for name in _AS_THEY_ARE},
+    }
+    if curve is not None:
+        discounted = with_level(discount(result, curve))
+        tables["discounted"] = with_constants(discounted, curve_date=curve.curve_date)
+    lines, _, ages = result.payments.shape
+    if "sensitivity" in result.tables and lines * ages <= _MOST_FOR_SENSITIVITY:
+        tables["sensitivity"] = result.table("sensitivity").select(
+            ["dependence", "rho", "reserve", "se", "cdr_se"]
+        )
+    return tables

@@ -1,0 +1,106 @@
+"""Reads what closes have published. The caller holds a transaction."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from reserving_jobs._warehouse.database import Database, listed, literal, quote
+from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA
+
+Value = date | str | bool | Sequence[str] | None
+
+
+def matching(**equal: Value) -> str:
+    """The condition that each column has this value, or one of these. None leaves it free."""
+    conditions = ["true"]
+    for name, value in equal.items():
+        if isinstance(value, bool):
+            conditions.append(f"{quote(name)} = {value}")
+        elif isinstance(value, date):
+            conditions.append(f"{quote(name)} = DATE {literal(value.isoformat())}")
+        elif value is not None:
+            conditions.append(
+                f"{quote(name)} IN {listed([value] if isinstance(value, str) else value)}"
+            )
+    return " AND ".join(conditions)
+
+
+def read(database: Database, table: str, columns: Sequence[str] = (), **equal: Value) -> pa.Table:
+    """The matching rows of a table or a view, in no order."""
+    selected = ", ".join(map(quote, columns)) or "*"
+    return database.query(f"SELECT {selected} FROM {SCHEMA}.{table} WHERE {matching(**equal)}")
+
+
+def of_runs(
+    database: Database,
+    table: str,
+    day: date,
+    runs: dict[str, list[str]],
+    columns: Sequence[str] = (),
+) -> pa.Table:
+    """The rows of a history table, for the portfolios that are listed under each run's id."""
+    chosen = " OR ".join(
+        f"({matching(run_id=run, portfolio=names)})" for run, names in runs.items()
+    )
+    where = f"{matching(valuation_date=day)} AND ({chosen or 'false'})"
+    selected = ", ".join(map(quote, columns)) or "*"
+    return database.query(f"SELECT {selected} FROM {SCHEMA}.{table} WHERE {where}")
+
+
+def attempts(database: Database, **equal: Value) -> pa.Table:
+    """Each attempt to close with its totals, oldest first."""
+    where = matching(**equal)
+    return database.query(
+        f"""
+        SELECT valuation_date, portfolio, run_id, r.method, status, is_current,
+            valuation_date IN (
+                SELECT valuation_date FROM {SCHEMA}.events WHERE event = 'locked'
+            ) AS locked,
+            latest, reserve, se, cdr_se, message AS note
+        FROM (SELECT * FROM {SCHEMA}.runs WHERE {where}) r
+        LEFT JOIN (
+            SELECT {RUN_KEY}, sum(latest) AS latest, sum(reserve) AS reserve
+            FROM {SCHEMA}.reserves_history WHERE {where} GROUP BY {RUN_KEY}
+        ) t USING ({RUN_KEY})
+        LEFT JOIN (
+            SELECT {RUN_KEY}, se FROM {SCHEMA}.msep_history WHERE level = 'portfolio'
+        ) m USING ({RUN_KEY})
+        LEFT JOIN (
+            SELECT {RUN_KEY}, cdr_se FROM {SCHEMA}.cdr_history WHERE level = 'portfolio'
+        ) c USING ({RUN_KEY})
+        ORDER BY valuation_date, portfolio, started_at
+        """
+    )
+
+
+def portfolio_totals(database: Database, day: date, run_id: str | None) -> list[dict[str, Any]]:
+    """Each portfolio's amounts and risks: in the current runs, or in one run."""
+    where, source = matching(valuation_date=day, run_id=run_id), "_history" if run_id else ""
+    shown = "status = 'published'" if run_id else "is_current"
+    totals = " ".join(
+        f"LEFT JOIN (SELECT portfolio, {columns} FROM {SCHEMA}.{name}{source} WHERE {where} "
+        f"AND level = 'portfolio') AS {name} USING (portfolio)"
+        for name, columns in (
+            ("msep", "se"),
+            ("cdr", "cdr_se"),
+            ("discounted", "discounted_reserve"),
+            ("risk", "reserve_risk, risk_margin, risk_adjustment"),
+        )
+    )
+    return database.rows(
+        f"SELECT * FROM (SELECT portfolio, currency FROM {SCHEMA}.runs WHERE {where} AND {shown}) "
+        "r JOIN (SELECT portfolio, sum(latest) AS latest, sum(reserve) AS reserve "
+        f"FROM {SCHEMA}.reserves{source} WHERE {where} GROUP BY portfolio) t USING (portfolio) "
+        f"{totals} ORDER BY portfolio"
+    )
+
+
+def dated_cells(database: Database, day: date, portfolio: str) -> pa.Table:
+    """The current triangles, with the first day of each origin."""
+    return database.query(
+        f"SELECT line, origin_start, age, cumulative, incurred FROM {SCHEMA}.triangles "
+        f"JOIN {SCHEMA}.reserves USING (valuation_date, portfolio, line, origin) "
+        f"WHERE {matching(valuation_date=day, portfolio=portfolio)}"
+    )

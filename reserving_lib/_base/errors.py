@@ -1,0 +1,31 @@
+"""The one exception that bad input raises, and help with its wording."""
+
+from collections.abc import Iterable
+
+
+class ReservingError(ValueError):
+    """Input, options or data that cannot give a result. The message names cause and place."""
+
+    @staticmethod
+    def unknown(kind: str, name: object, known: Iterable[str]) -> "ReservingError":
+        """The error for a name that does not exist, with its nearest match among `known`."""
+        return unknown(kind, name, known)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ReservingError:
+    """The error for a name that does not exist, with its nearest match."""
+    from difflib import get_close_matches
+
+    names = list(known)
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    nearest = nearest or get_close_matches(str(name), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f" Choose from: {some(names, 30)}." if names else ""
+    return ReservingError(f"unknown {kind} {name!r}.{hint}{choices}")
+
+
+def some(items: Iterable[object], most: int = 5, joint: str = ", ") -> str:
+    """The first few items, and a count of the rest."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return joint.join(texts[:most]) + rest

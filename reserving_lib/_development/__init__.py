@@ -1,0 +1,1 @@
+"""How amounts develop: link ratios, σ, patterns, and the judgement on them."""

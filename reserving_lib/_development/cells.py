@@ -1,0 +1,346 @@
+"""A triangle as every method sees it: which cells are past, which are future, and when."""
+
+from functools import cached_property
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide, previous, sum_from
+from reserving_lib._development.early_ages import stand_ins
+from reserving_lib._development.inflation import Inflation, index_start, log_prices
+from reserving_lib._triangles.calendar import development_months, origin_months
+from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
+from reserving_lib._triangles.notes import Notes
+from reserving_lib._triangles.timeline import first_month
+from reserving_lib._triangles.triangle import Triangle
+
+MAX_JOINED = 4_000
+# A line is one of recoveries if its negative amounts outweigh its positive ones so many times.
+_MOSTLY_NEGATIVE = 10
+_HALVES = (0, None), (None, 0)
+
+
+class Cells:
+    """Settles a triangle's irregular shapes once, for all methods.
+
+    values:     cumulative amounts in today's money, with 0 where `observed` is false
+    present:    (lines, origins) the origins that a line has
+    latest_age: (lines, origins) the column of each origin's newest observation
+    last_age:   (lines,) a line's last observed column
+    final_age:  (lines,) the column after which nothing develops: the last, or the tail's end
+    future:     the cells to predict
+    in_tail:    (lines, ages) the steps that a tail or a borrowed pattern gives, and not the data
+    sign:       (lines,) −1 in a line of recoveries, whose `values` are its mirror image
+    early:      (lines, ages) the columns whose `values` are stand-ins; see `early_ages`
+    growth:     (lines,) the factor by which accidents grow over one origin, if a method estimates
+                it. It shapes the elapsed share of an unfinished origin.
+    has_pattern: whether the user gave the whole pattern, so that the data need not show its end
+
+    `stand_in` names the lines that may have stand-ins: those that a method develops by multiplying.
+    """
+
+    def __init__(
+        self,
+        triangle: Triangle,
+        inflation: Inflation | None = None,
+        tail_periods: Index | int = 0,
+        stand_in: Mask | bool = False,
+    ) -> None:
+        self.triangle = triangle
+        cumulative, step = triangle.cumulative, development_months(triangle.calendar)
+        if added := int(np.max(tail_periods)):
+            cumulative = np.pad(cumulative, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
+        lines, origins, ages = cumulative.shape
+        self.shape = lines, origins, ages
+        self.ages = tuple(range(triangle.ages[0], triangle.ages[0] + step * ages, step))
+        self.notes = Notes(triangle, self.ages)
+        self.per_year, self.origins_per_year = 12 // step, 12 // origin_months(triangle.calendar)
+        self.observed: Mask = ~np.isnan(cumulative)
+        self.values: Array = np.where(self.observed, cumulative, 0.0)
+        self._columns = np.arange(ages)
+        self._locate()
+        self.final_age: Index = self.last_age + tail_periods
+        self.borrowing: Mask = np.zeros(lines, dtype=bool)
+        if triangle._borrowed:
+            self.borrowing = np.isin(triangle.lines, list(triangle._borrowed))
+        last_own_age = self.last_age * ~self.borrowing
+        self.in_tail: Mask = (self._columns > last_own_age[:, None]) & (
+            self._columns <= self.final_age[:, None]
+        )
+        self.future: Mask = (self._columns > self.latest_age[..., None]) & (
+            self._columns <= np.where(self.present, self.final_age[:, None], -1)[..., None]
+        )
+        self.open: Mask = self.present & (self.latest_age < self.final_age[:, None])
+        self.empty: Mask = ~self.values.any(axis=(1, 2))
+        self._note_shape()
+        self.sign: Array = self._mirror()
+        self.prices: Array | None = None if inflation is None else self._deflate(inflation)
+        self.has_pattern = False
+        self.growth: Array = np.ones(lines)
+        self.early: Mask = np.zeros((lines, ages), dtype=bool)
+        self._real_less_stand_in: Array | None = None
+        if np.any(stand_in):
+            self._stand_in(np.broadcast_to(stand_in, lines))
+        self.latest: Array = at_age(self.values, self.latest_age)
+
+    def _locate(self) -> None:
+        """Finds each line's newest diagonal, and fills the origins that are missing before it."""
+        calendar = self.triangle.calendar
+        start = np.arange(self.shape[1]) * (origin_months(calendar) // development_months(calendar))
+        present = self.observed.any(axis=2)
+        latest_age = np.where(present, self.shape[2] - 1 - self.observed[..., ::-1].argmax(2), 0)
+        self.last_age: Index = latest_age.max(axis=1)
+        self.diagonal: Index = np.where(present, start + latest_age, 0).max(axis=1)
+        self._due_age: Index = self.diagonal[:, None] - start
+        self._missing = ~present & np.logical_or.accumulate(present, axis=1) & (self._due_age >= 0)
+        if self._missing.any():
+            due = np.minimum(self._due_age, self.last_age[:, None])
+            latest_age = np.where(self._missing, due, latest_age)
+            self.observed |= self._missing[..., None] & (self._columns <= due[..., None])
+        self.present: Mask = present | self._missing
+        self.latest_age: Index = latest_age
+
+    def _mirror(self) -> Array:
+        """Turns the lines of recoveries over, and gives each line's sign."""
+        sign = np.ones(self.shape[0])
+        if self.values.min() < 0:
+            gains, losses = (self.values.clip(*ends).sum(axis=(1, 2)) for ends in _HALVES)
+            mirrored = -losses > _MOSTLY_NEGATIVE * gains
+            sign[mirrored] = -1.0
+            self.values[mirrored] = 0.0 - self.values[mirrored]
+            message = "the amounts are negative, so the line is fitted as its mirror image"
+            self.notes.add("info", "mirrored", message, lines=mirrored)
+        return sign
+
+    def _stand_in(self, lines: Mask) -> None:
+        if (found := stand_ins(self, lines)) is None:
+            return
+        self.early, self._real_less_stand_in = found.ages, found.expected - found.amounts
+        self.values = np.where(found.ages[:, None] & self.observed, found.amounts, self.values)
+        self.notes.add(
+            "warning",
+            "too_young",
+            "the older origins had paid little or nothing at this age, so it has no sound factor; "
+            "the origin is reserved at what they went on to pay, scaled by the trend in volume",
+            origins=self.open & at_age(found.ages[:, None], self.latest_age),
+        )
+
+    def _deflate(self, inflation: Inflation) -> Array:
+        """Restates `values` in the money of the last period, and gives each cell's price level."""
+        step = 12 // self.per_year
+        start = first_month(self.triangle, "an inflation index") if inflation.index else 0
+        today = (start + self.ages[0] + (self.diagonal - 0.5) * step)[:, None, None]
+        months = today + self.periods * float(step)
+        prices = np.exp(log_prices(inflation, months) - log_prices(inflation, today))
+        self.notes.add(
+            "warning",
+            "index_extended",
+            "the inflation index starts later than the payments; its rate is used before",
+            lines=(self.observed & (months < index_start(inflation) - 12)).any(axis=(1, 2)),
+        )
+        # What was paid during a hole in the history is priced as if paid at its end.
+        known = np.maximum.accumulate(np.where(self.observed, self._columns, 0), axis=2)
+        carried = np.take_along_axis(self.values, known, axis=2)
+        self.values = ((carried - previous(carried)) / prices).cumsum(axis=2) * self.observed
+        return prices
+
+    def _note_shape(self) -> None:
+        add = self.notes.add
+        for severity, remark in self.triangle._remarks:
+            add(severity, "file", remark)
+        add("failed", "no_data", "the line has no observed cell", lines=~self.present.any(axis=1))
+        add("warning", "all_zero", "every amount is zero", lines=self.empty)
+        add("warning", "missing_origin", "no data; taken as no claims", origins=self._missing)
+        add(
+            "warning",
+            "behind_diagonal",
+            "the latest amount is older than the newest diagonal; it is projected from its own "
+            "age, as if valued today",
+            origins=self.present
+            & (self.latest_age < np.minimum(self._due_age, self.last_age[:, None])),
+        )
+        if (self.observed.sum(axis=2) <= self.latest_age)[self.present].any():
+            holes = ~self.observed & (self._columns < self.latest_age[..., None])
+            if self.triangle._unrecorded is not None:
+                # The cells before a history's start have a remark of their own.
+                holes &= np.logical_or.accumulate(self.observed, axis=2)
+            add(
+                "warning",
+                "unobserved_cells",
+                "not observed; the link ratios and increments that need them are left out",
+                cells=holes,
+            )
+        add(
+            "warning",
+            "short_history",
+            "the line's history ends before the other lines'; nothing is projected past its end",
+            ages=(self._columns == self.last_age[:, None])
+            & (self._columns < self.last_age.max())
+            & ((self.final_age == self.last_age) & ~self.borrowing)[:, None],
+        )
+        add(
+            "info",
+            "partial_origin",
+            "only accidents up to the valuation date are reserved: the ultimate and its errors "
+            "are the elapsed share of the whole origin's",
+            origins=self.partial,
+        )
+
+    @cached_property
+    def periods(self) -> Index:
+        """Each cell's calendar period, counted from the valuation: 1 is the next, 0 the last."""
+        latest, due = (a.astype(np.int16)[..., None] for a in (self.latest_age, self._due_age))
+        return self._columns.astype(np.int16) - np.where(
+            self.future, latest, np.maximum(latest, due)
+        )
+
+    @cached_property
+    def nominal_latest(self) -> Array:
+        """The latest amounts as they were paid and recorded."""
+        latest = np.nan_to_num(at_age(self.triangle.cumulative, self.latest_age))
+        return latest if self.triangle._unrecorded is None else latest - self.triangle._unrecorded
+
+    @cached_property
+    def oldest_claims_age(self) -> Index:
+        """(lines,) as `last_age`, but the empty origins from before a line began do not count."""
+        if (at_age(self.values, self.latest_age) != 0)[self.present].all():
+            return self.last_age
+        return np.where(self.values.any(axis=2), self.latest_age, 0).max(axis=1)
+
+    @cached_property
+    def horizon(self) -> int:
+        """How many periods ahead the last payment falls."""
+        return int(np.where(self.open, self.final_age[:, None] - self.latest_age, 0).max())
+
+    @cached_property
+    def stepped(self) -> Mask:
+        """The cells whose increment is known. A first column's is its cumulative amount."""
+        known = self.observed.copy()
+        known[..., 1:] &= self.observed[..., :-1]
+        return known
+
+    @cached_property
+    def increments(self) -> Array:
+        """The known increments, and 0 elsewhere."""
+        return (self.values - previous(self.values)) * self.stepped
+
+    @cached_property
+    def partial(self) -> Mask:
+        """The origins whose accident period has not ended by the valuation date."""
+        age = np.array(self.ages)[self.latest_age]
+        unfinished = age < origin_months(self.triangle.calendar)
+        return self.open & unfinished & (self.latest_age == self._due_age)
+
+    @cached_property
+    def earned(self) -> Array | None:
+        """The share of each future cumulative amount that is for accidents before today."""
+        if not self.partial.any():
+            return None
+        length, ages = origin_months(self.triangle.calendar), np.array(self.ages)
+        exposed = np.minimum(ages, length)
+        accidents = self.growth[:, None] ** (np.arange(length) / length)
+        happened = accidents.cumsum(axis=1)[:, None, exposed - 1]
+        share = np.minimum(at_age(happened, self.latest_age)[..., None] / happened, 1.0)
+        # Past accidents are paid sooner than the origin's others, as a monthly pattern shows.
+        for line, origin in np.argwhere(self.partial):
+            if (pattern := monthly_pattern_of(self.triangle, line)) is not None:
+                elapsed = exposed[self.latest_age[line, origin]]
+                past, whole = (
+                    origin_shape(pattern, accidents[line, :n], ages[-1])[ages]
+                    for n in (elapsed, length)
+                )
+                timed = (whole > 0) & (self._columns < self.final_age[line])
+                share[line, origin, timed] = (past[timed] / whole[timed]).clip(0, 1)
+        return np.where(self.partial[..., None] & (self.periods > 0), share, 1.0)
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """What one unit of each modelled future payment adds to the reserve; None if always 1."""
+        if self.earned is None and self.prices is None and (self.sign > 0).all():
+            return None
+        return self.mean_weights * self.future
+
+    @cached_property
+    def worth(self) -> Array:
+        """What one unit of each future payment is in the triangle's own money and sign."""
+        signed = self.future * self.sign[:, None, None]
+        return signed if self.prices is None else signed * self.prices
+
+    @cached_property
+    def mean_weights(self) -> Array:
+        """What one unit of each cell's modelled mean adds to the reserve.
+
+        A past cell counts only in an unfinished origin, whose reserve is a share of its whole
+        ultimate less all that is expected so far.
+        """
+        if self.earned is None:
+            return self.worth
+        lost = self.worth * (self.earned - previous(self.earned, 1.0))
+        return self.worth * self.earned + sum_from(lost) - lost
+
+    def past_share(self, means: Array) -> Array:
+        """The share of each cell's mean payment that is for accidents before today.
+
+        Where payments are independent, it is also their share of the cell's variance.
+        """
+        if self.earned is None:
+            return np.ones(self.shape)
+        cumulative = means.cumsum(axis=2) * self.earned
+        share = divide(cumulative - previous(cumulative), means).clip(0, 1)
+        return np.where(self.partial[..., None] & (means > 0), share, self.earned)
+
+    @cached_property
+    def reserve_weights(self) -> Array:
+        """`weights`, or 1 in each future cell."""
+        return 1.0 * self.future if self.weights is None else self.weights
+
+    def reserved(self, projected: Array, to_date: Array | None = None) -> Array:
+        """The payments to reserve for, from the future increments that a model projects.
+
+        `to_date` is what the model expects to be paid by now, if that is not the latest amount.
+        """
+        payments = np.where(self.future, projected, 0.0)
+        start = self.latest if to_date is None else to_date
+        if (gap := self._real_less_stand_in) is not None:
+            payments += (gap - previous(gap)) * self.future
+            start = start + at_age(gap, self.latest_age)
+        if self.earned is not None:
+            payments = self._elapsed_share(payments, self.earned, start[..., None])
+        return payments if self.weights is None else payments * self.worth + 0.0
+
+    def _elapsed_share(self, payments: Array, earned: Array, start: Array) -> Array:
+        cut = np.diff((start + payments.cumsum(axis=2)) * earned, prepend=start) * self.future
+        self.notes.add(
+            "warning",
+            "partial_origin_negative",
+            "the elapsed share of the ultimate is less than what is paid, as when claims are "
+            "seasonal; rolling origins avoid the share",
+            origins=self.partial & (cut.sum(axis=2) < 0) & (payments.sum(axis=2) > 0),
+        )
+        return np.where(self.partial[..., None], cut, payments)
+
+    def groups(self, independent: bool) -> int:
+        """How many independent groups of lines a model has. Joined lines must be in step."""
+        lines, origins, ages = self.shape
+        if independent or lines == 1:
+            return lines
+        if lines * max(origins, ages) > MAX_JOINED:
+            raise ReservingError(
+                f"{lines:,} lines of {origins} origins and {ages} ages are too many to model "
+                f"together: lines × max(origins, ages) may be at most {MAX_JOINED:,}. "
+                "Set independent = true, or split the portfolio."
+            )
+        self.notes.add(
+            "failed",
+            "out_of_step",
+            "the latest amount is older than that of another line, and joined lines need one "
+            "valuation date; set independent = true to fit each alone",
+            origins=self.open & (self.latest_age < self.latest_age.max(axis=0)),
+        )
+        return 1
+
+    def by_period(self, values: Array) -> Array:
+        """Future cells rearranged as (lines, origins, periods ahead)."""
+        age = self.latest_age[..., None] + np.arange(1, self.horizon + 1)
+        inside = age < self.shape[2]
+        return np.take_along_axis(values * self.future, np.where(inside, age, 0), axis=2) * inside

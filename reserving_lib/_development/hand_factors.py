@@ -1,0 +1,87 @@
+"""Factors that are set by hand, carried to the ages of any month end.
+
+In January a triangle's steps lead from 1 to 13 and from 13 to 25 months, and a factor from 12 to 24
+overlaps both. Its logarithm is spread over its months as the book's own development is. A step then
+takes the months that are set by hand, and the share of its own average that falls in the others.
+"""
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._triangles.calendar import development_months
+from reserving_lib._triangles.monthly import book_shape, progress
+
+# The least share whose logarithm is taken.
+_LEAST_SHARE = 1e-9
+
+
+class HandFactors:
+    """touched, whole: (lines, ages) the steps of which some months, or all, are set by hand."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._cells, self._step = cells, development_months(cells.triangle.calendar)
+        self._given: dict[int, list[tuple[int, float]]] = {}
+        self.touched: Mask = np.zeros_like(cells.in_tail)
+        self.whole: Mask = np.zeros_like(cells.in_tail)
+
+    def set(self, lines: Mask, age: str, factor: float) -> None:
+        """A later factor overrides an earlier one in the months that they share."""
+        ages, step = self._cells.triangle.ages, self._step
+        start = int(age) if age.isdecimal() else 0
+        if not (0 < start < ages[-1] and (start in ages or start % step == 0)):
+            raise ReservingError(
+                f"selection.factors: no step leads on from {age} months, only from "
+                f"{some(range(step, ages[-1], step)) or 'none'}, or from the triangle's own ages"
+            )
+        for line in np.flatnonzero(lines).tolist():
+            self._given.setdefault(line, []).append((start, factor))
+            covered = self._by_step(~np.isnan(self._monthly_logs(line, None)))
+            self.touched[line, 1 : len(ages)] = covered.any(axis=1)
+            self.whole[line, 1 : len(ages)] = covered.all(axis=1)
+
+    def applied_to(self, average: Array) -> Array:
+        """The (lines, ages) factors, with the months that are set by hand put in."""
+        cells, factor = self._cells, average.copy()
+        steps = slice(1, len(cells.triangle.ages))
+        for line, given in self._given.items():
+            if all(start in cells.ages for start, _ in given):
+                for start, value in given:
+                    factor[line, cells.ages.index(start) + 1] = value
+                continue
+            shape = np.log(book_shape(cells.triangle, line).clip(_LEAST_SHARE))
+            by_hand = self._by_step(self._monthly_logs(line, shape))
+            covered = ~np.isnan(by_hand)
+            shape = np.pad(shape, (0, max(cells.triangle.ages[-1] + 1 - len(shape), 0)), "edge")
+            own = self._by_step(np.diff(shape))
+            moves = np.abs(own).sum(axis=1)
+            share = divide((np.abs(own) * covered).sum(axis=1), moves)
+            share = np.where(moves > 0, share, covered.mean(axis=1))
+            logs = np.log(average[line, steps].clip(_LEAST_SHARE))
+            # A step from a stand-in has no real start, so only its real months can be taken out.
+            from_stand_in = cells.early[line, : steps.stop - 1]
+            replaced = np.where(from_stand_in, (own * covered).sum(axis=1), share * logs)
+            mixed = np.exp(logs - replaced + np.nansum(by_hand, axis=1))
+            factor[line, steps] = np.where(covered.any(axis=1), mixed, average[line, steps])
+        cells.notes.add(
+            "info",
+            "factor_interpolated",
+            "a factor that is set by hand overlaps this step, and is spread by the monthly shape",
+            ages=self.touched & ~self.whole,
+        )
+        return factor
+
+    def _monthly_logs(self, line: int, log_shape: Array | None) -> Array:
+        """By the age in months at which a month starts: its log factor, or NaN if none is set."""
+        logs = np.full(self._cells.triangle.ages[-1] + self._step, np.nan)
+        for start, factor in self._given[line]:
+            end = start + self._step
+            shares = None if log_shape is None else progress(log_shape, start, end)
+            logs[start:end] = np.log(factor) * (1 / self._step if shares is None else shares)
+        return logs
+
+    def _by_step(self, by_month: np.ndarray) -> np.ndarray:
+        """(the triangle's steps, their months)."""
+        ages = self._cells.triangle.ages
+        return by_month[ages[0] : ages[-1]].reshape(-1, self._step)

@@ -1,0 +1,188 @@
+"""Which link ratios count, how they are averaged, and which factors are set by hand."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.options import Count, Positive, Whole, check_fields
+from reserving_lib._base.types import Mask, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.entry import Entry, described, in_force
+from reserving_lib._development.hand_factors import HandFactors
+from reserving_lib._triangles.calendar import development_months
+from reserving_lib._triangles.labels import parse_period
+from reserving_lib._triangles.timeline import cell_ends, first_month
+from reserving_lib._triangles.triangle import Triangle
+
+_POWERS = {"simple": 0, "volume": 1, "regression": 2}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exclusion:
+    """The link ratios that match all that is given.
+
+    origin: an origin's name.
+    age: the age in months from which the step leads on. Where the triangle has other ages, as in
+        a mid-year close, both steps that overlap that one are left out.
+    diagonal: a calendar period, such as 2020 or 2020Q2; the steps that overlap it.
+    """
+
+    origin: str | int | None = None
+    age: Count | None = None
+    diagonal: str | int | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.origin is self.age is self.diagonal is None:
+            raise ReservingError("an exclusion needs an origin, an age or a diagonal")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection(Entry):
+    """Judgement on development factors. The steps apply in this order:
+
+    exclude: link ratios to leave out.
+    latest: keep only each age's newest so many; an excluded one keeps its place among them.
+    drop_high, drop_low: leave out so many of those that remain, at the ages that keep at least one.
+    average: "volume" (the default), "simple" or "regression": weights C, 1 or C².
+    factors: factors set by hand, by the age in months from which each leads on. One that is set at
+        a whole number of development periods, such as 12 or 24, holds at every month end.
+
+    sigma_from: "all" (the default) estimates the errors from the link ratios before the highest
+        and lowest are dropped, since dropping them does not make the future less noisy. "kept"
+        takes only the others, as R ChainLadder does.
+
+    Of several selections, the later `since` overrides the earlier; exclusions add up.
+    """
+
+    exclude: Sequence[Exclusion] = ()
+    latest: Count | None = None
+    drop_high: Whole | bool | None = None
+    drop_low: Whole | bool | None = None
+    average: Literal["volume", "simple", "regression"] | None = None
+    factors: Mapping[str, Positive] | None = None
+    sigma_from: Literal["all", "kept"] | None = None
+
+
+Selections = Selection | Sequence[Selection] | None
+
+
+class Selected:
+    """The selections in force, as arrays by line.
+
+    power: the exponent of the averaging weights. hand: the factors that are set by hand.
+    """
+
+    def __init__(self, cells: Cells, given: Selections) -> None:
+        lines = cells.shape[0]
+        self._cells = cells
+        # A borrower's selection has been applied to the link ratios that it borrows.
+        entries = [(e, chosen & ~cells.borrowing) for e, chosen in in_force(given, cells.triangle)]
+        entries = [(entry, chosen) for entry, chosen in entries if chosen.any()]
+        self.active = bool(entries)
+        self.lines: Mask = np.zeros(lines, dtype=bool)
+        self.power = np.ones(lines, dtype=int)
+        self.hand = HandFactors(cells)
+        self._sigma_from_kept = np.zeros(lines, dtype=bool)
+        self._latest = np.full(lines, cells.shape[1])
+        self._drop = np.zeros((2, lines), dtype=int)
+        self._excluded: Mask = np.zeros(cells.shape if entries else (1, 1, 1), dtype=bool)
+        for entry, chosen in entries:
+            cells.notes.add("info", "selection", described(entry), lines=chosen)
+            self.lines |= chosen
+            for setting, value in (
+                (self.power, entry.average and _POWERS[entry.average]),
+                (self._latest, entry.latest),
+                (self._drop[0], entry.drop_high),
+                (self._drop[1], entry.drop_low),
+                (self._sigma_from_kept, entry.sigma_from and entry.sigma_from == "kept"),
+            ):
+                if value is not None:
+                    setting[chosen] = value
+            for exclusion in entry.exclude:
+                self._excluded[chosen] |= self._matching(exclusion)
+            for age, factor in (entry.factors or {}).items():
+                self.hand.set(chosen, age, factor)
+
+    def _matching(self, exclusion: Exclusion) -> Mask:
+        cells, triangle = self._cells, self._cells.triangle
+        step, ages = development_months(triangle.calendar), np.array(cells.ages)
+        match: Mask = np.ones(cells.shape[1:], dtype=bool)
+        if exclusion.origin is not None:
+            if str(exclusion.origin) not in triangle.origins:
+                error = unknown("origin", str(exclusion.origin), triangle.origins)
+                raise ReservingError(f"selection.exclude: {error}")
+            match &= (np.array(triangle.origins) == str(exclusion.origin))[:, None]
+        if exclusion.age is not None:
+            if exclusion.age < step and exclusion.age not in cells.ages:
+                raise ReservingError(f"selection.exclude: an age is in months, not {exclusion.age}")
+            match &= np.abs(ages - step - exclusion.age) < step
+        if exclusion.diagonal is not None:
+            period = parse_period(str(exclusion.diagonal))
+            if period is None or period.fiscal:
+                raise ReservingError(
+                    f"selection.exclude: the diagonal {exclusion.diagonal!r} is no calendar period "
+                    "such as 2020, 2020Q2 or 2020-04"
+                )
+            ends = cell_ends(triangle)[:, :1] - ages[0] + ages + first_month(triangle, "a diagonal")
+            match &= (ends > period.start) & (ends - step < period.start + period.months)
+        if not (match & cells.stepped)[..., 1:].any():
+            message = f"the exclusion of {described(exclusion)} matches no link ratio"
+            cells.notes.add("warning", "exclusion_unused", message)
+        return match
+
+    def window(self, steps: Mask) -> Mask:
+        """Of the steps that have been seen, each age's newest."""
+        newer = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
+        return steps & (newer <= self._latest[:, None, None])
+
+    def kept(self, steps: Mask) -> tuple[Mask, Mask]:
+        """The steps that give the factors, and those that give σ. Lists what is left out."""
+        cells, add = self._cells, self._cells.notes.add
+        if cells.borrowing.any():
+            steps = steps & ~cells.borrowing[:, None, None]
+        if not self.active:
+            return steps, steps
+        kept = self.window(steps) & ~self._excluded
+        add("info", "ratio_excluded", "link ratios excluded by hand", cells=steps & self._excluded)
+        older = steps & ~kept & ~self._excluded
+        add("info", "ratio_too_old", "link ratios older than the latest that count", cells=older)
+        ratio = divide(cells.values, base := previous(cells.values))
+        ranked = kept & (base > 0)
+        rank = np.where(ranked, ratio, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
+        count, (high, low) = ranked.sum(axis=1, keepdims=True), self._drop[..., None, None]
+        dropped = ranked & (count > high + low) & ((rank < low) | (rank >= count - high))
+        add("info", "ratio_dropped", "link ratios dropped as highest or lowest", cells=dropped)
+        return kept & ~dropped, kept & ~(dropped & self._sigma_from_kept[:, None, None])
+
+    def refuse(self, method: str, *, factors: bool = False) -> None:
+        """For a method with an estimator of its own."""
+        if (self.power != 1).any():
+            raise ReservingError(f"{method} has its own weights, so it takes no selection.average")
+        if factors and self.hand.touched.any():
+            raise ReservingError(f"{method} takes no selection.factors")
+
+
+def selected_increments(cells: Cells, given: Selections, method: str) -> tuple[Mask, Mask]:
+    """For a method with an estimator of its own: the cells that give its means, and its σ.
+
+    Both hold the first column, and the steps that the selection keeps for that purpose.
+    """
+    selected, steps = Selected(cells, given), cells.stepped.copy()
+    selected.refuse(method, factors=True)
+    steps[..., 0] = False
+    first_column = cells.stepped & ~steps
+    for_means, for_sigma = selected.kept(steps)
+    return for_means | first_column, for_sigma | first_column
+
+
+def without_first_factor(triangle: Triangle, given: Selections) -> Mask:
+    """The lines whose factor from the triangle's first age is not set by hand."""
+    lines: Mask = np.ones(len(triangle.lines), dtype=bool)
+    for entry, chosen in in_force(given, triangle):
+        if str(triangle.ages[0]) in (entry.factors or {}):
+            lines &= ~chosen
+    return lines

@@ -1,0 +1,115 @@
+"""A file of single rows, such as payments, read in batches of checked and typed columns."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_lib._files import exposure
+from reserving_lib._files.dialect import Dialect, check_roles
+from reserving_lib._files.fields import Field, Records
+from reserving_lib._files.sheet import Column, Sheet, has_role, names_a_total, open_sheet
+from reserving_lib._files.values import Dates, Numbers
+
+_ALIASES: Mapping[str, Sequence[str]] = {
+    **exposure.ROLES,
+    "payment_id": ("transactionid", "paymentno", "paymentnumber"),
+    "claim_id": ("claim", "claimno", "claimnumber"),
+    "accident_date": ("lossdate", "dateofloss", "occurrencedate"),
+    "payment_date": ("paiddate", "datepaid", "transactiondate"),
+    "booked_date": ("bookingdate", "postingdate"),
+    "report_date": ("reporteddate", "notificationdate"),
+    "reserve_date": ("valuationdate", "asofdate", "snapshotdate"),
+    "case_reserve": ("reserve", "outstanding", "caseestimate"),
+    "amount": ("paid", "paidamount", "paymentamount"),
+}
+
+
+def read(source: Any, fields: Sequence[Field], dialect: Dialect, zone: ZoneInfo) -> Records:
+    sheet, roles = _open(source, fields, dialect)
+    found = {field.role: field for field in fields if field.role in roles}
+    amounts = [role for role, field in found.items() if field.kind == "number"]
+    # A decimal mark or an order of dates may be settled only by the file's last row.
+    numbers, dates = Numbers(sheet, dialect), Dates(dialect)
+    for columns in _chunks(sheet, roles, amounts):
+        for role, column in columns.items():
+            if found[role].kind != "text":
+                (dates if found[role].kind == "date" else numbers).see(column)
+
+    def batches() -> Iterator[pa.Table]:
+        for columns in _chunks(sheet, roles, amounts):
+            arrays = {"file_row": pa.array(next(iter(columns.values())).rows)}
+            for role, column in columns.items():
+                field = found[role]
+                if field.kind == "number":
+                    arrays[role] = numbers.exact(column)
+                else:
+                    arrays[role] = _read(column, dates if field.kind == "date" else None, zone)
+                if arrays[role].null_count and field.required:
+                    raise column.error(arrays[role].to_pylist().index(None), "is empty")
+            yield pa.table(arrays)
+
+    unread = [name for n, name in enumerate(sheet.header) if name and n not in roles.values()]
+    return Records(sheet.source, tuple(found), tuple(unread), tuple(sheet.remarks), batches)
+
+
+def _open(source: Any, fields: Sequence[Field], dialect: Dialect) -> tuple[Sheet, dict[str, int]]:
+    aliases = {f.role: (f.name or f.role, *_ALIASES.get(f.role, ())) for f in fields}
+    check_roles(dialect, aliases)
+
+    def is_header(cells: Sequence[str]) -> bool:
+        return sum(has_role(cells, role, aliases[role], dialect) for role in aliases) > 1
+
+    sheet = open_sheet(source, dialect, is_header)
+    roles = sheet.find(aliases, dialect)
+    for field in fields:
+        if field.required and field.role not in roles:
+            raise sheet.lacks(f"column {field.role!r}", field.role)
+    amounts = [field.role for field in fields if field.kind == "number"]
+    if amounts and roles.keys().isdisjoint(amounts):
+        raise sheet.lacks(f"column {' or '.join(amounts)}", amounts[0])
+    return sheet, {role: roles[role] for role in aliases if role in roles}
+
+
+def _chunks(
+    sheet: Sheet, roles: Mapping[str, int], numbers: Sequence[str]
+) -> Iterator[dict[str, Column]]:
+    """Without totals and footnotes: rows with at most one label, and that one no ordinary key."""
+    for chunk in sheet.chunks():
+        labels = [chunk[n] for role, n in roles.items() if role not in numbers]
+        filled = np.sum([column.where(bool) for column in labels], axis=0)
+        keep = filled > 1
+        if not keep.all():
+            total = np.any([column.where(names_a_total) for column in (chunk[0], *labels)], axis=0)
+            amounts = [chunk[n].where(bool) for role, n in roles.items() if role in numbers]
+            words = chunk[0].where(lambda text: " " in text) & ~np.any(amounts, axis=0)
+            last = np.arange(len(keep)) == len(keep) - 1
+            keep |= ~(total | words | (last & (filled == 0)))
+        yield {role: chunk[n].take(keep) for role, n in roles.items()}
+
+
+def _read(column: Column, dates: Dates | None, zone: ZoneInfo) -> pa.Array:
+    """Text, or with `dates` dates. An instant falls on its date in the configured zone."""
+    kind = column.values.type
+    if pa.types.is_timestamp(kind) and kind.tz:
+        column = replace(column, values=column.values.cast(pa.timestamp(kind.unit, zone.key)))
+    texts, codes = column.distinct()
+    if dates is None:
+        return pa.array([text or None for text in texts], pa.string()).take(codes)
+    days: list[date | None] = []
+    for code, text in enumerate(texts):
+        day = dates.read(text)
+        try:
+            if re.search(r":\d\d(\.\d+)?([zZ]|[+-]\d\d:?\d\d)$", text):
+                day = datetime.fromisoformat(text.upper()).astimezone(zone).date()
+        except ValueError:
+            day = None
+        if day is None and text.casefold() not in ("", "null", "na", "n/a", "\\n"):
+            raise column.error(int(np.argmax(codes == code)), "is not a date")
+        days.append(day)
+    return pa.array(days, pa.date32()).take(codes)

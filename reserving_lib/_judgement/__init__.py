@@ -1,1 +1,0 @@
-"""What an actuary sets by hand, for any method: inflation, selections and tails."""

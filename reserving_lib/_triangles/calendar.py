@@ -1,0 +1,76 @@
+"""How a triangle's origins and ages lie in time."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Count, check_fields
+
+Grain = Literal["year", "half-year", "quarter", "month"]
+MONTHS: dict[Grain, int] = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calendar:
+    """The lengths of origin and development periods.
+
+    grain: the length of an origin.
+    development_grain: the distance between two ages; `grain` unless given, and never longer.
+    first_age: the first column's age in months; one development period unless given. A May
+        close on accident years has 5.
+    valuation_date: the date of the newest diagonal, where it is known.
+    """
+
+    grain: Grain = "year"
+    development_grain: Grain | None = None
+    first_age: Count | None = None
+    valuation_date: date | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        object.__setattr__(self, "development_grain", self.development_grain or self.grain)
+        object.__setattr__(self, "first_age", self.first_age or development_months(self))
+        if development_months(self) > origin_months(self):
+            raise ReservingError(
+                f"development_grain {self.development_grain!r} is longer than grain {self.grain!r}"
+            )
+
+    @property
+    def origin_months(self) -> int:
+        return origin_months(self)
+
+    @property
+    def development_months(self) -> int:
+        return development_months(self)
+
+
+def origin_months(calendar: Calendar) -> int:
+    return MONTHS[calendar.grain]
+
+
+def development_months(calendar: Calendar) -> int:
+    return MONTHS[calendar.development_grain or calendar.grain]
+
+
+def month_number(day: date) -> int:
+    """Months since January of year 0, so that month arithmetic is integer arithmetic."""
+    return day.year * 12 + day.month - 1
+
+
+def month_start(number: int) -> date:
+    return date(number // 12, number % 12 + 1, 1)
+
+
+def month_end(number: int) -> date:
+    return date.fromordinal(month_start(number + 1).toordinal() - 1)
+
+
+def period_label(start: int, months: int) -> str:
+    """The name of the `months` months that begin at month number `start`."""
+    year, month = divmod(start, 12)
+    if months == 1:
+        return f"{year}-{month + 1:02}"
+    if month % months:
+        return f"{period_label(start, 1)}/{period_label(start + months - 1, 1)}"
+    return {12: f"{year}", 6: f"{year}H{month // 6 + 1}", 3: f"{year}Q{month // 3 + 1}"}[months]

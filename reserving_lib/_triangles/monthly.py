@@ -1,0 +1,68 @@
+"""How an origin develops from month to month, between the ages that a triangle has.
+
+A shape is an origin's cumulative share at the ages of 0, 1, 2, … months.
+"""
+
+import numpy as np
+
+from reserving_lib._base.types import Array, divide, product_after
+from reserving_lib._triangles.calendar import origin_months
+from reserving_lib._triangles.triangle import Triangle
+
+
+def origin_shape(pattern: Array, accidents: Array, last_age: int) -> Array:
+    """The shape of an origin whose first months have these ultimates, each paid by `pattern`."""
+    paid = np.zeros(last_age + 1)
+    known = min(len(pattern), last_age)
+    paid[1 : known + 1] = pattern[:known] / pattern.sum()
+    return np.convolve(paid.cumsum(), accidents)[: last_age + 1]
+
+
+def monthly_pattern_of(triangle: Triangle, line: int) -> Array | None:
+    """The line's monthly pattern, if the triangle has one that says anything."""
+    pattern = np.asarray((triangle.monthly_pattern or {}).get(triangle.lines[line], []))
+    return pattern if abs(pattern.sum()) > 1e-9 * np.abs(pattern).sum() else None
+
+
+def book_shape(triangle: Triangle, line: int) -> Array:
+    """The line's shape up to its oldest age: from its monthly pattern, or else from its factors."""
+    length = origin_months(triangle.calendar)
+    if (pattern := monthly_pattern_of(triangle, line)) is not None:
+        return origin_shape(pattern, np.ones(length), len(pattern)) / length
+    values = triangle.cumulative[line]
+    columns = np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0) + 1
+    before, after = values[:, : columns - 1], values[:, 1:columns]
+    stepped = ~np.isnan(before + after)
+    shrinking = divide(before.sum(axis=0, where=stepped), after.sum(axis=0, where=stepped), 1.0)
+    shares = product_after(np.append(1.0, shrinking))
+    ages = np.array(triangle.ages[:columns])
+    return smooth_shape(ages, shares, length)
+
+
+def smooth_shape(ages: np.ndarray, shares: Array, origin_length: int) -> Array:
+    """The shape through these points, up to the last.
+
+    An origin's share rises both as accidents happen and as they are paid. Only the second is
+    smooth, so it alone is interpolated, over the mean time since the accidents.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    months = np.arange(int(ages[-1]) + 1)
+    happened = np.minimum(months / origin_length, 1.0)
+    maturity = np.maximum(months - origin_length / 2, months / 2)
+    points = ages.astype(int)
+    curve = PchipInterpolator(
+        np.append(0.0, maturity[points]), np.append(0.0, shares / happened[points])
+    )
+    return curve(maturity) * happened
+
+
+def progress(shape: Array, start: int, end: int) -> Array | None:
+    """For each month from age `start` to age `end`, its share of all that moves in that span.
+
+    None if the shape does not reach so far, or stands still.
+    """
+    moves = np.abs(np.diff(shape[start : end + 1]))
+    if len(moves) < end - start or moves.sum() <= 1e-12:
+        return None
+    return moves / moves.sum()
