@@ -4,50 +4,77 @@ import argparse
 import os
 import platform
 import tempfile
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import psutil
 
 from benchmarks import library
-from benchmarks.closes import Book, shares
+from benchmarks.closes import RELEASE, Book, many_lines, shares
 from benchmarks.markdown import print_rows
+from benchmarks.process import Measured
 
-_BACKFILLED = 10
+_PARTS = ("library", "closes", "backfills", "postgres", "lines")
+_MILLIONS = 10
 
 
-def _closes(folder: Path, millions: list[int], repeats: int) -> None:
-    rows, stages, others = [], [], []
-    for size in millions:
-        book = Book(folder / f"{size}-million", size * 10**6, repeats)
-        ours, name = book.close(), f"{book.payments / 1e6:.1f} M"
-        peer = book.peer()
-        ratio = f"{'under ' * peer.capped}{ours.seconds / peer.seconds:.2f}"
-        rows.append(
-            {"Payments": name, "Our whole close": ours, "The peer's triangles": peer}
-            | {"Our time over the peer's": ratio, "DuckDB's GROUP BY": book.floor()}
-        )
-        stages.append({"Payments": name} | shares(ours))
-        if size == _BACKFILLED:
-            variants = {
-                "A close in January": book.close_in_january(),
-                "Backfill of 12 months": book.backfill(),
-                "200 portfolios": book.close(1),
-            }
-            others = [
-                {name: work, "Ours": found, "Over one close": f"{found.seconds / ours.seconds:.2f}"}
-                for work, found in variants.items()
-            ]
+def _row(work: str, ours: Measured, beside: str, theirs: Measured) -> dict[str, object]:
+    ratio = f"{'under ' * theirs.capped}{ours.seconds / theirs.seconds:.2f}"
+    return {"Work": work, "Ours": ours, "Beside": beside, "That takes": theirs, "Ratio": ratio}
+
+
+def _closes(book: Book, *, with_peer: bool) -> None:
+    works = {"script": book.script, "released": book.released_close}
+    works |= {engine: partial(book.close, engine) for engine in ("spark", "warehouse")}
+    found = book.in_turns(**works)
+    book.check_against(found["script"])
+    size, released = f"{book.payments / 1e6:.0f} M", f"Spark at {RELEASE}"
+    rows = [
+        _row(f"{size}, warehouse", found["warehouse"], "The script", found["script"]),
+        _row(f"{size}, warehouse", found["warehouse"], released, found["released"]),
+        _row(f"{size}, Spark", found["spark"], released, found["released"]),
+    ]
+    if with_peer:
+        rows.append(_row(f"{size}, Spark", found["spark"], "chainladder alone", book.peer()))
     print_rows(rows)
-    print_rows(stages)
-    if others:
-        print_rows(others)
+    print_rows({"Work": f"{size}, {e}"} | shares(found[e]) for e in ("warehouse", "spark"))
+
+
+def _backfills(book: Book) -> None:
+    rows = []
+    for engine in ("warehouse", "spark"):
+        found = book.in_turns(
+            close=partial(book.close, engine),
+            january=partial(book.close, engine, month=1),
+            backfill=partial(book.backfill, engine),
+        )
+        rows.append(_row(f"12 months, {engine}", found["backfill"], "One close", found["close"]))
+        rows.append(_row(f"January, {engine}", found["january"], "December", found["close"]))
+    print_rows(rows)
+
+
+def _postgres(book: Book) -> None:
+    with book.in_postgres():
+        found = book.in_turns(script=book.script, ours=partial(book.close, "warehouse"))
+        book.check_against(found["script"])
+    print_rows([_row("PostgreSQL, warehouse", found["ours"], "The script", found["script"])])
+    print_rows([{"Work": "PostgreSQL"} | shares(found["ours"])])
+
+
+def _lines(folder: Path, counts: list[int]) -> None:
+    found = {count: many_lines(folder / f"{count}-lines", count) for count in counts}
+    print_rows(
+        {"Lines": count, "Ours": close, "Seconds a line": f"{close.seconds / count:.2f}"}
+        for count, close in found.items()
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("library", "closes"))
-    parser.add_argument("--millions", type=int, nargs="+", default=[1, 10, 30, 100])
+    parser.add_argument("--only", choices=_PARTS, nargs="+")
+    parser.add_argument("--millions", type=int, nargs="+", default=[10, 100])
+    parser.add_argument("--lines", type=int, nargs="+", default=[200, 2000])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--dir", type=Path, help="keeps the generated books for another run")
     arguments = parser.parse_args()
@@ -57,12 +84,21 @@ def main() -> None:
         f"chainladder {version('chainladder')}; medians of {arguments.repeats}\n"
     )
     with tempfile.TemporaryDirectory(prefix="reserving-benchmarks-") as scratch:
-        if arguments.only != "closes":
+        folder, parts = (arguments.dir or Path(scratch)).resolve(), arguments.only or _PARTS
+
+        def book(millions: int) -> Book:
+            return Book(folder / f"{millions}-million", millions * 10**6, arguments.repeats)
+
+        if "library" in parts:
             print_rows(library.measure(Path(scratch), arguments.repeats))
-        if arguments.only != "library":
-            _closes(
-                (arguments.dir or Path(scratch)).resolve(), arguments.millions, arguments.repeats
-            )
+        for millions in arguments.millions if "closes" in parts else ():
+            _closes(book(millions), with_peer=millions <= _MILLIONS)
+        if "backfills" in parts:
+            _backfills(book(_MILLIONS))
+        if "postgres" in parts:
+            _postgres(book(_MILLIONS))
+        if "lines" in parts:
+            _lines(folder, arguments.lines)
 
 
 main()

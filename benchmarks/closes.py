@@ -1,84 +1,138 @@
-"""Whole closes of simulated books, beside chainladder's building of their triangles."""
+"""Whole closes of simulated books, beside the script that a user would write in their place."""
 
+import io
 import re
 import shutil
+import subprocess
 import sys
+import tarfile
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import psutil
+import pyarrow as pa
 
-from benchmarks.process import Measured, middle, run, work
+from benchmarks.process import ROOT, Measured, middle, run, work
 from reserving_jobs._demo.build import VALUATION_DATE, build_demo
 from reserving_jobs._demo.large import large_config
+from reserving_jobs._warehouse.postgres import Postgres
 
+# The release whose Spark engine the targets are measured against.
+RELEASE = "cb6cb3e"
 _MEMORY_CAP = 0.85 * psutil.virtual_memory().total / 1e6
 _STAGES = {
     "Extract": "extracted",
-    "Spark": "built the triangles",
+    "Triangles": "built the triangles",
     "Checks": "Great Expectations",
     "Fit and load": "published",
     "Report": "wrote",
 }
+_EMBEDDED = "duckdb:///warehouse.duckdb"
+_PROGRAM = Path(sys.executable).with_name("reserving")
 
 
 class Book:
-    """A generated warehouse, and the peer's four columns of it as Parquet."""
+    """A generated warehouse. Each measurement starts from one that has seen no close."""
 
     def __init__(self, folder: Path, payments: int, repeats: int) -> None:
-        self._config, self._repeats = folder / "reserving.toml", repeats
-        self._warehouse, self._export = folder / "warehouse.duckdb", folder / "peer.parquet"
-        if not self._export.exists():
+        self._folder, self._repeats, self._url = folder, repeats, _EMBEDDED
+        self._config, self._warehouse = folder / "reserving.toml", folder / "warehouse.duckdb"
+        if not self._warehouse.exists():
             build_demo(folder, payments)
-            with duckdb.connect(self._warehouse) as database:
+        with duckdb.connect(self._warehouse, read_only=True) as database:
+            self.payments = database.sql("SELECT count(*) FROM claim_payments").fetchall()[0][0]
+
+    def _execute(self, statement: str) -> None:
+        with closing(
+            duckdb.connect(self._warehouse)
+            if self._url == _EMBEDDED
+            else Postgres(self._url, wait=30)
+        ) as database:
+            database.execute(statement)
+
+    def _ours(self, program: list[object], *arguments: object) -> Measured:
+        self._config.write_text(large_config().replace(_EMBEDDED, self._url), "utf-8")
+        self._execute("DROP SCHEMA IF EXISTS reserving CASCADE")
+        found = run([*program, *arguments, "--config", self._config])
+        shutil.rmtree(self._folder / "runs")
+        return found
+
+    def close(self, engine: str, month: int = 12) -> Measured:
+        day = VALUATION_DATE.replace(month=month)
+        return self._ours([_PROGRAM], "close", "--as-of", day, "--engine", engine)
+
+    def backfill(self, engine: str) -> Measured:
+        span = "--from", VALUATION_DATE.replace(month=1), "--to", VALUATION_DATE
+        return self._ours([_PROGRAM], "backfill", *span, "--engine", engine)
+
+    def released_close(self) -> Measured:
+        code = self._folder / "released"
+        if not code.exists():
+            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+            tarfile.open(fileobj=io.BytesIO(archive)).extractall(code, filter="data")
+        paths = [str(code / part) for part in ("", "jobs", "expectations")]
+        start = f"import sys; sys.path[:0] = {paths}; from reserving_jobs._cli.main import main"
+        program = [sys.executable, "-c", f"{start}; sys.exit(main())"]
+        return self._ours(list(program), "close", "--as-of", VALUATION_DATE)
+
+    def script(self) -> Measured:
+        """The whole process, as ours is timed."""
+        source = self._warehouse if self._url == _EMBEDDED else self._url
+        return run([sys.executable, ROOT / "benchmarks" / "script.py", source])
+
+    def check_against(self, script: Measured) -> None:
+        """After a close in December, whose reserve the script's must equal."""
+        statement = "SELECT sum(reserve) AS reserve FROM reserving.reserves"
+        if self._url == _EMBEDDED:
+            with duckdb.connect(self._warehouse, read_only=True) as embedded:
+                reserve = embedded.sql(statement).fetchall()[0][0]
+        else:
+            with closing(Postgres(self._url, wait=30)) as server:
+                reserve = server.rows(statement)[0]["reserve"]
+        np.testing.assert_allclose(reserve, float(script.answer), rtol=1e-4)
+
+    def peer(self) -> Measured:
+        """chainladder's own building of the triangles, from four columns in Parquet."""
+        export = self._folder / "peer.parquet"
+        if not export.exists():
+            with duckdb.connect(self._warehouse, read_only=True) as database:
                 database.execute("SET enable_progress_bar = false")
                 database.sql(
                     "SELECT line, accident_date::TIMESTAMP AS accident_date, "
                     "payment_date::TIMESTAMP AS payment_date, amount::DOUBLE AS amount "
                     "FROM claim_payments"
-                ).write_parquet(str(self._export))
-        with duckdb.connect(self._warehouse, read_only=True) as database:
-            self.payments = database.sql("SELECT count(*) FROM claim_payments").fetchall()[0][0]
+                ).write_parquet(str(export))
+        return work("peer_triangles", export, cap_megabytes=_MEMORY_CAP)
 
-    def _ours(self, *command: object, lines_per_portfolio: int = 10) -> Measured:
-        self._config.write_text(large_config(lines_per_portfolio), "utf-8")
-        found = []
-        for _ in range(self._repeats):
-            program = Path(sys.executable).with_name("reserving")
-            found.append(run([program, *command, "--config", self._config]))
-            shutil.rmtree(self._config.with_name("runs"))
-        return middle(found)
+    def in_turns(self, **works: Callable[[], Measured]) -> dict[str, Measured]:
+        """The machine's speed drifts, so each round measures every work once."""
+        rounds = [{name: each() for name, each in works.items()} for _ in range(self._repeats)]
+        return {name: middle([found[name] for found in rounds]) for name in works}
 
-    def close(self, lines_per_portfolio: int = 10) -> Measured:
-        return self._ours(
-            "close", "--as-of", VALUATION_DATE, lines_per_portfolio=lines_per_portfolio
-        )
+    @contextmanager
+    def in_postgres(self) -> Iterator[None]:
+        """With the payments and the results in a server of our own, with its default settings."""
+        from tests.support.postgres import Server
 
-    def close_in_january(self) -> Measured:
-        """The newest origin is then a month old, and many small lines have paid nothing on it."""
-        return self._ours("close", "--as-of", VALUATION_DATE.replace(month=1))
-
-    def backfill(self) -> Measured:
-        first = VALUATION_DATE.replace(month=1)
-        return self._ours("backfill", "--from", first, "--to", VALUATION_DATE)
-
-    def floor(self) -> Measured:
-        return work("group_by", self._warehouse)
-
-    def peer(self) -> Measured:
-        """After a close, whose paid amounts it must agree with."""
-        runs: list[Measured] = []
-        while len(runs) < self._repeats and not any(each.capped for each in runs):
-            runs.append(work("peer_triangles", self._export, cap_megabytes=_MEMORY_CAP))
-        if not runs[0].capped:
-            with duckdb.connect(self._warehouse, read_only=True) as database:
-                paid = database.sql(
-                    "SELECT sum(latest) FROM reserving.reserves "
-                    f"WHERE valuation_date = '{VALUATION_DATE}' GROUP BY line ORDER BY line"
-                ).fetchall()
-            np.testing.assert_allclose(np.ravel(paid), runs[0].answer, rtol=1e-9)
-        return middle(runs)
+        with closing(Server()) as server, duckdb.connect(self._warehouse, read_only=True) as source:
+            self._url = server.new_database()
+            payments = source.table("claim_payments")
+            kinds = zip(payments.columns, payments.types, strict=True)
+            self._execute(
+                f"CREATE TABLE claim_payments ({', '.join(f'{n} {k}' for n, k in kinds)})"
+            )
+            with closing(Postgres(self._url, wait=30)) as database:
+                for batch in payments.to_arrow_reader(500_000):
+                    database.insert("public", "claim_payments", pa.table(batch))
+            self._execute("VACUUM ANALYZE claim_payments")
+            source.close()
+            try:
+                yield
+            finally:
+                self._url = _EMBEDDED
 
 
 def shares(close: Measured) -> dict[str, str]:
@@ -87,3 +141,24 @@ def shares(close: Measured) -> dict[str, str]:
     ends = [max(float(at) for at, text in times if mark in text) for mark in _STAGES.values()]
     spans = np.diff(ends, prepend=ends[-1] - close.seconds)
     return {name: f"{span / close.seconds:.0%}" for name, span in zip(_STAGES, spans, strict=True)}
+
+
+def many_lines(folder: Path, lines: int) -> Measured:
+    """Quarterly triangles of 20 years, in portfolios of ten, on the method that `init` writes."""
+    build_demo(folder, 2_000_000)
+    with duckdb.connect(folder / "warehouse.duckdb") as database:
+        # Further lines are copies of the first 200 under other names.
+        database.execute(
+            "CREATE OR REPLACE VIEW copies AS SELECT * REPLACE (payment_id || '-' || n AS payment_id, "
+            "printf('line_%03d', n * 200 + line[6:]::INT) AS line) "
+            f"FROM claim_payments, range({-(-lines // 200)}) AS copies(n) "
+            f"WHERE n * 200 + line[6:]::INT < {lines}"
+        )
+    settings = 'grain = "quarter"\nmethod = "lognormal_trend"\ncompare = ["chain_ladder"]\n'
+    config = folder / "reserving.toml"
+    config.write_text(large_config(lines, settings, 'payments = "copies"\n'), "utf-8")
+    found = run(
+        [_PROGRAM, "close", "--as-of", VALUATION_DATE, "--engine", "warehouse", "--config", config]
+    )
+    shutil.rmtree(folder)
+    return found

@@ -14,7 +14,7 @@ from typing import Any
 
 import psutil
 
-_ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def run(command: Sequence[object], cap_megabytes: float = float("inf")) -> Measu
     """Memory is sampled 20 times a second. A command that passes the cap is stopped."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         start, peak = time.perf_counter(), 0.0
-        process = psutil.Popen(list(map(str, command)), stdout=out, stderr=err, cwd=_ROOT)
+        process = psutil.Popen(list(map(str, command)), stdout=out, stderr=err, cwd=ROOT)
         while process.poll() is None:
             with suppress(psutil.Error):
                 # Java forks to run a program, and such a child only mirrors its parent's memory.

@@ -118,16 +118,6 @@ def peer_triangles(path: str) -> Work:
     return build
 
 
-def group_by(path: str) -> Work:
-    import duckdb
-
-    query = (
-        "SELECT line, year(accident_date), year(payment_date), sum(amount) FROM claim_payments "
-        "GROUP BY ALL"
-    )
-    return lambda: len(duckdb.connect(path, read_only=True).sql(query).fetchall())
-
-
 def _peak_megabytes() -> float:
     """Linux's own count for this program; ru_maxrss would start from the parent's."""
     status = Path("/proc/self/status")

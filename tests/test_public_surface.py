@@ -15,7 +15,9 @@ def test_nothing_is_removed_and_nothing_is_added_by_accident():
     now = {
         f"{part} | {owner} | {name}" for part, owner, names in surface() for name in names or ["-"]
     }
-    assert not RELEASED - now, "users' programs rest on these"
+    # A name that was released without members is still there once it has some.
+    owners = {f"{part} | {owner} | -" for part, owner, _ in surface()}
+    assert not RELEASED - now - owners, "users' programs rest on these"
     assert not now - RELEASED, "make these private, or add them to tests/released.txt"
 
 

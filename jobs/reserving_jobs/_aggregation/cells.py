@@ -30,6 +30,12 @@ def write_cells(run: Run, cells: pa.Table) -> None:
 
 def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     """Each line's cells on all of the run's dates. A line without amounts has none."""
+    if any(("cells", line) not in run.kept for line in lines):
+        run.kept.update({("cells", line): cells for line, cells in _read(run, lines).items()})
+    return {line: run.kept["cells", line] for line in lines}
+
+
+def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     folder = run.folder / TRIANGLES.name
     if not folder.exists():
         raise ReservingError(f"{folder.uri} is missing: run the close again")

@@ -48,10 +48,18 @@ class Months:
 
 def read_months(run: Run, lines: Sequence[str], *, incurred: bool = False) -> dict[str, Months]:
     """The payments of these lines; with `incurred`, also the changes in their case reserves."""
+    key = "months", tuple(lines), incurred
+    if key not in run.kept:
+        run.kept[key] = _read_months(run, lines, incurred)
+    return run.kept[key]
+
+
+def _read_months(run: Run, lines: Sequence[str], incurred: bool) -> dict[str, Months]:
     amounts = ["paid_cents", "case_cents"] if incurred else ["paid_cents"]
     keys = ["origin_month", "paid_month", "visible_month"]
     wanted = pc.field("claims") == 0 if incurred else pc.field("payments") > 0
-    rows = SUMS.read(run.folder, ["line", *keys, *amounts], wanted & pc.field("fault").is_null())
+    sound = wanted & pc.field("fault").is_null()
+    rows = SUMS.read(run.folder, ["line", *keys, *amounts], sound, coded=["line"])
     line = pc.index_in(rows["line"], pa.array(lines, pa.string())).fill_null(len(lines)).to_numpy()
     columns = [rows[name].to_numpy() for name in (*keys, "paid_cents")]
     if incurred:

@@ -24,6 +24,7 @@ from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.duckdb import DuckDB
 
 log = logging.getLogger("reserving")
+_PLACED = [name for name in SUMS.schema.names if name not in ("part", "segment", "currency")]
 
 
 def build_triangles(config: Config, run: Run) -> None:
@@ -33,7 +34,10 @@ def build_triangles(config: Config, run: Run) -> None:
         if run.engine == "spark":
             _with_spark(config, run)
         else:
-            tables = {"sums": SUMS.read(run.folder), "grids": grids}
+            tables = {
+                "sums": SUMS.read(run.folder, _PLACED, coded=["line", "fault"]),
+                "grids": grids,
+            }
             with closing(DuckDB.over(run.folder.uri, **tables)) as database:
                 write_cells(run, database.query(DUCKDB.render(grid.cells())))
     log.info("built the triangles with %s", "Spark" if run.engine == "spark" else "DuckDB")

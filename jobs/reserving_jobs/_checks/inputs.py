@@ -76,8 +76,12 @@ def check(config: Config, run: Run) -> None:
 def _faults(run: Run) -> pd.DataFrame:
     """For each line, currency and month of becoming visible, the payments with each fault."""
     keys, measures = ["line", "currency", "visible_month", "fault"], ["payments", "paid_cents"]
-    sums = files.SUMS.read(run.folder, [*keys, *measures], pc.field("payments") > 0)
-    sums = sums.group_by(keys).aggregate([(name, "sum") for name in measures]).to_pandas()
+    texts = ["line", "currency", "fault"]
+    sums = files.SUMS.read(run.folder, [*keys, *measures], coded=texts).unify_dictionaries()
+    sums = sums.group_by(keys).aggregate([(name, "sum") for name in measures])
+    sums = (
+        sums.filter(pc.field("payments_sum") > 0).to_pandas().astype(dict.fromkeys(texts, object))
+    )
     faulty = sums.fault.notna()
     return pd.DataFrame(
         {"line": sums.line, "currency": sums.currency, "visible": sums.visible_month}

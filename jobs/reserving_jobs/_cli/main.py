@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Sequence
 
 from reserving_jobs._base.errors import InternalError, TransientError
-from reserving_jobs._cli import backtesting, closing, fitting, loading, methods, operating
+from reserving_jobs._cli import backtesting, closing, fitting, loading, methods, operating, process
 from reserving_lib import ReservingError
 
 _EXTRAS = dict.fromkeys(
@@ -104,6 +104,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         log.removeHandler(handler)
     return 0
+
+
+def program() -> int:
+    """`main`, in a process of its own."""
+    process.tune()
+    status = main()
+    process.skip_last_collection()
+    return status
 
 
 def _fail(message: str, status: int = 1, *, traced: bool = False) -> int:

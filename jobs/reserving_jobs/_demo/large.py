@@ -27,11 +27,13 @@ def large_book(payments: int) -> Iterator[pa.Table]:
         yield from simulate_line(line, _YEARS, date(_YEARS[-1], 12, 31), shocks, seed)
 
 
-def large_config(per_portfolio: int = _PER_PORTFOLIO) -> str:
+def large_config(lines: int = len(_LINES), portfolio: str = "", warehouse: str = "") -> str:
+    """With these further settings in each portfolio, and for the warehouse."""
+    names = [f"line_{number:03}" for number in range(lines)]
     portfolios = (
-        f"\n[portfolios.portfolio_{start // per_portfolio:02}]\n"
-        f"lines = {json.dumps(_LINES[start : start + per_portfolio])}\n"
-        for start in range(0, len(_LINES), per_portfolio)
+        f"\n[portfolios.portfolio_{start // _PER_PORTFOLIO:02}]\n"
+        f"lines = {json.dumps(names[start : start + _PER_PORTFOLIO])}\n{portfolio}"
+        for start in range(0, lines, _PER_PORTFOLIO)
     )
     header = '# All payments are simulated.\n\n[warehouse]\nurl = "duckdb:///warehouse.duckdb"\n'
-    return header + "".join(portfolios)
+    return header + warehouse + "".join(portfolios)

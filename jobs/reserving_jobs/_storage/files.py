@@ -47,9 +47,20 @@ class TableFile:
         else:
             (folder / self.name).clear().write_table("part-0.parquet", self.conformed(rows))
 
-    def read(self, folder: Folder, columns: Sequence[str] = (), where: Any = None) -> pa.Table:
-        schema = pa.schema(map(self.schema.field, columns or self.schema.names))
-        return folder.read_table(self.name, columns=schema.names, filters=where).cast(schema)
+    def read(
+        self,
+        folder: Folder,
+        columns: Sequence[str] = (),
+        where: Any = None,
+        coded: Sequence[str] = (),
+    ) -> pa.Table:
+        """coded: text columns to give as dictionaries, which is quicker where few values repeat."""
+        fields = map(self.schema.field, columns or self.schema.names)
+        schema = pa.schema(f.with_type(_CODED) if f.name in coded else f for f in fields)
+        rows = folder.read_table(
+            self.name, columns=schema.names, filters=where, read_dictionary=coded
+        )
+        return rows.cast(schema)
 
 
 def _columns(kind: pa.DataType, *names: str) -> dict[str, pa.DataType]:
@@ -57,6 +68,7 @@ def _columns(kind: pa.DataType, *names: str) -> dict[str, pa.DataType]:
 
 
 _TEXT, _WHOLE, _MONTH, _DATE = pa.string(), pa.int64(), pa.int32(), pa.date32()
+_CODED = pa.dictionary(pa.int32(), pa.string())
 _CLOSE = {"valuation_date": _DATE, "portfolio": _TEXT}
 
 # The keys part and segment are null until a configuration splits a line by them. A row is visible

@@ -3,9 +3,9 @@
 import re
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from reserving_jobs._base.months import month_before
 from reserving_jobs._config import Config, Engine
@@ -48,6 +48,8 @@ class Run:
     folder: Folder
     restatement: str | None
     engine: Engine = "spark"
+    # What has been made of its files, for later stages in the same process.
+    kept: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def start(
