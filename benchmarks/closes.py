@@ -72,7 +72,8 @@ class Book:
         code = self._folder / "released"
         if not code.exists():
             archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-            tarfile.open(fileobj=io.BytesIO(archive)).extractall(code, filter="data")
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(code, filter="data")
         paths = [str(code / part) for part in ("", "jobs", "expectations")]
         start = f"import sys; sys.path[:0] = {paths}; from reserving_jobs._cli.main import main"
         program = [sys.executable, "-c", f"{start}; sys.exit(main())"]
@@ -149,7 +150,8 @@ def many_lines(folder: Path, lines: int) -> Measured:
     with duckdb.connect(folder / "warehouse.duckdb") as database:
         # Further lines are copies of the first 200 under other names.
         database.execute(
-            "CREATE OR REPLACE VIEW copies AS SELECT * REPLACE (payment_id || '-' || n AS payment_id, "
+            "CREATE OR REPLACE VIEW copies AS "
+            "SELECT * REPLACE (payment_id || '-' || n AS payment_id, "
             "printf('line_%03d', n * 200 + line[6:]::INT) AS line) "
             f"FROM claim_payments, range({-(-lines // 200)}) AS copies(n) "
             f"WHERE n * 200 + line[6:]::INT < {lines}"

@@ -1,4 +1,4 @@
-"""The payments, as Spark counted their faults: one row for each valuation date and line."""
+"""The payments, as the query counted their faults: one row for each valuation date and line."""
 
 from reserving_expectations._suite import Rule, Suite, between
 

@@ -30,7 +30,7 @@ class Records:
     """source: the file's name, for messages.
 
     roles: the fields that it has. unread: its other columns. remarks: what was assumed about it.
-    batches: gives Arrow tables of `file_row` and the roles. Numbers are exact decimals.
+    batches: gives Arrow tables of `file_row` and the roles. A number is its exact decimal text.
     """
 
     source: str

@@ -6,7 +6,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, sql, verbatim
+from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, verbatim
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Scope
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._base.text import some
@@ -92,7 +92,3 @@ def small_table(relation: Relation, schema: pa.Schema, required: Sequence[str]) 
     # A number that is none fails the cast, and that is the user's to mend.
     with relation.database.users_sql():
         return query(relation, select(verbatim(relation.sql), **columns)).cast(schema)
-
-
-def first_row(rows: Payments | CaseReserves) -> Sql:
-    return sql("SELECT * FROM :rows AS known LIMIT 1", rows=rows.rows())

@@ -41,12 +41,12 @@ def check(config: Config) -> None:
     with snapshot(config) as sources:
         relation = sources.relation(config.warehouse.payments)
         payments = columns.payments_in(relation, config, [date.max])
-        columns.query(relation, columns.first_row(payments))
+        columns.query(relation, payments.first_row())
         print(f"payments in {relation.database.name}: {', '.join(payments.columns)}")
         if config.warehouse.case_reserves is not None:
             relation = sources.relation(config.warehouse.case_reserves)
             cases = columns.case_reserves_in(relation, config, [date.max])
-            columns.query(relation, columns.first_row(cases))
+            columns.query(relation, cases.first_row())
             print(f"case reserves in {relation.database.name}")
     if config.warehouse.yield_curve is not None:
         print(f"yield curves: {len(read_curves(config)):,} rates")

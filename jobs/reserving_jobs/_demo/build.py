@@ -18,6 +18,7 @@ from reserving_jobs._demo.large import large_book, large_config
 from reserving_jobs._demo.payments import Line, simulate_line, split_triangle
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.loading import create_table
+from reserving_jobs._warehouse.published import example_query
 from reserving_lib import ReservingError, read_triangle
 
 log = logging.getLogger("reserving")
@@ -32,7 +33,6 @@ _LINES = (
     Line("marine", 400, 900, 1.6),
     Line("engineering", 500, 1100, 1.3),
 )
-_QUERY = "SELECT portfolio, line, round(sum(reserve)) AS reserve FROM reserving.reserves WHERE valuation_date = '2025-12-31' GROUP BY ALL ORDER BY ALL"  # noqa: E501
 
 
 def build_demo(folder: Path, payments: int | None = None) -> Path:
@@ -132,9 +132,10 @@ def next_steps(folder: Path) -> str:
     warehouse = folder / "warehouse.duckdb"
     program = "import duckdb, sys; duckdb.connect(sys.argv[1]).sql(sys.argv[2]).show()"
     command = shlex.join([sys.executable, "-c", program, str(warehouse)])
+    query = example_query(VALUATION_DATE)
     return (
         "\nAll data is simulated, but for any liability triangles, which are real (Braun 2004).\n"
         f"The report to open is {folder / 'reports' / f'{VALUATION_DATE}.html'}.\n"
         f"The tables are in {warehouse}, and the settings in "
-        f'{folder / "reserving.toml"}. Try:\n\n  {command} \\\n    "{_QUERY}"'
+        f'{folder / "reserving.toml"}. Try:\n\n  {command} \\\n    "{query}"'
     )

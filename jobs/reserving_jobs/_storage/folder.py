@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from urllib.parse import quote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -57,7 +58,9 @@ class Folder:
         return f"{self._place[1].rstrip('/')}/{name}".rstrip("/")
 
     def __truediv__(self, name: str) -> "Folder":
-        return Folder(f"{self.uri.rstrip('/')}/{name}")
+        # In a URI, a space is an error and a percent sign starts an escape.
+        written = quote(name, safe="/=") if "://" in self.uri else name
+        return Folder(f"{self.uri.rstrip('/')}/{written}")
 
     def exists(self, name: str = "") -> bool:
         return self.filesystem.get_file_info(self.path(name)).type != fs.FileType.NotFound

@@ -104,3 +104,11 @@ def dated_cells(database: Database, day: date, portfolio: str) -> pa.Table:
         f"JOIN {SCHEMA}.reserves USING (valuation_date, portfolio, line, origin) "
         f"WHERE {matching(valuation_date=day, portfolio=portfolio)}"
     )
+
+
+def example_query(day: date) -> str:
+    """For a new user to try."""
+    return (
+        f"SELECT portfolio, line, round(sum(reserve)) AS reserve FROM {SCHEMA}.reserves "
+        f"WHERE valuation_date = '{day}' GROUP BY ALL ORDER BY ALL"
+    )

@@ -49,10 +49,17 @@ class EffectsPosterior:
             )
         walk = self._walk + period - self._periods[0]
         self._effect = np.stack(np.broadcast_arrays(np.arange(ages), ages, walk, walk + count), -1)
-        self._precision = self._prior_precision()
-        self._score = self._learn(self._precision, data.seen)
-        self._today = self._inverse(self._precision)
-        self._later: tuple[int, Array] = 0, self._today
+        precision = self._prior_precision()
+        self._score = self._learn(precision, data.seen)
+        self._today = _inverse(precision)
+
+        # Past periods' effects are two fifths of all, and no future cell loads on them. They are
+        # integrated out once, which makes each later year's inverse five times as cheap.
+        self._live = np.arange(self._size) <= ages
+        self._live[self._effect[data.future.any(axis=0)]] = True
+        self._live_precision = _marginal(precision, self._live)
+        self._live_today = _part(self._today, self._live, self._live)
+        self._later: tuple[int, Array] = 0, self._live_today
 
     def _prior_precision(self) -> Array:
         lines, ages = len(self._between), self._walk - 1
@@ -85,8 +92,17 @@ class EffectsPosterior:
                 np.add.at(precision[line], place, pairs)
         return score
 
-    def _inverse(self, precision: Array) -> Array:
-        return balanced_inverse(precision.reshape(self._score.size, -1)).reshape(precision.shape)
+    def _known_after(self, after: int) -> Array:
+        """The covariance of the live effects, once so many more periods have been seen."""
+        if after == 0:
+            return self._live_today
+        if self._later[0] != after:
+            data = self.data
+            learnt = np.zeros(self._today.shape)
+            self._learn(learnt, data.future & (data.period <= after) & (self._terms.noise > 0))
+            precision = self._live_precision + _part(learnt, self._live, self._live)
+            self._later = after, _inverse(precision)
+        return self._later[1]
 
     @cached_property
     def effects(self) -> Array:
@@ -139,15 +155,12 @@ class EffectsPosterior:
         if not remaining.any():
             nothing = np.zeros((lines, origins, lines, origins))
             return nothing, nothing
-        if after and self._later[0] != after:
-            precision = self._precision.copy()
-            self._learn(precision, data.future & ~remaining & (self._terms.noise > 0))
-            self._later = after, self._inverse(precision)
-        known = self._later[1] if after else self._today
+        known = self._known_after(after)
         left, right = left * remaining, right * remaining
         first, second = self._exposed(left), self._exposed(right)
-        through = (first @ known.reshape(lines, self._size, -1)).reshape(-1, lines, self._size)
-        shared = (through.swapaxes(0, 1) @ second.swapaxes(1, 2)).swapaxes(0, 1)
+        live = known.shape[1]
+        through = (first[..., self._live] @ known.reshape(lines, live, -1)).reshape(-1, lines, live)
+        shared = (through.swapaxes(0, 1) @ second[..., self._live].swapaxes(1, 2)).swapaxes(0, 1)
         new = [self._innovations(exposed, after) for exposed in (first, second)]
         process = np.tensordot(new[0], new[1], axes=(2, 2)) * self._between[:, None, :, None]
         estimation = shared.reshape(process.shape) - process
@@ -155,3 +168,26 @@ class EffectsPosterior:
         own = np.einsum("lij,mij,lm->lmi", left * noise, right * noise, self._between)
         np.einsum("limi->lmi", process)[...] += own
         return process, estimation
+
+
+def _part(blocks: Array, rows: Mask, columns: Mask) -> Array:
+    """Some effects of every line, from a matrix of shape (lines, effects, lines, effects)."""
+    return blocks.compress(rows, axis=1).compress(columns, axis=3)
+
+
+def _flat(blocks: Array) -> Array:
+    return blocks.reshape(blocks.shape[0] * blocks.shape[1], -1)
+
+
+def _inverse(precision: Array) -> Array:
+    return balanced_inverse(_flat(precision)).reshape(precision.shape)
+
+
+def _marginal(precision: Array, kept: Mask) -> Array:
+    """The precision of the kept effects with the others integrated out: a Schur complement."""
+    own = _part(precision, kept, kept)
+    if kept.all():
+        return own
+    across = _flat(_part(precision, kept, ~kept))
+    others = _flat(_inverse(_part(precision, ~kept, ~kept)))
+    return own - (across @ others @ across.T).reshape(own.shape)

@@ -15,6 +15,9 @@ from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._methods.lognormal.observations import Observations
 from reserving_lib._methods.lognormal.structure import Structure
 
+# Below this many rows, an inverse takes less time than SciPy's import.
+_LARGE = 500
+
 
 class Predictive(Protocol):
     """The future log link ratios of one group of lines, given the past."""
@@ -175,12 +178,25 @@ def balanced_inverse(precision: Array) -> Array:
     """Scaled to a unit diagonal first, since late ages are known far better than early ones."""
     scale = precision.diagonal() ** -0.5
     try:
-        inverse = np.linalg.inv(precision * scale * scale[:, None])
+        inverse = _symmetric_inverse(precision * scale * scale[:, None])
     except np.linalg.LinAlgError:
         # The group's projection is then not finite, which fails its lines and no others.
         return np.full_like(precision, np.nan)
     inverse *= scale * scale[:, None]
     return inverse
+
+
+def _symmetric_inverse(matrix: Array) -> Array:
+    """By Cholesky's factor, in a third of the work, unless rounding leaves the matrix none."""
+    if len(matrix) >= _LARGE:
+        from scipy.linalg import lapack
+
+        factor, failed = lapack.dpotrf(matrix.T, lower=True)
+        if not failed:
+            lower, failed = lapack.dpotri(factor, lower=True, overwrite_c=True)
+        if not failed:
+            return lower.T + np.tril(lower, -1)
+    return np.linalg.inv(matrix)
 
 
 def patterns(present: Mask) -> list[tuple[Mask, Mask]]:

@@ -65,6 +65,10 @@ class LognormalUncertainty(Uncertainty):
         return self._process + self._from_theta - remaining
 
     @cached_property
+    def _revealed_next_year(self) -> Blocks:
+        return self._revealed(self._cells.per_year)
+
+    @cached_property
     def _refit(self) -> Array:
         """(groups, lines, origins, origins): the part of next year's CDR from refitting tails."""
         size = self._size.shape[1]
@@ -83,9 +87,10 @@ class LognormalUncertainty(Uncertainty):
     def cdr_years(self) -> Iterator[Blocks]:
         before = np.zeros_like(self._process)
         for end in count(self._cells.per_year, self._cells.per_year):
-            revealed = self._revealed(end)
+            first_year = end == self._cells.per_year
+            revealed = self._revealed_next_year if first_year else self._revealed(end)
             blocks = self._scale * np.exp(before) * np.expm1(revealed - before)
-            if end == self._cells.per_year:
+            if first_year:
                 np.einsum("glilk->glik", blocks)[...] += self._refit
             yield blocks
             before = revealed
@@ -116,7 +121,7 @@ class LognormalUncertainty(Uncertainty):
         """The first year's revision of the log ultimates and the rest are independent normals."""
         groups, lines, origins = self._size.shape
         width = lines * origins
-        first = self._revealed(self._cells.per_year).reshape(groups, width, width)
+        first = self._revealed_next_year.reshape(groups, width, width)
         rest = (self._process + self._from_theta).reshape(groups, width, width) - first
         deviation, cdr = np.empty((2, draws, groups, lines))
         chunk = max(1, _NUMBERS_PER_CHUNK // width)

@@ -70,6 +70,10 @@ class Rows:
             last=self.scope.last_day,
         )
 
+    def first_row(self) -> Sql:
+        """Tries the source and its types, without reading it all."""
+        return sql("SELECT * FROM :rows AS known LIMIT 1", rows=self.rows())
+
     def typed_columns(self) -> dict[str, SourceColumn]:
         """Those of `rows`, for a query on a copy of them."""
         kinds: dict[str, Kind] = {
