@@ -19,7 +19,7 @@ from reserving_jobs._config.secrets import expand
 from reserving_lib import ReservingError
 
 # Below this, Java's optimising compiler costs more time than it saves.
-_FEW_PAYMENTS = 20_000_000
+_FEW_PAYMENTS = 5_000_000
 _PAYMENTS_PER_PARTITION = 5_000_000
 _STARTING = threading.Lock()
 _IN_THE_DATA = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW", "PARQUET_TYPE_")
