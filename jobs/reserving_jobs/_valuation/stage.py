@@ -1,6 +1,8 @@
 """Values each portfolio on each date, checks the results, and leaves them in the run folder."""
 
+import gc
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -25,6 +27,7 @@ from reserving_jobs._valuation.tables import close_tables
 from reserving_lib import Dialect, ReservingError, YieldCurve, read_yield_curve
 
 log = logging.getLogger("reserving")
+_LONG_FIT_SECONDS = 2.0
 
 
 @dataclass
@@ -52,6 +55,7 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
     ours = [closes[day, name] for name in portfolios for day in run.dates]
     with progress("valuing the portfolios", len(ours)) as valued:
         for close in ours:
+            started = time.monotonic()
             try:
                 for line in config.portfolios[close.name].lenders:
                     if (close.day, line) in blocked:
@@ -62,6 +66,10 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str]) -> None:
                 log.debug("%r cannot be valued on %s", close.name, close.day, exc_info=True)
                 close.error = str(error)
             valued.done += 1
+            # A long fit leaves large arrays in reference cycles. The collector counts objects
+            # and not bytes, so it would let them pile up over the portfolios.
+            if time.monotonic() - started > _LONG_FIT_SECONDS:
+                gc.collect()
     for verdict in check_results(config, [close.figures for close in ours if close.figures]):
         closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
     for day in run.dates:
