@@ -14,6 +14,7 @@ from reserving_jobs._aggregation import columns
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
 from reserving_jobs._aggregation.small_sources import read_curves, read_exposure_table
+from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
@@ -23,7 +24,6 @@ from reserving_jobs._warehouse.relations import Relation, snapshot
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
-_SPARK_TYPES = {"text": "STRING", "integer": "BIGINT", "cents": "BIGINT", "date": "DATE"}
 _ARROW_TYPES = {
     "text": pa.string(),
     "integer": pa.int64(),
@@ -158,5 +158,4 @@ def _stage(
                 yield batch
 
         run.folder.write_batches(f"{name}.parquet", schema, watched())
-    declared = ", ".join(f"{column.name} {_SPARK_TYPES[column.kind]}" for column in typed.values())
-    return Staged([f"{run.folder.spark_uri}/{name}.parquet"], typed, schema=declared)
+    return Staged([f"{run.folder.spark_uri}/{name}.parquet"], typed, schema=declared(schema))

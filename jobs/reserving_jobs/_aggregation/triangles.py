@@ -3,7 +3,6 @@
 import logging
 from contextlib import closing
 
-import pyarrow as pa
 import pyarrow.compute as pc
 from sqlglot import exp
 
@@ -14,6 +13,7 @@ from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verba
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._aggregation.spark.job import Plan, Step, View
+from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._aggregation.spark.session import run_job
 from reserving_jobs._base.months import month_number
 from reserving_jobs._base.progress import progress
@@ -83,7 +83,7 @@ def _with_spark(config: Config, run: Run) -> None:
         sums.append(payments.claim_sums(counted))
 
     folder = run.folder.spark_uri
-    grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=_declared(GRIDS.schema))
+    grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=declared(GRIDS.schema))
     steps = [
         Step(SUMS.name, _all_of(sums)),
         Step(TRIANGLES.name, SPARK.render(grid.cells()), partition_by="line"),
@@ -99,10 +99,6 @@ def _with_spark(config: Config, run: Run) -> None:
 def _view(name: str, staged: Staged) -> View:
     times = [c.name for c in staged.columns.values() if c.kind in ("timestamp", "instant")]
     return View(name, list(staged.uris), staged.root, staged.schema, sorted(set(times)))
-
-
-def _declared(schema: pa.Schema) -> str:
-    return ", ".join(f"{f.name} {'STRING' if f.type == pa.string() else 'INT'}" for f in schema)
 
 
 def _all_of(queries: list[exp.Select]) -> str:
