@@ -24,6 +24,14 @@ def _row(work: str, ours: Measured, beside: str, theirs: Measured) -> dict[str, 
     return {"Work": work, "Ours": ours, "Beside": beside, "That takes": theirs, "Ratio": ratio}
 
 
+def _warehouse_close(book: Book) -> None:
+    found = book.in_turns(script=book.script, ours=partial(book.close, "warehouse"))
+    book.check_against(found["script"])
+    size = f"{book.payments / 1e6:.0f} M"
+    print_rows([_row(f"{size}, warehouse", found["ours"], "The script", found["script"])])
+    print_rows([{"Work": f"{size}, warehouse"} | shares(found["ours"])])
+
+
 def _closes(book: Book, *, with_peer: bool) -> None:
     works = {"script": book.script, "released": book.released_close}
     works |= {engine: partial(book.close, engine) for engine in ("spark", "warehouse")}
@@ -41,9 +49,9 @@ def _closes(book: Book, *, with_peer: bool) -> None:
     print_rows({"Work": f"{size}, {e}"} | shares(found[e]) for e in ("warehouse", "spark"))
 
 
-def _backfills(book: Book) -> None:
+def _backfills(book: Book, engines: list[str]) -> None:
     rows = []
-    for engine in ("warehouse", "spark"):
+    for engine in engines:
         found = book.in_turns(
             close=partial(book.close, engine),
             january=partial(book.close, engine, month=1),
@@ -55,15 +63,13 @@ def _backfills(book: Book) -> None:
 
 
 def _postgres(book: Book) -> None:
+    print("In PostgreSQL:\n")
     with book.in_postgres():
-        found = book.in_turns(script=book.script, ours=partial(book.close, "warehouse"))
-        book.check_against(found["script"])
-    print_rows([_row("PostgreSQL, warehouse", found["ours"], "The script", found["script"])])
-    print_rows([{"Work": "PostgreSQL"} | shares(found["ours"])])
+        _warehouse_close(book)
 
 
-def _lines(folder: Path, counts: list[int]) -> None:
-    found = {count: many_lines(folder / f"{count}-lines", count) for count in counts}
+def _lines(folder: Path, counts: list[int], method: str) -> None:
+    found = {count: many_lines(folder / f"{count}-lines", count, method) for count in counts}
     print_rows(
         {"Lines": count, "Ours": close, "Seconds a line": f"{close.seconds / count:.2f}"}
         for count, close in found.items()
@@ -76,6 +82,8 @@ def main() -> None:
     parser.add_argument("--millions", type=int, nargs="+", default=[10, 100])
     parser.add_argument("--lines", type=int, nargs="+", default=[200, 2000])
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--no-spark", action="store_true", help="only the warehouse engine")
+    parser.add_argument("--lines-method", default="lognormal_trend")
     parser.add_argument("--dir", type=Path, help="keeps the generated books for another run")
     arguments = parser.parse_args()
     print(
@@ -92,13 +100,16 @@ def main() -> None:
         if "library" in parts:
             print_rows(library.measure(Path(scratch), arguments.repeats))
         for millions in arguments.millions if "closes" in parts else ():
-            _closes(book(millions), with_peer=millions <= _MILLIONS)
+            if arguments.no_spark:
+                _warehouse_close(book(millions))
+            else:
+                _closes(book(millions), with_peer=millions <= _MILLIONS)
         if "backfills" in parts:
-            _backfills(book(_MILLIONS))
+            _backfills(book(_MILLIONS), ["warehouse"] + ["spark"] * (not arguments.no_spark))
         if "postgres" in parts:
             _postgres(book(_MILLIONS))
         if "lines" in parts:
-            _lines(folder, arguments.lines)
+            _lines(folder, arguments.lines, arguments.lines_method)
 
 
 main()

@@ -144,8 +144,8 @@ def shares(close: Measured) -> dict[str, str]:
     return {name: f"{span / close.seconds:.0%}" for name, span in zip(_STAGES, spans, strict=True)}
 
 
-def many_lines(folder: Path, lines: int) -> Measured:
-    """Quarterly triangles of 20 years, in portfolios of ten, on the method that `init` writes."""
+def many_lines(folder: Path, lines: int, method: str) -> Measured:
+    """Quarterly triangles of 20 years, in portfolios of ten."""
     build_demo(folder, 2_000_000)
     with duckdb.connect(folder / "warehouse.duckdb") as database:
         # Further lines are copies of the first 200 under other names.
@@ -156,7 +156,9 @@ def many_lines(folder: Path, lines: int) -> Measured:
             f"FROM claim_payments, range({-(-lines // 200)}) AS copies(n) "
             f"WHERE n * 200 + line[6:]::INT < {lines}"
         )
-    settings = 'grain = "quarter"\nmethod = "lognormal_trend"\ncompare = ["chain_ladder"]\n'
+    settings = f'grain = "quarter"\nmethod = "{method}"\n'
+    if method != "chain_ladder":
+        settings += 'compare = ["chain_ladder"]\n'
     config = folder / "reserving.toml"
     config.write_text(large_config(lines, settings, 'payments = "copies"\n'), "utf-8")
     found = run(

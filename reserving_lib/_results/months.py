@@ -5,7 +5,7 @@ import numpy as np
 from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._triangles.calendar import origin_months
-from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape, progress
+from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
 
 _FASTEST_DECAY = 0.05
 
@@ -34,10 +34,12 @@ def payments_within(fit: Fit, months: int) -> Array:
     for line in range(cells.shape[0]):
         if (pattern := monthly_pattern_of(cells.triangle, line)) is None:
             continue
-        elapsed = np.minimum(ages[line], length)
-        shapes = {n: origin_shape(pattern, np.ones(n), len(pattern)) for n in set(elapsed.tolist())}
-        for origin in np.flatnonzero(flows[line, :, periods]):
-            start = ages[line, origin] + periods * step
-            if (moved := progress(shapes[elapsed[origin]], start, start + step)) is not None:
-                share[line, origin] = moved[:rest].sum()
+        elapsed, starts = np.minimum(ages[line], length), ages[line] + periods * step
+        for accident_months in set(elapsed.tolist()):
+            shape = origin_shape(pattern, np.ones(accident_months), len(pattern))
+            (origins,) = np.nonzero((elapsed == accident_months) & (starts + step < len(shape)))
+            moves = np.abs(np.diff(shape))[starts[origins, None] + np.arange(step)]
+            moving = moves.sum(axis=1) > 1e-12
+            moves = moves[moving]
+            share[line, origins[moving]] = moves[:, :rest].sum(axis=1) / moves.sum(axis=1)
     return whole + flows[..., periods] * share

@@ -5,6 +5,8 @@ import json
 import logging
 import re
 import threading
+from contextlib import closing
+from datetime import date
 from pathlib import Path
 
 import duckdb
@@ -12,13 +14,18 @@ import pyarrow as pa
 import pytest
 
 import reserving_jobs
-from reserving_jobs._base import progress
+from reserving_jobs._aggregation.query.dialects import POSTGRES
+from reserving_jobs._aggregation.query.types import Types
+from reserving_jobs._base import processes, progress
 from reserving_jobs._base.errors import InternalError
+from reserving_jobs._commands import close
 from reserving_jobs._config.stored import SETTINGS_VERSION, StoredSettings
 from reserving_jobs._publishing import revaluing
 from reserving_jobs._storage.files import CONTROL
 from reserving_jobs._tables import PUBLISHED
+from reserving_jobs._valuation.closes import Valuer
 from reserving_jobs._valuation.shape import conform
+from reserving_jobs._warehouse.postgres import Postgres
 from tests.support.book import payment, yearly
 from tests.support.data import random_triangle
 
@@ -94,3 +101,43 @@ def test_sql_is_written_only_in_the_warehouse_and_the_query():
         if isinstance(node, ast.Constant) and statement.search(str(node.value))
     }
     assert writers == {"_warehouse", "_aggregation/query"}
+
+
+def test_helper_processes_give_the_same_tables_and_their_messages(embedded, monkeypatch):
+    lines = "abcdef"
+    for line, increments in zip(lines, random_triangle(2, 6, 5).incremental, strict=True):
+        embedded.load(yearly(line, increments))
+    # A line whose first payment is in the month has no triangles a month before, and says so.
+    embedded.load([payment("new", "2025-12-01", "2025-12-02", 5)])
+    names = ["a", "new", *lines[1:]]
+    embedded.configure("".join(f'[portfolios.{name}]\nlines = ["{name}"]\n' for name in names))
+    query = "SELECT line, origin, se FROM reserving.msep ORDER BY ALL"
+    monkeypatch.setattr(close, "spare_cores", lambda: 0)
+    embedded.close()
+    alone = embedded.rows(query)
+
+    here, value = [], Valuer.__call__
+
+    def watched(self, closes):
+        here.append(closes[0].name)
+        return value(self, closes)
+
+    monkeypatch.setattr(Valuer, "__call__", watched)
+    monkeypatch.setattr(close, "spare_cores", lambda: 1)
+    monkeypatch.setattr(processes, "WORTH_SECONDS", 0.0)
+    done = embedded.close()
+    assert "new" not in here
+    assert "'new' has no triangles a month before" in done.err
+    assert embedded.rows(query) == alone
+
+
+def test_counted_months_are_the_calendars(postgres):
+    days = "generate_series(DATE '0001-01-01', DATE '2401-03-01', '1 day') AS t (instant)"
+    month = POSTGRES.render(Types(POSTGRES, "UTC").month("day"))
+    with closing(Postgres(postgres.url("postgres"), wait=30)) as database:
+        (row,) = database.rows(
+            f"SELECT count(*) AS days, count(*) FILTER (WHERE {month} <> "
+            "12 * date_part('year', day) + date_part('month', day) - 1) AS wrong "
+            f"FROM (SELECT instant::date AS day FROM {days}) d"
+        )
+    assert row == {"days": date(2401, 3, 1).toordinal(), "wrong": 0}

@@ -113,7 +113,7 @@ class _Tables:
     def add(self, relation: Relation, rows: Payments | CaseReserves, sums: pa.Table) -> None:
         if sums["fault"].null_count < sums.num_rows:
             self._samples.append(files.SAMPLES.conformed(columns.query(relation, rows.samples())))
-        self._sums.append(files.SUMS.conformed(sums))
+        self._sums.append(_in_all_columns(sums))
 
     def add_payments(
         self, relation: Relation, payments: Payments, repeat: Callable[[], bool], counted: list[str]
@@ -128,11 +128,20 @@ class _Tables:
         self.add(relation, payments, sums)
         if counted:
             claims = columns.query(relation, payments.claim_sums(counted))
-            self._sums.append(files.SUMS.conformed(claims))
+            self._sums.append(_in_all_columns(claims))
 
     def write(self, run: Run) -> None:
         files.SUMS.write(run.folder, pa.concat_tables(self._sums))
         files.SAMPLES.write(run.folder, pa.concat_tables(self._samples))
+
+
+def _in_all_columns(sums: pa.Table) -> pa.Table:
+    """Constants are added here, since a server takes seconds to send millions of them."""
+    for field in files.SUMS.schema:
+        if field.name not in sums.schema.names:
+            constant = pa.scalar(0 if field.name in files.MEASURES else None, field.type)
+            sums = sums.append_column(field, pa.repeat(constant, sums.num_rows))
+    return files.SUMS.conformed(sums)
 
 
 def _stage(

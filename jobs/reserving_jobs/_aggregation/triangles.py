@@ -10,7 +10,7 @@ from reserving_jobs._aggregation.cells import write_cells
 from reserving_jobs._aggregation.columns import scope
 from reserving_jobs._aggregation.query import grid
 from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
+from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, in_all_columns
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._aggregation.spark.job import Plan, Step, View
 from reserving_jobs._aggregation.spark.schema import declared
@@ -85,7 +85,7 @@ def _with_spark(config: Config, run: Run) -> None:
     folder = run.folder.spark_uri
     grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=declared(GRIDS.schema))
     steps = [
-        Step(SUMS.name, _all_of(sums)),
+        Step(SUMS.name, _all_of([in_all_columns(each) for each in sums])),
         Step(TRIANGLES.name, SPARK.render(grid.cells()), partition_by="line"),
     ]
     run_job(config.spark, Plan(folder, [*views, grids], steps), extracted.payments)

@@ -1,6 +1,7 @@
 """Checks the payments' fault counts and the triangles, for all portfolios in one pass."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import partial
 from typing import Any
@@ -36,7 +37,17 @@ _KEYS = ["valuation_date", "line"]
 
 
 def check(config: Config, run: Run) -> None:
-    """Writes checks.parquet and totals.parquet. A failed check stops its portfolio later."""
+    """Writes the verdicts, the totals and where each history starts.
+
+    A failed check stops its portfolio later.
+    """
+    with ThreadPoolExecutor(1) as background:
+        history = background.submit(list, history_rows(config, run))
+        _judge_inputs(config, run)
+        files.HISTORY_STARTS.write(run.folder, history.result())
+
+
+def _judge_inputs(config: Config, run: Run) -> None:
     control = files.CONTROL.read(run.folder).to_pandas()
     faults = _faults(run)
     lines = pd.concat(_lines(config, run, day, control, faults) for day in run.dates)
@@ -68,7 +79,6 @@ def check(config: Config, run: Run) -> None:
     )
     files.TOTALS.write(run.folder, pa.Table.from_pandas(by_portfolio, preserve_index=False))
     files.VERDICTS.write(run.folder, verdicts)
-    files.HISTORY_STARTS.write(run.folder, list(history_rows(config, run)))
     failed = sum(verdict["status"] == "failed" for verdict in verdicts)
     log.info("ran %s checks with Great Expectations; %s failed", f"{len(verdicts):,}", failed)
 

@@ -1,7 +1,6 @@
 """Checks what the methods gave, for all dates and portfolios of a task in one pass."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -11,20 +10,9 @@ import pyarrow as pa
 
 from reserving_expectations import DIAGNOSTICS, PLAUSIBILITY, RESULTS, Rule
 from reserving_jobs._base.text import some
+from reserving_jobs._checks.figures import Figures
 from reserving_jobs._checks.verdicts import judge, show_rows
 from reserving_jobs._config import Config
-
-
-@dataclass(frozen=True)
-class Figures:
-    """One portfolio's on one date: the library's tables, and the source's total."""
-
-    day: date
-    portfolio: str
-    paid_cents: int
-    reserves: pa.Table
-    diagnostics: pa.Table
-    scores: Sequence[dict[str, Any]]
 
 
 def check_results(config: Config, closes: Sequence[Figures]) -> Iterator[dict[str, Any]]:

@@ -22,6 +22,7 @@ _EXTRAS = dict.fromkeys(
         "py4j",
         "pyspark",
         "sqlglot",
+        "threadpoolctl",
     ),
     "pipeline",
 ) | {"matplotlib": "plot"}

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from reserving_jobs._aggregation.extract import extract
 from reserving_jobs._aggregation.spark.session import warm_up
 from reserving_jobs._aggregation.triangles import build_triangles
+from reserving_jobs._base.processes import spare_cores
 from reserving_jobs._config import Config
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
@@ -75,7 +76,7 @@ def close(config: Config, run: Run) -> list[Outcome]:
     from reserving_jobs._report.stage import report
     from reserving_jobs._valuation.stage import reserve
 
-    reserve(config, run, run.portfolios)
+    reserve(config, run, run.portfolios, helpers=spare_cores())
     outcomes = publish(config, run, run.portfolios)
     # A backfill's other reports would take as long as its fits, and can be made on demand.
     for day in sorted({run.dates[-1], *(each.valuation_date for each in outcomes if each.failure)}):

@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from datetime import date
+from functools import lru_cache
 from importlib.metadata import version
 
 import pyarrow as pa
@@ -17,7 +19,7 @@ from reserving_jobs._config.stored import record
 from reserving_jobs._publishing.refresh import refresh
 from reserving_jobs._publishing.revaluing import Revaluations, in_transactions
 from reserving_jobs._storage.files import Attempt, Outcomes
-from reserving_jobs._storage.folder import FORMAT_VERSION
+from reserving_jobs._storage.folder import FORMAT_VERSION, Folder
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.database import Database
@@ -42,10 +44,15 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
     told: set[str] = set()
     outcomes: list[Outcome] = []
 
+    @lru_cache(2)
+    def results(day: date) -> Future[tuple[Outcomes, dict[str, pa.Table]]]:
+        return reader.submit(_read_results, run.results(day, portfolios))
+
     def write(database: Database, day: date, revaluations: Revaluations) -> Callable[[], None]:
-        folder = run.results(day, portfolios)
-        found = Outcomes.read(folder)
-        tables = {name: folder.read_file(f"{name}.parquet") for name in found.tables}
+        found, tables = results(day).result()
+        # A backfill reads the next month's files while this month's are written.
+        if day != run.dates[-1]:
+            results(run.dates[run.dates.index(day) + 1])
         migrate(database)
         batch = store.Batch(day, run.id, portfolios)
         failures = _publish(database, config, run, batch, found.portfolios, tables, revaluations)
@@ -58,9 +65,14 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
 
         return committed
 
-    with progress("publishing"):
+    with progress("publishing"), ThreadPoolExecutor(1) as reader:
         in_transactions(config, run.dates, write)
     return outcomes
+
+
+def _read_results(folder: Folder) -> tuple[Outcomes, dict[str, pa.Table]]:
+    found = Outcomes.read(folder)
+    return found, {name: folder.read_file(f"{name}.parquet") for name in found.tables}
 
 
 def _warn(checks: pa.Table, told: set[str], *, last: bool) -> None:
@@ -139,4 +151,5 @@ def _publish(
 
 
 def _of(table: pa.Table, portfolios: Sequence[str]) -> pa.Table:
-    return table.filter(pc.is_in(table["portfolio"], pa.array(portfolios, pa.string())))
+    wanted = pc.is_in(table["portfolio"], pa.array(portfolios, pa.string()))
+    return table if pc.all(wanted).as_py() else table.filter(wanted)

@@ -103,6 +103,10 @@ class Run:
             manifest.engine,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process reads the files itself."""
+        return vars(self) | {"kept": {}}
+
     @property
     def valuations(self) -> tuple[date, ...]:
         """The dates that get triangles: also the month before, from which movements start."""

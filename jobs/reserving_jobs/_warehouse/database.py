@@ -67,8 +67,8 @@ class Database(ABC):
     def _begin(self, writing: bool) -> None:
         """Opens a transaction that sees one snapshot, or if `writing` excludes other closes."""
 
-    def bound_memory(self) -> None:  # noqa: B027
-        """Before a scan of a whole source, in a database that lives in this process."""
+    def prepare_scans(self) -> None:  # noqa: B027
+        """Sets the open transaction up for queries that read a whole source."""
 
     @contextmanager
     def users_sql(self) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,8 +18,14 @@ from reserving_lib import ReservingError
 
 _BATCH_ROWS = 500_000
 _LEAST_MEGABYTES, _MEGABYTES_PER_CORE = 1_800, 400
-# A commit is durable in the log, so a backfill need not rewrite the file after each month.
-_SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "checkpoint_threshold": "1GB"}
+_SETTINGS: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    # A commit is durable in the log, so a backfill need not rewrite the file after each month.
+    "checkpoint_threshold": "1GB",
+    # BI tools embed older versions of DuckDB, which cannot open a file of the newest format.
+    "storage_compatibility_version": "v1.0.0",
+}
+_LOCKED = re.compile(r"Could not set lock|Conflicting lock|already open in")
 log = logging.getLogger("reserving")
 
 
@@ -54,7 +61,8 @@ class DuckDB(Database):
             try:
                 return duckdb.connect(str(path), read_only=not writing, config=_SETTINGS)
             except duckdb.Error as error:
-                if not isinstance(error, duckdb.ConnectionException) and "lock" not in str(error):
+                busy = isinstance(error, duckdb.ConnectionException) or _LOCKED.search(str(error))
+                if not busy:
                     raise ReservingError(f"cannot open the warehouse {path}: {error}") from error
                 if time.monotonic() >= deadline:
                     raise TransientError(
@@ -103,7 +111,7 @@ class DuckDB(Database):
     def _begin(self, writing: bool) -> None:
         self.execute("BEGIN")
 
-    def bound_memory(self) -> None:
+    def prepare_scans(self) -> None:
         # By default DuckDB keeps all that it has read, in up to 80 % of the machine's memory.
         megabytes = max(_LEAST_MEGABYTES, _MEGABYTES_PER_CORE * (os.cpu_count() or 1))
         self.execute(f"SET memory_limit = '{megabytes}MB'")

@@ -45,17 +45,16 @@ class Relation:
 
 def _kind(field: pa.Field) -> Kind:
     kind, types = field.type, pa.types
+    metadata = field.metadata or {}
     # PostgreSQL's exact numbers come as text, with their own type's name beside it.
-    if b"numeric" in (field.metadata or {}).values() or getattr(kind, "type_name", "") == "numeric":
-        return "decimal"
+    if b"numeric" in metadata.values() or getattr(kind, "type_name", "") == "numeric":
+        # The modifier is 4 + 65,536 × precision + scale, or −1 if neither is declared.
+        modifier = int(metadata.get(b"POSTGRESQL:typmod", -1))
+        return "money" if modifier >= 4 and (modifier - 4) % 65_536 <= 2 else "decimal"
     if types.is_decimal(kind):
-        return (
-            "wide_decimal"
-            if kind.precision > 30 or kind.scale > 8
-            else "money"
-            if kind.scale <= 2
-            else "decimal"
-        )
+        if kind.precision > 30 or kind.scale > 8:
+            return "wide_decimal"
+        return "money" if kind.scale <= 2 else "decimal"
     if types.is_timestamp(kind):
         return "instant" if kind.tz else "timestamp"
     tests: dict[Kind, bool] = {
@@ -77,8 +76,8 @@ class Snapshot:
     @cached_property
     def _database(self) -> Database:
         database = self._stack.enter_context(connect(self._config, source=True))
-        database.bound_memory()
         self._stack.enter_context(database.transaction(writing=False))
+        database.prepare_scans()
         return database
 
     def relation(self, source: str | Source) -> Relation:
@@ -114,7 +113,7 @@ class Snapshot:
                 partition_base_dir=folder.path(),
             )
         database = self._stack.enter_context(closing(DuckDB.over(folder.uri, files=found)))
-        database.bound_memory()
+        database.prepare_scans()
         root = folder.spark_uri
         schema = pa.schema(
             f.with_type(f.type.value_type) if pa.types.is_dictionary(f.type) else f

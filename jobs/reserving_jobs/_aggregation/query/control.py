@@ -12,29 +12,42 @@ from reserving_jobs._base.months import month_number, month_start
 
 
 def control_totals(payments: Payments) -> Sql:
-    """By line and month of becoming visible. `rounded` counts the fractions of a cent."""
+    """By line and month of becoming visible. `rounded` counts the fractions of a cent.
+
+    All rows are summed by day, and only those sums are dated and cut off. That keeps the work on
+    each row small, and lets a planner see that a few sums are left of many rows.
+    """
     types, columns, scope = payments.types, payments.columns, payments.scope
-    amount = columns["amount"]
+    amount, first_month = columns["amount"], month_number(scope.first_day)
+    if amount.kind == "money":
+        exact, cents, rounded = types.money(amount), "SUM(exact) * 100", "0"
+    else:
+        exact, cents = types.hundredths(amount), "SUM(ROUND(exact))"
+        rounded = "SUM(CASE WHEN exact <> ROUND(exact) THEN 1 END)"
     dates = {name: types.date(columns.get(name)) for name in ("booked_date", "payment_date")}
     rows = select(
         payments.source,
         line=types.text(columns["line"]),
         known_on=sql("COALESCE(:booked_date, :payment_date)", **dates),
-        exact=types.hundredths(amount),
+        exact=exact,
     )
-    whole = amount.kind in ("money", "integer")
-    first = month_number(scope.first_day)
-    return sql(
-        "SELECT line, CASE WHEN known_on > :start THEN :month ELSE :first END AS visible, "
-        "COUNT(*) AS payments, CAST(COALESCE(SUM(:cents), 0) AS BIGINT) AS cents, "
-        "CAST(COALESCE(:rounded, 0) AS BIGINT) AS rounded FROM :rows AS dated "
-        "WHERE known_on IS NULL OR known_on <= :last GROUP BY 1, 2",
-        start=month_start(first),
-        month=types.month("known_on"),
-        first=first,
-        cents=sql("exact" if whole else "ROUND(exact)"),
-        rounded=sql("0" if whole else "SUM(CASE WHEN exact <> ROUND(exact) THEN 1 END)"),
+    by_day = sql(
+        "SELECT line, CASE WHEN known_on > :start THEN known_on ELSE :start END AS visible_on, "
+        "COUNT(*) AS payments, :cents AS cents, :rounded AS rounded FROM :rows AS dated "
+        "GROUP BY 1, 2",
+        start=month_start(first_month),
+        cents=sql(cents),
+        rounded=sql(rounded),
         rows=rows,
+    )
+    # The count is named in the condition, or a planner would move that down to the rows.
+    return sql(
+        "SELECT line, :month AS visible, CAST(SUM(payments) AS BIGINT) AS payments, "
+        "CAST(COALESCE(SUM(cents), 0) AS BIGINT) AS cents, "
+        "CAST(COALESCE(SUM(rounded), 0) AS BIGINT) AS rounded FROM :by_day AS by_day "
+        "WHERE visible_on <= :last OR payments = 0 GROUP BY 1, 2",
+        month=types.month("visible_on"),
+        by_day=by_day,
         last=scope.last_day,
     )
 

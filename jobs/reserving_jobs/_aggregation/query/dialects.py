@@ -18,14 +18,14 @@ class Dialect:
 
     try_cast: whether a cast can give null in place of an error.
     byte_order: whether text is compared by its bytes, and not by a language's rules.
-    date_part: whether that function is the quick way to a year or a month.
+    quick_months: whether its functions for a date's year and month are as quick as arithmetic.
     hash_of_text: the function for a 64-bit hash of text, with its further arguments.
     """
 
     name: str
     try_cast: bool = True
     byte_order: bool = True
-    date_part: bool = False
+    quick_months: bool = True
     hash_of_text: tuple[str, tuple[int, ...]] = ("hash", ())
 
     def render(self, tree: Sql) -> str:
@@ -45,7 +45,7 @@ POSTGRES = Dialect(
     "postgres",
     try_cast=False,
     byte_order=False,
-    date_part=True,
+    quick_months=False,
     hash_of_text=("hashtextextended", (0,)),
 )
 DIALECTS = {dialect.name: dialect for dialect in (SPARK, DUCKDB, POSTGRES)}

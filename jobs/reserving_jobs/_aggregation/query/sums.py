@@ -237,17 +237,23 @@ def _first_fault(tests: Mapping[str, Sql | None]) -> Sql:
 
 
 def _summed(rows: Sql, origin_month: Sql, paid_month: Sql, **measures: str) -> exp.Select:
-    """In the columns of the table of sums. A measure that is not given is 0."""
+    """In those columns of the table of sums that are not the same in every row."""
     keyed = sql(
         "SELECT *, :origin AS origin_month, :paid AS paid_month FROM :rows AS judged",
         origin=origin_month,
         paid=paid_month,
         rows=rows,
     )
-    unused = dict.fromkeys(("part", "segment"), "CAST(NULL AS STRING)")
-    keys = {name: unused.get(name, name) for name in SUM_KEYS}
-    totals = {name: f"CAST(COALESCE({measures.get(name, 0)}, 0) AS BIGINT)" for name in MEASURES}
-    return select(keyed, **keys, **totals).group_by(*(n for n in keys if n not in unused))
+    keys = [name for name in SUM_KEYS if name not in ("part", "segment")]
+    totals = {name: f"CAST(COALESCE({total}, 0) AS BIGINT)" for name, total in measures.items()}
+    return select(keyed, **{name: name for name in keys}, **totals).group_by(*keys)
+
+
+def in_all_columns(sums: exp.Select) -> exp.Select:
+    """With null for each key that it lacks, and 0 for each measure."""
+    absent = dict.fromkeys(SUM_KEYS, "CAST(NULL AS STRING)")
+    absent |= dict.fromkeys(MEASURES, "CAST(0 AS BIGINT)")
+    return select(sums, **absent | {name: name for name in sums.named_selects})
 
 
 def _samples(judged: Sql, order: Sql) -> exp.Select:

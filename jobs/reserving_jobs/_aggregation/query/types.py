@@ -5,12 +5,14 @@ A value that cannot be read becomes null and raises no error, so that a check ca
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Dialect, Sql, sql
 from reserving_jobs._storage.files import SourceColumn
 
+_PARTS = ("year", "month")
 _SPACES = " \t\r\n\u00a0"
 _YEAR = "(000[1-9]|00[1-9][0-9]|0[1-9][0-9]{2}|[1-9][0-9]{3})"
 _DATE = f"^{_YEAR}[-/](0?[1-9]|1[0-2])[-/][0-9][0-9]?($|[ T])"
@@ -74,8 +76,9 @@ class Types:
             first = exp.Anonymous(this="make_date", expressions=[year, month, exp.convert(1)])
             guess = sql(":first + (:number - 1)", first=first, number=number)
             read = sql(
-                "CASE WHEN :m = :month THEN :guess END",
-                m=self._part("month", guess),
+                "CASE WHEN :guessed = :year * 12 + :month - 1 THEN :guess END",
+                guessed=self.month(guess),
+                year=year,
                 month=month,
                 guess=guess,
             )
@@ -96,6 +99,10 @@ class Types:
         return sql(
             "CASE WHEN :text RLIKE :shape THEN :number END", text=text, shape=_NUMBER, number=number
         )
+
+    def money(self, column: SourceColumn) -> Sql:
+        """An amount of the kind `money` as it stands. Null if it is no amount."""
+        return _within_range(_value(column), _value(column))
 
     def cents(self, column: SourceColumn) -> Sql:
         """Half a cent is rounded away from zero."""
@@ -127,14 +134,34 @@ class Types:
         return exp.Collate(this=exp.column(name), expression=exp.column("C", quoted=True))
 
     def month(self, day: Sql | str) -> Sql:
+        """year × 12 + month − 1."""
         day = exp.column(day) if isinstance(day, str) else day
-        year, month = (self._part(part, day) for part in ("year", "month"))
+        if not self.dialect.quick_months:
+            return _counted_month(day)
+        year, month = (exp.Anonymous(this=part, expressions=[day.copy()]) for part in _PARTS)
         return exp.cast(sql(":year * 12 + :month - 1", year=year, month=month), "INT")
 
-    def _part(self, part: str, day: Sql) -> Sql:
-        if self.dialect.date_part:
-            return exp.Anonymous(this="date_part", expressions=[exp.convert(part), day.copy()])
-        return exp.Anonymous(this=part, expressions=[day.copy()])
+
+def _counted_month(day: Sql) -> Sql:
+    """In whole numbers, after Neri and Schneider (2023), "Euclidean affine functions", section 5.
+
+    Years begin on 1 March, so that a leap day comes last. Time is in quarters of a day, of which
+    a century has 146,097 on average, and a year 1,461.
+    """
+    quarters = sql("4 * (:day - :first + 306) + 3", day=day, first=date(1, 1, 1))
+    day_of_century = _quotient(sql(":quarters % 146097", quarters=quarters), 4)
+    in_century = sql("4 * :days + 3", days=day_of_century)
+    day_of_year = _quotient(sql(":quarters % 1461", quarters=in_century), 4)
+    return sql(
+        "1200 * :centuries + 12 * :years + :months + 2",
+        centuries=_quotient(quarters, 146097),
+        years=_quotient(in_century, 1461),
+        months=_quotient(sql("5 * :days + 2", days=day_of_year), 153),
+    )
+
+
+def _quotient(whole_number: Sql, divisor: int) -> Sql:
+    return exp.Div(this=exp.paren(whole_number), expression=exp.convert(divisor), typed=True)
 
 
 def _value(column: SourceColumn | None) -> Sql:

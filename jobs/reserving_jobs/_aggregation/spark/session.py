@@ -20,6 +20,16 @@ from reserving_lib import ReservingError
 
 # Below this, Java's optimising compiler costs more time than it saves.
 _FEW_PAYMENTS = 5_000_000
+# From there on, it is kept for the loops over rows, and off the code that only plans a query.
+_HOT_CODE_ONLY = [
+    "-XX:Tier3InvocationThreshold=2000",
+    "-XX:Tier3MinInvocationThreshold=1000",
+    "-XX:Tier3CompileThreshold=10000",
+    "-XX:Tier4InvocationThreshold=200000",
+    "-XX:Tier4MinInvocationThreshold=50000",
+    "-XX:Tier4CompileThreshold=300000",
+    "-XX:Tier4BackEdgeThreshold=200000",
+]
 _PAYMENTS_PER_PARTITION = 5_000_000
 _STARTING = threading.Lock()
 _IN_THE_DATA = ("FAILED_READ_FILE", "CANNOT_READ_FILE", "ARITHMETIC_OVERFLOW", "PARQUET_TYPE_")
@@ -45,14 +55,21 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def settings_for(spark: Spark, payments: int) -> dict[str, str]:
     logging = Path(__file__).with_name("log4j2.properties").as_uri()
     java = [f"-Dlog4j2.configurationFile={logging}", "-XX:+UseParallelGC"]
-    quick = ["-XX:TieredStopAtLevel=1"] * (payments < _FEW_PAYMENTS)
+    if payments < _FEW_PAYMENTS:
+        compiler = ["-XX:TieredStopAtLevel=1"]
+    else:
+        compiler = _HOT_CODE_ONLY
+        # A heap that starts small is collected in full each time that it grows.
+        java.append("-XX:InitialRAMPercentage=15")
     settings = {
         "spark.master": expand(spark.master),
         "spark.app.name": "reserving",
         "spark.driver.memory": "4g",
-        "spark.driver.defaultJavaOptions": " ".join(java + quick),
-        "spark.executor.defaultJavaOptions": " ".join(quick),
+        "spark.driver.defaultJavaOptions": " ".join(java + compiler),
+        "spark.executor.defaultJavaOptions": " ".join(compiler),
         "spark.python.sql.dataFrameDebugging.enabled": "false",
+        # Spark's first, small table of groups holds too few of ours to be worth a look.
+        "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
     }
@@ -61,6 +78,8 @@ def settings_for(spark: Spark, payments: int) -> dict[str, str]:
         settings["spark.sql.shuffle.partitions"] = str(partitions)
         settings["spark.sql.adaptive.enabled"] = "false"
         settings["spark.sql.artifact.isolation.enabled"] = "false"
+        settings["spark.shuffle.compress"] = "false"
+        settings["spark.shuffle.checksum.enabled"] = "false"
         # Without native Hadoop, each file's and each checksum's permissions cost a process.
         settings["spark.hadoop.fs.file.impl"] = "org.apache.hadoop.fs.RawLocalFileSystem"
     return settings | {key: expand(value) for key, value in _flat(spark.settings)}

@@ -1,0 +1,98 @@
+"""Shares long work in Python with further processes, since threads would take turns."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from logging.handlers import QueueHandler
+from multiprocessing.connection import wait
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+log = logging.getLogger("reserving")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+# A helper takes about a second to start.
+WORTH_SECONDS = 3.0
+# Each helper holds a fit in memory, which can take over a gigabyte.
+_MOST_HELPERS = 3
+_in_helper: dict[str, Any] = {}
+
+
+def spare_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min((cores or 1) - 1, _MOST_HELPERS)
+
+
+def shared_map(
+    make_work: Callable[[], Callable[[Item], Answer]], items: Sequence[Item], helpers: int
+) -> Iterator[Answer]:
+    """The answers, in no order. Each process makes its own `work`, and calls it with some items.
+
+    Helpers start once the pace so far shows that the rest would take long.
+    """
+    work, started = make_work(), time.monotonic()
+    for done, item in enumerate(items, start=1):
+        yield work(item)
+        left = items[done:]
+        seconds_left = (time.monotonic() - started) / done * len(left)
+        if helpers and len(left) > 2 and seconds_left > WORTH_SECONDS:
+            yield from _with_helpers(make_work, work, left, helpers)
+            return
+
+
+def _with_helpers(
+    make_work: Callable[[], Callable[[Item], Answer]],
+    work: Callable[[Item], Answer],
+    items: Sequence[Item],
+    helpers: int,
+) -> Iterator[Answer]:
+    """The helpers take items from the front, and this process takes them from the back."""
+    # A forked process would inherit the locks of Arrow's and Java's threads.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(helpers, context, _start_helper, (make_work, log.level))
+    try:
+        with threadpool_limits(1):
+            futures = [pool.submit(_help, item) for item in items]
+            for item, future in reversed(list(zip(items, futures, strict=True))):
+                if future.cancel():
+                    yield work(item)
+                    continue
+                try:
+                    answer, records = future.result()
+                except BrokenProcessPool:
+                    log.debug("a helper has ended, perhaps for want of memory", exc_info=True)
+                    answer, records = work(item), []
+                for record in records:
+                    log.handle(record)
+                yield answer
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _start_helper(make_work: Callable[[], Any], log_level: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    records: SimpleQueue = SimpleQueue()
+    log.addHandler(QueueHandler(records))
+    log.setLevel(log_level)
+    _in_helper.update(work=make_work(), records=records)
+    threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        wait([parent.sentinel])
+        os._exit(1)
+
+
+def _help(item: Any) -> tuple[Any, list[logging.LogRecord]]:
+    answer, records = _in_helper["work"](item), _in_helper["records"]
+    return answer, [records.get() for _ in range(records.qsize())]

@@ -1,0 +1,20 @@
+"""What a valuation hands to the checks of its results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One portfolio's on one date: the library's tables, and the source's total."""
+
+    day: date
+    portfolio: str
+    paid_cents: int
+    reserves: pa.Table
+    diagnostics: pa.Table
+    scores: Sequence[dict[str, Any]]

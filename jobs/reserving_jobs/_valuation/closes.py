@@ -1,0 +1,119 @@
+"""Values one portfolio on each date of a run. Great Expectations is not needed for that."""
+
+import gc
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from typing import Any
+
+import pyarrow as pa
+
+from reserving_jobs._base.months import month_before
+from reserving_jobs._checks.figures import Figures
+from reserving_jobs._checks.verdicts import findings, sound_case_reserves
+from reserving_jobs._config import Config
+from reserving_jobs._storage import files
+from reserving_jobs._storage.files import Attempt, Extracted
+from reserving_jobs._storage.run import Run
+from reserving_jobs._valuation.sources import Sources
+from reserving_jobs._valuation.tables import close_tables
+from reserving_lib import Dialect, ReservingError, YieldCurve, read_yield_curve
+
+log = logging.getLogger("reserving")
+_LONG_FIT_SECONDS = 2.0
+
+
+@dataclass
+class Close:
+    """One portfolio on one date."""
+
+    day: date
+    name: str
+    totals: Attempt
+    verdicts: list[dict[str, Any]] = field(default_factory=list)
+    history_starts: list[dict[str, Any]] = field(default_factory=list)
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    figures: Figures | None = None
+    error: str | None = None
+
+    @property
+    def message(self) -> str | None:
+        return self.error or "\n".join(findings(self.verdicts, "failed")) or None
+
+
+class Valuer:
+    """Reads these portfolios' part of the run folder once, and is then called for each."""
+
+    def __init__(self, config: Config, run: Run, portfolios: Sequence[str]) -> None:
+        self._sources = Sources(config, run, portfolios)
+        self._curves = _Curves(config, run)
+
+    def __call__(self, closes: list[Close]) -> list[Close]:
+        """One portfolio's closes, in the order of their dates, with their tables or errors."""
+        for close in closes:
+            started = time.monotonic()
+            try:
+                if not close.message:
+                    _value(close, self._sources, self._curves.of(close))
+            except ReservingError as error:
+                log.debug("%r cannot be valued on %s", close.name, close.day, exc_info=True)
+                close.error = str(error)
+            # A long fit leaves large arrays in reference cycles. The collector counts objects
+            # and not bytes, so it would let them pile up over the portfolios.
+            if time.monotonic() - started > _LONG_FIT_SECONDS:
+                gc.collect()
+        return closes
+
+
+class _Curves:
+    """A curve that is missing or old is a warning, since the reserve does not rest on it."""
+
+    def __init__(self, config: Config, run: Run) -> None:
+        self._wanted = config.warehouse.yield_curve is not None
+        self._problem = Extracted.read(run.folder).problems.get("yield_curve")
+        readable = self._wanted and not self._problem
+        self._rows = files.YIELD_CURVES.read(run.folder) if readable else None
+        self._on = cache(self._chosen)
+
+    def _chosen(self, day: date, currency: str | None) -> YieldCurve:
+        if self._problem:
+            raise ReservingError(self._problem)
+        dialect = Dialect(decimal="point")
+        return read_yield_curve(self._rows, valuation_date=day, currency=currency, dialect=dialect)
+
+    def of(self, close: Close) -> YieldCurve | None:
+        if not self._wanted:
+            return None
+        curve = detail = None
+        try:
+            curve = self._on(close.day, close.totals.currency)
+            if curve.curve_date and curve.curve_date <= month_before(close.day):
+                detail = f"the newest yield curve is that of {curve.curve_date}"
+        except ReservingError as error:
+            detail = f"nothing is discounted: {error}"
+        place = (close.day, close.name, "yield_curve", "yield_curve_current", "curve_date")
+        verdict = (*place, "warning" if detail else "passed", detail)
+        close.verdicts.append(dict(zip(files.VERDICTS.schema.names, verdict, strict=True)))
+        return curve
+
+
+def _value(close: Close, sources: Sources, curve: YieldCurve | None) -> None:
+    sound, opening = sound_case_reserves(close.verdicts), None
+    try:
+        opening = sources.on(close.name, month_before(close.day), incurred=sound)
+    except ReservingError as error:
+        log.info("%r has no triangles a month before %s: %s", close.name, close.day, error)
+    inputs = sources.on(close.name, close.day, incurred=sound)
+    valued = close_tables(opening, inputs, curve, close.history_starts)
+    close.tables = valued.tables
+    close.figures = Figures(
+        close.day,
+        close.name,
+        close.totals.paid_cents,
+        inputs.booked.table(),
+        valued.tables["diagnostics"],
+        valued.scores,
+    )
