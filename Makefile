@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test browser lint benchmarks pins
+.PHONY: demo test browser servers lint benchmarks pins
 
 demo: $(VENV)/installed
 	$(BIN)/reserving demo
 
-test: $(VENV)/installed browser
+test: $(VENV)/installed browser servers $(VENV)/duckdb-1
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # The report is tested in Chromium: the machine's, else Debian's for root, else Playwright's own.
@@ -17,6 +17,19 @@ browser: $(VENV)/installed
 		{ [ "$$(id -u)" = 0 ] && apt-get update -qq && \
 			apt-get install -qq --no-install-recommends chromium >/dev/null; } || \
 		$(BIN)/playwright install --only-shell chromium; }
+
+# Sources are tested on MariaDB and behind PgBouncer. The tests start their own, on loopback.
+SERVERS := mariadb-server pgbouncer
+servers: browser
+	@PATH="$$PATH:/usr/sbin"; { command -v mariadbd && command -v pgbouncer; } >/dev/null || { \
+		echo "Installing $(SERVERS)" >&2; \
+		sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+		$$sudo apt-get update -qq && $$sudo env DEBIAN_FRONTEND=noninteractive \
+			apt-get install -qq --no-install-recommends $(SERVERS) >/dev/null; }
+
+# The oldest DuckDB that must open our warehouse, as a BI tool would embed it.
+$(VENV)/duckdb-1: $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target $@ duckdb==1.0.0
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -17,9 +17,11 @@ from airflow.sdk import (
     get_current_context,
     task,
 )
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 CONFIG = os.environ.get("RESERVING_CONFIG", "reserving.toml")
+# For each try of each task. Raise it if your book takes longer to extract or to fit.
+TIME_LIMIT = timedelta(hours=6)
 PUBLISHED = Asset("reserving_published")
 
 
@@ -40,7 +42,11 @@ def stage(name: str, *arguments: Any) -> Any:
     schedule=CronDataIntervalTimetable("0 0 1 * *", timezone="UTC"),
     start_date=datetime(2000, 1, 1, tzinfo=UTC),
     catchup=False,
-    default_args={"retries": 2, "retry_delay": timedelta(minutes=1)},
+    default_args={
+        "retries": 2,
+        "retry_delay": timedelta(minutes=1),
+        "execution_timeout": TIME_LIMIT,
+    },
     params={
         "valuation_date": Param(
             None, type=["null", "string"], format="date", description="The month end to close"
@@ -61,6 +67,9 @@ def reserving_close() -> None:
         as_of = params["valuation_date"] or (interval_end and month_before(interval_end))
         if not as_of:
             raise AirflowFailException("a manual run needs the parameter valuation_date")
+        asked_for = params["valuation_date"] or params["restate"]
+        if not asked_for and stage("is_locked", as_of):
+            raise AirflowSkipException(f"{as_of} is locked, and is left as it is")
         return stage("start", as_of, params["portfolios"], params["restate"])
 
     @task
@@ -82,7 +91,7 @@ def reserving_close() -> None:
         event.extra = {"valuation_date": as_of, "portfolios": list(portfolios)}
 
     # It runs after a failed portfolio too, and then fails, so that the whole run does.
-    @task(trigger_rule="all_done")
+    @task(trigger_rule="none_skipped")
     def report(run: str | None) -> None:
         if not run:
             raise AirflowFailException("the run did not start")

@@ -3,7 +3,7 @@ name: reserving
 
 x-service: &service
   image: reserving:local
-  build: { context: .., dockerfile: docker/Dockerfile }
+  pull_policy: never
   volumes:
     - work:/work
     - ./reserving.toml:/etc/reserving.toml:ro
@@ -40,6 +40,9 @@ services:
 
   migrate:
     <<: *airflow
+    # Only this service builds the image: builds of one tag at the same time collide.
+    build: { context: .., dockerfile: docker/Dockerfile }
+    pull_policy: build
     command: airflow db migrate
     depends_on:
       postgres: { condition: service_healthy }
@@ -60,6 +63,7 @@ services:
   spark-master:
     <<: *service
     command: spark-class org.apache.spark.deploy.master.Master --host spark-master
+    depends_on: [migrate]
 
   spark-worker:
     <<: *service

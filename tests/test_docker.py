@@ -44,3 +44,14 @@ def test_the_stacks_table_suits_a_close(tmp_path, postgres):
     book.execute((DOCKER / "init.sql").read_text().split(";")[1])
     book.configure('[portfolios.p]\nlines = ["a"]')
     assert book.run("check").status == 0
+
+
+def test_one_service_builds_the_image_before_the_others_start():
+    def waits_for(name):
+        direct = set(SERVICES[name].get("depends_on", ()))
+        return direct.union(*map(waits_for, direct))
+
+    (builder,) = (name for name, service in SERVICES.items() if "build" in service)
+    for name, service in SERVICES.items():
+        if service["image"] == SERVICES[builder]["image"]:
+            assert builder in {name, *waits_for(name)}

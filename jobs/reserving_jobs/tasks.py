@@ -16,6 +16,7 @@ __all__ = [
     "check",
     "extract",
     "find_connections_with",
+    "is_locked",
     "month_before",
     "report",
     "reserve",
@@ -36,6 +37,13 @@ def find_connections_with(finder: Callable[[str], str]) -> None:
 def month_before(day: date) -> str:
     """The last month end before this day."""
     return months.month_before(day).isoformat()
+
+
+def is_locked(config: str, valuation_date: str) -> bool:
+    """Whether the month is signed off, so that only a restatement replaces it."""
+    from reserving_jobs._commands.close import locked_dates
+
+    return periods.valuation_date(valuation_date) in locked_dates(load_config(config))
 
 
 def start(

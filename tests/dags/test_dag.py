@@ -23,3 +23,13 @@ def test_the_dag_file_parses_without_the_product(tmp_path, monkeypatch):
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.splitlines()[-1] == "[]", done.stderr
+
+
+def test_every_task_has_a_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setenv("AIRFLOW_HOME", str(tmp_path))
+    program = (
+        f"import runpy; dag = runpy.run_path({str(DAGS / 'reserving_close.py')!r})"
+        "['reserving_close'](); print({str(task.execution_timeout) for task in dag.tasks})"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "{'6:00:00'}", done.stderr

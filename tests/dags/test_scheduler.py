@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import time
 from contextlib import ExitStack, closing, suppress
@@ -17,6 +16,7 @@ from tests.support.airflow import Airflow
 from tests.support.book import Book, payment, run, yearly
 from tests.support.data import random_triangle
 from tests.support.postgres import PASSWORD, free_port
+from tests.support.servers import listening
 
 INCREMENTS = random_triangle(0, 2, 5).incremental.round(2)
 
@@ -72,11 +72,6 @@ def deployed(tmp_path, postgres):
         yield book, airflow, stack.enter_context(closing(Postgres(state, wait=30)))
 
 
-def listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 def wait_for(state, count, condition):
     deadline = time.monotonic() + 600
     while len(rows := state.rows(f"SELECT run_type, state FROM dag_run WHERE {condition}")) < count:
@@ -88,19 +83,29 @@ def wait_for(state, count, condition):
 def test_a_scheduled_run_a_manual_run_and_a_backfill(deployed):
     book, airflow, state = deployed
     wait_for(state, 1, "true")
+    # A backfill passes over this month.
+    book.config.with_name("direct.toml").write_text(
+        book.config.read_text().replace("airflow://books", book.url)
+    )
+    direct = "--config", book.config.with_name("direct.toml"), "--as-of", "2025-06-30"
+    assert run("close", *direct, "--engine", "warehouse").status == 0
+    assert run("lock", *direct).status == 0
     airflow.run("dags", "trigger", "reserving_close", "--conf", '{"valuation_date": "2025-12-31"}')
-    months = ("--from-date", "2025-07-01", "--to-date", "2025-09-01")
+    months = ("--from-date", "2025-06-01", "--to-date", "2025-09-01")
     airflow.run("backfill", "create", "--dag-id", "reserving_close", *months)
-    assert wait_for(state, 5, "state IN ('success', 'failed')") == [
-        *[("backfill", "success")] * 3,
+    assert wait_for(state, 6, "state IN ('success', 'failed')") == [
+        *[("backfill", "success")] * 4,
         ("manual", "failed"),
         ("scheduled", "failed"),
     ]
-    backfilled = [date(2025, 7, 31), date(2025, 8, 31), date(2025, 9, 30)]
+    backfilled = [date(2025, 6, 30), date(2025, 7, 31), date(2025, 8, 31), date(2025, 9, 30)]
     later = [date(2025, 12, 31), date.fromisoformat(month_before(datetime.now(UTC)))]
     query = "SELECT DISTINCT valuation_date AS day FROM reserving.reserves WHERE portfolio = $1"
     assert {row["day"] for row in book.rows(query, "good")} == {*backfilled, *later}
     assert {row["day"] for row in book.rows(query, "bad")} == set(backfilled)
+    assert (
+        book.value("SELECT count(*) FROM reserving.runs WHERE valuation_date = '2025-06-30'") == 2
+    )
     failed = state.rows(
         "SELECT try_number, rendered_map_index FROM task_instance WHERE state = 'failed' "
         "AND task_id = 'reserve'"

@@ -37,6 +37,10 @@ def book(request, new_book):
         book.config.write_text(
             book.config.read_text().replace("duckdb:///warehouse.duckdb", book.url)
         )
+    # Only a close migrates, and these read the stored format as it is.
+    for command in (["report"], ["export", "--output", book.folder / "export"]):
+        done = book.run(*command)
+        assert done.status == 0, done.err
     book.close("2025-12-31")
     return book
 

@@ -1,5 +1,6 @@
 """A real PostgreSQL server on loopback, from the machine or else from a Python package."""
 
+import copy
 import itertools
 import os
 import pwd
@@ -64,6 +65,17 @@ class Server:
     def close(self):
         self.stop()
         shutil.rmtree(self.folder)
+
+    def replica(self):
+        """A standby that cancels any query which holds up its recovery."""
+        other = copy.copy(self)
+        other.folder, other.port = self.folder / "replica", free_port()
+        source = ["-d", self.url("postgres"), "--checkpoint=fast", "--no-sync"]
+        self._run("pg_basebackup", *source, "-D", "replica/data", "--write-recovery-conf")
+        with open(other.folder / "data" / "postgresql.conf", "a") as settings:
+            settings.write("max_standby_streaming_delay = 0\n")
+        other.start()
+        return other
 
     def url(self, database):
         return f"postgresql://actuary:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"

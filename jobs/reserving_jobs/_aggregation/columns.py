@@ -7,12 +7,12 @@ from datetime import date
 import pyarrow as pa
 
 from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, verbatim
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Scope
+from reserving_jobs._aggregation.query.sums import SAMPLE_ROWS, CaseReserves, Payments, Scope
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._base.text import some
-from reserving_jobs._config import Config
+from reserving_jobs._config import Config, Source
 from reserving_jobs._storage.files import SourceColumn
-from reserving_jobs._warehouse.relations import Relation
+from reserving_jobs._warehouse.relations import Relation, Snapshot
 from reserving_lib import ReservingError
 
 Columns = Mapping[str, SourceColumn]
@@ -36,13 +36,22 @@ def _matched(
             found[name] = matches[0]
         elif mapped or name in required:
             cure = f"Name the right one as {setting}.{name}" if setting else "Rename it in a query"
-            names = some((column.name for column in columns), 30)
+            names = some(relation.names or [column.name for column in columns], 30)
             raise ReservingError(f"the source has no column {wanted!r}; it has {names}. {cure}")
     for name, column in found.items():
         if name.endswith("_date") and column.kind not in _DATE_KINDS:
             kind = relation.schema.field(column.name).type
             raise ReservingError(f"the column {column.name!r} holds {kind}, not dates")
     return found
+
+
+def open_payments(sources: Snapshot, config: Config) -> Relation:
+    names = {ours: theirs or ours for ours, theirs in asdict(config.warehouse.columns).items()}
+    return sources.relation(config.warehouse.payments, names.values(), [names["amount"]])
+
+
+def open_case_reserves(sources: Snapshot, source: str | Source) -> Relation:
+    return sources.relation(source, (*_OF_CASE_RESERVES, "currency"), ["case_reserve"])
 
 
 def payment_columns(relation: Relation, config: Config) -> Columns:
@@ -72,7 +81,9 @@ def case_reserves_in(relation: Relation, config: Config, days: Sequence[date]) -
 
 
 def scope(config: Config, days: Sequence[date]) -> Scope:
-    return Scope(min(days), max(days), config.warehouse.earliest_accident_date)
+    quarantine = config.checks.quarantine
+    most_faulty = max(SAMPLE_ROWS, quarantine.most_rows if quarantine else 0)
+    return Scope(min(days), max(days), config.warehouse.earliest_accident_date, most_faulty)
 
 
 def query(relation: Relation, tree: Sql) -> pa.Table:

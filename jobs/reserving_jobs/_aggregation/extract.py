@@ -39,7 +39,7 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
     staged: dict[str, Staged] = {}
     problems: dict[str, str] = {}
     with snapshot(config) as sources, ThreadPoolExecutor(1) as background:
-        relation = sources.relation(config.warehouse.payments)
+        relation = columns.open_payments(sources, config)
         payments = columns.payments_in(relation, config, run.valuations)
         with progress("taking the control totals"):
             control = columns.query(relation, control_totals(payments))
@@ -55,7 +55,7 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
                 tables.add_payments(relation, payments, repeat.result, run.counted_lines(config))
         if config.warehouse.case_reserves is not None:
             with _noting(problems, "case_reserves"), progress("reading the case reserves"):
-                relation = sources.relation(config.warehouse.case_reserves)
+                relation = columns.open_case_reserves(sources, config.warehouse.case_reserves)
                 cases = columns.case_reserves_in(relation, config, run.valuations)
                 if run.engine == "spark":
                     staged["case_reserves"] = _stage(run, "case_reserves", relation, cases)
@@ -147,7 +147,7 @@ def _in_all_columns(sums: pa.Table) -> pa.Table:
 def _stage(
     run: Run, name: str, relation: Relation, rows: Payments | CaseReserves, count: int | None = None
 ) -> Staged:
-    """Parquet files are not copied: Spark reads those that the control totals were taken from."""
+    """Plain Parquet files are not copied: Spark reads them where they are."""
     if listed := relation.files:
         # Spark reads each %-escape of a folder's name as one character, and so misreads UTF-8.
         folders = {part for uri in listed.uris for part in uri.removeprefix(listed.root).split("/")}

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from reserving_jobs._aggregation.columns import small_table
+from reserving_jobs._aggregation.exposure import MEASURES
 from reserving_jobs._config import Config, CurveSource
 from reserving_jobs._storage.files import EXPOSURE, YIELD_CURVES
 from reserving_jobs._warehouse.relations import snapshot
@@ -11,19 +12,21 @@ from reserving_lib import Dialect, ReservingError, read_yield_curves
 
 def read_exposure_table(config: Config) -> pa.Table:
     with snapshot(config) as sources:
-        relation = sources.relation(config.warehouse.exposure)
+        relation = sources.relation(config.warehouse.exposure, EXPOSURE.schema.names, MEASURES)
         return small_table(relation, EXPOSURE.schema, ("line", "origin"))
 
 
 def read_curves(config: Config) -> pa.Table:
     source = config.warehouse.yield_curve or ""
+    rates = config.warehouse.yield_curve_rates
     if isinstance(source, CurveSource) and source.file:
-        curves = read_yield_curves(config.resolve(source.file))
+        curves = read_yield_curves(config.resolve(source.file), dialect=Dialect(rates=rates))
     else:
         texts = pa.schema(dict.fromkeys(YIELD_CURVES.schema.names, pa.string()))
         with snapshot(config) as sources:
-            rows = small_table(sources.relation(source), texts, ("curve_date", "maturity", "rate"))
-        curves = read_yield_curves(rows, dialect=Dialect(decimal="point"))
+            relation = sources.relation(source, texts.names)
+            rows = small_table(relation, texts, ("curve_date", "maturity", "rate"))
+        curves = read_yield_curves(rows, dialect=Dialect(decimal="point", rates=rates))
     if curves["curve_date"].null_count:
         raise ReservingError("the yield curve needs a column curve_date")
     return curves

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 
 def some(items: Iterable[object], most: int = 5, joint: str = ", ") -> str:
     """The first few items, and a count of the rest."""
@@ -13,3 +15,10 @@ def some(items: Iterable[object], most: int = 5, joint: str = ", ") -> str:
 
 def money(cents: int) -> str:
     return f"{Decimal(int(cents)).scaleb(-2):,}"
+
+
+def inert(value: object) -> object:
+    """For CSV: text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return "'" + value
+    return value

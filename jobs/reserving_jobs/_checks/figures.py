@@ -10,7 +10,7 @@ import pyarrow as pa
 
 @dataclass(frozen=True)
 class Figures:
-    """One portfolio's on one date: the library's tables, and the source's total."""
+    """One portfolio's on one date. paid_cents: the source's total, less what is set aside."""
 
     day: date
     portfolio: str

@@ -16,11 +16,14 @@ from reserving_lib import ReservingError
 _EXTRAS = dict.fromkeys(
     (
         "adbc_driver_postgresql",
+        "deltalake",
         "duckdb",
         "great_expectations",
         "pandas",
+        "psycopg",
         "py4j",
         "pyspark",
+        "sqlalchemy",
         "sqlglot",
         "threadpoolctl",
     ),

@@ -23,7 +23,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     init = commands.add_parser("init", help="write a configuration and a DAG file to start from")
     init.add_argument("--dir", default=".", metavar="DIR")
     init.set_defaults(run=lambda arguments: setup.init(Path(arguments.dir)))
-    command("check", _check, "test the configuration, the connections and the columns")
+    command("check", _check, "test the configuration, the connections and the rows")
 
     runs = command("runs", _runs, "list the history of runs")
     runs.add_argument("--format", choices=FORMATS, default="table")
@@ -39,6 +39,12 @@ def register(commands: argparse._SubParsersAction) -> None:
     report.add_argument("--run", dest="run_id", metavar="ID", help="by default the current ones")
     report.add_argument("--output", metavar="FILE", help=".html, or .xlsx for the workbook")
 
+    export = command("export", _export, "write the published tables as files")
+    export.add_argument("--output", default="export", metavar="DIR", help="a folder or a URI")
+    export.add_argument("--format", choices=("parquet", "csv"), default="parquet")
+    export.add_argument("--as-of", metavar="DATE", help="only this month end")
+    export.add_argument("--table", action="append", metavar="NAME", help="only this one")
+
     lock = command("lock", _lock, "sign a month off, so that only a restatement replaces it")
     lock.add_argument("--as-of", required=True, metavar="DATE")
     lock.add_argument("--reason", metavar="TEXT")
@@ -51,7 +57,9 @@ def optional_date(arguments: argparse.Namespace) -> date | None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    setup.check(load_config(arguments.config))
+    from reserving_jobs._commands.check import check
+
+    check(load_config(arguments.config))
 
 
 def _runs(arguments: argparse.Namespace) -> None:
@@ -70,6 +78,16 @@ def _report(arguments: argparse.Namespace) -> None:
 
     config = load_config(arguments.config)
     report(config, optional_date(arguments), arguments.run_id, arguments.output)
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._commands.export import export
+    from reserving_jobs._storage.folder import Folder
+
+    place = arguments.output
+    folder = Folder(place if "://" in place else str(Path(place).resolve()))
+    config = load_config(arguments.config)
+    export(config, folder, arguments.format, optional_date(arguments), arguments.table)
 
 
 def _restore(arguments: argparse.Namespace) -> None:

@@ -7,6 +7,7 @@ import json
 import sys
 from typing import TYPE_CHECKING, Any
 
+from reserving_jobs._base.text import inert
 from reserving_lib import ReservingError
 
 if TYPE_CHECKING:
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 
 FORMATS = ("table", "csv", "json")
 _TOTALLED = ("line", "origin", "periods_ahead")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def print_table(table: pa.Table, style: str = "table", *, totals: bool = False) -> None:
@@ -26,7 +26,7 @@ def print_table(table: pa.Table, style: str = "table", *, totals: bool = False) 
     elif style == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(table.column_names)
-        writer.writerows([_inert(value) for value in row.values()] for row in rows)
+        writer.writerows([inert(value) for value in row.values()] for row in rows)
     else:
         _print_aligned(table, totals)
 
@@ -34,13 +34,6 @@ def print_table(table: pa.Table, style: str = "table", *, totals: bool = False) 
 def check_figure(name: str) -> None:
     if not name.lower().endswith((".png", ".svg", ".pdf")):
         raise ReservingError(f"--plot {name} must end in .png, .svg or .pdf")
-
-
-def _inert(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        return "'" + value
-    return value
 
 
 def _print_aligned(table: pa.Table, totals: bool) -> None:

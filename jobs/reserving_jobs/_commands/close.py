@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 log = logging.getLogger("reserving")
 
 
+def locked_dates(config: Config) -> set[date]:
+    with connect(config) as database:
+        return store.locked_dates(database) if stored_version(database) else set()
+
+
 def begin(
     config: Config,
     dates: Sequence[date],
@@ -35,8 +40,7 @@ def begin(
     """A run of the dates that may be closed. Publishing looks at the locks again."""
     if restatement is not None and not restatement.strip():
         raise ReservingError("a restatement needs a reason")
-    with connect(config) as database:
-        locked = store.locked_dates(database) if stored_version(database) else set()
+    locked = locked_dates(config)
     wanted = [day for day in dates if restatement or day not in locked]
     if not wanted:
         raise ReservingError(store.locked_message(dates[0]))

@@ -1,11 +1,11 @@
 """Credentials: where they come from, and how they are kept out of messages."""
 
-import json
 import os
 import re
 from collections.abc import Callable
 from urllib.parse import quote, unquote
 
+from reserving_jobs._config.airflow import url_of_connection
 from reserving_lib import ReservingError
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
@@ -27,28 +27,20 @@ def expand(text: str) -> str:
 
 def resolve_url(url: str) -> str:
     """The URL with its credentials. A variable inside a server's URL may hold any character."""
-    if url.startswith("postgres"):
+    if re.match(r"(?!duckdb|sqlite|airflow)[\w+]+://", url):
         return _VARIABLE.sub(lambda found: quote(_variable(found[1]), safe=""), url)
     url = expand(url)
     if not url.startswith(_AIRFLOW):
         return url
     name = url.removeprefix(_AIRFLOW)
     if connection_finders:
-        return connection_finders[-1](name)
-    found = _variable(f"AIRFLOW_CONN_{name.upper()}")
-    if not found.startswith("{"):
-        return found
-    try:
-        parts = {k: quote(str(v), safe="") for k, v in json.loads(found).items() if v}
-    except ValueError:
-        raise ReservingError(f"the Airflow connection {name!r} is neither a URI nor JSON") from None
-    blank = dict.fromkeys(("login", "password", "host", "port", "schema"), "")
-    return "postgresql://{login}:{password}@{host}:{port}/{schema}".format_map(blank | parts)
+        return url_of_connection(name, connection_finders[-1](name))
+    return url_of_connection(name, _variable(f"AIRFLOW_CONN_{name.upper()}"))
 
 
 def without_credentials(url: str) -> str:
     scheme, _, rest = url.partition("://")
-    place = re.sub(r"[?&]password=.*", "", rest).rpartition("@")[2]
+    place = re.sub(r"[?&](\w*password|odbc_connect)=.*", "", rest).rpartition("@")[2]
     return f"{scheme}://{place.partition('?')[0]}"
 
 
@@ -56,6 +48,7 @@ def scrub(message: str, url: str) -> str:
     """The message without the URL's password, or any piece that a parser may have cut from it."""
     login = url.partition("://")[2].rpartition("@")[0]
     passwords = [login.partition(":")[2], *re.findall(r"password=([^&]*)", url)]
+    passwords += re.findall(r"PWD=([^;&]*)", unquote(url), re.I)
     pieces = [piece for p in passwords for piece in re.split(r"[@/:?#]", p) if len(piece) > 2]
     for secret in sorted({*passwords, *map(unquote, passwords), *pieces} - {""}, key=len)[::-1]:
         message = message.replace(secret, "***")

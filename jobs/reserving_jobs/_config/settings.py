@@ -22,6 +22,8 @@ from reserving_lib import (
 
 Engine = Literal["spark", "warehouse"]
 Grain = Literal["year", "half-year", "quarter", "month"]
+# Each payment that is set aside is held in memory, and published in every close.
+_MOST_SET_ASIDE = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +72,7 @@ class Warehouse:
     case_reserves: str | Source | None = None
     case_reserve_rows: Literal["levels", "snapshots", "movements"] | None = None
     yield_curve: str | CurveSource | None = None
+    yield_curve_rates: Literal["fraction", "percent"] | None = None
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: Annotated[float, Range(0)] = 30.0
@@ -104,6 +107,7 @@ class Spark:
     master: str = "local[*]"
     settings: Mapping[str, Any] = field(default_factory=dict)
     submit: bool | None = None
+    worker_wait_seconds: Annotated[float, Range(0, above=True)] = 600.0
 
     @property
     def submits(self) -> bool:
@@ -123,8 +127,26 @@ class Company:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Quarantine:
+    """How much of a portfolio's payments may be faulty. Every limit that is given must hold."""
+
+    amount: Annotated[float, Range(0)] | None = None
+    share: Annotated[float, Range(0, 1)] | None = None
+    count: Annotated[int, Range(0, _MOST_SET_ASIDE)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.amount is self.share is self.count is None:
+            raise ReservingError("give a limit: amount, share or count")
+
+    @property
+    def most_rows(self) -> int:
+        return _MOST_SET_ASIDE if self.count is None else self.count
+
+
+@dataclass(frozen=True, kw_only=True)
 class Checks:
     implausible: Literal["warn", "block"] = "warn"
+    quarantine: Quarantine | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from reserving_jobs._base.text import some
 from reserving_jobs._report.markup import amount, heading
-from reserving_jobs._report.pack import Pack
+from reserving_jobs._report.pack import Pack, Row
 
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")
@@ -44,13 +44,22 @@ def attention(pack: Pack) -> list[Item]:
         for check in pack.rows("checks", portfolio=name, status="warning"):
             if check["suite"] not in _SHOWN_BY_LINE and check["detail"] not in told:
                 told.add(check["detail"])
-                items.append(Item(_at_stake(pack, portfolio=name), name, None, check["detail"]))
+                items.append(Item(_size_of(pack, name, check), name, None, check["detail"]))
         items += _doubts(pack, name, None)
         for line in pack.lines(name):
             items += [*_doubts(pack, name, line), *_changes(pack, name, line)]
     return sorted(
         items, key=lambda item: (math.isfinite(item.size), not item.implausible, -item.size)
     )
+
+
+def _size_of(pack: Pack, name: str, check: Row) -> float:
+    """A warning of payments that were set aside is as large as they are."""
+    rows = pack.rows("quarantine", portfolio=name, fault=check["check_name"])
+    amounts = [row["amount"] for row in rows]
+    if amounts and None not in amounts:
+        return sum(map(abs, amounts))
+    return _at_stake(pack, portfolio=name)
 
 
 def _at_stake(pack: Pack, **place: str) -> float:

@@ -50,7 +50,7 @@ HEADINGS = {
     "re_estimation": "Re-estimation",
 }
 _SIGNED = ("change", "difference", "cdr")
-_DECIMALS = {"duration": 1, "p_value": 3, "statistic": 3}
+_DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3}
 
 
 def heading(name: str) -> str:

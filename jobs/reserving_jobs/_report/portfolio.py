@@ -11,10 +11,11 @@ from reserving_jobs._base.text import some
 from reserving_jobs._publishing.company import joined
 from reserving_jobs._report import charts
 from reserving_jobs._report.line import line_section
-from reserving_jobs._report.markup import Markup, figure, grid, heading, table, tag
+from reserving_jobs._report.markup import Markup, amount, figure, grid, heading, table, tag
 from reserving_jobs._report.pack import Pack, Row
 from reserving_lib import matched_quantiles
 
+_MOST_SET_ASIDE = 20
 STEPS = (
     "expected_payments",
     "actual_less_expected",
@@ -59,6 +60,7 @@ def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Ma
         ),
         (line_section(pack, name, line, opened=opened) for line in lines),
         checks(pack, name),
+        _quarantine(pack, name),
         _assumptions(pack, name, run),
         id=anchor,
     )
@@ -226,6 +228,20 @@ def checks(pack: Pack, name: str) -> Markup | None:
         f"Checks: {counts}",
         table(found, ("check_name", "status", "column_name", "detail")) if found else None,
         remark=f"Passed: {passed}." if passed else None,
+    )
+
+
+def _quarantine(pack: Pack, name: str) -> Markup | None:
+    rows = sorted(pack.rows("quarantine", portfolio=name), key=lambda r: -abs(r["amount"] or 0))
+    if not rows:
+        return None
+    total = amount(sum(row["amount"] or 0.0 for row in rows), decimals=2)
+    columns = ("payment_id", "claim_id", "line", "accident_date", "payment_date", "fault", "amount")
+    rest = f" The largest {_MOST_SET_ASIDE} are shown." if len(rows) > _MOST_SET_ASIDE else ""
+    return figure(
+        f"Payments set aside: {len(rows):,}, which sum to {total}",
+        table(rows[:_MOST_SET_ASIDE], columns),
+        remark=f"They are faulty, and are in no triangle and no figure above.{rest}",
     )
 
 

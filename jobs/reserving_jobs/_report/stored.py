@@ -11,7 +11,7 @@ from reserving_jobs._report.pack import Pack
 from reserving_jobs._tables import COMPANY, PUBLISHED
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
-from reserving_jobs._warehouse.schema import history
+from reserving_jobs._warehouse.schema import history, stored_version
 from reserving_lib import ReservingError
 
 _ORDER = (
@@ -50,12 +50,13 @@ def stored_pack(
     for row in runs.to_pylist():
         by_run.setdefault(row["run_id"], []).append(row["portfolio"])
     tables = {"runs": runs}
+    # Only a close migrates the warehouse, so a report may meet an earlier format.
+    version = stored_version(database)
     for table in PUBLISHED:
-        if whole or table.name not in _ONLY_IN_THE_WORKBOOK:
+        if table.since <= version and (whole or table.name not in _ONLY_IN_THE_WORKBOOK):
             keys = [name for name in ("portfolio", "line", *_ORDER) if name in table.schema.names]
-            tables[table.name] = _sorted(
-                published.of_runs(database, history(table), found, by_run), *keys
-            )
+            stored = published.of_runs(database, history(table), found, by_run)
+            tables[table.name] = _sorted(table.padded(stored), *keys)
     events = published.read(database, "events", valuation_date=found)
     tables["events"] = _sorted(events, "happened_at", "portfolio")
     if run_id:

@@ -80,15 +80,15 @@ SUM_KEYS = _columns(_TEXT, "line", "part", "segment", "currency") | {
 }
 MEASURES = ("paid_cents", "payments", "case_cents", "case_rows", "claims")
 SUMS = TableFile("sums", pa.schema(SUM_KEYS | _columns(_WHOLE, *MEASURES)))
-# A few rows of each fault and line. A case reserve's date is in `payment_date`.
-SAMPLES = TableFile(
-    "samples",
-    pa.schema(
-        _columns(_TEXT, "fault", "line", "payment_id", "claim_id")
-        | _columns(_DATE, "accident_date", "payment_date", "booked_date")
-        | {"cents": _WHOLE, "visible_month": _MONTH}
-    ),
+_FAULTY_ROW = (
+    _columns(_TEXT, "fault", "line", "payment_id", "claim_id")
+    | _columns(_DATE, "accident_date", "payment_date", "booked_date")
+    | {"cents": _WHOLE}
 )
+# The first rows of each fault and line: a few, or as many payments as a quarantine may take.
+# A case reserve's date is in `payment_date`.
+SAMPLES = TableFile("samples", pa.schema(_FAULTY_ROW | {"visible_month": _MONTH}))
+QUARANTINE = TableFile("quarantine.parquet", pa.schema(_CLOSE | _FAULTY_ROW))
 CONTROL = TableFile(
     "control.parquet",
     pa.schema({"line": _TEXT} | _columns(_WHOLE, "visible", "payments", "cents", "rounded")),
@@ -140,8 +140,9 @@ HISTORY_STARTS = TableFile(
 )
 
 # money has at most two decimals, real is a float of 32 bits, and an instant has a time zone.
+# cash is PostgreSQL's own type for money, which takes part in no arithmetic with other types.
 Kind = Literal[
-    "text", "integer", "cents", "money", "decimal", "wide_decimal", "float", "real",
+    "text", "integer", "cents", "money", "cash", "decimal", "wide_decimal", "float", "real",
     "date", "timestamp", "instant", "other",
 ]  # fmt: skip
 

@@ -2,12 +2,12 @@
 
 import json
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote, urlsplit
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,7 +16,8 @@ from pyarrow import fs
 from reserving_jobs._base.errors import TransientError
 from reserving_lib import ReservingError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_OBJECT_STORES = ("s3", "gcs", "abfs")
 _VERSION_KEY = b"reserving.format_version"
 
 
@@ -50,9 +51,31 @@ class Folder:
     @property
     def spark_uri(self) -> str:
         """Hadoop's name for the folder. It decodes no percent signs, and calls S3 s3a."""
-        if isinstance(self.filesystem, fs.LocalFileSystem):
+        if self.is_local:
             return f"file://{self.path()}"
-        return self.uri.rstrip("/").replace("s3://", "s3a://", 1)
+        # The query holds Arrow's settings. Hadoop has its own, in spark.settings.
+        parts = urlsplit(self.uri)
+        scheme = "s3a" if parts.scheme == "s3" else parts.scheme
+        return f"{scheme}://{parts.netloc}{unquote(parts.path).rstrip('/')}"
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.filesystem, fs.LocalFileSystem)
+
+    @property
+    def name(self) -> str:
+        return self.path().rpartition("/")[2]
+
+    @property
+    def parent(self) -> "Folder":
+        return self._with_path(lambda path: path.rpartition("/")[0] or "/")
+
+    def _with_path(self, change: Callable[[str], str]) -> "Folder":
+        if "://" not in self.uri:
+            return Folder(change(self.uri.rstrip("/")))
+        parts = urlsplit(self.uri)
+        path, query = change(parts.path.rstrip("/")), parts.query and f"?{parts.query}"
+        return Folder(f"{parts.scheme}://{parts.netloc}{path}{query}")
 
     def path(self, name: str = "") -> str:
         return f"{self._place[1].rstrip('/')}/{name}".rstrip("/")
@@ -60,7 +83,10 @@ class Folder:
     def __truediv__(self, name: str) -> "Folder":
         # In a URI, a space is an error and a percent sign starts an escape.
         written = quote(name, safe="/=") if "://" in self.uri else name
-        return Folder(f"{self.uri.rstrip('/')}/{written}")
+        return self._with_path(lambda path: f"{path}/{written}")
+
+    def is_folder(self) -> bool:
+        return self.filesystem.get_file_info(self.path()).type == fs.FileType.Directory
 
     def exists(self, name: str = "") -> bool:
         return self.filesystem.get_file_info(self.path(name)).type != fs.FileType.NotFound
@@ -95,16 +121,22 @@ class Folder:
             raise TransientError(f"{message}: {error}") from error
 
     @contextmanager
-    def writing(self, name: str) -> Iterator[pa.NativeFile]:
-        """A stream whose file appears whole or not at all."""
-        parent = self.path(name.rpartition("/")[0])
-        draft = f"{parent}/.{uuid.uuid4().hex}.draft"
+    def writing(self, name: str, *, large: bool = False) -> Iterator[pa.NativeFile]:
+        """A stream whose file appears whole or not at all.
+
+        An object store moves a file by copying it, and S3 copies at most 5 GB. So a `large` file
+        is written there under its own name, which shows nothing until the upload has ended.
+        """
+        parent, target = self.path(name.rpartition("/")[0]), self.path(name)
+        in_place = large and self.filesystem.type_name in _OBJECT_STORES
+        draft = target if in_place else f"{parent}/.{uuid.uuid4().hex}.draft"
         with self.naming_failures("write", name):
             self.filesystem.create_dir(parent)
             try:
                 with self.filesystem.open_output_stream(draft, compression=None) as stream:
                     yield stream
-                self.filesystem.move(draft, self.path(name))
+                if not in_place:
+                    self.filesystem.move(draft, target)
             except BaseException:
                 with suppress(OSError):
                     self.filesystem.delete_file(draft)
@@ -121,7 +153,7 @@ class Folder:
             and field.type != pa.float64()
         ]
         with (
-            self.writing(name) as stream,
+            self.writing(name, large=True) as stream,
             pq.ParquetWriter(
                 stream, schema, use_dictionary=repeating, write_statistics=False
             ) as writer,

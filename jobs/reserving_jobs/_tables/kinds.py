@@ -36,6 +36,13 @@ class Table:
     def schema(self) -> pa.Schema:
         return pa.schema({column.name: ARROW_TYPES[column.kind] for column in self.columns})
 
+    def padded(self, rows: pa.Table) -> pa.Table:
+        """Rows of an earlier format, with nulls in the columns that have been added since."""
+        for field in self.schema:
+            if field.name not in rows.column_names:
+                rows = rows.append_column(field, pa.nulls(rows.num_rows, field.type))
+        return rows
+
 
 def number(name: str, comment: str) -> Column:
     return Column(name, "DOUBLE PRECISION", comment)
@@ -63,5 +70,5 @@ SE = number("se", "The square root of the mean squared error of prediction.")
 CDR_SE = number("cdr_se", "The standard error of a twelve-month claims development result.")
 
 
-def published(name: str, comment: str, *columns: Column) -> Table:
-    return Table(name, comment, (*KEYS, *columns))
+def published(name: str, comment: str, *columns: Column, since: int = 1) -> Table:
+    return Table(name, comment, (*KEYS, *columns), since)

@@ -231,4 +231,17 @@ RESULTS = (
         Column("status", "TEXT", "passed, warning or failed."),
         Column("detail", "TEXT", "What was found, with a few rows."),
     ),
+    published(
+        "quarantine",
+        "The faulty payments that were set aside, and are in no triangle. One row for each.",
+        Column("payment_id", "TEXT", "As in the source; null or blank if that is the fault."),
+        Column("claim_id", "TEXT", "As in the source."),
+        Column("line", "TEXT", "A payment without one is under the first configured portfolio."),
+        Column("accident_date", "DATE", "Null if it cannot be read."),
+        Column("payment_date", "DATE", "Null if it cannot be read."),
+        Column("booked_date", "DATE", "Null if it cannot be read, or the source has none."),
+        number("amount", "Null if it cannot be read."),
+        Column("fault", "TEXT", "The first check that the payment fails."),
+        since=2,
+    ),
 )

@@ -35,6 +35,7 @@ class Close:
     totals: Attempt
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     history_starts: list[dict[str, Any]] = field(default_factory=list)
+    set_aside: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, pa.Table] = field(default_factory=dict)
     figures: Figures | None = None
     error: str | None = None
@@ -76,12 +77,13 @@ class _Curves:
         self._problem = Extracted.read(run.folder).problems.get("yield_curve")
         readable = self._wanted and not self._problem
         self._rows = files.YIELD_CURVES.read(run.folder) if readable else None
+        self._unit_is_stated = config.warehouse.yield_curve_rates is not None
         self._on = cache(self._chosen)
 
     def _chosen(self, day: date, currency: str | None) -> YieldCurve:
         if self._problem:
             raise ReservingError(self._problem)
-        dialect = Dialect(decimal="point")
+        dialect = Dialect(decimal="point", rates="fraction")
         return read_yield_curve(self._rows, valuation_date=day, currency=currency, dialect=dialect)
 
     def of(self, close: Close) -> YieldCurve | None:
@@ -92,6 +94,8 @@ class _Curves:
             curve = self._on(close.day, close.totals.currency)
             if curve.curve_date and curve.curve_date <= month_before(close.day):
                 detail = f"the newest yield curve is that of {curve.curve_date}"
+            elif curve.may_be_in_percent and not self._unit_is_stated:
+                detail = "the rates may be in per cent; say which in warehouse.yield_curve_rates"
         except ReservingError as error:
             detail = f"nothing is discounted: {error}"
         place = (close.day, close.name, "yield_curve", "yield_curve_current", "curve_date")
@@ -109,11 +113,19 @@ def _value(close: Close, sources: Sources, curve: YieldCurve | None) -> None:
     inputs = sources.on(close.name, close.day, incurred=sound)
     valued = close_tables(opening, inputs, curve, close.history_starts)
     close.tables = valued.tables
+    if close.set_aside:
+        close.tables["quarantine"] = pa.Table.from_pylist(list(map(_with_amount, close.set_aside)))
+    own = (row for row in close.set_aside if row["fault"] != "missing_line")
     close.figures = Figures(
         close.day,
         close.name,
-        close.totals.paid_cents,
+        close.totals.paid_cents - sum(row["cents"] or 0 for row in own),
         inputs.booked.table(),
         valued.tables["diagnostics"],
         valued.scores,
     )
+
+
+def _with_amount(row: dict[str, Any]) -> dict[str, Any]:
+    others = {name: value for name, value in row.items() if name != "cents"}
+    return others | {"amount": None if row["cents"] is None else row["cents"] / 100}

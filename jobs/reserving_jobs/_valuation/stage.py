@@ -52,6 +52,9 @@ def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
             blocked |= {(day, line) for line in config.portfolios[name].lines}
     for row in files.HISTORY_STARTS.read(run.folder).to_pylist():
         closes[row["valuation_date"], row["portfolio"]].history_starts.append(row)
+    for row in files.QUARANTINE.read(run.folder).to_pylist():
+        day, name = row.pop("valuation_date"), row.pop("portfolio")
+        closes[day, name].set_aside.append(row)
     for close in closes.values():
         for line in config.portfolios[close.name].lenders:
             if (close.day, line) in blocked:

@@ -9,6 +9,13 @@ from reserving_jobs._warehouse.database import Database
 from reserving_lib import ReservingError
 
 _DUCKDB = "duckdb:///"
+_POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
+
+
+def foreign_source_url(config: Config) -> str | None:
+    """The source's URL, if it is neither DuckDB's nor PostgreSQL's."""
+    url = config.warehouse.source_url and resolve_url(config.warehouse.source_url)
+    return None if not url or url.startswith("duckdb") or _POSTGRES.match(url) else url
 
 
 def connect(
@@ -25,7 +32,7 @@ def connect(
         # A warehouse that only receives results starts empty.
         create = create or (key == "url" and not settings.holds_payments)
         return closing(DuckDB(path, writing=writing, wait=wait, create=create))
-    if re.match(r"postgres(ql)?(\+\w+)?://", url):
+    if _POSTGRES.match(url):
         from reserving_jobs._warehouse.postgres import Postgres
 
         return closing(Postgres(url, wait=wait))

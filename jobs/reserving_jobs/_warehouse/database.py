@@ -13,7 +13,14 @@ from reserving_jobs._base.errors import InternalError, TransientError
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
-_NAME_PART = r'"(?:[^"]|"")+"|[^.]+'
+_QUOTED = r'"(?:[^"]|"")+"'
+_NAME_PART = rf"{_QUOTED}|[^.]+"
+_LOST = re.compile(
+    r"connection|server closed|terminating|starting up|shutting down|timeout|translate host"
+    r"|conflict with recovery|database is locked|deadlock",
+    re.I,
+)
+_REFUSED = re.compile(r"authentication|password|does not exist|pg_hba|invalid|denied", re.I)
 
 
 def quote(name: str) -> str:
@@ -28,12 +35,21 @@ def listed(texts: Sequence[str]) -> str:
     return f"({', '.join(map(literal, texts)) or 'NULL'})"
 
 
-def qualified(name: str) -> str:
-    """`schema.table` as SQL. A part that holds a dot is written in double quotes."""
+def name_parts(name: str) -> list[str]:
+    """Of `schema.table`. A part that holds a dot is written in double quotes."""
     parts = re.findall(_NAME_PART, name)
     if not parts or ".".join(parts) != name:
         raise ReservingError(f"{name!r} is not the name of a table")
-    return ".".join(p if re.fullmatch(r'"(?:[^"]|"")+"', p) else quote(p) for p in parts)
+    return [p[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, p) else p for p in parts]
+
+
+def qualified(name: str) -> str:
+    return ".".join(map(quote, name_parts(name)))
+
+
+def passes_by_itself(message: str) -> bool:
+    """For a failure that has no code: whether its words are those of a lost or a busy server."""
+    return bool(_LOST.search(message)) and not _REFUSED.search(message)
 
 
 class Database(ABC):
@@ -67,6 +83,19 @@ class Database(ABC):
     def _begin(self, writing: bool) -> None:
         """Opens a transaction that sees one snapshot, or if `writing` excludes other closes."""
 
+    def storable(self, prose: str) -> str:
+        """Text of our own, in the characters that the database can hold."""
+        return prose
+
+    def _end(self, statement: str) -> None:
+        self.execute(statement)
+
+    def _roll_back(self) -> None:
+        try:
+            self._end("ROLLBACK")
+        except (ReservingError, TransientError) as error:
+            log.debug("the rollback failed too: %s", error)
+
     def prepare_scans(self) -> None:  # noqa: B027
         """Sets the open transaction up for queries that read a whole source."""
 
@@ -88,13 +117,10 @@ class Database(ABC):
 
     @contextmanager
     def transaction(self, *, writing: bool) -> Iterator[None]:
-        self._begin(writing)
         try:
+            self._begin(writing)
             yield
         except BaseException:
-            try:
-                self.execute("ROLLBACK")
-            except (ReservingError, TransientError) as error:
-                log.debug("the rollback failed too: %s", error)
+            self._roll_back()
             raise
-        self.execute("COMMIT")
+        self._end("COMMIT")

@@ -1,40 +1,48 @@
-"""A source, be it a table, a query or Parquet files, as something to select from."""
+"""A source, be it a table, a query or files, as something to select from."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config, Source
 from reserving_jobs._storage.files import Kind, SourceColumn
 from reserving_jobs._storage.folder import Folder
-from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.connect import connect, foreign_source_url
 from reserving_jobs._warehouse.database import Database, qualified
-from reserving_lib import ReservingError
+from reserving_jobs._warehouse.lakehouse import DeltaSource, is_delta
 
-
-@dataclass(frozen=True)
-class Files:
-    """A Parquet data set as it was listed, so that every reader sees the same files."""
-
-    root: str
-    uris: list[str]
-    schema: pa.Schema
+if TYPE_CHECKING:
+    from reserving_jobs._warehouse.foreign import Foreign
+    from reserving_jobs._warehouse.parquet import Files
 
 
 @dataclass(frozen=True)
 class Relation:
+    """files: if Spark can read it in place. names: all columns, where it holds only some.
+
+    declared: its schema, where that says more than a query on it would.
+    """
+
     database: Database
     sql: str
     files: Files | None = None
+    names: Sequence[str] = ()
+    declared: pa.Schema | None = None
 
     @cached_property
     def schema(self) -> pa.Schema:
         """This tries the user's own SQL, so that a later mistake in a statement is ours."""
-        if self.files:
-            return self.files.schema
+        if self.declared is not None:
+            return self.declared
         with self.database.users_sql():
             return self.database.query(f"SELECT * FROM {self.sql} AS source LIMIT 0").schema
 
@@ -51,6 +59,8 @@ def _kind(field: pa.Field) -> Kind:
         # The modifier is 4 + 65,536 × precision + scale, or −1 if neither is declared.
         modifier = int(metadata.get(b"POSTGRESQL:typmod", -1))
         return "money" if modifier >= 4 and (modifier - 4) % 65_536 <= 2 else "decimal"
+    if b"money" in metadata.values():
+        return "cash"
     if types.is_decimal(kind):
         if kind.precision > 30 or kind.scale > 8:
             return "wide_decimal"
@@ -80,47 +90,57 @@ class Snapshot:
         database.prepare_scans()
         return database
 
-    def relation(self, source: str | Source) -> Relation:
+    @cached_property
+    def _foreign(self) -> Foreign | None:
+        if (url := foreign_source_url(self._config)) is None:
+            return None
+        from reserving_jobs._warehouse.foreign import Foreign
+
+        return self._stack.enter_context(closing(Foreign(self._config, url)))
+
+    def relation(
+        self, source: str | Source, columns: Iterable[str], amounts: Iterable[str] = ()
+    ) -> Relation:
+        """columns: those that may be read, in any letter case. amounts: those that hold money."""
+        wanted = {name.lower() for name in columns}
+        if isinstance(source, Source) and source.parquet:
+            folder = Folder(self._config.locate(source.parquet))
+            if not is_delta(folder):
+                return self._parquet(folder, wanted, folder.uri)
+            table = DeltaSource(folder)
+            return self._copied(folder.uri, table.names, table.batches(wanted), wanted)
+        if foreign := self._foreign:
+            names = foreign.names(source)
+            chosen = [name for name in names if name.lower() in wanted] or names[:1]
+            batches = foreign.batches(source, chosen, {name.lower() for name in amounts})
+            return self._copied(foreign.name, names, batches, wanted)
         if isinstance(source, str):
             return Relation(self._database, qualified(source))
-        if source.query:
-            return Relation(self._database, f"(\n{source.query.rstrip().rstrip(';')}\n)")
-        return self._parquet(Folder(self._config.locate(source.parquet or "")))
+        return Relation(self._database, f"(\n{(source.query or '').rstrip().rstrip(';')}\n)")
 
-    def _parquet(self, folder: Folder) -> Relation:
-        import pyarrow.dataset as ds
-
+    def _parquet(self, folder: Folder, wanted: Collection[str], name: str) -> Relation:
         from reserving_jobs._warehouse.duckdb import DuckDB
+        from reserving_jobs._warehouse.parquet import open_parquet
 
-        with folder.naming_failures("read", ""):
-            found = ds.dataset(folder.path(), format="parquet", filesystem=folder.filesystem)
-            if not found.files:
-                raise ReservingError(f"{folder.uri} holds no Parquet file")
-            inside = [path.removeprefix(folder.path()) for path in found.files]
-            # Partition values stay text, or the line 007 would become 7.
-            keys = [part.partition("=")[0] for part in inside[0].split("/")[:-1] if "=" in part]
-            schemas = [fragment.physical_schema for fragment in found.get_fragments()]
-            for path, schema in zip(found.files, schemas, strict=True):
-                if set(zip(schema.names, schema.types, strict=True)) != set(
-                    zip(schemas[0].names, schemas[0].types, strict=True)
-                ):
-                    raise ReservingError(f"{path} has other columns or types than {found.files[0]}")
-            found = ds.dataset(
-                found.files,
-                format="parquet",
-                filesystem=folder.filesystem,
-                partitioning=ds.HivePartitioning(pa.schema(dict.fromkeys(keys, pa.string()))),
-                partition_base_dir=folder.path(),
-            )
-        database = self._stack.enter_context(closing(DuckDB.over(folder.uri, files=found)))
+        found = open_parquet(folder, wanted)
+        tables = {"files": found.rows} if found.rows.schema.names else {}
+        database = self._stack.enter_context(closing(DuckDB.over(name, **tables)))
         database.prepare_scans()
-        root = folder.spark_uri
-        schema = pa.schema(
-            f.with_type(f.type.value_type) if pa.types.is_dictionary(f.type) else f
-            for f in found.schema
-        )
-        files = Files(root if keys else "", [root + path for path in inside], schema)
-        return Relation(database, "files", files)
+        return Relation(database, "files", found.files, found.names, found.rows.schema)
+
+    def _copied(
+        self,
+        name: str,
+        columns: Sequence[str],
+        batches: Iterator[pa.RecordBatch],
+        wanted: Collection[str],
+    ) -> Relation:
+        """A stream is read once, and a close reads its source several times."""
+        scratch = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="reserving-"))
+        folder, first = Folder(scratch), next(batches)
+        with progress(f"reading {name}"):
+            folder.write_batches("rows.parquet", first.schema, chain([first], batches))
+        return replace(self._parquet(folder, wanted, name), files=None, names=columns)
 
 
 @contextmanager

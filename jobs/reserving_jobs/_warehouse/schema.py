@@ -50,12 +50,12 @@ def migrate(database: Database) -> None:
             f"WHERE catalog_name = current_database() AND schema_name = '{SCHEMA}'"
         ):
             database.execute(f"CREATE SCHEMA {SCHEMA}")
-        for statement in _migration(version):
-            database.execute(statement)
+        for statement in _migration(version, database.dialect):
+            database.execute(database.storable(statement))
         database.execute(f"INSERT INTO {SCHEMA}.{_VERSIONS.name} VALUES ({version})")
 
 
-def _migration(version: int) -> Iterator[str]:
+def _migration(version: int, dialect: str) -> Iterator[str]:
     histories = [
         replace(table, name=history(table), comment=f"Every run's rows of {table.name}.")
         for table in (*PUBLISHED, ROLL_FORWARD)
@@ -64,7 +64,9 @@ def _migration(version: int) -> Iterator[str]:
         added = [column for column in table.columns if column.since == version]
         if table.since == version:
             added = _as_of(table, version)
-            key = ", PRIMARY KEY (valuation_date, portfolio)" if table is CURRENT_RUNS else ""
+            # DuckDB 1.0 cannot read a newer version's index, and a file has only one writer.
+            keyed = table is CURRENT_RUNS and dialect != "duckdb"
+            key = ", PRIMARY KEY (valuation_date, portfolio)" if keyed else ""
             columns = ", ".join(f"{quote(column.name)} {column.kind}" for column in added)
             yield f"CREATE TABLE {SCHEMA}.{table.name} ({columns}{key})"
         elif table.since < version:

@@ -30,11 +30,15 @@ KNOWN_ON = "COALESCE(booked_date, payment_date)"
 
 @dataclass(frozen=True)
 class Scope:
-    """first_day, last_day: the run's first and last valuation dates."""
+    """first_day, last_day: the run's first and last valuation dates.
+
+    most_faulty: how many faulty payments of each kind and line are kept.
+    """
 
     first_day: date
     last_day: date
     earliest_accident: date
+    most_faulty: int = SAMPLE_ROWS
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,6 @@ class Rows:
             known=sql(self.KNOWN_ON),
             last=self.scope.last_day,
         )
-
-    def first_row(self) -> Sql:
-        """Tries the source and its types, without reading it all."""
-        return sql("SELECT * FROM :rows AS known LIMIT 1", rows=self.rows())
 
     def typed_columns(self) -> dict[str, SourceColumn]:
         """Those of `rows`, for a query on a copy of them."""
@@ -159,9 +159,8 @@ class Payments(Rows):
         return _summed(first, *months, claims="COUNT(*)")
 
     def samples(self) -> exp.Select:
-        return _samples(
-            self._judged(), self.types.ordered("payment_id", self.columns["payment_id"])
-        )
+        order = self.types.ordered("payment_id", self.columns["payment_id"])
+        return _samples(self._judged(), order, self.scope.most_faulty)
 
 
 @dataclass(frozen=True)
@@ -256,7 +255,7 @@ def in_all_columns(sums: exp.Select) -> exp.Select:
     return select(sums, **absent | {name: name for name in sums.named_selects})
 
 
-def _samples(judged: Sql, order: Sql) -> exp.Select:
+def _samples(judged: Sql, order: Sql, most: int = SAMPLE_ROWS) -> exp.Select:
     return sql(  # type: ignore[return-value]
         "SELECT fault, line, CAST(payment_id AS STRING) AS payment_id, CAST(claim_id AS STRING) "
         "AS claim_id, accident_date, payment_date, booked_date, cents, visible_month FROM (SELECT "
@@ -265,5 +264,5 @@ def _samples(judged: Sql, order: Sql) -> exp.Select:
         "NULL) AS numbered WHERE place <= :most",
         order=order,
         judged=judged,
-        most=SAMPLE_ROWS,
+        most=most,
     )

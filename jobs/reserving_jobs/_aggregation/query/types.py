@@ -19,6 +19,13 @@ _DATE = f"^{_YEAR}[-/](0?[1-9]|1[0-2])[-/][0-9][0-9]?($|[ T])"
 _NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9][0-9]?)?$"
 # Beyond this amount, a sum of cents over many payments could overflow 64 bits.
 _LARGEST = 10**14 - 1
+# PostgreSQL reads these names as fixed offsets, without summer time. The tz database links them so.
+_ZONES_BY_CITY = {
+    "CET": "Europe/Brussels",
+    "MET": "Europe/Brussels",
+    "EET": "Europe/Athens",
+    "WET": "Europe/Lisbon",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class Types:
 
     def number(self, column: SourceColumn | None) -> Sql:
         """For a small table, in which a value that is no number may raise an error."""
+        if column and column.kind == "real":
+            return exp.cast(self.text(column), "DOUBLE")
         return exp.cast(_value(column), "DOUBLE")
 
     def identifier(self, column: SourceColumn) -> Sql:
@@ -56,7 +65,8 @@ class Types:
         if column.kind == "text":
             return self._written_date(value)
         if column.kind == "instant":
-            value = exp.paren(exp.AtTimeZone(this=value, zone=exp.convert(self.time_zone)))
+            zone = _ZONES_BY_CITY.get(self.time_zone, self.time_zone)
+            value = exp.paren(exp.AtTimeZone(this=value, zone=exp.convert(zone)))
         day = value if column.kind == "date" else exp.cast(value, "DATE")
         return sql(
             "CASE WHEN :day BETWEEN DATE '0001-01-01' AND DATE '9999-12-31' THEN :day END", day=day
@@ -89,7 +99,7 @@ class Types:
         value, kind = _value(column), column.kind
         if kind == "cents":
             return value
-        if kind in ("money", "decimal"):
+        if kind in ("money", "cash", "decimal"):
             return _within_range(value, sql(":value * 100", value=value))
         if kind in ("integer", "float", "wide_decimal"):
             return _within_range(value, _exact(value))
@@ -165,7 +175,10 @@ def _quotient(whole_number: Sql, divisor: int) -> Sql:
 
 
 def _value(column: SourceColumn | None) -> Sql:
-    return exp.null() if column is None else exp.column(column.name, quoted=True)
+    if column is None:
+        return exp.null()
+    value = exp.column(column.name, quoted=True)
+    return exp.cast(value, "DECIMAL(30, 8)") if column.kind == "cash" else value
 
 
 def _exact(value: Sql) -> Sql:

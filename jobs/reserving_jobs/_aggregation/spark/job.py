@@ -6,10 +6,15 @@ installed. No row is collected to the driver.
 
 import json
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+# The line by which the job tells the process that submitted it that it has a worker.
+HAS_WORKER = "reserving: a worker is there"
 _SETTINGS = {
     # Overflow checks double the scan's time, and the reconciliation would find any overflow.
     "spark.sql.ansi.enabled": "false",
@@ -89,7 +94,29 @@ def build(spark: Any, plan: Plan) -> None:
             _read(spark, [uri], rows.schema).createOrReplaceTempView(step.name)
 
 
+@contextmanager
+def reporting_workers(spark: Any, report: Callable[[], object]) -> Iterator[None]:
+    """Calls `report` twice a second, for as long as the job has a worker."""
+    context, finished = spark.sparkContext._jsc.sc(), threading.Event()
+
+    def look() -> None:
+        while not finished.wait(0.5):
+            # The driver is listed too.
+            if context.isLocal() or len(context.statusTracker().getExecutorInfos()) > 1:
+                report()
+
+    thread = threading.Thread(target=look, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()
+
+
 if __name__ == "__main__":
     from pyspark.sql import SparkSession
 
-    build(SparkSession.builder.getOrCreate(), Plan.from_json(Path(sys.argv[1]).read_text()))
+    session = SparkSession.builder.getOrCreate()
+    with reporting_workers(session, lambda: print(HAS_WORKER, flush=True)):
+        build(session, Plan.from_json(Path(sys.argv[1]).read_text()))

@@ -6,13 +6,15 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from reserving_jobs._aggregation.spark import job
 from reserving_jobs._aggregation.spark.java import ensure_java
+from reserving_jobs._aggregation.spark.site import site_defaults, site_keys
+from reserving_jobs._aggregation.spark.workers import watching_workers
 from reserving_jobs._base.errors import InternalError, TransientError
 from reserving_jobs._config import Spark
 from reserving_jobs._config.secrets import expand
@@ -53,6 +55,14 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def settings_for(spark: Spark, payments: int) -> dict[str, str]:
+    """Ours yield to the site's spark-defaults.conf, and that to the configuration."""
+    of_the_site = site_keys()
+    ours = {key: value for key, value in _tuned(spark, payments).items() if key not in of_the_site}
+    configured = {key: expand(value) for key, value in _flat(spark.settings)}
+    return ours | {"spark.master": expand(spark.master)} | configured
+
+
+def _tuned(spark: Spark, payments: int) -> dict[str, str]:
     logging = Path(__file__).with_name("log4j2.properties").as_uri()
     java = [f"-Dlog4j2.configurationFile={logging}", "-XX:+UseParallelGC"]
     if payments < _FEW_PAYMENTS:
@@ -62,7 +72,6 @@ def settings_for(spark: Spark, payments: int) -> dict[str, str]:
         # A heap that starts small is collected in full each time that it grows.
         java.append("-XX:InitialRAMPercentage=15")
     settings = {
-        "spark.master": expand(spark.master),
         "spark.app.name": "reserving",
         "spark.driver.memory": "4g",
         "spark.driver.defaultJavaOptions": " ".join(java + compiler),
@@ -82,7 +91,7 @@ def settings_for(spark: Spark, payments: int) -> dict[str, str]:
         settings["spark.shuffle.checksum.enabled"] = "false"
         # Without native Hadoop, each file's and each checksum's permissions cost a process.
         settings["spark.hadoop.fs.file.impl"] = "org.apache.hadoop.fs.RawLocalFileSystem"
-    return settings | {key: expand(value) for key, value in _flat(spark.settings)}
+    return settings
 
 
 def prepare_environment(spark: Spark) -> None:
@@ -123,7 +132,12 @@ def run_job(spark: Spark, plan: job.Plan, payments: int) -> None:
     from pyspark.errors import PySparkException
 
     try:
-        job.build(_session(spark, payments), plan)
+        session = _session(spark, payments)
+        with (
+            watching_workers(spark, session.sparkContext.cancelAllJobs) as watch,
+            job.reporting_workers(session, watch.saw_worker),
+        ):
+            job.build(session, plan)
     except (PySparkException, Py4JError, ConnectionError) as error:
         raise _failure(str(error)) from error
 
@@ -134,20 +148,41 @@ def _submit(spark: Spark, plan: job.Plan, payments: int) -> None:
         properties, plan_file = Path(folder, "spark.conf"), Path(folder, "plan.json")
         settings = settings_for(spark, payments)
         escaped = ((k, json.dumps(v)[1:-1]) for k, v in settings.items())
-        properties.write_text("".join(f"{key}={value}\n" for key, value in escaped))
+        lines = "".join(f"{key}={value}\n" for key, value in escaped)
+        # Spark reads this file in place of the site's. Of two values, the later one holds.
+        properties.write_bytes(site_defaults() + b"\n\n" + lines.encode())
         plan_file.write_text(plan.to_json())
         submit = Path(os.environ["SPARK_HOME"], "bin", "spark-submit")
-        done = subprocess.run(
-            [submit, "--properties-file", properties, job.__file__, plan_file],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-            check=False,
+        status, output = _run(
+            spark, [submit, "--properties-file", properties, job.__file__, plan_file]
         )
-    if done.returncode:
-        raise _failure(f"spark-submit ended with status {done.returncode}.\n{done.stdout}")
+    if status:
+        raise _failure(f"spark-submit ended with status {status}.\n{output}")
+
+
+def _run(spark: Spark, command: Sequence[str | Path]) -> tuple[int, str]:
+    """The exit status and the output of spark-submit."""
+    output = []
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        try:
+            with watching_workers(spark, process.terminate) as watch:
+                for line in process.stdout or ():
+                    if line.strip() == job.HAS_WORKER:
+                        watch.saw_worker()
+                    else:
+                        output.append(line)
+        except BaseException:
+            # Such as a scheduler's time limit: the job must not run on without us.
+            process.terminate()
+            raise
+    return process.returncode, "".join(output)
 
 
 def _failure(text: str) -> Exception:

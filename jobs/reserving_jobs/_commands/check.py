@@ -1,0 +1,92 @@
+"""Tests a project without running a close: its connections, its folders and its rows."""
+
+import logging
+import secrets
+from contextlib import suppress
+from datetime import date
+
+from reserving_jobs._aggregation.extract import extract
+from reserving_jobs._aggregation.spark.session import prepare_environment, settings_for
+from reserving_jobs._checks.inputs import check_rows
+from reserving_jobs._checks.verdicts import findings
+from reserving_jobs._config import Config
+from reserving_jobs._storage import files
+from reserving_jobs._storage.files import Extracted
+from reserving_jobs._storage.folder import Folder
+from reserving_jobs._storage.run import Run
+from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.schema import migrate
+from reserving_jobs._warehouse.store import try_writing
+from reserving_lib import ReservingError
+
+log = logging.getLogger("reserving")
+# On this date every row is known, whenever it was booked.
+_END_OF_TIME = date(9999, 11, 30)
+
+
+class _TrialError(Exception):
+    """Ends a transaction that only tried something."""
+
+
+def check(config: Config) -> None:
+    print(f"configuration: {len(config.portfolios)} portfolios")
+    _try_folders(config)
+    _try_warehouse(config)
+    if config.runs.engine == "spark":
+        prepare_environment(config.spark)
+        print(f"Spark: Java is there; {settings_for(config.spark, 0)['spark.master']} is not tried")
+    run = Run.start(config.with_engine("warehouse"), [_END_OF_TIME], None, None)
+    try:
+        extract(config, run)
+        _judge_rows(config, run)
+    finally:
+        run.folder.remove()
+
+
+def _try_folders(config: Config) -> None:
+    for name, location in (("run", config.runs.folder), ("report", config.report.folder)):
+        folder = Folder(config.locate(location))
+        trial = folder / f"check-{secrets.token_hex(4)}"
+        trial.write_json("trial.json", None)
+        trial.remove()
+        print(f"{name} folder: can be written to {folder.uri}")
+
+
+def _try_warehouse(config: Config) -> None:
+    with (
+        connect(config, writing=True) as database,
+        suppress(_TrialError),
+        database.transaction(writing=True),
+    ):
+        migrate(database)
+        try_writing(database)
+        raise _TrialError
+    print(f"results: can be written to {database.name}")
+
+
+def _judge_rows(config: Config, run: Run) -> None:
+    extracted = Extracted.read(run.folder)
+    for source, problem in extracted.problems.items():
+        raise ReservingError(f"warehouse.{source}: {problem}")
+    print(f"payments: {extracted.payments:,} rows")
+    if config.warehouse.case_reserves is not None:
+        counts = files.SUMS.read(run.folder, ["case_rows"])["case_rows"]
+        print(f"case reserves in the source: {counts.to_numpy().sum():,} rows")
+    for name, file in (("exposure", files.EXPOSURE), ("yield curves", files.YIELD_CURVES)):
+        if run.folder.exists(file.name):
+            print(f"{name}: {file.read(run.folder).num_rows:,} rows")
+    if not extracted.payments:
+        log.warning("there are no payments yet, so no row is checked")
+        return
+    # Whether a snapshot is current depends on the month that is closed.
+    verdicts = [v for v in check_rows(config, run) if v["check_name"] != "case_reserves_current"]
+    for warning in dict.fromkeys(findings(verdicts, "warning")):
+        log.warning("%s", warning)
+    failures = [
+        f"portfolio {verdict['portfolio']!r}: {finding}"
+        for verdict in verdicts
+        for finding in findings([verdict], "failed")
+    ]
+    if failures:
+        raise ReservingError("a close that sees all rows would fail:\n  " + "\n  ".join(failures))
+    print(f"rows: none of {len(verdicts):,} checks fails")

@@ -1,0 +1,152 @@
+"""A source in any database that SQLAlchemy has a driver for.
+
+Only plain SQL is sent to it. Its rows come as text, which the one query then reads by its own
+rules, so that no driver's idea of a type decides what a date or an amount is.
+"""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+import sqlalchemy as sa
+
+from reserving_jobs._base.errors import TransientError
+from reserving_jobs._config import Config, Source
+from reserving_jobs._config.secrets import scrub, without_credentials
+from reserving_jobs._warehouse.database import name_parts, passes_by_itself
+from reserving_lib import ReservingError
+
+_BATCH_ROWS = 50_000
+# The levels that give all statements one snapshot, where the default does not. SQL Server's
+# must first be allowed in the database, so there the totals alone guard against a change.
+_SNAPSHOTS = {"mysql": "REPEATABLE READ", "mariadb": "REPEATABLE READ", "oracle": "SERIALIZABLE"}
+# A database adds floats in any order, so its sum is exact only up to this share of their sizes.
+_FLOAT_ROUNDING = Decimal("1e-12")
+
+
+class Foreign:
+    def __init__(self, config: Config, url: str) -> None:
+        self.name, self._url = without_credentials(url), url
+        self._zone = ZoneInfo(config.warehouse.time_zone)
+        with self._naming_failures():
+            parsed = _located(config, sa.make_url(url))
+            backend = parsed.get_backend_name()
+            options = {"isolation_level": _SNAPSHOTS[backend]} if backend in _SNAPSHOTS else {}
+            self._connection = sa.create_engine(parsed, poolclass=sa.NullPool, **options).connect()
+            if backend == "sqlite":
+                # Its driver begins no transaction for a query.
+                self._connection.exec_driver_sql("BEGIN")
+
+    def close(self) -> None:
+        with self._naming_failures():
+            self._connection.close()
+
+    def names(self, source: str | Source) -> list[str]:
+        nothing = sa.select(sa.text("*")).select_from(_table(source)).where(sa.text("1 = 0"))
+        with self._naming_failures(), self._connection.execute(nothing) as found:
+            return list(found.keys())
+
+    def batches(
+        self, source: str | Source, names: list[str], amounts: Collection[str]
+    ) -> Iterator[pa.RecordBatch]:
+        """These columns as text. At the end they must add up to the database's own totals."""
+        schema, count = pa.schema(dict.fromkeys(names, pa.string())), 0
+        sums = {name: _Sum() for name in names if name.lower() in amounts}
+        query: Any = sa.select(*map(sa.column, names)).select_from(_table(source))
+        yield pa.RecordBatch.from_pylist([], schema)
+        with self._naming_failures():
+            found = self._connection.execute(query, execution_options={"yield_per": _BATCH_ROWS})
+            for rows in found.partitions(_BATCH_ROWS):
+                columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+                for name, total in sums.items():
+                    total.add(columns[name])
+                count += len(rows)
+                texts = [list(map(self._text, values)) for values in columns.values()]
+                yield pa.record_batch(texts, schema=schema)
+        self._reconcile(source, count, {name: s for name, s in sums.items() if s.all_numbers})
+
+    def _text(self, value: Any) -> str | None:
+        if value is None or isinstance(value, str):
+            return value
+        if isinstance(value, datetime):
+            return (value.astimezone(self._zone) if value.tzinfo else value).date().isoformat()
+        if isinstance(value, date):
+            return value.isoformat()
+        if isinstance(value, Decimal):
+            return format(value, "f")
+        return value.hex() if isinstance(value, bytes | bytearray | memoryview) else str(value)
+
+    def _reconcile(self, source: str | Source, count: int, sums: dict[str, "_Sum"]) -> None:
+        totals: list[Any] = [sa.func.sum(sa.column(name)) for name in sums]
+        query = sa.select(sa.func.count(), *totals).select_from(_table(source))
+        with self._naming_failures():
+            their_count, *their_sums = self._connection.execute(query).one()
+        if their_count != count:
+            raise TransientError(
+                f"{self.name} sent {count:,} rows and then counted {their_count:,}: the source "
+                "changed while it was read"
+            )
+        for (name, ours), theirs in zip(sums.items(), their_sums, strict=True):
+            if not ours.equals(theirs):
+                raise ReservingError(
+                    f"{self.name}: the values of {name!r} add up to {ours.total}, and the database "
+                    f"sums them to {theirs}. Either they changed while they were read, or the "
+                    "driver drops digits of a float: cast it to a decimal in a query"
+                )
+
+    @contextmanager
+    def _naming_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except (ImportError, sa.exc.NoSuchModuleError) as error:
+            raise ReservingError(f"{self.name} needs its driver installed: {error}") from error
+        except ReservingError:
+            raise
+        except (sa.exc.SQLAlchemyError, ValueError, TypeError) as error:
+            text = str(getattr(error, "orig", None) or error)
+            lost = getattr(error, "connection_invalidated", False) or passes_by_itself(text)
+            message = scrub(f"{self.name}: {text}", self._url)
+            # The driver's own error may quote the URL, so only its scrubbed text is kept.
+            raise (TransientError if lost else ReservingError)(message) from None
+
+
+class _Sum:
+    """all_numbers: false once a value is text or infinite, which databases do not sum alike."""
+
+    def __init__(self) -> None:
+        self.total, self.all_numbers, self._float_sizes = Decimal(0), True, Decimal(0)
+
+    def add(self, values: tuple[Any, ...]) -> None:
+        for value in values:
+            if isinstance(value, int | float | Decimal) and Decimal(value).is_finite():
+                exact = Decimal(str(value))
+                self.total += exact
+                self._float_sizes += abs(exact) if isinstance(value, float) else 0
+            elif value is not None:
+                self.all_numbers = False
+
+    def equals(self, other: Any) -> bool:
+        return abs(Decimal(str(other or 0)) - self.total) <= _FLOAT_ROUNDING * self._float_sizes
+
+
+def _located(config: Config, url: sa.URL) -> sa.URL:
+    """A file is found from the configuration, and is not created by being opened."""
+    if url.get_backend_name() != "sqlite" or "uri" in url.query:
+        return url
+    path = config.resolve(url.database or "")
+    if not path.is_file():
+        raise ReservingError(f"the database {path} does not exist")
+    return url.set(database=str(path))
+
+
+def _table(source: str | Source) -> Any:
+    if isinstance(source, str):
+        *schema, name = name_parts(source)
+        return sa.table(name, schema=".".join(schema) or None)
+    # A colon would start a parameter. Oracle takes no AS before the name of a table.
+    query = (source.query or "").rstrip().rstrip(";").replace(":", "\\:")
+    return sa.text(f"(\n{query}\n) claims_source")
