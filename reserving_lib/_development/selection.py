@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.errors import ReservingError, some, unknown
 from reserving_lib._base.options import Count, Positive, Whole, check_fields
-from reserving_lib._base.types import Mask, divide, previous
+from reserving_lib._base.types import Index, Mask, divide, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.entry import Entry, described, in_force
 from reserving_lib._development.hand_factors import HandFactors
@@ -45,26 +45,33 @@ class Selection(Entry):
     """Judgement on development factors. The steps apply in this order:
 
     exclude: link ratios to leave out.
-    latest: keep only each age's newest so many; an excluded one keeps its place among them.
+    latest: keep only each age's newest so many. A table such as {12: 3, 24: 5} gives the number by
+        the age in months from which a step leads on, and leaves the other ages as they are. Where
+        the triangle has other ages, as in a mid-year close, a step takes the number of the nearest
+        whole development period, and of the younger one if two are as near.
     drop_high, drop_low: leave out so many of those that remain, at the ages that keep at least one.
     average: "volume" (the default), "simple" or "regression": weights C, 1 or C².
     factors: factors set by hand, by the age in months from which each leads on. One that is set at
         a whole number of development periods, such as 12 or 24, holds at every month end.
 
+    count_latest: "before_exclusions" (the default) lets an excluded link ratio keep its place among
+        the `latest`, so that fewer are averaged. "after_exclusions" takes an older one instead.
     sigma_from: "all" (the default) estimates the errors from the link ratios before the highest
         and lowest are dropped, since dropping them does not make the future less noisy. "kept"
         takes only the others, as R ChainLadder does.
 
-    Of several selections, the later `since` overrides the earlier; exclusions add up.
+    Of several selections, the later `since` overrides the earlier; exclusions add up, and
+    a table overrides only the ages that it names.
     """
 
     exclude: Sequence[Exclusion] = ()
-    latest: Count | None = None
+    latest: Count | Mapping[str, Count] | None = None
     drop_high: Whole | bool | None = None
     drop_low: Whole | bool | None = None
     average: Literal["volume", "simple", "regression"] | None = None
     factors: Mapping[str, Positive] | None = None
     sigma_from: Literal["all", "kept"] | None = None
+    count_latest: Literal["before_exclusions", "after_exclusions"] | None = None
 
 
 Selections = Selection | Sequence[Selection] | None
@@ -87,7 +94,9 @@ class Selected:
         self.power = np.ones(lines, dtype=int)
         self.hand = HandFactors(cells)
         self._sigma_from_kept = np.zeros(lines, dtype=bool)
-        self._latest = np.full(lines, cells.shape[1])
+        # By (line, the age at which a step ends). No age has more link ratios than origins.
+        self._latest: Index = np.full((lines, cells.shape[2]), cells.shape[1])
+        self._refills = np.zeros(lines, dtype=bool)
         self._drop = np.zeros((2, lines), dtype=int)
         self._excluded: Mask = np.zeros(cells.shape if entries else (1, 1, 1), dtype=bool)
         for entry, chosen in entries:
@@ -95,17 +104,37 @@ class Selected:
             self.lines |= chosen
             for setting, value in (
                 (self.power, entry.average and _POWERS[entry.average]),
-                (self._latest, entry.latest),
+                (self._refills, entry.count_latest and entry.count_latest == "after_exclusions"),
                 (self._drop[0], entry.drop_high),
                 (self._drop[1], entry.drop_low),
                 (self._sigma_from_kept, entry.sigma_from and entry.sigma_from == "kept"),
             ):
                 if value is not None:
                     setting[chosen] = value
+            if isinstance(entry.latest, Mapping):
+                self._set_latest_by_age(chosen, entry.latest)
+            elif entry.latest is not None:
+                self._latest[chosen] = entry.latest
             for exclusion in entry.exclude:
                 self._excluded[chosen] |= self._matching(exclusion)
             for age, factor in (entry.factors or {}).items():
                 self.hand.set(chosen, age, factor)
+
+    def _set_latest_by_age(self, lines: Mask, table: Mapping[str, int]) -> None:
+        cells, triangle = self._cells, self._cells.triangle
+        step = development_months(triangle.calendar)
+        starts = np.array(cells.ages) - step
+        # Halves round down, since most of a step's development falls in its first months. No step
+        # of a year end leads on from 0 months, so the youngest steps go with the first period.
+        nearest_whole = np.maximum(np.ceil(starts / step - 0.5), 1) * step
+        by_age = {_age_in_table(age, triangle): count for age, count in table.items()}
+        # The triangle's own ages come last, so that they override the whole periods near them.
+        for age in sorted(by_age, key=lambda age: age % step != 0):
+            steps = (starts if age % step else nearest_whole) == age
+            self._latest[np.ix_(lines, steps)] = by_age[age]
+            if age >= triangle.ages[-1]:
+                message = f"selection.latest names {age} months, from which no step leads on yet"
+                cells.notes.add("warning", "latest_unused", message, lines=lines)
 
     def _matching(self, exclusion: Exclusion) -> Mask:
         cells, triangle = self._cells, self._cells.triangle
@@ -136,8 +165,11 @@ class Selected:
 
     def window(self, steps: Mask) -> Mask:
         """Of the steps that have been seen, each age's newest."""
+        if self._refills.any():
+            left_out = self._excluded & self._cells.stepped
+            steps = steps & ~(left_out & self._refills[:, None, None])
         newer = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
-        return steps & (newer <= self._latest[:, None, None])
+        return steps & (newer <= self._latest[:, None, :])
 
     def kept(self, steps: Mask) -> tuple[Mask, Mask]:
         """The steps that give the factors, and those that give σ. Lists what is left out."""
@@ -164,6 +196,19 @@ class Selected:
             raise ReservingError(f"{method} has its own weights, so it takes no selection.average")
         if factors and self.hand.touched.any():
             raise ReservingError(f"{method} takes no selection.factors")
+
+
+def _age_in_table(key: str, triangle: Triangle) -> int:
+    """A key of `latest` as an age: a whole number of development periods, or the triangle's own."""
+    step = development_months(triangle.calendar)
+    age = int(key) if key.isdecimal() else 0
+    if age == 0 or (age % step and age not in triangle.ages):
+        whole_periods = some(range(step, triangle.ages[-1], step)) or "none"
+        raise ReservingError(
+            f"selection.latest: no step leads on from {key} months, only from {whole_periods}, "
+            "or from the triangle's own ages"
+        )
+    return age
 
 
 def selected_increments(cells: Cells, given: Selections, method: str) -> tuple[Mask, Mask]:
