@@ -5,6 +5,7 @@ import os
 os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
 from reserving_expectations._case_reserves import CASE_RESERVES
+from reserving_expectations._claim_counts import CLAIM_COUNTS
 from reserving_expectations._diagnostics import DIAGNOSTICS
 from reserving_expectations._exposure import EXPOSURE
 from reserving_expectations._payments import PAYMENTS
@@ -15,6 +16,7 @@ from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
 
 __all__ = [
     "CASE_RESERVES",
+    "CLAIM_COUNTS",
     "DIAGNOSTICS",
     "EXPOSURE",
     "PAYMENTS",

@@ -17,6 +17,14 @@ EXPOSURE = Suite(
             shows=("problem",),
         ),
         Rule(
+            "premium_present",
+            "volume",
+            "loss_ratios is set, and a line has no volume in the exposure",
+            between("lines_without_volume", 0, 0),
+            shows=("line",),
+            blocking=False,
+        ),
+        Rule(
             "exposure_origin",
             "origin",
             "an origin is no period such as 2021, 2021Q3 or 2021-07, and no date; in a fiscal "

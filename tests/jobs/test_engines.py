@@ -33,6 +33,7 @@ PORTFOLIOS = """
 lines = ["motor"]
 claim_counts = true
 [portfolios.quarterly]
+claim_counts = true
 lines = ["Kfz-Schäden", "a/b 'c'"]
 grain = "quarter"
 year_end_month = 6
@@ -50,6 +51,15 @@ def dirty_book(seed):
     def written(day):
         return one_of([f"{day}", f"{day.year}/{day.month}/{day.day}", f" {day}T23:30:00+02:00"])
 
+    closings = (
+        lambda paid: None,
+        lambda paid: " ",
+        lambda paid: f"{paid}",
+        lambda paid: f"{paid + timedelta(90)}",
+        lambda paid: f"{paid - timedelta(20)}",
+        lambda paid: None,
+        lambda paid: BAD_DATES[paid.day % len(BAD_DATES)],
+    )
     payments, cases, expected = [], [], Counter()
     for number in range(600):
         claim = int(random.integers(200))
@@ -67,6 +77,7 @@ def dirty_book(seed):
             "report_date": one_of([None, written(accident), written(paid)]),
             "amount": one_of([f"{amount}", f" {amount} ", f"{amount:e}"]),
             "currency": "EUR",
+            "closed_date": closings[number % 7](paid),
         }
         faults = {"accident_date": BAD_DATES, "payment_date": BAD_DATES, "amount": BAD_AMOUNTS}
         faults |= dict.fromkeys(("payment_id", "claim_id", "line"), BLANKS)
@@ -131,7 +142,9 @@ def test_all_engines_agree_to_the_cent_on_a_dirty_book(seed, kind, tmp_path_fact
     assert paid == expected
     faults = {row["fault"] for row in found["duckdb"]["sums"]}
     assert faults >= {"duplicate_payment_id", "missing_amount", "missing_line", "case_unreadable"}
-    assert any(row["claims"] for row in found["duckdb"]["motor"])
+    assert "closed_date_invalid" in faults
+    for name in files.COUNTS:
+        assert any(row[name] for row in found["duckdb"]["sums"]), name
 
 
 def test_the_warehouse_engine_starts_no_java(embedded):

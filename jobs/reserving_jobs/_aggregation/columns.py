@@ -55,7 +55,17 @@ def open_case_reserves(sources: Snapshot, source: str | Source) -> Relation:
 
 
 def payment_columns(relation: Relation, config: Config) -> Columns:
-    return _matched(relation, asdict(config.warehouse.columns), _OF_PAYMENTS, "warehouse.columns")
+    mapping = asdict(config.warehouse.columns)
+    if not mapping["closed_date"] and not _reads_closed_date(relation, config):
+        del mapping["closed_date"]
+    return _matched(relation, mapping, _OF_PAYMENTS, "warehouse.columns")
+
+
+def _reads_closed_date(relation: Relation, config: Config) -> bool:
+    """A column that only happens to have this name must neither stop a close nor slow it."""
+    named = (column for column in relation.columns if column.name.lower() == "closed_date")
+    wanted = any(portfolio.follows_claims for portfolio in config.portfolios.values())
+    return wanted and all(column.kind in _DATE_KINDS for column in named)
 
 
 def case_columns(relation: Relation) -> Columns:
@@ -88,6 +98,11 @@ def scope(config: Config, days: Sequence[date]) -> Scope:
 
 def query(relation: Relation, tree: Sql) -> pa.Table:
     return relation.database.query(dialect_of(relation).render(tree))
+
+
+def query_by_claim(relation: Relation, tree: Sql) -> pa.Table:
+    """For a query that puts each claim's rows in order."""
+    return relation.database.sorting_query(dialect_of(relation).render(tree))
 
 
 def small_table(relation: Relation, schema: pa.Schema, required: Sequence[str]) -> pa.Table:

@@ -54,7 +54,7 @@ class ExposureRows:
 
     def for_checks(self, grid: Grid) -> Iterator[dict[str, Any]]:
         """What the suite judges: a row for the portfolio, and one for each row of its lines."""
-        count = 0
+        count, without_volume = 0, []
         for line in grid.portfolio.lines:
             dated = self._dated(grid, line)
             covered = Counter(month for _, period in dated for month in _months(period))
@@ -62,9 +62,13 @@ class ExposureRows:
                 overlaps = sum(covered[month] > 1 for month in _months(period))
                 yield row | {"unreadable": int(period is None), "overlaps": overlaps}
             count += len(dated)
+            if grid.portfolio.loss_ratios and not any(row["volume"] for row, _ in dated):
+                without_volume.append(line)
         problem = self.problem or f"none is for {', '.join(grid.portfolio.lines)}"
         yield dict.fromkeys([*EXPOSURE.schema.names, "unreadable", "overlaps"]) | {
+            "line": ", ".join(without_volume) or None,
             "rows": count,
+            "lines_without_volume": len(without_volume) if count else 0,
             "problem": problem,
         }
 

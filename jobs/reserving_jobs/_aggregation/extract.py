@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from urllib.parse import unquote
 
@@ -11,15 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_jobs._aggregation import columns
+from reserving_jobs._aggregation.query import counts
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
+from reserving_jobs._aggregation.query.dialects import DUCKDB, verbatim
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
 from reserving_jobs._aggregation.small_sources import read_curves, read_exposure_table
 from reserving_jobs._aggregation.spark.schema import declared
+from reserving_jobs._base.months import month_number
 from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Extracted, Staged
-from reserving_jobs._storage.run import Run
+from reserving_jobs._storage.run import CountedLines, Run
+from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.relations import Relation, snapshot
 from reserving_lib import ReservingError
 
@@ -47,20 +51,26 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
             hashes = _hashes(relation, payments, count)
         repeat = background.submit(_any_twice, hashes)
         del hashes
-        tables = _Tables()
+        tables, lines = _Tables(), run.counted_lines(config)
         if run.engine == "spark":
             staged["payments"] = _stage(run, "payments", relation, payments, count)
         else:
             with progress("summing the payments in the warehouse"):
-                tables.add_payments(relation, payments, repeat.result, run.counted_lines(config))
+                payments = tables.add_payments(relation, payments, repeat.result, lines)
         if config.warehouse.case_reserves is not None:
             with _noting(problems, "case_reserves"), progress("reading the case reserves"):
-                relation = columns.open_case_reserves(sources, config.warehouse.case_reserves)
-                cases = columns.case_reserves_in(relation, config, run.valuations)
+                of_cases = columns.open_case_reserves(sources, config.warehouse.case_reserves)
+                cases = columns.case_reserves_in(of_cases, config, run.valuations)
                 if run.engine == "spark":
-                    staged["case_reserves"] = _stage(run, "case_reserves", relation, cases)
+                    staged["case_reserves"] = _stage(run, "case_reserves", of_cases, cases)
                 else:
-                    tables.add(relation, cases, columns.query(relation, cases.sums()))
+                    tables.add(of_cases, cases, columns.query(of_cases, cases.sums()))
+                    if lines.by_case_reserves:
+                        tables.add_counts(
+                            _case_counts(
+                                relation, payments, of_cases, cases, lines.by_case_reserves
+                            )
+                        )
     files.CONTROL.write(run.folder, control)
     if run.engine == "warehouse":
         tables.write(run)
@@ -116,9 +126,16 @@ class _Tables:
         self._sums.append(_in_all_columns(sums))
 
     def add_payments(
-        self, relation: Relation, payments: Payments, repeat: Callable[[], bool], counted: list[str]
-    ) -> None:
-        """Ids seldom repeat, so the sums are begun before that is known."""
+        self,
+        relation: Relation,
+        payments: Payments,
+        repeat: Callable[[], bool],
+        lines: CountedLines,
+    ) -> Payments:
+        """Ids seldom repeat, so the sums are begun before that is known.
+
+        Gives the payments with that knowledge, for further queries.
+        """
         distinct = replace(payments, ids_may_repeat=False)
         sums = columns.query(relation, distinct.sums())
         if repeat():
@@ -126,13 +143,41 @@ class _Tables:
         else:
             payments = distinct
         self.add(relation, payments, sums)
-        if counted:
-            claims = columns.query(relation, payments.claim_sums(counted))
-            self._sums.append(_in_all_columns(claims))
+        for query in counts.payment_counts(payments, lines):
+            self.add_counts(columns.query_by_claim(relation, query))
+        return payments
+
+    def add_counts(self, sums: pa.Table) -> None:
+        self._sums.append(_in_all_columns(sums))
 
     def write(self, run: Run) -> None:
         files.SUMS.write(run.folder, pa.concat_tables(self._sums))
         files.SAMPLES.write(run.folder, pa.concat_tables(self._samples))
+
+
+def _case_counts(
+    of_payments: Relation,
+    payments: Payments,
+    of_cases: Relation,
+    cases: CaseReserves,
+    lines: list[str],
+) -> pa.Table:
+    """Where the sources are in two databases, each gives its events and DuckDB joins them."""
+    paid = counts.first_payments(payments, lines)
+    reserved = counts.case_events(cases, lines)
+    first_month = month_number(cases.scope.first_day)
+    if of_payments.database is of_cases.database:
+        return columns.query_by_claim(
+            of_cases, counts.counts_by_case_reserves(paid, reserved, first_month)
+        )
+    events = {
+        "first_payments": columns.query_by_claim(of_payments, paid),
+        "case_events": columns.query_by_claim(of_cases, reserved),
+    }
+    paid, reserved = map(verbatim, events)
+    query = counts.counts_by_case_reserves(paid, reserved, first_month)
+    with closing(DuckDB.over("the claims' events", **events)) as database:
+        return database.query(DUCKDB.render(query))
 
 
 def _in_all_columns(sums: pa.Table) -> pa.Table:

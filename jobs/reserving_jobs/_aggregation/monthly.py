@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from reserving_jobs._base.months import month_number
 from reserving_jobs._config.periods import Grid
-from reserving_jobs._storage.files import SUMS
+from reserving_jobs._storage.files import OF_AMOUNTS, SUMS
 from reserving_jobs._storage.run import Run
 
 _PASSES = 12
@@ -57,7 +57,7 @@ def read_months(run: Run, lines: Sequence[str], *, incurred: bool = False) -> di
 def _read_months(run: Run, lines: Sequence[str], incurred: bool) -> dict[str, Months]:
     amounts = ["paid_cents", "case_cents"] if incurred else ["paid_cents"]
     keys = ["origin_month", "paid_month", "visible_month"]
-    wanted = pc.field("claims") == 0 if incurred else pc.field("payments") > 0
+    wanted = OF_AMOUNTS if incurred else pc.field("payments") > 0
     sound = wanted & pc.field("fault").is_null()
     rows = SUMS.read(run.folder, ["line", *keys, *amounts], sound, coded=["line"])
     line = pc.index_in(rows["line"], pa.array(lines, pa.string())).fill_null(len(lines)).to_numpy()

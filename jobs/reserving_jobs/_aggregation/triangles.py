@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.cells import write_cells
 from reserving_jobs._aggregation.columns import scope
-from reserving_jobs._aggregation.query import grid
+from reserving_jobs._aggregation.query import counts, grid
 from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, in_all_columns
 from reserving_jobs._aggregation.query.types import Types
@@ -24,7 +24,8 @@ from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.duckdb import DuckDB
 
 log = logging.getLogger("reserving")
-_PLACED = [name for name in SUMS.schema.names if name not in ("part", "segment", "currency")]
+_NOT_PLACED = ("part", "segment", "currency", "matched_claims")
+_PLACED = [name for name in SUMS.schema.names if name not in _NOT_PLACED]
 
 
 def build_triangles(config: Config, run: Run) -> None:
@@ -77,10 +78,14 @@ def _with_spark(config: Config, run: Run) -> None:
         if name == "payments":
             rows.append(payments := Payments(*given, extracted.ids_may_repeat))
         else:
-            rows.append(CaseReserves(*given, settings.case_reserve_rows or "levels"))
+            rows.append(cases := CaseReserves(*given, settings.case_reserve_rows or "levels"))
     sums = [each.sums() for each in rows]
-    if counted := run.counted_lines(config):
-        sums.append(payments.claim_sums(counted))
+    lines = run.counted_lines(config)
+    sums += counts.payment_counts(payments, lines)
+    if lines.by_case_reserves and "case_reserves" in extracted.staged:
+        paid = counts.first_payments(payments, lines.by_case_reserves)
+        reserved = counts.case_events(cases, lines.by_case_reserves)
+        sums.append(counts.counts_by_case_reserves(paid, reserved, month_number(span.first_day)))
 
     folder = run.folder.spark_uri
     grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=declared(GRIDS.schema))

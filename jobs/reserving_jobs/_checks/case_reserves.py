@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from reserving_jobs._aggregation.query.sums import CASE_FAULTS
 from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Config
-from reserving_jobs._storage.files import SAMPLES, SUMS, Extracted
+from reserving_jobs._storage.files import OF_AMOUNTS, SAMPLES, SUMS, Extracted
 from reserving_jobs._storage.run import Run
 
 
@@ -14,7 +14,7 @@ def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
     if config.warehouse.case_reserves is None:
         return pd.DataFrame()
     keys, measures = ["line", "currency", "fault", "paid_month"], ["case_cents", "case_rows"]
-    of_cases = (pc.field("payments") == 0) & (pc.field("claims") == 0)
+    of_cases = (pc.field("payments") == 0) & OF_AMOUNTS
     sums = SUMS.read(run.folder, [*keys, *measures], of_cases).to_pandas()
     sums = sums.groupby(keys, dropna=False, as_index=False).sum()
     sums["paid_month"] = sums.paid_month.fillna(0)

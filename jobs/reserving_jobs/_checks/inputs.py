@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from reserving_expectations import (
     CASE_RESERVES,
+    CLAIM_COUNTS,
     EXPOSURE,
     RECONCILIATION,
     TRIANGLES,
@@ -18,6 +19,7 @@ from reserving_expectations import (
 from reserving_jobs._aggregation.cells import months_of, read_cells, with_lines
 from reserving_jobs._aggregation.exposure import ExposureRows
 from reserving_jobs._checks.case_reserves import case_checks
+from reserving_jobs._checks.claim_counts import count_checks
 from reserving_jobs._checks.history_start import history_rows
 from reserving_jobs._checks.payments import judge_payments
 from reserving_jobs._checks.verdicts import judge
@@ -28,6 +30,7 @@ from reserving_jobs._storage.run import Run
 
 log = logging.getLogger("reserving")
 _KEYS = ["valuation_date", "line"]
+_CHECKED = [*_KEYS, "origin_start", "age", "incremental_cents", "cumulative_cents", "payments"]
 
 
 def check(config: Config, run: Run) -> None:
@@ -86,6 +89,7 @@ def _other_sources(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[s
     verdicts = (
         *judge(EXPOSURE, _exposure(config, run)),
         *judge(CASE_RESERVES, case_checks(config, run, lines)),
+        *judge(CLAIM_COUNTS, count_checks(config, run)),
     )
     return [_softened(config, verdict) for verdict in verdicts]
 
@@ -93,9 +97,11 @@ def _other_sources(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[s
 def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
     """An input that the booked reserve does not rest on does not hold it back."""
     portfolio = config.portfolios[verdict["portfolio"]]
-    booked = (
-        portfolio.takes_exposure if verdict["suite"] == "exposure" else portfolio.takes_incurred
-    )
+    booked = {
+        "exposure": portfolio.takes_exposure,
+        "case_reserves": portfolio.takes_incurred,
+        "claim_counts": portfolio.takes_counts,
+    }[verdict["suite"]]
     if verdict["status"] == "failed" and not booked:
         return verdict | {"status": "warning"}
     return verdict
@@ -123,7 +129,7 @@ def _cells(config: Config, run: Run) -> pd.DataFrame:
     )
     order = np.lexsort((table["age"].to_numpy(), start, line, now))
     table, line, now, start = table.take(order), line[order], now[order], start[order]
-    cells = table.drop_columns(["case_cents", "claims", "format_version"]).to_pandas()
+    cells = table.select(_CHECKED).to_pandas()
     cells = cells.assign(start=start, triangle=now * len(owner) + line)
     for name, names in (("line", owner), ("portfolio", owner.values())):
         cells[name] = np.array(list(names), dtype=object)[line]

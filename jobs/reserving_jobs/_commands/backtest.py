@@ -47,7 +47,8 @@ class _Bookings:
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
         inputs = self._on(years_back)
         incurred = inputs.incurred and inputs.incurred.within(shape)
-        return value(replace(inputs, paid=inputs.paid.within(shape), incurred=incurred), booking)
+        paid, claims = inputs.paid.within(shape), inputs.claims.within(shape)
+        return value(replace(inputs, paid=paid, incurred=incurred, claims=claims), booking)
 
 
 def backtest(
@@ -61,7 +62,7 @@ def backtest(
     cuts = years_back or Backtest.YEARS_BACK
     dates = sorted({day, *(_before(day, years - back) for years in cuts for back in (0, 1))})
     if bookings:
-        # As comparisons, they get their exposure extracted and checked.
+        # As comparisons, they get their exposure and counts extracted and checked.
         compare = [Comparison(**vars(b), name=f"back-test {n}") for n, b in bookings.items()]
         changed = {name: replace(p, compare=compare) for name, p in config.portfolios.items()}
         config = config.changed(portfolios=changed)

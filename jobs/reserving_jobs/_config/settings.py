@@ -39,6 +39,7 @@ class Columns:
     booked_date: str | None = None
     currency: str | None = None
     report_date: str | None = None
+    closed_date: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,6 +169,8 @@ class Portfolio(Booking):
     skip_first_origin: bool | None = None
     compare: Sequence[str | Comparison] = ()
     claim_counts: bool = False
+    counts_from: Literal["case_reserves", "payments"] | None = None
+    loss_ratios: bool = False
     ulae: UlaeOptions | None = None
     risk: RiskOptions = field(default_factory=RiskOptions)
 
@@ -228,12 +231,19 @@ class Portfolio(Booking):
         return sorted(set(named) - set(self.lines))
 
     @property
-    def counts_claims(self) -> bool:
+    def projects_counts(self) -> bool:
+        """Whether it publishes the table `claim_counts`."""
         return self.claim_counts or (self.ulae is not None and self.ulae.reporting is None)
 
     @property
+    def follows_claims(self) -> bool:
+        """Whether its reported, closed and open claims are counted."""
+        asked = self.claim_counts or self.counts_from is not None
+        return asked or any(choice.takes_counts for choice in (self, *self.comparisons))
+
+    @property
     def uses_exposure(self) -> bool:
-        return self.takes_exposure or any(choice.takes_exposure for choice in self.comparisons)
+        return self.loss_ratios or any(each.takes_exposure for each in (self, *self.comparisons))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -256,6 +266,11 @@ class Config:
             if self.warehouse.case_reserves is None and any(c.takes_incurred for c in choices):
                 raise ReservingError(
                     f"portfolio {name!r} uses incurred amounts, so it needs warehouse.case_reserves"
+                )
+            if self.warehouse.case_reserves is None and portfolio.counts_from == "case_reserves":
+                raise ReservingError(
+                    f"portfolio {name!r} counts from case reserves, so it needs "
+                    "warehouse.case_reserves"
                 )
             for line in portfolio.lines:
                 if line in owner:

@@ -8,11 +8,11 @@ import numpy as np
 
 from reserving_jobs._base.text import some
 from reserving_jobs._config import Config
+from reserving_jobs._tables import RISK_MEASURES
 from reserving_jobs._warehouse.database import Database
-from reserving_jobs._warehouse.published import portfolio_totals
+from reserving_jobs._warehouse.published import borrowed_errors, portfolio_totals
 
 _AMOUNTS = ("latest", "reserve", "discounted_reserve")
-_RISKS = ("se", "cdr_se", "reserve_risk", "risk_margin", "risk_adjustment")
 
 
 def joined(parts: list[float | None], correlation: float) -> float | None:
@@ -24,25 +24,42 @@ def joined(parts: list[float | None], correlation: float) -> float | None:
     return float(np.copysign(squares**0.5, values.sum()))
 
 
+def _borrowing(row: dict[str, Any]) -> str:
+    """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
+    measures = [
+        f"{name} ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else name
+        for name in RISK_MEASURES
+        if row[name] is not None
+    ]
+    return (
+        f"{row['portfolio']!r} borrows the chain ladder's coefficient of variation, since "
+        f"{row['method']} gives it no {', '.join(measures)}"
+    )
+
+
 def company(
     database: Database, config: Config, day: date, run_id: str | None = None
 ) -> list[dict[str, Any]]:
     """Of the current runs, or of one run."""
     portfolios = portfolio_totals(database, day, run_id)
     missing = sorted(config.portfolios.keys() - {row["portfolio"] for row in portfolios})
-    groups = defaultdict(list)
+    borrowed = {row["portfolio"]: row for row in borrowed_errors(database, day, run_id)}
+    groups: dict[str | None, list[dict[str, Any]]] = defaultdict(list)
     for row in portfolios:
-        groups[row["currency"]].append(row)
+        lent = borrowed.get(row["portfolio"], {})
+        filled = {name: lent.get(name) for name in RISK_MEASURES if row[name] is None}
+        groups[row["currency"]].append(row | filled)
     found, correlation = [], config.company.correlation
     for currency, rows in groups.items():
-        column = {name: [row[name] for row in rows] for name in (*_AMOUNTS, *_RISKS)}
+        column = {name: [row[name] for row in rows] for name in (*_AMOUNTS, *RISK_MEASURES)}
         notes = [f"not published, and so left out: {some(map(repr, missing))}"] if missing else []
+        notes += [_borrowing(borrowed[r["portfolio"]]) for r in rows if r["portfolio"] in borrowed]
         for name in ("se", "cdr_se"):
             if lacking := [repr(row["portfolio"]) for row in rows if row[name] is None]:
                 notes.append(f"{some(lacking)} has no {name}")
         found.append(
             {name: None if None in column[name] else sum(column[name]) for name in _AMOUNTS}
-            | {name: joined(column[name], correlation) for name in _RISKS}
+            | {name: joined(column[name], correlation) for name in RISK_MEASURES}
             | {
                 "valuation_date": day,
                 "currency": currency,

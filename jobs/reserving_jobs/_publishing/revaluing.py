@@ -15,14 +15,15 @@ from reserving_jobs._aggregation.cells import months_of
 from reserving_jobs._config import Config, Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._publishing.month import PLACE, Month
-from reserving_jobs._valuation.value import Inputs, reserves, triangle_on, value
+from reserving_jobs._valuation.value import Claims, Inputs, reserves, triangle_on, value
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
-from reserving_lib import Exposure, ReservingError
+from reserving_lib import Counts, Exposure, ReservingError
 
 log = logging.getLogger("reserving")
 T = TypeVar("T")
+_MEASURES = ("cumulative", "incurred", "reported", "closed")
 _CALENDAR = ("grain", "development_grain", "year_end_month", "rolling_origins")
 
 
@@ -88,18 +89,23 @@ def _published_inputs(database: Database, then: Month, now: Month, name: str) ->
         return None
     grid, start = Grid(settings, then.day), months_of(cells["origin_start"])
     starts, age = grid.starts(start.min()), (cells["age"].to_numpy() - 1) // grid.development_months
-    values = np.full((2, len(settings.lines), len(starts), age.max() + 1), np.nan)
+    values = np.full((len(_MEASURES), len(settings.lines), len(starts), age.max() + 1), np.nan)
     origin = (start - starts[0]) // grid.origin_months
-    values[:, line, origin, age] = [cells[n].to_numpy() for n in ("cumulative", "incurred")]
+    values[:, line, origin, age] = [cells[n].to_numpy() for n in _MEASURES]
+    paid, incurred, reported, closed = (
+        None if np.isnan(each).all() else triangle_on(grid, starts, each) for each in values
+    )
+    if paid is None:
+        return None
     measures = now.opening.reindex(_places(name, grid, starts))[["volume", "prior_ultimate"]]
     volume, prior = measures.to_numpy(float).T.reshape(2, len(settings.lines), -1)
-    with_cases = settings.takes_incurred and not np.isnan(values[1]).all()
     return Inputs(
         grid,
         starts,
-        triangle_on(grid, starts, values[0]),
-        triangle_on(grid, starts, values[1]) if with_cases else None,
+        paid,
+        incurred if settings.takes_incurred else None,
         Exposure(volume=volume, prior_ultimate=prior),
+        claims=Claims(Counts(reported, closed) if reported else None),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from reserving_jobs._report import charts
+from reserving_jobs._report import charts, claims
 from reserving_jobs._report.markup import Markup, amount, figure, grid, table, tag, text
 from reserving_jobs._report.pack import Pack, Row
 
@@ -54,6 +54,7 @@ def line_section(pack: Pack, portfolio: str, line: str, *, opened: bool) -> Mark
                 remark=cut or None,
                 wide=True,
             ),
+            claims.loss_ratios(pack, place, newest),
             figure(
                 title,
                 charts.curves(title, {k: v for k, v in development.items() if v}, ordered=True),
@@ -71,6 +72,7 @@ def line_section(pack: Pack, portfolio: str, line: str, *, opened: bool) -> Mark
                 wide=True,
             ),
             figure("Standardised residuals", _residuals(ratios, origins), wide=True),
+            *claims.claim_counts(pack, place, newest),
         ),
         open="" if opened else None,
         class_="line",

@@ -50,11 +50,20 @@ HEADINGS = {
     "re_estimation": "Re-estimation",
 }
 _SIGNED = ("change", "difference", "cdr")
+_COUNTS = ("reported", "closed", "open")
+_PER_CENT = ("ultimate_loss_ratio", "prior_loss_ratio", "settlement_rate")
 _DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3}
 
 
 def heading(name: str) -> str:
     return HEADINGS.get(name) or name.replace("_", " ").capitalize()
+
+
+def _number(column: str, value: float | None) -> str:
+    if column in _PER_CENT and value is not None:
+        return f"{amount(100 * value, decimals=1)}%"
+    decimals = 0 if column in _COUNTS else _DECIMALS.get(column)
+    return amount(value, signed=column in _SIGNED, decimals=decimals)
 
 
 def table(
@@ -64,11 +73,11 @@ def table(
     every = [*rows, total] if total else list(rows)
     shown = [name for name in columns if any(row.get(name) is not None for row in every)]
     numeric = {name for name in shown if any(isinstance(row.get(name), float) for row in every)}
+    numeric |= set(_COUNTS)
 
     def cells(row: Mapping[str, Any]) -> Markup:
         parts = (
-            '<td class="n">'
-            f"{amount(row.get(n), signed=n in _SIGNED, decimals=_DECIMALS.get(n))}</td>"
+            f'<td class="n">{_number(n, row.get(n))}</td>'
             if n in numeric
             else f"<td>{text(row.get(n))}</td>"
             for n in shown

@@ -15,7 +15,15 @@ from reserving_jobs._report.pack import Pack
 _ROWS_PER_SHEET = 1_000_000
 _LONGEST_TEXT = 32_767
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_SHARES = ("pattern", "probability", "confidence", "cost_of_capital")
+_SHARES = (
+    "pattern",
+    "probability",
+    "confidence",
+    "cost_of_capital",
+    "settlement_rate",
+    "ultimate_loss_ratio",
+    "prior_loss_ratio",
+)
 
 
 def _format(name: str, values: pa.ChunkedArray) -> str:

@@ -5,9 +5,12 @@ Months are numbers: year × 12 + month − 1. Money is in whole cents.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import reduce
+from operator import and_
 from typing import Any, ClassVar, Literal, Self
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_jobs._base.errors import InternalError
 from reserving_jobs._storage.folder import Folder
@@ -78,7 +81,15 @@ SUM_KEYS = _columns(_TEXT, "line", "part", "segment", "currency") | {
     **_columns(_MONTH, "origin_month", "paid_month", "visible_month"),
     "fault": _TEXT,
 }
-MEASURES = ("paid_cents", "payments", "case_cents", "case_rows", "claims")
+# Changes in numbers of claims. `claims` have a payment, and are in the month of their report_date.
+# `paid_claims` are the same in the month of their first payment, and `closed_claims` those that a
+# closed_date closes. From the payments and the case reserves together come `reported_claims`,
+# `open_claims`, which have a case reserve, and `matched_claims`, which are in both.
+_FOLLOWED = ("paid_claims", "closed_claims", "reported_claims", "open_claims")
+COUNTS = ("claims", *_FOLLOWED, "matched_claims")
+MEASURES = ("paid_cents", "payments", "case_cents", "case_rows", *COUNTS)
+# Picks the sums of payments and of case reserves.
+OF_AMOUNTS = reduce(and_, (pc.field(name) == 0 for name in COUNTS))
 SUMS = TableFile("sums", pa.schema(SUM_KEYS | _columns(_WHOLE, *MEASURES)))
 _FAULTY_ROW = (
     _columns(_TEXT, "fault", "line", "payment_id", "claim_id")
@@ -100,13 +111,14 @@ GRIDS = TableFile(
         | _columns(_MONTH, "valuation", "anchor", "origin_months", "development_months")
     ),
 )
-# One folder for each line, named line=…. The last two counts are cumulative.
+# One folder for each line, named line=…. The case reserves and the numbers of claims are
+# as they stand at the age.
 TRIANGLES = TableFile(
     "triangles",
     pa.schema(
         _columns(_DATE, "valuation_date", "origin_start")
         | _columns(_WHOLE, "age", "incremental_cents", "cumulative_cents", "payments")
-        | _columns(_WHOLE, "new_accident_cents", "case_cents", "claims")
+        | _columns(_WHOLE, "new_accident_cents", "case_cents", "claims", *_FOLLOWED)
         | {"format_version": _MONTH}
     ),
 )

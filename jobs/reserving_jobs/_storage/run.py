@@ -38,6 +38,20 @@ class _Manifest(JsonFile):
 
 
 @dataclass(frozen=True)
+class CountedLines:
+    """The lines whose claims are counted.
+
+    projected: for the table `claim_counts`. followed: as reported, closed and open.
+    by_closed_dates, by_case_reserves: the followed lines that may be counted in that way.
+    """
+
+    projected: list[str]
+    followed: list[str]
+    by_closed_dates: list[str]
+    by_case_reserves: list[str]
+
+
+@dataclass(frozen=True)
 class Run:
     """A close has one valuation date, and a backfill several."""
 
@@ -112,10 +126,19 @@ class Run:
         """The dates that get triangles: also the month before, from which movements start."""
         return tuple(sorted({*self.dates, *map(month_before, self.dates)}))
 
-    def counted_lines(self, config: Config) -> list[str]:
-        """Those whose claims are counted."""
-        portfolios = (config.portfolios[name] for name in self.portfolios)
-        return [line for each in portfolios if each.counts_claims for line in each.lines]
+    def counted_lines(self, config: Config) -> CountedLines:
+        counted = CountedLines([], [], [], [])
+        for portfolio in (config.portfolios[name] for name in self.portfolios):
+            if portfolio.projects_counts:
+                counted.projected.extend(portfolio.lines)
+            if not portfolio.follows_claims:
+                continue
+            counted.followed.extend(portfolio.lines)
+            if portfolio.counts_from != "case_reserves":
+                counted.by_closed_dates.extend(portfolio.lines)
+            if portfolio.counts_from != "payments":
+                counted.by_case_reserves.extend(portfolio.lines)
+        return counted
 
     def results(self, day: date, portfolios: Sequence[str]) -> Folder:
         """One task's. A name may hold anything, so its position makes the folder safe."""

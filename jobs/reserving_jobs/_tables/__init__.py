@@ -5,7 +5,14 @@ format version that adds a table or a column; nothing is ever changed or removed
 """
 
 from reserving_jobs._tables.kinds import KEYS, Column, Table
-from reserving_jobs._tables.pack import COMPANY, LINKED, ROLL_FORWARD, VALUES
+from reserving_jobs._tables.pack import (
+    BORROWED_ERRORS,
+    COMPANY,
+    LINKED,
+    RISK_MEASURES,
+    ROLL_FORWARD,
+    VALUES,
+)
 from reserving_jobs._tables.results import RESULTS
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
 
@@ -14,12 +21,14 @@ PUBLISHED = (*RESULTS[:3], *LINKED, *VALUES, *RESULTS[3:])
 WRITTEN = (*RESULTS, *VALUES, ROLL_FORWARD)
 
 __all__ = [
+    "BORROWED_ERRORS",
     "COMPANY",
     "CURRENT_RUNS",
     "EVENTS",
     "KEYS",
     "LINKED",
     "PUBLISHED",
+    "RISK_MEASURES",
     "ROLL_FORWARD",
     "RUN_HISTORY",
     "WRITTEN",

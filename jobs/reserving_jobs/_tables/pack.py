@@ -24,6 +24,7 @@ _RISKS = (
     number("risk_margin", "The cost of holding that capital as the CDR runs off."),
     number("risk_adjustment", "The run-off's quantile at the confidence level, less the reserve."),
 )
+RISK_MEASURES = tuple(column.name for column in (SE, CDR_SE, *_RISKS))
 _PREVIOUS = (
     Column("previous_date", "DATE", "The earlier valuation date."),
     Column("previous_run_id", "TEXT", "The run of that date that the row compares with."),
@@ -55,7 +56,19 @@ VALUES = (
         _CURVE_DATE,
         NOTE,
     ),
+    published(
+        "borrowed_errors",
+        "What the company total uses where the booked method has no error: the chain ladder's, "
+        "scaled to the booked reserve. One row for each such portfolio; null where it has its own.",
+        RESERVE,
+        number("chain_ladder_reserve", "The reserve that the chain ladder's errors belong to."),
+        SE,
+        CDR_SE,
+        *_RISKS,
+        since=2,
+    ),
 )
+BORROWED_ERRORS = VALUES[-1]
 
 LINKED = (
     published(

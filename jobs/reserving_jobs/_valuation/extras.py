@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pyarrow as pa
 
 from reserving_jobs._valuation.shape import with_constants, with_level
 from reserving_jobs._valuation.value import Inputs, value
-from reserving_lib import Booking, ReservingError, Result, ulae
+from reserving_lib import Booking, Counts, ReservingError, Result, ulae
 
 _COMPARED = ["level", "line", "origin", "ultimate", "reserve", "se", "cdr_se", "note"]
 
@@ -14,15 +15,41 @@ _COMPARED = ["level", "line", "origin", "ultimate", "reserve", "se", "cdr_se", "
 def extra_tables(inputs: Inputs) -> Iterator[tuple[str, pa.Table]]:
     portfolio, booked, counts = inputs.portfolio, inputs.booked, None
     yield "method_comparison", _comparison(inputs)
-    if inputs.counts:
+    if inputs.by_report_date:
         projection = Booking(method="poisson", history_starts=portfolio.history_starts)
-        counts = value(Inputs(inputs.grid, inputs.starts, inputs.counts), projection)
+        counts = value(Inputs(inputs.grid, inputs.starts, inputs.by_report_date), projection)
         rows = counts.by_origin().select(["line", "origin", "latest", "reserve", "ultimate"])
         yield "claim_counts", rows.rename_columns({"latest": "reported", "reserve": "unreported"})
+    if inputs.claims.counts:
+        yield "count_triangles", _count_triangles(inputs, inputs.claims.counts)
     if portfolio.ulae:
         options = dict(vars(portfolio.ulae))
         options["reporting"] = counts if portfolio.ulae.reporting is None else options["reporting"]
         yield "ulae", ulae(booked, **options).slice(0, booked.by_origin().num_rows)
+
+
+def _count_triangles(inputs: Inputs, counts: Counts) -> pa.Table:
+    known = ~np.isnan(counts.reported.cumulative)
+    reported = counts.reported.cumulative[known]
+    closed = case_reserve = np.full(len(reported), np.nan)
+    if counts.closed:
+        closed = counts.closed.cumulative[known]
+    # Counts from payments miss the open claims without one, so they give no average.
+    if inputs.incurred and inputs.claims.source == "case_reserves":
+        case_reserve = (inputs.incurred.cumulative - inputs.paid.cumulative)[known].round(2)
+    still_open = reported - closed
+    columns = {
+        "reported": reported,
+        "closed": closed,
+        "open": still_open,
+        "settlement_rate": closed / np.where(reported > 0, reported, np.nan),
+        "case_reserve": case_reserve,
+        "average_case_reserve": case_reserve / np.where(still_open > 0, still_open, np.nan),
+    }
+    rows = counts.reported.to_arrow().select(["line", "origin", "age"])
+    for name, values in columns.items():
+        rows = rows.append_column(name, pa.array(values, from_pandas=True))
+    return with_constants(rows, source=inputs.claims.source)
 
 
 def _compared(result: Result) -> pa.Table:

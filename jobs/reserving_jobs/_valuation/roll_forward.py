@@ -28,6 +28,8 @@ def _rows(inputs: Inputs, side: str, **columns: np.ndarray) -> pa.Table:
     paid, latest = inputs.paid, _latest(inputs)
     line, origin = where = np.nonzero(~np.isnan(latest))
     used = [paid, inputs.incurred] if inputs.portfolio.takes_incurred else [paid]
+    if inputs.portfolio.takes_counts and (counts := inputs.claims.counts):
+        used += [counts.reported, counts.closed]
     amounts = b"".join(np.nan_to_num(t.cumulative, nan=np.inf).tobytes() for t in used if t)
     digest = hashlib.sha256(repr((paid.lines, paid.origins)).encode() + amounts).hexdigest()[:24]
     numbers = {"latest": latest} | columns

@@ -97,6 +97,9 @@ def result_tables(
         ),
         **{name: result.table(name) for name in _AS_THEY_ARE},
     }
+    if "loss_ratios" in result.tables:
+        by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
+        tables["loss_ratios"] = result.table("loss_ratios").filter(by_origin)
     if curve is not None:
         discounted = with_level(discount(result, curve))
         tables["discounted"] = with_constants(discounted, curve_date=curve.curve_date)

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.cells import months_of, on_date, read_cells, with_lines
+from reserving_jobs._aggregation.count_sources import CountSources
 from reserving_jobs._aggregation.exposure import ExposureRows
 from reserving_jobs._aggregation.monthly import Months, monthly_patterns, read_months
 from reserving_jobs._base.months import month_number
@@ -17,7 +18,8 @@ from reserving_jobs._config import Config, Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import SUMS
 from reserving_jobs._storage.run import Run
-from reserving_jobs._valuation.value import Inputs, triangle_on
+from reserving_jobs._valuation import counts
+from reserving_jobs._valuation.value import Claims, Inputs, triangle_on
 from reserving_lib import Exposure, Lender, ReservingError, Triangle
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
@@ -32,6 +34,7 @@ class Sources:
         chosen = [config.portfolios[name] for name in portfolios]
         self._lines = list({line: 0 for p in chosen for line in (*p.lines, *p.lenders)})
         self._exposure = ExposureRows.read(run)
+        self._count_sources = CountSources(run)
         self._paid = read_months(run, self._lines)
         self._cells: tuple[str, pa.Table] | None = None
         self._last: tuple[tuple[str, date, bool], Inputs] | None = None
@@ -75,10 +78,27 @@ class Sources:
             _timed(triangle_on(grid, starts, paid / 100), self._paid, portfolio),
             incurred,
             self._exposure_or_reason(grid, starts),
-            triangle_on(grid, starts, arrays.of("claims")) if portfolio.counts_claims else None,
+            triangle_on(grid, starts, arrays.of("claims")) if portfolio.projects_counts else None,
             np.nansum(arrays.of("new_accident_cents"), axis=2) / 100,
             [self._lender(grid, line, with_cases) for line in portfolio.lenders],
+            self._claims(grid, starts, arrays, incurred),
         )
+
+    def _claims(
+        self, grid: Grid, starts: range, arrays: "_Arrays", incurred: Triangle | None
+    ) -> Claims:
+        portfolio, day = grid.portfolio, grid.valuation_date
+        if not portfolio.follows_claims:
+            return Claims()
+        if not self._count_sources.by_case_reserves(portfolio, day):
+            totals = (self._count_sources.totals(line, day) for line in portfolio.lines)
+            invalid = sum(total["invalid_closed_dates"] for total in totals)
+            return counts.by_payments(grid, starts, arrays.of, invalid)
+        if incurred is None:
+            return Claims(lack=f"they come from case reserves, and none are sound on {day}")
+        first_rows = np.array([self._case_months[0][line] for line in portfolio.lines])
+        recorded = ~np.isnan(incurred.cumulative)
+        return counts.by_case_reserves(grid, starts, arrays.of, recorded, first_rows)
 
     def _exposure_or_reason(self, grid: Grid, starts: range) -> Exposure | str:
         if not grid.portfolio.uses_exposure:

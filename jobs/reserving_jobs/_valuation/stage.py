@@ -48,7 +48,7 @@ def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
     for verdict in files.VERDICTS.read(run.folder).to_pylist():
         day, name = verdict["valuation_date"], verdict["portfolio"]
         closes[day, name].verdicts.append(verdict)
-        if verdict["status"] == "failed" and verdict["suite"] != "exposure":
+        if verdict["status"] == "failed" and verdict["suite"] not in ("exposure", "claim_counts"):
             blocked |= {(day, line) for line in config.portfolios[name].lines}
     for row in files.HISTORY_STARTS.read(run.folder).to_pylist():
         closes[row["valuation_date"], row["portfolio"]].history_starts.append(row)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._base.months import month_end, month_number, month_start
+from reserving_jobs._valuation.borrowed_errors import borrowed_errors
 from reserving_jobs._valuation.extras import extra_tables
 from reserving_jobs._valuation.plausibility import scores, with_notes
 from reserving_jobs._valuation.roll_forward import roll_forward
@@ -35,6 +36,8 @@ def close_tables(
     tables["triangles"] = triangle_table(closing.paid, closing.incurred)
     tables["roll_forward"] = roll_forward(opening, closing)
     tables |= dict(extra_tables(closing))
+    if (borrowed := borrowed_errors(closing, tables["risk"], curve)) is not None:
+        tables["borrowed_errors"] = borrowed
     own = scores(opening, closing, tables, history_starts)
     return Valued(
         with_notes(tables, own), [*closing.booked.table("plausibility").to_pylist(), *own]

@@ -6,14 +6,32 @@ The close, the movements between months and the back-test all call `value`.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from reserving_jobs._config import Portfolio
 from reserving_jobs._config.periods import Grid
-from reserving_lib import Booking, Exposure, Lender, ReservingError, Result, Triangle
+from reserving_lib import Booking, Counts, Exposure, Lender, ReservingError, Result, Triangle
+
+
+@dataclass(frozen=True)
+class Claims:
+    """The reported and the closed claims.
+
+    source: case_reserves or payments. lack: why the counts, or only the closed ones, are unknown.
+    """
+
+    counts: Counts | None = None
+    source: str | None = None
+    lack: str = "they were not counted"
+
+    def within(self, shape: Triangle) -> Claims:
+        if self.counts is None:
+            return self
+        closed = self.counts.closed and self.counts.closed.within(shape)
+        return replace(self, counts=Counts(self.counts.reported.within(shape), closed))
 
 
 @dataclass(frozen=True)
@@ -22,6 +40,7 @@ class Inputs:
 
     starts: the first month of each origin. new_paid: what is paid on the month's own accidents.
     exposure: or the reason that there is none, which matters only to a method that needs it.
+    by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
     """
 
     grid: Grid
@@ -29,9 +48,10 @@ class Inputs:
     paid: Triangle
     incurred: Triangle | None = None
     exposure: Exposure | str = "there is no exposure"
-    counts: Triangle | None = None
+    by_report_date: Triangle | None = None
     new_paid: np.ndarray = field(default_factory=lambda: np.zeros(0))
     lenders: Sequence[Lender] = ()
+    claims: Claims = Claims()
 
     @property
     def portfolio(self) -> Portfolio:
@@ -49,13 +69,24 @@ def value(inputs: Inputs, settings: Booking) -> Result:
     exposure = None if isinstance(inputs.exposure, str) else inputs.exposure
     if settings.takes_exposure and exposure is None:
         raise ReservingError(inputs.exposure)
-    return settings.apply(
-        inputs.paid,
-        exposure if settings.takes_exposure else None,
-        inputs.incurred,
-        lenders=inputs.lenders,
-        skip_first_origin=inputs.portfolio.skips_first_origin,
-    )
+    counts = inputs.claims.counts if settings.takes_counts else None
+    if settings.takes_counts and counts is None:
+        raise ReservingError(f"the numbers of claims are unknown: {inputs.claims.lack}")
+    try:
+        return settings.apply(
+            inputs.paid,
+            exposure,
+            inputs.incurred,
+            counts=counts,
+            lenders=inputs.lenders,
+            skip_first_origin=inputs.portfolio.skips_first_origin,
+        )
+    except ReservingError as error:
+        # The library names its argument, where the user of a close needs the source named.
+        need, argument, _ = str(error).partition(", as counts.closed")
+        if argument:
+            raise ReservingError(f"{need}: {inputs.claims.lack}") from error
+        raise
 
 
 def reserves(result: Result) -> np.ndarray | None:

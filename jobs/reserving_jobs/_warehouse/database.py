@@ -96,6 +96,10 @@ class Database(ABC):
         except (ReservingError, TransientError) as error:
             log.debug("the rollback failed too: %s", error)
 
+    def sorting_query(self, sql: str) -> pa.Table:
+        """As `query`, for one that cannot do without sorting its rows."""
+        return self.query(sql)
+
     def prepare_scans(self) -> None:  # noqa: B027
         """Sets the open transaction up for queries that read a whole source."""
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from reserving_jobs._tables import BORROWED_ERRORS
 from reserving_jobs._warehouse.database import Database, listed, literal, quote
-from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA
+from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history, stored_version
 
 Value = date | str | bool | Sequence[str] | None
 
@@ -97,11 +98,21 @@ def portfolio_totals(database: Database, day: date, run_id: str | None) -> list[
     )
 
 
+def borrowed_errors(database: Database, day: date, run_id: str | None) -> list[dict[str, Any]]:
+    """In the current runs, or in one run. A warehouse of an earlier format has none."""
+    if stored_version(database) < BORROWED_ERRORS.since:
+        return []
+    table = history(BORROWED_ERRORS) if run_id else BORROWED_ERRORS.name
+    return read(database, table, valuation_date=day, run_id=run_id).to_pylist()
+
+
 def dated_cells(database: Database, day: date, portfolio: str) -> pa.Table:
-    """The current triangles, with the first day of each origin."""
+    """The current triangles, with the first day of each origin and any numbers of claims."""
     return database.query(
-        f"SELECT line, origin_start, age, cumulative, incurred FROM {SCHEMA}.triangles "
+        "SELECT line, origin_start, age, cumulative, incurred, reported, closed "
+        f"FROM {SCHEMA}.triangles "
         f"JOIN {SCHEMA}.reserves USING (valuation_date, portfolio, line, origin) "
+        f"LEFT JOIN {SCHEMA}.count_triangles USING (valuation_date, portfolio, line, origin, age) "
         f"WHERE {matching(valuation_date=day, portfolio=portfolio)}"
     )
 

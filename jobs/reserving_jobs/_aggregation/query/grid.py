@@ -10,18 +10,22 @@ WITH placed AS (
     SELECT sums.line, valuation, origin_months AS width, development_months AS step,
         origin_month - (origin_month + 12 - anchor) % origin_months AS starts,
         valuation - months_ago + months_ago % development_months AS ends,
-        paid_cents, payments, case_cents, claims,
+        paid_cents, payments, case_cents,
+        claims, paid_claims, closed_claims, reported_claims, open_claims,
         CASE WHEN origin_month = valuation THEN paid_cents ELSE 0 END AS new_cents
     FROM sums JOIN grids ON sums.line = grids.line
     WHERE fault IS NULL AND visible_month <= valuation
 ), cells AS (
     SELECT /*+ REPARTITION(line) */ line, valuation, width, step, starts, ends,
         SUM(paid_cents) AS cents, SUM(payments) AS payments, SUM(new_cents) AS new_cents,
-        SUM(case_cents) AS case_change, SUM(claims) AS reported
+        SUM(case_cents) AS case_change, SUM(claims) AS claims, SUM(paid_claims) AS first_paid,
+        SUM(closed_claims) AS closed, SUM(reported_claims) AS reported, SUM(open_claims) AS opened
     FROM placed GROUP BY line, valuation, width, step, starts, ends
 ), linked AS (
     SELECT *, SUM(cents) OVER origin AS paid_so_far, SUM(case_change) OVER origin AS outstanding,
-        SUM(reported) OVER origin AS reported_so_far, LAG(ends) OVER origin IS NULL AS opens,
+        SUM(first_paid) OVER origin AS first_paid_so_far, SUM(closed) OVER origin AS closed_so_far,
+        SUM(reported) OVER origin AS reported_so_far, SUM(opened) OVER origin AS still_open,
+        SUM(claims) OVER origin AS claims_so_far, LAG(ends) OVER origin IS NULL AS opens,
         LEAD(ends) OVER origin AS next_end, LEAD(starts) OVER triangle AS next_start
     FROM cells
     WINDOW origin AS (PARTITION BY line, valuation, starts ORDER BY ends),
@@ -54,7 +58,11 @@ SELECT line, LAST_DAY(MAKE_DATE(valuation DIV 12, valuation % 12 + 1, 1)) AS val
     CAST(here * payments AS BIGINT) AS payments,
     CAST(here * new_cents AS BIGINT) AS new_accident_cents,
     CAST(since * outstanding AS BIGINT) AS case_cents,
-    CAST(since * reported_so_far AS BIGINT) AS claims,
+    CAST(since * claims_so_far AS BIGINT) AS claims,
+    CAST(since * first_paid_so_far AS BIGINT) AS paid_claims,
+    CAST(since * closed_so_far AS BIGINT) AS closed_claims,
+    CAST(since * reported_so_far AS BIGINT) AS reported_claims,
+    CAST(since * still_open AS BIGINT) AS open_claims,
     CAST(:version AS INT) AS format_version
 FROM flagged
 """.replace(

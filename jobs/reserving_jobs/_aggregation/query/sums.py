@@ -66,6 +66,7 @@ class Rows:
             **{name: types.text(columns.get(name)) for name in ("line", "currency")},
             **{name: types.date(columns.get(name)) for name in self.DATES},
             cents=types.cents(columns["amount"]),
+            **self._further(),
         )
         return sql(
             "SELECT * FROM :typed AS typed WHERE COALESCE(:known <= :last, TRUE)",
@@ -73,6 +74,10 @@ class Rows:
             known=sql(self.KNOWN_ON),
             last=self.scope.last_day,
         )
+
+    def _further(self) -> dict[str, Sql]:
+        """The dates that the typed rows have only if the source does."""
+        return {}
 
     def typed_columns(self) -> dict[str, SourceColumn]:
         """Those of `rows`, for a query on a copy of them."""
@@ -82,7 +87,8 @@ class Rows:
         kinds |= {"line": "text", "currency": "text"}
         found = {name: SourceColumn(name, kind) for name, kind in kinds.items()}
         found |= {name: SourceColumn(name, "date") for name in self.DATES}
-        return found | {"amount": SourceColumn("cents", "cents")}
+        found["amount"] = SourceColumn("cents", "cents")
+        return found | {name: SourceColumn(name, "date") for name in self._further()}
 
     def visible_month(self, known_on: str) -> Sql:
         """Earlier months are not told apart, which keeps the table small."""
@@ -106,13 +112,19 @@ class Payments(Rows):
 
     ids_may_repeat: bool = True
 
+    def _further(self) -> dict[str, Sql]:
+        if (column := self.columns.get("closed_date")) is None:
+            return {}
+        return {"closed_date": self.types.date_or_earliest(column)}
+
     def _judged(self) -> Sql:
         """With each row's first fault. Of rows that share an id, all but the first are at fault."""
         blank = {n: self.types.blank(n, self.columns[n]) for n in ("payment_id", "claim_id")}
         line = SourceColumn("line", "text")
+        last_keys = ", ".join(["report_date", *self._further()])
         repeated = sql(
             f"ROW_NUMBER() OVER (PARTITION BY payment_id ORDER BY {KNOWN_ON}, payment_date, "
-            "accident_date, booked_date, cents, :line, :currency, :claim, report_date) > 1",
+            f"accident_date, booked_date, cents, :line, :currency, :claim, {last_keys}) > 1",
             line=self.types.ordered("line", line),
             currency=self.types.ordered("currency", line),
             claim=self.types.ordered("claim_id", self.columns["claim_id"]),
@@ -139,24 +151,33 @@ class Payments(Rows):
     def sums(self) -> exp.Select:
         month = self.types.month
         months = month("accident_date"), month("payment_date")
-        return _summed(self._judged(), *months, paid_cents="SUM(cents)", payments="COUNT(*)")
+        return summed(self._judged(), *months, paid_cents="SUM(cents)", payments="COUNT(*)")
+
+    def sound(self, lines: Sequence[str]) -> Sql:
+        """These lines' rows without a fault."""
+        return sql(
+            "SELECT * FROM :judged AS judged WHERE fault IS NULL AND :counted",
+            judged=self._judged(),
+            counted=among(lines),
+        )
+
+    def first_of_each_claim(self, lines: Sequence[str]) -> Sql:
+        return sql(
+            "SELECT * FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY line, claim_id "
+            f"ORDER BY {KNOWN_ON}, payment_date, :id) AS place FROM :sound AS sound) AS numbered "
+            "WHERE place = 1",
+            id=self.types.ordered("payment_id", self.columns["payment_id"]),
+            sound=self.sound(lines),
+        )
 
     def claim_sums(self, lines: Sequence[str]) -> exp.Select:
         """Each claim once, as its first known payment has it, in the month of its report."""
-        first = sql(
-            "SELECT * FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY line, claim_id "
-            f"ORDER BY {KNOWN_ON}, payment_date, :id) AS place FROM :judged AS judged "
-            "WHERE fault IS NULL AND :counted) AS numbered WHERE place = 1",
-            id=self.types.ordered("payment_id", self.columns["payment_id"]),
-            judged=self._judged(),
-            counted=exp.column("line").isin(*map(exp.convert, lines)),
-        )
         reported = sql(
             "CASE WHEN report_date < accident_date THEN accident_date "
             "ELSE COALESCE(report_date, payment_date) END"
         )
         months = self.types.month("accident_date"), self.types.month(reported)
-        return _summed(first, *months, claims="COUNT(*)")
+        return summed(self.first_of_each_claim(lines), *months, claims="COUNT(*)")
 
     def samples(self) -> exp.Select:
         order = self.types.ordered("payment_id", self.columns["payment_id"])
@@ -200,23 +221,25 @@ class CaseReserves(Rows):
             rows=sql(replaced, rows=self.rows()),
         )
 
-    def sums(self) -> exp.Select:
+    def changes(self) -> Sql:
         """A row adds its amount on its own day, and takes it away on the day that replaces it."""
-        changes = sql(
-            "SELECT line, currency, accident_date, fault, "
+        return sql(
+            "SELECT line, claim_id, currency, accident_date, fault, "
             "CASE WHEN direction = 1 THEN reserve_date ELSE replaced_on END AS changed_on, "
             "direction * cents AS cents, CASE WHEN direction = 1 THEN 1 ELSE 0 END AS counted "
             "FROM :judged AS judged CROSS JOIN (SELECT 1 AS direction UNION ALL SELECT -1) AS ways "
             "WHERE direction = 1 OR replaced_on IS NOT NULL",
             judged=self._judged(),
         )
+
+    def sums(self) -> exp.Select:
         dated = sql(
             "SELECT *, :visible AS visible_month FROM :changes AS changes",
             visible=self.visible_month("changed_on"),
-            changes=changes,
+            changes=self.changes(),
         )
         months = self.types.month("accident_date"), self.types.month("changed_on")
-        return _summed(dated, *months, case_cents="SUM(cents)", case_rows="SUM(counted)")
+        return summed(dated, *months, case_cents="SUM(cents)", case_rows="SUM(counted)")
 
     def samples(self) -> exp.Select:
         as_payments = sql(
@@ -227,6 +250,10 @@ class CaseReserves(Rows):
         return _samples(as_payments, self.types.ordered("claim_id", self.columns["claim_id"]))
 
 
+def among(lines: Sequence[str]) -> Sql:
+    return exp.column("line").isin(*map(exp.convert, lines))
+
+
 def _first_fault(tests: Mapping[str, Sql | None]) -> Sql:
     fault = exp.case()
     for name, test in tests.items():
@@ -235,7 +262,7 @@ def _first_fault(tests: Mapping[str, Sql | None]) -> Sql:
     return fault
 
 
-def _summed(rows: Sql, origin_month: Sql, paid_month: Sql, **measures: str) -> exp.Select:
+def summed(rows: Sql, origin_month: Sql, paid_month: Sql, **measures: str) -> exp.Select:
     """In those columns of the table of sums that are not the same in every row."""
     keyed = sql(
         "SELECT *, :origin AS origin_month, :paid AS paid_month FROM :rows AS judged",

@@ -72,6 +72,17 @@ class Types:
             "CASE WHEN :day BETWEEN DATE '0001-01-01' AND DATE '9999-12-31' THEN :day END", day=day
         )
 
+    def date_or_earliest(self, column: SourceColumn) -> Sql:
+        """For a date whose null has a meaning: text that is no date gives the earliest day."""
+        if column.kind != "text":
+            return self.date(column)
+        return sql(
+            "CASE WHEN TRIM(:spaces FROM :value) <> '' THEN COALESCE(:day, DATE '0001-01-01') END",
+            spaces=_SPACES,
+            value=_value(column),
+            day=self.date(column),
+        )
+
     def _written_date(self, value: Sql) -> Sql:
         """Year, month and day as they are written. Any time or offset after them is passed over."""
         text = sql("TRIM(:value)", value=value)

@@ -1,0 +1,60 @@
+"""Errors for the company total, where a portfolio's booked method has none."""
+
+import logging
+from typing import Any
+
+import pyarrow as pa
+
+from reserving_jobs._tables import RISK_MEASURES
+from reserving_jobs._valuation.value import Inputs, value
+from reserving_lib import Booking, ReservingError, Result, YieldCurve, risk
+
+log = logging.getLogger("reserving")
+# The judgement that shapes the pattern, and with it the error.
+_KEPT_OPTIONS = ("tail", "selection", "inflation")
+
+
+def borrowed_errors(inputs: Inputs, risks: pa.Table, curve: YieldCurve | None) -> pa.Table | None:
+    """Each measure that the portfolio lacks, as the chain ladder's share of the reserve.
+
+    risks: the portfolio's table `risk`. None if nothing is lacking, or nothing can be borrowed.
+    """
+    own = _totals(inputs.booked, risks)
+    lacking = [name for name in RISK_MEASURES if own[name] is None]
+    if not lacking or own["reserve"] is None:
+        return None
+    if (result := _chain_ladder(inputs)) is None:
+        return None
+    lent = _totals(result, risk(result, curve, **vars(inputs.portfolio.risk)))
+    # A share of nothing, or of a reserve of the other sign, says nothing about this one.
+    if not lent["reserve"] or lent["reserve"] * own["reserve"] < 0:
+        return None
+    scale = own["reserve"] / lent["reserve"]
+    borrowed = {name: scale * lent[name] for name in lacking if lent[name] is not None}
+    if not borrowed:
+        return None
+    reserves = {"reserve": own["reserve"], "chain_ladder_reserve": lent["reserve"]}
+    return pa.Table.from_pylist([reserves | borrowed])
+
+
+def _totals(result: Result, risks: pa.Table) -> dict[str, Any]:
+    (margins,) = (row for row in risks.to_pylist() if row["line"] is None)
+    return result.total().to_pylist()[0] | margins
+
+
+def _chain_ladder(inputs: Inputs) -> Result | None:
+    """On the portfolio's basis, and with its judgement unless the chain ladder refuses that."""
+    portfolio = inputs.portfolio
+    kept = {name: portfolio.options[name] for name in _KEPT_OPTIONS if name in portfolio.options}
+    for options in (kept, {}) if kept else ({},):
+        try:
+            booking = Booking(
+                options=options,
+                basis=portfolio.basis,
+                pattern_from=portfolio.pattern_from,
+                history_starts=portfolio.history_starts,
+            )
+            return value(inputs, booking)
+        except ReservingError as error:
+            log.info("the chain ladder lends no errors with the options %s: %s", [*options], error)
+    return None

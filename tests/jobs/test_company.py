@@ -1,0 +1,78 @@
+"""The company total, where a portfolio's method has no errors."""
+
+import math
+
+import numpy as np
+import pytest
+
+import reserving_lib as rl
+from tests.support.book import yearly
+from tests.support.data import random_triangle, total
+
+INCREMENTS = random_triangle(3, 2, 7).incremental.round(2)
+MEASURES = ("se", "cdr_se", "reserve_risk", "risk_margin", "risk_adjustment")
+ADJUSTMENT = 500
+
+
+def chain_ladder(line, **options):
+    result = rl.chain_ladder(rl.Triangle.from_incremental(INCREMENTS[line]), **options)
+    return total(result) | rl.risk(result).to_pylist()[-1]
+
+
+def close(book, settings):
+    book.configure(f'[portfolios.a]\nlines = ["a"]\n[portfolios.b]\nlines = ["b"]\n{settings}')
+    book.close()
+    (company,) = book.rows("SELECT * FROM reserving.company")
+    return company
+
+
+def joined(a, b):
+    return pytest.approx(math.sqrt(a * a + b * b + a * b))
+
+
+@pytest.fixture
+def loaded(book):
+    book.load([*yearly("a", INCREMENTS[0]), *yearly("b", INCREMENTS[1])])
+    return book
+
+
+def test_the_total_borrows_and_keeps_that_through_a_restore_and_a_later_report(loaded):
+    adjusted = f'adjustments = [{{ origin = 2025, amount = {ADJUSTMENT}, reason = "x" }}]'
+    company = close(loaded, f'method = "poisson"\n{adjusted}')
+    a, b = chain_ladder(0), chain_ladder(1)
+    # The Poisson model's reserve is the chain ladder's.
+    scale = 1 + ADJUSTMENT / b["reserve"]
+    for name in MEASURES:
+        assert company[name] == joined(a[name], scale * b[name]), name
+    assert "'b' borrows the chain ladder's coefficient of variation" in company["note"]
+    assert f"se ({b['se'] / b['reserve']:.1%})" in company["note"]
+    for table, column in (("msep", "se"), ("cdr", "cdr_se"), ("risk", "risk_margin")):
+        assert not loaded.value(
+            f"SELECT count({column}) FROM reserving.{table} WHERE portfolio = 'b'"
+        )
+    first = loaded.value("SELECT DISTINCT run_id FROM reserving.runs")
+
+    assert close(loaded, "")["note"] is None
+    page = loaded.folder / "old.html"
+    assert loaded.run("report", "--run", first, "--output", page).status == 0
+    assert "borrows the chain ladder" in page.read_text("utf-8")
+    assert f"{company['se']:,.0f}" in page.read_text("utf-8")
+    assert loaded.run("restore", "--run", first).status == 0
+    assert loaded.rows("SELECT * FROM reserving.company") == [pytest.approx(company)]
+
+
+def test_only_what_is_lacking_is_borrowed(loaded):
+    company = close(loaded, 'method = "glm"')
+    a, b = chain_ladder(0), chain_ladder(1)
+    own = total(rl.glm(rl.Triangle.from_incremental(INCREMENTS[1])))
+    assert not np.isclose(own["se"], b["se"])
+    assert company["se"] == joined(a["se"], own["se"])
+    assert company["cdr_se"] == joined(a["cdr_se"], b["cdr_se"])
+    assert "glm gives it no cdr_se" in company["note"]
+
+
+def test_nothing_is_borrowed_from_a_reserve_of_the_other_sign(loaded):
+    adjusted = 'adjustments = [{ origin = 2025, amount = -1e7, reason = "x" }]'
+    company = close(loaded, f'method = "poisson"\n{adjusted}')
+    assert company["se"] is None
+    assert company["note"] == "'b' has no se; 'b' has no cdr_se"
