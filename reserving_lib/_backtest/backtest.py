@@ -14,7 +14,10 @@ from reserving_lib._backtest.outcomes import Row, outcomes
 from reserving_lib._base.arrow import from_rows
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Count, checked
-from reserving_lib._booking.booking import Basis, Booking
+from reserving_lib._booking.berquist_sherman import BerquistSherman
+from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.choice import Basis
+from reserving_lib._development.counts import Counts, matched_counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._triangles.triangle import Triangle
@@ -83,6 +86,8 @@ def backtest(
     years_back: Sequence[int] | None = None,
     exposure: Exposure | None = None,
     incurred: Triangle | None = None,
+    counts: Counts | None = None,
+    berquist_sherman: BerquistSherman | None = None,
 ) -> Backtest:
     """Cuts the triangle back, refits the method, and scores it on the diagonals that were cut.
 
@@ -90,15 +95,28 @@ def backtest(
     years_back: the cuts. By default a completed triangle is cut to the triangle, and any other by
         each of the last five years that leaves four.
 
-    The other arguments are those of `book`.
+    The other arguments are those of `book`. Incurred amounts and counts are cut back with the paid
+    amounts, and `berquist_sherman` restates each cut to its own latest diagonal.
     """
     if isinstance(method, str):
-        given = {"options": options or {}, "use_exposure": use_exposure, "basis": basis}
-        method = {method: checked(given | {"method": method}, Booking, "")}
+        given = {
+            "method": method,
+            "options": options or {},
+            "use_exposure": use_exposure,
+            "basis": basis,
+            "berquist_sherman": berquist_sherman,
+        }
+        method = {method: checked(given, Booking, "")}
     elif options or use_exposure or basis != "paid":
         raise ReservingError("bookings leave no use for options, use_exposure or basis")
+    elif berquist_sherman is not None:
+        raise ReservingError("bookings hold their own berquist_sherman")
     paid = checked(triangle, Triangle, "triangle")
-    history = Diagonals(paid, exposure, incurred and matching(paid, incurred, "a back-test"))
+    incurred = incurred and matching(paid, incurred, "a back-test")
+    if counts is not None:
+        counts = checked(counts, Counts, "counts")
+        counts = matched_counts(paid, counts, "a back-test", closed=False)
+    history = Diagonals(paid, exposure, incurred, counts)
     return Backtest.from_outcomes(backtest_outcomes(history, method, years_back))
 
 

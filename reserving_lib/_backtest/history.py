@@ -8,6 +8,7 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Mask
 from reserving_lib._booking.booking import Booking
+from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.calendar import month_end, month_number, origin_months
@@ -54,6 +55,7 @@ class Diagonals:
     triangle: Triangle
     exposure: Exposure | None
     incurred: Triangle | None
+    counts: Counts | None = None
 
     def paid(self, years_back: int) -> Triangle:
         return self._cut(self.triangle, years_back)
@@ -84,4 +86,12 @@ class Diagonals:
         exposure = self.exposure
         if exposure and exposure.origins is None:
             exposure = Exposure(**vars(exposure) | {"origins": self.triangle.origins})
-        return booking.apply(paid, exposure, incurred)  # type: ignore[arg-type]
+        counts = self._counts(years_back, shape)
+        return booking.apply(paid, exposure, incurred, counts=counts)  # type: ignore[arg-type]
+
+    def _counts(self, years_back: int, shape: Triangle) -> Counts | None:
+        if self.counts is None:
+            return None
+        reported = self._cut(self.counts.reported, years_back).within(shape)
+        closed = self.counts.closed and self._cut(self.counts.closed, years_back).within(shape)
+        return Counts(reported, closed)
