@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
 from math import gcd
 
@@ -14,12 +15,14 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Index
 from reserving_lib._files.sheet import Column
 from reserving_lib._files.values import Dates
-from reserving_lib._triangles.calendar import MONTHS, Grain, month_number, period_label
+from reserving_lib._triangles.calendar import MONTHS, Grain, month_end, month_number, period_label
 from reserving_lib._triangles.labels import Period, parse_date, parse_period, periods_of_dates
+from reserving_lib._triangles.triangle import MAX_PERIODS
 
 GRAINS: dict[int, Grain] = {months: grain for grain, months in MONTHS.items()}
 _FIRST_YEAR = 1000  # a smaller number counts periods, and names no year
 _LONGEST_GAP = 120  # months
+_OLDEST_AGE = 12 * 150
 _SPLIT_YEAR = re.compile(r"(\d{4})[-/](\d\d|\d{4})")
 _DEVELOPMENT = re.compile(
     r"(?:(?:dev(?:elopment)?|lag|age|d[yqm]?|x)[ _.]*)?(?:(?:year|yr|month|quarter|period)[ _]*)?"
@@ -42,6 +45,7 @@ class Origins:
     """position: each row's origin. months: their length, where the labels or the user say.
 
     first_month: where the first one starts, if it is dated.
+    remark: what was assumed about their labels.
     """
 
     position: Index
@@ -50,6 +54,7 @@ class Origins:
     first_month: int | None
     first_number: int
     shifted: bool = False
+    remark: str | None = None
 
 
 def read_origins(
@@ -62,6 +67,8 @@ def read_origins(
 
     split = _split_years(texts)
     periods = split or _periods(texts, dates, grain, error)
+    longer = _named_by_a_month(periods, grain)
+    periods = longer or periods
     length, starts = periods[0].months, np.array([period.start for period in periods])
     for code, period in enumerate(periods):
         aligned = not (period.start - starts[0]) % length and period.fiscal == periods[0].fiscal
@@ -84,10 +91,28 @@ def read_origins(
     names = tuple("FY" * fiscal + period_label(start, length) for start in every)
     if split:
         names = tuple(f"{start // 12 - 1}/{start // 12 % 100:02}" for start in every)
-    named = length > 1 and not first % length and dates.read(texts[0]) is None
+    named = length > 1 and not first % length and dates.read(texts[0]) is None and not longer
     shift = year_end_month - 12 if year_end_month and named else 0
     start = None if fiscal and not year_end_month else first + shift
-    return Origins(position[codes], names, length, start, first // 12, fiscal or bool(shift))
+    remark = None
+    if longer:
+        remark = (
+            f"the origins are {length} months apart, so {texts[0]!r} is read as "
+            f"{longer[0].label}; --grain month says that they are single months"
+        )
+    shifted = fiscal or bool(shift)
+    return Origins(position[codes], names, length, start, first // 12, shifted, remark)
+
+
+def _named_by_a_month(periods: list[Period], grain: Grain | None) -> list[Period] | None:
+    """Quarters or years whose labels are months. The last month of a quarter ends its period."""
+    if any(period.months != 1 for period in periods):
+        return None
+    spacing = gcd(MONTHS[grain or "year"], *(p.start - periods[0].start for p in periods))
+    if spacing not in (3, 6, 12) or (len(periods) == 1 and not grain):
+        return None
+    closing = periods[0].start % 3 == 2
+    return [Period(period.start - closing * (spacing - 1), spacing) for period in periods]
 
 
 def _split_years(texts: list[str]) -> list[Period] | None:
@@ -115,21 +140,30 @@ def _periods(
 
 @dataclass(frozen=True)
 class Ages:
-    """position: each row's column. The rest is in months; `first_age` is None if not stated."""
+    """position: each row's column. The rest is in months; `first_age` is None if not stated.
+
+    months_short: by how much the last diagonal is earlier than `position` puts it.
+    """
 
     position: Index
     origin_months: int
     step: int
     first_age: int | None
     dated: bool = False
+    months_short: int = 0
 
 
-def read_ages(column: Column, origins: Origins, dates: Dates, *, valuation: bool) -> Ages:
+def read_ages(
+    column: Column, origins: Origins, dates: Dates, as_of: date | None, *, valuation: bool
+) -> Ages:
     """`valuation`: the column's name says that it holds calendar periods."""
     texts, codes = column.distinct()
     numbers = [development_number(text) for text in texts]
     plain = [number for number in numbers if number is not None]
-    if len(plain) == len(texts) and max(plain) < 12 * 150:
+    if len(plain) == len(texts) and min(plain) < _FIRST_YEAR and max(plain) >= _OLDEST_AGE:
+        problem = f"is past the limit of {MAX_PERIODS:,} ages, or of {_OLDEST_AGE:,} months"
+        raise column.error(int(np.argmax(codes == np.argmax(plain))), problem)
+    if len(plain) == len(texts) and max(plain) < _OLDEST_AGE:
         values = np.array(plain)[codes]
         since = values - origins.first_number - origins.position
         if origins.first_month is None and (valuation or _starts_with_origin(since, origins)):
@@ -151,7 +185,7 @@ def read_ages(column: Column, origins: Origins, dates: Dates, *, valuation: bool
     if len(ends) < len(texts):
         code = next(n for n, number in enumerate(numbers) if number is not None)
         raise column.error(int(np.argmax(codes == code)), "is a number among dates")
-    return _dated(column, np.array(ends), codes, origins, texts, dates)
+    return _dated(column, np.array(ends), codes, origins, texts, dates, as_of)
 
 
 def _starts_with_origin(since: Index, origins: Origins) -> bool:
@@ -166,7 +200,13 @@ def _not_before(column: Column, elapsed: Index) -> Index:
 
 
 def _dated(
-    column: Column, ends: Index, codes: Index, origins: Origins, texts: list[str], dates: Dates
+    column: Column,
+    ends: Index,
+    codes: Index,
+    origins: Origins,
+    texts: list[str],
+    dates: Dates,
+    as_of: date | None,
 ) -> Ages:
     if origins.first_month is None or origins.months is None:
         raise column.error(
@@ -179,15 +219,40 @@ def _dated(
     if all(day and day.day == 1 for day in days) and (ends[codes] < starts).any():
         # The first day of each period stands for the period, and not for the end of the last.
         ends = ends + gcd(length, *(ends - ends[0]).tolist())
+    short = _months_short(ends, length)
+    ends = np.where(ends == ends.max(), ends + short, ends)
     step = gcd(length, *(ends - ends[0]).tolist())
+    opening = step > 1 and not short and (ends[0] - origins.first_month) % step == 0
+    if opening and all((p := parse_period(text)) and p.months == 1 for text in texts):
+        ends = ends + _months_to_the_end(column, int(ends.max()), step, as_of)
     age = _not_before(column, ends[codes] - starts)
     usual = np.diff(np.unique(ends))
-    if step not in GRAINS or (len(usual) > 2 and np.median(usual) > step):
+    first_age = int(age[0] % step + 1)
+    if step not in GRAINS or (len(usual) > 2 and np.median(usual) > step) or first_age <= short:
         raise ReservingError(
             f"{column.source}: the valuation dates are not evenly spaced. Diagonals count back "
             "from the newest, so a May valuation needs the earlier ones in May too"
         )
-    return Ages(age // step, length, step, int(age[0] % step + 1), dated=True)
+    return Ages(age // step, length, step, first_age, dated=True, months_short=short)
+
+
+def _months_short(ends: Index, origin_months: int) -> int:
+    """By how much the last valuation comes earlier than the even spacing of the others."""
+    gaps = np.diff(np.unique(ends)).tolist()
+    usual = gcd(origin_months, *gaps[:-1])
+    return usual - gaps[-1] if len(gaps) > 1 and gaps[-1] < usual else 0
+
+
+def _months_to_the_end(column: Column, newest: int, step: int, as_of: date | None) -> int:
+    """2024-01 may be a valuation in January, or stand for the period that January opens."""
+    after = None if as_of is None else (month_number(as_of) - newest) % step
+    if after not in (0, step - 1):
+        raise ReservingError(
+            f"{column.source}: each valuation is the first month of a {GRAINS[step]}. Give --as-of "
+            f"{month_end(newest + step - 1)} if it stands for the whole {GRAINS[step]}, or --as-of "
+            f"{month_end(newest)} if the amounts are as at that month's end"
+        )
+    return after or 0
 
 
 def _counted(values: Index, origins: Origins) -> Ages:

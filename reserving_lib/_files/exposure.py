@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from reserving_lib._base.types import Array, Index
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._files.axes import names_a_time, read_origins
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.layout import KEYS, body, is_wide_header, read_amounts, read_lines
+from reserving_lib._files.layout import ROLES as TRIANGLE_ROLES
+from reserving_lib._files.lines import with_joined_line
 from reserving_lib._files.sheet import Column, has_role, names_a_total, open_sheet
 from reserving_lib._files.triangle import refuse_repeats
-from reserving_lib._files.values import Dates
+from reserving_lib._files.values import Dates, without_serial_dates
 from reserving_lib._triangles.triangle import check_size
 
 MEASURES = {
@@ -30,7 +33,7 @@ def read(source: Any, dialect: Dialect) -> Exposure:
     def is_header(cells: Sequence[str]) -> bool:
         return has_role(cells, "origin", ROLES["origin"], dialect) or is_wide_header(cells)
 
-    sheet = open_sheet(source, dialect, is_header)
+    sheet = with_joined_line(open_sheet(source, dialect, is_header), dialect)
     roles = sheet.find(ROLES, dialect)
     measures = [name for name in MEASURES if name in roles]
     across = [n for n, name in enumerate(sheet.header) if names_a_time(name)]
@@ -51,12 +54,18 @@ def read(source: Any, dialect: Dialect) -> Exposure:
         raise sheet.lacks("column volume or prior_ultimate", "volume")
     else:
         raise sheet.lacks("column for the origin", "origin")
+    origin = without_serial_dates(origin, sheet)
     dates = Dates(dialect)
     dates.see(origin)
     origins = read_origins(origin, dates)
     lines, of_line = read_lines(line, len(values), fill=False)
     check_size(len(lines), len(origins.names), 1)
-    refuse_repeats(of_line * len(origins.names) + origins.position, origin, "line and origin")
+    place = of_line * len(origins.names) + origins.position
+    steps = {role: TRIANGLE_ROLES[role] for role in ("development", "valuation")}
+    if any(has_role(sheet.header, role, names, Dialect()) for role, names in steps.items()):
+        values = _one_for_each(place, values, origin)
+    else:
+        refuse_repeats(place, origin, "line and origin")
     grids = np.full((len(measures), len(lines), len(origins.names)), np.nan)
     grids[:, of_line, origins.position] = values.T + 0.0
     return Exposure(
@@ -64,3 +73,16 @@ def read(source: Any, dialect: Dialect) -> Exposure:
         lines=None if line is None else lines,
         origins=origins.names,
     )
+
+
+def _one_for_each(place: Index, values: Array, origin: Column) -> Array:
+    """A long triangle has its origin's premium on every row, or on some. They must agree."""
+    largest = np.full((place.max() + 1, values.shape[1]), np.nan)
+    np.fmax.at(largest, place, values)
+    for position in np.flatnonzero((values < largest[place]).any(axis=1))[:1]:
+        raise origin.error(
+            position,
+            "has another exposure on another row of its line. If a column tells them apart, give "
+            "--exposure-column line=NAME",
+        )
+    return largest[place]

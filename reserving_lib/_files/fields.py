@@ -29,7 +29,8 @@ class Field:
 class Records:
     """source: the file's name, for messages.
 
-    roles: the fields that it has. unread: its other columns. remarks: what was assumed about it.
+    roles: the fields that it has, and then any other columns that are kept.
+    unread: the rest of its columns. remarks: what was assumed about it.
     batches: gives Arrow tables of `file_row` and the roles. A number is its exact decimal text.
     """
 

@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Index, Mask
 from reserving_lib._files.axes import development_number, names_a_time
 from reserving_lib._files.dialect import Dialect, check_roles
+from reserving_lib._files.lines import with_joined_line
 from reserving_lib._files.sheet import Column, Sheet, has_role, key, names_a_total, open_sheet
 from reserving_lib._files.values import Numbers
+from reserving_lib._triangles.triangle import MAX_PERIODS
 
 ONLY_LINE = "all"
 
 
-def _names(starts: str, ends: str = "period year quarter month date") -> tuple[str, ...]:
+def _names(starts: str, ends: str = "period year halfyear quarter month date") -> tuple[str, ...]:
     return tuple(start + end for start in starts.split() for end in ("", *ends.split()))
 
 
@@ -35,6 +37,12 @@ ROLES: Mapping[str, Sequence[str]] = KEYS | {
     "incremental": _names("incremental incr", "paid paidloss loss amount payments"),
     "amount": ("value", "values", "paid", "paidloss", "loss", "losses", "payments", "count"),
 }
+# The labels of the rows that an actuary works out under a triangle.
+_WORKINGS = re.compile(
+    r"\b(factors?|faktor(en)?|[lc]dfs?|ata|age.to.(age|ult\w*)|link|ratios?|averages?|avg|mean"
+    r"|median|weighted|selected|selection|tail|pattern|to ultimate|sigma)\b",
+    re.I,
+)
 _AMOUNTS = ("cumulative", "incremental", "amount")
 
 
@@ -72,7 +80,7 @@ def read_records(source: Any, dialect: Dialect) -> Records:
     def is_header(cells: Sequence[str]) -> bool:
         return has_role(cells, "origin", ROLES["origin"], dialect) or is_wide_header(cells)
 
-    sheet = open_sheet(source, dialect, is_header)
+    sheet = with_joined_line(open_sheet(source, dialect, is_header), dialect)
     roles = sheet.find(ROLES, dialect)
     steps = [n for n, name in enumerate(sheet.header) if _is_step(name) and n not in roles.values()]
     down = _chosen(("development", "valuation"), roles, dialect)
@@ -119,12 +127,40 @@ def read_amounts(sheet: Sheet, columns: Sequence[Column], dialect: Dialect) -> A
     return np.column_stack([numbers.floats(column) for column in columns])
 
 
+def _check_periods(sheet: Sheet, count: int, place: str) -> None:
+    if count > MAX_PERIODS:
+        raise ReservingError(
+            f"{sheet.source} has {count:,} periods or more {place}; the limit is {MAX_PERIODS:,} "
+            "origins, and as many ages. Single payments are for `reserving load`"
+        )
+
+
 def body(
-    sheet: Sheet, keys: Sequence[int], side: int, amounts: Sequence[int], dialect: Dialect
+    sheet: Sheet,
+    keys: Sequence[int],
+    side: int,
+    amounts: Sequence[int],
+    dialect: Dialect,
+    periods: Sequence[int] = (),
 ) -> tuple[list[Column], Array]:
-    """The data rows' columns and amounts. A last row of sums needs no label."""
-    columns = sheet.columns()
+    """The data rows' columns and amounts. A last row of sums needs no label.
+
+    periods: the columns that may name only as many periods as a triangle can have.
+    """
+
+    seen: dict[int, set[str]] = {n: set() for n in periods}
+
+    def refuse_too_many(chunk: list[Column]) -> None:
+        for n, labels in seen.items():
+            labels.update(filter(_is_step, set(chunk[n].distinct()[0]) - labels))
+            _check_periods(sheet, len(labels), f"in {chunk[n].name!r}")
+
+    columns = sheet.columns(refuse_too_many)
     kept = data_rows(columns, [columns[n] for n in keys], columns[side])
+    if (workings := kept & columns[side].where(_WORKINGS.search)).any():
+        labels = some(map(repr, columns[side].take(workings).distinct()[0]))
+        sheet.remarks.append(f"the rows {labels} are no origins, and are not read")
+        kept &= ~workings
     columns = [column.take(kept) for column in columns]
     if not kept.any():
         raise ReservingError(f"{sheet.source} has no rows of data")
@@ -143,7 +179,7 @@ def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> R
         raise sheet.lacks("one column that is plainly the amounts", "amount")
     amount = roles[role] if role else others[0]
     keys = [roles[name] for name in ("line", "origin", down) if name in roles]
-    columns, values = body(sheet, keys, roles["origin"], [amount], dialect)
+    columns, values = body(sheet, keys, roles["origin"], [amount], dialect, keys[-2:])
     line = columns[roles["line"]] if "line" in roles else None
     named = role in ("cumulative", "incremental")
     return Records(
@@ -161,6 +197,7 @@ def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> R
 def _wide(
     sheet: Sheet, roles: dict[str, int], down: str | None, steps: list[int], dialect: Dialect
 ) -> Records:
+    _check_periods(sheet, len(steps), "in its header")
     free = [n for n in range(steps[0]) if n != roles.get("line")]
     if not down and "origin" not in roles and not free:
         raise sheet.lacks("column for the origin", "origin")
@@ -171,7 +208,7 @@ def _wide(
             raise ReservingError(f"{sheet.source}: the column {name!r} is no development period")
         if n not in (*keys, *steps) and name and not names_a_total(name):
             sheet.remarks.append(f"the column {name!r} is not read")
-    columns, values = body(sheet, keys, side, steps, dialect)
+    columns, values = body(sheet, keys, side, steps, dialect, [side])
     rows, width = values.shape
     lines, line = read_lines(columns[keys[1]] if keys[1:] else None, rows, fill=True)
     row, across = np.divmod(np.arange(rows * width), width)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from reserving_lib._base.arrow import from_rows
 from reserving_lib._base.options import checked
@@ -35,7 +38,7 @@ def read_triangle(
     grain: the length of an origin, where origins are numbered 0, 1, 2; a year unless given.
     year_end_month: the month in which an origin such as FY2021 ends.
     valuation_date: the date of the newest diagonal. It makes a May valuation of development
-        periods 1, 2, 3 into the ages 5, 17, 29.
+        periods 1, 2, 3 into the ages 5, 17, 29. Later diagonals are left out.
     """
     from reserving_lib._files import triangle
 
@@ -63,8 +66,17 @@ def read_yield_curve(
     """
     from reserving_lib._files.yield_curve import read_points
 
-    points = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
-    return curve_on(points, checked(valuation_date, date | None, "valuation_date"), currency)
+    points, has_unit = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
+    curve = curve_on(points, checked(valuation_date, date | None, "valuation_date"), currency)
+    if curve.may_be_in_percent and not has_unit:
+        rate = max(np.asarray(curve.rate), key=abs)
+        logging.getLogger("reserving").warning(
+            "the yield curve's rate of %g is read as %g %%. If the rates are in per cent, give "
+            "--rates percent; --rates fraction says that they are not",
+            rate,
+            100 * rate,
+        )
+    return curve
 
 
 def read_yield_curves(source: Any, *, dialect: Dialect | None = None) -> pa.Table:
@@ -75,18 +87,25 @@ def read_yield_curves(source: Any, *, dialect: Dialect | None = None) -> pa.Tabl
     from reserving_lib._files.yield_curve import read_points
 
     types = {"curve_date": "date32", "currency": "string", "maturity": "float64", "rate": "float64"}
-    points = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
+    points, _ = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
     return from_rows([dict(zip(types, point, strict=True)) for point in points], **types)
 
 
 def read_records(
-    source: Any, fields: Sequence[Field], *, time_zone: str = "UTC", dialect: Dialect | None = None
+    source: Any,
+    fields: Sequence[Field],
+    *,
+    time_zone: str = "UTC",
+    dialect: Dialect | None = None,
+    keep_others: bool = False,
 ) -> Records:
     """Single rows, such as payments, from any kind of file that `read_triangle` takes.
 
     Totals and footnotes are passed over. An instant falls on its date in `time_zone`.
+
+    keep_others: also gives the file's other columns as text, under their own names.
     """
     from reserving_lib._files import records
 
     dialect = checked(dialect or Dialect(), Dialect, "dialect")
-    return records.read(source, fields, dialect, ZoneInfo(time_zone))
+    return records.read(source, fields, dialect, ZoneInfo(time_zone), keep_others)

@@ -13,8 +13,9 @@ import pyarrow as pa
 from reserving_lib._files import exposure
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.fields import Field, Records
+from reserving_lib._files.lines import with_joined_line
 from reserving_lib._files.sheet import Column, Sheet, has_role, names_a_total, open_sheet
-from reserving_lib._files.values import Dates, Numbers
+from reserving_lib._files.values import Dates, Numbers, serial_date, serial_remark
 
 _ALIASES: Mapping[str, Sequence[str]] = {
     **exposure.ROLES,
@@ -30,8 +31,11 @@ _ALIASES: Mapping[str, Sequence[str]] = {
 }
 
 
-def read(source: Any, fields: Sequence[Field], dialect: Dialect, zone: ZoneInfo) -> Records:
+def read(
+    source: Any, fields: Sequence[Field], dialect: Dialect, zone: ZoneInfo, keep_others: bool
+) -> Records:
     sheet, roles = _open(source, fields, dialect)
+    others = _others(sheet, roles, fields) if keep_others else {}
     found = {field.role: field for field in fields if field.role in roles}
     amounts = [role for role, field in found.items() if field.kind == "number"]
     # A decimal mark or an order of dates may be settled only by the file's last row.
@@ -40,9 +44,14 @@ def read(source: Any, fields: Sequence[Field], dialect: Dialect, zone: ZoneInfo)
         for role, column in columns.items():
             if found[role].kind != "text":
                 (dates if found[role].kind == "date" else numbers).see(column)
+            remark = serial_remark(column)
+            is_date = found[role].kind == "date"
+            if is_date and remark not in sheet.remarks and column.where(serial_date).any():
+                sheet.remarks.append(remark)
+    found |= {name: Field(name, required=False) for name in others}
 
     def batches() -> Iterator[pa.Table]:
-        for columns in _chunks(sheet, roles, amounts):
+        for columns in _chunks(sheet, roles, amounts, others):
             arrays = {"file_row": pa.array(next(iter(columns.values())).rows)}
             for role, column in columns.items():
                 field = found[role]
@@ -54,8 +63,20 @@ def read(source: Any, fields: Sequence[Field], dialect: Dialect, zone: ZoneInfo)
                     raise column.error(arrays[role].to_pylist().index(None), "is empty")
             yield pa.table(arrays)
 
-    unread = [name for n, name in enumerate(sheet.header) if name and n not in roles.values()]
+    taken = {*roles.values(), *others.values()}
+    unread = [name for n, name in enumerate(sheet.header) if name and n not in taken]
     return Records(sheet.source, tuple(found), tuple(unread), tuple(sheet.remarks), batches)
+
+
+def _others(sheet: Sheet, roles: Mapping[str, int], fields: Sequence[Field]) -> dict[str, int]:
+    """The other columns, but for those whose name is ours or comes twice."""
+    ours = {"file_row", *(name.lower() for f in fields for name in (f.role, f.name or f.role))}
+    names = [name.lower() for name in sheet.header]
+    return {
+        sheet.header[n]: n
+        for n, name in enumerate(names)
+        if name and n not in roles.values() and name not in ours and names.count(name) == 1
+    }
 
 
 def _open(source: Any, fields: Sequence[Field], dialect: Dialect) -> tuple[Sheet, dict[str, int]]:
@@ -65,7 +86,7 @@ def _open(source: Any, fields: Sequence[Field], dialect: Dialect) -> tuple[Sheet
     def is_header(cells: Sequence[str]) -> bool:
         return sum(has_role(cells, role, aliases[role], dialect) for role in aliases) > 1
 
-    sheet = open_sheet(source, dialect, is_header)
+    sheet = with_joined_line(open_sheet(source, dialect, is_header), dialect)
     roles = sheet.find(aliases, dialect)
     for field in fields:
         if field.required and field.role not in roles:
@@ -77,11 +98,14 @@ def _open(source: Any, fields: Sequence[Field], dialect: Dialect) -> tuple[Sheet
 
 
 def _chunks(
-    sheet: Sheet, roles: Mapping[str, int], numbers: Sequence[str]
+    sheet: Sheet,
+    roles: Mapping[str, int],
+    numbers: Sequence[str],
+    others: Mapping[str, int] | None = None,
 ) -> Iterator[dict[str, Column]]:
     """Without totals and footnotes: rows with at most one label, and that one no ordinary key."""
     for chunk in sheet.chunks():
-        labels = [chunk[n] for role, n in roles.items() if role not in numbers]
+        labels = [chunk[n] for n in {n for role, n in roles.items() if role not in numbers}]
         filled = np.sum([column.where(bool) for column in labels], axis=0)
         keep = filled > 1
         if not keep.all():
@@ -90,7 +114,7 @@ def _chunks(
             words = chunk[0].where(lambda text: " " in text) & ~np.any(amounts, axis=0)
             last = np.arange(len(keep)) == len(keep) - 1
             keep |= ~(total | words | (last & (filled == 0)))
-        yield {role: chunk[n].take(keep) for role, n in roles.items()}
+        yield {role: chunk[n].take(keep) for role, n in {**roles, **(others or {})}.items()}
 
 
 def _read(column: Column, dates: Dates | None, zone: ZoneInfo) -> pa.Array:
@@ -103,7 +127,7 @@ def _read(column: Column, dates: Dates | None, zone: ZoneInfo) -> pa.Array:
         return pa.array([text or None for text in texts], pa.string()).take(codes)
     days: list[date | None] = []
     for code, text in enumerate(texts):
-        day = dates.read(text)
+        day = dates.read(text) or serial_date(text)
         try:
             if re.search(r":\d\d(\.\d+)?([zZ]|[+-]\d\d:?\d\d)$", text):
                 day = datetime.fromisoformat(text.upper()).astimezone(zone).date()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from base64 import b64decode
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -30,6 +31,7 @@ from reserving_lib._files.rows import (
 IsHeader = Callable[[Sequence[str]], bool]
 _CHUNK_ROWS = 100_000
 _HEAD_ROWS = 60
+_DELIMITERS = ",;\t|"
 _TOTAL = re.compile(r"(grand|sub)?(totals?|sum|summe|gesamt|totaal|totale)(:|\s.*)?|grand total:?")
 
 
@@ -88,8 +90,14 @@ class Sheet:
                 Column(self.source, n, rows, a) for n, a in zip(self.header, arrays, strict=True)
             ]
 
-    def columns(self) -> list[Column]:
-        if not (chunks := list(self.chunks())):
+    def columns(self, see: Callable[[list[Column]], None] | None = None) -> list[Column]:
+        """`see` may refuse a chunk, before the rest is read."""
+        chunks = []
+        for chunk in self.chunks():
+            if see:
+                see(chunk)
+            chunks.append(chunk)
+        if not chunks:
             raise ReservingError(f"{self.source} has a header and no rows")
         rows = np.concatenate([chunk[0].rows for chunk in chunks])
         return [
@@ -104,7 +112,9 @@ class Sheet:
         for role in sorted(aliases, key=lambda role: role not in dialect.columns):
             mapped = dialect.columns.get(role)
             for name in [mapped] if mapped else [role, *aliases[role]]:
-                at = [n for n, k in enumerate(keys) if k == key(name) and n not in found.values()]
+                # A user may name one column for two roles, as a claim's number for both ids.
+                taken = () if mapped else found.values()
+                at = [n for n, k in enumerate(keys) if k == key(name) and n not in taken]
                 if len(at) > 1:
                     raise ReservingError(f"{self.source} has {len(at)} columns called {name!r}")
                 if at:
@@ -170,18 +180,36 @@ def _parquet(path: Path) -> Sheet:
 
     def read(part: Callable[[Any], Any]) -> Iterator[Any]:
         try:
-            with pq.ParquetFile(path) as file:
+            with pq.ParquetFile(path, coerce_int96_timestamp_unit="us") as file:
                 yield from part(file)
         except (pa.ArrowException, OSError) as error:
             raise ReservingError(f"{path} is a damaged Parquet file: {error}") from error
 
-    names = list(read(lambda file: file.schema_arrow.names))
-    return _typed(str(path), names, lambda: read(lambda file: file.iter_batches(_CHUNK_ROWS)))
+    (schema,) = read(lambda file: [_with_instants(file)])
+    batches = partial(read, lambda file: file.iter_batches(_CHUNK_ROWS))
+    return _typed(str(path), schema.names, lambda: (batch.cast(schema) for batch in batches()))
+
+
+def _with_instants(file: Any) -> pa.Schema:
+    """Spark writes instants as INT96. Only Arrow's own record can say that one has no zone."""
+    schema, recorded = file.schema_arrow, (file.metadata.metadata or {}).get(b"ARROW:schema")
+    original = recorded and pa.ipc.read_schema(pa.py_buffer(b64decode(recorded)))
+    old = {column.path for column in file.schema if column.physical_type == "INT96"}
+    return pa.schema(
+        each.with_type(pa.timestamp("us", "UTC"))
+        if each.name in old and (not recorded or original.field(each.name).type.tz)
+        else each
+        for each in schema
+    )
 
 
 def _typed(source: str, names: Sequence[str], batches: Callable[[], Any]) -> Sheet:
     def plain(values: pa.Array) -> pa.Array:
         values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+        if isinstance(values.type, pa.UuidType):
+            return pa.array([value and str(value) for value in values.to_pylist()], pa.string())
+        if pa.types.is_nested(values.type):
+            return pa.array(list(map(as_text, values.to_pylist())), pa.string())
         text = values.type in (pa.large_string(), pa.string_view(), pa.null())
         return values.cast(pa.string()) if text else values
 
@@ -217,15 +245,19 @@ def _header(head: list[Row], is_header: IsHeader) -> tuple[tuple[bool, int], int
 
 
 def _text(path: Path, dialect: Dialect, is_header: IsHeader) -> Sheet:
-    encoding, tried, failure = detect_encoding(path, dialect.encoding), {}, None
-    for delimiter in ",;\t|":
+    encoding, tried, failures = detect_encoding(path, dialect.encoding), {}, {}
+    for delimiter in _DELIMITERS:
         try:
             tried[delimiter] = _head(text_rows(path, encoding, delimiter))
         except ReservingError as error:
-            failure = failure or error
+            failures[delimiter] = error
     scores = {delimiter: _header(head, is_header)[0] for delimiter, head in tried.items()}
-    if failure and not any(named for named, _ in scores.values()):
-        raise failure
+    if failures and not any(named for named, _ in scores.values()):
+        # Sound quotes are out of place under any delimiter but the file's own.
+        with path.open(encoding=encoding, errors="replace") as file:
+            likeliest = max(_DELIMITERS, key=file.readline().count)
+        if likeliest in failures:
+            raise failures[likeliest]
     delimiter = max(scores, key=scores.__getitem__)
     rows = partial(text_rows, path, encoding, delimiter)
     sheet = _untyped(str(path), rows, tried[delimiter], is_header)

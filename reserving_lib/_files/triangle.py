@@ -11,16 +11,21 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range, check_fields
-from reserving_lib._base.types import Array, Index, previous
+from reserving_lib._base.types import Array, Index, Mask, previous
+from reserving_lib._files.accumulation import only_cumulative, only_incremental
 from reserving_lib._files.axes import GRAINS, Ages, Origins, read_ages, read_origins
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.layout import Records, read_records
+from reserving_lib._files.lines import spelling_remarks
 from reserving_lib._files.sheet import Column, names_a_total
-from reserving_lib._files.values import Dates
+from reserving_lib._files.short_diagonal import at_true_ages
+from reserving_lib._files.values import Dates, without_serial_dates
 from reserving_lib._triangles.calendar import Calendar, Grain, month_end, month_number
 from reserving_lib._triangles.triangle import Triangle, check_size
 
 Remarks = list[tuple[Literal["info", "warning"], str]]
+# Names of amounts that can die away although they are no increments.
+_MAY_FALL = re.compile(r"incur|report|case|outstanding|reserve|open|ibnr|bulk")
 
 
 @dataclass(frozen=True)
@@ -40,14 +45,30 @@ def read(source: Any, given: Given) -> Triangle:
     name, known = records.sheet.source, ~np.isnan(records.amounts)
     if not known.any():
         raise ReservingError(f"{name} holds no amount")
+    records = replace(
+        records,
+        origin=without_serial_dates(records.origin, records.sheet),
+        development=without_serial_dates(records.development, records.sheet),
+    )
     dates = Dates(given.dialect)
     dates.see(records.origin)
     dates.see(records.development)
     origins = read_origins(records.origin, dates, given.grain, given.year_end_month)
     known &= ~_zeros_before_origin(records, origins)
-    origins = replace(origins, position=origins.position[known])
-    development = records.development.take(known)
-    ages = read_ages(development, origins, dates, valuation=records.valuation)
+    remarks: Remarks = [("info", r) for r in (*records.sheet.remarks, origins.remark) if r]
+
+    def axes(origins: Origins) -> tuple[Origins, Column, Ages]:
+        origins = replace(origins, position=origins.position[known])
+        labels, day = records.development.take(known), given.valuation_date
+        return origins, labels, read_ages(labels, origins, dates, day, valuation=records.valuation)
+
+    every_origin = origins
+    origins, development, ages = axes(every_origin)
+    if (later := _after(given.valuation_date, origins, ages)).any():
+        remarks.append(("info", f"the amounts after {given.valuation_date} are not read"))
+        names = origins.names[: origins.position[~later].max() + 1]
+        known[known] = ~later
+        origins, development, ages = axes(replace(every_origin, names=names))
     if records.wide and ages.position.min() > 0 and origins.position.max() < len(origins.names) - 1:
         raise ReservingError(f"{name} has no readable column for the first development period")
     shape = len(records.lines), len(origins.names), int(ages.position.max()) + 1
@@ -57,7 +78,7 @@ def read(source: Any, given: Given) -> Triangle:
     values = np.full(shape, np.nan)
     values[place] = records.amounts[known]
 
-    remarks: Remarks = [("info", remark) for remark in records.sheet.remarks]
+    remarks += [("warning", r) for r in spelling_remarks(name, records.lines, ~np.isnan(values))]
     diagonal = np.arange(shape[1])[:, None] * (ages.origin_months // ages.step) + np.arange(
         shape[2]
     )
@@ -73,9 +94,34 @@ def read(source: Any, given: Given) -> Triangle:
         build = Triangle.from_incremental
     try:
         triangle = build(values + 0.0, lines=lines, origins=origins.names, calendar=calendar)
+        triangle = replace(triangle, _remarks=tuple(remarks))
+        if ages.months_short:
+            triangle = at_true_ages(triangle, ages.months_short)
     except ReservingError as error:
         raise ReservingError(f"{name}: {error}") from error
-    return replace(triangle, _remarks=tuple(remarks))
+    return _saying_what_is_cut(triangle)
+
+
+def _after(day: date | None, origins: Origins, ages: Ages) -> Mask:
+    """The cells after this date, if it is that of an earlier diagonal."""
+    nothing = np.zeros(len(ages.position), dtype=bool)
+    if day is None or origins.first_month is None:
+        return nothing
+    starts = origins.first_month + origins.position * ages.origin_months
+    ends = starts + (ages.first_age or ages.step) + ages.position * ages.step - 1
+    return ends > month_number(day) if month_number(day) in ends else nothing
+
+
+def _saying_what_is_cut(triangle: Triangle) -> Triangle:
+    known = np.flatnonzero(~np.isnan(triangle.cumulative[:, -1]).all(axis=0))
+    length = triangle.calendar.origin_months
+    if not len(known) or (age := triangle.ages[known[-1]]) >= length:
+        return triangle
+    remark = (
+        f"origin {triangle.origins[-1]} is read as {age} of {length} months old, so its ultimate "
+        "is cut to the accidents that have happened"
+    )
+    return replace(triangle, _remarks=(*triangle._remarks, ("warning", remark)))
 
 
 def _zeros_before_origin(records: Records, origins: Origins) -> Any:
@@ -137,19 +183,12 @@ def _is_cumulative(values: Array, records: Records, given: bool | None, remarks:
         raise ReservingError(f"{records.sheet.source}: the amounts' column says {label}")
     if given is not None or len(says) == 1 or values.shape[2] == 1:
         return given if given is not None else says != [False]
-    steps = np.diff(values, axis=2)
-    steps = steps[~np.isnan(steps)]
-    last = np.flatnonzero(~np.isnan(values).all(axis=(0, 1)))[-1]
-    oldest = values[~np.isnan(values[..., last])][:, : last + 1]
-    sums = np.nansum(oldest, axis=0)
-    if len(steps) >= 10 and sums.max() > 0:
-        rising = (steps >= 0).mean() >= 0.9 and (steps > 0).mean() >= 0.5
-        if rising and 0.9 * sums[-1] <= sums[-2] and sums[0] < 0.9 * sums[-1]:
-            remarks.append(("info", "the amounts rise and level off, and are read as cumulative"))
-            return True
-        if (steps < 0).mean() >= 0.4 and np.abs(sums[-2:]).max() < 0.3 * sums.max():
-            remarks.append(("info", "the amounts die away, and are read as incremental"))
-            return False
+    if only_cumulative(values):
+        remarks.append(("info", "the amounts rise and level off, and are read as cumulative"))
+        return True
+    if only_incremental(values) and not _MAY_FALL.search(label):
+        remarks.append(("info", "the amounts die away, and are read as incremental"))
+        return False
     raise ReservingError(
         f"{records.sheet.source} does not say whether its amounts are cumulative; "
         "give --cumulative or --incremental"
@@ -163,10 +202,19 @@ def _with_zeros(values: Array, diagonal: Index, records: Records, remarks: Remar
     begun = np.logical_or.accumulate(known.any(axis=2), axis=1)[..., None]
     reached = np.logical_or.accumulate(known.any(axis=1)[:, ::-1], axis=1)[:, None, ::-1]
     absent = ~known & begun & reached & (diagonal <= newest)
-    blank = np.isnan(records.amounts).any()
-    if blank or not absent.any():
+    if not absent.any():
         return values
-    message = f"{absent.sum():,} past cells have no row, and are taken as periods without payment"
+    lacking = "row"
+    if np.isnan(records.amounts).any():
+        # A blank may mean unknown. It means nothing paid only in a list that also leaves rows out
+        # and never writes a zero, as where a row is there for the sake of another column.
+        cells = np.count_nonzero(begun & (diagonal <= newest))
+        if len(records.amounts) >= cells or (records.amounts == 0).any():
+            return values
+        lacking = "amount"
+    message = (
+        f"{absent.sum():,} past cells have no {lacking}, and are taken as periods without payment"
+    )
     remarks.append(("warning", message))
     return np.where(absent, 0.0, values)
 
@@ -181,7 +229,14 @@ def _calendar(name: str, origins: Origins, ages: Ages, newest: int, given: Given
     if origins.first_month is not None:
         before = origins.first_month + newest * ages.step - 1
         stated = month_end(before + (first_age or ages.step))
-        if day and not first_age and 0 < month_number(day) - before <= ages.step:
+        if day and ages.months_short:
+            true_day = month_end(month_number(stated) - ages.months_short)
+            if day != true_day:
+                raise ReservingError(
+                    f"{name}: the newest diagonal is that of {true_day}, not {day}"
+                )
+            day = stated
+        elif day and not first_age and 0 < month_number(day) - before <= ages.step:
             first_age = month_number(day) - before
         elif day and day != stated:
             raise ReservingError(f"{name}: the newest diagonal is that of {stated}, not {day}")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from datetime import date
+import re
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +16,7 @@ from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.sheet import Column, Sheet
 from reserving_lib._triangles.labels import parse_date
 
+_SERIAL_ZERO = date(1899, 12, 30)
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
 _CURRENCY = r"(?:[€$£¥]|chf|eur|usd|gbp)"
 _REWRITES = (
@@ -143,3 +146,25 @@ class Dates:
         if self._unclear and not self._only:
             raise self._unclear
         return parse_date(text, "month-first" if "month-first" in self._only else "day-first")
+
+
+def serial_date(text: str) -> date | None:
+    """A spreadsheet's number for a day. The range keeps out other counts of days, such as Unix's."""
+    if not re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return None
+    day = _SERIAL_ZERO + timedelta(int(text[:5]))
+    return day if 1970 <= day.year < 2100 else None
+
+
+def without_serial_dates(column: Column, sheet: Sheet) -> Column:
+    """A column that holds nothing but a spreadsheet's numbers for days, as dates."""
+    texts, codes = column.distinct()
+    days = [day.isoformat() for day in map(serial_date, texts) if day]
+    if len(days) < len(texts):
+        return column
+    sheet.remarks.append(serial_remark(column))
+    return replace(column, values=pa.array(days, pa.string()).take(codes))
+
+
+def serial_remark(column: Column) -> str:
+    return f"the numbers in the column {column.name!r} are read as a spreadsheet's dates"

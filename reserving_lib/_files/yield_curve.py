@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.sheet import Column, has_role, open_sheet
-from reserving_lib._files.values import Dates, Numbers
+from reserving_lib._files.values import Dates, Numbers, serial_date
 from reserving_lib._valuation.curve import Point
 
 ROLES = {
@@ -24,7 +24,8 @@ ROLES = {
 }
 
 
-def read_points(source: Any, dialect: Dialect) -> list[Point]:
+def read_points(source: Any, dialect: Dialect) -> tuple[list[Point], bool]:
+    """The points, and whether the file or the dialect says what unit their rates are in."""
     check_roles(dialect, ROLES)
 
     def is_header(cells: Sequence[str]) -> bool:
@@ -50,11 +51,13 @@ def read_points(source: Any, dialect: Dialect) -> list[Point]:
     for role, values in (("maturity", maturity), ("rate", rate)):
         for position in np.flatnonzero(np.isnan(values))[:1]:
             raise columns[role].error(position, "is empty")
-    rate = np.where(percent | ("%" in sheet.header[roles["rate"]]), rate / 100, rate)
+    percent |= "%" in sheet.header[roles["rate"]] or dialect.rates == "percent"
+    rate = np.where(percent, rate / 100, rate)
     nothing = [None] * len(rate)
     days = _days(columns["curve_date"], dialect) if "curve_date" in columns else nothing
     currencies = _texts(columns["currency"]) if "currency" in columns else nothing
-    return list(zip(days, currencies, maturity.tolist(), rate.tolist(), strict=True))
+    points = list(zip(days, currencies, maturity.tolist(), rate.tolist(), strict=True))
+    return points, bool(dialect.rates or percent.all())
 
 
 def _texts(column: Column) -> list[str]:
@@ -66,7 +69,7 @@ def _days(column: Column, dialect: Dialect) -> list[date | None]:
     dates = Dates(dialect)
     dates.see(column)
     texts, codes = column.distinct()
-    days = [dates.read(text) for text in texts]
+    days = [dates.read(text) or serial_date(text) for text in texts]
     for position, code in enumerate(codes):
         if days[code] is None:
             raise column.error(position, "is not a date")

@@ -14,7 +14,7 @@ from reserving_lib._base.arrow import labels, table
 from reserving_lib._base.errors import ReservingError, some, unknown
 from reserving_lib._base.options import Vector, checked
 from reserving_lib._base.types import Array, Mask, previous
-from reserving_lib._triangles.calendar import Calendar, development_months
+from reserving_lib._triangles.calendar import Calendar, development_months, origin_months
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -67,6 +67,8 @@ class Triangle:
     # By (line, origin): the part of the amounts that is an estimate of payments without a record.
     _unrecorded: Array | None = field(default=None, kw_only=True)
     _borrowed: Mapping[str, Borrowed] = field(default_factory=dict, kw_only=True)
+    # The diagonal whose steps start from interpolated amounts. They count only where no others do.
+    _unlinked_diagonal: int | None = field(default=None, kw_only=True)
     # What a reader assumed about the file; every result repeats it in its notes.
     _remarks: tuple[tuple[Literal["info", "warning"], str], ...] = field(default=(), kw_only=True)
 
@@ -171,7 +173,21 @@ class Triangle:
             if origin in position:
                 row = self.cumulative[:, position[origin], :ages]
                 values[:, n, : row.shape[1]] = row
-        return replace(self, cumulative=values, origins=other.origins)
+        return replace(
+            self,
+            cumulative=values,
+            origins=other.origins,
+            _unlinked_diagonal=self._unlinked_among(other.origins),
+        )
+
+    def _unlinked_among(self, origins: Sequence[str]) -> int | None:
+        """Diagonals count from the first origin, so they move when that does."""
+        shared = next((origin for origin in origins if origin in self.origins), None)
+        if self._unlinked_diagonal is None or shared is None:
+            return None
+        shift = origins.index(shared) - self.origins.index(shared)
+        per_origin = origin_months(self.calendar) // development_months(self.calendar)
+        return self._unlinked_diagonal + shift * per_origin
 
     @staticmethod
     def check_size(lines: int, origins: int, ages: int) -> None:

@@ -14,6 +14,7 @@ from reserving_lib._base.types import Array
 Point = tuple[date | None, str | None, float, float]
 _LONGEST_YEARS = 150
 _HIGHEST_RATE = 0.5
+_USUAL_RATES = -0.02, 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +39,16 @@ class YieldCurve:
         if len(wrong := maturity[(maturity < 0) | (maturity > _LONGEST_YEARS)]):
             raise ReservingError(f"{name} has the maturity {some(wrong)}; maturities are in years")
         if len(wrong := rate[np.abs(rate) >= _HIGHEST_RATE]):
-            raise ReservingError(f"{name} has the rate {some(wrong)}; write 3 % as 0.03")
+            raise ReservingError(
+                f"{name} has the rate {some(wrong)}; write 3 % as 0.03, or give --rates percent "
+                "(in a close, warehouse.yield_curve_rates)"
+            )
+
+    @property
+    def may_be_in_percent(self) -> bool:
+        """Whether a rate is so high, or so far below zero, that it was more likely meant in %."""
+        rate = np.asarray(self.rate)
+        return bool(rate.max() >= _USUAL_RATES[1] or rate.min() <= _USUAL_RATES[0])
 
 
 def present_value(curve: YieldCurve | None, years: Array) -> Array:

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pyarrow as pa
@@ -85,3 +85,101 @@ def test_a_bad_file_loads_nothing(book, text, message):
     load(book, CLEAN)
     assert message in load(book, text, status=1)
     assert held(book) == EXPECTED
+
+
+def test_one_column_may_be_both_ids(book):
+    text = CLEAN.replace("payment_id,claim_id", "ClaimNo").replace(",c1", "").replace(",c2", "")
+    load(book, text, "--column", "payment_id=ClaimNo", "--column", "claim_id=ClaimNo")
+    assert held(book) == [(row[0], row[0], *row[2:]) for row in EXPECTED]
+
+
+def test_a_spreadsheets_numbers_for_days(book):
+    assert "read as a spreadsheet's dates" in load(book, HEADER + "1,1,motor,44624,44687,100")
+    assert held(book)[0][3:5] == (date(2022, 3, 4), date(2022, 5, 6))
+
+
+@pytest.mark.parametrize(
+    ("zone", "store_schema", "day"),
+    [
+        (UTC, False, date(2024, 1, 1)),
+        (UTC, True, date(2024, 1, 1)),
+        (None, True, date(2023, 12, 31)),
+    ],
+    ids=["as Spark writes", "Arrow's instant", "Arrow's local time"],
+)
+def test_int96_instants_fall_on_their_day_in_the_time_zone(book, zone, store_schema, day):
+    book.configure('[portfolios.p]\nlines = ["a"]', 'payments = "paid"\ntime_zone="Europe/Zurich"')
+    midnight = datetime(2023, 12, 31, 23, tzinfo=zone)
+    row = dict(zip(HEADER.strip().split(","), ("1", "c", "a", midnight, midnight, 5), strict=True))
+    pq.write_table(
+        pa.Table.from_pylist([row]),
+        path := book.folder / "p.parquet",
+        use_deprecated_int96_timestamps=True,
+        store_schema=store_schema,
+    )
+    assert pq.ParquetFile(path).schema.column(3).physical_type == "INT96"
+    assert book.run("load", path).status == 0
+    assert held(book)[0][3:5] == (day, day)
+
+
+def test_update_corrects_rows_and_keeps_the_others(book):
+    load(book, CLEAN)
+    text = HEADER + "01,c1,007,2024-02-13,2024-03-05,9\n03,c,x,2025-01-01,2025-01-01,1"
+    assert "--update corrects" in load(book, text, status=1)
+    assert "1 were updated" in load(book, text, "--update")
+    assert held(book)[:2] == [(*EXPECTED[0][:4], date(2024, 3, 5), 9), EXPECTED[1]]
+    assert 'loaded 0 rows into "paid"; 2 were there already\n' in load(book, text, "--update")
+    assert len(held(book)) == 3
+
+
+def with_column(name, *values):
+    rows = zip(CLEAN.splitlines(), (name, *values), strict=True)
+    return "\n".join(f"{row},{value}" for row, value in rows)
+
+
+def test_further_columns_are_kept_as_text(book):
+    load(book, CLEAN)
+    assert "kept as text: the columns 'Post code'" in load(book, with_column("Post code", "08", ""))
+    assert held(book) == [(*EXPECTED[0], "08"), (*EXPECTED[1], None)]
+    load(book, CLEAN)
+    assert "with other values" in load(book, with_column("post CODE", "09", ""), status=1)
+    load(book, with_column("post CODE", "09", "1"), "--update")
+    assert [row[-1] for row in held(book)] == ["09", "1"]
+
+
+@pytest.fixture
+def typed(book):
+    book.execute(
+        "CREATE TABLE paid (payment_id TEXT, claim_id TEXT, line TEXT, accident_date DATE, "
+        "payment_date DATE, amount DECIMAL(18, 2), Deductible INTEGER)"
+    )
+    return book
+
+
+def test_a_further_column_takes_the_type_of_the_users_table(typed):
+    text = with_column("deductible", "500", "")
+    load(typed, text)
+    assert "2 were there already" in load(typed, text)
+    assert held(typed) == [(*EXPECTED[0], 500), (*EXPECTED[1], None)]
+
+
+@pytest.mark.parametrize("value", ["high", "12.5"])
+def test_a_value_that_the_users_column_cannot_hold_loads_nothing(typed, value):
+    message = load(typed, with_column("deductible", "500", value), status=1)
+    assert "row 3" in message
+    assert "would change a value" in message
+    assert held(typed) == []
+
+
+@pytest.mark.parametrize(("kind", "amounts"), [("levels", [200, 50]), ("movements", [1100, 50])])
+def test_several_case_reserves_of_a_claim_on_one_day(book, kind, amounts):
+    settings = f'case_reserves = "cases"\ncase_reserve_rows = "{kind}"'
+    book.configure('[portfolios.p]\nlines = ["a"]', settings)
+    rows = [("03", 100), ("04", 50), ("03", 800), ("03", 200)]
+    text = "line,claim_id,accident_date,reserve_date,case_reserve\n" + "".join(
+        f"a,c,2025-01-01,2025-02-{day},{amount}\n" for day, amount in rows
+    )
+    for _ in range(2):
+        load(book, text, "--into", "case_reserves")
+        found = book.rows("SELECT case_reserve FROM cases ORDER BY reserve_date")
+        assert [row["case_reserve"] for row in found] == amounts

@@ -38,7 +38,9 @@ def book(request, new_book):
             book.config.read_text().replace("duckdb:///warehouse.duckdb", book.url)
         )
     # Only a close migrates, and these read the stored format as it is.
-    for command in (["report"], ["export", "--output", book.folder / "export"]):
+    run_id = book.value("SELECT max(run_id) FROM reserving.current_runs")
+    of_one_run = ["report", "--run", run_id, "--output", book.folder / "run.html"]
+    for command in (["report"], of_one_run, ["export", "--output", book.folder / "export"]):
         done = book.run(*command)
         assert done.status == 0, done.err
     book.close("2025-12-31")

@@ -36,6 +36,7 @@ SAME = {
     "dates": long(lambda i, j: f"{i + j}-12-31", lambda i: f"{i}-01-01"),
     "first days": long(lambda i, j: f"{i + j}-01-01", lambda i: f"{i}-01-01"),
     "US dates": long(lambda i, j: f"12/31/{i + j}", lambda i: f"1/1/{i}"),
+    "serial dates": long(lambda i, j: 44561 + 365 * (i + j - 2021), lambda i: 365 * i - 693468),
     "reversed": long(lambda i, j: j, rows=ROWS[::-1]),
     "aliases": long(lambda i, j: j, header="Accident Year, DEV_LAG ,Paid").replace("DEV_", ""),
     "semicolons": "AY;1;2;3\n2021;1.234,5;2.500;2.400\n2022;(1.100);1.300,25\n2023;999",
@@ -220,3 +221,36 @@ def test_to_and_from_chainladder(name, column):
     assert_array_equal(ours.to_chainladder().values, theirs.values)
     if name == "raa":
         assert total(rl.chain_ladder(ours))["reserve"] == pytest.approx(52_135.23, abs=0.005)
+
+
+def test_blanks_are_zero_only_in_a_list_that_also_leaves_rows_out(tmp_path):
+    header = "origin,lag,incremental,claims\n"
+    sparse = header + "2021,0,5,1\n2021,1,,1\n2021,2,1,1\n2022,0,3,1\n2023,0,4,1"
+    found = read(tmp_path, sparse)
+    assert_array_equal(found.cumulative, [[[5, 5, 6], [3, 3, NAN], [4, NAN, NAN]]])
+    assert "2 past cells have no amount" in str(rl.chain_ladder(found).table("notes")["message"])
+    for text in (sparse + "\n2022,1,2,1", sparse.replace("2022,0,3", "2022,0,0")):
+        with pytest.raises(rl.ReservingError, match="no increment at .* 2021 at 24 months"):
+            read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "count", "message"),
+    [
+        ("origin," + ",".join(map(str, range(3000))), "{}" + ",1" * 3000, 2, "in its header"),
+        ("origin,0,1", "{},1,1", 3000, "in 'origin'"),
+        ("origin,lag,amount", "2021,{},1", 3000, "in 'lag'"),
+        ("origin,lag,amount", "{},0,1", 3000, "in 'origin'"),
+    ],
+    ids=["wide ages", "wide origins", "long ages", "long origins"],
+)
+def test_a_file_past_the_limits_is_refused_for_its_size(tmp_path, header, row, count, message):
+    text = "\n".join([header, *map(row.format, range(count))])
+    with pytest.raises(rl.ReservingError, match=f"3,000 periods or more {message}; the limit is"):
+        read(tmp_path, text, cumulative=True)
+
+
+def test_a_file_past_the_limits_is_not_read_to_its_end(tmp_path):
+    rows = (f"{origin},{lag},1" for lag in range(1300) for origin in range(160))
+    with pytest.raises(rl.ReservingError, match="1,250 periods or more in 'lag'"):
+        read(tmp_path, "\n".join(["origin,lag,cumulative", *rows, '0,0,"never closed']))

@@ -98,7 +98,10 @@ def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, An
 def inputs_of(arguments: argparse.Namespace) -> tuple[Triangle, Exposure | None, Triangle | None]:
     exposure = incurred = None
     if arguments.exposure:
-        dialect = files.dialect_of(arguments, arguments.exposure_column)
+        # Where one file holds both, its keys need to be named only once.
+        same_file = arguments.exposure == arguments.file
+        keys = [c for c in arguments.column if same_file and c.startswith(("line=", "origin="))]
+        dialect = files.dialect_of(arguments, [*keys, *arguments.exposure_column])
         exposure = read_exposure(arguments.exposure, dialect=dialect)
     if arguments.incurred:
         incurred = files.triangle_of(arguments, arguments.incurred, arguments.incurred_column)

@@ -16,7 +16,7 @@ def add_dialect(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
         action="append",
         default=[],
         metavar="OURS=THEIRS",
-        help="the file's name for a column, such as origin=AY; may be repeated",
+        help="the file's name for a column, such as origin=AY or line=company,lob; may be repeated",
     )
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
     group.add_argument("--date-order", choices=("day-first", "month-first"))
@@ -31,7 +31,9 @@ def add_triangle(command: argparse.ArgumentParser) -> None:
     kind.add_argument("--incremental", action="store_const", const=False, dest="cumulative")
     group.add_argument("--grain", choices=get_args(Grain), help="the length of numbered origins")
     group.add_argument("--year-end-month", type=int, metavar="1-12", help="of fiscal origins")
-    group.add_argument("--as-of", metavar="DATE", help="the month end of the newest diagonal")
+    group.add_argument(
+        "--as-of", metavar="DATE", help="the month end of the newest diagonal to read"
+    )
 
 
 def dialect_of(arguments: argparse.Namespace, columns: Sequence[str]) -> Dialect:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from reserving_jobs._base.text import some
@@ -36,6 +37,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--plot", metavar="FILE", help="also draw the table, as .png, .svg or .pdf")
     fit.add_argument("--report", metavar="FILE", help="also write a report, as .html or .xlsx")
     fit.add_argument("--yield-curve", metavar="FILE", help="rates by maturity, to discount with")
+    fit.add_argument("--rates", choices=("fraction", "percent"), help="3 %% is 0.03, or 3")
     booking.add_inputs(fit)
     fit.set_defaults(run=_fit)
 
@@ -44,6 +46,8 @@ def _fit(arguments: argparse.Namespace) -> None:
     settings = booking.parse_settings(arguments.set)
     risk_options = checked(settings.pop("risk", {}), RiskOptions, "risk")
     chosen = booking.for_files(arguments, arguments.method, settings)
+    if arguments.rates and not arguments.yield_curve:
+        raise ReservingError("--rates goes with --yield-curve")
     if arguments.exposure and not chosen.takes_exposure:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
     if arguments.incurred and not chosen.takes_incurred:
@@ -52,7 +56,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     curve = arguments.yield_curve and read_yield_curve(
         arguments.yield_curve,
         valuation_date=result.triangle.calendar.valuation_date,
-        dialect=files.dialect_of(arguments, ()),
+        dialect=replace(files.dialect_of(arguments, ()), rates=arguments.rates),
     )
     if curve and curve.curve_date:
         log.info("discounting with the curve of %s", curve.curve_date)
@@ -84,6 +88,8 @@ def _warn(result: Result, table: str) -> None:
             log.info("%s", note["message"])
     notes = [note for note in notes if note["severity"] != "info"]
     notes.sort(key=lambda note: (note["severity"] == "warning", note["code"] != "implausible"))
+    # How the file was read bears on every figure, so no other warning may crowd it out.
+    notes.sort(key=lambda note: note["code"] != "file")
     for note in notes[:_MOST_WARNINGS] if table != "notes" else ():
         line = f"line {note['line']!r}: " if note["line"] else ""
         cells = f" ({some(note['cells'].split(', '))})" if note["cells"] else ""

@@ -15,14 +15,18 @@ def register(commands: argparse._SubParsersAction) -> None:
     load.add_argument(
         "--into", choices=("payments", "exposure", "case_reserves"), default="payments"
     )
-    load.add_argument("--replace", action="store_true", help="drop what the table holds")
+    mode = load.add_mutually_exclusive_group()
+    mode.add_argument("--replace", action="store_true", help="drop what the table holds")
+    mode.add_argument("--update", action="store_true", help="correct the rows that it holds")
     files.add_dialect(load)
     load.set_defaults(run=_load)
 
 
 def _load(arguments: argparse.Namespace) -> None:
     from reserving_jobs._commands.load import load
+    from reserving_jobs._warehouse.loading import Mode
 
     dialect = files.dialect_of(arguments, arguments.column)
     config = load_config(arguments.config)
-    load(config, arguments.file, arguments.into, dialect, replacing=arguments.replace)
+    mode: Mode = "replace" if arguments.replace else "update" if arguments.update else "add"
+    load(config, arguments.file, arguments.into, dialect, mode)
