@@ -89,14 +89,16 @@ def backtest(data: Squares, name: str) -> rl.Backtest:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-year", type=int, choices=PERIODS, action="append")
-    parser.add_argument("--method", action="append", choices=rl.METHODS)
+    # The data has no numbers of claims.
+    possible = {name: method for name, method in rl.METHODS.items() if not method.counts}
+    parser.add_argument("--method", action="append", choices=possible)
     parser.add_argument("--plot", metavar="FILE", help="the PP plots of the last period")
     parser.add_argument(
         "--zeros", action="store_true", help="the triangles with a cell of 0 or less"
     )
     arguments = parser.parse_args()
     # On one line alone, `combined` is either the chain ladder or the additive method.
-    every = [name for name, method in rl.METHODS.items() if method.msep and name != "combined"]
+    every = [name for name, method in possible.items() if method.msep and name != "combined"]
     for first in arguments.first_year or PERIODS:
         data = squares(first, with_zeros=arguments.zeros)
         found = {name: backtest(data, name) for name in arguments.method or every}

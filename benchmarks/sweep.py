@@ -43,6 +43,8 @@ def option_sets() -> dict[str, dict[str, Any]]:
             found[f"{first}, {second}"] = {"selection": one["selection"] | other["selection"]}
         elif not one.keys() & other.keys():
             found[f"{first}, {second}"] = one | other
+    for name, options in ({"none": {}} | OPTIONS).items():
+        found[f"{name}, severity trend"] = options | {"severity_trend": 0.05}
     return found
 
 
@@ -63,6 +65,7 @@ def _fit(method: str, options: dict[str, Any], batch: Batch) -> rl.Result:
         basis=batch.basis,
         exposure=batch.exposure,
         incurred=batch.incurred,
+        counts=batch.counts,
     )
 
 
@@ -108,6 +111,9 @@ def sweep(method: str, batches: Sequence[Batch], every: int) -> Iterator[tuple[s
     for turn, (name, options) in enumerate(option_sets().items()):
         honoured = {basis: takes(method, options, basis) for basis in ("paid", "incurred")}
         for number, batch in enumerate(batches):
+            # Schedule P has no numbers of claims.
+            if rl.METHODS[method].counts and batch.counts is None:
+                continue
             if honoured[batch.basis] and (part := batch.sample(every, turn + number)):
                 yield f"{method}, {name}, {batch.name}", judge(method, options, part)
 

@@ -32,6 +32,7 @@ class Batch:
     incurred: rl.Triangle
     exposure: rl.Exposure
     basis: Literal["paid", "incurred"] = "paid"
+    counts: rl.Counts | None = None
 
     def sample(self, every: int, turn: int) -> Batch | None:
         """One line in so many; or, of a batch with fewer, all lines once in so many turns."""
@@ -42,11 +43,19 @@ class Batch:
 
 
 def _batch(
-    name: str, paid: np.ndarray, incurred: np.ndarray, volume: np.ndarray, **names: Any
+    name: str,
+    paid: np.ndarray,
+    incurred: np.ndarray,
+    volume: np.ndarray,
+    *numbers: np.ndarray,
+    **names: Any,
 ) -> Batch:
+    """`numbers` are those of the reported and the closed claims, if there are any."""
     exposure = rl.Exposure(volume=volume, prior_ultimate=0.7 * volume, lines=names["lines"])
     triangles = (rl.Triangle.from_cumulative(values, **names) for values in (paid, incurred))
-    return Batch(name, next(triangles), next(triangles), exposure)
+    counted = [rl.Triangle.from_cumulative(values, **names) for values in numbers]
+    counts = rl.Counts(*counted) if counted else None
+    return Batch(name, next(triangles), next(triangles), exposure, counts=counts)
 
 
 def schedule_p() -> Iterator[Batch]:
@@ -64,23 +73,26 @@ def simulated() -> Iterator[Batch]:
         for month in range(1, 13):
             now = 12 * (_YEARS - 1) + month - 1
             books = [_book(now, length, month, *settings) for settings in _BOOKS.values()]
-            paid, incurred, volume = map(np.stack, zip(*books, strict=True))
+            arrays = map(np.stack, zip(*books, strict=True))
             calendar = rl.Calendar(grain=grain, first_age=now % length + 1)
             name = f"simulated by {grain}, in month {month}"
-            yield _batch(name, paid, incurred, volume, lines=list(_BOOKS), calendar=calendar)
+            yield _batch(name, *arrays, lines=list(_BOOKS), calendar=calendar)
 
 
 @cache
 def sound() -> Batch:
     """A large, steady line, on which a method fails only if it refuses an option."""
-    paid, incurred, volume = _book(95, 12, 0, 3000, 20, 0.0, 1, 8)
-    return _batch("sound", paid[None], incurred[None], volume[None], lines=["sound"])
+    arrays = _book(95, 12, 0, 3000, 20, 0.0, 1, 8)
+    return _batch("sound", *(values[None] for values in arrays), lines=["sound"])
 
 
 def _book(
     now: int, length: int, seed: int, count: int, lag: int, growth: float, sign: int, years: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Paid and incurred triangles and premiums. A payment is reserved for from half its lag on."""
+) -> tuple[np.ndarray, ...]:
+    """Paid and incurred triangles, premiums, and the numbers of reported and of closed claims.
+
+    A claim has one payment, and is reported and reserved for from half its lag on.
+    """
     random, origins = np.random.default_rng(seed), now // length + 1
     months = np.arange(origins * length)
     expected = count * (1 + growth) ** (months / 12) * (months // 12 > now // 12 - years)
@@ -88,13 +100,20 @@ def _book(
     delay = random.gamma(1.5, lag / 1.5, len(accident))
     amount = sign * random.lognormal(6, 1, len(accident))
     volume = (1000 * expected).reshape(origins, length).sum(axis=1)
+    one = np.ones(len(accident))
     triangles = []
-    for months_later in (delay, delay / 2):
+    for months_later, size in (
+        (delay, amount),
+        (delay / 2, amount),
+        (delay / 2, one),
+        (delay, one),
+    ):
         month = accident + months_later.astype(int)
         seen, origin = month <= now, accident // length
         age = origins - 1 - origin - (now - month) // length
         values = np.zeros((origins, origins))
-        np.add.at(values, (origin[seen], age[seen]), amount[seen])
+        np.add.at(values, (origin[seen], age[seen]), size[seen])
         known = (np.add(*np.indices(values.shape)) < origins) & (volume > 0)[:, None]
         triangles.append(np.where(known, values.cumsum(axis=1), np.nan))
-    return triangles[0], triangles[1], volume
+    paid, incurred, reported, closed = triangles
+    return paid, incurred, volume, reported, closed

@@ -40,6 +40,8 @@ def methods() -> str:
         inputs = "paid" if method.exposure in (None, "optional") else "paid, exposure=exposure"
         if "incurred" in hints_of(method.function):
             inputs = "usaa_paid, incurred=usaa_incurred"
+        if method.counts:
+            inputs = "auto_paid, counts=auto_counts"
         listed = ((f"`{o['option']}`", o["default"], o["takes"]) for o in options(method))
         parts += [
             f"## {name}",

@@ -6,8 +6,10 @@ The names below are the library's whole public surface.
 from reserving_lib._backtest.backtest import Backtest, backtest, backtest_outcomes
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range, checked
+from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Adjustment, Booking, Override, book
 from reserving_lib._booking.borrowing import Lender
+from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.selection import Exclusion, Selection
@@ -23,6 +25,10 @@ from reserving_lib._files.read import (
 )
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
+from reserving_lib._methods.claims.case_outstanding import case_outstanding
+from reserving_lib._methods.claims.fisher_lange import fisher_lange
+from reserving_lib._methods.claims.frequency_severity import frequency_severity
+from reserving_lib._methods.claims.no_development import no_development
 from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
 from reserving_lib._methods.credibility.bayesian import (
     dirichlet,
@@ -31,6 +37,7 @@ from reserving_lib._methods.credibility.bayesian import (
     optimal_credibility,
     poisson_gamma,
 )
+from reserving_lib._methods.credibility.expected_loss import expected_loss
 from reserving_lib._methods.credibility.fixed_weights import (
     benktander,
     bornhuetter_ferguson,
@@ -67,9 +74,11 @@ __all__ = [
     "METHODS",
     "Adjustment",
     "Backtest",
+    "BerquistSherman",
     "Booking",
     "Calendar",
     "Correlation",
+    "Counts",
     "Dialect",
     "Exclusion",
     "Exposure",
@@ -99,6 +108,7 @@ __all__ = [
     "bornhuetter_ferguson",
     "buhlmann_straub",
     "cape_cod",
+    "case_outstanding",
     "chain_ladder",
     "checked",
     "clark_cape_cod",
@@ -107,7 +117,10 @@ __all__ = [
     "dirichlet",
     "discount",
     "enhanced_chain_ladder",
+    "expected_loss",
     "exponential_dispersion",
+    "fisher_lange",
+    "frequency_severity",
     "glm",
     "gogol",
     "hachemeister",
@@ -117,6 +130,7 @@ __all__ = [
     "matched_quantiles",
     "multivariate_chain_ladder",
     "munich_chain_ladder",
+    "no_development",
     "optimal_credibility",
     "paid_incurred_chain",
     "poisson",

@@ -14,6 +14,8 @@ from reserving_lib._triangles.triangle import Triangle
 
 # The methods that take exclusions, but have weights of their own; and no factors set by hand.
 _OWN_WEIGHTS = ("multivariate_chain_ladder", "combined", "enhanced_chain_ladder", "bootstrap")
+# The methods that take any average, but develop something other than the amounts by factors.
+_NO_FACTORS = ("case_outstanding", "frequency_severity", "fisher_lange")
 _OWN_FACTORS = (
     *("lognormal", "lognormal_trend", "glm", "clark_ldf", "clark_cape_cod"),
     *("munich_chain_ladder", "paid_incurred_chain"),
@@ -74,4 +76,5 @@ def _limited(entry: Any, triangle: Triangle, lines: np.ndarray) -> Any:
 
 def _parts_refused(own: Settings, main: Settings) -> list[str]:
     parts = ["average"] if own.method in (*_OWN_WEIGHTS, "additive", *_OWN_FACTORS) else []
-    return parts + ["factors"] * (own.method in _OWN_FACTORS or own.basis != main.basis)
+    takes_factors = own.method not in (*_OWN_FACTORS, *_NO_FACTORS) and own.basis == main.basis
+    return parts if takes_factors else [*parts, "factors"]

@@ -217,6 +217,10 @@ class Cells:
         """The cells whose increment is known. A first column's is its cumulative amount."""
         known = self.observed.copy()
         known[..., 1:] &= self.observed[..., :-1]
+        if (unlinked := self.triangle._unlinked_diagonal) is not None:
+            origin_starts = np.arange(self.shape[1]) * (self.per_year // self.origins_per_year)
+            on_diagonal = (origin_starts[:, None] + self._columns == unlinked) & (self._columns > 0)
+            known &= ~(on_diagonal & (known & ~on_diagonal).any(axis=1, keepdims=True))
         return known
 
     @cached_property
@@ -230,6 +234,12 @@ class Cells:
         age = np.array(self.ages)[self.latest_age]
         unfinished = age < origin_months(self.triangle.calendar)
         return self.open & unfinished & (self.latest_age == self._due_age)
+
+    @cached_property
+    def elapsed_share(self) -> Array:
+        """(lines, origins): the share of each origin's months that has passed."""
+        age = self.ages[0] + self._due_age * (12 // self.per_year)
+        return (age / origin_months(self.triangle.calendar)).clip(0, 1)
 
     @cached_property
     def earned(self) -> Array | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -30,6 +31,8 @@ class Exposure:
     prior_ultimate: Array | None
     lines: tuple[str, ...] | None
     origins: tuple[str, ...] | None
+    # By (line, origin), if a method is booked for only some origins.
+    _needed: Mask | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -61,6 +64,17 @@ class Exposure:
                 )
         array.flags.writeable = False
         return array
+
+
+def only_needed_for(exposure: Exposure, origins: Mask) -> Exposure:
+    """Where each origin uses only its own prior, the origins that are not booked need none."""
+    limited = copy(exposure)
+    object.__setattr__(limited, "_needed", origins)
+    return limited
+
+
+def needed(exposure: Exposure | None, wanted: Mask) -> Mask:
+    return wanted if exposure is None or exposure._needed is None else wanted & exposure._needed
 
 
 def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: Mask) -> Array:

@@ -45,6 +45,7 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
             given = check_options(function, options)
             result = function(*arguments, *triangle, **given)  # type: ignore[arg-type]
         (result._fit.model or result._fit).options = given
+        result._fit.exposure = given.get("exposure")
         return result
 
     return checking

@@ -11,6 +11,10 @@ from reserving_lib._base.options import describe
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.checking import check_options, option_hints
+from reserving_lib._methods.claims.case_outstanding import case_outstanding
+from reserving_lib._methods.claims.fisher_lange import fisher_lange
+from reserving_lib._methods.claims.frequency_severity import frequency_severity
+from reserving_lib._methods.claims.no_development import no_development
 from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
 from reserving_lib._methods.credibility.bayesian import (
     dirichlet,
@@ -19,6 +23,7 @@ from reserving_lib._methods.credibility.bayesian import (
     optimal_credibility,
     poisson_gamma,
 )
+from reserving_lib._methods.credibility.expected_loss import expected_loss
 from reserving_lib._methods.credibility.fixed_weights import (
     benktander,
     bornhuetter_ferguson,
@@ -41,7 +46,7 @@ from reserving_lib._methods.multivariate.methods import (
 )
 from reserving_lib._results.result import Result
 
-INPUTS = ("exposure", "incurred")
+INPUTS = ("exposure", "incurred", "counts")
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Method:
     msep: "full" if its MSEP covers the estimated pattern, "known_pattern" if it takes the
         pattern as known, None if it has none.
     incurred: whether it needs the incurred triangle beside the paid one.
+    counts: whether it needs the numbers of claims.
     """
 
     function: Callable[..., Result]
@@ -60,6 +66,7 @@ class Method:
     cdr: bool = True
     joins_lines: bool = False
     incurred: bool = False
+    counts: bool = False
 
     @property
     def summary(self) -> str:
@@ -93,10 +100,15 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             Method(clark_cape_cod, "volume", cdr=False),
             Method(munich_chain_ladder, msep=None, cdr=False, incurred=True),
             Method(paid_incurred_chain, incurred=True),
+            Method(no_development, incurred=True),
+            Method(case_outstanding, incurred=True),
+            Method(frequency_severity, counts=True),
+            Method(fisher_lange, counts=True),
             Method(poisson, msep=None, cdr=False),
-            Method(bornhuetter_ferguson, "prior_ultimate", None, cdr=False),
-            Method(benktander, "prior_ultimate", None, cdr=False),
-            Method(cape_cod, "volume", None, cdr=False),
+            Method(expected_loss, "prior_ultimate"),
+            Method(bornhuetter_ferguson, "prior_ultimate"),
+            Method(benktander, "prior_ultimate"),
+            Method(cape_cod, "volume"),
             Method(optimal_credibility, "prior_ultimate", "known_pattern", cdr=False),
             Method(gogol, "prior_ultimate", "known_pattern", cdr=False),
             Method(poisson_gamma, "prior_ultimate", "known_pattern", cdr=False),

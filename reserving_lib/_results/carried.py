@@ -75,4 +75,5 @@ def restated(model: Fit, cells: Cells, payments: Array, reason: str | None = Non
         incurred=model.incurred,
         as_reserved=True,
         cut_off=model.cut_off,
+        prior=model.prior,
     )

@@ -11,6 +11,7 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Mask, at_age
 from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._triangles.triangle import Triangle
 
@@ -55,6 +56,7 @@ class Fit:
     as_reserved: whether `projected` is already what is reserved.
     incurred: the triangle that splits the reserve into case reserves and IBNR.
     adjustment, origin_method: by (line, origin), if either departs from the method.
+    exposure: for the loss ratios. prior: by (line, origin), the prior ultimate that was used.
     cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
     """
 
@@ -75,6 +77,8 @@ class Fit:
     adjustment: Array | None = None
     origin_method: np.ndarray | None = None
     cut_off: Mask | None = None
+    exposure: Exposure | None = None
+    prior: Array | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 

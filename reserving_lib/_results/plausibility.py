@@ -33,6 +33,16 @@ _STILL_GROWING, _OF_THE_RESERVE = 0.02, 0.1
 _LARGEST_SCORE = 1e6
 
 
+@dataclass(kw_only=True)
+class RunOffFit(Fit):
+    """A fit that runs off what is still open at the last age, so that payments may go on there.
+
+    reported: the incurred amounts or the numbers of claims, which must have stopped growing.
+    """
+
+    reported: Cells
+
+
 @dataclass(frozen=True)
 class Test:
     name: str
@@ -188,7 +198,8 @@ class _Figures:
 
     def unfinished(self) -> Test:
         """The amounts that the method developed still grow at the age where it stops."""
-        cells = (self._fit.model or self._fit).cells
+        model = self._fit.model or self._fit
+        cells = model.reported if isinstance(model, RunOffFit) else model.cells
         last = cells.oldest_claims_age
         # In a short history the last year of age would reach back into the quick first months.
         span = np.clip(last // 3, 1, cells.per_year)
@@ -201,12 +212,15 @@ class _Figures:
         ultimates = (self._sizes + np.abs(self._reserves)) * self._fit.cut_off
         missing = growth.clip(0, 1) * fall / (1 - fall) * ultimates.sum(axis=1)
         material = _over(missing, _OF_THE_RESERVE * np.abs(self._reserve))
+        remedy = "give a tail or a pattern, or borrow an older line's with pattern_from"
+        growing, beyond = "the amounts", "past it"
+        if isinstance(model, RunOffFit):
+            growing, beyond, remedy = "the reported claims", "for that growth", "give a tail"
         return Test(
             "unfinished",
             np.minimum(growth / _STILL_GROWING, material),
             lambda n: (
-                f"the amounts still grow at the oldest age of {cells.ages[last[n]]} months, and "
-                "nothing is reserved past it; give a tail or a pattern, or borrow an older "
-                "line's with pattern_from"
+                f"{growing} still grow at the oldest age of {cells.ages[last[n]]} months, and "
+                f"nothing is reserved {beyond}; {remedy}"
             ),
         )

@@ -12,6 +12,7 @@ from reserving_lib._base.options import Count, Range, Whole, checked
 from reserving_lib._base.types import Array
 from reserving_lib._results import dependence, diagnostics, parameters, quantiles, reserves
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.loss_ratios import loss_ratios
 from reserving_lib._results.months import payments_within
 from reserving_lib._results.plausibility import plausibility
 from reserving_lib._results.quantiles import DRAWS, LEVELS, Simulation
@@ -32,6 +33,7 @@ TABLES: dict[str, Callable[[Fit], pa.Table]] = {
     "correlations": dependence.correlations,
     "diversification": dependence.diversification,
     "quantiles": quantiles.quantiles,
+    "loss_ratios": loss_ratios,
     "plausibility": plausibility,
     "triangles": lambda fit: fit.cells.triangle.to_arrow(),
     "notes": lambda fit: fit.cells.notes.table(),

@@ -9,7 +9,7 @@ from scipy import stats
 import reserving_lib as rl
 from benchmarks import schedule_p
 from tests.support.data import column, random_square, total, upper
-from tests.support.methods import QUICK, exposure_for, fit, incurred_for
+from tests.support.methods import QUICK, counts_for, exposure_for, fit, incurred_for
 
 SQUARE = random_square(0, 2, 7)
 
@@ -43,8 +43,12 @@ def test_no_later_data_leaks_into_a_fit(name):
     for later in (SQUARE, np.where(np.isnan(past.cumulative), 1.3 * SQUARE, SQUARE)):
         square = rl.Triangle.from_cumulative(later)
         inputs = {"exposure": exposure_for(past), "incurred": incurred_for(square)}
-        test = rl.backtest(square, name, options=options, **inputs)
-        for view, error in (("ultimate", "se"), ("cdr", "cdr_se"))[: 1 + rl.METHODS[name].cdr]:
+        test = rl.backtest(square, name, options=options, counts=counts_for(square), **inputs)
+        views = [("ultimate", "se"), ("cdr", "cdr_se")][: 1 + rl.METHODS[name].cdr]
+        # These pay what is open at the last age later on, so the square lacks their ultimate.
+        if name in ("no_development", "case_outstanding", "fisher_lange"):
+            del views[0]
+        for view, error in views:
             found = np.array([[row["reserve"], row["se"]] for row in rows(test, view)], dtype=float)
             assert_allclose(found.T, [column(expected, "reserve"), column(expected, error)])
 

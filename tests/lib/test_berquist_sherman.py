@@ -397,6 +397,50 @@ def test_what_cannot_work_is_refused_by_name(restating, arguments, message):
         book_with().fit(restating, **arguments)
 
 
+def simulated_books(books, change, size=8, claims=400):
+    """One line for each book of random claims, whose last three years see a change.
+
+    Claims that close later cost more. "speed" closes them 30 % sooner in the same order, and
+    "adequacy" raises the case reserves from 70 % of the cost to 100 %.
+    """
+    random = np.random.default_rng(0)
+    shape, origin = (books, size, claims), np.arange(size)[:, None]
+    exists = np.arange(claims) < random.poisson(0.8 * claims, (books, size, 1))
+    delay = random.exponential(1.2, shape).clip(max=5.5)
+    cost = exists * random.lognormal(0, 1, shape) * (1 + delay) * (1 + TREND) ** origin
+    estimate = cost * random.lognormal(-0.125, 0.5, shape)
+    triangles = np.full((4, books, size, size), np.nan)
+    for age in range(size):
+        progress = ((origin + age - size + 4) / 3).clip(0, 1)
+        closed = delay <= (age + 0.5) * (1 + 0.3 * progress * (change == "speed"))
+        adequacy = 0.7 + 0.3 * progress * (change == "adequacy")
+        paid = (cost * closed).sum(axis=2)
+        incurred = paid + (adequacy * estimate * ~closed).sum(axis=2)
+        cells = np.stack([paid, incurred, exists.sum(axis=2), (exists & closed).sum(axis=2)])
+        triangles[:, :, : size - age, age] = cells[..., : size - age]
+    paid, incurred, reported, closed = map(rl.Triangle.from_cumulative, triangles)
+    return Book(paid, incurred, rl.Counts(reported, closed), cost.sum(axis=2) - latest_of(paid))
+
+
+def bias_and_share_of_true_error(book, restating, basis):
+    lines, truth = book.fit(restating, basis=basis).by_line(), book.reserve.sum(axis=1)
+    misses = column(lines, "reserve") - truth
+    stated = np.sqrt(np.mean(column(lines, "se") ** 2))
+    return misses.mean() / truth.mean(), stated / np.sqrt(np.mean(misses**2))
+
+
+@pytest.mark.parametrize(
+    ("change", "restating", "basis"), [("speed", SPEED, "paid"), ("adequacy", ADEQUACY, "incurred")]
+)
+def test_on_random_claims_most_of_the_bias_goes(change, restating, basis):
+    book = simulated_books(500, change)
+    plain, _ = bias_and_share_of_true_error(book, None, basis)
+    restated, share = bias_and_share_of_true_error(book, restating, basis)
+    print(f"{change}: bias {plain:+.1%}, restated {restated:+.1%}; error {share:.2f} of the truth")
+    assert plain > 0.1
+    assert abs(restated) < plain / 3
+
+
 def test_a_back_test_cuts_the_counts_back_with_the_amounts():
     _, book = peer_sample("berqsherm")
     found = rl.backtest(book.paid, counts=book.counts, berquist_sherman=SPEED, years_back=[2])

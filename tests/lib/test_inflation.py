@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -23,6 +25,14 @@ def test_every_method_recovers_payments_that_are_steady_but_for_prices(name):
     exposure = rl.Exposure(volume=volume, prior_ultimate=nominal.sum(axis=1))
     # A random future would lift the mean above the steady payments.
     steady = {"walk_sd": 0} if name == "lognormal_trend" else {}
+    if rl.METHODS[name].counts:
+        # Every origin has the same claims, and has closed them all by the last age.
+        closed = rl.Triangle.from_incremental(
+            upper(np.full((6, 6), 50.0)), origins=triangle.origins
+        )
+        steady["counts"] = rl.Counts(
+            replace(closed, cumulative=upper(np.full((6, 6), 300.0))), closed
+        )
     result = fit(name, triangle, exposure, inflation=INFLATION, **steady)
     assert_allclose(result.payments[0], nominal * np.isnan(triangle.cumulative[0]), rtol=1e-4)
     assert total(result)["latest"] == pytest.approx(np.nansum(upper(nominal)))

@@ -11,7 +11,7 @@ import reserving_lib as rl
 from benchmarks.schedule_p import KNOWN, all_squares
 from tests.support.books import DECAY, SLOW, Claims, month_end, triangle
 from tests.support.data import codes, column, parameter, published, random_triangle, total
-from tests.support.methods import exposure_for, fit, incurred_for
+from tests.support.methods import counts_for, exposure_for, fit, incurred_for
 
 DECEMBER, JANUARY, MAY = date(2024, 12, 31), date(2025, 1, 31), date(2025, 5, 31)
 STEADY, NEW, LATE = Claims(), Claims(first_year=2024), Claims((0,) * 7 + tuple(DECAY))
@@ -216,6 +216,7 @@ class TestAMethodByOrigin:
         selection = {"factors": {12: 1.7}, "average": "simple", "latest": 6}
         options = {"selection": selection, "tail": 1.02, "inflation": {"rate": 0.02}}
         given = {"exposure": exposure_for(paid), "incurred": incurred_for(paid)}
+        given["counts"] = counts_for(paid)
         result = rl.book(paid, options=options, by_origin=[{"newest": 1, "method": name}], **given)
         try:
             fit(name, paid, **options)

@@ -84,6 +84,8 @@ def batches():
 
 @pytest.mark.parametrize("name", rl.METHODS)
 def test_a_slice_of_the_sweep(name, batches):
-    outcomes = dict(sweep.sweep(name, batches, every=211))
+    # Only the few simulated books have numbers of claims.
+    every = 23 if rl.METHODS[name].counts else 211
+    outcomes = dict(sweep.sweep(name, batches, every))
     assert sum(outcome.fitted for outcome in outcomes.values()) > 0
     assert {place: found.faults for place, found in outcomes.items() if found.faults} == {}

@@ -47,5 +47,6 @@ def test_covariances_are_positive_and_one_year_is_less_than_all(name, triangle):
             matrix = block.reshape(np.prod(block.shape[:2]), -1)
             assert_allclose(matrix, matrix.T, atol=1e-9 * matrix.max())
             assert np.linalg.eigvalsh(matrix).min() >= -1e-9 * matrix.max()
-    if rl.METHODS[name].cdr:
+    # The errors of no_development hold a drift, which may be up in one year and down in the next.
+    if rl.METHODS[name].cdr and name != "no_development":
         assert (column(result.table(), "cdr_se") <= column(result.table(), "se") * (1 + 1e-9)).all()

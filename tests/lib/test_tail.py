@@ -92,7 +92,10 @@ def test_an_implausible_tail_warns():
 @pytest.mark.parametrize("name", WITH_TAIL)
 def test_every_method_pays_its_tail_out(name):
     triangle, tail = random_triangle(5, 2, 8), {"factor": 1.04, "years": 3}
-    plain, result = fit(name, triangle), fit(name, triangle, tail=tail)
+    # Without any tail, these would run off what is open at the last age, which a tail replaces.
+    nothing = {"factor": 1, "sigma": 0, "se": 0}
+    none = nothing if name in ("case_outstanding", "fisher_lange") else None
+    plain, result = fit(name, triangle, tail=none), fit(name, triangle, tail=tail)
     oldest = result.by_origin().to_pylist()[0]
     # A tail multiplies the ultimate that the method expects of the origin, which may be a prior.
     levels = parameter(result, "level")

@@ -148,7 +148,8 @@ def test_the_bootstrap_is_steady_on_the_mortgage_data():
 @pytest.mark.parametrize("given", [{"sigma": 400.0, "se": 0.0}, {"sigma": 0.0, "se": 0.02}])
 def test_a_tails_given_errors_count_as_in_macks_recursion(name, given):
     wm, certain = published("wm"), {"factor": 1.05, "sigma": 0.0, "se": 0.0}
-    if name in ("clark_ldf", "clark_cape_cod", "paid_incurred_chain", "bayesian_poisson_gamma"):
+    own_ends = ("clark_ldf", "clark_cape_cod", "paid_incurred_chain", "no_development")
+    if name in (*own_ends, "bayesian_poisson_gamma"):
         with pytest.raises(rl.ReservingError, match="option 'tail'"):
             fit(name, wm, tail=certain)
         return

@@ -23,10 +23,23 @@ def incurred_for(triangle):
     return replace(triangle, cumulative=triangle.cumulative * (1 + unpaid))
 
 
+def counts_for(triangle):
+    """Claims that are reported and closed with age, whatever the amounts, and vary by cell."""
+    origin, age = np.indices(triangle.cumulative.shape[1:])
+    unreported = 0.3 ** (age + 1) * (1 + 0.3 * np.sin(2 * origin + 7 * age))
+    still_open = 0.6 ** (age + 1) * (1 + 0.1 * np.sin(5 * origin + 3 * age))
+    reported = 500 * (1 + 0.1 * np.sin(origin)) * (1 - unreported)
+    known = np.where(np.isnan(triangle.cumulative), np.nan, 1.0)
+    numbers = (reported, reported * (1 - still_open))
+    return rl.Counts(*(replace(triangle, cumulative=known * each) for each in numbers))
+
+
 def fit(name, triangle, exposure=None, **options):
     method = rl.METHODS[name]
     if method.exposure not in (None, "optional"):
         options["exposure"] = exposure or exposure_for(triangle)
     if method.incurred:
         options["incurred"] = incurred_for(triangle)
+    if method.counts:
+        options.setdefault("counts", counts_for(triangle))
     return method.function(triangle, **QUICK.get(name, {}) | options)

@@ -27,7 +27,12 @@ def overview(name: str, method: Any) -> dict[str, str]:
         method.cdr and "CDR",
         method.joins_lines and "dependence",
     )
-    needs = ("triangle", _NEEDS.get(method.exposure, method.exposure), "incurred" * method.incurred)
+    needs = (
+        "triangle",
+        _NEEDS.get(method.exposure, method.exposure),
+        "incurred" * method.incurred,
+        "counts" * method.counts,
+    )
     return {
         "method": name,
         "needs": ", ".join(filter(None, needs)),

@@ -1,10 +1,11 @@
-"""The mixtures whose weight is a rule, with no model of variance behind it."""
+"""The mixtures whose weight is a rule, and is not estimated."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 
-from reserving_lib._base.options import Count, Positive, Share
+from reserving_lib._base.options import Count, Range, Share, Whole
 from reserving_lib._base.types import Array, divide
 from reserving_lib._development.exposure import Exposure, aligned, positive_where_claims
 from reserving_lib._development.given_pattern import GivenPattern
@@ -13,13 +14,24 @@ from reserving_lib._development.link_ratios import note_zero_latest
 from reserving_lib._development.selection import Selections
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
-from reserving_lib._methods.credibility.mixture import Mixture, prior_ultimates
+from reserving_lib._methods.credibility.level_errors import LevelErrors, Prior
+from reserving_lib._methods.credibility.mixture import Mixture
 from reserving_lib._methods.credibility.pattern import Pattern
+from reserving_lib._methods.credibility.priors import (
+    ByLineAndOrigin,
+    LossRatio,
+    Priors,
+    Trend,
+    at_todays_rates,
+    priors_of,
+    to_newest,
+)
+from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._triangles.triangle import Triangle
 
-_NO_ERRORS = "this method is a rule with no model of variance, so it has no MSEP or CDR"
+PriorCv = Annotated[float, Range(0, 2)] | None
 
 
 @method
@@ -27,7 +39,12 @@ def bornhuetter_ferguson(
     triangle: Triangle,
     *,
     exposure: Exposure | None = None,
-    loss_ratio: Positive | None = None,
+    loss_ratio: LossRatio = None,
+    trend: Trend = 0.0,
+    rate_index: ByLineAndOrigin | None = None,
+    older_than: Whole | None = None,
+    prior_cv: PriorCv = None,
+    prior_correlation: Share | None = None,
     pattern: GivenPattern = None,
     selection: Selections = None,
     tail: Tails = None,
@@ -35,14 +52,27 @@ def bornhuetter_ferguson(
 ) -> Result:
     """The unpaid share of a prior ultimate, whatever has been paid.
 
-    Wüthrich and Merz's lecture notes, Estimator 2.10.
+    Wüthrich and Merz's lecture notes, Estimator 2.10. The errors are those of the payments, the
+    pattern and the prior, as in Alai, Merz and Wüthrich (2009), but with a variance for each age.
 
-    loss_ratio: takes the prior as this times the volume, in place of `prior_ultimate`.
+    loss_ratio: takes the prior as this times the volume, in place of `prior_ultimate`. A number, a
+        table by origin, or a table by line of either. "estimate" takes the older origins'
+        chain-ladder ultimates over their volumes.
+    trend: for that estimate, the yearly rise in claims for the same risks; 0.03 is 3 %.
+    rate_index: for that estimate, the premium rates by origin, or by line and origin.
+    older_than: that estimate leaves out so many years of the newest origins; 2 unless given.
+    prior_cv: the coefficient of variation of a prior's error. Unless given, it is estimated from
+        the distance between the priors and the chain ladder's ultimates.
+    prior_correlation: between the errors of any two origins' priors. Unless given, it is estimated
+        together with `prior_cv`, and is 0 beside a `prior_cv` that is given.
     pattern: cumulative shares that end with 1, in place of the chain ladder's: a list for the ages
         of 1, 2, … development periods, or a table by age in months; or a table of either by line.
+        It is taken to have no error.
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
-    return _iterated("bornhuetter_ferguson", found, prior_ultimates(found, exposure, loss_ratio), 1)
+    priors = priors_of(found, exposure, found.cells.open, loss_ratio, trend, rate_index, older_than)
+    prior = Prior(priors.real, prior_cv, prior_correlation)
+    return _iterated("bornhuetter_ferguson", found, priors, prior, 1)
 
 
 @method
@@ -51,7 +81,12 @@ def benktander(
     *,
     exposure: Exposure | None = None,
     iterations: Count = 2,
-    loss_ratio: Positive | None = None,
+    loss_ratio: LossRatio = None,
+    trend: Trend = 0.0,
+    rate_index: ByLineAndOrigin | None = None,
+    older_than: Whole | None = None,
+    prior_cv: PriorCv = None,
+    prior_correlation: Share | None = None,
     pattern: GivenPattern = None,
     selection: Selections = None,
     tail: Tails = None,
@@ -59,27 +94,52 @@ def benktander(
 ) -> Result:
     """Bornhuetter-Ferguson, repeated with its own ultimate as the prior.
 
-    Wüthrich and Merz's lecture notes, Theorem 4.5.
+    Wüthrich and Merz's lecture notes, Theorem 4.5. The other options, and the model of the errors,
+    are those of `bornhuetter_ferguson`.
 
     iterations: 1 is Bornhuetter-Ferguson, 2 is Benktander-Hovinen, and many the chain ladder.
-    loss_ratio, pattern: as in `bornhuetter_ferguson`.
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
-    return _iterated("benktander", found, prior_ultimates(found, exposure, loss_ratio), iterations)
+    priors = priors_of(found, exposure, found.cells.open, loss_ratio, trend, rate_index, older_than)
+    prior = Prior(priors.real, prior_cv, prior_correlation)
+    return _iterated("benktander", found, priors, prior, iterations)
 
 
-def _iterated(name: str, pattern: Pattern, prior: Array, iterations: int) -> Result:
-    mixture = Mixture(pattern, prior)
-    credibility = (1 - (1 - pattern.to_date) ** (iterations - 1)) * mixture.counted
+def _iterated(name: str, pattern: Pattern, priors: Priors, prior: Prior, iterations: int) -> Result:
+    pattern.require(priors.real > 0)
+    mixture = Mixture(pattern, priors.real)
     pattern.cells.notes.add(
         "failed",
         "diverges",
         "the pattern is at 2 or more, so the iteration moves away from the chain ladder",
         origins=pattern.cells.open & (pattern.to_date >= 2) & (iterations > 1),
     )
-    return Result(
-        mixture.fit(name, credibility, mixture.level(credibility), Uncertainty(_NO_ERRORS))
-    )
+
+    def credibility(share: Array) -> Array:
+        return (1 - (1 - share) ** (iterations - 1)) * (priors.real > 0)
+
+    def weights(share: Array, after: int) -> Array:
+        own = credibility(share)[..., None]
+        return own * np.eye(share.shape[1]) + (1 - own) * priors.weights(share, after)
+
+    today = credibility(pattern.to_date) * mixture.counted
+    level = mixture.level(today)
+    errors = LevelErrors(pattern, level * priors.real, prior, weights)
+    return Result(_with_prior(mixture.fit(name, today, level, errors), priors.nominal, errors))
+
+
+def fit_with_errors(
+    name: str, pattern: Pattern, level: Array, prior: Array, errors: LevelErrors
+) -> Fit:
+    """prior: the nominal one."""
+    return _with_prior(pattern.fit(name, level, errors, origins={"level": level}), prior, errors)
+
+
+def _with_prior(fit: Fit, prior: Array, errors: LevelErrors) -> Fit:
+    estimates = {"prior_cv": errors.prior_cv, "prior_correlation": errors.prior_correlation}
+    fit.parameters = replace(fit.parameters, lines={**fit.parameters.lines, **estimates})
+    fit.prior = prior
+    return fit
 
 
 @method
@@ -88,6 +148,10 @@ def cape_cod(
     *,
     exposure: Exposure | None = None,
     decay: Share = 1.0,
+    trend: Trend = 0.0,
+    rate_index: ByLineAndOrigin | None = None,
+    prior_cv: PriorCv = None,
+    prior_correlation: Share | None = None,
     pattern: GivenPattern = None,
     selection: Selections = None,
     tail: Tails = None,
@@ -95,28 +159,43 @@ def cape_cod(
 ) -> Result:
     """Bornhuetter-Ferguson with a loss ratio from the data: payments over used-up volume.
 
-    Wüthrich and Merz's lecture notes, Estimator 4.10.
+    Wüthrich and Merz's lecture notes, Estimator 4.10. The other options, and the model of the
+    errors, are those of `bornhuetter_ferguson`.
 
     decay: the weight of an origin one year away in an origin's loss ratio. 1 gives one loss ratio
         to all, and 0 the chain ladder.
-    pattern: as in `bornhuetter_ferguson`.
+    prior_cv: how far the origins' true loss ratios lie apart. What `prior_correlation` makes them
+        share is estimated with the loss ratio, and is no error.
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     cells = found.cells
-    volume = aligned(exposure, "volume", cells, cells.present)
-    positive_where_claims(volume, "volume", cells, cells.present)
-    found.require(volume > 0)
-    volume = found.real(volume)
+    given = aligned(exposure, "volume", cells, cells.present)
+    positive_where_claims(given, "volume", cells, cells.present)
+    found.require(given > 0)
+    volume = found.real(at_todays_rates(cells, given, trend, rate_index))
     years = np.arange(cells.shape[1]) / cells.origins_per_year
-    near = decay ** np.abs(years - years[:, None])
+    # Rows are the origins that count, each with its claims trended as in Gluck (1997).
+    near = decay ** np.abs(years - years[:, None]) * to_newest(cells, trend)[:, None]
     used = (volume * found.to_date) @ near
     message = "no volume is used up by this age, so there is no loss ratio"
     cells.notes.add(
         "failed", "no_loss_ratio", message, origins=cells.open & (volume > 0) & (used == 0)
     )
     ratio = divide(cells.latest @ near, used)
-    by_origin = {"loss_ratio": ratio, "level": ratio * volume}
-    return Result(found.fit("cape_cod", ratio * volume, Uncertainty(_NO_ERRORS), origins=by_origin))
+    level = ratio * volume
+
+    def weights(share: Array, after: int) -> Array:
+        per_amount = divide(volume, (volume * share) @ near)
+        return per_amount[..., None] * near.T * (share * (volume > 0))[:, None]
+
+    # A decay draws each level toward its own origin, and would hide how far the origins lie apart.
+    overall = divide(cells.latest.sum(axis=1), (volume * found.to_date).sum(axis=1))
+    prior = Prior((overall[:, None] * volume).clip(0), prior_cv, prior_correlation)
+    errors = LevelErrors(found, level, prior, weights)
+    fit = fit_with_errors("cape_cod", found, level, found.nominal(level), errors)
+    own_ratio = ratio * divide(volume, found.real(given), 1.0)
+    fit.parameters = replace(fit.parameters, origins={"loss_ratio": own_ratio, "level": level})
+    return Result(fit)
 
 
 @method

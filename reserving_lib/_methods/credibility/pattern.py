@@ -14,6 +14,7 @@ from reserving_lib._development.tail import ChosenTails, Tails, TailSteps
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.tail_errors import WithTailErrors
 from reserving_lib._results.uncertainty import Uncertainty
+from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.triangle import Triangle
 
 
@@ -37,6 +38,7 @@ class Pattern:
     ) -> None:
         self.ratios: LinkRatios | None = None
         self._tail: TailSteps | None = None
+        self._errors_cover_tail = False
         if given is None:
             self.cells, self._tails = cells_to_develop(
                 triangle, selection, tail, inflation, multiplied
@@ -93,9 +95,26 @@ class Pattern:
             ultimate if prices is None else divide(ultimate, (prices * self.step[:, None]).sum(2))
         )
 
+    def nominal(self, ultimate: Array) -> Array:
+        return divide(ultimate, self.real(np.ones_like(ultimate)))
+
+    def tail_with_errors(self, variance: Array, factor_variance: Array) -> TailSteps | None:
+        """The tail's steps with errors from these, for a method that counts them itself."""
+        if self._tail is None or self.ratios is None:
+            return None
+        # The tail has been noted once already.
+        notes = self.cells.notes
+        repeated = self.cells.notes = Notes(self.cells.triangle, self.cells.ages)
+        self._tail = self._tails.steps(self.cells, self.ratios.factor, (variance, factor_variance))
+        self.cells.notes, self._errors_cover_tail = notes, True
+        notes.adopt(repeated)
+        return self._tail
+
     def with_tail_errors(self, own: Uncertainty, projected: Array) -> Uncertainty:
         """The pattern is taken as known, but a σ or an error that is given for the tail counts."""
         tail, cells = self._tail, self.cells
+        if self._errors_cover_tail:
+            return own
         if tail is None or not (tail.variance.any() or tail.factor_variance.any()):
             return own
         if type(own) is Uncertainty:

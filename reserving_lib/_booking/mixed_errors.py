@@ -1,0 +1,174 @@
+"""The errors of a reserve that is booked from several methods. docs/priors.md derives them.
+
+Each method keeps its own covariances. Between two methods, the correlation of any two origins is
+the one that the model of `LevelErrors` gives them, through the pattern and the payments that they
+share. A method that is not of that model is taken to depend on them as the chain ladder does.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, divide
+from reserving_lib._methods.credibility.level_errors import LevelErrors, as_blocks
+from reserving_lib._methods.credibility.pattern import Pattern
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.loadings import Loadings
+from reserving_lib._results.uncertainty import (
+    Blocks,
+    Levels,
+    Split,
+    Uncertainty,
+    line_covariances,
+    root,
+)
+
+
+@dataclass(frozen=True)
+class Share:
+    """A fit, and its weight in the booked reserve by (line, origin)."""
+
+    fit: Fit
+    weight: Array
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        model = self.fit.model or self.fit
+        judgement = (model.options.get(name) for name in ("selection", "tail", "inflation"))
+        try:
+            return Pattern(model.cells.triangle, None, *judgement, multiplied=True)  # type: ignore[call-arg]
+        except ReservingError:
+            # The method has taken its options in a sense that the chain ladder cannot.
+            return Pattern(model.cells.triangle, None, None, None, None, multiplied=True)
+
+    @cached_property
+    def linear(self) -> LevelErrors:
+        own = (self.fit.model or self.fit).uncertainty
+        return own if isinstance(own, LevelErrors) else LevelErrors.of_chain_ladder(self._pattern)
+
+    @cached_property
+    def _borrowed_scale(self) -> Array:
+        """What the chain ladder's errors are multiplied by, where this method lacks one."""
+        if (total := self.fit.uncertainty.total) is not None:
+            return divide(
+                _errors(_within_lines(total)), _errors(self.linear.total_loadings.covariance())
+            )
+        pattern = self._pattern
+        level = divide(pattern.cells.latest, pattern.to_date)
+        theirs = pattern.cells.reserved(level[..., None] * pattern.step[:, None]).sum(axis=2)
+        own = np.nan_to_num((self.fit.model or self.fit).reserve)
+        return np.abs(divide(own, theirs, 1.0))
+
+    def part(self, blocks: Blocks | None, loadings: Loadings) -> "_Part":
+        modelled = loadings.covariance()
+        if blocks is None:
+            own = _outer(self._borrowed_scale) * modelled
+        else:
+            own = np.nan_to_num(_within_lines(blocks))
+        scale = self.weight * divide(_errors(own), _errors(modelled))
+        return _Part(_outer(self.weight) * own, loadings, scale, blocks)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """own: the weighted covariances. scale: turns the errors of `loadings` into those of `own`."""
+
+    own: Array
+    loadings: Loadings
+    scale: Array
+    blocks: Blocks | None
+
+
+class MixedErrors(Uncertainty):
+    """The first share is the main method's. An error that it lacks, the booking lacks too."""
+
+    def __init__(self, shares: Sequence[Share], reason: str | None) -> None:
+        main = shares[0]
+        super().__init__(reason)
+        self._main, self._shares = main, [share for share in shares if share.weight.any()]
+        self._deciding = self._shares[0].fit.uncertainty
+        self.simulates = main.fit.uncertainty.simulates
+
+    def ultimate(self) -> Split | None:
+        if self._deciding.split is None:
+            return None
+        splits = [share.fit.uncertainty.split for share in self._shares]
+        pairs = list(zip(self._shares, splits, strict=True))
+        total = self._joined(
+            [s.part(own and own.total, s.linear.total_loadings) for s, own in pairs]
+        )
+        if any(own is not None and own.process is None for own in splits):
+            return Split(total)
+        process = self._joined(
+            [s.part(own and own.process, s.linear.process_loadings) for s, own in pairs]
+        )
+        return Split(total, process, total - process)
+
+    def cdr_years(self) -> Iterator[Blocks] | None:
+        return None if self._deciding.cdr is None else self._years()
+
+    def _years(self) -> Iterator[Blocks]:
+        years = [
+            (s, s.fit.uncertainty.cdr_years(), s.linear.yearly_loadings()) for s in self._shares
+        ]
+        while True:
+            yield self._joined([s.part(own and next(own), next(each)) for s, own, each in years])
+
+    def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
+        """The main method's draws, stretched to the booked errors of each line."""
+        main, stretched = self._main.fit.uncertainty, []
+        views = (self.total, main.total), (self.cdr, main.cdr)
+        for drawn, (booked, own) in zip(main.simulate(draws, seed), views, strict=True):
+            if booked is not None and own is not None:
+                drawn = drawn * root(
+                    divide(Levels.variances(booked).line, Levels.variances(own).line)
+                )
+            stretched.append(drawn)
+        return stretched[0], stretched[1]
+
+    def _joined(self, parts: Sequence[_Part]) -> Blocks:
+        within = np.sum([part.own for part in parts], axis=0)
+        for one, other in combinations(parts, 2):
+            cross = (
+                one.scale[..., None]
+                * one.loadings.covariance(other.loadings)
+                * other.scale[:, None]
+            )
+            within += cross + cross.swapaxes(1, 2)
+        joint = [
+            part.blocks for part in parts if part.blocks is not None and part.blocks.shape[1] > 1
+        ]
+        return self._between_lines(within, joint[0]) if joint else as_blocks(within)
+
+    def _between_lines(self, within: Array, joint: Blocks) -> Blocks:
+        """The lines' totals keep the correlations that the joint method gives them."""
+        totals = line_covariances(joint)[0]
+        correlation = divide(totals, np.outer(*[root(totals.diagonal())] * 2))
+        # Each origin takes part as far as it moves with its own line's total.
+        with_total = divide(within.sum(axis=2), root(within.sum(axis=(1, 2)))[:, None])
+        blocks = np.einsum("li,lm,mk->limk", with_total, correlation, with_total)
+        unchanged = (self._main.weight == 1).all(axis=1) & (self._shares[0] is self._main)
+        if (
+            self._main.fit.uncertainty.total is not None
+            and self._main.fit.uncertainty.total.shape[1] > 1
+        ):
+            blocks = np.where(np.outer(unchanged, unchanged)[:, None, :, None], joint[0], blocks)
+        np.einsum("lilk->lik", blocks)[...] = within
+        return blocks[None]
+
+
+def _within_lines(blocks: Blocks) -> Array:
+    origins = blocks.shape[2]
+    return np.einsum("glilk->glik", blocks).reshape(-1, origins, origins)
+
+
+def _errors(covariances: Array) -> Array:
+    return root(np.einsum("lii->li", covariances))
+
+
+def _outer(values: Array) -> Array:
+    return values[..., None] * values[:, None]

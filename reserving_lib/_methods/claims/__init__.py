@@ -1,0 +1,1 @@
+"""Methods that rest on case reserves or on the numbers of claims."""

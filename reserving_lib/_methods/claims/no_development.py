@@ -1,0 +1,204 @@
+"""Case reserves as the whole reserve."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import NonNegative, Share
+from reserving_lib._base.types import Array, Mask, at_age, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.claims.case_outstanding import CaseRunOff, has_case_reserves
+from reserving_lib._methods.claims.ending import run_off_periods
+from reserving_lib._methods.claims.shocks import ShockUncertainty, known_after
+from reserving_lib._methods.claims.traced import Traced, recurrence
+from reserving_lib._results.carried import widened
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.incurred_basis import from_incurred, matching
+from reserving_lib._results.result import Result
+from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
+from reserving_lib._triangles.triangle import Triangle
+
+# A line's own payments show its pace only once it is older than so many months.
+_LEAST_HISTORY = 12
+# These notes are about a projection, and there is none.
+_NOT_APPLICABLE = ("partial_origin", "behind_diagonal", "short_history")
+
+
+@method
+def no_development(
+    triangle: Triangle,
+    *,
+    incurred: Triangle | None = None,
+    case_cv: NonNegative | None = None,
+    case_correlation: Share | None = None,
+    payout: Sequence[NonNegative] | None = None,
+) -> Result:
+    """The case reserves as they stand, with no IBNR: for known events and known claims.
+
+    incurred: the paid amounts plus the case reserves.
+    case_cv: the standard deviation of what each origin will yet pay, over its case reserve. Unless
+        it is given, the error is what the line's own history shows under the model of
+        `case_outstanding`, and includes the development that this method leaves out. With too
+        little history there is no error.
+    case_correlation: between the origins' errors under `case_cv`; 1 unless given, since the same
+        people set all the case reserves.
+    payout: the shares of a case reserve that are paid in the next year and in each later one, in
+        any unit. Unless given, it falls due as the paid chain ladder's reserve does, or the
+        borrowed pattern's. In a line that has paid nothing or is at most a year old, half of what
+        remains is paid in each year.
+    """
+    incurred = matching(triangle, incurred, "no_development")
+    if case_correlation is not None and case_cv is None:
+        raise ReservingError("case_correlation needs case_cv")
+    if payout is not None and not sum(payout):
+        raise ReservingError("payout needs a share above 0")
+    plain = Cells(triangle)
+    case = np.nan_to_num(at_age(incurred.cumulative - triangle.cumulative, plain.latest_age))
+    flows, is_assumed = _cash_flows(plain, incurred, case, payout)
+    cells, payments = _laid_out(plain, flows)
+    has_amounts = np.nan_to_num(incurred.cumulative).any(axis=(1, 2))
+    cells.notes.items = [note for note in cells.notes.items if note.code not in _NOT_APPLICABLE]
+    cells.notes.items = [
+        replace(note, where=note.where & ~has_amounts) if note.code == "all_zero" else note
+        for note in cells.notes.items
+    ]
+    cells.notes.add(
+        "warning",
+        "payout_assumed",
+        "the line's payments show no pace yet, so half of what remains is paid in each year; "
+        "give payout or pattern_from if the timing matters",
+        lines=is_assumed & case.any(axis=1),
+    )
+    uncertainty: Uncertainty
+    if case_cv is None:
+        uncertainty = _FromHistory(cells, incurred, case)
+    else:
+        correlation = 1.0 if case_correlation is None else case_correlation
+        uncertainty = _Stated(cells, payments, case_cv, correlation)
+    return Result(
+        Fit(
+            "no_development",
+            cells,
+            payments,
+            uncertainty,
+            as_reserved=True,
+            incurred=incurred,
+            cut_off=np.zeros_like(cells.present),
+        )
+    )
+
+
+def _cash_flows(
+    cells: Cells, incurred: Triangle, case: Array, payout: Sequence[float] | None
+) -> tuple[Array, Mask]:
+    """The payments by (line, origin, periods ahead), and the lines whose timing is assumed."""
+    if payout is not None:
+        shares = np.repeat(np.array(payout, dtype=float), cells.per_year)
+        return case[..., None] * shares / shares.sum(), np.zeros_like(cells.empty)
+    unpaid = 0.5 ** (np.arange(run_off_periods(cells.triangle)) / cells.per_year)
+    halving = case[..., None] * -np.diff(unpaid, append=0.0)
+    theirs = Cells(incurred)
+    undeveloped = Fit(
+        "no_development", theirs, np.zeros(theirs.shape), Uncertainty(), as_reserved=True
+    )
+    timed = from_incurred(undeveloped, cells.triangle)
+    by_pattern = timed.cells.by_period(np.nan_to_num(timed.payments))
+    is_young = np.array(cells.ages)[cells.oldest_claims_age] <= _LEAST_HISTORY
+    is_assumed = (cells.empty | is_young) & ~cells.borrowing
+    size = max(halving.shape[2], by_pattern.shape[2])
+    flows = np.where(is_assumed[:, None, None], widened(halving, size), widened(by_pattern, size))
+    return flows, is_assumed
+
+
+def _laid_out(plain: Cells, flows: Array) -> tuple[Cells, Array]:
+    """Cells that reach to the last payment, and the payments in them."""
+    line, origin, ahead = np.nonzero(flows)
+    age = plain.latest_age[line, origin] + ahead + 1
+    final_age = plain.last_age.copy()
+    np.maximum.at(final_age, line, age)
+    cells = Cells(plain.triangle, None, final_age - plain.last_age)
+    payments = np.zeros(cells.shape)
+    payments[line, origin, age] = flows[line, origin, ahead]
+    return cells, payments
+
+
+def _outer(by_origin: Array) -> Blocks:
+    return by_origin[:, None, :, None, None] * by_origin[:, None, None, None, :]
+
+
+class _Stated(Uncertainty):
+    """Each year reveals the share of an origin's variance that it pays of its case reserve."""
+
+    def __init__(self, cells: Cells, payments: Array, cv: float, correlation: float) -> None:
+        super().__init__()
+        self._cells, self._payments = cells, payments
+        self._reserve = payments.sum(axis=2)
+        self._spread = cv * self._reserve
+        same_origin = np.eye(cells.shape[1])[:, None]
+        self._correlation = correlation + (1 - correlation) * same_origin
+
+    def ultimate(self) -> Split:
+        return Split(_outer(self._spread) * self._correlation)
+
+    def cdr_years(self) -> Iterator[Blocks]:
+        periods, per_year = self._cells.periods, self._cells.per_year
+        for end in count(per_year, per_year):
+            paid = (self._payments * ((periods > end - per_year) & (periods <= end))).sum(axis=2)
+            revealed = np.sqrt(divide(paid, self._reserve).clip(0))
+            yield _outer(self._spread * revealed) * self._correlation
+
+
+class _FromHistory(Uncertainty):
+    """The mean square of the change in the incurred amounts: its variance plus its squared mean.
+
+    The square of an estimated mean already holds that estimate's variance, so none is added.
+    """
+
+    def __init__(self, cells: Cells, incurred: Triangle, case: Array) -> None:
+        super().__init__()
+        # A borrowed pattern only times the payments.
+        paid, incurred = (replace(each, _borrowed={}) for each in (cells.triangle, incurred))
+        tail_periods = has_case_reserves(paid, incurred) * run_off_periods(paid)
+        model = CaseRunOff(paid, incurred, tail_periods)
+        self._cells = own = model.cells
+        self._errors = ShockUncertainty(own, model.forecast)
+        self._today = own.latest + case * own.sign[:, None]
+        amounts = recurrence(1.0, model.forecast.actual) + own.latest[..., None] + model.case
+        # An unfinished origin counts with the share of its accidents that has happened.
+        self._incurred = amounts if own.earned is None else amounts * own.earned[..., -1:]
+        cells.notes.add(
+            "no_errors",
+            "no_sigma",
+            "the history is too short to show how the case reserves run off, so there is no MSEP "
+            "or CDR; give case_cv",
+            lines=own.notes.failed | own.notes.no_errors,
+        )
+
+    def _incurred_after(self, periods: int) -> Traced:
+        """(lines, origins, 1): each origin's incurred amount so many periods on."""
+        cells = self._cells
+        today = Traced(self._today[..., None])
+        if not periods:
+            return today
+        reached = (cells.future & known_after(cells, periods)).sum(axis=2) + cells.latest_age
+        there = cells.future & (np.arange(cells.shape[2]) == reached[..., None])
+        return (self._incurred * there).total(axis=2) + today * ~cells.open[..., None]
+
+    def _mean_square(self, start: int, end: int) -> tuple[Blocks, Blocks]:
+        change = self._incurred_after(end) - self._incurred_after(start)
+        first_age = np.broadcast_to(np.arange(self._cells.shape[2]) == 0, self._cells.shape)
+        variance, _ = self._errors.by_origin(change * first_age, 1.0 * first_age)
+        return variance, _outer(change.value[..., 0])
+
+    def ultimate(self) -> Split:
+        return Split.of(*self._mean_square(0, self._cells.shape[2]))
+
+    def cdr_years(self) -> Iterator[Blocks]:
+        per_year = self._cells.per_year
+        for end in count(per_year, per_year):
+            variance, squared_mean = self._mean_square(end - per_year, end)
+            yield variance + squared_mean

@@ -1,0 +1,66 @@
+"""The expected loss ratio method."""
+
+import numpy as np
+
+from reserving_lib._base.options import Share, Whole
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._development.given_pattern import GivenPattern
+from reserving_lib._development.selection import Selections
+from reserving_lib._development.tail import Tails
+from reserving_lib._methods.checking import method
+from reserving_lib._methods.credibility.fixed_weights import PriorCv, fit_with_errors
+from reserving_lib._methods.credibility.level_errors import LevelErrors, Prior
+from reserving_lib._methods.credibility.pattern import Pattern
+from reserving_lib._methods.credibility.priors import ByLineAndOrigin, LossRatio, Trend, priors_of
+from reserving_lib._results.carried import cells_for, restated, shares, widened
+from reserving_lib._results.result import Result
+from reserving_lib._triangles.triangle import Triangle
+
+
+@method
+def expected_loss(
+    triangle: Triangle,
+    *,
+    exposure: Exposure | None = None,
+    loss_ratio: LossRatio = None,
+    trend: Trend = 0.0,
+    rate_index: ByLineAndOrigin | None = None,
+    older_than: Whole | None = None,
+    prior_cv: PriorCv = None,
+    prior_correlation: Share | None = None,
+    pattern: GivenPattern = None,
+    selection: Selections = None,
+    tail: Tails = None,
+) -> Result:
+    """The prior is the ultimate, and the reserve is what has not been paid of it.
+
+    Friedland (2010), chapter 8. The options are those of `bornhuetter_ferguson`. The pattern times
+    the payments, gives the errors, and projects the older origins for an estimated loss ratio.
+
+    This ultimate does not move with the payments. So its one-year error is that of
+    `bornhuetter_ferguson`: the year's surprise, once it is taken into the ultimate.
+    """
+    found = Pattern(triangle, pattern, selection, tail, None)
+    cells = found.cells
+    priors = priors_of(found, exposure, cells.present, loss_ratio, trend, rate_index, older_than)
+    held = cells.elapsed_share * (priors.real > 0)
+    reserve = (priors.real * held - cells.latest) * (priors.real > 0)
+    cells.notes.add(
+        "warning",
+        "prior_exceeded",
+        "the amounts are already above the prior ultimate, so the reserve is negative",
+        origins=reserve < -1e-9 * priors.real,
+    )
+    # The prior covers all development, whether or not the triangle shows its end.
+    cells.has_pattern = True
+    prior = Prior(priors.real, prior_cv, prior_correlation)
+    errors = LevelErrors(found, priors.real, prior, priors.weights, held)
+    message = "no age has two observations, so σ cannot be estimated and there is no MSEP or CDR"
+    single = (cells.last_age == 0) & ~cells.open.any(axis=1) & held.any(axis=1)
+    cells.notes.add("no_errors", "no_sigma", message, lines=single)
+    model = fit_with_errors("expected_loss", found, priors.real, priors.nominal, errors)
+
+    booked = cells_for(triangle, [model], reserve != 0)
+    profile = widened(np.nan_to_num(model.payments), booked.shape[2]) * cells.sign[:, None, None]
+    payments = (reserve * cells.sign[:, None])[..., None] * shares(booked, profile)
+    return Result(restated(model, booked, payments))

@@ -1,0 +1,105 @@
+"""The variances of the model in `level_errors`, from the triangle. docs/priors.md derives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_lib._base.types import ROUNDING, Array, Mask, divide, previous
+from reserving_lib._development.link_ratios import note_no_variance
+from reserving_lib._development.sigma import complete_variances
+from reserving_lib._development.tail import TailSteps
+from reserving_lib._methods.credibility.pattern import Pattern
+
+# Taken for the priors' coefficient of variation where too few origins show it.
+_USUAL_PRIOR_CV = 0.1
+_LEAST_ORIGINS = 3
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Variances for an origin of size 1.
+
+    step: (lines, ages) of the change in amount / share at each step.
+    dispersion: (lines,) of the ultimate around its mean.
+    sampled: the steps that they and the pattern's errors rest on.
+    """
+
+    step: Array
+    dispersion: Array
+    sampled: Mask
+    tail: TailSteps | None
+
+
+def scatter_of(pattern: Pattern, size: Array) -> Scatter:
+    """size: each origin's expected ultimate."""
+    cells, share, earlier = pattern.cells, pattern.paid, previous(pattern.paid)
+    sampled = pattern.ratios.counted_for_sigma if pattern.ratios else cells.stepped.copy()
+    sampled = sampled & (size > 0)[..., None] & (np.arange(cells.shape[2]) > 0)
+    after, before = cells.values * sampled, previous(cells.values) * sampled
+
+    # An amount is regressed on the next one, and not the other way round, so a zero does no harm.
+    if pattern.ratios:
+        shrinking, freedom = divide(before.sum(1), after.sum(1), 1.0), sampled.sum(axis=1) - 1
+    else:
+        shrinking, freedom = divide(earlier, share, 1.0), sampled.sum(axis=1)
+    residual = before - shrinking[:, None] * after
+    residual[np.abs(residual) <= ROUNDING * np.abs(after)] = 0.0
+    known = freedom > 0
+    squares = divide(residual**2, size[..., None]).sum(axis=1) * known
+    # What a dispersion of 1 gives a step's residual, if the increments are independent.
+    per_dispersion = earlier * np.abs(1 - divide(earlier, share, 1.0))
+    dispersion = divide(squares.sum(axis=1), (freedom * known * per_dispersion).sum(axis=1))
+
+    # Mack's σ², in which late ages are extrapolated and tails are stated.
+    to_mack = divide(share**2, earlier**3)
+    sigma2 = divide(squares, freedom * known) * to_mack
+    sigma2 = complete_variances(sigma2, known, sampled.any(axis=1), "mack", cells.notes)
+    note_no_variance(cells, cells.open.any(axis=1) & ~known.any(axis=1))
+    tail = pattern.tail_with_errors(sigma2, divide(sigma2, before.sum(axis=1)))
+    if tail:
+        sigma2 = np.where(cells.in_tail, tail.variance, sigma2)
+    squares = divide(sigma2, to_mack)
+    if tail and cells.borrowing.any():
+        lent = divide(squares.sum(axis=1), (per_dispersion * (squares > 0)).sum(axis=1))
+        dispersion = np.where(cells.borrowing, lent, dispersion)
+    # A given pattern, or a factor set by hand, may reach where no amount has been.
+    unseen = ~sampled.any(axis=1) & ~(cells.in_tail & bool(tail))
+    squares = np.where(unseen, dispersion[:, None] * per_dispersion, squares)
+    return Scatter(divide(squares, earlier**2), dispersion, sampled, tail)
+
+
+def prior_variances(
+    pattern: Pattern, prior: Array, noise: Array, cv: float | None, correlation: float | None
+) -> tuple[Array, Array]:
+    """By line: the relative variance of each prior's own error, and of the error that all share.
+
+    noise: the variance of each origin's chain-ladder ultimate around its true mean.
+    """
+    lines = np.ones(len(prior))
+    if cv is not None:
+        return cv**2 * (1 - (correlation or 0.0)) * lines, cv**2 * (correlation or 0.0) * lines
+    cells, counted = pattern.cells, (prior > 0) & (pattern.to_date > 0)
+    gap = divide(cells.latest, pattern.to_date * prior, 1.0) - 1
+    gap[np.abs(gap) <= ROUNDING] = 0.0
+    noise = divide(noise, prior**2)
+    # The moments of DerSimonian and Laird (1986), with weights that do not favour one exact origin.
+    weight = counted / (noise + (_USUAL_PRIOR_CV / 2) ** 2)
+    weight = divide(weight, weight.sum(axis=1, keepdims=True))
+    mean, apart = (weight * gap).sum(axis=1), weight * (1 - weight)
+    spread = (weight * (gap - mean[:, None]) ** 2).sum(axis=1)
+    own = divide(spread - (apart * noise).sum(axis=1), apart.sum(axis=1)).clip(0)
+    # One mean shows the shared error. Chance is taken off twice, since cutting at 0 adds a bias.
+    by_chance = (weight**2 * (noise + own[:, None])).sum(axis=1)
+    shared = (mean**2 - 2 * by_chance).clip(0)
+
+    few = counted.sum(axis=1) < _LEAST_ORIGINS
+    cells.notes.add(
+        "warning",
+        "prior_cv_assumed",
+        f"too few origins show how good the priors are, so prior_cv is taken as {_USUAL_PRIOR_CV}",
+        lines=few & (cells.present & (prior > 0)).any(axis=1),
+    )
+    own, shared = np.where(few, _USUAL_PRIOR_CV**2, own), shared * ~few
+    if correlation is None:
+        return own, shared
+    return (own + shared) * (1 - correlation), (own + shared) * correlation

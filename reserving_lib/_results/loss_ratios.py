@@ -1,0 +1,48 @@
+"""The table of premiums and loss ratios."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reserving_lib._base.arrow import table
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._development.exposure import aligned
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.rows import Rows
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def loss_ratios(fit: Fit) -> pa.Table:
+    """Rows as in `reserves`, and none without volumes. A total's ratio is of the origins with one.
+
+    The prior is the one that the method used, or else that of the exposure.
+    """
+    cells, exposure, rows = fit.cells, fit.exposure, Rows(fit)
+    nowhere = np.zeros_like(cells.present)
+    has_volume = exposure is not None and exposure.volume is not None
+    volume = aligned(exposure, "volume", cells, nowhere) if has_volume else 0.0 * nowhere
+    prior = np.zeros_like(volume) if fit.prior is None else fit.prior
+    if exposure is not None and exposure.prior_ultimate is not None:
+        prior = np.where(prior > 0, prior, aligned(exposure, "prior_ultimate", cells, nowhere))
+    premium, ultimate = volume * cells.elapsed_share, cells.nominal_latest + fit.reserve
+    # After a migration an origin's ultimate lacks its early payments, and its premium does not.
+    whole = ~nowhere if cells.triangle._unrecorded is None else cells.triangle._unrecorded == 0
+
+    def ratio(amounts: Array, known: Mask) -> Array:
+        counted = known & (premium > 0)
+        sums = rows.estimates(np.where(counted, amounts, 0.0))
+        return divide(sums, rows.amounts(premium * counted), np.nan)
+
+    premiums = rows.amounts(premium)
+    found = table(
+        **rows.keys(),
+        premium=np.where(premiums > 0, premiums, np.nan),
+        ultimate=rows.estimates(ultimate),
+        ultimate_loss_ratio=ratio(ultimate, whole),
+        prior_loss_ratio=ratio(prior * cells.elapsed_share * cells.sign[:, None], prior > 0),
+    )
+    return found if volume.any() else found.slice(0, 0)
