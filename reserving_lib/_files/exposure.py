@@ -14,7 +14,7 @@ from reserving_lib._files.axes import names_a_time, read_origins
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.layout import KEYS, body, is_wide_header, read_amounts, read_lines
 from reserving_lib._files.layout import ROLES as TRIANGLE_ROLES
-from reserving_lib._files.lines import with_joined_line
+from reserving_lib._files.lines import spelling_remarks, with_joined_line
 from reserving_lib._files.sheet import Column, has_role, names_a_total, open_sheet
 from reserving_lib._files.triangle import refuse_repeats
 from reserving_lib._files.values import Dates, without_serial_dates
@@ -68,6 +68,8 @@ def read(source: Any, dialect: Dialect) -> Exposure:
         refuse_repeats(place, origin, "line and origin")
     grids = np.full((len(measures), len(lines), len(origins.names)), np.nan)
     grids[:, of_line, origins.position] = values.T + 0.0
+    sheet.remarks += spelling_remarks(sheet.source, lines, ~np.isnan(grids).all(axis=0))
+    sheet.log_remarks()
     return Exposure(
         **dict(zip(measures, grids, strict=True)),
         lines=None if line is None else lines,

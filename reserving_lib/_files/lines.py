@@ -1,5 +1,6 @@
 """The lines of a file: a key of several columns, and names that differ only in their spelling."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,6 +14,9 @@ from reserving_lib._base.types import Index, Mask
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.rows import as_text
 from reserving_lib._files.sheet import Sheet, key, names_a_total
+
+# Marks that people put between words in place of a space. The sign of a class such as A- is none.
+_SEPARATORS = re.compile(r"[._]|(?<=\w)-(?=\w)")
 
 
 def with_joined_line(sheet: Sheet, dialect: Dialect) -> Sheet:
@@ -52,7 +56,8 @@ def spelling_remarks(source: str, lines: Sequence[str], known: Mask) -> list[str
     """known: the cells of each line. Two spellings that share no cell are one line, mistyped."""
     alike: dict[str, list[int]] = {}
     for position, line in enumerate(lines):
-        plain = " ".join(unicodedata.normalize("NFKC", line).casefold().split())
+        folded = unicodedata.normalize("NFKC", line).casefold()
+        plain = " ".join(_SEPARATORS.sub(" ", folded).split())
         alike.setdefault(plain, []).append(position)
     remarks = []
     for one, other in (pair for found in alike.values() for pair in combinations(found, 2)):

@@ -7,8 +7,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import date, datetime
+from decimal import Decimal
 from itertools import chain
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 from reserving_lib._base.errors import ReservingError, unknown
@@ -120,7 +122,16 @@ def _workbook(path: Path, *, values: bool):  # type: ignore[no-untyped-def]
         raise ReservingError(f"{path} is no readable .xlsx workbook: {error}") from error
 
 
-def workbook_rows(path: Path, name: str) -> Iterator[Row]:
+def _with_percent_sign(cell: Any) -> str:
+    """A cell that shows 3 % holds 0.03. A quoted or escaped sign in its format scales nothing."""
+    shown = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    if cell.data_type != "n" or cell.value is None or "%" not in shown:
+        return as_text(cell.value)
+    return as_text(float(100 * Decimal(repr(cell.value)))) + "%"
+
+
+def workbook_rows(path: Path, name: str, percent_signs: bool = False) -> Iterator[Row]:
+    """percent_signs: a cell that is formatted as a percentage is given as it is shown."""
     with (
         closing(_workbook(path, values=True)) as values,
         closing(_workbook(path, values=False)) as formulas,
@@ -135,4 +146,7 @@ def workbook_rows(path: Path, name: str) -> Iterator[Row]:
                         f"{path}, cell {source.coordinate}: the formula has no stored value; "
                         "open the workbook in a spreadsheet program and save it"
                     )
-            yield number, [as_text(cell.value) for cell in row]
+            if percent_signs:
+                yield number, [_with_percent_sign(cell) for cell in row]
+            else:
+                yield number, [as_text(cell.value) for cell in row]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from base64 import b64decode
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -124,6 +125,11 @@ class Sheet:
                 raise self.lacks(f"column {mapped!r}", role)
         return found
 
+    def log_remarks(self) -> None:
+        """For a result that has no notes of its own to carry them."""
+        for remark in self.remarks:
+            logging.getLogger("reserving").info("%s", remark)
+
     def lacks(self, what: str, role: str) -> ReservingError:
         return ReservingError(
             f"{self.source} has no {what}; its columns are {some(map(repr, self.header), 12)}. "
@@ -136,8 +142,13 @@ def has_role(cells: Sequence[str], role: str, aliases: Sequence[str], dialect: D
     return not set(map(key, names)).isdisjoint(map(key, cells))
 
 
-def open_sheet(source: Any, dialect: Dialect, is_header: IsHeader) -> Sheet:
-    """A path, with `#name` after that of a workbook to pick a sheet, or a table in memory."""
+def open_sheet(
+    source: Any, dialect: Dialect, is_header: IsHeader, *, percent_signs: bool = False
+) -> Sheet:
+    """A path, with `#name` after that of a workbook to pick a sheet, or a table in memory.
+
+    percent_signs: a workbook's percentages are given as they are shown, such as 3%.
+    """
     if not isinstance(source, str | PathLike):
         table = _as_arrow(source)
         return _typed("the table", table.schema.names, table.to_batches)
@@ -153,7 +164,7 @@ def open_sheet(source: Any, dialect: Dialect, is_header: IsHeader) -> Sheet:
     if start == b"PAR1":
         return _parquet(path)
     if start == b"PK\x03\x04":
-        return _workbook(path, wanted, is_header)
+        return _workbook(path, wanted, is_header, percent_signs)
     if start == b"\xd0\xcf\x11\xe0":
         raise ReservingError(f"{path} is an old or encrypted workbook; save it as .xlsx or CSV")
     return _text(path, dialect, is_header)
@@ -193,11 +204,11 @@ def _parquet(path: Path) -> Sheet:
 def _with_instants(file: Any) -> pa.Schema:
     """Spark writes instants as INT96. Only Arrow's own record can say that one has no zone."""
     schema, recorded = file.schema_arrow, (file.metadata.metadata or {}).get(b"ARROW:schema")
-    original = recorded and pa.ipc.read_schema(pa.py_buffer(b64decode(recorded)))
+    original = pa.ipc.read_schema(pa.py_buffer(b64decode(recorded))) if recorded else None
     old = {column.path for column in file.schema if column.physical_type == "INT96"}
     return pa.schema(
         each.with_type(pa.timestamp("us", "UTC"))
-        if each.name in old and (not recorded or original.field(each.name).type.tz)
+        if each.name in old and (original is None or original.field(each.name).type.tz)
         else each
         for each in schema
     )
@@ -234,14 +245,16 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 def _header(head: list[Row], is_header: IsHeader) -> tuple[tuple[bool, int], int]:
     """How good the best header is, and its position. A title is narrower than what follows it."""
     widths = [_width(cells) for _, cells in head]
-    named = [
-        n for n, (_, cells) in enumerate(head) if sum(map(bool, cells)) > 1 and is_header(cells)
-    ]
-    if not named:
-        return (False, max(widths, default=0)), int(np.argmax(widths or [0]))
-    wide = [n for n in named if widths[n] >= max(widths[n : n + 2])]
-    position = (wide or named)[0]
-    return (True, widths[position]), position
+    narrow = []
+    for position, (_, cells) in enumerate(head):
+        if sum(map(bool, cells)) > 1 and is_header(cells):
+            # Testing a row is slow if it has thousands of cells, so the first that fits ends it.
+            if widths[position] >= max(widths[position : position + 2]):
+                return (True, widths[position]), position
+            narrow.append(position)
+    if narrow:
+        return (True, widths[narrow[0]]), narrow[0]
+    return (False, max(widths, default=0)), int(np.argmax(widths or [0]))
 
 
 def _text(path: Path, dialect: Dialect, is_header: IsHeader) -> Sheet:
@@ -267,7 +280,7 @@ def _text(path: Path, dialect: Dialect, is_header: IsHeader) -> Sheet:
     return sheet
 
 
-def _workbook(path: Path, wanted: str | None, is_header: IsHeader) -> Sheet:
+def _workbook(path: Path, wanted: str | None, is_header: IsHeader, percent_signs: bool) -> Sheet:
     heads = {name: _head(workbook_rows(path, name)) for name in sheet_names(path, wanted)}
     fitting = [name for name, head in heads.items() if _header(head, is_header)[0][0]]
     if len(fitting) > 1:
@@ -276,7 +289,8 @@ def _workbook(path: Path, wanted: str | None, is_header: IsHeader) -> Sheet:
             f"pick one as '{path}#{fitting[0]}'"
         )
     name = (fitting or list(heads))[0]
-    return _untyped(f"{path}#{name}", partial(workbook_rows, path, name), heads[name], is_header)
+    rows = partial(workbook_rows, path, name, percent_signs)
+    return _untyped(f"{path}#{name}", rows, heads[name], is_header)
 
 
 def _untyped(

@@ -1,7 +1,7 @@
 """A history of whole periods whose last diagonal came early, as at the end of September.
 
-A triangle's ages are evenly spaced, so the history is carried to the last diagonal's true ages. Each
-column is scaled by one ratio, from a smooth curve through the whole periods' factors. Its link
+A triangle's ages are evenly spaced, so the history is carried to the last diagonal's true ages.
+Each column is scaled by one ratio, from a smooth curve through the whole periods' factors. Its link
 ratios then keep their scatter, and their product to the last age is that of the whole periods.
 """
 
@@ -22,12 +22,15 @@ _STEEPEST_START = 2.0
 def at_true_ages(triangle: Triangle, months_short: int) -> Triangle:
     """`triangle` has its last diagonal where that of a whole period would be."""
     calendar, values = triangle.calendar, triangle.cumulative
-    origin, column = np.indices(values.shape[1:])
-    diagonal = origin * (calendar.origin_months // calendar.development_months) + column
+    steps_per_origin = calendar.origin_months // calendar.development_months
+    diagonal = np.add.outer(
+        steps_per_origin * np.arange(values.shape[1]), np.arange(values.shape[2])
+    )
     known: Mask = ~np.isnan(values)
     newest = int(diagonal[known.any(axis=0)].max())
     ends_early = known.any(axis=2) & ~(known & (diagonal == newest)).any(axis=2)
-    for line, position in np.argwhere(ends_early)[:1]:
+    if ends_early.any():
+        line, position = np.argwhere(ends_early)[0].tolist()
         raise ReservingError(
             f"line {triangle.lines[line]!r}, origin {triangle.origins[position]} has no amount on "
             "the last valuation date, which comes before the end of a whole period"
@@ -35,7 +38,7 @@ def at_true_ages(triangle: Triangle, months_short: int) -> Triangle:
 
     history = replace(triangle, cumulative=np.where(diagonal < newest, values, np.nan))
     ages, carried = np.array(triangle.ages), values.copy()
-    for line in np.flatnonzero(~np.isnan(history.cumulative).all(axis=(1, 2))):
+    for line in np.flatnonzero(~np.isnan(history.cumulative).all(axis=(1, 2))).tolist():
         shape = book_shape(history, line)
         reached = ages[ages < len(shape)]
         ratio = np.ones(len(ages))

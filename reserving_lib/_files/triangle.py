@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.options import Range, check_fields
 from reserving_lib._base.types import Array, Index, Mask, previous
 from reserving_lib._files.accumulation import only_cumulative, only_incremental
@@ -70,7 +70,11 @@ def read(source: Any, given: Given) -> Triangle:
         known[known] = ~later
         origins, development, ages = axes(replace(every_origin, names=names))
     if records.wide and ages.position.min() > 0 and origins.position.max() < len(origins.names) - 1:
-        raise ReservingError(f"{name} has no readable column for the first development period")
+        header = some(map(repr, records.sheet.header), 12)
+        raise ReservingError(
+            f"{name} has no readable column for the first development period; its columns are "
+            f"{header}"
+        )
     shape = len(records.lines), len(origins.names), int(ages.position.max()) + 1
     check_size(*shape)
     place = records.line[known], origins.position, ages.position

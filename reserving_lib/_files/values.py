@@ -149,7 +149,7 @@ class Dates:
 
 
 def serial_date(text: str) -> date | None:
-    """A spreadsheet's number for a day. The range keeps out other counts of days, such as Unix's."""
+    """A spreadsheet's number for a day. The range keeps out other counts, such as Unix's."""
     if not re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return None
     day = _SERIAL_ZERO + timedelta(int(text[:5]))

@@ -31,7 +31,8 @@ def read_points(source: Any, dialect: Dialect) -> tuple[list[Point], bool]:
     def is_header(cells: Sequence[str]) -> bool:
         return all(has_role(cells, role, ROLES[role], dialect) for role in ("maturity", "rate"))
 
-    sheet = open_sheet(source, dialect, is_header)
+    # Without its sign, a cell formatted as 3 % under "rate (%)" would be divided by 100 twice.
+    sheet = open_sheet(source, dialect, is_header, percent_signs=True)
     roles, every = sheet.find(ROLES, dialect), sheet.columns()
     for role in ("maturity", "rate"):
         if role not in roles:
@@ -57,6 +58,7 @@ def read_points(source: Any, dialect: Dialect) -> tuple[list[Point], bool]:
     days = _days(columns["curve_date"], dialect) if "curve_date" in columns else nothing
     currencies = _texts(columns["currency"]) if "currency" in columns else nothing
     points = list(zip(days, currencies, maturity.tolist(), rate.tolist(), strict=True))
+    sheet.log_remarks()
     return points, bool(dialect.rates or percent.all())
 
 

@@ -1,5 +1,6 @@
 """A yield curve, and the choice of one among dated curves."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -60,14 +61,19 @@ def present_value(curve: YieldCurve | None, years: Array) -> Array:
     return (1 + np.interp(years, maturity[order], rate[order])) ** -years
 
 
+def _code(currency: str) -> str:
+    """A row of "Eur." that counted as another currency would drop out of its curve unnoticed."""
+    return unicodedata.normalize("NFKC", currency).upper().strip(". ")
+
+
 def curve_on(points: Iterable[Point], day: date | None, currency: str | None) -> YieldCurve:
     """The currency's newest curve that is not dated after the day."""
     found = list(points)
-    currencies = sorted({point[1].upper() for point in found if point[1]})
+    currencies = sorted({_code(point[1]) for point in found if point[1]})
     if currencies and not all(point[1] for point in found):
         raise ReservingError("some rows of the yield curve have no currency")
     if currency and currencies:
-        found = [point for point in found if str(point[1]).upper() == currency.upper()]
+        found = [point for point in found if _code(str(point[1])) == _code(currency)]
     elif len(currencies) > 1:
         raise ReservingError(
             f"there are yield curves in {some(currencies)}, and no currency is given; keep one"

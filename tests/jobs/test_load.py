@@ -183,3 +183,10 @@ def test_several_case_reserves_of_a_claim_on_one_day(book, kind, amounts):
         load(book, text, "--into", "case_reserves")
         found = book.rows("SELECT case_reserve FROM cases ORDER BY reserve_date")
         assert [row["case_reserve"] for row in found] == amounts
+
+
+def test_a_postgresql_warehouse_is_left_to_its_own_loader(tmp_path, postgres):
+    book = Book(tmp_path, postgres.new_database())
+    book.configure('[portfolios.p]\nlines = ["007"]')
+    assert "use your database's own loader" in load(book, CLEAN, status=1)
+    assert book.rows("SELECT * FROM claim_payments") == []

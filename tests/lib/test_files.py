@@ -230,7 +230,7 @@ def test_blanks_are_zero_only_in_a_list_that_also_leaves_rows_out(tmp_path):
     assert_array_equal(found.cumulative, [[[5, 5, 6], [3, 3, NAN], [4, NAN, NAN]]])
     assert "2 past cells have no amount" in str(rl.chain_ladder(found).table("notes")["message"])
     for text in (sparse + "\n2022,1,2,1", sparse.replace("2022,0,3", "2022,0,0")):
-        with pytest.raises(rl.ReservingError, match="no increment at .* 2021 at 24 months"):
+        with pytest.raises(rl.ReservingError, match=r"no increment at .* 2021 at 24 months"):
             read(tmp_path, text)
 
 
@@ -254,3 +254,50 @@ def test_a_file_past_the_limits_is_not_read_to_its_end(tmp_path):
     rows = (f"{origin},{lag},1" for lag in range(1300) for origin in range(160))
     with pytest.raises(rl.ReservingError, match="1,250 periods or more in 'lag'"):
         read(tmp_path, "\n".join(["origin,lag,cumulative", *rows, '0,0,"never closed']))
+
+
+@pytest.mark.parametrize("header", ["rate", "Rate (%)"])
+@pytest.mark.parametrize("rates", [None, "percent"])
+def test_a_workbooks_percentages_are_divided_once(tmp_path, header, rates):
+    book = openpyxl.Workbook()
+    for row in (["maturity", header], [1, 0.01234], [], [2, 0.03]):
+        book.active.append(row)
+    for cell in ("B2", "B4"):
+        book.active[cell].number_format = "0.00%"
+    book.save(tmp_path / "c.xlsx")
+    curve = rl.read_yield_curve(tmp_path / "c.xlsx", dialect=rl.Dialect(rates=rates))
+    assert_allclose(curve.rate, [0.01234, 0.03], rtol=1e-15)
+
+
+@pytest.mark.parametrize("shown", ['0.0"%"', r"0.0\%"])
+def test_a_per_cent_sign_that_is_only_text_scales_nothing(tmp_path, shown):
+    book = openpyxl.Workbook()
+    for row in (["maturity", "rate (%)"], [1, 3]):
+        book.active.append(row)
+    book.active["B2"].number_format = shown
+    book.save(tmp_path / "c.xlsx")
+    assert list(rl.read_yield_curve(tmp_path / "c.xlsx").rate) == [0.03]
+
+
+@pytest.mark.parametrize("spelling", ["eur", "Eur.", "\uff25\uff35\uff32"])
+def test_a_point_stays_in_its_curve_however_its_currency_is_spelled(spelling):
+    points = {"currency": [spelling, "EUR", "USD"], "maturity": [1, 2, 1], "rate": [0.01] * 3}
+    assert list(rl.read_yield_curve(pa.table(points), currency="EUR").maturity) == [1, 2]
+
+
+@pytest.mark.parametrize("spelling", ["MOTOR TPL", "Motor-TPL", "Motor_TPL", "Motor TPL."])
+def test_two_spellings_of_a_line_are_named_by_each_reader(spelling):
+    keys = {"line": ["Motor TPL", spelling], "origin": [2021, 2022]}
+    with pytest.raises(rl.ReservingError, match="differ only in their spelling"):
+        rl.read_exposure(pa.table(keys | {"volume": [1, 2]}))
+    with pytest.raises(rl.ReservingError, match="differ only in their spelling"):
+        rl.read_triangle(pa.table(keys | {"lag": [0, 0], "cumulative": [1, 2]}))
+
+
+def test_what_is_assumed_about_an_exposure_is_said(tmp_path, caplog):
+    text = "line,origin,volume\nSchäden,2021,5\nSchäden,average,5"
+    (tmp_path / "e.csv").write_text(text, encoding="cp1252")
+    with caplog.at_level("INFO", logger="reserving"):
+        rl.read_exposure(tmp_path / "e.csv")
+    assert "is read as windows-1252" in caplog.text
+    assert "'average' are no origins" in caplog.text

@@ -46,6 +46,11 @@ def test_a_sample_is_read_as_its_package_reads_it(name):
         assert not np.nan_to_num(theirs.incremental[..., ages:]).any()
         expected = theirs.cumulative[..., :ages]
         expected = np.where(np.isnan(expected) & (ours.cumulative == 0), 0.0, expected)
+        if SAMPLES[name]["cumulative"]:
+            # Only the file can tell which of the package's missing cells are zero, and which blank.
+            written = pd.read_csv(FOLDER / f"{name}.csv")[column]
+            assert (ours.cumulative == 0).sum() == (written == 0).sum(), column
+            expected = np.where((expected == 0) & np.isnan(ours.cumulative), np.nan, expected)
         assert_allclose(ours.cumulative, expected, rtol=1e-12, err_msg=column)
 
 

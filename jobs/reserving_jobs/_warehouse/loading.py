@@ -84,6 +84,7 @@ def merge(database: Database, staged: Staged, name: str, mode: Mode) -> Merged:
     table, identity = qualified(name), " and ".join(staged.key)
     _refuse_repeats(database, staged)
     held_kinds = _prepare_table(database, staged, table, mode)
+    _refuse_lossy_casts(database, staged, table, held_kinds)
 
     def same(columns: Iterable[str], *, or_empty: bool = False) -> str:
         """or_empty: a further column that is still empty may be filled, which corrects nothing."""
@@ -137,6 +138,22 @@ def _refuse_repeats(database: Database, staged: Staged) -> None:
             f"{staged.source}: the rows {twice['one']} and {twice['other']} have the same "
             + " and ".join(staged.key)
         )
+
+
+def _refuse_lossy_casts(
+    database: Database, staged: Staged, table: str, held_kinds: Mapping[str, str]
+) -> None:
+    """A further column is text, and DuckDB rounds '12.5' into an integer column without a word."""
+    for column in staged.further:
+        text, kind = quote(column), held_kinds[column.lower()]
+        stored = f"CAST(TRY_CAST({text} AS {kind}) AS TEXT)"
+        unreadable = f"{text} IS NOT NULL AND {stored} IS NULL"
+        rounded = f"TRY_CAST({stored} AS DOUBLE) <> TRY_CAST({text} AS DOUBLE)"
+        if row := _first_row(database, f"FROM incoming WHERE ({unreadable}) OR {rounded}"):
+            raise ReservingError(
+                f"{staged.source}, row {row}: the type {kind} of the column {column!r} in {table} "
+                "would change a value. Nothing was loaded"
+            )
 
 
 def _prepare_table(database: Database, staged: Staged, table: str, mode: Mode) -> dict[str, str]:
