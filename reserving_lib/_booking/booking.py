@@ -114,7 +114,9 @@ class Booking(Choice):
         options, lost = inherited(own, main, data.paid)
         if options.get("pattern") is not None:
             data = replace(data, pattern_from={})
-        fit = replace(override, options=options)._fit(data, exposure)
+        restating, lost_adjustments = override._inherited_restating(self)
+        lost += lost_adjustments
+        fit = replace(override, options=options, berquist_sherman=restating)._fit(data, exposure)
         if lost:
             message = (
                 f"{override.method} by origin cannot keep the portfolio's {' and '.join(lost)}; "

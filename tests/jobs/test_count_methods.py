@@ -11,13 +11,15 @@ from reserving_jobs._config import load_config
 from tests.support.claims import (
     by_case_reserves,
     known_payments,
+    level_on,
     load,
     looped,
     simulated,
 )
 from tests.support.data import total
 
-DECEMBER, APRIL, MAY = date(2024, 12, 31), date(2025, 4, 30), date(2025, 5, 31)
+DECEMBER, JANUARY = date(2024, 12, 31), date(2025, 1, 31)
+APRIL, MAY = date(2025, 4, 30), date(2025, 5, 31)
 BOOKINGS = {
     "no_development": 'method = "no_development"',
     "case_outstanding": 'method = "case_outstanding"',
@@ -114,6 +116,68 @@ def test_restated_counts_and_a_changed_method_are_told_apart(book):
     assert steps["changed_assumptions"] == pytest.approx(published - reserve_on(book, APRIL))
     assert sum(steps.values()) == pytest.approx(reserve_on(book, MAY) - reserve_on(book, APRIL))
     assert book.value("SELECT count(note) FROM reserving.movements") == 0
+
+
+EVERY_KIND = BOOKINGS | {
+    "expected_loss": 'method = "expected_loss"\noptions.loss_ratio = 0.7',
+    "weights": 'by_origin = [{ weight = 0.5, basis = "incurred" }]',
+    "latest_by_age": "options.selection.latest = { 12 = 2, 24 = 1 }",
+}
+
+
+@pytest.mark.parametrize(
+    ("grain", "before", "day"), [("year", DECEMBER, JANUARY), ("quarter", APRIL, MAY)]
+)
+def test_each_kind_of_booking_moves_from_one_month_to_the_next(embedded, grain, before, day):
+    """Each booking has a line of its own with the same claims, so that two closes serve for all."""
+    claims = simulated(grain)
+    source = load(embedded, claims)
+    names = ", ".join(f"('{name}')" for name in ["plain", *EVERY_KIND])
+    embedded.execute(f"CREATE TABLE names AS FROM (VALUES {names}) AS t(name)")
+    embedded.execute(
+        "CREATE OR REPLACE TABLE paid AS "
+        "SELECT paid.* REPLACE (name AS line, name || payment_id AS payment_id) FROM paid, names"
+    )
+    embedded.execute(
+        "CREATE OR REPLACE TABLE cases AS SELECT cases.* REPLACE (name AS line) FROM cases, names"
+    )
+    embedded.execute(
+        "CREATE TABLE exposure AS SELECT name AS line, year::TEXT AS origin, 30000.0 AS volume "
+        "FROM names, range(2021, 2026) AS t(year)"
+    )
+    portfolios = [
+        f'[portfolios.{name}]\nlines = ["{name}"]\ngrain = "{grain}"\n{booking}\n'
+        for name, booking in (EVERY_KIND | {"plain": ""}).items()
+    ]
+    embedded.configure("".join(portfolios), source)
+    embedded.close(before)
+    embedded.close(day)
+
+    def sums(column, table, valuation_date, where="true"):
+        query = (
+            f"SELECT portfolio, sum({column}) AS amount FROM reserving.{table} "
+            f"WHERE valuation_date = $1 AND {where} GROUP BY portfolio"
+        )
+        return {row["portfolio"]: row["amount"] for row in embedded.rows(query, valuation_date)}
+
+    opening, closing = (sums("reserve", "reserves", each) for each in (before, day))
+    moved = sums("amount", "movements", day)
+    # Neither the history nor a setting has changed.
+    unexplained = sums(
+        "abs(amount)", "movements", day, "step IN ('restated_history', 'changed_assumptions')"
+    )
+    for name in EVERY_KIND:
+        assert closing[name] != pytest.approx(closing["plain"]), name
+        assert moved[name] == pytest.approx(closing[name] - opening[name]), name
+        assert unexplained[name] == pytest.approx(0, abs=1e-6), name
+    assert embedded.value("SELECT count(note) FROM reserving.movements") == 0
+    assert embedded.value("SELECT se FROM reserving.company WHERE valuation_date = $1", day) > 0
+
+    assert closing["no_development"] == pytest.approx(sum(level_on(each, day) for each in claims))
+    if grain == "year":
+        portfolios = load_config(embedded.config).portfolios
+        for name in EVERY_KIND.keys() - {"expected_loss"}:
+            assert closing[name] == pytest.approx(by_hand(portfolios[name], day)["reserve"]), name
 
 
 def test_a_back_test_counts_the_claims_as_they_were_known(embedded):

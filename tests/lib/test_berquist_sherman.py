@@ -365,6 +365,26 @@ def test_a_method_by_origin_restates_on_its_own():
     assert "berquist_sherman" in codes(found)
 
 
+def test_a_method_by_origin_is_fitted_to_the_portfolios_restated_history():
+    book = book_with(speed=1.5)
+    found = book.fit(LINEAR, by_origin=[rl.Override(newest=2)])
+    assert_allclose(reserves(found), book.reserve, atol=1e-3)
+    assert "not_inherited" not in codes(found)
+
+    opted_out = rl.Override(newest=2, berquist_sherman={"settlement_speed": False})
+    found = book.fit(LINEAR, by_origin=[opted_out])
+    assert_allclose(reserves(found)[0, -2:], reserves(book.fit(None))[0, -2:])
+
+
+def test_an_adjustment_that_a_method_by_origin_loses_is_named():
+    book = book_with(adequacy=1.5)
+    found = book.fit(ADEQUACY, basis="incurred", by_origin=[rl.Override(newest=2)])
+    assert_allclose(reserves(found)[0, -2:], reserves(book.fit(None))[0, -2:])
+    notes = found.table("notes").to_pylist()
+    (lost,) = [note["message"] for note in notes if note["code"] == "not_inherited"]
+    assert "berquist_sherman.case_adequacy" in lost
+
+
 def test_what_a_method_by_origin_keeps_of_the_portfolios_adjustments():
     main = rl.Booking(basis="incurred", berquist_sherman=LINEAR | ADEQUACY)
     on_incurred = rl.Override(newest=1, basis="incurred")

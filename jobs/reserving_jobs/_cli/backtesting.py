@@ -57,7 +57,12 @@ def _of_file(arguments: argparse.Namespace) -> Backtest:
     bookings = {name: booking.for_files(arguments, name, settings) for name in methods}
     paid, exposure, incurred = booking.inputs_of(arguments)
     return reserving_lib.backtest(
-        paid, bookings, years_back=arguments.years_back, exposure=exposure, incurred=incurred
+        paid,
+        bookings,
+        years_back=arguments.years_back,
+        exposure=exposure,
+        incurred=incurred,
+        counts=booking.counts_of(arguments, bookings.values()),
     )
 
 
@@ -68,6 +73,8 @@ def _of_warehouse(arguments: argparse.Namespace) -> Backtest:
         raise ReservingError("--config needs --as-of DATE, the month end that gives the outcomes")
     if arguments.exposure or arguments.incurred:
         raise ReservingError("with --config, exposure and case reserves come from the warehouse")
+    if booking.gives_counts(arguments):
+        raise ReservingError("with --config, the numbers of claims come from the warehouse")
     if arguments.set and not arguments.method:
         raise ReservingError("with --config, --set needs --method")
     settings = booking.parse_settings(arguments.set)

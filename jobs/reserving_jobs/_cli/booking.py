@@ -3,13 +3,16 @@
 import argparse
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from reserving_jobs._cli import files
 from reserving_lib import (
     METHODS,
+    BerquistSherman,
     Booking,
+    Counts,
     Exposure,
     ReservingError,
     Triangle,
@@ -20,16 +23,21 @@ from reserving_lib import (
 _OF_THE_BOOKING = (
     "use_exposure",
     "basis",
+    "berquist_sherman",
     "by_origin",
     "adjustments",
     "pattern_from",
     "history_starts",
 )
+_COUNTS = ("reported", "closed")
+_WITH_CLOSED_CLAIMS = ("fisher_lange", "berquist_sherman")
 
 
 def add_inputs(command: argparse.ArgumentParser) -> None:
     command.add_argument("--exposure", metavar="FILE", help="volumes or prior ultimates by origin")
     command.add_argument("--incurred", metavar="FILE", help="paid amounts plus case reserves")
+    command.add_argument("--reported", metavar="FILE", help="the numbers of reported claims")
+    command.add_argument("--closed", metavar="FILE", help="the numbers of closed claims")
     command.add_argument(
         "--set",
         action="append",
@@ -37,7 +45,7 @@ def add_inputs(command: argparse.ArgumentParser) -> None:
         metavar="KEY=TOML_VALUE",
         help=f"an option of the method, or {', '.join(_OF_THE_BOOKING)}; may be repeated",
     )
-    for name in ("exposure", "incurred"):
+    for name in ("exposure", "incurred", *_COUNTS):
         command.add_argument(
             f"--{name}-column",
             action="append",
@@ -92,7 +100,56 @@ def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, An
         raise ReservingError(f"{method} needs --exposure FILE{detail}")
     if booking.takes_incurred and not arguments.incurred:
         raise ReservingError(f"{method} needs --incurred FILE")
+    for choice in (booking, *booking.by_origin):
+        _require_counts(arguments, choice.method, choice.berquist_sherman)
     return booking
+
+
+def _require_counts(
+    arguments: argparse.Namespace, method: str, restating: BerquistSherman | None
+) -> None:
+    if restating and (restating.case_adequacy or restating.settlement_speed):
+        method = "berquist_sherman"
+    elif not METHODS[method].counts:
+        return
+    needed = _COUNTS if method in _WITH_CLOSED_CLAIMS else ("reported",)
+    if lacking := [f"--{name} FILE" for name in needed if not getattr(arguments, name)]:
+        raise ReservingError(f"{method} needs {' and '.join(lacking)}")
+
+
+def gives_counts(arguments: argparse.Namespace) -> bool:
+    flags = (*_COUNTS, *(f"{name}_column" for name in _COUNTS))
+    return any(getattr(arguments, flag) for flag in flags)
+
+
+def counts_of(arguments: argparse.Namespace, bookings: Iterable[Booking]) -> Counts | None:
+    """`for_files` has made sure that a booking which needs them has --reported."""
+    if not gives_counts(arguments):
+        return None
+    if not any(booking.takes_counts for booking in bookings):
+        methods = ", ".join(name for name, method in METHODS.items() if method.counts)
+        raise ReservingError(f"--reported and --closed go with {methods} or berquist_sherman")
+    if arguments.closed_column and not arguments.closed:
+        raise ReservingError("--closed-column goes with --closed")
+    _refuse_one_column_twice(arguments)
+    reported = files.triangle_of(arguments, arguments.reported, arguments.reported_column)
+    if not arguments.closed:
+        return Counts(reported)
+    return Counts(reported, files.triangle_of(arguments, arguments.closed, arguments.closed_column))
+
+
+def _refuse_one_column_twice(arguments: argparse.Namespace) -> None:
+    """Where one file holds all, a forgotten flag would read the amounts as numbers of claims."""
+    sources: list[tuple[Path, list[str]]] = [(Path(arguments.file).resolve(), [])]
+    for name in _COUNTS:
+        if path := getattr(arguments, name):
+            source = Path(path).resolve(), getattr(arguments, f"{name}_column")
+            if source in sources:
+                raise ReservingError(
+                    f"--{name} would read a column of {path} that is read already; name its own, "
+                    f"as in --{name}-column cumulative={name.title()}"
+                )
+            sources.append(source)
 
 
 def inputs_of(arguments: argparse.Namespace) -> tuple[Triangle, Exposure | None, Triangle | None]:

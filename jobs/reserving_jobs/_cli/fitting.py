@@ -48,11 +48,15 @@ def _fit(arguments: argparse.Namespace) -> None:
     chosen = booking.for_files(arguments, arguments.method, settings)
     if arguments.rates and not arguments.yield_curve:
         raise ReservingError("--rates goes with --yield-curve")
-    if arguments.exposure and not chosen.takes_exposure:
+    if arguments.table == "loss_ratios" and not arguments.exposure:
+        raise ReservingError("--table loss_ratios needs --exposure FILE, with a column 'volume'")
+    shows_loss_ratios = arguments.table == "loss_ratios" or arguments.report
+    if arguments.exposure and not chosen.takes_exposure and not shows_loss_ratios:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
     if arguments.incurred and not chosen.takes_incurred:
         log.info("the paid amounts are developed; --set basis=incurred develops the incurred")
-    result = chosen.apply(*booking.inputs_of(arguments))
+    counts = booking.counts_of(arguments, [chosen])
+    result = chosen.apply(*booking.inputs_of(arguments), counts=counts)
     curve = arguments.yield_curve and read_yield_curve(
         arguments.yield_curve,
         valuation_date=result.triangle.calendar.valuation_date,
@@ -68,6 +72,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         table = risk(result, curve, **vars(risk_options))
     else:
         table = result.table(arguments.table)
+    if arguments.table == "loss_ratios" and not table.num_rows:
+        raise ReservingError(f"{arguments.exposure} has no volume for the triangle's origins")
     _warn(result, arguments.table)
     if arguments.plot:
         check_figure(arguments.plot)
