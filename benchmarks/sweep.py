@@ -37,13 +37,14 @@ _ABSURD = 20
 
 def option_sets() -> dict[str, dict[str, Any]]:
     """None, each alone, and each pair that can be given together."""
-    found: dict[str, dict[str, Any]] = {"none": {}} | OPTIONS
+    alone: dict[str, dict[str, Any]] = {"none": {}} | OPTIONS
+    found = dict(alone)
     for (first, one), (second, other) in combinations(OPTIONS.items(), 2):
         if "selection" in one and "selection" in other:
             found[f"{first}, {second}"] = {"selection": one["selection"] | other["selection"]}
         elif not one.keys() & other.keys():
             found[f"{first}, {second}"] = one | other
-    for name, options in ({"none": {}} | OPTIONS).items():
+    for name, options in alone.items():
         found[f"{name}, severity trend"] = options | {"severity_trend": 0.05}
     return found
 

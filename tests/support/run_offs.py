@@ -116,3 +116,42 @@ def noise_free(day, length=12, step=None, *, book=None, lag=0):
         "incurred": replace(paid, cumulative=paid.cumulative + case),
         "counts": rl.Counts(reported, closed),
     }
+
+
+def single_claim_books(books, month):
+    """The inputs of `rl.book` at the end of this month, and each book's true reserve.
+
+    No method's model is used. Each claim is reported, reserved for with an error, and paid at once.
+    """
+    random, now = np.random.default_rng(1), 96 + month - 1
+    size = now // 12 + 1
+    is_known = np.add(*np.indices((size, size))) < size
+
+    def summed(origin, months, amounts):
+        seen = months <= now
+        age = size - 1 - origin - (now - months) // 12
+        increments = np.bincount((origin * size + age)[seen], amounts[seen], size * size)
+        return np.where(is_known, increments.reshape(size, size).cumsum(axis=1), np.nan)
+
+    triangles, reserves = [], []
+    for _ in range(books):
+        accident = np.arange(now + 1).repeat(random.poisson(60, now + 1))
+        origin, count = accident // 12, len(accident)
+        report = accident + random.exponential(3, count)
+        closing = (report + random.exponential(10, count)).astype(int)
+        report = report.astype(int)
+        cost = random.lognormal(6, 0.7, count)
+        estimate = cost * random.lognormal(-0.045, 0.3, count)
+        paid = summed(origin, closing, cost)
+        # The rounding leaves exactly nothing where every claim is closed.
+        case = (summed(origin, report, estimate) - summed(origin, closing, estimate)).round(4)
+        numbers = [summed(origin, months, np.ones(count)) for months in (report, closing)]
+        triangles.append([paid, paid + case, *numbers])
+        reserves.append(cost[closing > now].sum())
+    calendar = rl.Calendar(first_age=month)
+    paid, incurred, reported, closed = (
+        rl.Triangle.from_cumulative(values, calendar=calendar)
+        for values in np.swapaxes(triangles, 0, 1)
+    )
+    inputs = {"triangle": paid, "incurred": incurred, "counts": rl.Counts(reported, closed)}
+    return inputs, np.array(reserves)

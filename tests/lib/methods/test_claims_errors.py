@@ -14,6 +14,7 @@ from tests.support.run_offs import (
     case_reserve_books,
     closing_books,
     own_severity_books,
+    single_claim_books,
     trended_books,
 )
 from tests.support.simulated import by_line, stated_over_true
@@ -52,6 +53,31 @@ def test_the_errors_are_those_of_the_simulated_model(model):
             stated_over_true(by_origin(today, figure)[:, -1], errors[:, -1]),
         ]
         assert_allclose(ratios, 1, atol=0.1)
+
+
+@pytest.fixture(scope="module", params=[1, 5], ids=["January", "May"])
+def single_claims(request):
+    return single_claim_books(400, request.param)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "at_most"),
+    [
+        ("no_development", {}, 1.1),
+        ("frequency_severity", {}, 1.1),
+        ("frequency_severity", {"severity_trend": 0}, 1.1),
+        ("fisher_lange", {}, 1.1),
+        # A known limit, which docs/claims-methods.md states: its error is too large here.
+        ("case_outstanding", {}, 1.25),
+    ],
+)
+def test_the_errors_within_a_year_on_single_claims(name, options, at_most, single_claims):
+    inputs, truth = single_claims
+    result = rl.book(method=name, options=options, **inputs)
+    reserves = by_line(result, "reserve")
+    assert 0.9 < stated_over_true(by_line(result, "se"), reserves - truth) < at_most
+    if name != "no_development":
+        assert reserves.mean() == pytest.approx(truth.mean(), rel=0.01)
 
 
 @pytest.mark.parametrize("first_age", [12, 5])

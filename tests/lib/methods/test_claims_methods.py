@@ -75,12 +75,27 @@ class TestFriedland:
         assert_allclose(counts[:-1], hers, rtol=0.005)
         hers = [4510, 4507, 4632, 4295, 4465, 4356, 4754, 4535, 4613]
         assert_allclose(severities[:-1], hers, rtol=0.005)
-        # Her first factors are no plain average, so the package checks the newest origin.
+        # She selects the first factors otherwise, so the package checks the newest origin.
         data = chainladder.load_sample("friedland_auto_freq_sev")
         numbers = data["Reported Claim Counts"]
         for ours, theirs in ((counts, numbers), (severities, data["Reported Claims"] / numbers)):
             developed = chainladder.Development(n_periods=5, average="simple").fit_transform(theirs)
             assert_allclose(ours, chainladder.Chainladder().fit(developed).ultimate_.values.ravel())
+
+    @pytest.mark.parametrize(
+        ("name", "selection", "hers"),
+        [
+            ("ultimate_count", LATEST_THREE, 3061),
+            ("severity", {"latest": 5, "average": "simple", "drop_high": 1, "drop_low": 1}, 4644),
+        ],
+    )
+    def test_the_newest_frequency_and_severity(self, name, selection, hers):
+        """Her selections are not at hand. These are the usual ones that come nearest."""
+        amounts, reported = sample(
+            "friedland_auto_freq_sev", "Reported Claims", "Reported Claim Counts"
+        )
+        result = rl.frequency_severity(amounts, counts=rl.Counts(reported), selection=selection)
+        assert parameter(result, name)[-1] == pytest.approx(hers, rel=0.005)
 
     def test_disposal_rates(self):
         paid, closed = sample("friedland_gl_insurer", "Paid Claims", "Closed Claim Counts")
@@ -204,6 +219,55 @@ def test_what_a_method_cannot_take_is_refused_by_name(name):
         rl.book(paid, name, pattern_from={"0": "1"}, **inputs)
     with pytest.raises(rl.ReservingError, match=f"{name} needs the (incurred|numbers of claims)"):
         rl.book(paid, name)
+
+
+@each_projection
+@pytest.mark.parametrize(
+    "selection",
+    [
+        {"latest": 2},
+        {"latest": {12: 2}},
+        {"average": "simple"},
+        {"average": "regression"},
+        {"drop_high": 1},
+        {"drop_low": 1},
+        {"exclude": [{"origin": 1}]},
+        {"exclude": [{"origin": 1, "age": 12}]},
+    ],
+    ids=str,
+)
+def test_no_selection_is_ignored(name, options, selection):
+    paid = random_triangle(0)
+    plain = total(fit(name, paid, **options))
+    selected = total(fit(name, paid, selection=selection, **options))
+    assert selected["reserve"] != pytest.approx(plain["reserve"], rel=1e-7)
+
+
+@each_projection
+@pytest.mark.parametrize(
+    ("selection", "key", "figure"),
+    [
+        ({"drop_high": 1}, {"sigma_from": "kept"}, "se"),
+        (
+            {"latest": 3, "exclude": [{"origin": 4}]},
+            {"count_latest": "after_exclusions"},
+            "reserve",
+        ),
+    ],
+    ids=["sigma_from", "count_latest"],
+)
+def test_no_convention_of_a_selection_is_ignored(name, options, selection, key, figure):
+    paid = random_triangle(0)
+    usual = total(fit(name, paid, selection=selection, **options))
+    other = total(fit(name, paid, selection=selection | key, **options))
+    assert other[figure] != pytest.approx(usual[figure], rel=1e-7)
+
+
+@pytest.mark.parametrize(("option", "value"), [("selection", {"latest": 3}), ("tail", 1.05)])
+def test_no_development_refuses_judgement_on_a_pattern(option, value):
+    paid = random_triangle(0)
+    with pytest.raises(rl.ReservingError, match=option):
+        rl.book(paid, "no_development", incurred=incurred_for(paid), options={option: value})
 
 
 class TestCounts:
