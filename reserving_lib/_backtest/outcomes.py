@@ -43,7 +43,9 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
     result.table()
     fit, cells = result._fit, result._fit.cells
     final = history.paid(0).within(then).cumulative
-    in_reach = cells.final_age == cells.last_age
+    # A prior has no last age, and only a tail says that payments go on past the triangle's.
+    projecting = fit.model.cells if fit.model and fit.method == "expected_loss" else cells
+    in_reach = projecting.final_age == cells.last_age
     paid = np.where(in_reach[:, None], final[np.arange(len(final)), :, cells.last_age], np.nan)
     yield from _rows(fit, "ultimate", paid, fit.uncertainty.total, _UNKNOWN)
     try:
@@ -59,6 +61,8 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
         ] = np.nan
     except ReservingError as error:
         revised, reason = paid * np.nan, f"a year later {error}"
+    if fit.method == "expected_loss":
+        revised, reason = paid * np.nan, "its ultimate is the prior, which a year does not revise"
     yield from _rows(fit, "cdr", revised, fit.uncertainty.cdr, reason)
 
 

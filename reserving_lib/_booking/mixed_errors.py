@@ -40,7 +40,7 @@ class Share:
         model = self.fit.model or self.fit
         judgement = (model.options.get(name) for name in ("selection", "tail", "inflation"))
         try:
-            return Pattern(model.cells.triangle, None, *judgement, multiplied=True)  # type: ignore[call-arg]
+            return Pattern(model.cells.triangle, None, *judgement, multiplied=True)
         except ReservingError:
             # The method has taken its options in a sense that the chain ladder cannot.
             return Pattern(model.cells.triangle, None, None, None, None, multiplied=True)
@@ -97,26 +97,23 @@ class MixedErrors(Uncertainty):
         if self._deciding.split is None:
             return None
         splits = [share.fit.uncertainty.split for share in self._shares]
-        pairs = list(zip(self._shares, splits, strict=True))
-        total = self._joined(
-            [s.part(own and own.total, s.linear.total_loadings) for s, own in pairs]
-        )
-        if any(own is not None and own.process is None for own in splits):
+        totals = [None if split is None else split.total for split in splits]
+        total = self._mixed(totals, [share.linear.total_loadings for share in self._shares])
+        if any(split is not None and split.process is None for split in splits):
             return Split(total)
-        process = self._joined(
-            [s.part(own and own.process, s.linear.process_loadings) for s, own in pairs]
-        )
+        processes = [None if split is None else split.process for split in splits]
+        process = self._mixed(processes, [share.linear.process_loadings for share in self._shares])
         return Split(total, process, total - process)
 
     def cdr_years(self) -> Iterator[Blocks] | None:
         return None if self._deciding.cdr is None else self._years()
 
     def _years(self) -> Iterator[Blocks]:
-        years = [
-            (s, s.fit.uncertainty.cdr_years(), s.linear.yearly_loadings()) for s in self._shares
-        ]
+        own_years = [share.fit.uncertainty.cdr_years() for share in self._shares]
+        modelled_years = [share.linear.yearly_loadings() for share in self._shares]
         while True:
-            yield self._joined([s.part(own and next(own), next(each)) for s, own, each in years])
+            own = [None if years is None else next(years) for years in own_years]
+            yield self._mixed(own, [next(years) for years in modelled_years])
 
     def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
         """The main method's draws, stretched to the booked errors of each line."""
@@ -130,7 +127,9 @@ class MixedErrors(Uncertainty):
             stretched.append(drawn)
         return stretched[0], stretched[1]
 
-    def _joined(self, parts: Sequence[_Part]) -> Blocks:
+    def _mixed(self, own: Sequence[Blocks | None], modelled: Sequence[Loadings]) -> Blocks:
+        """From each share's own covariances, if it has any, and its loadings in the model."""
+        parts = list(map(Share.part, self._shares, own, modelled))
         within = np.sum([part.own for part in parts], axis=0)
         for one, other in combinations(parts, 2):
             cross = (

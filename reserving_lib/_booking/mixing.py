@@ -135,7 +135,7 @@ def _names(choices: Sequence[tuple[str, str]], weights: Array) -> np.ndarray:
 
     def name(kind: Array) -> str:
         if (kind > 0).sum() == 1:
-            return choices[kind.argmax()][0]
+            return choices[int(kind.argmax())][0]
         return " + ".join(
             f"{weight:.3g} {method}" + " (incurred)" * (basis == "incurred")
             for weight, (method, basis) in zip(kind, choices, strict=True)

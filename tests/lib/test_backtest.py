@@ -48,6 +48,9 @@ def test_no_later_data_leaks_into_a_fit(name):
         # These pay what is open at the last age later on, so the square lacks their ultimate.
         if name in ("no_development", "case_outstanding", "fisher_lange"):
             del views[0]
+        if name == "expected_loss":
+            assert all("does not revise" in row["note"] for row in rows(test, "cdr"))
+            del views[1]
         for view, error in views:
             found = np.array([[row["reserve"], row["se"]] for row in rows(test, view)], dtype=float)
             assert_allclose(found.T, [column(expected, "reserve"), column(expected, error)])

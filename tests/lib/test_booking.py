@@ -15,7 +15,7 @@ def flows(result):
     )
 
 
-def test_a_method_by_origin_moves_the_reserve_and_keeps_the_errors():
+def test_a_method_by_origin_moves_the_reserve_and_the_errors():
     triangle, exposure = published("wm"), published_exposure("wm")
     result = rl.book(triangle, by_origin=[NEWEST], exposure=exposure)
     main, other = rl.chain_ladder(triangle), rl.bornhuetter_ferguson(triangle, exposure=exposure)
@@ -23,11 +23,9 @@ def test_a_method_by_origin_moves_the_reserve_and_keeps_the_errors():
     assert_allclose(column(result.by_origin(), "reserve"), expected)
     assert result.by_origin()["origin_method"].to_pylist()[7:9] == [main.method, other.method]
     assert flows(result).sum() == pytest.approx(sum(expected))
-    assert (total(result)["se"], total(result)["cdr_se"]) == (
-        total(main)["se"],
-        total(main)["cdr_se"],
-    )
-    assert "errors are those of chain_ladder" in total(result)["note"]
+    for name in ("se", "cdr_se"):
+        errors = [*column(main.by_origin(), name)[:8], *column(other.by_origin(), name)[8:]]
+        assert_allclose(column(result.by_origin(), name), errors)
 
     priors = np.where(np.arange(10) < 8, np.nan, exposure.prior_ultimate)
     sparse = rl.book(triangle, by_origin=[NEWEST], exposure=rl.Exposure(prior_ultimate=priors))

@@ -97,6 +97,11 @@ def test_every_method_pays_its_tail_out(name):
     none = nothing if name in ("case_outstanding", "fisher_lange") else None
     plain, result = fit(name, triangle, tail=none), fit(name, triangle, tail=tail)
     oldest = result.by_origin().to_pylist()[0]
+    if name == "expected_loss":
+        # The prior is the whole ultimate, so a tail only puts payments off.
+        assert total(result)["reserve"] == pytest.approx(total(plain)["reserve"])
+        assert result.payments[:, 1:, 8:11].all()
+        return
     # A tail multiplies the ultimate that the method expects of the origin, which may be a prior.
     levels = parameter(result, "level")
     expected = 0.04 * (levels[0] / 1.04 if len(levels) else oldest["latest"])

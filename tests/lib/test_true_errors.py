@@ -159,7 +159,15 @@ def test_a_tails_given_errors_count_as_in_macks_recursion(name, given):
         for tail in (certain, certain | given)
     )
     before = plain["ultimate"] / 1.05
-    expected = before * given["sigma"] ** 2 + (before * given["se"]) ** 2
+    slope = before
+    if name in ("bornhuetter_ferguson", "benktander", "expected_loss"):
+        # A prior does not grow with the tail, so their ultimates follow it less, or not at all.
+        moved = total(fit(name, wm, published_exposure("wm"), tail=certain | {"factor": 1.0501}))
+        slope = (moved["ultimate"] - plain["ultimate"]) / 0.0001
+    if name == "expected_loss":
+        before = total(fit("bornhuetter_ferguson", wm, published_exposure("wm"), tail=1.05))
+        before = before["ultimate"] / 1.05
+    expected = before * given["sigma"] ** 2 + (slope * given["se"]) ** 2
     assert found["se"] ** 2 - plain["se"] ** 2 == pytest.approx(expected, rel=0.04)
 
 

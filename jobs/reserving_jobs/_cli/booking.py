@@ -3,7 +3,7 @@
 import argparse
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -122,13 +122,20 @@ def gives_counts(arguments: argparse.Namespace) -> bool:
     return any(getattr(arguments, flag) for flag in flags)
 
 
-def counts_of(arguments: argparse.Namespace, bookings: Iterable[Booking]) -> Counts | None:
+def _needs_closed(booking: Booking) -> bool:
+    choices = (booking, *booking.by_origin)
+    return any(each.method == "fisher_lange" or each.berquist_sherman for each in choices)
+
+
+def counts_of(arguments: argparse.Namespace, bookings: Collection[Booking]) -> Counts | None:
     """`for_files` has made sure that a booking which needs them has --reported."""
     if not gives_counts(arguments):
         return None
     if not any(booking.takes_counts for booking in bookings):
         methods = ", ".join(name for name, method in METHODS.items() if method.counts)
         raise ReservingError(f"--reported and --closed go with {methods} or berquist_sherman")
+    if arguments.closed and not any(map(_needs_closed, bookings)):
+        raise ReservingError("--closed goes with fisher_lange or berquist_sherman")
     if arguments.closed_column and not arguments.closed:
         raise ReservingError("--closed-column goes with --closed")
     _refuse_one_column_twice(arguments)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from reserving_lib._base.options import Share, Whole
+from reserving_lib._base.types import at_age, divide
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._development.given_pattern import GivenPattern
+from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.selection import Selections
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
@@ -15,6 +17,8 @@ from reserving_lib._methods.credibility.priors import ByLineAndOrigin, LossRatio
 from reserving_lib._results.carried import cells_for, restated, shares, widened
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle
+
+_YOUNG_MONTHS = 12
 
 
 @method
@@ -31,6 +35,7 @@ def expected_loss(
     pattern: GivenPattern = None,
     selection: Selections = None,
     tail: Tails = None,
+    inflation: Inflation | None = None,
 ) -> Result:
     """The prior is the ultimate, and the reserve is what has not been paid of it.
 
@@ -40,25 +45,29 @@ def expected_loss(
     This ultimate does not move with the payments. So its one-year error is that of
     `bornhuetter_ferguson`: the year's surprise, once it is taken into the ultimate.
     """
-    found = Pattern(triangle, pattern, selection, tail, None)
+    found = Pattern(triangle, pattern, selection, tail, inflation)
     cells = found.cells
     priors = priors_of(found, exposure, cells.present, loss_ratio, trend, rate_index, older_than)
     held = cells.elapsed_share * (priors.real > 0)
-    reserve = (priors.real * held - cells.latest) * (priors.real > 0)
+    paid = np.nan_to_num(at_age(triangle.cumulative, cells.latest_age)) * cells.sign[:, None]
+    reserve = (priors.nominal * held - paid) * (priors.real > 0)
     cells.notes.add(
         "warning",
         "prior_exceeded",
         "the amounts are already above the prior ultimate, so the reserve is negative",
         origins=reserve < -1e-9 * priors.real,
     )
-    # The prior covers all development, whether or not the triangle shows its end.
-    cells.has_pattern = True
+    # A young line's amounts say nothing yet of the size that its prior should have.
+    cells.has_pattern |= cells.ages[cells.oldest_claims_age.max()] <= _YOUNG_MONTHS
     prior = Prior(priors.real, prior_cv, prior_correlation)
-    errors = LevelErrors(found, priors.real, prior, priors.weights, held)
+    in_nominal_money = held * divide(priors.nominal, priors.real)
+    errors = LevelErrors(found, priors.real, prior, priors.weights, in_nominal_money)
     message = "no age has two observations, so σ cannot be estimated and there is no MSEP or CDR"
     single = (cells.last_age == 0) & ~cells.open.any(axis=1) & held.any(axis=1)
     cells.notes.add("no_errors", "no_sigma", message, lines=single)
     model = fit_with_errors("expected_loss", found, priors.real, priors.nominal, errors)
+    # The prior covers all development, whether or not the triangle shows its end.
+    model.cut_off = np.zeros_like(cells.present)
 
     booked = cells_for(triangle, [model], reserve != 0)
     profile = widened(np.nan_to_num(model.payments), booked.shape[2]) * cells.sign[:, None, None]

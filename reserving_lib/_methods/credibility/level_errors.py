@@ -75,6 +75,9 @@ class LevelErrors(Uncertainty):
         # The past accidents of an unfinished origin vary more than their share of the whole does.
         variance = self._scatter.dispersion[:, None, None] * self._size[..., None]
         variance = variance * np.abs(pattern.step)[:, None] * past_share * (1 - past_share)
+        # A σ that is given for the tail adds to the ultimate's variance, whatever came before.
+        given = self._scatter.step * ~pattern.own_noise
+        variance = variance + self._size[..., None] * given[:, None] * past_share
         self._unshared = cells.worth * np.sqrt(variance.clip(0))
 
     @classmethod
@@ -86,7 +89,7 @@ class LevelErrors(Uncertainty):
     def _shock_sizes(self) -> Array:
         """(lines, origins + 1, ages). Column 0 is the ultimate's, and the last row the tail's."""
         scatter, tail = self._scatter, self._scatter.tail
-        per_unit = scatter.step.copy()
+        per_unit = scatter.step * self._pattern.own_noise
         per_unit[:, 0] = scatter.dispersion
         of_factors = divide(tail.factor_variance, tail.factor**2) if tail else 0 * per_unit
         variances = np.concatenate(

@@ -13,6 +13,9 @@ from reserving_lib._methods.credibility.pattern import Pattern
 # Taken for the priors' coefficient of variation where too few origins show it.
 _USUAL_PRIOR_CV = 0.1
 _LEAST_ORIGINS = 3
+_LATE_STEPS = 3
+# The relative variance of a chain-ladder ultimate beyond which it says nothing of the prior.
+_MOST_NOISE = 0.5**2
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,14 @@ def scatter_of(pattern: Pattern, size: Array) -> Scatter:
 
     # Mack's σ², in which late ages are extrapolated and tails are stated.
     to_mack = divide(share**2, earlier**3)
-    sigma2 = divide(squares, freedom * known) * to_mack
+    sigma2: Array = divide(squares, freedom * known) * to_mack
     sigma2 = complete_variances(sigma2, known, sampled.any(axis=1), "mack", cells.notes)
+    # Mack's rule takes the least of three noisy values, which is too low on average. A fitted tail
+    # leans on the last step, so that step gets at least the dispersion of the steps before it.
+    late = known & (np.cumsum(known[:, ::-1], axis=1)[:, ::-1] <= _LATE_STEPS)
+    late_dispersion = divide((squares * late).sum(1), (freedom * late * per_dispersion).sum(1))
+    at_least = late_dispersion[:, None] * per_dispersion * to_mack
+    sigma2 = np.where(sampled.any(axis=1) & ~known, np.maximum(sigma2, at_least), sigma2)
     note_no_variance(cells, cells.open.any(axis=1) & ~known.any(axis=1))
     tail = pattern.tail_with_errors(sigma2, divide(sigma2, before.sum(axis=1)))
     if tail:
@@ -83,7 +92,10 @@ def prior_variances(
     gap[np.abs(gap) <= ROUNDING] = 0.0
     noise = divide(noise, prior**2)
     # The moments of DerSimonian and Laird (1986), with weights that do not favour one exact origin.
-    weight = counted / (noise + (_USUAL_PRIOR_CV / 2) ** 2)
+    # An origin that has paid next to nothing has a wild gap, whose noise is not known well enough
+    # to be taken off.
+    telling = counted & (noise < _MOST_NOISE)
+    weight = telling / (noise + (_USUAL_PRIOR_CV / 2) ** 2)
     weight = divide(weight, weight.sum(axis=1, keepdims=True))
     mean, apart = (weight * gap).sum(axis=1), weight * (1 - weight)
     spread = (weight * (gap - mean[:, None]) ** 2).sum(axis=1)
@@ -92,7 +104,7 @@ def prior_variances(
     by_chance = (weight**2 * (noise + own[:, None])).sum(axis=1)
     shared = (mean**2 - 2 * by_chance).clip(0)
 
-    few = counted.sum(axis=1) < _LEAST_ORIGINS
+    few = telling.sum(axis=1) < _LEAST_ORIGINS
     cells.notes.add(
         "warning",
         "prior_cv_assumed",

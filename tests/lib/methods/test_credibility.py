@@ -75,7 +75,7 @@ def test_mistakes_are_named(options, message):
 
 
 def test_what_is_not_defined_is_null_with_a_reason():
-    row = total(rl.cape_cod(WM, exposure=PRIOR))
+    row = total(rl.poisson(WM))
     assert (row["se"], row["cdr_se"]) == (None, None)
     assert "no MSEP or CDR" in row["note"]
     assert "takes the pattern as known" in total(rl.buhlmann_straub(WM))["note"]

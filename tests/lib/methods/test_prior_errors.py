@@ -132,13 +132,8 @@ def test_with_a_fitted_tail_on_books_of_macks_model():
     priors = np.full((BOOKS, 8), 10_000 * np.prod(1 + excess))
     settings = {"method": "benktander", "options": {"tail": "exponential"}}
     result = booked(known(squares), priors, settings)
-    plain = rl.chain_ladder(known(squares), tail="exponential")
-    truth = squares[..., -1].sum(axis=1)
-    stated = [
-        stated_over_true(by_line(each, "se"), truth - by_line(each, "ultimate"))
-        for each in (result, plain)
-    ]
-    assert stated[0] == pytest.approx(1, abs=0.1), stated
+    errors = squares[..., -1].sum(axis=1) - by_line(result, "ultimate")
+    assert stated_over_true(by_line(result, "se"), errors) == pytest.approx(1, abs=0.1)
 
 
 def test_near_the_figures_of_alai_merz_and_wuthrich():
@@ -165,7 +160,7 @@ def test_many_iterations_have_the_errors_of_the_chain_ladder():
         assert stated_over_true(by_line(limit, name), mack) == pytest.approx(1, abs=0.03)
 
 
-@pytest.mark.parametrize("method", ["bornhuetter_ferguson", "benktander", "cape_cod"])
+@pytest.mark.parametrize("method", ["bornhuetter_ferguson", "cape_cod"])
 def test_with_exact_priors_the_years_cdrs_add_up_to_the_msep(method):
     """A prior's error would show in every year alike, and make the years correlated."""
     settings = {"by_origin": [rl.Override(newest=4, method=method, options={"prior_cv": 0})]}
@@ -173,6 +168,17 @@ def test_with_exact_priors_the_years_cdrs_add_up_to_the_msep(method):
     rows = result.table("cdr_runoff").to_pylist()
     years = [row["cdr_se"] for row in rows if row["line"] is None and row["origin"] is None]
     assert np.linalg.norm(years) == pytest.approx(total(result)["se"], rel=0.1)
+
+
+def test_benktanders_later_cdrs_have_their_true_error():
+    """It follows a surprise too far and then takes that back, so its years do not add up."""
+    simulated, settings = books(12), CASES["benktander"]
+    today = booked(simulated.today, simulated.priors, settings)
+    later = booked(simulated.next_year, simulated.priors, settings)
+    rows = today.table("cdr_runoff").to_pylist()
+    stated = [r["cdr_se"] for r in rows if r["years_ahead"] == 2 and r["line"] and not r["origin"]]
+    old_origins = later.covariance(cdr=True)[:, 0, :-1, 0, :-1].sum(axis=(1, 2))
+    assert stated_over_true(stated, old_origins**0.5) == pytest.approx(1, abs=0.1)
 
 
 def test_the_next_years_payments_have_their_true_error():
@@ -217,7 +223,7 @@ def test_half_paid_and_half_incurred():
     assert np.hypot(*errors) / 2 < total(half)["se"] <= sum(errors) / 2
     names = set(half.by_origin()["origin_method"].to_pylist())
     assert names == {"0.5 chain_ladder + 0.5 chain_ladder (incurred)"}
-    with pytest.raises(rl.ReservingError, match="add up to 1.2"):
+    with pytest.raises(rl.ReservingError, match=r"add up to 1\.2"):
         rl.book(paid, by_origin=[rl.Override(method="glm", weight=0.6)] * 2)
 
 
