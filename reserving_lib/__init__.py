@@ -9,6 +9,8 @@ from reserving_lib._base.options import Range, checked
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Adjustment, Booking, Override, book
 from reserving_lib._booking.borrowing import Lender
+from reserving_lib._booking.parts import sum_of_parts
+from reserving_lib._booking.weighting import weighted_sum
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._development.inflation import Inflation
@@ -141,5 +143,7 @@ __all__ = [
     "read_yield_curve",
     "read_yield_curves",
     "risk",
+    "sum_of_parts",
     "ulae",
+    "weighted_sum",
 ]

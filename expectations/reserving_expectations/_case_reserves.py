@@ -24,7 +24,11 @@ CASE_RESERVES = Suite(
             "misdated", "reserve_date", "case reserves predate their accident, or it is too early"
         ),
         _none("repeated", "reserve_date", "a claim has several levels on one date"),
-        _none("other_currency", "currency", "case reserves are not in the payments' currency"),
+        _none(
+            "other_currency",
+            "currency",
+            "case reserves are not in the payments' currency, or lack one of several",
+        ),
         Rule(
             "case_reserves_current",
             "reserve_date",

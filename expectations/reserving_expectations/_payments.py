@@ -39,17 +39,35 @@ PAYMENTS = Suite(
             "accident_date",
             "accidents are dated before warehouse.earliest_accident_date",
         ),
+        _none(
+            "missing_origin_date",
+            "origin",
+            "payments lack the report_date or inception_date that gives their origin",
+        ),
+        _none(
+            "origin_date_invalid",
+            "origin",
+            "a report_date or an inception_date is too early or after its payment, or a policy "
+            "starts after its accident",
+        ),
         Rule(
             "one_currency",
             "currency",
-            "the portfolio has more than one currency",
+            "the portfolio has more than one currency, and either a payment has none or "
+            "warehouse.exchange_rates is not given",
             between("currencies", 0, 1),
             shows=("line", "line_currencies"),
         ),
         Rule(
+            "exchange_rates",
+            "currency",
+            "the amounts cannot be converted",
+            between("missing_rates", 0, 0),
+        ),
+        Rule(
             "whole_cents",
             "amount",
-            "amounts with fractions of a cent were rounded",
+            "amounts with fractions of their currency's smallest unit were rounded",
             between("source_rounded", 0, 0),
             shows=("line", "source_rounded"),
             blocking=False,

@@ -14,17 +14,22 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, divide
+from reserving_lib._booking.covariances import (
+    errors_of,
+    from_lines,
+    line_correlation,
+    outer,
+    stretched_draws,
+    within_lines,
+)
 from reserving_lib._methods.credibility.level_errors import LevelErrors, as_blocks
 from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.loadings import Loadings
 from reserving_lib._results.uncertainty import (
     Blocks,
-    Levels,
     Split,
     Uncertainty,
-    line_covariances,
-    root,
 )
 
 
@@ -55,7 +60,7 @@ class Share:
         """What the chain ladder's errors are multiplied by, where this method lacks one."""
         if (total := self.fit.uncertainty.total) is not None:
             return divide(
-                _errors(_within_lines(total)), _errors(self.linear.total_loadings.covariance())
+                errors_of(within_lines(total)), errors_of(self.linear.total_loadings.covariance())
             )
         pattern = self._pattern
         level = divide(pattern.cells.latest, pattern.to_date)
@@ -66,11 +71,11 @@ class Share:
     def part(self, blocks: Blocks | None, loadings: Loadings) -> "_Part":
         modelled = loadings.covariance()
         if blocks is None:
-            own = _outer(self._borrowed_scale) * modelled
+            own = outer(self._borrowed_scale) * modelled
         else:
-            own = np.nan_to_num(_within_lines(blocks))
-        scale = self.weight * divide(_errors(own), _errors(modelled))
-        return _Part(_outer(self.weight) * own, loadings, scale, blocks)
+            own = np.nan_to_num(within_lines(blocks))
+        scale = self.weight * divide(errors_of(own), errors_of(modelled))
+        return _Part(outer(self.weight) * own, loadings, scale, blocks)
 
 
 @dataclass(frozen=True)
@@ -116,16 +121,7 @@ class MixedErrors(Uncertainty):
             yield self._mixed(own, [next(years) for years in modelled_years])
 
     def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
-        """The main method's draws, stretched to the booked errors of each line."""
-        main, stretched = self._main.fit.uncertainty, []
-        views = (self.total, main.total), (self.cdr, main.cdr)
-        for drawn, (booked, own) in zip(main.simulate(draws, seed), views, strict=True):
-            if booked is not None and own is not None:
-                drawn = drawn * root(
-                    divide(Levels.variances(booked).line, Levels.variances(own).line)
-                )
-            stretched.append(drawn)
-        return stretched[0], stretched[1]
+        return stretched_draws(self._main.fit.uncertainty, self, draws, seed)
 
     def _mixed(self, own: Sequence[Blocks | None], modelled: Sequence[Loadings]) -> Blocks:
         """From each share's own covariances, if it has any, and its loadings in the model."""
@@ -145,29 +141,9 @@ class MixedErrors(Uncertainty):
 
     def _between_lines(self, within: Array, joint: Blocks) -> Blocks:
         """The lines' totals keep the correlations that the joint method gives them."""
-        totals = line_covariances(joint)[0]
-        correlation = divide(totals, np.outer(*[root(totals.diagonal())] * 2))
-        # Each origin takes part as far as it moves with its own line's total.
-        with_total = divide(within.sum(axis=2), root(within.sum(axis=(1, 2)))[:, None])
-        blocks = np.einsum("li,lm,mk->limk", with_total, correlation, with_total)
+        blocks = from_lines(within, line_correlation(joint))
+        main = self._main.fit.uncertainty.total
+        if main is None or main.shape[1] == 1:
+            return blocks
         unchanged = (self._main.weight == 1).all(axis=1) & (self._shares[0] is self._main)
-        if (
-            self._main.fit.uncertainty.total is not None
-            and self._main.fit.uncertainty.total.shape[1] > 1
-        ):
-            blocks = np.where(np.outer(unchanged, unchanged)[:, None, :, None], joint[0], blocks)
-        np.einsum("lilk->lik", blocks)[...] = within
-        return blocks[None]
-
-
-def _within_lines(blocks: Blocks) -> Array:
-    origins = blocks.shape[2]
-    return np.einsum("glilk->glik", blocks).reshape(-1, origins, origins)
-
-
-def _errors(covariances: Array) -> Array:
-    return root(np.einsum("lii->li", covariances))
-
-
-def _outer(values: Array) -> Array:
-    return values[..., None] * values[:, None]
+        return np.where(np.outer(unchanged, unchanged)[:, None, :, None], joint, blocks)

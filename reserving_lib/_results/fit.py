@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +57,7 @@ class Fit:
     incurred: the triangle that splits the reserve into case reserves and IBNR.
     adjustment, origin_method: by (line, origin), if either departs from the method.
     exposure: for the loss ratios. prior: by (line, origin), the prior ultimate that was used.
+    parts: the fits that this one is the sum of, if it is.
     cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
     """
 
@@ -79,6 +80,7 @@ class Fit:
     cut_off: Mask | None = None
     exposure: Exposure | None = None
     prior: Array | None = None
+    parts: Sequence[Fit] = ()
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 

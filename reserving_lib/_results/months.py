@@ -17,6 +17,9 @@ def payments_within(fit: Fit, months: int) -> Array:
     origin's past accidents. Where there is none, or it ends, they decay at the rate from that
     period to the next.
     """
+    if fit.parts:
+        parts = np.nansum([payments_within(part, months) for part in fit.parts], axis=0)
+        return parts + 0 * fit.reserve
     cells = fit.cells
     step = 12 // cells.per_year
     periods, rest = divmod(months, step)

@@ -73,6 +73,11 @@ class Result:
         """Expected future payments by (line, origin, age): 0 in the past, NaN in a failed line."""
         return self._fit.payments
 
+    @property
+    def payments_by_period(self) -> Array:
+        """The same payments by (line, origin, development periods from the valuation date)."""
+        return self._fit.cells.by_period(self._fit.payments)
+
     def payments_within(self, months: int) -> Array:
         """By (line, origin): the payments that are expected in the next so many months.
 

@@ -47,9 +47,10 @@ def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
             continue
         cells = (folder / partitions[line]).read_parts()
         check_version(pc.max(cells["format_version"]).as_py(), folder.uri)
-        # Files of format 1 lack some counts of claims, and the first ones case reserves too.
+        # Files of format 1 lack some columns.
         for name in set(TRIANGLES.schema.names) - set(cells.schema.names):
-            cells = cells.append_column(name, pa.repeat(0, cells.num_rows))
+            absent = None if name == "currency" else 0
+            cells = cells.append_column(name, pa.repeat(absent, cells.num_rows))
         found[line] = TRIANGLES.conformed(cells)
     return found
 

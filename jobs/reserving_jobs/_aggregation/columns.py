@@ -7,10 +7,11 @@ from datetime import date
 import pyarrow as pa
 
 from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, verbatim
+from reserving_jobs._aggregation.query.keys import Keys
 from reserving_jobs._aggregation.query.sums import SAMPLE_ROWS, CaseReserves, Payments, Scope
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._base.text import some
-from reserving_jobs._config import Config, Source
+from reserving_jobs._config import Config
 from reserving_jobs._storage.files import SourceColumn
 from reserving_jobs._warehouse.relations import Relation, Snapshot
 from reserving_lib import ReservingError
@@ -26,6 +27,8 @@ def _matched(
     mapping: Mapping[str, str | None],
     required: Sequence[str],
     setting: str = "",
+    *,
+    any_type: bool = False,
 ) -> dict[str, SourceColumn]:
     """The source's column for each of our names that it has, in any letter case."""
     found, columns = {}, relation.columns
@@ -39,7 +42,7 @@ def _matched(
             names = some(relation.names or [column.name for column in columns], 30)
             raise ReservingError(f"the source has no column {wanted!r}; it has {names}. {cure}")
     for name, column in found.items():
-        if name.endswith("_date") and column.kind not in _DATE_KINDS:
+        if name.endswith("_date") and column.kind not in _DATE_KINDS and not any_type:
             kind = relation.schema.field(column.name).type
             raise ReservingError(f"the column {column.name!r} holds {kind}, not dates")
     return found
@@ -47,18 +50,38 @@ def _matched(
 
 def open_payments(sources: Snapshot, config: Config) -> Relation:
     names = {ours: theirs or ours for ours, theirs in asdict(config.warehouse.columns).items()}
-    return sources.relation(config.warehouse.payments, names.values(), [names["amount"]])
+    wanted = [*names.values(), *config.source_columns]
+    return sources.relation(config.warehouse.payments, wanted, [names["amount"]])
 
 
-def open_case_reserves(sources: Snapshot, source: str | Source) -> Relation:
-    return sources.relation(source, (*_OF_CASE_RESERVES, "currency"), ["case_reserve"])
+def open_case_reserves(sources: Snapshot, config: Config) -> Relation:
+    assert config.warehouse.case_reserves is not None
+    wanted = [*_OF_CASE_RESERVES, "currency", *Keys.of(config).origin_dates, *config.source_columns]
+    return sources.relation(config.warehouse.case_reserves, wanted, ["case_reserve"])
 
 
 def payment_columns(relation: Relation, config: Config) -> Columns:
-    mapping = asdict(config.warehouse.columns)
+    mapping, keys = asdict(config.warehouse.columns), Keys.of(config)
+    renamed = dict(mapping)
     if not mapping["closed_date"] and not _reads_closed_date(relation, config):
         del mapping["closed_date"]
-    return _matched(relation, mapping, _OF_PAYMENTS, "warehouse.columns")
+    if "inception_date" not in keys.origin_dates:
+        del mapping["inception_date"]
+    if not mapping["ceded_amount"] and not _holds_numbers(relation, "ceded_amount"):
+        del mapping["ceded_amount"]
+    found = _matched(relation, mapping, [*_OF_PAYMENTS, *keys.origin_dates], "warehouse.columns")
+    for theirs, setting in config.source_columns.items():
+        wanted = renamed.get(theirs) or theirs
+        if not (column := _matched(relation, {wanted: None}, (), any_type=True)):
+            names = some(relation.names or [each.name for each in relation.columns], 30)
+            raise ReservingError(f"{setting}: the source has no column {wanted!r}; it has {names}")
+        found[keys.extra[theirs]] = column[wanted]
+    return found
+
+
+def _holds_numbers(relation: Relation, name: str) -> bool:
+    named = (column for column in relation.columns if column.name.lower() == name)
+    return all(column.kind not in ("date", "timestamp", "instant", "other") for column in named)
 
 
 def _reads_closed_date(relation: Relation, config: Config) -> bool:
@@ -68,8 +91,13 @@ def _reads_closed_date(relation: Relation, config: Config) -> bool:
     return wanted and all(column.kind in _DATE_KINDS for column in named)
 
 
-def case_columns(relation: Relation) -> Columns:
-    found = _matched(relation, dict.fromkeys((*_OF_CASE_RESERVES, "currency")), _OF_CASE_RESERVES)
+def case_columns(relation: Relation, config: Config) -> Columns:
+    """Of the further columns that portfolios name, it has those that the source has."""
+    keys = Keys.of(config)
+    required = [*_OF_CASE_RESERVES, *keys.origin_dates]
+    found = _matched(relation, dict.fromkeys([*required, "currency"]), required)
+    further = _matched(relation, dict.fromkeys(keys.extra), (), any_type=True)
+    found |= {keys.extra[theirs]: column for theirs, column in further.items()}
     return found | {"amount": found["case_reserve"]}
 
 
@@ -86,14 +114,15 @@ def payments_in(relation: Relation, config: Config, days: Sequence[date]) -> Pay
 def case_reserves_in(relation: Relation, config: Config, days: Sequence[date]) -> CaseReserves:
     types = Types(dialect_of(relation), config.warehouse.time_zone)
     kind = config.warehouse.case_reserve_rows or "levels"
-    columns = case_columns(relation)
+    columns = case_columns(relation, config)
     return CaseReserves(verbatim(relation.sql), columns, types, scope(config, days), kind)
 
 
 def scope(config: Config, days: Sequence[date]) -> Scope:
     quarantine = config.checks.quarantine
     most_faulty = max(SAMPLE_ROWS, quarantine.most_rows if quarantine else 0)
-    return Scope(min(days), max(days), config.warehouse.earliest_accident_date, most_faulty)
+    earliest = config.warehouse.earliest_accident_date
+    return Scope(min(days), max(days), earliest, most_faulty, Keys.of(config))
 
 
 def query(relation: Relation, tree: Sql) -> pa.Table:
@@ -105,16 +134,14 @@ def query_by_claim(relation: Relation, tree: Sql) -> pa.Table:
     return relation.database.sorting_query(dialect_of(relation).render(tree))
 
 
-def small_table(relation: Relation, schema: pa.Schema, required: Sequence[str]) -> pa.Table:
-    """A whole table of text and floats, with nulls in a column that it lacks."""
+def small_table(
+    relation: Relation, schema: pa.Schema, required: Sequence[str], time_zone: str = "UTC"
+) -> pa.Table:
+    """A whole table of text, dates and floats, with nulls in a column that it lacks."""
     found = _matched(relation, dict.fromkeys(schema.names), required)
-    types = Types(dialect_of(relation), "UTC")
-    columns = {
-        field.name: types.text(found.get(field.name))
-        if pa.types.is_string(field.type)
-        else types.number(found.get(field.name))
-        for field in schema
-    }
+    types = Types(dialect_of(relation), time_zone)
+    readers = {pa.string(): types.text, pa.date32(): types.date, pa.float64(): types.number}
+    columns = {field.name: readers[field.type](found.get(field.name)) for field in schema}
     # A number that is none fails the cast, and that is the user's to mend.
     with relation.database.users_sql():
         return query(relation, select(verbatim(relation.sql), **columns)).cast(schema)

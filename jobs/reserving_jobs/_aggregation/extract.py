@@ -1,21 +1,28 @@
 """Reads the sources as of one moment: the control totals, and the sums or the rows for Spark."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from datetime import date
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 
 from reserving_jobs._aggregation import columns
+from reserving_jobs._aggregation.details import details
 from reserving_jobs._aggregation.query import counts
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
-from reserving_jobs._aggregation.query.dialects import DUCKDB, verbatim
+from reserving_jobs._aggregation.query.detail import Detail
+from reserving_jobs._aggregation.query.dialects import DUCKDB, select, verbatim
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
-from reserving_jobs._aggregation.small_sources import read_curves, read_exposure_table
+from reserving_jobs._aggregation.small_sources import (
+    read_curves,
+    read_exchange_rates,
+    read_exposure_table,
+)
 from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._base.months import month_number
 from reserving_jobs._base.progress import progress
@@ -24,7 +31,7 @@ from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Extracted, Staged
 from reserving_jobs._storage.run import CountedLines, Run
 from reserving_jobs._warehouse.duckdb import DuckDB
-from reserving_jobs._warehouse.relations import Relation, snapshot
+from reserving_jobs._warehouse.relations import Relation, Snapshot, snapshot
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
@@ -42,11 +49,16 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
     """`counted` is told the number of payments as soon as it is known."""
     staged: dict[str, Staged] = {}
     problems: dict[str, str] = {}
+    converts = config.warehouse.exchange_rates is not None
+    if converts:
+        with _noting(problems, "exchange_rates"):
+            files.EXCHANGE_RATES.write(run.folder, read_exchange_rates(config))
     with snapshot(config) as sources, ThreadPoolExecutor(1) as background:
         relation = columns.open_payments(sources, config)
         payments = columns.payments_in(relation, config, run.valuations)
+        present = {"payments": payments.further_names}
         with progress("taking the control totals"):
-            control = columns.query(relation, control_totals(payments))
+            control = columns.query(relation, control_totals(payments, by_currency=converts))
             counted(count := sum(control["payments"].to_pylist()))
             hashes = _hashes(relation, payments, count)
         repeat = background.submit(_any_twice, hashes)
@@ -57,20 +69,21 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
         else:
             with progress("summing the payments in the warehouse"):
                 payments = tables.add_payments(relation, payments, repeat.result, lines)
+        of_cases, read_cases = relation, None
         if config.warehouse.case_reserves is not None:
             with _noting(problems, "case_reserves"), progress("reading the case reserves"):
-                of_cases = columns.open_case_reserves(sources, config.warehouse.case_reserves)
-                cases = columns.case_reserves_in(of_cases, config, run.valuations)
+                of_cases, cases = _open_cases(sources, config, run.valuations)
                 if run.engine == "spark":
                     staged["case_reserves"] = _stage(run, "case_reserves", of_cases, cases)
                 else:
                     tables.add(of_cases, cases, columns.query(of_cases, cases.sums()))
-                    if lines.by_case_reserves:
-                        tables.add_counts(
-                            _case_counts(
-                                relation, payments, of_cases, cases, lines.by_case_reserves
-                            )
-                        )
+                    if wanted := lines.by_case_reserves:
+                        tables.add_counts(_case_counts(relation, payments, of_cases, cases, wanted))
+                read_cases, present["case_reserves"] = cases, cases.further_names
+        if run.engine == "warehouse":
+            for detail in details(config, run, payments, read_cases):
+                with progress(f"reading the {detail.file.name.replace('_', ' ')}"):
+                    detail.file.write(run.folder, _detail_rows(detail, relation, of_cases))
     files.CONTROL.write(run.folder, control)
     if run.engine == "warehouse":
         tables.write(run)
@@ -80,8 +93,26 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
     if config.warehouse.yield_curve is not None:
         with _noting(problems, "yield_curve"):
             files.YIELD_CURVES.write(run.folder, read_curves(config))
-    Extracted(count, repeat.result(), staged, problems).write(run.folder)
+    Extracted(count, repeat.result(), staged, problems, present).write(run.folder)
     log.info("extracted %s payments", f"{count:,}")
+
+
+def _open_cases(
+    sources: Snapshot, config: Config, days: Sequence[date]
+) -> tuple[Relation, CaseReserves]:
+    relation = columns.open_case_reserves(sources, config)
+    return relation, columns.case_reserves_in(relation, config, days)
+
+
+def _detail_rows(detail: Detail, of_payments: Relation, of_cases: Relation) -> pa.Table:
+    if detail.of_cases is None or of_payments.database is of_cases.database:
+        return columns.query_by_claim(of_payments, detail.query())
+    paid = columns.query_by_claim(of_payments, detail.of_payments)
+    reserved = columns.query_by_claim(of_cases, detail.of_cases)
+    rows = pa.concat_tables([paid, reserved], promote_options="permissive")
+    both = select(verbatim("both_sources"), **{name: name for name in rows.schema.names})
+    with closing(DuckDB.over("the sources' rows", both_sources=rows)) as database:
+        return database.query(DUCKDB.render(detail.finish(both)))
 
 
 @contextmanager

@@ -1,11 +1,11 @@
-"""The exposure and the yield curves, which are read whole, as they stand."""
+"""The exposure, the yield curves and the exchange rates, which are read whole, as they stand."""
 
 import pyarrow as pa
 
 from reserving_jobs._aggregation.columns import small_table
 from reserving_jobs._aggregation.exposure import MEASURES
 from reserving_jobs._config import Config, CurveSource
-from reserving_jobs._storage.files import EXPOSURE, YIELD_CURVES
+from reserving_jobs._storage.files import EXCHANGE_RATES, EXPOSURE, YIELD_CURVES
 from reserving_jobs._warehouse.relations import snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
 
@@ -30,3 +30,14 @@ def read_curves(config: Config) -> pa.Table:
     if curves["curve_date"].null_count:
         raise ReservingError("the yield curve needs a column curve_date")
     return curves
+
+
+def read_exchange_rates(config: Config) -> pa.Table:
+    schema, settings = EXCHANGE_RATES.schema, config.warehouse
+    with snapshot(config) as sources:
+        relation = sources.relation(settings.exchange_rates or "", schema.names)
+        rows = small_table(relation, schema, schema.names, settings.time_zone)
+    for row in rows.to_pylist():
+        if row["rate_date"] is None or not (row["currency"] or "").strip():
+            raise ReservingError(f"a row has no readable rate_date, or no currency: {row}")
+    return rows

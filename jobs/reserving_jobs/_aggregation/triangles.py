@@ -8,6 +8,7 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.cells import write_cells
 from reserving_jobs._aggregation.columns import scope
+from reserving_jobs._aggregation.details import details
 from reserving_jobs._aggregation.query import counts, grid
 from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, in_all_columns
@@ -24,7 +25,7 @@ from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.duckdb import DuckDB
 
 log = logging.getLogger("reserving")
-_NOT_PLACED = ("part", "segment", "currency", "matched_claims")
+_NOT_PLACED = ("part", "origin_day", "ceded_mills", "ceded_unreadable", "matched_claims")
 _PLACED = [name for name in SUMS.schema.names if name not in _NOT_PLACED]
 
 
@@ -36,7 +37,7 @@ def build_triangles(config: Config, run: Run) -> None:
             _with_spark(config, run)
         else:
             tables = {
-                "sums": SUMS.read(run.folder, _PLACED, coded=["line", "fault"]),
+                "sums": SUMS.read(run.folder, _PLACED, coded=["line", "currency", "fault"]),
                 "grids": grids,
             }
             with closing(DuckDB.over(run.folder.uri, **tables)) as database:
@@ -53,6 +54,7 @@ def _grids(config: Config, run: Run) -> list[dict[str, object]]:
             "anchor": each.anchor % each.origin_months,
             "origin_months": each.origin_months,
             "development_months": each.development_months,
+            "by_currency": int(config.warehouse.exchange_rates is not None),
         }
         for each in grids
         for line in each.portfolio.lines
@@ -64,6 +66,7 @@ def _with_spark(config: Config, run: Run) -> None:
     extracted, settings = Extracted.read(run.folder), config.warehouse
     views, span = [], scope(config, run.valuations)
     rows: list[Payments | CaseReserves] = []
+    cases = None
     for name, staged in extracted.staged.items():
         if staged.schema:
             # Spark does not name a damaged file.
@@ -82,7 +85,7 @@ def _with_spark(config: Config, run: Run) -> None:
     sums = [each.sums() for each in rows]
     lines = run.counted_lines(config)
     sums += counts.payment_counts(payments, lines)
-    if lines.by_case_reserves and "case_reserves" in extracted.staged:
+    if lines.by_case_reserves and cases is not None:
         paid = counts.first_payments(payments, lines.by_case_reserves)
         reserved = counts.case_events(cases, lines.by_case_reserves)
         sums.append(counts.counts_by_case_reserves(paid, reserved, month_number(span.first_day)))
@@ -91,6 +94,10 @@ def _with_spark(config: Config, run: Run) -> None:
     grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=declared(GRIDS.schema))
     steps = [
         Step(SUMS.name, _all_of([in_all_columns(each) for each in sums])),
+        *(
+            Step(d.file.name, SPARK.render(d.query()))
+            for d in details(config, run, payments, cases)
+        ),
         Step(TRIANGLES.name, SPARK.render(grid.cells()), partition_by="line"),
     ]
     run_job(config.spark, Plan(folder, [*views, grids], steps), extracted.payments)

@@ -23,9 +23,18 @@ def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
     parts = []
     for day, group in lines.groupby("valuation_date"):
         now, rows = month_number(day), group.set_index("line")[["portfolio", "currency"]]
+        is_mixed = group.set_index("line").line_currencies.fillna("").str.contains("/")
         known = sums[sums.paid_month <= now]
         expected = known.line.map(rows.currency)
         differs = known.currency.notna() & expected.notna() & (known.currency != expected)
+        if config.warehouse.exchange_rates is not None:
+            # Any currency is converted, but a row without one could be in any that is paid.
+            has_several = is_mixed.groupby(rows.portfolio).transform("any")
+            has_several |= (
+                group.set_index("line").groupby("portfolio").line_currencies.transform("nunique")
+                > 1
+            )
+            differs = known.currency.isna() & known.line.map(has_several).eq(True)
         counts = {
             "rows": known.case_rows,
             "other_currency": known.case_rows * differs,

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 @dataclass(frozen=True)
 class Figures:
-    """One portfolio's on one date. paid_cents: the source's total, less what is set aside."""
+    """One portfolio's on one date. paid: the source's total, less what is set aside."""
 
     day: date
     portfolio: str
-    paid_cents: int
+    paid: float
     reserves: pa.Table
     diagnostics: pa.Table
     scores: Sequence[dict[str, Any]]

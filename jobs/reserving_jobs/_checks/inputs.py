@@ -48,13 +48,15 @@ def _judge_inputs(config: Config, run: Run) -> None:
     payments = judge_payments(config, run)
     lines = payments.lines
     cells = _cells(config, run)
-    built = cells.groupby(_KEYS).agg(
+    by_triangle = cells.groupby([*_KEYS, "triangle"]).agg(
         triangle_cents=("incremental_cents", "sum"),
         triangle_payments=("payments", "sum"),
         diagonal_cents=("diagonal_cents", "sum"),
         cells=("age", "size"),
         expected_cells=("expected_cells", "max"),
     )
+    # Unconverted amounts of several currencies add up to no amount, but to a good control total.
+    built = by_triangle.groupby(_KEYS).sum()
     totals = lines.join(built.astype("Int64"), on=_KEYS)
     totals[list(built)] = totals[list(built)].fillna(0).astype("int64")
     # A faulty payment is in no triangle, and is either set aside or fails a check.
@@ -69,7 +71,8 @@ def _judge_inputs(config: Config, run: Run) -> None:
     ]
     by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
         payment_count=("source_payments", "sum"),
-        paid_cents=("source_cents", "sum"),
+        paid_cents=("converted_cents", "sum"),
+        sound_amount=("sound_amount", "sum"),
         currency=("currency", "first"),
     )
     files.TOTALS.write(run.folder, pa.Table.from_pandas(by_portfolio, preserve_index=False))
@@ -98,9 +101,9 @@ def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
     """An input that the booked reserve does not rest on does not hold it back."""
     portfolio = config.portfolios[verdict["portfolio"]]
     booked = {
-        "exposure": portfolio.takes_exposure,
-        "case_reserves": portfolio.takes_incurred,
-        "claim_counts": portfolio.takes_counts,
+        "exposure": portfolio.rests_on_exposure,
+        "case_reserves": portfolio.rests_on_incurred,
+        "claim_counts": portfolio.rests_on_counts,
     }[verdict["suite"]]
     if verdict["status"] == "failed" and not booked:
         return verdict | {"status": "warning"}
@@ -127,10 +130,11 @@ def _cells(config: Config, run: Run) -> pd.DataFrame:
         table["line"].to_numpy(),
         *map(months_of, (table["valuation_date"], table["origin_start"])),
     )
-    order = np.lexsort((table["age"].to_numpy(), start, line, now))
+    currency = table["currency"].combine_chunks().dictionary_encode(null_encoding="encode")
+    triangle = (now * len(owner) + line) * len(currency.dictionary) + currency.indices.to_numpy()
+    order = np.lexsort((table["age"].to_numpy(), start, triangle))
     table, line, now, start = table.take(order), line[order], now[order], start[order]
-    cells = table.select(_CHECKED).to_pandas()
-    cells = cells.assign(start=start, triangle=now * len(owner) + line)
+    cells = table.select(_CHECKED).to_pandas().assign(start=start, triangle=triangle[order])
     for name, names in (("line", owner), ("portfolio", owner.values())):
         cells[name] = np.array(list(names), dtype=object)[line]
     calendars = [config.portfolios[name].calendar for name in owner.values()]

@@ -6,11 +6,13 @@ from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_expectations import PAYMENTS, Rule
+from reserving_jobs._aggregation.currencies import Conversion, Currencies
 from reserving_jobs._aggregation.query.sums import PAYMENT_FAULTS
 from reserving_jobs._base.months import month_number
 from reserving_jobs._base.text import money, some
@@ -19,6 +21,9 @@ from reserving_jobs._checks.verdicts import ROWS_SHOWN, judge, show_rows
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.run import Run
+
+_AMOUNTS = ("paid_cents", "paid_mills")
+_NOT_SHOWN = ["fault", "currency", "visible_month"]
 
 
 @dataclass(frozen=True)
@@ -32,10 +37,14 @@ class JudgedPayments:
 
 def judge_payments(config: Config, run: Run) -> JudgedPayments:
     control, faults = files.CONTROL.read(run.folder).to_pandas(), _faults(run)
-    lines = pd.concat(_lines(config, run, day, control, faults) for day in run.dates)
+    currencies = Currencies(config, run)
+    lines = pd.concat(
+        _converted(_lines(config, run, day, control, faults), currencies, control, faults)
+        for day in run.dates
+    )
     samples = files.SAMPLES.read(run.folder, where=pc.field("fault").isin(PAYMENT_FAULTS))
     samples = samples.sort_by([("visible_month", "ascending"), ("payment_id", "ascending")])
-    decisions = decide(config, samples, lines)
+    decisions = decide(config, samples, lines, currencies)
     verdicts = [
         _after_quarantine(verdict, decisions.get((verdict["valuation_date"], verdict["portfolio"])))
         for verdict in judge(PAYMENTS, lines, partial(_describe, samples))
@@ -62,7 +71,7 @@ def _after_quarantine(verdict: dict[str, Any], decision: Decision | None) -> dic
 
 def _faults(run: Run) -> pd.DataFrame:
     """For each line, currency and month of becoming visible, the payments with each fault."""
-    keys, measures = ["line", "currency", "visible_month", "fault"], ["payments", "paid_cents"]
+    keys, measures = ["line", "currency", "visible_month", "fault"], ["payments", *_AMOUNTS]
     texts = ["line", "currency", "fault"]
     sums = files.SUMS.read(run.folder, [*keys, *measures], coded=texts).unify_dictionaries()
     sums = sums.group_by(keys).aggregate([(name, "sum") for name in measures])
@@ -76,6 +85,7 @@ def _faults(run: Run) -> pd.DataFrame:
         | {
             "faulty_payments": sums.payments_sum * faulty,
             "faulty_cents": sums.paid_cents_sum * faulty,
+            "faulty_mills": sums.paid_mills_sum * faulty,
         }
     )
 
@@ -105,6 +115,9 @@ def _lines(
     sound = faults[faults.faulty_payments == 0]
     owned = sound.assign(portfolio=sound.line.map(lines.portfolio))
     currencies = owned.currency.fillna("none").groupby(owned.portfolio).unique()
+    if config.warehouse.exchange_rates is not None:
+        # Then any number of currencies is fine, but a payment without one could be in any.
+        currencies = currencies[currencies.map(lambda found: "none" in found).astype(bool)]
     lines["currencies"] = lines.portfolio.map(currencies.map(len)).fillna(0)
     lines["currency"] = lines.portfolio.map(
         owned.dropna(subset="currency").groupby("portfolio").currency.first()
@@ -129,6 +142,35 @@ def _lines(
     return lines.reset_index()
 
 
+def _converted(
+    lines: pd.DataFrame, currencies: Currencies, control: pd.DataFrame, faults: pd.DataFrame
+) -> pd.DataFrame:
+    """With each line's currency, and in that its total and the total of its sound payments."""
+    day = lines.valuation_date.iloc[0]
+    by_line = {row.line: currencies.on(row.portfolio, day) for row in lines.itertuples()}
+
+    def total(rows: pd.DataFrame, prefix: str) -> pd.Series:
+        rows = rows[(rows.visible <= month_number(day)) & rows.line.isin(by_line)]
+        factors = [
+            by_line[line].factors.get(currency if isinstance(currency, str) else None, 1.0)
+            for line, currency in zip(rows.line, rows.currency, strict=True)
+        ]
+        cents = (rows[f"{prefix}cents"] + rows[f"{prefix}mills"] / 10) * np.array(factors)
+        return lines.line.map(cents.groupby(rows.line).sum()).fillna(0.0)
+
+    conversions: list[Conversion] = list(by_line.values())
+    whole, stated = total(control, ""), pd.Series([each.currency for each in conversions])
+    # Whole cents stay exact however large they are, unless they are converted.
+    is_converted = [bool(each.factors) for each in conversions]
+    return lines.assign(
+        currency=stated.where(stated.notna(), lines.currency),
+        converted_cents=lines.source_cents.mask(is_converted, whole.round().astype("int64")),
+        sound_amount=(whole - total(faults, "faulty_")) / 100,
+        missing_rates=[len(each.problems) for each in conversions],
+        rate_problems=["; ".join(each.problems) for each in conversions],
+    )
+
+
 def _nearest(line: str, others: list[str]) -> str:
     plain = {other.strip().casefold(): other for other in others}
     found = get_close_matches(line.strip().casefold(), plain, n=1, cutoff=0.5)
@@ -138,6 +180,8 @@ def _nearest(line: str, others: list[str]) -> str:
 def _describe(samples: pa.Table, rule: Rule, rows: pd.DataFrame) -> str:
     if rule.name == "unassigned_lines":
         return rows.unassigned.iloc[0]
+    if rule.name == "exchange_rates":
+        return rows.rate_problems.iloc[0]
     if rule.name == "line_present":
         return some(f"line={line!r}{hint}" for line, hint in zip(rows.line, rows.hint, strict=True))
     if rule.shows:
@@ -156,7 +200,7 @@ def _describe(samples: pa.Table, rule: Rule, rows: pd.DataFrame) -> str:
             for name, value in row.items()
             if value is not None or name != "booked_date"
         )
-        for row in samples.drop_columns(["fault", "visible_month"]).slice(0, ROWS_SHOWN).to_pylist()
+        for row in samples.drop_columns(_NOT_SHOWN).slice(0, ROWS_SHOWN).to_pylist()
     )
     count = rows[rule.name].iloc[0] if anywhere else rows[rule.name].sum()
     return f"{count:,} in all, such as " + "; ".join(shown)

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_jobs._aggregation.currencies import Currencies
 from reserving_jobs._base.months import month_number
 from reserving_jobs._base.text import money
 from reserving_jobs._config import Config
@@ -22,7 +23,7 @@ class Decision:
 
 
 def decide(
-    config: Config, samples: pa.Table, lines: pd.DataFrame
+    config: Config, samples: pa.Table, lines: pd.DataFrame, currencies: Currencies
 ) -> dict[tuple[date, str], Decision]:
     """For each date and portfolio that has faulty payments.
 
@@ -39,8 +40,13 @@ def decide(
         visible = samples.filter(pc.field("visible_month") <= month_number(day))
         own = visible.filter(pc.field("line").isin(list(group.line)))
         every = pa.concat_tables([own, visible.filter(pc.field("fault") == "missing_line")])
-        sound_cents = int((group.source_cents - group.faulty_cents).abs().sum())
-        refusal = _refusal(limits, faulty, every["cents"].to_pylist(), sound_cents)
+        sound_cents = round(100 * group.sound_amount.abs().sum())
+        factors = currencies.on(name, day).factors
+        cents = [
+            row["cents"] and round(row["cents"] * factors.get(row["currency"], 1))
+            for row in every.select(["cents", "currency"]).to_pylist()
+        ]
+        refusal = _refusal(limits, faulty, cents, sound_cents)
         is_first = name == next(iter(config.portfolios))
         decisions[day, name] = Decision(every if is_first else own, refusal)
     return decisions

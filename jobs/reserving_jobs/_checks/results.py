@@ -31,7 +31,7 @@ def _stacked(closes: Sequence[Figures], tables: Sequence[pa.Table]) -> pd.DataFr
     return rows.assign(
         valuation_date=np.array([close.day for close in closes])[owner],
         portfolio=np.array([close.portfolio for close in closes], dtype=object)[owner],
-        source=np.array([close.paid_cents / 100 for close in closes])[owner],
+        source=np.array([close.paid for close in closes])[owner],
     )
 
 

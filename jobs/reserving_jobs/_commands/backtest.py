@@ -39,16 +39,15 @@ class _Bookings:
         verdicts = [verdict for verdict in self.verdicts if verdict["valuation_date"] == day]
         if failures := findings(verdicts, "failed"):
             raise ReservingError(f"on {day}, {failures[0]}")
-        return self.sources.on(self.name, day, incurred=sound_case_reserves(verdicts))
+        # At today's exchange rates, so that they are no part of any outcome.
+        sound = sound_case_reserves(verdicts)
+        return self.sources.on(self.name, day, incurred=sound, rates_of=self.day)
 
     def paid(self, years_back: int) -> Triangle:
         return self._on(years_back).paid
 
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
-        inputs = self._on(years_back)
-        incurred = inputs.incurred and inputs.incurred.within(shape)
-        paid, claims = inputs.paid.within(shape), inputs.claims.within(shape)
-        return value(replace(inputs, paid=paid, incurred=incurred, claims=claims), booking)
+        return value(self._on(years_back).within(shape), booking)
 
 
 def backtest(

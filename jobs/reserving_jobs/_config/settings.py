@@ -10,6 +10,8 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from reserving_jobs._base.months import month_number
+from reserving_jobs._config.parts import REST, Part, check_parts
+from reserving_jobs._config.treaties import Treaty, check_treaties
 from reserving_lib import (
     Booking,
     Calendar,
@@ -24,6 +26,8 @@ Engine = Literal["spark", "warehouse"]
 Grain = Literal["year", "half-year", "quarter", "month"]
 # Each payment that is set aside is held in memory, and published in every close.
 _MOST_SET_ASIDE = 100_000
+MOST_SEGMENT_COLUMNS = 4
+_LARGEST_CLAIMS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +44,8 @@ class Columns:
     currency: str | None = None
     report_date: str | None = None
     closed_date: str | None = None
+    inception_date: str | None = None
+    ceded_amount: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +80,7 @@ class Warehouse:
     case_reserve_rows: Literal["levels", "snapshots", "movements"] | None = None
     yield_curve: str | CurveSource | None = None
     yield_curve_rates: Literal["fraction", "percent"] | None = None
+    exchange_rates: str | Source | None = None
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: Annotated[float, Range(0)] = 30.0
@@ -125,6 +132,7 @@ class Report:
 @dataclass(frozen=True, kw_only=True)
 class Company:
     correlation: Annotated[float, Range(0, 1)] = 0.5
+    currency: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +181,15 @@ class Portfolio(Booking):
     loss_ratios: bool = False
     ulae: UlaeOptions | None = None
     risk: RiskOptions = field(default_factory=RiskOptions)
+    currency: str | None = None
+    origin: Literal["accident", "underwriting", "report"] = "accident"
+    in_total: bool = True
+    parts: Mapping[str, Part] = field(default_factory=dict)
+    part_correlation: Annotated[float, Range(0, 1)] = 0.5
+    reinsurance: Sequence[Treaty] = ()
+    allocate_by: Sequence[str] = ()
+    allocation_key: Literal["paid", "incurred", "premium"] | None = None
+    largest_claims: Annotated[int, Range(0, 1000)] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -184,6 +201,50 @@ class Portfolio(Booking):
         names = [self.method, *(choice.label for choice in self.comparisons)]
         for name in {name for name in names if names.count(name) > 1}:
             raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
+        check_parts(self.parts, self.lines, self)
+        check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
+        if not len(set(self.allocate_by)) == len(self.allocate_by) <= MOST_SEGMENT_COLUMNS:
+            raise ReservingError(f"allocate_by takes up to {MOST_SEGMENT_COLUMNS} distinct columns")
+        if self.allocation_key and not self.allocate_by:
+            raise ReservingError("allocation_key needs allocate_by")
+
+    @cached_property
+    def bookings(self) -> list[Booking]:
+        """All that the booked reserve rests on: the portfolio's own settings, and its parts'."""
+        return [self, *(part.booking(self) for part in self.parts.values())]
+
+    @property
+    def rests_on_exposure(self) -> bool:
+        by_premium = any(treaty.needs_premium for treaty in self.reinsurance)
+        return by_premium or any(each.takes_exposure for each in self.bookings)
+
+    @property
+    def rests_on_incurred(self) -> bool:
+        return any(each.takes_incurred for each in self.bookings)
+
+    @property
+    def rests_on_counts(self) -> bool:
+        return any(each.takes_counts for each in self.bookings)
+
+    @property
+    def lowest_threshold(self) -> float | None:
+        """The least amount above which a part or a layer takes anything of a single claim."""
+        amounts = [each.retention or 0.0 for each in self.reinsurance if each.is_layer]
+        for part in self.parts.values():
+            if part.excess_over is not None:
+                amounts.append(part.excess_over * min(part.index.values(), default=1.0))
+        return min(amounts, default=None)
+
+    @property
+    def event_column(self) -> str | None:
+        return next((each.events_in for each in self.reinsurance if each.events_in), None)
+
+    @property
+    def listed_claims(self) -> int:
+        """How many of its largest claims, and of their largest movements, are published."""
+        if self.largest_claims is not None:
+            return self.largest_claims
+        return 0 if self.lowest_threshold is None else _LARGEST_CLAIMS
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -239,11 +300,12 @@ class Portfolio(Booking):
     def follows_claims(self) -> bool:
         """Whether its reported, closed and open claims are counted."""
         asked = self.claim_counts or self.counts_from is not None
-        return asked or any(choice.takes_counts for choice in (self, *self.comparisons))
+        return asked or any(each.takes_counts for each in (*self.bookings, *self.comparisons))
 
     @property
     def uses_exposure(self) -> bool:
-        return self.loss_ratios or any(each.takes_exposure for each in (self, *self.comparisons))
+        compared = any(each.takes_exposure for each in self.comparisons)
+        return self.loss_ratios or self.rests_on_exposure or compared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -260,9 +322,15 @@ class Config:
     def __post_init__(self) -> None:
         if not self.portfolios or not all(name.strip() for name in self.portfolios):
             raise ReservingError("portfolios must name at least one portfolio, and no blank one")
+        if self.warehouse.exchange_rates is not None and self.company.currency is None:
+            raise ReservingError(
+                "warehouse.exchange_rates needs company.currency, which they are in"
+            )
         owner: dict[str, str] = {}
         for name, portfolio in self.portfolios.items():
-            choices = (portfolio, *portfolio.comparisons)
+            # A part that does not develop may be paid in full, and then needs no case reserves.
+            parts = [each for each in portfolio.bookings[1:] if each.method != "no_development"]
+            choices = (portfolio, *parts, *portfolio.comparisons)
             if self.warehouse.case_reserves is None and any(c.takes_incurred for c in choices):
                 raise ReservingError(
                     f"portfolio {name!r} uses incurred amounts, so it needs warehouse.case_reserves"
@@ -298,6 +366,19 @@ class Config:
                 f"{place}: portfolio {owner[lender]!r} has a tail, and a borrowed pattern takes "
                 "the borrower's: give options.tail here too, or 1.0 for none"
             )
+
+    @property
+    def source_columns(self) -> dict[str, str]:
+        """The further columns of the payments that portfolios name, each with a key that does."""
+        found: dict[str, str] = {}
+        for name, portfolio in self.portfolios.items():
+            place = f"portfolios.{name}"
+            for part_name, part in portfolio.parts.items():
+                found |= dict.fromkeys(part.where, f"{place}.parts.{part_name}.where")
+            found |= dict.fromkeys(portfolio.allocate_by, f"{place}.allocate_by")
+            if portfolio.event_column:
+                found[portfolio.event_column] = f"{place}.reinsurance"
+        return found
 
     def owner(self, line: str) -> Portfolio | None:
         return next((each for each in self.portfolios.values() if line in each.lines), None)

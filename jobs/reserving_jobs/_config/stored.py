@@ -29,7 +29,8 @@ def record(config: Config, portfolio: str) -> str:
 
 def fingerprint(config: Config) -> str:
     records = [(name, record(config, name)) for name in config.portfolios]
-    return hashlib.sha256(json.dumps([records, asdict(config.checks)]).encode()).hexdigest()
+    others = asdict(config.checks), config.company.currency
+    return hashlib.sha256(json.dumps([records, *others]).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:

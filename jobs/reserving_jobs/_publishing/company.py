@@ -1,6 +1,7 @@
-"""The total over portfolios, for each currency."""
+"""The total over portfolios: in the company's currency, or else for each currency."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import date
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from reserving_jobs._base.text import some
 from reserving_jobs._config import Config
-from reserving_jobs._tables import RISK_MEASURES
+from reserving_jobs._tables import BY_NAME, RISK_MEASURES
 from reserving_jobs._warehouse.database import Database
-from reserving_jobs._warehouse.published import borrowed_errors, portfolio_totals
+from reserving_jobs._warehouse.published import of_date, portfolio_totals
 
-_AMOUNTS = ("latest", "reserve", "discounted_reserve")
+Row = dict[str, Any]
+_AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")
+_ERRORS = (*RISK_MEASURES, "net_se", "net_cdr_se")
 
 
 def joined(parts: list[float | None], correlation: float) -> float | None:
@@ -24,7 +27,7 @@ def joined(parts: list[float | None], correlation: float) -> float | None:
     return float(np.copysign(squares**0.5, values.sum()))
 
 
-def _borrowing(row: dict[str, Any]) -> str:
+def _borrowing(row: Row) -> str:
     """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
     measures = [
         f"{name} ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else name
@@ -37,38 +40,78 @@ def _borrowing(row: dict[str, Any]) -> str:
     )
 
 
-def company(
-    database: Database, config: Config, day: date, run_id: str | None = None
-) -> list[dict[str, Any]]:
+def company(database: Database, config: Config, day: date, run_id: str | None = None) -> list[Row]:
     """Of the current runs, or of one run."""
-    portfolios = portfolio_totals(database, day, run_id)
-    missing = sorted(config.portfolios.keys() - {row["portfolio"] for row in portfolios})
-    borrowed = {row["portfolio"]: row for row in borrowed_errors(database, day, run_id)}
-    groups: dict[str | None, list[dict[str, Any]]] = defaultdict(list)
-    for row in portfolios:
-        lent = borrowed.get(row["portfolio"], {})
-        filled = {name: lent.get(name) for name in RISK_MEASURES if row[name] is None}
-        groups[row["currency"]].append(row | filled)
-    found, correlation = [], config.company.correlation
-    for currency, rows in groups.items():
-        column = {name: [row[name] for row in rows] for name in (*_AMOUNTS, *RISK_MEASURES)}
-        notes = [f"not published, and so left out: {some(map(repr, missing))}"] if missing else []
-        notes += [_borrowing(borrowed[r["portfolio"]]) for r in rows if r["portfolio"] in borrowed]
-        for name in ("se", "cdr_se"):
-            if lacking := [repr(row["portfolio"]) for row in rows if row[name] is None]:
-                notes.append(f"{some(lacking)} has no {name}")
-        found.append(
-            {name: None if None in column[name] else sum(column[name]) for name in _AMOUNTS}
-            | {name: joined(column[name], correlation) for name in RISK_MEASURES}
-            | {
-                "valuation_date": day,
-                "currency": currency,
-                "portfolios": len(rows),
-                "complete": not missing,
-                "correlation": correlation,
-                "se_independent": joined(column["se"], 0.0),
-                "se_dependent": joined(column["se"], 1.0),
-                "note": "; ".join(notes) or None,
-            }
-        )
-    return found
+
+    def rows_of(table: str, **equal: str) -> list[Row]:
+        return of_date(database, BY_NAME[table], day, run_id, **equal)
+
+    apart = {name for name, each in config.portfolios.items() if not each.in_total}
+    shown = portfolio_totals(database, day, run_id)
+    portfolios = {row["portfolio"]: row for row in shown if row["portfolio"] not in apart}
+    missing = sorted(config.portfolios.keys() - apart - portfolios.keys())
+    notes = defaultdict(list)
+    for lent in rows_of("borrowed_errors"):
+        if row := portfolios.get(lent["portfolio"]):
+            row |= {name: lent[name] for name in RISK_MEASURES if row[name] is None}
+            notes[row["portfolio"]].append(_borrowing(lent))
+    _add_net(portfolios, rows_of)
+    for rate in rows_of("exchange_rates"):
+        row = portfolios.get(rate["portfolio"])
+        is_current = rate["company_currency"] == config.company.currency
+        if row and is_current and rate["currency"] == row["currency"]:
+            figures = (name for name in (*_AMOUNTS, *_ERRORS) if row[name] is not None)
+            row |= {name: row[name] * rate["rate"] for name in figures}
+            row["converted_to"] = rate["company_currency"]
+
+    groups: dict[str | None, list[Row]] = defaultdict(list)
+    for row in portfolios.values():
+        groups[row.get("converted_to", row["currency"])].append(row)
+    common = [f"not published, and so left out: {some(map(repr, missing))}"] if missing else []
+    if apart:
+        common.append(f"kept out of the total: {some(map(repr, sorted(apart)))}")
+    # With a currency of its own, the company has one total.
+    is_split = config.company.currency is not None and len(groups) > 1
+    if is_split:
+        common.append("some portfolios were closed without exchange rates: close them again")
+    return [
+        _total(rows, config, [*common, *(n for row in rows for n in notes[row["portfolio"]])])
+        | {"valuation_date": day, "currency": currency, "complete": not (missing or is_split)}
+        for currency, rows in groups.items()
+    ]
+
+
+def _add_net(portfolios: dict[str, Row], rows_of: Callable[..., list[Row]]) -> None:
+    """A portfolio that cedes nothing has its gross figures."""
+    reserves = defaultdict(list)
+    for row in rows_of("net_reserves"):
+        reserves[row["portfolio"]].append(row["reserve"])
+    errors = {
+        name: {row["portfolio"]: row[name] for row in rows_of(table, level="portfolio")}
+        for name, table in (("se", "net_msep"), ("cdr_se", "net_cdr"))
+        if reserves
+    }
+    for name, row in portfolios.items():
+        net = reserves.get(name, [row["reserve"]])
+        row["net_reserve"] = None if None in net else sum(net)
+        for error in ("se", "cdr_se"):
+            row[f"net_{error}"] = errors[error].get(name) if name in reserves else row[error]
+
+
+def _total(rows: list[Row], config: Config, notes: list[str]) -> Row:
+    column = {name: [row[name] for row in rows] for name in (*_AMOUNTS, *_ERRORS)}
+    for name in ("se", "cdr_se"):
+        if lacking := [repr(row["portfolio"]) for row in rows if row[name] is None]:
+            notes.append(f"{some(lacking)} has no {name}")
+    correlation = config.company.correlation
+    return (
+        {name: None if None in column[name] else sum(column[name]) for name in _AMOUNTS}
+        | {name: joined(column[name], correlation) for name in _ERRORS}
+        | {
+            "portfolios": len(rows),
+            "correlation": correlation,
+            "se_independent": joined(column["se"], 0.0),
+            "se_dependent": joined(column["se"], 1.0),
+            "note": "; ".join(notes) or None,
+        }
+    )

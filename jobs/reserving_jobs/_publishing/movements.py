@@ -31,7 +31,8 @@ def movements(revalue: Revalue, then: Month, now: Month, names: Sequence[str]) -
     notes = dict.fromkeys(portfolio[~apart].unique(), _NOT_APART)
 
     # Last month's published data under today's settings.
-    resettled = opening.reserve.where(valued, old.booked)
+    at_old_rates = opening.reserve_at_old_rates.fillna(opening.reserve)
+    resettled = at_old_rates.where(valued, old.booked)
     for name in portfolio[valued].unique():
         if digests[0][name] != digests[1].get(name):
             here = portfolio == name
@@ -49,6 +50,7 @@ def movements(revalue: Revalue, then: Month, now: Month, names: Sequence[str]) -
     # Where they cannot be told apart, it is re-estimation only if no setting has changed.
     same = {n: then.runs[n].settings.same_as(now.runs[n].settings) for n in names}
     estimated = apart | (portfolio.map(same) & new.reserve.notna())
+    revalued = (opening.reserve - at_old_rates).where(valued, 0.0)
     steps = pd.DataFrame(
         {
             "expected_payments": -expected,
@@ -58,11 +60,14 @@ def movements(revalue: Revalue, then: Month, now: Month, names: Sequence[str]) -
             "changed_assumptions": (resettled - old.booked)
             + (new.booked - unchanged)
             + revision * ~estimated,
-            "restated_history": start - resettled,
+            "restated_history": start - resettled - revalued,
+            "exchange_rates": revalued,
         }
     )
     rows = by_line_where(steps, [n for n in names if then.rolls(n) or now.rolls(n)])
     rows = rows.melt(PLACE, var_name="step", value_name="amount")
+    converted = sides[1].reserve_at_old_rates.dropna().index.get_level_values("portfolio")
+    rows = rows[(rows.step != "exchange_rates") | rows.portfolio.isin(converted)]
     rows["amount"] += 0.0  # no −0
     return rows.assign(note=rows.portfolio.map(notes).where(rows.step == "changed_assumptions"))
 
@@ -72,4 +77,4 @@ def _valued_alike(then: Month, now: Month, name: str) -> bool:
     before, after = then.runs[name].settings, now.runs[name].settings
     if before.version != after.version or before.written != after.written:
         return False
-    return after.portfolio is not None and not after.portfolio.takes_exposure
+    return after.portfolio is not None and not after.portfolio.rests_on_exposure

@@ -15,7 +15,8 @@ from reserving_jobs._aggregation.cells import months_of
 from reserving_jobs._config import Config, Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._publishing.month import PLACE, Month
-from reserving_jobs._valuation.value import Claims, Inputs, reserves, triangle_on, value
+from reserving_jobs._valuation.inputs import Claims, triangle_on
+from reserving_jobs._valuation.value import Inputs, reserves, value
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
@@ -24,7 +25,7 @@ from reserving_lib import Counts, Exposure, ReservingError
 log = logging.getLogger("reserving")
 T = TypeVar("T")
 _MEASURES = ("cumulative", "incurred", "reported", "closed")
-_CALENDAR = ("grain", "development_grain", "year_end_month", "rolling_origins")
+_CALENDAR = ("grain", "development_grain", "year_end_month", "rolling_origins", "origin")
 
 
 class _UnvaluedError(Exception):
@@ -80,6 +81,9 @@ def in_transactions(
 def _published_inputs(database: Database, then: Month, now: Month, name: str) -> Inputs | None:
     before, settings = (month.runs[name].settings.portfolio for month in (then, now))
     if before is None or settings is None:
+        return None
+    if settings.parts or settings.origin == "underwriting":
+        log.info("%r of %s cannot be split again from its published triangles", name, then.day)
         return None
     cells = published.dated_cells(database, then.day, name)
     line = pd.Index(settings.lines).get_indexer(cells["line"].to_pandas())

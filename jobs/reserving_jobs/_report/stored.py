@@ -62,9 +62,8 @@ def stored_pack(
     if run_id:
         totals = company(database, config, found, run_id)
     else:
-        totals = _sorted(
-            published.read(database, "company", valuation_date=found), "currency"
-        ).to_pylist()
+        stored = COMPANY.padded(published.read(database, "company", valuation_date=found))
+        totals = _sorted(stored, "currency").to_pylist()
     tables = {"company": pa.Table.from_pylist(totals, COMPANY.schema)} | tables
     return Pack(f"Claims reserves at {found.day} {found:%B %Y}", found, tables, totals)
 

@@ -74,25 +74,38 @@ _TEXT, _WHOLE, _MONTH, _DATE = pa.string(), pa.int64(), pa.int32(), pa.date32()
 _CODED = pa.dictionary(pa.int32(), pa.string())
 _CLOSE = {"valuation_date": _DATE, "portfolio": _TEXT}
 
-# The keys part and segment are null until a configuration splits a line by them. A row is visible
-# from `visible_month`, or from the run's first month if that is later. `fault` is the first that
-# the row has, and null in a sound one. A case reserve is in the month in which it changes.
-SUM_KEYS = _columns(_TEXT, "line", "part", "segment", "currency") | {
-    **_columns(_MONTH, "origin_month", "paid_month", "visible_month"),
-    "fault": _TEXT,
-}
+# `part` is the part whose `where` picks the row, if any. `origin_day` is the last day of the origin
+# month, up to the row's own, on which a treaty changes; null for the first. A row is visible from
+# `visible_month`, or from the run's first month if that is later. `fault` is the first that the row
+# has, and null in a sound one. A case reserve is in the month in which it changes.
+_MONTHS = _columns(_MONTH, "origin_month", "origin_day", "paid_month", "visible_month")
+SUM_KEYS = _columns(_TEXT, "line", "part", "currency") | _MONTHS | {"fault": _TEXT}
 # Changes in numbers of claims. `claims` have a payment, and are in the month of their report_date.
 # `paid_claims` are the same in the month of their first payment, and `closed_claims` those that a
 # closed_date closes. From the payments and the case reserves together come `reported_claims`,
 # `open_claims`, which have a case reserve, and `matched_claims`, which are in both.
 _FOLLOWED = ("paid_claims", "closed_claims", "reported_claims", "open_claims")
 COUNTS = ("claims", *_FOLLOWED, "matched_claims")
-MEASURES = ("paid_cents", "payments", "case_cents", "case_rows", *COUNTS)
+# A mill is a thousandth. `paid_mills` and `case_mills` are what cents leave out of a currency of
+# three decimals. `ceded_mills` is the whole of the column ceded_amount, and `ceded_unreadable`
+# counts the payments in which that is no number.
+_FINE = ("paid_mills", "case_mills", "ceded_mills", "ceded_unreadable")
+MEASURES = ("paid_cents", "payments", "case_cents", "case_rows", *_FINE, *COUNTS)
 # Picks the sums of payments and of case reserves.
 OF_AMOUNTS = reduce(and_, (pc.field(name) == 0 for name in COUNTS))
 SUMS = TableFile("sums", pa.schema(SUM_KEYS | _columns(_WHOLE, *MEASURES)))
+# The movements of the claims that may reach a threshold. Here the mills are the whole amounts.
+LARGE_CLAIMS = TableFile(
+    "large_claims",
+    pa.schema(
+        _columns(_TEXT, "line", "claim_id", "part", "event", "currency")
+        | _MONTHS
+        | {"is_payment": _MONTH}
+        | _columns(_WHOLE, "paid_mills", "case_mills")
+    ),
+)
 _FAULTY_ROW = (
-    _columns(_TEXT, "fault", "line", "payment_id", "claim_id")
+    _columns(_TEXT, "fault", "line", "payment_id", "claim_id", "currency")
     | _columns(_DATE, "accident_date", "payment_date", "booked_date")
     | {"cents": _WHOLE}
 )
@@ -102,24 +115,30 @@ SAMPLES = TableFile("samples", pa.schema(_FAULTY_ROW | {"visible_month": _MONTH}
 QUARANTINE = TableFile("quarantine.parquet", pa.schema(_CLOSE | _FAULTY_ROW))
 CONTROL = TableFile(
     "control.parquet",
-    pa.schema({"line": _TEXT} | _columns(_WHOLE, "visible", "payments", "cents", "rounded")),
+    pa.schema(
+        _columns(_TEXT, "line", "currency")
+        | _columns(_WHOLE, "visible", "payments", "cents", "mills", "rounded")
+    ),
 )
 GRIDS = TableFile(
     "grids.parquet",
     pa.schema(
         {"line": _TEXT}
         | _columns(_MONTH, "valuation", "anchor", "origin_months", "development_months")
+        | {"by_currency": _MONTH}
     ),
 )
 # One folder for each line, named line=…. The case reserves and the numbers of claims are
-# as they stand at the age.
+# as they stand at the age. With exchange rates a line has a triangle for each `currency`, in that
+# currency; otherwise that column is null. The mills are what the cents leave out.
 TRIANGLES = TableFile(
     "triangles",
     pa.schema(
         _columns(_DATE, "valuation_date", "origin_start")
         | _columns(_WHOLE, "age", "incremental_cents", "cumulative_cents", "payments")
         | _columns(_WHOLE, "new_accident_cents", "case_cents", "claims", *_FOLLOWED)
-        | {"format_version": _MONTH}
+        | _columns(_WHOLE, "cumulative_mills", "case_mills")
+        | {"currency": _TEXT, "format_version": _MONTH}
     ),
 )
 EXPOSURE = TableFile(
@@ -134,13 +153,22 @@ YIELD_CURVES = TableFile(
         {"curve_date": _DATE, "currency": _TEXT} | _columns(pa.float64(), "maturity", "rate")
     ),
 )
+EXCHANGE_RATES = TableFile(
+    "exchange_rates.parquet",
+    pa.schema({"rate_date": _DATE, "currency": _TEXT, "rate": pa.float64()}),
+)
 VERDICTS = TableFile(
     "checks.parquet",
     pa.schema(_CLOSE | _columns(_TEXT, "suite", "check_name", "column_name", "status", "detail")),
 )
+# In the portfolio's currency. `sound_amount` is the source's total less the faulty payments.
 TOTALS = TableFile(
     "totals.parquet",
-    pa.schema(_CLOSE | _columns(_WHOLE, "payment_count", "paid_cents") | {"currency": _TEXT}),
+    pa.schema(
+        _CLOSE
+        | _columns(_WHOLE, "payment_count", "paid_cents")
+        | {"currency": _TEXT, "sound_amount": pa.float64()}
+    ),
 )
 HISTORY_STARTS = TableFile(
     "history.parquet",
@@ -185,6 +213,7 @@ class Extracted(JsonFile):
     """staged: by source; empty if the warehouse has made the sums.
 
     problems: for each source beside the payments that could not be read, the reason.
+    columns: by source, our names of the columns that it has.
     """
 
     NAME: ClassVar[str] = "extracted.json"
@@ -193,6 +222,7 @@ class Extracted(JsonFile):
     ids_may_repeat: bool
     staged: Mapping[str, Staged]
     problems: Mapping[str, str]
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ Each has a history table that keeps every run, and a view of the current run. `s
 format version that adds a table or a column; nothing is ever changed or removed.
 """
 
+from reserving_jobs._tables.allocation import ALLOCATION
+from reserving_jobs._tables.book import BOOK
+from reserving_jobs._tables.claims import CLAIMS
 from reserving_jobs._tables.kinds import KEYS, Column, Table
 from reserving_jobs._tables.pack import (
-    BORROWED_ERRORS,
     COMPANY,
     LINKED,
     RISK_MEASURES,
@@ -15,13 +17,16 @@ from reserving_jobs._tables.pack import (
 )
 from reserving_jobs._tables.results import RESULTS
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
+from reserving_jobs._tables.underwriting import UNDERWRITING
 
-PUBLISHED = (*RESULTS[:3], *LINKED, *VALUES, *RESULTS[3:])
+_VIEWS = (*BOOK, *ALLOCATION, *UNDERWRITING, *CLAIMS)
+PUBLISHED = (*RESULTS[:3], *LINKED, *VALUES, *RESULTS[3:], *_VIEWS)
+BY_NAME = {table.name: table for table in PUBLISHED}
 # What a run writes by itself.
-WRITTEN = (*RESULTS, *VALUES, ROLL_FORWARD)
+WRITTEN = (*RESULTS, *VALUES, *_VIEWS, ROLL_FORWARD)
 
 __all__ = [
-    "BORROWED_ERRORS",
+    "BY_NAME",
     "COMPANY",
     "CURRENT_RUNS",
     "EVENTS",

@@ -1,6 +1,7 @@
 """What a table is, and the columns that many share."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -26,11 +27,25 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Fallback:
+    """What a view shows for a run that wrote no rows to it: those of another table.
+
+    columns: the SQL for each column that the other table lacks, in which that table is `h`.
+    unless_in: the table whose rows decide, if it is not the view's own.
+    """
+
+    table: str
+    columns: Mapping[str, str] = field(default_factory=dict)
+    unless_in: str | None = None
+
+
+@dataclass(frozen=True)
 class Table:
     name: str
     comment: str
     columns: tuple[Column, ...]
     since: int = 1
+    fallback: Fallback | None = None
 
     @cached_property
     def schema(self) -> pa.Schema:
@@ -38,9 +53,9 @@ class Table:
 
     def padded(self, rows: pa.Table) -> pa.Table:
         """Rows of an earlier format, with nulls in the columns that have been added since."""
-        for field in self.schema:
-            if field.name not in rows.column_names:
-                rows = rows.append_column(field, pa.nulls(rows.num_rows, field.type))
+        for column in self.schema:
+            if column.name not in rows.column_names:
+                rows = rows.append_column(column, pa.nulls(rows.num_rows, column.type))
         return rows
 
 
@@ -55,7 +70,7 @@ KEYS = (
     Column("run_id", "TEXT", "The run that wrote the row."),
 )
 LINE = Column("line", "TEXT", "The line of business; null in a total over lines.")
-ORIGIN = Column("origin", "TEXT", "The accident period, such as 2021 or 2021Q3; null in a total.")
+ORIGIN = Column("origin", "TEXT", "The origin period, such as 2021 or 2021Q3; null in a total.")
 LEVEL = Column(
     "level", "TEXT", "origin, line, portfolio_origin or portfolio. Errors do not add: pick one."
 )

@@ -68,7 +68,6 @@ VALUES = (
         since=2,
     ),
 )
-BORROWED_ERRORS = VALUES[-1]
 
 LINKED = (
     published(
@@ -81,7 +80,8 @@ LINKED = (
             "step",
             "TEXT",
             "expected_payments, actual_less_expected, new_accident_periods, re_estimation, "
-            "changed_assumptions or restated_history.",
+            "changed_assumptions, restated_history or, where currencies are converted, "
+            "exchange_rates.",
         ),
         number("amount", "Positive if it raises the reserve."),
         *_PREVIOUS,
@@ -115,7 +115,8 @@ LINKED = (
 
 COMPANY = Table(
     "company",
-    "The total over the current runs of all portfolios. One row for each date and currency.",
+    "The total over the current runs. One row for each date; and for each currency, unless the "
+    "company has one.",
     (
         KEYS[0],
         Column("currency", "TEXT", "Null where the source has none."),
@@ -131,6 +132,9 @@ COMPANY = Table(
         number("se_independent", "se at a correlation of 0."),
         number("se_dependent", "se at a correlation of 1."),
         NOTE,
+        Column("net_reserve", "DOUBLE PRECISION", "The reserve net of reinsurance.", since=2),
+        Column("net_se", "DOUBLE PRECISION", "Its standard error.", since=2),
+        Column("net_cdr_se", "DOUBLE PRECISION", "Its one-year error.", since=2),
     ),
 )
 
@@ -150,4 +154,10 @@ ROLL_FORWARD = published(
     number("elapsed_share", "The share of the origin that has passed."),
     number("volume", "The exposure that was used."),
     number("prior_ultimate", "The prior that was used."),
+    Column(
+        "reserve_at_old_rates",
+        "DOUBLE PRECISION",
+        "If currencies are converted: the opening reserve at its own month's exchange rates.",
+        since=2,
+    ),
 )

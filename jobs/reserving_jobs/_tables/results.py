@@ -269,6 +269,7 @@ RESULTS = (
         Column("payment_date", "DATE", "Null if it cannot be read."),
         Column("booked_date", "DATE", "Null if it cannot be read, or the source has none."),
         number("amount", "Null if it cannot be read."),
+        Column("currency", "TEXT", "That of the amount, as in the source."),
         Column("fault", "TEXT", "The first check that the payment fails."),
         since=2,
     ),

@@ -3,7 +3,7 @@
 import gc
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from reserving_jobs._aggregation.exchange_rates import Rate
 from reserving_jobs._base.months import month_before
 from reserving_jobs._checks.figures import Figures
 from reserving_jobs._checks.verdicts import findings, sound_case_reserves
@@ -18,6 +19,11 @@ from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Attempt, Extracted
 from reserving_jobs._storage.run import Run
+from reserving_jobs._valuation.allocation import allocation_tables
+from reserving_jobs._valuation.largest_claims import claim_tables
+from reserving_jobs._valuation.notes import with_added
+from reserving_jobs._valuation.roll_forward import Opening
+from reserving_jobs._valuation.shape import with_constants
 from reserving_jobs._valuation.sources import Sources
 from reserving_jobs._valuation.tables import close_tables
 from reserving_lib import Dialect, ReservingError, YieldCurve, read_yield_curve
@@ -28,11 +34,12 @@ _LONG_FIT_SECONDS = 2.0
 
 @dataclass
 class Close:
-    """One portfolio on one date."""
+    """One portfolio on one date. sound_amount: the source's total less its faulty payments."""
 
     day: date
     name: str
     totals: Attempt
+    sound_amount: float
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     history_starts: list[dict[str, Any]] = field(default_factory=list)
     set_aside: list[dict[str, Any]] = field(default_factory=list)
@@ -49,6 +56,7 @@ class Valuer:
     """Reads these portfolios' part of the run folder once, and is then called for each."""
 
     def __init__(self, config: Config, run: Run, portfolios: Sequence[str]) -> None:
+        self._config, self._run = config, run
         self._sources = Sources(config, run, portfolios)
         self._curves = _Curves(config, run)
 
@@ -58,7 +66,7 @@ class Valuer:
             started = time.monotonic()
             try:
                 if not close.message:
-                    _value(close, self._sources, self._curves.of(close))
+                    self._value(close)
             except ReservingError as error:
                 log.debug("%r cannot be valued on %s", close.name, close.day, exc_info=True)
                 close.error = str(error)
@@ -67,6 +75,24 @@ class Valuer:
             if time.monotonic() - started > _LONG_FIT_SECONDS:
                 gc.collect()
         return closes
+
+    def _value(self, close: Close) -> None:
+        curve, sound = self._curves.of(close), sound_case_reserves(close.verdicts)
+        opening = _opening(close, self._sources, sound)
+        inputs = self._sources.on(close.name, close.day, incurred=sound)
+        valued = close_tables(opening, inputs, curve, close.history_starts)
+        tables = close.tables = valued.tables
+        for make in (allocation_tables, claim_tables):
+            further, notes = make(self._run, inputs)
+            tables |= further | {"notes": with_added(tables["notes"], notes)}
+        if close.set_aside:
+            tables["quarantine"] = pa.Table.from_pylist(list(map(_with_amount, close.set_aside)))
+        if rates := inputs.conversion.rates:
+            tables["exchange_rates"] = _rate_table(rates, self._config.company.currency)
+        booked, diagnostics = inputs.booked.table(), tables["diagnostics"]
+        close.figures = Figures(
+            close.day, close.name, close.sound_amount, booked, diagnostics, valued.scores
+        )
 
 
 class _Curves:
@@ -104,26 +130,24 @@ class _Curves:
         return curve
 
 
-def _value(close: Close, sources: Sources, curve: YieldCurve | None) -> None:
-    sound, opening = sound_case_reserves(close.verdicts), None
+def _opening(close: Close, sources: Sources, sound: bool) -> Opening | None:
+    name, then = close.name, month_before(close.day)
+    is_converted = bool(sources.currencies.on(name, close.day).factors)
+    at_old_rates = None
     try:
-        opening = sources.on(close.name, month_before(close.day), incurred=sound)
+        if not is_converted:
+            return Opening(sources.on(name, then, incurred=sound, rates_of=close.day))
+        if not sources.currencies.on(name, then).problems:
+            at_old_rates = sources.on(name, then, incurred=sound)
+        return Opening(sources.on(name, then, incurred=sound, rates_of=close.day), at_old_rates)
     except ReservingError as error:
-        log.info("%r has no triangles a month before %s: %s", close.name, close.day, error)
-    inputs = sources.on(close.name, close.day, incurred=sound)
-    valued = close_tables(opening, inputs, curve, close.history_starts)
-    close.tables = valued.tables
-    if close.set_aside:
-        close.tables["quarantine"] = pa.Table.from_pylist(list(map(_with_amount, close.set_aside)))
-    own = (row for row in close.set_aside if row["fault"] != "missing_line")
-    close.figures = Figures(
-        close.day,
-        close.name,
-        close.totals.paid_cents - sum(row["cents"] or 0 for row in own),
-        inputs.booked.table(),
-        valued.tables["diagnostics"],
-        valued.scores,
-    )
+        log.info("%r has no triangles a month before %s: %s", name, close.day, error)
+        return None
+
+
+def _rate_table(rates: Mapping[str, Rate], company_currency: str | None) -> pa.Table:
+    rows = [{"currency": c, "rate_date": rate.day, "rate": rate.value} for c, rate in rates.items()]
+    return with_constants(pa.Table.from_pylist(rows), company_currency=company_currency)
 
 
 def _with_amount(row: dict[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reserving_jobs._config.periods import Grid
-from reserving_jobs._valuation.value import Claims, triangle_on
+from reserving_jobs._valuation.inputs import Claims, triangle_on
 from reserving_lib import Counts
 
 # Gives a column of the cells as (lines, origins, ages).

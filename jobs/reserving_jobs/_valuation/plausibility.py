@@ -82,7 +82,7 @@ def _jumps(opening: Inputs | None, closing: Inputs, roll_forward: pa.Table) -> I
     paid = total(latest - column("new_paid"), is_closing) - total(latest, ~is_closing)
     explained = np.abs(paid - total(column("expected_month"), ~is_closing))
     then, now = (inputs.booked.by_line() for inputs in (opening, closing))
-    if closing.portfolio.takes_incurred:
+    if closing.portfolio.rests_on_incurred and closing.incurred and opening.incurred:
         explained += np.abs(now["case_reserve"].to_numpy() - then["case_reserve"].to_numpy())
     allowed = np.fmax(_JUMP * np.abs(before), then["cdr_se"].to_numpy())
     allowed = np.maximum(allowed, _MATERIAL * np.abs(total(latest, is_closing)))

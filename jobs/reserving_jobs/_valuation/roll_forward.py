@@ -6,6 +6,7 @@ extract shows it and with its own configuration, and the warehouse joins the two
 
 import hashlib
 import logging
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,18 @@ from reserving_lib import Exposure, ReservingError
 log = logging.getLogger("reserving")
 
 
+@dataclass(frozen=True)
+class Opening:
+    """The month before, as this run sees it.
+
+    at_new_rates: converted at today's exchange rates.
+    at_old_rates: at that month's own, if currencies are converted and it has them all.
+    """
+
+    at_new_rates: Inputs
+    at_old_rates: Inputs | None = None
+
+
 def _latest(inputs: Inputs) -> np.ndarray:
     months = month_number(inputs.grid.valuation_date) - np.array(inputs.starts)
     return inputs.paid.cumulative[
@@ -24,14 +37,23 @@ def _latest(inputs: Inputs) -> np.ndarray:
     ]
 
 
-def _rows(inputs: Inputs, side: str, **columns: np.ndarray) -> pa.Table:
+def _digest(inputs: Inputs) -> str:
+    paid, portfolio = inputs.paid, inputs.portfolio
+    pairs = [(paid, inputs.incurred), *inputs.parts.values()]
+    used = [each for pair in pairs for each in pair[: 1 + portfolio.rests_on_incurred]]
+    if portfolio.rests_on_counts and (counts := inputs.claims.counts):
+        used += [counts.reported, counts.closed]
+    # Converted amounts differ in their last digits with the order in which they are added.
+    values = (each.cumulative.round(4) + 0.0 for each in used if each)
+    if not inputs.parts and not inputs.conversion.factors:
+        values = (each.cumulative for each in used if each)
+    amounts = b"".join(np.nan_to_num(each, nan=np.inf).tobytes() for each in values)
+    return hashlib.sha256(repr((paid.lines, paid.origins)).encode() + amounts).hexdigest()[:24]
+
+
+def _rows(inputs: Inputs, side: str, digest: str, **columns: np.ndarray) -> pa.Table:
     paid, latest = inputs.paid, _latest(inputs)
     line, origin = where = np.nonzero(~np.isnan(latest))
-    used = [paid, inputs.incurred] if inputs.portfolio.takes_incurred else [paid]
-    if inputs.portfolio.takes_counts and (counts := inputs.claims.counts):
-        used += [counts.reported, counts.closed]
-    amounts = b"".join(np.nan_to_num(t.cumulative, nan=np.inf).tobytes() for t in used if t)
-    digest = hashlib.sha256(repr((paid.lines, paid.origins)).encode() + amounts).hexdigest()[:24]
     numbers = {"latest": latest} | columns
     return pa.table(
         {
@@ -47,43 +69,46 @@ def _rows(inputs: Inputs, side: str, **columns: np.ndarray) -> pa.Table:
     )
 
 
-def _opening(inputs: Inputs) -> pa.Table:
-    columns = {}
+def _opening(opening: Opening) -> pa.Table:
+    inputs, as_published, columns = opening.at_new_rates, opening.at_old_rates, {}
     try:
         if (reserve := reserves(inputs.booked)) is not None:
             columns = {"reserve": reserve, "expected_month": inputs.booked.payments_within(1)}
+            if as_published and (before := reserves(as_published.booked)) is not None:
+                columns["reserve_at_old_rates"] = before
     except ReservingError as error:
         log.info(
             "%s cannot be valued under the next month's settings: %s",
             inputs.grid.valuation_date,
             error,
         )
-    if inputs.portfolio.takes_exposure and isinstance(inputs.exposure, Exposure):
+    if inputs.portfolio.rests_on_exposure and isinstance(inputs.exposure, Exposure):
         columns |= {name: getattr(inputs.exposure, name) for name in ("volume", "prior_ultimate")}
-    return _rows(inputs, "opening", **columns)
+    return _rows(inputs, "opening", _digest(as_published or inputs), **columns)
 
 
 def _unchanged(inputs: Inputs) -> np.ndarray:
     """Today's reserve under last month's judgement; NaN if that cannot be applied."""
     day, reserve = inputs.grid.valuation_date, inputs.booked.payments.sum(axis=2)
-    then = inputs.portfolio.on(month_before(day))
-    if repr(then) == repr(inputs.portfolio.on(day)):
+    then, bookings = month_before(day), inputs.portfolio.bookings
+    if all(repr(booking.on(then)) == repr(booking.on(day)) for booking in bookings):
         return reserve
     try:
-        found = reserves(value(inputs, then))
+        found = reserves(value(inputs, inputs.portfolio, then))
     except ReservingError as error:
         log.info("%s cannot be valued under the judgement of the month before: %s", day, error)
         found = None
     return reserve * np.nan if found is None else found
 
 
-def roll_forward(opening: Inputs | None, closing: Inputs) -> pa.Table:
+def roll_forward(opening: Opening | None, closing: Inputs) -> pa.Table:
     """`opening` is None if nothing was known a month before."""
     grid = closing.grid
     elapsed = month_number(grid.valuation_date) + 1 - np.array(closing.starts)
     rows = _rows(
         closing,
         "closing",
+        _digest(closing),
         reserve=_unchanged(closing),
         expected_month=closing.booked.payments_within(1),
         expected_year=closing.booked.payments_within(12),

@@ -74,35 +74,51 @@ def triangle_table(paid: Triangle, incurred: Triangle | None) -> pa.Table:
     return rows.append_column("incurred", pa.array(amounts, from_pandas=True))
 
 
-def result_tables(
+def at_rows(values: np.ndarray, rows: pa.Table, triangle: Triangle) -> np.ndarray:
+    """From an array of (line, origin), the value of each row that names a line and an origin."""
+    line = pc.index_in(rows["line"], pa.array(triangle.lines)).to_numpy()
+    return values[line, pc.index_in(rows["origin"], pa.array(triangle.origins)).to_numpy()]
+
+
+def figure_tables(
     result: Result, curve: YieldCurve | None, options: RiskOptions
 ) -> dict[str, pa.Table]:
-    rows, origins, flows = with_level(result.table()), result.by_origin(), result.table("cashflows")
-    if "origin_method" not in origins.column_names:
-        origins = with_constants(origins, origin_method=result.method, adjustment=0.0)
+    """The errors, the cash flows and what rests on them."""
+    rows, flows = with_level(result.table()), result.table("cashflows")
     errors = rows.select([*_PLACE, "se", "process_se", "estimation_se"])
     tables = {
-        "reserves": origins.drop_columns(["process_se", "estimation_se", "se", "cdr_se"]),
         "msep": errors.append_column("msep", pc.power(rows["se"], 2)),
         "cdr": rows.select([*_PLACE, "cdr_se"]).append_column(
             "cdr_msep", pc.power(rows["cdr_se"], 2)
         ),
         "cashflows": _by_line(flows.filter(pc.is_valid(flows["periods_ahead"]))),
-        "cdr_runoff": with_level(result.table("cdr_runoff")),
-        "quantiles": _by_line(result.table("quantiles")),
         "risk": with_constants(
             _by_line(risk(result, curve, **vars(options))),
             **vars(options),
             curve_date=curve and curve.curve_date,
         ),
-        **{name: result.table(name) for name in _AS_THEY_ARE},
     }
-    if "loss_ratios" in result.tables:
-        by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
-        tables["loss_ratios"] = result.table("loss_ratios").filter(by_origin)
     if curve is not None:
         discounted = with_level(discount(result, curve))
         tables["discounted"] = with_constants(discounted, curve_date=curve.curve_date)
+    return tables
+
+
+def result_tables(
+    result: Result, curve: YieldCurve | None, options: RiskOptions
+) -> dict[str, pa.Table]:
+    origins = result.by_origin()
+    if "origin_method" not in origins.column_names:
+        origins = with_constants(origins, origin_method=result.method, adjustment=0.0)
+    by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
+    tables = {
+        "reserves": origins.drop_columns(["process_se", "estimation_se", "se", "cdr_se"]),
+        **figure_tables(result, curve, options),
+        "cdr_runoff": with_level(result.table("cdr_runoff")),
+        "quantiles": _by_line(result.table("quantiles")),
+        "loss_ratios": result.table("loss_ratios").filter(by_origin),
+        **{name: result.table(name) for name in _AS_THEY_ARE},
+    }
     lines, _, ages = result.payments.shape
     if "sensitivity" in result.tables and lines * ages <= _MOST_FOR_SENSITIVITY:
         tables["sensitivity"] = result.table("sensitivity").select(

@@ -3,23 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_jobs._aggregation.accident_lags import read_accident_lags
 from reserving_jobs._aggregation.cells import months_of, on_date, read_cells, with_lines
 from reserving_jobs._aggregation.count_sources import CountSources
+from reserving_jobs._aggregation.currencies import Conversion, Currencies
 from reserving_jobs._aggregation.exposure import ExposureRows
-from reserving_jobs._aggregation.monthly import Months, monthly_patterns, read_months
+from reserving_jobs._aggregation.ledger import LedgerFiles
+from reserving_jobs._aggregation.monthly import Months, read_months
+from reserving_jobs._aggregation.query.keys import Keys
 from reserving_jobs._base.months import month_number
-from reserving_jobs._config import Config, Portfolio
+from reserving_jobs._config import Config
 from reserving_jobs._config.periods import Grid
-from reserving_jobs._storage.files import SUMS
+from reserving_jobs._storage.files import SUMS, Extracted
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation import counts
-from reserving_jobs._valuation.value import Claims, Inputs, triangle_on
+from reserving_jobs._valuation.cell_arrays import CellArrays
+from reserving_jobs._valuation.inputs import Claims, timed, triangle_on
+from reserving_jobs._valuation.splitting import part_names, split
+from reserving_jobs._valuation.value import Inputs
 from reserving_lib import Exposure, Lender, ReservingError, Triangle
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
@@ -37,20 +44,76 @@ class Sources:
         self._count_sources = CountSources(run)
         self._paid = read_months(run, self._lines)
         self._cells: tuple[str, pa.Table] | None = None
-        self._last: tuple[tuple[str, date, bool], Inputs] | None = None
+        self._last: tuple[tuple, Inputs] | None = None
+        self._ledgers = lru_cache(2)(self._ledger_files)
+        self._columns = Extracted.read(run.folder).columns
+        self.currencies = Currencies(config, run)
 
-    def on(self, name: str, day: date, *, incurred: bool) -> Inputs:
-        """The last is kept, since a backfill's closing month is the next one's opening month."""
-        portfolio = self._config.portfolios[name]
+    def on(self, name: str, day: date, *, incurred: bool, rates_of: date | None = None) -> Inputs:
+        """rates_of: the date of the exchange rates, if it is not the day itself.
+
+        The last is kept, since a backfill's closing month is the next one's opening month.
+        """
+        portfolio, conversion = (
+            self._config.portfolios[name],
+            self.currencies.on(name, day, rates_of),
+        )
+        if conversion.problems:
+            raise ReservingError("; ".join(conversion.problems))
         incurred = incurred and self._config.warehouse.case_reserves is not None
         if self._cells is None or self._cells[0] != name:
             self._cells = name, with_lines(read_cells(self._run, portfolio.lines))
-        if self._last is None or self._last[0] != (name, day, incurred):
-            inputs = self._inputs(Grid(portfolio, day), on_date(self._cells[1], day), incurred)
-            self._last = (name, day, incurred), inputs
+        key = name, day, incurred, conversion.factors
+        if self._last is None or self._last[0] != key:
+            cells = on_date(self._cells[1], day)
+            inputs = self._inputs(Grid(portfolio, day), cells, incurred, conversion, rates_of)
+            self._last = key, self._with_split(name, inputs)
         return self._last[1]
 
-    def _inputs(self, grid: Grid, cells: pa.Table, with_cases: bool) -> Inputs:
+    def _ledger_files(self, name: str) -> LedgerFiles:
+        portfolio, extra = self._config.portfolios[name], Keys.of(self._config).extra
+        present = self._columns.get("case_reserves", ())
+        unseen = [
+            part_name
+            for part_name, part in portfolio.parts.items()
+            if any(extra[column] not in present for column in part.where)
+        ]
+        return LedgerFiles(self._run, portfolio, unseen)
+
+    def _with_split(self, name: str, inputs: Inputs) -> Inputs:
+        """With the triangles of its parts, and the amounts that reinsurance applies to."""
+        portfolio, day = inputs.portfolio, inputs.grid.valuation_date
+        may_cede = portfolio.reinsurance or "ceded_mills" in self._columns.get("payments", ())
+        if not (portfolio.parts or may_cede):
+            return inputs
+        with_cases = inputs.incurred is not None
+        ledger = self._ledgers(name).on(day, inputs.conversion, with_cases=with_cases)
+        found = split(ledger, portfolio)
+        parts = {
+            part: inputs.triangles_of(found.entries.take(found.entries.part == position))
+            for position, part in enumerate(part_names(portfolio) if portfolio.parts else ())
+        }
+        return replace(inputs, split=found, parts=parts)
+
+    def _months(self, line: str, day: date, rates_of: date | None, *, incurred: bool) -> Months:
+        """In the currency of the line's portfolio."""
+        name = next(n for n, each in self._config.portfolios.items() if line in each.lines)
+        conversion = self.currencies.on(name, day, rates_of)
+        if conversion.problems:
+            raise ReservingError("; ".join(conversion.problems))
+        if not conversion.factors:
+            return (self._incurred if incurred else self._paid)[line]
+        entries = self._ledgers(name).on(day, conversion, with_cases=incurred).whole
+        return entries.months(self._config.portfolios[name].lines, incurred=incurred)[line]
+
+    def _inputs(
+        self,
+        grid: Grid,
+        cells: pa.Table,
+        with_cases: bool,
+        conversion: Conversion,
+        rates_of: date | None,
+    ) -> Inputs:
         portfolio, now = grid.portfolio, month_number(grid.valuation_date)
         written, origin_start = self._first_written(grid), months_of(cells["origin_start"])
         # An origin may have case reserves before its line has any payment.
@@ -63,29 +126,36 @@ class Sources:
             place = portfolio.lines.index(line)
             first[place] = min(first[place], grid.start(month))
         starts = grid.starts(grid.start(min(int(first.min()), now)))
-        arrays = _Arrays(grid, starts, cells, origin_start, first)
+        arrays = CellArrays(grid, starts, cells, first, conversion)
 
-        paid, incurred = arrays.of("cumulative_cents"), None
+        def with_pattern(cents: np.ndarray, *, incurred: bool) -> Triangle:
+            day = grid.valuation_date
+            months = {n: self._months(n, day, rates_of, incurred=incurred) for n in portfolio.lines}
+            return timed(triangle_on(grid, starts, cents / 100), months, portfolio)
+
+        paid, incurred = arrays.cents("cumulative"), None
         if with_cases:
-            outstanding = arrays.of("case_cents")
             recorded = self._recorded(grid, starts, paid.shape[2])
             if recorded[:, np.arange(len(starts)), arrays.last_age].all():
-                values = np.where(recorded, paid + outstanding, np.nan) / 100
-                incurred = _timed(triangle_on(grid, starts, values), self._incurred, portfolio)
+                cents = np.where(recorded, paid + arrays.cents("case"), np.nan)
+                incurred = with_pattern(cents, incurred=True)
         return Inputs(
             grid,
             starts,
-            _timed(triangle_on(grid, starts, paid / 100), self._paid, portfolio),
+            with_pattern(paid, incurred=False),
             incurred,
             self._exposure_or_reason(grid, starts),
             triangle_on(grid, starts, arrays.of("claims")) if portfolio.projects_counts else None,
-            np.nansum(arrays.of("new_accident_cents"), axis=2) / 100,
-            [self._lender(grid, line, with_cases) for line in portfolio.lenders],
+            np.nansum(arrays.cents("new_accident"), axis=2) / 100,
+            [self._lender(grid, line, with_cases, rates_of) for line in portfolio.lenders],
             self._claims(grid, starts, arrays, incurred),
+            conversion=conversion,
+            accident_lags=read_accident_lags(self._run, grid, conversion),
+            has_case_reserves=self._config.warehouse.case_reserves is not None,
         )
 
     def _claims(
-        self, grid: Grid, starts: range, arrays: "_Arrays", incurred: Triangle | None
+        self, grid: Grid, starts: range, arrays: CellArrays, incurred: Triangle | None
     ) -> Claims:
         portfolio, day = grid.portfolio, grid.valuation_date
         if not portfolio.follows_claims:
@@ -149,57 +219,16 @@ class Sources:
                 found[line] = month
         return found
 
-    def _lender(self, grid: Grid, line: str, with_cases: bool) -> Lender:
+    def _lender(self, grid: Grid, line: str, with_cases: bool, rates_of: date | None) -> Lender:
         """A line of another portfolio, on this portfolio's calendar."""
-        now, owner = month_number(grid.valuation_date), self._config.owner(line) or grid.portfolio
-        sides = [self._paid, self._incurred] if with_cases else [self._paid]
-        starts = grid.starts(grid.start(int(sides[-1][line].on(now).accident.min(initial=now))))
-        origins = tuple(map(grid.label, starts))
-        triangles = [
-            _timed(
-                Triangle(
-                    side[line].cumulative(grid, starts) / 100, (line,), origins, grid.calendar
-                ),
-                side,
-                owner,
+        day, owner = grid.valuation_date, self._config.owner(line) or grid.portfolio
+        now, sides = month_number(day), (False, True) if with_cases else (False,)
+        months = [self._months(line, day, rates_of, incurred=side) for side in sides]
+        starts = grid.starts(grid.start(int(months[-1].on(now).accident.min(initial=now))))
+        origins, triangles = tuple(map(grid.label, starts)), []
+        for each in months:
+            triangle = Triangle(
+                each.cumulative(grid, starts) / 100, (line,), origins, grid.calendar
             )
-            for side in sides
-        ]
+            triangles.append(timed(triangle, {line: each}, owner))
         return Lender(triangles[0], triangles[1] if with_cases else None, owner.history_starts)
-
-
-class _Arrays:
-    """One date's cells as (lines, origins, ages): NaN in the future, and before `first` month."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        starts: range,
-        cells: pa.Table,
-        origin_start: np.ndarray,
-        first: np.ndarray,
-    ) -> None:
-        step, start = grid.development_months, np.array(starts)
-        self.last_age = (month_number(grid.valuation_date) - start) // step
-        Triangle.check_size(len(first), len(starts), int(self.last_age[0]) + 1)
-        past = np.arange(self.last_age[0] + 1) <= self.last_age[:, None]
-        self._blank = np.where(past & (start >= first[:, None])[..., None], 0.0, np.nan)
-        line = cells["line"].to_numpy()
-        self._cells, self._kept = cells, origin_start >= first[line]
-        origin, age = (
-            (origin_start - starts[0]) // grid.origin_months,
-            (cells["age"].to_numpy() - 1) // step,
-        )
-        self._places = line[self._kept], origin[self._kept], age[self._kept]
-
-    def of(self, column: str) -> np.ndarray:
-        values = self._blank.copy()
-        values[self._places] = self._cells[column].to_numpy()[self._kept]
-        return values
-
-
-def _timed(triangle: Triangle, months: dict[str, Months], owner: Portfolio) -> Triangle:
-    """With the monthly patterns of its lines."""
-    now = month_number(triangle.calendar.valuation_date)  # type: ignore[arg-type]
-    patterns = monthly_patterns([months[n] for n in triangle.lines], now, owner.first_known_month)
-    return replace(triangle, monthly_pattern=dict(zip(triangle.lines, patterns, strict=True)))

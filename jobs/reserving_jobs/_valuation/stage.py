@@ -44,7 +44,8 @@ def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
     closes, blocked = {}, set()
     for row in files.TOTALS.read(run.folder).to_pylist():
         day, name = row.pop("valuation_date"), row.pop("portfolio")
-        closes[day, name] = Close(day, name, Attempt(**row, message=None))
+        sound_amount = row.pop("sound_amount")
+        closes[day, name] = Close(day, name, Attempt(**row, message=None), sound_amount)
     for verdict in files.VERDICTS.read(run.folder).to_pylist():
         day, name = verdict["valuation_date"], verdict["portfolio"]
         closes[day, name].verdicts.append(verdict)

@@ -5,96 +5,184 @@ The close, the movements between months and the back-test all call `value`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from reserving_jobs._config import Portfolio
-from reserving_jobs._config.periods import Grid
-from reserving_lib import Booking, Counts, Exposure, Lender, ReservingError, Result, Triangle
+from reserving_jobs._config.parts import REST
+from reserving_jobs._valuation.inputs import Data
+from reserving_jobs._valuation.underwriting import of_past_accidents
+from reserving_lib import (
+    METHODS,
+    Booking,
+    Exposure,
+    ReservingError,
+    Result,
+    Triangle,
+    chain_ladder,
+    sum_of_parts,
+)
 
 
 @dataclass(frozen=True)
-class Claims:
-    """The reported and the closed claims.
+class Inputs(Data):
+    """The data, with its value under the portfolio's own settings once that is asked for."""
 
-    source: case_reserves or payments. lack: why the counts, or only the closed ones, are unknown.
-    """
-
-    counts: Counts | None = None
-    source: str | None = None
-    lack: str = "they were not counted"
-
-    def within(self, shape: Triangle) -> Claims:
-        if self.counts is None:
-            return self
-        closed = self.counts.closed and self.counts.closed.within(shape)
-        return replace(self, counts=Counts(self.counts.reported.within(shape), closed))
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """One portfolio's data on one date.
-
-    starts: the first month of each origin. new_paid: what is paid on the month's own accidents.
-    exposure: or the reason that there is none, which matters only to a method that needs it.
-    by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
-    """
-
-    grid: Grid
-    starts: range
-    paid: Triangle
-    incurred: Triangle | None = None
-    exposure: Exposure | str = "there is no exposure"
-    by_report_date: Triangle | None = None
-    new_paid: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    lenders: Sequence[Lender] = ()
-    claims: Claims = Claims()
-
-    @property
-    def portfolio(self) -> Portfolio:
-        return self.grid.portfolio
+    @cached_property
+    def valued_parts(self) -> dict[str, Valuation]:
+        return value_parts(self, self.portfolio)
 
     @cached_property
     def booked(self) -> Result:
-        """The value under the portfolio's own settings."""
-        return value(self, self.portfolio)
+        return summed(self, {name: each.result for name, each in self.valued_parts.items()})
+
+    def within(self, shape: Triangle) -> Inputs:
+        """In the origins and ages of another triangle."""
+
+        def cut(paid: Triangle, incurred: Triangle | None) -> tuple[Triangle, Triangle | None]:
+            return paid.within(shape), incurred and incurred.within(shape)
+
+        paid, incurred = cut(self.paid, self.incurred)
+        parts = {name: cut(*triangles) for name, triangles in self.parts.items()}
+        claims = self.claims.within(shape)
+        return replace(self, paid=paid, incurred=incurred, parts=parts, claims=claims)
 
 
-def value(inputs: Inputs, settings: Booking) -> Result:
-    if settings.takes_incurred and inputs.incurred is None:
-        raise ReservingError(f"there are no sound case reserves on {inputs.grid.valuation_date}")
+@dataclass(frozen=True)
+class Valuation:
+    """One part's own data, its settings and its result."""
+
+    data: Data
+    settings: Booking
+    result: Result
+
+
+def value(inputs: Data, settings: Booking, judged_on: date | None = None) -> Result:
+    """settings: the portfolio's, or others in their place. Parts keep what they set themselves.
+
+    judged_on: takes the judgement that holds on this date, and not on that of the data.
+    """
+    valued = value_parts(inputs, settings, judged_on)
+    return summed(inputs, {name: each.result for name, each in valued.items()})
+
+
+def summed(inputs: Data, results: dict[str, Result]) -> Result:
+    if not inputs.parts:
+        return results[REST]
     exposure = None if isinstance(inputs.exposure, str) else inputs.exposure
-    if settings.takes_exposure and exposure is None:
-        raise ReservingError(inputs.exposure)
-    counts = inputs.claims.counts if settings.takes_counts else None
-    if settings.takes_counts and counts is None:
-        raise ReservingError(f"the numbers of claims are unknown: {inputs.claims.lack}")
+    return sum_of_parts(results, correlation=inputs.portfolio.part_correlation, exposure=exposure)
+
+
+def value_parts(
+    inputs: Data, settings: Booking, judged_on: date | None = None
+) -> dict[str, Valuation]:
+    bookings = {REST: settings}
+    if inputs.parts:
+        bookings |= {name: part.booking(settings) for name, part in inputs.portfolio.parts.items()}
+    if judged_on:
+        bookings = {name: booking.on(judged_on) for name, booking in bookings.items()}
+    if not inputs.parts:
+        return {REST: Valuation(inputs, bookings[REST], apply(inputs, bookings[REST]))}
+    valued, shares = {}, _shares_of_the_prior(inputs, bookings)
+    for name, booking in bookings.items():
+        paid, incurred = inputs.parts[name]
+        exposure = scaled(inputs.exposure, shares[name]) if name in shares else inputs.exposure
+        data = replace(inputs, paid=paid, incurred=incurred, exposure=exposure, parts={})
+        try:
+            valued[name] = Valuation(data, booking, apply_to_part(data, booking, name))
+        except ReservingError as error:
+            raise ReservingError(f"part {name!r}: {error}") from error
+    return valued
+
+
+def _shares_of_the_prior(inputs: Data, bookings: dict[str, Booking]) -> dict[str, np.ndarray]:
+    """By line, each part's share of the ultimate, among those that would take the whole prior."""
+    sizes = {}
+    for name, booking in bookings.items():
+        part = inputs.portfolio.parts.get(name)
+        if takes_prior(booking) and not (part and "loss_ratio" in part.options):
+            sizes[name] = np.abs(size_of(*inputs.parts[name]))
+    total = np.sum(list(sizes.values()), axis=0)
+    # A new line without any amounts has its prior in the first of them.
+    return {
+        name: np.divide(size, total, out=np.full(len(size), 1.0 * (place == 0)), where=total > 0)
+        for place, (name, size) in enumerate(sizes.items())
+    }
+
+
+def takes_prior(booking: Booking) -> bool:
+    choices = (booking, *booking.by_origin)
+    return any(METHODS[choice.method].exposure == "prior_ultimate" for choice in choices)
+
+
+def size_of(paid: Triangle, incurred: Triangle | None) -> np.ndarray:
+    """By line: the plain chain ladder's ultimate, or the latest amounts where it has none."""
+    triangle = incurred or paid
+    values = triangle.cumulative
+    last = values.shape[2] - 1 - np.argmax(~np.isnan(values[..., ::-1]), axis=2)
+    latest = np.nansum(np.take_along_axis(values, last[..., None], axis=2), axis=(1, 2))
     try:
-        return settings.apply(
-            inputs.paid,
+        return latest + np.nan_to_num(chain_ladder(triangle).payments.sum(axis=(1, 2)))
+    except ReservingError:
+        return latest
+
+
+def scaled(exposure: Exposure | str, by_line: np.ndarray) -> Exposure | str:
+    if isinstance(exposure, str):
+        return exposure
+    measures = exposure.volume, exposure.prior_ultimate
+    volume, prior = (None if each is None else each * by_line[:, None] for each in measures)
+    return Exposure(volume=volume, prior_ultimate=prior, origins=exposure.origins)
+
+
+def apply_to_part(data: Data, settings: Booking, name: str) -> Result:
+    """A part may have no amounts yet, or be paid in full in a book without case reserves."""
+    if settings.method == "no_development" and not data.has_case_reserves and name != REST:
+        data = replace(data, incurred=data.paid)
+    triangles = [data.paid, *([data.incurred] if data.incurred else [])]
+    is_empty = not any(np.nan_to_num(each.cumulative).any() for each in triangles)
+    try:
+        return apply(data, settings)
+    except ReservingError:
+        lacks_input = settings.takes_incurred and data.incurred is None
+        if not is_empty or lacks_input or takes_prior(settings):
+            raise
+    # The chain ladder gives zeros for zeros, where some methods give nothing.
+    nothing = Booking(adjustments=settings.adjustments, history_starts=settings.history_starts)
+    return apply(data, nothing)
+
+
+def apply(data: Data, settings: Booking) -> Result:
+    """These settings on the data's own triangles, whatever parts it has."""
+    if settings.takes_incurred and data.incurred is None:
+        raise ReservingError(f"there are no sound case reserves on {data.grid.valuation_date}")
+    exposure = None if isinstance(data.exposure, str) else data.exposure
+    if settings.takes_exposure and exposure is None:
+        raise ReservingError(data.exposure)
+    counts = data.claims.counts if settings.takes_counts else None
+    if settings.takes_counts and counts is None:
+        raise ReservingError(f"the numbers of claims are unknown: {data.claims.lack}")
+    try:
+        result = settings.apply(
+            data.paid,
             exposure,
-            inputs.incurred,
+            data.incurred,
             counts=counts,
-            lenders=inputs.lenders,
-            skip_first_origin=inputs.portfolio.skips_first_origin,
+            lenders=data.lenders,
+            skip_first_origin=data.portfolio.skips_first_origin,
         )
     except ReservingError as error:
         # The library names its argument, where the user of a close needs the source named.
         need, argument, _ = str(error).partition(", as counts.closed")
         if argument:
-            raise ReservingError(f"{need}: {inputs.claims.lack}") from error
+            raise ReservingError(f"{need}: {data.claims.lack}") from error
         raise
+    return of_past_accidents(result, data, settings)
 
 
 def reserves(result: Result) -> np.ndarray | None:
     """By (line, origin); None unless every line has one."""
     found = result.payments.sum(axis=2)
     return None if np.isnan(found).any() else found
-
-
-def triangle_on(grid: Grid, starts: range, values: np.ndarray) -> Triangle:
-    origins, lines = map(grid.label, starts), grid.portfolio.lines
-    return Triangle.from_cumulative(values, lines=lines, origins=origins, calendar=grid.calendar)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._tables import BORROWED_ERRORS
+from reserving_jobs._tables import Table
 from reserving_jobs._warehouse.database import Database, listed, literal, quote
 from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history, stored_version
 
@@ -98,12 +98,15 @@ def portfolio_totals(database: Database, day: date, run_id: str | None) -> list[
     )
 
 
-def borrowed_errors(database: Database, day: date, run_id: str | None) -> list[dict[str, Any]]:
-    """In the current runs, or in one run. A warehouse of an earlier format has none."""
-    if stored_version(database) < BORROWED_ERRORS.since:
+def of_date(
+    database: Database, table: Table, day: date, run_id: str | None, **equal: Value
+) -> list[dict[str, Any]]:
+    """What the current runs wrote, or one run. A warehouse of an earlier format may have none."""
+    if stored_version(database) < table.since:
         return []
-    table = history(BORROWED_ERRORS) if run_id else BORROWED_ERRORS.name
-    return read(database, table, valuation_date=day, run_id=run_id).to_pylist()
+    current = "" if run_id else f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
+    where = matching(valuation_date=day, run_id=run_id, **equal)
+    return database.rows(f"SELECT * FROM {SCHEMA}.{history(table)} {current} WHERE {where}")
 
 
 def dated_cells(database: Database, day: date, portfolio: str) -> pa.Table:

@@ -1,6 +1,6 @@
 """Creates the schema `reserving`, and migrates it from any earlier format version."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from reserving_jobs._storage.folder import FORMAT_VERSION, check_version
@@ -76,11 +76,7 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
             yield from _comments("TABLE", table.name, table.comment, added)
     for table in PUBLISHED:
         if table.since <= version:
-            columns = ", ".join(f"h.{quote(column.name)}" for column in _as_of(table, version))
-            yield (
-                f"CREATE OR REPLACE VIEW {SCHEMA}.{table.name} AS SELECT {columns} "
-                f"FROM {SCHEMA}.{history(table)} h JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
-            )
+            yield f"CREATE OR REPLACE VIEW {SCHEMA}.{table.name} AS {_current_rows(table, version)}"
             yield from _comments("VIEW", table.name, table.comment, _as_of(table, version))
     shown = _as_of(RUN_HISTORY, version)
     yield (
@@ -90,6 +86,29 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
         "AND c.portfolio = h.portfolio AND c.run_id = h.run_id"
     )
     yield from _comments("VIEW", "runs", RUN_HISTORY.comment, [_IS_CURRENT, *shown])
+
+
+def _current_rows(table: Table, version: int) -> str:
+    def rows(name: str, replaced: Mapping[str, str]) -> str:
+        columns = ", ".join(
+            f"CAST({replaced[column.name]} AS {column.kind})"
+            if column.name in replaced
+            else f"h.{quote(column.name)}"
+            for column in _as_of(table, version)
+        )
+        return (
+            f"SELECT {columns} FROM {SCHEMA}.{name}_history h "
+            f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
+        )
+
+    if (fallback := table.fallback) is None:
+        return rows(table.name, {})
+    deciding = fallback.unless_in or table.name
+    same_run = " AND ".join(f"own.{key} = h.{key}" for key in RUN_KEY.split(", "))
+    return (
+        f"{rows(table.name, {})} UNION ALL {rows(fallback.table, fallback.columns)} "
+        f"WHERE NOT EXISTS (SELECT 1 FROM {SCHEMA}.{deciding}_history own WHERE {same_run})"
+    )
 
 
 def _as_of(table: Table, version: int) -> list[Column]:

@@ -11,8 +11,8 @@ from reserving_jobs._aggregation.query.sums import Payments
 from reserving_jobs._base.months import month_number, month_start
 
 
-def control_totals(payments: Payments) -> Sql:
-    """By line and month of becoming visible. `rounded` counts the fractions of a cent.
+def control_totals(payments: Payments, *, by_currency: bool) -> Sql:
+    """By line and month of becoming visible. `rounded` counts the amounts that were not whole.
 
     All rows are summed by day, and only those sums are dated and cut off. That keeps the work on
     each row small, and lets a planner see that a few sums are left of many rows.
@@ -24,17 +24,27 @@ def control_totals(payments: Payments) -> Sql:
     else:
         exact, cents = types.hundredths(amount), "SUM(ROUND(exact))"
         rounded = "SUM(CASE WHEN exact <> ROUND(exact) THEN 1 END)"
+    is_fine, mills = payments.has_three_decimals(), "0"
+    if is_fine is not None:
+        mills = "SUM(CASE WHEN is_fine THEN ROUND(exact * 10) - 10 * ROUND(exact) END)"
+        rounded = (
+            "SUM(CASE WHEN exact = ROUND(exact) THEN 0 WHEN is_fine AND exact * 10 = "
+            "ROUND(exact * 10) THEN 0 WHEN exact IS NOT NULL THEN 1 END)"
+        )
     dates = {name: types.date(columns.get(name)) for name in ("booked_date", "payment_date")}
     rows = select(
         payments.source,
         line=types.text(columns["line"]),
         known_on=sql("COALESCE(:booked_date, :payment_date)", **dates),
         exact=exact,
+        currency=types.text(columns.get("currency") if by_currency else None),
+        is_fine="FALSE" if is_fine is None else is_fine,
     )
     by_day = sql(
         "SELECT line, CASE WHEN known_on > :start THEN known_on ELSE :start END AS visible_on, "
-        "COUNT(*) AS payments, :cents AS cents, :rounded AS rounded FROM :rows AS dated "
-        "GROUP BY 1, 2",
+        "currency, COUNT(*) AS payments, :cents AS cents, :mills AS mills, :rounded AS rounded "
+        "FROM :rows AS dated GROUP BY 1, 2, 3",
+        mills=sql(mills),
         start=month_start(first_month),
         cents=sql(cents),
         rounded=sql(rounded),
@@ -42,10 +52,11 @@ def control_totals(payments: Payments) -> Sql:
     )
     # The count is named in the condition, or a planner would move that down to the rows.
     return sql(
-        "SELECT line, :month AS visible, CAST(SUM(payments) AS BIGINT) AS payments, "
+        "SELECT line, :month AS visible, currency, CAST(SUM(payments) AS BIGINT) AS payments, "
+        "CAST(COALESCE(SUM(mills), 0) AS BIGINT) AS mills, "
         "CAST(COALESCE(SUM(cents), 0) AS BIGINT) AS cents, "
         "CAST(COALESCE(SUM(rounded), 0) AS BIGINT) AS rounded FROM :by_day AS by_day "
-        "WHERE visible_on <= :last OR payments = 0 GROUP BY 1, 2",
+        "WHERE visible_on <= :last OR payments = 0 GROUP BY 1, 2, 3",
         month=types.month("visible_on"),
         by_day=by_day,
         last=scope.last_day,

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, sql
+from reserving_jobs._aggregation.query.keys import among
 from reserving_jobs._aggregation.query.sums import (
     KNOWN_ON,
     CaseReserves,
     Payments,
-    among,
     summed,
 )
 from reserving_jobs._storage.run import CountedLines
@@ -34,7 +34,7 @@ def first_payments(payments: Payments, lines: Sequence[str]) -> Sql:
         "SELECT line, CAST(claim_id AS STRING) AS claim_id, :origin AS origin_month, "
         ":dated AS dated_month, :known AS known_month, CAST(0 AS BIGINT) AS cents, 1 AS is_payment "
         "FROM :first AS first_payments",
-        origin=month("accident_date"),
+        origin=month("origin_date"),
         dated=month(sql(_SEEN_ON)),
         known=month(sql(KNOWN_ON)),
         first=payments.first_of_each_claim(lines),
@@ -48,7 +48,7 @@ def case_events(cases: CaseReserves, lines: Sequence[str]) -> Sql:
         "SELECT line, CAST(claim_id AS STRING) AS claim_id, :origin AS origin_month, "
         ":changed AS changed_month, cents FROM :changes AS changes "
         "WHERE fault IS NULL AND :counted",
-        origin=month("accident_date"),
+        origin=month("origin_date"),
         changed=month("changed_on"),
         changes=cases.changes(),
         counted=among(lines),
@@ -107,7 +107,7 @@ def _paid_claims(payments: Payments, lines: Sequence[str]) -> exp.Select:
     Its `report_date` is not used. A claim that is seen only once it is paid would be added to
     diagonals that are past, so the newest would always be short, and a projection too low.
     """
-    months = payments.types.month("accident_date"), payments.types.month(sql(_SEEN_ON))
+    months = payments.types.month("origin_date"), payments.types.month(sql(_SEEN_ON))
     return summed(payments.first_of_each_claim(lines), *months, paid_claims="COUNT(*)")
 
 
@@ -138,7 +138,7 @@ def _closings(payments: Payments, lines: Sequence[str]) -> exp.Select:
         ":changed AS changed_month, :visible AS visible_month, "
         f"is_closed - COALESCE(LAG(is_closed) OVER ({in_order}), 0) AS closed "
         "FROM :states AS states",
-        origin=month("first_accident"),
+        origin=month("first_origin_date"),
         # No claim is closed before it is reported.
         changed=month(sql("GREATEST(stated_for, reported_on)")),
         visible=payments.visible_month("known_on"),
@@ -153,13 +153,13 @@ def _statements(payments: Payments, lines: Sequence[str]) -> Sql:
     rows = sql(
         f"SELECT line, claim_id, {_SEEN_ON} AS seen_on, {KNOWN_ON} AS booked_on, "
         "CASE WHEN closed_date >= accident_date THEN closed_date END AS closed_on, "
-        f"FIRST_VALUE(accident_date) OVER ({in_order}) AS first_accident, "
+        f"FIRST_VALUE(origin_date) OVER ({in_order}) AS first_origin_date, "
         f"FIRST_VALUE({_SEEN_ON}) OVER ({in_order}) AS reported_on FROM :sound AS sound",
         id=payments.types.ordered("payment_id", payments.columns["payment_id"]),
         sound=payments.sound(lines),
     )
     return sql(
-        "SELECT DISTINCT line, claim_id, first_accident, reported_on, closes, "
+        "SELECT DISTINCT line, claim_id, first_origin_date, reported_on, closes, "
         "CASE WHEN closes = 1 THEN closed_on ELSE seen_on END AS stated_for, "
         "CASE WHEN closes = 1 THEN GREATEST(closed_on, booked_on) ELSE booked_on END AS known_on "
         "FROM :rows AS dated CROSS JOIN (SELECT 1 AS closes UNION ALL SELECT 0) AS ways "
@@ -173,13 +173,13 @@ def _statements(payments: Payments, lines: Sequence[str]) -> Sql:
 def _invalid_closed_dates(payments: Payments, lines: Sequence[str]) -> exp.Select:
     """The payments whose `closed_date` is unreadable or before the accident, for a check."""
     rows = sql(
-        "SELECT line, currency, accident_date, payment_date, visible_month, :fault AS fault "
+        "SELECT line, currency, origin_date, payment_date, visible_month, :fault AS fault "
         "FROM :sound AS sound WHERE closed_date < accident_date",
         fault=CLOSED_DATE_FAULT,
         sound=payments.sound(lines),
     )
     month = payments.types.month
-    return summed(rows, month("accident_date"), month("payment_date"), closed_claims="COUNT(*)")
+    return summed(rows, month("origin_date"), month("payment_date"), closed_claims="COUNT(*)")
 
 
 def payment_counts(payments: Payments, lines: CountedLines) -> list[exp.Select]:

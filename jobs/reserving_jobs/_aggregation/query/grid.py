@@ -7,29 +7,32 @@ from reserving_jobs._storage.folder import FORMAT_VERSION
 # Each cell with amounts then also yields the empty cells up to the next, which fills the grid.
 _CELLS = """
 WITH placed AS (
-    SELECT sums.line, valuation, origin_months AS width, development_months AS step,
+    SELECT sums.line, CASE WHEN by_currency = 1 THEN currency END AS currency,
+        valuation, origin_months AS width, development_months AS step,
         origin_month - (origin_month + 12 - anchor) % origin_months AS starts,
         valuation - months_ago + months_ago % development_months AS ends,
-        paid_cents, payments, case_cents,
+        paid_cents, payments, case_cents, paid_mills, case_mills,
         claims, paid_claims, closed_claims, reported_claims, open_claims,
         CASE WHEN origin_month = valuation THEN paid_cents ELSE 0 END AS new_cents
     FROM sums JOIN grids ON sums.line = grids.line
     WHERE fault IS NULL AND visible_month <= valuation
 ), cells AS (
-    SELECT /*+ REPARTITION(line) */ line, valuation, width, step, starts, ends,
+    SELECT /*+ REPARTITION(line) */ line, currency, valuation, width, step, starts, ends,
         SUM(paid_cents) AS cents, SUM(payments) AS payments, SUM(new_cents) AS new_cents,
+        SUM(paid_mills) AS mills, SUM(case_mills) AS case_mills,
         SUM(case_cents) AS case_change, SUM(claims) AS claims, SUM(paid_claims) AS first_paid,
         SUM(closed_claims) AS closed, SUM(reported_claims) AS reported, SUM(open_claims) AS opened
-    FROM placed GROUP BY line, valuation, width, step, starts, ends
+    FROM placed GROUP BY line, currency, valuation, width, step, starts, ends
 ), linked AS (
     SELECT *, SUM(cents) OVER origin AS paid_so_far, SUM(case_change) OVER origin AS outstanding,
+        SUM(mills) OVER origin AS mills_so_far, SUM(case_mills) OVER origin AS outstanding_mills,
         SUM(first_paid) OVER origin AS first_paid_so_far, SUM(closed) OVER origin AS closed_so_far,
         SUM(reported) OVER origin AS reported_so_far, SUM(opened) OVER origin AS still_open,
         SUM(claims) OVER origin AS claims_so_far, LAG(ends) OVER origin IS NULL AS opens,
         LEAD(ends) OVER origin AS next_end, LEAD(starts) OVER triangle AS next_start
     FROM cells
-    WINDOW origin AS (PARTITION BY line, valuation, starts ORDER BY ends),
-        triangle AS (PARTITION BY line, valuation ORDER BY starts, ends)
+    WINDOW origin AS (PARTITION BY line, currency, valuation, starts ORDER BY ends),
+        triangle AS (PARTITION BY line, currency, valuation ORDER BY starts, ends)
 ), origins AS (
     SELECT *, EXPLODE(SEQUENCE(
         starts,
@@ -63,7 +66,9 @@ SELECT line, LAST_DAY(MAKE_DATE(valuation DIV 12, valuation % 12 + 1, 1)) AS val
     CAST(since * closed_so_far AS BIGINT) AS closed_claims,
     CAST(since * reported_so_far AS BIGINT) AS reported_claims,
     CAST(since * still_open AS BIGINT) AS open_claims,
-    CAST(:version AS INT) AS format_version
+    CAST(since * mills_so_far AS BIGINT) AS cumulative_mills,
+    CAST(since * outstanding_mills AS BIGINT) AS case_mills,
+    currency, CAST(:version AS INT) AS format_version
 FROM flagged
 """.replace(
     "months_ago", "(CASE WHEN paid_month < valuation THEN valuation - paid_month ELSE 0 END)"

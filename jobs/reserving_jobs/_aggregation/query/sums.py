@@ -4,13 +4,14 @@ Payments, claim counts and case reserves each become rows of the same keys, and 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar
 
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
+from reserving_jobs._aggregation.query.keys import EXTRA, Keys, among
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._base.months import month_number, month_start
 from reserving_jobs._storage.files import MEASURES, SUM_KEYS, Kind, SourceColumn
@@ -22,10 +23,14 @@ PAYMENT_FAULTS = (
     "accident_too_early",
     "paid_before_accident",
     "booked_before_accident",
+    "missing_origin_date",
+    "origin_date_invalid",
     "duplicate_payment_id",
 )
 CASE_FAULTS = ("case_unreadable", "case_misdated", "case_repeated")
 KNOWN_ON = "COALESCE(booked_date, payment_date)"
+# Whole numbers that only a copy of the typed rows has as columns.
+_WORKED_OUT = ("mills", "ceded_mills", "ceded_unreadable")
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Scope:
     last_day: date
     earliest_accident: date
     most_faulty: int = SAMPLE_ROWS
+    keys: Keys = field(default_factory=Keys)
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Rows:
             **{name: types.text(columns.get(name)) for name in ("line", "currency")},
             **{name: types.date(columns.get(name)) for name in self.DATES},
             cents=types.cents(columns["amount"]),
-            **self._further(),
+            **{name: value for name, (value, _) in self._further().items()},
         )
         return sql(
             "SELECT * FROM :typed AS typed WHERE COALESCE(:known <= :last, TRUE)",
@@ -75,9 +81,59 @@ class Rows:
             last=self.scope.last_day,
         )
 
-    def _further(self) -> dict[str, Sql]:
-        """The dates that the typed rows have only if the source does."""
-        return {}
+    def _further(self) -> dict[str, tuple[Sql, Kind]]:
+        """The columns that the typed rows have only if the source and the configuration do."""
+        types, found = self.types, dict[str, tuple[Sql, Kind]]()
+        for name, column in self.columns.items():
+            if name.startswith(EXTRA):
+                found[name] = types.text(column), "text"
+            elif name in _WORKED_OUT:
+                found[name] = types.identifier(column), "integer"
+            elif name == "closed_date":
+                found[name] = types.date_or_earliest(column), "date"
+            elif name in self.scope.keys.origin_dates and name not in self.DATES:
+                found[name] = types.date(column), "date"
+            elif name == "ceded_amount":
+                found["ceded_mills"] = types.thousandths(column), "integer"
+                found["ceded_unreadable"] = types.is_unreadable(column), "integer"
+        if (is_fine := self.has_three_decimals()) is not None:
+            amount = self.columns["amount"]
+            left_out = sql(
+                "CASE WHEN :is_fine THEN :mills - 10 * :cents ELSE 0 END",
+                is_fine=is_fine,
+                mills=types.thousandths(amount),
+                cents=types.cents(amount),
+            )
+            found["mills"] = left_out, "integer"
+        return found
+
+    def has_three_decimals(self) -> Sql | None:
+        """Of the source's own rows: whether their currency has. None if no amount can."""
+        if self.columns["amount"].kind in ("money", "integer", "cents"):
+            return None
+        currency = self.types.text(self.columns["currency"]) if "currency" in self.columns else None
+        line = self.types.text(self.columns["line"])
+        return self.scope.keys.has_three_decimals(line, currency)
+
+    @property
+    def has_mills(self) -> bool:
+        return "mills" in self._further()
+
+    @property
+    def further_names(self) -> list[str]:
+        return list(self._further())
+
+    def _keyed(self) -> Sql:
+        """`rows`, with the date of each one's origin, its `origin_day` and its part."""
+        keys = self.scope.keys
+        return sql(
+            "SELECT *, :origin AS origin_date, :day AS origin_day, :part AS part "
+            "FROM :rows AS typed",
+            origin=keys.origin_date(),
+            day=keys.origin_day(),
+            part=keys.part(self.columns),
+            rows=self.rows(),
+        )
 
     def typed_columns(self) -> dict[str, SourceColumn]:
         """Those of `rows`, for a query on a copy of them."""
@@ -88,7 +144,7 @@ class Rows:
         found = {name: SourceColumn(name, kind) for name, kind in kinds.items()}
         found |= {name: SourceColumn(name, "date") for name in self.DATES}
         found["amount"] = SourceColumn("cents", "cents")
-        return found | {name: SourceColumn(name, "date") for name in self._further()}
+        return found | {name: SourceColumn(name, k) for name, (_, k) in self._further().items()}
 
     def visible_month(self, known_on: str) -> Sql:
         """Earlier months are not told apart, which keeps the table small."""
@@ -112,23 +168,25 @@ class Payments(Rows):
 
     ids_may_repeat: bool = True
 
-    def _further(self) -> dict[str, Sql]:
-        if (column := self.columns.get("closed_date")) is None:
-            return {}
-        return {"closed_date": self.types.date_or_earliest(column)}
-
     def _judged(self) -> Sql:
         """With each row's first fault. Of rows that share an id, all but the first are at fault."""
         blank = {n: self.types.blank(n, self.columns[n]) for n in ("payment_id", "claim_id")}
         line = SourceColumn("line", "text")
-        last_keys = ", ".join(["report_date", *self._further()])
+        last_keys = [
+            self.types.ordered(name, line) if kind == "text" else exp.column(name)
+            for name, (_, kind) in self._further().items()
+        ]
         repeated = sql(
             f"ROW_NUMBER() OVER (PARTITION BY payment_id ORDER BY {KNOWN_ON}, payment_date, "
-            f"accident_date, booked_date, cents, :line, :currency, :claim, {last_keys}) > 1",
+            "accident_date, booked_date, cents, :line, :currency, :claim, report_date) > 1",
             line=self.types.ordered("line", line),
             currency=self.types.ordered("currency", line),
             claim=self.types.ordered("claim_id", self.columns["claim_id"]),
         )
+        order = repeated.find(exp.Order)
+        assert order is not None
+        for key in last_keys:
+            order.append("expressions", exp.Ordered(this=key, nulls_first=True))
         tests = {
             "missing_line": self.types.blank("line", line),
             "missing_payment_id": blank["payment_id"],
@@ -139,19 +197,37 @@ class Payments(Rows):
             "accident_too_early": sql("accident_date < :day", day=self.scope.earliest_accident),
             "paid_before_accident": sql("payment_date < accident_date"),
             "booked_before_accident": sql("booked_date < accident_date"),
+            **self._origin_tests(),
             "duplicate_payment_id": repeated if self.ids_may_repeat else None,
         }
         return sql(
             "SELECT *, :fault AS fault, :visible AS visible_month FROM :rows AS known",
             fault=_first_fault({name: tests[name] for name in PAYMENT_FAULTS}),
             visible=self.visible_month(KNOWN_ON),
-            rows=self.rows(),
+            rows=self._keyed(),
         )
+
+    def _origin_tests(self) -> dict[str, Sql | None]:
+        """For origins that another date than the accident's gives."""
+        if not (origin_dates := self.scope.keys.origin_dates):
+            return dict.fromkeys(("missing_origin_date", "origin_date_invalid"))
+        invalid = sql(
+            f"origin_date > payment_date OR origin_date > {KNOWN_ON} OR origin_date < :day",
+            day=self.scope.earliest_accident,
+        )
+        if underwritten := origin_dates.get("inception_date"):
+            uncovered = sql(":lines AND origin_date > accident_date", lines=among(underwritten))
+            invalid = exp.or_(invalid, uncovered)
+        return {"missing_origin_date": sql("origin_date IS NULL"), "origin_date_invalid": invalid}
 
     def sums(self) -> exp.Select:
         month = self.types.month
-        months = month("accident_date"), month("payment_date")
-        return summed(self._judged(), *months, paid_cents="SUM(cents)", payments="COUNT(*)")
+        origin, paid = month("origin_date"), month("payment_date")
+        measures = {"paid_cents": "SUM(cents)", "payments": "COUNT(*)"}
+        for name in _WORKED_OUT:
+            if name in self._further():
+                measures["paid_mills" if name == "mills" else name] = f"SUM({name})"
+        return summed(self._judged(), origin, paid, self.scope.keys.names, **measures)
 
     def sound(self, lines: Sequence[str]) -> Sql:
         """These lines' rows without a fault."""
@@ -172,11 +248,8 @@ class Payments(Rows):
 
     def claim_sums(self, lines: Sequence[str]) -> exp.Select:
         """Each claim once, as its first known payment has it, in the month of its report."""
-        reported = sql(
-            "CASE WHEN report_date < accident_date THEN accident_date "
-            "ELSE COALESCE(report_date, payment_date) END"
-        )
-        months = self.types.month("accident_date"), self.types.month(reported)
+        reported = sql("GREATEST(COALESCE(report_date, payment_date), accident_date, origin_date)")
+        months = self.types.month("origin_date"), self.types.month(reported)
         return summed(self.first_of_each_claim(lines), *months, claims="COUNT(*)")
 
     def samples(self) -> exp.Select:
@@ -206,25 +279,33 @@ class CaseReserves(Rows):
             "ON known.reserve_date = days.reserve_date",
         }[self.kind]
         unreadable = sql(
-            ":claim OR :line OR accident_date IS NULL OR reserve_date IS NULL OR cents IS NULL",
+            ":claim OR :line OR accident_date IS NULL OR origin_date IS NULL "
+            "OR reserve_date IS NULL OR cents IS NULL",
             claim=self.types.blank("claim_id", self.columns["claim_id"]),
             line=self.types.blank("line", SourceColumn("line", "text")),
         )
         misdated = sql(
-            "reserve_date < accident_date OR accident_date < :day", day=self.scope.earliest_accident
+            "reserve_date < accident_date OR reserve_date < origin_date OR accident_date < :day "
+            "OR origin_date < :day",
+            day=self.scope.earliest_accident,
         )
         tests = unreadable, misdated, sql("replaced_on = reserve_date")
         return sql(
             "SELECT *, :fault AS fault, :visible AS visible_month FROM :rows AS replaced",
             fault=_first_fault(dict(zip(CASE_FAULTS, tests, strict=True))),
             visible=self.visible_month("reserve_date"),
-            rows=sql(replaced, rows=self.rows()),
+            rows=sql(replaced, rows=self._keyed()),
         )
 
     def changes(self) -> Sql:
         """A row adds its amount on its own day, and takes it away on the day that replaces it."""
+        further = "".join(
+            "direction * mills AS mills, " if name == "mills" else f"{name}, "
+            for name in self._further()
+        )
         return sql(
-            "SELECT line, claim_id, currency, accident_date, fault, "
+            "SELECT line, claim_id, currency, accident_date, origin_date, origin_day, part, fault, "
+            f"{further}"
             "CASE WHEN direction = 1 THEN reserve_date ELSE replaced_on END AS changed_on, "
             "direction * cents AS cents, CASE WHEN direction = 1 THEN 1 ELSE 0 END AS counted "
             "FROM :judged AS judged CROSS JOIN (SELECT 1 AS direction UNION ALL SELECT -1) AS ways "
@@ -238,8 +319,11 @@ class CaseReserves(Rows):
             visible=self.visible_month("changed_on"),
             changes=self.changes(),
         )
-        months = self.types.month("accident_date"), self.types.month("changed_on")
-        return summed(dated, *months, case_cents="SUM(cents)", case_rows="SUM(counted)")
+        origin, changed = self.types.month("origin_date"), self.types.month("changed_on")
+        measures = {"case_cents": "SUM(cents)", "case_rows": "SUM(counted)"}
+        if self.has_mills:
+            measures["case_mills"] = "SUM(mills)"
+        return summed(dated, origin, changed, self.scope.keys.names, **measures)
 
     def samples(self) -> exp.Select:
         as_payments = sql(
@@ -250,10 +334,6 @@ class CaseReserves(Rows):
         return _samples(as_payments, self.types.ordered("claim_id", self.columns["claim_id"]))
 
 
-def among(lines: Sequence[str]) -> Sql:
-    return exp.column("line").isin(*map(exp.convert, lines))
-
-
 def _first_fault(tests: Mapping[str, Sql | None]) -> Sql:
     fault = exp.case()
     for name, test in tests.items():
@@ -262,7 +342,9 @@ def _first_fault(tests: Mapping[str, Sql | None]) -> Sql:
     return fault
 
 
-def summed(rows: Sql, origin_month: Sql, paid_month: Sql, **measures: str) -> exp.Select:
+def summed(
+    rows: Sql, origin_month: Sql, paid_month: Sql, further_keys: Sequence[str] = (), **measures: str
+) -> exp.Select:
     """In those columns of the table of sums that are not the same in every row."""
     keyed = sql(
         "SELECT *, :origin AS origin_month, :paid AS paid_month FROM :rows AS judged",
@@ -270,14 +352,14 @@ def summed(rows: Sql, origin_month: Sql, paid_month: Sql, **measures: str) -> ex
         paid=paid_month,
         rows=rows,
     )
-    keys = [name for name in SUM_KEYS if name not in ("part", "segment")]
+    keys = [*(name for name in SUM_KEYS if name not in ("part", "origin_day")), *further_keys]
     totals = {name: f"CAST(COALESCE({total}, 0) AS BIGINT)" for name, total in measures.items()}
     return select(keyed, **{name: name for name in keys}, **totals).group_by(*keys)
 
 
 def in_all_columns(sums: exp.Select) -> exp.Select:
     """With null for each key that it lacks, and 0 for each measure."""
-    absent = dict.fromkeys(SUM_KEYS, "CAST(NULL AS STRING)")
+    absent = dict.fromkeys(SUM_KEYS, "CAST(NULL AS STRING)") | {"origin_day": "CAST(NULL AS INT)"}
     absent |= dict.fromkeys(MEASURES, "CAST(0 AS BIGINT)")
     return select(sums, **absent | {name: name for name in sums.named_selects})
 
@@ -285,10 +367,10 @@ def in_all_columns(sums: exp.Select) -> exp.Select:
 def _samples(judged: Sql, order: Sql, most: int = SAMPLE_ROWS) -> exp.Select:
     return sql(  # type: ignore[return-value]
         "SELECT fault, line, CAST(payment_id AS STRING) AS payment_id, CAST(claim_id AS STRING) "
-        "AS claim_id, accident_date, payment_date, booked_date, cents, visible_month FROM (SELECT "
-        "*, ROW_NUMBER() OVER (PARTITION BY fault, line ORDER BY visible_month, :order, "
-        "payment_date, accident_date, cents) AS place FROM :judged AS judged WHERE fault IS NOT "
-        "NULL) AS numbered WHERE place <= :most",
+        "AS claim_id, currency, accident_date, payment_date, booked_date, cents, visible_month "
+        "FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY fault, line ORDER BY visible_month, "
+        ":order, payment_date, accident_date, cents) AS place FROM :judged AS judged "
+        "WHERE fault IS NOT NULL) AS numbered WHERE place <= :most",
         order=order,
         judged=judged,
         most=most,

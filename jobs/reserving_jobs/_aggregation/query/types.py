@@ -131,6 +131,19 @@ class Types:
         whole = column.kind in ("cents", "money", "integer")
         return exp.cast(exact if whole else sql("ROUND(:exact)", exact=exact), "BIGINT")
 
+    def thousandths(self, column: SourceColumn) -> Sql:
+        return sql("CAST(ROUND(:exact * 10) AS BIGINT)", exact=self.hundredths(column))
+
+    def is_unreadable(self, column: SourceColumn) -> Sql:
+        """1 where a value is written that is no amount, and otherwise 0."""
+        return sql(
+            "CAST(CASE WHEN TRIM(:spaces FROM CAST(:value AS STRING)) <> '' AND :exact IS NULL "
+            "THEN 1 ELSE 0 END AS BIGINT)",
+            spaces=_SPACES,
+            value=_value(column),
+            exact=self.hundredths(column),
+        )
+
     def blank(self, name: str, column: SourceColumn) -> Sql:
         """Of a column of the typed rows. Trimming is slow, so the first character goes first."""
         value = exp.column(name)

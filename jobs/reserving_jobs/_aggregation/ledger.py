@@ -1,0 +1,150 @@
+"""A portfolio's sums and large claims as arrays, in its own currency and as known on a date."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_jobs._aggregation.currencies import Conversion
+from reserving_jobs._aggregation.monthly import Months
+from reserving_jobs._base.months import month_number
+from reserving_jobs._config import Portfolio
+from reserving_jobs._config.parts import REST
+from reserving_jobs._storage.files import LARGE_CLAIMS, OF_AMOUNTS, SUMS
+from reserving_jobs._storage.run import Run
+
+# A day's position is month × this + its day of the month, so that positions sort as days do.
+DAYS = 32
+
+
+def position_of(day: date) -> int:
+    return month_number(day) * DAYS + day.day
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Amounts, one row for each place.
+
+    line, part: positions in the portfolio's lines, and in `rest` followed by its parts.
+    start: the position of the origin's date, rounded down to a day on which a treaty changes.
+    month: that of the payment, or of the change in case reserves.
+    """
+
+    line: np.ndarray
+    part: np.ndarray
+    start: np.ndarray
+    month: np.ndarray
+    paid: np.ndarray
+    case: np.ndarray
+
+    @property
+    def origin_month(self) -> np.ndarray:
+        return self.start // DAYS
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, **{each.name: getattr(self, each.name)[rows] for each in fields(self)})
+
+    def negated(self) -> Self:
+        return replace(self, paid=-self.paid, case=-self.case)
+
+    def __add__(self, other: Entries) -> Entries:
+        names = [each.name for each in fields(Entries)]
+        return Entries(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    def months(self, lines: Sequence[str], *, incurred: bool) -> dict[str, Months]:
+        amounts = self.paid + self.case if incurred else self.paid
+        found = {}
+        for position, name in enumerate(lines):
+            rows = (self.line == position) & (amounts != 0)
+            always = np.zeros(rows.sum(), dtype=int)
+            cents = 100 * amounts[rows]
+            found[name] = Months(self.origin_month[rows], self.month[rows], always, cents)
+        return found
+
+
+@dataclass(frozen=True)
+class ClaimEntries(Entries):
+    """claim, event: numbers that tell them apart; -1 for no event."""
+
+    claim: np.ndarray
+    event: np.ndarray
+    is_payment: np.ndarray
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """whole: all amounts. claims: those of the large claims among them.
+
+    ceded: the column ceded_amount, as `paid`; None if there is none or all of it is 0.
+    unseen_parts: those that pick by a column which the case reserves lack.
+    """
+
+    whole: Entries
+    claims: ClaimEntries
+    ceded: Entries | None
+    unreadable_ceded: int
+    unseen_parts: Sequence[str]
+
+
+class LedgerFiles:
+    """Some lines' rows of a run, read once for all of its dates."""
+
+    def __init__(self, run: Run, portfolio: Portfolio, unseen_parts: Sequence[str] = ()) -> None:
+        self._portfolio, self._unseen_parts = portfolio, unseen_parts
+        ours = pc.field("line").isin(list(portfolio.lines))
+        self._sums = SUMS.read(run.folder, (), ours & OF_AMOUNTS & pc.field("fault").is_null())
+        self._claims = LARGE_CLAIMS.schema.empty_table()
+        if run.folder.exists(LARGE_CLAIMS.name):
+            self._claims = LARGE_CLAIMS.read(run.folder, (), ours)
+
+    def on(self, day: date, conversion: Conversion, *, with_cases: bool) -> Ledger:
+        now = month_number(day)
+        known = pc.field("visible_month") <= now
+        sums, claims = self._sums.filter(known), self._claims.filter(known)
+
+        def amounts(rows: pa.Table, name: str) -> np.ndarray:
+            mills = rows[f"{name}_mills"].to_numpy()
+            if f"{name}_cents" in rows.schema.names:
+                mills = mills + 10 * rows[f"{name}_cents"].to_numpy()
+            is_counted = with_cases or name != "case"
+            return mills / 1000 * conversion.of(rows["currency"]) * is_counted
+
+        whole = Entries(*self._places(sums, now), amounts(sums, "paid"), amounts(sums, "case"))
+        ceded = replace(whole, paid=amounts(sums, "ceded"), case=0 * whole.case)
+        places = self._places(claims, now)
+        large = ClaimEntries(
+            *places,
+            amounts(claims, "paid"),
+            amounts(claims, "case"),
+            claim=_numbered(claims["claim_id"]) * len(self._portfolio.lines) + places[0],
+            event=_numbered(claims["event"]),
+            is_payment=claims["is_payment"].to_numpy() == 1,
+        )
+        unreadable = int(sums["ceded_unreadable"].to_numpy().sum())
+        unseen_parts = self._unseen_parts if with_cases else ()
+        return Ledger(whole, large, ceded if ceded.paid.any() else None, unreadable, unseen_parts)
+
+    def _places(
+        self, rows: pa.Table, now: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """What is booked ahead falls in the month of the valuation."""
+        lines, parts = self._portfolio.lines, [REST, *self._portfolio.parts]
+        day = rows["origin_day"].fill_null(1).to_numpy()
+        return (
+            pc.index_in(rows["line"], pa.array(lines, pa.string())).to_numpy().astype(int),
+            pc.index_in(rows["part"], pa.array(parts)).fill_null(0).to_numpy().astype(int),
+            rows["origin_month"].to_numpy().astype(int) * DAYS + day,
+            np.minimum(rows["paid_month"].to_numpy(), now).astype(int),
+        )
+
+
+def _numbered(texts: pa.ChunkedArray) -> np.ndarray:
+    """In the order of the texts, so that no figure depends on the order of an engine's rows."""
+    distinct = pc.unique(texts).drop_null().sort()
+    return pc.index_in(texts, distinct).fill_null(-1).to_numpy().astype(int)

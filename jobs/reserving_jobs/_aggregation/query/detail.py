@@ -1,0 +1,28 @@
+"""A part of the one query that gives a file of its own, beside the table of sums."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sqlglot import exp
+
+from reserving_jobs._aggregation.query.dialects import Sql
+from reserving_jobs._storage.files import TableFile
+
+
+@dataclass(frozen=True)
+class Detail:
+    """of_payments, of_cases: rows in the same columns, each from one source.
+
+    finish: gives the file's rows from those of both. If the sources are in two databases, each
+    sends its rows and DuckDB finishes.
+    """
+
+    file: TableFile
+    of_payments: Sql
+    of_cases: Sql | None
+    finish: Callable[[Sql], Sql]
+
+    def query(self) -> Sql:
+        if self.of_cases is None:
+            return self.finish(self.of_payments)
+        return self.finish(exp.union(self.of_payments, self.of_cases, distinct=False))

@@ -1,0 +1,138 @@
+"""The part of the one query that gives the movements of single claims, for thresholds and layers.
+
+It keeps only the claims that could ever reach the lowest threshold of their line, which are few.
+The thresholds themselves are applied later, since they depend on each date's exchange rates and
+on what earlier treaties leave.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from sqlglot import exp
+
+from reserving_jobs._aggregation.query.detail import Detail
+from reserving_jobs._aggregation.query.dialects import Sql, select, sql
+from reserving_jobs._aggregation.query.keys import among, one_of
+from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
+from reserving_jobs._config import Portfolio
+from reserving_jobs._storage.files import LARGE_CLAIMS
+
+_NONE = "CAST(0 AS BIGINT)"
+# No claim's amounts come to so many cents.
+_OUT_OF_REACH = 9 * 10**18
+
+
+@dataclass(frozen=True)
+class Followed:
+    """A portfolio, and the most that one unit of each currency is worth in its own in this run."""
+
+    portfolio: Portfolio
+    highest_rates: Mapping[str, float]
+
+
+def large_claims(
+    payments: Payments, cases: CaseReserves | None, portfolios: Sequence[Followed]
+) -> Detail | None:
+    chosen = [
+        each
+        for each in portfolios
+        if each.portfolio.lowest_threshold is not None or unseen_parts(each.portfolio, cases)
+    ]
+    if not chosen:
+        return None
+    lines = [line for each in chosen for line in each.portfolio.lines]
+    paid = _movements(payments, payments.sound(lines), chosen, cases)
+    reserved = None
+    if cases is not None:
+        changes = sql(
+            "SELECT *, changed_on AS payment_date, :visible AS visible_month FROM :changes AS "
+            "changes WHERE fault IS NULL AND :counted",
+            visible=cases.visible_month("changed_on"),
+            changes=cases.changes(),
+            counted=among(lines),
+        )
+        reserved = _movements(cases, changes, chosen, cases)
+    return Detail(LARGE_CLAIMS, paid, reserved, partial(_of_large_claims, chosen))
+
+
+def unseen_parts(portfolio: Portfolio, cases: Rows | None) -> list[str]:
+    """The parts that pick by a column which the case reserves lack."""
+    if cases is None:
+        return []
+    extra = cases.scope.keys.extra
+    return [
+        name
+        for name, part in portfolio.parts.items()
+        if any(extra[column] not in cases.columns for column in part.where)
+    ]
+
+
+def _movements(
+    source: Rows, rows: Sql, portfolios: Sequence[Followed], cases: CaseReserves | None
+) -> Sql:
+    """`added` and `level` bound the claim's cumulative amount: by their sum, and their maximum."""
+    is_case = isinstance(source, CaseReserves)
+    event, rate, wanted = exp.case(), exp.case(), list[Sql]()
+    for each in portfolios:
+        portfolio, ours = each.portfolio, among(each.portfolio.lines)
+        column = source.scope.keys.extra.get(portfolio.event_column or "", "")
+        if column in source.columns:
+            event = event.when(ours, sql("NULLIF(TRIM(:event), '')", event=exp.column(column)))
+        for currency, highest in each.highest_rates.items():
+            rate = rate.when(exp.and_(ours, one_of("currency", [currency])), exp.convert(highest))
+        if unseen := unseen_parts(portfolio, cases):
+            wanted.append(exp.and_(ours, one_of("part", unseen)))
+    has_events = bool(event.args.get("ifs"))
+    if has_events:
+        wanted.append(sql(":event IS NOT NULL", event=event))
+    # A cent is added for the thousandths that cents leave out.
+    reach: Sql = sql("CAST(CASE WHEN cents >= 0 THEN cents + 1 ELSE 0 END AS DOUBLE)")
+    if rate.args.get("ifs"):
+        reach = sql(":reach * :rate", reach=reach, rate=rate.else_(exp.convert(1)))
+    is_level = isinstance(source, CaseReserves) and source.kind != "movements"
+    amount = "cents * 10 + mills" if source.has_mills else "cents * 10"
+    month = source.types.month
+    return select(
+        rows,
+        line="line",
+        claim_id="claim_id" if cases is None else "CAST(claim_id AS STRING)",
+        part="part",
+        event=event if has_events else "CAST(NULL AS STRING)",
+        currency="currency",
+        origin_month=month("origin_date"),
+        origin_day="origin_day",
+        paid_month=month("payment_date"),
+        visible_month="visible_month",
+        paid_mills=_NONE if is_case else amount,
+        case_mills=amount if is_case else _NONE,
+        is_payment="0" if is_case else "1",
+        added="CAST(0 AS DOUBLE)" if is_level else reach,
+        highest=reach if is_level else "CAST(0 AS DOUBLE)",
+        wanted=sql("CASE WHEN :any THEN 1 ELSE 0 END", any=exp.or_(*wanted)) if wanted else "0",
+    )
+
+
+def _of_large_claims(portfolios: Sequence[Followed], movements: Sql) -> Sql:
+    threshold = exp.case()
+    for each in portfolios:
+        lowest = each.portfolio.lowest_threshold
+        cents = _OUT_OF_REACH if lowest is None else min(int(100 * lowest), _OUT_OF_REACH)
+        threshold = threshold.when(among(each.portfolio.lines), exp.convert(cents))
+    large = sql(
+        "SELECT line AS large_line, claim_id AS large_id FROM :movements AS movements "
+        "GROUP BY line, claim_id "
+        "HAVING SUM(added) + MAX(highest) >= :threshold OR MAX(wanted) = 1",
+        movements=movements,
+        threshold=threshold,
+    )
+    keys = "part, event, currency, origin_month, origin_day, paid_month, visible_month, is_payment"
+    return sql(
+        f"SELECT line, CAST(claim_id AS STRING) AS claim_id, {keys}, "
+        "CAST(SUM(paid_mills) AS BIGINT) AS paid_mills, "
+        "CAST(SUM(case_mills) AS BIGINT) AS case_mills FROM :movements AS movements "
+        "JOIN :large AS large_ones ON line = large_line AND claim_id = large_id "
+        f"GROUP BY line, claim_id, {keys}",
+        movements=movements,
+        large=large,
+    )

@@ -1,0 +1,128 @@
+"""The parts into which a portfolio splits its lines."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal
+
+from reserving_lib import (
+    METHODS,
+    Adjustment,
+    BerquistSherman,
+    Booking,
+    Override,
+    Range,
+    ReservingError,
+)
+
+REST = "rest"
+Value = str | int | bool
+# What a part keeps of the portfolio's options when it names another method.
+_JUDGEMENT = ("selection", "tail", "inflation")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """docs/parts.md explains the keys. Those of a booking are None where they are inherited."""
+
+    where: Mapping[str, Value | Sequence[Value]] = field(default_factory=dict)
+    excess_over: Annotated[float, Range(0, above=True)] | None = None
+    index: Mapping[str, Annotated[float, Range(0, 20, above=True)]] = field(default_factory=dict)
+    lines: Sequence[str] | None = None
+    method: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    use_exposure: bool | None = None
+    basis: Literal["paid", "incurred"] | None = None
+    berquist_sherman: BerquistSherman | None = None
+    by_origin: Sequence[Override] | None = None
+    adjustments: Sequence[Adjustment] = ()
+
+    def __post_init__(self) -> None:
+        if bool(self.where) == (self.excess_over is not None):
+            raise ReservingError("a part needs either where or excess_over")
+        if self.index and self.excess_over is None:
+            raise ReservingError("index goes with excess_over")
+        for year in self.index:
+            if not (year.isascii() and year.isdigit() and len(year) == 4):
+                raise ReservingError(f"index is by year, and {year!r} is none")
+        for column, values in self.picked.items():
+            if not values:
+                raise ReservingError(f"where.{column} names no value")
+
+    @property
+    def picked(self) -> dict[str, list[str]]:
+        """`where`, with each value as a database writes it in text."""
+        found = {}
+        for column, given in self.where.items():
+            values = [given] if isinstance(given, str | int) else given
+            found[column] = [str(v).lower() if isinstance(v, bool) else str(v) for v in values]
+        return found
+
+    def booking(self, whole: Booking) -> Booking:
+        """The part's own settings, and the portfolio's where it has none.
+
+        Adjustments are never inherited, since each part would add them again.
+        """
+        method = self.method or whole.method
+        if method not in METHODS:
+            raise ReservingError.unknown("method", method, METHODS)
+        inherited = Booking(**{name: getattr(whole, name) for name in Booking.__dataclass_fields__})
+        if self.method is not None:
+            inherited = _for_method(inherited, method, self.basis or whole.basis)
+        elif self.basis not in (None, whole.basis):
+            inherited = replace(inherited, options=_for_other_basis(whole.options))
+        options = dict(inherited.options)
+        pattern_from = inherited.pattern_from
+        if self.options.get("pattern") is not None:
+            # A pattern of its own stands for the selection, the tail and any lender.
+            options = {k: v for k, v in options.items() if k not in ("selection", "tail")}
+            pattern_from = {}
+        keys = ("use_exposure", "basis", "berquist_sherman", "by_origin")
+        own = {name: getattr(self, name) for name in keys if getattr(self, name) is not None}
+        return replace(
+            inherited,
+            **own,
+            options=options | dict(self.options),
+            adjustments=self.adjustments,
+            pattern_from=pattern_from,
+        )
+
+
+def _for_method(whole: Booking, method: str, basis: str) -> Booking:
+    """What a part that names its method still inherits."""
+    entry, options = METHODS[method], dict(whole.options)
+    if method != whole.method:
+        options = {k: v for k, v in options.items() if k in _JUDGEMENT and k in entry.options}
+    if basis != whole.basis:
+        options = _for_other_basis(options)
+    is_same = method == whole.method
+    return Booking(
+        method=method,
+        options=options,
+        use_exposure=whole.use_exposure and is_same,
+        basis=whole.basis if is_same or not entry.incurred else "paid",
+        berquist_sherman=whole.berquist_sherman if is_same else None,
+        pattern_from=whole.pattern_from,
+        history_starts=whole.history_starts,
+    )
+
+
+def _for_other_basis(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Judgement on paid amounts says nothing of incurred ones, nor the other way round."""
+    return {k: v for k, v in options.items() if k not in (*_JUDGEMENT, "pattern")}
+
+
+def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking) -> None:
+    thresholds: dict[tuple[str, float], str] = {}
+    for name, part in parts.items():
+        if name == REST or not name.strip():
+            raise ReservingError(f"parts: {name!r} cannot name a part; {REST!r} is what none takes")
+        try:
+            for line in set(part.lines or ()) - set(lines):
+                raise ReservingError.unknown("line", line, lines)
+            part.booking(whole)
+        except ReservingError as error:
+            raise ReservingError(f"parts.{name}: {error}") from error
+        for line in part.lines or lines if part.excess_over else ():
+            other = thresholds.setdefault((line, part.excess_over or 0.0), name)
+            if other != name:
+                raise ReservingError(f"parts {other!r} and {name!r} have the same excess_over")

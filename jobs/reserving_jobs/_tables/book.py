@@ -1,0 +1,100 @@
+"""The tables that split or net a portfolio's reserve. Each reconciles with `reserves`."""
+
+from dataclasses import replace
+
+from reserving_jobs._tables.kinds import (
+    AGE,
+    CDR_SE,
+    KEYS,
+    LATEST,
+    LINE,
+    NOTE,
+    ORIGIN,
+    RESERVE,
+    SE,
+    ULTIMATE,
+    Column,
+    Fallback,
+    Table,
+    number,
+    published,
+)
+from reserving_jobs._tables.pack import VALUES
+from reserving_jobs._tables.results import RESULTS
+
+_PART = Column("part", "TEXT", "The part, as the configuration names it; rest is what none takes.")
+_CEDED = (
+    number("ceded_latest", "The reinsurers' share of what is paid."),
+    number("ceded_reserve", "Their share of the reserve."),
+)
+_GROSS = {table.name: table for table in (*RESULTS, *VALUES)}
+
+
+def _net(name: str, subject: str) -> Table:
+    comment = f"{subject}, net of reinsurance. Rows as in {name}."
+    fallback = Fallback(name, unless_in="net_reserves")
+    return Table(f"net_{name}", comment, _GROSS[name].columns, 2, fallback)
+
+
+BOOK = (
+    replace(
+        published(
+            "reserves_by_part",
+            "The reserve by part. One row for each line, origin and part; they sum to reserves.",
+            *(LINE, ORIGIN, _PART, LATEST, ULTIMATE, RESERVE),
+            number("case_reserve", "The case reserves, where the warehouse has them."),
+            Column("part_method", "TEXT", "The part's method."),
+            replace(SE, comment="The part's own standard error; null in a line without parts."),
+            replace(CDR_SE, comment="Its one-year error. Errors do not add."),
+            since=2,
+        ),
+        fallback=Fallback(
+            "reserves",
+            {"part": "'rest'", "part_method": "h.method", "se": "NULL", "cdr_se": "NULL"},
+        ),
+    ),
+    published(
+        "triangles_by_part",
+        "The triangles of portfolios with parts. One row for each line, part, origin and age.",
+        _PART,
+        *(column for column in _GROSS["triangles"].columns[len(KEYS) :] if column is not AGE),
+        AGE,
+        since=2,
+    ),
+    replace(
+        published(
+            "net_reserves",
+            "The reserve net of reinsurance. Rows as in reserves; gross is net plus ceded.",
+            *(LINE, ORIGIN),
+            number("latest", "Paid up to the valuation date, less the reinsurers' share."),
+            number("ultimate", "Latest plus reserve, both net."),
+            number("reserve", "The gross reserve, less the reinsurers' share."),
+            *_CEDED,
+            NOTE,
+            since=2,
+        ),
+        fallback=Fallback("reserves", {"ceded_latest": "0", "ceded_reserve": "0"}),
+    ),
+    published(
+        "ceded_by_treaty",
+        "What each treaty takes. One row for each line, origin and treaty.",
+        *(LINE, ORIGIN),
+        Column("treaty", "TEXT", "Its name, or its kind and its place in the order."),
+        *_CEDED,
+        since=2,
+    ),
+    _net("msep", "The error of the reserve"),
+    _net("cdr", "The error of next year's claims development result"),
+    _net("cashflows", "Expected payments"),
+    _net("discounted", "The present value of the reserve"),
+    _net("risk", "Reserve risk and margins"),
+    published(
+        "exchange_rates",
+        "The closing rates that were used. One row for each currency that the portfolio holds.",
+        Column("currency", "TEXT", "A currency of its amounts, or the portfolio's own."),
+        Column("rate_date", "DATE", "The date of the rate; null for the company's currency."),
+        number("rate", "The company's currency for one unit."),
+        Column("company_currency", "TEXT", "The company's currency."),
+        since=2,
+    ),
+)

@@ -1,0 +1,5 @@
+"""The tables of single claims."""
+
+from reserving_jobs._tables.kinds import Table
+
+CLAIMS: tuple[Table, ...] = ()

@@ -1,0 +1,45 @@
+"""One date's cells of a portfolio, as arrays."""
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_jobs._aggregation.cells import months_of
+from reserving_jobs._aggregation.currencies import Conversion
+from reserving_jobs._base.months import month_number
+from reserving_jobs._config.periods import Grid
+from reserving_lib import Triangle
+
+
+class CellArrays:
+    """As (lines, origins, ages): NaN in the future, and before each line's `first` month."""
+
+    def __init__(
+        self, grid: Grid, starts: range, cells: pa.Table, first: np.ndarray, conversion: Conversion
+    ) -> None:
+        step, start = grid.development_months, np.array(starts)
+        self.last_age = (month_number(grid.valuation_date) - start) // step
+        Triangle.check_size(len(first), len(starts), int(self.last_age[0]) + 1)
+        past = np.arange(self.last_age[0] + 1) <= self.last_age[:, None]
+        self._blank = np.where(past & (start >= first[:, None])[..., None], 0.0, np.nan)
+        line, origin_start = cells["line"].to_numpy(), months_of(cells["origin_start"])
+        self._cells, self._kept = cells, origin_start >= first[line]
+        origin = (origin_start - starts[0]) // grid.origin_months
+        age = (cells["age"].to_numpy() - 1) // step
+        places = line[self._kept], origin[self._kept], age[self._kept]
+        self._places = np.ravel_multi_index(places, self._blank.shape)
+        self._factors = conversion.of(cells["currency"])
+
+    def of(self, column: str) -> np.ndarray:
+        return self._summed(self._cells[column].to_numpy())
+
+    def cents(self, name: str) -> np.ndarray:
+        """Of the portfolio's currency, with any thousandths."""
+        cents = self._cells[f"{name}_cents"].to_numpy()
+        if f"{name}_mills" in self._cells.schema.names:
+            cents = cents + self._cells[f"{name}_mills"].to_numpy() / 10
+        return self._summed(cents * self._factors)
+
+    def _summed(self, values: np.ndarray) -> np.ndarray:
+        """A cell has a row for each of its currencies."""
+        sums = np.bincount(self._places, values[self._kept], self._blank.size)
+        return self._blank + sums.reshape(self._blank.shape)

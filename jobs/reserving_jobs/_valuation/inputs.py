@@ -1,0 +1,106 @@
+"""What a valuation is given: one portfolio's data on one date."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from reserving_jobs._aggregation.accident_lags import AccidentLags
+from reserving_jobs._aggregation.currencies import Conversion
+from reserving_jobs._aggregation.ledger import Entries
+from reserving_jobs._aggregation.monthly import Months, monthly_patterns
+from reserving_jobs._base.months import month_number
+from reserving_jobs._config import Portfolio
+from reserving_jobs._config.periods import Grid
+from reserving_jobs._valuation.splitting import Split
+from reserving_lib import Counts, Exposure, Lender, Triangle
+
+# Amounts that cancel leave a little noise, which a method must not take for a payment.
+_DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Claims:
+    """The reported and the closed claims.
+
+    source: case_reserves or payments. lack: why the counts, or only the closed ones, are unknown.
+    """
+
+    counts: Counts | None = None
+    source: str | None = None
+    lack: str = "they were not counted"
+
+    def within(self, shape: Triangle) -> Claims:
+        if self.counts is None:
+            return self
+        closed = self.counts.closed and self.counts.closed.within(shape)
+        return replace(self, counts=Counts(self.counts.reported.within(shape), closed))
+
+
+@dataclass(frozen=True)
+class Data:
+    """starts: the first month of each origin. new_paid: what is paid on the month's own accidents.
+
+    exposure: or the reason that there is none, which matters only to a method that needs it.
+    by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
+    parts: the paid and incurred triangles of `rest` and of each part, if the portfolio has parts.
+    split: the amounts behind those, if it has parts or reinsurance.
+    accident_lags: for underwriting origins, what tells the accidents that have happened.
+    has_case_reserves: whether the configuration names any, be they sound or not.
+    """
+
+    grid: Grid
+    starts: range
+    paid: Triangle
+    incurred: Triangle | None = None
+    exposure: Exposure | str = "there is no exposure"
+    by_report_date: Triangle | None = None
+    new_paid: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    lenders: Sequence[Lender] = ()
+    claims: Claims = Claims()
+    parts: Mapping[str, tuple[Triangle, Triangle | None]] = field(default_factory=dict)
+    split: Split | None = None
+    conversion: Conversion = field(default_factory=Conversion)
+    accident_lags: AccidentLags | None = None
+    has_case_reserves: bool = True
+
+    @property
+    def portfolio(self) -> Portfolio:
+        return self.grid.portfolio
+
+    def origin_of(self, entries: Entries) -> np.ndarray:
+        """Each row's position among the origins."""
+        return (entries.origin_month - self.starts[0]) // self.grid.origin_months
+
+    def triangles_of(self, entries: Entries) -> tuple[Triangle, Triangle | None]:
+        """The paid and the incurred triangle of these amounts, with the cells of the whole ones."""
+        entries = entries.take(entries.origin_month >= self.starts[0])
+        now, step = month_number(self.grid.valuation_date), self.grid.development_months
+        origin, shape = self.origin_of(entries), self.paid.cumulative.shape
+        age = (now - np.array(self.starts)[origin]) // step - (now - entries.month) // step
+        cell = np.ravel_multi_index((entries.line, origin, age), shape)
+
+        def like(whole: Triangle, amounts: np.ndarray, *, incurred: bool) -> Triangle:
+            values = np.bincount(cell, amounts, np.prod(shape)).reshape(shape).cumsum(axis=2)
+            values = values.round(_DECIMALS) + 0 * whole.cumulative
+            months = entries.months(whole.lines, incurred=incurred)
+            return timed(replace(whole, cumulative=values), months, self.portfolio)
+
+        paid = like(self.paid, entries.paid, incurred=False)
+        if self.incurred is None:
+            return paid, None
+        return paid, like(self.incurred, entries.paid + entries.case, incurred=True)
+
+
+def triangle_on(grid: Grid, starts: range, values: np.ndarray) -> Triangle:
+    origins, lines = map(grid.label, starts), grid.portfolio.lines
+    return Triangle.from_cumulative(values, lines=lines, origins=origins, calendar=grid.calendar)
+
+
+def timed(triangle: Triangle, months: Mapping[str, Months], owner: Portfolio) -> Triangle:
+    """With the monthly patterns of its lines."""
+    now = month_number(triangle.calendar.valuation_date)  # type: ignore[arg-type]
+    patterns = monthly_patterns([months[n] for n in triangle.lines], now, owner.first_known_month)
+    return replace(triangle, monthly_pattern=dict(zip(triangle.lines, patterns, strict=True)))

@@ -1,0 +1,1 @@
+"""From gross to net. docs/reinsurance.md states the rules."""

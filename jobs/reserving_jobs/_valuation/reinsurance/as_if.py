@@ -1,0 +1,104 @@
+"""A portfolio's parts net of layers, as if those had held for its whole history.
+
+A change of terms then distorts no factor. Shares are left in the triangles, and are applied to
+the results.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from reserving_jobs._aggregation.ledger import Entries
+from reserving_jobs._valuation.reinsurance.layers import covered, recoveries
+from reserving_jobs._valuation.splitting import Split, part_names
+from reserving_jobs._valuation.value import (
+    Inputs,
+    Valuation,
+    apply_to_part,
+    scaled,
+    size_of,
+    takes_prior,
+)
+from reserving_lib import ReservingError, Result
+
+# The positions of some treaties, in their order.
+Chain = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Claims:
+    """Large claims after a chain of treaties. The amounts are those of `ClaimAmounts`.
+
+    retained: what is left. under_tower: what the last layer saw. recovered: what it took.
+    kept: by (line, part), the product of the shares that are retained.
+    deducted: all layers' recoveries, each as it would be without the shares before it.
+    """
+
+    retained: np.ndarray
+    under_tower: np.ndarray
+    recovered: np.ndarray
+    kept: np.ndarray
+    deducted: np.ndarray
+
+
+class AsIf:
+    def __init__(self, inputs: Inputs, split: Split) -> None:
+        self._inputs, self._split, self._portfolio = inputs, split, inputs.portfolio
+        self._after, self.result = cache(self._claims_after), cache(self._result)
+
+    def _claims_after(self, chain: Chain) -> _Claims:
+        claims, portfolio = self._split.claims, self._portfolio
+        if not chain:
+            nothing = np.zeros_like(claims.amounts)
+            kept = np.ones((len(portfolio.lines), nothing.shape[2]))
+            return _Claims(claims.amounts, claims.amounts, nothing, kept, nothing)
+        before, treaty = self._after(chain[:-1]), portfolio.reinsurance[chain[-1]]
+        if not treaty.is_layer:
+            kept = 1 - treaty.ceded_share * covered(treaty, portfolio)
+            retained = before.retained * kept[claims.line]
+            return replace(before, retained=retained, under_tower=retained, kept=before.kept * kept)
+        subject = before.under_tower if self._in_one_tower(chain) else before.retained
+        recovered = recoveries(claims.with_amounts(subject), treaty, portfolio)
+        kept = before.kept[claims.line]
+        grossed_up = np.divide(recovered, kept, out=np.zeros_like(recovered), where=kept > 0)
+        deducted = before.deducted + grossed_up
+        return _Claims(before.retained - recovered, subject, recovered, before.kept, deducted)
+
+    def _in_one_tower(self, chain: Chain) -> bool:
+        """Whether the last two are, also if a layer between them does not hold at this time."""
+        treaties = self._portfolio.reinsurance
+        return len(chain) > 1 and all(t.same_tower for t in treaties[chain[-2] + 1 : chain[-1] + 1])
+
+    def recovered(self, chain: Chain) -> Entries:
+        """By the chain's last treaty, which is a layer."""
+        return self._split.claims.with_amounts(self._after(chain).recovered).entries()
+
+    def _result(self, chain: Chain, part: int) -> Result:
+        name = part_names(self._portfolio)[part]
+        gross = self._inputs.valued_parts[name]
+        if not chain:
+            return gross.result
+        after = self._after(chain)
+        is_layer = self._portfolio.reinsurance[chain[-1]].is_layer
+        if not is_layer or not after.recovered[..., part].any():
+            return self.result(chain[:-1], part)
+        deducted = self._split.claims.with_amounts(after.deducted).entries()
+        return net_result(self._inputs, gross, self._split.entries + deducted.negated(), part)
+
+
+def net_result(inputs: Inputs, gross: Valuation, entries: Entries, part: int) -> Result:
+    """The part's own settings on these net amounts. A prior shrinks as the amounts do."""
+    name = part_names(inputs.portfolio)[part]
+    paid, incurred = inputs.triangles_of(entries.take(entries.part == part))
+    data = replace(gross.data, paid=paid, incurred=incurred)
+    if takes_prior(gross.settings):
+        before = size_of(gross.data.paid, gross.data.incurred)
+        share = np.divide(
+            size_of(paid, incurred), before, out=np.ones(len(before)), where=before != 0
+        )
+        data = replace(data, exposure=scaled(data.exposure, share.clip(0)))
+    try:
+        return apply_to_part(data, gross.settings, name)
+    except ReservingError as error:
+        raise ReservingError(f"the net amounts of part {name!r}: {error}") from error

@@ -1,0 +1,53 @@
+"""The net reserve from the user's own column ceded_amount."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from reserving_jobs._aggregation.ledger import Entries
+from reserving_jobs._valuation.notes import Note
+from reserving_jobs._valuation.reinsurance.as_if import net_result
+from reserving_jobs._valuation.reinsurance.programme import Net
+from reserving_jobs._valuation.splitting import Split, excess_parts
+from reserving_jobs._valuation.value import Inputs, summed
+from reserving_lib import ReservingError
+
+NAME = "ceded_amount"
+
+
+def net_of_column(inputs: Inputs, split: Split) -> Net:
+    """The payments less their ceded amounts are developed as the gross ones are."""
+    if split.unreadable_ceded or split.ceded is None:
+        raise ReservingError(f"{split.unreadable_ceded:,} payments have an unreadable {NAME}")
+    if excess_parts(inputs.portfolio):
+        raise ReservingError(f"{NAME} cannot be split by excess_over; give the treaties instead")
+    entries, notes = split.entries, []
+    if entries.case.any():
+        share = _ceded_shares(inputs, entries, split.ceded)
+        entries = replace(entries, case=entries.case * (1 - share))
+        message = "case reserves are taken as ceded in the same share as their origin's payments"
+        notes.append(Note("info", "ceded_case_reserves", message))
+    entries += split.ceded.negated()
+    results = {
+        name: net_result(inputs, gross, entries, part)
+        for part, (name, gross) in enumerate(inputs.valued_parts.items())
+    }
+    net = summed(inputs, results)
+    ceded_reserve = (inputs.booked.payments.sum(axis=2)) - net.payments.sum(axis=2)
+    return Net(net, {NAME: np.stack([_paid(inputs, split.ceded), ceded_reserve])}, notes)
+
+
+def _paid(inputs: Inputs, entries: Entries) -> np.ndarray:
+    """By (line, origin)."""
+    entries = entries.take(entries.paid != 0)
+    found = np.zeros(inputs.paid.cumulative.shape[:2])
+    np.add.at(found, (entries.line, inputs.origin_of(entries)), entries.paid)
+    return found
+
+
+def _ceded_shares(inputs: Inputs, entries: Entries, ceded: Entries) -> np.ndarray:
+    """For each entry, that of its origin; or of its line, where the origin has paid nothing."""
+    gross, recovered = _paid(inputs, entries), _paid(inputs, ceded)
+    of_line = recovered.sum(axis=1) / np.where(gross.sum(axis=1), gross.sum(axis=1), 1.0)
+    shares = np.where(gross != 0, recovered / np.where(gross, gross, 1.0), of_line[:, None])
+    return shares.clip(0, 1)[entries.line, inputs.origin_of(entries).clip(0)]

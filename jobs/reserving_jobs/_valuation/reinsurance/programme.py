@@ -1,0 +1,226 @@
+"""Applies a portfolio's treaties in their order."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_jobs._base.months import month_number
+from reserving_jobs._config.treaties import Treaty, labels
+from reserving_jobs._valuation.notes import Note
+from reserving_jobs._valuation.reinsurance import flags
+from reserving_jobs._valuation.reinsurance.aggregates import YearlyTerms
+from reserving_jobs._valuation.reinsurance.as_if import AsIf, Chain
+from reserving_jobs._valuation.reinsurance.layers import covered
+from reserving_jobs._valuation.reinsurance.spans import Spans
+from reserving_jobs._valuation.splitting import Split
+from reserving_jobs._valuation.value import Inputs, summed
+from reserving_lib import Period, ReservingError, Result, weighted_sum
+
+
+@dataclass(frozen=True)
+class Net:
+    """ceded: by treaty, (2, lines, origins): what it has recovered, and its part of the reserve."""
+
+    result: Result
+    ceded: Mapping[str, np.ndarray]
+    notes: Sequence[Note]
+
+
+def net_of_treaties(inputs: Inputs, split: Split) -> Net:
+    book, ceded = _Retained(inputs, split), {}
+    treaties = inputs.portfolio.reinsurance
+    for place, name in enumerate(labels(treaties)):
+        taken = book.cede(place, name).sum(axis=(0, 1))
+        ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
+    return Net(book.result(), ceded, [*flags.of_order(treaties), *book.notes])
+
+
+class _Retained:
+    """What the treaties so far have left, by (span, part, line, origin).
+
+    amounts: with a last axis for what is paid, and then for each future period.
+    kept: the product of the shares that are retained.
+    weights: for each result, its weight in the retained error.
+    """
+
+    def __init__(self, inputs: Inputs, split: Split) -> None:
+        self._inputs, self._portfolio = inputs, inputs.portfolio
+        self._spans, self._as_if = Spans(inputs), AsIf(inputs, split)
+        self._gross = [each.result for each in inputs.valued_parts.values()]
+        self._chains: list[Chain] = [() for _ in self._spans.starts]
+        self.notes: list[Note] = []
+        self._reserve_shares = self._shares_of_the_reserve(split)
+        self._kept = np.ones_like(self._reserve_shares)
+        self._weights: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
+        paid = self._spans.sums(split.entries, split.entries.paid)
+        self._amounts = paid[..., None]
+        for part, result in enumerate(self._gross):
+            self._weights[result][:, part] = self._reserve_shares[:, part]
+            self._amounts = _added(self._amounts, _flows(result, self._weights[result]))
+
+    def _shares_of_the_reserve(self, split: Split) -> np.ndarray:
+        entries, now = split.entries, month_number(self._inputs.grid.valuation_date)
+        first_months = np.full(len(self._portfolio.lines), now)
+        np.minimum.at(first_months, entries.line, entries.origin_month)
+        valued = list(self._inputs.valued_parts.values())
+        shares = np.stack([self._spans.unpaid_shares(v.data, first_months) for v in valued], 1)
+        # A reserve that is the case reserves lies where they do.
+        cases = self._spans.sums(entries, entries.case)
+        total = cases.sum(axis=0)
+        is_cases = np.array([each.settings.method == "no_development" for each in valued])
+        by_cases = is_cases[:, None, None] & (np.abs(total) > 0.005)
+        return np.divide(cases, total, out=shares, where=by_cases)
+
+    def cede(self, place: int, name: str) -> np.ndarray:
+        """Takes off what this treaty cedes, and gives that in the shape of `amounts`."""
+        treaty = self._portfolio.reinsurance[place]
+        held = self._spans.held_by(treaty)
+        scope = held[:, None, None, None] & covered(treaty, self._portfolio).T[..., None]
+        scope = np.broadcast_to(scope, self._kept.shape)
+        if treaty.is_layer or treaty.kind == "quota_share":
+            self._chains = [
+                (*c, place) if h else c for c, h in zip(self._chains, held, strict=True)
+            ]
+        if treaty.is_layer:
+            taken, moves = self._layer(treaty, name, held)
+        else:
+            share = scope * self._share_of(treaty, name, scope)
+            taken = self._amounts * share[..., None]
+            moves = {result: -weight * share for result, weight in self._weights.items()}
+            if treaty.kind != "stop_loss":
+                self._kept = self._kept * (1 - share)
+        if treaty.has_aggregate_terms:
+            self._apply_yearly_terms(treaty, name, scope, taken, moves)
+        for result, move in moves.items():
+            self._weights[result] = self._weights[result] + move
+        self._amounts = _added(self._amounts, -taken)
+        return taken
+
+    def _share_of(self, treaty: Treaty, name: str, scope: np.ndarray) -> np.ndarray | float:
+        if treaty.kind != "net_ratio":
+            # A stop loss takes its share with its other terms.
+            return treaty.ceded_share if treaty.kind == "quota_share" else 1.0
+        ratios, paid = _net_ratios(treaty, self._inputs), self._inputs.paid
+        needed = (scope & self._amounts.any(axis=4)).any(axis=(0, 1))
+        for line, origin in np.argwhere(needed & np.isnan(ratios))[:1]:
+            place = f"line {paid.lines[line]!r}, origin {paid.origins[origin]}"
+            raise ReservingError(f"reinsurance {name!r} has no ratio for {place}")
+        return 1 - np.nan_to_num(ratios, nan=1.0)
+
+    def _layer(
+        self, treaty: Treaty, name: str, held: np.ndarray
+    ) -> tuple[np.ndarray, dict[Result, np.ndarray]]:
+        """Its recoveries so far; and the reserve before it, less the reserve after it."""
+        paid, incurred = np.zeros((2, *self._kept.shape))
+        moves: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
+        was_reached = False
+        for chain in dict.fromkeys(c for c, h in zip(self._chains, held, strict=True) if h):
+            spans = np.array([each == chain for each in self._chains])
+            recovered = self._as_if.recovered(chain)
+            was_reached |= bool(recovered.paid.any())
+            paid[spans] = self._spans.sums(recovered, recovered.paid)[spans]
+            incurred[spans] = self._spans.sums(recovered, recovered.paid + recovered.case)[spans]
+            for part in range(len(self._gross)):
+                before, after = (self._as_if.result(each, part) for each in (chain[:-1], chain))
+                weight = (self._reserve_shares * self._kept)[spans, part]
+                moves[before][spans, part] -= weight
+                moves[after][spans, part] += weight
+        taken = paid[..., None]
+        for result, move in moves.items():
+            taken = _added(taken, _flows(result, -move))
+        if held.any():
+            reserve, in_cases = taken[..., 1:].sum(), (incurred - paid).sum()
+            self.notes += flags.of_layer(name, was_reached, float(reserve), float(in_cases))
+        return taken, moves
+
+    def _apply_yearly_terms(
+        self,
+        treaty: Treaty,
+        name: str,
+        scope: np.ndarray,
+        taken: np.ndarray,
+        moves: dict[Result, np.ndarray],
+    ) -> None:
+        """Cuts `taken` and `moves` down to what each treaty year cedes."""
+        errors = {result: _errors(result) for result in moves}
+        for year, spans in self._spans.years_of(treaty).items():
+            terms = YearlyTerms.of(treaty, self._premium(treaty, name, scope, spans))
+            amounts = taken[spans].sum(axis=(0, 1, 2, 3))
+            error = abs(sum(float((move[spans] * errors[r]).sum()) for r, move in moves.items()))
+            taken[spans] *= terms.ceded_shares(amounts)
+            for move in moves.values():
+                move[spans] *= terms.slope(float(amounts.sum()), error)
+            self.notes += flags.of_year(name, year, terms, float(amounts.sum()), error)
+
+    def _premium(self, treaty: Treaty, name: str, scope: np.ndarray, spans: np.ndarray) -> float:
+        """Of the covered lines in these spans so far, less what earlier shares have ceded."""
+        if not treaty.needs_premium:
+            return 0.0
+        exposure, paid = self._inputs.exposure, self._inputs.paid
+        if isinstance(exposure, str) or exposure.volume is None:
+            raise ReservingError(f"reinsurance {name!r} needs premiums: {exposure}")
+        shares = self._spans.time_shares[:, None] * scope.any(axis=1) * self._kept[:, 0]
+        shares = shares[spans].sum(axis=0) * ~np.isnan(paid.cumulative).all(axis=2)
+        for line, origin in np.argwhere((shares > 0) & ~(exposure.volume > 0))[:1]:
+            place = f"line {paid.lines[line]!r}, origin {paid.origins[origin]}"
+            raise ReservingError(f"reinsurance {name!r} needs a premium for {place}")
+        return float(np.nansum(shares * exposure.volume))
+
+    def result(self) -> Result:
+        results = {}
+        for part, name in enumerate(self._inputs.valued_parts):
+            terms = [(r, weight[:, part].sum(axis=0)) for r, weight in self._weights.items()]
+            # The result that weighs most gives the correlations between the origins.
+            terms = sorted((t for t in terms if t[1].any()), key=lambda term: -term[1].sum())
+            flows = self._amounts[:, part, ..., 1:].sum(axis=0)
+            results[name] = weighted_sum(
+                terms or [(self._gross[part], 0.0)], payments_by_period=flows
+            )
+        return summed(self._inputs, results)
+
+
+def _flows(result: Result, weights: np.ndarray) -> np.ndarray:
+    """In the shape of `amounts`, with nothing paid. A line fails only where it has no amounts."""
+    flows = np.nan_to_num(result.payments_by_period)
+    return weights[..., None] * np.pad(flows, ((0, 0), (0, 0), (1, 0)))
+
+
+def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The one with fewer periods is continued with zeros."""
+    shorter, longer = sorted((one, other), key=lambda amounts: amounts.shape[-1])
+    total = longer.copy()
+    total[..., : shorter.shape[-1]] += shorter
+    return total
+
+
+def _errors(result: Result) -> np.ndarray:
+    """By (line, origin); 0 where there is none."""
+    lines, origins, _ = result.payments.shape
+    if (blocks := result.covariance()) is None:
+        return np.zeros((lines, origins))
+    return np.nan_to_num(np.einsum("glili->gli", blocks).reshape(lines, origins)).clip(0) ** 0.5
+
+
+def _net_ratios(treaty: Treaty, inputs: Inputs) -> np.ndarray:
+    """By (line, origin); NaN where none is given. A year holds for each of its quarters."""
+    given, paid = treaty.ratios or {}, inputs.paid
+    is_by_line = given.keys() <= set(paid.lines)
+    found = np.full(paid.cumulative.shape[:2], np.nan)
+    for position, line in enumerate(paid.lines):
+        entry = given.get(line, {}) if is_by_line else given
+        if not isinstance(entry, Mapping):
+            found[position] = entry
+            continue
+        periods = Period.from_labels(list(entry), inputs.portfolio.year_end_month)
+        dated = []
+        for (key, ratio), period in zip(entry.items(), periods, strict=True):
+            if period is None or isinstance(ratio, Mapping):
+                raise ReservingError(f"net_ratio: {key!r} is neither a line nor an origin")
+            dated.append((period, ratio))
+        starts, length = np.array(inputs.starts), inputs.grid.origin_months
+        for period, ratio in sorted(dated, key=lambda pair: -pair[0].months):
+            inside = (starts >= period.start) & (starts + length <= period.start + period.months)
+            found[position, inside] = ratio
+    return found

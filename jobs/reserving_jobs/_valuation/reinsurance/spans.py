@@ -1,0 +1,99 @@
+"""Cuts the origins' time into spans, in each of which the same treaties and treaty years hold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from reserving_jobs._aggregation.ledger import DAYS, Entries, position_of
+from reserving_jobs._base.months import month_end, month_number
+from reserving_jobs._config.treaties import Treaty
+from reserving_jobs._valuation.inputs import Data
+
+_YEAR = 12 * DAYS
+# Keeps an origin that should have paid everything spread evenly over its months.
+_TRACE = 1e-12
+
+
+@dataclass(frozen=True)
+class Spans:
+    data: Data
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The position of each span's first day."""
+        first = self.data.starts[0] * DAYS + 1
+        last = position_of(self.data.grid.valuation_date)
+        found = {first}
+        for treaty in self.data.portfolio.reinsurance:
+            found |= set(map(position_of, treaty.boundaries))
+            if treaty.has_aggregate_terms:
+                found |= set(range(first + (self._anchor(treaty) - first) % _YEAR, last + 1, _YEAR))
+        return np.array(sorted(start for start in found if first <= start <= last))
+
+    def _anchor(self, treaty: Treaty) -> int:
+        """A day on which a year of the treaty starts."""
+        if treaty.first_day:
+            return position_of(treaty.first_day)
+        return self.data.portfolio.year_end_month * DAYS + 1
+
+    def held_by(self, treaty: Treaty) -> np.ndarray:
+        after_start = self.starts >= (position_of(treaty.first_day) if treaty.first_day else 0)
+        if treaty.last_day is None:
+            return after_start
+        return after_start & (self.starts <= position_of(treaty.last_day))
+
+    def years_of(self, treaty: Treaty) -> dict[str, np.ndarray]:
+        """The spans of each of its years, by the month in which that year starts."""
+        year = (self.starts - self._anchor(treaty)) // _YEAR
+        held, found = self.held_by(treaty), {}
+        for each in np.unique(year[held]).tolist():
+            month = (self._anchor(treaty) + each * _YEAR) // DAYS
+            found[f"{month_end(month):%Y-%m}"] = held & (year == each)
+        return found
+
+    def sums(self, entries: Entries, amounts: np.ndarray) -> np.ndarray:
+        """By (span, part, line, origin)."""
+        lines, origins, _ = self.data.paid.cumulative.shape
+        found = np.zeros((len(self.starts), 1 + len(self.data.portfolio.parts), lines, origins))
+        rows = entries.start >= self.starts[0]
+        entries = entries.take(rows)
+        span = np.searchsorted(self.starts, entries.start, "right") - 1
+        place = span, entries.part, entries.line, self.data.origin_of(entries)
+        np.add.at(found, place, amounts[rows])
+        return found
+
+    @cached_property
+    def _months(self) -> np.ndarray:
+        """(span, origin, month of the origin): the share of each past month in a span."""
+        length, now = self.data.grid.origin_months, month_number(self.data.grid.valuation_date)
+        months = np.arange(self.data.starts[0], now + 1)
+        days = np.array([month_end(month).day for month in months.tolist()])
+        ends = [*self.starts.tolist(), (now + 1) * DAYS]
+        passed = [((end - months * DAYS - 1) / days).clip(0, 1) for end in ends]
+        shares = np.array([after - before for before, after in pairwise(passed)])
+        shares = np.pad(shares, ((0, 0), (0, len(self.data.starts) * length - len(months))))
+        return shares.reshape(len(self.starts), -1, length)
+
+    @property
+    def time_shares(self) -> np.ndarray:
+        """(span, origin): each span's share of a whole origin's time."""
+        return self._months.mean(axis=2)
+
+    def unpaid_shares(self, part: Data, first_months: np.ndarray) -> np.ndarray:
+        """(span, line, origin): each span's share of the reserve, by the part's monthly pattern.
+
+        An origin's later months have paid less, and so hold more of its reserve.
+        first_months: each line's first month with amounts, before which it had no business.
+        """
+        now = month_number(self.data.grid.valuation_date)
+        months = self.data.starts[0] + np.arange(self._months[0].size)
+        weights = []
+        for line, first in zip(part.paid.lines, first_months, strict=True):
+            pattern = np.abs(np.asarray((part.paid.monthly_pattern or {}).get(line, []), float))
+            later = np.append(pattern[::-1].cumsum()[::-1][1:], 0.0) / (pattern.sum() or 1.0)
+            unpaid = later[(now - months).clip(0, len(later) - 1)] * (months >= first) + _TRACE
+            weights.append((self._months * unpaid.reshape(self._months.shape[1:])).sum(axis=2))
+        found = np.stack(weights, axis=1)
+        return found / found.sum(axis=0)

@@ -1,0 +1,96 @@
+"""Splits a portfolio's amounts into its parts. docs/parts.md states the rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserving_jobs._aggregation.ledger import DAYS, ClaimEntries, Entries, Ledger
+from reserving_jobs._config import Portfolio
+from reserving_jobs._config.parts import REST, Part
+from reserving_jobs._valuation.claim_amounts import ClaimAmounts, starts_group
+from reserving_jobs._valuation.notes import Note
+
+
+@dataclass(frozen=True)
+class Split:
+    """All amounts and the large claims' among them, each in its final part."""
+
+    entries: Entries
+    claims: ClaimAmounts
+    ceded: Entries | None
+    unreadable_ceded: int
+    notes: Sequence[Note]
+
+
+def part_names(portfolio: Portfolio) -> list[str]:
+    return [REST, *portfolio.parts]
+
+
+def split(ledger: Ledger, portfolio: Portfolio) -> Split:
+    """The query has applied each `where`. What is moved here is of large claims alone."""
+    parts = len(part_names(portfolio))
+    claims, notes = _with_their_case_reserves(ledger, portfolio)
+    as_summed = ClaimAmounts.of(ledger.claims, parts)
+    final = _with_excess_parts(ClaimAmounts.of(claims, parts), portfolio)
+    moved = final.with_amounts(final.amounts - as_summed.amounts).entries()
+    return Split(ledger.whole + moved, final, ledger.ceded, ledger.unreadable_ceded, notes)
+
+
+def _with_their_case_reserves(
+    ledger: Ledger, portfolio: Portfolio
+) -> tuple[ClaimEntries, list[Note]]:
+    """Where case reserves lack a part's column, they follow their claim's payments.
+
+    That is right only if the column describes claims, as an event does, and not single payments.
+    """
+    claims, notes = ledger.claims, []
+    part = claims.part.copy()
+    for name in ledger.unseen_parts:
+        position = part_names(portfolio).index(name)
+        picked = np.isin(claims.claim, claims.claim[claims.is_payment & (claims.part == position)])
+        lack = f"part {name!r}: the case reserves lack a column that it picks by, so"
+        if (picked & claims.is_payment & (claims.part == 0)).any():
+            message = f"{lack} they stay in {REST!r}: its claims have other payments too"
+        else:
+            part[picked & (part == 0)] = position
+            message = (
+                f"{lack} they follow their claims' payments, and those of a claim without a "
+                f"payment stay in {REST!r}"
+            )
+        notes.append(Note("warning", "part_case_reserves", message))
+    return replace(claims, part=part), notes
+
+
+def excess_parts(portfolio: Portfolio) -> list[tuple[int, Part]]:
+    """Each with its position, from the lowest threshold up."""
+    found = [(n, p) for n, p in enumerate(portfolio.parts.values(), start=1) if p.excess_over]
+    return sorted(found, key=lambda pair: pair[1].excess_over or 0.0)
+
+
+def _with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmounts:
+    """From the top down, each takes what the rest of a claim still has above its threshold."""
+    if not excess_parts(portfolio):
+        return claims
+    cumulative, amounts = claims.cumulative(), claims.amounts.copy()
+    remaining, taken = cumulative[..., 0], np.zeros_like(cumulative)
+    for position, part in reversed(excess_parts(portfolio)):
+        taken[..., position] = (remaining - _thresholds(claims, part, portfolio)).clip(0)
+        remaining = remaining - taken[..., position]
+    moved = claims.changes(taken)
+    amounts += moved
+    amounts[..., 0] -= moved.sum(axis=2)
+    return claims.with_amounts(amounts)
+
+
+def _thresholds(claims: ClaimAmounts, part: Part, portfolio: Portfolio) -> np.ndarray:
+    """By row. A claim keeps the threshold of its first row's year."""
+    assert part.excess_over is not None
+    is_first = starts_group(claims.claim)
+    year = (claims.start[is_first] // DAYS // 12)[np.cumsum(is_first) - 1]
+    factor = np.ones(len(year))
+    if part.index:
+        years, factors = np.array(sorted((int(y), f) for y, f in part.index.items())).T
+        factor = np.exp(np.interp(year, years, np.log(factors)))
+    applies = np.isin(portfolio.lines, part.lines or portfolio.lines)[claims.line]
+    return np.where(applies, part.excess_over * factor, np.inf)

@@ -1,0 +1,69 @@
+"""What the bookings that join several fits do to their covariances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, divide
+from reserving_lib._results.result import Result
+from reserving_lib._results.uncertainty import Blocks, Levels, Uncertainty, line_covariances, root
+
+
+def within_lines(blocks: Blocks) -> Array:
+    """(lines, origins, origins)."""
+    origins = blocks.shape[2]
+    return np.einsum("glilk->glik", blocks).reshape(-1, origins, origins)
+
+
+def errors_of(within: Array) -> Array:
+    """(lines, origins)."""
+    return root(np.einsum("lii->li", within))
+
+
+def outer(values: Array) -> Array:
+    return values[..., None] * values[:, None]
+
+
+def with_line_total(within: Array) -> Array:
+    """Each origin's covariance with its line's total, over that total's error."""
+    return divide(within.sum(axis=2), root(within.sum(axis=(1, 2)))[:, None])
+
+
+def line_correlation(joint: Blocks) -> Array:
+    totals = np.nan_to_num(line_covariances(joint)[0])
+    errors = root(totals.diagonal())
+    return divide(totals, np.outer(errors, errors))
+
+
+def from_lines(within: Array, correlation: Array | None) -> Blocks:
+    """Blocks in which the lines' totals have this correlation, or are independent."""
+    if correlation is None:
+        return within[:, None, :, None]
+    loadings = with_line_total(within)
+    blocks = np.einsum("li,lm,mk->limk", loadings, correlation, loadings)
+    np.einsum("lilk->lik", blocks)[...] = within
+    return blocks[None]
+
+
+def stretched_draws(
+    drawing: Uncertainty, wanted: Uncertainty, draws: int, seed: int
+) -> tuple[Array, Array]:
+    """The draws of one model, with each line's stretched to the errors of another."""
+    views = (wanted.total, drawing.total), (wanted.cdr, drawing.cdr)
+    stretched = []
+    for drawn, (target, own) in zip(drawing.simulate(draws, seed), views, strict=True):
+        if target is not None and own is not None:
+            drawn = drawn * root(divide(Levels.variances(target).line, Levels.variances(own).line))
+        stretched.append(drawn)
+    return stretched[0], stretched[1]
+
+
+def require_one_shape(results: Sequence[Result]) -> None:
+    first = results[0]
+    for result in results[1:]:
+        for axis in ("lines", "origins", "ages"):
+            if getattr(result.triangle, axis) != getattr(first.triangle, axis):
+                raise ReservingError(f"the results' triangles differ in their {axis}")
+        if (result._fit.cells.latest_age != first._fit.cells.latest_age).any():
+            raise ReservingError("the results' triangles differ in their latest diagonal")

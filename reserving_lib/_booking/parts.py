@@ -1,0 +1,189 @@
+"""The sum of a line's parts, each with a result of its own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Share, checked
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._booking.covariances import (
+    errors_of,
+    from_lines,
+    line_correlation,
+    outer,
+    require_one_shape,
+    stretched_draws,
+    with_line_total,
+    within_lines,
+)
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._results.carried import cells_for, restated, widened
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.result import Result
+from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
+from reserving_lib._triangles.notes import Notes
+from reserving_lib._triangles.triangle import Triangle
+
+# These notes are about the triangles' shape, which all parts share.
+_OF_THE_WHOLE = ("file", "partial_origin", "missing_origin", "behind_diagonal", "short_history")
+_HALF_A_CENT = 0.005
+
+
+def sum_of_parts(
+    parts: Mapping[str, Result], *, correlation: float = 0.5, exposure: Exposure | None = None
+) -> Result:
+    """One result from those of the parts into which the same lines are split.
+
+    Parameters
+    ----------
+    parts : mapping of str to Result
+        Each part's result, on triangles of one shape. The first is the main part: it gives the
+        method's name, the factors and the diagnostics, and the sum has no error that it lacks.
+        Another part without an error takes the main part's coefficient of variation.
+    correlation : float, default 0.5
+        Between the errors of any two parts' totals in a line.
+    exposure : Exposure, optional
+        That of the whole lines, for the table `loss_ratios`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import reserving_lib as rl
+    >>> paid = rl.read_triangle("tests/published/wm.csv")
+    >>> both = rl.sum_of_parts({"a": rl.chain_ladder(paid), "b": rl.chain_ladder(paid)})
+    >>> round(both.total()["reserve"][0].as_py())
+    12094128
+    """
+    correlation = checked(correlation, Share, "correlation")
+    if not parts:
+        raise ReservingError("parts is empty")
+    require_one_shape(list(parts.values()))
+    for result in parts.values():
+        result.table()  # adds the notes on plausibility
+    fits = [result._fit for result in parts.values()]
+    triangle = _added([fit.cells.triangle for fit in fits])
+    cells = cells_for(triangle, fits, np.zeros_like(fits[0].cells.present))
+    cells.notes = Notes(triangle, cells.ages)
+    # A line may have no amounts in some part, which then is no fault.
+    idle = np.array(list(map(_idle_lines, fits)))
+    idle[0] &= ~idle.all(axis=0)
+    for name, fit, idle_lines in zip(parts, fits, idle, strict=True):
+        _adopt_notes(cells.notes, name, fit, ~idle_lines, is_main=fit is fits[0])
+    payments = sum(widened(np.nan_to_num(fit.payments), cells.shape[2]) for fit in fits)
+
+    whole = restated(fits[0], cells, np.asarray(payments))
+    whole.uncertainty = _JoinedErrors(dict(zip(parts, fits, strict=True)), correlation, cells.notes)
+    whole.parts, whole.exposure, whole.without_dependence = fits, exposure, None
+    # Each part has been tested for payments that go on past its last age.
+    whole.cut_off = np.zeros_like(cells.present)
+    whole.tables = {name: made for name, made in whole.tables.items() if name != "sensitivity"}
+    incurred = [fit.incurred for fit in fits if fit.incurred is not None]
+    whole.incurred = _added(incurred) if len(incurred) == len(fits) else None
+    priors = [fit.prior for fit in fits if fit.prior is not None]
+    whole.prior = np.sum(priors, axis=0) if priors else None
+    adjustments = [fit.adjustment for fit in fits if fit.adjustment is not None]
+    whole.adjustment = np.sum([np.zeros(cells.shape[:2]), *adjustments], axis=0)
+    whole.origin_method = fits[0].origin_method
+    if whole.origin_method is None:
+        whole.origin_method = np.full(cells.shape[:2], fits[0].method, dtype=object)
+    return Result(whole)
+
+
+def _added(triangles: Sequence[Triangle]) -> Triangle:
+    unrecorded = [each._unrecorded for each in triangles if each._unrecorded is not None]
+    return replace(
+        triangles[0],
+        cumulative=np.sum([each.cumulative for each in triangles], axis=0),
+        _unrecorded=np.sum(unrecorded, axis=0) if unrecorded else None,
+        _borrowed={},
+    )
+
+
+def _idle_lines(fit: Fit) -> Mask:
+    """Those with no amounts and no reserve."""
+    triangles = [fit.cells.triangle, *([fit.incurred] if fit.incurred else [])]
+    has_amounts = np.any([np.nan_to_num(t.cumulative).any(axis=(1, 2)) for t in triangles], axis=0)
+    return ~has_amounts & ~np.nan_to_num(fit.reserve).any(axis=1)
+
+
+def _adopt_notes(notes: Notes, name: str, fit: Fit, lines: Mask, *, is_main: bool) -> None:
+    renamed = Notes(fit.cells.triangle)
+    for note in fit.cells.notes.items:
+        if note.code in _OF_THE_WHOLE and is_main:
+            renamed.items.append(note)
+        elif note.code not in _OF_THE_WHOLE and lines.any():
+            renamed.items.append(replace(note, message=f"part {name!r}: {note.message}"))
+    notes.adopt(renamed, lines, errors=is_main)
+
+
+class _JoinedErrors(Uncertainty):
+    """An origin takes part in the correlation as far as it moves with its own part's total."""
+
+    def __init__(self, parts: Mapping[str, Fit], correlation: float, notes: Notes) -> None:
+        self._fits, self._correlation = list(parts.values()), correlation
+        self._main = self._fits[0]
+        super().__init__(self._main.uncertainty.reason)
+        self.simulates = self._main.uncertainty.simulates
+        self._main_reserve = np.abs(np.nan_to_num(self._main.reserve).sum(axis=1))
+        for name, fit in list(parts.items())[1:]:
+            self._note_borrowing(notes, name, fit)
+
+    def _note_borrowing(self, notes: Notes, name: str, fit: Fit) -> None:
+        own, main = fit.uncertainty, self._main.uncertainty
+        lacks_view = (own.total is None and main.total is not None) or (
+            own.cdr is None and main.cdr is not None
+        )
+        is_open = np.abs(np.nan_to_num(fit.reserve)).sum(axis=1) > _HALF_A_CENT
+        borrows = is_open & (fit.cells.notes.no_errors | lacks_view)
+        lack = f"part {name!r} has no error of its own"
+        can_lend = self._main_reserve > _HALF_A_CENT
+        message = f"{lack}, and no other part has a reserve whose error it could scale"
+        notes.add("no_errors", "no_sigma", message, lines=borrows & ~can_lend)
+        message = f"{lack}, so it takes the main part's coefficient of variation"
+        notes.add("warning", "errors_borrowed", message, lines=borrows & can_lend)
+
+    def ultimate(self) -> Split | None:
+        splits = [fit.uncertainty.split for fit in self._fits]
+        if splits[0] is None:
+            return None
+        total = self._joined([None if split is None else split.total for split in splits])
+        if any(split is not None and split.process is None for split in splits):
+            return Split(total)
+        process = self._joined([None if split is None else split.process for split in splits])
+        return Split(total, process, total - process)
+
+    def cdr_years(self) -> Iterator[Blocks] | None:
+        return None if self._main.uncertainty.cdr is None else self._years()
+
+    def _years(self) -> Iterator[Blocks]:
+        years = [fit.uncertainty.cdr_years() for fit in self._fits]
+        while True:
+            yield self._joined([None if each is None else next(each) for each in years])
+
+    def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
+        return stretched_draws(self._main.uncertainty, self, draws, seed)
+
+    def _joined(self, views: Sequence[Blocks | None]) -> Blocks:
+        assert views[0] is not None
+        main = np.nan_to_num(within_lines(views[0]))
+        variation = divide(
+            errors_of(main.sum(axis=(1, 2), keepdims=True))[:, 0], self._main_reserve
+        )
+        own = []
+        for fit, blocks in zip(self._fits, views, strict=True):
+            borrowed = outer(variation[:, None] * np.nan_to_num(fit.reserve))
+            if blocks is None:
+                own.append(borrowed)
+                continue
+            lacking = fit.cells.notes.no_errors | fit.cells.notes.failed
+            own.append(np.where(lacking[:, None, None], borrowed, within_lines(blocks)))
+        loadings = [with_line_total(each) for each in own]
+        between_parts = outer(np.sum(loadings, axis=0)) - np.sum(list(map(outer, loadings)), axis=0)
+        within = np.sum(own, axis=0) + self._correlation * between_parts
+        joint = [blocks for blocks in views if blocks is not None and blocks.shape[1] > 1]
+        return from_lines(within, line_correlation(joint[0]) if joint else None)
