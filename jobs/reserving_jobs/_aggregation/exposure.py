@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from reserving_jobs._base.months import month_number
+from reserving_jobs._config import Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import EXPOSURE, Extracted
 from reserving_jobs._storage.run import Run
+from reserving_jobs._storage.segments import origin_and_segment
 from reserving_lib import (
     Exposure,
     Period,
@@ -18,10 +20,14 @@ from reserving_lib import (
 )
 
 MEASURES = ("volume", "prior_ultimate")
+# The values in the columns of `allocate_by`, in their order.
+Segment = tuple[str | None, ...]
 
 
 @dataclass(frozen=True)
 class ExposureRows:
+    """A row's `segment` has its value in each column of `allocate_by` that the table has."""
+
     by_line: dict[str, list[dict[str, Any]]]
     problem: str | None
 
@@ -31,8 +37,15 @@ class ExposureRows:
         problem = Extracted.read(run.folder).problems.get("exposure")
         if not problem and run.folder.exists(EXPOSURE.name):
             for row in EXPOSURE.read(run.folder).to_pylist():
-                by_line[row["line"]].append(row)
+                origin, segment = origin_and_segment(row["origin"])
+                by_line[row["line"]].append(row | {"origin": origin, "segment": segment})
         return cls(by_line, problem)
+
+    def lacking_columns(self, portfolio: Portfolio) -> list[str]:
+        """Those of `allocate_by` that the table lacks. Without a row for the portfolio, none."""
+        rows = (row for line in portfolio.lines for row in self.by_line[line])
+        row = next(rows, None)
+        return [name for name in portfolio.allocate_by if row and name not in row["segment"]]
 
     def _dated(self, grid: Grid, line: str) -> list[tuple[dict[str, Any], Period | None]]:
         """The line's rows with their periods, but for those that start after the valuation."""
@@ -57,9 +70,12 @@ class ExposureRows:
         count, without_volume = 0, []
         for line in grid.portfolio.lines:
             dated = self._dated(grid, line)
-            covered = Counter(month for _, period in dated for month in _months(period))
+            covered: dict[Segment, Counter[int]] = defaultdict(Counter)
             for row, period in dated:
-                overlaps = sum(covered[month] > 1 for month in _months(period))
+                covered[_segment(row)].update(_months(period))
+            for row, period in dated:
+                of_segment = covered[_segment(row)]
+                overlaps = sum(of_segment[month] > 1 for month in _months(period))
                 yield row | {"unreadable": int(period is None), "overlaps": overlaps}
             count += len(dated)
             if grid.portfolio.loss_ratios and not any(row["volume"] for row, _ in dated):
@@ -73,7 +89,10 @@ class ExposureRows:
         }
 
     def exposure(self, grid: Grid, starts: Sequence[int]) -> Exposure:
-        """Each row is spread evenly over its months. The newest origin's are grossed up."""
+        """Each row is spread evenly over its months. The newest origin's are grossed up.
+
+        A line's segments add up. One without a row for a month has no exposure in it.
+        """
         lines, length = grid.portfolio.lines, grid.origin_months
         if self.problem or any(
             row["unreadable"] or row["overlaps"] for row in self.for_checks(grid)
@@ -83,10 +102,14 @@ class ExposureRows:
         monthly = np.full((len(MEASURES), len(lines), len(starts) * length), np.nan)
         for number, line in enumerate(lines):
             dated = [(row, period) for row, period in self._dated(grid, line) if period]
+            is_covered = np.zeros(monthly.shape[2], dtype=bool)
+            summed = np.zeros((len(MEASURES), monthly.shape[2]))
             for row, period in dated:
                 months = [m - starts[0] for m in _months(period) if 0 <= m - starts[0] < elapsed]
                 amounts = np.array([[row[name]] for name in MEASURES], dtype=float)
-                monthly[:, number, months] = amounts / period.months
+                summed[:, months] += amounts / period.months
+                is_covered[months] = True
+            monthly[:, number] = np.where(is_covered, summed, np.nan)
             # A line that begins in the middle of an origin had no exposure before.
             first = min((period.start - starts[0] for _, period in dated), default=0)
             if 0 < first < elapsed:
@@ -95,6 +118,31 @@ class ExposureRows:
         sums = monthly.reshape(len(MEASURES), len(lines), -1, length).sum(axis=3)
         sums[..., -1] *= length / (elapsed - (len(starts) - 1) * length)
         return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=map(grid.label, starts))
+
+    def by_segment(
+        self, grid: Grid, starts: Sequence[int], line: str, measure: str
+    ) -> dict[Segment, np.ndarray]:
+        """By origin, up to the valuation date. NaN where a row has no amount."""
+        now = month_number(grid.valuation_date)
+        found: dict[Segment, np.ndarray] = defaultdict(lambda: np.zeros(len(starts)))
+        for row, period in self._dated(grid, line):
+            months = _months(period)
+            amount = np.nan if row[measure] is None else row[measure]
+            for month in months:
+                if starts[0] <= month <= now:
+                    origin = (month - starts[0]) // grid.origin_months
+                    found[_segment(row)][origin] += amount / len(months)
+        return dict(found)
+
+    def covered_months(self, grid: Grid, line: str) -> dict[Segment, set[int]]:
+        found: dict[Segment, set[int]] = defaultdict(set)
+        for row, period in self._dated(grid, line):
+            found[_segment(row)].update(_months(period))
+        return dict(found)
+
+
+def _segment(row: dict[str, Any]) -> Segment:
+    return tuple(row.get("segment", {}).values())
 
 
 def _months(period: Period | None) -> range:

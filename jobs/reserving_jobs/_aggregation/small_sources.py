@@ -1,19 +1,55 @@
 """The exposure, the yield curves and the exchange rates, which are read whole, as they stand."""
 
-import pyarrow as pa
+from collections.abc import Sequence
 
-from reserving_jobs._aggregation.columns import small_table
+import pyarrow as pa
+from sqlglot import exp
+
+from reserving_jobs._aggregation.columns import dialect_of, small_table
 from reserving_jobs._aggregation.exposure import MEASURES
+from reserving_jobs._aggregation.query.dialects import select, verbatim
 from reserving_jobs._config import Config, CurveSource
 from reserving_jobs._storage.files import EXCHANGE_RATES, EXPOSURE, YIELD_CURVES
-from reserving_jobs._warehouse.relations import snapshot
+from reserving_jobs._storage.segments import origin_with_segment
+from reserving_jobs._warehouse.relations import Relation, snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
 
 
 def read_exposure_table(config: Config) -> pa.Table:
+    """Each row has its segment, in those columns of its portfolio's `allocate_by` that exist."""
+    by_line = {line: each.allocate_by for each in config.portfolios.values() for line in each.lines}
+    named = list(dict.fromkeys(column for columns in by_line.values() for column in columns))
     with snapshot(config) as sources:
-        relation = sources.relation(config.warehouse.exposure, EXPOSURE.schema.names, MEASURES)
-        return small_table(relation, EXPOSURE.schema, ("line", "origin"))
+        wanted = [*EXPOSURE.schema.names, *named]
+        relation = sources.relation(config.warehouse.exposure, wanted, MEASURES)
+        relation, aliases = _with_aliases(relation, named)
+        schema = pa.schema([*EXPOSURE.schema, *((name, pa.string()) for name in aliases.values())])
+        table = small_table(relation, schema, ("line", "origin"))
+    if not aliases:
+        return table
+    rows = table.to_pylist()
+    for row in rows:
+        values = {column: row.pop(alias) for column, alias in aliases.items()}
+        segment = {name: values[name] for name in by_line.get(row["line"], ()) if name in values}
+        row["origin"] = origin_with_segment(row["origin"], segment)
+    return EXPOSURE.conformed(rows)
+
+
+def _with_aliases(relation: Relation, wanted: Sequence[str]) -> tuple[Relation, dict[str, str]]:
+    """Gives each wanted column that it has, in any letter case, a second name that is ours."""
+    names = relation.schema.names
+    aliases: dict[str, str] = {}
+    columns = {}
+    for column in wanted:
+        alike = [name for name in names if name.lower() == column.lower()]
+        if alike:
+            aliases[column] = f"reserving_segment_{len(aliases)}"
+            found = column if column in alike else alike[0]
+            columns[aliases[column]] = exp.column(found, quoted=True)
+    if not aliases:
+        return relation, {}
+    query = dialect_of(relation).render(select(verbatim(relation.sql), **columns).select("*"))
+    return Relation(relation.database, f"({query})", names=relation.names or names), aliases
 
 
 def read_curves(config: Config) -> pa.Table:

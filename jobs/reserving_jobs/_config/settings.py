@@ -203,7 +203,9 @@ class Portfolio(Booking):
             raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
         check_parts(self.parts, self.lines, self)
         check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
-        if not len(set(self.allocate_by)) == len(self.allocate_by) <= MOST_SEGMENT_COLUMNS:
+        # A source's columns are matched in any letter case.
+        columns = {column.lower() for column in self.allocate_by if column.strip()}
+        if not len(columns) == len(self.allocate_by) <= MOST_SEGMENT_COLUMNS:
             raise ReservingError(f"allocate_by takes up to {MOST_SEGMENT_COLUMNS} distinct columns")
         if self.allocation_key and not self.allocate_by:
             raise ReservingError("allocation_key needs allocate_by")
@@ -225,6 +227,11 @@ class Portfolio(Booking):
     @property
     def rests_on_counts(self) -> bool:
         return any(each.takes_counts for each in self.bookings)
+
+    @property
+    def allocated_by(self) -> str:
+        """The allocation key, which is paid unless another is given."""
+        return self.allocation_key or "paid"
 
     @property
     def lowest_threshold(self) -> float | None:
@@ -305,7 +312,8 @@ class Portfolio(Booking):
     @property
     def uses_exposure(self) -> bool:
         compared = any(each.takes_exposure for each in self.comparisons)
-        return self.loss_ratios or self.rests_on_exposure or compared
+        allocated = self.allocation_key == "premium"
+        return self.loss_ratios or self.rests_on_exposure or compared or allocated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -338,6 +346,11 @@ class Config:
             if self.warehouse.case_reserves is None and portfolio.counts_from == "case_reserves":
                 raise ReservingError(
                     f"portfolio {name!r} counts from case reserves, so it needs "
+                    "warehouse.case_reserves"
+                )
+            if self.warehouse.case_reserves is None and portfolio.allocation_key == "incurred":
+                raise ReservingError(
+                    f"portfolio {name!r} allocates by incurred amounts, so it needs "
                     "warehouse.case_reserves"
                 )
             for line in portfolio.lines:

@@ -1,13 +1,87 @@
-"""The part of the one query that sums by segment."""
+"""The part of the one query that sums by segment.
+
+It leaves out the month of payment, which no allocation key needs, so that its rows are few.
+"""
 
 from collections.abc import Sequence
 
+from sqlglot import exp
+
 from reserving_jobs._aggregation.query.detail import Detail
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
+from reserving_jobs._aggregation.query.dialects import Sql, select, sql
+from reserving_jobs._aggregation.query.keys import among
+from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
 from reserving_jobs._config import Portfolio
+from reserving_jobs._storage.segments import SEGMENT_COLUMNS, SEGMENTS
+
+_KEYS = ("line", *SEGMENT_COLUMNS, "currency", "origin_month", "visible_month")
+_NONE = "CAST(0 AS BIGINT)"
 
 
 def segments(
     payments: Payments, cases: CaseReserves | None, portfolios: Sequence[Portfolio]
 ) -> Detail | None:
-    return None
+    allocated = [each for each in portfolios if each.allocate_by]
+    if not allocated:
+        return None
+    paid = _by_segment(payments, payments.sound(_lines(allocated)), allocated)
+    # A portfolio whose case reserves lack a column fails the check `allocation_key`.
+    by_incurred = [
+        each
+        for each in allocated
+        if each.allocation_key == "incurred" and cases is not None and _has_columns(cases, each)
+    ]
+    if cases is None or not by_incurred:
+        return Detail(SEGMENTS, paid, None, _summed)
+    changes = sql(
+        "SELECT *, :visible AS visible_month FROM :changes AS changes "
+        "WHERE fault IS NULL AND :counted",
+        visible=cases.visible_month("changed_on"),
+        changes=cases.changes(),
+        counted=among(_lines(by_incurred)),
+    )
+    return Detail(SEGMENTS, paid, _by_segment(cases, changes, by_incurred), _summed)
+
+
+def _lines(portfolios: Sequence[Portfolio]) -> list[str]:
+    return [line for each in portfolios for line in each.lines]
+
+
+def _has_columns(source: Rows, portfolio: Portfolio) -> bool:
+    extra = source.scope.keys.extra
+    return all(extra[column] in source.columns for column in portfolio.allocate_by)
+
+
+def _by_segment(source: Rows, rows: Sql, portfolios: Sequence[Portfolio]) -> Sql:
+    """Summed already, since a source in another database sends these rows as they are."""
+    is_case = isinstance(source, CaseReserves)
+    amount = "cents * 10 + mills" if source.has_mills else "cents * 10"
+    values = {
+        name: _segment(source, portfolios, place) for place, name in enumerate(SEGMENT_COLUMNS)
+    }
+    keyed = select(
+        rows,
+        line="line",
+        **values,
+        currency="currency",
+        origin_month=source.types.month("origin_date"),
+        visible_month="visible_month",
+        paid_mills=_NONE if is_case else amount,
+        case_mills=amount if is_case else _NONE,
+    )
+    return _summed(keyed)
+
+
+def _segment(source: Rows, portfolios: Sequence[Portfolio], place: int) -> Sql:
+    """A row's value in the column that its own portfolio names in this place."""
+    value = exp.case()
+    for each in portfolios:
+        if place < len(each.allocate_by):
+            column = source.scope.keys.extra[each.allocate_by[place]]
+            value = value.when(among(each.lines), exp.column(column))
+    return value if value.args.get("ifs") else sql("CAST(NULL AS STRING)")
+
+
+def _summed(rows: Sql) -> Sql:
+    totals = {name: f"CAST(SUM({name}) AS BIGINT)" for name in ("paid_mills", "case_mills")}
+    return select(rows, **{name: name for name in _KEYS}, **totals).group_by(*_KEYS)

@@ -1,0 +1,261 @@
+"""The reserve by segment, on books whose true reserve is known."""
+
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from reserving_jobs._valuation.allocation import shares
+from tests.support.book import Book
+from tests.support.whole_book import claims, notes, put, row, total, unpaid
+
+MOTOR = '[portfolios.motor]\nlines = ["motor"]\nallocate_by = ["region"]\n'
+PREMIUM = 'allocation_key = "premium"\n'
+INCURRED = 'allocation_key = "incurred"\n'
+CASES = 'case_reserves = "cases"\ncase_reserve_rows = "levels"\n'
+NORTH = claims(1000, "n", first_year=2022, region="north")
+SOUTH = claims(3000, "s", first_year=2022, region="south")
+END = "2025-12-31"
+AWKWARD = ['O\'Brien "x"; --', "a\\b ${c} %s :d ?", "Zürich 東京\n", "", " ", "null", "Null", None]
+
+
+def level(claim, accident, day, amount, **others):
+    found = row(claim, accident, day, amount, **others)
+    return found | {"reserve_date": found.pop("payment_date"), "case_reserve": found.pop("amount")}
+
+
+def exposure(years=range(2022, 2026), column="region", measure="volume", **amounts):
+    return [
+        {"line": "motor", "origin": str(year), column: region, measure: Decimal(amount)}
+        for year in years
+        for region, amount in amounts.items()
+    ]
+
+
+def paid(rows, day):
+    return float(sum(r["amount"] for r in rows if r["payment_date"] <= date.fromisoformat(day)))
+
+
+def by_segment(book, column="reserve", segment="segment_1", **equal):
+    where = " AND ".join(["true", *(f"{name} = '{value}'" for name, value in equal.items())])
+    rows = book.rows(
+        f"SELECT {segment} AS segment, sum({column}) AS amount FROM reserving.allocated_reserves "
+        f"WHERE {where} GROUP BY 1"
+    )
+    return {each["segment"]: each["amount"] for each in rows}
+
+
+def assert_segments_sum_to_the_whole(book):
+    rows = book.rows(
+        "SELECT abs(r.reserve - a.reserve) AS reserve, abs(r.latest - a.latest) AS latest "
+        "FROM reserving.reserves r FULL JOIN (SELECT valuation_date, line, origin, sum(reserve) "
+        "AS reserve, sum(latest) AS latest FROM reserving.allocated_reserves GROUP BY 1, 2, 3) a "
+        "USING (valuation_date, line, origin)"
+    )
+    assert max(gap for each in rows for gap in each.values()) < 1e-4
+
+
+@pytest.mark.parametrize(("day", "grain"), [("2025-01-31", "year"), ("2025-05-31", "quarter")])
+def test_each_segment_gets_its_true_reserve_and_other_portfolios_show_whole(book, day, grain):
+    east = claims(500, "e", first_year=2024, region="east")
+    home = claims(70, "h", first_year=2022, line="home", region="north")
+    put(book, "claim_payments", NORTH + SOUTH + east + home)
+    book.configure(f'{MOTOR}grain = "{grain}"\n[portfolios.home]\nlines = ["home"]')
+    book.close(day)
+    books = {"north": NORTH, "south": SOUTH, "east": east, None: home}
+    assert by_segment(book) == pytest.approx({n: unpaid(rows, day) for n, rows in books.items()})
+    assert by_segment(book, "latest") == pytest.approx({n: paid(r, day) for n, r in books.items()})
+    assert [code for code in notes(book) if code.startswith("allocation")] == ["allocation"]
+    assert_segments_sum_to_the_whole(book)
+
+
+def check_awkward_text_and_every_key(book):
+    """Three portfolios, each with its own key and its own order of the columns."""
+    rows, cases, premiums = [], [], []
+    for size, value in enumerate(AWKWARD, 1):
+        segment = {"region": value, "channel": "web"}
+        for line in "abc":
+            rows += claims(100 * size, f"{line}{size}-", first_year=2023, line=line, **segment)
+        cases.append(level(f"b{size}-{2023 * 12}", "2023-01-15", "2023-01-31", 0, line="b"))
+        cases.append(
+            level(f"open{size}", "2025-03-01", "2025-04-30", 7 * size, line="b", **segment)
+        )
+        premiums += [
+            {"line": "c", "origin": str(year), "volume": Decimal(size)} | segment
+            for year in range(2023, 2026)
+        ]
+    put(book, "claim_payments", rows)
+    put(book, "cases", cases)
+    put(book, "exposure", premiums)
+    book.configure(
+        '[portfolios.a]\nlines = ["a"]\nallocate_by = ["Region"]\n'
+        f'[portfolios.b]\nlines = ["b"]\nallocate_by = ["channel", "region"]\n{INCURRED}'
+        f'[portfolios.c]\nlines = ["c"]\nallocate_by = ["Region", "channel"]\n{PREMIUM}',
+        CASES,
+    )
+    book.close()
+    unit = unpaid(claims(100, first_year=2023), END)
+    truth = {value: size * unit for size, value in enumerate(AWKWARD, 1)}
+    for line, segment in (("a", "segment_1"), ("b", "segment_2"), ("c", "segment_1")):
+        assert by_segment(book, segment=segment, line=line) == pytest.approx(truth)
+    assert set(by_segment(book, segment="segment_2", line="a")) == {None}
+    assert_segments_sum_to_the_whole(book)
+
+
+def test_awkward_text_stays_as_it_is_under_every_key(book):
+    check_awkward_text_and_every_key(book)
+
+
+def test_spark_gives_the_same(tmp_path):
+    check_awkward_text_and_every_key(Book(tmp_path, engine="spark"))
+
+
+def test_a_backfill_sees_what_was_known_at_each_dates_rates(book):
+    euros = [each | {"currency": "EUR"} for each in NORTH]
+    dinars = claims(300.1, "d", first_year=2022, region="gulf", currency="KWD")
+    late = {"region": "late", "currency": "EUR", "booked_date": date(2025, 12, 5)}
+    put(book, "claim_payments", [*euros, *dinars, row("l", "2022-01-01", "2022-02-01", 50, **late)])
+    rates = {"2025-10-31": "2.9", "2025-11-30": "3", END: "3.3"}
+    put(
+        book,
+        "rates",
+        [{"rate_date": day, "currency": "KWD", "rate": Decimal(r)} for day, r in rates.items()],
+    )
+    book.configure(f'[company]\ncurrency = "EUR"\n{MOTOR}', 'exchange_rates = "rates"')
+    done = book.run("backfill", "--from", "2025-11-30", "--to", END)
+    assert done.status == 0, done.err
+    for day, booked_late in (("2025-11-30", {}), (END, {"late": 50})):
+        rate = float(rates[day])
+        latest = {"north": paid(euros, day), "gulf": rate * paid(dinars, day)} | booked_late
+        assert by_segment(book, "latest", valuation_date=day) == pytest.approx(latest, abs=1e-4)
+    truth = {"north": unpaid(euros, "2025-11-30"), "gulf": 3 * unpaid(dinars, "2025-11-30")}
+    assert by_segment(book, valuation_date="2025-11-30") == pytest.approx(truth)
+    assert_segments_sum_to_the_whole(book)
+
+
+def test_the_incurred_key_takes_each_dates_case_reserves(embedded):
+    cases = [level(f"n{2022 * 12}", "2022-01-15", "2022-01-31", 0, region="north")]
+    levels = {"2025-11-30": 9000, END: 2000}
+    cases += [level("w", "2025-02-01", day, x, region="west") for day, x in levels.items()]
+    put(embedded, "claim_payments", NORTH)
+    put(embedded, "cases", cases)
+    embedded.configure(MOTOR + INCURRED, CASES)
+    done = embedded.run("backfill", "--from", "2025-11-30", "--to", END)
+    assert done.status == 0, done.err
+    for day, case in levels.items():
+        north = paid([each for each in NORTH if each["accident_date"].year == 2025], day)
+        reserve = total(embedded, "reserves", day=day, origin="2025")
+        west = by_segment(embedded, valuation_date=day)["west"]
+        assert west == pytest.approx(reserve * case / (case + north))
+    assert by_segment(embedded, "latest")["west"] == 0
+
+
+def test_premium_by_segment_sums_to_the_lines_exposure_at_a_may_end(book):
+    put(book, "claim_payments", NORTH + SOUTH)
+    rows = exposure(north=12_000) + exposure(range(2022, 2025), south=36_000)
+    rows += exposure(["2025Q1", "2025Q2"], south=9000) + exposure(["2025Q3"], south=999_999)
+    put(book, "exposure", rows)
+    book.configure(f'{MOTOR}{PREMIUM}method = "cape_cod"')
+    book.close("2025-05-31")
+    truth = {"north": unpaid(NORTH, "2025-05-31"), "south": unpaid(SOUTH, "2025-05-31")}
+    assert by_segment(book) == pytest.approx(truth)
+    assert total(book, "loss_ratios", "ultimate_loss_ratio", origin="2024") == pytest.approx(1)
+    assert "exposure_segment_missing" not in notes(book)
+    assert_segments_sum_to_the_whole(book)
+
+
+def test_an_empty_origin_borrows_and_a_negative_segment_gets_nothing(embedded):
+    rows = [each for each in NORTH + SOUTH if each["accident_date"].year < 2025]
+    rows.append(row("r", "2024-03-01", "2024-04-01", -900, region="west"))
+    put(embedded, "claim_payments", rows)
+    put(embedded, "exposure", exposure(measure="prior_ultimate", north=11_000, south=37_000))
+    embedded.configure(f'{MOTOR}method = "bornhuetter_ferguson"')
+    embedded.close()
+    reserve = total(embedded, "reserves")
+    assert total(embedded, "reserves", origin="2025") > 10_000
+    expected = {"north": reserve / 4, "south": 3 * reserve / 4, "west": 0}
+    assert by_segment(embedded) == pytest.approx(expected)
+    assert by_segment(embedded, "latest")["west"] == -900
+    assert "in 2025," in notes(embedded)["allocation_borrowed"]
+    assert "in 2024," in notes(embedded)["allocation_negative"]
+    assert_segments_sum_to_the_whole(embedded)
+
+
+def test_with_parts_a_paid_storm_in_the_key_is_flagged_and_premium_avoids_it(embedded):
+    hail = row("storm", "2025-10-05", "2025-12-10", 500_000, event="hail", region="north")
+    put(embedded, "claim_payments", [*NORTH, *SOUTH, hail])
+    put(embedded, "exposure", exposure(north=1, south=3))
+    parts = '[portfolios.motor.parts.storm]\nwhere = { event = "hail" }\nmethod = "no_development"'
+    embedded.configure(MOTOR + parts)
+    embedded.close()
+    assert "part 'storm'" in notes(embedded)["allocation_parts"]
+    assert_segments_sum_to_the_whole(embedded)
+
+    embedded.configure(MOTOR + PREMIUM + parts)
+    embedded.close()
+    truth = {"north": unpaid(NORTH, END), "south": unpaid(SOUTH, END)}
+    assert by_segment(embedded) == pytest.approx(truth)
+    assert by_segment(embedded, "latest")["north"] == pytest.approx(paid(NORTH, END) + 500_000)
+    assert "allocation_parts" not in notes(embedded)
+
+
+def test_a_misspelt_segment_and_a_row_of_totals_are_flagged(embedded):
+    put(embedded, "claim_payments", NORTH + SOUTH)
+    put(embedded, "exposure", exposure(north=1, South=3, all=4))
+    embedded.configure(MOTOR + PREMIUM)
+    embedded.close()
+    assert notes(embedded)["allocation_no_premium"].endswith("'south'")
+    assert notes(embedded)["exposure_segment_missing"].endswith("'south'")
+    assert "counted twice" in notes(embedded)["exposure_total_row"]
+
+
+@pytest.mark.parametrize(
+    ("key", "neighbours", "expected"),
+    [
+        ([[0, 1, 3], [0, 1000, -999.99]], 1, [0, 0.25, 0.75]),
+        ([[0, 1, 3], [0, 0, -5], [0, 9, 0]], 1, [0, 0.25, 0.75]),
+        ([[0, 1, 3], [0, 0, 0], [0, 4, 0], [0, 0, 99]], 2, [0, 0.625, 0.375]),
+        ([[0, 1, 3], [2, 6, -4]], 1, [0.25, 0.75, 0]),
+        ([[0, -1, -1], [0, -1, -3]], 1, [0, 0.25, 0.75]),
+        ([[0, 0, 0], [0, 5, -5]], 1, [0, 1, 0]),
+        ([[0, 0, 0], [0, 0, 0]], 1, [1, 0, 0]),
+    ],
+)
+def test_the_shares_of_the_second_origin(key, neighbours, expected):
+    assert shares(np.array(key, dtype=float), neighbours).values[1] == pytest.approx(expected)
+
+
+def test_no_key_gives_a_wild_share():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        key = random.integers(-3, 4, (4, 3)) * random.choice([0, 0.01, 1e9], (4, 3))
+        found = shares(key, 2).values
+        assert found.min() >= 0
+        assert found.sum(axis=1) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "warehouse", "rows", "message"),
+    [
+        (INCURRED, "", [], "allocates by incurred amounts, so it needs warehouse.case_reserves"),
+        (INCURRED, CASES, [], "warehouse.case_reserves has no column 'region'"),
+        (PREMIUM, "", [], "exposure_present"),
+        (PREMIUM, "", exposure(column="zone", a=1), "warehouse.exposure has no column 'region'"),
+        (PREMIUM, "", exposure(north=1) * 2, "exposure_unique"),
+        (PREMIUM, "", exposure(measure="prior_ultimate", north=1), "no volume for line 'motor'"),
+        (
+            PREMIUM,
+            "",
+            [*exposure(north=1), {"line": "motor", "origin": "2025", "region": "south"}],
+            "has no volume in 2025",
+        ),
+    ],
+)
+def test_a_key_without_its_input_is_refused(embedded, settings, warehouse, rows, message):
+    put(embedded, "claim_payments", NORTH)
+    put(embedded, "cases", [level(f"n{2022 * 12}", "2022-01-15", "2022-01-31", 0)])
+    if rows:
+        put(embedded, "exposure", rows)
+    embedded.configure(MOTOR + settings, warehouse)
+    assert message in embedded.close(status=1).err
