@@ -1,10 +1,14 @@
 """Runs a suite on a pandas frame, and says which rows broke each rule."""
 
+import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import great_expectations as gx
+import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations import Expectation, ExpectColumnValuesToBeBetween
 
@@ -29,6 +33,15 @@ def between(column: str, low: float | None, high: float | None) -> Expectation:
     return ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high)
 
 
+@cache
+def _batch_definition(thread: int) -> Any:
+    """Setting a context up takes as long as a small suite does, so each thread keeps its own."""
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("close").add_dataframe_asset("rows")
+    return asset.add_batch_definition_whole_dataframe("rows")
+
+
 @dataclass(frozen=True)
 class Suite:
     name: str
@@ -39,26 +52,45 @@ class Suite:
         # Great Expectations passes an empty batch, and does not raise for a broken expectation.
         if frame.empty:
             raise ValueError(f"the suite {self.name} was given no rows")
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        asset = context.data_sources.add_pandas(self.name).add_dataframe_asset(self.name)
-        batch = asset.add_batch_definition_whole_dataframe(self.name).get_batch(
-            {"dataframe": frame}
-        )
-        suite = gx.ExpectationSuite(
-            name=self.name,
-            expectations=[
-                r.expectation.copy(update={"meta": {"rule": r.name}}) for r in self.rules
-            ],
-        )
-        report = batch.validate(suite, result_format="BOOLEAN_ONLY")
-        passed = {r.expectation_config.meta["rule"]: r.success for r in report.results}  # type: ignore[union-attr]
+        found = {}
+        # An expectation costs far more than its rows do, so rules with the same bounds share one.
+        for (low, high), rules in self._by_bounds.items():
+            columns = [frame[rule.expectation.column] for rule in rules]  # type: ignore[attr-defined]
+            values = pd.concat(columns, ignore_index=True).astype(float).to_frame("value")
+            (rows,) = self._unexpected(values, [between("value", low, high)])
+            for place, rule in enumerate(rules):
+                found[rule.name] = [
+                    frame.index[row % len(frame)] for row in rows if row // len(frame) == place
+                ]
+        others = [rule for rule in self.rules if rule.name not in found]
+        unexpected = self._unexpected(frame, [rule.expectation for rule in others])
+        found |= {rule.name: rows for rule, rows in zip(others, unexpected, strict=True)}
+        return ((rule, found[rule.name]) for rule in self.rules)
+
+    @property
+    def _by_bounds(self) -> dict[tuple[Any, Any], list[Rule]]:
+        """The rules that have the same bounds as another."""
+        groups = defaultdict(list)
         for rule in self.rules:
-            if passed[rule.name]:
-                yield rule, []
+            if isinstance(rule.expectation, ExpectColumnValuesToBeBetween):
+                groups[rule.expectation.min_value, rule.expectation.max_value].append(rule)
+        return {bounds: rules for bounds, rules in groups.items() if len(rules) > 1}
+
+    def _unexpected(self, frame: Any, expectations: list[Expectation]) -> list[list[int]]:
+        """For each expectation, the index of every row that breaks it."""
+        if not expectations:
+            return []
+        batch = _batch_definition(threading.get_ident()).get_batch({"dataframe": frame})
+        numbered = [each.copy(update={"meta": {"n": n}}) for n, each in enumerate(expectations)]
+        suite = gx.ExpectationSuite(name=self.name, expectations=numbered)
+        report = batch.validate(suite, result_format="BOOLEAN_ONLY")
+        passed = {r.expectation_config.meta["n"]: r.success for r in report.results}  # type: ignore[union-attr]
+        found: list[list[int]] = [[] for _ in expectations]
+        for number, expectation in enumerate(expectations):
+            if passed[number]:
                 continue
-            found = batch.validate(rule.expectation, result_format="COMPLETE")
-            rows = found.result.get("unexpected_index_list")
-            if not rows:
-                raise RuntimeError(f"the check {rule.name} could not run: {found.exception_info}")
-            yield rule, rows
+            result = batch.validate(expectation, result_format="COMPLETE")
+            found[number] = result.result.get("unexpected_index_list")
+            if not found[number]:
+                raise RuntimeError(f"a check of {self.name} could not run: {result.exception_info}")
+        return found

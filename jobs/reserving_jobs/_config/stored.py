@@ -39,13 +39,17 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class StoredSettings:
+    """written: the portfolio's. converts: whether the run had exchange rates."""
+
     version: int
     written: dict[str, Any]
+    converts: bool = False
 
     @classmethod
     def read(cls, text: str) -> "StoredSettings":
         stored = json.loads(text)
-        return cls(stored.get("version", 1), stored["portfolio"])
+        converts = stored.get("warehouse", {}).get("exchange_rates") is not None
+        return cls(stored.get("version", 1), stored["portfolio"], converts)
 
     @cached_property
     def portfolio(self) -> Portfolio | None:

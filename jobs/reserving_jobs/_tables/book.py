@@ -89,6 +89,16 @@ BOOK = (
     _net("discounted", "The present value of the reserve"),
     _net("risk", "Reserve risk and margins"),
     published(
+        "paid_by_currency",
+        "What converted portfolios have paid. One row for each line, origin and currency: multiply "
+        "by rate before you sum.",
+        *(LINE, ORIGIN),
+        Column("currency", "TEXT", "That of the payments."),
+        number("latest", "Paid up to the valuation date, in that currency."),
+        number("rate", "The portfolio's currency for one unit."),
+        since=2,
+    ),
+    published(
         "exchange_rates",
         "The closing rates that were used. One row for each currency that the portfolio holds.",
         Column("currency", "TEXT", "A currency of its amounts, or the portfolio's own."),

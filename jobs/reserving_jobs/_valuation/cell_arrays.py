@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.cells import months_of
 from reserving_jobs._aggregation.currencies import Conversion
@@ -27,17 +28,33 @@ class CellArrays:
         age = (cells["age"].to_numpy() - 1) // step
         places = line[self._kept], origin[self._kept], age[self._kept]
         self._places = np.ravel_multi_index(places, self._blank.shape)
+        self._conversion = conversion
         self._factors = conversion.of(cells["currency"])
 
     def of(self, column: str) -> np.ndarray:
         return self._summed(self._cells[column].to_numpy())
 
     def cents(self, name: str) -> np.ndarray:
-        """Of the portfolio's currency, with any thousandths."""
+        """Of the portfolio's currency."""
+        return self._summed(self._unconverted(name) * self._factors)
+
+    def latest_by_currency(self) -> dict[str, np.ndarray]:
+        """By (line, origin), each in its own currency. Empty if nothing is converted."""
+        if not self._conversion.factors:
+            return {}
+        currencies, found = self._cells["currency"].fill_null(self._conversion.currency), {}
+        for currency in sorted(currencies.unique().to_pylist()):
+            is_in = pc.equal(currencies, currency).to_numpy()
+            cents = self._summed(self._unconverted("cumulative") * is_in)
+            found[currency] = cents[:, np.arange(len(self.last_age)), self.last_age] / 100
+        return found
+
+    def _unconverted(self, name: str) -> np.ndarray:
+        """In cents, with any thousandths."""
         cents = self._cells[f"{name}_cents"].to_numpy()
-        if f"{name}_mills" in self._cells.schema.names:
-            cents = cents + self._cells[f"{name}_mills"].to_numpy() / 10
-        return self._summed(cents * self._factors)
+        if f"{name}_mills" not in self._cells.schema.names:
+            return cents
+        return cents + self._cells[f"{name}_mills"].to_numpy() / 10
 
     def _summed(self, values: np.ndarray) -> np.ndarray:
         """A cell has a row for each of its currencies."""

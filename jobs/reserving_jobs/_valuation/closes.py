@@ -3,7 +3,7 @@
 import gc
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -11,7 +11,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._aggregation.exchange_rates import Rate
 from reserving_jobs._base.months import month_before
 from reserving_jobs._checks.figures import Figures
 from reserving_jobs._checks.verdicts import findings, sound_case_reserves
@@ -20,10 +19,10 @@ from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Attempt, Extracted
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation.allocation import allocation_tables
+from reserving_jobs._valuation.currency_tables import currency_tables
 from reserving_jobs._valuation.largest_claims import claim_tables
 from reserving_jobs._valuation.notes import with_added
 from reserving_jobs._valuation.roll_forward import Opening
-from reserving_jobs._valuation.shape import with_constants
 from reserving_jobs._valuation.sources import Sources
 from reserving_jobs._valuation.tables import close_tables
 from reserving_lib import Dialect, ReservingError, YieldCurve, read_yield_curve
@@ -87,8 +86,7 @@ class Valuer:
             tables |= further | {"notes": with_added(tables["notes"], notes)}
         if close.set_aside:
             tables["quarantine"] = pa.Table.from_pylist(list(map(_with_amount, close.set_aside)))
-        if rates := inputs.conversion.rates:
-            tables["exchange_rates"] = _rate_table(rates, self._config.company.currency)
+        tables |= currency_tables(inputs, self._config.company.currency)
         booked, diagnostics = inputs.booked.table(), tables["diagnostics"]
         close.figures = Figures(
             close.day, close.name, close.sound_amount, booked, diagnostics, valued.scores
@@ -143,11 +141,6 @@ def _opening(close: Close, sources: Sources, sound: bool) -> Opening | None:
     except ReservingError as error:
         log.info("%r has no triangles a month before %s: %s", name, close.day, error)
         return None
-
-
-def _rate_table(rates: Mapping[str, Rate], company_currency: str | None) -> pa.Table:
-    rows = [{"currency": c, "rate_date": rate.day, "rate": rate.value} for c, rate in rates.items()]
-    return with_constants(pa.Table.from_pylist(rows), company_currency=company_currency)
 
 
 def _with_amount(row: dict[str, Any]) -> dict[str, Any]:

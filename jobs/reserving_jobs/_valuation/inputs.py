@@ -47,6 +47,7 @@ class Data:
     by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
     parts: the paid and incurred triangles of `rest` and of each part, if the portfolio has parts.
     split: the amounts behind those, if it has parts or reinsurance.
+    paid_by_currency: the latest amounts before they are converted, if they are.
     accident_lags: for underwriting origins, what tells the accidents that have happened.
     has_case_reserves: whether the configuration names any, be they sound or not.
     """
@@ -63,6 +64,7 @@ class Data:
     parts: Mapping[str, tuple[Triangle, Triangle | None]] = field(default_factory=dict)
     split: Split | None = None
     conversion: Conversion = field(default_factory=Conversion)
+    paid_by_currency: Mapping[str, np.ndarray] = field(default_factory=dict)
     accident_lags: AccidentLags | None = None
     has_case_reserves: bool = True
 

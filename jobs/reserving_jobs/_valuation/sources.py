@@ -150,6 +150,7 @@ class Sources:
             [self._lender(grid, line, with_cases, rates_of) for line in portfolio.lenders],
             self._claims(grid, starts, arrays, incurred),
             conversion=conversion,
+            paid_by_currency=arrays.latest_by_currency(),
             accident_lags=read_accident_lags(self._run, grid, conversion),
             has_case_reserves=self._config.warehouse.case_reserves is not None,
         )

@@ -74,6 +74,11 @@ class AsIf:
         """By the chain's last treaty, which is a layer."""
         return self._split.claims.with_amounts(self._after(chain).recovered).entries()
 
+    def entries(self, chain: Chain) -> Entries:
+        """All amounts, net of the chain's layers."""
+        deducted = self._split.claims.with_amounts(self._after(chain).deducted).entries()
+        return self._split.entries + deducted.negated()
+
     def _result(self, chain: Chain, part: int) -> Result:
         name = part_names(self._portfolio)[part]
         gross = self._inputs.valued_parts[name]
@@ -83,8 +88,7 @@ class AsIf:
         is_layer = self._portfolio.reinsurance[chain[-1]].is_layer
         if not is_layer or not after.recovered[..., part].any():
             return self.result(chain[:-1], part)
-        deducted = self._split.claims.with_amounts(after.deducted).entries()
-        return net_result(self._inputs, gross, self._split.entries + deducted.negated(), part)
+        return net_result(self._inputs, gross, self.entries(chain), part)
 
 
 def net_result(inputs: Inputs, gross: Valuation, entries: Entries, part: int) -> Result:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_jobs._base.months import month_number
+from reserving_jobs._aggregation.ledger import DAYS
 from reserving_jobs._config.treaties import Treaty, labels
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.reinsurance import flags
@@ -51,27 +51,30 @@ class _Retained:
         self._gross = [each.result for each in inputs.valued_parts.values()]
         self._chains: list[Chain] = [() for _ in self._spans.starts]
         self.notes: list[Note] = []
-        self._reserve_shares = self._shares_of_the_reserve(split)
-        self._kept = np.ones_like(self._reserve_shares)
+        self._first_months = np.full(len(self._portfolio.lines), self._spans.starts[-1] // DAYS)
+        np.minimum.at(self._first_months, split.entries.line, split.entries.origin_month)
+        self._shares: dict[Result, np.ndarray] = {}
+        self._kept = np.ones(self._spans.shape)
         self._weights: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
         paid = self._spans.sums(split.entries, split.entries.paid)
         self._amounts = paid[..., None]
         for part, result in enumerate(self._gross):
-            self._weights[result][:, part] = self._reserve_shares[:, part]
+            self._weights[result][:, part] = self._reserve_shares((), part)
             self._amounts = _added(self._amounts, _flows(result, self._weights[result]))
 
-    def _shares_of_the_reserve(self, split: Split) -> np.ndarray:
-        entries, now = split.entries, month_number(self._inputs.grid.valuation_date)
-        first_months = np.full(len(self._portfolio.lines), now)
-        np.minimum.at(first_months, entries.line, entries.origin_month)
-        valued = list(self._inputs.valued_parts.values())
-        shares = np.stack([self._spans.unpaid_shares(v.data, first_months) for v in valued], 1)
-        # A reserve that is the case reserves lies where they do.
-        cases = self._spans.sums(entries, entries.case)
-        total = cases.sum(axis=0)
-        is_cases = np.array([each.settings.method == "no_development" for each in valued])
-        by_cases = is_cases[:, None, None] & (np.abs(total) > 0.005)
-        return np.divide(cases, total, out=shares, where=by_cases)
+    def _reserve_shares(self, chain: Chain, part: int) -> np.ndarray:
+        """By (span, line, origin): each span's share of the part's reserve after these treaties."""
+        result = self._as_if.result(chain, part)
+        if result not in self._shares:
+            shares = self._spans.unpaid_shares(result.triangle, self._first_months)
+            if result.method == "no_development":
+                # A reserve that is the case reserves lies where they do.
+                entries = self._as_if.entries(chain)
+                cases = self._spans.sums(entries, entries.case)[:, part]
+                total = cases.sum(axis=0)
+                shares = np.divide(cases, total, out=shares, where=np.abs(total) > 0.005)
+            self._shares[result] = shares
+        return self._shares[result]
 
     def cede(self, place: int, name: str) -> np.ndarray:
         """Takes off what this treaty cedes, and gives that in the shape of `amounts`."""
@@ -123,10 +126,9 @@ class _Retained:
             paid[spans] = self._spans.sums(recovered, recovered.paid)[spans]
             incurred[spans] = self._spans.sums(recovered, recovered.paid + recovered.case)[spans]
             for part in range(len(self._gross)):
-                before, after = (self._as_if.result(each, part) for each in (chain[:-1], chain))
-                weight = (self._reserve_shares * self._kept)[spans, part]
-                moves[before][spans, part] -= weight
-                moves[after][spans, part] += weight
+                for sign, each in ((-1, chain[:-1]), (1, chain)):
+                    weight = self._reserve_shares(each, part) * self._kept[:, part]
+                    moves[self._as_if.result(each, part)][spans, part] += sign * weight[spans]
         taken = paid[..., None]
         for result, move in moves.items():
             taken = _added(taken, _flows(result, -move))

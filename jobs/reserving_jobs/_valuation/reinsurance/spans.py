@@ -10,6 +10,7 @@ from reserving_jobs._aggregation.ledger import DAYS, Entries, position_of
 from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._config.treaties import Treaty
 from reserving_jobs._valuation.inputs import Data
+from reserving_lib import Triangle
 
 _YEAR = 12 * DAYS
 # Keeps an origin that should have paid everything spread evenly over its months.
@@ -53,10 +54,14 @@ class Spans:
             found[f"{month_end(month):%Y-%m}"] = held & (year == each)
         return found
 
-    def sums(self, entries: Entries, amounts: np.ndarray) -> np.ndarray:
-        """By (span, part, line, origin)."""
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Spans, parts, lines and origins."""
         lines, origins, _ = self.data.paid.cumulative.shape
-        found = np.zeros((len(self.starts), 1 + len(self.data.portfolio.parts), lines, origins))
+        return len(self.starts), 1 + len(self.data.portfolio.parts), lines, origins
+
+    def sums(self, entries: Entries, amounts: np.ndarray) -> np.ndarray:
+        found = np.zeros(self.shape)
         rows = entries.start >= self.starts[0]
         entries = entries.take(rows)
         span = np.searchsorted(self.starts, entries.start, "right") - 1
@@ -81,8 +86,8 @@ class Spans:
         """(span, origin): each span's share of a whole origin's time."""
         return self._months.mean(axis=2)
 
-    def unpaid_shares(self, part: Data, first_months: np.ndarray) -> np.ndarray:
-        """(span, line, origin): each span's share of the reserve, by the part's monthly pattern.
+    def unpaid_shares(self, paid: Triangle, first_months: np.ndarray) -> np.ndarray:
+        """(span, line, origin): each span's share of the reserve, by the monthly pattern.
 
         An origin's later months have paid less, and so hold more of its reserve.
         first_months: each line's first month with amounts, before which it had no business.
@@ -90,8 +95,8 @@ class Spans:
         now = month_number(self.data.grid.valuation_date)
         months = self.data.starts[0] + np.arange(self._months[0].size)
         weights = []
-        for line, first in zip(part.paid.lines, first_months, strict=True):
-            pattern = np.abs(np.asarray((part.paid.monthly_pattern or {}).get(line, []), float))
+        for line, first in zip(paid.lines, first_months, strict=True):
+            pattern = np.abs(np.asarray((paid.monthly_pattern or {}).get(line, []), float))
             later = np.append(pattern[::-1].cumsum()[::-1][1:], 0.0) / (pattern.sum() or 1.0)
             unpaid = later[(now - months).clip(0, len(later) - 1)] * (months >= first) + _TRACE
             weights.append((self._months * unpaid.reshape(self._months.shape[1:])).sum(axis=2))
