@@ -1,5 +1,38 @@
 """The tables of single claims."""
 
-from reserving_jobs._tables.kinds import Table
+from dataclasses import replace
 
-CLAIMS: tuple[Table, ...] = ()
+from reserving_jobs._tables.kinds import LATEST, LINE, ORIGIN, Column, Table, number, published
+
+_CLAIM = (
+    replace(LINE, comment="The line of business."),
+    Column("rank", "BIGINT", "1 for the line's largest, whatever its sign. Ties go by claim_id."),
+    Column("claim_id", "TEXT", "The claim, as the source names it."),
+    replace(ORIGIN, comment="The claim's origin period; its first, if its rows have several."),
+    Column("accident_date", "DATE", "The earliest that the claim's rows give."),
+    Column("basis", "TEXT", "incurred where the case reserves are sound, and otherwise paid."),
+)
+_AMOUNT = number("amount", "The claim's gross amount on that basis, up to the valuation date.")
+
+CLAIMS: tuple[Table, ...] = (
+    published(
+        "largest_claims",
+        "Each line's largest claims by amount, in the portfolio's currency. One row for each.",
+        *_CLAIM,
+        LATEST,
+        number("case_reserve", "The claim's case reserve; null on the basis paid."),
+        _AMOUNT,
+        since=2,
+    ),
+    published(
+        "largest_movements",
+        "Each line's claims that moved most in the month, at the closing exchange rates. "
+        "One row for each.",
+        *_CLAIM,
+        number("paid", "The payments that became visible in the month, late bookings included."),
+        number("case_change", "The month's change in the case reserve; null on the basis paid."),
+        number("movement", "Their sum."),
+        _AMOUNT,
+        since=2,
+    ),
+)
