@@ -24,6 +24,7 @@ class Target:
 
 
 _CURRENCY, _ACCIDENT = Field("currency", required=False), Field("accident_date", "date")
+_ORIGIN_DATES = tuple(Field(n, "date", required=False) for n in ("report_date", "inception_date"))
 TARGETS = {
     "payments": Target(
         ("payment_id",),
@@ -33,8 +34,9 @@ TARGETS = {
             Field("payment_date", "date"),
             Field("amount", "number"),
             Field("booked_date", "date", required=False),
-            Field("report_date", "date", required=False),
+            *_ORIGIN_DATES,
             Field("closed_date", "date", required=False),
+            Field("ceded_amount", "number", required=False),
             _CURRENCY,
         ),
     ),
@@ -45,6 +47,7 @@ TARGETS = {
             Field("reserve_date", "date"),
             _ACCIDENT,
             Field("case_reserve", "number"),
+            *_ORIGIN_DATES,
             _CURRENCY,
         ),
     ),

@@ -9,6 +9,8 @@ from reserving_jobs._publishing.month import PLACE, Month, by_line_where, only
 
 _INTERVAL = NormalDist().inv_cdf(0.975)
 _HALF_A_CENT = 0.005
+# An underwriting origin has expired once this share of its accidents has happened.
+_EXPIRED = 0.999
 _LEVELS = {
     "origin": PLACE,
     "line": ["portfolio", "line"],
@@ -50,7 +52,16 @@ def _a_year_on(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
 
 
 def last_year(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-    rows = _a_year_on(then, now, names).dropna(subset="actual")
+    """Without the underwriting origins that were still at risk then.
+
+    Their payments since are partly for later accidents, and in no fixed share.
+    """
+    rows = _a_year_on(then, now, names)
+    underwritten = [
+        n for n in names if then.runs[n].settings.written.get("origin") == "underwriting"
+    ]
+    was_at_risk = only(then.closing, names).elapsed_share.to_numpy() < _EXPIRED
+    rows = rows[~(rows.portfolio.isin(underwritten) & was_at_risk)].dropna(subset="actual")
     return rows.assign(months=12, difference=rows.actual - rows.expected)
 
 

@@ -1,10 +1,128 @@
 """What the close publishes of origins that are not accident periods."""
 
-import pyarrow as pa
+from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_jobs._aggregation.accident_lags import FEWEST_MONTHS, AccidentLags, Timing
+from reserving_jobs._aggregation.ledger import DAYS
+from reserving_jobs._base.months import month_number
 from reserving_jobs._valuation.notes import Note
+from reserving_jobs._valuation.reinsurance.spans import Spans
 from reserving_jobs._valuation.value import Inputs
+from reserving_lib import ReservingError, Result
+
+_HALF_A_CENT = 0.005
+# What is written in a part of the year is uneven if it departs from that part's length by so much.
+_UNEVEN = 0.2
+# Accidents go on if the last months of lag that the history shows hold this share of them.
+_LAST_MONTHS, _STILL_AT_RISK = 6, 0.02
+_NOT_REPORTED = (
+    "the origins are report periods, so the reserve is for reported claims alone: it leaves out "
+    "the claims that have happened and are not yet reported"
+)
+_KEPT_APART = (
+    "the origins are underwriting periods. The reserve is for accidents up to the valuation date, "
+    "and unexpired_risk has the later ones; loss_ratios has both, as the premium does"
+)
 
 
 def origin_tables(inputs: Inputs) -> tuple[dict[str, pa.Table], list[Note]]:
-    return {}, []
+    if inputs.portfolio.origin == "accident":
+        return {}, []
+    if inputs.portfolio.origin == "report":
+        return {}, [Note("warning", "unreported_claims", _NOT_REPORTED)]
+    if inputs.accident_lags is None:
+        raise ReservingError("close these dates one by one: their origins are underwriting periods")
+    written = replace(inputs, accident_lags=None).booked
+    by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
+    tables = {
+        "unexpired_risk": _unexpired_risk(inputs.booked, written),
+        "loss_ratios": written.table("loss_ratios").filter(by_origin),
+        "notes": _each_once(inputs.booked.table("notes")),
+    }
+    return tables, list(_notes(inputs, inputs.accident_lags, tables["unexpired_risk"]))
+
+
+def _unexpired_risk(booked: Result, written: Result) -> pa.Table:
+    rows = booked.by_origin().select(["line", "origin", "latest", "reserve"])
+    ultimate = written.by_origin()["ultimate"].to_numpy()
+    unexpired = written.by_origin()["reserve"].to_numpy() - rows["reserve"].to_numpy()
+    columns = {
+        "unexpired": unexpired,
+        "written_ultimate": ultimate,
+        "unexpired_share": unexpired / np.where(np.abs(ultimate) > _HALF_A_CENT, ultimate, np.nan),
+    }
+    for name, values in columns.items():
+        rows = rows.append_column(name, pa.array(values, from_pandas=True))
+    return rows
+
+
+def _each_once(notes: pa.Table) -> pa.Table:
+    """A fit is tested for plausibility both before and after its future accidents are taken out."""
+    distinct = {tuple(row.values()): row for row in notes.to_pylist()}
+    return pa.Table.from_pylist(list(distinct.values()), notes.schema)
+
+
+def _notes(inputs: Inputs, lags: AccidentLags, unexpired_risk: pa.Table) -> Iterator[Note]:
+    yield Note("info", "underwriting_origins", _KEPT_APART)
+    for line, timing in zip(inputs.paid.lines, lags.timings, strict=True):
+        for code, message in _doubts(inputs, timing):
+            yield Note("warning", code, message, line)
+    is_emptied = (pc.abs(pc.field("reserve")) < _HALF_A_CENT) & (
+        pc.abs(pc.field("unexpired")) > _HALF_A_CENT
+    )
+    for row in unexpired_risk.filter(is_emptied).to_pylist():
+        message = (
+            f"origin {row['origin']} has no reserve: all that it is expected to pay is taken to be "
+            "for accidents after the valuation date"
+        )
+        yield Note("warning", "all_unexpired", message, row["line"])
+    at_risk = unexpired_risk.filter(pc.abs(pc.field("unexpired")) > _HALF_A_CENT)["origin"]
+    for origin in sorted(_cut_by_treaties(inputs) & set(at_risk.to_pylist())):
+        message = (
+            f"a treaty changes within origin {origin}, which is still at risk. Its later policies "
+            "are given too much of its reserve, so the ceded reserve is off; use a grain at which "
+            "origins start when treaties do"
+        )
+        yield Note("warning", "treaty_within_origin", message)
+    if inputs.portfolio.projects_counts:
+        message = "the unreported claims of claim_counts include accidents after the valuation date"
+        yield Note("warning", "counts_include_unexpired", message)
+
+
+def _cut_by_treaties(inputs: Inputs) -> set[str]:
+    """The origins within which a treaty, or one of its years, starts or ends."""
+    first_days = {start * DAYS + 1 for start in inputs.starts}
+    within = set(Spans(inputs).starts.tolist()) - first_days
+    return {inputs.grid.label(inputs.grid.start(position // DAYS)) for position in within}
+
+
+def _doubts(inputs: Inputs, timing: Timing) -> Iterator[tuple[str, str]]:
+    if timing.is_assumed:
+        message = (
+            f"the line has under {FEWEST_MONTHS} months of history, or too few payments, to show "
+            "when accidents happen; its policies are taken to last twelve months, evenly at risk"
+        )
+        yield "accident_lags_assumed", message
+        return
+    now, start = month_number(inputs.grid.valuation_date), inputs.starts[-1]
+    history = now + 1 - timing.first_month
+    if timing.lags[history - _LAST_MONTHS :].sum() > _STILL_AT_RISK:
+        message = (
+            f"the oldest policies still have accidents after {history - _LAST_MONTHS} months, so "
+            "the history does not show when cover ends, and the unexpired risk may be too low"
+        )
+        yield "accident_lags_unfinished", message
+    length, elapsed = inputs.grid.origin_months, now + 1 - start
+    usual = timing.written(start, length)[:elapsed].sum()
+    if abs(usual * length / elapsed - 1) > _UNEVEN:
+        message = (
+            f"origin {inputs.paid.origins[-1]} is taken to be {elapsed / length:.0%} written, by "
+            f"its months, where earlier years had written {usual:.0%}; its reserve is off in that "
+            "proportion or more. Set rolling_origins = true"
+        )
+        yield "uneven_writing", message

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_jobs._base.months import month_before, month_number
+from reserving_jobs._valuation.underwriting import month_and_year, next_month
 from reserving_jobs._valuation.value import Inputs, reserves, value
 from reserving_lib import Exposure, ReservingError
 
@@ -69,11 +70,31 @@ def _rows(inputs: Inputs, side: str, digest: str, **columns: np.ndarray) -> pa.T
     )
 
 
+def _expected_month(inputs: Inputs) -> np.ndarray:
+    whole, lags = inputs.booked.payments_within(1), inputs.accident_lags
+    if lags is None:
+        return whole
+    parts = [next_month(each.result, each.data, lags) for each in inputs.valued_parts.values()]
+    return np.where(np.isnan(whole), np.nan, np.nansum(parts, axis=0))
+
+
+def _new_accidents(inputs: Inputs) -> dict[str, np.ndarray]:
+    if inputs.accident_lags is not None:
+        return month_and_year(inputs, inputs.accident_lags)
+    grid = inputs.grid
+    elapsed = month_number(grid.valuation_date) + 1 - np.array(inputs.starts)
+    return {
+        "new_paid": inputs.new_paid,
+        "new_share": np.where(elapsed <= grid.origin_months, 1 / elapsed, 0.0),
+        "elapsed_share": np.minimum(elapsed / grid.origin_months, 1.0),
+    }
+
+
 def _opening(opening: Opening) -> pa.Table:
     inputs, as_published, columns = opening.at_new_rates, opening.at_old_rates, {}
     try:
         if (reserve := reserves(inputs.booked)) is not None:
-            columns = {"reserve": reserve, "expected_month": inputs.booked.payments_within(1)}
+            columns = {"reserve": reserve, "expected_month": _expected_month(inputs)}
             if as_published and (before := reserves(as_published.booked)) is not None:
                 columns["reserve_at_old_rates"] = before
     except ReservingError as error:
@@ -103,18 +124,14 @@ def _unchanged(inputs: Inputs) -> np.ndarray:
 
 def roll_forward(opening: Opening | None, closing: Inputs) -> pa.Table:
     """`opening` is None if nothing was known a month before."""
-    grid = closing.grid
-    elapsed = month_number(grid.valuation_date) + 1 - np.array(closing.starts)
     rows = _rows(
         closing,
         "closing",
         _digest(closing),
         reserve=_unchanged(closing),
-        expected_month=closing.booked.payments_within(1),
+        expected_month=_expected_month(closing),
         expected_year=closing.booked.payments_within(12),
-        new_paid=closing.new_paid,
-        new_share=np.where(elapsed <= grid.origin_months, 1 / elapsed, 0.0),
-        elapsed_share=np.minimum(elapsed / grid.origin_months, 1.0),
+        **_new_accidents(closing),
     )
     parts = [rows] if opening is None else [rows, _opening(opening)]
     return pa.concat_tables(parts, promote_options="default")

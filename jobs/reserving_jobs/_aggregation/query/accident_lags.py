@@ -3,9 +3,36 @@
 from collections.abc import Sequence
 
 from reserving_jobs._aggregation.query.detail import Detail
+from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.sums import Payments
 from reserving_jobs._config import Portfolio
+from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
+
+_KEYS = "line, currency, inception_month, accident_month, paid_month, visible_month"
 
 
 def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail | None:
-    return None
+    lines = [line for each in portfolios if each.origin == "underwriting" for line in each.lines]
+    if not lines:
+        return None
+    month = payments.types.month
+    rows = select(
+        payments.sound(lines),
+        line="line",
+        currency="currency",
+        inception_month=month("origin_date"),
+        accident_month=month("accident_date"),
+        paid_month=month("payment_date"),
+        visible_month="visible_month",
+        paid_mills="cents * 10 + mills" if payments.has_mills else "cents * 10",
+    )
+    # Summed at the source, so that single payments never leave their database.
+    return Detail(ACCIDENT_LAGS, _summed(rows), None, lambda sums: sums)
+
+
+def _summed(rows: Sql) -> Sql:
+    return sql(
+        f"SELECT {_KEYS}, CAST(SUM(paid_mills) AS BIGINT) AS paid_mills FROM :rows AS dated "
+        f"GROUP BY {_KEYS}",
+        rows=rows,
+    )
