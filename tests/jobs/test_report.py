@@ -3,12 +3,15 @@
 import io
 import math
 from datetime import date
+from decimal import Decimal
 
 import openpyxl
 import pypdf
 import pytest
 
 import reserving_lib as rl
+from reserving_jobs._warehouse import schema
+from tests.support import whole_book
 from tests.support.book import Book, payment, run, yearly
 from tests.support.data import PUBLISHED, random_triangle, total
 
@@ -171,3 +174,130 @@ def test_fit_makes_a_report_of_one_file(tmp_path, show, method):
     assert run("fit", source, "--method", method, "--report", path).status == 0
     reserve = total(rl.METHODS[method].function(rl.read_triangle(source)))["reserve"]
     assert show(path).locator(".tiles b").first.inner_text() == f"{reserve:,.0f}"
+
+
+WHOLE = f"""
+[company]
+currency = "EUR"
+[portfolios.motor]
+lines = ["motor"]
+currency = "EUR"
+allocate_by = ["region"]
+parts."{ODD}" = {{ where = {{ event = "hail" }}, method = "no_development" }}
+reinsurance = [{{ kind = "quota_share", share = 0.25, name = "{ODD}" }}]
+largest_claims = 3
+[portfolios.abroad]
+lines = ["abroad"]
+currency = "JPY"
+adjustments = [{{ origin = 2024, amount = 90000, reason = "yen" }}]
+[portfolios.copy]
+lines = ["copy"]
+in_total = false
+origin = "underwriting"
+adjustments = [{{ origin = 2024, amount = 2000, reason = "euros" }}]
+"""
+YEN = {date(2025, 10, 31): "0.008", date(2025, 11, 30): "0.008", date(2025, 12, 31): "0.01"}
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    """A simulated company with all of a whole book's features."""
+    book, claims = Book(tmp_path_factory.mktemp("whole")), whole_book.claims
+    euros = {"currency": "EUR", "region": ODD}
+    payments = [
+        *claims(1000, **euros),
+        *claims(700, "d", currency="JPY", region="east"),
+        whole_book.row(ODD, "2025-11-03", "2025-12-05", 40_000, event="hail", **euros),
+        *claims(500_000, line="abroad", currency="JPY"),
+        *claims(9000, "new", first_year=2025, line="abroad", currency="JPY"),
+        *claims(3000, line="copy", currency="EUR"),
+    ]
+    dated = [each | {"inception_date": each["accident_date"].replace(month=1)} for each in payments]
+    whole_book.put(book, "claim_payments", dated)
+    rates = [{"rate_date": d, "currency": "JPY", "rate": Decimal(r)} for d, r in YEN.items()]
+    whole_book.put(book, "rates", rates)
+    book.configure(WHOLE, f'exchange_rates = "rates"\nyield_curve.query = "{CURVE}"')
+    done = book.run("backfill", "--from", "2025-11-30", "--to", "2025-12-31")
+    assert done.status == 0, done.err
+    return book
+
+
+def cells(part, caption):
+    rows = part.locator(f'figure:has(figcaption:text-is("{caption}")) tbody tr').all()
+    return [row.locator("td").all_inner_texts() for row in rows]
+
+
+def test_the_headline_is_in_the_companys_currency_without_what_is_kept_out(whole, show):
+    page = show(whole.folder / "reports" / "2025-12-31.html")
+    before, now = whole.rows("SELECT * FROM reserving.company ORDER BY valuation_date")
+    tiles = page.locator(".tiles b").all_inner_texts()
+    assert tiles[:2] == [f"{now['reserve']:,.0f}", f"{now['reserve'] - before['reserve']:+,.0f}"]
+    assert tiles[4] == f"{now['net_reserve']:,.0f}" != tiles[0]
+    assert page.locator("tr", has_text="not in the total").locator("a").inner_text() == "copy"
+    rows = page.locator("#attention tr", has_text="is adjusted")
+    assert rows.locator("td.n").all_text_contents() == ["2,000", "900"]
+    assert "In JPY: Origin 2024 is adjusted by +90,000" in rows.last.text_content()
+
+    # The stored total is still explained once the configuration no longer leads to it.
+    text, again = whole.config.read_text("utf-8"), whole.folder / "again.html"
+    changed = whole.folder / "changed.toml"
+    changed.write_text(text.replace("in_total = false", ""), "utf-8")
+    assert run("report", "--config", changed, "--output", again).status == 0
+    assert show(again).locator(".tiles b").all_inner_texts() == tiles
+
+
+def test_a_whole_book_shows_its_parts_treaties_rates_claims_and_segments(whole, show):
+    page = show(whole.folder / "reports" / "2025-12-31.html")
+    motor = page.locator("section", has_text="Reserve by part")
+
+    def shown(view, column="reserve", day="2025-12-31", portfolio="motor"):
+        return f"{whole_book.total(whole, view, column, day, portfolio=portfolio):,.0f}"
+
+    gross, net = shown("reserves"), shown("net_reserves")
+    ceded = shown("net_reserves", "ceded_reserve")
+    assert ["motor", ODD, "no_development", "40,000", "0"] in [
+        row[:5] for row in cells(motor, "Reserve by part")
+    ]
+    assert cells(motor, "Gross, ceded and net")[0][:4] == ["motor", gross, ceded, net]
+    assert cells(motor, "Ceded by treaty") == [[ODD, shown("net_reserves", "ceded_latest"), ceded]]
+    first, *_, last = cells(motor, "The month's change, net of reinsurance")
+    assert first[3] == shown("net_reserves", day="2025-11-30")
+    assert last == ["This month", gross, ceded, net]
+    assert cells(motor, "Exchange rates") == [["JPY", "2025-12-31", "0.010000"]]
+    assert "Exchange rates" in motor.locator("svg[aria-label*='Movement']").text_content()
+    assert cells(motor, "Largest claims")[0] == [ODD, "motor", "2025-11-03", "40,000"]
+    assert cells(motor, "The month's largest movements")[0][::3] == [ODD, "+40,000"]
+    segments = cells(motor, "Reserve by segment")
+    assert [row[0] for row in segments] == [ODD, "east", "Total"]
+    assert segments[-1][-1] == gross
+    copy = page.locator("section", has_text="underwriting origins · not in the total")
+    unexpired = shown("unexpired_risk", "unexpired", portfolio="copy")
+    assert cells(copy, "Unexpired risk")[0][3] == unexpired
+    assert not cells(copy, "Gross, ceded and net")
+
+
+def test_a_warehouse_of_format_1_is_reported(embedded, show, monkeypatch):
+    """Its rows are those of a close, in the tables and columns that the first migration makes."""
+    embedded.load(yearly("a", INCREMENTS[0]))
+    embedded.configure('[portfolios.p]\nlines = ["a"]')
+    assert embedded.run("backfill", "--from", "2025-11-30", "--to", "2025-12-31").status == 0
+    tiles = show(embedded.folder / "reports" / "2025-12-31.html").locator(".tiles b")
+    tables = "FROM information_schema.columns WHERE table_schema = 'reserving'"
+    with embedded.connect() as database, monkeypatch.context() as patch:
+        database.execute("CREATE SCHEMA kept")
+        for row in database.rows(f"SELECT DISTINCT table_name AS name {tables}"):
+            database.execute("CREATE TABLE kept.{name} AS FROM reserving.{name}".format(**row))
+        database.execute("DROP SCHEMA reserving CASCADE")
+        patch.setattr(schema, "FORMAT_VERSION", 1)
+        schema.migrate(database)
+        for row in database.rows(
+            f"SELECT table_name AS name, string_agg('\"' || column_name || '\"') AS names {tables} "
+            "AND (name LIKE '%history' OR name IN ('current_runs', 'company')) GROUP BY name"
+        ):
+            copy = "INSERT INTO reserving.{name} BY NAME SELECT {names} FROM kept.{name}"
+            database.execute(copy.format(**row))
+    old = embedded.folder / "old.html"
+    done = embedded.run("report", "--output", old)
+    assert done.status == 0, done.err
+    assert show(old).locator(".tiles b").all_inner_texts() == tiles.all_inner_texts()
+    assert embedded.value("SELECT max(version) FROM reserving.format_versions") == 1

@@ -49,9 +49,7 @@ class Month:
             )
             for row in rows
         }
-        by_run: dict[str, list[str]] = {}
-        for name, run in runs.items():
-            by_run.setdefault(run.id, []).append(name)
+        by_run = _by_run(runs, list(runs))
 
         def frame(table: str, *columns: str) -> pd.DataFrame:
             return published.of_runs(database, f"{table}_history", day, by_run, columns).to_pandas()
@@ -67,8 +65,23 @@ class Month:
             frame("cdr", "level", *PLACE, "cdr_se"),
         )
 
+    def rows(
+        self, database: Database, table: str, columns: Sequence[str], portfolios: Sequence[str]
+    ) -> pd.DataFrame:
+        """What these portfolios' runs wrote to a table that not every month needs."""
+        by_run = _by_run(self.runs, portfolios)
+        rows = published.of_runs(database, f"{table}_history", self.day, by_run, columns)
+        return rows.to_pandas()
+
     def rolls(self, portfolio: str) -> bool:
         return self.runs[portfolio].settings.written["rolling_origins"]
+
+
+def _by_run(runs: dict[str, Shown], portfolios: Sequence[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in portfolios:
+        found.setdefault(runs[name].id, []).append(name)
+    return found
 
 
 def only(rows: pd.DataFrame, portfolios: Sequence[str]) -> pd.DataFrame:

@@ -13,10 +13,13 @@ from reserving_jobs._publishing import outcomes
 from reserving_jobs._publishing.company import company
 from reserving_jobs._publishing.month import Month
 from reserving_jobs._publishing.movements import movements
+from reserving_jobs._publishing.net_movements import ever_ceding, net_movements
 from reserving_jobs._publishing.revaluing import Revaluations
-from reserving_jobs._tables import LINKED
+from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.database import Database
+
+Maker = Callable[[Month, Month, Sequence[str]], pd.DataFrame]
 
 
 def refresh(
@@ -31,25 +34,34 @@ def refresh(
     shown = {(month_number(row["valuation_date"]), row["portfolio"]) for row in current}
     month = cache(lambda number: Month.read(database, month_end(number), portfolios))
     changed = month_number(day)
+    ceding = ever_ceding(database, [month_end(changed + n) for n in (-1, 0, 1)], portfolios)
+
+    def renew(table: str, make: Maker, later: int, months: int, names: Sequence[str]) -> None:
+        earlier, linked = later - months, BY_NAME[table]
+        store.forget_links(database, linked, month_end(later), month_end(earlier), names)
+        if paired := [name for name in names if (earlier, name) in shown]:
+            then, now = month(earlier), month(later)
+            rows = made[table] = make(then, now, paired)
+            rows = _keyed(rows, then, now)
+            columns = [pa.array(rows[f.name], f.type, from_pandas=True) for f in linked.schema]
+            store.store_links(database, linked, pa.table(columns, linked.schema))
+
+    def net(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
+        return net_movements(database, made["movements"], then, now, names)
+
+    made: dict[str, pd.DataFrame] = {}
+    gross = partial(movements, partial(revaluations.reserves, database))
     for later, months in ((changed, 1), (changed + 1, 1), (changed, 12), (changed + 12, 12)):
         if not (names := [name for name in portfolios if (later, name) in shown]):
             continue
-        makers: dict[str, Callable[[Month, Month, Sequence[str]], pd.DataFrame]] = (
-            {
-                "movements": partial(movements, partial(revaluations.reserves, database)),
-                "actual_vs_expected": outcomes.last_month,
-            }
-            if months == 1
-            else {"realised_cdr": outcomes.realised_cdr, "actual_vs_expected": outcomes.last_year}
-        )
-        paired = [name for name in names if (later - months, name) in shown]
-        for table in (table for table in LINKED if table.name in makers):
-            store.forget_links(database, table, month_end(later), month_end(later - months), names)
-            if paired:
-                then, now = month(later - months), month(later)
-                rows = _keyed(makers[table.name](then, now, paired), then, now)
-                columns = [pa.array(rows[f.name], f.type, from_pandas=True) for f in table.schema]
-                store.store_links(database, table, pa.table(columns, table.schema))
+        if months == 1:
+            renew("movements", gross, later, months, names)
+            renew("actual_vs_expected", outcomes.last_month, later, months, names)
+            if reinsured := [name for name in names if name in ceding]:
+                renew("net_movements", net, later, months, reinsured)
+        else:
+            renew("actual_vs_expected", outcomes.last_year, later, months, names)
+            renew("realised_cdr", outcomes.realised_cdr, later, months, names)
     store.replace_company(database, day, company(database, config, day))
 
 

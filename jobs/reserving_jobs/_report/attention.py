@@ -1,8 +1,9 @@
 """What a reader should look at first."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reserving_jobs._base.text import some
 from reserving_jobs._report.markup import amount, heading
@@ -10,7 +11,7 @@ from reserving_jobs._report.pack import Pack, Row
 
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")
-_SURPRISES = ("actual_less_expected", "re_estimation")
+_SURPRISES = ("actual_less_expected", "re_estimation", "exchange_rates")
 _DECISIONS = ("changed_assumptions", "restated_history")
 TESTS = {
     "calendar_effects": "calendar effects",
@@ -21,13 +22,17 @@ TESTS = {
 
 @dataclass(frozen=True)
 class Item:
-    """size: the amount that moved, or for a doubt about a model the error that it bears on."""
+    """size: the amount that moved, or for a doubt about a model the error that it bears on.
+
+    currency: that of the size. Amounts in `matter` are in the portfolio's own.
+    """
 
     size: float
     portfolio: str | None
     line: str | None
     matter: str
     implausible: bool = False
+    currency: str | None = None
 
 
 def attention(pack: Pack) -> list[Item]:
@@ -48,9 +53,29 @@ def attention(pack: Pack) -> list[Item]:
         items += _doubts(pack, name, None)
         for line in pack.lines(name):
             items += [*_doubts(pack, name, line), *_changes(pack, name, line)]
-    return sorted(
-        items, key=lambda item: (math.isfinite(item.size), not item.implausible, -item.size)
-    )
+    return _ranked(pack, [_converted(pack, item) for item in items])
+
+
+def _converted(pack: Pack, item: Item) -> Item:
+    if item.portfolio is None or not math.isfinite(item.size):
+        return item
+    unit, own = pack.unit(item.portfolio), pack.run(item.portfolio)["currency"]
+    matter = item.matter if own == unit.currency else f"In {own}: {item.matter}"
+    return replace(item, size=item.size * unit.rate, currency=unit.currency, matter=matter)
+
+
+def _ranked(pack: Pack, items: list[Item]) -> list[Item]:
+    """Sizes that no rate joins are compared as shares of all reserves in their currency."""
+    reserves: dict[str | None, float] = defaultdict(float)
+    for name in pack.portfolios:
+        unit, reserve = pack.unit(name), pack.sum("reserves", "reserve", portfolio=name)
+        reserves[unit.currency] += abs(reserve or 0.0) * unit.rate
+
+    def order(item: Item) -> tuple[bool, bool, float]:
+        share = item.size / (reserves[item.currency] or 1.0)
+        return math.isfinite(item.size), not item.implausible, -share
+
+    return sorted(items, key=order)
 
 
 def _size_of(pack: Pack, name: str, check: Row) -> float:

@@ -97,7 +97,7 @@ def waterfall(opening: float, steps: Mapping[str, float]) -> Markup:
             )
         if n < len(names) - 1:
             parts.append(_line(x(stop), top + 19, x(stop), top + row + 3, "axis"))
-    return _svg("Movement of the reserve", parts)
+    return _svg("Movement of the reserve", parts, height=10 + row * len(names))
 
 
 def bars(

@@ -48,28 +48,42 @@ HEADINGS = {
     "origin_method": "Method",
     "p_value": "p-value",
     "re_estimation": "Re-estimation",
+    "part_method": "Method",
+    "claim_id": "Claim",
+    "ceded_latest": "Ceded paid",
+    "net_se": "Net standard error",
+    "net_cdr_se": "Net one-year error",
+    "case_change": "Change in case reserve",
 }
-_SIGNED = ("change", "difference", "cdr")
+_SIGNED = ("change", "difference", "cdr", "movement", "case_change")
 _COUNTS = ("reported", "closed", "open")
 _PER_CENT = ("ultimate_loss_ratio", "prior_loss_ratio", "settlement_rate")
-_DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3}
+_DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3, "rate": 6}
 
 
 def heading(name: str) -> str:
     return HEADINGS.get(name) or name.replace("_", " ").capitalize()
 
 
-def _number(column: str, value: float | None) -> str:
+def _number(column: str, value: float | None, decimals: int | None) -> str:
     if column in _PER_CENT and value is not None:
         return f"{amount(100 * value, decimals=1)}%"
-    decimals = 0 if column in _COUNTS else _DECIMALS.get(column)
+    if decimals is None:
+        decimals = 0 if column in _COUNTS else _DECIMALS.get(column)
     return amount(value, signed=column in _SIGNED, decimals=decimals)
 
 
 def table(
-    rows: Sequence[Row], columns: Sequence[str], total: Mapping[str, Any] | None = None
+    rows: Sequence[Row],
+    columns: Sequence[str],
+    total: Mapping[str, Any] | None = None,
+    headings: Mapping[str, str] | None = None,
+    decimals: int | None = None,
 ) -> Markup:
-    """Without the columns that are empty. A row with `flagged` is marked."""
+    """Without the columns that are empty. A row with `flagged` is marked.
+
+    headings, decimals: in place of those that go with the columns' names.
+    """
     every = [*rows, total] if total else list(rows)
     shown = [name for name in columns if any(row.get(name) is not None for row in every)]
     numeric = {name for name in shown if any(isinstance(row.get(name), float) for row in every)}
@@ -77,7 +91,7 @@ def table(
 
     def cells(row: Mapping[str, Any]) -> Markup:
         parts = (
-            f'<td class="n">{_number(n, row.get(n))}</td>'
+            f'<td class="n">{_number(n, row.get(n), decimals)}</td>'
             if n in numeric
             else f"<td>{text(row.get(n))}</td>"
             for n in shown
@@ -85,7 +99,8 @@ def table(
         kind = "total" if row is total else "flagged" if row.get("flagged") else None
         return tag("tr", Markup("".join(parts)), class_=kind)
 
-    head = tag("tr", (tag("th", heading(n), class_="n" if n in numeric else None) for n in shown))
+    names = {name: heading(name) for name in shown} | dict(headings or {})
+    head = tag("tr", (tag("th", names[n], class_="n" if n in numeric else None) for n in shown))
     body = tag("table", tag("thead", head), tag("tbody", map(cells, every)))
     return tag("div", body, class_="scroll")
 

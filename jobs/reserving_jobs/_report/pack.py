@@ -1,6 +1,8 @@
 """The tables behind one report."""
 
+import json
 from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -12,14 +14,43 @@ Row = dict[str, Any]
 _UNUSED = ("valuation_date", "run_id")
 
 
+def summed(rows: Sequence[Row], columns: Sequence[str]) -> Row:
+    """A sum is None without rows, or if one of its amounts is."""
+    values = {column: [row[column] for row in rows] for column in columns}
+    return {column: sum(v) if v and None not in v else None for column, v in values.items()}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The currency in which a portfolio joins others, and what one of its own is worth in it."""
+
+    currency: str | None
+    rate: float = 1.0
+
+    @classmethod
+    def of(cls, currency: str | None, rates: Sequence[Row], company: str | None) -> "Unit":
+        """rates: the run's rows of `exchange_rates`. Without one, it keeps its own currency."""
+        for row in rates:
+            if (row["currency"], row["company_currency"]) == (currency, company):
+                return cls(company, row["rate"])
+        return cls(currency)
+
+
 @dataclass
 class Pack:
-    """`tables` are published ones. `runs` has those shown, and any that failed since."""
+    """`tables` are published ones. `runs` has those shown, and any that failed since.
+
+    currency: the company's. apart: the portfolios that its total leaves out.
+    previous_units: by portfolio, that of the run with which its movements compare.
+    """
 
     title: str
     day: date | None
     tables: dict[str, pa.Table]
     company: list[Row]
+    currency: str | None = None
+    apart: Collection[str] = ()
+    previous_units: Mapping[str, Unit] = field(default_factory=dict)
     _groups: dict[tuple, dict[tuple, list[Row]]] = field(default_factory=dict)
     _rows: dict[str, list[Row]] = field(default_factory=dict)
 
@@ -39,14 +70,25 @@ class Pack:
         return next(iter(self.rows(name, **equal)), {})
 
     def sum(self, name: str, column: str, /, **equal: Any) -> float | None:
-        values = [row[column] for row in self.rows(name, **equal)]
-        return None if not values or None in values else sum(values)
+        return summed(self.rows(name, **equal), [column])[column]
+
+    def run(self, portfolio: str) -> Row:
+        return self.one("runs", portfolio=portfolio, status="published")
+
+    def settings(self, portfolio: str) -> Row:
+        """As the run stored them, so an earlier format lacks the newer keys."""
+        return json.loads(self.run(portfolio)["configuration"])["portfolio"]
+
+    def unit(self, portfolio: str) -> Unit:
+        rates = self.rows("exchange_rates", portfolio=portfolio)
+        return Unit.of(self.run(portfolio)["currency"], rates, self.currency)
 
     @cached_property
     def portfolios(self) -> list[str]:
         """Those with figures, largest first."""
         names = [run["portfolio"] for run in self.rows("runs", status="published")]
-        return sorted(names, key=lambda n: (-abs(self.figures(portfolio=n)["reserve"] or 0), n))
+        size = {n: self.sum("reserves", "reserve", portfolio=n) or 0 for n in names}
+        return sorted(names, key=lambda name: (-abs(size[name]) * self.unit(name).rate, name))
 
     def lines(self, portfolio: str) -> list[str]:
         names = dict.fromkeys(row["line"] for row in self.rows("reserves", portfolio=portfolio))

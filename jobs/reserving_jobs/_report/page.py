@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from reserving_jobs._report import totals
 from reserving_jobs._report.attention import attention
 from reserving_jobs._report.markup import Markup, amount, table, tag
 from reserving_jobs._report.pack import Pack, Row
@@ -61,10 +62,7 @@ def _status(pack: Pack, failed: list[str]) -> str:
 
 
 def _headline(pack: Pack, total: Row) -> Markup:
-    runs = pack.rows("runs", status="published", currency=total["currency"])
-    changes = [pack.sum("movements", "amount", portfolio=run["portfolio"]) for run in runs]
-    known = [change for change in changes if change is not None]
-    change, reserve = sum(known) if known else None, total["reserve"]
+    change, reserve = totals.change(pack, total), total["reserve"]
 
     def share(value: float | None) -> str:
         return (
@@ -74,14 +72,14 @@ def _headline(pack: Pack, total: Row) -> Markup:
         )
 
     moved = (
-        share(change)
-        if len(known) == len(runs)
-        else f"{len(known)} of {len(runs)} portfolios"
-        if known
-        else "no earlier close"
+        share(change.amount)
+        if change.known == total["portfolios"]
+        else f"{change.known} of {total['portfolios']} portfolios"
+        if change.known
+        else "no earlier close to compare with"
     )
     discounted = total["discounted_reserve"]
-    tiles = (
+    tiles = [
         (
             " ".join(
                 filter(
@@ -91,10 +89,13 @@ def _headline(pack: Pack, total: Row) -> Markup:
             amount(reserve),
             "undiscounted" if discounted is None else f"{amount(discounted)} discounted",
         ),
-        ("Change in the month", amount(change, signed=True), moved),
+        ("Change in the month", amount(change.amount, signed=True), moved),
         ("Standard error", amount(total["se"]), share(total["se"])),
         ("One-year error", amount(total["cdr_se"]), share(total["cdr_se"])),
-    )
+    ]
+    if any(pack.rows("net_reserves", portfolio=name) for name in totals.members(pack, total)):
+        errors = f"standard error {amount(total['net_se'])}"
+        tiles.append(("Net of reinsurance", amount(total["net_reserve"]), errors))
     remarks = [
         f"Reserve risk {amount(total['reserve_risk'])}, "
         f"risk margin {amount(total['risk_margin'])}, "
@@ -105,6 +106,11 @@ def _headline(pack: Pack, total: Row) -> Markup:
             f"Portfolios are joined with an assumed correlation of {total['correlation']:g}. "
             f"The standard error would be {amount(total['se_independent'])} with none, "
             f"and {amount(total['se_dependent'])} with full dependence."
+        )
+    if round(change.translation):
+        remarks.append(
+            f"Of the change, {amount(change.translation, signed=True)} comes from converting the "
+            "portfolios in other currencies at new rates."
         )
     return tag(
         "div",
@@ -121,18 +127,28 @@ def _link(anchors: dict[str, str], name: str | None) -> Markup | None:
     return tag("a", name, href=f"#{anchors[name]}") if name else None
 
 
+def _has_several_currencies(pack: Pack) -> bool:
+    return len({pack.run(name)["currency"] for name in pack.portfolios} | _joined_in(pack)) > 1
+
+
+def _joined_in(pack: Pack) -> set[str | None]:
+    return {pack.unit(name).currency for name in pack.portfolios}
+
+
 def _attention(pack: Pack, anchors: dict[str, str]) -> Markup:
+    names_currency = _has_several_currencies(pack)
     rows = [
         {
             "portfolio": _link(anchors, item.portfolio),
             "line": item.line,
             "matter": item.matter[:1].upper() + item.matter[1:300] + "…" * (len(item.matter) > 300),
             "at_stake": item.size if math.isfinite(item.size) else None,
+            "currency": item.currency if names_currency else None,
             "flagged": item.implausible or not math.isfinite(item.size),
         }
         for item in attention(pack)
     ]
-    columns, rest = ("portfolio", "line", "matter", "at_stake"), rows[_FIRST_ITEMS:]
+    columns, rest = ("portfolio", "line", "matter", "at_stake", "currency"), rows[_FIRST_ITEMS:]
     return tag(
         "div",
         tag("h3", "Needs attention"),
@@ -143,18 +159,25 @@ def _attention(pack: Pack, anchors: dict[str, str]) -> Markup:
 
 
 def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
-    rows = [
-        pack.figures(portfolio=name)
-        | {
-            "portfolio": _link(anchors, name),
-            "method": run["method"],
-            "currency": run["currency"] if len(pack.company) > 1 else None,
-        }
-        for name in pack.portfolios
-        for run in pack.rows("runs", portfolio=name, status="published")
-    ]
-    columns = ("portfolio", "method", "currency", *TOTAL_COLUMNS)
-    return tag("div", tag("h3", "Portfolios"), table(rows, columns)) if len(rows) > 1 else None
+    """Each in its own currency. Only the last column, if it is there, is in the company's."""
+    names_currency, rows = _has_several_currencies(pack), []
+    is_ceded = bool(pack.rows("net_reserves"))
+    is_converted = any(pack.unit(n).currency != pack.run(n)["currency"] for n in pack.portfolios)
+    for name in pack.portfolios:
+        run, unit, figures = pack.run(name), pack.unit(name), pack.figures(portfolio=name)
+        mark = tag("small", " not in the total") if name in pack.apart else None
+        row = figures | {"portfolio": [_link(anchors, name), mark], "method": run["method"]}
+        if names_currency:
+            row["currency"] = run["currency"]
+        if is_ceded:
+            source = "net_reserves" if pack.rows("net_reserves", portfolio=name) else "reserves"
+            row["net_reserve"] = pack.sum(source, "reserve", portfolio=name)
+        if is_converted and unit.currency == pack.currency and figures["reserve"] is not None:
+            row["converted"] = figures["reserve"] * unit.rate
+        rows.append(row)
+    columns = ("portfolio", "method", "currency", *TOTAL_COLUMNS, "net_reserve", "converted")
+    shown = table(rows, columns, headings={"converted": f"Reserve in {pack.currency}"})
+    return tag("div", tag("h3", "Portfolios"), shown) if len(rows) > 1 else None
 
 
 def _failure(pack: Pack, name: str, anchor: str) -> Markup:

@@ -9,10 +9,12 @@ import numpy as np
 
 from reserving_jobs._base.text import some
 from reserving_jobs._publishing.company import joined
-from reserving_jobs._report import charts
+from reserving_jobs._report import book, charts
+from reserving_jobs._report.largest_claims import largest_claims
 from reserving_jobs._report.line import line_section
 from reserving_jobs._report.markup import Markup, amount, figure, grid, heading, table, tag
 from reserving_jobs._report.pack import Pack, Row
+from reserving_jobs._report.reinsurance import reinsurance
 from reserving_lib import matched_quantiles
 
 _MOST_SET_ASIDE = 20
@@ -23,6 +25,7 @@ STEPS = (
     "re_estimation",
     "changed_assumptions",
     "restated_history",
+    "exchange_rates",
 )
 TOTAL_COLUMNS = (
     "latest",
@@ -37,13 +40,13 @@ TOTAL_COLUMNS = (
 
 
 def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Markup:
-    run, lines = pack.one("runs", portfolio=name, status="published"), pack.lines(name)
+    run, lines = pack.run(name), pack.lines(name)
     total = pack.figures(portfolio=name)
     rows = [pack.figures(portfolio=name, line=line) for line in lines]
     failed = pack.rows("runs", portfolio=name, status="failed")
     return tag(
         "section",
-        tag("h2", name, tag("small", run["method"], run["currency"] and f" · {run['currency']}")),
+        tag("h2", name, tag("small", _description(pack, name))),
         (
             failed
             and tag("p", "A later run failed. These are the earlier run's figures.", class_="alarm")
@@ -57,6 +60,12 @@ def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Ma
             _sensitivity(pack, name, rows),
             *_outcomes(pack, name, lines),
             _value(pack, name),
+            book.parts(pack, name),
+            *reinsurance(pack, name),
+            *largest_claims(pack, name),
+            book.allocation(pack, name),
+            book.unexpired_risk(pack, name),
+            book.exchange_rates(pack, name),
         ),
         (line_section(pack, name, line, opened=opened) for line in lines),
         checks(pack, name),
@@ -66,6 +75,14 @@ def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Ma
     )
 
 
+def _description(pack: Pack, name: str) -> str:
+    run = pack.run(name)
+    # A fit of a file does not know what its origins are.
+    origins = run["run_id"] and f"{pack.settings(name).get('origin', 'accident')} origins"
+    apart = "not in the total" if name in pack.apart else None
+    return " · ".join(filter(None, (run["method"], run["currency"], origins, apart)))
+
+
 def _movement(pack: Pack, name: str, total: Row) -> Markup:
     if total["change"] is None:
         return figure(
@@ -73,7 +90,9 @@ def _movement(pack: Pack, name: str, total: Row) -> Markup:
             remark="The previous month is not closed, so there are no movements.",
         )
     steps = {
-        heading(s): pack.sum("movements", "amount", portfolio=name, step=s) or 0.0 for s in STEPS
+        heading(step): pack.sum("movements", "amount", portfolio=name, step=step) or 0.0
+        for step in STEPS
+        if pack.rows("movements", portfolio=name, step=step)
     }
     note = pack.one("movements", portfolio=name, step="changed_assumptions")["note"]
     chart = charts.waterfall(total["reserve"] - total["change"], steps)
@@ -268,7 +287,7 @@ def _assumptions(pack: Pack, name: str, run: Row) -> Markup:
             lines.items(), key=lambda item: item[0][0] == "info"
         )
     ]
-    settings = "; ".join(_settings(json.loads(run["configuration"])["portfolio"]))
+    settings = "; ".join(_settings(pack.settings(name)))
     source = f"Run {run['run_id']}, on {run['payment_count']:,} payments. " if run["run_id"] else ""
     return figure(
         "Fallbacks and assumptions",

@@ -7,8 +7,9 @@ import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
 from reserving_jobs._publishing.company import company
-from reserving_jobs._report.pack import Pack
-from reserving_jobs._tables import COMPANY, PUBLISHED
+from reserving_jobs._report.pack import Pack, Unit
+from reserving_jobs._report.totals import reconciles
+from reserving_jobs._tables import BY_NAME, COMPANY, PUBLISHED
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history, stored_version
@@ -23,6 +24,11 @@ _ORDER = (
     "years_ahead",
     "probability",
     "rho",
+    "part",
+    "treaty",
+    "rank",
+    "currency",
+    *(f"segment_{place}" for place in range(1, 5)),
 )
 _ONLY_IN_THE_WORKBOOK = ("cdr_runoff", "factors", "correlations", "diversification", "quantiles")
 
@@ -65,7 +71,36 @@ def stored_pack(
         stored = COMPANY.padded(published.read(database, "company", valuation_date=found))
         totals = _sorted(stored, "currency").to_pylist()
     tables = {"company": pa.Table.from_pylist(totals, COMPANY.schema)} | tables
-    return Pack(f"Claims reserves at {found.day} {found:%B %Y}", found, tables, totals)
+    pack = Pack(f"Claims reserves at {found.day} {found:%B %Y}", found, tables, totals)
+    pack.currency = config.company.currency
+    pack.apart = {name for name, each in config.portfolios.items() if not each.in_total}
+    if not all(reconciles(pack, total) for total in totals):
+        _as_closed(pack)
+    pack.previous_units = _previous_units(database, pack)
+    return pack
+
+
+def _as_closed(pack: Pack) -> None:
+    """For a total that was stored before the configuration changed."""
+    pack.currency = pack.one("exchange_rates").get("company_currency")
+    pack.apart = {n for n in pack.portfolios if not pack.settings(n).get("in_total", True)}
+
+
+def _previous_units(database: Database, pack: Pack) -> dict[str, Unit]:
+    by_run: dict[tuple[date, str], list[str]] = {}
+    for name in pack.portfolios:
+        if row := pack.one("movements", portfolio=name):
+            by_run.setdefault((row["previous_date"], row["previous_run_id"]), []).append(name)
+    units = {}
+    for (day, run_id), names in by_run.items():
+        rates = published.of_date(database, BY_NAME["exchange_rates"], day, run_id, portfolio=names)
+        runs = published.of_runs(
+            database, "run_history", day, {run_id: names}, ["portfolio", "currency"]
+        )
+        for run in runs.to_pylist():
+            own = [row for row in rates if row["portfolio"] == run["portfolio"]]
+            units[run["portfolio"]] = Unit.of(run["currency"], own, pack.currency)
+    return units
 
 
 def _sorted(rows: pa.Table, *keys: str) -> pa.Table:

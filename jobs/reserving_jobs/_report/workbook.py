@@ -23,6 +23,7 @@ _SHARES = (
     "settlement_rate",
     "ultimate_loss_ratio",
     "prior_loss_ratio",
+    "unexpired_share",
 )
 
 
@@ -35,6 +36,8 @@ def _format(name: str, values: pa.ChunkedArray) -> str:
         return "0" if pa.types.is_integer(values.type) else "General"
     if name in _SHARES:
         return "0.00%"
+    if name == "rate":
+        return "#,##0.000000"
     small = name == "value" or (pc.max(pc.abs(values)).as_py() or 0) < 1000
     return "#,##0.0000" if small else "#,##0"
 

@@ -1,5 +1,7 @@
 """The tables of the closing pack."""
 
+from dataclasses import replace
+
 from reserving_jobs._tables.kinds import (
     CDR_SE,
     KEYS,
@@ -12,6 +14,7 @@ from reserving_jobs._tables.kinds import (
     RESERVE,
     SE,
     Column,
+    Fallback,
     Table,
     number,
     published,
@@ -110,6 +113,21 @@ LINKED = (
         number("cdr_se", "Its standard error, as predicted a year before."),
         Column("outside", "BOOLEAN", "Whether it is beyond 1.96 of those: the 95 % interval."),
         *_PREVIOUS,
+    ),
+    replace(
+        published(
+            "net_movements",
+            "From the previous month's net reserve to this one's. Rows as in movements, and two "
+            "further steps where anything is ceded; they sum to the change in net_reserves.",
+            LINE,
+            ORIGIN,
+            Column("step", "TEXT", "A gross step of movements, recoveries or ceded_ultimate."),
+            number("amount", "Positive if it raises the net reserve; null if that is unknown."),
+            *_PREVIOUS,
+            Column("note", "TEXT", "What else a step includes, or the reason for a null."),
+            since=2,
+        ),
+        fallback=Fallback("movements"),
     ),
 )
 
