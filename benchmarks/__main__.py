@@ -15,7 +15,7 @@ from benchmarks.closes import RELEASE, Book, many_lines, shares
 from benchmarks.markdown import print_rows
 from benchmarks.process import Measured
 
-_PARTS = ("library", "closes", "backfills", "postgres", "lines")
+_PARTS = ("library", "closes", "whole", "backfills", "postgres", "lines")
 _MILLIONS = 10
 
 
@@ -47,6 +47,17 @@ def _closes(book: Book, *, with_peer: bool) -> None:
         rows.append(_row(f"{size}, Spark", found["spark"], "chainladder alone", book.peer()))
     print_rows(rows)
     print_rows({"Work": f"{size}, {e}"} | shares(found[e]) for e in ("warehouse", "spark"))
+
+
+def _whole_closes(book: Book, engines: list[str]) -> None:
+    rows = []
+    for engine in engines:
+        found = book.in_turns(
+            plain=partial(book.close, engine), whole=partial(book.whole_close, engine)
+        )
+        work = f"{book.payments / 1e6:.0f} M with a layer, a part and an allocation, {engine}"
+        rows.append(_row(work, found["whole"], "A plain close", found["plain"]))
+    print_rows(rows)
 
 
 def _backfills(book: Book, engines: list[str]) -> None:
@@ -104,8 +115,11 @@ def main() -> None:
                 _warehouse_close(book(millions))
             else:
                 _closes(book(millions), with_peer=millions <= _MILLIONS)
+        engines = ["warehouse"] + ["spark"] * (not arguments.no_spark)
+        if "whole" in parts:
+            _whole_closes(book(min(arguments.millions)), engines)
         if "backfills" in parts:
-            _backfills(book(_MILLIONS), ["warehouse"] + ["spark"] * (not arguments.no_spark))
+            _backfills(book(_MILLIONS), engines)
         if "postgres" in parts:
             _postgres(book(_MILLIONS))
         if "lines" in parts:

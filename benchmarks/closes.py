@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from benchmarks.process import ROOT, Measured, middle, run, work
 from reserving_jobs._demo.build import VALUATION_DATE, build_demo
-from reserving_jobs._demo.large import large_config
+from reserving_jobs._demo.large import LAYER_PART_AND_ALLOCATION, large_config
 from reserving_jobs._warehouse.postgres import Postgres
 
 # The release whose Spark engine the targets are measured against.
@@ -53,8 +53,9 @@ class Book:
         ) as database:
             database.execute(statement)
 
-    def _ours(self, program: list[object], *arguments: object) -> Measured:
-        self._config.write_text(large_config().replace(_EMBEDDED, self._url), "utf-8")
+    def _ours(self, program: list[object], *arguments: object, settings: str = "") -> Measured:
+        config = large_config(portfolio=settings).replace(_EMBEDDED, self._url)
+        self._config.write_text(config, "utf-8")
         self._execute("DROP SCHEMA IF EXISTS reserving CASCADE")
         found = run([*program, *arguments, "--config", self._config])
         shutil.rmtree(self._folder / "runs")
@@ -63,6 +64,11 @@ class Book:
     def close(self, engine: str, month: int = 12) -> Measured:
         day = VALUATION_DATE.replace(month=month)
         return self._ours([_PROGRAM], "close", "--as-of", day, "--engine", engine)
+
+    def whole_close(self, engine: str) -> Measured:
+        """With a layer, a part and an allocation in every portfolio."""
+        arguments = "close", "--as-of", VALUATION_DATE, "--engine", engine
+        return self._ours([_PROGRAM], *arguments, settings=LAYER_PART_AND_ALLOCATION)
 
     def backfill(self, engine: str) -> Measured:
         span = "--from", VALUATION_DATE.replace(month=1), "--to", VALUATION_DATE

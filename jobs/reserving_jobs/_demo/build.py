@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._demo.large import large_book, large_config
+from reserving_jobs._demo.motor import exchange_rates, motor_payments
 from reserving_jobs._demo.payments import Line, simulate_line, split_triangle
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.loading import create_table
@@ -27,6 +28,8 @@ VALUATION_DATE = date(2025, 12, 31)
 DATES = (date(2024, 12, 31), date(2025, 10, 31), date(2025, 11, 30), VALUATION_DATE)
 _HERE = Path(__file__).parent
 _YEARS = range(2016, 2026)
+# Columns that only some lines fill.
+_OPTIONAL = ("region", "event")
 _LINES = (
     Line("home", 2400, 450, 0.6),
     Line("commercial", 700, 1300, 1.0),
@@ -70,19 +73,21 @@ def _payments() -> Iterator[pa.Table]:
     shocks = np.random.default_rng(0).lognormal(0, 0.03, len(_YEARS))
     for seed, line in enumerate(_LINES, start=1):
         yield from simulate_line(line, _YEARS, VALUATION_DATE, shocks, seed)
+    yield from motor_payments(_YEARS, VALUATION_DATE, shocks)
 
 
 def _write_payments(database: DuckDB, tables: Iterator[pa.Table]) -> None:
     dates = dict.fromkeys(("accident_date", "report_date", "payment_date", "booked_date"), "DATE")
     kinds = dict.fromkeys(("payment_id", "claim_id", "line"), "TEXT") | dates
-    create_table(
-        database, "claim_payments", kinds | {"amount": "DECIMAL(18, 2)", "currency": "TEXT"}
-    )
+    kinds |= {"amount": "DECIMAL(18, 2)"} | dict.fromkeys(("currency", *_OPTIONAL), "TEXT")
+    create_table(database, "claim_payments", kinds)
     written = 0
     for rows in tables:
         claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
         rows = rows.drop_columns("claim").append_column("claim_id", claim)
         rows = rows.append_column("payment_id", _payment_ids(written + 1 + np.arange(len(rows))))
+        for name in (name for name in _OPTIONAL if name not in rows.column_names):
+            rows = rows.append_column(name, pa.nulls(len(rows), pa.string()))
         database.insert("main", "claim_payments", rows)
         written += len(rows)
 
@@ -100,7 +105,7 @@ def _write_the_rest(database: DuckDB) -> None:
     create_table(
         database, "yield_curve", {"curve_date": "DATE", "maturity": "INT", "rate": "DOUBLE"}
     )
-    days = map(month_end, range(month_number(DATES[0]), month_number(VALUATION_DATE) + 1))
+    days = [month_end(n) for n in range(month_number(DATES[0]), month_number(VALUATION_DATE) + 1)]
     curves = [
         {
             "curve_date": day,
@@ -111,6 +116,10 @@ def _write_the_rest(database: DuckDB) -> None:
         for maturity in (1, 2, 3, 5, 10, 20)
     ]
     database.insert("main", "yield_curve", pa.Table.from_pylist(curves))
+    create_table(
+        database, "exchange_rates", {"rate_date": "DATE", "currency": "TEXT", "rate": "DOUBLE"}
+    )
+    database.insert("main", "exchange_rates", exchange_rates(days))
 
 
 def _exposure() -> pa.Table:

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_jobs._demo.payments import PAYMENTS_PER_CLAIM, Line, simulate_line
 
@@ -14,6 +15,13 @@ _PER_PORTFOLIO = 10
 _YEARS = range(2006, 2026)
 # About this share of all payments is booked by the end of the last year.
 _KNOWN = 0.897
+_REGIONS = pa.array(["north", "east", "south", "west", "centre"])
+_STORM_DAYS = np.array(["2018-01-15", "2018-01-21"], dtype="datetime64[D]")
+# Settings for each portfolio of this book. The layer also has its largest claims listed.
+LAYER_PART_AND_ALLOCATION = """allocate_by = ["region"]
+parts.storm = { where = { event = ["storm"] }, method = "no_development" }
+reinsurance = [{ kind = "excess_of_loss", retention = 50000, limit = 200000 }]
+"""
 
 
 def large_book(payments: int) -> Iterator[pa.Table]:
@@ -24,7 +32,15 @@ def large_book(payments: int) -> Iterator[pa.Table]:
     for seed, (name, share) in enumerate(zip(_LINES, shares / shares.sum(), strict=True)):
         size, settlement = random.lognormal(7, 0.5), random.uniform(0.5, 3)
         line = Line(name, share * payments / per_claim, size, settlement)
-        yield from simulate_line(line, _YEARS, date(_YEARS[-1], 12, 31), shocks, seed)
+        tables = simulate_line(line, _YEARS, date(_YEARS[-1], 12, 31), shocks, seed)
+        yield from map(_with_regions_and_a_storm, tables)
+
+
+def _with_regions_and_a_storm(rows: pa.Table) -> pa.Table:
+    accident = rows["accident_date"].to_numpy()
+    in_storm = (accident >= _STORM_DAYS[0]) & (accident <= _STORM_DAYS[1])
+    rows = rows.append_column("region", _REGIONS.take(rows["claim"].to_numpy() % len(_REGIONS)))
+    return rows.append_column("event", pc.if_else(in_storm, "storm", None))
 
 
 def large_config(lines: int = len(_LINES), portfolio: str = "", warehouse: str = "") -> str:

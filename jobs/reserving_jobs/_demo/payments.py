@@ -43,7 +43,7 @@ def _year_start(year: int | np.ndarray) -> np.ndarray:
     return (np.asarray(year) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
 
 
-def _table(line: str, cents: np.ndarray, **columns: np.ndarray) -> pa.Table:
+def payment_table(line: str, cents: np.ndarray, **columns: np.ndarray) -> pa.Table:
     amount = pc.multiply(pa.array(cents).cast(pa.decimal128(19, 0)), Decimal("0.01"))
     return pa.table(
         {
@@ -73,7 +73,7 @@ def split_triangle(triangle: Triangle, last_year: int, seed: int) -> Iterator[pa
         accident_day = random.integers(0, np.where(first_year, paid_day + 1, 365))
         accident = (_year_start(year) + accident_day).ravel()
         paid = (_year_start(year + age[:, None]) + paid_day).ravel()
-        yield _table(
+        yield payment_table(
             name,
             cents.ravel(),
             claim=accident.astype(np.int64),
@@ -108,7 +108,7 @@ def simulate_line(
         amount *= np.where(random.random(size) < _RECOVERIES, -_RECOVERY_SIZE, 1.0)
         known = booked <= np.datetime64(last_day)
         calendar_year = paid[known].astype("datetime64[Y]").astype(int) + 1970
-        yield _table(
+        yield payment_table(
             line.name,
             np.rint(100 * amount[known] * shocks[calendar_year - years[0]]).astype(np.int64),
             claim=first_claim + claim[known],
