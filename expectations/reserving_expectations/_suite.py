@@ -84,7 +84,7 @@ class Suite:
         numbered = [each.copy(update={"meta": {"n": n}}) for n, each in enumerate(expectations)]
         suite = gx.ExpectationSuite(name=self.name, expectations=numbered)
         report = batch.validate(suite, result_format="BOOLEAN_ONLY")
-        passed = {r.expectation_config.meta["n"]: r.success for r in report.results}  # type: ignore[union-attr]
+        passed = {r.expectation_config.meta["n"]: r.success for r in report.results}
         found: list[list[int]] = [[] for _ in expectations]
         for number, expectation in enumerate(expectations):
             if passed[number]:

@@ -165,13 +165,14 @@ def test_a_slower_part_and_a_quota_share(embedded):
     covered = [each for each in rows if each["inception_date"].year >= 2025]
     ceded = total(embedded, "net_reserves", "ceded_reserve")
     assert ceded == pytest.approx(0.4 * unpaid(covered, MAY))
-    assert "treaty_within_origin" not in notes(embedded)
 
 
-def test_a_treaty_that_starts_within_an_origin_at_risk_is_flagged(embedded):
+def test_a_treaty_that_starts_within_an_origin_at_risk(embedded):
     treaty = '[[portfolios.motor.reinsurance]]\nkind = "quota_share"\nshare = 0.4\n'
     closed(embedded, YEARLY, treaty + "origins_from = 2025-07-01")
-    assert "within origin 2025" in notes(embedded)["treaty_within_origin"]
+    covered = [each for each in YEARLY if each["inception_date"] >= date(2025, 7, 1)]
+    ceded = total(embedded, "net_reserves", "ceded_reserve")
+    assert ceded == pytest.approx(0.4 * unpaid(covered, DECEMBER))
 
 
 def test_a_young_line_takes_policies_of_twelve_months_and_says_so_once(embedded):

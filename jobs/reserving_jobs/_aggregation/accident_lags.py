@@ -76,8 +76,8 @@ class AccidentLags:
 
 
 def read_accident_lags(run: Run, grid: Grid, conversion: Conversion) -> AccidentLags | None:
-    """None where every accident of an origin's policies counts."""
-    if grid.portfolio.origin != "underwriting" or _is_back_test(run):
+    """None unless the origins are underwriting periods."""
+    if grid.portfolio.origin != "underwriting":
         return None
     if ACCIDENT_LAGS.name not in run.kept:
         # In one order, so that no figure depends on the order of an engine's rows.
@@ -95,11 +95,6 @@ def read_accident_lags(run: Run, grid: Grid, conversion: Conversion) -> Accident
         # What is booked ahead falls in the month of the valuation.
         lines.append(LinePayments(inception, accident, np.minimum(paid, now), amount))
     return AccidentLags(grid, lines)
-
-
-def _is_back_test(run: Run) -> bool:
-    """Its dates are whole years apart. Its outcomes are the policies', with all their accidents."""
-    return len(run.dates) > 1 and len({day.month for day in run.dates}) == 1
 
 
 def _timing(line: LinePayments, grid: Grid) -> Timing:

@@ -47,7 +47,8 @@ class _Bookings:
         return self._on(years_back).paid
 
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
-        return value(self._on(years_back).within(shape), booking)
+        # An underwriting origin's outcome is of all its accidents.
+        return value(self._on(years_back).as_written.within(shape), booking)
 
 
 def backtest(

@@ -1,19 +1,16 @@
 """What the close publishes of origins that are not accident periods."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.accident_lags import FEWEST_MONTHS, AccidentLags, Timing
-from reserving_jobs._aggregation.ledger import DAYS
 from reserving_jobs._base.months import month_number
 from reserving_jobs._valuation.notes import Note
-from reserving_jobs._valuation.reinsurance.spans import Spans
 from reserving_jobs._valuation.value import Inputs
-from reserving_lib import ReservingError, Result
+from reserving_lib import Result
 
 _HALF_A_CENT = 0.005
 # What is written in a part of the year is uneven if it departs from that part's length by so much.
@@ -35,9 +32,8 @@ def origin_tables(inputs: Inputs) -> tuple[dict[str, pa.Table], list[Note]]:
         return {}, []
     if inputs.portfolio.origin == "report":
         return {}, [Note("warning", "unreported_claims", _NOT_REPORTED)]
-    if inputs.accident_lags is None:
-        raise ReservingError("close these dates one by one: their origins are underwriting periods")
-    written = replace(inputs, accident_lags=None).booked
+    assert inputs.accident_lags is not None
+    written = inputs.as_written.booked
     by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
     tables = {
         "unexpired_risk": _unexpired_risk(inputs.booked, written),
@@ -81,24 +77,9 @@ def _notes(inputs: Inputs, lags: AccidentLags, unexpired_risk: pa.Table) -> Iter
             "for accidents after the valuation date"
         )
         yield Note("warning", "all_unexpired", message, row["line"])
-    at_risk = unexpired_risk.filter(pc.abs(pc.field("unexpired")) > _HALF_A_CENT)["origin"]
-    for origin in sorted(_cut_by_treaties(inputs) & set(at_risk.to_pylist())):
-        message = (
-            f"a treaty changes within origin {origin}, which is still at risk. Its later policies "
-            "are given too much of its reserve, so the ceded reserve is off; use a grain at which "
-            "origins start when treaties do"
-        )
-        yield Note("warning", "treaty_within_origin", message)
     if inputs.portfolio.projects_counts:
         message = "the unreported claims of claim_counts include accidents after the valuation date"
         yield Note("warning", "counts_include_unexpired", message)
-
-
-def _cut_by_treaties(inputs: Inputs) -> set[str]:
-    """The origins within which a treaty, or one of its years, starts or ends."""
-    first_days = {start * DAYS + 1 for start in inputs.starts}
-    within = set(Spans(inputs).starts.tolist()) - first_days
-    return {inputs.grid.label(inputs.grid.start(position // DAYS)) for position in within}
 
 
 def _doubts(inputs: Inputs, timing: Timing) -> Iterator[tuple[str, str]]:

@@ -54,6 +54,8 @@ def close_tables(
 def _library_scores(inputs: Inputs) -> list[dict[str, Any]]:
     """Those of the whole, and then those that a part fails."""
     found = inputs.booked.table("plausibility").to_pylist()
+    if inputs.as_written is not inputs:
+        found += [row for row in _library_scores(inputs.as_written) if row["message"]]
     for name, each in inputs.valued_parts.items() if inputs.parts else ():
         failed = (row for row in each.result.table("plausibility").to_pylist() if row["message"])
         found += [row | {"message": f"part {name!r}: {row['message']}"} for row in failed]

@@ -38,6 +38,11 @@ class Inputs(Data):
     def booked(self) -> Result:
         return summed(self, {name: each.result for name, each in self.valued_parts.items()})
 
+    @cached_property
+    def as_written(self) -> Inputs:
+        """With all accidents of an underwriting origin's policies, also those still to come."""
+        return self if self.accident_lags is None else replace(self, accident_lags=None)
+
     def within(self, shape: Triangle) -> Inputs:
         """In the origins and ages of another triangle."""
 

@@ -95,10 +95,22 @@ class Spans:
         now = month_number(self.data.grid.valuation_date)
         months = self.data.starts[0] + np.arange(self._months[0].size)
         weights = []
-        for line, first in zip(paid.lines, first_months, strict=True):
-            pattern = np.abs(np.asarray((paid.monthly_pattern or {}).get(line, []), float))
-            later = np.append(pattern[::-1].cumsum()[::-1][1:], 0.0) / (pattern.sum() or 1.0)
-            unpaid = later[(now - months).clip(0, len(later) - 1)] * (months >= first) + _TRACE
+        for line, first in enumerate(first_months):
+            unpaid = self._unpaid(paid, line, (now - months).clip(0)) * (months >= first) + _TRACE
             weights.append((self._months * unpaid.reshape(self._months.shape[1:])).sum(axis=2))
         found = np.stack(weights, axis=1)
         return found / found.sum(axis=0)
+
+    def _unpaid(self, paid: Triangle, line: int, ages: np.ndarray) -> np.ndarray:
+        """What an origin month of each age has in the reserve, as a share of its ultimate."""
+        if self.data.accident_lags is None:
+            given = (paid.monthly_pattern or {}).get(paid.lines[line], [])
+            pattern = np.abs(np.asarray(given, float))
+            by_age = np.append(pattern[::-1].cumsum()[::-1][1:], 0.0) / (pattern.sum() or 1.0)
+            return by_age[ages.clip(max=len(by_age) - 1)]
+        # Only the accidents that the month's policies have had so far are in the reserve.
+        timing = self.data.accident_lags.timings[line]
+        later = (timing.delays.sum() - timing.delays.cumsum()) / (timing.delays.sum() or 1.0)
+        by_age = np.abs(np.convolve(timing.lags, later))
+        month = month_number(self.data.grid.valuation_date) - ages
+        return by_age[ages.clip(max=len(by_age) - 1)] * timing.season[month % 12]
