@@ -4,6 +4,7 @@ import os
 
 os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 
+from reserving_expectations._allocation import ALLOCATION
 from reserving_expectations._case_reserves import CASE_RESERVES
 from reserving_expectations._claim_counts import CLAIM_COUNTS
 from reserving_expectations._diagnostics import DIAGNOSTICS
@@ -15,6 +16,7 @@ from reserving_expectations._suite import Rule, Suite
 from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
 
 __all__ = [
+    "ALLOCATION",
     "CASE_RESERVES",
     "CLAIM_COUNTS",
     "DIAGNOSTICS",

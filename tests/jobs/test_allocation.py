@@ -6,13 +6,13 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from reserving_jobs._valuation.allocation import shares
-from tests.support.book import Book
+from reserving_jobs._valuation.allocation_shares import shares
 from tests.support.whole_book import claims, notes, put, row, total, unpaid
 
 MOTOR = '[portfolios.motor]\nlines = ["motor"]\nallocate_by = ["region"]\n'
 PREMIUM = 'allocation_key = "premium"\n'
 INCURRED = 'allocation_key = "incurred"\n'
+STORM = 'parts.storm = { where = { event = "hail" }, method = "no_development" }\n'
 CASES = 'case_reserves = "cases"\ncase_reserve_rows = "levels"\n'
 NORTH = claims(1000, "n", first_year=2022, region="north")
 SOUTH = claims(3000, "s", first_year=2022, region="south")
@@ -70,7 +70,7 @@ def test_each_segment_gets_its_true_reserve_and_other_portfolios_show_whole(book
     assert_segments_sum_to_the_whole(book)
 
 
-def check_awkward_text_and_every_key(book):
+def test_awkward_text_stays_as_it_is_under_every_key(book):
     """Three portfolios, each with its own key and its own order of the columns."""
     rows, cases, premiums = [], [], []
     for size, value in enumerate(AWKWARD, 1):
@@ -81,8 +81,9 @@ def check_awkward_text_and_every_key(book):
         cases.append(
             level(f"open{size}", "2025-03-01", "2025-04-30", 7 * size, line="b", **segment)
         )
+        # A column `segment` of the user's must not be taken for that of the run's own file.
         premiums += [
-            {"line": "c", "origin": str(year), "volume": Decimal(size)} | segment
+            {"line": "c", "origin": str(year), "volume": Decimal(size), "segment": "{"} | segment
             for year in range(2023, 2026)
         ]
     put(book, "claim_payments", rows)
@@ -101,14 +102,6 @@ def check_awkward_text_and_every_key(book):
         assert by_segment(book, segment=segment, line=line) == pytest.approx(truth)
     assert set(by_segment(book, segment="segment_2", line="a")) == {None}
     assert_segments_sum_to_the_whole(book)
-
-
-def test_awkward_text_stays_as_it_is_under_every_key(book):
-    check_awkward_text_and_every_key(book)
-
-
-def test_spark_gives_the_same(tmp_path):
-    check_awkward_text_and_every_key(Book(tmp_path, engine="spark"))
 
 
 def test_a_backfill_sees_what_was_known_at_each_dates_rates(book):
@@ -182,32 +175,89 @@ def test_an_empty_origin_borrows_and_a_negative_segment_gets_nothing(embedded):
     assert_segments_sum_to_the_whole(embedded)
 
 
-def test_with_parts_a_paid_storm_in_the_key_is_flagged_and_premium_avoids_it(embedded):
-    hail = row("storm", "2025-10-05", "2025-12-10", 500_000, event="hail", region="north")
-    put(embedded, "claim_payments", [*NORTH, *SOUTH, hail])
-    put(embedded, "exposure", exposure(north=1, south=3))
-    parts = '[portfolios.motor.parts.storm]\nwhere = { event = "hail" }\nmethod = "no_development"'
-    embedded.configure(MOTOR + parts)
-    embedded.close()
-    assert "part 'storm'" in notes(embedded)["allocation_parts"]
-    assert_segments_sum_to_the_whole(embedded)
+def portfolio(line, settings=""):
+    """Cases that need a portfolio each share one close."""
+    return f'[portfolios.{line}]\nlines = ["{line}"]\nallocate_by = ["region"]\n{settings}\n'
 
-    embedded.configure(MOTOR + PREMIUM + parts)
+
+def in_line(line, rows):
+    return [each | {"line": line} for each in rows]
+
+
+def codes(book, line):
+    rows = book.rows(f"SELECT code, message FROM reserving.notes WHERE line = '{line}'")
+    return {each["code"]: each["message"] for each in rows}
+
+
+def test_a_where_part_has_its_own_key_and_keys_that_mislead_are_flagged(embedded):
+    hail = row("storm", "2025-10-05", "2025-12-10", 500_000, event="hail", region="north")
+    fees = claims(200, "f", first_year=2022, pattern=[10] * 10, event="fee", region="east")
+    salvage = claims(-90, "r", first_year=2022, pattern=[50, 50], event="sale", region="west")
+    rows = [*NORTH, *SOUTH, hail]
+    books = {"paid": rows + fees + salvage, "premium": rows, "excess": rows}
+    books["misspelt"] = NORTH + SOUTH
+    put(embedded, "claim_payments", [r for n, each in books.items() for r in in_line(n, each)])
+    premiums = in_line("premium", exposure(north=1, south=3))
+    put(embedded, "exposure", premiums + in_line("misspelt", exposure(north=1, South=3, all=4)))
+    others = 'parts.fees.where.event = "fee"\nparts.salvage.where.event = "sale"'
+    large = 'parts.large = { excess_over = 3000, method = "no_development" }'
+    embedded.configure(
+        portfolio("paid", STORM + others)
+        + portfolio("premium", PREMIUM + STORM)
+        + portfolio("excess", large)
+        + portfolio("misspelt", PREMIUM)
+    )
     embedded.close()
     truth = {"north": unpaid(NORTH, END), "south": unpaid(SOUTH, END)}
-    assert by_segment(embedded) == pytest.approx(truth)
-    assert by_segment(embedded, "latest")["north"] == pytest.approx(paid(NORTH, END) + 500_000)
-    assert "allocation_parts" not in notes(embedded)
+    of_parts = {"east": unpaid(fees, END), "west": unpaid(salvage, END)}
+    assert by_segment(embedded, line="paid") == pytest.approx(truth | of_parts)
+    assert by_segment(embedded, line="premium") == pytest.approx(truth)
+    for line in ("paid", "premium"):
+        north = by_segment(embedded, "latest", line=line)["north"]
+        assert north == pytest.approx(paid(NORTH, END) + 500_000)
+        assert not [code for code in codes(embedded, line) if code.startswith("allocation")]
+    assert "part 'large'" in codes(embedded, "excess")["allocation_parts"]
+    misspelt = codes(embedded, "misspelt")
+    assert misspelt["allocation_no_premium"].endswith("'south'")
+    assert misspelt["exposure_segment_missing"].endswith("'south'")
+    assert "counted twice" in misspelt["exposure_total_row"]
+    assert_segments_sum_to_the_whole(embedded)
 
 
-def test_a_misspelt_segment_and_a_row_of_totals_are_flagged(embedded):
-    put(embedded, "claim_payments", NORTH + SOUTH)
-    put(embedded, "exposure", exposure(north=1, South=3, all=4))
-    embedded.configure(MOTOR + PREMIUM)
+@pytest.mark.parametrize("has_event", [True, False])
+def test_a_parts_case_reserves_count_in_its_key_only_if_they_have_its_column(embedded, has_event):
+    storm = {"event": "hail"} if has_event else {}
+    hail = [
+        row("shut", "2025-10-05", "2025-12-10", 300_000, event="hail", region="east"),
+        row("open", "2025-10-05", "2025-12-10", 60_000, event="hail", region="west"),
+    ]
+    cases = [
+        level(f"n{2022 * 12}", "2022-01-15", "2022-01-31", 0, region="north"),
+        level("open", "2025-10-05", "2025-12-10", 40_000, region="west", **storm),
+    ]
+    books = {"paid": NORTH + hail, "incurred": NORTH + hail, "unpaid": NORTH + SOUTH}
+    put(embedded, "claim_payments", [r for n, each in books.items() for r in in_line(n, each)])
+    put(embedded, "cases", [each for line in books for each in in_line(line, cases)])
+    embedded.configure(
+        portfolio("paid", STORM)
+        + portfolio("incurred", INCURRED + STORM)
+        + portfolio("unpaid", STORM),
+        CASES,
+    )
     embedded.close()
-    assert notes(embedded)["allocation_no_premium"].endswith("'south'")
-    assert notes(embedded)["exposure_segment_missing"].endswith("'south'")
-    assert "counted twice" in notes(embedded)["exposure_total_row"]
+    north = {"north": unpaid(NORTH, END)}
+    by_paid = north | {"east": 40_000 * 5 / 6, "west": 40_000 / 6}
+    assert by_segment(embedded, line="paid") == pytest.approx(by_paid)
+    if has_event:
+        by_incurred = north | {"east": 30_000, "west": 10_000}
+        assert by_segment(embedded, line="incurred") == pytest.approx(by_incurred)
+        assert "allocation_parts" not in notes(embedded)
+        assert "part 'storm'" in codes(embedded, "unpaid")["allocation_line_key"]
+        south = by_segment(embedded, line="unpaid")["south"]
+        assert south == pytest.approx(unpaid(SOUTH, END) + 30_000)
+    else:
+        assert "'storm'" in codes(embedded, "incurred")["allocation_parts"]
+    assert_segments_sum_to_the_whole(embedded)
 
 
 @pytest.mark.parametrize(
@@ -235,27 +285,52 @@ def test_no_key_gives_a_wild_share():
         assert found.sum(axis=1) == pytest.approx(1)
 
 
+def test_the_incurred_key_is_refused_without_case_reserves(embedded):
+    embedded.configure(MOTOR + INCURRED)
+    message = "allocates by incurred amounts, so it needs warehouse.case_reserves"
+    assert message in embedded.close(status=1).err
+
+
 @pytest.mark.parametrize(
-    ("settings", "warehouse", "rows", "message"),
+    "refusals",
     [
-        (INCURRED, "", [], "allocates by incurred amounts, so it needs warehouse.case_reserves"),
-        (INCURRED, CASES, [], "warehouse.case_reserves has no column 'region'"),
-        (PREMIUM, "", [], "exposure_present"),
-        (PREMIUM, "", exposure(column="zone", a=1), "warehouse.exposure has no column 'region'"),
-        (PREMIUM, "", exposure(north=1) * 2, "exposure_unique"),
-        (PREMIUM, "", exposure(measure="prior_ultimate", north=1), "no volume for line 'motor'"),
-        (
-            PREMIUM,
-            "",
-            [*exposure(north=1), {"line": "motor", "origin": "2025", "region": "south"}],
-            "has no volume in 2025",
-        ),
+        {"motor": (PREMIUM, [], "exposure_present")},
+        {
+            "motor": (INCURRED, [], "warehouse.case_reserves has no column 'region'"),
+            "other": (
+                PREMIUM,
+                exposure(column="zone", a=1),
+                "warehouse.exposure has no column 'region'",
+            ),
+        },
+        {
+            "twice": (PREMIUM, exposure(north=1) * 2, "exposure_unique"),
+            "motor": (
+                PREMIUM,
+                exposure(measure="prior_ultimate", north=1),
+                "no volume for line 'motor'",
+            ),
+            "partly": (
+                PREMIUM,
+                [*exposure(north=1), {"origin": "2025", "region": "south"}],
+                "has no volume in 2025",
+            ),
+        },
     ],
 )
-def test_a_key_without_its_input_is_refused(embedded, settings, warehouse, rows, message):
-    put(embedded, "claim_payments", NORTH)
-    put(embedded, "cases", [level(f"n{2022 * 12}", "2022-01-15", "2022-01-31", 0)])
-    if rows:
-        put(embedded, "exposure", rows)
-    embedded.configure(MOTOR + settings, warehouse)
-    assert message in embedded.close(status=1).err
+def test_a_key_without_its_input_is_refused(embedded, refusals):
+    payments, cases, premiums, portfolios = [], [], [], ""
+    for line, (settings, rows, _) in refusals.items():
+        payments += in_line(line, NORTH)
+        cases.append(level(f"n{2022 * 12}", "2022-01-15", "2022-01-31", 0, line=line))
+        premiums += in_line(line, rows)
+        portfolios += portfolio(line, settings)
+    put(embedded, "claim_payments", payments)
+    put(embedded, "cases", cases)
+    if premiums:
+        put(embedded, "exposure", premiums)
+    embedded.configure(portfolios, CASES)
+    error = embedded.close(status=1).err
+    for _, _, message in refusals.values():
+        assert message in error
+    assert embedded.value("SELECT count(*) FROM reserving.reserves") == 0

@@ -1,5 +1,6 @@
 """The exposure table, spread over a portfolio's origins."""
 
+import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,6 @@ from reserving_jobs._config import Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import EXPOSURE, Extracted
 from reserving_jobs._storage.run import Run
-from reserving_jobs._storage.segments import origin_and_segment
 from reserving_lib import (
     Exposure,
     Period,
@@ -36,9 +36,10 @@ class ExposureRows:
         by_line: dict[str, list[dict[str, Any]]] = defaultdict(list)
         problem = Extracted.read(run.folder).problems.get("exposure")
         if not problem and run.folder.exists(EXPOSURE.name):
-            for row in EXPOSURE.read(run.folder).to_pylist():
-                origin, segment = origin_and_segment(row["origin"])
-                by_line[row["line"]].append(row | {"origin": origin, "segment": segment})
+            # A file of format 1 has no column `segment`, so no column is asked for by name.
+            for row in run.folder.read_table(EXPOSURE.name).to_pylist():
+                segment = json.loads(row.get("segment") or "{}")
+                by_line[row["line"]].append(row | {"segment": segment})
         return cls(by_line, problem)
 
     def lacking_columns(self, portfolio: Portfolio) -> list[str]:

@@ -1,5 +1,6 @@
 """The exposure, the yield curves and the exchange rates, which are read whole, as they stand."""
 
+import json
 from collections.abc import Sequence
 
 import pyarrow as pa
@@ -9,8 +10,7 @@ from reserving_jobs._aggregation.columns import dialect_of, small_table
 from reserving_jobs._aggregation.exposure import MEASURES
 from reserving_jobs._aggregation.query.dialects import select, verbatim
 from reserving_jobs._config import Config, CurveSource
-from reserving_jobs._storage.files import EXCHANGE_RATES, EXPOSURE, YIELD_CURVES
-from reserving_jobs._storage.segments import origin_with_segment
+from reserving_jobs._storage.files import EXCHANGE_RATES, EXPOSURE, EXPOSURE_SOURCE, YIELD_CURVES
 from reserving_jobs._warehouse.relations import Relation, snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
 
@@ -20,18 +20,16 @@ def read_exposure_table(config: Config) -> pa.Table:
     by_line = {line: each.allocate_by for each in config.portfolios.values() for line in each.lines}
     named = list(dict.fromkeys(column for columns in by_line.values() for column in columns))
     with snapshot(config) as sources:
-        wanted = [*EXPOSURE.schema.names, *named]
+        wanted = [*EXPOSURE_SOURCE.names, *named]
         relation = sources.relation(config.warehouse.exposure, wanted, MEASURES)
         relation, aliases = _with_aliases(relation, named)
-        schema = pa.schema([*EXPOSURE.schema, *((name, pa.string()) for name in aliases.values())])
+        schema = pa.schema([*EXPOSURE_SOURCE, *((name, pa.string()) for name in aliases.values())])
         table = small_table(relation, schema, ("line", "origin"))
-    if not aliases:
-        return table
     rows = table.to_pylist()
     for row in rows:
         values = {column: row.pop(alias) for column, alias in aliases.items()}
         segment = {name: values[name] for name in by_line.get(row["line"], ()) if name in values}
-        row["origin"] = origin_with_segment(row["origin"], segment)
+        row["segment"] = json.dumps(segment) if segment else None
     return EXPOSURE.conformed(rows)
 
 

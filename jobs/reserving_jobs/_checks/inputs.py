@@ -1,7 +1,6 @@
 """Checks the payments' fault counts and the triangles, for all portfolios in one pass."""
 
 import logging
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_expectations import (
+    ALLOCATION,
     CASE_RESERVES,
     CLAIM_COUNTS,
     EXPOSURE,
@@ -19,7 +19,7 @@ from reserving_expectations import (
 )
 from reserving_jobs._aggregation.cells import months_of, read_cells, with_lines
 from reserving_jobs._aggregation.exposure import ExposureRows
-from reserving_jobs._aggregation.query.keys import Keys
+from reserving_jobs._checks.allocation import allocation_checks
 from reserving_jobs._checks.case_reserves import case_checks
 from reserving_jobs._checks.claim_counts import count_checks
 from reserving_jobs._checks.history_start import history_rows
@@ -95,7 +95,7 @@ def _other_sources(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[s
         *judge(EXPOSURE, _exposure(config, run)),
         *judge(CASE_RESERVES, case_checks(config, run, lines)),
         *judge(CLAIM_COUNTS, count_checks(config, run)),
-        *_allocation_keys(config, run),
+        *judge(ALLOCATION, allocation_checks(config, run)),
     )
     return [_softened(config, verdict) for verdict in verdicts]
 
@@ -107,41 +107,11 @@ def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
         "exposure": portfolio.rests_on_exposure or portfolio.allocation_key == "premium",
         "case_reserves": portfolio.rests_on_incurred or portfolio.allocation_key == "incurred",
         "claim_counts": portfolio.rests_on_counts,
+        "allocation": True,
     }[verdict["suite"]]
     if verdict["status"] == "failed" and not booked:
         return verdict | {"status": "warning"}
     return verdict
-
-
-def _allocation_keys(config: Config, run: Run) -> Iterator[dict[str, Any]]:
-    """Whether the source of a key has the columns of `allocate_by`.
-
-    A source that cannot be read at all fails another check.
-    """
-    for name in run.portfolios:
-        portfolio = config.portfolios[name]
-        if portfolio.allocation_key == "premium":
-            source, lacking = "exposure", ExposureRows.read(run).lacking_columns(portfolio)
-        elif portfolio.allocation_key == "incurred":
-            source, ours = "case_reserves", Keys.of(config).extra
-            present = files.Extracted.read(run.folder).columns.get(source, ours.values())
-            lacking = [column for column in portfolio.allocate_by if ours[column] not in present]
-        else:
-            continue
-        detail = (
-            f'allocation_key is "{portfolio.allocation_key}", and warehouse.{source} has no column '
-            + ", ".join(map(repr, lacking))
-        )
-        for day in run.dates:
-            yield {
-                "valuation_date": day,
-                "portfolio": name,
-                "suite": source,
-                "check_name": "allocation_key",
-                "column_name": ", ".join(lacking or portfolio.allocate_by),
-                "status": "failed" if lacking else "passed",
-                "detail": detail if lacking else None,
-            }
 
 
 def _exposure(config: Config, run: Run) -> pd.DataFrame:

@@ -141,12 +141,13 @@ TRIANGLES = TableFile(
         | {"currency": _TEXT, "format_version": _MONTH}
     ),
 )
-EXPOSURE = TableFile(
-    "exposure.parquet",
-    pa.schema(
-        _columns(_TEXT, "line", "origin") | _columns(pa.float64(), "volume", "prior_ultimate")
-    ),
+# The columns that are looked for in the user's exposure table.
+EXPOSURE_SOURCE = pa.schema(
+    _columns(_TEXT, "line", "origin") | _columns(pa.float64(), "volume", "prior_ultimate")
 )
+# `segment` is a JSON object, with the row's value in each column of `allocate_by` that the user's
+# table has. It is null if there is no such column.
+EXPOSURE = TableFile("exposure.parquet", EXPOSURE_SOURCE.append(pa.field("segment", _TEXT)))
 YIELD_CURVES = TableFile(
     "yield_curves.parquet",
     pa.schema(

@@ -14,7 +14,7 @@ from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.segments import SEGMENT_COLUMNS, SEGMENTS
 
-_KEYS = ("line", *SEGMENT_COLUMNS, "currency", "origin_month", "visible_month")
+_KEYS = ("line", "part", *SEGMENT_COLUMNS, "currency", "origin_month", "visible_month")
 _NONE = "CAST(0 AS BIGINT)"
 
 
@@ -62,6 +62,7 @@ def _by_segment(source: Rows, rows: Sql, portfolios: Sequence[Portfolio]) -> Sql
     keyed = select(
         rows,
         line="line",
+        part="part",
         **values,
         currency="currency",
         origin_month=source.types.month("origin_date"),

@@ -1,0 +1,173 @@
+"""The warnings of an allocation. docs/allocation.md says what each means."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from reserving_jobs._aggregation.exposure import Segment
+from reserving_jobs._base.months import month_number
+from reserving_jobs._base.text import money, some
+from reserving_jobs._config.parts import REST
+from reserving_jobs._storage.run import Run
+from reserving_jobs._valuation.allocation_keys import (
+    HALF_A_CENT,
+    Amounts,
+    exposure_rows,
+    key_triangle,
+    latest_of,
+    line_sums,
+    named_origins,
+    padded,
+)
+from reserving_jobs._valuation.allocation_shares import Spread
+from reserving_jobs._valuation.notes import Note
+from reserving_jobs._valuation.value import Inputs
+
+# The share of a reserve that a common key may put on the wrong part without a warning.
+_MOST_MISPLACED = 0.1
+
+
+def line_notes(
+    run: Run, inputs: Inputs, line: str, amounts: Amounts, spreads: Sequence[Spread]
+) -> Iterator[Note]:
+    for spread in spreads:
+        yield from _share_notes(inputs, line, spread)
+    if inputs.portfolio.allocation_key == "premium":
+        (whole,) = spreads
+        is_spread = (np.abs(whole.reserve) >= HALF_A_CENT) & ~whole.shares.is_borrowed
+        yield from _premium_notes(inputs, line, amounts, is_spread)
+    else:
+        together = [name for name in inputs.parts if name not in amounts.part_keys]
+        yield from _part_notes(inputs, line, together)
+    if inputs.portfolio.uses_exposure and not isinstance(inputs.exposure, str):
+        yield from _total_row_notes(run, inputs, line)
+        yield from _missing_row_notes(run, inputs, line)
+
+
+def _label(inputs: Inputs, segment: Segment) -> str:
+    values = segment[: len(inputs.portfolio.allocate_by)]
+    return "/".join("null" if value is None else repr(value) for value in values)
+
+
+def _share_notes(inputs: Inputs, line: str, spread: Spread) -> Iterator[Note]:
+    """A rule is noted only where there is a reserve for it to move."""
+    key, found, reserve = inputs.portfolio.allocated_by, spread.shares, spread.reserve
+    has_reserve = np.abs(reserve) >= HALF_A_CENT
+
+    def warning(code: str, message: str) -> Note:
+        owner = "" if spread.part is None else f"part {spread.part!r}: "
+        return Note("warning", code, owner + message, line)
+
+    if spread.takes_line_key and has_reserve.any():
+        message = (
+            f"a reserve of {money(round(100 * reserve[has_reserve].sum()))} has no {key} key of "
+            "its own in any origin, so it is spread by the shares of the whole line"
+        )
+        yield warning("allocation_line_key", message)
+    if (is_borrowed := found.is_borrowed & has_reserve).any():
+        amount = money(round(100 * reserve[is_borrowed].sum()))
+        if found.has_key:
+            origins = named_origins(inputs, is_borrowed)
+            message = (
+                f"the {key} key is empty or cancels in {origins}, so a reserve "
+                f"of {amount} is spread by the shares of the nearest origins"
+            )
+            yield warning("allocation_borrowed", message)
+        else:
+            message = f"no origin has a {key} key, so the reserve of {amount} is in no segment"
+            yield warning("allocation_no_key", message)
+    if (is_clipped := found.is_clipped & has_reserve).any():
+        message = (
+            f"in {named_origins(inputs, is_clipped)}, a segment's {key} amount has the "
+            "opposite sign to the total, so it gets no reserve"
+        )
+        yield warning("allocation_negative", message)
+
+
+def _premium_notes(
+    inputs: Inputs, line: str, amounts: Amounts, is_spread: np.ndarray
+) -> Iterator[Note]:
+    """The usual cause is a value that the two tables spell differently."""
+    lacks_premium = ((amounts.paid != 0) & (amounts.key == 0))[is_spread].any(axis=0)
+    if lacks_premium.any():
+        names = [_label(inputs, amounts.segments[int(n)]) for n in np.flatnonzero(lacks_premium)]
+        message = (
+            "these segments have payments in an origin in which they have no premium, and get "
+            f"none of its reserve: {some(names)}"
+        )
+        yield Note("warning", "allocation_no_premium", message, line)
+
+
+def _part_notes(inputs: Inputs, line: str, together: Sequence[str]) -> Iterator[Note]:
+    """together: the parts that share one key.
+
+    A large claim that is paid in full weighs much in that key, and nothing in the reserve.
+    """
+    if len(together) < 2:
+        return
+    for name, settings in inputs.portfolio.parts.items():
+        if settings.where and name in together:
+            message = (
+                f"part {name!r} is spread together with {REST!r}, since the case reserves lack a "
+                "column that it picks by; add that column to give the part its own key"
+            )
+            yield Note("warning", "allocation_parts", message, line)
+    keys = np.abs([latest_of(key_triangle(inputs, name), line) for name in together])
+    position = inputs.paid.lines.index(line)
+    # The parts' payments may run for different numbers of periods.
+    payments = [inputs.valued_parts[name].result.payments[position] for name in together]
+    reserves = np.abs([np.nansum(each, axis=1) for each in payments])
+    has_key = keys.sum(axis=0) > 0
+    keys, reserves = keys[:, has_key], reserves[:, has_key]
+    by_key = keys / keys.sum(axis=0) * reserves.sum(axis=0)
+    excess = (by_key - reserves).clip(0).sum(axis=1)
+    if excess.sum() > max(_MOST_MISPLACED * reserves.sum(), HALF_A_CENT):
+        part = together[int(np.argmax(excess))]
+        message = (
+            f"part {part!r} weighs more in the {inputs.portfolio.allocated_by} key than in the "
+            f"reserve, so its segments draw {excess.max() / reserves.sum():.0%} of the reserve "
+            f"of {some([repr(name) for name in together])} from the other parts; "
+            'allocation_key = "premium" avoids that'
+        )
+        yield Note("warning", "allocation_parts", message, line)
+
+
+def _missing_row_notes(run: Run, inputs: Inputs, line: str) -> Iterator[Note]:
+    """A segment's missing row lowers the line's exposure, where a line's would leave it unknown."""
+    exposure, portfolio = exposure_rows(run), inputs.portfolio
+    if exposure.lacking_columns(portfolio):
+        return
+    covered = {padded(s): each for s, each in exposure.covered_months(inputs.grid, line).items()}
+    of_line = set[int]().union(*covered.values())
+    sums = line_sums(run, portfolio.lines)[line]
+    is_visible = sums.rows["visible_month"].to_numpy() <= month_number(inputs.grid.valuation_date)
+    months = sums.rows["origin_month"].to_numpy()
+    # Claims without any segment value say nothing about the exposure table.
+    counted = is_visible & (sums.segment > 0) & np.isin(months, list(of_line))
+    pairs = zip(sums.segment[counted].tolist(), months[counted].tolist(), strict=True)
+    lacking = {n for n, month in pairs if month not in covered.get(sums.segments[n], ())}
+    if lacking:
+        names = [_label(inputs, sums.segments[number]) for number in sorted(lacking)]
+        message = (
+            "these segments have claims in months for which only others have exposure, so the "
+            f"line's exposure may be too low: {some(names)}"
+        )
+        yield Note("warning", "exposure_segment_missing", message, line)
+
+
+def _total_row_notes(run: Run, inputs: Inputs, line: str) -> Iterator[Note]:
+    """A total among the segments' rows would double the exposure, and look like a segment."""
+    for measure in ("volume", "prior_ultimate"):
+        found = exposure_rows(run).by_segment(inputs.grid, inputs.starts, line, measure)
+        amounts = np.nan_to_num(np.array(list(found.values())))
+        # Two segments of one size are no sign of a total.
+        if len(amounts) < 3:
+            continue
+        is_half = np.isclose(2 * amounts, amounts.sum(axis=0), rtol=1e-9) & (amounts > 0)
+        is_split = (amounts > 0).sum(axis=0) >= 3
+        if is_split.any() and is_half[:, is_split].all(axis=1).any():
+            message = (
+                f"one segment's {measure} equals the sum of all the others in every origin: if its "
+                "rows are totals, the line's exposure is counted twice"
+            )
+            yield Note("warning", "exposure_total_row", message, line)
