@@ -19,9 +19,13 @@ from reserving_jobs._aggregation.query.dialects import sql
 from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._config import load_config
 from reserving_jobs._storage import files
+from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
+from reserving_jobs._storage.largest_claims import LISTED_CLAIMS
 from reserving_jobs._storage.run import Run
+from reserving_jobs._storage.segments import SEGMENTS
 from tests.support.book import Book, yearly
 from tests.support.data import random_triangle
+from tests.support.whole_book import put
 
 DATES = date(2025, 1, 31), date(2025, 5, 31)
 LINES = "motor", "Kfz-Schäden", "a/b 'c'"
@@ -38,6 +42,48 @@ lines = ["Kfz-Schäden", "a/b 'c'"]
 grain = "quarter"
 year_end_month = 6
 """
+WHOLE_BOOK = """
+[company]
+currency = "EUR"
+
+[portfolios.yearly]
+lines = ["motor"]
+currency = "EUR"
+claim_counts = true
+allocate_by = ["region", "kind"]
+parts.storm = { where = { event = ["hail", "O'Neil \\\\ 1"] }, method = "no_development" }
+parts.expenses = { where = { kind = "expense" } }
+parts.large = { excess_over = 2500 }
+
+[[portfolios.yearly.reinsurance]]
+kind = "excess_of_loss"
+by = "event"
+retention = 3000
+
+[[portfolios.yearly.reinsurance]]
+kind = "quota_share"
+share = 0.3
+accidents_from = 2023-03-17
+
+[portfolios.written]
+lines = ["Kfz-Schäden"]
+origin = "underwriting"
+currency = "KWD"
+largest_claims = 3
+allocate_by = ["region"]
+allocation_key = "incurred"
+parts.storm = { where = { event = "hail" } }
+
+[portfolios.reported]
+lines = ["a/b 'c'"]
+origin = "report"
+grain = "quarter"
+largest_claims = 3
+"""
+RATES = {"USD": Decimal("0.9"), "KWD": Decimal("3.1")}
+REGIONS = 'O\'Brien "x"; --', "a\\b ${c} %s :d ?", "Zürich 東京\n", "", " ", "null", "Null", None
+EVENTS = "hail", "O'Neil \\ 1", "flood", " flood ", " ", None, None, None, None
+DETAILS = files.LARGE_CLAIMS, SEGMENTS, LISTED_CLAIMS, ACCIDENT_LAGS
 SOUND = yearly("motor", random_triangle(1, 1, 6).incremental[0])
 
 
@@ -93,20 +139,52 @@ def dirty_book(seed):
     return pa.Table.from_pylist(payments), pa.Table.from_pylist(cases), expected
 
 
+def dirty_whole_book(seed):
+    """The dirty book with every further column. Its case reserves lack `kind`."""
+    random = np.random.default_rng(seed)
+    payments, cases = (table.to_pylist() for table in dirty_book(seed)[:2])
+
+    def one_of(choices):
+        return choices[random.integers(len(choices))]
+
+    of_claim = {}
+    for claim in range(200):
+        accident = date(2021, 1, 1) + timedelta(8 * claim)
+        inception = accident - timedelta(int(random.integers(-10, 365)))
+        of_claim[f"c{claim}"] = {
+            "currency": one_of(["EUR", *RATES]),
+            "region": one_of(REGIONS),
+            "event": one_of(EVENTS),
+            "inception_date": one_of([f"{inception}"] * 30 + [None, "soon"]),
+            "report_date": one_of([f"{accident + timedelta(3)}"] * 30 + [None]),
+        }
+
+    def with_its_claim(row):
+        return row | of_claim.get(row["claim_id"], of_claim["c0"])
+
+    # Each copy of a repeated payment draws its own values, so the engines must keep the same one.
+    payments = [with_its_claim(row) for row in payments]
+    for row in payments:
+        ceded = Decimal(int(random.integers(90_000))) / 1000
+        row["ceded_amount"] = one_of([f"{ceded}"] * 8 + [None, " ", "n/a"])
+        row["kind"] = one_of(["indemnity"] * 4 + ["expense", "Expense", None])
+        row["currency"] = one_of([row["currency"]] * 20 + ["USD"])
+    return payments, [with_its_claim(row) for row in cases]
+
+
 def in_order(table):
     return table.sort_by([(name, "ascending") for name in table.schema.names]).to_pylist()
 
 
-def aggregated(book, source):
-    book.configure(PORTFOLIOS, source)
+def aggregated(book, source, portfolios=PORTFOLIOS, details=()):
+    book.configure(portfolios, source)
     config = load_config(book.config)
     run = Run.start(config, DATES, None, None)
     extract(config, run)
     build_triangles(config, run)
     assert files.Extracted.read(run.folder).problems == {}
-    found = {
-        file.name: file.read(run.folder) for file in (files.SUMS, files.SAMPLES, files.CONTROL)
-    }
+    compared = files.SUMS, files.SAMPLES, files.CONTROL, *details
+    found = {file.name: file.read(run.folder) for file in compared}
     found |= read_cells(run, LINES)
     folders = sorted(name for name in (run.folder / "triangles").names() if "=" in name)
     return {name: in_order(table) for name, table in found.items()} | {"folders": folders}
@@ -145,6 +223,57 @@ def test_all_engines_agree_to_the_cent_on_a_dirty_book(seed, kind, tmp_path_fact
     assert "closed_date_invalid" in faults
     for name in files.COUNTS:
         assert any(row[name] for row in found["duckdb"]["sums"]), name
+
+
+def test_all_engines_give_the_same_files_of_a_whole_book(tmp_path_factory, postgres):
+    payments, cases = dirty_whole_book(3)
+    rates = [
+        {"rate_date": date(2025, month, 1) - timedelta(1), "currency": name, "rate": rate}
+        for month in range(1, 7)
+        for name, rate in RATES.items()
+    ]
+    duckdb = Book(tmp_path_factory.mktemp("duckdb"))
+    server = Book(tmp_path_factory.mktemp("postgresql"), postgres.new_database())
+    for book in (duckdb, server):
+        for table, rows in {"texts": payments, "cases": cases, "rates": rates}.items():
+            put(book, table, rows)
+    pq.write_table(pa.Table.from_pylist(cases), server.folder / "cases.parquet")
+
+    def files_of(book, case_reserves='"cases"'):
+        source = (
+            'payments = "texts"\nexchange_rates = "rates"\n'
+            f'case_reserves = {case_reserves}\ncase_reserve_rows = "levels"'
+        )
+        return aggregated(book, source, WHOLE_BOOK, DETAILS)
+
+    expected = files_of(duckdb)
+    found = {
+        "postgresql": files_of(server),
+        "two databases": files_of(server, '{ parquet = "cases.parquet" }'),
+    }
+    duckdb.engine = "spark"
+    found["spark"] = files_of(duckdb)
+    for engine, its_files in found.items():
+        for name, rows in expected.items():
+            assert its_files[name] == rows, (engine, name)
+
+    # Files would be equal too if the book did not reach what it is meant to.
+    def values(file, column):
+        return {row[column] for row in expected[file.name]}
+
+    faults = {"duplicate_payment_id", "missing_origin_date", "origin_date_invalid", "case_repeated"}
+    assert values(files.SUMS, "fault") >= faults
+    assert values(files.SUMS, "origin_day") == {None, 17}
+    for measure in files.MEASURES:
+        assert values(files.SUMS, measure) != {0}, measure
+    for file in (files.SUMS, files.LARGE_CLAIMS, SEGMENTS):
+        assert values(file, "part") == {None, "storm", "expenses"}
+        assert values(file, "case_mills") != {0}
+    for file in DETAILS:
+        assert values(file, "currency") == {"EUR", *RATES}
+    assert values(files.LARGE_CLAIMS, "event") == {None, "hail", "O'Neil \\ 1", "flood"}
+    assert values(SEGMENTS, "segment_1") == set(REGIONS)
+    assert values(LISTED_CLAIMS, "line") == set(LINES)
 
 
 def test_the_warehouse_engine_starts_no_java(embedded):

@@ -6,6 +6,7 @@ Payments, claim counts and case reserves each become rows of the same keys, and 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import ClassVar
 
 from sqlglot import exp
@@ -49,7 +50,10 @@ class Scope:
 
 @dataclass(frozen=True)
 class Rows:
-    """A source, with its columns by our names."""
+    """A source, with its columns by our names.
+
+    The trees that many queries start from are built once. `sql` and `select` copy what they take.
+    """
 
     IDS: ClassVar[tuple[str, ...]]
     DATES: ClassVar[tuple[str, ...]]
@@ -72,7 +76,7 @@ class Rows:
             **{name: types.text(columns.get(name)) for name in ("line", "currency")},
             **{name: types.date(columns.get(name)) for name in self.DATES},
             cents=types.cents(columns["amount"]),
-            **{name: value for name, (value, _) in self._further().items()},
+            **{name: value for name, (value, _) in self._further.items()},
         )
         return sql(
             "SELECT * FROM :typed AS typed WHERE COALESCE(:known <= :last, TRUE)",
@@ -81,6 +85,7 @@ class Rows:
             last=self.scope.last_day,
         )
 
+    @cached_property
     def _further(self) -> dict[str, tuple[Sql, Kind]]:
         """The columns that the typed rows have only if the source and the configuration do."""
         types, found = self.types, dict[str, tuple[Sql, Kind]]()
@@ -117,11 +122,11 @@ class Rows:
 
     @property
     def has_mills(self) -> bool:
-        return "mills" in self._further()
+        return "mills" in self._further
 
     @property
     def further_names(self) -> list[str]:
-        return list(self._further())
+        return list(self._further)
 
     def _keyed(self) -> Sql:
         """`rows`, with the date of each one's origin, its `origin_day` and its part."""
@@ -144,7 +149,7 @@ class Rows:
         found = {name: SourceColumn(name, kind) for name, kind in kinds.items()}
         found |= {name: SourceColumn(name, "date") for name in self.DATES}
         found["amount"] = SourceColumn("cents", "cents")
-        return found | {name: SourceColumn(name, k) for name, (_, k) in self._further().items()}
+        return found | {name: SourceColumn(name, k) for name, (_, k) in self._further.items()}
 
     def visible_month(self, known_on: str) -> Sql:
         """Earlier months are not told apart, which keeps the table small."""
@@ -168,13 +173,14 @@ class Payments(Rows):
 
     ids_may_repeat: bool = True
 
+    @cached_property
     def _judged(self) -> Sql:
         """With each row's first fault. Of rows that share an id, all but the first are at fault."""
         blank = {n: self.types.blank(n, self.columns[n]) for n in ("payment_id", "claim_id")}
         line = SourceColumn("line", "text")
         last_keys = [
             self.types.ordered(name, line) if kind == "text" else exp.column(name)
-            for name, (_, kind) in self._further().items()
+            for name, (_, kind) in self._further.items()
         ]
         repeated = sql(
             f"ROW_NUMBER() OVER (PARTITION BY payment_id ORDER BY {KNOWN_ON}, payment_date, "
@@ -225,15 +231,15 @@ class Payments(Rows):
         origin, paid = month("origin_date"), month("payment_date")
         measures = {"paid_cents": "SUM(cents)", "payments": "COUNT(*)"}
         for name in _WORKED_OUT:
-            if name in self._further():
+            if name in self._further:
                 measures["paid_mills" if name == "mills" else name] = f"SUM({name})"
-        return summed(self._judged(), origin, paid, self.scope.keys.names, **measures)
+        return summed(self._judged, origin, paid, self.scope.keys.names, **measures)
 
     def sound(self, lines: Sequence[str]) -> Sql:
         """These lines' rows without a fault."""
         return sql(
             "SELECT * FROM :judged AS judged WHERE fault IS NULL AND :counted",
-            judged=self._judged(),
+            judged=self._judged,
             counted=among(lines),
         )
 
@@ -254,7 +260,7 @@ class Payments(Rows):
 
     def samples(self) -> exp.Select:
         order = self.types.ordered("payment_id", self.columns["payment_id"])
-        return _samples(self._judged(), order, self.scope.most_faulty)
+        return _samples(self._judged, order, self.scope.most_faulty)
 
 
 @dataclass(frozen=True)
@@ -267,6 +273,7 @@ class CaseReserves(Rows):
 
     kind: str = "levels"
 
+    @cached_property
     def _judged(self) -> Sql:
         """With the day on which each row is replaced, if it is, and its fault."""
         replaced = {
@@ -301,7 +308,7 @@ class CaseReserves(Rows):
         """A row adds its amount on its own day, and takes it away on the day that replaces it."""
         further = "".join(
             "direction * mills AS mills, " if name == "mills" else f"{name}, "
-            for name in self._further()
+            for name in self._further
         )
         return sql(
             "SELECT line, claim_id, currency, accident_date, origin_date, origin_day, part, fault, "
@@ -310,7 +317,7 @@ class CaseReserves(Rows):
             "direction * cents AS cents, CASE WHEN direction = 1 THEN 1 ELSE 0 END AS counted "
             "FROM :judged AS judged CROSS JOIN (SELECT 1 AS direction UNION ALL SELECT -1) AS ways "
             "WHERE direction = 1 OR replaced_on IS NOT NULL",
-            judged=self._judged(),
+            judged=self._judged,
         )
 
     def sums(self) -> exp.Select:
@@ -329,7 +336,7 @@ class CaseReserves(Rows):
         as_payments = sql(
             "SELECT *, CAST(NULL AS STRING) AS payment_id, reserve_date AS payment_date, "
             "CAST(NULL AS DATE) AS booked_date FROM :judged AS judged",
-            judged=self._judged(),
+            judged=self._judged,
         )
         return _samples(as_payments, self.types.ordered("claim_id", self.columns["claim_id"]))
 
