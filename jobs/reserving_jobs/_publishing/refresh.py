@@ -10,6 +10,7 @@ import pyarrow as pa
 from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._config import Config
 from reserving_jobs._publishing import outcomes
+from reserving_jobs._publishing.at_new_rates import at_new_rates
 from reserving_jobs._publishing.company import company
 from reserving_jobs._publishing.month import Month
 from reserving_jobs._publishing.movements import movements
@@ -49,6 +50,9 @@ def refresh(
     def net(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
         return net_movements(database, made["movements"], then, now, names)
 
+    def at_one_rate(make: Maker) -> Maker:
+        return lambda then, now, names: make(at_new_rates(database, then, now), now, names)
+
     made: dict[str, pd.DataFrame] = {}
     gross = partial(movements, partial(revaluations.reserves, database))
     for later, months in ((changed, 1), (changed + 1, 1), (changed, 12), (changed + 12, 12)):
@@ -56,12 +60,12 @@ def refresh(
             continue
         if months == 1:
             renew("movements", gross, later, months, names)
-            renew("actual_vs_expected", outcomes.last_month, later, months, names)
+            renew("actual_vs_expected", at_one_rate(outcomes.last_month), later, months, names)
             if reinsured := [name for name in names if name in ceding]:
                 renew("net_movements", net, later, months, reinsured)
         else:
-            renew("actual_vs_expected", outcomes.last_year, later, months, names)
-            renew("realised_cdr", outcomes.realised_cdr, later, months, names)
+            renew("actual_vs_expected", at_one_rate(outcomes.last_year), later, months, names)
+            renew("realised_cdr", at_one_rate(outcomes.realised_cdr), later, months, names)
     store.replace_company(database, day, company(database, config, day))
 
 

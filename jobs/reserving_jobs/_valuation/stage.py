@@ -18,6 +18,9 @@ from reserving_jobs._tables import WRITTEN
 from reserving_jobs._valuation.closes import Close, Valuer
 from reserving_jobs._valuation.shape import conform_all
 
+# A line that fails one of these suites can still lend its pattern.
+_OF_THE_OWNER_ALONE = ("exposure", "claim_counts", "allocation")
+
 
 def reserve(config: Config, run: Run, portfolios: Sequence[str], helpers: int = 0) -> None:
     """Writes each date's tables and its outcomes. A portfolio that fails stops no other.
@@ -49,7 +52,7 @@ def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
     for verdict in files.VERDICTS.read(run.folder).to_pylist():
         day, name = verdict["valuation_date"], verdict["portfolio"]
         closes[day, name].verdicts.append(verdict)
-        if verdict["status"] == "failed" and verdict["suite"] not in ("exposure", "claim_counts"):
+        if verdict["status"] == "failed" and verdict["suite"] not in _OF_THE_OWNER_ALONE:
             blocked |= {(day, line) for line in config.portfolios[name].lines}
     for row in files.HISTORY_STARTS.read(run.folder).to_pylist():
         closes[row["valuation_date"], row["portfolio"]].history_starts.append(row)

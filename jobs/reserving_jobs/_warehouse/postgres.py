@@ -145,12 +145,14 @@ class Postgres(Database):
     def prepare_scans(self) -> None:
         """The planner expects nearly as many sums as rows, and would sort all rows on disk.
 
-        Hashing takes a third of that time, and one worker feeds it as fast as it goes. The settings
-        end with the transaction. One that the server, the role or the URL sets is left as it is.
+        Hashing takes a third of that time, and one worker feeds it as fast as it goes. With sorts
+        off, a plan that needs one is priced so high that even a small query would be compiled.
+        The settings end with the transaction. One that the server, the role or the URL sets is
+        left as it is.
         """
         self.query(
             "SELECT set_config(name, wanted, true) FROM pg_settings JOIN (VALUES "
-            "('work_mem', '256MB'), ('enable_sort', 'off'), "
+            "('work_mem', '256MB'), ('enable_sort', 'off'), ('jit', 'off'), "
             "('max_parallel_workers_per_gather', '1')"
             ") AS ours (name, wanted) USING (name) WHERE source = 'default'"
         )

@@ -14,6 +14,8 @@ from reserving_lib import Triangle
 _CENT = 0.01
 # Valuing a year at its mean matters once it is off by this share of that year's error.
 _MATERIAL = 0.05
+# Two fits differ a little by chance. Below this share of a line's reserve that is only noted.
+_OF_THE_RESERVE = 0.005
 
 
 def of_order(treaties: Sequence[Treaty]) -> Iterator[Note]:
@@ -58,10 +60,13 @@ def of_year(name: str, year: str, terms: YearlyTerms, mean: float, error: float)
 
 
 def of_reserves(paid: Triangle, gross: np.ndarray, net: np.ndarray) -> Iterator[Note]:
-    """Both by (line, origin). A reserve of recoveries is judged by its size."""
+    """Both by (line, origin). A reserve of recoveries rises as it is ceded, which is no fault."""
     is_above = (net - gross > _CENT) & (net > 0)
     for line in np.flatnonzero(is_above.any(axis=1)).tolist():
         origins = some(np.array(paid.origins)[is_above[line]].tolist())
         excess = (net - gross)[line, is_above[line]].sum()
         message = f"the net reserve is above the gross one by {excess:,.0f}, in origin {origins}"
-        yield Note("warning", "net_above_gross", message, paid.lines[line])
+        is_material = excess > _OF_THE_RESERVE * np.abs(gross[line]).sum()
+        yield Note(
+            "warning" if is_material else "info", "net_above_gross", message, paid.lines[line]
+        )
