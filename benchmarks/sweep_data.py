@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 import reserving_lib as rl
-from benchmarks.schedule_p import KNOWN, PERIODS, all_squares
+from benchmarks.schedule_p import KNOWN, all_squares
 
 _GRAINS: dict[Any, int] = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 _YEARS = 5
@@ -59,7 +59,7 @@ def _batch(
 
 
 def schedule_p() -> Iterator[Batch]:
-    for first in PERIODS:
+    for first in (1988, 1998):
         lines, paid, incurred, premium = all_squares(first)
         kept = ~np.isnan(paid + incurred)[:, KNOWN].any(axis=1)
         paid, incurred = (np.where(KNOWN, values[kept], np.nan) for values in (paid, incurred))

@@ -25,6 +25,7 @@ from reserving_lib._files.read import (
     read_yield_curve,
     read_yield_curves,
 )
+from reserving_lib._methods.blend.method import blend
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.claims.case_outstanding import case_outstanding
@@ -105,6 +106,7 @@ __all__ = [
     "backtest_outcomes",
     "bayesian_poisson_gamma",
     "benktander",
+    "blend",
     "book",
     "bootstrap",
     "bornhuetter_ferguson",

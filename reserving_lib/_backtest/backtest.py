@@ -31,12 +31,13 @@ _OUTCOMES = (
     _KEYS
     | {"line": "string", "years_back": "int64", "origins": "int64"}
     | dict.fromkeys(("latest", "reserve", "actual", "reserve_error", "se", "percentile"), "float64")
-    | {"note": "string"}
+    | {"note": "string", "crps": "float64"}
 )
 _SUMMARY = (
     _KEYS
     | dict.fromkeys(("cases", "scored"), "int64")
     | dict.fromkeys(("median_error", "inside_50", "inside_90", "above_99_5", "ks"), "float64")
+    | {"median_crps": "float64"}
 )
 
 
@@ -46,9 +47,12 @@ class Backtest:
 
     outcomes: a row for each view, line and cut. `actual` is what the reserve turned out to be: the
         later payments, or in the view "cdr" a year's payments plus the reserve then.
+        `percentile` and `crps` score it on the method's own distribution. The CRPS is an amount:
+        the absolute error if the method claims certainty, and lower for a better forecast.
     summary: the median absolute `reserve_error`; and of the `scored` cases, which have a
         percentile, the shares inside the central 50 % and 90 % intervals and above the 99.5 %
-        quantile, and the Kolmogorov-Smirnov distance from the uniform distribution.
+        quantile, and the Kolmogorov-Smirnov distance from the uniform distribution; and the median
+        of `crps` over `actual`, where that is positive.
     """
 
     outcomes: pa.Table
@@ -146,6 +150,13 @@ def _summary(rows: Sequence[Row]) -> Row:
     summary: Row = {"cases": len(rows), "scored": len(found)}
     if len(errors):
         summary["median_error"] = np.median(np.abs(errors))
+    relative_crps = [
+        row["crps"] / row["actual"]
+        for row in rows
+        if row.get("crps") is not None and row.get("reserve_error") is not None
+    ]
+    if relative_crps:
+        summary["median_crps"] = np.median(relative_crps)
     if len(found):
         steps = np.linspace(0, 1, len(found) + 1)
         summary |= {

@@ -1,31 +1,23 @@
 """One cut's predictions, each with its outcome and the outcome's percentile."""
 
 from collections.abc import Iterator
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from reserving_lib._backtest.history import History
+from reserving_lib._backtest.scores import Forecast
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Mask
 from reserving_lib._booking.booking import Booking
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.quantiles import MAX_NUMBERS, simulate
 from reserving_lib._results.uncertainty import Blocks, root
 
 Row = dict[str, Any]
 VIEWS = ("ultimate", "cdr")
+_DRAWS = 10_000
 _UNKNOWN = "no open origin has since reached the age to which the method projects"
-
-
-def percentile(outcome: float, mean: float, se: float) -> float:
-    """On the log-normal with this mean and error; on the normal where the mean is not positive."""
-    if se <= 1e-12 * abs(mean):
-        return 0.5 if abs(outcome - mean) <= 1e-9 * abs(mean) else float(outcome > mean)
-    if mean <= 0:
-        return NormalDist(mean, se).cdf(outcome)
-    spread = np.sqrt(np.log1p((se / mean) ** 2))
-    return NormalDist().cdf(np.log(outcome / mean) / spread + spread / 2) if outcome > 0 else 0.0
 
 
 def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Row]:
@@ -78,6 +70,9 @@ def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: st
         variance = np.append(np.einsum("glilk->gl", pairs), pairs.sum())
     failed, no_errors = notes.reasons("failed"), notes.reasons("no_errors")
     doubts = {int(n.lines.argmax()): n.message for n in notes.items if n.code == "implausible"}
+    draws = _draws(fit, view) if blocks is not None and scored.any() else None
+    # Draws are of whole lines, so they serve only where no origin with a future is left out.
+    is_whole = (cells.present & cells.open & ~scored).sum(axis=1) == 0
     rows = []
     for n, line in enumerate(cells.triangle.lines):
         row: Row = {"view": view, "level": "line", "line": line, "note": failed.get(n, reason)}
@@ -87,24 +82,38 @@ def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: st
             row |= {"origins": scored[n].sum(), "se": None if note else root(variance[n])}
             row["note"] = note
             row["doubt"] = doubts.get(n)
+            row["draws"] = draws[:, n] if draws is not None and is_whole[n] else None
         rows.append(row)
     if len(rows) > 1 and all("reserve" in row for row in rows):
         note = next((row["note"] for row in rows if row["note"]), None)
         total: Row = {name: values.sum() for name, values in sums.items()}
         total |= {"origins": scored.any(axis=0).sum(), "se": None if note else root(variance[-1])}
+        total["draws"] = draws.sum(axis=1) if draws is not None and is_whole.all() else None
         rows.append({"view": view, "level": "portfolio", "note": note} | total)
-    yield from map(_scored, rows)
+    yield from (_scored(row, fit.uncertainty.heavy_tailed) for row in rows)
 
 
-def _scored(row: Row) -> Row:
+def _draws(fit: Fit, view: str) -> Array | None:
+    """(draws, lines): what the reserve may turn out to be, if the method simulates that."""
+    simulation = simulate(fit, min(_DRAWS, MAX_NUMBERS // fit.cells.shape[0]), seed=0)
+    if simulation is None:
+        return None
+    if view == "ultimate":
+        return simulation.outstanding
+    return fit.reserve.sum(axis=1) - simulation.cdr
+
+
+def _scored(row: Row, heavy_tailed: bool) -> Row:
     if "reserve" not in row:
         return row
     actual, ultimate = row["outcome"] - row["latest"], row["latest"] + row["reserve"]
-    known = row["se"] is not None and np.isfinite(row["se"])
+    draws = row.pop("draws")
+    if row["se"] is not None and np.isfinite(row["se"]):
+        forecast = Forecast(row["reserve"], row["se"], heavy_tailed, draws)
+        row["percentile"], row["crps"] = forecast.score(actual, ultimate)
     notes = (row.get("doubt") and f"implausible: {row['doubt']}", row["note"])
     return row | {
         "note": "; ".join(filter(None, notes)) or None,
         "actual": actual,
         "reserve_error": row["reserve"] / actual - 1 if actual > 1e-9 * abs(ultimate) else None,
-        "percentile": percentile(row["outcome"], ultimate, row["se"]) if known else None,
     }

@@ -50,6 +50,11 @@ class Booking(Choice):
         return any(choice._takes_incurred for choice in (self, *self.by_origin))
 
     @property
+    def uses_incurred(self) -> bool:
+        """Whether incurred amounts move the reserve, if there are any; they may not be needed."""
+        return any(choice._uses_incurred for choice in (self, *self.by_origin))
+
+    @property
     def takes_counts(self) -> bool:
         return any(choice._takes_counts for choice in (self, *self.by_origin))
 

@@ -49,6 +49,10 @@ class Choice:
         method = method_named(self.method, self.options)
         if method.exposure is None and self.use_exposure:
             raise ReservingError(f"{self.method} has no use for use_exposure")
+        if self.basis == "incurred" and method.optional_incurred:
+            raise ReservingError(
+                f'{self.method} weighs paid and incurred amounts itself: drop basis = "incurred"'
+            )
         if self.basis == "incurred" and self.options.get("inflation") is not None:
             raise ReservingError(
                 "case reserves are in the money of the future, so an incurred basis takes no "
@@ -72,12 +76,13 @@ class Choice:
             return dict.fromkeys(both, "no_development uses only the latest amounts")
         if self.options.get("pattern") is not None:
             return dict.fromkeys(both, "the pattern that is given replaces that of the history")
-        if not self._takes_incurred:
+        if not self._uses_incurred:
             reason = f'{self.method} develops paid amounts here; set basis = "incurred"'
             return {"case_adequacy": reason}
         # Beside case adequacy it has an effect, through the number of claims that are open.
         beside_adequacy = restating is not None and restating.case_adequacy
-        if not METHODS[self.method].incurred and not beside_adequacy:
+        method = METHODS[self.method]
+        if not (method.incurred or method.optional_incurred or beside_adequacy):
             reason = f"it restates paid amounts, and {self.method} develops incurred ones here"
             return {"settlement_speed": reason}
         return {}
@@ -107,6 +112,12 @@ class Choice:
         return self.basis == "incurred" or METHODS[self.method].incurred
 
     @property
+    def _uses_incurred(self) -> bool:
+        """Case reserves are in the money of the future, so they are no use beside inflation."""
+        is_priced = self.options.get("inflation") is not None
+        return self._takes_incurred or (METHODS[self.method].optional_incurred and not is_priced)
+
+    @property
     def _takes_counts(self) -> bool:
         return METHODS[self.method].counts or self._restating is not None
 
@@ -128,7 +139,7 @@ class Choice:
         restating = self._restating
         if restating is None:
             return self._fit_as_given(data, exposure)
-        incurred = data.incurred if self._takes_incurred else None
+        incurred = data.incurred if self._uses_incurred else None
         lines = _lines_to_restate(restating, data)
         restated = restating._restated(data.paid, data.counts, incurred, lines)
         _note_borrowers(restated._notes, lines, data)
@@ -150,6 +161,13 @@ class Choice:
             if self.basis == "incurred":
                 options["basis"] = self.basis
             return method.function(paid, incurred=incurred, **options)._fit
+        if method.optional_incurred and incurred is not None:
+            if self._uses_incurred:
+                return method.function(paid, incurred=incurred, **options)._fit
+            fit = method.function(paid, **options)._fit
+            message = "case reserves are in the money of the future, so inflation leaves them out"
+            fit.cells.notes.add("warning", "incurred_unused", message)
+            return fit
         if self.basis == "paid":
             return method.function(paid, **options)._fit
         developed = method.function(matching(paid, incurred, 'basis = "incurred"'), **options)

@@ -97,6 +97,7 @@ class MixedErrors(Uncertainty):
         self._main, self._shares = main, [share for share in shares if share.weight.any()]
         self._deciding = self._shares[0].fit.uncertainty
         self.simulates = main.fit.uncertainty.simulates
+        self.heavy_tailed = main.fit.uncertainty.heavy_tailed
 
     def ultimate(self) -> Split | None:
         if self._deciding.split is None:

@@ -129,6 +129,7 @@ class _JoinedErrors(Uncertainty):
         self._main = self._fits[0]
         super().__init__(self._main.uncertainty.reason)
         self.simulates = self._main.uncertainty.simulates
+        self.heavy_tailed = self._main.uncertainty.heavy_tailed
         self._main_reserve = np.abs(np.nan_to_num(self._main.reserve).sum(axis=1))
         for name, fit in list(parts.items())[1:]:
             self._note_borrowing(notes, name, fit)

@@ -105,7 +105,7 @@ class _WeightedErrors(Uncertainty):
     def __init__(self, fits: Sequence[Fit], weights: Sequence[Array]) -> None:
         self._each, self._weights = [fit.uncertainty for fit in fits], weights
         super().__init__(self._each[0].reason)
-        self.simulates = self._each[0].simulates
+        self.simulates, self.heavy_tailed = self._each[0].simulates, self._each[0].heavy_tailed
 
     def ultimate(self) -> Split | None:
         splits = [split for each in self._each if (split := each.split) is not None]

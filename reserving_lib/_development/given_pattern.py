@@ -20,10 +20,13 @@ GivenPattern = Shares | Mapping[str, Shares] | None
 
 
 def given_pattern(
-    triangle: Triangle, given: Shares | Mapping[str, Shares], inflation: Inflation | None
+    triangle: Triangle,
+    given: Shares | Mapping[str, Shares],
+    inflation: Inflation | None,
+    name: str = "pattern",
 ) -> tuple[Cells, Array]:
     """The cells, with columns added to the pattern's end, and the pattern at their ages."""
-    curves = pattern_curves(triangle, given, "pattern")
+    curves = pattern_curves(triangle, given, name)
     step, observed = development_months(triangle.calendar), Cells(triangle)
     ends = np.array([ages[-1] for ages, _ in curves])
     beyond = -((np.array(triangle.ages)[observed.last_age] - ends) // step)

@@ -1,5 +1,6 @@
 """Checks a method's options against its signature."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, ParamSpec
@@ -16,7 +17,9 @@ P = ParamSpec("P")
 
 def option_hints(function: Callable[..., Result]) -> dict[str, Any]:
     hints = hints_of(function)
-    return {name: hint for name, hint in hints.items() if name not in ("triangle", "return")}
+    return {
+        name: hint for name, hint in hints.items() if name not in ("triangle", "paid", "return")
+    }
 
 
 def check_options(function: Callable[..., Result], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,13 +34,21 @@ def check_options(function: Callable[..., Result], options: Mapping[str, Any]) -
 def method(function: Callable[P, Result]) -> Callable[P, Result]:
     """Makes a function check its options, and take tables for its groups of options."""
 
+    signature = inspect.signature(function)
+    first, *others = signature.parameters
+    positional = [name for name in others if signature.parameters[name].kind.name != "KEYWORD_ONLY"]
+
     @wraps(function)
-    def checking(*arguments: P.args, **options: P.kwargs) -> Result:
-        triangle = [options.pop("triangle")] if "triangle" in options else []
-        for first in (*arguments, *triangle)[:1]:
-            if not isinstance(first, Triangle):
+    def checking(*given_in_order: P.args, **options: P.kwargs) -> Result:
+        arguments: list[Any] = list(given_in_order)
+        for name in positional:
+            if len(arguments) > 1 and name not in options:
+                options[name] = arguments.pop(1)
+        triangle = [options.pop(first)] if first in options else []
+        for found in (*arguments, *triangle)[:1]:
+            if not isinstance(found, Triangle):
                 raise ReservingError(
-                    f"a method takes a Triangle, not {type(first).__name__}; "
+                    f"a method takes a Triangle, not {type(found).__name__}; "
                     "see Triangle.from_cumulative and read_triangle"
                 )
         # What overflows is found on the result, and given a reason there.

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.options import describe
+from reserving_lib._methods.blend.method import blend
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.checking import check_options, option_hints
@@ -58,6 +59,7 @@ class Method:
         pattern as known, None if it has none.
     incurred: whether it needs the incurred triangle beside the paid one.
     counts: whether it needs the numbers of claims.
+    optional_incurred: whether it uses the incurred triangle if there is one.
     """
 
     function: Callable[..., Result]
@@ -67,6 +69,7 @@ class Method:
     joins_lines: bool = False
     incurred: bool = False
     counts: bool = False
+    optional_incurred: bool = False
 
     @property
     def summary(self) -> str:
@@ -88,6 +91,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         entry.function.__name__: entry
         for entry in (
             Method(chain_ladder),
+            Method(blend, "optional", joins_lines=True, optional_incurred=True),
             Method(lognormal, exposure="optional", joins_lines=True),
             Method(lognormal_trend, joins_lines=True),
             Method(multivariate_chain_ladder, joins_lines=True),

@@ -15,7 +15,7 @@ class _Carried(Uncertainty):
     def __init__(self, source: Uncertainty, horizon: int, reason: str | None, timed: bool) -> None:
         super().__init__("; ".join(filter(None, (source.reason, reason))) or None)
         self._source, self._horizon, self.simulates = source, horizon, source.simulates
-        self._timed = timed
+        self._timed, self.heavy_tailed = timed, source.heavy_tailed
 
     def ultimate(self) -> Split | None:
         return self._source.split

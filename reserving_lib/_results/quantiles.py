@@ -12,6 +12,7 @@ from reserving_lib._base.arrow import TOTAL, labels, stack, table
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Index, divide
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.heavy_tails import heavy_tailed_quantiles
 from reserving_lib._results.rows import Rows
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DRAWS = 100_000
-_DISTRIBUTIONS = ("simulation", "lognormal", "normal", "shifted_lognormal")
+_DISTRIBUTIONS = ("simulation", "lognormal", "normal", "shifted_lognormal", "johnson_su")
 MAX_NUMBERS = 50_000_000
 
 
@@ -76,6 +77,9 @@ def loss_quantiles(
             losses = simulation.outstanding if view == "ultimate" else reserve[:-1] - simulation.cdr
             figures = _empirical(np.column_stack([losses, losses.sum(axis=1)]), levels)
             found[view] = Losses(*figures, np.zeros(len(reserve), dtype=int))
+        elif fit.uncertainty.heavy_tailed:
+            figures = heavy_tailed_quantiles(reserve, rows.errors(blocks)[totals], levels)
+            found[view] = Losses(*figures, np.full(len(reserve), 4))
         else:
             errors = rows.errors(blocks)[totals]
             kind = np.where(reserve <= 0, 2, np.where(errors > reserve, 3, 1))

@@ -34,6 +34,7 @@ class Uncertainty:
     """Defines nothing, for the stated reason. Methods override what they do define."""
 
     simulates = False
+    heavy_tailed = False  # whether its quantiles are those of `heavy_tails`
     drawn: tuple[tuple[int, int], tuple[Array, Array]] | None = None  # the last simulation
 
     def __init__(self, reason: str | None = None) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import quad
 
 import reserving_lib as rl
 from benchmarks import schedule_p
@@ -27,19 +28,37 @@ def test_a_completed_triangle_is_scored_as_by_hand():
         ("ultimate", "se", SQUARE[..., -1].sum()),
         ("cdr", "cdr_se", revised),
     ):
-        (row,), spread = rows(test, view, "portfolio"), np.log1p((then[se] / then["ultimate"]) ** 2)
-        law = stats.lognorm(spread**0.5, scale=then["ultimate"] * np.exp(-spread / 2))
-        assert row["percentile"] == pytest.approx(law.cdf(outcome))
+        (row,), spread = rows(test, view, "portfolio"), np.log1p((then[se] / then["reserve"]) ** 2)
+        law = stats.lognorm(spread**0.5, scale=then["reserve"] * np.exp(-spread / 2))
+        actual = outcome - then["latest"]
+        assert row["percentile"] == pytest.approx(law.cdf(actual), abs=1e-6)
+        below = quad(lambda x, law=law: law.cdf(x) ** 2, law.ppf(1e-9), actual)[0]
+        above = quad(lambda x, law=law: law.sf(x) ** 2, actual, law.isf(1e-9))[0]
+        assert row["crps"] == pytest.approx(below + above, rel=1e-4)
         assert row["reserve_error"] == pytest.approx(
             then["reserve"] / (outcome - then["latest"]) - 1
         )
+
+
+@pytest.mark.parametrize("name", ["chain_ladder", "blend", "lognormal", "bootstrap"])
+@pytest.mark.parametrize("level", [0.1, 0.9, 0.995])
+def test_an_outcome_at_a_published_quantile_has_that_percentile(name, level):
+    square = SQUARE[:1].copy()
+    result = rl.METHODS[name].function(rl.Triangle.from_cumulative(upper(square)))
+    quantile = result.quantiles([level]).to_pylist()[0]["quantile"]
+    square[0, -1, -1] += total(result)["latest"] + quantile - square[..., -1].sum()
+    (row,) = rows(rl.backtest(rl.Triangle.from_cumulative(square), name), "ultimate")
+    sampling_error = (level * (1 - level) / 10_000) ** 0.5
+    is_drawn = name in ("lognormal", "bootstrap")
+    assert row["percentile"] == pytest.approx(level, abs=4 * sampling_error if is_drawn else 1e-6)
 
 
 @pytest.mark.parametrize("name", rl.METHODS)
 def test_no_later_data_leaks_into_a_fit(name):
     past = rl.Triangle.from_cumulative(upper(SQUARE))
     options = QUICK.get(name, {}) | ({"max_age": 84} if "clark" in name else {})
-    expected = fit(name, past, **options).by_line()
+    given = {"incurred": incurred_for(past)} if rl.METHODS[name].optional_incurred else {}
+    expected = fit(name, past, **options | given).by_line()
     for later in (SQUARE, np.where(np.isnan(past.cumulative), 1.3 * SQUARE, SQUARE)):
         square = rl.Triangle.from_cumulative(later)
         inputs = {"exposure": exposure_for(past), "incurred": incurred_for(square)}
@@ -115,7 +134,7 @@ def test_lognormal_trend_holds_on_schedule_p_where_mack_does_not(real):
         for name in ("chain_ladder", "lognormal_trend")
     )
     assert mack["scored"] == trend["scored"] == 354
-    assert mack["inside_90"] == pytest.approx(0.71, abs=0.01)
+    assert mack["inside_90"] == pytest.approx(0.69, abs=0.01)
     assert 0.87 <= trend["inside_90"] <= 0.93
     assert trend["above_99_5"] <= 0.02
     assert trend["ks"] <= 0.10

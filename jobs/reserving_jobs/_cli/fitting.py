@@ -53,7 +53,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     shows_loss_ratios = arguments.table == "loss_ratios" or arguments.report
     if arguments.exposure and not chosen.takes_exposure and not shows_loss_ratios:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
-    if arguments.incurred and not chosen.takes_incurred:
+    if arguments.incurred and not chosen.uses_incurred:
         log.info("the paid amounts are developed; --set basis=incurred develops the incurred")
     counts = booking.counts_of(arguments, [chosen])
     result = chosen.apply(*booking.inputs_of(arguments), counts=counts)

@@ -31,6 +31,7 @@ def overview(name: str, method: Any) -> dict[str, str]:
         "triangle",
         _NEEDS.get(method.exposure, method.exposure),
         "incurred" * method.incurred,
+        "incurred, if given" * method.optional_incurred,
         "counts" * method.counts,
     )
     return {

@@ -95,11 +95,12 @@ def _for_method(whole: Booking, method: str, basis: str) -> Booking:
     if basis != whole.basis:
         options = _for_other_basis(options)
     is_same = method == whole.method
+    takes_both = entry.incurred or entry.optional_incurred
     return Booking(
         method=method,
         options=options,
         use_exposure=whole.use_exposure and is_same,
-        basis=whole.basis if is_same or not entry.incurred else "paid",
+        basis="paid" if takes_both and not is_same else whole.basis,
         berquist_sherman=whole.berquist_sherman if is_same else None,
         pattern_from=whole.pattern_from,
         history_starts=whole.history_starts,

@@ -222,7 +222,7 @@ class Portfolio(Booking):
 
     @property
     def rests_on_incurred(self) -> bool:
-        return any(each.takes_incurred for each in self.bookings)
+        return any(each.uses_incurred for each in self.bookings)
 
     @property
     def rests_on_counts(self) -> bool:

@@ -107,7 +107,7 @@ def _published_inputs(database: Database, then: Month, now: Month, name: str) ->
         grid,
         starts,
         paid,
-        incurred if settings.takes_incurred else None,
+        incurred if settings.uses_incurred else None,
         Exposure(volume=volume, prior_ultimate=prior),
         claims=Claims(Counts(reported, closed) if reported else None),
     )

@@ -94,7 +94,8 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
     )
     by_ultimate = _share(of_ultimate * ultimate, developed, 0.0)
     # Case reserves are all for past accidents, so they cannot be split as future payments are.
-    rests_on_ultimate = is_assumed | settings.takes_incurred | (methods == "expected_loss")
+    on_incurred = settings.uses_incurred and data.incurred is not None
+    rests_on_ultimate = is_assumed | on_incurred | (methods == "expected_loss")
     kept = 1 - np.where(rests_on_ultimate, by_ultimate, by_payments) * is_split
 
     of_period = _share(past, past + future, expected.happened[..., None])

@@ -1,0 +1,1 @@
+"""The method `blend`. docs/blend.md derives it, and says how its constants were chosen."""

@@ -1,0 +1,105 @@
+"""The chain ladder and Cape Cod on one triangle, each with the variance of its past errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_lib._base.types import Array, Mask, at_age, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._methods.blend.patterns import Steps
+
+# The weight of an origin that is one year further away, in an origin's loss ratio.
+_DECAY = 0.95
+# An age's variance is drawn toward the line's overall level, with the weight of so many steps.
+_SMOOTHING = 4.0
+# Each year of age has at least the noise that this share of the ultimate's payments would have.
+_LEAST_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """By (line, origin). The ultimate is at the pattern's end, for the accidents so far.
+
+    known: where the data gives one. whole: the same with an unfinished origin's later accidents.
+    errors: (lines, origins, ages) how far each past step moved the ultimate of this kind.
+    shape: (lines, ages) what its variance by age is taken to be in proportion to.
+    """
+
+    name: str
+    ultimate: Array
+    whole: Array
+    known: Mask
+    errors: Array
+    shape: Array
+    steps: Steps
+
+
+def noise_shape(cells: Cells, paid_shares: Array) -> Array:
+    """By (line, age): the share that is paid, and a little more."""
+    shape = np.abs(paid_shares - previous(paid_shares)) + _LEAST_SHARE / cells.per_year
+    shape[:, 0] = 0.0
+    return shape
+
+
+def estimates_of(
+    cells: Cells, steps: Steps, shares: Array, volume: Array, elapsed: Array, shape: Array
+) -> tuple[Estimate, Estimate]:
+    """elapsed: by (line, origin), the share of the ultimate that is for accidents so far."""
+    values, name = steps.values, steps.basis.name
+    latest, to_date = at_age(values, cells.latest_age), at_age(shares[:, None], cells.latest_age)
+    developed = divide(latest, to_date)
+    earlier = previous(shares)
+    moves = divide(values, shares[:, None]) - divide(previous(values), earlier[:, None])
+    chain_ladder = Estimate(
+        f"{name}_chain_ladder",
+        developed * elapsed,
+        developed,
+        to_date > 0,
+        moves * (earlier > 0)[:, None],
+        divide(shape, shares * earlier),
+        steps,
+    )
+
+    years = np.arange(cells.shape[1]) / cells.origins_per_year
+    near = _DECAY ** np.abs(years - years[:, None])
+    used_up = (volume * to_date) @ near
+    level = (divide((latest * (volume > 0)) @ near, used_up) * volume).clip(0)
+    surprises = values - previous(values) - level[..., None] * (shares - earlier)[:, None]
+    cape_cod = Estimate(
+        f"{name}_cape_cod",
+        latest + level * (elapsed - to_date),
+        latest + level * (1 - to_date),
+        (volume > 0) & (used_up > 0),
+        surprises * (volume > 0)[..., None],
+        shape,
+        steps,
+    )
+    return chain_ladder, cape_cod
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """by_age: (lines, ages) the variance of a step, for an origin of size 1.
+
+    count: the steps that each age's rests on.
+    """
+
+    by_age: Array
+    count: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate, size: Array, shape: Array, least: Array) -> "Scatter":
+        """least: by line, the lowest variance per share that is paid."""
+        seen = estimate.steps.kept & (size > 0)[..., None]
+        count = seen.sum(axis=1)
+        freedom = (count - 1).clip(0) * (estimate.shape > 0)
+        squares = (divide(estimate.errors**2, size[..., None]) * seen).sum(axis=1) * (freedom > 0)
+        in_paid_terms = squares * divide(shape, estimate.shape)
+        level = divide(in_paid_terms.sum(axis=1), (freedom * shape).sum(axis=1))
+        expected = np.maximum(level, least)[:, None] * estimate.shape
+        return cls((squares + _SMOOTHING * expected) / (freedom + _SMOOTHING), count)
+
+    def to_come(self, size: Array, future: Mask) -> Array:
+        """By (line, origin): the variance of the steps to come, with that of their means."""
+        by_age = self.by_age * (1 + divide(1.0, self.count))
+        return size * (by_age[:, None] * future).sum(axis=2)

@@ -1,0 +1,242 @@
+"""Chain ladder and Cape Cod, on paid and incurred amounts, weighted by their precision."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Share
+from reserving_lib._base.types import Array, Index, Mask, divide, previous
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.exposure import Exposure, Measure, aligned
+from reserving_lib._development.given_pattern import GivenPattern, given_pattern
+from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.selection import Selected, Selections
+from reserving_lib._development.tail import ChosenTails, Tails
+from reserving_lib._methods.blend.errors import BlendErrors
+from reserving_lib._methods.blend.model import Given, Model
+from reserving_lib._methods.blend.pool import Pools, pools_of
+from reserving_lib._methods.checking import method
+from reserving_lib._results.carried import shares, widened
+from reserving_lib._results.fit import Development, Fit, Parameters
+from reserving_lib._results.incurred_basis import matching
+from reserving_lib._results.result import Result
+from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.volumes import smoothed_volumes
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_LINE_CORRELATION = 0.5
+# Case reserves at the last age matter once they are this share of the reserve.
+_MATERIAL = 0.05
+
+
+@method
+def blend(
+    paid: Triangle,
+    incurred: Triangle | None = None,
+    exposure: Exposure | None = None,
+    pool: Pools = False,
+    independent: bool = False,
+    *,
+    benchmark: GivenPattern = None,
+    line_correlation: Share | None = None,
+    selection: Selections = None,
+    tail: Tails = None,
+    inflation: Inflation | None = None,
+) -> Result:
+    """Chain ladder and Cape Cod, on paid and incurred amounts, weighted by their precision.
+
+    It uses whatever it is given, down to one paid triangle with zeros and negatives. Its errors
+    include model error and calendar shocks, and its quantiles have heavy tails. The table
+    `components` has each estimate and its weight. docs/blend.md derives it.
+
+    incurred: the paid amounts plus the case reserves, without any bulk reserve.
+    exposure: its volumes, or else its prior ultimates, say how large the origins are. Without
+        it their sizes are smoothed from the amounts.
+    pool: true if all lines are comparable, or lists of those that are. A noisy line's factors are
+        drawn toward its pool's mean, and a young line develops on by it.
+    independent: fits the lines as unrelated, which is quicker for a large batch.
+    benchmark: a paid pattern to draw toward in place of a pool's, written as `pattern` is in
+        `bornhuetter_ferguson`.
+    line_correlation: between the lines' calendar shocks, and between their model errors; 0.5
+        unless given.
+    """
+    if incurred is not None and inflation is not None:
+        raise ReservingError(
+            "case reserves are in the money of the future, so blend takes either them or inflation"
+        )
+    if independent and line_correlation is not None:
+        raise ReservingError("independent lines leave no use for line_correlation")
+    incurred = incurred and matching(paid, incurred, "blend")
+    pools, tails = pools_of(paid, pool), ChosenTails(paid, tail)
+    cells, own, outside = _cells(paid, pools, benchmark, tails, inflation)
+    is_joint = cells.groups(independent) < cells.shape[0]
+    selected = Selected(cells, selection)
+    volume, has_premium = _volumes(cells, exposure, incurred)
+    lent = np.ones_like(own, dtype=float)
+    for line in np.flatnonzero(cells.borrowing):
+        factor = paid._borrowed[paid.lines[line]].factor
+        lent[line, : len(factor)] = factor
+    amounts = None if incurred is None else _aligned_amounts(cells, incurred)
+    model = Model(Given(cells, selected, amounts, volume, has_premium, pools, outside, own, lent))
+
+    steps = tails.steps(cells, model.factor)
+    growth = np.ones_like(model.factor)
+    if steps:
+        growth = np.where(cells.borrowing[:, None], 1.0, steps.factor).cumprod(axis=1)
+    payments = _payments(model, own, growth)
+    _note_fallbacks(model, incurred, exposure, has_premium, payments)
+    correlation = _LINE_CORRELATION if line_correlation is None else line_correlation
+    errors = BlendErrors(model, payments, steps, growth, correlation if is_joint else None)
+    pattern = model.shares * growth / growth[:, -1:]
+    by_line = dict(steps.parameters) if steps else {}
+    if incurred is not None:
+        by_line["paid_over_incurred"] = model.paid_share
+    by_age = {"credibility": model.credibility} if pools or benchmark is not None else {}
+    fit = Fit(
+        "blend",
+        cells,
+        payments,
+        errors,
+        Development(pattern, divide(pattern, previous(pattern), np.nan)),
+        Parameters(lines=by_line, ages=by_age),
+        tables={"components": partial(_components, model, growth[:, -1:], payments.sum(axis=2))},
+        as_reserved=True,
+        incurred=incurred,
+    )
+    return Result(fit)
+
+
+def _cells(
+    paid: Triangle,
+    pools: Sequence[Index],
+    benchmark: GivenPattern,
+    tails: ChosenTails,
+    inflation: Inflation | None,
+) -> tuple[Cells, Mask, Array | None]:
+    """Cells that reach to the end of each line's pool or benchmark, and then of its tail.
+
+    With them come the steps before the tail, and the benchmark at their ages.
+    """
+    plain, outside = Cells(paid), None
+    end = plain.last_age.copy()
+    for lines in pools:
+        end[lines] = plain.last_age[lines].max()
+    if benchmark is not None:
+        if paid._borrowed:
+            raise ReservingError("benchmark leaves no use for pattern_from: give one or the other")
+        theirs, outside = given_pattern(paid, benchmark, None, "benchmark")
+        end = np.maximum(end, theirs.final_age)
+    end = np.where(plain.borrowing, plain.last_age, end)
+    cells = Cells(paid, inflation, end - plain.last_age + tails.periods)
+    end = np.where(plain.borrowing, cells.final_age, end)
+    columns = np.arange(cells.shape[2])
+    own = (columns > 0) & (columns <= end[:, None])
+    cells.in_tail = cells.in_tail & (~own | cells.borrowing[:, None])
+    if outside is not None:
+        cells.has_pattern = True
+        outside = 1 - widened(1 - outside, max(cells.shape[2], outside.shape[1]))[:, : len(columns)]
+    return cells, own, outside
+
+
+def _aligned_amounts(cells: Cells, incurred: Triangle) -> Array:
+    added = cells.shape[2] - incurred.cumulative.shape[2]
+    values = np.pad(incurred.cumulative, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
+    return values * cells.sign[:, None, None]
+
+
+def _volumes(
+    cells: Cells, exposure: Exposure | None, incurred: Triangle | None
+) -> tuple[Array, Mask]:
+    """By (line, origin); and the lines whose volumes are from the exposure."""
+    volume, nowhere = np.zeros(cells.shape[:2]), np.zeros_like(cells.present)
+    measures: tuple[Measure, ...] = ("volume", "prior_ultimate")
+    for measure in measures:
+        if getattr(exposure, measure, None) is not None:
+            given = aligned(exposure, measure, cells, nowhere)
+            volume = np.where(volume.any(axis=1, keepdims=True), volume, given)
+    has_premium = np.asarray(volume.any(axis=1))
+    if has_premium.all():
+        return volume, has_premium
+    values = cells.values
+    if incurred is not None:
+        amounts = np.nan_to_num(_aligned_amounts(cells, incurred))
+        values = np.where(cells.empty[:, None, None], amounts, values)
+    smoothed, _ = smoothed_volumes(values, cells.observed, cells.latest_age, cells.origins_per_year)
+    return np.where(has_premium[:, None], volume, smoothed), has_premium
+
+
+def _payments(model: Model, own: Mask, growth: Array) -> Array:
+    """The reserve falls due as the paid pattern does, and a tail multiplies the ultimate."""
+    cells = model.cells
+    cumulative = model.shares[:, None] * (1.0 if cells.earned is None else cells.earned)
+    due = (cumulative - previous(cumulative)) * (cells.future & own[:, None])
+    total = due.sum(axis=2, keepdims=True)
+    # Recoveries keep their sign, unless they all but cancel the payments.
+    is_signed = np.abs(total) > 0.5 * np.abs(due).sum(axis=2, keepdims=True)
+    timing = np.where(is_signed, divide(due, total), shares(cells, due))
+    in_tail = (cells.latest + model.reserve)[..., None] * (growth - previous(growth, 1.0))[:, None]
+    return (model.reserve[..., None] * timing + in_tail) * cells.worth + 0.0
+
+
+def _note_fallbacks(
+    model: Model,
+    incurred: Triangle | None,
+    exposure: Exposure | None,
+    has_premium: Mask,
+    payments: Array,
+) -> None:
+    cells, add = model.cells, model.cells.notes.add
+    message = "no exposure is used, so Cape Cod takes the origins' sizes from their amounts"
+    add("info" if exposure is None else "warning", "no_premium", message, lines=~has_premium)
+    add(
+        "warning",
+        "no_estimate",
+        "nothing is paid by this age and the origin has no volume, so it gets no reserve",
+        origins=model.open & ~model.known.any(axis=0) & ~cells.empty[:, None],
+    )
+    if incurred is None:
+        return
+    add(
+        "warning",
+        "incurred_unused",
+        "the incurred amounts give no factors for the origin, so it rests on the paid ones",
+        origins=model.open & ~model.known[2:].any(axis=0) & ~cells.empty[:, None],
+    )
+    ultimate = (cells.latest + model.reserve).sum(axis=1)
+    left_open = ultimate * (1 / model.paid_share - 1)
+    has_tail = (cells.in_tail & ~cells.borrowing[:, None]).any(axis=1)
+    add(
+        "warning",
+        "case_reserves_beyond",
+        "case reserves are still open at the last age, and nothing is reserved for payments after "
+        "it; give a tail of about 1 / paid_over_incurred, which is among the parameters",
+        lines=~has_tail & (left_open > _MATERIAL * np.abs(payments.sum(axis=(1, 2)))),
+    )
+
+
+def _components(model: Model, whole_tail: Array, reserve: Array) -> pa.Table:
+    """One row for each line, origin and estimate that the data gives."""
+    cells = model.cells
+    shown = model.known & cells.present & ~cells.notes.failed[:, None]
+    line, origin, estimate = np.nonzero(np.moveaxis(shown, 0, 2))
+    # With inflation, each estimate is priced as their blend is.
+    in_todays_money = (cells.latest + model.reserves) * whole_tail - cells.latest
+    blended = (model.weights * in_todays_money).sum(axis=0)
+    reserves = in_todays_money * np.where(
+        blended != 0, divide(reserve, blended), cells.sign[:, None]
+    )
+    return table(
+        line=labels(cells.triangle.lines, line),
+        origin=labels(cells.triangle.origins, origin),
+        component=labels([each.name for each in model.estimates], estimate),
+        weight=model.weights[estimate, line, origin],
+        reserve=reserves[estimate, line, origin],
+    )

@@ -1,0 +1,172 @@
+"""Fits the patterns and the four estimates of `blend`, and weighs them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide
+from reserving_lib._development.cells import Cells
+from reserving_lib._development.selection import Selected
+from reserving_lib._methods.blend.estimates import Estimate, Scatter, estimates_of, noise_shape
+from reserving_lib._methods.blend.patterns import INCURRED, PAID, Steps, shares_of
+from reserving_lib._methods.blend.pool import Outside, median_of
+
+# What each estimate weighs at equal precision. Cape Cod's is lower where it has no premium.
+_PREFERENCE = {
+    "paid_chain_ladder": 1.0,
+    "paid_cape_cod": 1.5,
+    "incurred_chain_ladder": 1.0,
+    "incurred_cape_cod": 6.0,
+}
+_WITHOUT_PREMIUM = 0.1
+# The weight of an origin that is a year younger, in the ratio of paid to incurred at the last age.
+_RATIO_DECAY = 0.25
+_RATIO_LIMITS = 0.3, 1.0
+# The pool counts so much more in that ratio than in a factor, since case reserves are erratic.
+_RATIO_POOL_WEIGHT = 3.0
+# An origin's size is at least this share of its line's mean, since an empty one may yet get claims.
+_LEAST_SIZE = 0.1
+# A line needs so many moving steps to show its noise. With none, an ordinary origin's payments are
+# taken to have this relative variance.
+_ENOUGH_STEPS, _USUAL_NOISE = 6, 0.3
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Given:
+    """incurred: cumulative amounts in the sign of `cells.values`, with NaN where unknown.
+
+    own: (lines, ages) the steps up to the end of the pattern, before any tail.
+    lent: the factors of the lines that borrow their pattern.
+    """
+
+    cells: Cells
+    selected: Selected
+    incurred: Array | None
+    volume: Array
+    has_premium: Mask
+    pools: Sequence[Index]
+    benchmark: Array | None
+    own: Mask
+    lent: Array
+
+
+class Model:
+    """By (estimate, line, origin): `reserves` up to the pattern's end, and `weights`.
+
+    factor, shares, credibility: (lines, ages) of the paid pattern.
+    size: each origin's expected ultimate, as its noise grows with it.
+    to_come: the future cells up to the pattern's end.
+    unseen: (lines, ages) the steps for which nothing gives a factor.
+    is_alone: the lines without a pool, a benchmark or a lender.
+    """
+
+    def __init__(self, given: Given) -> None:
+        cells = self.cells = given.cells
+        self._given = given
+        steps = cells.stepped & (np.arange(cells.shape[2]) > 0)
+        self._kept = given.selected.kept(steps)[0]
+        paid = Steps(cells, PAID, cells.values, self._kept, given.selected.power)
+        outside = Outside.of_pools(paid.log_factors(), given.pools)
+        if given.benchmark is not None:
+            outside = Outside.of_benchmark(given.benchmark)
+        factor, self.credibility = paid.shrunk(outside)
+        factor = np.where(
+            cells.borrowing[:, None], given.lent, given.selected.hand.applied_to(factor)
+        )
+        self.factor: Array = np.where(given.own, factor, 1.0)
+        self.shares = shares_of(self.factor)
+        self.shape = noise_shape(cells, self.shares)
+        self.elapsed: Array = np.ones(cells.shape[:2])
+        if cells.earned is not None:
+            self.elapsed = at_age(cells.earned, cells.final_age[:, None] + 0 * cells.latest_age)
+        self.to_come: Mask = cells.future & given.own[:, None]
+        self.open: Mask = self.to_come.any(axis=2)
+        self.is_alone: Mask = ~outside.known.any(axis=1) & ~cells.borrowing
+        self.unseen: Mask = (paid.count == 0) & ~outside.known & (self.factor == 1)
+        self.paid_share: Array = np.ones(cells.shape[0])
+
+        found = estimates_of(cells, paid, self.shares, given.volume, self.elapsed, self.shape)
+        self.estimates: list[Estimate] = list(found)
+        if given.incurred is not None:
+            self.estimates += self._on_incurred(given.incurred)
+        self._weigh()
+
+    def _on_incurred(self, incurred: Array) -> list[Estimate]:
+        """As estimates of what is paid by the pattern's end, when some case reserves are open."""
+        cells, given = self.cells, self._given
+        observed = ~np.isnan(incurred)
+        kept = self._kept & observed & np.roll(observed, 1, axis=2)
+        steps = Steps(cells, INCURRED, np.nan_to_num(incurred), kept, given.selected.power)
+        outside = Outside.of_pools(steps.log_factors(), given.pools)
+        shares = shares_of(np.where(given.own, steps.shrunk(outside)[0], 1.0))
+        found = estimates_of(cells, steps, shares, given.volume, self.elapsed, self.shape)
+
+        has_factor = kept.any(axis=1) | outside.known
+        lacks_factor = (cells.future & (given.own & ~has_factor)[:, None]).any(axis=2)
+        usable = at_age(observed, cells.latest_age) & ~lacks_factor & ~cells.borrowing[:, None]
+        usable &= (steps.values != 0).sum(axis=(1, 2))[:, None] > 0
+        self.paid_share = self._paid_share(found[0], usable, steps.pool_weight(outside))
+        share = self.paid_share[:, None]
+        paid_so_far = divide(at_age(self.shares[:, None], cells.latest_age), self.elapsed)
+        # Of what is outstanding today, the part that is paid by the pattern's end.
+        in_time = divide(share * (1 - paid_so_far), 1 - share * paid_so_far, 1.0).clip(0, 1)
+        return [
+            replace(
+                each,
+                ultimate=cells.latest + (each.ultimate - cells.latest) * in_time,
+                known=each.known & usable,
+            )
+            for each in found
+        ]
+
+    def _paid_share(self, incurred: Estimate, usable: Mask, pool_weight: Array) -> Array:
+        """By line: paid over incurred at the pattern's end, mostly by the oldest origins."""
+        cells, paid = self.cells, self.estimates[0]
+        counted = usable & incurred.known & paid.known
+        weight = counted * _RATIO_DECAY ** (np.arange(cells.shape[1]) / cells.origins_per_year)
+        above, below = ((each.whole.clip(0) * weight).sum(axis=1) for each in (paid, incurred))
+        share = divide(above, below, np.nan)
+        for lines in self._given.pools:
+            theirs = median_of(share[lines])
+            credibility = 1 / (1 + _RATIO_POOL_WEIGHT * pool_weight[lines])
+            own = np.where(np.isnan(share[lines]), theirs, share[lines]).clip(*_RATIO_LIMITS)
+            share[lines] = credibility * own + (1 - credibility) * theirs
+        return np.nan_to_num(share, nan=1.0).clip(*_RATIO_LIMITS)
+
+    def _weigh(self) -> None:
+        """In proportion to a fixed preference, over the standard error of each one's own past."""
+        cells = self.cells
+        known = np.array([each.known for each in self.estimates])
+        # An empty paid triangle says nothing beside case reserves.
+        known[:2] &= ~(cells.empty[:, None] & known[2:].any(axis=0))
+        wholes = np.array([each.whole.clip(0) for each in self.estimates])
+        own_size = divide((wholes * known).sum(axis=0), known.sum(axis=0))
+        self.mean_size: Array = divide(own_size.sum(axis=1), cells.present.sum(axis=1))
+        self.size: Array = (own_size + _LEAST_SIZE * self.mean_size[:, None]) * cells.present
+
+        self.scatters = [
+            Scatter.of(each, self.size, self.shape, self._least_noise(each.steps))
+            for each in self.estimates
+        ]
+        errors = np.sqrt([scatter.to_come(self.size, self.to_come) for scatter in self.scatters])
+        preference = np.array([self._preference(each.name) for each in self.estimates])
+        precision = known * divide(preference[..., None], errors + _TINY * self.size)
+        self.weights: Array = divide(precision, precision.sum(axis=0))
+        ultimates = np.array([each.ultimate for each in self.estimates])
+        self.reserves: Array = (ultimates - cells.latest) * self.open * known
+        self.known: Mask = known
+
+    def _least_noise(self, steps: Steps) -> Array:
+        moving = (steps.kept & (np.diff(steps.values, prepend=0.0) != 0)).sum(axis=1)
+        freedom = (moving - 1).clip(0).sum(axis=1)
+        return _USUAL_NOISE * self.mean_size * (1 - freedom / _ENOUGH_STEPS).clip(0)
+
+    def _preference(self, name: str) -> Array:
+        lacks_premium = ~self._given.has_premium & name.endswith("cape_cod")
+        return _PREFERENCE[name] * np.where(lacks_premium, _WITHOUT_PREMIUM, 1.0)
+
+    @property
+    def reserve(self) -> Array:
+        return (self.weights * self.reserves).sum(axis=0)

@@ -1,0 +1,87 @@
+"""One triangle's development pattern: recent diagonals weigh more, and a pool steadies it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_lib._base.types import Array, Mask, divide, previous, product_after
+from reserving_lib._development.cells import Cells
+from reserving_lib._methods.blend.pool import LEAST_SPREAD, Outside
+
+# A step's inverse factor is kept within these limits, so that a share is never 0 or infinite.
+_LIMITS = 1e-6, 1e3
+# The pool's weight grows with this power of the line's noise over the pool's spread. A power of 1
+# would be exact if both were known.
+_NOISE_POWER = 0.35
+_MOST_NOISE = 100.0
+
+
+@dataclass(frozen=True)
+class Basis:
+    """recency: a link ratio's weight beside that of one a year newer.
+
+    pool_weight: the pool counts as so many link ratios, in a line as noisy as the pool is spread.
+    """
+
+    name: str
+    recency: float
+    pool_weight: float
+
+
+PAID = Basis("paid", recency=0.8, pool_weight=1.5)
+# Case reserving practice changes faster than the speed of payment does.
+INCURRED = Basis("incurred", recency=0.5, pool_weight=2.5)
+
+
+class Steps:
+    """A triangle's steps by age. A step's `ratio` is the amount before over the amount after.
+
+    That way round, a step from zero is as sound as any other.
+
+    values: cumulative amounts, with 0 where they are not observed. kept: the steps that count.
+    power: by line, the exponent of the averaging weights.
+    """
+
+    def __init__(self, cells: Cells, basis: Basis, values: Array, kept: Mask, power: Array) -> None:
+        self.basis, self.values, self.kept = basis, values, kept
+        self._per_year = cells.per_year
+        before = previous(values)
+        self.used: Mask = kept & (before >= 0) & (values >= 0)
+        self.count: Array = (self.used & (values > 0)).sum(axis=1)
+        weight = self.used * basis.recency ** (-cells.periods.clip(None, 0) / cells.per_year)
+        if (power != 1).any():
+            by_amount = np.where(before > 0, before, 1.0) ** (power - 1)[:, None, None]
+            weight = weight * by_amount * ((before > 0) | (power == 1)[:, None, None])
+        self.ratio: Array = divide(
+            (before * weight).sum(axis=1), (values * weight).sum(axis=1), 1.0
+        )
+
+    def log_factors(self) -> Array:
+        """NaN where the line has no sound one."""
+        is_sound = (self.count > 0) & (self.ratio > 0)
+        return np.where(is_sound, -np.log(np.where(is_sound, self.ratio, 1.0)), np.nan)
+
+    def pool_weight(self, outside: Outside) -> Array:
+        """By line: as how many link ratios the outside view counts. 0 in a line without noise."""
+        residual = (previous(self.values) - self.ratio[:, None] * self.values) * self.used
+        mean_amount = divide((self.values * self.used).sum(axis=1), self.count)
+        noise = divide(divide(residual**2, self.values).sum(axis=1), mean_amount)
+        least = LEAST_SPREAD / self._per_year
+        spread = np.nan_to_num((outside.spread + least) * np.exp(-outside.log_factor))
+        freedom = (self.count - 1).clip(0) * outside.known
+        relative = divide(divide(noise, spread**2).sum(axis=1), freedom.sum(axis=1), _MOST_NOISE)
+        return self.basis.pool_weight * relative.clip(0, _MOST_NOISE) ** _NOISE_POWER
+
+    def shrunk(self, outside: Outside) -> tuple[Array, Array]:
+        """Each step's factor, and the credibility of the line's own link ratios in it."""
+        weight = self.pool_weight(outside)[:, None]
+        credibility = np.where(outside.known, divide(self.count, self.count + weight), 1.0)
+        theirs = np.exp(-np.nan_to_num(outside.log_factor))
+        ratio = credibility * self.ratio + (1 - credibility) * theirs
+        return 1 / ratio.clip(*_LIMITS), credibility
+
+
+def shares_of(factor: Array) -> Array:
+    """The cumulative share at each age. Before a factor at its limit nothing is paid."""
+    started = product_after(1.0 * (factor < 1 / _LIMITS[0]))
+    return product_after(1 / factor) * started
