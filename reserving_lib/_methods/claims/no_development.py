@@ -14,12 +14,12 @@ from reserving_lib._methods.checking import method
 from reserving_lib._methods.claims.case_outstanding import CaseRunOff, has_case_reserves
 from reserving_lib._methods.claims.ending import run_off_periods
 from reserving_lib._methods.claims.shocks import ShockUncertainty, known_after
-from reserving_lib._methods.claims.traced import Traced, recurrence
+from reserving_lib._methods.claims.traced import Traced, gradients, recurrence
 from reserving_lib._results.carried import widened
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import from_incurred, matching
 from reserving_lib._results.result import Result
-from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
+from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, same_origin_blocks
 from reserving_lib._triangles.triangle import Triangle
 
 # A line's own payments show its pace only once it is older than so many months.
@@ -165,7 +165,7 @@ class _FromHistory(Uncertainty):
         tail_periods = has_case_reserves(paid, incurred) * run_off_periods(paid)
         model = CaseRunOff(paid, incurred, tail_periods)
         self._cells = own = model.cells
-        self._errors = ShockUncertainty(own, model.forecast)
+        self._errors = _OwnShocks(own, model.forecast)
         self._today = own.latest + case * own.sign[:, None]
         amounts = recurrence(1.0, model.forecast.actual) + own.latest[..., None] + model.case
         # An unfinished origin counts with the share of its accidents that has happened.
@@ -178,21 +178,26 @@ class _FromHistory(Uncertainty):
             lines=own.notes.failed | own.notes.no_errors,
         )
 
-    def _incurred_after(self, periods: int) -> Traced:
-        """(lines, origins, 1): each origin's incurred amount so many periods on."""
+    def _reached(self, periods: int) -> Mask:
+        """Each origin's newest cell so many periods on, unless that is still today's."""
         cells = self._cells
-        today = Traced(self._today[..., None])
+        age = (cells.future & known_after(cells, periods)).sum(axis=2) + cells.latest_age
+        return cells.future & (np.arange(cells.shape[2]) == age[..., None])
+
+    def _expected(self, periods: int) -> Array:
+        """(lines, origins): the incurred amounts so many periods on."""
         if not periods:
-            return today
-        reached = (cells.future & known_after(cells, periods)).sum(axis=2) + cells.latest_age
-        there = cells.future & (np.arange(cells.shape[2]) == reached[..., None])
-        return (self._incurred * there).total(axis=2) + today * ~cells.open[..., None]
+            return self._today
+        developed = (self._incurred.value * self._reached(periods)).sum(axis=2)
+        return developed + self._today * ~self._cells.open
 
     def _mean_square(self, start: int, end: int) -> tuple[Blocks, Blocks]:
-        change = self._incurred_after(end) - self._incurred_after(start)
-        first_age = np.broadcast_to(np.arange(self._cells.shape[2]) == 0, self._cells.shape)
-        variance, _ = self._errors.by_origin(change * first_age, 1.0 * first_age)
-        return variance, _outer(change.value[..., 0])
+        weights = 1.0 * self._reached(end)
+        if start:
+            weights -= self._reached(start)
+        variance = self._errors.origin_variances(self._incurred, weights)
+        mean = self._expected(end) - self._expected(start)
+        return same_origin_blocks(variance[:, None, None]), _outer(mean)
 
     def ultimate(self) -> Split:
         return Split.of(*self._mean_square(0, self._cells.shape[2]))
@@ -202,3 +207,16 @@ class _FromHistory(Uncertainty):
         for end in count(per_year, per_year):
             variance, squared_mean = self._mean_square(end - per_year, end)
             yield variance + squared_mean
+
+
+class _OwnShocks(ShockUncertainty):
+    """For amounts that depend only on their own origin's future shocks, and on no estimate."""
+
+    def origin_variances(self, amounts: Traced, weights: Array) -> Array:
+        """(lines, origins): of each origin's weighted sum. One gradient serves them all."""
+        noises = self._forecast.noises
+        if not weights.any() or not any(noise.spread.any() for noise in noises):
+            return np.zeros(self._cells.shape[:2])
+        slopes = gradients(amounts, weights[None], slice(None), [noise.shock for noise in noises])
+        scaled = np.concatenate(slopes) * np.stack([noise.spread for noise in noises])
+        return np.einsum("klij,ljkm,mlij->li", scaled, self._correlation, scaled)
