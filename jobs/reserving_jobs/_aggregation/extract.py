@@ -17,7 +17,7 @@ from reserving_jobs._aggregation.query import counts
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import DUCKDB, select, verbatim
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
+from reserving_jobs._aggregation.query.sums import CaseReserves, Findings, Payments
 from reserving_jobs._aggregation.small_sources import (
     read_curves,
     read_exchange_rates,
@@ -165,7 +165,7 @@ class _Tables:
     ) -> Payments:
         """Ids seldom repeat, so the sums are begun before that is known.
 
-        Gives the payments with that knowledge, for further queries.
+        Gives the payments with that knowledge and what the sums show, for further queries.
         """
         distinct = replace(payments, ids_may_repeat=False)
         sums = columns.query(relation, distinct.sums())
@@ -174,6 +174,7 @@ class _Tables:
         else:
             payments = distinct
         self.add(relation, payments, sums)
+        payments = replace(payments, findings=_findings(sums))
         for query in counts.payment_counts(payments, lines):
             self.add_counts(columns.query_by_claim(relation, query))
         return payments
@@ -184,6 +185,16 @@ class _Tables:
     def write(self, run: Run) -> None:
         files.SUMS.write(run.folder, pa.concat_tables(self._sums))
         files.SAMPLES.write(run.folder, pa.concat_tables(self._samples))
+
+
+def _findings(sums: pa.Table) -> Findings:
+    pairs = sums.group_by(["line", "currency"]).aggregate([])
+    lines = frozenset(pairs["line"].to_pylist())
+    return Findings(
+        lines,
+        may_have_faults=sums["fault"].null_count < sums.num_rows,
+        may_mix_currencies=pairs.num_rows > len(lines),
+    )
 
 
 def _case_counts(

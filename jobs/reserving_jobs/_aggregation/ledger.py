@@ -16,11 +16,13 @@ from reserving_jobs._aggregation.monthly import Months
 from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Portfolio
 from reserving_jobs._config.parts import REST
-from reserving_jobs._storage.files import LARGE_CLAIMS, OF_AMOUNTS, SUMS
+from reserving_jobs._storage.files import COUNTS, LARGE_CLAIMS, OF_AMOUNTS, SUMS
 from reserving_jobs._storage.run import Run
 
 # A day's position is month × this + its day of the month, so that positions sort as days do.
 DAYS = 32
+_REPEATING = ("line", "part", "currency")
+_UNUSED = ("fault", "payments", "case_rows", *COUNTS)
 
 
 def position_of(day: date) -> int:
@@ -92,16 +94,42 @@ class Ledger:
     unseen_parts: Sequence[str]
 
 
+class _ByLine:
+    """A file's rows, from which some lines' are taken without a pass over all of their columns."""
+
+    def __init__(self, rows: pa.Table) -> None:
+        self._rows = rows.combine_chunks()
+        lines = self._rows["line"].combine_chunks().dictionary_encode()
+        self._names, self._line = lines.dictionary.to_pylist(), lines.indices.to_numpy()
+
+    def of(self, lines: Sequence[str]) -> pa.Table:
+        """In the order of the file, and with plain text for dictionaries."""
+        is_ours = np.array([name in lines for name in self._names], dtype=bool)
+        rows = self._rows.take(np.flatnonzero(is_ours[self._line]))
+        plain = (f.with_type(pa.string()) if f.name in _REPEATING else f for f in rows.schema)
+        return rows.cast(pa.schema(plain))
+
+
+def _read(run: Run) -> tuple[_ByLine, _ByLine]:
+    """The sound sums and the large claims, once for all portfolios."""
+    columns = [name for name in SUMS.schema.names if name not in _UNUSED]
+    sums = SUMS.read(run.folder, columns, OF_AMOUNTS & pc.field("fault").is_null(), _REPEATING)
+    claims = LARGE_CLAIMS.schema.empty_table()
+    if run.folder.exists(LARGE_CLAIMS.name):
+        claims = LARGE_CLAIMS.read(run.folder, coded=_REPEATING)
+    return _ByLine(sums), _ByLine(claims)
+
+
 class LedgerFiles:
     """Some lines' rows of a run, read once for all of its dates."""
 
     def __init__(self, run: Run, portfolio: Portfolio, unseen_parts: Sequence[str] = ()) -> None:
         self._portfolio, self._unseen_parts = portfolio, unseen_parts
-        ours = pc.field("line").isin(list(portfolio.lines))
-        self._sums = SUMS.read(run.folder, (), ours & OF_AMOUNTS & pc.field("fault").is_null())
-        self._claims = LARGE_CLAIMS.schema.empty_table()
-        if run.folder.exists(LARGE_CLAIMS.name):
-            self._claims = LARGE_CLAIMS.read(run.folder, (), ours)
+        if "ledger" not in run.kept:
+            run.kept["ledger"] = _read(run)
+        sums, claims = run.kept["ledger"]
+        self._sums: pa.Table = sums.of(portfolio.lines)
+        self._claims: pa.Table = claims.of(portfolio.lines)
 
     def on(self, day: date, conversion: Conversion, *, with_cases: bool) -> Ledger:
         now = month_number(day)

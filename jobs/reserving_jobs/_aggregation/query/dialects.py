@@ -87,4 +87,6 @@ def verbatim(text: str) -> Sql:
 def select(source: Sql, **columns: Sql | str) -> exp.Select:
     """These columns, each a tree or a template, from a query or a verbatim source."""
     named = (exp.alias_(sql(c) if isinstance(c, str) else c, name) for name, c in columns.items())
-    return sql("SELECT 1 FROM :source AS source", source=source).select(*named, append=False)  # type: ignore[attr-defined]
+    query = sql("SELECT 1 FROM :source AS source", source=source)
+    assert isinstance(query, exp.Select)
+    return query.select(*named, append=False, copy=False)

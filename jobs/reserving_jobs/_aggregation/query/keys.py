@@ -1,7 +1,8 @@
 """What the configuration adds to the query: origins, parts, treaty dates and further columns."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from sqlglot import exp
 
@@ -12,6 +13,7 @@ from reserving_jobs._config import Config
 THREE_DECIMALS = ("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND")
 ORIGIN_DATES = {"report": "report_date", "underwriting": "inception_date"}
 EXTRA = "extra_"
+Value = TypeVar("Value", bound=Hashable)
 
 
 def among(lines: Sequence[str]) -> Sql:
@@ -21,6 +23,25 @@ def among(lines: Sequence[str]) -> Sql:
 def one_of(column: str | Sql, values: Sequence[str]) -> Sql:
     value = exp.column(column) if isinstance(column, str) else column.copy()
     return value.isin(*map(exp.convert, values))
+
+
+def lines_by_value(pairs: Iterable[tuple[Sequence[str], Value]]) -> dict[Value, list[str]]:
+    """Joins the lines that share a value, since each list of lines costs a look-up in every row."""
+    found: dict[Value, list[str]] = {}
+    for lines, value in pairs:
+        found.setdefault(value, []).extend(lines)
+    return found
+
+
+def by_line(pairs: Iterable[tuple[Sequence[str], Sql]]) -> Sql:
+    """The value that goes with a row's line. Every row must be of one of these lines."""
+    *others, (last, _) = lines_by_value(pairs).items()
+    if not others:
+        return last
+    chosen = exp.case()
+    for value, lines in others:
+        chosen = chosen.when(among(lines), value)
+    return chosen.else_(last)
 
 
 @dataclass(frozen=True)
@@ -50,18 +71,15 @@ class Keys:
     @classmethod
     def of(cls, config: Config) -> "Keys":
         extra = {name: f"{EXTRA}{n}" for n, name in enumerate(config.source_columns)}
-        picks, days, fine_lines = [], set[int](), list[str]()
+        days, fine_lines = set[int](), list[str]()
         origin_dates: dict[str, list[str]] = {}
         for portfolio in config.portfolios.values():
-            for name, part in portfolio.parts.items():
-                if values := {extra[column]: each for column, each in part.picked.items()}:
-                    picks.append(Pick(name, part.lines or portfolio.lines, values))
             if portfolio.origin in ORIGIN_DATES:
                 origin_dates.setdefault(ORIGIN_DATES[portfolio.origin], []).extend(portfolio.lines)
             days |= {day.day for treaty in portfolio.reinsurance for day in treaty.boundaries}
             if portfolio.currency in THREE_DECIMALS:
                 fine_lines += portfolio.lines
-        return cls(extra, picks, origin_dates, sorted(days - {1}), fine_lines)
+        return cls(extra, _picks(config, extra), origin_dates, sorted(days - {1}), fine_lines)
 
     @property
     def names(self) -> list[str]:
@@ -97,10 +115,22 @@ class Keys:
 
     def has_three_decimals(self, line: Sql, currency: Sql | None) -> Sql | None:
         """Whether a row's currency has them. None if no row's can."""
-        by_line = one_of(line, self.fine_lines) if self.fine_lines else None
+        of_line = one_of(line, self.fine_lines) if self.fine_lines else None
         if currency is None:
-            return by_line
-        by_currency = one_of(currency, THREE_DECIMALS)
-        if by_line is None:
-            return by_currency
-        return sql("COALESCE(:currency, :line)", currency=by_currency, line=by_line)
+            return of_line
+        of_currency = one_of(currency, THREE_DECIMALS)
+        if of_line is None:
+            return of_currency
+        return sql("COALESCE(:currency, :line)", currency=of_currency, line=of_line)
+
+
+def _picks(config: Config, extra: Mapping[str, str]) -> list[Pick]:
+    """Each portfolio's in its own order. Portfolios share a pick that they have in one place."""
+    found = []
+    for portfolio in config.portfolios.values():
+        picking = [(name, part) for name, part in portfolio.parts.items() if part.picked]
+        for place, (name, part) in enumerate(picking):
+            values = tuple((extra[column], tuple(each)) for column, each in part.picked.items())
+            found.append((part.lines or portfolio.lines, (place, name, values)))
+    shared = sorted(lines_by_value(found).items())
+    return [Pick(name, lines, dict(values)) for (_, name, values), lines in shared]

@@ -13,12 +13,13 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
-from reserving_jobs._aggregation.query.keys import among, one_of
+from reserving_jobs._aggregation.query.keys import among, by_line, lines_by_value, one_of
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.files import LARGE_CLAIMS
 
 _NONE = "CAST(0 AS BIGINT)"
+_NO_EVENT = "CAST(NULL AS STRING)"
 # No claim's amounts come to so many cents.
 _OUT_OF_REACH = 9 * 10**18
 
@@ -73,23 +74,20 @@ def _movements(
 ) -> Sql:
     """`added` and `level` bound the claim's cumulative amount: by their sum, and their maximum."""
     is_case = isinstance(source, CaseReserves)
-    event, rate, wanted = exp.case(), exp.case(), list[Sql]()
-    for each in portfolios:
-        portfolio, ours = each.portfolio, among(each.portfolio.lines)
-        column = source.scope.keys.extra.get(portfolio.event_column or "", "")
-        if column in source.columns:
-            event = event.when(ours, sql("NULLIF(TRIM(:event), '')", event=exp.column(column)))
-        for currency, highest in each.highest_rates.items():
-            rate = rate.when(exp.and_(ours, one_of("currency", [currency])), exp.convert(highest))
-        if unseen := unseen_parts(portfolio, cases):
-            wanted.append(exp.and_(ours, one_of("part", unseen)))
-    has_events = bool(event.args.get("ifs"))
-    if has_events:
+    event = by_line((each.portfolio.lines, _event(source, each.portfolio)) for each in portfolios)
+    unseen = lines_by_value(
+        (each.portfolio.lines, tuple(unseen_parts(each.portfolio, cases))) for each in portfolios
+    )
+    wanted: list[Sql] = [
+        exp.and_(among(lines), one_of("part", parts)) for parts, lines in unseen.items() if parts
+    ]
+    if event != sql(_NO_EVENT):
         wanted.append(sql(":event IS NOT NULL", event=event))
     # A cent is added for the thousandths that cents leave out.
     reach: Sql = sql("CAST(CASE WHEN cents >= 0 THEN cents + 1 ELSE 0 END AS DOUBLE)")
-    if rate.args.get("ifs"):
-        reach = sql(":reach * :rate", reach=reach, rate=rate.else_(exp.convert(1)))
+    if any(each.highest_rates for each in portfolios):
+        rate = by_line((each.portfolio.lines, _rate(each.highest_rates)) for each in portfolios)
+        reach = sql(":reach * :rate", reach=reach, rate=rate)
     is_level = isinstance(source, CaseReserves) and source.kind != "movements"
     amount = "cents * 10 + mills" if source.has_mills else "cents * 10"
     month = source.types.month
@@ -98,7 +96,7 @@ def _movements(
         line="line",
         claim_id="claim_id" if cases is None else "CAST(claim_id AS STRING)",
         part="part",
-        event=event if has_events else "CAST(NULL AS STRING)",
+        event=event,
         currency="currency",
         origin_month=month("origin_date"),
         origin_day="origin_day",
@@ -113,12 +111,30 @@ def _movements(
     )
 
 
+def _event(source: Rows, portfolio: Portfolio) -> Sql:
+    column = source.scope.keys.extra.get(portfolio.event_column or "", "")
+    if column not in source.columns:
+        return sql(_NO_EVENT)
+    return sql("NULLIF(TRIM(:event), '')", event=exp.column(column))
+
+
+def _rate(rates: Mapping[str, float]) -> Sql:
+    if not rates:
+        return exp.convert(1)
+    rate = exp.case()
+    for currency, highest in rates.items():
+        rate = rate.when(one_of("currency", [currency]), exp.convert(highest))
+    return rate.else_(exp.convert(1))
+
+
+def _threshold(portfolio: Portfolio) -> Sql:
+    """In cents."""
+    lowest = portfolio.lowest_threshold
+    return exp.convert(_OUT_OF_REACH if lowest is None else min(int(100 * lowest), _OUT_OF_REACH))
+
+
 def _of_large_claims(portfolios: Sequence[Followed], movements: Sql) -> Sql:
-    threshold = exp.case()
-    for each in portfolios:
-        lowest = each.portfolio.lowest_threshold
-        cents = _OUT_OF_REACH if lowest is None else min(int(100 * lowest), _OUT_OF_REACH)
-        threshold = threshold.when(among(each.portfolio.lines), exp.convert(cents))
+    threshold = by_line((each.portfolio.lines, _threshold(each.portfolio)) for each in portfolios)
     large = sql(
         "SELECT line AS large_line, claim_id AS large_id FROM :movements AS movements "
         "GROUP BY line, claim_id "

@@ -54,6 +54,7 @@ def largest_claims(
         most=max(each.listed_claims for each in portfolios),
         months=sorted(map(month_number, days)),
         bases=["paid"] if cases is None else ["paid", "incurred"],
+        may_mix_currencies=cases is not None or payments.findings.may_mix_currencies,
     )
     return Detail(LISTED_CLAIMS, paid, reserved, search.rows)
 
@@ -78,6 +79,7 @@ class _Search:
     most: int
     months: Sequence[int]
     bases: Sequence[str]
+    may_mix_currencies: bool
 
     def rows(self, amounts: Sql) -> Sql:
         """Every amount of the claims that may be listed, so that each claim is whole."""
@@ -95,7 +97,8 @@ class _Search:
             found=exp.union(*found, distinct=True),
         )
         assert isinstance(rows, exp.Select)
-        return rows.with_(_SIZES, self._sizes(amounts)).with_(_MOVES, self._moves(amounts))
+        rows = rows.with_(_SIZES, self._sizes(amounts), copy=False)
+        return rows.with_(_MOVES, self._moves(amounts), copy=False)
 
     def _sizes(self, amounts: Sql) -> Sql:
         """By claim, bounds on its size that hold on every date."""
@@ -110,7 +113,7 @@ class _Search:
                 highest = _total(f"CASE WHEN {known} OR {amount} > 0 THEN {amount} ELSE 0 END")
             bounds[f"least_{basis}"] = f"GREATEST({lowest}, -{highest}, 0)"
             bounds[f"most_{basis}"] = f"GREATEST({highest}, -{lowest})"
-        return _grouped(amounts, ["line", "claim_id"], bounds)
+        return self._grouped(amounts, ["line", "claim_id"], bounds)
 
     def _moves(self, amounts: Sql) -> Sql:
         """By claim and month of the run, the size of what became visible. It is its own bound."""
@@ -124,7 +127,13 @@ class _Search:
             for basis in self.bases
             for bound in ("least", "most")
         }
-        return _grouped(recent, ["line", "claim_id", "visible_month"], sizes)
+        return self._grouped(recent, ["line", "claim_id", "visible_month"], sizes)
+
+    def _grouped(self, amounts: Sql, keys: Sequence[str], measures: dict[str, str]) -> Sql:
+        # Where each line has one currency, its name tells no claims apart.
+        currency = _ONE_CURRENCY if self.may_mix_currencies else "CAST('' AS STRING)"
+        columns = {key: key for key in keys} | {"currency": currency} | measures
+        return select(amounts, **columns).group_by(*keys, copy=False)
 
     def _reaching(self, table: str, basis: str, group: Sequence[str]) -> Sql:
         """The claims that reach the floor of their group. A group of too few claims has none."""
@@ -147,8 +156,3 @@ class _Search:
 
 def _total(amount: str) -> str:
     return f"CAST(SUM({amount}) AS BIGINT)"
-
-
-def _grouped(amounts: Sql, keys: Sequence[str], measures: dict[str, str]) -> Sql:
-    columns = {key: key for key in keys} | {"currency": _ONE_CURRENCY} | measures
-    return select(amounts, **columns).group_by(*keys)

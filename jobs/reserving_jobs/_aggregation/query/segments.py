@@ -9,7 +9,7 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
-from reserving_jobs._aggregation.query.keys import among
+from reserving_jobs._aggregation.query.keys import among, by_line
 from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.segments import SEGMENT_COLUMNS, SEGMENTS
@@ -75,14 +75,15 @@ def _by_segment(source: Rows, rows: Sql, portfolios: Sequence[Portfolio]) -> Sql
 
 def _segment(source: Rows, portfolios: Sequence[Portfolio], place: int) -> Sql:
     """A row's value in the column that its own portfolio names in this place."""
-    value = exp.case()
-    for each in portfolios:
-        if place < len(each.allocate_by):
-            column = source.scope.keys.extra[each.allocate_by[place]]
-            value = value.when(among(each.lines), exp.column(column))
-    return value if value.args.get("ifs") else sql("CAST(NULL AS STRING)")
+
+    def value(portfolio: Portfolio) -> Sql:
+        if place >= len(portfolio.allocate_by):
+            return sql("CAST(NULL AS STRING)")
+        return exp.column(source.scope.keys.extra[portfolio.allocate_by[place]])
+
+    return by_line((each.lines, value(each)) for each in portfolios)
 
 
 def _summed(rows: Sql) -> Sql:
     totals = {name: f"CAST(SUM({name}) AS BIGINT)" for name in ("paid_mills", "case_mills")}
-    return select(rows, **{name: name for name in _KEYS}, **totals).group_by(*_KEYS)
+    return select(rows, **{name: name for name in _KEYS}, **totals).group_by(*_KEYS, copy=False)

@@ -164,6 +164,19 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """What the sums have shown of the payments. Later queries leave out the tests that it settles.
+
+    lines: all that occur, or None if that is not known.
+    may_mix_currencies: whether a line may have several, counting none as one.
+    """
+
+    lines: frozenset[str | None] | None = None
+    may_have_faults: bool = True
+    may_mix_currencies: bool = True
+
+
+@dataclass(frozen=True)
 class Payments(Rows):
     """ids_may_repeat: false if they are known to be distinct, which spares a sort of all rows."""
 
@@ -172,6 +185,7 @@ class Payments(Rows):
     KNOWN_ON = KNOWN_ON
 
     ids_may_repeat: bool = True
+    findings: Findings = Findings()
 
     @cached_property
     def _judged(self) -> Sql:
@@ -237,10 +251,17 @@ class Payments(Rows):
 
     def sound(self, lines: Sequence[str]) -> Sql:
         """These lines' rows without a fault."""
+        found, tests = self.findings, list[Sql]()
+        if found.may_have_faults:
+            tests.append(sql("fault IS NULL"))
+        if found.lines is None or not found.lines <= set(lines):
+            tests.append(among(lines))
+        if not tests:
+            return self._judged
         return sql(
-            "SELECT * FROM :judged AS judged WHERE fault IS NULL AND :counted",
+            "SELECT * FROM :judged AS judged WHERE :wanted",
             judged=self._judged,
-            counted=among(lines),
+            wanted=exp.and_(*tests),
         )
 
     def first_of_each_claim(self, lines: Sequence[str]) -> Sql:
