@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("--lines", type=int, nargs="+", default=[200, 2000])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--no-spark", action="store_true", help="only the warehouse engine")
-    parser.add_argument("--lines-method", default="lognormal_trend")
+    parser.add_argument("--lines-method", default="blend")
     parser.add_argument("--dir", type=Path, help="keeps the generated books for another run")
     arguments = parser.parse_args()
     print(

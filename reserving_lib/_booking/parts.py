@@ -81,7 +81,8 @@ def sum_of_parts(
     whole.parts, whole.exposure, whole.without_dependence = fits, exposure, None
     # Each part has been tested for payments that go on past its last age.
     whole.cut_off = np.zeros_like(cells.present)
-    whole.tables = {name: made for name, made in whole.tables.items() if name != "sensitivity"}
+    of_one_part = ("sensitivity", "components")
+    whole.tables = {name: made for name, made in whole.tables.items() if name not in of_one_part}
     incurred = [fit.incurred for fit in fits if fit.incurred is not None]
     whole.incurred = _added(incurred) if len(incurred) == len(fits) else None
     priors = [fit.prior for fit in fits if fit.prior is not None]

@@ -25,6 +25,7 @@ _ORDER = (
     "probability",
     "rho",
     "part",
+    "component",
     "treaty",
     "rank",
     "currency",

@@ -54,6 +54,16 @@ BOOK = (
         ),
     ),
     published(
+        "components",
+        "The estimates that blend weighs, before methods by origin and adjustments. One row for "
+        "each line, origin, part and component.",
+        *(LINE, ORIGIN, _PART),
+        Column("component", "TEXT", "The chain ladder or Cape Cod, on paid or incurred amounts."),
+        number("weight", "Its share in the origin's reserve."),
+        replace(RESERVE, comment="The reserve by this estimate alone."),
+        since=2,
+    ),
+    published(
         "triangles_by_part",
         "The triangles of portfolios with parts. One row for each line, part, origin and age.",
         _PART,

@@ -89,7 +89,8 @@ RESULTS = (
         Column(
             "distribution",
             "TEXT",
-            "simulation; or lognormal, shifted_lognormal or normal with the same two moments.",
+            "simulation; or lognormal, shifted_lognormal, normal or johnson_su, with the same two "
+            "moments.",
         ),
     ),
     published(

@@ -28,6 +28,15 @@ def part_tables(inputs: Inputs) -> dict[str, pa.Table]:
     }
 
 
+def component_tables(inputs: Inputs) -> dict[str, pa.Table]:
+    rows = [
+        with_constants(each.result.table("components"), part=name)
+        for name, each in inputs.valued_parts.items()
+        if "components" in each.result.tables
+    ]
+    return {"components": pa.concat_tables(rows)} if rows else {}
+
+
 def _by_origin(name: str, valuation: Valuation, has_cases: bool) -> pa.Table:
     """A line that has no amounts in the part has a reserve of 0, even if the method gave none."""
     found = valuation.result.by_origin()

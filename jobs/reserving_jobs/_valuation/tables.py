@@ -12,7 +12,7 @@ from reserving_jobs._valuation.borrowed_errors import borrowed_errors
 from reserving_jobs._valuation.extras import extra_tables
 from reserving_jobs._valuation.notes import with_added
 from reserving_jobs._valuation.other_origins import origin_tables
-from reserving_jobs._valuation.part_tables import part_notes, part_tables
+from reserving_jobs._valuation.part_tables import component_tables, part_notes, part_tables
 from reserving_jobs._valuation.plausibility import scores, with_notes
 from reserving_jobs._valuation.reinsurance.tables import net_tables
 from reserving_jobs._valuation.roll_forward import Opening, roll_forward
@@ -39,7 +39,7 @@ def close_tables(
     tables = result_tables(closing.booked, curve, closing.portfolio.risk)
     tables["triangles"] = triangle_table(closing.paid, closing.incurred)
     tables["roll_forward"] = roll_forward(opening, closing)
-    tables |= dict(extra_tables(closing)) | part_tables(closing)
+    tables |= dict(extra_tables(closing)) | part_tables(closing) | component_tables(closing)
     notes = list(part_notes(closing))
     for further, their_notes in (net_tables(closing, curve), origin_tables(closing)):
         tables |= further

@@ -14,6 +14,9 @@ _DECAY = 0.95
 _SMOOTHING = 4.0
 # Each year of age has at least the noise that this share of the ultimate's payments would have.
 _LEAST_SHARE = 0.005
+# A line's own pattern may multiply its amounts by at most one over this, from a year of age on.
+# A lower share comes from steps out of next to nothing, and not from slow development.
+_LEAST_DEVELOPED = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,25 @@ def noise_shape(cells: Cells, paid_shares: Array) -> Array:
     return shape
 
 
+def least_developed(cells: Cells, is_alone: Mask) -> Array:
+    """By (line, origin): an estimate must rest on more than this share of the ultimate."""
+    years = (cells.latest_age + 1) / cells.per_year
+    return _LEAST_DEVELOPED * years.clip(0, 1) ** 2 * is_alone[:, None]
+
+
 def estimates_of(
-    cells: Cells, steps: Steps, shares: Array, volume: Array, elapsed: Array, shape: Array
+    cells: Cells,
+    steps: Steps,
+    shares: Array,
+    volume: Array,
+    elapsed: Array,
+    shape: Array,
+    least: Array,
 ) -> tuple[Estimate, Estimate]:
-    """elapsed: by (line, origin), the share of the ultimate that is for accidents so far."""
+    """elapsed: by (line, origin), the share of the ultimate that is for accidents so far.
+
+    least: as `least_developed` gives it.
+    """
     values, name = steps.values, steps.basis.name
     latest, to_date = at_age(values, cells.latest_age), at_age(shares[:, None], cells.latest_age)
     developed = divide(latest, to_date)
@@ -54,7 +72,7 @@ def estimates_of(
         f"{name}_chain_ladder",
         developed * elapsed,
         developed,
-        to_date > 0,
+        to_date > least,
         moves * (earlier > 0)[:, None],
         divide(shape, shares * earlier),
         steps,
@@ -69,7 +87,7 @@ def estimates_of(
         f"{name}_cape_cod",
         latest + level * (elapsed - to_date),
         latest + level * (1 - to_date),
-        (volume > 0) & (used_up > 0),
+        (volume > 0) & (used_up > (volume * least) @ near),
         surprises * (volume > 0)[..., None],
         shape,
         steps,

@@ -199,7 +199,8 @@ def _note_fallbacks(
     add(
         "warning",
         "no_estimate",
-        "nothing is paid by this age and the origin has no volume, so it gets no reserve",
+        "the pattern has next to nothing paid by this age, and no older origin with a volume "
+        "gives a level, so the origin gets no reserve; give a pool or a benchmark",
         origins=model.open & ~model.known.any(axis=0) & ~cells.empty[:, None],
     )
     if incurred is None:

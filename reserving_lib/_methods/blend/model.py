@@ -8,7 +8,13 @@ import numpy as np
 from reserving_lib._base.types import Array, Index, Mask, at_age, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.selection import Selected
-from reserving_lib._methods.blend.estimates import Estimate, Scatter, estimates_of, noise_shape
+from reserving_lib._methods.blend.estimates import (
+    Estimate,
+    Scatter,
+    estimates_of,
+    least_developed,
+    noise_shape,
+)
 from reserving_lib._methods.blend.patterns import INCURRED, PAID, Steps, shares_of
 from reserving_lib._methods.blend.pool import Outside, median_of
 
@@ -87,11 +93,15 @@ class Model:
         self.unseen: Mask = (paid.count == 0) & ~outside.known & (self.factor == 1)
         self.paid_share: Array = np.ones(cells.shape[0])
 
-        found = estimates_of(cells, paid, self.shares, given.volume, self.elapsed, self.shape)
-        self.estimates: list[Estimate] = list(found)
+        self.estimates: list[Estimate] = list(self._estimates_of(paid, self.shares))
         if given.incurred is not None:
             self.estimates += self._on_incurred(given.incurred)
         self._weigh()
+
+    def _estimates_of(self, steps: Steps, shares: Array) -> tuple[Estimate, Estimate]:
+        cells, volume = self.cells, self._given.volume
+        least = least_developed(cells, self.is_alone)
+        return estimates_of(cells, steps, shares, volume, self.elapsed, self.shape, least)
 
     def _on_incurred(self, incurred: Array) -> list[Estimate]:
         """As estimates of what is paid by the pattern's end, when some case reserves are open."""
@@ -101,7 +111,7 @@ class Model:
         steps = Steps(cells, INCURRED, np.nan_to_num(incurred), kept, given.selected.power)
         outside = Outside.of_pools(steps.log_factors(), given.pools)
         shares = shares_of(np.where(given.own, steps.shrunk(outside)[0], 1.0))
-        found = estimates_of(cells, steps, shares, given.volume, self.elapsed, self.shape)
+        found = self._estimates_of(steps, shares)
 
         has_factor = kept.any(axis=1) | outside.known
         lacks_factor = (cells.future & (given.own & ~has_factor)[:, None]).any(axis=2)

@@ -240,3 +240,17 @@ def test_it_beats_the_chain_ladder_on_real_outcomes_and_its_intervals_hold():
     assert ours["median_error"] < 0.8 * macks["median_error"]
     assert ours["median_crps"] < macks["median_crps"]
     assert 0.84 <= ours["inside_90"] <= 0.96
+
+
+@pytest.mark.parametrize("first", [1988, 1989, 1998])
+def test_steps_from_next_to_nothing_blow_up_no_real_line(first):
+    data = schedule_p.squares(first, sparse_too=True)
+    paid, incurred = (
+        replace(each, cumulative=upper(each.cumulative)) for each in (data.paid, data.case_incurred)
+    )
+    size = np.nanmax(np.abs([paid.cumulative, incurred.cumulative]), axis=(0, 3)).sum(axis=1)
+    for given in ((), (incurred, data.exposure)):
+        rows = rl.blend(paid, *given, independent=True).by_line()
+        scale = np.maximum(column(rows, "se"), np.abs(column(rows, "reserve"))) / size
+        assert scale.max() < 1000
+        assert all("implausible" in note for note in rows["note"].filter(scale > 25).to_pylist())
