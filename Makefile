@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/reserving demo
 
+# The slow pipeline tests come first, so that the quick ones even out the two workers at the end.
 test: $(VENV)/installed browser servers $(VENV)/duckdb-1
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The report is tested in Chromium: the machine's, else Debian's for root, else Playwright's own.
 browser: $(VENV)/installed

@@ -17,7 +17,7 @@ from benchmarks.markdown import print_rows
 
 # The months of an origin and of a development period.
 GRAINS = ((12, 12), (12, 3), (6, 6), (3, 3), (1, 1))
-_NAMES = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
+_NAMES: dict[int, Any] = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
 _FIRST_YEAR, _MONTHS = 2010, 120
 # The valuations are at the last thirteen month ends, from December to December.
 _VALUATIONS = range(_MONTHS - 13, _MONTHS)

@@ -48,7 +48,7 @@ def test_a_history_is_converted_at_the_closing_rate_and_movements_show_the_chang
     ):
         assert steps[step] == pytest.approx(0, abs=0.01), step
     paid = total(book, "reserves", "latest", "2025-12-31")
-    assert total(book, "runs", "paid_cents", "2025-12-31") == round(100 * paid)
+    assert int(total(book, "runs", "paid_cents", "2025-12-31")) == round(100 * paid)
 
 
 def test_a_change_of_rates_is_no_part_of_an_outcome(embedded):
