@@ -10,6 +10,9 @@ from reserving_jobs._report.pack import Row
 class Markup(str):
     """Text that is already HTML."""
 
+    def __html__(self) -> str:
+        return self
+
 
 def text(value: Any) -> str:
     if isinstance(value, Markup):

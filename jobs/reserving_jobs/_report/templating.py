@@ -1,0 +1,26 @@
+"""The Jinja2 templates that the report and the review page share. They escape all text."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from reserving_jobs._report.markup import Markup, amount
+
+
+@cache
+def environment() -> Environment:
+    found = Environment(
+        loader=PackageLoader("reserving_jobs._report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    found.filters["amount"] = amount
+    return found
+
+
+def render(template: str, /, **context: Any) -> Markup:
+    return Markup(environment().get_template(template).render(context))
