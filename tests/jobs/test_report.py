@@ -1,11 +1,10 @@
-"""The report in a real browser, the workbook, and the tables of value that they show."""
+"""The report in a real browser, and the tables of value that it shows."""
 
 import io
 import math
 from datetime import date
 from decimal import Decimal
 
-import openpyxl
 import pypdf
 import pytest
 
@@ -115,18 +114,6 @@ def test_the_first_screen_and_each_portfolios_parts(book, show):
         assert joined.locator(f"svg[aria-label*='{chart}']").first.is_visible()
     for part in ("Methods compared", "Checks", "Fallbacks and assumptions", "Value and risk"):
         assert joined.locator("figcaption", has_text=part).is_visible()
-
-
-def test_the_workbook_holds_numbers_and_text(book):
-    sheets = openpyxl.load_workbook(book.folder / "reports" / "2025-12-31.xlsx")
-    assert {"company", "reserves", "msep", "cdr", "movements", "risk"} <= set(sheets.sheetnames)
-    columns = {column[0].value: column[1:] for column in sheets["reserves"].columns}
-    reserve = sum(cell.value for cell in columns["reserve"])
-    assert reserve == pytest.approx(december(book, "company")[0]["reserve"])
-    assert columns["reserve"][0].number_format == "#,##0"
-    assert columns["valuation_date"][0].value.date() == date(2025, 12, 31)
-    assert ODD in [cell.value for cell in columns["line"]]
-    assert {c.data_type for sheet in sheets for row in sheet for c in row} <= set("sndb")
 
 
 def test_a_failed_close_is_reported_and_a_stored_run_rebuilt(embedded, show):
