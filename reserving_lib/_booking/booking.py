@@ -108,7 +108,8 @@ class Booking(Choice):
             chosen = lines[:, None] & origins_of(override, fit.cells)
             given = exposure and only_needed_for(exposure, chosen)
             overrides.append(Overridden(override, chosen, self._overridden(override, data, given)))
-        adjustments = [entry for entry in self.adjustments if holds(entry, paid)]
+        holding = (entry for entry in self.adjustments if holds(entry, paid))
+        adjustments = [each for entry in holding for each in entry._by_line()]
         if overrides or adjustments:
             fit = mixed(fit, self.basis, overrides, adjustments)
         fit.incurred, fit.exposure = incurred, exposure

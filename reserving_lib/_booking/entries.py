@@ -1,13 +1,13 @@
 """Judgement on single origins: another method, or an amount by hand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Count, Range
 from reserving_lib._booking.choice import Choice
-from reserving_lib._development.entry import Dated, Entry
+from reserving_lib._development.entry import Entry
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +37,11 @@ class Override(Choice, Entry):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adjustment(Dated):
+class Adjustment(Entry):
     """An amount that is added to one origin's reserve, and paid as the rest of that reserve is.
 
     line: may be left out if there is only one.
+    lines: in place of `line`, several lines, each of which gets the whole amount.
     amount: stays as it is from close to close, so end it with `until` once it is paid.
     """
 
@@ -53,3 +54,12 @@ class Adjustment(Dated):
         super().__post_init__()
         if not self.reason.strip():
             raise ReservingError("an adjustment needs a reason")
+        if self.line is not None and self.lines is not None:
+            raise ReservingError("an adjustment takes either line or lines")
+        if self.lines is not None and not 0 < len(self.lines) == len(set(self.lines)):
+            raise ReservingError("an adjustment's lines must name at least one, and each once")
+
+    def _by_line(self) -> list["Adjustment"]:
+        if self.lines is None:
+            return [self]
+        return [replace(self, line=line, lines=None) for line in self.lines]

@@ -5,6 +5,8 @@ overlaps both. Its logarithm is spread over its months as the book's own develop
 takes the months that are set by hand, and the share of its own average that falls in the others.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError, some
@@ -26,11 +28,14 @@ class HandFactors:
         self.touched: Mask = np.zeros_like(cells.in_tail)
         self.whole: Mask = np.zeros_like(cells.in_tail)
 
-    def set(self, lines: Mask, age: str, factor: float) -> None:
-        """A later factor overrides an earlier one in the months that they share."""
+    def set(self, lines: Mask, age: str, factor: float, named_ages: Collection[int]) -> None:
+        """A later factor overrides an earlier one in the months that they share.
+
+        named_ages: those that a factor may lead on from, beside whole development periods.
+        """
         ages, step = self._cells.triangle.ages, self._step
         start = int(age) if age.isdecimal() else 0
-        if not (0 < start < ages[-1] and (start in ages or start % step == 0)):
+        if not (0 < start < ages[-1] and (start in named_ages or start % step == 0)):
             raise ReservingError(
                 f"selection.factors: no step leads on from {age} months, only from "
                 f"{some(range(step, ages[-1], step)) or 'none'}, or from the triangle's own ages"

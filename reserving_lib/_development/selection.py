@@ -1,7 +1,8 @@
 """Which link ratios count, how they are averaged, and which factors are set by hand."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -12,9 +13,9 @@ from reserving_lib._base.types import Index, Mask, divide, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.entry import Entry, described, in_force
 from reserving_lib._development.hand_factors import HandFactors
-from reserving_lib._triangles.calendar import development_months
+from reserving_lib._triangles.calendar import development_months, month_number
 from reserving_lib._triangles.labels import parse_period
-from reserving_lib._triangles.timeline import cell_ends, first_month
+from reserving_lib._triangles.timeline import cell_ends, first_month, valuation_month
 from reserving_lib._triangles.triangle import Triangle
 
 _POWERS = {"simple": 0, "volume": 1, "regression": 2}
@@ -59,6 +60,8 @@ class Selection(Entry):
     sigma_from: "all" (the default) estimates the errors from the link ratios before the highest
         and lowest are dropped, since dropping them does not make the future less noisy. "kept"
         takes only the others, as R ChainLadder does.
+    as_at: the month end whose ages `exclude` and `factors` name. With May's, a factor from 5 or
+        17 months holds at every other month end too.
 
     Of several selections, the later `since` overrides the earlier; exclusions add up, and
     a table overrides only the ages that it names.
@@ -72,6 +75,7 @@ class Selection(Entry):
     factors: Mapping[str, Positive] | None = None
     sigma_from: Literal["all", "kept"] | None = None
     count_latest: Literal["before_exclusions", "after_exclusions"] | None = None
+    as_at: date | None = None
 
 
 Selections = Selection | Sequence[Selection] | None
@@ -115,10 +119,11 @@ class Selected:
                 self._set_latest_by_age(chosen, entry.latest)
             elif entry.latest is not None:
                 self._latest[chosen] = entry.latest
+            named_ages = _ages_named_by(entry, cells.triangle)
             for exclusion in entry.exclude:
-                self._excluded[chosen] |= self._matching(exclusion)
+                self._excluded[chosen] |= self._matching(exclusion, named_ages)
             for age, factor in (entry.factors or {}).items():
-                self.hand.set(chosen, age, factor)
+                self.hand.set(chosen, age, factor, named_ages)
 
     def _set_latest_by_age(self, lines: Mask, table: Mapping[str, int]) -> None:
         cells, triangle = self._cells, self._cells.triangle
@@ -136,7 +141,7 @@ class Selected:
                 message = f"selection.latest names {age} months, from which no step leads on yet"
                 cells.notes.add("warning", "latest_unused", message, lines=lines)
 
-    def _matching(self, exclusion: Exclusion) -> Mask:
+    def _matching(self, exclusion: Exclusion, named_ages: Collection[int]) -> Mask:
         cells, triangle = self._cells, self._cells.triangle
         step, ages = development_months(triangle.calendar), np.array(cells.ages)
         match: Mask = np.ones(cells.shape[1:], dtype=bool)
@@ -146,7 +151,7 @@ class Selected:
                 raise ReservingError(f"selection.exclude: {error}")
             match &= (np.array(triangle.origins) == str(exclusion.origin))[:, None]
         if exclusion.age is not None:
-            if exclusion.age < step and exclusion.age not in cells.ages:
+            if exclusion.age < step and exclusion.age not in named_ages:
                 raise ReservingError(f"selection.exclude: an age is in months, not {exclusion.age}")
             match &= np.abs(ages - step - exclusion.age) < step
         if exclusion.diagonal is not None:
@@ -196,6 +201,17 @@ class Selected:
             raise ReservingError(f"{method} has its own weights, so it takes no selection.average")
         if factors and self.hand.touched.any():
             raise ReservingError(f"{method} takes no selection.factors")
+
+
+def _ages_named_by(entry: Selection, triangle: Triangle) -> set[int]:
+    """The triangle's own ages, and those that it has at the month end `as_at`."""
+    ages = set(triangle.ages)
+    if entry.as_at is None:
+        return ages
+    step = development_months(triangle.calendar)
+    months_later = valuation_month(triangle, "selection.as_at") - month_number(entry.as_at)
+    first_age = (triangle.ages[0] - months_later - 1) % step + 1
+    return ages | set(range(first_age, triangle.ages[-1], step))
 
 
 def _age_in_table(key: str, triangle: Triangle) -> int:
