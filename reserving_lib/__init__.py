@@ -9,6 +9,7 @@ from reserving_lib._base.options import Range, checked
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Adjustment, Booking, Override, book
 from reserving_lib._booking.borrowing import Lender
+from reserving_lib._booking.holding import hold
 from reserving_lib._booking.parts import sum_of_parts
 from reserving_lib._booking.weighting import weighted_sum
 from reserving_lib._development.counts import Counts
@@ -128,6 +129,7 @@ __all__ = [
     "glm",
     "gogol",
     "hachemeister",
+    "hold",
     "kalman",
     "lognormal",
     "lognormal_trend",

@@ -144,7 +144,7 @@ def describe(hint: Any) -> str:
         nested = dataclasses.is_dataclass(arguments[0])
         return "a list of such tables" if nested else f"a list, each item {describe(arguments[0])}"
     if dataclasses.is_dataclass(hint):
-        return f"a table of {', '.join(field.name for field in dataclasses.fields(hint))}"
+        return f"a table of {', '.join(map(_key, dataclasses.fields(hint)))}"
     return _WORDS.get(hint) or f"an instance of {hint.__name__}"
 
 
@@ -194,8 +194,13 @@ def _annotated(value: Any, hint: Any, place: str) -> Any:
     return base(value)
 
 
+def _key(field: dataclasses.Field) -> str:
+    """A key that is one of Python's own words, such as `from`, is the field `from_`."""
+    return field.name.removesuffix("_")
+
+
 def _dataclass(value: Mapping[str, Any], kind: Any, place: str) -> Any:
-    hints, fields = hints_of(kind), {f.name: f for f in dataclasses.fields(kind) if f.init}
+    hints, fields = hints_of(kind), {_key(f): f for f in dataclasses.fields(kind) if f.init}
     prefix, heading = (f"{place}.", f"{place}: ") if place else ("", "")
     for key in value:
         if key not in fields:
@@ -204,7 +209,10 @@ def _dataclass(value: Mapping[str, Any], kind: Any, place: str) -> Any:
         required = field.default is field.default_factory is dataclasses.MISSING
         if required and name not in value:
             raise ReservingError(f"{prefix}{name} is missing")
-    values = {key: checked(item, hints[key], f"{prefix}{key}") for key, item in value.items()}
+    values = {
+        fields[key].name: checked(item, hints[fields[key].name], f"{prefix}{key}")
+        for key, item in value.items()
+    }
     try:
         return kind(**values)
     except ReservingError as error:

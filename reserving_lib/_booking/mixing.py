@@ -73,6 +73,7 @@ def mixed(
         booked.without_dependence, booked.prior = None, _prior(parts)
     choices = [(main.method, basis), *((o.override.method, o.override.basis) for o in overrides)]
     booked.adjustment, booked.cut_off = added, cut_off
+    booked.booked_from = list(zip(fits, weights, strict=True))
     booked.origin_method = _names(choices, weights)
     return booked
 

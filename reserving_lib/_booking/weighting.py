@@ -54,7 +54,7 @@ def weighted_sum(
         result.table()  # finds the errors that overflow
     fits = [result._fit for result, _ in terms]
     shape = fits[0].reserve.shape
-    weights = [_numbers(weight, shape, "a weight") for _, weight in terms]
+    weights = [numbers(weight, shape, "a weight") for _, weight in terms]
     if payments_by_period is None:
         horizon = max(fit.cells.horizon for fit in fits)
         flows: Array = np.zeros((*shape, horizon))
@@ -63,9 +63,9 @@ def weighted_sum(
             flows += weight[..., None] * widened(own, horizon)
     else:
         periods = np.shape(payments_by_period)[-1:]
-        flows = _numbers(payments_by_period, (*shape, *periods), "payments_by_period")
+        flows = numbers(payments_by_period, (*shape, *periods), "payments_by_period")
 
-    cells, payments = _laid_out(fits, flows)
+    cells, payments = laid_out(fits, flows)
     for fit, weight in zip(fits[1:], weights[1:], strict=True):
         cells.notes.adopt(fit.cells.notes, weight.any(axis=1))
     whole = restated(fits[0], cells, payments)
@@ -76,7 +76,7 @@ def weighted_sum(
     return Result(whole)
 
 
-def _numbers(given: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
+def numbers(given: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     try:
         values = np.broadcast_to(np.asarray(given, dtype=float), shape)
     except (TypeError, ValueError) as error:
@@ -86,7 +86,7 @@ def _numbers(given: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     return values
 
 
-def _laid_out(fits: Sequence[Fit], flows: Array) -> tuple[Cells, Array]:
+def laid_out(fits: Sequence[Fit], flows: Array) -> tuple[Cells, Array]:
     """Cells that reach to the last payment, and the payments in them."""
     first = fits[0].cells
     line, origin, ahead = np.nonzero(flows * first.present[..., None])

@@ -38,13 +38,15 @@ def given_pattern(
     cells.notes.add(severity, "pattern_interpolated", message, ages=between)
     cells.has_pattern = True
     shapes = (
-        _monthly(triangle, line, *curve) if between[line].any() else curve
+        monthly_shares(triangle, line, *curve) if between[line].any() else curve
         for line, curve in enumerate(curves)
     )
     return cells, np.stack([np.interp(cells.ages, *shape) for shape in shapes])
 
 
-def _monthly(triangle: Triangle, line: int, ages: Array, shares: Array) -> tuple[Array, Array]:
+def monthly_shares(
+    triangle: Triangle, line: int, ages: Array, shares: Array
+) -> tuple[Array, Array]:
     """The pattern at every month: by the book's own shape as far as that goes, and then smoothly.
 
     Whole development periods that a pattern leaves out are filled in linearly first.

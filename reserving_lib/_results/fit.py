@@ -58,6 +58,8 @@ class Fit:
     adjustment, origin_method: by (line, origin), if either departs from the method.
     exposure: for the loss ratios. prior: by (line, origin), the prior ultimate that was used.
     parts: the fits that this one is the sum of, if it is.
+    booked_from: the methods that it mixes, each with its weight by (line, origin), if it does.
+    of_incurred: the fit of the incurred amounts whose ultimate it books, if it does.
     cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
     """
 
@@ -81,6 +83,8 @@ class Fit:
     exposure: Exposure | None = None
     prior: Array | None = None
     parts: Sequence[Fit] = ()
+    booked_from: Sequence[tuple[Fit, Array]] = ()
+    of_incurred: Fit | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 

@@ -84,6 +84,7 @@ def from_incurred(model: Fit, paid: Triangle) -> Fit:
     timing = shares(cells, cumulative - previous(cumulative))
     fit = restated(model, cells, reserve[..., None] * timing)
     fit.development, fit.incurred = Development(pattern), incurred
+    fit.of_incurred = model
     return fit
 
 

@@ -1,6 +1,7 @@
 """Reads the sources as of one moment: the control totals, and the sums or the rows for Spark."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -43,6 +44,8 @@ _ARROW_TYPES = {
 }
 # The hashes of more ids than this are not held in memory, and the query compares the ids instead.
 _MOST_HASHES = 250_000_000
+# How the databases say that a table is missing.
+_NO_TABLE = re.compile(r"(does not|doesn't) exist|no such table|invalid object name", re.I)
 
 
 def extract(config: Config, run: Run, counted: Callable[[int], object] = int) -> None:
@@ -90,11 +93,23 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
     if any(config.portfolios[name].uses_exposure for name in run.portfolios):
         with _noting(problems, "exposure"):
             files.EXPOSURE.write(run.folder, read_exposure_table(config))
+    elif run.reviewed_dates:
+        with _noting(problems, "exposure"):
+            _read_any_exposure(config, run)
     if config.warehouse.yield_curve is not None:
         with _noting(problems, "yield_curve"):
             files.YIELD_CURVES.write(run.folder, read_curves(config))
     Extracted(count, repeat.result(), staged, problems, present).write(run.folder)
     log.info("extracted %s payments", f"{count:,}")
+
+
+def _read_any_exposure(config: Config, run: Run) -> None:
+    """A hold uses exposure if there is any, so a table that nobody has named need not exist."""
+    try:
+        files.EXPOSURE.write(run.folder, read_exposure_table(config))
+    except ReservingError as error:
+        if config.warehouse.names_exposure or not _NO_TABLE.search(str(error)):
+            raise
 
 
 def _open_cases(

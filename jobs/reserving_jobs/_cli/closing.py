@@ -34,6 +34,11 @@ def register(commands: argparse._SubParsersAction) -> None:
         command.add_argument("--portfolio", action="append", metavar="NAME", help="only this one")
         command.add_argument("--restate", metavar="REASON", help="replace a locked month")
         command.add_argument("--engine", choices=get_args(Engine), help="in place of runs.engine")
+        command.add_argument(
+            "--dry-run",
+            action="store_true",
+            help="print the change against what is published, and store nothing",
+        )
         command.add_argument("--format", choices=FORMATS, default="table")
         command.set_defaults(run=_close)
 
@@ -42,7 +47,24 @@ def _close(arguments: argparse.Namespace) -> None:
     last = valuation_date(arguments.as_of)
     dates = month_ends(valuation_date(arguments.first) if "first" in arguments else last, last)
     config = load_config(arguments.config).with_engine(arguments.engine)
-    _run(config, dates, arguments.portfolio, arguments.restate, arguments.format)
+    run = _dry_run if arguments.dry_run else _run
+    run(config, dates, arguments.portfolio, arguments.restate, arguments.format)
+
+
+def _dry_run(
+    config: Config,
+    dates: Sequence[date],
+    portfolios: list[str] | None,
+    restatement: str | None,
+    style: str,
+) -> None:
+    from reserving_jobs._commands.dry_run import dry_run
+
+    found = dry_run(config, dates, portfolios, restatement)
+    if found.changes.num_rows:
+        print_table(found.changes, style, totals=True)
+    if found.failures:
+        raise ReservingError("\n".join(found.failures))
 
 
 def _run(

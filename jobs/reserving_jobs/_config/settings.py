@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from reserving_jobs._base.months import month_number
+from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._config.parts import REST, Part, check_parts
 from reserving_jobs._config.treaties import Treaty, check_treaties
 from reserving_lib import (
@@ -99,6 +99,11 @@ class Warehouse:
             ) from error
 
     @property
+    def names_exposure(self) -> bool:
+        """Whether the exposure's source is another than the default."""
+        return self.exposure != Warehouse.exposure
+
+    @property
     def holds_payments(self) -> bool:
         return not (self.source_url or getattr(self.payments, "parquet", None))
 
@@ -168,6 +173,18 @@ class Comparison(Booking):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Hold:
+    """from_: the reviewed month end, whose key is `from`."""
+
+    from_: date
+    keep: Literal["ultimates", "pattern"]
+
+    def __post_init__(self) -> None:
+        if self.from_ != (end := month_end(month_number(self.from_))):
+            raise ReservingError(f"from is the reviewed month's end: {end}, not {self.from_}")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Portfolio(Booking):
     lines: Sequence[str]
     grain: Grain = "year"
@@ -190,6 +207,7 @@ class Portfolio(Booking):
     allocate_by: Sequence[str] = ()
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
     largest_claims: Annotated[int, Range(0, 1000)] | None = None
+    hold: Hold | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -209,6 +227,20 @@ class Portfolio(Booking):
             raise ReservingError(f"allocate_by takes up to {MOST_SEGMENT_COLUMNS} distinct columns")
         if self.allocation_key and not self.allocate_by:
             raise ReservingError("allocation_key needs allocate_by")
+        if self.hold and self.rolling_origins:
+            raise ReservingError(
+                "hold does not go with rolling_origins: each month has other origins than the "
+                "reviewed one"
+            )
+        if self.hold and self.origin == "underwriting":
+            raise ReservingError(
+                'hold does not go with origin = "underwriting": the reviewed origins go on having '
+                "new accidents"
+            )
+
+    def hold_on(self, day: date) -> Hold | None:
+        """The hold that is in force. The reviewed month itself is fitted as any other."""
+        return self.hold if self.hold and self.hold.from_ < day else None
 
     @cached_property
     def bookings(self) -> list[Booking]:

@@ -22,7 +22,7 @@ def record(config: Config, portfolio: str) -> str:
     settings = {
         "version": SETTINGS_VERSION,
         "warehouse": source,
-        "portfolio": asdict(config.portfolios[portfolio]),
+        "portfolio": asdict(config.portfolios[portfolio], dict_factory=_by_key),
     }
     return json.dumps(settings, default=_plain, ensure_ascii=False)
 
@@ -31,6 +31,11 @@ def fingerprint(config: Config) -> str:
     records = [(name, record(config, name)) for name in config.portfolios]
     others = asdict(config.checks), config.company.currency
     return hashlib.sha256(json.dumps([records, *others]).encode()).hexdigest()
+
+
+def _by_key(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The field `from_` is the key `from`."""
+    return {name.removesuffix("_"): value for name, value in fields}
 
 
 def _plain(value: Any) -> Any:

@@ -35,6 +35,7 @@ class _Manifest(JsonFile):
     restatement: str | None
     configuration: str
     engine: Engine = "spark"
+    reviewed_dates: Sequence[date] = ()
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,10 @@ class CountedLines:
 
 @dataclass(frozen=True)
 class Run:
-    """A close has one valuation date, and a backfill several."""
+    """A close has one valuation date, and a backfill several.
+
+    reviewed_dates: the earlier month ends from which its portfolios are held.
+    """
 
     id: str
     started_at: datetime
@@ -62,6 +66,7 @@ class Run:
     folder: Folder
     restatement: str | None
     engine: Engine = "spark"
+    reviewed_dates: tuple[date, ...] = ()
     # What has been made of its files, for later stages in the same process.
     kept: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
@@ -75,14 +80,17 @@ class Run:
     ) -> "Run":
         now = datetime.now(UTC)
         name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
+        selected = config.selected(portfolios)
+        holds = [config.portfolios[each].hold_on(max(dates)) for each in selected]
         run = cls(
             name,
             now,
             tuple(dates),
-            config.selected(portfolios),
+            selected,
             runs_folder(config) / name,
             restatement,
             config.runs.engine,
+            tuple(sorted({hold.from_ for hold in holds if hold})),
         )
         _Manifest(
             FORMAT_VERSION,
@@ -93,16 +101,18 @@ class Run:
             restatement,
             fingerprint(config),
             run.engine,
+            run.reviewed_dates,
         ).write(run.folder)
         return run
 
     @classmethod
-    def open(cls, config: Config, uri: str) -> "Run":
+    def open(cls, config: Config | None, uri: str) -> "Run":
+        """config: the one that it must have started with, or None if it is only to be read."""
         folder = Folder(uri)
         # A newer format may have keys that this one does not know.
         check_version(folder.read_json(_Manifest.NAME)["format_version"], uri)
         manifest = _Manifest.read(folder)
-        if manifest.configuration != fingerprint(config):
+        if config is not None and manifest.configuration != fingerprint(config):
             raise ReservingError(
                 f"{config.path} or the program has changed since run {manifest.run_id} started: "
                 "start a new run"
@@ -115,6 +125,7 @@ class Run:
             folder,
             manifest.restatement,
             manifest.engine,
+            tuple(manifest.reviewed_dates),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,8 +134,9 @@ class Run:
 
     @property
     def valuations(self) -> tuple[date, ...]:
-        """The dates that get triangles: also the month before, from which movements start."""
-        return tuple(sorted({*self.dates, *map(month_before, self.dates)}))
+        """The dates that get triangles: also the month before, from which movements start,
+        and the reviewed months."""
+        return tuple(sorted({*self.dates, *map(month_before, self.dates), *self.reviewed_dates}))
 
     def counted_lines(self, config: Config) -> CountedLines:
         counted = CountedLines([], [], [], [])

@@ -20,6 +20,7 @@ from reserving_jobs._storage.files import Attempt, Extracted
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation.allocation import allocation_tables
 from reserving_jobs._valuation.currency_tables import currency_tables
+from reserving_jobs._valuation.hold_tables import hold_verdicts
 from reserving_jobs._valuation.largest_claims import claim_tables
 from reserving_jobs._valuation.notes import with_added
 from reserving_jobs._valuation.roll_forward import Opening
@@ -84,6 +85,9 @@ class Valuer:
         for make in (allocation_tables, claim_tables):
             further, notes = make(self._run, inputs)
             tables |= further | {"notes": with_added(tables["notes"], notes)}
+        if inputs.portfolio.hold_on(close.day):
+            place = {"valuation_date": close.day, "portfolio": close.name}
+            close.verdicts += [place | verdict for verdict in hold_verdicts(tables["notes"])]
         if close.set_aside:
             tables["quarantine"] = pa.Table.from_pylist(list(map(_with_amount, close.set_aside)))
         tables |= currency_tables(inputs, self._config.company.currency)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
 
@@ -40,6 +41,20 @@ class Claims:
 
 
 @dataclass(frozen=True)
+class Review:
+    """What a hold needs beside today's data.
+
+    data: the reviewed month's, as it was known then, at today's exchange rates.
+    new_amounts: (2, lines, origins): today's paid and incurred amounts of the accidents since.
+    exposures: those of that month and of today; or what is wrong with them.
+    """
+
+    data: Data
+    new_amounts: np.ndarray
+    exposures: tuple[Exposure, Exposure] | str
+
+
+@dataclass(frozen=True)
 class Data:
     """starts: the first month of each origin. new_paid: what is paid on the month's own accidents.
 
@@ -50,6 +65,7 @@ class Data:
     paid_by_currency: the latest amounts before they are converted, if they are.
     accident_lags: for underwriting origins, what tells the accidents that have happened.
     has_case_reserves: whether the configuration names any, be they sound or not.
+    review: for a hold that is in force; or the reason that there is none.
     """
 
     grid: Grid
@@ -67,6 +83,7 @@ class Data:
     paid_by_currency: Mapping[str, np.ndarray] = field(default_factory=dict)
     accident_lags: AccidentLags | None = None
     has_case_reserves: bool = True
+    review: Review | str = "its data was not read"
 
     @property
     def portfolio(self) -> Portfolio:
@@ -75,6 +92,15 @@ class Data:
     def origin_of(self, entries: Entries) -> np.ndarray:
         """Each row's position among the origins."""
         return (entries.origin_month - self.starts[0]) // self.grid.origin_months
+
+    def amounts_after(self, day: date, entries: Entries) -> np.ndarray:
+        """(2, lines, origins): what is paid and incurred on the accidents after this month end."""
+        first = max(month_number(day) + 1, self.starts[0])
+        entries = entries.take(entries.origin_month >= first)
+        found = np.zeros((2, *self.paid.cumulative.shape[:2]))
+        for sums, amounts in zip(found, (entries.paid, entries.paid + entries.case), strict=True):
+            np.add.at(sums, (entries.line, self.origin_of(entries)), amounts)
+        return found.round(_DECIMALS)
 
     def triangles_of(self, entries: Entries) -> tuple[Triangle, Triangle | None]:
         """The paid and the incurred triangle of these amounts, with the cells of the whole ones."""

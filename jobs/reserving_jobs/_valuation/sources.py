@@ -24,7 +24,7 @@ from reserving_jobs._storage.files import SUMS, Extracted
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation import counts
 from reserving_jobs._valuation.cell_arrays import CellArrays
-from reserving_jobs._valuation.inputs import Claims, timed, triangle_on
+from reserving_jobs._valuation.inputs import Claims, Review, timed, triangle_on
 from reserving_jobs._valuation.splitting import part_names, split
 from reserving_jobs._valuation.value import Inputs
 from reserving_lib import Exposure, Lender, ReservingError, Triangle
@@ -54,21 +54,60 @@ class Sources:
 
         The last is kept, since a backfill's closing month is the next one's opening month.
         """
-        portfolio, conversion = (
-            self._config.portfolios[name],
-            self.currencies.on(name, day, rates_of),
-        )
+        incurred = incurred and self._config.warehouse.case_reserves is not None
+        key = name, day, incurred, self._conversion(name, day, rates_of).factors
+        if self._last is None or self._last[0] != key:
+            inputs = self._unheld(name, day, incurred, rates_of)
+            if hold := inputs.portfolio.hold_on(day):
+                review = self._review(name, inputs, hold.from_, incurred, rates_of or day)
+                inputs = replace(inputs, review=review)
+            self._last = key, inputs
+        return self._last[1]
+
+    def _conversion(self, name: str, day: date, rates_of: date | None) -> Conversion:
+        conversion = self.currencies.on(name, day, rates_of)
         if conversion.problems:
             raise ReservingError("; ".join(conversion.problems))
-        incurred = incurred and self._config.warehouse.case_reserves is not None
+        return conversion
+
+    def _unheld(self, name: str, day: date, incurred: bool, rates_of: date | None) -> Inputs:
+        portfolio, conversion = self._config.portfolios[name], self._conversion(name, day, rates_of)
         if self._cells is None or self._cells[0] != name:
             self._cells = name, with_lines(read_cells(self._run, portfolio.lines))
-        key = name, day, incurred, conversion.factors
-        if self._last is None or self._last[0] != key:
-            cells = on_date(self._cells[1], day)
-            inputs = self._inputs(Grid(portfolio, day), cells, incurred, conversion, rates_of)
-            self._last = key, self._with_split(name, inputs)
-        return self._last[1]
+        cells = on_date(self._cells[1], day)
+        inputs = self._inputs(Grid(portfolio, day), cells, incurred, conversion, rates_of)
+        return self._with_split(name, inputs)
+
+    def _review(
+        self, name: str, today: Inputs, reviewed_on: date, incurred: bool, rates_of: date
+    ) -> Review | str:
+        if reviewed_on not in self._run.valuations:
+            return "the run was made without this hold; close the month again"
+        try:
+            then = self._unheld(name, reviewed_on, incurred, rates_of)
+        except ReservingError as error:
+            return f"its triangles cannot be made: {error}"
+        exposures: tuple[Exposure, Exposure] | str
+        try:
+            before, now = (self._exposure.exposure(e.grid, e.starts) for e in (then, today))
+            exposures = before, now
+        except ReservingError as error:
+            exposures = str(error)
+        return Review(then, self._amounts_after(reviewed_on, today, rates_of), exposures)
+
+    def _amounts_after(self, reviewed_on: date, today: Inputs, rates_of: date) -> np.ndarray:
+        """As `Data.amounts_after`, from the sums by month, which every portfolio has."""
+        grid, first = today.grid, max(month_number(reviewed_on) + 1, today.starts[0])
+        day, lines = grid.valuation_date, grid.portfolio.lines
+        cents = np.zeros((2, len(lines), len(today.starts)))
+        for side, place in np.ndindex(cents.shape[:2]):
+            with_cases = bool(side) and today.incurred is not None
+            months = self._months(lines[place], day, rates_of, incurred=with_cases)
+            months = months.on(month_number(day))
+            is_new = months.accident >= first
+            origin = (months.accident[is_new] - today.starts[0]) // grid.origin_months
+            np.add.at(cents[side, place], origin, months.cents[is_new])
+        return cents / 100
 
     def _ledger_files(self, name: str) -> LedgerFiles:
         portfolio, extra = self._config.portfolios[name], Keys.of(self._config).extra
@@ -98,9 +137,7 @@ class Sources:
     def _months(self, line: str, day: date, rates_of: date | None, *, incurred: bool) -> Months:
         """In the currency of the line's portfolio."""
         name = next(n for n, each in self._config.portfolios.items() if line in each.lines)
-        conversion = self.currencies.on(name, day, rates_of)
-        if conversion.problems:
-            raise ReservingError("; ".join(conversion.problems))
+        conversion = self._conversion(name, day, rates_of)
         if not conversion.factors:
             return (self._incurred if incurred else self._paid)[line]
         entries = self._ledgers(name).on(day, conversion, with_cases=incurred).whole

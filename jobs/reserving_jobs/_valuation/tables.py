@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from reserving_jobs._base.months import month_end, month_number, month_start
 from reserving_jobs._valuation.borrowed_errors import borrowed_errors
 from reserving_jobs._valuation.extras import extra_tables
+from reserving_jobs._valuation.hold_tables import hold_tables
 from reserving_jobs._valuation.notes import with_added
 from reserving_jobs._valuation.other_origins import origin_tables
 from reserving_jobs._valuation.part_tables import component_tables, part_notes, part_tables
@@ -41,7 +42,11 @@ def close_tables(
     tables["roll_forward"] = roll_forward(opening, closing)
     tables |= dict(extra_tables(closing)) | part_tables(closing) | component_tables(closing)
     notes = list(part_notes(closing))
-    for further, their_notes in (net_tables(closing, curve), origin_tables(closing)):
+    for further, their_notes in (
+        net_tables(closing, curve),
+        origin_tables(closing),
+        hold_tables(closing),
+    ):
         tables |= further
         notes += their_notes
     tables["notes"] = with_added(tables["notes"], notes)

@@ -11,8 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reserving_jobs._config import Hold, Portfolio
 from reserving_jobs._config.parts import REST
-from reserving_jobs._valuation.inputs import Data
+from reserving_jobs._config.periods import Grid
+from reserving_jobs._valuation.inputs import Data, Review
 from reserving_jobs._valuation.underwriting import of_past_accidents
 from reserving_lib import (
     METHODS,
@@ -22,6 +24,7 @@ from reserving_lib import (
     Result,
     Triangle,
     chain_ladder,
+    hold,
     sum_of_parts,
 )
 
@@ -44,7 +47,8 @@ class Inputs(Data):
         return self if self.accident_lags is None else replace(self, accident_lags=None)
 
     def within(self, shape: Triangle) -> Inputs:
-        """In the origins and ages of another triangle."""
+        """In the origins and ages of another triangle, and without a hold: a back-test is of the
+        method."""
 
         def cut(paid: Triangle, incurred: Triangle | None) -> tuple[Triangle, Triangle | None]:
             return paid.within(shape), incurred and incurred.within(shape)
@@ -52,20 +56,46 @@ class Inputs(Data):
         paid, incurred = cut(self.paid, self.incurred)
         parts = {name: cut(*triangles) for name, triangles in self.parts.items()}
         claims = self.claims.within(shape)
-        return replace(self, paid=paid, incurred=incurred, parts=parts, claims=claims)
+        grid = Grid(replace(self.portfolio, hold=None), self.grid.valuation_date)
+        return replace(self, grid=grid, paid=paid, incurred=incurred, parts=parts, claims=claims)
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """One part's own data, its settings and its result."""
+    """One part's own data, its settings and its result. held: what a held result is made of."""
 
     data: Data
     settings: Booking
     result: Result
+    held: Held | None = None
+
+
+@dataclass(frozen=True)
+class Held:
+    """fresh: what today's data alone gives. reviewed: the part in the reviewed month."""
+
+    hold: Hold
+    review: Review
+    fresh: Result
+    reviewed: Valuation
+
+    def result(self, new_amounts: np.ndarray, at_most: np.ndarray | None = None) -> Result:
+        """new_amounts: the part's own, as `Data.amounts_after` gives them."""
+        exposures = self.review.exposures
+        return hold(
+            self.reviewed.result,
+            self.fresh,
+            keep=self.hold.keep,
+            new_paid=new_amounts[0],
+            new_incurred=new_amounts[1],
+            exposures=None if isinstance(exposures, str) else exposures,
+            at_most=at_most,
+        )
 
 
 def value(inputs: Data, settings: Booking, judged_on: date | None = None) -> Result:
     """settings: the portfolio's, or others in their place. Parts keep what they set themselves.
+        Only a portfolio's settings are held: any others give a fresh fit.
 
     judged_on: takes the judgement that holds on this date, and not on that of the data.
     """
@@ -86,8 +116,47 @@ def value_parts(
     bookings = {REST: settings}
     if inputs.parts:
         bookings |= {name: part.booking(settings) for name, part in inputs.portfolio.parts.items()}
-    if judged_on:
-        bookings = {name: booking.on(judged_on) for name, booking in bookings.items()}
+    judged = {name: each.on(judged_on) if judged_on else each for name, each in bookings.items()}
+    fresh = _fitted_parts(inputs, judged)
+    in_force = inputs.portfolio.hold_on(inputs.grid.valuation_date)
+    if in_force and isinstance(settings, Portfolio) and settings.hold:
+        return _held_parts(inputs, in_force, bookings, fresh)
+    return fresh
+
+
+def _held_parts(
+    inputs: Data, in_force: Hold, bookings: dict[str, Booking], fresh: dict[str, Valuation]
+) -> dict[str, Valuation]:
+    """bookings: with their dates, so that the reviewed month has its own judgement."""
+    review, day = inputs.review, in_force.from_
+    try:
+        if isinstance(review, str):
+            raise ReservingError(review)
+        if review.data.grid.valuation_date != day:
+            raise ReservingError(f"the data is that of {review.data.grid.valuation_date}")
+        then = replace(review.data, grid=Grid(inputs.portfolio, day))
+        later = set(inputs.paid.origins) - set(then.paid.origins)
+        reviewed = _fitted_parts(then, {n: _without(later, each) for n, each in bookings.items()})
+    except ReservingError as error:
+        raise ReservingError(f"hold: the reviewed month {day} cannot be valued: {error}") from error
+    valued = {}
+    for part, (name, each) in enumerate(fresh.items()):
+        new_amounts = review.new_amounts
+        if inputs.parts and inputs.split:
+            entries = inputs.split.entries
+            new_amounts = inputs.amounts_after(day, entries.take(entries.part == part))
+        held = Held(in_force, review, each.result, reviewed[name])
+        valued[name] = replace(each, result=held.result(new_amounts), held=held)
+    return valued
+
+
+def _without(origins: set[str], booking: Booking) -> Booking:
+    """Without the adjustments of these origins, which the reviewed month did not have."""
+    kept = [entry for entry in booking.adjustments if str(entry.origin) not in origins]
+    return booking if len(kept) == len(booking.adjustments) else replace(booking, adjustments=kept)
+
+
+def _fitted_parts(inputs: Data, bookings: dict[str, Booking]) -> dict[str, Valuation]:
     if not inputs.parts:
         return {REST: Valuation(inputs, bookings[REST], apply(inputs, bookings[REST]))}
     valued, shares = {}, _shares_of_the_prior(inputs, bookings)
@@ -160,7 +229,7 @@ def apply_to_part(data: Data, settings: Booking, name: str) -> Result:
 
 
 def apply(data: Data, settings: Booking) -> Result:
-    """These settings on the data's own triangles, whatever parts it has."""
+    """These settings on the data's own triangles, whatever parts or hold it has."""
     if settings.takes_incurred and data.incurred is None:
         raise ReservingError(f"there are no sound case reserves on {data.grid.valuation_date}")
     exposure = None if isinstance(data.exposure, str) else data.exposure

@@ -4,12 +4,14 @@ A change of terms then distorts no factor. Shares are left in the triangles, and
 the results.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from reserving_jobs._aggregation.ledger import Entries
+from reserving_jobs._valuation.inputs import Data
 from reserving_jobs._valuation.reinsurance.layers import covered, recoveries
 from reserving_jobs._valuation.splitting import Split, part_names
 from reserving_jobs._valuation.value import (
@@ -88,10 +90,41 @@ class AsIf:
         is_layer = self._portfolio.reinsurance[chain[-1]].is_layer
         if not is_layer or not after.recovered[..., part].any():
             return self.result(chain[:-1], part)
-        return net_result(self._inputs, gross, self.entries(chain), part)
+        return self._net_result(gross, chain, part)
+
+    def _net_result(self, gross: Valuation, chain: Chain, part: int) -> Result:
+        def entries(split: Split) -> Entries:
+            return (self if split is self._split else AsIf(self._inputs, split)).entries(chain)
+
+        return net_result(self._inputs, gross, entries, part, self.result(chain[:-1], part))
 
 
-def net_result(inputs: Inputs, gross: Valuation, entries: Entries, part: int) -> Result:
+def net_result(
+    inputs: Inputs,
+    gross: Valuation,
+    net_entries: Callable[[Split], Entries],
+    part: int,
+    before: Result,
+) -> Result:
+    """The part's result on net amounts. Under a hold, the reviewed month's net figures are held.
+
+    net_entries: gives the net amounts of any month. before: the result without this cover.
+    """
+    assert inputs.split
+    entries, held = net_entries(inputs.split), gross.held
+    fresh = _fitted(inputs, gross, entries, part)
+    if held is None:
+        return fresh
+    then = held.review.data
+    assert then.split
+    reviewed = _fitted(then, held.reviewed, net_entries(then.split), part)
+    net = replace(held, fresh=fresh, reviewed=replace(held.reviewed, result=reviewed))
+    new_amounts = inputs.amounts_after(held.hold.from_, entries.take(entries.part == part))
+    # Recoveries beyond the held ceded ultimate must not leave a negative ceded reserve.
+    return net.result(new_amounts, at_most=np.nan_to_num(before.payments.sum(axis=2)))
+
+
+def _fitted(inputs: Data, gross: Valuation, entries: Entries, part: int) -> Result:
     """The part's own settings on these net amounts. A prior shrinks as the amounts do."""
     name = part_names(inputs.portfolio)[part]
     paid, incurred = inputs.triangles_of(entries.take(entries.part == part))

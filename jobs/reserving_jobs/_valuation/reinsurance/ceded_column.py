@@ -1,6 +1,7 @@
 """The net reserve from the user's own column ceded_amount."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,20 +22,28 @@ def net_of_column(inputs: Inputs, split: Split) -> Net:
         raise ReservingError(f"{split.unreadable_ceded:,} payments have an unreadable {NAME}")
     if excess_parts(inputs.portfolio):
         raise ReservingError(f"{NAME} cannot be split by excess_over; give the treaties instead")
-    entries, notes = split.entries, []
-    if entries.case.any():
-        share = _ceded_shares(inputs, entries, split.ceded)
-        entries = replace(entries, case=entries.case * (1 - share))
+    notes = []
+    if split.entries.case.any():
         message = "case reserves are taken as ceded in the same share as their origin's payments"
         notes.append(Note("info", "ceded_case_reserves", message))
-    entries += split.ceded.negated()
     results = {
-        name: net_result(inputs, gross, entries, part)
+        name: net_result(inputs, gross, partial(_net_entries, inputs), part, gross.result)
         for part, (name, gross) in enumerate(inputs.valued_parts.items())
     }
     net = summed(inputs, results)
     ceded_reserve = (inputs.booked.payments.sum(axis=2)) - net.payments.sum(axis=2)
     return Net(net, {NAME: np.stack([_paid(inputs, split.ceded), ceded_reserve])}, notes)
+
+
+def _net_entries(inputs: Inputs, split: Split) -> Entries:
+    """split: of the month of the inputs, or of an earlier one."""
+    entries = split.entries
+    if split.ceded is None:
+        return entries
+    if entries.case.any():
+        share = _ceded_shares(inputs, entries, split.ceded)
+        entries = replace(entries, case=entries.case * (1 - share))
+    return entries + split.ceded.negated()
 
 
 def _paid(inputs: Inputs, entries: Entries) -> np.ndarray:

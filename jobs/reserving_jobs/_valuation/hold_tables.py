@@ -1,0 +1,132 @@
+"""What a close says of a hold: the fresh fit beside it, and when the hold needs a review."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_jobs._base.text import some
+from reserving_jobs._config.parts import REST
+from reserving_jobs._valuation.notes import Note
+from reserving_jobs._valuation.shape import with_constants
+from reserving_jobs._valuation.value import Held, Inputs, summed
+from reserving_lib import Booking, Result
+
+# A gap is large beyond the standard error, but always beyond the first share of the reserve, and
+# never within the second.
+_ALWAYS_LARGE, _NEVER_LARGE = 0.2, 0.02
+# Nor is it within this share of what is paid, as in a line that has almost run off.
+_IMMATERIAL = 0.001
+# The codes of the warnings, each of which is also a check.
+_CHECKS = (
+    "hold_gap",
+    "hold_passed",
+    "hold_judgement",
+    "hold_adjustment",
+    "hold_exposure",
+    "hold_line",
+)
+
+
+def hold_tables(inputs: Inputs) -> tuple[dict[str, pa.Table], list[Note]]:
+    """None unless a hold is in force."""
+    parts = {name: each.held for name, each in inputs.valued_parts.items() if each.held}
+    if not parts:
+        return {}, []
+    fresh = summed(inputs, {name: held.fresh for name, held in parts.items()})
+    hold, review = parts[REST].hold, parts[REST].review
+    rows = inputs.booked.by_origin().select(["line", "origin", "latest", "reserve"])
+    reviewed = summed(review.data, {name: held.reviewed.result for name, held in parts.items()})
+    fresh_reserve = fresh.by_origin()["reserve"]
+    rows = (
+        rows.append_column("reviewed_ultimate", _ultimates_at(rows, reviewed))
+        .append_column("fresh_reserve", fresh_reserve)
+        .append_column("gap", pc.subtract(fresh_reserve, rows["reserve"]))
+    )
+    notes = [*_notes(inputs, parts[REST]), *_large_gaps(inputs.booked, fresh, hold.from_)]
+    return {"held": with_constants(rows, held_from=hold.from_, keep=hold.keep)}, notes
+
+
+def _ultimates_at(places: pa.Table, result: Result) -> pa.Array:
+    known = {
+        (row["line"], row["origin"]): row["ultimate"] for row in result.by_origin().to_pylist()
+    }
+    wanted = zip(places["line"].to_pylist(), places["origin"].to_pylist(), strict=True)
+    return pa.array([known.get(place) for place in wanted], pa.float64())
+
+
+def _notes(inputs: Inputs, held: Held) -> Iterator[Note]:
+    then, today = held.hold.from_, inputs.grid.valuation_date
+    message = (
+        f"the reserve keeps the {held.hold.keep} of {then}; the errors, factors and diagnostics "
+        "are those of a fresh fit"
+    )
+    yield Note("info", "hold", message)
+    if isinstance(problem := held.review.exposures, str):
+        message = (
+            f"new accidents come in by the held pattern, since the exposure is unusable: {problem}"
+        )
+        yield Note("warning", "hold_exposure", message)
+    changed = {key for each in inputs.portfolio.bookings for key in _changed(each, then, today)}
+    if changed:
+        message = (
+            f"{' and '.join(sorted(changed))} changed after the review of {then}. That moves the "
+            "fresh fit and the errors, but not the held reserve; to book it, move hold.from"
+        )
+        yield Note("warning", "hold_judgement", message)
+
+
+def _changed(booking: Booking, then: date, today: date) -> Iterator[str]:
+    """The keys whose dated judgement differs. Adjustments are booked under a hold too."""
+    before, after = (replace(booking.on(day), adjustments=()) for day in (then, today))
+    for name in before.options.keys() | after.options.keys():
+        if repr(before.options.get(name)) != repr(after.options.get(name)):
+            yield f"options.{name}"
+    if repr(before.by_origin) != repr(after.by_origin):
+        yield "by_origin"
+
+
+def _large_gaps(booked: Result, fresh: Result, then: date) -> Iterator[Note]:
+    """Of each line; and of the whole, since gaps of one sign add up faster than errors do."""
+    of_lines = list(_gaps(booked.by_line(), fresh.by_line(), then))
+    return iter(of_lines) if of_lines else _gaps(booked.total(), fresh.total(), then)
+
+
+def _gaps(booked: pa.Table, fresh: pa.Table, then: date) -> Iterator[Note]:
+    for ours, theirs in zip(booked.to_pylist(), fresh.to_pylist(), strict=True):
+        if ours["reserve"] is None or theirs["reserve"] is None:
+            continue
+        gap, size, error = theirs["reserve"] - ours["reserve"], abs(ours["reserve"]), ours["se"]
+        limit = np.clip(
+            np.inf if error is None else error, _NEVER_LARGE * size, _ALWAYS_LARGE * size
+        )
+        if abs(gap) > max(limit, _IMMATERIAL * abs(ours["latest"]), 0.005):
+            beside = "" if error is None else f", with a standard error of {error:,.0f}"
+            message = (
+                f"a fresh fit gives {abs(gap):,.0f} {'more' if gap > 0 else 'less'} than the held "
+                f"reserve of {ours['reserve']:,.0f}{beside}; review the hold of {then}"
+            )
+            yield Note("warning", "hold_gap", message, ours["line"])
+
+
+def hold_verdicts(notes: pa.Table) -> Iterator[dict[str, str | None]]:
+    """The hold's warnings as checks, which the command line and a scheduler's log show."""
+    warnings = notes.filter(pc.field("severity") == "warning").to_pylist()
+    for code in _CHECKS:
+        found = [_described(note) for note in warnings if note["code"] == code]
+        yield {
+            "suite": "hold",
+            "check_name": code,
+            "column_name": "reserve",
+            "status": "warning" if found else "passed",
+            "detail": some(found, joint="; ") if found else None,
+        }
+
+
+def _described(note: dict[str, str | None]) -> str:
+    line = "" if note["line"] is None else f"line {note['line']!r}: "
+    cells = f" ({some(note['cells'].split(', '))})" if note["cells"] else ""
+    return f"{line}{note['message']}{cells}"

@@ -1,0 +1,73 @@
+"""A fit's development pattern at every month, for any number of an origin's accident months."""
+
+import numpy as np
+
+from reserving_lib._base.types import Array, Index, divide
+from reserving_lib._development.given_pattern import monthly_shares
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.incurred_basis import paid_pattern
+from reserving_lib._triangles.calendar import origin_months
+from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
+
+
+class HeldPattern:
+    """The fit's own shares at its ages, and between them the shape of its triangle's months."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._triangle = fit, fit.cells.triangle
+        self._length = origin_months(self._triangle.calendar)
+        self._shares = (
+            paid_pattern(fit.cells) if fit.development is None else fit.development.pattern
+        )
+        self._whole_origins: dict[int, Array] = {}
+
+    @property
+    def last_age(self) -> int:
+        """In months. Nothing develops after it."""
+        return max(self._fit.cells.ages[-1], self._length)
+
+    def developed(self, line: int, accident_months: int, ages: Index | int) -> Array:
+        """The share of so many months' ultimate at these ages, counted from the first month."""
+        if line not in self._whole_origins:
+            self._whole_origins[line] = self._whole_origin(line)
+        whole = self._whole_origins[line]
+        shares = whole * self._share_of_origin(line, accident_months, len(whole) - 1)
+        shares *= self._length / accident_months
+        shares[-1] = 1.0
+        return shares[np.minimum(ages, len(shares) - 1)]
+
+    def _whole_origin(self, line: int) -> Array:
+        """By age in months from 0."""
+        cells, model = self._fit.cells, (self._fit.model or self._fit).cells
+        count = cells.final_age[line] + 1
+        ages = np.array(cells.ages[:count], dtype=float)
+        shares = np.nan_to_num(self._shares[line, :count])
+        # At an age that is too young for a factor, the pattern is of stand-ins and not of amounts.
+        if (early := np.flatnonzero(model.early[line, : count - 1])).size:
+            amounts = self._triangle.cumulative[line]
+            first_sound = min(early[-1] + 1, amounts.shape[1] - 1)
+            older = amounts[~np.isnan(amounts[:, first_sound])]
+            sums = np.nansum(older, axis=0)
+            shares[early] = shares[first_sound] * divide(sums[early], sums[first_sound])
+        if not (model.has_pattern or model.borrowing[line]):
+            # No factor leads on from an age at which nothing is paid, so its share is no guide.
+            is_silent = ~np.nan_to_num(self._triangle.cumulative[line, :, :count]).any(axis=0)
+            shares[np.flatnonzero(np.logical_and.accumulate(is_silent))] = 0.0
+        shares[-1] = 1.0
+        if ages[-1] < self._length:
+            # The history is shorter than one origin, whose other accidents are still to come.
+            shares = np.append(shares * ages[-1] / self._length, 1.0)
+            ages = np.append(ages, self._length)
+        return monthly_shares(self._triangle, line, np.append(0.0, ages), np.append(0.0, shares))[1]
+
+    def _share_of_origin(self, line: int, accident_months: int, last_age: int) -> Array:
+        """By age: the share of an origin's amount that is for its first so many accident months."""
+        happened = np.arange(last_age + 1).clip(1, self._length)
+        by_time = np.minimum(accident_months / happened, 1.0)
+        if (pattern := monthly_pattern_of(self._triangle, line)) is None:
+            return by_time
+        first, whole = (
+            origin_shape(pattern, np.ones(months), last_age)
+            for months in (accident_months, self._length)
+        )
+        return np.where(whole > 0, divide(first, whole).clip(0, 1), by_time)

@@ -1,0 +1,129 @@
+"""Today's ultimates under one method of a review. docs/between-reviews.md states the rules.
+
+Arrays are by line and today's origin.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import Array, at_age, divide
+from reserving_lib._booking.held_pattern import HeldPattern
+from reserving_lib._booking.held_time import Interval
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.months import payments_within
+
+# The methods whose reserve is in proportion to the origin's own amount.
+_MULTIPLYING = (
+    "chain_ladder",
+    "multivariate_chain_ladder",
+    "enhanced_chain_ladder",
+    "bootstrap",
+    "glm",
+    "poisson",
+    "clark_ldf",
+    "lognormal",
+    "munich_chain_ladder",
+)
+# Those whose reserve does not depend on it. All other methods lie between the two kinds.
+_FROM_EXPOSURE = ("bornhuetter_ferguson", "cape_cod", "clark_cape_cod", "additive", "expected_loss")
+# An amount is fully believed once the pattern expects this share of the ultimate. So no amount
+# moves an ultimate by more than 20 times itself.
+_CREDIBLE_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Paid or incurred, as recorded: at the review, today, and today's of the new accidents."""
+
+    then: Array
+    now: Array
+    new: Array
+
+    @property
+    def old(self) -> Array:
+        return self.now - self.new
+
+
+@dataclass(frozen=True)
+class HeldMethod:
+    """fit: one method's, as it was reviewed."""
+
+    fit: Fit
+    interval: Interval
+    paid: Amounts
+    incurred: Amounts | None
+
+    @property
+    def takes_known_claims(self) -> bool:
+        """Such a method has no pattern, and expects no new claims."""
+        return self.fit.method == "no_development"
+
+    @property
+    def reviewed(self) -> Array:
+        return self.paid.then + self.interval.onto_today(self.fit.reserve)
+
+    @cached_property
+    def _developed(self) -> Fit:
+        return self.fit.of_incurred or self.fit
+
+    @cached_property
+    def _pattern(self) -> HeldPattern:
+        return HeldPattern(self._developed)
+
+    @cached_property
+    def _amounts(self) -> Amounts:
+        """Those that the method develops."""
+        if self.fit.of_incurred is None and not self.takes_known_claims:
+            return self.paid
+        if self.incurred is None:
+            raise ReservingError("the review rests on incurred amounts, and today's are unknown")
+        return self.incurred
+
+    def old_by_pattern(self) -> Array:
+        """The ultimates of the accidents up to the review."""
+        if self.takes_known_claims:
+            return self._amounts.old
+        if self.fit.method == "expected_loss":
+            return self.reviewed
+        fit, amounts, onto_today = self._developed, self._amounts, self.interval.onto_today
+        # After a migration this holds the estimate of the unknown payments too.
+        latest = onto_today(at_age(fit.cells.triangle.cumulative, fit.cells.latest_age))
+        since = onto_today(payments_within(fit, self.interval.months))
+        ultimate = latest + onto_today(fit.reserve)
+        share = divide(latest + since, ultimate)
+        # An origin that had nothing at the review has only its line's pattern.
+        months = self.interval.reviewed_months
+        for line, origin in np.argwhere((ultimate == 0) & (amounts.old != 0) & (months > 0)):
+            age = self.interval.ages[origin]
+            share[line, origin] = self._pattern.developed(line, months[origin], age)
+        actual = latest + amounts.old - amounts.then
+        return amounts.old + self._to_come(actual, share, ultimate)
+
+    def new_by_pattern(self, expected: Array) -> Array:
+        """The ultimates of the accidents since. expected: those before any amount is known."""
+        amounts, interval = self._amounts, self.interval
+        if self.takes_known_claims:
+            return amounts.new
+        share = np.ones(amounts.new.shape)
+        for origin in np.flatnonzero(interval.new_months):
+            months = interval.new_months[origin]
+            age = interval.ages[origin] - interval.reviewed_months[origin]
+            share[:, origin] = [self._pattern.developed(n, months, age) for n in range(len(share))]
+        return amounts.new + self._to_come(amounts.new, share, expected)
+
+    def _to_come(self, actual: Array, share: Array, expected: Array) -> Array:
+        """The undeveloped share of a credibility mean of `actual / share` and `expected`.
+
+        A credibility of 1 is the chain ladder, 0 is Bornhuetter-Ferguson, and `share` Benktander.
+        """
+        if self.fit.method in _FROM_EXPOSURE:
+            credibility = np.zeros(share.shape)
+        elif self.fit.method in _MULTIPLYING:
+            credibility = (share / _CREDIBLE_SHARE).clip(0, 1)
+        else:
+            credibility = share.clip(0, 1)
+        ultimate = credibility * divide(actual, share) + (1 - credibility) * expected
+        return (1 - share) * ultimate

@@ -1,0 +1,250 @@
+"""A reviewed result, carried forward to a later month."""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reserving_lib._base.options import checked
+from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._booking.held_pattern import HeldPattern
+from reserving_lib._booking.held_time import Interval
+from reserving_lib._booking.held_ultimates import Amounts, HeldMethod
+from reserving_lib._booking.weighting import laid_out, numbers
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._results.carried import restated, widened
+from reserving_lib._results.fit import Fit
+from reserving_lib._results.months import payments_within
+from reserving_lib._results.result import Result
+from reserving_lib._triangles.notes import Notes
+
+Keep = Literal["ultimates", "pattern"]
+_HALF_A_CENT = 0.005
+# What is paid beyond held ultimates is a warning from this share of the line's reserve.
+_MATERIAL = 0.01
+
+
+def hold(
+    reviewed: Result,
+    fresh: Result,
+    *,
+    keep: Keep,
+    new_paid: ArrayLike | None = None,
+    new_incurred: ArrayLike | None = None,
+    exposures: tuple[Exposure, Exposure] | None = None,
+    at_most: ArrayLike | None = None,
+) -> Result:
+    """Today's reserve from the ultimates or the pattern of an earlier month's review.
+
+    Parameters
+    ----------
+    reviewed : Result
+        What was booked in the reviewed month.
+    fresh : Result
+        A fit of a later month, of the same lines. It gives the latest amounts, the adjustments,
+        the errors and the factors, and the reserve of a line that the review had nothing of.
+    keep : {"ultimates", "pattern"}
+        With "ultimates", what is paid comes off the reserve, down to 0. With "pattern", the
+        reviewed pattern develops today's amounts.
+    new_paid, new_incurred : array_like, optional
+        By line and today's origin, the amounts of the accidents after the review. They are needed
+        only if the review fell inside an origin, whose amounts otherwise count as old ones.
+    exposures : (Exposure, Exposure), optional
+        As of the review, and as of today. With them, new accidents come in at the loss ratio of
+        the review's last twelve months; without, by the reviewed pattern.
+    at_most : array_like, optional
+        By line and origin, a reserve that a held ultimate may not exceed: for net amounts, the
+        gross one.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import reserving_lib as rl
+    >>> def fitted(rows):
+    ...     origins = range(2023, 2023 + len(rows))
+    ...     return rl.chain_ladder(rl.Triangle.from_cumulative(rows, origins=origins))
+    >>> nan = float("nan")
+    >>> reviewed = fitted([[50, 100], [60, nan]])
+    >>> fresh = fitted([[50, 100, 100], [60, 110, nan], [70, nan, nan]])
+    >>> rl.hold(reviewed, fresh, keep="ultimates").by_origin()["ultimate"].to_pylist()
+    [100.0, 120.0, 140.0]
+    """
+    keep = checked(keep, Keep, "keep")
+    then, now = reviewed._fit, fresh._fit
+    held = _Held(then, now, new_paid, new_incurred, exposures)
+    ceiling = None if at_most is None else numbers(at_most, now.reserve.shape, "at_most")
+    flows = held.flows(held.reserves(keep, ceiling))
+
+    own = np.nan_to_num(fresh.payments_by_period)
+    horizon = max(flows.shape[2], own.shape[2])
+    flows = np.where(held.lines[:, None, None], widened(flows, horizon), widened(own, horizon))
+    cells, payments = laid_out([now], flows)
+    cells.notes.adopt(held.notes)
+    whole = restated(now, cells, payments)
+    whole.exposure, whole.adjustment, whole.origin_method = (
+        now.exposure,
+        now.adjustment,
+        now.origin_method,
+    )
+    whole.tables = {name: made for name, made in whole.tables.items() if name != "sensitivity"}
+    return Result(whole)
+
+
+class _Held:
+    """Arrays are by line and today's origin. lines: those that the review has something of."""
+
+    def __init__(
+        self,
+        then: Fit,
+        now: Fit,
+        new_paid: ArrayLike | None,
+        new_incurred: ArrayLike | None,
+        exposures: tuple[Exposure, Exposure] | None,
+    ) -> None:
+        self._then, self._now = then, now
+        self._interval = interval = Interval(then.cells.triangle, now.cells.triangle)
+        self.notes = Notes(now.cells.triangle)
+        self.lines = _has_figures(then)
+        message = "the reviewed month has no figures for the line, so it is fitted afresh"
+        self.notes.add("warning", "hold_line", message, lines=~self.lines & _has_figures(now))
+        self._is_held = self.lines[:, None] & now.cells.present
+
+        latest = then.cells.nominal_latest, now.cells.nominal_latest
+        self._paid, incurred = self._amounts(*latest, new_paid, "new_paid"), None
+        if then.case_reserves is not None and now.case_reserves is not None:
+            sums = latest[0] + then.case_reserves, latest[1] + now.case_reserves
+            incurred = self._amounts(*sums, new_incurred, "new_incurred")
+        # Each method with its weights: for the reviewed accidents, and for those since.
+        self._methods: list[tuple[HeldMethod, Array, Array]] = []
+        shares = then.booked_from or [(then, np.ones(then.reserve.shape))]
+        unweighted = 1 - sum(interval.onto_today(weight) for _, weight in shares)
+        for place, (fit, weight) in enumerate(shares):
+            of_old = interval.onto_today(weight) + unweighted * (place == 0)
+            self._methods.append(
+                (HeldMethod(fit, interval, self._paid, incurred), of_old, weight[:, -1:])
+            )
+        self._reviewed = np.sum([m.reviewed * weight for m, weight, _ in self._methods], axis=0)
+        self._new, self._is_priced = self._new_ultimates(exposures)
+
+    def _amounts(self, then: Array, now: Array, new: ArrayLike | None, name: str) -> Amounts:
+        if new is None:
+            new = now * (self._interval.reviewed_months == 0)
+        return Amounts(self._interval.onto_today(then), now, numbers(new, now.shape, name))
+
+    def _new_ultimates(self, exposures: tuple[Exposure, Exposure] | None) -> tuple[Array, Mask]:
+        """Of the accidents after the review; and where they are at the held loss ratio."""
+        interval, priced = self._interval, np.full(self._reviewed.shape, np.nan)
+        has_exposure = np.zeros(len(priced), dtype=bool)
+        for measure in ("volume", "prior_ultimate") if exposures else ():
+            assert exposures
+            found = interval.at_held_ratio(self._reviewed, *exposures, measure)
+            priced = np.where(np.isnan(priced), found, priced)
+            has_exposure |= interval.has_exposure(exposures[1], measure)
+        is_new = self._is_held & (interval.new_months > 0)
+        level = interval.at_held_level(self._reviewed)
+        ultimates, is_priced, is_developed = (
+            np.zeros(priced.shape),
+            *np.zeros((2, *priced.shape), bool),
+        )
+        for method, _, weight in self._methods:
+            expects = is_new & (weight > 0) & (not method.takes_known_claims)
+            by_ratio = expects & np.isfinite(priced)
+            ultimates += weight * np.where(by_ratio, priced, method.new_by_pattern(level))
+            is_priced |= by_ratio
+            is_developed |= expects & ~by_ratio
+
+        add, lacking = self.notes.add, is_developed & has_exposure[:, None]
+        message = "new accidents come in at the held loss ratio"
+        add("info", "hold_new_accidents", message, origins=is_priced)
+        message = "new accidents come in by the held pattern, since there is no exposure"
+        add("info", "hold_new_accidents", message, origins=is_developed & ~lacking)
+        message = (
+            "new accidents come in by the held pattern, since the exposure lacks their months or "
+            "the review's last twelve"
+        )
+        add("warning", "hold_exposure", message, origins=lacking)
+        return ultimates * is_new, is_priced
+
+    def reserves(self, keep: Keep, ceiling: Array | None) -> Array:
+        old, is_fixed = self._reviewed, self._is_held
+        if keep == "pattern":
+            old = np.sum([m.old_by_pattern() * weight for m, weight, _ in self._methods], axis=0)
+            is_fixed = self._is_priced.copy()
+            for method, weight, _ in self._methods:
+                is_fixed |= self._is_held & (weight > 0) & (method.fit.method == "expected_loss")
+        reviewed, added = self._adjustments(warns=keep == "ultimates")
+        reserve = old + self._new + reviewed - self._paid.now
+
+        direction = self._direction()
+        has_passed = is_fixed & (reserve * direction < 0)
+        excess, reserve = np.abs(reserve) * has_passed, np.where(has_passed, 0.0, reserve)
+        is_material = excess.sum(axis=1) > _MATERIAL * np.abs(reserve.sum(axis=1))
+        message = (
+            "more is paid than the held ultimate, which rises to what is paid and leaves no reserve"
+        )
+        shown = excess > _HALF_A_CENT
+        self.notes.add("warning", "hold_passed", message, origins=shown & is_material[:, None])
+        self.notes.add("info", "hold_passed", message, origins=shown & ~is_material[:, None])
+        reserve = reserve + added
+        if ceiling is not None:
+            reserve = np.where(is_fixed & (ceiling >= 0), np.minimum(reserve, ceiling), reserve)
+        # What cancels leaves a little noise, which must not become a cash flow.
+        return np.where(np.abs(reserve) > 1e-12 * np.abs(self._paid.now), reserve, 0.0)
+
+    def _adjustments(self, *, warns: bool) -> tuple[Array, Array]:
+        """Today's: what the review had too, which payments use up, and what is added since."""
+        nothing = np.zeros(self._reviewed.shape)
+        now = nothing if self._now.adjustment is None else self._now.adjustment
+        then = nothing
+        if self._then.adjustment is not None:
+            then = self._interval.onto_today(self._then.adjustment)
+        kept = now.clip(np.minimum(then, 0), np.maximum(then, 0))
+        message = (
+            "an adjustment of the review has ended or shrunk, which changes the held ultimate. If "
+            "it has been paid, keep it in force until the next review"
+        )
+        has_ended = self._is_held & (np.abs(then - kept) > _HALF_A_CENT) & warns
+        self.notes.add("warning", "hold_adjustment", message, origins=has_ended)
+        return kept, now - kept
+
+    def _direction(self) -> Array:
+        """The sign that a reserve should have: negative where recoveries are still expected."""
+        direction = np.broadcast_to(self._then.cells.sign[:, None], self._reviewed.shape)
+        for expected in (self._reviewed - self._paid.then, self._expected.sum(axis=2)):
+            direction = np.where(np.abs(expected) > _HALF_A_CENT, np.sign(expected), direction)
+        return direction
+
+    @cached_property
+    def _expected(self) -> Array:
+        """By period from today: the review's cash flow, and the new accidents' by its pattern."""
+        interval, pattern = self._interval, HeldPattern(self._then)
+        step = self._now.cells.triangle.calendar.development_months
+        ahead = step * np.arange(pattern.last_age // step + 2)
+        within = np.stack(
+            [payments_within(self._then, interval.months + n) for n in ahead.tolist()], axis=2
+        )
+        flows = interval.onto_today(np.diff(within))
+        for line, origin in np.argwhere(self._new != 0):
+            age = interval.ages[origin] - interval.reviewed_months[origin]
+            shares = pattern.developed(line, interval.new_months[origin], age + ahead)
+            flows[line, origin] += self._new[line, origin] * np.diff(shares)
+        return flows
+
+    def flows(self, reserve: Array) -> Array:
+        """The expected payments, stretched to the reserve. Without any, it is due next period."""
+        expected = self._expected * (np.abs(self._expected) > 1e-12 * np.abs(reserve[..., None]))
+        size = np.abs(expected)
+        size[..., 0] += ~size.any(axis=2)
+        lack = reserve - expected.sum(axis=2)
+        flows = expected + lack[..., None] * divide(size, size.sum(axis=2, keepdims=True))
+        return flows * (reserve != 0)[..., None]
+
+
+def _has_figures(fit: Fit) -> Mask:
+    """By line."""
+    sizes = np.abs(fit.cells.nominal_latest) + np.abs(np.nan_to_num(fit.reserve))
+    return sizes.any(axis=1) & ~fit.cells.notes.failed
