@@ -82,10 +82,15 @@ def _merge(into: dict[str, Any], new: dict[str, Any]) -> None:
             into[key] = value
 
 
-def booking_of(method: str, settings: dict[str, Any]) -> Booking:
+def as_table(method: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """As a portfolio's table of the configuration has them."""
     options = {key: value for key, value in settings.items() if key not in _OF_THE_BOOKING}
     given = {key: settings[key] for key in _OF_THE_BOOKING if key in settings}
-    return checked(given | {"method": method, "options": options}, Booking, "")
+    return given | {"method": method, "options": options}
+
+
+def booking_of(method: str, settings: dict[str, Any]) -> Booking:
+    return checked(as_table(method, settings), Booking, "")
 
 
 def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, Any]) -> Booking:
@@ -136,6 +141,14 @@ def counts_of(arguments: argparse.Namespace, bookings: Collection[Booking]) -> C
         raise ReservingError(f"--reported and --closed go with {methods} or berquist_sherman")
     if arguments.closed and not any(map(_needs_closed, bookings)):
         raise ReservingError("--closed goes with fisher_lange or berquist_sherman")
+    return read_counts(arguments)
+
+
+def read_counts(arguments: argparse.Namespace) -> Counts | None:
+    if not gives_counts(arguments):
+        return None
+    if not arguments.reported:
+        raise ReservingError("the numbers of claims need --reported FILE")
     if arguments.closed_column and not arguments.closed:
         raise ReservingError("--closed-column goes with --closed")
     _refuse_one_column_twice(arguments)

@@ -10,7 +10,16 @@ import traceback
 from collections.abc import Sequence
 
 from reserving_jobs._base.errors import InternalError, TransientError
-from reserving_jobs._cli import backtesting, closing, fitting, loading, methods, operating, process
+from reserving_jobs._cli import (
+    backtesting,
+    closing,
+    fitting,
+    loading,
+    methods,
+    operating,
+    process,
+    reviewing,
+)
 from reserving_lib import ReservingError
 
 _EXTRAS = dict.fromkeys(
@@ -29,6 +38,7 @@ _EXTRAS = dict.fromkeys(
     ),
     "pipeline",
 ) | {"matplotlib": "plot"}
+_EXTRAS |= dict.fromkeys(("starlette", "tomlkit", "uvicorn"), "review")
 
 _DEBUG = "show each error's traceback and causes, and further detail"
 
@@ -62,6 +72,7 @@ def parser() -> argparse.ArgumentParser:
     methods.register(commands)
     backtesting.register(commands)
     closing.register(commands)
+    reviewing.register(commands)
     loading.register(commands)
     operating.register(commands)
     for command in commands.choices.values():

@@ -1,0 +1,61 @@
+"""The command that opens the review page."""
+
+from __future__ import annotations
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reserving_jobs._cli import booking
+from reserving_jobs._config.periods import valuation_date
+from reserving_lib import ReservingError
+
+if TYPE_CHECKING:
+    from reserving_jobs._review.session import Session
+
+_WITH_A_CONFIGURATION = ("config", "as_of", "port", "no_browser", "debug", "run")
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    review = commands.add_parser(
+        "review",
+        help="choose factors, tails and methods in a browser",
+        description="Reviews the newest published close, or that of --as-of; or a file.",
+    )
+    source = review.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", metavar="FILE", help="triangles, as `fit` reads them")
+    source.add_argument("--config", metavar="FILE", help="review a close, and save into this file")
+    review.add_argument("--port", type=int, default=0, metavar="N", help="by default, a free one")
+    review.add_argument("--no-browser", action="store_true", help="only print the address")
+    review.add_argument("--method", metavar="NAME", help="for a file; see: reserving methods")
+    booking.add_inputs(review)
+    review.set_defaults(run=partial(_review, review))
+
+
+def _review(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    from reserving_jobs._review.server import serve
+
+    session = _of_a_close(command, arguments) if arguments.config else _of_a_file(arguments)
+    serve(session, arguments.port, opens_browser=not arguments.no_browser)
+
+
+def _of_a_close(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> Session:
+    for name, value in vars(arguments).items():
+        if name not in _WITH_A_CONFIGURATION and value != command.get_default(name):
+            flag = "incremental" if value is False else name.replace("_", "-")
+            raise ReservingError(f"--{flag} is for a file, and does not go with --config")
+
+    from reserving_jobs._review.stored import stored_session
+
+    return stored_session(arguments.config, arguments.as_of and valuation_date(arguments.as_of))
+
+
+def _of_a_file(arguments: argparse.Namespace) -> Session:
+    from reserving_jobs._review.single import FileSubject, file_session
+
+    method, given = arguments.method or "chain_ladder", booking.parse_settings(arguments.set)
+    chosen = booking.for_files(arguments, method, given)
+    settings = booking.as_table(method, given | {"use_exposure": chosen.use_exposure})
+    inputs, counts = booking.inputs_of(arguments), booking.read_counts(arguments)
+    return file_session(FileSubject(Path(arguments.file).name, settings, inputs, counts), settings)

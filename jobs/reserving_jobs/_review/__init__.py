@@ -1,0 +1,1 @@
+"""The review page: judgement is chosen in a browser, and saved into the configuration."""

@@ -1,0 +1,93 @@
+"""The averages and the methods that the page offers."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from reserving_jobs._review.dated import Entry, content
+from reserving_jobs._review.judgement import Judgement
+from reserving_jobs._review.subject import Place, ValuedPart
+from reserving_lib import Booking, Override
+
+# Each as the keys of a selection.
+AVERAGES: dict[str, Entry] = {
+    "Weighted, all": {},
+    "Weighted, latest 5": {"latest": 5},
+    "Weighted, latest 3": {"latest": 3},
+    "Weighted, without high and low": {"drop_high": 1, "drop_low": 1},
+    "Simple, all": {"average": "simple"},
+    "Simple, latest 5": {"average": "simple", "latest": 5},
+}
+AVERAGE_KEYS = ("average", "latest", "drop_high", "drop_low")
+CURVES = {"exponential": "Exponential", "inverse_power": "Inverse power", "bondy": "Bondy"}
+# A method by origin takes these from the portfolio.
+_INHERITED = ("selection", "tail", "inflation")
+_OF_THE_PLACE = ("newest", "origins", "weight")
+
+
+def as_choice(booking: Booking | Override, *, inherits: bool = False) -> Entry:
+    """The keys by which an entry of `by_origin` names this method."""
+    options = {k: v for k, v in booking.options.items() if not (inherits and k in _INHERITED)}
+    keys = {
+        "method": booking.method,
+        "basis": booking.basis if booking.basis != "paid" else None,
+        "use_exposure": booking.use_exposure,
+        "options": options,
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def choice_in(entry: Entry) -> Entry:
+    """The method that an entry of `by_origin` books, without its origins and its weight."""
+    keys = {key: value for key, value in content(entry).items() if key not in _OF_THE_PLACE}
+    if keys.get("basis") == "paid":
+        del keys["basis"]
+    return {"method": "chain_ladder"} | {key: value for key, value in keys.items() if value}
+
+
+def covers(entry: Entry, origin: str, origins: Sequence[str]) -> bool:
+    if "newest" in entry:
+        return origin in origins[-entry["newest"] :]
+    return origin in map(str, entry.get("origins", origins))
+
+
+def methods(judgement: Judgement, place: Place, part: ValuedPart) -> list[Entry]:
+    """The part's own method first, and then the others that are set or that its data allows."""
+    own = as_choice(part.booking, inherits=True)
+    saved = Judgement(judgement.subject, judgement.saved).entries(place, "by_origin").in_force()
+    compared = (
+        as_choice(each)
+        for each in judgement.subject.compared(judgement.saved)
+        if not (each.by_origin or each.berquist_sherman)
+    )
+    found: list[Entry] = []
+    for choice in (own, *_usual_methods(part), *map(choice_in, saved), *compared):
+        if choice not in found:
+            found.append(choice)
+    return found
+
+
+def _usual_methods(part: ValuedPart) -> Iterator[Entry]:
+    has_volume = part.exposure is not None and part.exposure.volume is not None
+    has_prior = part.exposure is not None and part.exposure.prior_ultimate is not None
+    yield {"method": "chain_ladder"}
+    if part.incurred is not None:
+        yield {"method": "chain_ladder", "basis": "incurred"}
+    if has_prior:
+        yield {"method": "bornhuetter_ferguson"}
+        yield {"method": "expected_loss"}
+    if has_volume:
+        yield {"method": "cape_cod"}
+    if part.booking.method != "blend":
+        yield {"method": "blend"} | ({"use_exposure": True} if has_volume else {})
+    if part.counts is not None:
+        yield {"method": "frequency_severity"}
+    if part.incurred is not None:
+        yield {"method": "no_development"}
+
+
+def method_name(choice: Entry) -> str:
+    details: list[Any] = ["incurred"] if choice.get("basis") == "incurred" else []
+    details += choice.get("options", ())
+    name = choice["method"].replace("_", " ").capitalize()
+    name = name.replace("Bornhuetter ferguson", "Bornhuetter-Ferguson").replace(" cod", " Cod")
+    return f"{name} ({', '.join(details)})" if details else name

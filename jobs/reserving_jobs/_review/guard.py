@@ -1,0 +1,39 @@
+"""Lets through only the requests of the page that this process has printed the address of."""
+
+import secrets
+from dataclasses import dataclass
+
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+TOKEN_HEADER = "x-review-token"
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Loopback alone would let in any local user, and any site that the browser has open."""
+
+    app: ASGIApp
+    token: str
+    port: int
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._refusal(Request(scope))
+        handler = self.app if refusal is None else PlainTextResponse(refusal, status_code=403)
+        await handler(scope, receive, send)
+
+    def _refusal(self, request: Request) -> str | None:
+        # Another site can have its own name resolve to this machine, but cannot hide that name.
+        host = request.headers.get("host")
+        if host not in (f"127.0.0.1:{self.port}", f"localhost:{self.port}"):
+            return "This page is served only as 127.0.0.1 or localhost."
+        is_reading = request.method in ("GET", "HEAD")
+        own_origin = f"http://{host}"
+        if request.headers.get("origin", own_origin if is_reading else None) != own_origin:
+            return "This request does not come from the review page."
+        given = request.query_params if is_reading else request.headers
+        token = given.get("token" if is_reading else TOKEN_HEADER, "")
+        if not secrets.compare_digest(token.encode(), self.token.encode()):
+            return "Open the address that `reserving review` has printed, with its token."
+        return None

@@ -1,0 +1,121 @@
+"""A portfolio's settings with a review's changes, and where in them each kind of judgement is."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from reserving_jobs._config.parts import REST
+from reserving_jobs._review.dated import DatedEntries, Entry
+from reserving_jobs._review.subject import Place, Settings, Subject
+from reserving_lib import Booking
+
+KINDS = ("selection", "tail", "by_origin", "adjustments")
+_OPTIONS = ("selection", "tail")
+KeyPath = tuple[str, ...]
+Written = list[Entry] | Entry
+
+
+def path_of(part: str, kind: str) -> KeyPath:
+    """Within the portfolio's table. The judgement of `rest` is the portfolio's own."""
+    owner = () if part == REST else ("parts", part)
+    return (*owner, "options", kind) if kind in _OPTIONS else (*owner, kind)
+
+
+def at(settings: Mapping[str, Any], path: KeyPath) -> Any:
+    """None if there is no such key."""
+    found: Any = settings
+    for key in path:
+        if key not in found:
+            return None
+        found = found[key]
+    return found
+
+
+def put(settings: Settings, path: KeyPath, value: Any) -> None:
+    for key in path[:-1]:
+        settings = settings.setdefault(key, {})
+    settings[path[-1]] = value
+
+
+def as_entries(value: Any) -> list[Entry]:
+    """With a single entry, a bare tail factor or a bare curve written out as a list."""
+    if isinstance(value, str):
+        return [{"curve": value}]
+    if isinstance(value, int | float):
+        return [{"factor": value}]
+    if isinstance(value, Mapping):
+        return [dict(value)]
+    return list(value or ())
+
+
+def _of_booking(booking: Booking, kind: str) -> Any:
+    return booking.options.get(kind) if kind in _OPTIONS else getattr(booking, kind)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """saved: the settings without the changes. changes: the new entries, by part and kind.
+
+    hold: a new one, in place of any that is saved.
+    """
+
+    subject: Subject
+    saved: Settings
+    changes: Mapping[tuple[str, str], list[Entry]] = field(default_factory=dict)
+    hold: Entry | None = None
+
+    def entries(self, place: Place, kind: str) -> DatedEntries:
+        found = self.changes.get((place.part, kind), self._saved_entries(place.part, kind))
+        return DatedEntries(found, self.subject.day, place.line, self.subject.lines)
+
+    def with_entries(self, place: Place, kind: str, edited: DatedEntries) -> "Judgement":
+        changes = {**self.changes, (place.part, kind): edited.entries}
+        if edited.entries == self._saved_entries(place.part, kind):
+            del changes[place.part, kind]
+        return replace(self, changes=changes)
+
+    @cached_property
+    def writes(self) -> dict[KeyPath, Written]:
+        """What to put into the saved settings.
+
+        Parts inherit the judgement of `rest`. A change of that is meant for `rest` alone, so a part
+        that it would reach is given what it had as its own.
+        """
+        writes: dict[KeyPath, Written] = {("hold",): self.hold} if self.hold else {}
+        writes |= {path_of(part, kind): entries for (part, kind), entries in self.changes.items()}
+        if len(self._saved_bookings) == 1:
+            return writes
+        reached = self.subject.bookings(self._saved_with(writes))
+        for part, booking in self._saved_bookings.items():
+            for kind in KINDS:
+                is_reached = _of_booking(reached[part], kind) != _of_booking(booking, kind)
+                if is_reached and (part, kind) not in self.changes:
+                    writes[path_of(part, kind)] = self._saved_entries(part, kind)
+        return writes
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self._saved_with(self.writes)
+
+    @cached_property
+    def bookings(self) -> dict[str, Booking]:
+        return self.subject.bookings(self.settings)
+
+    def _saved_with(self, writes: Mapping[KeyPath, Written]) -> Settings:
+        settings = deepcopy(self.saved)
+        for path, value in writes.items():
+            put(settings, path, value)
+        return settings
+
+    @cached_property
+    def _saved_bookings(self) -> dict[str, Booking]:
+        return self.subject.bookings(self.saved)
+
+    def _saved_entries(self, part: str, kind: str) -> list[Entry]:
+        """The part's own, or those that it inherits."""
+        if not _of_booking(self._saved_bookings[part], kind):
+            return []
+        own = at(self.saved, path_of(part, kind))
+        return as_entries(at(self.saved, path_of(REST, kind)) if own is None else own)

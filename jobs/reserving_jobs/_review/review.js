@@ -1,0 +1,254 @@
+// Sends what the user does to the server, and shows the panels that come back.
+// All figures and all HTML are made there, so this script only deals with focus and order.
+"use strict";
+
+const token = new URLSearchParams(location.search).get("token");
+const byId = (id) => document.getElementById(id);
+const CONTROLS = "button, input";
+const SLOW_PANELS = ["tail", "methods"];
+const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+
+let place = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+let version = 0;
+// Each request waits for the one before it, so that quick clicks apply in their order.
+let queue = Promise.resolve();
+let newestView = 0;
+let isReplacing = false;
+
+async function request(name, message = {}) {
+  let response;
+  try {
+    response = await fetch(`/${name}`, {
+      method: "POST",
+      headers: { "content-type": "application/json", "x-review-token": token },
+      body: JSON.stringify({ ...place, version, ...message }),
+    });
+  } catch {
+    throw new Error("The review has ended. Start it again with `reserving review`.");
+  }
+  if (response.headers.get("content-type") !== "application/json") {
+    throw new Error(response.status === 500 ? "This is a fault of the program: see its output." : await response.text());
+  }
+  const answer = await response.json();
+  if (answer.error) throw new Error(answer.error[0].toUpperCase() + answer.error.slice(1));
+  return answer;
+}
+
+function say(text, isProblem = false) {
+  byId("message").textContent = text;
+  byId("message").className = isProblem ? "alarm" : "";
+}
+
+function enqueue(work, onProblem = (text) => say(text, true)) {
+  queue = queue.then(work).catch((error) => onProblem(error.message));
+}
+
+// Panels
+
+/** What identifies a control from one version of its panel to the next. */
+function focusKey(control) {
+  const cell = control.closest("td, th");
+  if (!cell) return control.dataset.focus;
+  const tables = [...control.closest("[id]").querySelectorAll("table")];
+  return [tables.indexOf(cell.closest("table")), cell.parentElement.rowIndex, cell.cellIndex].join();
+}
+
+function fill(id, html) {
+  const panel = byId(id);
+  const focused = panel.contains(document.activeElement) ? document.activeElement : null;
+  const key = focused && focusKey(focused);
+  const isTyping = focused?.matches("input[data-action]") && focused.value !== focused.defaultValue;
+  const scrolled = [...panel.querySelectorAll(".scroll")].map((box) => box.scrollLeft);
+  // A field that is removed while it has the focus reports a change.
+  isReplacing = true;
+  panel.innerHTML = html;
+  isReplacing = false;
+  panel.querySelectorAll(".scroll").forEach((box, n) => (box.scrollLeft = scrolled[n] ?? 0));
+  for (const table of panel.querySelectorAll("table.heat")) {
+    table.querySelectorAll(CONTROLS).forEach((control, n) => (control.tabIndex = n ? -1 : 0));
+  }
+  if (!focused) return;
+  const controls = [...panel.querySelectorAll("button, input, select")];
+  const successor = controls.find((control) => focusKey(control) === key) ?? controls[0];
+  successor?.focus({ preventScroll: true });
+  if (isTyping && successor?.matches("input")) successor.value = focused.value;
+}
+
+function fillAll(panels) {
+  for (const [id, html] of Object.entries(panels)) fill(id, html);
+}
+
+function show(state) {
+  ({ place, version } = state);
+  history.replaceState(null, "", `#${new URLSearchParams(place)}`);
+  for (const [id, isEnabled] of Object.entries(state.enabled)) byId(id).disabled = !isEnabled;
+  // Another line's tail and methods must not be taken for this one's, even for a moment.
+  if ("places" in state.panels) SLOW_PANELS.forEach((id) => fill(id, ""));
+  fillAll(state.panels);
+  say("");
+  showAlternatives();
+}
+
+async function showAlternatives() {
+  const view = ++newestView;
+  SLOW_PANELS.forEach((id) => byId(id).setAttribute("aria-busy", "true"));
+  try {
+    const { panels } = await request("alternatives");
+    if (view !== newestView) return;
+    // The server gives up for a newer request, which may have been refused or come from another tab.
+    if (!("methods" in panels)) return enqueue(() => view === newestView && void showAlternatives());
+    fillAll(panels);
+    SLOW_PANELS.forEach((id) => byId(id).setAttribute("aria-busy", "false"));
+  } catch (error) {
+    if (view === newestView) say(error.message, true);
+  }
+}
+
+// What the user does
+
+function send(name, message) {
+  enqueue(async () => show(await request(name, message)));
+}
+
+async function showClaims({ amounts, origin, age }) {
+  byId("claims").textContent = "Reading the claims from the source…";
+  byId("claims-dialog").showModal();
+  try {
+    fillAll((await request("claims", { cell: { amounts, origin, age } })).panels);
+  } catch (error) {
+    byId("claims").textContent = error.message;
+  }
+}
+
+function sendField(field) {
+  if (field.value === field.defaultValue) return;
+  const action = { ...JSON.parse(field.dataset.action), [field.name]: field.value };
+  const before = field.defaultValue;
+  field.defaultValue = field.value;
+  enqueue(
+    async () => show(await request("change", { action })),
+    (problem) => {
+      // What is refused must not stay on the page as if it held.
+      field.value = field.defaultValue = before;
+      say(problem, true);
+    },
+  );
+}
+
+function openSaving() {
+  enqueue(async () => {
+    if (byId("save").disabled) return;
+    fillAll((await request("preview")).panels);
+    byId("save-problem").textContent = "";
+    byId("save-dialog").showModal();
+  });
+}
+
+function save(form) {
+  const saving = async () => {
+    show(await request("save", { comment: form.elements.comment.value }));
+    form.reset();
+    byId("save-dialog").close();
+    say("Saved. The next close of this month publishes these figures.");
+  };
+  enqueue(saving, (problem) => (byId("save-problem").textContent = problem));
+}
+
+const COMMANDS = { undo: () => send("undo"), redo: () => send("redo"), save: openSaving };
+
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("button");
+  if (!button) return;
+  if (button.id in COMMANDS) return COMMANDS[button.id]();
+  if ("closes" in button.dataset) return button.closest("dialog").close();
+  if (!button.dataset.action) return;
+  const action = JSON.parse(button.dataset.action);
+  if (action.kind === "claims") showClaims(action);
+  else send("change", { action });
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (isReplacing) return;
+  if (target.matches("input[data-action]")) return sendField(target);
+  const key = target.dataset.place;
+  if (!key) return;
+  const name = JSON.parse(target.selectedOptions[0].dataset.name);
+  const wanted = key === "portfolio" ? { portfolio: name, line: null, part: null } : { [key]: name };
+  enqueue(
+    async () => show(await request("show", wanted)),
+    (problem) => {
+      target.value = target.querySelector("[selected]").value;
+      say(problem, true);
+    },
+  );
+});
+
+document.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const form = event.target;
+  if (form.id === "save-form") return save(form);
+  send("change", { action: { ...JSON.parse(form.dataset.action), ...Object.fromEntries(new FormData(form)) } });
+});
+
+// The keyboard. A table is one stop for Tab, and the arrows move within it.
+
+function neighbour(control, [down, right]) {
+  const cell = control.closest("td, th");
+  const rows = cell.closest("table").rows;
+  let [row, column] = [cell.parentElement.rowIndex + down, cell.cellIndex + right];
+  for (; rows[row]?.cells[column]; row += down, column += right) {
+    const cells = rows[row].cells;
+    // In a table of two columns a row's one control may be in either.
+    const found = (cells.length === 2 && down ? rows[row] : cells[column]).querySelector(CONTROLS);
+    if (found) return found;
+  }
+  return null;
+}
+
+function movesWithinText(field, [, right]) {
+  const end = right > 0 ? field.value.length : 0;
+  return right !== 0 && !(field.selectionStart === end && field.selectionEnd === end);
+}
+
+function shortcut(event) {
+  const key = event.key.toLowerCase();
+  if (key === "s") return "save";
+  // While text is being typed, undo is the field's own.
+  if (event.target.matches("input") && event.target.value !== event.target.defaultValue) return null;
+  if (key === "y" || (key === "z" && event.shiftKey)) return "redo";
+  return key === "z" ? "undo" : null;
+}
+
+document.addEventListener("keydown", (event) => {
+  const { target } = event;
+  if (document.querySelector("dialog[open]")) return;
+  const isField = target.matches("input[data-action]");
+  if (event.ctrlKey || event.metaKey) {
+    const command = shortcut(event);
+    if (!command) return;
+    event.preventDefault();
+    if (isField) sendField(target);
+    return COMMANDS[command]();
+  }
+  if (isField && event.key === "Enter") return sendField(target);
+  const direction = ARROWS[event.key];
+  if (!direction || !target.closest("table.heat") || (isField && movesWithinText(target, direction))) return;
+  event.preventDefault();
+  neighbour(target, direction)?.focus();
+});
+
+document.addEventListener("focusin", ({ target }) => {
+  const table = target.closest("table.heat");
+  if (!table) return;
+  table.querySelectorAll('[tabindex="0"]').forEach((control) => (control.tabIndex = -1));
+  target.tabIndex = 0;
+});
+
+// An address may name a line that this review does not have.
+enqueue(
+  async () => show(await request("show")),
+  () => {
+    place = {};
+    send("show");
+  },
+);

@@ -1,0 +1,112 @@
+"""A review of the triangles in one file. It writes nothing, and gives flags for `fit` instead."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from reserving_jobs._config.parts import REST
+from reserving_jobs._review.dated import PENDING, Entry
+from reserving_jobs._review.judgement import Judgement
+from reserving_jobs._review.session import Session
+from reserving_jobs._review.subject import (
+    CellClaims,
+    Figures,
+    Place,
+    Settings,
+    TriangleCell,
+    Valued,
+    ValuedPart,
+)
+from reserving_jobs._review.toml_text import inline
+from reserving_lib import (
+    METHODS,
+    Booking,
+    Counts,
+    Exposure,
+    ReservingError,
+    Result,
+    Triangle,
+    checked,
+)
+
+
+class FileSubject:
+    baseline = "As opened"
+    origins_roll = False
+    is_of_a_close = False
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        inputs: tuple[Triangle, Exposure | None, Triangle | None],
+        counts: Counts | None,
+    ) -> None:
+        self._paid, self._exposure, self._incurred = inputs
+        self._counts = counts
+        self.name = name
+        self.day: date | None = self._paid.calendar.valuation_date
+        self.lines: Sequence[str] = self._paid.lines
+        opened = self.value(settings).total
+        self.published: Mapping[tuple[str | None, str | None], Figures] = {
+            (row["line"], None): Figures(row["reserve"], row["se"], row["cdr_se"])
+            for row in (*opened.by_line().to_pylist(), *opened.total().to_pylist())
+        }
+
+    def bookings(self, settings: Settings) -> dict[str, Booking]:
+        return {REST: checked(settings, Booking, "")}
+
+    def compared(self, settings: Settings) -> Sequence[Booking]:
+        return ()
+
+    def value(self, settings: Settings) -> Valued:
+        booking = self.bookings(settings)[REST]
+        result = self._apply(booking)
+        part = ValuedPart(
+            booking,
+            result,
+            result,
+            self._apply,
+            self._paid,
+            self._incurred,
+            self._counts,
+            self._exposure,
+        )
+        return Valued(result, {REST: part})
+
+    def _apply(self, booking: Booking) -> Result:
+        return booking.apply(self._paid, self._exposure, self._incurred, counts=self._counts)
+
+    def claims(self, place: Place, cell: TriangleCell) -> CellClaims:
+        raise ReservingError("a file of triangles holds no single claims")
+
+
+class Flags:
+    """The flags of `reserving fit` that give the page's figures."""
+
+    name: str | None = None
+
+    def preview(self, judgements: Mapping[str, Judgement]) -> str:
+        (judgement,) = judgements.values()
+        settings = [
+            f"{kind}={inline([_without_pending_comment(entry) for entry in entries])}"
+            for (_, kind), entries in judgement.changes.items()
+        ]
+        # With a file of exposure, `fit` would otherwise decide this by the methods by origin.
+        booking = judgement.bookings[REST]
+        if METHODS[booking.method].exposure == "optional":
+            settings.append(f"use_exposure={inline(booking.use_exposure)}")
+        return " \\\n".join(f"--set {shlex.quote(setting)}" for setting in settings)
+
+    def save(self, judgements: Mapping[str, Judgement], comment: str) -> Mapping[str, Settings]:
+        raise ReservingError("a review of a file has no configuration to save into")
+
+
+def _without_pending_comment(entry: Entry) -> Entry:
+    comment = entry.get("comment", "").removesuffix(PENDING).removesuffix("ended: ").rstrip("; ")
+    others = {key: value for key, value in entry.items() if key != "comment"}
+    return others | ({"comment": comment} if comment else {})
+
+
+def file_session(subject: FileSubject, settings: Settings) -> Session:
+    return Session(f"Review of {subject.name}", [Judgement(subject, settings)], Flags())
