@@ -83,3 +83,13 @@ def test_triangles_that_do_not_match_are_refused():
         rl.book(PAID, incurred=sample("mcl"))
     with pytest.raises(rl.ReservingError, match="needs the incurred triangle"):
         rl.book(PAID, basis="incurred")
+
+
+def test_an_adjustment_for_several_lines_adds_its_amount_to_each():
+    paid = rl.read_triangle("tests/published/braun.csv")
+    given = {"origin": paid.origins[-1], "amount": 7.0, "reason": "late", "comment": "see the file"}
+    booked = rl.book(paid, adjustments=[rl.Adjustment(lines=paid.lines, **given)])
+    added = (booked.payments - rl.book(paid).payments).sum(axis=2)
+    assert added[:, -1] == pytest.approx([7, 7]) and added.sum() == pytest.approx(14)
+    with pytest.raises(rl.ReservingError, match="either line or lines"):
+        rl.Adjustment(line=paid.lines[0], lines=paid.lines, **given)

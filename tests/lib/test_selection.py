@@ -9,6 +9,7 @@ import reserving_lib as rl
 from tests.support.data import codes, column, random_triangle, sample, total
 from tests.support.methods import fit
 from tests.support.rereserving import matched_normals, ultimate_by_line
+from tests.support.simulated import monthly_books
 
 RAA = chainladder.load_sample("raa")
 OURS = rl.Triangle.from_chainladder(RAA)
@@ -242,3 +243,29 @@ def test_a_wrong_selection_is_refused_by_name():
             rl.chain_ladder(OURS, selection={"latest": {age: 2}})
     with pytest.raises(rl.ReservingError, match=r"latest\.12 must be a whole number of at least 1"):
         rl.chain_ladder(OURS, selection={"latest": {12: 0}})
+
+
+@pytest.mark.parametrize("month", [1, 6, 12])
+def test_a_selection_of_may_holds_at_other_month_ends(month):
+    """On a steady book, May's own factors change nothing, whichever steps they overlap."""
+    pattern = 0.9 ** np.arange(60)
+
+    def steady(month):
+        book, _ = monthly_books(1, month, pattern, dispersion=1e-12)
+        day = date(2025, month, 30 if month == 6 else 31)
+        calendar = rl.Calendar(first_age=month, valuation_date=day)
+        return rl.Triangle.from_cumulative(book.cumulative, calendar=calendar)
+
+    def reserve(**selection):
+        result = rl.chain_ladder(steady(month), selection=rl.Selection(**selection))
+        return result.total()["reserve"][0].as_py()
+
+    of_may = rl.chain_ladder(steady(5)).table("factors")["factor"][1].as_py()
+    as_at = date(2025, 5, 31)
+    assert reserve(factors={17: of_may}, as_at=as_at) == pytest.approx(reserve(), rel=0.04)
+    assert reserve(factors={17: of_may * 1.2}, as_at=as_at) > 1.1 * reserve()
+    excluded = [rl.Exclusion(origin=steady(month).origins[2], age=5)]
+    assert reserve(exclude=excluded, as_at=as_at) == pytest.approx(reserve())
+    for wrong in ({"factors": {17: of_may}}, {"factors": {16: of_may}, "as_at": as_at}):
+        with pytest.raises(rl.ReservingError, match="no step leads on"):
+            reserve(**wrong)

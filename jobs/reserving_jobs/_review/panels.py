@@ -59,7 +59,8 @@ def of_the_judgement(view: View) -> Panels:
             rows=list(_figures(view)),
             baseline=view.judgement.subject.baseline,
         ),
-        "warnings": render("review/warnings.html", warnings=_warnings(view), fresh=_fresh(view)),
+        "warnings": render("review/warnings.html", warnings=_warnings(view)),
+        "held": render("review/held.html", fresh=_fresh(view)),
         "hold": render(
             "review/hold.html",
             subject=view.judgement.subject,
@@ -124,7 +125,7 @@ def _warnings(view: View) -> list[str]:
     """An adjustment is listed with the judgement, and needs no warning here."""
     notes = view.part.result.table("notes").to_pylist()
     return [
-        "Implausible: " * (note["code"] == "implausible") + note["message"]
+        "implausible: " * (note["code"] == "implausible") + note["message"]
         for note in notes
         if note["severity"] != "info"
         and note["line"] in (None, view.place.line)
@@ -157,8 +158,8 @@ def _triangles(view: View) -> Iterator[tuple[str, Markup]]:
     shown = (
         ("Paid", part.paid, "paid"),
         ("Incurred", part.incurred, "incurred"),
-        ("Reported claims", counts and counts.reported, None),
-        ("Closed claims", counts and counts.closed, None),
+        ("Reported claims", counts.reported if counts else None, None),
+        ("Closed claims", counts.closed if counts else None, None),
     )
     for title, found, amounts in shown:
         if found is not None:

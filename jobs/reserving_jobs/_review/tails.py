@@ -1,7 +1,7 @@
 """The choice of a tail, and the picture of its curve."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from reserving_jobs._report.triangles import factor_text
@@ -11,7 +11,7 @@ from reserving_jobs._review.factors import Factors
 from reserving_jobs._review.subject import Row
 from reserving_lib import ReservingError
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 220, 52, 14, 10, 24
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 220, 62, 14, 10, 24
 _MOST_AGE_LABELS = 8
 # The axis stops at this development, so that a curve's far end does not flatten the picture.
 _LEAST_SHOWN = 1e-5
@@ -52,7 +52,7 @@ def _size(factors: Factors, tail: Entry) -> str | None:
     return None if size is None else f"{size:.4f}"
 
 
-def fitted_curve(curve: str, tail_steps: list[Point]) -> Callable[[float], float] | None:
+def fitted_curve(curve: str, tail_steps: Sequence[Point]) -> Callable[[float], float] | None:
     """The factor at any age, on the curve that gives these steps of a tail.
 
     Each curve is a straight line on some scale, so two of its steps fix it. The last step is no
