@@ -9,7 +9,7 @@ from reserving_jobs._review import choices
 from reserving_jobs._review.dated import PENDING, DatedEntries, Entry, content, is_draft
 from reserving_jobs._review.judgement import KINDS, Judgement
 from reserving_jobs._review.subject import Place, ValuedPart
-from reserving_lib import ReservingError
+from reserving_lib import METHODS, ReservingError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +43,9 @@ def applied(action: Action, judgement: Judgement, place: Place, part: ValuedPart
     kind = kind or action.name
     if kind not in KINDS:
         raise ReservingError.unknown("judgement", kind, KINDS)
+    method = part.booking.method
+    if kind in ("selection", "tail") and kind not in METHODS[method].options:
+        raise ReservingError(f"this is booked by {method}, which takes no {kind}")
     entries = judgement.entries(place, kind)
     edit(_Editing(action, judgement, place, part, entries))
     return judgement.with_entries(place, kind, entries)
