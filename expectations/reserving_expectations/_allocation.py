@@ -10,7 +10,7 @@ ALLOCATION = Suite(
             "allocate_by",
             "the source of the allocation key lacks a column of allocate_by",
             between("lacking_columns", 0, 0),
-            shows=("problem",),
+            shows="{problem}",
         ),
     ),
 )

@@ -4,7 +4,8 @@ from reserving_expectations._suite import Rule, Suite, between
 
 
 def _none(name: str, column: str, meaning: str) -> Rule:
-    return Rule(f"case_{name}", column, meaning, between(name, 0, 0), shows=("line", name, "claim"))
+    shows = f"{{{name}:row}} in {{place}}{{example}}"
+    return Rule(f"case_{name}", column, meaning, between(name, 0, 0), shows=shows)
 
 
 CASE_RESERVES = Suite(
@@ -15,7 +16,7 @@ CASE_RESERVES = Suite(
             "line",
             "a line has no case reserves",
             between("rows", 1, None),
-            shows=("line", "problem"),
+            shows="{place}, since {problem}",
         ),
         _none(
             "unreadable", "case_reserve", "rows of case reserves have a null or unreadable value"
@@ -34,14 +35,14 @@ CASE_RESERVES = Suite(
             "reserve_date",
             "the newest snapshot of case reserves is older than the valuation month",
             between("months_old", 0, 0),
-            shows=("line", "months_old"),
+            shows="by {months_old:month} in {place}",
         ),
         Rule(
             "case_reserves_positive",
             "case_reserve",
             "a line's case reserves sum to less than zero",
             between("outstanding_cents", 0, None),
-            shows=("line", "outstanding_cents"),
+            shows="{outstanding_cents:cents} in {place}",
             blocking=False,
         ),
     ),

@@ -14,7 +14,7 @@ CLAIM_COUNTS = Suite(
             "payments have a closed_date that is unreadable or before the accident, so the closed "
             "claims are not counted",
             between("invalid_closed_dates", 0, 0),
-            shows=("line", "invalid_closed_dates"),
+            shows="{invalid_closed_dates:payment} in {place}",
             blocking=False,
         ),
         Rule(
@@ -23,7 +23,7 @@ CLAIM_COUNTS = Suite(
             "no claim_id is in both the payments and the case reserves, so claims may be counted "
             "twice",
             between("unmatched_claims", None, _MOST_UNMATCHED),
-            shows=("line", "unmatched_claims"),
+            shows="up to {unmatched_claims:claim} in {place}",
         ),
     ),
 )

@@ -5,11 +5,18 @@ from reserving_expectations._suite import Rule, Suite, between
 DIAGNOSTICS = Suite(
     "diagnostics",
     tuple(
-        Rule(name, "amount", meaning, between(name, 0.05, 1), shows=("line", name), blocking=False)
+        Rule(
+            name,
+            "amount",
+            meaning,
+            between(name, 0.05, 1),
+            shows=f"{{place}} (p = {{{name}:.2g}})",
+            blocking=False,
+        )
         for name, meaning in (
-            ("calendar_effects", "Mack's test finds calendar effects, with the p-value"),
-            ("correlated_factors", "Mack's test finds correlated factors, with the p-value"),
-            ("calendar_trend", "the residuals trend over time, with the p-value"),
+            ("calendar_effects", "Mack's test finds calendar effects"),
+            ("correlated_factors", "Mack's test finds correlated factors"),
+            ("calendar_trend", "the residuals trend over time"),
         )
     ),
 )

@@ -4,8 +4,6 @@ import sys
 
 from reserving_expectations._suite import Rule, Suite, between
 
-_PLACE = ("line", "origin")
-
 EXPOSURE = Suite(
     "exposure",
     (
@@ -14,14 +12,14 @@ EXPOSURE = Suite(
             "line",
             "the exposure has no row for the portfolio's lines",
             between("rows", 1, None),
-            shows=("problem",),
+            shows="{problem}",
         ),
         Rule(
             "premium_present",
             "volume",
             "loss_ratios is set, and a line has no volume in the exposure",
             between("lines_without_volume", 0, 0),
-            shows=("line",),
+            shows="{place}",
             blocking=False,
         ),
         Rule(
@@ -30,14 +28,14 @@ EXPOSURE = Suite(
             "an origin is no period such as 2021, 2021Q3 or 2021-07, and no date; in a fiscal "
             "year, write FY2021 or a date",
             between("unreadable", 0, 0),
-            shows=_PLACE,
+            shows="{place}",
         ),
         Rule(
             "exposure_unique",
             "origin",
             "rows of a line cover the same months",
             between("overlaps", 0, 0),
-            shows=_PLACE,
+            shows="{place}",
         ),
         *(
             Rule(
@@ -45,7 +43,7 @@ EXPOSURE = Suite(
                 measure,
                 f"a {measure} is negative or not finite",
                 between(measure, 0, sys.float_info.max),
-                shows=(*_PLACE, measure),
+                shows=f"{{{measure}:amount}} in {{place}}",
             )
             for measure in ("volume", "prior_ultimate")
         ),

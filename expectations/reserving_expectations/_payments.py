@@ -21,7 +21,7 @@ PAYMENTS = Suite(
             "line",
             "a configured line has no payments",
             between("payments_or_pattern", 1, None),
-            shows=("line",),
+            shows="{place}{hint}",
         ),
         *(
             _none(f"missing_{column}", column, f"payments have a null or blank {column}")
@@ -56,7 +56,7 @@ PAYMENTS = Suite(
             "the portfolio has more than one currency, and either a payment has none or "
             "warehouse.exchange_rates is not given",
             between("currencies", 0, 1),
-            shows=("line", "line_currencies"),
+            shows="{place} has {line_currencies}",
         ),
         Rule(
             "exchange_rates",
@@ -69,7 +69,7 @@ PAYMENTS = Suite(
             "amount",
             "amounts with fractions of their currency's smallest unit were rounded",
             between("source_rounded", 0, 0),
-            shows=("line", "source_rounded"),
+            shows="{source_rounded:payment} in {place}",
             blocking=False,
         ),
         Rule(

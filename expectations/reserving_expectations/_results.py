@@ -10,7 +10,6 @@ from great_expectations.expectations import (
 from reserving_expectations._suite import Rule, Suite, between
 
 _LARGEST = sys.float_info.max
-_PLACE = ("line", "origin")
 
 RESULTS = Suite(
     "results",
@@ -20,7 +19,7 @@ RESULTS = Suite(
             "reserve",
             "the method gave no reserve",
             ExpectColumnValuesToNotBeNull(column="reserve"),
-            shows=(*_PLACE, "note"),
+            shows="{place}: {note}",
         ),
         *(
             Rule(
@@ -28,7 +27,7 @@ RESULTS = Suite(
                 column,
                 f"{column} is not finite" + (", or is negative" if low == 0 else ""),
                 between(column, low, _LARGEST),
-                shows=(*_PLACE, column),
+                shows=f"{{{column}:amount}} in {{place}}",
             )
             for column, low in (
                 ("ultimate", -_LARGEST),
@@ -42,21 +41,22 @@ RESULTS = Suite(
             "se",
             "an error is null without a reason",
             ExpectColumnValuesToBeInSet(column="unexplained_null", value_set=[False]),
-            shows=_PLACE,
+            shows="{place}",
         ),
         Rule(
             "ultimate_adds_up",
             "ultimate",
             "ultimate is not latest + reserve",
             between("ultimate_gap", -1e-12, 1e-12),
-            shows=(*_PLACE, "latest", "reserve", "ultimate"),
+            shows="{place} has paid {latest:amount}, a reserve of {reserve:amount} and an "
+            "ultimate of {ultimate:amount}",
         ),
         Rule(
             "latest_reconciles",
             "latest",
             "the latest amounts do not sum to the source",
             between("latest_gap", -1, 1),
-            shows=("latest", "source"),
+            shows="they come to {latest:amount}, and the source to {source:amount}",
         ),
     ),
 )

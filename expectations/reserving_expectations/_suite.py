@@ -18,14 +18,15 @@ class Rule:
     """An expectation on each row, so that one pass can judge many portfolios.
 
     column: the user's column that is at fault.
-    shows: the frame's columns that describe a row at fault.
+    shows: a row at fault in words, with the frame's columns in braces. `{place}` is its line and
+    its origin. After a colon may stand `cents`, `amount`, or the noun that a number counts.
     """
 
     name: str
     column: str
     meaning: str
     expectation: Expectation
-    shows: tuple[str, ...] = ()
+    shows: str = ""
     blocking: bool = True
 
 

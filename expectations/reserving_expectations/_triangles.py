@@ -4,10 +4,16 @@ from great_expectations.expectations import ExpectColumnPairValuesToBeEqual
 
 from reserving_expectations._suite import Rule, Suite, between
 
+_CELL = "{place}, in the origin from {origin_start} at age {age}"
 
-def _equal(name: str, column: str, meaning: str, left: str, right: str, *place: str) -> Rule:
+
+def _equal(
+    name: str, column: str, meaning: str, left: str, right: str, place: str = "{place}"
+) -> Rule:
     expectation = ExpectColumnPairValuesToBeEqual(column_A=left, column_B=right)
-    return Rule(name, column, meaning, expectation, shows=("line", *place, left, right))
+    unit = "cents" if left.endswith("_cents") else ","
+    shows = f"{place} has {{{left}:{unit}}} in place of {{{right}:{unit}}}"
+    return Rule(name, column, meaning, expectation, shows=shows)
 
 
 RECONCILIATION = Suite(
@@ -47,22 +53,22 @@ TRIANGLES = Suite(
             "a cumulative amount is not the sum of its increments",
             "cumulative_cents",
             "summed_cents",
-            "origin_start",
-            "age",
+            _CELL + ",",
         ),
         Rule(
             "no_future_cells",
             "age",
             "a cell lies after the valuation date",
             between("months_before_valuation", 0, None),
-            shows=("line", "origin_start", "age"),
+            shows=_CELL,
         ),
         Rule(
             "isolated_origin",
             "accident_date",
             "a line's oldest origin stands far from the rest, as a mistyped date would",
             between("years_to_next_origin", 0, 10),
-            shows=("line", "origin_start", "years_to_next_origin"),
+            shows="in {place}, the origin from {origin_start} is {years_to_next_origin:g} years "
+            "before the next",
             blocking=False,
         ),
     ),

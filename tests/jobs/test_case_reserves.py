@@ -51,7 +51,7 @@ def test_each_kind_of_row_gives_the_incurred_triangle(book, kind):
         "\n".join(f'[portfolios.{n}]\nlines = ["{n}"]\n{s}' for n, s in PORTFOLIOS.items()),
         f'case_reserves = "cases"\ncase_reserve_rows = "{kind}"',
     )
-    assert "claim='bad'" in book.close(status=1).err
+    assert "such as claim 'bad'" in book.close(status=1).err
     cells = book.rows(
         "SELECT incurred FROM reserving.triangles WHERE line = 'paid' ORDER BY origin, age"
     )

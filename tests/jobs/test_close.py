@@ -78,7 +78,8 @@ def test_a_fault_names_its_check_column_and_rows(faulty, name):
     book, done = faulty
     message = book.value("SELECT message FROM reserving.runs WHERE portfolio = $1", name)
     assert f"check {name} (column {FAULTS[name][0]})" in message
-    assert ("EUR/USD" if name == "one_currency" else "claim_id=") in message
+    assert ("EUR/USD" if name == "one_currency" else "such as ") in message
+    assert "=" not in message
     assert message.splitlines()[0] in done.err
 
 
@@ -86,7 +87,7 @@ def test_only_the_sound_portfolio_is_published(faulty):
     book, done = faulty
     for table in ("reserves", "msep", "cdr", "reserves_history"):
         assert book.value(f"SELECT DISTINCT portfolio FROM reserving.{table}") == "sound"
-    assert "a configured line has no payments: line='line_present'" in done.err
+    assert "a configured line has no payments: line 'line_present'" in done.err
     assert "'stray' (1,234.50)" in done.err
     assert "Traceback" not in done.err
 

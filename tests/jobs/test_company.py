@@ -68,11 +68,11 @@ def test_only_what_is_lacking_is_borrowed(loaded):
     assert not np.isclose(own["se"], b["se"])
     assert company["se"] == joined(a["se"], own["se"])
     assert company["cdr_se"] == joined(a["cdr_se"], b["cdr_se"])
-    assert "glm gives it no cdr_se" in company["note"]
+    assert "glm gives it no one-year error" in company["note"]
 
 
 def test_nothing_is_borrowed_from_a_reserve_of_the_other_sign(loaded):
     adjusted = 'adjustments = [{ origin = 2025, amount = -1e7, reason = "x" }]'
     company = close(loaded, f'method = "poisson"\n{adjusted}')
     assert company["se"] is None
-    assert company["note"] == "'b' has no se; 'b' has no cdr_se"
+    assert company["note"] == "'b' has no standard error; 'b' has no one-year error"

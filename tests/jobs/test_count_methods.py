@@ -207,7 +207,7 @@ def test_faulty_case_reserves_are_not_replaced_by_closed_dates(embedded):
     embedded.execute("UPDATE cases SET case_reserve = NULL WHERE claim_id = 'year1'")
     error = embedded.close(MAY, status=1).err
     assert "they come from case reserves, and none are sound" in error
-    assert "claim='year1'" in error
+    assert "such as claim 'year1'" in error
 
 
 def test_a_loaded_closed_date_is_a_date(embedded):

@@ -56,7 +56,7 @@ def test_an_empty_source_gives_one_failure(embedded):
 def test_check_names_a_line_that_the_source_lacks(embedded):
     embedded.load(yearly("Motor TPL", [[1]]))
     embedded.configure('[portfolios.p]\nlines = ["motor_tpl"]')
-    assert "line='motor_tpl' (the source has 'Motor TPL')" in embedded.run("check").err
+    assert "line 'motor_tpl' (the source has 'Motor TPL')" in embedded.run("check").err
     assert not list((embedded.folder / "runs").iterdir())
 
 

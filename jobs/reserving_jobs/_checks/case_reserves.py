@@ -47,11 +47,13 @@ def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
         # A row without a line could belong to any.
         found["unreadable"] += int(known.case_rows[known.line.fillna("").str.strip() == ""].sum())
         snapshots = config.warehouse.case_reserve_rows == "snapshots" and len(known)
+        claims = samples[samples.visible_month <= now].groupby("line").claim_id.first().dropna()
+        examples = claims.map(lambda claim: f", such as claim {claim!r}")
         parts.append(
             found.assign(
                 valuation_date=day,
                 portfolio=rows.portfolio,
-                claim=samples[samples.visible_month <= now].groupby("line").claim_id.first(),
+                example=examples.astype(object).reindex(rows.index, fill_value=""),
                 months_old=int(now - known.paid_month.max()) if snapshots else 0,
                 problem=problem,
             )

@@ -18,12 +18,12 @@ from reserving_jobs._base.months import month_number
 from reserving_jobs._base.text import money, some
 from reserving_jobs._checks.quarantine import Decision, decide
 from reserving_jobs._checks.verdicts import ROWS_SHOWN, judge, show_rows
+from reserving_jobs._checks.wording import payment_in_words
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.run import Run
 
 _AMOUNTS = ("paid_cents", "paid_mills")
-_NOT_SHOWN = ["fault", "currency", "visible_month"]
 
 
 @dataclass(frozen=True)
@@ -182,8 +182,6 @@ def _describe(samples: pa.Table, rule: Rule, rows: pd.DataFrame) -> str:
         return rows.unassigned.iloc[0]
     if rule.name == "exchange_rates":
         return rows.rate_problems.iloc[0]
-    if rule.name == "line_present":
-        return some(f"line={line!r}{hint}" for line, hint in zip(rows.line, rows.hint, strict=True))
     if rule.shows:
         return show_rows(rule, rows)
     if rule.name == "empty_extract":
@@ -192,15 +190,6 @@ def _describe(samples: pa.Table, rule: Rule, rows: pd.DataFrame) -> str:
     samples = samples.filter((pc.field("fault") == rule.name) & (pc.field("visible_month") <= now))
     anywhere = rule.name == "missing_line"
     samples = samples if anywhere else samples.filter(pc.field("line").isin(list(rows.line)))
-    shown = (
-        ", ".join(
-            f"amount={value if value is None else money(value)}"
-            if name == "cents"
-            else f"{name}={value}"
-            for name, value in row.items()
-            if value is not None or name != "booked_date"
-        )
-        for row in samples.drop_columns(_NOT_SHOWN).slice(0, ROWS_SHOWN).to_pylist()
-    )
+    shown = map(payment_in_words, samples.slice(0, ROWS_SHOWN).to_pylist())
     count = rows[rule.name].iloc[0] if anywhere else rows[rule.name].sum()
     return f"{count:,} in all, such as " + "; ".join(shown)

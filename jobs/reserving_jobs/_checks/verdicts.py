@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from reserving_jobs._base.text import money
+from reserving_jobs._checks.wording import row_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,24 +12,14 @@ if TYPE_CHECKING:
     from reserving_expectations import Rule, Suite
 
 ROWS_SHOWN = 5
+# These judge figures, so no column of the source is at fault.
+_OF_FIGURES = ("diagnostics", "plausibility")
 Describe = Callable[["Rule", "pd.DataFrame"], str]
 
 
 def show_rows(rule: "Rule", rows: "pd.DataFrame") -> str:
-    """The first few rows, in the columns that the rule names."""
-    shown = [
-        ", ".join(
-            f"{name.removesuffix('_cents')}={money(value)}"
-            if name.endswith("_cents")
-            else f"{name}={value!r}"
-            if isinstance(value, str)
-            else f"{name}={value:.2g}"
-            if isinstance(value, float) and abs(value) < 1
-            else f"{name}={value}"
-            for name, value in row.items()
-        )
-        for row in rows.head(ROWS_SHOWN)[list(rule.shows)].to_dict("records")
-    ]
+    """The first few rows, in the rule's words."""
+    shown = [row_in_words(rule.shows, row) for row in rows.head(ROWS_SHOWN).to_dict("records")]
     rest = [f"and {len(rows) - ROWS_SHOWN} more"] if len(rows) > ROWS_SHOWN else []
     return "; ".join(shown + rest)
 
@@ -60,11 +50,12 @@ def judge(
 
 def findings(verdicts: Iterable[dict[str, Any]], status: str) -> list[str]:
     """One line for each check with this status."""
-    return [
-        f"check {row['check_name']} (column {row['column_name']}): {row['detail']}"
-        for row in verdicts
-        if row["status"] == status
-    ]
+    return [_finding(row) for row in verdicts if row["status"] == status]
+
+
+def _finding(verdict: dict[str, Any]) -> str:
+    column = "" if verdict["suite"] in _OF_FIGURES else f" (column {verdict['column_name']})"
+    return f"check {verdict['check_name']}{column}: {verdict['detail']}"
 
 
 def sound_case_reserves(verdicts: Iterable[dict[str, Any]]) -> bool:

@@ -16,6 +16,7 @@ from reserving_jobs._warehouse.published import of_date, portfolio_totals
 Row = dict[str, Any]
 _AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")
 _ERRORS = (*RISK_MEASURES, "net_se", "net_cdr_se")
+_IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
 
 
 def joined(parts: list[float | None], correlation: float) -> float | None:
@@ -27,10 +28,14 @@ def joined(parts: list[float | None], correlation: float) -> float | None:
     return float(np.copysign(squares**0.5, values.sum()))
 
 
+def _in_words(measure: str) -> str:
+    return _IN_WORDS.get(measure, measure.replace("_", " "))
+
+
 def _borrowing(row: Row) -> str:
     """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
     measures = [
-        f"{name} ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else name
+        _in_words(name) + (f" ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else "")
         for name in RISK_MEASURES
         if row[name] is not None
     ]
@@ -102,7 +107,7 @@ def _total(rows: list[Row], config: Config, notes: list[str]) -> Row:
     column = {name: [row[name] for row in rows] for name in (*_AMOUNTS, *_ERRORS)}
     for name in ("se", "cdr_se"):
         if lacking := [repr(row["portfolio"]) for row in rows if row[name] is None]:
-            notes.append(f"{some(lacking)} has no {name}")
+            notes.append(f"{some(lacking)} has no {_in_words(name)}")
     correlation = config.company.correlation
     return (
         {name: None if None in column[name] else sum(column[name]) for name in _AMOUNTS}

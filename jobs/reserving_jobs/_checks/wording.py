@@ -1,0 +1,62 @@
+"""The rows that break a rule, in words."""
+
+import math
+from collections.abc import Mapping
+from string import Formatter
+from typing import Any
+
+from reserving_jobs._base.text import money
+
+_NOUNS = ("row", "month", "payment", "claim")
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+class _Words(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if _is_missing(value):
+            return "no value"
+        if format_spec == "cents":
+            return money(value)
+        if format_spec == "amount":
+            return f"{value:,.2f}"
+        if format_spec in _NOUNS:
+            return f"{int(value):,} {format_spec}{'' if value == 1 else 's'}"
+        return format(value, format_spec)
+
+
+def _place(row: Mapping[str, Any]) -> str:
+    parts = []
+    if not _is_missing(row.get("line")):
+        parts.append(f"line {row['line']!r}")
+    if not _is_missing(row.get("origin")):
+        parts.append(f"origin {row['origin']}")
+    return ", ".join(parts) or "the total"
+
+
+def row_in_words(shows: str, row: Mapping[Any, Any]) -> str:
+    """shows: as in a `Rule`."""
+    return _Words().vformat(shows, (), {**row, "place": _place(row)})
+
+
+def payment_in_words(row: Mapping[str, Any]) -> str:
+    """row: a faulty payment. What it lacks is said, since that is often the fault."""
+
+    def known(name: str, present: str, absent: str) -> str:
+        value = row[name]
+        return absent if value is None or not str(value).strip() else present.format(value)
+
+    amount = "no readable amount" if row["cents"] is None else money(row["cents"])
+    details = [
+        amount,
+        known("accident_date", "accident on {}", "no readable accident date"),
+        known("payment_date", "paid on {}", "no readable payment date"),
+    ]
+    if row["booked_date"] not in (None, row["payment_date"]):
+        details.append(f"booked on {row['booked_date']}")
+    payment = known("payment_id", "payment {}", "a payment without an id")
+    claim = known("claim_id", "of claim {!r}", "without a claim")
+    line = known("line", "in line {!r}", "in no line")
+    return f"{payment} {claim} {line} ({', '.join(details)})"
