@@ -102,9 +102,9 @@ def report(config: str, run: str) -> None:
     from reserving_lib import ReservingError
 
     settings, started = _open(config, run)
-    stage.report(settings, started.dates[-1])
     with closed_books(settings) as database:
         rows = attempts(database, run_id=started.id).to_pylist()
     published = {row["portfolio"] for row in rows if row["status"] == "published"}
+    stage.renew_reports(settings, started.dates[-1:], changed=started.dates if published else ())
     if missing := [name for name in started.portfolios if name not in published]:
         raise ReservingError(f"not published: {', '.join(map(repr, missing))}")

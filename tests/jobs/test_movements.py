@@ -24,6 +24,11 @@ NOISY = {
 }
 BACKDATED = payment("restated", "2023-02-01", "2024-05-10", 9000)
 TAIL = {"factor": 1.05}
+# Flat at 3 % until December, and then rising from 2 % to 5 %.
+CURVES = (
+    "SELECT * FROM (VALUES (DATE '2024-01-31', 1, 0.03), (DATE '2025-12-31', 1, 0.02), "
+    "(DATE '2025-12-31', 4, 0.05)) AS curves (curve_date, maturity, rate)"
+)
 
 
 def noisy(line):
@@ -62,11 +67,13 @@ def states(new_book):
 
     def configure(**changes):
         settings = (STEADY | NOISY | changes).items()
-        book.configure("\n".join(f'[portfolios.{n}]\nlines = ["{n}"]\n{s}' for n, s in settings))
+        portfolios = "\n".join(f'[portfolios.{n}]\nlines = ["{n}"]\n{s}' for n, s in settings)
+        book.configure(portfolios, f'yield_curve.query = "{CURVES}"')
 
     def keep(name, done):
         assert done.status == 0, done.err
         names = ("reserves", "movements", "actual_vs_expected", "realised_cdr")
+        names += ("discounted", "discounted_movements")
         found[name] = SimpleNamespace(
             **{n: pd.DataFrame(book.rows(f"SELECT * FROM reserving.{n}")) for n in names}
         )
@@ -110,6 +117,42 @@ def test_the_steps_sum_to_the_change_of_each_origin(states, name):
             )
             moved = at(state.movements, portfolio, day).groupby(keys).amount.sum()
             assert moved.to_dict() == pytest.approx(new.sub(old, fill_value=0).to_dict(), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["backfilled", "changed", "restated", "restored"])
+def test_the_discounted_steps_sum_to_the_change_of_the_discounted_reserve(states, name):
+    values, moved = (
+        states[name].discounted.query("level == 'line'"),
+        states[name].discounted_movements,
+    )
+    for portfolio in STEADY | NOISY:
+        for before, day in ((OCTOBER, NOVEMBER), (NOVEMBER, DECEMBER)):
+            old, new = (at(values, portfolio, d).discounted_reserve.item() for d in (before, day))
+            assert at(moved, portfolio, day).amount.sum() == pytest.approx(new - old, abs=1e-6)
+
+
+def test_the_unwinding_is_apart_from_the_change_of_rates(states):
+    def found(portfolio, day):
+        return (
+            at(states["backfilled"].discounted_movements, portfolio, day).set_index("step").amount
+        )
+
+    def value(day, curve):
+        return total(rl.discount(fitted(noisy("plain"), day), curve))["discounted_reserve"]
+
+    flat = rl.YieldCurve(maturity=[1], rate=[0.03])
+    rising = rl.YieldCurve(maturity=[1, 4], rate=[0.02, 0.05])
+    assert found("plain", NOVEMBER).change_of_rates == 0
+    december = found("plain", DECEMBER)
+    assert december.unwinding == pytest.approx(value(NOVEMBER, flat) * (1.03 ** (1 / 12) - 1))
+    assert december.change_of_rates == pytest.approx(
+        value(DECEMBER, rising) - value(DECEMBER, flat)
+    )
+    # What is paid in the middle of the coming month earns half a month's interest.
+    due = [sum(INSTALMENTS[ahead:]) for ahead in range(1, len(INSTALMENTS))]
+    before = sum(paid * 1.03 ** -((n + 0.5) / 12) for n, paid in enumerate(due))
+    after = due[0] + sum(paid * 1.03 ** -((n + 0.5) / 12) for n, paid in enumerate(due[1:]))
+    assert found("month", NOVEMBER).unwinding == pytest.approx(after - before)
 
 
 @pytest.mark.parametrize("name", STEADY)

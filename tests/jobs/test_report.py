@@ -147,9 +147,11 @@ def test_two_hundred_lines_stay_usable_and_print(tmp_path, show):
     assert page.locator("#attention").bounding_box()["height"] < 500
     lines = page.locator("details.line")
     assert lines.count() == 200
-    assert not lines.last.locator(".heat").is_visible()
-    lines.last.locator("summary").click()
-    assert lines.last.locator(".heat").is_visible()
+    assert not lines.last.locator(".heat").first.is_visible()
+    page.locator("#contents summary").click()
+    name = lines.last.locator("summary b").inner_text()
+    page.locator("#contents").get_by_role("link", name=name, exact=True).click()
+    assert lines.last.locator(".heat").first.is_visible()
     pages = pypdf.PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
     assert 5 <= len(pages) <= 20
     assert "Needs attention" in pages[0].extract_text()

@@ -92,15 +92,20 @@ def _export(arguments: argparse.Namespace) -> None:
 
 def _restore(arguments: argparse.Namespace) -> None:
     from reserving_jobs._publishing.history import restore
+    from reserving_jobs._report.stage import renew_reports
 
     config, day = load_config(arguments.config), optional_date(arguments)
-    restore(config, arguments.run_id, day, arguments.portfolio, arguments.restate)
+    dates = restore(config, arguments.run_id, day, arguments.portfolio, arguments.restate)
+    renew_reports(config, [max(dates)], changed=dates)
 
 
 def _lock(arguments: argparse.Namespace) -> None:
     from reserving_jobs._publishing.history import lock
+    from reserving_jobs._report.stage import report
 
-    lock(load_config(arguments.config), valuation_date(arguments.as_of), arguments.reason)
+    config, day = load_config(arguments.config), valuation_date(arguments.as_of)
+    lock(config, day, arguments.reason)
+    report(config, day)
 
 
 def _prune(arguments: argparse.Namespace) -> None:

@@ -77,14 +77,15 @@ def close(config: Config, run: Run) -> list[Outcome]:
     prepare(config, run)
 
     from reserving_jobs._publishing.publish import publish
-    from reserving_jobs._report.stage import report
+    from reserving_jobs._report.stage import renew_reports
     from reserving_jobs._valuation.stage import reserve
 
     reserve(config, run, run.portfolios, helpers=spare_cores())
     outcomes = publish(config, run, run.portfolios)
     # A backfill's other reports would take as long as its fits, and can be made on demand.
-    for day in sorted({run.dates[-1], *(each.valuation_date for each in outcomes if each.failure)}):
-        report(config, day)
+    failed = [each.valuation_date for each in outcomes if each.failure]
+    changed = [each.valuation_date for each in outcomes if not each.failure]
+    renew_reports(config, [run.dates[-1], *failed], changed=changed)
     return outcomes
 
 

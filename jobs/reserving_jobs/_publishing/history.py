@@ -59,8 +59,8 @@ def restore(
     day: date | None,
     portfolios: Sequence[str] | None,
     restatement: str | None,
-) -> None:
-    """Makes a stored run current again."""
+) -> list[date]:
+    """Makes a stored run current again, and gives its dates."""
     from reserving_jobs._publishing.refresh import refresh
     from reserving_jobs._publishing.revaluing import Revaluations, in_transactions
 
@@ -77,10 +77,12 @@ def restore(
             changed = store.make_current(database, batch)
             refresh(database, config, batch.valuation_date, changed, revaluations)
             store.record_event(database, batch, "restored", restatement)
-        return lambda: None
+        return lambda: dates.extend(batch.valuation_date for batch in batches)
 
+    dates: list[date] = []
     in_transactions(config, [run_id], write)
     log.info("run %s is current again", run_id)
+    return dates
 
 
 def prune(config: Config, days: int) -> None:

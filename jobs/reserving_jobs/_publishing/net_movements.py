@@ -1,30 +1,16 @@
 """The steps from the previous month's net reserve to this one's. docs/closing-pack.md has them."""
 
 from collections.abc import Sequence
-from datetime import date
 
 import pandas as pd
 
 from reserving_jobs._publishing.month import PLACE, Month, by_line_where
-from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 
 _CEDED = ["ceded_latest", "ceded_reserve"]
 _UNKNOWN = "one of the two months has no net figures"
 _OTHER_TERMS = "the reinsurance has changed, and this includes its effect on earlier recoveries"
 _CONVERTED = "this includes the effect of exchange rates on earlier recoveries"
-
-
-def ever_ceding(database: Database, days: Sequence[date], portfolios: Sequence[str]) -> set[str]:
-    """Those with net figures in any run of these dates. No other has net movements to renew."""
-    rows = published.read(
-        database,
-        "net_reserves_history",
-        ["portfolio"],
-        valuation_date=[day.isoformat() for day in days],
-        portfolio=portfolios,
-    )
-    return set(rows["portfolio"].unique().to_pylist())
 
 
 def net_movements(

@@ -16,10 +16,11 @@ from reserving_jobs._base.text import some
 from reserving_jobs._checks.verdicts import findings
 from reserving_jobs._config import Config
 from reserving_jobs._config.stored import record
+from reserving_jobs._publishing.curves import used_curves
 from reserving_jobs._publishing.refresh import refresh
 from reserving_jobs._publishing.revaluing import Revaluations, in_transactions
 from reserving_jobs._storage.files import Attempt, Outcomes
-from reserving_jobs._storage.folder import FORMAT_VERSION, Folder
+from reserving_jobs._storage.folder import FORMAT_VERSION
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.database import Database
@@ -46,7 +47,7 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
 
     @lru_cache(2)
     def results(day: date) -> Future[tuple[Outcomes, dict[str, pa.Table]]]:
-        return reader.submit(_read_results, run.results(day, portfolios))
+        return reader.submit(_read_results, run, day, portfolios)
 
     def write(database: Database, day: date, revaluations: Revaluations) -> Callable[[], None]:
         found, tables = results(day).result()
@@ -70,9 +71,15 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
     return outcomes
 
 
-def _read_results(folder: Folder) -> tuple[Outcomes, dict[str, pa.Table]]:
+def _read_results(
+    run: Run, day: date, portfolios: Sequence[str]
+) -> tuple[Outcomes, dict[str, pa.Table]]:
+    folder = run.results(day, portfolios)
     found = Outcomes.read(folder)
-    return found, {name: folder.read_file(f"{name}.parquet") for name in found.tables}
+    tables = {name: folder.read_file(f"{name}.parquet") for name in found.tables}
+    if "discounted" in tables:
+        tables["discount_rates"] = used_curves(run, day, tables["discounted"], found.portfolios)
+    return found, tables
 
 
 def _warn(checks: pa.Table, told: set[str], *, last: bool) -> None:

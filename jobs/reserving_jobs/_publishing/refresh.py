@@ -12,9 +12,10 @@ from reserving_jobs._config import Config
 from reserving_jobs._publishing import outcomes
 from reserving_jobs._publishing.at_new_rates import at_new_rates
 from reserving_jobs._publishing.company import company
+from reserving_jobs._publishing.discounted_movements import discounted_movements
 from reserving_jobs._publishing.month import Month
 from reserving_jobs._publishing.movements import movements
-from reserving_jobs._publishing.net_movements import ever_ceding, net_movements
+from reserving_jobs._publishing.net_movements import net_movements
 from reserving_jobs._publishing.revaluing import Revaluations
 from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published, store
@@ -35,7 +36,9 @@ def refresh(
     shown = {(month_number(row["valuation_date"]), row["portfolio"]) for row in current}
     month = cache(lambda number: Month.read(database, month_end(number), portfolios))
     changed = month_number(day)
-    ceding = ever_ceding(database, [month_end(changed + n) for n in (-1, 0, 1)], portfolios)
+    neighbours = [month_end(changed + n) for n in (-1, 0, 1)]
+    ceding = _ever_in(database, "net_reserves", neighbours, portfolios)
+    discounting = _ever_in(database, "discount_rates", neighbours, portfolios)
 
     def renew(table: str, make: Maker, later: int, months: int, names: Sequence[str]) -> None:
         earlier, linked = later - months, BY_NAME[table]
@@ -50,6 +53,9 @@ def refresh(
     def net(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
         return net_movements(database, made["movements"], then, now, names)
 
+    def discounted(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
+        return discounted_movements(database, made["movements"], then, now, names)
+
     def at_one_rate(make: Maker) -> Maker:
         return lambda then, now, names: make(at_new_rates(database, then, now), now, names)
 
@@ -63,10 +69,23 @@ def refresh(
             renew("actual_vs_expected", at_one_rate(outcomes.last_month), later, months, names)
             if reinsured := [name for name in names if name in ceding]:
                 renew("net_movements", net, later, months, reinsured)
+            if with_curves := [name for name in names if name in discounting]:
+                renew("discounted_movements", discounted, later, months, with_curves)
         else:
             renew("actual_vs_expected", at_one_rate(outcomes.last_year), later, months, names)
             renew("realised_cdr", at_one_rate(outcomes.realised_cdr), later, months, names)
     store.replace_company(database, day, company(database, config, day))
+
+
+def _ever_in(
+    database: Database, table: str, days: Sequence[date], portfolios: Sequence[str]
+) -> set[str]:
+    """Those with rows in any run of these dates. No other has movements of that kind to renew."""
+    dates = [day.isoformat() for day in days]
+    rows = published.read(
+        database, f"{table}_history", ["portfolio"], valuation_date=dates, portfolio=portfolios
+    )
+    return set(rows["portfolio"].unique().to_pylist())
 
 
 def _keyed(rows: pd.DataFrame, then: Month, now: Month) -> pd.DataFrame:

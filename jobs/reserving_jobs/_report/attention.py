@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from reserving_jobs._base.text import some
-from reserving_jobs._report.markup import amount, heading
+from reserving_jobs._report.formats import amount, sentence
+from reserving_jobs._report.markup import heading
 from reserving_jobs._report.pack import Pack, Row
 
 _MATERIAL = 0.01
@@ -37,7 +38,7 @@ class Item:
 
 def attention(pack: Pack) -> list[Item]:
     items = [
-        Item(math.inf, run["portfolio"], None, f"Not published: {run['message']}")
+        Item(math.inf, run["portfolio"], None, failure_in_words(pack, run["portfolio"]))
         for run in pack.rows("runs", status="failed")
     ]
     if not items:
@@ -54,6 +55,17 @@ def attention(pack: Pack) -> list[Item]:
         for line in pack.lines(name):
             items += [*_doubts(pack, name, line), *_changes(pack, name, line)]
     return _ranked(pack, [_converted(pack, item) for item in items])
+
+
+def failure_in_words(pack: Pack, name: str) -> str:
+    """Why a portfolio's last run was not published."""
+    checks = pack.rows("checks", portfolio=name, status="failed")
+    message = pack.one("runs", portfolio=name, status="failed")["message"]
+    if not checks or not all(check["detail"] in message for check in checks):
+        return f"Not published: {message}"
+    names = some(check["check_name"] for check in checks)
+    details = " ".join(f"{sentence(check['detail'])}." for check in checks)
+    return f"Not published, since the check{'s' * (len(checks) > 1)} {names} failed. {details}"
 
 
 def _converted(pack: Pack, item: Item) -> Item:
@@ -121,6 +133,10 @@ def _changes(pack: Pack, name: str, line: str) -> Iterator[Item]:
         if abs(moved) > max(0.005, _MATERIAL * reserve * (step in _SURPRISES)):
             share = f", or {abs(moved) / reserve:.1%} of it" if reserve else ""
             matter = f"{heading(step)} moved the reserve by {amount(moved, signed=True)}{share}"
+            if step == "actual_less_expected":
+                # The step lowers the reserve by what was paid above the expected.
+                share = f", or {abs(moved) / reserve:.1%} of the reserve" if reserve else ""
+                matter = f"Actual less expected payments are {amount(-moved, signed=True)}{share}"
             yield Item(abs(moved), name, line, matter)
     for row in pack.rows("reserves", portfolio=name, line=line):
         if row["adjustment"]:

@@ -81,7 +81,8 @@ def waterfall(opening: float, steps: Mapping[str, float]) -> Markup:
     running = [opening]
     for step in steps.values():
         running.append(running[-1] + step)
-    x, row = _scale(min(running), max(running), 160, _WIDTH - 100), 25
+    widest = 8 * max(len(amount(value, signed=True)) for value in (*running, *steps.values()))
+    x, row = _scale(min(running), max(running), 165, _WIDTH - 10 - widest), 25
     parts, names = [], ["Last month", *steps, "This month"]
     for n, name in enumerate(names):
         top, end = 5 + n * row, n in (0, len(names) - 1)

@@ -1,37 +1,15 @@
-"""One line's loss ratios and numbers of claims, in the report."""
+"""One line's numbers of claims, in the report."""
 
 from collections.abc import Sequence
 
 from reserving_jobs._report import charts
 from reserving_jobs._report.markup import Markup, figure, table
-from reserving_jobs._report.pack import Pack, Row
+from reserving_jobs._report.pack import Pack
 
 _COUNTED_FROM = {
     "case_reserves": "A claim is open while it has a case reserve.",
     "payments": "A claim is counted from its first payment, so those without one are missed.",
 }
-
-
-def loss_ratios(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> Markup | None:
-    """The total is over the origins shown that have a loss ratio."""
-    found = (pack.one("loss_ratios", **place, origin=origin) for origin in origins)
-    rows = [row for row in found if row]
-    if not any(row["premium"] for row in rows):
-        return None
-    priced = [row for row in rows if row["ultimate_loss_ratio"] is not None]
-    remark = "An unfinished origin has the share of its premium that has elapsed."
-    if len(priced) < len(rows):
-        remark += " The total leaves out the origins without a loss ratio."
-    columns = ("origin", "premium", "ultimate", "ultimate_loss_ratio", "prior_loss_ratio")
-    shown = table(rows, columns, _total(priced) if priced else None)
-    return figure("Loss ratios", shown, remark=remark, wide=True)
-
-
-def _total(rows: Sequence[Row]) -> Row:
-    premium = sum(row["premium"] for row in rows)
-    ultimate = sum(row["ultimate"] for row in rows)
-    total = {"origin": "Total", "premium": premium, "ultimate": ultimate}
-    return total | {"ultimate_loss_ratio": ultimate / premium}
 
 
 def claim_counts(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> list[Markup]:

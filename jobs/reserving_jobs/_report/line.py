@@ -1,114 +1,78 @@
 """One line's part of the report."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 
-from reserving_jobs._report import charts, claims
-from reserving_jobs._report.markup import Markup, amount, figure, grid, table, tag, text
-from reserving_jobs._report.pack import Pack, Row
+from reserving_jobs._report import charts, claims, loss_ratios, methods, reinsurance
+from reserving_jobs._report.development import Window, development
+from reserving_jobs._report.markup import Markup, figure, table, tag
+from reserving_jobs._report.pack import Pack, Row, summed
+from reserving_jobs._report.templating import render
+from reserving_jobs._report.ultimates import past_ultimates
 
-_MOST_PERIODS = 20
+# The most origins and ages of a line. A report of many lines folds them, and shows less of each.
+_OPEN_SIZE = 40, 120
+_FOLDED_SIZE = 20, 20
 _MOST_POINTS = 600
-ORIGIN_COLUMNS = (
-    "origin",
-    "latest",
-    "ultimate",
-    "reserve",
-    "case_reserve",
-    "ibnr",
-    "change",
-    "se",
-    "cdr_se",
-)
+_AMOUNTS = ("latest", "ultimate", "reserve", "case_reserve", "ibnr", "change")
 
 
-def line_section(pack: Pack, portfolio: str, line: str, *, opened: bool) -> Markup:
+def newest(origins: Sequence[str], *, opened: bool) -> Window:
+    most_origins, most_ages = _OPEN_SIZE if opened else _FOLDED_SIZE
+    return Window(origins[-most_origins:], most_ages)
+
+
+def line_section(pack: Pack, portfolio: str, line: str, anchor: str, *, opened: bool) -> Markup:
     place = {"portfolio": portfolio, "line": line}
     total, origins = pack.figures(**place), pack.origins(**place)
-    newest, ratios = origins[-_MOST_PERIODS:], pack.rows("residuals", **place)
-    cut = f"The newest {len(newest)} of {len(origins)} origins. " if newest != origins else ""
-    development: dict[str, list[charts.Point]] = {origin: [] for origin in newest}
-    for cell in pack.rows("triangles", **place):
-        development.get(cell["origin"], []).append((cell["age"], cell["cumulative"]))
-    booked = pack.rows("reserves", **place)
-    mixed = len({row["origin_method"] for row in booked}) > 1
-    rows = [
-        pack.figures(**place, origin=row["origin"])
-        | {"origin_method": (mixed and row["origin_method"]) or None}
-        for row in booked[-_MOST_PERIODS:]
+    window = newest(origins, opened=opened)
+    shown, cut = window.origins, None
+    if len(shown) < len(origins):
+        cut = f"The newest {len(shown)} of {len(origins)} origins are shown. The workbook has all."
+    groups = [
+        [_by_origin(pack, place, origins, len(shown)), loss_ratios.by_origin(pack, place, shown)],
+        [
+            methods.by_origin(pack, portfolio, line, shown),
+            *methods.components(pack, place, shown),
+            reinsurance.by_origin(pack, place, shown),
+            past_ultimates(pack, place, shown),
+        ],
+        [*development(pack, place, window), _tests(pack, place)],
+        [_residuals(pack.rows("residuals", **place), origins)],
+        claims.claim_counts(pack, place, shown),
     ]
-    tests = [
+    return render(
+        "line.html", line=line, anchor=anchor, total=total, opened=opened, cut=cut, groups=groups
+    )
+
+
+def _by_origin(pack: Pack, place: dict[str, str], origins: Sequence[str], most: int) -> Markup:
+    booked = pack.rows("reserves", **place)
+    rows = [pack.figures(**place, origin=origin) for origin in origins]
+    if len({row["origin_method"] for row in booked}) > 1:
+        for row, found in zip(rows, booked, strict=True):
+            row["origin_method"] = found["origin_method"]
+    if earlier := rows[:-most]:
+        rows = [{"origin": "Earlier"} | summed(earlier, _AMOUNTS), *rows[-most:]]
+    total = pack.figures(**place) | {"origin": "Total"}
+    shown = table(rows, ("origin", *_AMOUNTS, "se", "cdr_se", "origin_method"), total)
+    return figure("By origin", shown, wide=True)
+
+
+def _tests(pack: Pack, place: dict[str, str]) -> Markup:
+    rows = [
         row | {"test": row["test"].replace("_", " ")} for row in pack.rows("diagnostics", **place)
     ]
-    title = "Cumulative payments by age in months"
-    return tag(
-        "details",
-        tag(
-            "summary",
-            tag("b", line),
-            f" · reserve {amount(total['reserve'])} ± {amount(total['se'])}",
-        ),
-        grid(
-            figure(
-                "By origin",
-                table(rows, (*ORIGIN_COLUMNS, "origin_method"), total | {"origin": "Total"}),
-                remark=cut or None,
-                wide=True,
-            ),
-            claims.loss_ratios(pack, place, newest),
-            figure(
-                title,
-                charts.curves(title, {k: v for k, v in development.items() if v}, ordered=True),
-            ),
-            figure(
-                "Tests on the link ratios",
-                table(tests, ("test", "statistic", "p_value")),
-                remark="A p-value below 0.05 speaks against the chain ladder's assumptions.",
-            ),
-            figure(
-                "Link ratios, from each age",
-                _heat_map(ratios, newest),
-                remark=f"{cut}Orange is above the age's average and blue below. "
-                "Struck out is not selected.",
-                wide=True,
-            ),
-            figure("Standardised residuals", _residuals(ratios, origins), wide=True),
-            *claims.claim_counts(pack, place, newest),
-        ),
-        open="" if opened else None,
-        class_="line",
-    )
+    title = "Tests on the paid link ratios"
+    if all(row["p_value"] is None for row in rows):
+        return figure(title, remark="There are too few link ratios.")
+    remark = "A p-value below 0.05 speaks against the chain ladder's assumptions."
+    return figure(title, table(rows, ("test", "statistic", "p_value")), remark=remark)
 
 
-def _heat_map(ratios: list[Row], origins: list[str]) -> Markup:
-    ages = sorted({row["age"] for row in ratios})[:_MOST_PERIODS]
-    cells: dict[str, dict[int, str]] = defaultdict(dict)
-    for row in ratios:
-        residual = row["residual"] or 0.0
-        shade = f"{'h' if residual > 0 else 'c'}{min(int(abs(residual) / 0.6), 3)}"
-        shown = (
-            f"{row['link_ratio']:.3f}"
-            if abs(row["link_ratio"]) < 10
-            else f"{row['link_ratio']:.3g}"
-        )
-        cells[row["origin"]][row["age"]] = (
-            f'<td class="{shade}">{shown}</td>'
-            if row["selected"]
-            else f'<td class="out"><s>{shown}</s></td>'
-        )
-    body = (
-        f"<tr><th>{text(origin)}</th>"
-        f"{''.join(cells[origin].get(age, '<td></td>') for age in ages)}</tr>"
-        for origin in origins
-        if origin in cells
-    )
-    head = tag("tr", tag("th"), (tag("th", age) for age in ages))
-    return tag("div", tag("table", head, Markup("".join(body)), class_="heat"), class_="scroll")
-
-
-def _residuals(ratios: list[Row], origins: list[str]) -> Markup:
+def _residuals(ratios: list[Row], origins: list[str]) -> Markup | None:
     rows = [row for row in ratios if row["selected"] and row["residual"] is not None]
     if not rows:
-        return tag("p", "There are too few link ratios.", class_="remark")
+        return None
     rows = rows[:: -(-len(rows) // _MOST_POINTS)]
     position = {origin: n for n, origin in enumerate(origins)}
     panels = []
@@ -123,4 +87,4 @@ def _residuals(ratios: list[Row], origins: list[str]) -> Markup:
         panels.append(
             tag("div", charts.scatter(title, points, labels), tag("p", title, class_="remark"))
         )
-    return tag("div", panels, class_="three")
+    return figure("Standardised residuals", tag("div", panels, class_="three"), wide=True)

@@ -1,25 +1,55 @@
-"""HTML in which any text that is not marked as markup is escaped."""
+"""Tables and figures, in which any text that is not marked as markup is escaped."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+from reserving_jobs._report.formats import Markup, Numeral, amount, text
 from reserving_jobs._report.pack import Row
+from reserving_jobs._report.templating import render
 
+__all__ = ["Markup", "amount", "figure", "grid", "heading", "table", "tag", "text"]
 
-class Markup(str):
-    """Text that is already HTML."""
+HEADINGS = {
+    "latest": "Paid",
+    "ibnr": "IBNR",
+    "se": "Standard error",
+    "cdr_se": "One-year error",
+    "cdr": "CDR",
+    "discounted_reserve": "Discounted",
+    "check_name": "Check",
+    "column_name": "Column",
+    "origin_method": "Method",
+    "p_value": "p-value",
+    "re_estimation": "Re-estimation",
+    "part_method": "Method",
+    "claim_id": "Claim",
+    "payment_id": "Payment",
+    "ceded_latest": "Ceded paid",
+    "net_latest": "Net paid",
+    "net_se": "Net standard error",
+    "net_cdr_se": "Net one-year error",
+    "case_change": "Change in case reserve",
+}
+_SIGNED = ("change", "difference", "cdr", "movement", "case_change")
+_COUNTS = ("reported", "closed", "open")
+_PER_CENT = (
+    *("paid_loss_ratio", "incurred_loss_ratio", "ultimate_loss_ratio", "prior_loss_ratio"),
+    *("settlement_rate", "share"),
+)
+_DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3, "rate": 6}
 
-    def __html__(self) -> str:
-        return self
-
-
-def text(value: Any) -> str:
-    if isinstance(value, Markup):
-        return value
-    if isinstance(value, str) or not isinstance(value, Iterable):
-        return "" if value is None else escape(str(value))
-    return "".join(map(text, value))
+# Widths in pixels, on a printed page and in a wide font, which is the tightest case.
+PAGE_WIDTH = 950
+_HALF_A_PAGE = 455
+_CHARACTER = 8.1
+_PADDING = 11
+_DENSE_SCALE = 0.87
+# A longer word is taken to be broken.
+_LONGEST_WORD = 30
+_TAGS = re.compile("<[^>]*>")
 
 
 def tag(name: str, *content: Any, **attributes: Any) -> Markup:
@@ -32,48 +62,49 @@ def tag(name: str, *content: Any, **attributes: Any) -> Markup:
     return Markup(f"<{name}{written}>{text(content)}</{name}>")
 
 
-def amount(value: float | None, *, signed: bool = False, decimals: int | None = None) -> str:
-    if value is None:
-        return "–"
-    decimals = (2 if 0.005 <= abs(value) < 10 else 0) if decimals is None else decimals
-    sign = "+" if signed and round(value, decimals) else ""
-    return f"{value:{sign}z,.{decimals}f}".replace("-", "−")
-
-
-HEADINGS = {
-    "latest": "Paid",
-    "ibnr": "IBNR",
-    "se": "Standard error",
-    "cdr_se": "One-year error",
-    "cdr": "CDR",
-    "discounted_reserve": "Discounted",
-    "check_name": "Check",
-    "origin_method": "Method",
-    "p_value": "p-value",
-    "re_estimation": "Re-estimation",
-    "part_method": "Method",
-    "claim_id": "Claim",
-    "ceded_latest": "Ceded paid",
-    "net_se": "Net standard error",
-    "net_cdr_se": "Net one-year error",
-    "case_change": "Change in case reserve",
-}
-_SIGNED = ("change", "difference", "cdr", "movement", "case_change")
-_COUNTS = ("reported", "closed", "open")
-_PER_CENT = ("ultimate_loss_ratio", "prior_loss_ratio", "settlement_rate")
-_DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3, "rate": 6}
-
-
 def heading(name: str) -> str:
     return HEADINGS.get(name) or name.replace("_", " ").capitalize()
 
 
-def _number(column: str, value: float | None, decimals: int | None) -> str:
+@dataclass(frozen=True)
+class _Column:
+    """width: the least in which nothing is cut off."""
+
+    heading: str
+    cells: list[str]
+    is_numeric: bool
+    width: float
+
+
+def _number(column: str, value: Any, decimals: int | None) -> str:
+    if isinstance(value, Numeral):
+        return value
     if column in _PER_CENT and value is not None:
         return f"{amount(100 * value, decimals=1)}%"
-    if decimals is None:
-        decimals = 0 if column in _COUNTS else _DECIMALS.get(column)
     return amount(value, signed=column in _SIGNED, decimals=decimals)
+
+
+def _column(name: str, title: str, values: list[Any], decimals: int | None) -> _Column:
+    is_numeric = name in _COUNTS or any(isinstance(value, float | Numeral) for value in values)
+    if is_numeric:
+        if decimals is None:
+            decimals = 0 if name in _COUNTS else _DECIMALS.get(name)
+        unbroken = cells = [_number(name, value, decimals) for value in values]
+    else:
+        cells = [Markup(text(value)) for value in values]
+        unbroken = _TAGS.sub(" ", " ".join(cells)).split()
+    longest = min(max(map(len, [*unbroken, *title.split()]), default=0), _LONGEST_WORD)
+    return _Column(title, cells, is_numeric, longest * _CHARACTER + _PADDING)
+
+
+def _blocks(columns: list[_Column]) -> list[list[_Column]]:
+    """What is too wide even in small type goes on below, beside the first column again."""
+    blocks = [columns[:2]]
+    for column in columns[2:]:
+        if sum(each.width for each in (*blocks[-1], column)) * _DENSE_SCALE > PAGE_WIDTH:
+            blocks.append(columns[:1])
+        blocks[-1].append(column)
+    return blocks
 
 
 def table(
@@ -83,34 +114,31 @@ def table(
     headings: Mapping[str, str] | None = None,
     decimals: int | None = None,
 ) -> Markup:
-    """Without the columns that are empty. A row with `flagged` is marked.
+    """Without the columns that are empty. A row with `flagged` is marked, and `style` is a class.
 
     headings, decimals: in place of those that go with the columns' names.
     """
-    every = [*rows, total] if total else list(rows)
-    shown = [name for name in columns if any(row.get(name) is not None for row in every)]
-    numeric = {name for name in shown if any(isinstance(row.get(name), float) for row in every)}
-    numeric |= set(_COUNTS)
-
-    def cells(row: Mapping[str, Any]) -> Markup:
-        parts = (
-            f'<td class="n">{_number(n, row.get(n), decimals)}</td>'
-            if n in numeric
-            else f"<td>{text(row.get(n))}</td>"
-            for n in shown
-        )
-        kind = "total" if row is total else "flagged" if row.get("flagged") else None
-        return tag("tr", Markup("".join(parts)), class_=kind)
-
-    names = {name: heading(name) for name in shown} | dict(headings or {})
-    head = tag("tr", (tag("th", names[n], class_="n" if n in numeric else None) for n in shown))
-    body = tag("table", tag("thead", head), tag("tbody", map(cells, every)))
-    return tag("div", body, class_="scroll")
+    every = [*rows, {**total, "style": "total"}] if total else rows
+    shown = []
+    for name in columns:
+        values = [row.get(name) for row in every]
+        if any(value is not None for value in values):
+            title = (headings or {}).get(name, heading(name))
+            shown.append(_column(name, title, values, decimals))
+    width = sum(column.width for column in shown)
+    size = "broad dense" if width > PAGE_WIDTH else "broad" if width > _HALF_A_PAGE else None
+    styles = [row.get("style") or ("flagged" if row.get("flagged") else None) for row in every]
+    blocks = []
+    for block in _blocks(shown):
+        cells = [[(cell, column.is_numeric) for cell in column.cells] for column in block]
+        blocks.append((block, zip(styles, zip(*cells, strict=True), strict=False)))
+    return render("table.html", blocks=blocks, size=size)
 
 
 def figure(title: str, *content: Any, remark: str | None = None, wide: bool = False) -> Markup:
-    parts = tag("figcaption", title), content, remark and tag("p", remark, class_="remark")
-    return tag("figure", parts, class_="wide" if wide else None)
+    """It takes the whole width if `wide`, or if its table needs that."""
+    parts = Markup(text(content))
+    return render("figure.html", title=title, content=parts, remark=remark, wide=wide)
 
 
 def grid(*figures: Any) -> Markup:

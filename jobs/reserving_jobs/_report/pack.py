@@ -6,11 +6,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import pyarrow as pa
 
+from reserving_lib import Calendar
+
 Row = dict[str, Any]
+Basis = Literal["gross", "discounted", "net"]
 _UNUSED = ("valuation_date", "run_id")
 
 
@@ -36,12 +39,28 @@ class Unit:
         return cls(currency)
 
 
+@dataclass(frozen=True)
+class Close:
+    """A portfolio's totals in one month. A basis is left out where its figures are unknown.
+
+    steps: the movements from the month before.
+    """
+
+    run_id: str
+    unit: Unit
+    cedes: bool
+    reserves: Mapping[Basis, float]
+    steps: Mapping[Basis, Mapping[str, float]]
+
+
 @dataclass
 class Pack:
     """`tables` are published ones. `runs` has those shown, and any that failed since.
 
     currency: the company's. apart: the portfolios that its total leaves out.
     previous_units: by portfolio, that of the run with which its movements compare.
+    closes: by portfolio and month number, this one and those of the twelve months before.
+    calendar: that of a fit outside any close, whose settings and cash flows do not tell it.
     """
 
     title: str
@@ -51,6 +70,9 @@ class Pack:
     currency: str | None = None
     apart: Collection[str] = ()
     previous_units: Mapping[str, Unit] = field(default_factory=dict)
+    closes: dict[str, dict[int, Close]] = field(default_factory=dict)
+    calendar: Calendar | None = None
+    _settings: dict[str, Row] = field(default_factory=dict)
     _groups: dict[tuple, dict[tuple, list[Row]]] = field(default_factory=dict)
     _rows: dict[str, list[Row]] = field(default_factory=dict)
 
@@ -66,6 +88,10 @@ class Pack:
                 groups[tuple(map(row.__getitem__, equal))].append(row)
         return self._groups[key].get(tuple(equal.values()), [])
 
+    def add_rows(self, name: str, table: pa.Table) -> None:
+        """Rows for `rows` to find, which are no published table and so no sheet of the workbook."""
+        self._rows[name] = table.to_pylist()
+
     def one(self, name: str, /, **equal: Any) -> Row:
         return next(iter(self.rows(name, **equal)), {})
 
@@ -77,7 +103,13 @@ class Pack:
 
     def settings(self, portfolio: str) -> Row:
         """As the run stored them, so an earlier format lacks the newer keys."""
-        return json.loads(self.run(portfolio)["configuration"])["portfolio"]
+        if portfolio not in self._settings:
+            stored = json.loads(self.run(portfolio)["configuration"])
+            self._settings[portfolio] = stored["portfolio"]
+        return self._settings[portfolio]
+
+    def origin_months(self, portfolio: str) -> int:
+        return (self.calendar or Calendar(grain=self.settings(portfolio)["grain"])).origin_months
 
     def unit(self, portfolio: str) -> Unit:
         rates = self.rows("exchange_rates", portfolio=portfolio)

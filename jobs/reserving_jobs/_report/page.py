@@ -3,17 +3,17 @@
 import math
 from pathlib import Path
 
-from reserving_jobs._report import totals
+from reserving_jobs._report import movements, totals
 from reserving_jobs._report.attention import attention
-from reserving_jobs._report.markup import Markup, amount, table, tag
+from reserving_jobs._report.formats import Markup, amount, sentence
+from reserving_jobs._report.markup import figure, grid, table, tag
 from reserving_jobs._report.pack import Pack, Row
-from reserving_jobs._report.portfolio import TOTAL_COLUMNS, checks, portfolio_section
+from reserving_jobs._report.portfolio import TOTAL_COLUMNS, failed_section, portfolio_section
+from reserving_jobs._report.templating import render
 
 _FIRST_ITEMS = 6
 _MOST_OPEN_LINES = 12
-_HEAD = """<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; style-src 'unsafe-inline'">"""
+_LONGEST_MATTER = 300
 
 
 def page(pack: Pack) -> str:
@@ -21,35 +21,30 @@ def page(pack: Pack) -> str:
     names = list(dict.fromkeys([*pack.portfolios, *failed]))
     anchors = {name: f"portfolio-{n}" for n, name in enumerate(names, start=1)}
     opened = sum(len(pack.lines(name)) for name in pack.portfolios) <= _MOST_OPEN_LINES
-    style = Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8"))
-    body = tag(
-        "body",
-        tag(
-            "header",
-            tag("h1", pack.title),
-            tag("p", _status(pack, failed), class_="alarm" if failed else "remark"),
-        ),
-        (_headline(pack, total) for total in pack.company),
-        _attention(pack, anchors),
-        _portfolios(pack, anchors),
-        (
-            portfolio_section(pack, name, anchors[name], opened=opened)
-            if name in pack.portfolios
-            else _failure(pack, name, anchors[name])
-            for name in names
-        ),
-        _footer(),
+    sections = [
+        portfolio_section(pack, name, anchors[name], opened=opened)
+        if name in pack.portfolios
+        else failed_section(pack, name, anchors[name])
+        for name in names
+    ]
+    moved = [each for total in pack.company for each in movements.of_company(pack, total) if each]
+    return render(
+        "page.html",
+        title=pack.title,
+        style=Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8")),
+        failure=failed and f"The close failed for {len(failed)} of {len(names)} portfolios.",
+        status=_status(pack),
+        headlines=[_headline(pack, total) for total in pack.company],
+        attention=_attention(pack, anchors),
+        overview=[_portfolios(pack, anchors), grid(moved) if moved else None],
+        sections=sections,
+        lines=sorted(pair for section in sections for pair in section.lines.items()),
+        opened=opened,
     )
-    head = tag("head", Markup(_HEAD), tag("title", pack.title), tag("style", style))
-    return "<!doctype html>\n" + tag("html", head, body, lang="en")
 
 
-def _status(pack: Pack, failed: list[str]) -> str:
-    if failed:
-        return (
-            f"The close failed for {len(failed)} of {len({*failed, *pack.portfolios})} portfolios."
-        )
-    if not all(run.get("is_current", True) for run in pack.rows("runs")):
+def _status(pack: Pack) -> str:
+    if not all(run.get("is_current", True) for run in pack.rows("runs", status="published")):
         return "This run has been replaced by another."
     if "events" not in pack.tables:
         return "One fit, outside any close."
@@ -61,7 +56,7 @@ def _status(pack: Pack, failed: list[str]) -> str:
     return "; ".join(events) or "Not yet signed off."
 
 
-def _headline(pack: Pack, total: Row) -> Markup:
+def _headline(pack: Pack, total: Row) -> Row:
     change, reserve = totals.change(pack, total), total["reserve"]
 
     def share(value: float | None) -> str:
@@ -112,15 +107,9 @@ def _headline(pack: Pack, total: Row) -> Markup:
             f"Of the change, {amount(change.translation, signed=True)} comes from converting the "
             "portfolios in other currencies at new rates."
         )
-    return tag(
-        "div",
-        tag(
-            "div",
-            (tag("div", tag("span", a), tag("b", b), tag("span", c)) for a, b, c in tiles),
-            class_="tiles",
-        ),
-        tag("p", " ".join(remarks), total["note"] and f" Note: {total['note']}.", class_="remark"),
-    )
+    if total["note"]:
+        remarks.append(f"Note: {total['note']}.")
+    return {"tiles": tiles, "remark": " ".join(remarks)}
 
 
 def _link(anchors: dict[str, str], name: str | None) -> Markup | None:
@@ -135,13 +124,13 @@ def _joined_in(pack: Pack) -> set[str | None]:
     return {pack.unit(name).currency for name in pack.portfolios}
 
 
-def _attention(pack: Pack, anchors: dict[str, str]) -> Markup:
+def _attention(pack: Pack, anchors: dict[str, str]) -> Row:
     names_currency = _has_several_currencies(pack)
     rows = [
         {
             "portfolio": _link(anchors, item.portfolio),
             "line": item.line,
-            "matter": item.matter[:1].upper() + item.matter[1:300] + "…" * (len(item.matter) > 300),
+            "matter": sentence(_shortened(item.matter)),
             "at_stake": item.size if math.isfinite(item.size) else None,
             "currency": item.currency if names_currency else None,
             "flagged": item.implausible or not math.isfinite(item.size),
@@ -149,13 +138,14 @@ def _attention(pack: Pack, anchors: dict[str, str]) -> Markup:
         for item in attention(pack)
     ]
     columns, rest = ("portfolio", "line", "matter", "at_stake", "currency"), rows[_FIRST_ITEMS:]
-    return tag(
-        "div",
-        tag("h3", "Needs attention"),
-        table(rows[:_FIRST_ITEMS], columns) if rows else tag("p", "Nothing."),
-        tag("details", tag("summary", f"{len(rest)} more"), table(rest, columns)) if rest else None,
-        id="attention",
-    )
+    first = table(rows[:_FIRST_ITEMS], columns) if rows else None
+    return {"first": first, "more": len(rest), "rest": table(rest, columns)}
+
+
+def _shortened(matter: str) -> str:
+    if len(matter) <= _LONGEST_MATTER:
+        return matter
+    return matter[:_LONGEST_MATTER].rsplit(" ", 1)[0] + " …"
 
 
 def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
@@ -170,40 +160,14 @@ def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
         if names_currency:
             row["currency"] = run["currency"]
         if is_ceded:
-            source = "net_reserves" if pack.rows("net_reserves", portfolio=name) else "reserves"
-            row["net_reserve"] = pack.sum(source, "reserve", portfolio=name)
+            row |= {"ceded_reserve": 0.0, "net_reserve": figures["reserve"]}
+        if pack.rows("net_reserves", portfolio=name):
+            row["ceded_reserve"] = pack.sum("net_reserves", "ceded_reserve", portfolio=name)
+            row["net_reserve"] = pack.sum("net_reserves", "reserve", portfolio=name)
         if is_converted and unit.currency == pack.currency and figures["reserve"] is not None:
             row["converted"] = figures["reserve"] * unit.rate
         rows.append(row)
-    columns = ("portfolio", "method", "currency", *TOTAL_COLUMNS, "net_reserve", "converted")
+    amounts = (*TOTAL_COLUMNS, "ceded_reserve", "net_reserve", "converted")
+    columns = ("portfolio", "method", "currency", *amounts)
     shown = table(rows, columns, headings={"converted": f"Reserve in {pack.currency}"})
-    return tag("div", tag("h3", "Portfolios"), shown) if len(rows) > 1 else None
-
-
-def _failure(pack: Pack, name: str, anchor: str) -> Markup:
-    message = pack.one("runs", portfolio=name, status="failed")["message"]
-    return tag(
-        "section",
-        tag("h2", name, tag("small", "not published")),
-        tag("p", message, class_="alarm"),
-        checks(pack, name),
-        id=anchor,
-    )
-
-
-def _footer() -> Markup:
-    return tag(
-        "footer",
-        tag(
-            "p",
-            "Errors are those of the models, and leave out the risk that a model is wrong. "
-            "“At stake” is the amount that moved, or the standard error that a doubt bears on. "
-            "No figure here claims to meet a regulation or an accounting standard.",
-            class_="remark",
-        ),
-        tag(
-            "div",
-            (tag("p", role, class_="sign") for role in ("Prepared by", "Reviewed by", "Date")),
-            class_="three",
-        ),
-    )
+    return figure("Portfolios", shown) if len(rows) > 1 else None

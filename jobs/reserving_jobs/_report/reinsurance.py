@@ -1,5 +1,7 @@
 """A portfolio's ceded and net figures, in the report."""
 
+from collections.abc import Sequence
+
 from reserving_jobs._report.markup import Markup, figure, table
 from reserving_jobs._report.pack import Pack, Row, summed
 
@@ -43,6 +45,31 @@ def _by_line(pack: Pack, name: str) -> Markup:
         remark = f"There are {pack.one('net_reserves', portfolio=name)['note']}."
     shown = table(rows, columns, total if len(rows) > 1 else None)
     return figure("Gross, ceded and net", shown, remark=remark, wide=True)
+
+
+def by_origin(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> Markup | None:
+    """Of a line, or of a portfolio. The total is over all origins."""
+    if not any(row[name] for row in pack.rows("net_reserves", **place) for name in _CEDED):
+        return None
+
+    def row(label: str, **where: str) -> Row:
+        amounts = ("latest", "reserve", "ultimate")
+        gross = summed(pack.rows("reserves", **where), amounts)
+        net = summed(pack.rows("net_reserves", **where), (*amounts, *_CEDED))
+        return (
+            {"origin": label}
+            | {f"gross_{name}": gross[name] for name in amounts}
+            | {f"net_{name}": net[name] for name in amounts}
+            | {name: net[name] for name in _CEDED}
+        )
+
+    rows = [row(origin, **place, origin=origin) for origin in origins]
+    columns = (
+        *("origin", "gross_latest", "ceded_latest", "net_latest"),
+        *("gross_reserve", "ceded_reserve", "net_reserve", "net_ultimate"),
+    )
+    shown = table(rows, columns, row("All origins", **place), {"gross_latest": "Gross paid"})
+    return figure("Gross, ceded and net by origin", shown, wide=True)
 
 
 def _by_treaty(pack: Pack, name: str) -> Markup | None:

@@ -26,7 +26,7 @@ def fit_pack(
     }
     tables = {"runs": pa.Table.from_pylist([run], RUN_HISTORY.schema)}
     tables |= {t.name: conform(t, found[t.name], keys) for t in PUBLISHED if t.name in found}
-    pack = Pack(f"Claims reserves from {name}", day, tables, [])
+    pack = Pack(f"Claims reserves from {name}", day, tables, [], calendar=result.triangle.calendar)
     total = pack.figures(portfolio=name) | pack.one("risk", level="portfolio")
     pack.company = [total | {"currency": None, "portfolios": 1, "complete": True, "note": None}]
     return pack

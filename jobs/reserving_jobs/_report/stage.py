@@ -1,5 +1,6 @@
 """Writes the report of a valuation date from what the warehouse holds."""
 
+from collections.abc import Collection
 from datetime import date
 
 from reserving_jobs._config import Config
@@ -7,6 +8,7 @@ from reserving_jobs._publishing.history import closed_books
 from reserving_jobs._report.stored import stored_pack
 from reserving_jobs._report.write import is_workbook, write, write_file
 from reserving_jobs._storage.folder import Folder
+from reserving_jobs._warehouse import published
 
 
 def report(
@@ -20,4 +22,25 @@ def report(
         return
     name = f"{pack.day}-{run_id}" if run_id else str(pack.day)
     for ending in ("html", "xlsx")[: 1 + workbook]:
-        write(pack, Folder(config.locate(config.report.folder)), f"{name}.{ending}")
+        write(pack, _folder(config), f"{name}.{ending}")
+
+
+def renew_reports(config: Config, wanted: Collection[date], changed: Collection[date]) -> None:
+    """Writes the wanted reports, and rewrites the existing ones that a change has outdated.
+
+    changed: the dates that have new current runs. A later report shows them too, in its movements
+    and its past ultimates.
+    """
+    days = set(wanted)
+    if changed:
+        files = set(_folder(config).names())
+        with closed_books(config) as database:
+            closed = published.read(database, "runs", ["valuation_date"])["valuation_date"]
+        later = (day for day in closed.unique().to_pylist() if day >= min(changed))
+        days.update(day for day in later if f"{day}.html" in files)
+    for day in sorted(days):
+        report(config, day)
+
+
+def _folder(config: Config) -> Folder:
+    return Folder(config.locate(config.report.folder))

@@ -1,5 +1,6 @@
 """The pack of a valuation date, from the warehouse."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import pyarrow as pa
@@ -7,7 +8,8 @@ import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
 from reserving_jobs._publishing.company import company
-from reserving_jobs._report.pack import Pack, Unit
+from reserving_jobs._report.pack import Pack, Row, Unit
+from reserving_jobs._report.past import add_past
 from reserving_jobs._report.totals import reconciles
 from reserving_jobs._tables import BY_NAME, COMPANY, PUBLISHED
 from reserving_jobs._warehouse import published
@@ -31,7 +33,13 @@ _ORDER = (
     "currency",
     *(f"segment_{place}" for place in range(1, 5)),
 )
-_ONLY_IN_THE_WORKBOOK = ("cdr_runoff", "factors", "correlations", "diversification", "quantiles")
+_ONLY_IN_THE_WORKBOOK = (
+    "cdr_runoff",
+    "correlations",
+    "diversification",
+    "quantiles",
+    "triangles_by_part",
+)
 
 
 def stored_pack(
@@ -45,14 +53,9 @@ def stored_pack(
     found = pc.max(runs["valuation_date"]).as_py()
     runs = _sorted(runs.filter(pc.field("valuation_date") == found), "portfolio", "started_at")
     rows = runs.to_pylist()
-    last = {row["portfolio"]: row["run_id"] for row in rows}
-    runs = runs.filter(
-        [
-            bool(run_id or row["is_current"])
-            or (row["status"] == "failed" and last[row["portfolio"]] == row["run_id"])
-            for row in rows
-        ]
-    )
+    events = published.read(database, "events", valuation_date=found)
+    failed = _open_failures(rows, events.to_pylist(), config)
+    runs = runs.filter([bool(run_id or row["is_current"]) or row in failed for row in rows])
     by_run: dict[str, list[str]] = {}
     for row in runs.to_pylist():
         by_run.setdefault(row["run_id"], []).append(row["portfolio"])
@@ -64,7 +67,6 @@ def stored_pack(
             keys = [name for name in ("portfolio", "line", *_ORDER) if name in table.schema.names]
             stored = published.of_runs(database, history(table), found, by_run)
             tables[table.name] = _sorted(table.padded(stored), *keys)
-    events = published.read(database, "events", valuation_date=found)
     tables["events"] = _sorted(events, "happened_at", "portfolio")
     if run_id:
         totals = company(database, config, found, run_id)
@@ -78,7 +80,26 @@ def stored_pack(
     if not all(reconciles(pack, total) for total in totals):
         _as_closed(pack)
     pack.previous_units = _previous_units(database, pack)
+    add_past(database, pack, found, version)
     return pack
+
+
+def _open_failures(runs: Sequence[Row], events: Sequence[Row], config: Config) -> list[Row]:
+    """The failed runs of one date that nothing has mended. runs: each portfolio's oldest first.
+
+    A later run mends a failure, and so does restoring an earlier one. A portfolio that has left
+    the configuration gets no later run, so there any portfolio's does.
+    """
+
+    def is_mended(failure: Row) -> bool:
+        name, started = failure["portfolio"], failure["started_at"]
+        restored = (e for e in events if e["event"] == "restored" and e["portfolio"] == name)
+        if any(event["happened_at"] > started for event in restored):
+            return True
+        return name not in config.portfolios and any(run["started_at"] > started for run in runs)
+
+    last = {run["portfolio"]: run for run in runs}
+    return [run for run in last.values() if run["status"] == "failed" and not is_mended(run)]
 
 
 def _as_closed(pack: Pack) -> None:

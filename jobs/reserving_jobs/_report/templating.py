@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from reserving_jobs._report.markup import Markup, amount
+from reserving_jobs._report.formats import Markup, amount
 
 
 @cache

@@ -1,15 +1,19 @@
 """A table by origin and age, as the report prints it and the review page lets one click it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
-from reserving_jobs._report.markup import Markup
+from reserving_jobs._report.markup import PAGE_WIDTH, Markup
 from reserving_jobs._report.templating import render
 
 # A link ratio is shaded one step darker for each so many standard deviations from its average.
 _RESIDUAL_PER_SHADE = 0.6
 _DARKEST_SHADE = 3
+# Widths in pixels, on a printed page and in a wide font.
+_CHARACTER = 7.6
+_PADDING = 8
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class TriangleRow:
-    """A cell of None is left empty. button: makes the heading one."""
+    """A cell of None is left empty, and one of text is plain. button: makes the heading one."""
 
     heading: str
-    cells: Sequence[Cell | None]
+    cells: Sequence[Cell | str | None]
     style: str | None = None
     button: Button | None = None
 
@@ -45,8 +49,41 @@ def triangle(columns: Sequence[object], rows: Sequence[TriangleRow]) -> Markup:
     return render("triangle.html", columns=columns, rows=rows)
 
 
+def wrapped_triangle(columns: Sequence[object], rows: Sequence[TriangleRow]) -> Markup:
+    """In blocks of columns that each fit a printed page, without the rows that are empty there."""
+    lengths = [len(str(column)) for column in columns]
+    for row in rows:
+        for place, cell in enumerate(row.cells):
+            if cell is not None:
+                length = len(cell if isinstance(cell, str) else cell.content)
+                lengths[place] = max(lengths[place], length)
+    room = PAGE_WIDTH - _CHARACTER * max((len(row.heading) for row in rows), default=0) - _PADDING
+    starts, used = [0], 0.0
+    for place, length in enumerate(lengths):
+        width = _CHARACTER * length + _PADDING
+        if used + width > room:
+            starts.append(place)
+            used = 0.0
+        used += width
+    blocks = []
+    for start, end in pairwise([*starts, len(columns)]):
+        parts = (replace(row, cells=_trimmed(row, start, end)) for row in rows)
+        blocks.append(triangle(columns[start:end], [row for row in parts if any(row.cells)]))
+    return Markup("".join(blocks))
+
+
+def _trimmed(row: TriangleRow, start: int, end: int) -> list[Cell | str | None]:
+    """Without the empty half of the triangle. A row with a style of its own keeps its width."""
+    cells = list(row.cells[start:end])
+    while cells and cells[-1] is None and not row.style:
+        cells.pop()
+    return cells
+
+
 def factor_text(factor: float) -> str:
-    text = f"{factor:.3f}" if abs(factor) < 10 else f"{factor:.3g}"
+    size = abs(factor)
+    decimals = 3 if size < 10 else 2 if size < 100 else 1 if size < 1000 else 0
+    text = f"{factor:.{decimals}f}" if size < 1e6 else f"{factor:.3g}"
     return text.replace("-", "−")
 
 

@@ -46,6 +46,14 @@ VALUES = (
         _CURVE_DATE,
     ),
     published(
+        "discount_rates",
+        "The yield curve that the reserve was discounted on. One row for each maturity.",
+        _CURVE_DATE,
+        number("maturity", "In years."),
+        number("rate", "The zero rate, with yearly compounding: 0.03 is 3 %."),
+        since=2,
+    ),
+    published(
         "risk",
         "Reserve risk and margins, which follow no regulation. One row for each level and line.",
         LINE_LEVEL,
@@ -86,7 +94,11 @@ LINKED = (
             "changed_assumptions, restated_history or, where currencies are converted, "
             "exchange_rates.",
         ),
-        number("amount", "Positive if it raises the reserve."),
+        number(
+            "amount",
+            "Positive if it raises the reserve. So the step actual_less_expected is negative if "
+            "more was paid than expected.",
+        ),
         *_PREVIOUS,
         Column("note", "TEXT", "Why some steps could not be told apart."),
     ),
@@ -128,6 +140,21 @@ LINKED = (
             since=2,
         ),
         fallback=Fallback("movements"),
+    ),
+    published(
+        "discounted_movements",
+        "From the previous month's discounted reserve to this one's. One row for each line and "
+        "step; they sum to the change. There are none unless both months are discounted.",
+        LINE,
+        Column(
+            "step",
+            "TEXT",
+            "A step of movements, undiscounted; or one that moves the discount: unwinding, "
+            "discount_on_changes or change_of_rates.",
+        ),
+        number("amount", "Positive if it raises the discounted reserve."),
+        *_PREVIOUS,
+        since=2,
     ),
 )
 

@@ -109,6 +109,17 @@ def of_date(
     return database.rows(f"SELECT * FROM {SCHEMA}.{history(table)} {current} WHERE {where}")
 
 
+def sums_by_run(
+    database: Database, table: str, column: str, *keys: str, **equal: Value
+) -> list[dict[str, Any]]:
+    """A history table's `total` for each run and value of the keys; null if any amount is."""
+    grouped, amount = ", ".join([RUN_KEY, *map(quote, keys)]), quote(column)
+    return database.rows(
+        f"SELECT {grouped}, CASE WHEN count({amount}) = count(*) THEN sum({amount}) END AS total "
+        f"FROM {SCHEMA}.{table} WHERE {matching(**equal)} GROUP BY {grouped}"
+    )
+
+
 def dated_cells(database: Database, day: date, portfolio: str) -> pa.Table:
     """The current triangles, with the first day of each origin and any numbers of claims."""
     return database.query(

@@ -1,0 +1,217 @@
+"""Why the reserve moved: in the month, the quarter and the year to date.
+
+"Actual less expected" always means payments, and is positive if more was paid. So the two stored
+steps that hold the payments are shown as one, and their split is given below the reserve.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+
+from reserving_jobs._base.months import month_end
+from reserving_jobs._report import charts, totals
+from reserving_jobs._report.formats import Markup, Numeral, amount, sentence, short_date
+from reserving_jobs._report.markup import figure, table
+from reserving_jobs._report.pack import Basis, Pack, Row
+from reserving_jobs._report.spans import Closes, Roll, closed_months, roll, span_starts
+
+_PAYMENTS = ("expected_payments", "actual_less_expected")
+_STEPS = {
+    "payments": "Paid on earlier accidents",
+    "new_accident_periods": "New accidents",
+    "re_estimation": "Re-estimation",
+    "changed_assumptions": "Changed assumptions",
+    "restated_history": "Restated history",
+    "exchange_rates": "Exchange rates",
+    "recoveries": "Recoveries",
+    "ceded_ultimate": "Change in the ceded ultimate",
+    "unwinding": "Unwinding of the discount",
+    "discount_on_changes": "Discount on the steps above",
+    "change_of_rates": "Change of interest rates",
+    "translation": "Conversion of whole portfolios",
+    "not_analysed": "Months without movements",
+}
+# The unwinding opens the account, since it is that of the opening reserve.
+_ORDER = sorted(_STEPS, key=lambda step: step != "unwinding")
+_TITLES: dict[Basis, str] = {
+    "gross": "Movements of the reserve",
+    "discounted": "Movements of the discounted reserve",
+    "net": "Movements of the net reserve",
+}
+_REMARKS: dict[Basis, str] = {
+    "gross": "Actual less expected is positive if more was paid than each month's opening reserve "
+    "expected, under that month's settings.",
+    "discounted": "The unwinding is each month's interest on its opening cash flows. The change "
+    "of rates revalues its closing ones. The other steps are undiscounted.",
+    "net": "The steps before the recoveries are gross.",
+}
+
+
+def _merged(steps: Mapping[str, float]) -> dict[str, float]:
+    """In the order shown, with the payments as one step."""
+    found = dict(steps)
+    if _PAYMENTS[0] in found:
+        found["payments"] = sum(found.pop(step) for step in _PAYMENTS)
+    return {step: found[step] for step in _ORDER if step in found}
+
+
+def _month_steps(pack: Pack, **place: str) -> dict[str, float]:
+    steps: dict[str, float] = {}
+    for row in pack.rows("movements", **place):
+        steps[row["step"]] = steps.get(row["step"], 0.0) + (row["amount"] or 0.0)
+    return _merged(steps)
+
+
+def waterfall(pack: Pack, name: str) -> Markup | None:
+    title, total = "Why the reserve moved", pack.figures(portfolio=name)
+    if total["change"] is None:
+        remark = "The previous month is not closed, so the month has no movements."
+        return figure(title, remark=remark) if name in pack.closes else None
+    steps = {_STEPS[step]: value for step, value in _month_steps(pack, portfolio=name).items()}
+    note = pack.one("movements", portfolio=name, step="changed_assumptions")["note"]
+    chart = charts.waterfall(total["reserve"] - total["change"], steps)
+    return figure(title, chart, remark=note and f"{sentence(note)}.")
+
+
+def by_line(pack: Pack, name: str) -> Markup | None:
+    lines = pack.lines(name)
+    if len(lines) < 2 or not pack.rows("movements", portfolio=name):
+        return None
+    # A line that has left the portfolio still moves its reserve.
+    moved = dict.fromkeys([*lines, *(r["line"] for r in pack.rows("movements", portfolio=name))])
+
+    def row(label: str, **place: str) -> Row:
+        steps = _month_steps(pack, portfolio=name, **place)
+        shown = {step: Numeral(amount(value, signed=True)) for step, value in steps.items()}
+        return {"line": label, "change": sum(steps.values())} | shown
+
+    rows = [row(line, line=line) for line in moved]
+    shown = table(rows, ("line", *_ORDER, "change"), row("Total"), _STEPS)
+    return figure("The month's movements by line", shown, wide=True)
+
+
+def of_portfolio(pack: Pack, name: str, basis: Basis) -> Markup | None:
+    if name not in pack.closes:
+        return None
+    return _spans([pack.closes[name]], basis, _year_end(pack, name), _TITLES[basis])
+
+
+def of_company(pack: Pack, total: Row) -> list[Markup | None]:
+    """Over today's portfolios. If their years end in different months, by the calendar year."""
+    names = totals.members(pack, total)
+    if len(names) < 2 or not totals.reconciles(pack, total):
+        return []
+    year_ends = {_year_end(pack, name) for name in names}
+    year_end = year_ends.pop() if len(year_ends) == 1 else 12
+    closes = [pack.closes[name] for name in names]
+    currency = f", in {total['currency']}" if total["currency"] else ""
+    return [_spans(closes, basis, year_end, title + currency) for basis, title in _TITLES.items()]
+
+
+def _year_end(pack: Pack, name: str) -> int:
+    return pack.settings(name).get("year_end_month", 12)
+
+
+def _spans(portfolios: Sequence[Closes], basis: Basis, year_end: int, title: str) -> Markup | None:
+    now, closed = max(portfolios[0]), closed_months(portfolios, basis)
+    starts = span_starts(now, year_end)
+    in_year = (c for closes in portfolios for month, c in closes.items() if month >= starts["year"])
+    if now not in closed or (basis == "net" and not any(close.cedes for close in in_year)):
+        return None
+    year = "Year to date" if year_end == 12 else "Fiscal year to date"
+    labels = {"month": "Month", "quarter": "Quarter to date", "year": year}
+    rolls, lacking = {}, []
+    for span, start in starts.items():
+        if start in closed:
+            rolls[labels[span]] = roll(portfolios, basis, start)
+        else:
+            lacking.append(f"the {labels[span].lower()} needs that of {_end(start)}")
+    # Without the year's opening close, as much of the year as there is.
+    first = min(month for month in closed if month >= starts["year"])
+    if first < now and first not in starts.values():
+        rolls["Part of the year"] = roll(portfolios, basis, first)
+    if not rolls and basis != "gross":
+        return None
+    remarks = [_REMARKS[basis]] if rolls else []
+    kind = {"gross": "A close", "net": "A net reserve", "discounted": "A discounted reserve"}[basis]
+    if lacking:
+        whose = " for some portfolios, or all" if len(portfolios) > 1 else ""
+        remarks.append(f"{kind} is missing{whose}: {'; '.join(lacking)}.")
+    if unanalysed := {month for each in rolls.values() for month in each.unanalysed}:
+        remarks.append(f"There are no movements for {_months(unanalysed)}.")
+        if missing := unanalysed - closed:
+            remarks.append(f"{kind} is missing for {_months(missing)}.")
+    return figure(title, _table(rolls, basis) if rolls else None, remark=" ".join(remarks))
+
+
+def _end(month: int) -> str:
+    return short_date(month_end(month))
+
+
+def _months(months: Iterable[int]) -> str:
+    """With each run of months as a range."""
+    ranges = []
+    for _, run in groupby(enumerate(sorted(months)), lambda pair: pair[1] - pair[0]):
+        names = [f"{month_end(month):%B %Y}" for _, month in run]
+        ranges.append(names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}")
+    return ", ".join(ranges)
+
+
+def _table(rolls: Mapping[str, Roll], basis: Basis) -> Markup:
+    def row(label: str, values: Iterable[float | None], style: str | None = None) -> Row:
+        signed = style != "total" and label != "Expected payments"
+        written = (Numeral(amount(value, signed=signed)) for value in values)
+        return {"step": label, "style": style} | dict(zip(rolls, written, strict=True))
+
+    spans = list(rolls.values())
+    steps = [_merged(each.steps) for each in spans]
+    since = {label: Numeral(_end(each.start)) for label, each in rolls.items()}
+    rows = [
+        {"step": "From the close of", "style": "aside"} | since,
+        row("Opening", (each.opening for each in spans), "total"),
+        *(
+            row(_STEPS[step], (each.get(step) for each in steps))
+            for step in _ORDER
+            if any(step in each for each in steps)
+        ),
+        row("Closing", (each.closing for each in spans), "total"),
+    ]
+    if basis == "gross" and any("payments" in each for each in steps):
+        for step, label in zip(
+            _PAYMENTS, ("Expected payments", "Actual less expected"), strict=True
+        ):
+            paid = (-each.steps[step] if step in each.steps else None for each in spans)
+            rows.append(row(label, paid, "aside"))
+    return table(rows, ("step", *rolls), headings={"step": ""} | {name: name for name in rolls})
+
+
+def outcomes(pack: Pack, name: str) -> list[Markup]:
+    """What happened, beside what earlier closes expected."""
+    figures = []
+    rows = [
+        {"line": line, "span": span}
+        | {
+            key: pack.sum("actual_vs_expected", key, portfolio=name, line=line, months=months)
+            for key in ("expected", "actual", "difference")
+        }
+        for months, span in ((1, "month"), (12, "12 months"))
+        for line in pack.lines(name)
+    ]
+    if rows := [row for row in rows if row["actual"] is not None]:
+        columns = ("line", "span", "expected", "actual", "difference")
+        shown = table(rows, columns, headings={"difference": "Actual less expected"})
+        remark = "Expected is as published at the start of the span, for accidents before it."
+        figures.append(figure("Actual against expected payments", shown, remark=remark))
+    if results := pack.rows("realised_cdr", portfolio=name, origin=None):
+        rows = [
+            row
+            | {
+                "line": row["line"] or "Total",
+                "flagged": row["outside"],
+                "interval": {True: "outside", False: "inside"}.get(row["outside"]),
+            }
+            for row in results
+        ]
+        shown = table(rows, ("line", "cdr", "cdr_se", "interval"))
+        remark = "A positive CDR is a release. The error and its 95 % interval are last year's."
+        figures.append(figure("The year's claims development result", shown, remark=remark))
+    return figures
