@@ -1,30 +1,40 @@
 import os
+import shlex
 import shutil
 import subprocess
 import sys
+from collections import Counter
 
 import duckdb
+import pyarrow.compute as pc
 import pytest
 
 from reserving_jobs._config import load_config
-from reserving_jobs._demo.build import build_demo
+from reserving_jobs._demo.build import VALUATION_DATE, build_demo, whole_run_off
 from reserving_jobs._demo.large import LAYER_PART_AND_ALLOCATION, large_config
 from tests.support.book import run
 
 TABLE_4 = (7_533_921, 843_029, 620_545)
 
 
-def liability(folder):
+def query(folder, sql):
     with duckdb.connect(str(folder / "warehouse.duckdb"), read_only=True) as database:
-        where = "WHERE portfolio = 'liability' AND valuation_date = '2025-12-31'"
-        return database.sql(
-            f"SELECT (SELECT sum(reserve) FROM reserving.reserves {where}), "
-            f"(SELECT se FROM reserving.msep {where} AND level = 'portfolio'), "
-            f"(SELECT cdr_se FROM reserving.cdr {where} AND level = 'portfolio')"
-        ).fetchall()[0]
+        return database.sql(sql).fetchall()
 
 
-def test_the_demo_gives_the_published_figures_on_a_machine_without_java(tmp_path):
+def compared_with_the_paper(folder):
+    (figures,) = query(
+        folder,
+        "SELECT reserve, se, cdr_se FROM reserving.method_comparison WHERE name = 'paper_table_4' "
+        "AND level = 'portfolio' AND valuation_date = '2025-12-31'",
+    )
+    return figures
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The demo's folder and its process, on a machine without Java."""
+    tmp_path = tmp_path_factory.mktemp("demo")
     tools = tmp_path / "bin"
     tools.mkdir()
     for name in ("bash", "sh", "env", "dirname", "uname", "ps", "grep", "tr", "chmod", "ls", "rm"):
@@ -36,10 +46,15 @@ def test_the_demo_gives_the_published_figures_on_a_machine_without_java(tmp_path
         [command, "demo"], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+    return tmp_path / "demo", done
+
+
+def test_the_demo_gives_the_published_figures_on_a_machine_without_java(demo):
+    folder, done = demo
     assert "no Java was found, so Spark uses" in done.stderr
-    assert liability(tmp_path / "demo") == pytest.approx(TABLE_4, rel=3e-4)
-    assert "Why the reserve moved" in (tmp_path / "demo/reports/2025-12-31.html").read_text("utf-8")
-    with duckdb.connect(str(tmp_path / "demo" / "warehouse.duckdb"), read_only=True) as database:
+    assert compared_with_the_paper(folder) == pytest.approx(TABLE_4, rel=3e-4)
+    assert "Why the reserve moved" in (folder / "reports/2025-12-31.html").read_text("utf-8")
+    with duckdb.connect(str(folder / "warehouse.duckdb"), read_only=True) as database:
         assert not database.sql("FROM reserving.notes WHERE code = 'implausible'").fetchall()
         for view in ("ceded_by_treaty", "largest_claims", "largest_movements", "exchange_rates"):
             assert database.sql(f"FROM reserving.{view} WHERE portfolio = 'motor'").fetchall()
@@ -48,8 +63,49 @@ def test_the_demo_gives_the_published_figures_on_a_machine_without_java(tmp_path
         totals = "SELECT currency, complete, net_reserve < reserve FROM reserving.company"
         assert set(database.sql(totals).fetchall()) == {("EUR", True, True)}
     suggested = done.stdout.split("Try:")[1]
-    shown = subprocess.run(suggested, shell=True, cwd=tmp_path, capture_output=True, text=True)
+    shown = subprocess.run(suggested, shell=True, cwd=folder.parent, capture_output=True, text=True)
     assert "mtpl" in shown.stdout, shown.stderr
+
+
+def test_the_demo_names_the_review(demo):
+    (line,) = (line for line in demo[1].stdout.splitlines() if " review " in line)
+    program, *arguments = shlex.split(line)
+    assert shutil.which(program)
+    assert arguments == ["review", "--config", "demo/reserving.toml"]
+
+
+def test_no_month_of_the_demo_warns_of_its_settings_or_its_data(demo):
+    """The tests on link ratios are left: one sound line in twenty fails each."""
+    folder, _ = demo
+    assert not query(folder, "FROM reserving.notes WHERE severity != 'info'")
+    assert not query(
+        folder, "FROM reserving.checks WHERE status != 'passed' AND suite != 'diagnostics'"
+    )
+    assert not query(folder, "FROM reserving.method_comparison WHERE reserve IS NULL")
+    estimates = "SELECT count(DISTINCT component) FROM reserving.components GROUP BY line"
+    assert query(folder, estimates) == [(4,)] * 8
+    counted = "SELECT count(DISTINCT line) FROM reserving.count_triangles WHERE closed > 0"
+    assert query(folder, counted) == [(6,)]
+
+
+def test_the_demos_reserves_are_close_to_what_its_claims_go_on_to_pay(demo):
+    folder, _ = demo
+    of_december = "WHERE valuation_date = '2025-12-31'"
+    rates = dict(
+        query(folder, f"SELECT currency, rate FROM reserving.exchange_rates {of_december}")
+    )
+    unpaid = Counter()
+    for payments in whole_run_off():
+        for row in payments.filter(pc.field("booked_date") > VALUATION_DATE).to_pylist():
+            unpaid[row["line"]] += float(row["amount"]) * rates.get(row["currency"], 1)
+    booked = query(
+        folder,
+        f"SELECT line, reserve, se FROM reserving.method_comparison {of_december} "
+        "AND booked AND level = 'line'",
+    )
+    assert len(booked) == 8
+    for line, reserve, error in booked:
+        assert abs(reserve - unpaid[line]) < error, line
 
 
 def test_the_demo_leaves_a_users_files_alone(tmp_path):

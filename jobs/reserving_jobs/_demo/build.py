@@ -3,8 +3,9 @@
 import logging
 import math
 import shlex
+import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -14,13 +15,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._base.months import month_end, month_number
+from reserving_jobs._demo.case_reserves import case_reserves
 from reserving_jobs._demo.large import large_book, large_config
-from reserving_jobs._demo.motor import exchange_rates, motor_payments
-from reserving_jobs._demo.payments import Line, simulate_line, split_triangle
+from reserving_jobs._demo.liability import liability_expected_losses, liability_payments
+from reserving_jobs._demo.motor import exchange_rates, motor_expected_losses, motor_payments
+from reserving_jobs._demo.payments import Line, simulate_line
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.loading import create_table
 from reserving_jobs._warehouse.published import example_query
-from reserving_lib import ReservingError, read_triangle
+from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
 VALUATION_DATE = date(2025, 12, 31)
@@ -28,6 +31,11 @@ VALUATION_DATE = date(2025, 12, 31)
 DATES = (date(2024, 12, 31), date(2025, 10, 31), date(2025, 11, 30), VALUATION_DATE)
 _HERE = Path(__file__).parent
 _YEARS = range(2016, 2026)
+# By this day every simulated claim is settled.
+_ALL_SETTLED = date(2075, 12, 31)
+_PRICED_LOSS_RATIO = 0.7
+# While the claims system is replaced, what the line `home` should pay waits until the second day.
+_BACKLOG = np.datetime64("2020-11-16"), np.datetime64("2021-01-11")
 # Columns that only some lines fill.
 _OPTIONAL = ("region", "event")
 _LINES = (
@@ -57,9 +65,10 @@ def build_demo(folder: Path, payments: int | None = None) -> Path:
         draft = folder / "draft.duckdb"
         draft.unlink(missing_ok=True)
         with closing(DuckDB(draft, writing=True, wait=0, create=True)) as database:
-            _write_payments(database, _payments() if payments is None else large_book(payments))
             if payments is None:
-                _write_the_rest(database)
+                _write_company(database)
+            else:
+                _write_payments(database, large_book(payments))
         draft.rename(warehouse)
         log.info("made %s", warehouse)
     if not config.exists():
@@ -68,28 +77,66 @@ def build_demo(folder: Path, payments: int | None = None) -> Path:
     return config
 
 
-def _payments() -> Iterator[pa.Table]:
-    yield from split_triangle(read_triangle(_HERE / "braun.csv"), VALUATION_DATE.year, seed=0)
-    shocks = np.random.default_rng(0).lognormal(0, 0.03, len(_YEARS))
+def whole_run_off() -> Iterator[pa.Table]:
+    """Every payment, also those after the valuation date. A claim is in one of the tables."""
+    yield from liability_payments(VALUATION_DATE.year)
+    no_shocks = np.ones(_ALL_SETTLED.year - _YEARS[0] + 1)
     for seed, line in enumerate(_LINES, start=1):
-        yield from simulate_line(line, _YEARS, VALUATION_DATE, shocks, seed)
-    yield from motor_payments(_YEARS, VALUATION_DATE, shocks)
+        tables = simulate_line(line, _YEARS, _ALL_SETTLED, no_shocks, seed)
+        yield from map(_with_backlog, tables) if line.name == "home" else tables
+    yield from motor_payments(_YEARS, _ALL_SETTLED, no_shocks)
 
 
-def _write_payments(database: DuckDB, tables: Iterator[pa.Table]) -> None:
+def _with_backlog(rows: pa.Table) -> pa.Table:
+    start, end = _BACKLOG
+    due = rows["payment_date"].to_numpy()
+    waits = (due >= start) & (due < end)
+    for name in ("payment_date", "booked_date"):
+        days = rows[name].to_numpy()
+        delayed = np.where(waits, np.maximum(days, end), days)
+        rows = rows.drop_columns(name).append_column(name, pa.array(delayed))
+    return rows
+
+
+def _write_company(database: DuckDB) -> None:
+    run_off = list(whole_run_off())
+    is_booked = pc.field("booked_date") <= VALUATION_DATE
+    _write_payments(database, (rows.filter(is_booked) for rows in run_off))
+    _write_case_reserves(database, run_off)
+    _write_the_rest(database)
+
+
+def _write_payments(database: DuckDB, tables: Iterable[pa.Table]) -> None:
     dates = dict.fromkeys(("accident_date", "report_date", "payment_date", "booked_date"), "DATE")
     kinds = dict.fromkeys(("payment_id", "claim_id", "line"), "TEXT") | dates
     kinds |= {"amount": "DECIMAL(18, 2)"} | dict.fromkeys(("currency", *_OPTIONAL), "TEXT")
     create_table(database, "claim_payments", kinds)
     written = 0
-    for rows in tables:
-        claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
-        rows = rows.drop_columns("claim").append_column("claim_id", claim)
-        rows = rows.append_column("payment_id", _payment_ids(written + 1 + np.arange(len(rows))))
-        for name in (name for name in _OPTIONAL if name not in rows.column_names):
-            rows = rows.append_column(name, pa.nulls(len(rows), pa.string()))
-        database.insert("main", "claim_payments", rows)
+    for rows in map(_as_stored, tables):
+        ids = _payment_ids(written + 1 + np.arange(len(rows)))
+        database.insert("main", "claim_payments", rows.append_column("payment_id", ids))
         written += len(rows)
+
+
+def _write_case_reserves(database: DuckDB, run_off: Sequence[pa.Table]) -> None:
+    kinds = dict.fromkeys(("claim_id", "line"), "TEXT")
+    kinds |= dict.fromkeys(("accident_date", "reserve_date"), "DATE")
+    kinds |= {"case_reserve": "DECIMAL(18, 2)"} | dict.fromkeys(("currency", *_OPTIONAL), "TEXT")
+    create_table(database, "case_reserves", kinds)
+    random = np.random.default_rng(20)
+    for payments in run_off:
+        levels = case_reserves(payments, random).filter(pc.field("reserve_date") <= VALUATION_DATE)
+        database.insert("main", "case_reserves", _as_stored(levels))
+
+
+def _as_stored(rows: pa.Table) -> pa.Table:
+    """With an id in place of the claim's number, and all the optional columns."""
+    claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
+    rows = rows.drop_columns("claim").append_column("claim_id", claim)
+    for name in _OPTIONAL:
+        if name not in rows.column_names:
+            rows = rows.append_column(name, pa.nulls(len(rows), pa.string()))
+    return rows
 
 
 def _payment_ids(numbers: np.ndarray) -> pa.Array:
@@ -123,28 +170,34 @@ def _write_the_rest(database: DuckDB) -> None:
 
 
 def _exposure() -> pa.Table:
-    """Premiums that are priced for a loss ratio of 70 %."""
+    losses = {line.name: line.expected_loss(_YEARS) for line in _LINES}
+    losses |= motor_expected_losses(_YEARS) | liability_expected_losses()
     rows = [
         {
-            "line": line.name,
+            "line": line,
             "origin": year,
-            "volume": round(loss / 0.7),
+            "volume": round(loss / _PRICED_LOSS_RATIO),
             "prior_ultimate": round(loss),
         }
-        for line in _LINES
-        for year, loss in zip(_YEARS, line.expected_loss(_YEARS), strict=True)
+        for line, by_year in losses.items()
+        for year, loss in enumerate(by_year, start=VALUATION_DATE.year - len(by_year) + 1)
     ]
     return pa.Table.from_pylist(rows)
 
 
 def next_steps(folder: Path) -> str:
-    warehouse = folder / "warehouse.duckdb"
+    warehouse, config = folder / "warehouse.duckdb", folder / "reserving.toml"
+    # The folder of the programs need not be on the PATH, as after `make demo`.
+    beside_python = shutil.which("reserving", path=Path(sys.executable).parent)
+    review = shlex.join([beside_python or "reserving", "review", "--config", str(config)])
     program = "import duckdb, sys; duckdb.connect(sys.argv[1]).sql(sys.argv[2]).show()"
     command = shlex.join([sys.executable, "-c", program, str(warehouse)])
     query = example_query(VALUATION_DATE)
     return (
-        "\nAll data is simulated, but for any liability triangles, which are real (Braun 2004).\n"
+        "\nAll data is simulated, but for any yearly triangles of liability payments and their "
+        "volumes,\nwhich are published (Braun 2004; Merz and Wüthrich 2009).\n"
         f"The report to open is {folder / 'reports' / f'{VALUATION_DATE}.html'}.\n"
-        f"The tables are in {warehouse}, and the settings in "
-        f'{folder / "reserving.toml"}. Try:\n\n  {command} \\\n    "{query}"'
+        f"To choose factors and methods in a browser, run:\n\n  {review}\n\n"
+        f"The tables are in {warehouse}, and the settings in {config}. "
+        f'Try:\n\n  {command} \\\n    "{query}"'
     )

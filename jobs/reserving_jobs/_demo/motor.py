@@ -28,6 +28,15 @@ def motor_payments(years: range, last_day: date, shocks: np.ndarray) -> Iterator
     yield _placed(storm.append_column("event", pa.repeat(_STORM, len(storm))))
 
 
+def motor_expected_losses(years: range) -> dict[str, np.ndarray]:
+    """By line and year, with the large claims and without the storm."""
+    large = _LARGE_A_YEAR * _LEAST_LARGE * _PARETO_SHAPE / (_PARETO_SHAPE - 1)
+    return {
+        _LIABILITY.name: _LIABILITY.expected_loss(years) + large,
+        _DAMAGE.name: _DAMAGE.expected_loss(years),
+    }
+
+
 def _placed(rows: pa.Table) -> pa.Table:
     """With each claim's region, and that region's currency."""
     region = rows["claim"].to_numpy() % len(_REGIONS)

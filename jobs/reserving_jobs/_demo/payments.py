@@ -9,10 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_lib import Triangle
-
 _CHUNK = 1_000_000
-_PAYMENTS_PER_CELL = 60
 PAYMENTS_PER_CLAIM = 2.5
 _RECOVERIES, _RECOVERY_SIZE = 0.04, 0.5
 
@@ -39,49 +36,24 @@ def _days(years: np.ndarray) -> np.ndarray:
     return (365.25 * years).astype(np.int64)
 
 
-def _year_start(year: int | np.ndarray) -> np.ndarray:
+def year_start(year: int | np.ndarray) -> np.ndarray:
     return (np.asarray(year) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
 
 
-def payment_table(line: str, cents: np.ndarray, **columns: np.ndarray) -> pa.Table:
+def money(cents: np.ndarray) -> pa.Array:
     amount = pc.multiply(pa.array(cents).cast(pa.decimal128(19, 0)), Decimal("0.01"))
+    return amount.cast(pa.decimal128(18, 2))
+
+
+def payment_table(line: str, cents: np.ndarray, **columns: np.ndarray) -> pa.Table:
     return pa.table(
         {
             "line": pa.repeat(line, len(cents)),
             **columns,
-            "amount": amount.cast(pa.decimal128(18, 2)),
+            "amount": money(cents),
             "currency": pa.repeat("EUR", len(cents)),
         }
     )
-
-
-def split_triangle(triangle: Triangle, last_year: int, seed: int) -> Iterator[pa.Table]:
-    """Payments that sum to each cell of a yearly triangle exactly, one table for each line."""
-    random, count = np.random.default_rng(seed), _PAYMENTS_PER_CELL
-    for name, increments in zip(triangle.lines, triangle.incremental, strict=True):
-        origin, age = np.nonzero(~np.isnan(increments))
-        totals = np.rint(100 * increments[origin, age]).astype(np.int64)
-        shares = random.dirichlet(np.full(count, 4.0), len(totals))
-        cents = np.diff(np.rint(shares.cumsum(axis=1) * totals[:, None]), prepend=0).astype(
-            np.int64
-        )
-        year = (last_year - len(triangle.origins) + 1 + origin)[:, None]
-        # Evenly spread days keep the months of a year alike, so that mid-year closes are steady.
-        spread = (np.arange(count) + random.random(cents.shape)) / count
-        first_year = (age == 0)[:, None]
-        paid_day = (365 * np.where(first_year, np.sqrt(spread), spread)).astype(np.int64)
-        accident_day = random.integers(0, np.where(first_year, paid_day + 1, 365))
-        accident = (_year_start(year) + accident_day).ravel()
-        paid = (_year_start(year + age[:, None]) + paid_day).ravel()
-        yield payment_table(
-            name,
-            cents.ravel(),
-            claim=accident.astype(np.int64),
-            accident_date=accident,
-            report_date=accident,
-            payment_date=paid,
-            booked_date=paid,
-        )
 
 
 def simulate_line(
@@ -97,7 +69,7 @@ def simulate_line(
     for start in range(0, total, _CHUNK):
         claims = min(_CHUNK, total - start)
         year = random.choice(np.array(years), claims, p=expected / expected.sum())
-        accident = _year_start(year) + random.integers(0, 365, claims)
+        accident = year_start(year) + random.integers(0, 365, claims)
         report = accident + _days(random.exponential(line.settlement / 8, claims))
         claim = np.arange(claims).repeat(1 + random.poisson(PAYMENTS_PER_CLAIM - 1, claims))
         size = len(claim)
