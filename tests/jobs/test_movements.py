@@ -138,7 +138,7 @@ def test_the_unwinding_is_apart_from_the_change_of_rates(states):
         )
 
     def value(day, curve):
-        return total(rl.discount(fitted(noisy("plain"), day), curve))["discounted_reserve"]
+        return rl.discount(fitted(noisy("plain"), day), curve)["discounted_reserve"][-1].as_py()
 
     flat = rl.YieldCurve(maturity=[1], rate=[0.03])
     rising = rl.YieldCurve(maturity=[1, 4], rate=[0.02, 0.05])

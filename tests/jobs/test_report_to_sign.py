@@ -15,7 +15,7 @@ MAY = date(2025, 5, 31)
 SCALE = 10**7
 PAYMENTS = [
     row | {"amount": row["amount"] * SCALE}
-    for row in whole_book.random_claims(3, 600, ("a", "b", "fiscal"), days=1975)
+    for row in whole_book.random_claims(3, 1000, ("a", "b", "fiscal", "split", "real"), days=1975)
 ]
 PREMIUM = 60_000 * SCALE
 CONFIG = """
@@ -30,6 +30,12 @@ lines = ["fiscal"]
 year_end_month = 2
 basis = "incurred"
 options.selection.exclude = [{ origin = "FY2022", age = 27 }]
+[portfolios.split]
+lines = ["split"]
+parts.costs = { where = { kind = "expense" } }
+[portfolios.real]
+lines = ["real"]
+options.inflation = { rate = 0.1 }
 """
 SOURCES = """
 exposure = "exposure"
@@ -98,9 +104,13 @@ def number(text):
     return float(text.replace(",", "").replace("−", "-"))
 
 
-def paid(name, year, day):
+def paid(name, year, day, kind=None):
+    """A late booking is in the cell of its payment date."""
     rows = (r for r in PAYMENTS if r["line"] == name and r["accident_date"].year == year)
-    return float(sum(r["amount"] for r in rows if r["payment_date"] <= day and r["booked_date"] <= MAY))
+    rows = (r for r in rows if kind in (None, r["kind"]))
+    return float(
+        sum(r["amount"] for r in rows if r["payment_date"] <= day and r["booked_date"] <= MAY)
+    )
 
 
 def incurred(name, year, day):
@@ -139,10 +149,26 @@ def test_the_factors_lead_to_the_booked_ultimates(book, page):
     ratio = f"{ultimate / paid('a', 2024, MAY):.3f}"
     assert links["To ultimate"]["17"] == links["Booked ÷ paid"]["17"] == ratio
     assert links["Selected"]["65–ult"] == links["To ultimate"]["65–ult"] != "1.000"
-    # On the incurred basis, the chain ladder's factors are the averages of the incurred amounts.
-    links = read(line(page, "fiscal"), "Incurred link")
-    assert links["Implied"]["15"] == links["Average"]["15"]
-    assert line(page, "fiscal").locator("s").all_inner_texts() == [links["FY2022"]["27"]]
+
+
+def test_the_selection_stands_under_the_triangle_that_was_fitted(page):
+    on_incurred = line(page, "fiscal")
+    of_paid, of_incurred = read(on_incurred, "Paid link"), read(on_incurred, "Incurred link")
+    assert "Selected" not in of_paid
+    assert of_paid["FY2022"]["15"] != of_incurred["FY2022"]["15"]
+    assert of_incurred["Selected"]["15"] == of_incurred["Average"]["15"]
+    assert of_incurred["Selected"]["27"] != of_incurred["Average"]["27"]
+    assert on_incurred.locator("s").all_inner_texts() == [of_incurred["FY2022"]["27"]]
+
+    with_a_part = line(page, "split")
+    links = read(with_a_part, "Paid link ratios in the part “rest”")
+    young, old = (paid("split", 2021, date(year, 5, 31), "indemnity") for year in (2022, 2023))
+    assert links["2021"]["17"] == f"{old / young:.3f}"
+    assert links["To ultimate"]["17"] == links["Booked ÷ paid"]["17"]
+
+    of_paid, deflated = (read(line(page, "real"), name) for name in ("Paid link", "Link ratios as"))
+    assert "Selected" not in of_paid
+    assert number(deflated["Selected"]["5"]) < number(of_paid["Average"]["5"])
 
 
 def test_methods_loss_ratios_and_reinsurance_by_line_and_origin(book, page):
@@ -199,7 +225,7 @@ def test_each_span_leads_from_its_opening_close_to_this_one(
 ):
     for part, whose, spans in (
         (section(page, "both"), {"portfolio": "both"}, (DAYS[3], DAYS[2], DAYS[0])),
-        (page.locator("body > .grid"), {}, (DAYS[3], DAYS[2], DAYS[0])),
+        (page.locator("#company"), {}, (DAYS[3], DAYS[2], DAYS[0])),
     ):
         rows = read(part, caption)
         steps = list(rows)[list(rows).index("Opening") + 1 : list(rows).index("Closing")]
@@ -213,8 +239,7 @@ def test_each_span_leads_from_its_opening_close_to_this_one(
             assert moved == pytest.approx(closing - opening, abs=len(steps) / 2)
         assert rows["Months without movements"]["Quarter to date"] == "–"
         remark = figure(part, caption).locator(".remark").inner_text()
-        assert "no movements for January 2025 to February 2025" in remark
-        assert "is missing for January 2025." in remark
+        assert "leave out January 2025 to February 2025, since January 2025 is not closed" in remark
 
 
 def test_a_fiscal_year_has_its_own_quarters(page):
@@ -268,7 +293,7 @@ def test_reports_are_rewritten_when_what_they_show_changes(embedded):
     assert embedded.run("backfill", "--from", "2025-10-31", "--to", "2025-12-31").status == 0
     assert "The close failed" not in report("2025-11-30")
     assert not (embedded.folder / "reports" / "2025-10-31.html").exists()
-    assert "the quarter to date needs that of 30 Sep 2025" in report("2025-12-31")
+    assert "quarter to date is left out, since September 2025 is not" in report("2025-12-31")
 
     signed, run_id = opening(), embedded.value("SELECT max(run_id) FROM reserving.current_runs")
     assert embedded.run("lock", "--as-of", "2025-11-30", "--reason", "by Ann").status == 0

@@ -13,6 +13,7 @@ from reserving_jobs._report.pack import Pack, Row
 
 _YEARS_IN_TOTAL = 10
 _YEARS_BY_LINE = 5
+_HALF_A_CENT = 0.005
 _RISK_COLUMNS = (
     *("line", "reserve", "discounted_reserve", "duration"),
     *("reserve_risk", "risk_margin", "risk_adjustment"),
@@ -28,7 +29,8 @@ def _by_year(pack: Pack, flows: Sequence[Row], most: int) -> dict[int, float]:
         else:
             months = month_number(row["period_end"]) - month_number(cast(date, pack.day))
         sums[min((months - 1) // 12, most) + 1] += row["payments"] or 0.0
-    return dict(sorted(sums.items()))
+    last = max((year for year, paid in sums.items() if abs(paid) >= _HALF_A_CENT), default=0)
+    return {year: sums[year] for year in range(1, last + 1)}
 
 
 def _year(pack: Pack, year: int, most: int) -> str:
@@ -44,20 +46,20 @@ def in_total(pack: Pack, name: str) -> list[Markup]:
         _by_year(pack, pack.rows(view, portfolio=name, line=None), _YEARS_IN_TOTAL)
         for view in ("cashflows", "net_cashflows")
     )
-    if not any(gross.values()):
+    if not gross:
         return [figure("Expected payments by year", remark="No payments are expected.")]
-    whole = sum(gross.values())
+    whole, cedes = sum(gross.values()), bool(pack.rows("net_cashflows", portfolio=name))
 
     def row(label: str, paid: float, kept: float) -> Row:
         found = {"year": label, "gross": paid, "share": paid / whole if whole else None}
-        return found | ({"ceded": paid - kept, "net": kept} if net else {})
+        return found | ({"ceded": paid - kept, "net": kept} if cedes else {})
 
     rows = [
         row(_year(pack, year, _YEARS_IN_TOTAL), gross.get(year, 0.0), net.get(year, 0.0))
         for year in sorted({*gross, *net})
     ]
-    total = row("Total", whole, sum(net.values()))
-    headings = {} if net else {"gross": "Payments"}
+    total = row("Total", whole, float(sum(net.values())))
+    headings = {} if cedes else {"gross": "Payments"}
     shown = table(rows, ("year", "gross", "share", "ceded", "net"), total, headings)
     title = "Gross payments by years ahead"
     labels = [str(year) if year <= _YEARS_IN_TOTAL else f"{year}+" for year in gross]

@@ -8,6 +8,7 @@ from reserving_jobs._report.markup import Markup, amount, tag, text
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 480, 210, 48, 14, 16, 26
 _MOST_LABELS = 10
+_SLIVER = 0.03
 Point = tuple[float, float]
 
 
@@ -58,6 +59,8 @@ class _Frame:
         width: int = _WIDTH,
     ) -> "_Frame":
         low, high = min([0.0, *values]), max([0.0, *values])
+        # A sliver below zero fits above the labels, and must not cost a whole step of the axis.
+        low = 0.0 if -low < _SLIVER * high else low
         rough = (high - low) / 4 or 1.0
         power = 10 ** math.floor(math.log10(rough))
         step = power * next(m for m in (1, 2, 2.5, 5, 10) if m * power >= rough)

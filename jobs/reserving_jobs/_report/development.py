@@ -1,11 +1,18 @@
-"""One line's triangles of amounts, their link ratios, and the factors under those."""
+"""One line's triangles of amounts, their link ratios, and the factors under those.
+
+The tables `residuals` and `factors` are of the triangle that the method was given. That is the paid
+or the incurred one, of the part `rest` if there are parts, and it may have been restated or
+deflated. Many settings bear on which, so the link ratios themselves decide where they are shown.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from reserving_jobs._config.parts import REST
 from reserving_jobs._report import charts
+from reserving_jobs._report.amounts import Amounts
 from reserving_jobs._report.formats import Markup, amount, in_units
 from reserving_jobs._report.markup import figure
 from reserving_jobs._report.pack import Pack, Row
@@ -16,13 +23,11 @@ from reserving_jobs._report.triangles import (
     wrapped_triangle,
 )
 
-# By origin, and then by age in rising order.
-Amounts = dict[str, dict[int, float]]
 ByAge = Mapping[int, float | None]
-_SHADES = (
-    "Orange is above the age's average and blue below. “Average” is by volume, of all origins."
-)
-_STRUCK = "Struck out is not selected."
+_COLUMNS = {"paid": "cumulative", "incurred": "incurred"}
+_TITLES = {"paid": "Cumulative payments", "incurred": "Incurred amounts"}
+_CHOSEN = ("Selected", "Implied", "To ultimate")
+_SHADES = "Orange is above the age's average and blue below."
 
 
 @dataclass(frozen=True)
@@ -33,35 +38,49 @@ class Window:
     most_ages: int
 
 
+def _by_basis(cells: Sequence[Row]) -> dict[str, Amounts]:
+    found = {basis: Amounts.of(cells, column) for basis, column in _COLUMNS.items()}
+    return {basis: amounts for basis, amounts in found.items() if amounts.by_origin}
+
+
 def development(pack: Pack, place: dict[str, str], window: Window) -> list[Markup]:
-    cells = pack.rows("triangles", **place)
-    paid, incurred = _amounts(cells, "cumulative"), _amounts(cells, "incurred")
-    figures = [_triangle("Cumulative payments", paid, window), _paid(pack, place, paid, window)]
-    if incurred:
-        figures.append(_triangle("Incurred amounts", incurred, window))
-        figures.append(_incurred(pack, place, incurred, window))
-    for name, amounts in (("Cumulative payments", paid), ("Incurred amounts", incurred)):
-        if curves := {o: list(amounts[o].items()) for o in window.origins if o in amounts}:
-            title = f"{name} by age in months"
-            figures.append(figure(title, charts.curves(title, curves, ordered=True)))
-    return figures
+    whole = _by_basis(pack.rows("triangles", **place))
+    developed = _by_basis(pack.rows("triangles_by_part", **place, part=REST)) or whole
+    is_split = developed != whole
+    of_part = f" in the part “{REST}”" if is_split else ""
+    booked = pack.rows("reserves", **place)
+    if is_split:
+        booked = pack.rows("reserves_by_part", **place, part=REST)
+    fitted = _fitted_basis(pack, place, developed)
+    figures = []
+    for basis, title in _TITLES.items():
+        if basis in whole:
+            figures.append(_triangle(title, whole[basis], window))
+        if amounts := developed.get(basis):
+            if is_split:
+                figures.append(_triangle(title + of_part, amounts, window))
+            ratios = _Ratios(pack, place, amounts.ages, window)
+            ratios.add_own(basis, amounts, booked, is_fitted=basis == fitted)
+            figures.append(ratios.figure(f"{basis.capitalize()} link ratios{of_part}"))
+    if fitted is None and whole:
+        ratios = _Ratios(pack, place, whole["paid"].ages, window)
+        ratios.remarks.append("The method restates or deflates the amounts before it fits them.")
+        ratios.add_fitted()
+        figures.append(ratios.figure(f"Link ratios as fitted{of_part}"))
+    return figures + [_curves(_TITLES[basis], amounts, window) for basis, amounts in whole.items()]
 
 
-def _amounts(cells: Sequence[Row], column: str) -> Amounts:
-    found: Amounts = defaultdict(dict)
-    for cell in cells:
-        if cell[column] is not None:
-            found[cell["origin"]][cell["age"]] = cell[column]
-    return dict(found)
-
-
-def _ages(amounts: Amounts) -> list[int]:
-    return sorted({age for by_age in amounts.values() for age in by_age})
+def _fitted_basis(pack: Pack, place: dict[str, str], developed: dict[str, Amounts]) -> str | None:
+    """None if the published link ratios are those of neither triangle."""
+    ratios, stated = pack.rows("residuals", **place), pack.settings(place["portfolio"]).get("basis")
+    # The two triangles may have the same link ratios, or none.
+    bases = sorted(developed, key=lambda basis: basis != stated)
+    return next((basis for basis in bases if developed[basis].give(ratios)), None)
 
 
 def _triangle(title: str, amounts: Amounts, window: Window) -> Markup:
-    shown = {origin: amounts[origin] for origin in window.origins if origin in amounts}
-    every_age = _ages(shown)
+    shown = {o: amounts.by_origin[o] for o in window.origins if o in amounts.by_origin}
+    every_age = Amounts(shown).ages
     ages = every_age[: window.most_ages]
     unit, decimals, units = in_units(v for by_age in shown.values() for v in by_age.values())
     rows = [
@@ -75,147 +94,76 @@ def _triangle(title: str, amounts: Amounts, window: Window) -> Markup:
     return figure(title + units, wrapped_triangle(ages, rows), remark=cut, wide=True)
 
 
-def _steps(amounts: Amounts) -> dict[int, dict[str, tuple[float, float]]]:
-    """For each age, the origins' amounts then and at the next age, where the first is positive."""
-    found: dict[int, dict[str, tuple[float, float]]] = {}
-    for age, later in pairwise(_ages(amounts)):
-        found[age] = {
-            origin: (by_age[age], by_age[later])
-            for origin, by_age in amounts.items()
-            if later in by_age and by_age.get(age, 0.0) > 0
-        }
-    return found
+def _curves(name: str, amounts: Amounts, window: Window) -> Markup:
+    title, known = f"{name} by age in months", amounts.by_origin
+    curves = {origin: list(known[origin].items()) for origin in window.origins if origin in known}
+    return figure(title, charts.curves(title, curves, ordered=True))
 
 
-def _average(pairs: Mapping[str, tuple[float, float]]) -> float | None:
-    if not pairs:
-        return None
-    return sum(after for _, after in pairs.values()) / sum(base for base, _ in pairs.values())
+class _Ratios:
+    """A heat map and its rows of factors. The last age leads to the ultimate, and has no ratios."""
+
+    def __init__(self, pack: Pack, place: dict[str, str], ages: list[int], window: Window) -> None:
+        self._pack, self._place, self._origins = pack, place, window.origins
+        self._ages = ages[: window.most_ages]
+        self._ratios: Sequence[Row] = ()
+        self._factors: dict[str, ByAge] = {}
+        self.remarks = [_SHADES]
+
+    def add_own(
+        self, basis: str, amounts: Amounts, booked: Sequence[Row], *, is_fitted: bool
+    ) -> None:
+        self._factors["Average"] = {age: amounts.averages.get(age) for age in self._ages[:-1]}
+        self.remarks.append("“Average” weighs them all by volume.")
+        if is_fitted:
+            self.add_fitted()
+        else:
+            self._ratios = amounts.link_ratios()
+        label = f"Booked ÷ {basis}"
+        self._factors[label] = amounts.to_ultimates(booked)
+        self.remarks.append(f"“{label}” is for the origin that has just reached that age.")
+        if self._ages[0] < self._pack.origin_months(self._place["portfolio"]):
+            self.remarks.append("It leaves out accidents that are yet to happen.")
+
+    def add_fitted(self) -> None:
+        self._ratios = self._pack.rows("residuals", **self._place)
+        if not all(row["selected"] for row in self._ratios):
+            self.remarks.append("Struck out is not selected.")
+        fitted = self._pack.rows("factors", **self._place)
+        to_ultimate = {row["age"]: row["to_ultimate"] for row in fitted}
+        factors = {row["age"]: row["factor"] for row in fitted if row["factor"] is not None}
+        label = "Selected"
+        if not factors and (factors := _between(to_ultimate)):
+            label = "Implied"
+            self.remarks.append("The method has no factors: its pattern implies these.")
+        last = self._ages[-1]
+        self._factors[label] = factors | {last: to_ultimate.get(last)}
+        self._factors["To ultimate"] = to_ultimate
+
+    def figure(self, title: str) -> Markup:
+        *ages, last = self._ages
+        cells: dict[str, dict[int, Row]] = defaultdict(dict)
+        for row in self._ratios:
+            cells[row["origin"]][row["age"]] = row
+        rows = [
+            TriangleRow(o, [link_ratio_cell(cells[o][a]) if a in cells[o] else None for a in ages])
+            for o in self._origins
+            if o in cells
+        ]
+        for label, by_age in self._factors.items():
+            values = (by_age.get(age) for age in self._ages)
+            written = [None if value is None else factor_text(value) for value in values]
+            style = "factors total" if label in _CHOSEN else "factors"
+            rows.append(TriangleRow(label, written, style))
+        shown = wrapped_triangle([*ages, f"{last}–ult"], rows)
+        return figure(f"{title}, from each age", shown, remark=" ".join(self.remarks), wide=True)
 
 
-def _booked(pack: Pack, place: dict[str, str], amounts: Amounts) -> dict[int, float]:
-    """At each origin's latest age, its booked ultimate over its amount then."""
-    found = {}
-    for row in pack.rows("reserves", **place):
-        if (by_age := amounts.get(row["origin"])) and row["ultimate"] is not None:
-            age = max(by_age)
-            if by_age[age]:
-                found[age] = row["ultimate"] / by_age[age]
-    return found
-
-
-def _between(to_ultimate: ByAge, ages: Sequence[int]) -> dict[int, float]:
+def _between(to_ultimate: ByAge) -> dict[int, float]:
     """The factors from each age to the next that these factors to the ultimate imply."""
-    pairs = ((age, to_ultimate.get(age), to_ultimate.get(later)) for age, later in pairwise(ages))
-    return {age: here / there for age, here, there in pairs if here is not None and there}
-
-
-def _heat_map(
-    ratios: Sequence[Row], factors: Mapping[str, ByAge], ages: Sequence[int], window: Window
-) -> Markup:
-    """The last of the ages leads to the ultimate, and has no link ratios."""
-    cells: dict[str, dict[int, Row]] = defaultdict(dict)
-    for row in ratios:
-        cells[row["origin"]][row["age"]] = row
-    rows = [
-        TriangleRow(
-            origin,
-            [link_ratio_cell(cells[origin][a]) if a in cells[origin] else None for a in ages[:-1]],
-        )
-        for origin in window.origins
-        if origin in cells
-    ]
-    for label, by_age in factors.items():
-        values = (by_age.get(age) for age in ages)
-        written = [None if value is None else factor_text(value) for value in values]
-        if any(written):
-            is_chosen = label.startswith(("Selected", "Implied", "To ultimate"))
-            rows.append(TriangleRow(label, written, "factors total" if is_chosen else "factors"))
-    return wrapped_triangle([*ages[:-1], *(f"{age}–ult" for age in ages[-1:])], rows)
-
-
-def _paid(pack: Pack, place: dict[str, str], paid: Amounts, window: Window) -> Markup:
-    ages = _ages(paid)[: window.most_ages]
-    fitted = pack.rows("factors", **place)
-    to_ultimate = {row["age"]: row["to_ultimate"] for row in fitted}
-    selected = {row["age"]: row["factor"] for row in fitted if row["factor"] is not None}
-    # Some methods have a pattern of payments, and no factors of their own.
-    label = "Selected" if selected else "Implied"
-    selected = selected or _between(to_ultimate, sorted(to_ultimate))
-    steps = _steps(paid)
-    factors: dict[str, ByAge] = {
-        "Average": {age: _average(steps[age]) for age in ages[:-1]},
-        label: selected | {age: to_ultimate.get(age) for age in ages[-1:]},
-        "To ultimate": to_ultimate,
-        "Booked ÷ paid": _booked(pack, place, paid),
-    }
-    settings = pack.settings(place["portfolio"])
-    ratios, remarks = pack.rows("residuals", **place), [_SHADES]
-    if settings.get("basis") == "incurred":
-        # The selection acts on the incurred link ratios.
-        ratios = [row | {"selected": True} for row in ratios]
-    elif not all(row["selected"] for row in ratios):
-        remarks.append(_STRUCK)
-    if label == "Implied" and selected:
-        remarks.append("The booked reserve rests on no paid factors: its pattern implies these.")
-    if settings.get("options", {}).get("inflation") is not None:
-        remarks.append("The link ratios and the selected factors are net of the given inflation.")
-    remarks.append("“Booked ÷ paid” is the ultimate over the payments of the origin of that age.")
-    if ages and ages[0] < pack.origin_months(place["portfolio"]):
-        remarks.append("It leaves out an unfinished origin's accidents that are yet to happen.")
-    shown = _heat_map(ratios, factors, ages, window)
-    return figure("Paid link ratios, from each age", shown, remark=" ".join(remarks), wide=True)
-
-
-def _link_ratios(age: int, pairs: Mapping[str, tuple[float, float]]) -> list[Row]:
-    """Rows as in the table `residuals`, in Mack's standard deviations from the average."""
-    average = _average(pairs) or 0.0
-    gaps = {o: (after - average * base) / base**0.5 for o, (base, after) in pairs.items()}
-    sigma = (sum(gap**2 for gap in gaps.values()) / max(len(gaps) - 1, 1)) ** 0.5
-    return [
-        {
-            "origin": origin,
-            "age": age,
-            "link_ratio": after / base,
-            "selected": True,
-            # Equal link ratios differ by rounding alone.
-            "residual": gaps[origin] / sigma if sigma > 1e-9 * base**0.5 else None,
-        }
-        for origin, (base, after) in pairs.items()
-    ]
-
-
-def _strike_out(pack: Pack, place: dict[str, str], ratios: Sequence[Row]) -> str:
-    """Marks the incurred link ratios that the selection leaves out, and gives a remark on that.
-
-    `residuals` has the selection as it would fall on the paid link ratios. That is the same if
-    both triangles have them in the same places, and none is left out for its size.
-    """
-    given = pack.settings(place["portfolio"]).get("options", {}).get("selection")
-    if not given:
-        return ""
-    entries = given if isinstance(given, list) else [given]
-    paid = {(row["origin"], row["age"]): row["selected"] for row in pack.rows("residuals", **place)}
-    is_by_size = any(entry.get("drop_high") or entry.get("drop_low") for entry in entries)
-    if is_by_size or paid.keys() != {(row["origin"], row["age"]) for row in ratios}:
-        return " What the selection leaves out is not marked: see the settings."
-    for row in ratios:
-        row["selected"] = paid[row["origin"], row["age"]]
-    return f" {_STRUCK}"
-
-
-def _incurred(pack: Pack, place: dict[str, str], incurred: Amounts, window: Window) -> Markup:
-    ages, steps = _ages(incurred)[: window.most_ages], _steps(incurred)
-    booked = _booked(pack, place, incurred)
-    factors: dict[str, ByAge] = {"Average": {age: _average(steps[age]) for age in ages[:-1]}}
-    ratios = [row for age, pairs in steps.items() for row in _link_ratios(age, pairs)]
-    remark = _SHADES
-    if pack.settings(place["portfolio"]).get("basis") == "incurred":
-        length = pack.origin_months(place["portfolio"])
-        finished = {age: factor for age, factor in booked.items() if age >= length}
-        factors["Implied"] = _between(finished, ages) | {ages[-1]: finished.get(ages[-1])}
-        remark += " “Implied” are the factors that lead to the booked ultimates."
-        remark += _strike_out(pack, place, ratios)
-    factors["Booked ÷ incurred"] = booked
-    shown = _heat_map(ratios, factors, ages, window)
-    return figure("Incurred link ratios, from each age", shown, remark=remark, wide=True)
+    found = {}
+    for age, later in pairwise(sorted(to_ultimate)):
+        here, there = to_ultimate[age], to_ultimate[later]
+        if here is not None and there:
+            found[age] = here / there
+    return found

@@ -62,7 +62,7 @@ def _tests(pack: Pack, place: dict[str, str]) -> Markup:
     rows = [
         row | {"test": row["test"].replace("_", " ")} for row in pack.rows("diagnostics", **place)
     ]
-    title = "Tests on the paid link ratios"
+    title = "Tests on the fitted link ratios"
     if all(row["p_value"] is None for row in rows):
         return figure(title, remark="There are too few link ratios.")
     remark = "A p-value below 0.05 speaks against the chain ladder's assumptions."

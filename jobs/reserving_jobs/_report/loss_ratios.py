@@ -63,5 +63,9 @@ def by_origin(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> Mark
     return _figure("Loss ratios", "origin", origins, _cells(pack, **place))
 
 
-def by_line(pack: Pack, name: str) -> Markup | None:
-    return _figure("Loss ratios by line", "line", pack.lines(name), _cells(pack, portfolio=name))
+def by_line(pack: Pack, name: str) -> Markup:
+    title, remark = "Loss ratios by line", "There are none, since no premiums are given."
+    if pack.run(name)["run_id"] and not pack.settings(name).get("loss_ratios"):
+        remark = "There are none. They need premiums in the exposure, and loss_ratios = true."
+    shown = _figure(title, "line", pack.lines(name), _cells(pack, portfolio=name))
+    return shown or figure(title, remark=remark, wide=True)

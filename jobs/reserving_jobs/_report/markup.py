@@ -1,5 +1,6 @@
 """Tables and figures, in which any text that is not marked as markup is escaped."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -68,7 +69,7 @@ def heading(name: str) -> str:
 
 @dataclass(frozen=True)
 class _Column:
-    """width: the least in which nothing is cut off."""
+    """cells: as HTML. width: the least in which nothing is cut off."""
 
     heading: str
     cells: list[str]
@@ -78,7 +79,7 @@ class _Column:
 
 def _number(column: str, value: Any, decimals: int | None) -> str:
     if isinstance(value, Numeral):
-        return value
+        return escape(value)
     if column in _PER_CENT and value is not None:
         return f"{amount(100 * value, decimals=1)}%"
     return amount(value, signed=column in _SIGNED, decimals=decimals)
@@ -91,7 +92,7 @@ def _column(name: str, title: str, values: list[Any], decimals: int | None) -> _
             decimals = 0 if name in _COUNTS else _DECIMALS.get(name)
         unbroken = cells = [_number(name, value, decimals) for value in values]
     else:
-        cells = [Markup(text(value)) for value in values]
+        cells = [text(value) for value in values]
         unbroken = _TAGS.sub(" ", " ".join(cells)).split()
     longest = min(max(map(len, [*unbroken, *title.split()]), default=0), _LONGEST_WORD)
     return _Column(title, cells, is_numeric, longest * _CHARACTER + _PADDING)
@@ -99,12 +100,14 @@ def _column(name: str, title: str, values: list[Any], decimals: int | None) -> _
 
 def _blocks(columns: list[_Column]) -> list[list[_Column]]:
     """What is too wide even in small type goes on below, beside the first column again."""
-    blocks = [columns[:2]]
-    for column in columns[2:]:
-        if sum(each.width for each in (*blocks[-1], column)) * _DENSE_SCALE > PAGE_WIDTH:
-            blocks.append(columns[:1])
-        blocks[-1].append(column)
-    return blocks
+    first, others = columns[:1], columns[1:]
+    for count in range(1, len(others)):
+        size = math.ceil(len(others) / count)
+        blocks = [first + others[start : start + size] for start in range(0, len(others), size)]
+        widest = max(sum(column.width for column in block) for block in blocks)
+        if widest * _DENSE_SCALE <= PAGE_WIDTH:
+            return blocks
+    return [[*first, column] for column in others] or [columns]
 
 
 def table(

@@ -70,18 +70,22 @@ def by_origin(pack: Pack, name: str, line: str | None, origins: Sequence[str]) -
     return _side_by_side(pack, name, "Ultimates by method and origin", "origin", rows)
 
 
+def _component(name: str) -> str:
+    return heading(name).replace("cape cod", "Cape Cod")
+
+
 def components(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> list[Markup]:
     """The estimates that `blend` weighs, for each part that it values."""
     figures = []
     for part in dict.fromkeys(row["part"] for row in pack.rows("components", **place)):
         rows: dict[str, Row] = {origin: {"origin": origin} for origin in origins}
-        headings = {}
+        headings: dict[str, str] = {}
         for row in pack.rows("components", **place, part=part):
             if row["origin"] in rows and row["weight"] is not None:
                 name = row["component"]
                 weight = Numeral(f"{amount(100 * row['weight'], decimals=0)}%")
                 rows[row["origin"]] |= {name: row["reserve"], f"{name} weight": weight}
-                headings |= {name: heading(name), f"{name} weight": "Weight"}
+                headings |= {name: _component(name), f"{name} weight": "Weight"}
         of_part = f", in the part {part}" if pack.rows("reserves_by_part", **place) else ""
         shown = table(list(rows.values()), ("origin", *headings), headings=headings)
         figures.append(figure(f"The reserves that blend weighs{of_part}", shown, wide=True))

@@ -27,7 +27,7 @@ _STEPS = {
     "unwinding": "Unwinding of the discount",
     "discount_on_changes": "Discount on the steps above",
     "change_of_rates": "Change of interest rates",
-    "translation": "Conversion of whole portfolios",
+    "translation": "Converting portfolios",
     "not_analysed": "Months without movements",
 }
 # The unwinding opens the account, since it is that of the opening reserve.
@@ -54,6 +54,10 @@ def _merged(steps: Mapping[str, float]) -> dict[str, float]:
     return {step: found[step] for step in _ORDER if step in found}
 
 
+def _labelled(steps: Mapping[str, float]) -> dict[str, float]:
+    return {_STEPS[step]: value for step, value in steps.items()}
+
+
 def _month_steps(pack: Pack, **place: str) -> dict[str, float]:
     steps: dict[str, float] = {}
     for row in pack.rows("movements", **place):
@@ -66,7 +70,7 @@ def waterfall(pack: Pack, name: str) -> Markup | None:
     if total["change"] is None:
         remark = "The previous month is not closed, so the month has no movements."
         return figure(title, remark=remark) if name in pack.closes else None
-    steps = {_STEPS[step]: value for step, value in _month_steps(pack, portfolio=name).items()}
+    steps = _labelled(_month_steps(pack, portfolio=name))
     note = pack.one("movements", portfolio=name, step="changed_assumptions")["note"]
     chart = charts.waterfall(total["reserve"] - total["change"], steps)
     return figure(title, chart, remark=note and f"{sentence(note)}.")
@@ -103,8 +107,18 @@ def of_company(pack: Pack, total: Row) -> list[Markup | None]:
     year_ends = {_year_end(pack, name) for name in names}
     year_end = year_ends.pop() if len(year_ends) == 1 else 12
     closes = [pack.closes[name] for name in names]
+    # On a first close, each portfolio says that it has no movements.
+    if len(closed_months(closes, "gross")) < 2:
+        return []
     currency = f", in {total['currency']}" if total["currency"] else ""
-    return [_spans(closes, basis, year_end, title + currency) for basis, title in _TITLES.items()]
+    figures = [
+        _spans(closes, basis, year_end, title + currency) for basis, title in _TITLES.items()
+    ]
+    if (before := max(closes[0]) - 1) in closed_months(closes, "gross"):
+        month = roll(closes, "gross", before)
+        chart = charts.waterfall(month.opening, _labelled(_merged(month.steps)))
+        figures.insert(0, figure(f"Why the company's reserve moved{currency}", chart))
+    return figures
 
 
 def _year_end(pack: Pack, name: str) -> int:
@@ -119,28 +133,34 @@ def _spans(portfolios: Sequence[Closes], basis: Basis, year_end: int, title: str
         return None
     year = "Year to date" if year_end == 12 else "Fiscal year to date"
     labels = {"month": "Month", "quarter": "Quarter to date", "year": year}
-    rolls, lacking = {}, []
+    rolls, gaps = {}, []
     for span, start in starts.items():
         if start in closed:
             rolls[labels[span]] = roll(portfolios, basis, start)
         else:
-            lacking.append(f"the {labels[span].lower()} needs that of {_end(start)}")
+            lacking = _lacking(portfolios, basis, {start})
+            gaps.append(f"The {labels[span].lower()} is left out, since {lacking}.")
     # Without the year's opening close, as much of the year as there is.
     first = min(month for month in closed if month >= starts["year"])
     if first < now and first not in starts.values():
         rolls["Part of the year"] = roll(portfolios, basis, first)
-    if not rolls and basis != "gross":
-        return None
-    remarks = [_REMARKS[basis]] if rolls else []
-    kind = {"gross": "A close", "net": "A net reserve", "discounted": "A discounted reserve"}[basis]
-    if lacking:
-        whose = " for some portfolios, or all" if len(portfolios) > 1 else ""
-        remarks.append(f"{kind} is missing{whose}: {'; '.join(lacking)}.")
+    if not rolls:
+        return figure(title, remark=" ".join(gaps)) if basis == "gross" else None
     if unanalysed := {month for each in rolls.values() for month in each.unanalysed}:
-        remarks.append(f"There are no movements for {_months(unanalysed)}.")
-        if missing := unanalysed - closed:
-            remarks.append(f"{kind} is missing for {_months(missing)}.")
-    return figure(title, _table(rolls, basis) if rolls else None, remark=" ".join(remarks))
+        missing = unanalysed - closed
+        reason = f", since {_lacking(portfolios, basis, missing)}" if missing else ""
+        gaps.append(f"The steps leave out {_months(unanalysed)}{reason}.")
+    return figure(title, _table(rolls, basis), remark=" ".join([*gaps, _REMARKS[basis]]))
+
+
+def _lacking(portfolios: Sequence[Closes], basis: Basis, months: set[int]) -> str:
+    """Why these months have no reserve on this basis."""
+    verb = "is" if len(months) == 1 else "are"
+    if months & closed_months(portfolios, "gross"):
+        return f"there is no {basis} reserve for {_months(months)}"
+    if any(month in closes for closes in portfolios for month in months):
+        return f"{_months(months)} {verb} not closed for every portfolio"
+    return f"{_months(months)} {verb} not closed"
 
 
 def _end(month: int) -> str:
@@ -182,36 +202,3 @@ def _table(rolls: Mapping[str, Roll], basis: Basis) -> Markup:
             paid = (-each.steps[step] if step in each.steps else None for each in spans)
             rows.append(row(label, paid, "aside"))
     return table(rows, ("step", *rolls), headings={"step": ""} | {name: name for name in rolls})
-
-
-def outcomes(pack: Pack, name: str) -> list[Markup]:
-    """What happened, beside what earlier closes expected."""
-    figures = []
-    rows = [
-        {"line": line, "span": span}
-        | {
-            key: pack.sum("actual_vs_expected", key, portfolio=name, line=line, months=months)
-            for key in ("expected", "actual", "difference")
-        }
-        for months, span in ((1, "month"), (12, "12 months"))
-        for line in pack.lines(name)
-    ]
-    if rows := [row for row in rows if row["actual"] is not None]:
-        columns = ("line", "span", "expected", "actual", "difference")
-        shown = table(rows, columns, headings={"difference": "Actual less expected"})
-        remark = "Expected is as published at the start of the span, for accidents before it."
-        figures.append(figure("Actual against expected payments", shown, remark=remark))
-    if results := pack.rows("realised_cdr", portfolio=name, origin=None):
-        rows = [
-            row
-            | {
-                "line": row["line"] or "Total",
-                "flagged": row["outside"],
-                "interval": {True: "outside", False: "inside"}.get(row["outside"]),
-            }
-            for row in results
-        ]
-        shown = table(rows, ("line", "cdr", "cdr_se", "interval"))
-        remark = "A positive CDR is a release. The error and its 95 % interval are last year's."
-        figures.append(figure("The year's claims development result", shown, remark=remark))
-    return figures

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Literal
 
 import pyarrow as pa
@@ -21,6 +22,16 @@ def summed(rows: Sequence[Row], columns: Sequence[str]) -> Row:
     """A sum is None without rows, or if one of its amounts is."""
     values = {column: [row[column] for row in rows] for column in columns}
     return {column: sum(v) if v and None not in v else None for column, v in values.items()}
+
+
+def _as_rows(table: pa.Table) -> list[Row]:
+    """As `to_pylist`. NumPy is several times faster, but would turn a null into NaN."""
+    columns = [
+        column.to_pylist() if column.null_count else column.to_numpy().tolist()
+        for column in table.columns
+    ]
+    names = table.column_names
+    return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -81,16 +92,18 @@ class Pack:
         if name not in self._rows:
             table = self.tables.get(name, pa.table({}))
             unused = [] if name == "runs" else [n for n in _UNUSED if n in table.column_names]
-            self._rows[name] = table.drop_columns(unused).to_pylist()
+            self._rows[name] = _as_rows(table.drop_columns(unused))
         if (key := (name, *equal)) not in self._groups:
             groups = self._groups[key] = defaultdict(list)
-            for row in self._rows[name]:
-                groups[tuple(map(row.__getitem__, equal))].append(row)
+            rows = self._rows[name]
+            values = zip(*([row[column] for row in rows] for column in equal), strict=True)
+            for found, row in zip(values if equal else repeat(()), rows, strict=False):
+                groups[found].append(row)
         return self._groups[key].get(tuple(equal.values()), [])
 
     def add_rows(self, name: str, table: pa.Table) -> None:
         """Rows for `rows` to find, which are no published table and so no sheet of the workbook."""
-        self._rows[name] = table.to_pylist()
+        self._rows[name] = _as_rows(table)
 
     def one(self, name: str, /, **equal: Any) -> Row:
         return next(iter(self.rows(name, **equal)), {})
@@ -135,7 +148,7 @@ class Pack:
         total = {"line": None, "origin": None} | place
         amounts = ("latest", "ultimate", "reserve", "case_reserve", "ibnr")
         return (
-            {name: self.sum("reserves", name, **place) for name in amounts}
+            summed(self.rows("reserves", **place), amounts)
             | place
             | {
                 "change": self.sum("movements", "amount", **place),

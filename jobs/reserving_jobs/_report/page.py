@@ -6,7 +6,7 @@ from pathlib import Path
 from reserving_jobs._report import movements, totals
 from reserving_jobs._report.attention import attention
 from reserving_jobs._report.formats import Markup, amount, sentence
-from reserving_jobs._report.markup import figure, grid, table, tag
+from reserving_jobs._report.markup import figure, table, tag
 from reserving_jobs._report.pack import Pack, Row
 from reserving_jobs._report.portfolio import TOTAL_COLUMNS, failed_section, portfolio_section
 from reserving_jobs._report.templating import render
@@ -36,7 +36,8 @@ def page(pack: Pack) -> str:
         status=_status(pack),
         headlines=[_headline(pack, total) for total in pack.company],
         attention=_attention(pack, anchors),
-        overview=[_portfolios(pack, anchors), grid(moved) if moved else None],
+        portfolios=_portfolios(pack, anchors),
+        company=moved,
         sections=sections,
         lines=sorted(pair for section in sections for pair in section.lines.items()),
         opened=opened,

@@ -13,6 +13,7 @@ from reserving_jobs._report import (
     loss_ratios,
     methods,
     movements,
+    outcomes,
     reinsurance,
 )
 from reserving_jobs._report.attention import failure_in_words
@@ -85,11 +86,15 @@ def _across_lines(pack: Pack, name: str, *, opened: bool) -> list[Topic]:
     moved = [
         movements.waterfall(pack, name),
         *(movements.of_portfolio(pack, name, each) for each in ("gross", "discounted", "net")),
-        *movements.outcomes(pack, name),
+        outcomes.actual_against_expected(pack, name),
+        outcomes.claims_development_result(pack, name),
         movements.by_line(pack, name),
     ]
-    estimates = [_by_origin(pack, name, origins), methods.comparison(pack, name)]
-    premiums = [loss_ratios.by_line(pack, name)]
+    estimates: list[Markup | None] = [
+        _by_origin(pack, name, origins),
+        methods.comparison(pack, name),
+    ]
+    premiums: list[Markup | None] = [loss_ratios.by_line(pack, name)]
     ceded = reinsurance.reinsurance(pack, name)
     # With one line, these would repeat that line's own tables.
     if len(lines) > 1:

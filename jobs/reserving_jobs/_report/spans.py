@@ -50,7 +50,7 @@ def roll(portfolios: Sequence[Closes], basis: Basis, start: int) -> Roll:
     now = max(portfolios[0])
     steps: dict[str, float] = {}
     opening = closing = 0.0
-    unanalysed = set()
+    unanalysed: set[int] = set()
 
     def add(step: str, value: float) -> None:
         steps[step] = steps.get(step, 0.0) + value

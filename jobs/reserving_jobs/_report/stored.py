@@ -33,13 +33,7 @@ _ORDER = (
     "currency",
     *(f"segment_{place}" for place in range(1, 5)),
 )
-_ONLY_IN_THE_WORKBOOK = (
-    "cdr_runoff",
-    "correlations",
-    "diversification",
-    "quantiles",
-    "triangles_by_part",
-)
+_ONLY_IN_THE_WORKBOOK = ("cdr_runoff", "correlations", "diversification", "quantiles")
 
 
 def stored_pack(

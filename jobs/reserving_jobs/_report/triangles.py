@@ -1,7 +1,7 @@
 """A table by origin and age, as the report prints it and the review page lets one click it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +11,11 @@ from reserving_jobs._report.templating import render
 # A link ratio is shaded one step darker for each so many standard deviations from its average.
 _RESIDUAL_PER_SHADE = 0.6
 _DARKEST_SHADE = 3
-# Widths in pixels, on a printed page and in a wide font.
-_CHARACTER = 7.6
-_PADDING = 8
+# In pixels: a digit in a wide font, and a page with the padding of its cells.
+_DIGIT = 7.7
+_BOLD = 1.1
+_ON_SCREEN = 1070, 13
+_IN_PRINT = PAGE_WIDTH, 7.5
 
 
 @dataclass(frozen=True)
@@ -51,25 +53,33 @@ def triangle(columns: Sequence[object], rows: Sequence[TriangleRow]) -> Markup:
 
 def wrapped_triangle(columns: Sequence[object], rows: Sequence[TriangleRow]) -> Markup:
     """In blocks of columns that each fit a printed page, without the rows that are empty there."""
-    lengths = [len(str(column)) for column in columns]
+    longest = list(map(str, columns))
     for row in rows:
         for place, cell in enumerate(row.cells):
-            if cell is not None:
-                length = len(cell if isinstance(cell, str) else cell.content)
-                lengths[place] = max(lengths[place], length)
-    room = PAGE_WIDTH - _CHARACTER * max((len(row.heading) for row in rows), default=0) - _PADDING
-    starts, used = [0], 0.0
-    for place, length in enumerate(lengths):
-        width = _CHARACTER * length + _PADDING
-        if used + width > room:
+            content = cell.content if isinstance(cell, Cell) else cell
+            if content and len(content) >= len(longest[place]):
+                longest[place] = content
+    is_bold = any("total" in (row.style or "") for row in rows)
+    headings = max((_share_of_page(row.heading, is_bold=False) for row in rows), default=0.0)
+    starts, used = [0], headings
+    for place, content in enumerate(longest):
+        share = _share_of_page(content, is_bold=is_bold)
+        if used + share > 1:
             starts.append(place)
-            used = 0.0
-        used += width
+            used = headings
+        used += share
     blocks = []
     for start, end in pairwise([*starts, len(columns)]):
-        parts = (replace(row, cells=_trimmed(row, start, end)) for row in rows)
+        parts = (TriangleRow(r.heading, _trimmed(r, start, end), r.style, r.button) for r in rows)
         blocks.append(triangle(columns[start:end], [row for row in parts if any(row.cells)]))
     return Markup("".join(blocks))
+
+
+def _share_of_page(content: str, *, is_bold: bool) -> float:
+    """What a column of this text takes of the screen or of the printed page, whichever is more."""
+    narrow = sum(map(content.count, ",. "))
+    width = _DIGIT * (len(content) - narrow / 2) * (_BOLD if is_bold else 1)
+    return max((width + padding) / page for page, padding in (_ON_SCREEN, _IN_PRINT))
 
 
 def _trimmed(row: TriangleRow, start: int, end: int) -> list[Cell | str | None]:
@@ -95,4 +105,4 @@ def link_ratio_cell(row: Mapping[str, Any], button: Button | None = None) -> Cel
     residual = row["residual"] or 0.0
     hue = "h" if residual > 0 else "c"
     shade = min(int(abs(residual) / _RESIDUAL_PER_SHADE), _DARKEST_SHADE)
-    return Cell(text, f"{hue}{shade}", button=button)
+    return Cell(text, f"{hue}{shade}" if shade else None, button=button)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
-from reserving_jobs._base.months import month_number
+from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._report.formats import Markup, amount, in_units
 from reserving_jobs._report.markup import figure
 from reserving_jobs._report.pack import Pack, Row
@@ -13,6 +13,7 @@ from reserving_jobs._report.triangles import Cell, TriangleRow, wrapped_triangle
 
 # A change is shaded one step darker from each of these shares on.
 _SHADED_FROM = (0.01, 0.03, 0.1)
+_MOST_IN_HALF_A_PAGE = 5
 
 
 def past_ultimates(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> Markup | None:
@@ -35,14 +36,14 @@ def past_ultimates(pack: Pack, place: dict[str, str], origins: Sequence[str]) ->
     length, rows = pack.origin_months(place["portfolio"]), []
     for origin in origins:
         cells: list[Cell | str | None] = []
-        before = None
+        before, last_day = None, month_end(month_number(starts[origin]) + length - 1)
         for day, found in closes.items():
             if (value := found.get(origin)) is None:
                 cells.append(None)
                 continue
-            cells.append(Cell(amount(value / unit, decimals=decimals), _shade(before, value)))
-            is_finished = month_number(day) + 1 >= month_number(starts[origin]) + length
-            before = value if is_finished else None
+            written, shade = amount(value / unit, decimals=decimals), _shade(before, value)
+            cells.append(Cell(written, shade) if shade else written)
+            before = value if day >= last_day else None
         rows.append(TriangleRow(origin, cells))
     remark = (
         "Orange is a rise of over 1 % on the column before, and blue such a fall. An unfinished "
@@ -50,8 +51,9 @@ def past_ultimates(pack: Pack, place: dict[str, str], origins: Sequence[str]) ->
     )
     if pack.rows("paid_by_currency", **place):
         remark += " Each close is at its own exchange rates."
+    is_wide = len(closes) > _MOST_IN_HALF_A_PAGE
     shown = wrapped_triangle([f"{day:%b %Y}" for day in closes], rows)
-    return figure(f"Ultimates over past closes{units}", shown, remark=remark, wide=True)
+    return figure(f"Ultimates over past closes{units}", shown, remark=remark, wide=is_wide)
 
 
 def _by_origin(rows: Sequence[Row], starts: dict[str, date]) -> dict[str, float]:

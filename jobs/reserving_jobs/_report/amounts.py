@@ -1,0 +1,85 @@
+"""A line's cumulative amounts, and the link ratios that follow from them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from reserving_jobs._report.pack import Row
+
+# By origin: its amounts at one age and at the next.
+Steps = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """by_origin: each origin's amounts, by age in rising order."""
+
+    by_origin: dict[str, dict[int, float]]
+
+    @classmethod
+    def of(cls, cells: Sequence[Row], column: str) -> "Amounts":
+        found: dict[str, dict[int, float]] = defaultdict(dict)
+        for cell in cells:
+            if cell[column] is not None:
+                found[cell["origin"]][cell["age"]] = cell[column]
+        return cls(dict(found))
+
+    @cached_property
+    def ages(self) -> list[int]:
+        return sorted({age for by_age in self.by_origin.values() for age in by_age})
+
+    @cached_property
+    def _steps(self) -> dict[int, Steps]:
+        """From each age, but for those from a negative amount."""
+        return {
+            age: {
+                origin: (by_age[age], by_age[later])
+                for origin, by_age in self.by_origin.items()
+                if later in by_age and age in by_age and by_age[age] >= 0
+            }
+            for age, later in pairwise(self.ages)
+        }
+
+    @cached_property
+    def averages(self) -> dict[int, float]:
+        """By volume. As in the chain ladder, a step from zero counts, though it has no ratio."""
+        found = {}
+        for age, steps in self._steps.items():
+            if volume := sum(base for base, _ in steps.values()):
+                found[age] = sum(after for _, after in steps.values()) / volume
+        return found
+
+    def link_ratios(self) -> list[Row]:
+        """Rows as in the table `residuals`, in Mack's standard deviations from the average."""
+        rows = []
+        for age, average in self.averages.items():
+            steps = {origin: step for origin, step in self._steps[age].items() if step[0]}
+            gaps = {o: (after - average * base) / base**0.5 for o, (base, after) in steps.items()}
+            sigma = (sum(gap**2 for gap in gaps.values()) / max(len(gaps) - 1, 1)) ** 0.5
+            for origin, (base, after) in steps.items():
+                # Equal link ratios differ by rounding alone.
+                residual = gaps[origin] / sigma if sigma > 1e-9 * base**0.5 else None
+                place = {"origin": origin, "age": age, "selected": True}
+                rows.append(place | {"link_ratio": after / base, "residual": residual})
+        return rows
+
+    def give(self, ratios: Sequence[Row]) -> bool:
+        """Whether these rows of `residuals` are link ratios of these amounts."""
+        for row in ratios:
+            base, after = self._steps.get(row["age"], {}).get(row["origin"], (0.0, 0.0))
+            if not base or not math.isclose(after / base, row["link_ratio"], abs_tol=1e-12):
+                return False
+        return True
+
+    def to_ultimates(self, booked: Sequence[Row]) -> dict[int, float]:
+        """At each origin's latest age, its booked ultimate over its amount then."""
+        found = {}
+        for row in booked:
+            if (by_age := self.by_origin.get(row["origin"])) and row["ultimate"] is not None:
+                age = max(by_age)
+                if by_age[age]:
+                    found[age] = row["ultimate"] / by_age[age]
+        return found
