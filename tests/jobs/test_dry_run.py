@@ -55,8 +55,9 @@ def stored(book):
     return {(row.pop("portfolio"), row.pop("line")): row for row in rows}
 
 
-def test_it_gives_the_change_that_a_close_then_makes_even_in_a_locked_month(book):
-    first, messages = dry(filled(book))
+def test_it_gives_the_change_that_a_close_then_makes_even_in_a_locked_month(embedded):
+    book = filled(embedded)
+    first, messages = dry(book)
     assert "nothing is published yet" in messages
     assert not book.rows("SELECT 1 FROM information_schema.tables WHERE table_schema = 'reserving'")
     book.close()

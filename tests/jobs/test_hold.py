@@ -10,8 +10,9 @@ import pytest
 
 import reserving_lib as rl
 from reserving_jobs._base.months import month_number, month_start
-from reserving_jobs._config import Portfolio, load_config
+from reserving_jobs._config import Hold, Portfolio, load_config
 from reserving_jobs._config.periods import Grid
+from reserving_jobs._config.stored import StoredSettings
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation.sources import Sources
 from reserving_jobs._valuation.value import value
@@ -301,6 +302,13 @@ def test_other_settings_on_the_same_inputs_give_what_their_close_would(book):
         valued(hold={"from": date(2025, 1, 31), "keep": "pattern"})
 
 
+def test_a_later_program_can_apply_the_stored_hold(book):
+    text = book.value("SELECT max(configuration) FROM reserving.runs WHERE portfolio = 'pattern'")
+    assert StoredSettings.read(text).portfolio.hold == Hold(
+        from_=date(2024, 12, 31), keep="pattern"
+    )
+
+
 def test_the_report_shows_the_fresh_fit_and_the_gap(book):
     page = next((book.folder / "reports").rglob(f"*{MAY}*.html")).read_text()
     assert "Held ultimates of 2024-12-31, beside a fresh fit" in page
@@ -340,6 +348,35 @@ def test_books_that_pay_late_or_recover_are_held_at_their_true_cash_flow(truth, 
         held = rl.hold(fitted(date(2023, 12, 31)), fitted(day), keep="pattern")
         assert held.payments.sum() == pytest.approx(truth.paid_within(day), rel=1e-3)
         assert held.payments_within(12).sum() == pytest.approx(truth.paid_within(day, 12), rel=1e-3)
+
+
+@pytest.mark.parametrize("measure", ["volume", "prior_ultimate"])
+def test_the_loss_ratio_of_a_review_in_may_is_that_of_its_last_twelve_months(measure):
+    then, now = (
+        rl.chain_ladder(books.triangle(day, monthly=True))
+        for day in (date(2024, 5, 31), date(2025, 1, 31))
+    )
+    premiums = [1.2e6] * 6 + [2.4e6, 3.6e6]
+    exposures = rl.Exposure(**{measure: premiums[:-1]}), rl.Exposure(**{measure: premiums})
+    held = rl.hold(then, now, keep="ultimates", exposures=exposures)
+    ratio = 12 * 100_000 / (7 * 100_000 + 5 * 200_000)
+    expected = [5 * 100_000 + 7 * 200_000 * ratio, 300_000 * ratio]
+    assert held.by_origin()["ultimate"].to_pylist()[-2:] == pytest.approx(expected, rel=1e-4)
+
+
+def test_no_amount_moves_an_ultimate_by_more_than_twenty_times_itself():
+    """The pattern has paid 1 % after a year, so the chain ladder multiplies by 100."""
+
+    def fitted(rows):
+        return rl.chain_ladder(
+            rl.Triangle.from_cumulative(rows, origins=range(2022, 2022 + len(rows)))
+        )
+
+    then = fitted([[10, 1000], [10, np.nan]])
+    now = fitted([[10, 1000, 1000], [10, 1000, np.nan], [15, np.nan, np.nan]])
+    assert now.by_origin()["ultimate"][2].as_py() == pytest.approx(1500)
+    held = rl.hold(then, now, keep="pattern").by_origin()["reserve"][2].as_py()
+    assert held == pytest.approx(0.99 * (1000 + 20 * 5))
 
 
 def test_a_line_that_began_after_the_review_is_fitted_afresh():
