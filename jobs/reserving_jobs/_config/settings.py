@@ -178,6 +178,7 @@ class Hold:
 
     from_: date
     keep: Literal["ultimates", "pattern"]
+    comment: str | None = None
 
     def __post_init__(self) -> None:
         if self.from_ != (end := month_end(month_number(self.from_))):
