@@ -5,6 +5,7 @@ The names below are the library's whole public surface.
 
 from reserving_lib._backtest.backtest import Backtest, backtest, backtest_outcomes
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help import shorten_signatures as _shorten_signatures
 from reserving_lib._base.options import Range, checked
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Adjustment, Booking, Override, book
@@ -151,3 +152,5 @@ __all__ = [
     "ulae",
     "weighted_sum",
 ]
+
+_shorten_signatures(globals()[name] for name in __all__)
