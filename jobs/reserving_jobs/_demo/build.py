@@ -39,8 +39,8 @@ _BACKLOG = np.datetime64("2020-11-16"), np.datetime64("2021-01-11")
 # Columns that only some lines fill.
 _OPTIONAL = ("region", "event")
 _LINES = (
-    Line("home", 2400, 450, 0.6),
-    Line("commercial", 700, 1300, 1.0),
+    Line("home", 800, 1350, 0.6),
+    Line("commercial", 450, 2000, 1.0),
     Line("marine", 400, 900, 1.6),
     Line("engineering", 500, 1100, 1.3),
 )
@@ -194,8 +194,8 @@ def next_steps(folder: Path) -> str:
     command = shlex.join([sys.executable, "-c", program, str(warehouse)])
     query = example_query(VALUATION_DATE)
     return (
-        "\nAll data is simulated, but for any yearly triangles of liability payments and their "
-        "volumes,\nwhich are published (Braun 2004; Merz and Wüthrich 2009).\n"
+        "\nAll data is simulated, but for any liability triangles of payments (Braun 2004) and "
+        "their volumes\n(Merz and Wüthrich 2009). Their case reserves are simulated too.\n"
         f"The report to open is {folder / 'reports' / f'{VALUATION_DATE}.html'}.\n"
         f"To choose factors and methods in a browser, run:\n\n  {review}\n\n"
         f"The tables are in {warehouse}, and the settings in {config}. "

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from reserving_jobs._demo.payments import Line, payment_table, simulate_line
 
-_LIABILITY = Line("motor_liability", 500, 1500, 1.4)
-_DAMAGE = Line("motor_damage", 1200, 500, 0.4)
+_LIABILITY = Line("motor_liability", 300, 2500, 1.4)
+_DAMAGE = Line("motor_damage", 400, 1500, 0.4)
 # In the last two, claims are paid in Swiss francs.
 _REGIONS = np.array(["Bavaria", "Hesse", "Saxony", "Bavaria", "Zurich", "Bern"])
 _FIRST_SWISS = 4
