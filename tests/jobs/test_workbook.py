@@ -38,6 +38,7 @@ adjustments = [{{ origin = 2024, amount = 5000, reason = "{ODD}", since = 2025-1
 [portfolios.abroad]
 lines = ["yen"]
 currency = "JPY"
+hold = {{ from = 2025-11-30, keep = "ultimates" }}
 [portfolios.copy]
 lines = ["copy"]
 in_total = false
@@ -199,6 +200,14 @@ def test_a_line_with_parts_shows_the_triangle_that_its_ratios_come_from(sheets):
     assert block(sheets["reserves (2)"], "Paid link ratios")
 
 
+def test_a_held_line_says_that_its_factors_are_not_booked(book, sheets):
+    assert block(sheets["yen"], "Factors of chain_ladder, from a fresh fit that is not booked")
+    total, held = records(sheets["yen"], "Results by origin")["Total"], december(book, "held")
+    assert total["Reserve of a fresh fit"] == pytest.approx(sum(r["fresh_reserve"] for r in held))
+    note = records(sheets["Summary"], "Portfolios")["abroad"]["Note"]
+    assert note == "holds the ultimates of 2025-11-30"
+
+
 def test_the_status_tells_of_a_lock_and_of_a_failure(embedded):
     def summary():
         path = embedded.folder / "now.xlsx"
@@ -210,7 +219,7 @@ def test_the_status_tells_of_a_lock_and_of_a_failure(embedded):
     embedded.close("2025-12-31", "--portfolio", "bad", status=1)
     assert block(summary(), "Status")[0][0].value == "Failed; not published."
     embedded.close("2025-12-31", "--portfolio", "good")
-    assert embedded.run("lock", "--as-of", "2025-12-31", "--portfolio", "good").status == 0
+    assert embedded.run("lock", "--as-of", "2025-12-31").status == 0
     sheet = summary()
     failed, locked = (row[0].value for row in block(sheet, "Status"))
     assert failed == "Failed; not published: bad."
@@ -290,7 +299,7 @@ def test_two_hundred_lines_need_few_open_files(tmp_path):
     sheets.close()
 
 
-def test_a_monthly_triangle_of_billions_stays_readable(tmp_path, sheets):
+def test_a_monthly_triangle_of_billions_stays_readable(tmp_path):
     origins = [f"{2023 + month // 12}-{month % 12 + 1:02}" for month in range(36)]
     cumulative = (1e7 * random_triangle(0, 1, 36).cumulative).round()
     sheet = fitted(tmp_path, long_file(tmp_path / "months.csv", ["m"], cumulative, origins))["m"]
@@ -299,8 +308,11 @@ def test_a_monthly_triangle_of_billions_stays_readable(tmp_path, sheets):
     assert [cell.value for cell in sheet[3][1:]] == list(range(1, 37))
     assert (sheet.print_title_rows, sheet.print_title_cols) == ("$1:$3", "$A:$A")
     assert sheet.page_setup.scale == 55
-    for cell in (cell for row in sheet for cell in row if cell.number_format == "#,##0"):
-        assert sheet.column_dimensions[cell.column_letter].width > len(f"{cell.value or 0:,.0f}")
+    for cell in (cell for row in sheet for cell in row if isinstance(cell.value, int | float)):
+        assert sheet.column_dimensions[cell.column_letter].width > len(f"{cell.value:,.0f}")
+
+
+def test_a_yearly_sheet_fits_the_page_and_breaks_between_blocks(sheets):
     yearly_sheet = sheets["a"]
     assert yearly_sheet.freeze_panes == "B3"
     assert yearly_sheet.sheet_properties.pageSetUpPr.fitToPage

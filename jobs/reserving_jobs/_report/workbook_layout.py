@@ -27,10 +27,10 @@ FORMATS = {
 }
 # Amounts are shown with decimals if none of a table's is this large.
 _SMALL = 1000
-_NARROWEST, _WIDEST_TEXT = 11, 30
+_NARROWEST, _WIDEST_TEXT = 12, 30
 # In points: a row, a character of a column's width, and the printed part of an A4 page across.
 _ROW_HEIGHT, _CHARACTER = 15, 5.6
-_PAGE_WIDTH, _PAGE_HEIGHT = 770, 490
+_PAGE_WIDTH, _PAGE_HEIGHT = 770, 500
 _TALLEST_ROW = 409
 _SMALLEST_SCALE = 0.55
 
@@ -181,7 +181,7 @@ def _widths(layout: Layout) -> list[int]:
     for row in rows:
         for position, entry in enumerate(row):
             if entry and entry.value is not None and not entry.runs_on:
-                widths[position] = max(widths[position], _length(entry) + 2)
+                widths[position] = max(widths[position], _length(entry) + 3)
     return widths
 
 
@@ -213,9 +213,9 @@ def _height(row: Cells, widths: Sequence[int]) -> float:
         if entry.look in ("title", "caption"):
             return _ROW_HEIGHT + (7 if entry.look == "title" else 3)
         spanned = (entry.runs_on and _wrapped(row, widths)) or [position]
-        room = sum(widths[each] for each in spanned) - 1
-        if len(entry.value) > room:
-            lines = max(lines, len(textwrap.wrap(entry.value, room)))
+        room = sum(widths[each] for each in spanned) - 2
+        wrapped = (textwrap.wrap(text, room) for text in entry.value.splitlines())
+        lines = max(lines, sum(len(each) or 1 for each in wrapped))
     return min(lines * _ROW_HEIGHT, _TALLEST_ROW)
 
 
@@ -259,6 +259,8 @@ def _cell(book: Workbook, sheet: Any, styles: set[str], entry: Entry) -> Any:
 def _style(name: str, entry: Entry) -> NamedStyle:
     alignment = Alignment(
         horizontal="left" if entry.kind == "text" else "right",
+        # Otherwise a text would touch the number to its left.
+        indent=1 if entry.kind == "text" else 0,
         vertical="bottom" if entry.look in ("heading", "title", "caption") else "top",
         wrap_text=entry.look == "heading"
         or (entry.kind == "text" and entry.look not in ("title", "caption")),

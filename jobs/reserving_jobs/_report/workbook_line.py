@@ -182,6 +182,8 @@ def _development(line: _Line) -> Iterator[Block]:
             "booked by another method or adjusted."
         )
         caption = f"Factors of {line.pack.run(line.portfolio)['method']}"
+        if line.rows("held"):
+            caption += ", from a fresh fit that is not booked"
         yield Block(
             caption + f", in the part “{REST}”" * line.has_parts, factors, remark, "Factors"
         )
@@ -246,6 +248,7 @@ def _results(line: _Line) -> Block:
         row["net"] = pack.sum("net_reserves", "reserve", **place)
         if is_adjusted:
             row["adjustment"] = pack.sum("reserves", "adjustment", **place)
+        row["fresh_reserve"] = pack.sum("held", "fresh_reserve", **place)
         ratios = pack.rows("loss_ratios", **place)
         priced = [each for each in ratios if each["ultimate_loss_ratio"] is not None]
         sums = summed(priced, ("premium", "ultimate"))
@@ -265,6 +268,7 @@ def _results(line: _Line) -> Block:
         Column("reserve", "Reserve"),
         Column("ultimate", "Ultimate"),
         Column("adjustment", "Of which adjustment"),
+        Column("fresh_reserve", "Reserve of a fresh fit"),
         Column("premium", "Premium"),
         Column("loss_ratio", "Loss ratio", "share"),
         Column("change", "Change in the month", "change"),
@@ -275,6 +279,11 @@ def _results(line: _Line) -> Block:
         Column("method", "Method", "text"),
     )
     remark = "Errors do not add."
+    if held := pack.one("held", **line.place):
+        remark += (
+            f" The reserve holds the {held['keep']} of {held['held_from']}, and the errors are "
+            "those of the fresh fit."
+        )
     if len({row["loss_ratio"] is None for row in rows}) > 1:
         remark += " The total's loss ratio is over the origins that have one."
     total = figures() | {"origin": "Total", "look": "total"}

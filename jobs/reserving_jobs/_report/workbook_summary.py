@@ -57,7 +57,7 @@ def summary_layouts(
     return layouts
 
 
-def status_of(pack: Pack, portfolio: str) -> str:
+def _status_of(pack: Pack, portfolio: str) -> str:
     run = pack.run(portfolio)
     if "events" not in pack.tables:
         return "One fit, outside any close"
@@ -77,7 +77,7 @@ def _status(pack: Pack) -> Block:
     """One row for each status, which names its portfolios unless all have it."""
     by_status: dict[str, list[str]] = {}
     for name in dict.fromkeys(run["portfolio"] for run in pack.rows("runs")):
-        by_status.setdefault(status_of(pack, name), []).append(name)
+        by_status.setdefault(_status_of(pack, name), []).append(name)
     rows: list[Cells] = []
     for status, names in sorted(by_status.items()):
         text = f"{status}." if len(by_status) == 1 else f"{status}: {', '.join(names)}."
@@ -208,20 +208,22 @@ def _portfolios(pack: Pack) -> Block:
             row["currency"] = run["currency"]
         if is_converted and unit.currency == pack.currency and row["reserve"] is not None:
             row["converted"] = row["reserve"] * unit.rate
-        if name in pack.apart:
-            row["apart"] = "not in the total"
+        notes = ["not in the total"] if name in pack.apart else []
+        if held := pack.one("held", portfolio=name):
+            notes.append(f"holds the {held['keep']} of {held['held_from']}")
+        row["note"] = "; ".join(notes) or None
         rows.append(row)
     columns = (
         Column("portfolio", "Portfolio", "text"),
         Column("method", "Method", "text"),
         *_figure_columns(pack),
         Column("converted", f"Reserve in {pack.currency}"),
-        Column("apart", "Note", "text"),
+        Column("note", "Note", "text"),
     )
-    remark = "Figures that are not called net or ceded are gross. " * bool(
-        pack.rows("net_reserves")
-    )
-    return Block("Portfolios", table(columns, rows), remark + "Errors do not add.", "Portfolios")
+    remark = "Errors do not add."
+    if pack.rows("net_reserves"):
+        remark += " Figures that are not called net or ceded are gross."
+    return Block("Portfolios", table(columns, rows), remark, "Portfolios")
 
 
 def _lines(pack: Pack, line_sheets: LineSheets) -> Block:
