@@ -45,7 +45,7 @@ def test_the_total_borrows_and_keeps_that_through_a_restore_and_a_later_report(l
     for name in MEASURES:
         assert company[name] == joined(a[name], scale * b[name]), name
     assert "'b' borrows the chain ladder's coefficient of variation" in company["note"]
-    assert f"se ({b['se'] / b['reserve']:.1%})" in company["note"]
+    assert f"standard error ({b['se'] / b['reserve']:.1%})" in company["note"]
     for table, column in (("msep", "se"), ("cdr", "cdr_se"), ("risk", "risk_margin")):
         assert not loaded.value(
             f"SELECT count({column}) FROM reserving.{table} WHERE portfolio = 'b'"

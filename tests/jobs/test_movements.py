@@ -144,7 +144,10 @@ def test_the_unwinding_is_apart_from_the_change_of_rates(states):
     rising = rl.YieldCurve(maturity=[1, 4], rate=[0.02, 0.05])
     assert found("plain", NOVEMBER).change_of_rates == 0
     december = found("plain", DECEMBER)
-    assert december.unwinding == pytest.approx(value(NOVEMBER, flat) * (1.03 ** (1 / 12) - 1))
+    # A close times November's unfinished origin by the monthly pattern, which `fitted` lacks.
+    opening = at(states["backfilled"].discounted, "plain", NOVEMBER).query("level == 'line'")
+    interest = opening.discounted_reserve.item() * (1.03 ** (1 / 12) - 1)
+    assert december.unwinding == pytest.approx(interest)
     assert december.change_of_rates == pytest.approx(
         value(DECEMBER, rising) - value(DECEMBER, flat)
     )

@@ -43,19 +43,27 @@ class Amounts:
             for age, later in pairwise(self.ages)
         }
 
-    @cached_property
-    def averages(self) -> dict[int, float]:
-        """By volume. As in the chain ladder, a step from zero counts, though it has no ratio."""
+    def averages(self, shown: Sequence[Row] | None = None) -> dict[int, float]:
+        """By volume. As in the chain ladder, a step from zero counts, though it has no ratio.
+
+        shown: only these link ratios. A fit lacks those of an incomplete first origin.
+        """
+        places = {(row["origin"], row["age"]) for row in shown or ()}
         found = {}
         for age, steps in self._steps.items():
-            if volume := sum(base for base, _ in steps.values()):
-                found[age] = sum(after for _, after in steps.values()) / volume
+            counted = [
+                step
+                for origin, step in steps.items()
+                if shown is None or not step[0] or (origin, age) in places
+            ]
+            if volume := sum(base for base, _ in counted):
+                found[age] = sum(after for _, after in counted) / volume
         return found
 
     def link_ratios(self) -> list[Row]:
         """Rows as in the table `residuals`, in Mack's standard deviations from the average."""
         rows = []
-        for age, average in self.averages.items():
+        for age, average in self.averages().items():
             steps = {origin: step for origin, step in self._steps[age].items() if step[0]}
             gaps = {o: (after - average * base) / base**0.5 for o, (base, after) in steps.items()}
             sigma = (sum(gap**2 for gap in gaps.values()) / max(len(gaps) - 1, 1)) ** 0.5

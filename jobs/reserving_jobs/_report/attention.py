@@ -47,7 +47,11 @@ def attention(pack: Pack) -> list[Item]:
         ]
     told: set[str] = set()
     for name in pack.portfolios:
+        # A check that repeats a note is shown as that note, beside its line.
+        noted = {note["code"] for note in pack.rows("notes", portfolio=name, severity="warning")}
         for check in pack.rows("checks", portfolio=name, status="warning"):
+            if check["check_name"] in noted:
+                continue
             if check["suite"] not in _SHOWN_BY_LINE and check["detail"] not in told:
                 told.add(check["detail"])
                 items.append(Item(_size_of(pack, name, check), name, None, check["detail"]))
@@ -120,6 +124,8 @@ def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
     if found := pack.rows("diagnostics", portfolio=name, line=line, flagged=True):
         tests = " and ".join(f"{TESTS[row['test']]} (p = {row['p_value']:.1g})" for row in found)
         yield Item(size, name, line, f"The link ratios show {tests}")
+    if line is None and len(pack.lines(name)) == 1:
+        return
     for row in pack.rows("realised_cdr", portfolio=name, line=line, origin=None, outside=True):
         cdr, error = amount(row["cdr"], signed=True), amount(row["cdr_se"])
         matter = f"The year's CDR of {cdr} is outside its 95 % interval: the error was {error}"

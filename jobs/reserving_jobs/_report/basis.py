@@ -1,6 +1,7 @@
 """What a portfolio's figures rest on: its checks, the payments set aside, and its assumptions."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 from reserving_jobs._base.text import some
 from reserving_jobs._report.formats import Markup, amount, sentence
 from reserving_jobs._report.markup import figure, table
-from reserving_jobs._report.pack import Pack
+from reserving_jobs._report.pack import Pack, Row
 
 _MOST_SET_ASIDE = 20
+_ENTRY = re.compile(r"\w+ = ")
 
 
 def checks(pack: Pack, name: str) -> Markup | None:
@@ -18,7 +20,8 @@ def checks(pack: Pack, name: str) -> Markup | None:
     if not rows:
         return None
     counts = ", ".join(
-        f"{n} {status}" for status, n in Counter(r["status"] for r in rows).most_common()
+        f"{n} {'warned' if status == 'warning' else status}"
+        for status, n in Counter(r["status"] for r in rows).most_common()
     )
     found = [
         row | {"flagged": row["status"] == "failed", "detail": sentence(row["detail"] or "")}
@@ -59,12 +62,19 @@ def _settings(value: Any, prefix: str = "") -> Iterator[str]:
         yield f"{prefix[:-1]} = {json.dumps(value, ensure_ascii=False)}"
 
 
+def _in_words(note: Row) -> str:
+    """A note of judgement repeats its entry's keys, and only its code tells what it is."""
+    if not _ENTRY.match(note["message"]):
+        return note["message"]
+    return f"{note['code'].replace('_', ' ')}, as configured: {note['message']}"
+
+
 def assumptions(pack: Pack, name: str) -> Markup:
     run = pack.run(name)
     lines: dict[tuple, list[str]] = {}
     for note in pack.rows("notes", portfolio=name):
         cells = note["cells"] and some(note["cells"].split(", "), 6)
-        lines.setdefault((note["severity"], note["message"], cells), []).append(
+        lines.setdefault((note["severity"], _in_words(note), cells), []).append(
             note["line"] or "all"
         )
     rows = [

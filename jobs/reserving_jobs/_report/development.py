@@ -64,7 +64,7 @@ def development(pack: Pack, place: dict[str, str], window: Window) -> list[Marku
             figures.append(ratios.figure(f"{basis.capitalize()} link ratios{of_part}"))
     if fitted is None and whole:
         ratios = _Ratios(pack, place, whole["paid"].ages, window)
-        ratios.remarks.append("The method restates or deflates the amounts before it fits them.")
+        ratios.remarks.append("The amounts are restated, deflated or completed before the fit.")
         ratios.add_fitted()
         figures.append(ratios.figure(f"Link ratios as fitted{of_part}"))
     return figures + [_curves(_TITLES[basis], amounts, window) for basis, amounts in whole.items()]
@@ -113,7 +113,10 @@ class _Ratios:
     def add_own(
         self, basis: str, amounts: Amounts, booked: Sequence[Row], *, is_fitted: bool
     ) -> None:
-        self._factors["Average"] = {age: amounts.averages.get(age) for age in self._ages[:-1]}
+        averages = amounts.averages(
+            self._pack.rows("residuals", **self._place) if is_fitted else None
+        )
+        self._factors["Average"] = {age: averages.get(age) for age in self._ages[:-1]}
         self.remarks.append("“Average” weighs them all by volume.")
         if is_fitted:
             self.add_fitted()
@@ -136,6 +139,8 @@ class _Ratios:
         if not factors and (factors := _between(to_ultimate)):
             label = "Implied"
             self.remarks.append("The method has no factors: its pattern implies these.")
+        if self._pack.rows("held", **self._place):
+            self.remarks.append("The factors are a fresh fit's, and the booked reserve is held.")
         last = self._ages[-1]
         self._factors[label] = factors | {last: to_ultimate.get(last)}
         self._factors["To ultimate"] = to_ultimate
