@@ -140,8 +140,7 @@ def write_layout(book: Workbook, layout: Layout) -> None:
     _paginate(sheet, layout, sum(widths) * _CHARACTER, heights, starts)
     styles = set(book.named_styles)
     for number, (row, height) in enumerate(zip(rows, heights, strict=True), start=1):
-        if height != _ROW_HEIGHT:
-            sheet.row_dimensions[number].height = height
+        sheet.row_dimensions[number].height = height
         if wrapped := _wrapped(row, widths):
             first, last = (get_column_letter(n + 1) for n in (wrapped[0], wrapped[-1]))
             sheet.merged_cells.add(f"{first}{number}:{last}{number}")

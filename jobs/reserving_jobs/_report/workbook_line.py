@@ -93,7 +93,7 @@ class _Line:
 
 def line_layout(pack: Pack, portfolio: str, name: str, sheet: str) -> Layout:
     line, run = _Line(pack, portfolio, name), pack.run(portfolio)
-    about = [portfolio, run["method"], run["currency"], pack.day and f"at {pack.day}"]
+    about = [portfolio, run["method"], run["currency"], f"at {pack.day}" if pack.day else None]
     title = " · ".join(filter(None, [name, *about]))
     head: list[Cells] = [[Entry(title, look="title")], [link(SUMMARY, SUMMARY)]]
     if len(line.origins) > _ORIGINS_ON_A_SCREEN:
