@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test browser servers lint benchmarks pins
+.PHONY: demo docs test browser servers lint benchmarks pins
 
 demo: $(VENV)/installed
 	$(BIN)/reserving demo
@@ -31,6 +31,10 @@ servers: browser
 # The oldest DuckDB that must open our warehouse, as a BI tool would embed it.
 $(VENV)/duckdb-1: $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --target $@ duckdb==1.0.0
+
+# A broken link is an error. The notebook is stored with its output; a test runs it again.
+docs: $(VENV)/installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs site
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -13,6 +13,11 @@ def some(items: Iterable[object], most: int = 5, joint: str = ", ") -> str:
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as "1 table" or "2 tables"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def money(cents: int) -> str:
     return f"{Decimal(int(cents)).scaleb(-2):,}"
 

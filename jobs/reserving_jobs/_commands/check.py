@@ -7,6 +7,7 @@ from datetime import date
 
 from reserving_jobs._aggregation.extract import extract
 from reserving_jobs._aggregation.spark.session import prepare_environment, settings_for
+from reserving_jobs._base.text import counted
 from reserving_jobs._checks.inputs import check_rows
 from reserving_jobs._checks.verdicts import findings
 from reserving_jobs._config import Config
@@ -29,7 +30,7 @@ class _TrialError(Exception):
 
 
 def check(config: Config) -> None:
-    print(f"configuration: {len(config.portfolios)} portfolios")
+    print(f"configuration: {counted(len(config.portfolios), 'portfolio')}")
     _try_folders(config)
     _try_warehouse(config)
     if config.runs.engine == "spark":

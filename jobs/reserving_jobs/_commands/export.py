@@ -9,7 +9,7 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from reserving_jobs._base.text import inert
+from reserving_jobs._base.text import counted, inert
 from reserving_jobs._config import Config
 from reserving_jobs._publishing.history import closed_books
 from reserving_jobs._storage.folder import Folder
@@ -47,7 +47,7 @@ def export(
             rows = rows.sort_by([(key, "ascending") for key in _ORDER if key in rows.column_names])
             with folder.writing(f"{name}.{ending}") as stream:
                 (pq.write_table if ending == "parquet" else _write_csv)(rows, stream)
-    log.info("wrote %s tables to %s", len(names or known), folder.uri)
+    log.info("wrote %s to %s", counted(len(names or known), "table"), folder.uri)
 
 
 def _write_csv(rows: pa.Table, stream: pa.NativeFile) -> None:
