@@ -76,3 +76,17 @@ def test_unsound_case_reserves_block_it_and_are_not_just_left_out(book):
     book.execute("UPDATE case_reserves SET case_reserve = NULL WHERE line = 'travel'")
     assert "travel" in book.close(DAYS[1], status=1).err
     assert book.value("SELECT DISTINCT portfolio FROM reserving.reserves") == "yearly"
+
+
+def test_a_portfolio_without_case_reserves_closes_once_it_says_so(book):
+    book.execute("DELETE FROM case_reserves WHERE line = 'travel'")
+    assert "has no case reserves" in book.close(DAYS[1], "--portfolio", "quarterly", status=1).err
+    book.configure(SETTINGS + "use_case_reserves = false\nclaim_counts = true")
+    assert "warning" not in book.close(DAYS[1]).err
+    assert total(book, "reserves", line="travel") == pytest.approx(
+        unpaid(TRAVEL, DAYS[1]), rel=1e-4
+    )
+    assert total(book, "reserves", "case_reserve", line="travel") is None
+    assert total(book, "reserves", "case_reserve", line="home") > 0
+    book.configure(SETTINGS + 'use_case_reserves = false\ncompare = ["case_outstanding"]')
+    assert "so it needs use_case_reserves" in book.close(DAYS[1], status=1).err

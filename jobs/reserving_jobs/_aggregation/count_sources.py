@@ -45,6 +45,8 @@ class CountSources:
         """Faulty case reserves count too: falling back would change what a claim is for a month."""
         if portfolio.counts_from is not None:
             return portfolio.counts_from == "case_reserves"
+        if not portfolio.use_case_reserves:
+            return False
         if self._cases_unreadable:
             return True
         return any(self.totals(line, day)["case_rows"] for line in portfolio.lines)

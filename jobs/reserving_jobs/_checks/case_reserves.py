@@ -11,7 +11,9 @@ from reserving_jobs._storage.run import Run
 
 
 def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
-    if config.warehouse.case_reserves is None:
+    checked = [name for name, each in config.portfolios.items() if config.has_case_reserves(each)]
+    lines = lines[lines.portfolio.isin(checked)]
+    if lines.empty:
         return pd.DataFrame()
     keys, measures = ["line", "currency", "fault", "paid_month"], ["case_cents", "case_rows"]
     of_cases = (pc.field("payments") == 0) & OF_AMOUNTS

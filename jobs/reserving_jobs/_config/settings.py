@@ -209,6 +209,7 @@ class Portfolio(Booking):
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
     largest_claims: Annotated[int, Range(0, 1000)] | None = None
     hold: Hold | None = None
+    use_case_reserves: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -255,7 +256,7 @@ class Portfolio(Booking):
 
     @property
     def rests_on_incurred(self) -> bool:
-        return any(each.uses_incurred for each in self.bookings)
+        return self.use_case_reserves and any(each.uses_incurred for each in self.bookings)
 
     @property
     def rests_on_counts(self) -> bool:
@@ -369,23 +370,7 @@ class Config:
             )
         owner: dict[str, str] = {}
         for name, portfolio in self.portfolios.items():
-            # A part that does not develop may be paid in full, and then needs no case reserves.
-            parts = [each for each in portfolio.bookings[1:] if each.method != "no_development"]
-            choices = (portfolio, *parts, *portfolio.comparisons)
-            if self.warehouse.case_reserves is None and any(c.takes_incurred for c in choices):
-                raise ReservingError(
-                    f"portfolio {name!r} uses incurred amounts, so it needs warehouse.case_reserves"
-                )
-            if self.warehouse.case_reserves is None and portfolio.counts_from == "case_reserves":
-                raise ReservingError(
-                    f"portfolio {name!r} counts from case reserves, so it needs "
-                    "warehouse.case_reserves"
-                )
-            if self.warehouse.case_reserves is None and portfolio.allocation_key == "incurred":
-                raise ReservingError(
-                    f"portfolio {name!r} allocates by incurred amounts, so it needs "
-                    "warehouse.case_reserves"
-                )
+            self._check_case_reserves(name, portfolio)
             for line in portfolio.lines:
                 if line in owner:
                     raise ReservingError(
@@ -399,6 +384,25 @@ class Config:
                     error = ReservingError.unknown("line", line, portfolio.lines)
                     raise ReservingError(f"portfolios.{name}.pattern_from: {error}")
                 self._check_lender(name, lender, owner)
+
+    def has_case_reserves(self, portfolio: Portfolio) -> bool:
+        return self.warehouse.case_reserves is not None and portfolio.use_case_reserves
+
+    def _check_case_reserves(self, name: str, portfolio: Portfolio) -> None:
+        if self.has_case_reserves(portfolio):
+            return
+        # A part that does not develop may be paid in full, and then needs no case reserves.
+        parts = [each for each in portfolio.bookings[1:] if each.method != "no_development"]
+        choices = (portfolio, *parts, *portfolio.comparisons)
+        uses = {
+            "uses incurred amounts": any(choice.takes_incurred for choice in choices),
+            "counts from case reserves": portfolio.counts_from == "case_reserves",
+            "allocates by incurred amounts": portfolio.allocation_key == "incurred",
+        }
+        lack = "warehouse.case_reserves" if portfolio.use_case_reserves else "use_case_reserves"
+        for use, applies in uses.items():
+            if applies:
+                raise ReservingError(f"portfolio {name!r} {use}, so it needs {lack}")
 
     def _check_lender(self, name: str, lender: str, owner: Mapping[str, str]) -> None:
         place = f"portfolios.{name}.pattern_from"

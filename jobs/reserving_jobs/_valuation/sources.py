@@ -54,7 +54,7 @@ class Sources:
 
         The last is kept, since a backfill's closing month is the next one's opening month.
         """
-        incurred = incurred and self._config.warehouse.case_reserves is not None
+        incurred = incurred and self._config.has_case_reserves(self._config.portfolios[name])
         key = name, day, incurred, self._conversion(name, day, rates_of).factors
         if self._last is None or self._last[0] != key:
             inputs = self._unheld(name, day, incurred, rates_of)
@@ -189,7 +189,7 @@ class Sources:
             conversion=conversion,
             paid_by_currency=arrays.latest_by_currency(),
             accident_lags=read_accident_lags(self._run, grid, conversion),
-            has_case_reserves=self._config.warehouse.case_reserves is not None,
+            has_case_reserves=self._config.has_case_reserves(portfolio),
         )
 
     def _claims(
