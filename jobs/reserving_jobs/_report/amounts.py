@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from reserving_jobs._report.pack import Row
 
+_HALF_A_CENT = 0.005
 # By origin: its amounts at one age and at the next.
 Steps = Mapping[str, tuple[float, float]]
 
@@ -73,6 +74,14 @@ class Amounts:
                 place = {"origin": origin, "age": age, "selected": True}
                 rows.append(place | {"link_ratio": after / base, "residual": residual})
         return rows
+
+    def same_as(self, other: "Amounts") -> bool:
+        """To half a cent, since converted amounts differ with the order in which they are added."""
+        return all(
+            abs(value - other.by_origin.get(origin, {}).get(age, 0.0)) < _HALF_A_CENT
+            for origin, by_age in self.by_origin.items()
+            for age, value in by_age.items()
+        )
 
     def give(self, ratios: Sequence[Row]) -> bool:
         """Whether these rows of `residuals` are link ratios of these amounts."""

@@ -46,7 +46,9 @@ def _by_basis(cells: Sequence[Row]) -> dict[str, Amounts]:
 def development(pack: Pack, place: dict[str, str], window: Window) -> list[Markup]:
     whole = _by_basis(pack.rows("triangles", **place))
     developed = _by_basis(pack.rows("triangles_by_part", **place, part=REST)) or whole
-    is_split = developed != whole
+    is_split = developed is not whole and not all(
+        basis in developed and amounts.same_as(developed[basis]) for basis, amounts in whole.items()
+    )
     of_part = f" in the part “{REST}”" if is_split else ""
     booked = pack.rows("reserves", **place)
     if is_split:
@@ -122,6 +124,8 @@ class _Ratios:
             self.add_fitted()
         else:
             self._ratios = amounts.link_ratios()
+            if self._pack.rows("residuals", **self._place, selected=False):
+                self.remarks.append("Exclusions are marked only above the selected factors.")
         label = f"Booked ÷ {basis}"
         self._factors[label] = amounts.to_ultimates(booked)
         self.remarks.append(f"“{label}” is for the origin that has just reached that age.")

@@ -41,7 +41,7 @@ def line_section(pack: Pack, portfolio: str, line: str, anchor: str, *, opened: 
         claims.claim_counts(pack, place, shown),
     ]
     return render(
-        "line.html", line=line, anchor=anchor, total=total, opened=opened, cut=cut, groups=groups
+        "line.html", **place, anchor=anchor, total=total, opened=opened, cut=cut, groups=groups
     )
 
 

@@ -41,6 +41,8 @@ _PER_CENT = (
     *("settlement_rate", "share"),
 )
 _DECIMALS = {"amount": 2, "duration": 1, "p_value": 3, "statistic": 3, "rate": 6}
+# In a column with an amount of this size, not even the small ones have decimals.
+_WITHOUT_CENTS = 1000
 
 # Widths in pixels, on a printed page and in a wide font, which is the tightest case.
 PAGE_WIDTH = 950
@@ -89,7 +91,8 @@ def _column(name: str, title: str, values: list[Any], decimals: int | None) -> _
     is_numeric = name in _COUNTS or any(isinstance(value, float | Numeral) for value in values)
     if is_numeric:
         if decimals is None:
-            decimals = 0 if name in _COUNTS else _DECIMALS.get(name)
+            is_large = any(isinstance(v, float) and abs(v) >= _WITHOUT_CENTS for v in values)
+            decimals = _DECIMALS.get(name, 0 if name in _COUNTS or is_large else None)
         unbroken = cells = [_number(name, value, decimals) for value in values]
     else:
         cells = [text(value) for value in values]

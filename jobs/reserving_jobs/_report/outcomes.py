@@ -3,7 +3,7 @@
 from reserving_jobs._report.markup import Markup, figure, table
 from reserving_jobs._report.pack import Pack, Row, summed
 
-_SPANS = {1: "month", 12: "12 months"}
+_SPANS = {1: "month", 12: "12\N{NO-BREAK SPACE}months"}
 _AMOUNTS = ("expected", "actual", "difference")
 
 
