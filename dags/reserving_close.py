@@ -20,7 +20,7 @@ from airflow.sdk import (
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 CONFIG = os.environ.get("RESERVING_CONFIG", "reserving.toml")
-# For each try of each task. Raise it if your book takes longer to extract or to fit.
+# For each try of each task. Raise it if your data takes longer to extract or to fit.
 TIME_LIMIT = timedelta(hours=6)
 PUBLISHED = Asset("reserving_published")
 
@@ -63,8 +63,11 @@ def reserving_close() -> None:
         from reserving_jobs.tasks import month_before
 
         context = get_current_context()
-        params, interval_end = context["params"], context.get("data_interval_end")
-        as_of = params["valuation_date"] or (interval_end and month_before(interval_end))
+        params = context["params"]
+        interval_end = context.get("data_interval_end")
+        as_of = params["valuation_date"]
+        if not as_of and interval_end:
+            as_of = month_before(interval_end)
         if not as_of:
             raise AirflowFailException("a manual run needs the parameter valuation_date")
         asked_for = params["valuation_date"] or params["restate"]

@@ -14,8 +14,9 @@ import pytest
 
 from reserving_jobs._aggregation.cells import read_cells
 from reserving_jobs._aggregation.extract import extract
-from reserving_jobs._aggregation.query import sums
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import sql
+from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._config import load_config
 from reserving_jobs._storage import files
@@ -294,12 +295,12 @@ def test_the_warehouse_engine_starts_no_java(embedded):
 def test_the_reconciliation_catches_a_query_that_loses_a_payment(book, monkeypatch):
     book.load(SOUND)
     book.configure('[portfolios.motor]\nlines = ["motor"]')
-    rows = sums.Payments.rows
+    rows = Payments.rows
 
     def losing(self):
         return sql("SELECT * FROM :rows AS whole WHERE payment_id <> 3", rows=rows(self))
 
-    monkeypatch.setattr(sums.Payments, "rows", losing)
+    monkeypatch.setattr(Payments, "rows", losing)
     assert "reconcil" in book.close(status=1).err
     assert book.value("SELECT count(*) FROM reserving.reserves") == 0
 
@@ -312,7 +313,7 @@ def test_a_mistake_in_our_own_sql_is_neither_the_users_nor_a_warning(book, monke
     )
     source = f'case_reserves = {{ query = "{cases}" }}\ncase_reserve_rows = "movements"'
     book.configure('[portfolios.motor]\nlines = ["motor"]', source)
-    monkeypatch.setattr(sums.CaseReserves, "KNOWN_ON", "reserve_dtae")
+    monkeypatch.setattr(CaseReserves, "KNOWN_ON", "reserve_dtae")
     error = book.close(status=70).err
     assert "a fault of the program" in error
     assert "reserve_dtae" in error

@@ -14,13 +14,16 @@ from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
 from reserving_jobs._storage.run import Run
 
 # A line shows its lags once it has so many months of payments, in so many sums.
-FEWEST_MONTHS, FEWEST_SUMS = 24, 50
+FEWEST_MONTHS = 24
+FEWEST_SUMS = 50
 # Policies of twelve months that start in the middle of a month, on average.
 _EVENLY_AT_RISK = np.array([0.5, *[1.0] * 11, 0.5]) / 12
-# A lag is taken to be shown by at least this share of the book. Otherwise one stray payment, on a
-# policy far older than all others, would pass for the rule.
-_LEAST_FOR_A_LAG, _LEAST_FOR_A_DELAY = 0.1, 0.02
-_MOST_PASSES, _SETTLED = 1000, 1e-13
+# A lag or a delay counts as observed for at least this share of the line's business. Otherwise one
+# stray payment, on a policy far older than all others, would pass for the rule.
+_LEAST_FOR_A_LAG = 0.1
+_LEAST_FOR_A_DELAY = 0.02
+_MOST_PASSES = 1000
+_SETTLED = 1e-13
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,12 @@ class Timing:
     is_assumed: bool
 
     def written(self, start: int, months: int) -> np.ndarray:
-        """Each month's share of what is written in so many from `start`."""
+        """Each month's share of what is written in the `months` months from `start`."""
         month = np.arange(start, start + months)
-        begun = 1.0 * (month >= self.first_month)
-        choices = (self.season[month % 12] * begun, begun, np.ones(months))
-        weights = next(each for each in choices if each.any())
+        begun = (month >= self.first_month).astype(float)
+        weights = self.season[month % 12] * begun
+        if not weights.any():
+            weights = begun if begun.any() else np.ones(months)
         return weights / weights.sum()
 
     def accidents(self, start: int, months: int) -> np.ndarray:
@@ -65,7 +69,7 @@ class Timing:
 
 @dataclass(frozen=True)
 class AccidentLags:
-    """lines: in the portfolio's order and currency, as known on the grid's date."""
+    """Each line's payments, in the portfolio's order and currency, as known on the grid's date."""
 
     grid: Grid
     lines: Sequence[LinePayments]
@@ -76,21 +80,21 @@ class AccidentLags:
 
 
 def read_accident_lags(run: Run, grid: Grid, conversion: Conversion) -> AccidentLags | None:
-    """None unless the origins are underwriting periods."""
+    """The portfolio's accident lags, or None unless its origins are underwriting periods."""
     if grid.portfolio.origin != "underwriting":
         return None
     if ACCIDENT_LAGS.name not in run.kept:
         # In one order, so that no figure depends on the order of an engine's rows.
         order = [(name, "ascending") for name in ACCIDENT_LAGS.schema.names]
         run.kept[ACCIDENT_LAGS.name] = ACCIDENT_LAGS.read(run.folder).sort_by(order)
-    now, lines = month_number(grid.valuation_date), []
+    now = month_number(grid.valuation_date)
+    lines = []
     known = run.kept[ACCIDENT_LAGS.name].filter(pc.field("visible_month") <= now)
     for line in grid.portfolio.lines:
         rows = known.filter(pc.field("line") == line)
-        inception, accident, paid = (
-            rows[f"{name}_month"].to_numpy().astype(int)
-            for name in ("inception", "accident", "paid")
-        )
+        inception = rows["inception_month"].to_numpy().astype(int)
+        accident = rows["accident_month"].to_numpy().astype(int)
+        paid = rows["paid_month"].to_numpy().astype(int)
         amount = rows["paid_mills"].to_numpy() / 1000 * conversion.of(rows["currency"])
         # What is booked ahead falls in the month of the valuation.
         lines.append(LinePayments(inception, accident, np.minimum(paid, now), amount))
@@ -101,13 +105,17 @@ def _timing(line: LinePayments, grid: Grid) -> Timing:
     """Amount = level(inception month) × share(lag) × pattern(delay), fitted by marginal totals.
 
     A plain count of lags would favour the short ones, whose accidents have had longer to pay.
+    See docs/origins.md, "When accidents happen".
     """
     now = month_number(grid.valuation_date)
     first = int(line.inception.min(initial=now))
     first_known = max(grid.portfolio.first_known_month or first, first)
-    months, unknown = now + 1 - first, first_known - first
+    months = now + 1 - first
+    unknown_months = first_known - first
     amount = line.amount * (line.paid >= first_known)
-    amount = -amount if amount.sum() < 0 else amount
+    if amount.sum() < 0:
+        # In a line of recoveries the negative amounts are the ordinary ones.
+        amount = -amount
     by_month = np.bincount(line.inception - first, amount, months).clip(0)
     by_lag = np.bincount(line.accident - line.inception, amount, months).clip(0)
     by_delay = np.bincount(line.paid - line.accident, amount, months)
@@ -120,19 +128,21 @@ def _timing(line: LinePayments, grid: Grid) -> Timing:
     is_assumed = history < FEWEST_MONTHS or is_sparse
 
     def seen(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """For each value of the third factor, these two's products in the observed months."""
+        """For each value of the third factor, the sum of these two's observed products."""
         running = np.append(0.0, np.convolve(one, other)[:months].cumsum())
         position = np.arange(months)
-        return running[months - position] - running[(unknown - position).clip(0, months)]
+        return running[months - position] - running[(unknown_months - position).clip(0, months)]
 
-    level, lags = np.ones(months), _EVENLY_AT_RISK
+    level = np.ones(months)
+    lags = _EVENLY_AT_RISK
     for _ in range(_MOST_PASSES):
         delays = _ratio(by_delay, seen(level, lags), _LEAST_FOR_A_DELAY)
         if is_assumed:
             return Timing(first, np.ones(12), lags, delays, is_assumed=True)
         lags = _in_shares(_ratio(by_lag, seen(level, delays), _LEAST_FOR_A_LAG))
         developed = seen(lags, delays)
-        before, level = level, _in_shares(_ratio(by_month, developed))
+        before = level
+        level = _in_shares(_ratio(by_month, developed))
         if np.abs(level - before).max() < _SETTLED:
             break
     if not lags.any():
@@ -145,22 +155,24 @@ def _season(paid: np.ndarray, developed: np.ndarray, first: int, anchor: int) ->
     """Paid = level(year) × season(month of the year) × developed, by month of inception.
 
     The newest months have paid too little to show a level of their own. Nor can they take their
-    neighbours', since many books renew on a few dates.
+    neighbours', since in many lines the policies renew on a few dates.
     """
     month = first + np.arange(len(paid))
-    year, of_year = (month - anchor) // 12 - (first - anchor) // 12, month % 12
+    year = (month - anchor) // 12 - (first - anchor) // 12
+    of_year = month % 12
     season = np.ones(12)
     for _ in range(_MOST_PASSES):
         level = _ratio(np.bincount(year, paid), np.bincount(year, season[of_year] * developed))
         exposed = np.bincount(of_year, level[year] * developed, 12)
-        before, season = season, _in_shares(_ratio(np.bincount(of_year, paid, 12), exposed))
+        before = season
+        season = _in_shares(_ratio(np.bincount(of_year, paid, 12), exposed))
         if np.abs(season - before).max() < _SETTLED:
             break
     return season
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray, least: float = 0.0) -> np.ndarray:
-    """least: the smallest divisor, as a share of the largest."""
+    """top / bottom, where no divisor counts as less than the share `least` of the largest."""
     largest = max(float(bottom.max()), 0.0)
     bottom = np.maximum(bottom, least * largest)
     return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 1e-12 * largest)

@@ -24,7 +24,7 @@ def write_cells(run: Run, cells: pa.Table) -> None:
     ordered = TRIANGLES.conformed(cells.drop_columns("line")).take(codes.argsort(kind="stable"))
     counts = np.bincount(codes)
     for line, count, end in zip(lines.dictionary.to_pylist(), counts, counts.cumsum(), strict=True):
-        name = _ESCAPED.sub(lambda found: f"%{ord(found[0]):02X}", line)
+        name = _ESCAPED.sub(lambda match: f"%{ord(match[0]):02X}", line)
         folder.write_table(f"line={name}/part-0.parquet", ordered.slice(end - count, count))
 
 
@@ -39,11 +39,13 @@ def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     folder = run.folder / TRIANGLES.name
     if not folder.exists():
         raise ReservingError(f"{folder.uri} is missing: run the close again")
-    partitions = {unquote(n.removeprefix("line=")): n for n in folder.names() if "=" in n}
-    found = {}
+    partitions = {
+        unquote(entry.removeprefix("line=")): entry for entry in folder.names() if "=" in entry
+    }
+    by_line = {}
     for line in lines:
         if line not in partitions:
-            found[line] = TRIANGLES.schema.empty_table()
+            by_line[line] = TRIANGLES.schema.empty_table()
             continue
         cells = (folder / partitions[line]).read_parts()
         check_version(pc.max(cells["format_version"]).as_py(), folder.uri)
@@ -51,12 +53,12 @@ def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
         for name in set(TRIANGLES.schema.names) - set(cells.schema.names):
             absent = None if name == "currency" else 0
             cells = cells.append_column(name, pa.repeat(absent, cells.num_rows))
-        found[line] = TRIANGLES.conformed(cells)
-    return found
+        by_line[line] = TRIANGLES.conformed(cells)
+    return by_line
 
 
 def with_lines(cells: dict[str, pa.Table]) -> pa.Table:
-    """As one table, whose column `line` is the position of the line."""
+    """All lines' cells as one table, whose column `line` is the position of the line."""
     line = np.arange(len(cells)).repeat([table.num_rows for table in cells.values()])
     return pa.concat_tables(cells.values()).combine_chunks().append_column("line", pa.array(line))
 
@@ -66,4 +68,5 @@ def on_date(cells: pa.Table, day: date) -> pa.Table:
 
 
 def months_of(days: pa.ChunkedArray) -> np.ndarray:
+    """The `month_number` of each day."""
     return days.to_numpy().astype("datetime64[M]").astype(int) + 1970 * 12

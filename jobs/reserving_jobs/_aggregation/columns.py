@@ -6,9 +6,11 @@ from datetime import date
 
 import pyarrow as pa
 
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, verbatim
 from reserving_jobs._aggregation.query.keys import Keys
-from reserving_jobs._aggregation.query.sums import SAMPLE_ROWS, CaseReserves, Payments, Scope
+from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.rows import SAMPLE_ROWS, Scope
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._base.text import some
 from reserving_jobs._config import Config
@@ -31,21 +33,23 @@ def _matched(
     any_type: bool = False,
 ) -> dict[str, SourceColumn]:
     """The source's column for each of our names that it has, in any letter case."""
-    found, columns = {}, relation.columns
+    columns = relation.columns
+    matched = {}
     for name, mapped in mapping.items():
         wanted = mapped or name
         exact = [column for column in columns if column.name == wanted]
-        if matches := exact or [c for c in columns if c.name.lower() == wanted.lower()]:
-            found[name] = matches[0]
+        matches = exact or [column for column in columns if column.name.lower() == wanted.lower()]
+        if matches:
+            matched[name] = matches[0]
         elif mapped or name in required:
             cure = f"Name the right one as {setting}.{name}" if setting else "Rename it in a query"
             names = some(relation.names or [column.name for column in columns], 30)
             raise ReservingError(f"the source has no column {wanted!r}; it has {names}. {cure}")
-    for name, column in found.items():
+    for name, column in matched.items():
         if name.endswith("_date") and column.kind not in _DATE_KINDS and not any_type:
             kind = relation.schema.field(column.name).type
             raise ReservingError(f"the column {column.name!r} holds {kind}, not dates")
-    return found
+    return matched
 
 
 def open_payments(sources: Snapshot, config: Config) -> Relation:
@@ -61,7 +65,8 @@ def open_case_reserves(sources: Snapshot, config: Config) -> Relation:
 
 
 def payment_columns(relation: Relation, config: Config) -> Columns:
-    mapping, keys = asdict(config.warehouse.columns), Keys.of(config)
+    mapping = asdict(config.warehouse.columns)
+    keys = Keys.of(config)
     renamed = dict(mapping)
     if not mapping["closed_date"] and not _reads_closed_date(relation, config):
         del mapping["closed_date"]
@@ -69,14 +74,14 @@ def payment_columns(relation: Relation, config: Config) -> Columns:
         del mapping["inception_date"]
     if not mapping["ceded_amount"] and not _holds_numbers(relation, "ceded_amount"):
         del mapping["ceded_amount"]
-    found = _matched(relation, mapping, [*_OF_PAYMENTS, *keys.origin_dates], "warehouse.columns")
+    columns = _matched(relation, mapping, [*_OF_PAYMENTS, *keys.origin_dates], "warehouse.columns")
     for theirs, setting in config.source_columns.items():
         wanted = renamed.get(theirs) or theirs
         if not (column := _matched(relation, {wanted: None}, (), any_type=True)):
-            names = some(relation.names or [each.name for each in relation.columns], 30)
+            names = some(relation.names or [present.name for present in relation.columns], 30)
             raise ReservingError(f"{setting}: the source has no column {wanted!r}; it has {names}")
-        found[keys.extra[theirs]] = column[wanted]
-    return found
+        columns[keys.extra[theirs]] = column[wanted]
+    return columns
 
 
 def _holds_numbers(relation: Relation, name: str) -> bool:
@@ -92,13 +97,13 @@ def _reads_closed_date(relation: Relation, config: Config) -> bool:
 
 
 def case_columns(relation: Relation, config: Config) -> Columns:
-    """Of the further columns that portfolios name, it has those that the source has."""
+    """The columns of the case reserves, with those that portfolios name if the source has them."""
     keys = Keys.of(config)
     required = [*_OF_CASE_RESERVES, *keys.origin_dates]
-    found = _matched(relation, dict.fromkeys([*required, "currency"]), required)
+    columns = _matched(relation, dict.fromkeys([*required, "currency"]), required)
     further = _matched(relation, dict.fromkeys(keys.extra), (), any_type=True)
-    found |= {keys.extra[theirs]: column for theirs, column in further.items()}
-    return found | {"amount": found["case_reserve"]}
+    columns |= {keys.extra[theirs]: column for theirs, column in further.items()}
+    return columns | {"amount": columns["case_reserve"]}
 
 
 def dialect_of(relation: Relation) -> Dialect:
@@ -138,10 +143,10 @@ def small_table(
     relation: Relation, schema: pa.Schema, required: Sequence[str], time_zone: str = "UTC"
 ) -> pa.Table:
     """A whole table of text, dates and floats, with nulls in a column that it lacks."""
-    found = _matched(relation, dict.fromkeys(schema.names), required)
+    matched = _matched(relation, dict.fromkeys(schema.names), required)
     types = Types(dialect_of(relation), time_zone)
     readers = {pa.string(): types.text, pa.date32(): types.date, pa.float64(): types.number}
-    columns = {field.name: readers[field.type](found.get(field.name)) for field in schema}
-    # A number that is none fails the cast, and that is the user's to mend.
+    columns = {field.name: readers[field.type](matched.get(field.name)) for field in schema}
+    # A value that is no number fails the cast, and that is the user's to mend.
     with relation.database.users_sql():
         return query(relation, select(verbatim(relation.sql), **columns)).cast(schema)

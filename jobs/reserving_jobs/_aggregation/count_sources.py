@@ -42,7 +42,11 @@ class CountSources:
         return totals
 
     def by_case_reserves(self, portfolio: Portfolio, day: date) -> bool:
-        """Faulty case reserves count too: falling back would change what a claim is for a month."""
+        """Whether the portfolio's claims are counted from its case reserves.
+
+        They are even if those are faulty: falling back to the payments for one month would change
+        what counts as a claim.
+        """
         if portfolio.counts_from is not None:
             return portfolio.counts_from == "case_reserves"
         if not portfolio.use_case_reserves:

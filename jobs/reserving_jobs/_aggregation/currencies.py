@@ -19,11 +19,13 @@ from reserving_lib import ReservingError
 
 @dataclass(frozen=True)
 class Conversion:
-    """currency: the portfolio's. None where the source and the configuration name none.
+    """How a portfolio's amounts are converted into its currency on one date.
 
+    currency: the portfolio's. None where the source and the configuration name none.
     factors: the portfolio's currency for one unit of each other one that it holds. The key None
         is for rows without a currency.
-    rates: those into the company's currency, if there is one. problems: what blocks the close.
+    rates: those into the company's currency, if there is one.
+    problems: what blocks the close.
     """
 
     currency: str | None = None
@@ -38,13 +40,14 @@ class Conversion:
         named = [currency for currency in self.factors if currency is not None]
         position = pc.index_in(currencies.cast(pa.string()), pa.array(named, pa.string()))
         factors = np.array([*(self.factors[currency] for currency in named), 1.0])
-        found = factors[position.fill_null(len(named)).to_numpy()]
-        return np.where(np.asarray(currencies.is_null()), self.factors.get(None, 1.0), found)
+        by_row = factors[position.fill_null(len(named)).to_numpy()]
+        return np.where(np.asarray(currencies.is_null()), self.factors.get(None, 1.0), by_row)
 
 
 class Currencies:
     def __init__(self, config: Config, run: Run) -> None:
-        self._config, self._run = config, run
+        self._config = config
+        self._run = run
         self.on = cache(self._conversion)
 
     @cached_property
@@ -64,13 +67,14 @@ class Currencies:
         firsts = rows.group_by(["line", "currency", "is_paid"]).aggregate(
             [("visible_month", "min")]
         )
-        found: dict[str, list[tuple[str | None, bool, int]]] = {}
+        by_line: dict[str, list[tuple[str | None, bool, int]]] = {}
         for row in firsts.to_pylist():
             entry = row["currency"], row["is_paid"], row["visible_month_min"]
-            found.setdefault(row["line"], []).append(entry)
-        return found
+            by_line.setdefault(row["line"], []).append(entry)
+        return by_line
 
     def _held(self, name: str, day: date, *, paid: bool) -> set[str | None]:
+        """The currencies of the portfolio's payments up to the day, or of its case reserves."""
         return {
             currency
             for line in self._config.portfolios[name].lines
@@ -79,8 +83,12 @@ class Currencies:
         }
 
     def _conversion(self, name: str, day: date, rates_of: date | None = None) -> Conversion:
-        """At the day's own rates, or at those of the later date `rates_of`."""
-        company, stated = self._config.company.currency, self._config.portfolios[name].currency
+        """The conversion at the day's own rates, or at those of the later date `rates_of`.
+
+        docs/currencies.md, "The closing rate", states the rules.
+        """
+        company = self._config.company.currency
+        stated = self._config.portfolios[name].currency
         if company is None and stated is None:
             return Conversion()
         # Both dates of a movement are then in the same currency.
@@ -92,17 +100,21 @@ class Currencies:
             held = {c for c in of_payments if c is not None}
         currency = stated or (next(iter(held)) if len(held) == 1 else company)
         assert currency is not None
-        rates, problems = {}, []
-        for each in sorted(held | {currency}) if company or held - {currency} else ():
+        needs_rates = company or held - {currency}
+        needed = sorted(held | {currency}) if needs_rates else []
+        rates = {}
+        problems = []
+        for code in needed:
             try:
-                rates[each] = self._rates.closing(each, day)
+                rates[code] = self._rates.closing(code, day)
             except ReservingError as error:
                 problems.append(str(error))
         if problems:
             return Conversion(currency, problems=tuple(problems))
         factors: dict[str | None, float] = {
-            each: rates[each].value / rates[currency].value for each in held - {currency}
+            code: rates[code].value / rates[currency].value for code in held - {currency}
         }
+        # Rows without a currency are in that of the payments, if those have only one.
         if len(of_payments) == 1 and (only := next(iter(of_payments))) in factors:
             factors[None] = factors[only]
         return Conversion(currency, factors, rates)

@@ -2,11 +2,12 @@
 
 from reserving_jobs._aggregation.exchange_rates import ExchangeRates
 from reserving_jobs._aggregation.query.accident_lags import accident_lags
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.large_claims import Followed, large_claims
 from reserving_jobs._aggregation.query.largest_claims import largest_claims
+from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.segments import segments
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments
 from reserving_jobs._config import Config
 from reserving_jobs._storage.run import Run
 
@@ -14,14 +15,20 @@ from reserving_jobs._storage.run import Run
 def details(
     config: Config, run: Run, payments: Payments, cases: CaseReserves | None
 ) -> list[Detail]:
-    """The exchange rates must be in the run's folder already."""
+    """The further queries that these portfolios need.
+
+    The exchange rates must be in the run's folder already.
+    """
     portfolios = [config.portfolios[name] for name in run.portfolios]
     rates = ExchangeRates.read(config, run)
-    followed = [Followed(each, rates.highest(each.currency, run.valuations)) for each in portfolios]
-    found = (
+    followed = [
+        Followed(portfolio, rates.highest(portfolio.currency, run.valuations))
+        for portfolio in portfolios
+    ]
+    candidates = (
         large_claims(payments, cases, followed),
         largest_claims(payments, cases, portfolios, run.dates),
         segments(payments, cases, portfolios),
         accident_lags(payments, portfolios),
     )
-    return [detail for detail in found if detail is not None]
+    return [detail for detail in candidates if detail is not None]

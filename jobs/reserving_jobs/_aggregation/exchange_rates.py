@@ -15,7 +15,7 @@ from reserving_lib import ReservingError
 
 @dataclass(frozen=True)
 class Rate:
-    """value: the company's currency for one unit. day: None for that currency itself."""
+    """The company's currency for one unit of another. The company's own rate has no `day`."""
 
     value: float
     day: date | None = None
@@ -23,7 +23,7 @@ class Rate:
 
 @dataclass(frozen=True)
 class ExchangeRates:
-    """by_currency: the rates of each day. lack: why there are none at all, if that is so."""
+    """Each currency's rates by day. If there are none at all, `lack` says why."""
 
     company_currency: str | None
     by_currency: dict[str, dict[date, set[float | None]]]
@@ -31,15 +31,17 @@ class ExchangeRates:
 
     @classmethod
     def read(cls, config: Config, run: Run, problem: str | None = None) -> "ExchangeRates":
-        """problem: why the table could not be read."""
-        found: dict[str, dict[date, set[float | None]]] = defaultdict(lambda: defaultdict(set))
+        """The rates in the run's folder. `problem` says why the extract could not read them."""
+        by_currency: dict[str, dict[date, set[float | None]]] = defaultdict(
+            lambda: defaultdict(set)
+        )
         if config.warehouse.exchange_rates is None:
             return cls(config.company.currency, {}, "warehouse.exchange_rates is not given")
         if not run.folder.exists(EXCHANGE_RATES.name):
             return cls(config.company.currency, {}, f"warehouse.exchange_rates: {problem}")
         for row in EXCHANGE_RATES.read(run.folder).to_pylist():
-            found[row["currency"]][row["rate_date"]].add(row["rate"])
-        return cls(config.company.currency, dict(found), None)
+            by_currency[row["currency"]][row["rate_date"]].add(row["rate"])
+        return cls(config.company.currency, dict(by_currency), None)
 
     def closing(self, currency: str, day: date) -> Rate:
         """The newest rate up to the day. It must be of the day's own month."""
@@ -69,7 +71,7 @@ class ExchangeRates:
         """
         if self.lack or self.company_currency is None:
             return {}
-        found: dict[str, float] = defaultdict(lambda: 0.0 if target else 1.0)
+        highest: dict[str, float] = defaultdict(lambda: 0.0 if target else 1.0)
         for currency in (*self.by_currency, self.company_currency):
             for day in days:
                 try:
@@ -78,5 +80,5 @@ class ExchangeRates:
                 except ReservingError:
                     # A portfolio that needs this rate fails its check.
                     continue
-                found[currency] = max(found[currency], rate)
-        return {currency: rate for currency, rate in found.items() if rate != 1}
+                highest[currency] = max(highest[currency], rate)
+        return {currency: rate for currency, rate in highest.items() if rate != 1}

@@ -43,7 +43,7 @@ class ExposureRows:
         return cls(by_line, problem)
 
     def lacking_columns(self, portfolio: Portfolio) -> list[str]:
-        """Those of `allocate_by` that the table lacks. Without a row for the portfolio, none."""
+        """The columns of `allocate_by` that the table lacks; none if it has no row to tell by."""
         rows = (row for line in portfolio.lines for row in self.by_line[line])
         row = next(rows, None)
         return [name for name in portfolio.allocate_by if row and name not in row["segment"]]
@@ -55,10 +55,11 @@ class ExposureRows:
             [row["origin"] or "" for row in rows], grid.portfolio.year_end_month
         )
         now = month_number(grid.valuation_date)
-        return [(r, p) for r, p in zip(rows, periods, strict=True) if p is None or p.start <= now]
+        dated = zip(rows, periods, strict=True)
+        return [(row, period) for row, period in dated if period is None or period.start <= now]
 
     def first_month(self, grid: Grid, line: str) -> int | None:
-        """That of the line's first row with a positive measure."""
+        """The first month of the line's first row with a positive measure."""
         starts = (
             period.start
             for row, period in self._dated(grid, line)
@@ -68,7 +69,8 @@ class ExposureRows:
 
     def for_checks(self, grid: Grid) -> Iterator[dict[str, Any]]:
         """What the suite judges: a row for the portfolio, and one for each row of its lines."""
-        count, without_volume = 0, []
+        count = 0
+        without_volume = []
         for line in grid.portfolio.lines:
             dated = self._dated(grid, line)
             covered: dict[Segment, Counter[int]] = defaultdict(Counter)
@@ -94,7 +96,8 @@ class ExposureRows:
 
         A line's segments add up. One without a row for a month has no exposure in it.
         """
-        lines, length = grid.portfolio.lines, grid.origin_months
+        lines = grid.portfolio.lines
+        length = grid.origin_months
         if self.problem or any(
             row["unreadable"] or row["overlaps"] for row in self.for_checks(grid)
         ):
@@ -117,29 +120,30 @@ class ExposureRows:
                 monthly[:, number, first - first % length : first] = 0.0
         monthly[..., elapsed:] = 0.0
         sums = monthly.reshape(len(MEASURES), len(lines), -1, length).sum(axis=3)
+        # The newest origin is grossed up from its elapsed months to its whole length.
         sums[..., -1] *= length / (elapsed - (len(starts) - 1) * length)
         return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=map(grid.label, starts))
 
     def by_segment(
         self, grid: Grid, starts: Sequence[int], line: str, measure: str
     ) -> dict[Segment, np.ndarray]:
-        """By origin, up to the valuation date. NaN where a row has no amount."""
+        """Each segment's measure by origin, up to the valuation date; NaN where a row has none."""
         now = month_number(grid.valuation_date)
-        found: dict[Segment, np.ndarray] = defaultdict(lambda: np.zeros(len(starts)))
+        sums: dict[Segment, np.ndarray] = defaultdict(lambda: np.zeros(len(starts)))
         for row, period in self._dated(grid, line):
             months = _months(period)
             amount = np.nan if row[measure] is None else row[measure]
             for month in months:
                 if starts[0] <= month <= now:
                     origin = (month - starts[0]) // grid.origin_months
-                    found[_segment(row)][origin] += amount / len(months)
-        return dict(found)
+                    sums[_segment(row)][origin] += amount / len(months)
+        return dict(sums)
 
     def covered_months(self, grid: Grid, line: str) -> dict[Segment, set[int]]:
-        found: dict[Segment, set[int]] = defaultdict(set)
+        months: dict[Segment, set[int]] = defaultdict(set)
         for row, period in self._dated(grid, line):
-            found[_segment(row)].update(_months(period))
-        return dict(found)
+            months[_segment(row)].update(_months(period))
+        return dict(months)
 
 
 def _segment(row: dict[str, Any]) -> Segment:

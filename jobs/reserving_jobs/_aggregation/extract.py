@@ -15,10 +15,11 @@ import pyarrow as pa
 from reserving_jobs._aggregation import columns
 from reserving_jobs._aggregation.details import details
 from reserving_jobs._aggregation.query import counts
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import DUCKDB, select, verbatim
-from reserving_jobs._aggregation.query.sums import CaseReserves, Findings, Payments
+from reserving_jobs._aggregation.query.payments import Findings, Payments
 from reserving_jobs._aggregation.small_sources import (
     read_curves,
     read_exchange_rates,
@@ -49,7 +50,10 @@ _NO_TABLE = re.compile(r"(does not|doesn't) exist|no such table|invalid object n
 
 
 def extract(config: Config, run: Run, counted: Callable[[int], object] = int) -> None:
-    """`counted` is told the number of payments as soon as it is known."""
+    """Reads the sources into the run's folder.
+
+    `counted` is told the number of payments as soon as it is known.
+    """
     staged: dict[str, Staged] = {}
     problems: dict[str, str] = {}
     converts = config.warehouse.exchange_rates is not None
@@ -62,31 +66,37 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
         present = {"payments": payments.further_names}
         with progress("taking the control totals"):
             control = columns.query(relation, control_totals(payments, by_currency=converts))
-            counted(count := sum(control["payments"].to_pylist()))
+            count = sum(control["payments"].to_pylist())
+            counted(count)
             hashes = _hashes(relation, payments, count)
-        repeat = background.submit(_any_twice, hashes)
+        ids_repeat = background.submit(_any_twice, hashes)
         del hashes
-        tables, lines = _Tables(), run.counted_lines(config)
+        tables = _Tables()
+        lines = run.counted_lines(config)
         if run.engine == "spark":
             staged["payments"] = _stage(run, "payments", relation, payments, count)
         else:
             with progress("summing the payments in the warehouse"):
-                payments = tables.add_payments(relation, payments, repeat.result, lines)
-        of_cases, read_cases = relation, None
+                payments = tables.add_payments(relation, payments, ids_repeat.result, lines)
+        case_relation = relation
+        read_cases = None
         if config.warehouse.case_reserves is not None:
             with _noting(problems, "case_reserves"), progress("reading the case reserves"):
-                of_cases, cases = _open_cases(sources, config, run.valuations)
+                case_relation, cases = _open_cases(sources, config, run.valuations)
                 if run.engine == "spark":
-                    staged["case_reserves"] = _stage(run, "case_reserves", of_cases, cases)
+                    staged["case_reserves"] = _stage(run, "case_reserves", case_relation, cases)
                 else:
-                    tables.add(of_cases, cases, columns.query(of_cases, cases.sums()))
+                    tables.add(case_relation, cases, columns.query(case_relation, cases.sums()))
                     if wanted := lines.by_case_reserves:
-                        tables.add_counts(_case_counts(relation, payments, of_cases, cases, wanted))
-                read_cases, present["case_reserves"] = cases, cases.further_names
+                        tables.add_counts(
+                            _case_counts(relation, payments, case_relation, cases, wanted)
+                        )
+                read_cases = cases
+                present["case_reserves"] = cases.further_names
         if run.engine == "warehouse":
             for detail in details(config, run, payments, read_cases):
                 with progress(f"reading the {detail.file.name.replace('_', ' ')}"):
-                    detail.file.write(run.folder, _detail_rows(detail, relation, of_cases))
+                    detail.file.write(run.folder, _detail_rows(detail, relation, case_relation))
     files.CONTROL.write(run.folder, control)
     if run.engine == "warehouse":
         tables.write(run)
@@ -99,7 +109,7 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
     if config.warehouse.yield_curve is not None:
         with _noting(problems, "yield_curve"):
             files.YIELD_CURVES.write(run.folder, read_curves(config))
-    Extracted(count, repeat.result(), staged, problems, present).write(run.folder)
+    Extracted(count, ids_repeat.result(), staged, problems, present).write(run.folder)
     log.info("extracted %s payments", f"{count:,}")
 
 
@@ -132,7 +142,10 @@ def _detail_rows(detail: Detail, of_payments: Relation, of_cases: Relation) -> p
 
 @contextmanager
 def _noting(problems: dict[str, str], source: str) -> Iterator[None]:
-    """Such a source stops only the portfolios that rest on it, at their checks."""
+    """Notes why a source cannot be read, and goes on.
+
+    Such a source stops only the portfolios that rest on it, at their checks.
+    """
     try:
         yield
     except ReservingError as error:
@@ -148,13 +161,18 @@ def _hashes(relation: Relation, payments: Payments, count: int) -> list[np.ndarr
 
 
 def _any_twice(batches: list[np.ndarray] | None) -> bool:
-    """Sorting the hashes takes a fraction of the time and memory that grouping the ids would."""
+    """Whether any hash comes twice, or may. It empties `batches`, to free their memory.
+
+    Sorting the hashes takes a fraction of the time and memory that grouping the ids would.
+    """
     if batches is None:
         return True
-    hashes, end = np.empty(sum(map(len, batches)), dtype=np.int64), 0
+    hashes = np.empty(sum(map(len, batches)), dtype=np.int64)
+    end = 0
     while batches:
         batch = batches.pop()
-        hashes[end : end + len(batch)], end = batch, end + len(batch)
+        hashes[end : end + len(batch)] = batch
+        end += len(batch)
     hashes.sort()
     return bool((hashes[1:] == hashes[:-1]).any())
 
@@ -175,16 +193,16 @@ class _Tables:
         self,
         relation: Relation,
         payments: Payments,
-        repeat: Callable[[], bool],
+        ids_repeat: Callable[[], bool],
         lines: CountedLines,
     ) -> Payments:
-        """Ids seldom repeat, so the sums are begun before that is known.
+        """Adds the sums of the payments, and gives the payments with what those have shown.
 
-        Gives the payments with that knowledge and what the sums show, for further queries.
+        `ids_repeat` waits for the test of the ids. They seldom repeat, so the sums are begun first.
         """
         distinct = replace(payments, ids_may_repeat=False)
         sums = columns.query(relation, distinct.sums())
-        if repeat():
+        if ids_repeat():
             sums = columns.query(relation, payments.sums())
         else:
             payments = distinct
@@ -231,7 +249,8 @@ def _case_counts(
         "first_payments": columns.query_by_claim(of_payments, paid),
         "case_events": columns.query_by_claim(of_cases, reserved),
     }
-    paid, reserved = map(verbatim, events)
+    paid = verbatim("first_payments")
+    reserved = verbatim("case_events")
     query = counts.counts_by_case_reserves(paid, reserved, first_month)
     with closing(DuckDB.over("the claims' events", **events)) as database:
         return database.query(DUCKDB.render(query))
@@ -249,7 +268,7 @@ def _in_all_columns(sums: pa.Table) -> pa.Table:
 def _stage(
     run: Run, name: str, relation: Relation, rows: Payments | CaseReserves, count: int | None = None
 ) -> Staged:
-    """Plain Parquet files are not copied: Spark reads them where they are."""
+    """Copies a source's rows for Spark. Plain Parquet files are read where they are instead."""
     if listed := relation.files:
         # Spark reads each %-escape of a folder's name as one character, and so misreads UTF-8.
         folders = {part for uri in listed.uris for part in uri.removeprefix(listed.root).split("/")}

@@ -50,29 +50,35 @@ class Entries:
         return self.start // DAYS
 
     def take(self, rows: np.ndarray) -> Self:
-        return replace(self, **{each.name: getattr(self, each.name)[rows] for each in fields(self)})
+        return replace(
+            self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)}
+        )
 
     def negated(self) -> Self:
         return replace(self, paid=-self.paid, case=-self.case)
 
     def __add__(self, other: Entries) -> Entries:
-        names = [each.name for each in fields(Entries)]
-        return Entries(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        return Entries(
+            *(
+                np.concatenate([getattr(self, field.name), getattr(other, field.name)])
+                for field in fields(Entries)
+            )
+        )
 
     def months(self, lines: Sequence[str], *, incurred: bool) -> dict[str, Months]:
         amounts = self.paid + self.case if incurred else self.paid
-        found = {}
+        by_line = {}
         for position, name in enumerate(lines):
             rows = (self.line == position) & (amounts != 0)
-            always = np.zeros(rows.sum(), dtype=int)
+            always_visible = np.zeros(rows.sum(), dtype=int)
             cents = 100 * amounts[rows]
-            found[name] = Months(self.origin_month[rows], self.month[rows], always, cents)
-        return found
+            by_line[name] = Months(self.origin_month[rows], self.month[rows], always_visible, cents)
+        return by_line
 
 
 @dataclass(frozen=True)
 class ClaimEntries(Entries):
-    """claim, event: numbers that tell them apart; -1 for no event."""
+    """Entries of single claims. `claim` and `event` number them; -1 stands for no event."""
 
     claim: np.ndarray
     event: np.ndarray
@@ -81,8 +87,10 @@ class ClaimEntries(Entries):
 
 @dataclass(frozen=True)
 class Ledger:
-    """whole: all amounts. claims: those of the large claims among them.
+    """A portfolio's amounts as known on one date.
 
+    whole: all amounts.
+    claims: those of the large claims among them.
     ceded: the column ceded_amount, as `paid`; None if there is none or all of it is 0.
     unseen_parts: those that pick by a column which the case reserves lack.
     """
@@ -100,13 +108,17 @@ class _ByLine:
     def __init__(self, rows: pa.Table) -> None:
         self._rows = rows.combine_chunks()
         lines = self._rows["line"].combine_chunks().dictionary_encode()
-        self._names, self._line = lines.dictionary.to_pylist(), lines.indices.to_numpy()
+        self._names = lines.dictionary.to_pylist()
+        self._line = lines.indices.to_numpy()
 
     def of(self, lines: Sequence[str]) -> pa.Table:
-        """In the order of the file, and with plain text for dictionaries."""
+        """These lines' rows in the order of the file, with plain text in place of dictionaries."""
         is_ours = np.array([name in lines for name in self._names], dtype=bool)
         rows = self._rows.take(np.flatnonzero(is_ours[self._line]))
-        plain = (f.with_type(pa.string()) if f.name in _REPEATING else f for f in rows.schema)
+        plain = (
+            field.with_type(pa.string()) if field.name in _REPEATING else field
+            for field in rows.schema
+        )
         return rows.cast(pa.schema(plain))
 
 
@@ -124,7 +136,8 @@ class LedgerFiles:
     """Some lines' rows of a run, read once for all of its dates."""
 
     def __init__(self, run: Run, portfolio: Portfolio, unseen_parts: Sequence[str] = ()) -> None:
-        self._portfolio, self._unseen_parts = portfolio, unseen_parts
+        self._portfolio = portfolio
+        self._unseen_parts = unseen_parts
         if "ledger" not in run.kept:
             run.kept["ledger"] = _read(run)
         sums, claims = run.kept["ledger"]
@@ -134,7 +147,8 @@ class LedgerFiles:
     def on(self, day: date, conversion: Conversion, *, with_cases: bool) -> Ledger:
         now = month_number(day)
         known = pc.field("visible_month") <= now
-        sums, claims = self._sums.filter(known), self._claims.filter(known)
+        sums = self._sums.filter(known)
+        claims = self._claims.filter(known)
 
         def amounts(rows: pa.Table, name: str) -> np.ndarray:
             mills = rows[f"{name}_mills"].to_numpy()
@@ -161,8 +175,12 @@ class LedgerFiles:
     def _places(
         self, rows: pa.Table, now: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """What is booked ahead falls in the month of the valuation."""
-        lines, parts = self._portfolio.lines, [REST, *self._portfolio.parts]
+        """The line, part, start and month of each row, as `Entries` holds them.
+
+        What is booked ahead falls in the month of the valuation.
+        """
+        lines = self._portfolio.lines
+        parts = [REST, *self._portfolio.parts]
         day = rows["origin_day"].fill_null(1).to_numpy()
         return (
             pc.index_in(rows["line"], pa.array(lines, pa.string())).to_numpy().astype(int),
@@ -173,6 +191,6 @@ class LedgerFiles:
 
 
 def _numbered(texts: pa.ChunkedArray) -> np.ndarray:
-    """In the order of the texts, so that no figure depends on the order of an engine's rows."""
+    """Numbers the texts in sorted order, so that no figure depends on the order of the rows."""
     distinct = pc.unique(texts).drop_null().sort()
     return pc.index_in(texts, distinct).fill_null(-1).to_numpy().astype(int)

@@ -38,12 +38,17 @@ class Months:
 
     def cumulative(self, grid: Grid, starts: range) -> np.ndarray:
         """Cents by (origin, age) on this grid, with NaN in the future."""
-        now, step = month_number(grid.valuation_date), grid.development_months
-        known, last_age = self.on(now), (now - np.array(starts)) // step
+        now = month_number(grid.valuation_date)
+        step = grid.development_months
+        known = self.on(now)
+        last_age = (now - np.array(starts)) // step
         origin = (known.accident - starts[0]) // grid.origin_months
         values = np.zeros((len(starts), last_age[0] + 1))
-        np.add.at(values, (origin, last_age[origin] - (now - known.paid) // step), known.cents)
-        return np.where(np.arange(values.shape[1]) <= last_age[:, None], values.cumsum(1), np.nan)
+        # Development periods are counted back from the valuation date.
+        age = last_age[origin] - (now - known.paid) // step
+        np.add.at(values, (origin, age), known.cents)
+        is_past = np.arange(values.shape[1]) <= last_age[:, None]
+        return np.where(is_past, values.cumsum(axis=1), np.nan)
 
 
 def read_months(run: Run, lines: Sequence[str], *, incurred: bool = False) -> dict[str, Months]:
@@ -61,16 +66,20 @@ def _read_months(run: Run, lines: Sequence[str], incurred: bool) -> dict[str, Mo
     sound = wanted & pc.field("fault").is_null()
     rows = SUMS.read(run.folder, ["line", *keys, *amounts], sound, coded=["line"])
     line = pc.index_in(rows["line"], pa.array(lines, pa.string())).fill_null(len(lines)).to_numpy()
-    columns = [rows[name].to_numpy() for name in (*keys, "paid_cents")]
+    accident, paid, visible = (rows[name].to_numpy() for name in keys)
+    cents = rows["paid_cents"].to_numpy()
     if incurred:
-        columns[3] = columns[3] + rows["case_cents"].to_numpy()
-    # Sorting is quickest on the smallest type that holds the key.
-    month = columns[2] - columns[2].min(initial=2**30)
+        cents = cents + rows["case_cents"].to_numpy()
+    # The rows are sorted by line and visible month. That is quickest on one key of a small type.
+    month = visible - visible.min(initial=2**30)
     key = line * (int(month.max(initial=0)) + 1) + month
     order = key.astype(np.min_scalar_type(key.max(initial=0))).argsort(kind="stable")
     ends = np.bincount(line, minlength=len(lines)).cumsum()
-    parts = [np.split(column[order], ends) for column in columns]
-    return {name: Months(*(part[n] for part in parts)) for n, name in enumerate(lines)}
+    columns = [np.split(column[order], ends) for column in (accident, paid, visible, cents)]
+    return {
+        name: Months(*(column[position] for column in columns))
+        for position, name in enumerate(lines)
+    }
 
 
 def monthly_patterns(
@@ -80,24 +89,29 @@ def monthly_patterns(
 
     Amount = level(accident month) × share(lag) is fitted by marginal totals. The levels are
     smoothed over a year, since one month of a small line may have a single payment.
+    docs/calendars.md, "The monthly pattern", says what the patterns are used for.
     """
     known = [line.on(now) for line in lines]
     firsts = np.array([line.accident.min(initial=now + 1) for line in known])
     first = min(int(firsts.min()), now)
-    months, unknown = now + 1 - first, max((first_known or first) - first, 0)
+    months = now + 1 - first
+    unknown_months = max((first_known or first) - first, 0)
     by_month, by_lag = np.zeros((2, len(lines), months))
     for n, line in enumerate(known):
-        cents = line.cents * (line.paid >= first + unknown) if unknown else line.cents
+        cents = line.cents * (line.paid >= first + unknown_months) if unknown_months else line.cents
         by_month[n] = np.bincount(line.accident - first, cents, months)
         by_lag[n] = np.bincount(line.paid - line.accident, cents, months)
     by_month = (by_month * np.sign(by_month.sum(axis=1, keepdims=True))).clip(0)
 
-    position, half = np.arange(months), _SMOOTHED_MONTHS // 2
+    position = np.arange(months)
+    half = _SMOOTHED_MONTHS // 2
     begun = position >= (firsts - first)[:, None]
     # A month is seen at these lags, and by symmetry a lag in these months.
-    seen = np.minimum((unknown - position).clip(0), months - position), months - position
+    seen = np.minimum((unknown_months - position).clip(0), months - position), months - position
     nearby = (position - half).clip(0), (position + half + 1).clip(max=months)
-    level, smoothed, size = 1.0 * begun, _sums(by_month, *nearby), np.abs(by_lag)
+    level = begun.astype(float)
+    smoothed = _sums(by_month, *nearby)
+    size = np.abs(by_lag)
     for _ in range(_PASSES):
         share = _ratio(size, _sums(level, *seen))
         level = _ratio(smoothed, _sums(_sums(share, *seen) * begun, *nearby))

@@ -17,7 +17,11 @@ from reserving_lib import Dialect, ReservingError, read_yield_curves
 
 def read_exposure_table(config: Config) -> pa.Table:
     """Each row has its segment, in those columns of its portfolio's `allocate_by` that exist."""
-    by_line = {line: each.allocate_by for each in config.portfolios.values() for line in each.lines}
+    by_line = {
+        line: portfolio.allocate_by
+        for portfolio in config.portfolios.values()
+        for line in portfolio.lines
+    }
     named = list(dict.fromkeys(column for columns in by_line.values() for column in columns))
     with snapshot(config) as sources:
         wanted = [*EXPOSURE_SOURCE.names, *named]
@@ -42,8 +46,8 @@ def _with_aliases(relation: Relation, wanted: Sequence[str]) -> tuple[Relation, 
         alike = [name for name in names if name.lower() == column.lower()]
         if alike:
             aliases[column] = f"reserving_segment_{len(aliases)}"
-            found = column if column in alike else alike[0]
-            columns[aliases[column]] = exp.column(found, quoted=True)
+            spelling = column if column in alike else alike[0]
+            columns[aliases[column]] = exp.column(spelling, quoted=True)
     if not aliases:
         return relation, {}
     query = dialect_of(relation).render(select(verbatim(relation.sql), **columns).select("*"))
@@ -67,7 +71,8 @@ def read_curves(config: Config) -> pa.Table:
 
 
 def read_exchange_rates(config: Config) -> pa.Table:
-    schema, settings = EXCHANGE_RATES.schema, config.warehouse
+    schema = EXCHANGE_RATES.schema
+    settings = config.warehouse
     with snapshot(config) as sources:
         relation = sources.relation(settings.exchange_rates or "", schema.names)
         rows = small_table(relation, schema, schema.names, settings.time_zone)

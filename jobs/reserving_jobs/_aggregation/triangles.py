@@ -10,8 +10,10 @@ from reserving_jobs._aggregation.cells import write_cells
 from reserving_jobs._aggregation.columns import scope
 from reserving_jobs._aggregation.details import details
 from reserving_jobs._aggregation.query import counts, grid
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, in_all_columns
+from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.sums import in_all_columns
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._aggregation.spark.job import Plan, Step, View
 from reserving_jobs._aggregation.spark.schema import declared
@@ -46,43 +48,45 @@ def build_triangles(config: Config, run: Run) -> None:
 
 
 def _grids(config: Config, run: Run) -> list[dict[str, object]]:
-    grids = (Grid(config.portfolios[n], day) for n in run.portfolios for day in run.valuations)
+    grids = (
+        Grid(config.portfolios[name], day) for name in run.portfolios for day in run.valuations
+    )
     return [
         {
             "line": line,
-            "valuation": month_number(each.valuation_date),
-            "anchor": each.anchor % each.origin_months,
-            "origin_months": each.origin_months,
-            "development_months": each.development_months,
+            "valuation": month_number(periods.valuation_date),
+            "anchor": periods.anchor % periods.origin_months,
+            "origin_months": periods.origin_months,
+            "development_months": periods.development_months,
             "by_currency": int(config.warehouse.exchange_rates is not None),
         }
-        for each in grids
-        for line in each.portfolio.lines
+        for periods in grids
+        for line in periods.portfolio.lines
     ]
 
 
 def _with_spark(config: Config, run: Run) -> None:
-    """Each action costs a cold JVM seconds, so a sound book takes only two."""
-    extracted, settings = Extracted.read(run.folder), config.warehouse
-    views, span = [], scope(config, run.valuations)
-    rows: list[Payments | CaseReserves] = []
+    """Each action costs a cold JVM seconds, so a source without faults takes only two."""
+    extracted = Extracted.read(run.folder)
+    settings = config.warehouse
+    span = scope(config, run.valuations)
+    views = []
+    sources: list[Payments | CaseReserves] = []
     cases = None
     for name, staged in extracted.staged.items():
         if staged.schema:
             # Spark does not name a damaged file.
             run.folder.read_table(f"{name}.parquet", columns=[])
         views.append(_view(name, staged))
-        given = (
-            verbatim(name),
-            staged.columns,
-            Types(SPARK, settings.time_zone, staged.misread),
-            span,
-        )
+        types = Types(SPARK, settings.time_zone, staged.misread)
+        given = (verbatim(name), staged.columns, types, span)
         if name == "payments":
-            rows.append(payments := Payments(*given, extracted.ids_may_repeat))
+            payments = Payments(*given, extracted.ids_may_repeat)
+            sources.append(payments)
         else:
-            rows.append(cases := CaseReserves(*given, settings.case_reserve_rows or "levels"))
-    sums = [each.sums() for each in rows]
+            cases = CaseReserves(*given, settings.case_reserve_rows or "levels")
+            sources.append(cases)
+    sums = [source.sums() for source in sources]
     lines = run.counted_lines(config)
     sums += counts.payment_counts(payments, lines)
     if lines.by_case_reserves and cases is not None:
@@ -93,23 +97,25 @@ def _with_spark(config: Config, run: Run) -> None:
     folder = run.folder.spark_uri
     grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=declared(GRIDS.schema))
     steps = [
-        Step(SUMS.name, _all_of([in_all_columns(each) for each in sums])),
+        Step(SUMS.name, _all_of([in_all_columns(query) for query in sums])),
         *(
-            Step(d.file.name, SPARK.render(d.query()))
-            for d in details(config, run, payments, cases)
+            Step(detail.file.name, SPARK.render(detail.query()))
+            for detail in details(config, run, payments, cases)
         ),
         Step(TRIANGLES.name, SPARK.render(grid.cells()), partition_by="line"),
     ]
     run_job(config.spark, Plan(folder, [*views, grids], steps), extracted.payments)
     if SUMS.read(run.folder, ["fault"], pc.field("fault").is_valid()).num_rows:
-        samples = Step(SAMPLES.name, _all_of([each.samples() for each in rows]))
+        samples = Step(SAMPLES.name, _all_of([source.samples() for source in sources]))
         run_job(config.spark, Plan(folder, views, [samples]), extracted.payments)
     else:
         SAMPLES.write(run.folder, [])
 
 
 def _view(name: str, staged: Staged) -> View:
-    times = [c.name for c in staged.columns.values() if c.kind in ("timestamp", "instant")]
+    times = [
+        column.name for column in staged.columns.values() if column.kind in ("timestamp", "instant")
+    ]
     return View(name, list(staged.uris), staged.root, staged.schema, sorted(set(times)))
 
 

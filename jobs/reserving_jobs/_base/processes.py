@@ -38,7 +38,8 @@ def shared_map(
 
     Helpers start once the pace so far shows that the rest would take long.
     """
-    work, started = make_work(), time.monotonic()
+    work = make_work()
+    started = time.monotonic()
     for done, item in enumerate(items, start=1):
         yield work(item)
         left = items[done:]
@@ -69,7 +70,8 @@ def _with_helpers(
                     answer, records = future.result()
                 except BrokenProcessPool:
                     log.debug("a helper has ended, perhaps for want of memory", exc_info=True)
-                    answer, records = work(item), []
+                    answer = work(item)
+                    records = []
                 for record in records:
                     log.handle(record)
                 yield answer
@@ -94,5 +96,7 @@ def _end_with_parent() -> None:
 
 
 def _help(item: Any) -> tuple[Any, list[logging.LogRecord]]:
-    answer, records = _in_helper["work"](item), _in_helper["records"]
+    """Works on an item in a helper, and gives the answer with what was logged meanwhile."""
+    answer = _in_helper["work"](item)
+    records = _in_helper["records"]
     return answer, [records.get() for _ in range(records.qsize())]

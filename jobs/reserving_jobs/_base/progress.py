@@ -13,7 +13,7 @@ INTERVAL_SECONDS = 10.0
 
 @dataclass
 class Progress:
-    """A stage that can count its work raises `done`."""
+    """How far a stage is. One that can count its work adds to `done`."""
 
     total: int | None = None
     done: int = 0
@@ -21,7 +21,9 @@ class Progress:
 
 @contextmanager
 def progress(doing: str, total: int | None = None) -> Iterator[Progress]:
-    state, finished, start = Progress(total), threading.Event(), time.monotonic()
+    state = Progress(total)
+    finished = threading.Event()
+    start = time.monotonic()
 
     def tell() -> None:
         while not finished.wait(INTERVAL_SECONDS):

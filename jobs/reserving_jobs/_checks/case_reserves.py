@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow.compute as pc
 
-from reserving_jobs._aggregation.query.sums import CASE_FAULTS
+from reserving_jobs._aggregation.query.case_reserves import CASE_FAULTS
 from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import OF_AMOUNTS, SAMPLES, SUMS, Extracted

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from reserving_expectations import PAYMENTS, Rule
 from reserving_jobs._aggregation.currencies import Conversion, Currencies
-from reserving_jobs._aggregation.query.sums import PAYMENT_FAULTS
+from reserving_jobs._aggregation.query.payments import PAYMENT_FAULTS
 from reserving_jobs._base.months import month_number
 from reserving_jobs._base.text import money, some
 from reserving_jobs._checks.quarantine import Decision, decide

@@ -7,7 +7,7 @@ import logging
 from collections import Counter
 
 import reserving_lib
-from reserving_jobs._cli import booking
+from reserving_jobs._cli import method_flags
 from reserving_jobs._cli.output import FORMATS, check_figure, print_table
 from reserving_jobs._config import load_config
 from reserving_jobs._config.periods import valuation_date
@@ -29,7 +29,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     test.add_argument("--table", choices=("summary", "outcomes"), default="summary")
     test.add_argument("--format", choices=FORMATS, default="table")
     test.add_argument("--plot", metavar="FILE", help="the PP plots, as .png, .svg or .pdf")
-    booking.add_inputs(test)
+    method_flags.add_inputs(test)
     test.set_defaults(run=_backtest)
 
 
@@ -38,31 +38,31 @@ def _backtest(arguments: argparse.Namespace) -> None:
         check_figure(arguments.plot)
     if not all(0 < years <= 100 for years in arguments.years_back or ()):
         raise ReservingError("--years-back must be from 1 to 100")
-    found = _of_file(arguments) if arguments.file else _of_warehouse(arguments)
+    result = _of_file(arguments) if arguments.file else _of_warehouse(arguments)
     unscored = Counter(
-        row["note"] for row in found.outcomes.to_pylist() if row["percentile"] is None
+        row["note"] for row in result.outcomes.to_pylist() if row["percentile"] is None
     )
     for note, count in unscored.most_common(5):
         log.warning("%s cases have no percentile: %s", count, note)
     if arguments.plot:
-        found.plot().savefig(arguments.plot, dpi=130)
-    print_table(getattr(found, arguments.table), arguments.format, totals=True)
+        result.plot().savefig(arguments.plot, dpi=130)
+    print_table(getattr(result, arguments.table), arguments.format, totals=True)
 
 
 def _of_file(arguments: argparse.Namespace) -> Backtest:
     if arguments.portfolio:
         raise ReservingError("--portfolio goes with --config")
-    settings = booking.parse_settings(arguments.set)
+    settings = method_flags.parse_settings(arguments.set)
     methods = arguments.method or ["chain_ladder"]
-    bookings = {name: booking.for_files(arguments, name, settings) for name in methods}
-    paid, exposure, incurred = booking.inputs_of(arguments)
+    bookings = {name: method_flags.for_files(arguments, name, settings) for name in methods}
+    paid, exposure, incurred = method_flags.inputs_of(arguments)
     return reserving_lib.backtest(
         paid,
         bookings,
         years_back=arguments.years_back,
         exposure=exposure,
         incurred=incurred,
-        counts=booking.counts_of(arguments, bookings.values()),
+        counts=method_flags.counts_of(arguments, bookings.values()),
     )
 
 
@@ -73,15 +73,15 @@ def _of_warehouse(arguments: argparse.Namespace) -> Backtest:
         raise ReservingError("--config needs --as-of DATE, the month end that gives the outcomes")
     if arguments.exposure or arguments.incurred:
         raise ReservingError("with --config, exposure and case reserves come from the warehouse")
-    if booking.gives_counts(arguments):
+    if method_flags.gives_counts(arguments):
         raise ReservingError("with --config, the numbers of claims come from the warehouse")
     if arguments.set and not arguments.method:
         raise ReservingError("with --config, --set needs --method")
-    settings = booking.parse_settings(arguments.set)
+    settings = method_flags.parse_settings(arguments.set)
     return backtest(
         load_config(arguments.config),
         valuation_date(arguments.as_of),
         arguments.portfolio,
-        {name: booking.booking_of(name, settings) for name in arguments.method or ()},
+        {name: method_flags.booking_of(name, settings) for name in arguments.method or ()},
         arguments.years_back,
     )

@@ -20,7 +20,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     demo = commands.add_parser("demo", help="make a warehouse and a configuration, and close it")
     demo.add_argument("--dir", default="demo", metavar="DIR", help="where; by default ./demo")
     demo.add_argument(
-        "--payments", type=int, metavar="N", help="simulate a book of about N in 200 lines"
+        "--payments", type=int, metavar="N", help="simulate about N payments in 200 lines"
     )
     demo.set_defaults(run=_demo)
 
@@ -45,7 +45,8 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 def _close(arguments: argparse.Namespace) -> None:
     last = valuation_date(arguments.as_of)
-    dates = month_ends(valuation_date(arguments.first) if "first" in arguments else last, last)
+    first = valuation_date(arguments.first) if "first" in arguments else last
+    dates = month_ends(first, last)
     config = load_config(arguments.config).with_engine(arguments.engine)
     run = _dry_run if arguments.dry_run else _run
     run(config, dates, arguments.portfolio, arguments.restate, arguments.format)
@@ -60,11 +61,11 @@ def _dry_run(
 ) -> None:
     from reserving_jobs._commands.dry_run import dry_run
 
-    found = dry_run(config, dates, portfolios, restatement)
-    if found.changes.num_rows:
-        print_table(found.changes, style, totals=True)
-    if found.failures:
-        raise ReservingError("\n".join(found.failures))
+    trial = dry_run(config, dates, portfolios, restatement)
+    if trial.changes.num_rows:
+        print_table(trial.changes, style, totals=True)
+    if trial.failures:
+        raise ReservingError("\n".join(trial.failures))
 
 
 def _run(

@@ -21,19 +21,19 @@ class Entry(NamedTuple):
 def sections(owner: object) -> dict[str, str]:
     """The text under each heading. What comes before the first heading is under ""."""
     introduction, *rest = _HEADING.split(inspect.getdoc(owner) or "")
-    found = {"": introduction} | dict(zip(rest[::2], rest[1::2], strict=True))
-    return {heading: text.strip("\n") for heading, text in found.items()}
+    by_heading = {"": introduction} | dict(zip(rest[::2], rest[1::2], strict=True))
+    return {heading: text.strip("\n") for heading, text in by_heading.items()}
 
 
 def entries(section: str) -> list[Entry]:
     """The items of a section, each written as `name : type` above its explanation."""
-    found = []
+    items = []
     for text in filter(str.strip, _START_OF_ENTRY.split(section)):
         header, _, explanation = text.partition("\n")
         names, _, kind = header.partition(" : ")
         listed = [name.strip() for name in names.split(",")]
-        found.append(Entry(listed, kind.strip(), textwrap.dedent(explanation).strip()))
-    return found
+        items.append(Entry(listed, kind.strip(), textwrap.dedent(explanation).strip()))
+    return items
 
 
 def explanations(owner: object) -> dict[str, str]:

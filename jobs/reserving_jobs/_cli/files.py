@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 from reserving_jobs._config.periods import valuation_date
-from reserving_jobs._config.settings import Grain
+from reserving_jobs._config.portfolio import Grain
 from reserving_lib import Dialect, ReservingError, Triangle, read_triangle
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from reserving_jobs._base.text import some
-from reserving_jobs._cli import booking, files
+from reserving_jobs._cli import files, method_flags
 from reserving_jobs._cli.output import FORMATS, check_figure, print_table
 from reserving_lib import (
     ReservingError,
@@ -38,14 +38,14 @@ def register(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--report", metavar="FILE", help="also write a report, as .html or .xlsx")
     fit.add_argument("--yield-curve", metavar="FILE", help="rates by maturity, to discount with")
     fit.add_argument("--rates", choices=("fraction", "percent"), help="3 %% is 0.03, or 3")
-    booking.add_inputs(fit)
+    method_flags.add_inputs(fit)
     fit.set_defaults(run=_fit)
 
 
 def _fit(arguments: argparse.Namespace) -> None:
-    settings = booking.parse_settings(arguments.set)
+    settings = method_flags.parse_settings(arguments.set)
     risk_options = checked(settings.pop("risk", {}), RiskOptions, "risk")
-    chosen = booking.for_files(arguments, arguments.method, settings)
+    chosen = method_flags.for_files(arguments, arguments.method, settings)
     if arguments.rates and not arguments.yield_curve:
         raise ReservingError("--rates goes with --yield-curve")
     if arguments.table == "loss_ratios" and not arguments.exposure:
@@ -55,8 +55,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         log.warning("%s uses no exposure, so %s is ignored", arguments.method, arguments.exposure)
     if arguments.incurred and not chosen.uses_incurred:
         log.info("the paid amounts are developed; --set basis=incurred develops the incurred")
-    counts = booking.counts_of(arguments, [chosen])
-    result = chosen.apply(*booking.inputs_of(arguments), counts=counts)
+    counts = method_flags.counts_of(arguments, [chosen])
+    result = chosen.apply(*method_flags.inputs_of(arguments), counts=counts)
     curve = arguments.yield_curve and read_yield_curve(
         arguments.yield_curve,
         valuation_date=result.triangle.calendar.valuation_date,
@@ -82,7 +82,8 @@ def _fit(arguments: argparse.Namespace) -> None:
         from reserving_jobs._report.single import fit_pack
         from reserving_jobs._report.write import write_file
 
-        name, recorded = Path(arguments.file).name, {"method": arguments.method} | settings
+        name = Path(arguments.file).name
+        recorded = {"method": arguments.method} | settings
         write_file(fit_pack(name, result, curve, risk_options, recorded), arguments.report)
     print_table(table, arguments.format, totals=arguments.table in _WITH_TOTALS)
 
@@ -92,14 +93,17 @@ def _warn(result: Result, table: str) -> None:
     for note in notes:
         if (note["severity"], note["code"]) == ("info", "file"):
             log.info("%s", note["message"])
+    if table == "notes":
+        return
     notes = [note for note in notes if note["severity"] != "info"]
     notes.sort(key=lambda note: (note["severity"] == "warning", note["code"] != "implausible"))
     # How the file was read bears on every figure, so no other warning may crowd it out.
     notes.sort(key=lambda note: note["code"] != "file")
-    for note in notes[:_MOST_WARNINGS] if table != "notes" else ():
-        line = f"line {note['line']!r}: " if note["line"] else ""
+    for note in notes[:_MOST_WARNINGS]:
+        prefix = f"line {note['line']!r}: " if note["line"] else ""
+        if note["code"] == "implausible":
+            prefix += "implausible: "
         cells = f" ({some(note['cells'].split(', '))})" if note["cells"] else ""
-        line += "implausible: " * (note["code"] == "implausible")
-        log.warning("%s%s%s", line, note["message"], cells)
-    if len(notes) > _MOST_WARNINGS and table != "notes":
+        log.warning("%s%s%s", prefix, note["message"], cells)
+    if len(notes) > _MOST_WARNINGS:
         log.warning("%s more notes: see --table notes", len(notes) - _MOST_WARNINGS)

@@ -28,5 +28,9 @@ def _load(arguments: argparse.Namespace) -> None:
 
     dialect = files.dialect_of(arguments, arguments.column)
     config = load_config(arguments.config)
-    mode: Mode = "replace" if arguments.replace else "update" if arguments.update else "add"
+    mode: Mode = "add"
+    if arguments.replace:
+        mode = "replace"
+    elif arguments.update:
+        mode = "update"
     load(config, arguments.file, arguments.into, dialect, mode)

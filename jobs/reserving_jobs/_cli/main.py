@@ -82,15 +82,14 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding in (
-        "ascii",
-        "ANSI_X3.4-1968",
-    ):
-        sys.stdout.reconfigure(encoding="utf-8")
-    elif isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if sys.stdout.encoding in ("ascii", "ANSI_X3.4-1968"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        else:
+            sys.stdout.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
-    log, handler = logging.getLogger("reserving"), logging.StreamHandler(sys.stderr)
+    log = logging.getLogger("reserving")
+    handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Progress())
     log.addHandler(handler)
     log.setLevel(logging.DEBUG if options.debug else logging.INFO)

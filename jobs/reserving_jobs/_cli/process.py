@@ -10,7 +10,8 @@ import platform
 import sys
 
 # glibc's numbers for two of its allocator's settings.
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD = -1
+_MMAP_THRESHOLD = -3
 
 
 def tune() -> None:

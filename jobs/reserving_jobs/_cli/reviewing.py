@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from reserving_jobs._cli import booking
+from reserving_jobs._cli import method_flags
 from reserving_jobs._config.periods import valuation_date
 from reserving_lib import ReservingError
 
@@ -29,7 +29,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     review.add_argument("--port", type=int, default=0, metavar="N", help="by default, a free one")
     review.add_argument("--no-browser", action="store_true", help="only print the address")
     review.add_argument("--method", metavar="NAME", help="for a file; see: reserving methods")
-    booking.add_inputs(review)
+    method_flags.add_inputs(review)
     review.set_defaults(run=partial(_review, review))
 
 
@@ -54,8 +54,10 @@ def _of_a_close(command: argparse.ArgumentParser, arguments: argparse.Namespace)
 def _of_a_file(arguments: argparse.Namespace) -> Session:
     from reserving_jobs._review.single import FileSubject, file_session
 
-    method, given = arguments.method or "chain_ladder", booking.parse_settings(arguments.set)
-    chosen = booking.for_files(arguments, method, given)
-    settings = booking.as_table(method, given | {"use_exposure": chosen.use_exposure})
-    inputs, counts = booking.inputs_of(arguments), booking.read_counts(arguments)
+    method = arguments.method or "chain_ladder"
+    given = method_flags.parse_settings(arguments.set)
+    chosen = method_flags.for_files(arguments, method, given)
+    settings = method_flags.as_table(method, given | {"use_exposure": chosen.use_exposure})
+    inputs = method_flags.inputs_of(arguments)
+    counts = method_flags.read_counts(arguments)
     return file_session(FileSubject(Path(arguments.file).name, settings, inputs, counts), settings)

@@ -23,7 +23,7 @@ def _before(day: date, years: int) -> date:
 
 
 @dataclass
-class _Bookings:
+class _History:
     """One portfolio's history. A date on which a check fails gives no figures."""
 
     name: str
@@ -58,26 +58,39 @@ def backtest(
     bookings: Mapping[str, Booking],
     years_back: Sequence[int] | None,
 ) -> Backtest:
-    """Of these bookings, or else of each portfolio's own and its comparisons. Publishes nothing."""
+    """Back-tests these bookings, or else each portfolio's own and its comparisons.
+
+    Nothing is published.
+    """
     cuts = years_back or Backtest.YEARS_BACK
     dates = sorted({day, *(_before(day, years - back) for years in cuts for back in (0, 1))})
     if bookings:
         # As comparisons, they get their exposure and counts extracted and checked.
-        compare = [Comparison(**vars(b), name=f"back-test {n}") for n, b in bookings.items()]
-        changed = {name: replace(p, compare=compare) for name, p in config.portfolios.items()}
+        compare = [
+            Comparison(**vars(booking), name=f"back-test {name}")
+            for name, booking in bookings.items()
+        ]
+        changed = {
+            name: replace(portfolio, compare=compare)
+            for name, portfolio in config.portfolios.items()
+        }
         config = config.changed(portfolios=changed)
     run = Run.start(config, dates, portfolios, None)
     try:
         prepare(config, run)
-        verdicts, parts = VERDICTS.read(run.folder).to_pylist(), []
+        verdicts = VERDICTS.read(run.folder).to_pylist()
+        parts = []
         sources = Sources(config, run, run.portfolios)
         for name in run.portfolios:
             portfolio = config.portfolios[name]
-            own = {portfolio.method: portfolio, **{c.label: c for c in portfolio.comparisons}}
+            tested = {
+                portfolio.method: portfolio,
+                **{choice.label: choice for choice in portfolio.comparisons},
+            }
             if bookings:
-                own = dict(zip(bookings, portfolio.comparisons, strict=True))
+                tested = dict(zip(bookings, portfolio.comparisons, strict=True))
             checks = [verdict for verdict in verdicts if verdict["portfolio"] == name]
-            rows = backtest_outcomes(_Bookings(name, day, sources, checks), own, years_back)
+            rows = backtest_outcomes(_History(name, day, sources, checks), tested, years_back)
             parts.append(rows.add_column(3, "portfolio", pa.repeat(name, rows.num_rows)))
     finally:
         run.folder.remove()

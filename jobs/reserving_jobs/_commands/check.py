@@ -67,7 +67,8 @@ def _try_warehouse(config: Config) -> None:
 
 def _judge_rows(config: Config, run: Run) -> None:
     extracted = Extracted.read(run.folder)
-    for source, problem in extracted.problems.items():
+    if extracted.problems:
+        source, problem = next(iter(extracted.problems.items()))
         raise ReservingError(f"warehouse.{source}: {problem}")
     print(f"payments: {extracted.payments:,} rows")
     if config.warehouse.case_reserves is not None:
@@ -80,7 +81,11 @@ def _judge_rows(config: Config, run: Run) -> None:
         log.warning("there are no payments yet, so no row is checked")
         return
     # Whether a snapshot is current depends on the month that is closed.
-    verdicts = [v for v in check_rows(config, run) if v["check_name"] != "case_reserves_current"]
+    verdicts = [
+        verdict
+        for verdict in check_rows(config, run)
+        if verdict["check_name"] != "case_reserves_current"
+    ]
     for warning in dict.fromkeys(findings(verdicts, "warning")):
         log.warning("%s", warning)
     failures = [

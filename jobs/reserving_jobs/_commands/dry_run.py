@@ -46,7 +46,7 @@ Figures = dict[tuple[date, str, str | None], dict[str, float | None]]
 
 @dataclass(frozen=True)
 class DryRun:
-    """changes: a row for each line, and for each portfolio's total. failures: one message each."""
+    """The changes, with a row for each line and each portfolio's total; and what would fail."""
 
     changes: pa.Table
     failures: list[str]
@@ -65,8 +65,8 @@ def dry_run(
         for day in sorted(locked):
             fate = "would be restated" if restatement else "only --restate REASON would replace it"
             log.warning("%s is locked, and %s", day, fate)
-        with _passing_run(config, dates, portfolios) as run:
-            new, failures = _valued(config, run)
+        with _temporary_run(config, dates, portfolios) as run:
+            new, failures = _new_figures(config, run)
         before = _published(config, run)
     if not before:
         log.info("nothing is published yet to compare with")
@@ -101,13 +101,18 @@ def _creating_no_warehouse(config: Config) -> Iterator[Config]:
 
 
 @contextmanager
-def _passing_run(
+def _temporary_run(
     config: Config, dates: Sequence[date], portfolios: Sequence[str] | None
 ) -> Iterator[Run]:
-    """In the usual place, which a cluster's executors can reach."""
+    """A run whose folder is removed afterwards, with any folder that was made to hold it.
+
+    It is in the usual place, which a cluster's executors can reach.
+    """
     runs = runs_folder(config)
     home = Path(runs.path())
-    created = [each for each in (home, *home.parents) if not each.exists()] if runs.is_local else []
+    created = []
+    if runs.is_local:
+        created = [folder for folder in (home, *home.parents) if not folder.exists()]
     run = None
     try:
         run = Run.start(config, dates, portfolios, None)
@@ -121,14 +126,15 @@ def _passing_run(
                 folder.rmdir()
 
 
-def _valued(config: Config, run: Run) -> tuple[Figures, list[str]]:
+def _new_figures(config: Config, run: Run) -> tuple[Figures, list[str]]:
     prepare(config, run)
 
     from reserving_jobs._valuation.stage import reserve
 
     reserve(config, run, run.portfolios, helpers=spare_cores())
     figures: Figures = {}
-    failures, warnings = [], []
+    failures = []
+    warnings = []
     for day in run.dates:
         folder = run.results(day, run.portfolios)
         outcomes = Outcomes.read(folder)
@@ -137,7 +143,9 @@ def _valued(config: Config, run: Run) -> tuple[Figures, list[str]]:
                 reason = attempt.message.replace("\n", "\n  ")
                 failures.append(f"portfolio {name!r} on {day} would not be published:\n  {reason}")
         if "reserves" in outcomes.tables:
-            figures |= _figures({n: folder.read_file(f"{n}.parquet") for n in _FIGURES.values()})
+            figures |= _figures(
+                {table: folder.read_file(f"{table}.parquet") for table in _FIGURES.values()}
+            )
         checks = folder.read_file("checks.parquet").filter(pc.field("suite") != "diagnostics")
         warnings += findings(checks.to_pylist(), "warning")
     for warning in dict.fromkeys(warnings):
@@ -165,14 +173,14 @@ def _published(config: Config, run: Run) -> Figures:
 
 
 def _figures(tables: Mapping[str, pa.Table]) -> Figures:
-    found: Figures = {}
+    figures: Figures = {}
     for keys in (_PLACE, _PLACE[:2]):
         for row in tables["reserves"].group_by(keys).aggregate([("reserve", "sum")]).to_pylist():
-            found[_place(row)] = {"reserve": row["reserve_sum"]}
+            figures[_place(row)] = {"reserve": row["reserve_sum"]}
     for name in ("se", "cdr_se"):
         for row in tables[_FIGURES[name]].filter(pc.field("origin").is_null()).to_pylist():
-            found[_place(row)][name] = row[name]
-    return found
+            figures[_place(row)][name] = row[name]
+    return figures
 
 
 def _place(row: Mapping[str, Any]) -> tuple[date, str, str | None]:
@@ -180,13 +188,18 @@ def _place(row: Mapping[str, Any]) -> tuple[date, str, str | None]:
 
 
 def _changes(before: Figures, new: Figures, locked: set[date]) -> pa.Table:
-    """With the published lines that a portfolio no longer has, but not a portfolio that failed."""
+    """Sets the new figures beside the published ones.
+
+    A published line that its portfolio no longer has is listed, but a portfolio that failed is not.
+    """
     places = {*new, *(place for place in before if (*place[:2], None) in new)}
     rows = []
-    for place in sorted(places, key=lambda each: (*each[:2], each[2] is None, each[2])):
+    # Each portfolio's total, whose line is None, comes after its lines.
+    for place in sorted(places, key=lambda place: (*place[:2], place[2] is None, place[2])):
         row: dict[str, Any] = dict(zip(_PLACE, place, strict=True))
         for name in _FIGURES:
-            was, now = (figures.get(place, {}).get(name) for figures in (before, new))
+            was = before.get(place, {}).get(name)
+            now = new.get(place, {}).get(name)
             # To the cent, since sums differ in their last digits with their order.
             change = None if was is None or now is None else round(now - was, 2) + 0.0
             row |= {f"published_{name}": was, name: now, f"{name}_change": change}

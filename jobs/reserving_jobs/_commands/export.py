@@ -28,13 +28,12 @@ def export(
     """One file for each view, all from one snapshot. An empty table gives a file without rows."""
     tables = {table.name: table for table in (*PUBLISHED, COMPANY, EVENTS)}
     known = [*tables, "runs"]
-    for name in set(names or ()) - set(known):
-        raise ReservingError.unknown("table", name, known)
+    for name in names or ():
+        if name not in known:
+            raise ReservingError.unknown("table", name, known)
     with closed_books(config) as database:
-        runs, version = (
-            published.read(database, "runs", valuation_date=day),
-            stored_version(database),
-        )
+        runs = published.read(database, "runs", valuation_date=day)
+        version = stored_version(database)
         if not runs.num_rows:
             raise ReservingError(f"there is no run of {day}; see `reserving runs`")
         for name in names or known:
@@ -45,8 +44,9 @@ def export(
             else:
                 rows = tables[name].padded(published.read(database, name, valuation_date=day))
             rows = rows.sort_by([(key, "ascending") for key in _ORDER if key in rows.column_names])
+            write = pq.write_table if ending == "parquet" else _write_csv
             with folder.writing(f"{name}.{ending}") as stream:
-                (pq.write_table if ending == "parquet" else _write_csv)(rows, stream)
+                write(rows, stream)
     log.info("wrote %s to %s", counted(len(names or known), "table"), folder.uri)
 
 

@@ -17,14 +17,18 @@ _TYPES = {"text": "TEXT", "date": "DATE", "number": "DECIMAL(24, 8)"}
 
 @dataclass(frozen=True)
 class Target:
-    """key: the roles that identify a row."""
+    """A table's fields, and as `key` the roles that identify a row."""
 
     key: tuple[str, ...]
     fields: tuple[Field, ...]
 
 
-_CURRENCY, _ACCIDENT = Field("currency", required=False), Field("accident_date", "date")
-_ORIGIN_DATES = tuple(Field(n, "date", required=False) for n in ("report_date", "inception_date"))
+_CURRENCY = Field("currency", required=False)
+_ACCIDENT = Field("accident_date", "date")
+_ORIGIN_DATES = (
+    Field("report_date", "date", required=False),
+    Field("inception_date", "date", required=False),
+)
 TARGETS = {
     "payments": Target(
         ("payment_id",),
@@ -64,7 +68,8 @@ TARGETS = {
 
 def load(config: Config, path: str, into: str, dialect: Dialect, mode: loading.Mode) -> None:
     """Rows that the table already holds are passed over, so a file may be loaded twice."""
-    target, table = TARGETS[into], getattr(config.warehouse, into)
+    target = TARGETS[into]
+    table = getattr(config.warehouse, into)
     if not isinstance(table, str):
         raise ReservingError(f"load needs warehouse.{into} to be the name of a table")
     if foreign_source_url(config):
@@ -83,7 +88,7 @@ def load(config: Config, path: str, into: str, dialect: Dialect, mode: loading.M
     for remark in records.remarks:
         log.info("%s", remark)
 
-    kinds = {f.role: _TYPES[f.kind] for f in fields if f.role in records.roles}
+    kinds = {field.role: _TYPES[field.kind] for field in fields if field.role in records.roles}
     kinds |= dict.fromkeys(further, "TEXT")
     # The configuration may name one column of the table for two roles.
     roles = {names.get(role, role): role for role in kinds}

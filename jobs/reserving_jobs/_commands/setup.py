@@ -8,7 +8,8 @@ _TEMPLATES = Path(__file__).parents[1] / "_templates"
 
 
 def init(folder: Path) -> None:
-    config, dag = folder / "reserving.toml", folder / "dags" / "reserving_close.py"
+    config = folder / "reserving.toml"
+    dag = folder / "dags" / "reserving_close.py"
     for path in (config, dag):
         if path.exists():
             raise ReservingError(f"{path} exists; name another folder with --dir")

@@ -49,20 +49,21 @@ def _from_json(name: str, written: str) -> tuple[str, dict[str, Any]]:
         scheme = "postgres"
     if scheme == "sqlite":
         return f"sqlite:///{fields.get('host')}", _table(name, fields.get("extra"))
-    address = f"{scheme}://{login}:{password}@{host}{port and ':'}{port}/{schema}"
+    server = f"{host}:{port}" if port else host
+    address = f"{scheme}://{login}:{password}@{server}/{schema}"
     return address, _table(name, fields.get("extra"))
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:
     """A JSON object, which may still be text."""
     try:
-        found = json.loads(value) if value and isinstance(value, str) else value or {}
+        table = json.loads(value) if value and isinstance(value, str) else (value or {})
     except ValueError:
         # The parser's own error holds the text, and so the password.
-        found = None
-    if not isinstance(found, dict):
+        table = None
+    if not isinstance(table, dict):
         raise ReservingError(f"the Airflow connection {name!r}, or its extra, is no JSON object")
-    return found
+    return table
 
 
 def _for_libpq(name: str, extras: dict[str, Any]) -> dict[str, Any]:

@@ -51,11 +51,13 @@ class Part:
     @property
     def picked(self) -> dict[str, list[str]]:
         """`where`, with each value as a database writes it in text."""
-        found = {}
+        picked = {}
         for column, given in self.where.items():
             values = [given] if isinstance(given, str | int) else given
-            found[column] = [str(v).lower() if isinstance(v, bool) else str(v) for v in values]
-        return found
+            picked[column] = [
+                str(value).lower() if isinstance(value, bool) else str(value) for value in values
+            ]
+        return picked
 
     def booking(self, whole: Booking) -> Booking:
         """The part's own settings, and the portfolio's where it has none.
@@ -74,7 +76,9 @@ class Part:
         pattern_from = inherited.pattern_from
         if self.options.get("pattern") is not None:
             # A pattern of its own stands for the selection, the tail and any lender.
-            options = {k: v for k, v in options.items() if k not in ("selection", "tail")}
+            options = {
+                key: value for key, value in options.items() if key not in ("selection", "tail")
+            }
             pattern_from = {}
         keys = ("use_exposure", "basis", "berquist_sherman", "by_origin")
         own = {name: getattr(self, name) for name in keys if getattr(self, name) is not None}
@@ -89,9 +93,14 @@ class Part:
 
 def _for_method(whole: Booking, method: str, basis: str) -> Booking:
     """What a part that names its method still inherits."""
-    entry, options = METHODS[method], dict(whole.options)
+    entry = METHODS[method]
+    options = dict(whole.options)
     if method != whole.method:
-        options = {k: v for k, v in options.items() if k in _JUDGEMENT and k in entry.options}
+        options = {
+            key: value
+            for key, value in options.items()
+            if key in _JUDGEMENT and key in entry.options
+        }
     if basis != whole.basis:
         options = _for_other_basis(options)
     is_same = method == whole.method
@@ -109,7 +118,7 @@ def _for_method(whole: Booking, method: str, basis: str) -> Booking:
 
 def _for_other_basis(options: Mapping[str, Any]) -> dict[str, Any]:
     """Judgement on paid amounts says nothing of incurred ones, nor the other way round."""
-    return {k: v for k, v in options.items() if k not in (*_JUDGEMENT, "pattern")}
+    return {key: value for key, value in options.items() if key not in (*_JUDGEMENT, "pattern")}
 
 
 def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking) -> None:
@@ -118,12 +127,15 @@ def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking)
         if name == REST or not name.strip():
             raise ReservingError(f"parts: {name!r} cannot name a part; {REST!r} is what none takes")
         try:
-            for line in set(part.lines or ()) - set(lines):
-                raise ReservingError.unknown("line", line, lines)
+            for line in part.lines or ():
+                if line not in lines:
+                    raise ReservingError.unknown("line", line, lines)
             part.booking(whole)
         except ReservingError as error:
             raise ReservingError(f"parts.{name}: {error}") from error
-        for line in part.lines or lines if part.excess_over else ():
-            other = thresholds.setdefault((line, part.excess_over or 0.0), name)
+        if not part.excess_over:
+            continue
+        for line in part.lines or lines:
+            other = thresholds.setdefault((line, part.excess_over), name)
             if other != name:
                 raise ReservingError(f"parts {other!r} and {name!r} have the same excess_over")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from reserving_jobs._base.months import month_end, month_number
-from reserving_jobs._config.settings import Portfolio
+from reserving_jobs._config.portfolio import Portfolio
 from reserving_lib import Calendar, Period, ReservingError
 
 

@@ -21,14 +21,14 @@ def _variable(name: str) -> str:
 
 
 def expand(text: str) -> str:
-    """With each ${NAME} taken from the environment."""
-    return _VARIABLE.sub(lambda found: _variable(found[1]), text)
+    """The text with each ${NAME} taken from the environment."""
+    return _VARIABLE.sub(lambda match: _variable(match[1]), text)
 
 
 def resolve_url(url: str) -> str:
     """The URL with its credentials. A variable inside a server's URL may hold any character."""
     if re.match(r"(?!duckdb|sqlite|airflow)[\w+]+://", url):
-        return _VARIABLE.sub(lambda found: quote(_variable(found[1]), safe=""), url)
+        return _VARIABLE.sub(lambda match: quote(_variable(match[1]), safe=""), url)
     url = expand(url)
     if not url.startswith(_AIRFLOW):
         return url
@@ -49,7 +49,10 @@ def scrub(message: str, url: str) -> str:
     login = url.partition("://")[2].rpartition("@")[0]
     passwords = [login.partition(":")[2], *re.findall(r"password=([^&]*)", url)]
     passwords += re.findall(r"PWD=([^;&]*)", unquote(url), re.I)
-    pieces = [piece for p in passwords for piece in re.split(r"[@/:?#]", p) if len(piece) > 2]
-    for secret in sorted({*passwords, *map(unquote, passwords), *pieces} - {""}, key=len)[::-1]:
+    pieces = [piece for password in passwords for piece in re.split(r"[@/:?#]", password)]
+    pieces = [piece for piece in pieces if len(piece) > 2]
+    secrets = {*passwords, *map(unquote, passwords), *pieces} - {""}
+    # The longest go first, since they contain the others.
+    for secret in reversed(sorted(secrets, key=len)):
         message = message.replace(secret, "***")
     return message

@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-from reserving_jobs._config.settings import Config, Portfolio
+from reserving_jobs._config.portfolio import Portfolio
+from reserving_jobs._config.settings import Config
 from reserving_lib import ReservingError, checked
 
 log = logging.getLogger("reserving")
@@ -18,7 +19,9 @@ SETTINGS_VERSION = 2
 
 def record(config: Config, portfolio: str) -> str:
     """The settings behind one portfolio's figures, as JSON, without any URL."""
-    source = {k: v for k, v in asdict(config.warehouse).items() if not k.endswith("url")}
+    source = {
+        key: value for key, value in asdict(config.warehouse).items() if not key.endswith("url")
+    }
     settings = {
         "version": SETTINGS_VERSION,
         "warehouse": source,
@@ -44,7 +47,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class StoredSettings:
-    """written: the portfolio's. converts: whether the run had exchange rates."""
+    """A portfolio's settings as they were `written`, and whether its run `converts` currencies."""
 
     version: int
     written: dict[str, Any]
@@ -58,7 +61,7 @@ class StoredSettings:
 
     @cached_property
     def portfolio(self) -> Portfolio | None:
-        """None if this program cannot apply them."""
+        """The settings as a portfolio, or None if this program cannot apply them."""
         if self.version > SETTINGS_VERSION:
             log.info("stored settings have version %s, which is newer than ours", self.version)
             return None

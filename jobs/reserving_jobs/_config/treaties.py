@@ -49,7 +49,7 @@ class Treaty:
     ratios: Mapping[str, Ratio | Mapping[str, Ratio]] | None = None
 
     def __post_init__(self) -> None:
-        given = [each.name for each in fields(self) if getattr(self, each.name) is not None]
+        given = [field.name for field in fields(self) if getattr(self, field.name) is not None]
         for key in given:
             if key not in (*_OF_EVERY_KIND, *_OF_KIND[self.kind]):
                 raise ReservingError(f"a {self.kind} takes no {key}")
@@ -79,9 +79,10 @@ class Treaty:
     @property
     def boundaries(self) -> list[date]:
         """The first day that it covers and the first that it no longer does, if it has those."""
-        ends = self.last_day and self.last_day < date.max
-        after = self.last_day + timedelta(days=1) if self.last_day and ends else None
-        return [day for day in (self.first_day, after) if day]
+        days = [self.first_day] if self.first_day else []
+        if self.last_day and self.last_day < date.max:
+            days.append(self.last_day + timedelta(days=1))
+        return days
 
     @property
     def ceded_share(self) -> float:
@@ -108,7 +109,9 @@ class Treaty:
 
 def labels(treaties: Sequence[Treaty]) -> list[str]:
     """Each treaty's name, or else its kind and its place in the order."""
-    return [each.name or f"{each.kind} {place}" for place, each in enumerate(treaties, start=1)]
+    return [
+        treaty.name or f"{treaty.kind} {place}" for place, treaty in enumerate(treaties, start=1)
+    ]
 
 
 def check_treaties(
@@ -119,10 +122,12 @@ def check_treaties(
         try:
             if name in names[:place]:
                 raise ReservingError("another treaty has this name")
-            for line in set(treaty.lines or ()) - set(lines):
-                raise ReservingError.unknown("line", line, lines)
-            for part in set(treaty.parts or ()) - set(parts):
-                raise ReservingError.unknown("part", part, parts)
+            for line in treaty.lines or ():
+                if line not in lines:
+                    raise ReservingError.unknown("line", line, lines)
+            for part in treaty.parts or ():
+                if part not in parts:
+                    raise ReservingError.unknown("part", part, parts)
             _check_dates(treaty, origin)
             _check_order(treaty, treaties[:place])
         except ReservingError as error:
@@ -142,7 +147,9 @@ def _check_dates(treaty: Treaty, origin: str) -> None:
 def _check_order(treaty: Treaty, earlier: Sequence[Treaty]) -> None:
     if treaty.same_tower and not (earlier and earlier[-1].is_layer):
         raise ReservingError("same_tower needs an excess_of_loss just before it")
-    for other in earlier if treaty.is_layer else ():
+    if not treaty.is_layer:
+        return
+    for other in earlier:
         if other.kind in ("stop_loss", "net_ratio") and _overlap(treaty, other):
             raise ReservingError(
                 f"it cannot follow a {other.kind}, which leaves no amounts by claim"
@@ -154,6 +161,6 @@ def _check_order(treaty: Treaty, earlier: Sequence[Treaty]) -> None:
 def _overlap(one: Treaty, other: Treaty) -> bool:
     if one.lines and other.lines and set(one.lines).isdisjoint(other.lines):
         return False
-    starts = [each.first_day or date.min for each in (one, other)]
-    ends = [each.last_day or date.max for each in (one, other)]
+    starts = [treaty.first_day or date.min for treaty in (one, other)]
+    ends = [treaty.last_day or date.max for treaty in (one, other)]
     return max(starts) <= min(ends)

@@ -1,4 +1,4 @@
-"""The file that tells an underwriting origin's payments apart by the month of their accident."""
+"""The file that splits an underwriting origin's payments by the month of their accident."""
 
 import pyarrow as pa
 

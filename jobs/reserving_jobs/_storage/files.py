@@ -57,7 +57,10 @@ class TableFile:
         where: Any = None,
         coded: Sequence[str] = (),
     ) -> pa.Table:
-        """coded: text columns to give as dictionaries, which is quicker where few values repeat."""
+        """The rows that meet `where`, in these columns or in all.
+
+        The text columns in `coded` come as dictionaries, which is quicker where few values repeat.
+        """
         fields = map(self.schema.field, columns or self.schema.names)
         schema = pa.schema(f.with_type(_CODED) if f.name in coded else f for f in fields)
         rows = folder.read_table(
@@ -70,7 +73,10 @@ def _columns(kind: pa.DataType, *names: str) -> dict[str, pa.DataType]:
     return dict.fromkeys(names, kind)
 
 
-_TEXT, _WHOLE, _MONTH, _DATE = pa.string(), pa.int64(), pa.int32(), pa.date32()
+_TEXT = pa.string()
+_WHOLE = pa.int64()
+_MONTH = pa.int32()
+_DATE = pa.date32()
 _CODED = pa.dictionary(pa.int32(), pa.string())
 _CLOSE = {"valuation_date": _DATE, "portfolio": _TEXT}
 
@@ -198,8 +204,10 @@ class SourceColumn:
 class Staged:
     """Parquet files for Spark to read: the extract's own copy, or the user's files in place.
 
-    columns: by our names. root: the folder that partition values count from, if there are any.
-    schema: in Spark's words, if it is known. misread: names that Spark decodes wrongly.
+    columns: by our names.
+    root: the folder that partition values count from, if there are any.
+    schema: in Spark's words, if it is known.
+    misread: names that Spark decodes wrongly.
     """
 
     uris: Sequence[str]
@@ -211,8 +219,9 @@ class Staged:
 
 @dataclass(frozen=True)
 class Extracted(JsonFile):
-    """staged: by source; empty if the warehouse has made the sums.
+    """What the extract tells the later stages.
 
+    staged: Spark's files, by source; empty if the warehouse has made the sums.
     problems: for each source beside the payments that could not be read, the reason.
     columns: by source, our names of the columns that it has.
     """
@@ -238,7 +247,7 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Outcomes(JsonFile):
-    """Of one task on one date. Each of `tables` is a Parquet file in its published columns."""
+    """What one task gave on one date. Each of `tables` is a Parquet file, as it is published."""
 
     NAME: ClassVar[str] = "outcomes.json"
 

@@ -74,7 +74,8 @@ class Folder:
         if "://" not in self.uri:
             return Folder(change(self.uri.rstrip("/")))
         parts = urlsplit(self.uri)
-        path, query = change(parts.path.rstrip("/")), parts.query and f"?{parts.query}"
+        path = change(parts.path.rstrip("/"))
+        query = f"?{parts.query}" if parts.query else ""
         return Folder(f"{parts.scheme}://{parts.netloc}{path}{query}")
 
     def path(self, name: str = "") -> str:
@@ -92,8 +93,8 @@ class Folder:
         return self.filesystem.get_file_info(self.path(name)).type != fs.FileType.NotFound
 
     def names(self) -> list[str]:
-        found = self.filesystem.get_file_info(fs.FileSelector(self.path(), allow_not_found=True))
-        return sorted(info.base_name for info in found)
+        entries = self.filesystem.get_file_info(fs.FileSelector(self.path(), allow_not_found=True))
+        return sorted(info.base_name for info in entries)
 
     def clear(self) -> "Folder":
         """Makes it an empty folder, so that a stage that is repeated leaves nothing stale."""
@@ -127,7 +128,8 @@ class Folder:
         An object store moves a file by copying it, and S3 copies at most 5 GB. So a `large` file
         is written there under its own name, which shows nothing until the upload has ended.
         """
-        parent, target = self.path(name.rpartition("/")[0]), self.path(name)
+        parent = self.path(name.rpartition("/")[0])
+        target = self.path(name)
         in_place = large and self.filesystem.type_name in _OBJECT_STORES
         draft = target if in_place else f"{parent}/.{uuid.uuid4().hex}.draft"
         with self.naming_failures("write", name):
@@ -144,7 +146,8 @@ class Folder:
 
     def write_batches(self, name: str, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> int:
         """Streams the batches to one Parquet file, and gives the number of rows."""
-        schema, rows = schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION)}), 0
+        schema = schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION)})
+        rows = 0
         # Ids and amounts seldom repeat, and trying a dictionary on them is slow.
         repeating = [
             field.name

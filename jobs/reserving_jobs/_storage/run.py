@@ -23,7 +23,7 @@ def runs_folder(config: Config) -> Folder:
 
 @dataclass(frozen=True)
 class _Manifest(JsonFile):
-    """configuration: its fingerprint, so that no run mixes two."""
+    """Describes a run. `configuration` is a fingerprint, so that no run mixes two of them."""
 
     NAME: ClassVar[str] = "run.json"
 
@@ -42,7 +42,8 @@ class _Manifest(JsonFile):
 class CountedLines:
     """The lines whose claims are counted.
 
-    projected: for the table `claim_counts`. followed: as reported, closed and open.
+    projected: for the table `claim_counts`.
+    followed: as reported, closed and open.
     by_closed_dates, by_case_reserves: the followed lines that may be counted in that way.
     """
 
@@ -81,7 +82,7 @@ class Run:
         now = datetime.now(UTC)
         name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
         selected = config.selected(portfolios)
-        holds = [config.portfolios[each].hold_on(max(dates)) for each in selected]
+        holds = [config.portfolios[portfolio].hold_on(max(dates)) for portfolio in selected]
         run = cls(
             name,
             now,
@@ -107,7 +108,7 @@ class Run:
 
     @classmethod
     def open(cls, config: Config | None, uri: str) -> "Run":
-        """config: the one that it must have started with, or None if it is only to be read."""
+        """An existing run. It must have started with `config`, unless that is None."""
         folder = Folder(uri)
         # A newer format may have keys that this one does not know.
         check_version(folder.read_json(_Manifest.NAME)["format_version"], uri)
@@ -134,8 +135,11 @@ class Run:
 
     @property
     def valuations(self) -> tuple[date, ...]:
-        """The dates that get triangles: also the month before, from which movements start,
-        and the reviewed months."""
+        """The dates that get triangles.
+
+        They are the run's own, the month before each, from which movements start, and the
+        reviewed months.
+        """
         return tuple(sorted({*self.dates, *map(month_before, self.dates), *self.reviewed_dates}))
 
     def counted_lines(self, config: Config) -> CountedLines:
@@ -153,7 +157,10 @@ class Run:
         return counted
 
     def results(self, day: date, portfolios: Sequence[str]) -> Folder:
-        """One task's. A name may hold anything, so its position makes the folder safe."""
+        """The folder of one task's results on one date.
+
+        A portfolio's name may hold anything, so it is the position that makes the folder unique.
+        """
         portfolio = portfolios[0]
         readable = re.sub(r"[^A-Za-z0-9]+", "_", portfolio)[:40]
         return self.folder / f"results/{day}/{self.portfolios.index(portfolio)}-{readable}"

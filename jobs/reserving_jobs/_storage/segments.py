@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from reserving_jobs._config.settings import MOST_SEGMENT_COLUMNS
+from reserving_jobs._config.portfolio import MOST_SEGMENT_COLUMNS
 from reserving_jobs._storage.files import TableFile
 
 SEGMENT_COLUMNS = tuple(f"segment_{place + 1}" for place in range(MOST_SEGMENT_COLUMNS))

@@ -18,7 +18,10 @@ from reserving_lib import ReservingError
 
 
 def allocation_tables(run: Run, inputs: Inputs) -> tuple[dict[str, pa.Table], list[Note]]:
-    """None without `allocate_by`, where the view shows each reserve whole."""
+    """The table `allocated_reserves`, and its notes.
+
+    Without `allocate_by` there is no table, and the view shows each reserve whole.
+    """
     portfolio = inputs.portfolio
     if not portfolio.allocate_by:
         return {}, []
@@ -29,7 +32,8 @@ def allocation_tables(run: Run, inputs: Inputs) -> tuple[dict[str, pa.Table], li
         )
     columns = ", ".join(portfolio.allocate_by)
     message = f"the reserve is spread over {columns} by {portfolio.allocated_by}"
-    tables, notes = [], [Note("info", "allocation", message)]
+    notes = [Note("info", "allocation", message)]
+    tables = []
     booked = inputs.booked.by_origin()
     part_reserves = {
         name: inputs.valued_parts[name].result.by_origin()
@@ -58,7 +62,7 @@ def _origins(inputs: Inputs, by_origin: pa.Table, line: str) -> np.ndarray:
 
 
 def _reserve(inputs: Inputs, by_origin: pa.Table, line: str) -> np.ndarray:
-    """By origin; 0 where the line has no row."""
+    """The line's reserve for each origin; 0 where it has no row."""
     rows = by_origin.filter(pc.field("line") == line)
     reserve = np.zeros(len(inputs.starts))
     reserve[_origins(inputs, rows, line)] = rows["reserve"].to_numpy()
@@ -69,6 +73,7 @@ def _spreads(
     inputs: Inputs, amounts: Amounts, reserve: np.ndarray, of_parts: dict[str, np.ndarray]
 ) -> list[Spread]:
     """First what the parts with a key of their own leave of the reserve, and then those parts."""
+    # An origin without a key borrows from a year's worth of its neighbours.
     neighbours = max(12 // inputs.grid.origin_months, 1)
     left = reserve - sum(of_parts.values())
     spreads = [spread(None, left, amounts.common_key, amounts.key, neighbours)]
@@ -80,13 +85,13 @@ def _spreads(
 def _table(
     inputs: Inputs, amounts: Amounts, spreads: Sequence[Spread], origins: np.ndarray
 ) -> pa.Table:
-    """origins: those that the line has a row for in `reserves`."""
+    """A row for each segment of these origins, which are those of the line in `reserves`."""
     common, *of_parts = spreads
-    allocated = np.sum([each.allocated for each in spreads], axis=0)
+    allocated = np.sum([part.allocated for part in spreads], axis=0)
     # The common shares give every origin a row, even one without a payment or a reserve.
     is_shown = (amounts.paid != 0) | (common.shares.values > 0)
-    for each in of_parts:
-        is_shown |= each.allocated != 0
+    for part in of_parts:
+        is_shown |= part.allocated != 0
     row, segment = np.nonzero(is_shown[origins])
     origin = origins[row]
     columns = {"origin": pa.array(inputs.paid.origins, pa.string()).take(origin)}

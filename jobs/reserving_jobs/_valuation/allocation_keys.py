@@ -1,4 +1,4 @@
-"""A line's payments and allocation keys by segment, held against its triangles."""
+"""A line's payments and allocation keys by segment, reconciled with its triangles."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Amounts:
 
     @property
     def common_key(self) -> np.ndarray:
-        """That of `rest` together with the parts that have no key of their own."""
+        """The key of `rest`, together with the parts that have no key of their own."""
         return (self.key - sum(self.part_keys.values())).round(_DECIMALS)
 
 
@@ -54,7 +54,9 @@ class LineSums:
 
         part: counts only the rows that its `where` picks.
         """
-        rows, grid, starts = self.rows, inputs.grid, inputs.starts
+        rows = self.rows
+        grid = inputs.grid
+        starts = inputs.starts
         amounts = rows[name].to_numpy() / 1000 * inputs.conversion.of(rows["currency"])
         origin = (rows["origin_month"].to_numpy().astype(int) - starts[0]) // grid.origin_months
         is_visible = rows["visible_month"].to_numpy() <= month_number(grid.valuation_date)
@@ -111,8 +113,12 @@ def key_triangle(inputs: Inputs, part: str) -> Triangle:
 
 
 def _part_keys(sums: LineSums, inputs: Inputs, line: str, width: int) -> dict[str, np.ndarray]:
-    """Those of the `where` parts. An excess is cut from single claims, which the sums have lost."""
-    key_name, keys = inputs.portfolio.allocated_by, {}
+    """The key of each part that has a `where`.
+
+    An excess part has none: it is cut from single claims, which the sums by segment do not show.
+    """
+    key_name = inputs.portfolio.allocated_by
+    keys = {}
     for name, part in inputs.portfolio.parts.items():
         if not part.where:
             continue
@@ -140,8 +146,8 @@ def _premium(
     exposure = exposure_rows(run)
     if lacking := exposure.lacking_columns(inputs.portfolio):
         raise ReservingError(f"{refusal} the exposure has no column {lacking[0]!r}")
-    found = exposure.by_segment(inputs.grid, inputs.starts, line, "volume")
-    volumes = np.array([np.zeros(len(inputs.starts)), *found.values()])
+    by_segment = exposure.by_segment(inputs.grid, inputs.starts, line, "volume")
+    volumes = np.array([np.zeros(len(inputs.starts)), *by_segment.values()])
     if has_reserve.any() and not (volumes > 0).any():
         raise ReservingError(f"{refusal} the exposure has no volume for line {line!r}")
     is_unknown = np.isnan(volumes).any(axis=0)
@@ -149,15 +155,18 @@ def _premium(
         origins = named_origins(inputs, is_unknown & has_reserve)
         raise ReservingError(f"{refusal} a row of line {line!r} has no volume in {origins}")
     # An origin that is known only in part must not lend its shares to another.
-    return {padded(segment): np.where(is_unknown, 0.0, each) for segment, each in found.items()}
+    return {
+        padded(segment): np.where(is_unknown, 0.0, volume) for segment, volume in by_segment.items()
+    }
 
 
 def padded(segment: Segment) -> Segment:
+    """The segment with a null for each segment column that the portfolio does not use."""
     return segment + _NO_SEGMENT[len(segment) :]
 
 
 def latest_of(triangle: Triangle, line: str) -> np.ndarray:
-    """By origin; 0 before the line's first."""
+    """The line's latest amount for each origin; 0 before its first origin."""
     values = triangle.cumulative[triangle.lines.index(line)]
     last = values.shape[1] - 1 - np.argmax(~np.isnan(values[:, ::-1]), axis=1)
     return np.nan_to_num(values[np.arange(len(values)), last])
@@ -171,7 +180,7 @@ def _differs(amounts: np.ndarray, whole: Triangle, line: str) -> np.ndarray:
 
 
 def _reconcile(amounts: np.ndarray, whole: Triangle, line: str, name: str) -> None:
-    """The segments have a query of their own, so they are held against the triangle."""
+    """Refuses segments that do not sum to the triangle. They come from a query of their own."""
     differs = _differs(amounts, whole, line)
     if differs.any():
         origin = whole.origins[int(np.argmax(differs))]

@@ -51,7 +51,9 @@ def _label(inputs: Inputs, segment: Segment) -> str:
 
 def _share_notes(inputs: Inputs, line: str, spread: Spread) -> Iterator[Note]:
     """A rule is noted only where there is a reserve for it to move."""
-    key, found, reserve = inputs.portfolio.allocated_by, spread.shares, spread.reserve
+    key = inputs.portfolio.allocated_by
+    shares = spread.shares
+    reserve = spread.reserve
     has_reserve = np.abs(reserve) >= HALF_A_CENT
 
     def warning(code: str, message: str) -> Note:
@@ -64,9 +66,9 @@ def _share_notes(inputs: Inputs, line: str, spread: Spread) -> Iterator[Note]:
             "its own in any origin, so it is spread by the shares of the whole line"
         )
         yield warning("allocation_line_key", message)
-    if (is_borrowed := found.is_borrowed & has_reserve).any():
+    if (is_borrowed := shares.is_borrowed & has_reserve).any():
         amount = money(round(100 * reserve[is_borrowed].sum()))
-        if found.has_key:
+        if shares.has_key:
             origins = named_origins(inputs, is_borrowed)
             message = (
                 f"the {key} key is empty or cancels in {origins}, so a reserve "
@@ -76,7 +78,7 @@ def _share_notes(inputs: Inputs, line: str, spread: Spread) -> Iterator[Note]:
         else:
             message = f"no origin has a {key} key, so the reserve of {amount} is in no segment"
             yield warning("allocation_no_key", message)
-    if (is_clipped := found.is_clipped & has_reserve).any():
+    if (is_clipped := shares.is_clipped & has_reserve).any():
         message = (
             f"in {named_origins(inputs, is_clipped)}, a segment's {key} amount has the "
             "opposite sign to the total, so it gets no reserve"
@@ -87,7 +89,7 @@ def _share_notes(inputs: Inputs, line: str, spread: Spread) -> Iterator[Note]:
 def _premium_notes(
     inputs: Inputs, line: str, amounts: Amounts, is_spread: np.ndarray
 ) -> Iterator[Note]:
-    """The usual cause is a value that the two tables spell differently."""
+    """Warns of segments with payments but no premium, as when two tables spell them differently."""
     lacks_premium = ((amounts.paid != 0) & (amounts.key == 0))[is_spread].any(axis=0)
     if lacks_premium.any():
         names = [_label(inputs, amounts.segments[int(n)]) for n in np.flatnonzero(lacks_premium)]
@@ -99,7 +101,7 @@ def _premium_notes(
 
 
 def _part_notes(inputs: Inputs, line: str, together: Sequence[str]) -> Iterator[Note]:
-    """together: the parts that share one key.
+    """Warns where the parts in `together`, which share one key, draw reserve from each other.
 
     A large claim that is paid in full weighs much in that key, and nothing in the reserve.
     """
@@ -116,9 +118,12 @@ def _part_notes(inputs: Inputs, line: str, together: Sequence[str]) -> Iterator[
     position = inputs.paid.lines.index(line)
     # The parts' payments may run for different numbers of periods.
     payments = [inputs.valued_parts[name].result.payments[position] for name in together]
-    reserves = np.abs([np.nansum(each, axis=1) for each in payments])
+    reserves = np.abs([np.nansum(of_part, axis=1) for of_part in payments])
     has_key = keys.sum(axis=0) > 0
-    keys, reserves = keys[:, has_key], reserves[:, has_key]
+    keys = keys[:, has_key]
+    reserves = reserves[:, has_key]
+    # What each part would get by its share of the key, less its own reserve, is misplaced
+    # (docs/allocation.md, "Parts").
     by_key = keys / keys.sum(axis=0) * reserves.sum(axis=0)
     excess = (by_key - reserves).clip(0).sum(axis=1)
     if excess.sum() > max(_MOST_MISPLACED * reserves.sum(), HALF_A_CENT):
@@ -133,11 +138,18 @@ def _part_notes(inputs: Inputs, line: str, together: Sequence[str]) -> Iterator[
 
 
 def _missing_row_notes(run: Run, inputs: Inputs, line: str) -> Iterator[Note]:
-    """A segment's missing row lowers the line's exposure, where a line's would leave it unknown."""
-    exposure, portfolio = exposure_rows(run), inputs.portfolio
+    """Warns of segments that have claims in a month without a row of exposure.
+
+    A line's missing row leaves its exposure unknown, but a segment's only lowers it, unnoticed.
+    """
+    exposure = exposure_rows(run)
+    portfolio = inputs.portfolio
     if exposure.lacking_columns(portfolio):
         return
-    covered = {padded(s): each for s, each in exposure.covered_months(inputs.grid, line).items()}
+    covered = {
+        padded(segment): months
+        for segment, months in exposure.covered_months(inputs.grid, line).items()
+    }
     of_line = set[int]().union(*covered.values())
     sums = line_sums(run, portfolio.lines)[line]
     is_visible = sums.rows["visible_month"].to_numpy() <= month_number(inputs.grid.valuation_date)
@@ -158,8 +170,8 @@ def _missing_row_notes(run: Run, inputs: Inputs, line: str) -> Iterator[Note]:
 def _total_row_notes(run: Run, inputs: Inputs, line: str) -> Iterator[Note]:
     """A total among the segments' rows would double the exposure, and look like a segment."""
     for measure in ("volume", "prior_ultimate"):
-        found = exposure_rows(run).by_segment(inputs.grid, inputs.starts, line, measure)
-        amounts = np.nan_to_num(np.array(list(found.values())))
+        by_segment = exposure_rows(run).by_segment(inputs.grid, inputs.starts, line, measure)
+        amounts = np.nan_to_num(np.array(list(by_segment.values())))
         # Two segments of one size are no sign of a total.
         if len(amounts) < 3:
             continue

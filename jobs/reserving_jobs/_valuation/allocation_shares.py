@@ -10,9 +10,11 @@ _MOST_CANCELLED = 0.5
 
 @dataclass(frozen=True)
 class Shares:
-    """values: by (origin, segment); each origin's are from 0 to 1, and sum to 1.
+    """The shares in which a line's segments take its reserve.
 
-    By origin: whether its own key was of no use, and whether it was used without some segments.
+    values: by (origin, segment); each origin's are from 0 to 1, and sum to 1.
+    is_borrowed: by origin, whether its own key was of no use, so that it took its neighbours'.
+    is_clipped: by origin, whether some segments' negative keys were taken as 0.
     has_key: false if no origin has one, so that the first segment takes everything.
     """
 
@@ -23,11 +25,16 @@ class Shares:
 
 
 def shares(key: np.ndarray, neighbours: int) -> Shares:
-    """key: one line's, by (origin, segment). neighbours: how many origins lend to an empty one."""
+    """The shares for one line's key, which is by (origin, segment).
+
+    `neighbours` origins lend their keys to one that has none. The rules are those of
+    docs/allocation.md, "Empty, negative and cancelling keys".
+    """
     # In a line of recoveries the negative amounts are the ordinary ones.
     signed = -key if key.sum() < 0 else key
     weights = signed.clip(0)
-    positive, negative = weights.sum(axis=1), (-signed).clip(0).sum(axis=1)
+    positive = weights.sum(axis=1)
+    negative = (-signed).clip(0).sum(axis=1)
     is_usable = (positive > 0) & (negative <= _MOST_CANCELLED * positive)
     lenders = np.flatnonzero(is_usable if is_usable.any() else positive > 0)
     used = weights.copy()
@@ -38,7 +45,12 @@ def shares(key: np.ndarray, neighbours: int) -> Shares:
     if not len(lenders):
         used[:, 0] = 1.0
     values = used / used.sum(axis=1, keepdims=True)
-    return Shares(values, ~is_usable, is_usable & (negative > 0), bool(len(lenders)))
+    return Shares(
+        values,
+        is_borrowed=~is_usable,
+        is_clipped=is_usable & (negative > 0),
+        has_key=len(lenders) > 0,
+    )
 
 
 @dataclass(frozen=True)

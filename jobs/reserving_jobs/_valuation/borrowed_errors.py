@@ -29,6 +29,7 @@ def borrowed_errors(inputs: Inputs, risks: pa.Table, curve: YieldCurve | None) -
     # A share of nothing, or of a reserve of the other sign, says nothing about this one.
     if not lent["reserve"] or lent["reserve"] * own["reserve"] < 0:
         return None
+    # The chain ladder's coefficient of variation (docs/closing-pack.md, "The company total").
     scale = own["reserve"] / lent["reserve"]
     borrowed = {name: scale * lent[name] for name in lacking if lent[name] is not None}
     if not borrowed:
@@ -43,10 +44,11 @@ def _totals(result: Result, risks: pa.Table) -> dict[str, Any]:
 
 
 def _chain_ladder(inputs: Inputs) -> Result | None:
-    """On the portfolio's basis, and with its judgement unless the chain ladder refuses that."""
+    """The chain ladder on the portfolio's basis, and with its judgement unless that is refused."""
     portfolio = inputs.portfolio
     kept = {name: portfolio.options[name] for name in _KEPT_OPTIONS if name in portfolio.options}
-    for options in (kept, {}) if kept else ({},):
+    attempts = [kept, {}] if kept else [{}]
+    for options in attempts:
         try:
             booking = Booking(
                 options=options,

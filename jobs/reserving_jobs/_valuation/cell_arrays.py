@@ -12,18 +12,25 @@ from reserving_lib import Triangle
 
 
 class CellArrays:
-    """As (lines, origins, ages): NaN in the future, and before each line's `first` month."""
+    """Gives the columns of the cells as arrays of (lines, origins, ages).
+
+    They are NaN in the future, and before each line's `first` month.
+    """
 
     def __init__(
         self, grid: Grid, starts: range, cells: pa.Table, first: np.ndarray, conversion: Conversion
     ) -> None:
-        step, start = grid.development_months, np.array(starts)
+        step = grid.development_months
+        start = np.array(starts)
         self.last_age = (month_number(grid.valuation_date) - start) // step
         Triangle.check_size(len(first), len(starts), int(self.last_age[0]) + 1)
         past = np.arange(self.last_age[0] + 1) <= self.last_age[:, None]
-        self._blank = np.where(past & (start >= first[:, None])[..., None], 0.0, np.nan)
-        line, origin_start = cells["line"].to_numpy(), months_of(cells["origin_start"])
-        self._cells, self._kept = cells, origin_start >= first[line]
+        has_begun = start >= first[:, None]
+        self._blank = np.where(past & has_begun[..., None], 0.0, np.nan)
+        line = cells["line"].to_numpy()
+        origin_start = months_of(cells["origin_start"])
+        self._cells = cells
+        self._kept = origin_start >= first[line]
         origin = (origin_start - starts[0]) // grid.origin_months
         age = (cells["age"].to_numpy() - 1) // step
         places = line[self._kept], origin[self._kept], age[self._kept]
@@ -35,19 +42,23 @@ class CellArrays:
         return self._summed(self._cells[column].to_numpy())
 
     def cents(self, name: str) -> np.ndarray:
-        """Of the portfolio's currency."""
+        """An amount in cents of the portfolio's currency."""
         return self._summed(self._unconverted(name) * self._factors)
 
     def latest_by_currency(self) -> dict[str, np.ndarray]:
-        """By (line, origin), each in its own currency. Empty if nothing is converted."""
+        """The latest paid amounts by (line, origin), in each currency before it is converted.
+
+        There are none if nothing is converted.
+        """
         if not self._conversion.factors:
             return {}
-        currencies, found = self._cells["currency"].fill_null(self._conversion.currency), {}
+        currencies = self._cells["currency"].fill_null(self._conversion.currency)
+        latest = {}
         for currency in sorted(currencies.unique().to_pylist()):
             is_in = pc.equal(currencies, currency).to_numpy()
             cents = self._summed(self._unconverted("cumulative") * is_in)
-            found[currency] = cents[:, np.arange(len(self.last_age)), self.last_age] / 100
-        return found
+            latest[currency] = cents[:, np.arange(len(self.last_age)), self.last_age] / 100
+        return latest
 
     def _unconverted(self, name: str) -> np.ndarray:
         """In cents, with any thousandths."""
@@ -57,6 +68,6 @@ class CellArrays:
         return cents + self._cells[f"{name}_mills"].to_numpy() / 10
 
     def _summed(self, values: np.ndarray) -> np.ndarray:
-        """A cell has a row for each of its currencies."""
+        """Adds up the rows of each cell, of which there is one for each currency."""
         sums = np.bincount(self._places, values[self._kept], self._blank.size)
         return self._blank + sums.reshape(self._blank.shape)

@@ -38,15 +38,20 @@ class ClaimAmounts:
         np.add.at(amounts[1], (row, entries.part), entries.paid + entries.case)
         # A claim belongs to its event with all its rows, also those that do not name it.
         event = pd.Series(entries.event).groupby(entries.claim).transform("max").to_numpy()
-        kept = entries.claim, entries.month, entries.start, entries.line, event
-        claim, month, start, line, event = (column[is_first] for column in kept)
-        return cls(claim, month, start, line, event, amounts)
+        return cls(
+            claim=entries.claim[is_first],
+            month=entries.month[is_first],
+            start=entries.start[is_first],
+            line=entries.line[is_first],
+            event=event[is_first],
+            amounts=amounts,
+        )
 
     def with_amounts(self, amounts: np.ndarray) -> ClaimAmounts:
         return replace(self, amounts=amounts)
 
     def cumulative(self) -> np.ndarray:
-        """As `amounts`, but each claim's so far."""
+        """Each claim's amounts up to each of its rows, in the shape of `amounts`."""
         return np.stack([running_sums(side, self.claim) for side in self.amounts])
 
     def changes(self, cumulative: np.ndarray) -> np.ndarray:
@@ -72,6 +77,6 @@ def starts_group(*keys: np.ndarray) -> np.ndarray:
 
 
 def running_sums(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Down the rows, within each group. No group's sum carries another's rounding."""
+    """Cumulative sums down the rows. Each group starts afresh, without another's rounding."""
     sums = pd.DataFrame(values).groupby(groups, sort=False).cumsum()
     return sums.to_numpy(float).reshape(values.shape)

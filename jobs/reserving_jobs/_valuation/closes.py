@@ -56,7 +56,8 @@ class Valuer:
     """Reads these portfolios' part of the run folder once, and is then called for each."""
 
     def __init__(self, config: Config, run: Run, portfolios: Sequence[str]) -> None:
-        self._config, self._run = config, run
+        self._config = config
+        self._run = run
         self._sources = Sources(config, run, portfolios)
         self._curves = _Curves(config, run)
 
@@ -77,11 +78,12 @@ class Valuer:
         return closes
 
     def _value(self, close: Close) -> None:
-        curve, sound = self._curves.of(close), sound_case_reserves(close.verdicts)
-        opening = _opening(close, self._sources, sound)
-        inputs = self._sources.on(close.name, close.day, incurred=sound)
-        valued = close_tables(opening, inputs, curve, close.history_starts)
-        tables = close.tables = valued.tables
+        curve = self._curves.of(close)
+        with_cases = sound_case_reserves(close.verdicts)
+        opening = _opening(close, self._sources, with_cases)
+        inputs = self._sources.on(close.name, close.day, incurred=with_cases)
+        output = close_tables(opening, inputs, curve, close.history_starts)
+        tables = close.tables = output.tables
         for make in (allocation_tables, claim_tables):
             further, notes = make(self._run, inputs)
             tables |= further | {"notes": with_added(tables["notes"], notes)}
@@ -91,14 +93,21 @@ class Valuer:
         if close.set_aside:
             tables["quarantine"] = pa.Table.from_pylist(list(map(_with_amount, close.set_aside)))
         tables |= currency_tables(inputs, self._config.company.currency)
-        booked, diagnostics = inputs.booked.table(), tables["diagnostics"]
         close.figures = Figures(
-            close.day, close.name, close.sound_amount, booked, diagnostics, valued.scores
+            close.day,
+            close.name,
+            close.sound_amount,
+            inputs.booked.table(),
+            tables["diagnostics"],
+            output.scores,
         )
 
 
 class _Curves:
-    """A curve that is missing or old is a warning, since the reserve does not rest on it."""
+    """Chooses each close's yield curve.
+
+    A curve that is missing or old is only a warning, since the reserve does not rest on it.
+    """
 
     def __init__(self, config: Config, run: Run) -> None:
         self._wanted = config.warehouse.yield_curve is not None
@@ -126,22 +135,34 @@ class _Curves:
                 detail = "the rates may be in per cent; say which in warehouse.yield_curve_rates"
         except ReservingError as error:
             detail = f"nothing is discounted: {error}"
-        place = (close.day, close.name, "yield_curve", "yield_curve_current", "curve_date")
-        verdict = (*place, "warning" if detail else "passed", detail)
-        close.verdicts.append(dict(zip(files.VERDICTS.schema.names, verdict, strict=True)))
+        close.verdicts.append(
+            {
+                "valuation_date": close.day,
+                "portfolio": close.name,
+                "suite": "yield_curve",
+                "check_name": "yield_curve_current",
+                "column_name": "curve_date",
+                "status": "warning" if detail else "passed",
+                "detail": detail,
+            }
+        )
         return curve
 
 
-def _opening(close: Close, sources: Sources, sound: bool) -> Opening | None:
-    name, then = close.name, month_before(close.day)
+def _opening(close: Close, sources: Sources, with_cases: bool) -> Opening | None:
+    """The month before the close, or None if it has no triangles."""
+    name = close.name
+    last_month = month_before(close.day)
     is_converted = bool(sources.currencies.on(name, close.day).factors)
     at_old_rates = None
     try:
         if not is_converted:
-            return Opening(sources.on(name, then, incurred=sound, rates_of=close.day))
-        if not sources.currencies.on(name, then).problems:
-            at_old_rates = sources.on(name, then, incurred=sound)
-        return Opening(sources.on(name, then, incurred=sound, rates_of=close.day), at_old_rates)
+            return Opening(sources.on(name, last_month, incurred=with_cases, rates_of=close.day))
+        if not sources.currencies.on(name, last_month).problems:
+            at_old_rates = sources.on(name, last_month, incurred=with_cases)
+        return Opening(
+            sources.on(name, last_month, incurred=with_cases, rates_of=close.day), at_old_rates
+        )
     except ReservingError as error:
         log.info("%r has no triangles a month before %s: %s", name, close.day, error)
         return None

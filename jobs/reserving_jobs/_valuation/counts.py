@@ -15,7 +15,11 @@ Column = Callable[[str], np.ndarray]
 def by_case_reserves(
     grid: Grid, starts: range, column: Column, recorded: np.ndarray, first_rows: np.ndarray
 ) -> Claims:
-    """recorded: the cells whose case reserves are known. first_rows: each line's first month."""
+    """Counts the claims by their case reserves.
+
+    `recorded` marks the cells whose case reserves are known, and `first_rows` has each line's
+    first month with a case reserve.
+    """
     # Case reserves from before a migration show the claims that the payments do not.
     whole = _after_migration(grid, starts) | _reach_back(starts, first_rows)
     reported = np.where(recorded & whole[..., None], column("reported_claims"), np.nan)
@@ -23,7 +27,7 @@ def by_case_reserves(
 
 
 def by_payments(grid: Grid, starts: range, column: Column, invalid_dates: int) -> Claims:
-    """invalid_dates: the number of payments whose closed_date cannot be right."""
+    """Counts the claims by their payments, of which `invalid_dates` have a faulty closed_date."""
     reported = np.where(_after_migration(grid, starts)[:, None], column("paid_claims"), np.nan)
     if invalid_dates:
         lack = f"{invalid_dates:,} payments have a closed_date that fails its check"
@@ -42,7 +46,7 @@ def by_payments(grid: Grid, starts: range, column: Column, invalid_dates: int) -
 
 
 def _after_migration(grid: Grid, starts: range) -> np.ndarray:
-    """By origin. Earlier origins lack the claims that were settled before the history starts."""
+    """Which origins begin within the history. Earlier ones lack the claims settled before it."""
     return np.array(starts) >= (grid.portfolio.first_known_month or 0)
 
 

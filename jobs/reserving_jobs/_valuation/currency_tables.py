@@ -7,7 +7,8 @@ from reserving_jobs._valuation.value import Inputs
 
 
 def currency_tables(inputs: Inputs, company_currency: str | None) -> dict[str, pa.Table]:
-    conversion, tables = inputs.conversion, {}
+    conversion = inputs.conversion
+    tables = {}
     if conversion.rates:
         rows = [
             {"currency": currency, "rate_date": rate.day, "rate": rate.value}
@@ -15,7 +16,8 @@ def currency_tables(inputs: Inputs, company_currency: str | None) -> dict[str, p
         ]
         rates = pa.Table.from_pylist(rows)
         tables["exchange_rates"] = with_constants(rates, company_currency=company_currency)
-    places, amounts = inputs.booked.by_origin().select(["line", "origin"]), []
+    places = inputs.booked.by_origin().select(["line", "origin"])
+    amounts = []
     for currency, latest in inputs.paid_by_currency.items():
         paid = places.append_column("latest", pa.array(at_rows(latest, places, inputs.paid)))
         rate = conversion.factors.get(currency, 1.0)

@@ -13,7 +13,9 @@ _COMPARED = ["level", "line", "origin", "ultimate", "reserve", "se", "cdr_se", "
 
 
 def extra_tables(inputs: Inputs) -> Iterator[tuple[str, pa.Table]]:
-    portfolio, booked, counts = inputs.portfolio, inputs.booked, None
+    portfolio = inputs.portfolio
+    booked = inputs.booked
+    counts = None
     yield "method_comparison", _comparison(inputs)
     if inputs.by_report_date:
         projection = Booking(method="poisson", history_starts=portfolio.history_starts)
@@ -24,7 +26,8 @@ def extra_tables(inputs: Inputs) -> Iterator[tuple[str, pa.Table]]:
         yield "count_triangles", _count_triangles(inputs, inputs.claims.counts)
     if portfolio.ulae:
         options = dict(vars(portfolio.ulae))
-        options["reporting"] = counts if portfolio.ulae.reporting is None else options["reporting"]
+        if portfolio.ulae.reporting is None:
+            options["reporting"] = counts
         yield "ulae", ulae(booked, **options).slice(0, booked.by_origin().num_rows)
 
 
@@ -58,7 +61,8 @@ def _compared(result: Result) -> pa.Table:
 
 def _comparison(inputs: Inputs) -> pa.Table:
     """A comparison that cannot be fitted holds nothing back: its one row gives the reason."""
-    name, rows = inputs.portfolio.method, _compared(inputs.booked)
+    name = inputs.portfolio.method
+    rows = _compared(inputs.booked)
     parts = [with_constants(rows, name=name, method=name, booked=True)]
     for choice in inputs.portfolio.comparisons:
         try:

@@ -15,10 +15,11 @@ from reserving_jobs._valuation.shape import with_constants
 from reserving_jobs._valuation.value import Held, Inputs, summed
 from reserving_lib import Booking, Result
 
-# A gap is large beyond the standard error, but always beyond the first share of the reserve, and
-# never within the second.
-_ALWAYS_LARGE, _NEVER_LARGE = 0.2, 0.02
-# Nor is it within this share of what is paid, as in a line that has almost run off.
+# A gap is large if it exceeds the standard error. That limit is kept between these two shares of
+# the reserve (docs/between-reviews.md, "The fresh fit and the gap").
+_NEVER_LARGE = 0.02
+_ALWAYS_LARGE = 0.2
+# A gap within this share of what is paid is never large, as in a line that has almost run off.
 _IMMATERIAL = 0.001
 # The codes of the warnings, each of which is also a check.
 _CHECKS = (
@@ -32,12 +33,13 @@ _CHECKS = (
 
 
 def hold_tables(inputs: Inputs) -> tuple[dict[str, pa.Table], list[Note]]:
-    """None unless a hold is in force."""
-    parts = {name: each.held for name, each in inputs.valued_parts.items() if each.held}
+    """The table `held` and its notes, or nothing if no hold is in force."""
+    parts = {name: part.held for name, part in inputs.valued_parts.items() if part.held}
     if not parts:
         return {}, []
     fresh = summed(inputs, {name: held.fresh for name, held in parts.items()})
-    hold, review = parts[REST].hold, parts[REST].review
+    hold = parts[REST].hold
+    review = parts[REST].review
     rows = inputs.booked.by_origin().select(["line", "origin", "latest", "reserve"])
     reviewed = summed(review.data, {name: held.reviewed.result for name, held in parts.items()})
     fresh_reserve = fresh.by_origin()["reserve"]
@@ -59,10 +61,11 @@ def _ultimates_at(places: pa.Table, result: Result) -> pa.Array:
 
 
 def _notes(inputs: Inputs, held: Held) -> Iterator[Note]:
-    then, today = held.hold.from_, inputs.grid.valuation_date
+    reviewed_on = held.hold.from_
+    today = inputs.grid.valuation_date
     message = (
-        f"the reserve keeps the {held.hold.keep} of {then}; the errors, factors and diagnostics "
-        "are those of a fresh fit"
+        f"the reserve keeps the {held.hold.keep} of {reviewed_on}; the errors, factors and "
+        "diagnostics are those of a fresh fit"
     )
     yield Note("info", "hold", message)
     if isinstance(problem := held.review.exposures, str):
@@ -70,11 +73,16 @@ def _notes(inputs: Inputs, held: Held) -> Iterator[Note]:
             f"new accidents come in by the held pattern, since the exposure is unusable: {problem}"
         )
         yield Note("warning", "hold_exposure", message)
-    changed = {key for each in inputs.portfolio.bookings for key in _changed(each, then, today)}
+    changed = {
+        key
+        for booking in inputs.portfolio.bookings
+        for key in _changed(booking, reviewed_on, today)
+    }
     if changed:
         message = (
-            f"{' and '.join(sorted(changed))} changed after the review of {then}. That moves the "
-            "fresh fit and the errors, but not the held reserve; to book it, move hold.from"
+            f"{' and '.join(sorted(changed))} changed after the review of {reviewed_on}. That "
+            "moves the fresh fit and the errors, but not the held reserve; to book it, "
+            "move hold.from"
         )
         yield Note("warning", "hold_judgement", message)
 
@@ -90,39 +98,44 @@ def _changed(booking: Booking, then: date, today: date) -> Iterator[str]:
 
 
 def _large_gaps(booked: Result, fresh: Result, then: date) -> Iterator[Note]:
-    """Of each line; and of the whole, since gaps of one sign add up faster than errors do."""
+    """Warns of each line's large gap or, if there is none, of the portfolio's.
+
+    The total is tested too, since gaps of one sign add up faster than errors do.
+    """
     of_lines = list(_gaps(booked.by_line(), fresh.by_line(), then))
     return iter(of_lines) if of_lines else _gaps(booked.total(), fresh.total(), then)
 
 
 def _gaps(booked: pa.Table, fresh: pa.Table, then: date) -> Iterator[Note]:
-    for ours, theirs in zip(booked.to_pylist(), fresh.to_pylist(), strict=True):
-        if ours["reserve"] is None or theirs["reserve"] is None:
+    for held, fitted in zip(booked.to_pylist(), fresh.to_pylist(), strict=True):
+        if held["reserve"] is None or fitted["reserve"] is None:
             continue
-        gap, size, error = theirs["reserve"] - ours["reserve"], abs(ours["reserve"]), ours["se"]
+        gap = fitted["reserve"] - held["reserve"]
+        size = abs(held["reserve"])
+        error = held["se"]
         limit = np.clip(
             np.inf if error is None else error, _NEVER_LARGE * size, _ALWAYS_LARGE * size
         )
-        if abs(gap) > max(limit, _IMMATERIAL * abs(ours["latest"]), 0.005):
+        if abs(gap) > max(limit, _IMMATERIAL * abs(held["latest"]), 0.005):
             beside = "" if error is None else f", with a standard error of {error:,.0f}"
             message = (
                 f"a fresh fit gives {abs(gap):,.0f} {'more' if gap > 0 else 'less'} than the held "
-                f"reserve of {ours['reserve']:,.0f}{beside}; review the hold of {then}"
+                f"reserve of {held['reserve']:,.0f}{beside}; review the hold of {then}"
             )
-            yield Note("warning", "hold_gap", message, ours["line"])
+            yield Note("warning", "hold_gap", message, held["line"])
 
 
 def hold_verdicts(notes: pa.Table) -> Iterator[dict[str, str | None]]:
     """The hold's warnings as checks, which the command line and a scheduler's log show."""
     warnings = notes.filter(pc.field("severity") == "warning").to_pylist()
     for code in _CHECKS:
-        found = [_described(note) for note in warnings if note["code"] == code]
+        details = [_described(note) for note in warnings if note["code"] == code]
         yield {
             "suite": "hold",
             "check_name": code,
             "column_name": "reserve",
-            "status": "warning" if found else "passed",
-            "detail": some(found, joint="; ") if found else None,
+            "status": "warning" if details else "passed",
+            "detail": some(details, joint="; ") if details else None,
         }
 
 

@@ -56,14 +56,16 @@ class Review:
 
 @dataclass(frozen=True)
 class Data:
-    """starts: the first month of each origin. new_paid: what is paid on the month's own accidents.
+    """One portfolio's data on one date.
 
+    starts: the first month of each origin.
+    new_paid: what is paid on the month's own accidents.
     exposure: or the reason that there is none, which matters only to a method that needs it.
     by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
     parts: the paid and incurred triangles of `rest` and of each part, if the portfolio has parts.
     split: the amounts behind those, if it has parts or reinsurance.
     paid_by_currency: the latest amounts before they are converted, if they are.
-    accident_lags: for underwriting origins, what tells the accidents that have happened.
+    accident_lags: for underwriting origins, when their policies' accidents happen.
     has_case_reserves: whether the configuration names any, be they sound or not.
     review: for a hold that is in force; or the reason that there is none.
     """
@@ -97,24 +99,30 @@ class Data:
         """(2, lines, origins): what is paid and incurred on the accidents after this month end."""
         first = max(month_number(day) + 1, self.starts[0])
         entries = entries.take(entries.origin_month >= first)
-        found = np.zeros((2, *self.paid.cumulative.shape[:2]))
-        for sums, amounts in zip(found, (entries.paid, entries.paid + entries.case), strict=True):
-            np.add.at(sums, (entries.line, self.origin_of(entries)), amounts)
-        return found.round(_DECIMALS)
+        sums = np.zeros((2, *self.paid.cumulative.shape[:2]))
+        places = entries.line, self.origin_of(entries)
+        np.add.at(sums[0], places, entries.paid)
+        np.add.at(sums[1], places, entries.paid + entries.case)
+        return sums.round(_DECIMALS)
 
     def triangles_of(self, entries: Entries) -> tuple[Triangle, Triangle | None]:
         """The paid and the incurred triangle of these amounts, with the cells of the whole ones."""
         entries = entries.take(entries.origin_month >= self.starts[0])
-        now, step = month_number(self.grid.valuation_date), self.grid.development_months
-        origin, shape = self.origin_of(entries), self.paid.cumulative.shape
-        age = (now - np.array(self.starts)[origin]) // step - (now - entries.month) // step
+        now = month_number(self.grid.valuation_date)
+        step = self.grid.development_months
+        shape = self.paid.cumulative.shape
+        origin = self.origin_of(entries)
+        # Development periods are counted back from the valuation date.
+        latest_age = (now - np.array(self.starts)[origin]) // step
+        age = latest_age - (now - entries.month) // step
         cell = np.ravel_multi_index((entries.line, origin, age), shape)
 
         def like(whole: Triangle, amounts: np.ndarray, *, incurred: bool) -> Triangle:
             values = np.bincount(cell, amounts, np.prod(shape)).reshape(shape).cumsum(axis=2)
+            # Adding 0 × the whole triangle copies its unknown cells, which are NaN.
             values = values.round(_DECIMALS) + 0 * whole.cumulative
             months = entries.months(whole.lines, incurred=incurred)
-            return timed(replace(whole, cumulative=values), months, self.portfolio)
+            return with_monthly_patterns(replace(whole, cumulative=values), months, self.portfolio)
 
         paid = like(self.paid, entries.paid, incurred=False)
         if self.incurred is None:
@@ -123,12 +131,15 @@ class Data:
 
 
 def triangle_on(grid: Grid, starts: range, values: np.ndarray) -> Triangle:
-    origins, lines = map(grid.label, starts), grid.portfolio.lines
-    return Triangle.from_cumulative(values, lines=lines, origins=origins, calendar=grid.calendar)
+    return Triangle.from_cumulative(
+        values, lines=grid.portfolio.lines, origins=map(grid.label, starts), calendar=grid.calendar
+    )
 
 
-def timed(triangle: Triangle, months: Mapping[str, Months], owner: Portfolio) -> Triangle:
-    """With the monthly patterns of its lines."""
+def with_monthly_patterns(
+    triangle: Triangle, months: Mapping[str, Months], owner: Portfolio
+) -> Triangle:
+    """The triangle with the monthly patterns of its lines."""
     now = month_number(triangle.calendar.valuation_date)  # type: ignore[arg-type]
     patterns = monthly_patterns([months[n] for n in triangle.lines], now, owner.first_known_month)
     return replace(triangle, monthly_pattern=dict(zip(triangle.lines, patterns, strict=True)))

@@ -28,8 +28,11 @@ def claim_tables(run: Run, inputs: Inputs) -> tuple[dict[str, pa.Table], list[No
         return {}, []
     claims = _by_claim(rows, inputs)
     has_cases = inputs.incurred is not None
-    sizes = ["latest", "amount", *["case_reserve"] * has_cases]
-    changes = ["paid", "movement", "amount", *["case_change"] * has_cases]
+    sizes = ["latest", "amount"]
+    changes = ["paid", "movement", "amount"]
+    if has_cases:
+        sizes.append("case_reserve")
+        changes.append("case_change")
     tables = {
         "largest_claims": _largest(claims.select(_CLAIM + sizes), "amount", most),
         "largest_movements": _largest(claims.select(_CLAIM + changes), "movement", most),
@@ -46,10 +49,12 @@ def _by_claim(rows: pa.Table, inputs: Inputs) -> pa.Table:
     firsts = np.flatnonzero(starts_group(lines, ids))
     factor = inputs.conversion.of(rows["currency"])
     paid = rows["paid_mills"].to_numpy() * factor
-    case = rows["case_mills"].to_numpy() * factor * (inputs.incurred is not None)
+    has_cases = inputs.incurred is not None
+    case = rows["case_mills"].to_numpy() * factor * has_cases
     is_new = rows["visible_month"].to_numpy() == month_number(inputs.grid.valuation_date)
 
     def total(mills: np.ndarray) -> np.ndarray:
+        # Adding 0.0 turns -0.0 into 0.0.
         return (np.add.reduceat(mills, firsts) / 1000).round(_DECIMALS) + 0.0
 
     def earliest(column: str) -> np.ndarray:
@@ -72,7 +77,7 @@ def _by_claim(rows: pa.Table, inputs: Inputs) -> pa.Table:
 
 
 def _origins(days: np.ndarray, inputs: Inputs) -> pa.Array:
-    """Null for a day that is in none of the triangle's origins."""
+    """The origin of each day; null for a day that is in none of the triangle's."""
     months = days.astype("datetime64[M]").astype(int) + 12 * 1970
     position = (months - inputs.starts[0]) // inputs.grid.origin_months
     is_outside = (position < 0) | (position >= len(inputs.starts))
@@ -80,10 +85,12 @@ def _origins(days: np.ndarray, inputs: Inputs) -> pa.Array:
 
 
 def _largest(claims: pa.Table, column: str, most: int) -> pa.Table:
+    """Each line's `most` claims that are largest in this column, whatever the sign, with ranks."""
     claims = claims.append_column("size", pc.abs(claims[column])).filter(pc.field("size") > 0)
     order = [("line", "ascending"), ("size", "descending"), ("claim_id", "ascending")]
     claims = claims.sort_by(order).drop_columns("size")
     position = np.arange(claims.num_rows)
     starts_line = starts_group(claims["line"].to_numpy(zero_copy_only=False))
-    rank = 1 + position - np.maximum.accumulate(position * starts_line)
+    first_of_line = np.maximum.accumulate(position * starts_line)
+    rank = 1 + position - first_of_line
     return claims.append_column("rank", pa.array(rank)).filter(rank <= most)

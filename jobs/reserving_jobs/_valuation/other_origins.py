@@ -13,15 +13,17 @@ from reserving_jobs._valuation.value import Inputs
 from reserving_lib import Result
 
 _HALF_A_CENT = 0.005
-# What is written in a part of the year is uneven if it departs from that part's length by so much.
+# Writing is uneven if the share written in a part of the year differs by this much from that
+# part's share of the time (docs/origins.md, "Limits").
 _UNEVEN = 0.2
-# Accidents go on if the last months of lag that the history shows hold this share of them.
-_LAST_MONTHS, _STILL_AT_RISK = 6, 0.02
+# Cover has not ended if the last months of lag that the history shows hold this share of accidents.
+_LAST_MONTHS = 6
+_STILL_AT_RISK = 0.02
 _NOT_REPORTED = (
     "the origins are report periods, so the reserve is for reported claims alone: it leaves out "
     "the claims that have happened and are not yet reported"
 )
-_KEPT_APART = (
+_UNEXPIRED_LEFT_OUT = (
     "the origins are underwriting periods. The reserve is for accidents up to the valuation date, "
     "and unexpired_risk has the later ones; loss_ratios has both, as the premium does"
 )
@@ -58,13 +60,13 @@ def _unexpired_risk(booked: Result, written: Result) -> pa.Table:
 
 
 def _each_once(notes: pa.Table) -> pa.Table:
-    """A fit is tested for plausibility both before and after its future accidents are taken out."""
+    """Drops repeated notes: a fit is tested both with and without its future accidents."""
     distinct = {tuple(row.values()): row for row in notes.to_pylist()}
     return pa.Table.from_pylist(list(distinct.values()), notes.schema)
 
 
 def _notes(inputs: Inputs, lags: AccidentLags, unexpired_risk: pa.Table) -> Iterator[Note]:
-    yield Note("info", "underwriting_origins", _KEPT_APART)
+    yield Note("info", "underwriting_origins", _UNEXPIRED_LEFT_OUT)
     for line, timing in zip(inputs.paid.lines, lags.timings, strict=True):
         for code, message in _doubts(inputs, timing):
             yield Note("warning", code, message, line)
@@ -90,7 +92,7 @@ def _doubts(inputs: Inputs, timing: Timing) -> Iterator[tuple[str, str]]:
         )
         yield "accident_lags_assumed", message
         return
-    now, start = month_number(inputs.grid.valuation_date), inputs.starts[-1]
+    now = month_number(inputs.grid.valuation_date)
     history = now + 1 - timing.first_month
     if timing.lags[history - _LAST_MONTHS :].sum() > _STILL_AT_RISK:
         message = (
@@ -98,7 +100,9 @@ def _doubts(inputs: Inputs, timing: Timing) -> Iterator[tuple[str, str]]:
             "the history does not show when cover ends, and the unexpired risk may be too low"
         )
         yield "accident_lags_unfinished", message
-    length, elapsed = inputs.grid.origin_months, now + 1 - start
+    start = inputs.starts[-1]
+    length = inputs.grid.origin_months
+    elapsed = now + 1 - start
     usual = timing.written(start, length)[:elapsed].sum()
     if abs(usual * length / elapsed - 1) > _UNEVEN:
         message = (

@@ -1,4 +1,7 @@
-"""The tests of plausibility that only a close can make, beside those of the library."""
+"""The tests of plausibility that only a close can make, beside those of the library.
+
+docs/checks.md, "Plausibility", states each test and its limits.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -39,7 +42,7 @@ def _row(line: str, test: str, excess: float, limit: float, message: str) -> Row
 def _compared(lines: dict[str, Row], comparison: pa.Table) -> Iterator[Row]:
     """The booked reserve is measured against the nearest of the others."""
     others = (pc.field("level") == "line") & ~pc.field("booked") & pc.field("reserve").is_valid()
-    found: dict[str, list[Row]] = {}
+    rows_by_line: dict[str, list[Row]] = {}
     for other in comparison.filter(others).to_pylist():
         booked = lines[other["line"]]
         if (reserve := booked["reserve"]) is None:
@@ -54,13 +57,17 @@ def _compared(lines: dict[str, Row], comparison: pa.Table) -> Iterator[Row]:
         row = _row(
             other["line"], "far_from_compared", abs(reserve - other["reserve"]), limit, message
         )
-        found.setdefault(other["line"], []).append(row)
-    for rows in found.values():
+        rows_by_line.setdefault(other["line"], []).append(row)
+    for rows in rows_by_line.values():
         yield min(rows, key=lambda row: row["score"])
 
 
 def _jumps(opening: Inputs | None, closing: Inputs, roll_forward: pa.Table) -> Iterator[Row]:
-    """Under unchanged judgement, so that a decision is no jump. Nor is what a year's CDR allows."""
+    """Tests how far the earlier accidents' ultimate moved in the month.
+
+    The move is measured under unchanged judgement, so that a decision is no jump. Nor is a move
+    within the one-year error, or one that the month's own amounts explain.
+    """
     if opening is None or "reserve" not in roll_forward.column_names:
         return
     lines = closing.paid.lines
@@ -73,23 +80,26 @@ def _jumps(opening: Inputs | None, closing: Inputs, roll_forward: pa.Table) -> I
     def total(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return np.bincount(line[rows], values[rows], len(lines))
 
-    latest, reserve = column("latest"), column("reserve")
-    before = total(reserve, ~is_closing)
-    if np.isnan(before).all() or not (~is_closing).any():
+    latest = column("latest")
+    reserve = column("reserve")
+    opening_reserve = total(reserve, ~is_closing)
+    if np.isnan(opening_reserve).all() or not (~is_closing).any():
         return
-    earlier = total((latest + reserve) * (1 - column("new_share")), is_closing)
-    revision = earlier - total(latest + reserve, ~is_closing)
+    earlier_ultimate = total((latest + reserve) * (1 - column("new_share")), is_closing)
+    revision = earlier_ultimate - total(latest + reserve, ~is_closing)
     paid = total(latest - column("new_paid"), is_closing) - total(latest, ~is_closing)
     explained = np.abs(paid - total(column("expected_month"), ~is_closing))
-    then, now = (inputs.booked.by_line() for inputs in (opening, closing))
+    then = opening.booked.by_line()
+    now = closing.booked.by_line()
     if closing.portfolio.rests_on_incurred and closing.incurred and opening.incurred:
         explained += np.abs(now["case_reserve"].to_numpy() - then["case_reserve"].to_numpy())
-    allowed = np.fmax(_JUMP * np.abs(before), then["cdr_se"].to_numpy())
+    allowed = np.fmax(_JUMP * np.abs(opening_reserve), then["cdr_se"].to_numpy())
     allowed = np.maximum(allowed, _MATERIAL * np.abs(total(latest, is_closing)))
     for n in np.flatnonzero(np.isfinite(revision + explained)):
         message = (
             f"the earlier accidents' ultimate moved by {revision[n]:+,.0f} in the month, on a "
-            f"reserve of {before[n]:,.0f}; the month's own amounts explain {explained[n]:,.0f}"
+            f"reserve of {opening_reserve[n]:,.0f}; the month's own amounts explain "
+            f"{explained[n]:,.0f}"
         )
         yield _row(
             lines[n], "unexplained_jump", abs(revision[n]) - explained[n], allowed[n], message
@@ -106,9 +116,9 @@ def _unknown_past(row: Row) -> Row:
     return _row(row["line"], "history_starts", row["surprise"], 5.0, message)
 
 
-def with_notes(tables: dict[str, pa.Table], found: Sequence[Row]) -> dict[str, pa.Table]:
+def with_notes(tables: dict[str, pa.Table], tests: Sequence[Row]) -> dict[str, pa.Table]:
     """The tables, with a note `implausible` for each of these tests that has failed."""
-    failed = [row for row in found if row["message"]]
+    failed = [row for row in tests if row["message"]]
     if not failed:
         return tables
     notes = [

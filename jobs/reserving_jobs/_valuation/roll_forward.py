@@ -14,7 +14,7 @@ import pyarrow as pa
 from reserving_jobs._base.months import month_before, month_number
 from reserving_jobs._valuation.underwriting import month_and_year, next_month
 from reserving_jobs._valuation.value import Inputs, reserves, value
-from reserving_lib import Exposure, ReservingError
+from reserving_lib import Exposure, ReservingError, Triangle
 
 log = logging.getLogger("reserving")
 
@@ -39,46 +39,57 @@ def _latest(inputs: Inputs) -> np.ndarray:
 
 
 def _digest(inputs: Inputs) -> str:
-    paid, portfolio = inputs.paid, inputs.portfolio
-    pairs = [(paid, inputs.incurred), *inputs.parts.values()]
-    used = [each for pair in pairs for each in pair[: 1 + portfolio.rests_on_incurred]]
+    """A hash of the triangles that the reserve rests on, which shows whether they have changed."""
+    paid = inputs.paid
+    portfolio = inputs.portfolio
+    used: list[Triangle | None] = []
+    for paid_triangle, incurred_triangle in [(paid, inputs.incurred), *inputs.parts.values()]:
+        used.append(paid_triangle)
+        if portfolio.rests_on_incurred:
+            used.append(incurred_triangle)
     if portfolio.rests_on_counts and (counts := inputs.claims.counts):
         used += [counts.reported, counts.closed]
-    # Converted amounts differ in their last digits with the order in which they are added.
-    values = (each.cumulative.round(4) + 0.0 for each in used if each)
-    if not inputs.parts and not inputs.conversion.factors:
-        values = (each.cumulative for each in used if each)
-    amounts = b"".join(np.nan_to_num(each, nan=np.inf).tobytes() for each in values)
+    arrays = [triangle.cumulative for triangle in used if triangle]
+    if inputs.parts or inputs.conversion.factors:
+        # Split or converted amounts differ in their last digits with the order of their addition.
+        # Adding 0.0 turns -0.0 into 0.0.
+        arrays = [values.round(4) + 0.0 for values in arrays]
+    amounts = b"".join(np.nan_to_num(values, nan=np.inf).tobytes() for values in arrays)
     return hashlib.sha256(repr((paid.lines, paid.origins)).encode() + amounts).hexdigest()[:24]
 
 
 def _rows(inputs: Inputs, side: str, digest: str, **columns: np.ndarray) -> pa.Table:
-    paid, latest = inputs.paid, _latest(inputs)
-    line, origin = where = np.nonzero(~np.isnan(latest))
-    numbers = {"latest": latest} | columns
-    return pa.table(
-        {
-            "side": pa.repeat(pa.scalar(side, pa.string()), len(line)),
-            "line": pa.array(paid.lines, pa.string()).take(line),
-            "origin": pa.array(paid.origins, pa.string()).take(origin),
-            "digest": pa.repeat(pa.scalar(digest, pa.string()), len(line)),
-        }
-        | {
-            name: pa.array(np.broadcast_to(values, latest.shape)[where], from_pandas=True)
-            for name, values in numbers.items()
-        }
-    )
+    """A row for each line and origin that has begun. `side` is "opening" or "closing"."""
+    paid = inputs.paid
+    latest = _latest(inputs)
+    line, origin = np.nonzero(~np.isnan(latest))
+    table = {
+        "side": pa.repeat(pa.scalar(side, pa.string()), len(line)),
+        "line": pa.array(paid.lines, pa.string()).take(line),
+        "origin": pa.array(paid.origins, pa.string()).take(origin),
+        "digest": pa.repeat(pa.scalar(digest, pa.string()), len(line)),
+    }
+    for name, values in ({"latest": latest} | columns).items():
+        by_row = np.broadcast_to(values, latest.shape)[line, origin]
+        table[name] = pa.array(by_row, from_pandas=True)
+    return pa.table(table)
 
 
 def _expected_month(inputs: Inputs) -> np.ndarray:
-    whole, lags = inputs.booked.payments_within(1), inputs.accident_lags
+    """The payments that the reserve expects in the next month, by (line, origin)."""
+    whole = inputs.booked.payments_within(1)
+    lags = inputs.accident_lags
     if lags is None:
         return whole
-    parts = [next_month(each.result, each.data, lags) for each in inputs.valued_parts.values()]
+    parts = [next_month(part.result, part.data, lags) for part in inputs.valued_parts.values()]
     return np.where(np.isnan(whole), np.nan, np.nansum(parts, axis=0))
 
 
 def _new_accidents(inputs: Inputs) -> dict[str, np.ndarray]:
+    """What is paid on the month's own accidents, and their share of each origin.
+
+    The step `new_accident_periods` rests on these (docs/closing-pack.md, "Movements").
+    """
     if inputs.accident_lags is not None:
         return month_and_year(inputs, inputs.accident_lags)
     grid = inputs.grid
@@ -91,7 +102,9 @@ def _new_accidents(inputs: Inputs) -> dict[str, np.ndarray]:
 
 
 def _opening(opening: Opening) -> pa.Table:
-    inputs, as_published, columns = opening.at_new_rates, opening.at_old_rates, {}
+    inputs = opening.at_new_rates
+    as_published = opening.at_old_rates
+    columns = {}
     try:
         if (reserve := reserves(inputs.booked)) is not None:
             columns = {"reserve": reserve, "expected_month": _expected_month(inputs)}
@@ -110,16 +123,18 @@ def _opening(opening: Opening) -> pa.Table:
 
 def _unchanged(inputs: Inputs) -> np.ndarray:
     """Today's reserve under last month's judgement; NaN if that cannot be applied."""
-    day, reserve = inputs.grid.valuation_date, inputs.booked.payments.sum(axis=2)
-    then, bookings = month_before(day), inputs.portfolio.bookings
-    if all(repr(booking.on(then)) == repr(booking.on(day)) for booking in bookings):
+    day = inputs.grid.valuation_date
+    reserve = inputs.booked.payments.sum(axis=2)
+    last_month = month_before(day)
+    bookings = inputs.portfolio.bookings
+    if all(repr(booking.on(last_month)) == repr(booking.on(day)) for booking in bookings):
         return reserve
     try:
-        found = reserves(value(inputs, inputs.portfolio, then))
+        unchanged = reserves(value(inputs, inputs.portfolio, last_month))
     except ReservingError as error:
         log.info("%s cannot be valued under the judgement of the month before: %s", day, error)
-        found = None
-    return reserve * np.nan if found is None else found
+        unchanged = None
+    return reserve * np.nan if unchanged is None else unchanged
 
 
 def roll_forward(opening: Opening | None, closing: Inputs) -> pa.Table:

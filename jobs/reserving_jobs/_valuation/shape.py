@@ -51,14 +51,15 @@ def conform_all(table: Table, parts: Sequence[tuple[pa.Table, Mapping[str, Any]]
     constants = dict.fromkeys(name for _, given in parts for name in given)
     if unknown := {*rows.schema.names, *constants} - set(table.schema.names):
         raise InternalError(f"the table {table.name} has no column {some(sorted(unknown))}")
-    owner = np.arange(len(parts)).repeat([rows.num_rows for rows, _ in parts])
-    columns, have = [], set(rows.schema.names)
+    part_of_row = np.arange(len(parts)).repeat([rows.num_rows for rows, _ in parts])
+    present = set(rows.schema.names)
+    columns = []
     for field in table.schema:
-        if field.name in have:
+        if field.name in present:
             columns.append(rows[field.name])
         else:
             values = [given.get(field.name) for _, given in parts]
-            columns.append(pa.array(values, field.type).take(owner))
+            columns.append(pa.array(values, field.type).take(part_of_row))
     return pa.Table.from_arrays(columns, schema=table.schema)
 
 
@@ -84,7 +85,8 @@ def figure_tables(
     result: Result, curve: YieldCurve | None, options: RiskOptions
 ) -> dict[str, pa.Table]:
     """The errors, the cash flows and what rests on them."""
-    rows, flows = with_level(result.table()), result.table("cashflows")
+    rows = with_level(result.table())
+    flows = result.table("cashflows")
     errors = rows.select([*_PLACE, "se", "process_se", "estimation_se"])
     tables = {
         "msep": errors.append_column("msep", pc.power(rows["se"], 2)),

@@ -24,7 +24,7 @@ from reserving_jobs._storage.files import SUMS, Extracted
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation import counts
 from reserving_jobs._valuation.cell_arrays import CellArrays
-from reserving_jobs._valuation.inputs import Claims, Review, timed, triangle_on
+from reserving_jobs._valuation.inputs import Claims, Review, triangle_on, with_monthly_patterns
 from reserving_jobs._valuation.splitting import part_names, split
 from reserving_jobs._valuation.value import Inputs
 from reserving_lib import Exposure, Lender, ReservingError, Triangle
@@ -37,9 +37,11 @@ class Sources:
     """These portfolios' part of a run folder, read once for all of the run's dates."""
 
     def __init__(self, config: Config, run: Run, portfolios: Sequence[str]) -> None:
-        self._config, self._run = config, run
+        self._config = config
+        self._run = run
         chosen = [config.portfolios[name] for name in portfolios]
-        self._lines = list({line: 0 for p in chosen for line in (*p.lines, *p.lenders)})
+        lines = (line for portfolio in chosen for line in (*portfolio.lines, *portfolio.lenders))
+        self._lines = list(dict.fromkeys(lines))
         self._exposure = ExposureRows.read(run)
         self._count_sources = CountSources(run)
         self._paid = read_months(run, self._lines)
@@ -50,9 +52,9 @@ class Sources:
         self.currencies = Currencies(config, run)
 
     def on(self, name: str, day: date, *, incurred: bool, rates_of: date | None = None) -> Inputs:
-        """rates_of: the date of the exchange rates, if it is not the day itself.
+        """The inputs of a portfolio on a day, at the exchange rates of `rates_of` or of that day.
 
-        The last is kept, since a backfill's closing month is the next one's opening month.
+        The last inputs are kept, since a backfill's closing month is the next one's opening month.
         """
         incurred = incurred and self._config.has_case_reserves(self._config.portfolios[name])
         key = name, day, incurred, self._conversion(name, day, rates_of).factors
@@ -71,7 +73,8 @@ class Sources:
         return conversion
 
     def _unheld(self, name: str, day: date, incurred: bool, rates_of: date | None) -> Inputs:
-        portfolio, conversion = self._config.portfolios[name], self._conversion(name, day, rates_of)
+        portfolio = self._config.portfolios[name]
+        conversion = self._conversion(name, day, rates_of)
         if self._cells is None or self._cells[0] != name:
             self._cells = name, with_lines(read_cells(self._run, portfolio.lines))
         cells = on_date(self._cells[1], day)
@@ -89,16 +92,20 @@ class Sources:
             return f"its triangles cannot be made: {error}"
         exposures: tuple[Exposure, Exposure] | str
         try:
-            before, now = (self._exposure.exposure(e.grid, e.starts) for e in (then, today))
-            exposures = before, now
+            exposures = (
+                self._exposure.exposure(then.grid, then.starts),
+                self._exposure.exposure(today.grid, today.starts),
+            )
         except ReservingError as error:
             exposures = str(error)
         return Review(then, self._amounts_after(reviewed_on, today, rates_of), exposures)
 
     def _amounts_after(self, reviewed_on: date, today: Inputs, rates_of: date) -> np.ndarray:
         """As `Data.amounts_after`, from the sums by month, which every portfolio has."""
-        grid, first = today.grid, max(month_number(reviewed_on) + 1, today.starts[0])
-        day, lines = grid.valuation_date, grid.portfolio.lines
+        grid = today.grid
+        day = grid.valuation_date
+        lines = grid.portfolio.lines
+        first = max(month_number(reviewed_on) + 1, today.starts[0])
         cents = np.zeros((2, len(lines), len(today.starts)))
         for side, place in np.ndindex(cents.shape[:2]):
             with_cases = bool(side) and today.incurred is not None
@@ -110,7 +117,8 @@ class Sources:
         return cents / 100
 
     def _ledger_files(self, name: str) -> LedgerFiles:
-        portfolio, extra = self._config.portfolios[name], Keys.of(self._config).extra
+        portfolio = self._config.portfolios[name]
+        extra = Keys.of(self._config).extra
         present = self._columns.get("case_reserves", ())
         unseen = [
             part_name
@@ -120,23 +128,27 @@ class Sources:
         return LedgerFiles(self._run, portfolio, unseen)
 
     def _with_split(self, name: str, inputs: Inputs) -> Inputs:
-        """With the triangles of its parts, and the amounts that reinsurance applies to."""
-        portfolio, day = inputs.portfolio, inputs.grid.valuation_date
+        """The inputs with their parts' triangles, and the amounts that reinsurance applies to."""
+        portfolio = inputs.portfolio
+        day = inputs.grid.valuation_date
         may_cede = portfolio.reinsurance or "ceded_mills" in self._columns.get("payments", ())
         if not (portfolio.parts or may_cede):
             return inputs
         with_cases = inputs.incurred is not None
         ledger = self._ledgers(name).on(day, inputs.conversion, with_cases=with_cases)
-        found = split(ledger, portfolio)
-        parts = {
-            part: inputs.triangles_of(found.entries.take(found.entries.part == position))
-            for position, part in enumerate(part_names(portfolio) if portfolio.parts else ())
-        }
-        return replace(inputs, split=found, parts=parts)
+        amounts = split(ledger, portfolio)
+        entries = amounts.entries
+        parts = {}
+        if portfolio.parts:
+            for position, part in enumerate(part_names(portfolio)):
+                parts[part] = inputs.triangles_of(entries.take(entries.part == position))
+        return replace(inputs, split=amounts, parts=parts)
 
     def _months(self, line: str, day: date, rates_of: date | None, *, incurred: bool) -> Months:
-        """In the currency of the line's portfolio."""
-        name = next(n for n, each in self._config.portfolios.items() if line in each.lines)
+        """A line's sums by month, in the currency of its portfolio."""
+        name = next(
+            owner for owner, portfolio in self._config.portfolios.items() if line in portfolio.lines
+        )
         conversion = self._conversion(name, day, rates_of)
         if not conversion.factors:
             return (self._incurred if incurred else self._paid)[line]
@@ -151,8 +163,10 @@ class Sources:
         conversion: Conversion,
         rates_of: date | None,
     ) -> Inputs:
-        portfolio, now = grid.portfolio, month_number(grid.valuation_date)
-        written, origin_start = self._first_written(grid), months_of(cells["origin_start"])
+        portfolio = grid.portfolio
+        now = month_number(grid.valuation_date)
+        written = self._first_written(grid)
+        origin_start = months_of(cells["origin_start"])
         # An origin may have case reserves before its line has any payment.
         active = cells["payments"].to_numpy() > 0
         if with_cases:
@@ -168,9 +182,10 @@ class Sources:
         def with_pattern(cents: np.ndarray, *, incurred: bool) -> Triangle:
             day = grid.valuation_date
             months = {n: self._months(n, day, rates_of, incurred=incurred) for n in portfolio.lines}
-            return timed(triangle_on(grid, starts, cents / 100), months, portfolio)
+            return with_monthly_patterns(triangle_on(grid, starts, cents / 100), months, portfolio)
 
-        paid, incurred = arrays.cents("cumulative"), None
+        paid = arrays.cents("cumulative")
+        incurred = None
         if with_cases:
             recorded = self._recorded(grid, starts, paid.shape[2])
             if recorded[:, np.arange(len(starts)), arrays.last_age].all():
@@ -179,13 +194,17 @@ class Sources:
         return Inputs(
             grid,
             starts,
-            with_pattern(paid, incurred=False),
-            incurred,
-            self._exposure_or_reason(grid, starts),
-            triangle_on(grid, starts, arrays.of("claims")) if portfolio.projects_counts else None,
-            np.nansum(arrays.cents("new_accident"), axis=2) / 100,
-            [self._lender(grid, line, with_cases, rates_of) for line in portfolio.lenders],
-            self._claims(grid, starts, arrays, incurred),
+            paid=with_pattern(paid, incurred=False),
+            incurred=incurred,
+            exposure=self._exposure_or_reason(grid, starts),
+            by_report_date=(
+                triangle_on(grid, starts, arrays.of("claims"))
+                if portfolio.projects_counts
+                else None
+            ),
+            new_paid=np.nansum(arrays.cents("new_accident"), axis=2) / 100,
+            lenders=[self._lender(grid, line, with_cases, rates_of) for line in portfolio.lenders],
+            claims=self._claims(grid, starts, arrays, incurred),
             conversion=conversion,
             paid_by_currency=arrays.latest_by_currency(),
             accident_lags=read_accident_lags(self._run, grid, conversion),
@@ -195,7 +214,8 @@ class Sources:
     def _claims(
         self, grid: Grid, starts: range, arrays: CellArrays, incurred: Triangle | None
     ) -> Claims:
-        portfolio, day = grid.portfolio, grid.valuation_date
+        portfolio = grid.portfolio
+        day = grid.valuation_date
         if not portfolio.follows_claims:
             return Claims()
         if not self._count_sources.by_case_reserves(portfolio, day):
@@ -229,12 +249,14 @@ class Sources:
         return by_line, pc.unique(rows["paid_month"]).drop_null().to_numpy()
 
     def _recorded(self, grid: Grid, starts: range, ages: int) -> np.ndarray:
-        """The cells whose case reserves are known: from a line's first row on, in snapshots."""
-        now, step, start = (
-            month_number(grid.valuation_date),
-            grid.development_months,
-            np.array(starts),
-        )
+        """The cells whose case reserves are known.
+
+        They are known from a line's first row on; but with snapshots, only in months that have one.
+        """
+        now = month_number(grid.valuation_date)
+        step = grid.development_months
+        start = np.array(starts)
+        # The month in which each (origin, age) ends.
         ends = (start + (now - start) % step)[:, None] + step * np.arange(ages)
         by_line, months = self._case_months
         first = np.array([by_line.get(line) or now + 1 for line in grid.portfolio.lines])
@@ -245,28 +267,32 @@ class Sources:
 
     def _first_written(self, grid: Grid) -> dict[str, int]:
         """The first month of exposure of each new line that has a pattern to spread it by."""
-        found, now = {}, month_number(grid.valuation_date)
+        now = month_number(grid.valuation_date)
+        first_months = {}
         for line in grid.portfolio.patterned_lines:
-            month, accidents = (
-                self._exposure.first_month(grid, line),
-                self._paid[line].on(now).accident,
-            )
-            if month is not None and (
-                not len(accidents) or month >= accidents.min() - _NEW_LINE_MONTHS
-            ):
-                found[line] = month
-        return found
+            month = self._exposure.first_month(grid, line)
+            accidents = self._paid[line].on(now).accident
+            if month is None:
+                continue
+            if not len(accidents) or month >= accidents.min() - _NEW_LINE_MONTHS:
+                first_months[line] = month
+        return first_months
 
     def _lender(self, grid: Grid, line: str, with_cases: bool, rates_of: date | None) -> Lender:
         """A line of another portfolio, on this portfolio's calendar."""
-        day, owner = grid.valuation_date, self._config.owner(line) or grid.portfolio
-        now, sides = month_number(day), (False, True) if with_cases else (False,)
-        months = [self._months(line, day, rates_of, incurred=side) for side in sides]
-        starts = grid.starts(grid.start(int(months[-1].on(now).accident.min(initial=now))))
-        origins, triangles = tuple(map(grid.label, starts)), []
-        for each in months:
-            triangle = Triangle(
-                each.cumulative(grid, starts) / 100, (line,), origins, grid.calendar
-            )
-            triangles.append(timed(triangle, {line: each}, owner))
-        return Lender(triangles[0], triangles[1] if with_cases else None, owner.history_starts)
+        day = grid.valuation_date
+        now = month_number(day)
+        owner = self._config.owner(line) or grid.portfolio
+        paid = self._months(line, day, rates_of, incurred=False)
+        incurred = self._months(line, day, rates_of, incurred=True) if with_cases else None
+        accidents = (paid if incurred is None else incurred).on(now).accident
+        starts = grid.starts(grid.start(int(accidents.min(initial=now))))
+        origins = tuple(map(grid.label, starts))
+
+        def triangle(months: Months) -> Triangle:
+            plain = Triangle(months.cumulative(grid, starts) / 100, (line,), origins, grid.calendar)
+            return with_monthly_patterns(plain, {line: months}, owner)
+
+        return Lender(
+            triangle(paid), None if incurred is None else triangle(incurred), owner.history_starts
+        )

@@ -28,7 +28,7 @@ def part_names(portfolio: Portfolio) -> list[str]:
 
 
 def split(ledger: Ledger, portfolio: Portfolio) -> Split:
-    """The query has applied each `where`. What is moved here is of large claims alone."""
+    """Puts each amount in its part. The query has applied each `where`; large claims move here."""
     parts = len(part_names(portfolio))
     claims, notes = _with_their_case_reserves(ledger, portfolio)
     as_summed = ClaimAmounts.of(ledger.claims, parts)
@@ -44,7 +44,8 @@ def _with_their_case_reserves(
 
     That is right only if the column describes claims, as an event does, and not single payments.
     """
-    claims, notes = ledger.claims, []
+    claims = ledger.claims
+    notes = []
     part = claims.part.copy()
     for name in ledger.unseen_parts:
         position = part_names(portfolio).index(name)
@@ -63,17 +64,20 @@ def _with_their_case_reserves(
 
 
 def excess_parts(portfolio: Portfolio) -> list[tuple[int, Part]]:
-    """Each with its position, from the lowest threshold up."""
-    found = [(n, p) for n, p in enumerate(portfolio.parts.values(), start=1) if p.excess_over]
-    return sorted(found, key=lambda pair: pair[1].excess_over or 0.0)
+    """The parts with an `excess_over`, each with its position, from the lowest threshold up."""
+    numbered = enumerate(portfolio.parts.values(), start=1)
+    excess = [(position, part) for position, part in numbered if part.excess_over]
+    return sorted(excess, key=lambda pair: pair[1].excess_over or 0.0)
 
 
 def _with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmounts:
     """From the top down, each takes what the rest of a claim still has above its threshold."""
     if not excess_parts(portfolio):
         return claims
-    cumulative, amounts = claims.cumulative(), claims.amounts.copy()
-    remaining, taken = cumulative[..., 0], np.zeros_like(cumulative)
+    cumulative = claims.cumulative()
+    amounts = claims.amounts.copy()
+    remaining = cumulative[..., 0]
+    taken = np.zeros_like(cumulative)
     for position, part in reversed(excess_parts(portfolio)):
         taken[..., position] = (remaining - _thresholds(claims, part, portfolio)).clip(0)
         remaining = remaining - taken[..., position]
@@ -84,13 +88,14 @@ def _with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmoun
 
 
 def _thresholds(claims: ClaimAmounts, part: Part, portfolio: Portfolio) -> np.ndarray:
-    """By row. A claim keeps the threshold of its first row's year."""
+    """The part's threshold for each row. A claim keeps that of its first row's year."""
     assert part.excess_over is not None
     is_first = starts_group(claims.claim)
     year = (claims.start[is_first] // DAYS // 12)[np.cumsum(is_first) - 1]
     factor = np.ones(len(year))
     if part.index:
         years, factors = np.array(sorted((int(y), f) for y, f in part.index.items())).T
+        # Between two entries the index grows at one rate (docs/parts.md, "What a part takes").
         factor = np.exp(np.interp(year, years, np.log(factors)))
     applies = np.isin(portfolio.lines, part.lines or portfolio.lines)[claims.line]
     return np.where(applies, part.excess_over * factor, np.inf)

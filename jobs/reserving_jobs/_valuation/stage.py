@@ -31,11 +31,11 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str], helpers: int = 
     by_portfolio = [[closes[day, name] for day in run.dates] for name in portfolios]
     valuer = partial(Valuer, config, run, portfolios)
     with progress("valuing the portfolios", len(portfolios)) as count:
-        for valued in shared_map(valuer, by_portfolio, helpers):
-            closes |= {(close.day, close.name): close for close in valued}
+        for of_portfolio in shared_map(valuer, by_portfolio, helpers):
+            closes |= {(close.day, close.name): close for close in of_portfolio}
             count.done += 1
-    ours = [closes[day, name] for name in portfolios for day in run.dates]
-    for verdict in check_results(config, [close.figures for close in ours if close.figures]):
+    chosen = [closes[day, name] for name in portfolios for day in run.dates]
+    for verdict in check_results(config, [close.figures for close in chosen if close.figures]):
         closes[verdict["valuation_date"], verdict["portfolio"]].verdicts.append(verdict)
     by_date = [[closes[day, name] for name in portfolios] for day in run.dates]
     with ThreadPoolExecutor(2) as writers:
@@ -44,9 +44,11 @@ def reserve(config: Config, run: Run, portfolios: Sequence[str], helpers: int = 
 
 def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
     """Each date and portfolio, as the checks left it."""
-    closes, blocked = {}, set()
+    closes = {}
+    blocked = set()
     for row in files.TOTALS.read(run.folder).to_pylist():
-        day, name = row.pop("valuation_date"), row.pop("portfolio")
+        day = row.pop("valuation_date")
+        name = row.pop("portfolio")
         sound_amount = row.pop("sound_amount")
         closes[day, name] = Close(day, name, Attempt(**row, message=None), sound_amount)
     for verdict in files.VERDICTS.read(run.folder).to_pylist():
@@ -57,7 +59,8 @@ def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
     for row in files.HISTORY_STARTS.read(run.folder).to_pylist():
         closes[row["valuation_date"], row["portfolio"]].history_starts.append(row)
     for row in files.QUARANTINE.read(run.folder).to_pylist():
-        day, name = row.pop("valuation_date"), row.pop("portfolio")
+        day = row.pop("valuation_date")
+        name = row.pop("portfolio")
         closes[day, name].set_aside.append(row)
     for close in closes.values():
         for line in config.portfolios[close.name].lenders:

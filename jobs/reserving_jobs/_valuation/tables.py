@@ -23,8 +23,8 @@ from reserving_lib import YieldCurve
 
 
 @dataclass(frozen=True)
-class Valued:
-    """tables: by their published names. scores: those of the tests of plausibility."""
+class CloseTables:
+    """A close's tables by their published names, and the scores of its tests of plausibility."""
 
     tables: dict[str, pa.Table]
     scores: list[dict[str, Any]]
@@ -35,7 +35,7 @@ def close_tables(
     closing: Inputs,
     curve: YieldCurve | None,
     history_starts: Sequence[dict[str, Any]],
-) -> Valued:
+) -> CloseTables:
     """`opening` is the month before, or None if nothing was known then."""
     tables = result_tables(closing.booked, curve, closing.portfolio.risk)
     tables["triangles"] = triangle_table(closing.paid, closing.incurred)
@@ -53,27 +53,32 @@ def close_tables(
     if (borrowed := borrowed_errors(closing, tables["risk"], curve)) is not None:
         tables["borrowed_errors"] = borrowed
     own = scores(opening.at_new_rates if opening else None, closing, tables, history_starts)
-    return Valued(_dated(with_notes(tables, own), closing), [*_library_scores(closing), *own])
+    return CloseTables(_dated(with_notes(tables, own), closing), [*_library_scores(closing), *own])
 
 
 def _library_scores(inputs: Inputs) -> list[dict[str, Any]]:
-    """Those of the whole, and then those that a part fails."""
-    found = inputs.booked.table("plausibility").to_pylist()
+    """The library's tests of plausibility: all those of the whole, then those that a part fails."""
+    rows = inputs.booked.table("plausibility").to_pylist()
     if inputs.as_written is not inputs:
-        found += [row for row in _library_scores(inputs.as_written) if row["message"]]
-    for name, each in inputs.valued_parts.items() if inputs.parts else ():
-        failed = (row for row in each.result.table("plausibility").to_pylist() if row["message"])
-        found += [row | {"message": f"part {name!r}: {row['message']}"} for row in failed]
-    return found
+        rows += [row for row in _library_scores(inputs.as_written) if row["message"]]
+    if inputs.parts:
+        for name, part in inputs.valued_parts.items():
+            for row in part.result.table("plausibility").to_pylist():
+                if row["message"]:
+                    rows.append(row | {"message": f"part {name!r}: {row['message']}"})
+    return rows
 
 
 def _dated(tables: dict[str, pa.Table], inputs: Inputs) -> dict[str, pa.Table]:
-    origins, grid = tables["reserves"], inputs.grid
+    """The tables with each origin's first day, and the last day of each period of cash flows."""
+    origins = tables["reserves"]
+    grid = inputs.grid
     position = pc.index_in(origins["origin"], pa.array(inputs.paid.origins))
     first_days = pa.array(map(month_start, inputs.starts), pa.date32()).take(position)
     dated = {"reserves": origins.append_column("origin_start", first_days)}
     for name in tables.keys() & {"cashflows", "net_cashflows"}:
-        now, ahead = month_number(grid.valuation_date), tables[name]["periods_ahead"].to_numpy()
+        now = month_number(grid.valuation_date)
+        ahead = tables[name]["periods_ahead"].to_numpy()
         periods = range(ahead.max(initial=0) + 1)
         ends = pa.array(
             (month_end(now + grid.development_months * n) for n in periods), pa.date32()

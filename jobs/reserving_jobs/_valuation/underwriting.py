@@ -40,11 +40,13 @@ class Outlook:
 
 
 def outlook(data: Data, lags: AccidentLags, months_ahead: int) -> Outlook:
-    now, shape = month_number(data.grid.valuation_date), (len(lags.lines), len(data.starts))
+    now = month_number(data.grid.valuation_date)
+    shape = (len(lags.lines), len(data.starts))
     happened, this_month = np.zeros((2, *shape))
     past, future = np.zeros((2, *shape, months_ahead))
     for line, origin in np.ndindex(shape):
-        timing, start = lags.timings[line], data.starts[origin]
+        timing = lags.timings[line]
+        start = data.starts[origin]
         age = now + 1 - start
         accidents = timing.accidents(start, min(age, data.grid.origin_months))
         so_far = accidents * (np.arange(len(accidents)) < age)
@@ -61,11 +63,15 @@ def _payments(accidents: np.ndarray, timing: Timing) -> np.ndarray:
 
 
 def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
-    """The result without the accidents after the valuation date, if its origins have any."""
+    """The result without the accidents after the valuation date, if its origins have any.
+
+    The rules are those of docs/origins.md, "What is taken out".
+    """
     if data.accident_lags is None:
         return result
     flows = np.nan_to_num(result.payments_by_period)
-    rows, step = result.by_origin(), data.grid.development_months
+    rows = result.by_origin()
+    step = data.grid.development_months
     methods = _origin_methods(rows, result)
     expected = outlook(data, data.accident_lags, flows.shape[2] * step)
     is_split = (expected.unexpired > 0) & ~_holds_known_claims_only(methods)
@@ -73,42 +79,45 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
         return result
     adjustment = _column(rows, "adjustment", data.paid)
     developed = flows.sum(axis=2) - adjustment
-    past, future = (
-        each.reshape(*flows.shape, step).sum(axis=3) for each in (expected.past, expected.future)
-    )
+    past = expected.past.reshape(*flows.shape, step).sum(axis=3)
+    future = expected.future.reshape(*flows.shape, step).sum(axis=3)
 
     # The triangle shows no development past its last age, where a tail may still have some.
     inside = np.arange(flows.shape[2]) < _periods_left(data.paid)[..., None]
     unpaid = ((past + future) * inside).sum(axis=2)
-    of_line = _share((future * inside).sum(axis=2), unpaid, expected.unexpired)
+    # The later accidents' share of what the line has still to pay.
+    later_of_unpaid = _share((future * inside).sum(axis=2), unpaid, expected.unexpired)
     line_open, own_open = _open_shares(data, data.accident_lags, unpaid)
     is_assumed = np.array([[timing.is_assumed] for timing in data.accident_lags.timings])
     # In a quick line the reserve is a small difference between what has happened and what is paid.
     # So the lags split only what the chain ladder leaves open, and the two cannot contradict.
-    of_ultimate = np.where(is_assumed | (unpaid <= 0), expected.unexpired, of_line * line_open)
+    later_of_ultimate = np.where(
+        is_assumed | (unpaid <= 0), expected.unexpired, later_of_unpaid * line_open
+    )
 
     in_tail = _share((np.abs(flows) * ~inside).sum(axis=2), np.abs(flows).sum(axis=2), 0.0)
-    by_payments = (1 - in_tail) * _share(of_ultimate, own_open, of_line) + in_tail * of_ultimate
-    ultimate = _expected_ultimate(
-        result, data, methods, _column(rows, "latest", data.paid) + developed
-    )
-    by_ultimate = _share(of_ultimate * ultimate, developed, 0.0)
+    inside_share = _share(later_of_ultimate, own_open, later_of_unpaid)
+    by_payments = (1 - in_tail) * inside_share + in_tail * later_of_ultimate
+    latest = _column(rows, "latest", data.paid)
+    ultimate = _expected_ultimate(result, data, methods, latest + developed)
+    by_ultimate = _share(later_of_ultimate * ultimate, developed, 0.0)
     # Case reserves are all for past accidents, so they cannot be split as future payments are.
     on_incurred = settings.uses_incurred and data.incurred is not None
     rests_on_ultimate = is_assumed | on_incurred | (methods == "expected_loss")
     kept = 1 - np.where(rests_on_ultimate, by_ultimate, by_payments) * is_split
 
-    of_period = _share(past, past + future, expected.happened[..., None])
-    timed = _summing_to(kept * developed + adjustment, flows * of_period, flows)
+    past_of_period = _share(past, past + future, expected.happened[..., None])
+    kept_flows = _summing_to(kept * developed + adjustment, flows * past_of_period, flows)
     return weighted_sum(
         [(result, _error_weights(rows, kept, data.paid))],
-        payments_by_period=np.where(is_split[..., None], timed, flows),
+        payments_by_period=np.where(is_split[..., None], kept_flows, flows),
     )
 
 
 def _share(part: np.ndarray, whole: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
-    found = np.broadcast_to(otherwise, part.shape).astype(float)
-    return np.divide(part, whole, out=found, where=np.abs(whole) > _NEGLIGIBLE).clip(0, 1)
+    """part / whole, kept between 0 and 1; `otherwise` where the whole is about 0."""
+    shares = np.broadcast_to(otherwise, part.shape).astype(float)
+    return np.divide(part, whole, out=shares, where=np.abs(whole) > _NEGLIGIBLE).clip(0, 1)
 
 
 def _places(rows: pa.Table, triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:
@@ -117,29 +126,30 @@ def _places(rows: pa.Table, triangle: Triangle) -> tuple[np.ndarray, np.ndarray]
 
 
 def _column(rows: pa.Table, name: str, triangle: Triangle) -> np.ndarray:
-    """0 where the rows have no such figure."""
-    found = np.zeros(triangle.cumulative.shape[:2])
+    """A column of the rows by (line, origin); 0 where they have no such figure."""
+    values = np.zeros(triangle.cumulative.shape[:2])
     if name in rows.column_names and rows.num_rows:
-        found[_places(rows, triangle)] = rows[name].fill_null(0.0).to_numpy()
-    return found
+        values[_places(rows, triangle)] = rows[name].fill_null(0.0).to_numpy()
+    return values
 
 
 def _origin_methods(rows: pa.Table, result: Result) -> np.ndarray:
-    """A method's name, or a weighted sum of names."""
-    found = np.full(result.payments.shape[:2], result.method, dtype=object)
+    """The method of each (line, origin): a name, or a weighted sum of names."""
+    methods = np.full(result.payments.shape[:2], result.method, dtype=object)
     if "origin_method" in rows.column_names:
-        found[_places(rows, result.triangle)] = rows["origin_method"].to_pylist()
-    return found
+        methods[_places(rows, result.triangle)] = rows["origin_method"].to_pylist()
+    return methods
 
 
 def _names_any(methods: np.ndarray, is_wanted: Callable[[str], bool]) -> np.ndarray:
-    found = [any(map(is_wanted, METHODS.keys() & text.split())) for text in methods.flat]
-    return np.reshape(found, methods.shape)
+    """Whether each origin's method, or any in its weighted sum, is a wanted one."""
+    matches = [any(map(is_wanted, METHODS.keys() & text.split())) for text in methods.flat]
+    return np.reshape(matches, methods.shape)
 
 
 def _holds_known_claims_only(methods: np.ndarray) -> np.ndarray:
     is_alone = methods == _KNOWN_CLAIMS_ONLY
-    if (_names_any(methods, _KNOWN_CLAIMS_ONLY.__eq__) & ~is_alone).any():
+    if (_names_any(methods, lambda name: name == _KNOWN_CLAIMS_ONLY) & ~is_alone).any():
         raise ReservingError(
             f"underwriting origins cannot weigh {_KNOWN_CLAIMS_ONLY} with another method, since "
             "only the other holds accidents that have not happened"
@@ -148,7 +158,7 @@ def _holds_known_claims_only(methods: np.ndarray) -> np.ndarray:
 
 
 def _periods_left(paid: Triangle) -> np.ndarray:
-    """From each origin's age to its line's oldest."""
+    """The number of periods from each origin's latest age to its line's oldest."""
     ages = np.arange(paid.cumulative.shape[2])
     latest = np.where(np.isnan(paid.cumulative), 0, ages).max(axis=2)
     return latest.max(axis=1, keepdims=True) - latest
@@ -161,14 +171,9 @@ def _open_shares(
 
     They differ for a part and for net amounts, which have the line's accidents and their own pace.
     """
-    whole = np.stack(
-        [
-            Months(each.inception, each.paid, 0 * each.paid, each.amount).cumulative(
-                data.grid, data.starts
-            )
-            for each in lags.lines
-        ]
-    )
+    by_line = [Months(line.inception, line.paid, 0 * line.paid, line.amount) for line in lags.lines]
+    whole = np.stack([months.cumulative(data.grid, data.starts) for months in by_line])
+    # Adding 0 × the triangle copies its unknown cells, which are NaN.
     whole = whole.round(6) + 0 * data.paid.cumulative
     of_line = _open_share(replace(data.paid, cumulative=whole), data, otherwise)
     if np.allclose(whole, data.paid.cumulative, equal_nan=True):
@@ -183,8 +188,8 @@ def _open_share(paid: Triangle, data: Data, otherwise: np.ndarray) -> np.ndarray
     except ReservingError:
         return otherwise
     rows = result.by_origin()
-    found = _share(_column(rows, "reserve", paid), _column(rows, "ultimate", paid), otherwise)
-    return np.where(found > 0, found, otherwise)
+    shares = _share(_column(rows, "reserve", paid), _column(rows, "ultimate", paid), otherwise)
+    return np.where(shares > 0, shares, otherwise)
 
 
 def _expected_ultimate(
@@ -220,7 +225,8 @@ def _summing_to(total: np.ndarray, flows: np.ndarray, otherwise: np.ndarray) -> 
 def _error_weights(rows: pa.Table, kept: np.ndarray, paid: Triangle) -> np.ndarray:
     """The process variance shrinks as the amount does, and the estimation variance as its square.
 
-    An error that is not split is all taken for process error, which leaves more of it.
+    An error that is not split is all taken for process error, which leaves more of it. See
+    docs/origins.md, "What is taken out".
     """
     estimation, whole = (_column(rows, name, paid) ** 2 for name in ("estimation_se", "se"))
     of_estimation = _share(estimation, whole, 0.0)
@@ -239,9 +245,11 @@ def next_month(result: Result, data: Data, lags: AccidentLags) -> np.ndarray:
 
 
 def month_and_year(data: Data, lags: AccidentLags) -> dict[str, np.ndarray]:
-    """The columns of `roll_forward` that tell the month's accidents, and the next year's, apart."""
-    now, length = month_number(data.grid.valuation_date), data.grid.origin_months
-    expected, starts = outlook(data, lags, 0), data.starts
+    """The columns of `roll_forward` on the month's own accidents, and on those of the next year."""
+    now = month_number(data.grid.valuation_date)
+    length = data.grid.origin_months
+    starts = data.starts
+    expected = outlook(data, lags, 0)
     new_paid, in_a_year = np.zeros((2, *expected.happened.shape))
     for line, (payments, timing) in enumerate(zip(lags.lines, lags.timings, strict=True)):
         is_new = payments.accident == now

@@ -39,7 +39,7 @@ class Inputs(Data):
 
     @cached_property
     def booked(self) -> Result:
-        return summed(self, {name: each.result for name, each in self.valued_parts.items()})
+        return summed(self, {name: part.result for name, part in self.valued_parts.items()})
 
     @cached_property
     def as_written(self) -> Inputs:
@@ -47,8 +47,10 @@ class Inputs(Data):
         return self if self.accident_lags is None else replace(self, accident_lags=None)
 
     def within(self, shape: Triangle) -> Inputs:
-        """In the origins and ages of another triangle, and without a hold: a back-test is of the
-        method."""
+        """The inputs cut to the origins and ages of another triangle, for a back-test.
+
+        Any hold is dropped, since it is the method that is tested.
+        """
 
         def cut(paid: Triangle, incurred: Triangle | None) -> tuple[Triangle, Triangle | None]:
             return paid.within(shape), incurred and incurred.within(shape)
@@ -72,7 +74,10 @@ class Valuation:
 
 @dataclass(frozen=True)
 class Held:
-    """fresh: what today's data alone gives. reviewed: the part in the reviewed month."""
+    """What a held part is made of.
+
+    `fresh` is what today's data alone gives, and `reviewed` is the part in the reviewed month.
+    """
 
     hold: Hold
     review: Review
@@ -80,7 +85,7 @@ class Held:
     reviewed: Valuation
 
     def result(self, new_amounts: np.ndarray, at_most: np.ndarray | None = None) -> Result:
-        """new_amounts: the part's own, as `Data.amounts_after` gives them."""
+        """The held result. `new_amounts` are the part's own, as `Data.amounts_after` gives them."""
         exposures = self.review.exposures
         return hold(
             self.reviewed.result,
@@ -94,13 +99,14 @@ class Held:
 
 
 def value(inputs: Data, settings: Booking, judged_on: date | None = None) -> Result:
-    """settings: the portfolio's, or others in their place. Parts keep what they set themselves.
-        Only a portfolio's settings are held: any others give a fresh fit.
+    """Values each part of the portfolio, and adds the parts up.
 
+    settings: the portfolio's, or others in their place. Parts keep what they set themselves.
+        Only a portfolio's settings are held: any others give a fresh fit.
     judged_on: takes the judgement that holds on this date, and not on that of the data.
     """
-    valued = value_parts(inputs, settings, judged_on)
-    return summed(inputs, {name: each.result for name, each in valued.items()})
+    parts = value_parts(inputs, settings, judged_on)
+    return summed(inputs, {name: part.result for name, part in parts.items()})
 
 
 def summed(inputs: Data, results: dict[str, Result]) -> Result:
@@ -116,7 +122,9 @@ def value_parts(
     bookings = {REST: settings}
     if inputs.parts:
         bookings |= {name: part.booking(settings) for name, part in inputs.portfolio.parts.items()}
-    judged = {name: each.on(judged_on) if judged_on else each for name, each in bookings.items()}
+    judged = bookings
+    if judged_on:
+        judged = {name: booking.on(judged_on) for name, booking in bookings.items()}
     fresh = _fitted_parts(inputs, judged)
     in_force = inputs.portfolio.hold_on(inputs.grid.valuation_date)
     if in_force and isinstance(settings, Portfolio) and settings.hold:
@@ -127,31 +135,36 @@ def value_parts(
 def _held_parts(
     inputs: Data, in_force: Hold, bookings: dict[str, Booking], fresh: dict[str, Valuation]
 ) -> dict[str, Valuation]:
-    """bookings: with their dates, so that the reviewed month has its own judgement."""
-    review, day = inputs.review, in_force.from_
+    """Each part under the hold (docs/between-reviews.md, "What is held").
+
+    `bookings` still have their dated entries, so that the reviewed month gets its own judgement.
+    """
+    review = inputs.review
+    day = in_force.from_
     try:
         if isinstance(review, str):
             raise ReservingError(review)
         if review.data.grid.valuation_date != day:
             raise ReservingError(f"the data is that of {review.data.grid.valuation_date}")
         then = replace(review.data, grid=Grid(inputs.portfolio, day))
-        later = set(inputs.paid.origins) - set(then.paid.origins)
-        reviewed = _fitted_parts(then, {n: _without(later, each) for n, each in bookings.items()})
+        later_origins = set(inputs.paid.origins) - set(then.paid.origins)
+        of_review = {name: _without(later_origins, booking) for name, booking in bookings.items()}
+        reviewed = _fitted_parts(then, of_review)
     except ReservingError as error:
         raise ReservingError(f"hold: the reviewed month {day} cannot be valued: {error}") from error
-    valued = {}
-    for part, (name, each) in enumerate(fresh.items()):
+    valuations = {}
+    for part, (name, fitted) in enumerate(fresh.items()):
         new_amounts = review.new_amounts
         if inputs.parts and inputs.split:
             entries = inputs.split.entries
             new_amounts = inputs.amounts_after(day, entries.take(entries.part == part))
-        held = Held(in_force, review, each.result, reviewed[name])
-        valued[name] = replace(each, result=held.result(new_amounts), held=held)
-    return valued
+        held = Held(in_force, review, fitted.result, reviewed[name])
+        valuations[name] = replace(fitted, result=held.result(new_amounts), held=held)
+    return valuations
 
 
 def _without(origins: set[str], booking: Booking) -> Booking:
-    """Without the adjustments of these origins, which the reviewed month did not have."""
+    """The booking without the adjustments of these origins, which the reviewed month lacked."""
     kept = [entry for entry in booking.adjustments if str(entry.origin) not in origins]
     return booking if len(kept) == len(booking.adjustments) else replace(booking, adjustments=kept)
 
@@ -159,31 +172,36 @@ def _without(origins: set[str], booking: Booking) -> Booking:
 def _fitted_parts(inputs: Data, bookings: dict[str, Booking]) -> dict[str, Valuation]:
     if not inputs.parts:
         return {REST: Valuation(inputs, bookings[REST], apply(inputs, bookings[REST]))}
-    valued, shares = {}, _shares_of_the_prior(inputs, bookings)
+    shares = _shares_of_the_prior(inputs, bookings)
+    valuations = {}
     for name, booking in bookings.items():
         paid, incurred = inputs.parts[name]
         exposure = scaled(inputs.exposure, shares[name]) if name in shares else inputs.exposure
         data = replace(inputs, paid=paid, incurred=incurred, exposure=exposure, parts={})
         try:
-            valued[name] = Valuation(data, booking, apply_to_part(data, booking, name))
+            valuations[name] = Valuation(data, booking, apply_to_part(data, booking, name))
         except ReservingError as error:
             raise ReservingError(f"part {name!r}: {error}") from error
-    return valued
+    return valuations
 
 
 def _shares_of_the_prior(inputs: Data, bookings: dict[str, Booking]) -> dict[str, np.ndarray]:
-    """By line, each part's share of the ultimate, among those that would take the whole prior."""
+    """The share of each line's prior ultimate that goes to each of the parts that use it.
+
+    They share it as they do the ultimate (docs/parts.md, "What a part inherits").
+    """
     sizes = {}
     for name, booking in bookings.items():
         part = inputs.portfolio.parts.get(name)
         if takes_prior(booking) and not (part and "loss_ratio" in part.options):
             sizes[name] = np.abs(size_of(*inputs.parts[name]))
     total = np.sum(list(sizes.values()), axis=0)
-    # A new line without any amounts has its prior in the first of them.
-    return {
-        name: np.divide(size, total, out=np.full(len(size), 1.0 * (place == 0)), where=total > 0)
-        for place, (name, size) in enumerate(sizes.items())
-    }
+    shares = {}
+    for place, (name, size) in enumerate(sizes.items()):
+        # A new line without any amounts has its whole prior in the first of these parts.
+        without_amounts = np.full(len(size), 1.0 if place == 0 else 0.0)
+        shares[name] = np.divide(size, total, out=without_amounts, where=total > 0)
+    return shares
 
 
 def takes_prior(booking: Booking) -> bool:
@@ -207,16 +225,18 @@ def scaled(exposure: Exposure | str, by_line: np.ndarray) -> Exposure | str:
     if isinstance(exposure, str):
         return exposure
     measures = exposure.volume, exposure.prior_ultimate
-    volume, prior = (None if each is None else each * by_line[:, None] for each in measures)
+    volume, prior = (
+        None if measure is None else measure * by_line[:, None] for measure in measures
+    )
     return Exposure(volume=volume, prior_ultimate=prior, origins=exposure.origins)
 
 
 def apply_to_part(data: Data, settings: Booking, name: str) -> Result:
-    """A part may have no amounts yet, or be paid in full in a book without case reserves."""
+    """As `apply`, for a part. It may have no amounts yet, or no case reserves to hold."""
     if settings.method == "no_development" and not data.has_case_reserves and name != REST:
         data = replace(data, incurred=data.paid)
-    triangles = [data.paid, *([data.incurred] if data.incurred else [])]
-    is_empty = not any(np.nan_to_num(each.cumulative).any() for each in triangles)
+    triangles = [triangle for triangle in (data.paid, data.incurred) if triangle is not None]
+    is_empty = not any(np.nan_to_num(triangle.cumulative).any() for triangle in triangles)
     try:
         return apply(data, settings)
     except ReservingError:
@@ -257,6 +277,6 @@ def apply(data: Data, settings: Booking) -> Result:
 
 
 def reserves(result: Result) -> np.ndarray | None:
-    """By (line, origin); None unless every line has one."""
-    found = result.payments.sum(axis=2)
-    return None if np.isnan(found).any() else found
+    """The reserve by (line, origin); None unless every line has one."""
+    reserve = result.payments.sum(axis=2)
+    return None if np.isnan(reserve).any() else reserve

@@ -15,7 +15,9 @@ _POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
 def foreign_source_url(config: Config) -> str | None:
     """The source's URL, if it is neither DuckDB's nor PostgreSQL's."""
     url = config.warehouse.source_url and resolve_url(config.warehouse.source_url)
-    return None if not url or url.startswith("duckdb") or _POSTGRES.match(url) else url
+    if not url or url.startswith("duckdb") or _POSTGRES.match(url):
+        return None
+    return url
 
 
 def connect(
@@ -24,7 +26,8 @@ def connect(
     """The warehouse, or with `source` the database that holds the payments."""
     settings = config.warehouse
     key = "source_url" if source and settings.source_url else "url"
-    url, wait = resolve_url(getattr(settings, key)), settings.lock_wait_seconds
+    url = resolve_url(getattr(settings, key))
+    wait = settings.lock_wait_seconds
     if url.startswith(_DUCKDB):
         from reserving_jobs._warehouse.duckdb import DuckDB
 

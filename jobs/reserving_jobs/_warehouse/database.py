@@ -36,11 +36,13 @@ def listed(texts: Sequence[str]) -> str:
 
 
 def name_parts(name: str) -> list[str]:
-    """Of `schema.table`. A part that holds a dot is written in double quotes."""
+    """The parts of `schema.table`. A part that holds a dot is written in double quotes."""
     parts = re.findall(_NAME_PART, name)
     if not parts or ".".join(parts) != name:
         raise ReservingError(f"{name!r} is not the name of a table")
-    return [p[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, p) else p for p in parts]
+    return [
+        part[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, part) else part for part in parts
+    ]
 
 
 def qualified(name: str) -> str:
@@ -114,7 +116,7 @@ class Database(ABC):
 
     def _malformed(self, message: str) -> Exception:
         """The error for a statement that cannot be parsed or planned."""
-        return (ReservingError if self._users_sql else InternalError)(message)
+        return ReservingError(message) if self._users_sql else InternalError(message)
 
     def rows(self, sql: str, parameters: Sequence[Any] = ()) -> list[dict[str, Any]]:
         return self.query(sql, parameters).to_pylist()

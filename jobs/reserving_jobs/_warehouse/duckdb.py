@@ -17,7 +17,8 @@ from reserving_jobs._warehouse.database import Database, quote
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 500_000
-_LEAST_MEGABYTES, _MEGABYTES_PER_CORE = 1_800, 400
+_LEAST_MEGABYTES = 1_800
+_MEGABYTES_PER_CORE = 400
 _SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     # A commit is durable in the log, so a backfill need not rewrite the file after each month.
@@ -48,7 +49,8 @@ class DuckDB(Database):
     def over(cls, name: str, **tables: Any) -> "DuckDB":
         """A database in memory, whose tables are these Arrow tables or data sets."""
         database = cls.__new__(cls)
-        database.name, database._connection = name, duckdb.connect(config=_SETTINGS)
+        database.name = name
+        database._connection = duckdb.connect(config=_SETTINGS)
         database.execute("SET enable_progress_bar = false")
         for table, rows in tables.items():
             database._connection.register(table, rows)
@@ -56,7 +58,8 @@ class DuckDB(Database):
 
     def _connect(self, path: Path, writing: bool, wait: float) -> duckdb.DuckDBPyConnection:
         """A file takes one writer or many readers, so wait for the others to leave."""
-        deadline, told = time.monotonic() + wait, False
+        deadline = time.monotonic() + wait
+        told = False
         while True:
             try:
                 return duckdb.connect(str(path), read_only=not writing, config=_SETTINGS)
@@ -84,7 +87,9 @@ class DuckDB(Database):
             # A user may have dropped one of our tables, but no function.
             dropped = isinstance(error, duckdb.CatalogException) and "Function" not in str(error)
             message = f"{self.name}: {error}"
-            raise (ReservingError(message) if dropped else self._malformed(message)) from error
+            if dropped:
+                raise ReservingError(message) from error
+            raise self._malformed(message) from error
         except (duckdb.Error, pa.ArrowException, OSError) as error:
             raise ReservingError(f"{self.name}: {error}") from error
 

@@ -31,7 +31,10 @@ def storable(text: str, codec: str, *, spelt: bool = True) -> str:
 
 
 def storable_rows(rows: pa.Table, codec: str) -> pa.Table:
-    """Names stay as they are: a changed one would match nothing, so the server must refuse it."""
+    """The rows with their prose in the server's encoding.
+
+    Names stay as they are: a changed one would match nothing, so the server must refuse it.
+    """
     for position, name in enumerate(rows.column_names):
         if name in (*_PROSE, "configuration"):
             texts = rows[name].to_pylist()

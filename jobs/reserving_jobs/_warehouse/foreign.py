@@ -30,7 +30,8 @@ _FLOAT_ROUNDING = Decimal("1e-12")
 
 class Foreign:
     def __init__(self, config: Config, url: str) -> None:
-        self.name, self._url = without_credentials(url), url
+        self.name = without_credentials(url)
+        self._url = url
         self._zone = ZoneInfo(config.warehouse.time_zone)
         with self._naming_failures():
             parsed = _located(config, sa.make_url(url))
@@ -47,27 +48,29 @@ class Foreign:
 
     def names(self, source: str | Source) -> list[str]:
         nothing = sa.select(sa.text("*")).select_from(_table(source)).where(sa.text("1 = 0"))
-        with self._naming_failures(), self._connection.execute(nothing) as found:
-            return list(found.keys())
+        with self._naming_failures(), self._connection.execute(nothing) as result:
+            return list(result.keys())
 
     def batches(
         self, source: str | Source, names: list[str], amounts: Collection[str]
     ) -> Iterator[pa.RecordBatch]:
         """These columns as text. At the end they must add up to the database's own totals."""
-        schema, count = pa.schema(dict.fromkeys(names, pa.string())), 0
+        schema = pa.schema(dict.fromkeys(names, pa.string()))
+        count = 0
         sums = {name: _Sum() for name in names if name.lower() in amounts}
         query: Any = sa.select(*map(sa.column, names)).select_from(_table(source))
         yield pa.RecordBatch.from_pylist([], schema)
         with self._naming_failures():
-            found = self._connection.execute(query, execution_options={"yield_per": _BATCH_ROWS})
-            for rows in found.partitions(_BATCH_ROWS):
+            result = self._connection.execute(query, execution_options={"yield_per": _BATCH_ROWS})
+            for rows in result.partitions(_BATCH_ROWS):
                 columns = dict(zip(names, zip(*rows, strict=True), strict=True))
                 for name, total in sums.items():
                     total.add(columns[name])
                 count += len(rows)
                 texts = [list(map(self._text, values)) for values in columns.values()]
                 yield pa.record_batch(texts, schema=schema)
-        self._reconcile(source, count, {name: s for name, s in sums.items() if s.all_numbers})
+        comparable = {name: total for name, total in sums.items() if total.all_numbers}
+        self._reconcile(source, count, comparable)
 
     def _text(self, value: Any) -> str | None:
         if value is None or isinstance(value, str):
@@ -111,21 +114,29 @@ class Foreign:
             lost = getattr(error, "connection_invalidated", False) or passes_by_itself(text)
             message = scrub(f"{self.name}: {text}", self._url)
             # The driver's own error may quote the URL, so only its scrubbed text is kept.
-            raise (TransientError if lost else ReservingError)(message) from None
+            if lost:
+                raise TransientError(message) from None
+            raise ReservingError(message) from None
 
 
 class _Sum:
-    """all_numbers: false once a value is text or infinite, which databases do not sum alike."""
+    """The exact sum of a column.
+
+    `all_numbers` turns false once a value is text or infinite, which databases do not sum alike.
+    """
 
     def __init__(self) -> None:
-        self.total, self.all_numbers, self._float_sizes = Decimal(0), True, Decimal(0)
+        self.total = Decimal(0)
+        self.all_numbers = True
+        self._float_sizes = Decimal(0)
 
     def add(self, values: tuple[Any, ...]) -> None:
         for value in values:
             if isinstance(value, int | float | Decimal) and Decimal(value).is_finite():
                 exact = Decimal(str(value))
                 self.total += exact
-                self._float_sizes += abs(exact) if isinstance(value, float) else 0
+                if isinstance(value, float):
+                    self._float_sizes += abs(exact)
             elif value is not None:
                 self.all_numbers = False
 

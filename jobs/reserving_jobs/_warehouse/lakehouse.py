@@ -28,7 +28,7 @@ def _format_of(folder: Folder) -> str | None:
 
 
 def is_delta(folder: Folder) -> bool:
-    """Refuses the other formats, and a part of any table."""
+    """Whether the folder is a Delta table. Refuses the other formats, and a part of any table."""
     with folder.naming_failures("read", ""):
         for level, place in enumerate(_and_above(folder)):
             kind = _format_of(place)
@@ -72,14 +72,14 @@ class DeltaSource:
         self.names: list[str] = [field["name"] for field in fields]
 
     def batches(self, wanted: Collection[str]) -> Iterator[pa.RecordBatch]:
-        """At least one, so that an empty table has a schema."""
+        """The wanted columns, in at least one batch, so that an empty table has a schema."""
         from deltalake import QueryBuilder
 
         names = [name for name in self.names if name.lower() in wanted] or self.names[:1]
         query = f"SELECT {', '.join(map(quote, names))} FROM claims"
         with self._naming_failures():
-            found = QueryBuilder().register("claims", self._table).execute(query)
-            reader = pa.RecordBatchReader.from_stream(found)
+            result = QueryBuilder().register("claims", self._table).execute(query)
+            reader = pa.RecordBatchReader.from_stream(result)
             yield pa.RecordBatch.from_pylist([], reader.schema)
             yield from reader
 
@@ -105,7 +105,8 @@ def _options(folder: Folder) -> dict[str, str]:
     if folder.is_local:
         return {}
     given = dict(parse_qsl(urlsplit(folder.uri).query))
-    options, scheme = {}, given.pop("scheme", "https")
+    scheme = given.pop("scheme", "https")
+    options = {}
     if "endpoint_override" in given:
         endpoint = given.pop("endpoint_override")
         options["endpoint"] = endpoint if "://" in endpoint else f"{scheme}://{endpoint}"

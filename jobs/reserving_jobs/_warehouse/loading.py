@@ -14,8 +14,10 @@ Mode = Literal["add", "update", "replace"]
 
 @dataclass(frozen=True)
 class Staged:
-    """A file's columns. kinds: their types. key: those that identify a row.
+    """The columns of the file `source`.
 
+    kinds: each column's type.
+    key: the columns that identify a row.
     further: those that a close does not need, and that the table may lack so far.
     """
 
@@ -55,7 +57,10 @@ def _first_row(database: Database, rows: str) -> int | None:
 
 
 def _same_day(staged: Staged) -> str:
-    """Rows that differ in their accident or their currency stay apart, and are refused later."""
+    """The columns by which rows of one key and day are merged.
+
+    Rows that differ in their accident or their currency are not merged, and are refused later.
+    """
     names = (*staged.key, "accident_date", "currency")
     return ", ".join(quote(name) for name in names if name in staged.kinds)
 
@@ -81,16 +86,21 @@ def add_up(database: Database, staged: Staged, amount: str) -> int:
 
 def merge(database: Database, staged: Staged, name: str, mode: Mode) -> Merged:
     """Adds the staged rows that the table does not hold yet, and may correct those that it does."""
-    table, identity = qualified(name), " and ".join(staged.key)
+    table = qualified(name)
+    identity = " and ".join(staged.key)
     _refuse_repeats(database, staged)
     held_kinds = _prepare_table(database, staged, table, mode)
     _refuse_lossy_casts(database, staged, table, held_kinds)
 
     def same(columns: Iterable[str], *, or_empty: bool = False) -> str:
-        """or_empty: a further column that is still empty may be filled, which corrects nothing."""
+        """The condition that both rows agree in these columns.
+
+        With `or_empty`, a further column that is still empty agrees: to fill it corrects nothing.
+        """
         tests = []
         for column in columns:
-            held, incoming = f"held.{quote(column)}", f"incoming.{quote(column)}"
+            held = f"held.{quote(column)}"
+            incoming = f"incoming.{quote(column)}"
             if column not in staged.further:
                 tests.append(
                     f"CAST({held} AS {staged.kinds[column]}) IS NOT DISTINCT FROM {incoming}"
@@ -114,8 +124,9 @@ def merge(database: Database, staged: Staged, name: str, mode: Mode) -> Merged:
     changed = _count(database, f"FROM (SELECT DISTINCT incoming.file_row {differing()})")
     values = [quote(column) for column in staged.kinds if column not in staged.key]
     if changed:
+        assignments = ", ".join(f"{column} = incoming.{column}" for column in values)
         database.execute(
-            f"UPDATE {table} held SET {', '.join(f'{v} = incoming.{v}' for v in values)} "
+            f"UPDATE {table} held SET {assignments} "
             f"FROM incoming WHERE {same(staged.key)} AND NOT ({same(staged.kinds)})"
         )
     every = [quote(column) for column in staged.kinds]
@@ -130,10 +141,12 @@ def merge(database: Database, staged: Staged, name: str, mode: Mode) -> Merged:
 
 
 def _refuse_repeats(database: Database, staged: Staged) -> None:
-    for twice in database.rows(
+    repeats = database.rows(
         "SELECT min(file_row) AS one, max(file_row) AS other FROM incoming "
         f"GROUP BY {', '.join(map(quote, staged.key))} HAVING count(*) > 1 ORDER BY 1 LIMIT 1"
-    ):
+    )
+    if repeats:
+        twice = repeats[0]
         raise ReservingError(
             f"{staged.source}: the rows {twice['one']} and {twice['other']} have the same "
             + " and ".join(staged.key)
@@ -145,7 +158,8 @@ def _refuse_lossy_casts(
 ) -> None:
     """A further column is text, and DuckDB rounds '12.5' into an integer column without a word."""
     for column in staged.further:
-        text, kind = quote(column), held_kinds[column.lower()]
+        text = quote(column)
+        kind = held_kinds[column.lower()]
         stored = f"CAST(TRY_CAST({text} AS {kind}) AS TEXT)"
         unreadable = f"{text} IS NOT NULL AND {stored} IS NULL"
         rounded = f"TRY_CAST({stored} AS DOUBLE) <> TRY_CAST({text} AS DOUBLE)"
@@ -157,7 +171,7 @@ def _refuse_lossy_casts(
 
 
 def _prepare_table(database: Database, staged: Staged, table: str, mode: Mode) -> dict[str, str]:
-    """Gives the type of each of its columns, by the name in lower case."""
+    """Makes sure that the table has all staged columns, and gives its types by lower-case name."""
     every = ", ".join(map(quote, staged.kinds))
     # The table may be the user's own, of any types, or no table at all.
     with database.users_sql():

@@ -28,7 +28,7 @@ class Files:
 
 @dataclass(frozen=True)
 class ParquetSource:
-    """names: all of its columns. files: None if Spark could not read them as they are."""
+    """The rows, the names of all columns, and the files if Spark can read them as they are."""
 
     rows: ds.Dataset
     names: list[str]
@@ -36,7 +36,7 @@ class ParquetSource:
 
 
 def open_parquet(folder: Folder, wanted: Collection[str]) -> ParquetSource:
-    """wanted: the names of the columns to read, in lower case."""
+    """Opens the columns whose names, in lower case, are among `wanted`."""
     with folder.naming_failures("read", ""):
         listed = ds.dataset(folder.path(), format=_FORMAT, filesystem=folder.filesystem)
         if not listed.files:
@@ -44,10 +44,10 @@ def open_parquet(folder: Folder, wanted: Collection[str]) -> ParquetSource:
         schemas = [_schema_of(fragment) for fragment in listed.get_fragments()]
         inside = [path.removeprefix(folder.path()) for path in listed.files]
         keys_by_file = [_partition_keys(path) for path in inside]
-        keys = list(dict.fromkeys(key for found in keys_by_file for key in found))
+        keys = list(dict.fromkeys(key for of_file in keys_by_file for key in of_file))
         stored = list(dict.fromkeys(name for schema in schemas for name in schema.names))
         # Polars also writes a partition's column into the files, and there it has its own type.
-        in_paths_only = [key for key in keys if not all(key in s.names for s in schemas)]
+        in_paths_only = [key for key in keys if not all(key in schema.names for schema in schemas)]
         # Partition values stay text, or the line 007 would become 7.
         partitions = pa.schema(dict.fromkeys(in_paths_only, pa.string()))
         fields = [
@@ -65,10 +65,11 @@ def open_parquet(folder: Folder, wanted: Collection[str]) -> ParquetSource:
         )
     uniform = (
         all(schema.equals(schemas[0]) for schema in schemas)
-        and all(found == keys for found in keys_by_file)
+        and all(of_file == keys for of_file in keys_by_file)
         and set(keys).isdisjoint(stored)
     )
-    root, files = folder.spark_uri, None
+    root = folder.spark_uri
+    files = None
     if uniform and all(_suits_spark(field.type) for field in schemas[0]):
         files = Files(root if keys else "", [root + path for path in inside])
     return ParquetSource(rows, list(dict.fromkeys([*stored, *keys])), files)
@@ -83,7 +84,8 @@ def _schema_of(fragment: ds.ParquetFileFragment) -> pa.Schema:
 
     Such a column holds instants, unless Arrow wrote it and recorded that it has no zone.
     """
-    metadata, schema = fragment.metadata, fragment.physical_schema.remove_metadata()
+    metadata = fragment.metadata
+    schema = fragment.physical_schema.remove_metadata()
     recorded = (metadata.metadata or {}).get(b"ARROW:schema")
     original = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(recorded))) if recorded else None
     for column in map(metadata.schema.column, range(metadata.num_columns)):
@@ -110,11 +112,11 @@ def _common_field(name: str, paths: Sequence[str], schemas: Sequence[pa.Schema])
         if name in schema.names:
             examples.setdefault(_plain(schema.field(name).type), path)
     try:
-        each = [pa.schema({name: kind}) for kind in examples]
-        common = pa.unify_schemas(each, promote_options="permissive").field(name)
+        candidates = [pa.schema({name: kind}) for kind in examples]
+        common = pa.unify_schemas(candidates, promote_options="permissive").field(name)
     except pa.ArrowException as error:
-        found = ", and ".join(f"{kind} in {path}" for kind, path in examples.items())
-        raise ReservingError(f"the column {name!r} holds {found}") from error
+        kinds = ", and ".join(f"{kind} in {path}" for kind, path in examples.items())
+        raise ReservingError(f"the column {name!r} holds {kinds}") from error
     return common.with_type(pa.string()) if pa.types.is_null(common.type) else common
 
 

@@ -46,8 +46,10 @@ class Postgres(Database):
     dialect = "postgres"
 
     def __init__(self, url: str, *, wait: float) -> None:
-        self.name, self._url = without_credentials(url), url
-        self._lock_milliseconds, self._in_transaction = max(1, round(1000 * wait)), False
+        self.name = without_credentials(url)
+        self._url = url
+        self._lock_milliseconds = max(1, round(1000 * wait))
+        self._in_transaction = False
         with self._naming_failures():
             self._connection = adbc.connect(_connection_string(url), autocommit=True)
 
@@ -65,7 +67,9 @@ class Postgres(Database):
             error.args = (scrub(str(error), self._url),)
             if state in _MALFORMED_STATES:
                 raise self._malformed(message) from error
-            raise (TransientError if passing else ReservingError)(message) from error
+            if passing:
+                raise TransientError(message) from error
+            raise ReservingError(message) from error
 
     @contextmanager
     def _cursor(self) -> Iterator[adbc.Cursor]:

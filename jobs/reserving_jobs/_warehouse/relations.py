@@ -27,8 +27,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Relation:
-    """files: if Spark can read it in place. names: all columns, where it holds only some.
+    """A source as SQL that its database can select from.
 
+    files: its Parquet files, if Spark can read them in place.
+    names: all of the source's columns, where the relation holds only some.
     declared: its schema, where that says more than a query on it would.
     """
 
@@ -52,7 +54,8 @@ class Relation:
 
 
 def _kind(field: pa.Field) -> Kind:
-    kind, types = field.type, pa.types
+    kind = field.type
+    types = pa.types
     metadata = field.metadata or {}
     # PostgreSQL's exact numbers come as text, with their own type's name beside it.
     if b"numeric" in metadata.values() or getattr(kind, "type_name", "") == "numeric":
@@ -81,7 +84,8 @@ class Snapshot:
     """The sources as of one moment. The database is opened only if one of them is in it."""
 
     def __init__(self, config: Config, stack: ExitStack) -> None:
-        self._config, self._stack = config, stack
+        self._config = config
+        self._stack = stack
 
     @cached_property
     def _database(self) -> Database:
@@ -101,7 +105,10 @@ class Snapshot:
     def relation(
         self, source: str | Source, columns: Iterable[str], amounts: Iterable[str] = ()
     ) -> Relation:
-        """columns: those that may be read, in any letter case. amounts: those that hold money."""
+        """Opens a source, of which `columns` may be read and `amounts` hold money.
+
+        Both are matched in any letter case.
+        """
         wanted = {name.lower() for name in columns}
         if isinstance(source, Source) and source.parquet:
             folder = Folder(self._config.locate(source.parquet))
@@ -122,11 +129,11 @@ class Snapshot:
         from reserving_jobs._warehouse.duckdb import DuckDB
         from reserving_jobs._warehouse.parquet import open_parquet
 
-        found = open_parquet(folder, wanted)
-        tables = {"files": found.rows} if found.rows.schema.names else {}
+        parquet = open_parquet(folder, wanted)
+        tables = {"files": parquet.rows} if parquet.rows.schema.names else {}
         database = self._stack.enter_context(closing(DuckDB.over(name, **tables)))
         database.prepare_scans()
-        return Relation(database, "files", found.files, found.names, found.rows.schema)
+        return Relation(database, "files", parquet.files, parquet.names, parquet.rows.schema)
 
     def _copied(
         self,
@@ -135,9 +142,10 @@ class Snapshot:
         batches: Iterator[pa.RecordBatch],
         wanted: Collection[str],
     ) -> Relation:
-        """A stream is read once, and a close reads its source several times."""
+        """Copies a stream to Parquet, since a close reads its source several times."""
         scratch = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="reserving-"))
-        folder, first = Folder(scratch), next(batches)
+        folder = Folder(scratch)
+        first = next(batches)
         with progress(f"reading {name}"):
             folder.write_batches("rows.parquet", first.schema, chain([first], batches))
         return replace(self._parquet(folder, wanted, name), files=None, names=columns)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
-from reserving_jobs._aggregation.query.sums import Payments
+from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
 
@@ -12,7 +12,12 @@ _KEYS = "line, currency, inception_month, accident_month, paid_month, visible_mo
 
 
 def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail | None:
-    lines = [line for each in portfolios if each.origin == "underwriting" for line in each.lines]
+    lines = [
+        line
+        for portfolio in portfolios
+        if portfolio.origin == "underwriting"
+        for line in portfolio.lines
+    ]
     if not lines:
         return None
     month = payments.types.month
@@ -24,7 +29,7 @@ def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail
         accident_month=month("accident_date"),
         paid_month=month("payment_date"),
         visible_month="visible_month",
-        paid_mills="cents * 10 + mills" if payments.has_mills else "cents * 10",
+        paid_mills=payments.amount_in_mills,
     )
     # Summed at the source, so that single payments never leave their database.
     return Detail(ACCIDENT_LAGS, _summed(rows), None, lambda sums: sums)

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import Sql, sql
 from reserving_jobs._aggregation.query.keys import among
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
+from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.rows import Rows
 
 
 @dataclass(frozen=True)
 class CellScope:
-    """part: one that picks rows by `where`, or None for the rows that no such part picks.
+    """Which rows make up a cell.
 
+    part: one that picks rows by `where`, or None for the rows that no such part picks.
     origin_months, months: the numbers of the origin's months, and of those of the development.
     is_latest: whether the cell is on the newest diagonal, which also holds what is booked ahead.
     """
@@ -37,8 +40,8 @@ def reserved_by_claim(cases: CaseReserves, cell: CellScope) -> Sql:
 
 
 def _by_claim(source: Rows, rows: Sql, dated_by: str, cell: CellScope) -> Sql:
-    """In thousandths of each claim's own currency."""
-    mills = "cents * 10 + mills" if source.has_mills else "cents * 10"
+    """Each claim's amount in the cell, in thousandths of its own currency."""
+    mills = source.amount_in_mills
     in_part = "part IS NULL" if cell.part is None else "part = :part"
     is_in_time = ":month >= :first" if cell.is_latest else ":month BETWEEN :first AND :last"
     return sql(

@@ -7,24 +7,33 @@ with the one that it checks. Only the reading of a date or of an inexact amount 
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
-from reserving_jobs._aggregation.query.sums import Payments
+from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._base.months import month_number, month_start
 
 
 def control_totals(payments: Payments, *, by_currency: bool) -> Sql:
-    """By line and month of becoming visible. `rounded` counts the amounts that were not whole.
+    """The totals by line and month of becoming visible.
+
+    The column `rounded` counts the amounts that were not whole cents.
 
     All rows are summed by day, and only those sums are dated and cut off. That keeps the work on
     each row small, and lets a planner see that a few sums are left of many rows.
     """
-    types, columns, scope = payments.types, payments.columns, payments.scope
-    amount, first_month = columns["amount"], month_number(scope.first_day)
+    types = payments.types
+    columns = payments.columns
+    scope = payments.scope
+    amount = columns["amount"]
+    first_month = month_number(scope.first_day)
     if amount.kind == "money":
-        exact, cents, rounded = types.money(amount), "SUM(exact) * 100", "0"
+        exact = types.money(amount)
+        cents = "SUM(exact) * 100"
+        rounded = "0"
     else:
-        exact, cents = types.hundredths(amount), "SUM(ROUND(exact))"
+        exact = types.hundredths(amount)
+        cents = "SUM(ROUND(exact))"
         rounded = "SUM(CASE WHEN exact <> ROUND(exact) THEN 1 END)"
-    is_fine, mills = payments.has_three_decimals(), "0"
+    is_fine = payments.has_three_decimals()
+    mills = "0"
     if is_fine is not None:
         mills = "SUM(CASE WHEN is_fine THEN ROUND(exact * 10) - 10 * ROUND(exact) END)"
         rounded = (

@@ -9,14 +9,11 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import Sql, sql
 from reserving_jobs._aggregation.query.keys import among
-from reserving_jobs._aggregation.query.sums import (
-    KNOWN_ON,
-    CaseReserves,
-    Payments,
-    summed,
-)
+from reserving_jobs._aggregation.query.payments import KNOWN_ON, Payments
+from reserving_jobs._aggregation.query.sums import summed
 from reserving_jobs._storage.run import CountedLines
 
 CLOSED_DATE_FAULT = "closed_date_invalid"
@@ -184,18 +181,21 @@ def _invalid_closed_dates(payments: Payments, lines: Sequence[str]) -> exp.Selec
 
 def payment_counts(payments: Payments, lines: CountedLines) -> list[exp.Select]:
     """All the counts that come from the payments alone."""
-    found = []
+    queries = []
     if lines.projected:
-        found.append(payments.claim_sums(lines.projected))
+        queries.append(payments.claim_sums(lines.projected))
     if lines.followed:
-        found.append(_paid_claims(payments, lines.followed))
+        queries.append(_paid_claims(payments, lines.followed))
     if lines.by_closed_dates and "closed_date" in payments.columns:
-        found.append(_closings(payments, lines.by_closed_dates))
-        found.append(_invalid_closed_dates(payments, lines.by_closed_dates))
-    return found
+        queries.append(_closings(payments, lines.by_closed_dates))
+        queries.append(_invalid_closed_dates(payments, lines.by_closed_dates))
+    return queries
 
 
 def _changes_only(changes: Sql, **measures: str) -> exp.Select:
-    """Summed. A row of zeros is left out, since a reader would take it for one of case reserves."""
+    """The sums of the changes.
+
+    A row of zeros is left out, since a reader would take it for one of case reserves.
+    """
     sums = summed(changes, exp.column("first_origin"), exp.column("changed_month"), **measures)
     return sums.having(exp.or_(*(sql(f"{total} <> 0") for total in measures.values())))

@@ -11,10 +11,11 @@ from reserving_jobs._storage.files import TableFile
 
 @dataclass(frozen=True)
 class Detail:
-    """of_payments, of_cases: rows in the same columns, each from one source.
+    """A query, and the file that its rows go to.
 
+    of_payments, of_cases: rows in the same columns, each from one source.
     finish: gives the file's rows from those of both. If the sources are in two databases, each
-    sends its rows and DuckDB finishes.
+        sends its rows and DuckDB finishes.
     """
 
     file: TableFile

@@ -14,8 +14,9 @@ Sql = exp.Expr
 
 @dataclass(frozen=True)
 class Dialect:
-    """name: sqlglot's.
+    """An engine's SQL.
 
+    name: the dialect's name in sqlglot.
     try_cast: whether a cast can give null in place of an error.
     byte_order: whether text is compared by its bytes, and not by a language's rules.
     quick_months: whether its functions for a date's year and month are as quick as arithmetic.
@@ -57,7 +58,8 @@ def _parsed(template: str) -> Sql:
     tree = sqlglot.parse_one(template, dialect="spark")
     for cast in reversed(list(tree.find_all(exp.TryCast))):
         strict = cast.replace(exp.Cast(this=cast.this, to=cast.to))
-        tree = strict if cast is tree else tree
+        if cast is tree:
+            tree = strict
     return tree
 
 
@@ -86,7 +88,10 @@ def verbatim(text: str) -> Sql:
 
 def select(source: Sql, **columns: Sql | str) -> exp.Select:
     """These columns, each a tree or a template, from a query or a verbatim source."""
-    named = (exp.alias_(sql(c) if isinstance(c, str) else c, name) for name, c in columns.items())
+    named = (
+        exp.alias_(sql(value) if isinstance(value, str) else value, name)
+        for name, value in columns.items()
+    )
     query = sql("SELECT 1 FROM :source AS source", source=source)
     assert isinstance(query, exp.Select)
     return query.select(*named, append=False, copy=False)

@@ -5,6 +5,13 @@ from reserving_jobs._storage.folder import FORMAT_VERSION
 
 # Diagonals count back from the valuation date, and what is booked ahead falls on the last one.
 # Each cell with amounts then also yields the empty cells up to the next, which fills the grid.
+# Months are month numbers. The steps are:
+#   placed   gives each sum the month in which its origin `starts`, and that in which its age `ends`
+#   cells    adds up the sums of each cell
+#   linked   accumulates them along the origin, and finds the next cell that has amounts
+#   origins  adds the origins without amounts, up to the next that has some
+#   filled   adds the ages without amounts in the same way
+#   flagged  marks the cell that holds the amounts (`here`), and those from it on (`since`)
 _CELLS = """
 WITH placed AS (
     SELECT sums.line, CASE WHEN by_currency = 1 THEN currency END AS currency,
@@ -76,5 +83,5 @@ FROM flagged
 
 
 def cells() -> Sql:
-    """Of the tables `sums` and `grids`."""
+    """The query for the cells. It reads the tables `sums` and `grids`."""
     return sql(_CELLS, version=FORMAT_VERSION)

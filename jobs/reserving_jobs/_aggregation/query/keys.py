@@ -27,10 +27,10 @@ def one_of(column: str | Sql, values: Sequence[str]) -> Sql:
 
 def lines_by_value(pairs: Iterable[tuple[Sequence[str], Value]]) -> dict[Value, list[str]]:
     """Joins the lines that share a value, since each list of lines costs a look-up in every row."""
-    found: dict[Value, list[str]] = {}
+    lines_of: dict[Value, list[str]] = {}
     for lines, value in pairs:
-        found.setdefault(value, []).extend(lines)
-    return found
+        lines_of.setdefault(value, []).extend(lines)
+    return lines_of
 
 
 def by_line(pairs: Iterable[tuple[Sequence[str], Sql]]) -> Sql:
@@ -55,8 +55,10 @@ class Pick:
 
 @dataclass(frozen=True)
 class Keys:
-    """extra: our name for each further column of the source, by the configuration's name.
+    """What the query must distinguish for this configuration.
 
+    extra: our name for each further column of the source, by the configuration's name.
+    picks: the parts that have a `where`.
     origin_dates: the lines whose origin is dated by another column than the accident's, by column.
     days: the days of a month but the first on which a treaty starts or no longer holds.
     fine_lines: the lines whose portfolio is in a currency of three decimals.
@@ -71,7 +73,8 @@ class Keys:
     @classmethod
     def of(cls, config: Config) -> "Keys":
         extra = {name: f"{EXTRA}{n}" for n, name in enumerate(config.source_columns)}
-        days, fine_lines = set[int](), list[str]()
+        days: set[int] = set()
+        fine_lines: list[str] = []
         origin_dates: dict[str, list[str]] = {}
         for portfolio in config.portfolios.values():
             if portfolio.origin in ORIGIN_DATES:
@@ -84,7 +87,12 @@ class Keys:
     @property
     def names(self) -> list[str]:
         """The keys of the table of sums that are not null in every row."""
-        return ["part"] * bool(self.picks) + ["origin_day"] * bool(self.days)
+        names = []
+        if self.picks:
+            names.append("part")
+        if self.days:
+            names.append("origin_day")
+        return names
 
     def origin_date(self) -> Sql:
         if not self.origin_dates:
@@ -114,7 +122,7 @@ class Keys:
         return exp.cast(chosen, "INT")
 
     def has_three_decimals(self, line: Sql, currency: Sql | None) -> Sql | None:
-        """Whether a row's currency has them. None if no row's can."""
+        """Whether a row's currency has three decimals. None if no row's can."""
         of_line = one_of(line, self.fine_lines) if self.fine_lines else None
         if currency is None:
             return of_line
@@ -125,12 +133,15 @@ class Keys:
 
 
 def _picks(config: Config, extra: Mapping[str, str]) -> list[Pick]:
-    """Each portfolio's in its own order. Portfolios share a pick that they have in one place."""
-    found = []
+    """The parts that pick rows, each portfolio's in its own order.
+
+    Portfolios share one pick if they have the same part in the same place.
+    """
+    picks = []
     for portfolio in config.portfolios.values():
         picking = [(name, part) for name, part in portfolio.parts.items() if part.picked]
         for place, (name, part) in enumerate(picking):
-            values = tuple((extra[column], tuple(each)) for column, each in part.picked.items())
-            found.append((part.lines or portfolio.lines, (place, name, values)))
-    shared = sorted(lines_by_value(found).items())
+            values = tuple((extra[column], tuple(texts)) for column, texts in part.picked.items())
+            picks.append((part.lines or portfolio.lines, (place, name, values)))
+    shared = sorted(lines_by_value(picks).items())
     return [Pick(name, lines, dict(values)) for (_, name, values), lines in shared]

@@ -11,10 +11,12 @@ from functools import partial
 
 from sqlglot import exp
 
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among, by_line, lines_by_value, one_of
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
+from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.rows import Rows
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.files import LARGE_CLAIMS
 
@@ -36,13 +38,14 @@ def large_claims(
     payments: Payments, cases: CaseReserves | None, portfolios: Sequence[Followed]
 ) -> Detail | None:
     chosen = [
-        each
-        for each in portfolios
-        if each.portfolio.lowest_threshold is not None or unseen_parts(each.portfolio, cases)
+        followed
+        for followed in portfolios
+        if followed.portfolio.lowest_threshold is not None
+        or unseen_parts(followed.portfolio, cases)
     ]
     if not chosen:
         return None
-    lines = [line for each in chosen for line in each.portfolio.lines]
+    lines = [line for followed in chosen for line in followed.portfolio.lines]
     paid = _movements(payments, payments.sound(lines), chosen, cases)
     reserved = None
     if cases is not None:
@@ -72,11 +75,18 @@ def unseen_parts(portfolio: Portfolio, cases: Rows | None) -> list[str]:
 def _movements(
     source: Rows, rows: Sql, portfolios: Sequence[Followed], cases: CaseReserves | None
 ) -> Sql:
-    """`added` and `level` bound the claim's cumulative amount: by their sum, and their maximum."""
+    """One source's rows, in the columns that both sources share.
+
+    No claim's cumulative amount exceeds the sum of its `added` plus the maximum of its `highest`.
+    A claim with a row that is `wanted` is kept whatever its size.
+    """
     is_case = isinstance(source, CaseReserves)
-    event = by_line((each.portfolio.lines, _event(source, each.portfolio)) for each in portfolios)
+    event = by_line(
+        (followed.portfolio.lines, _event(source, followed.portfolio)) for followed in portfolios
+    )
     unseen = lines_by_value(
-        (each.portfolio.lines, tuple(unseen_parts(each.portfolio, cases))) for each in portfolios
+        (followed.portfolio.lines, tuple(unseen_parts(followed.portfolio, cases)))
+        for followed in portfolios
     )
     wanted: list[Sql] = [
         exp.and_(among(lines), one_of("part", parts)) for parts, lines in unseen.items() if parts
@@ -85,11 +95,13 @@ def _movements(
         wanted.append(sql(":event IS NOT NULL", event=event))
     # A cent is added for the thousandths that cents leave out.
     reach: Sql = sql("CAST(CASE WHEN cents >= 0 THEN cents + 1 ELSE 0 END AS DOUBLE)")
-    if any(each.highest_rates for each in portfolios):
-        rate = by_line((each.portfolio.lines, _rate(each.highest_rates)) for each in portfolios)
+    if any(followed.highest_rates for followed in portfolios):
+        rate = by_line(
+            (followed.portfolio.lines, _rate(followed.highest_rates)) for followed in portfolios
+        )
         reach = sql(":reach * :rate", reach=reach, rate=rate)
     is_level = isinstance(source, CaseReserves) and source.kind != "movements"
-    amount = "cents * 10 + mills" if source.has_mills else "cents * 10"
+    amount = source.amount_in_mills
     month = source.types.month
     return select(
         rows,
@@ -128,13 +140,17 @@ def _rate(rates: Mapping[str, float]) -> Sql:
 
 
 def _threshold(portfolio: Portfolio) -> Sql:
-    """In cents."""
+    """The portfolio's lowest threshold in cents, or one that no claim reaches."""
     lowest = portfolio.lowest_threshold
-    return exp.convert(_OUT_OF_REACH if lowest is None else min(int(100 * lowest), _OUT_OF_REACH))
+    if lowest is None:
+        return exp.convert(_OUT_OF_REACH)
+    return exp.convert(min(int(100 * lowest), _OUT_OF_REACH))
 
 
 def _of_large_claims(portfolios: Sequence[Followed], movements: Sql) -> Sql:
-    threshold = by_line((each.portfolio.lines, _threshold(each.portfolio)) for each in portfolios)
+    threshold = by_line(
+        (followed.portfolio.lines, _threshold(followed.portfolio)) for followed in portfolios
+    )
     large = sql(
         "SELECT line AS large_line, claim_id AS large_id FROM :movements AS movements "
         "GROUP BY line, claim_id "

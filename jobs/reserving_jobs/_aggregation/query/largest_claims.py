@@ -12,10 +12,12 @@ from datetime import date
 
 from sqlglot import exp
 
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
+from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.rows import Rows
 from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.largest_claims import LISTED_CLAIMS
@@ -27,7 +29,8 @@ _ONE_CURRENCY = (
     "CASE WHEN MIN(currency) <> MAX(currency) THEN NULL ELSE COALESCE(MIN(currency), '') END"
 )
 # These names must not hide a table that the user's own query reads.
-_SIZES, _MOVES = "reserving_claim_sizes", "reserving_claim_moves"
+_SIZES = "reserving_claim_sizes"
+_MOVES = "reserving_claim_moves"
 
 
 def largest_claims(
@@ -36,11 +39,14 @@ def largest_claims(
     portfolios: Sequence[Portfolio],
     days: Sequence[date],
 ) -> Detail | None:
-    lines = [line for each in portfolios if each.listed_claims for line in each.lines]
+    lines = [
+        line for portfolio in portfolios if portfolio.listed_claims for line in portfolio.lines
+    ]
     if not lines:
         return None
     claim_id = "claim_id" if cases is None else "CAST(claim_id AS STRING)"
-    paid, reserved = _amounts(payments, payments.sound(lines), claim_id), None
+    paid = _amounts(payments, payments.sound(lines), claim_id)
+    reserved = None
     if cases is not None:
         changes = sql(
             "SELECT *, :visible AS visible_month FROM :changes AS changes "
@@ -51,7 +57,7 @@ def largest_claims(
         )
         reserved = _amounts(cases, changes, claim_id)
     search = _Search(
-        most=max(each.listed_claims for each in portfolios),
+        most=max(portfolio.listed_claims for portfolio in portfolios),
         months=sorted(map(month_number, days)),
         bases=["paid"] if cases is None else ["paid", "incurred"],
         may_mix_currencies=cases is not None or payments.findings.may_mix_currencies,
@@ -61,7 +67,7 @@ def largest_claims(
 
 def _amounts(source: Rows, rows: Sql, claim_id: str) -> Sql:
     is_case = isinstance(source, CaseReserves)
-    mills = "cents * 10 + mills" if source.has_mills else "cents * 10"
+    mills = source.amount_in_mills
     kept = ("line", "currency", "visible_month", "accident_date", "origin_date")
     return select(
         rows,
@@ -74,7 +80,12 @@ def _amounts(source: Rows, rows: Sql, claim_id: str) -> Sql:
 
 @dataclass(frozen=True)
 class _Search:
-    """most: the length of the longest list. bases: the amounts by which claims may be ranked."""
+    """Finds the claims that may be listed.
+
+    most: the length of the longest list.
+    months: those of the run's dates.
+    bases: the amounts by which claims may be ranked.
+    """
 
     most: int
     months: Sequence[int]
@@ -83,9 +94,9 @@ class _Search:
 
     def rows(self, amounts: Sql) -> Sql:
         """Every amount of the claims that may be listed, so that each claim is whole."""
-        found = [self._reaching(_SIZES, basis, ["line", "currency"]) for basis in self.bases]
+        candidates = [self._reaching(_SIZES, basis, ["line", "currency"]) for basis in self.bases]
         by_month = ["line", "currency", "visible_month"]
-        found += [self._reaching(_MOVES, basis, by_month) for basis in self.bases]
+        candidates += [self._reaching(_MOVES, basis, by_month) for basis in self.bases]
         rows = sql(
             "SELECT line, CAST(claim_id AS STRING) AS claim_id, currency, visible_month, "
             "MIN(accident_date) AS accident_date, MIN(origin_date) AS origin_date, "
@@ -94,7 +105,7 @@ class _Search:
             "JOIN :found AS listed ON line = listed_line AND claim_id = listed_id "
             "GROUP BY line, claim_id, currency, visible_month",
             amounts=amounts,
-            found=exp.union(*found, distinct=True),
+            found=exp.union(*candidates, distinct=True),
         )
         assert isinstance(rows, exp.Select)
         rows = rows.with_(_SIZES, self._sizes(amounts), copy=False)
@@ -130,14 +141,15 @@ class _Search:
         return self._grouped(recent, ["line", "claim_id", "visible_month"], sizes)
 
     def _grouped(self, amounts: Sql, keys: Sequence[str], measures: dict[str, str]) -> Sql:
-        # Where each line has one currency, its name tells no claims apart.
+        # Where each line has only one currency, the currency need not be read.
         currency = _ONE_CURRENCY if self.may_mix_currencies else "CAST('' AS STRING)"
         columns = {key: key for key in keys} | {"currency": currency} | measures
         return select(amounts, **columns).group_by(*keys, copy=False)
 
     def _reaching(self, table: str, basis: str, group: Sequence[str]) -> Sql:
         """The claims that reach the floor of their group. A group of too few claims has none."""
-        keys, least = ", ".join(group), f"least_{basis}"
+        keys = ", ".join(group)
+        least = f"least_{basis}"
         # Ordered by one number, the window is a top-N and no sort in DuckDB and Spark.
         floors = (
             f"SELECT {keys}, MIN({least}) AS lowest FROM (SELECT {keys}, {least}, ROW_NUMBER() "

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
+from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among, by_line
-from reserving_jobs._aggregation.query.sums import CaseReserves, Payments, Rows
+from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.rows import Rows
 from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.segments import SEGMENT_COLUMNS, SEGMENTS
 
@@ -21,15 +23,17 @@ _NONE = "CAST(0 AS BIGINT)"
 def segments(
     payments: Payments, cases: CaseReserves | None, portfolios: Sequence[Portfolio]
 ) -> Detail | None:
-    allocated = [each for each in portfolios if each.allocate_by]
+    allocated = [portfolio for portfolio in portfolios if portfolio.allocate_by]
     if not allocated:
         return None
     paid = _by_segment(payments, payments.sound(_lines(allocated)), allocated)
     # A portfolio whose case reserves lack a column fails the check `allocation_key`.
     by_incurred = [
-        each
-        for each in allocated
-        if each.allocation_key == "incurred" and cases is not None and _has_columns(cases, each)
+        portfolio
+        for portfolio in allocated
+        if portfolio.allocation_key == "incurred"
+        and cases is not None
+        and _has_columns(cases, portfolio)
     ]
     if cases is None or not by_incurred:
         return Detail(SEGMENTS, paid, None, _summed)
@@ -44,7 +48,7 @@ def segments(
 
 
 def _lines(portfolios: Sequence[Portfolio]) -> list[str]:
-    return [line for each in portfolios for line in each.lines]
+    return [line for portfolio in portfolios for line in portfolio.lines]
 
 
 def _has_columns(source: Rows, portfolio: Portfolio) -> bool:
@@ -53,9 +57,9 @@ def _has_columns(source: Rows, portfolio: Portfolio) -> bool:
 
 
 def _by_segment(source: Rows, rows: Sql, portfolios: Sequence[Portfolio]) -> Sql:
-    """Summed already, since a source in another database sends these rows as they are."""
+    """One source's sums by segment. They are summed here, so that few rows leave its database."""
     is_case = isinstance(source, CaseReserves)
-    amount = "cents * 10 + mills" if source.has_mills else "cents * 10"
+    amount = source.amount_in_mills
     values = {
         name: _segment(source, portfolios, place) for place, name in enumerate(SEGMENT_COLUMNS)
     }
@@ -81,7 +85,7 @@ def _segment(source: Rows, portfolios: Sequence[Portfolio], place: int) -> Sql:
             return sql("CAST(NULL AS STRING)")
         return exp.column(source.scope.keys.extra[portfolio.allocate_by[place]])
 
-    return by_line((each.lines, value(each)) for each in portfolios)
+    return by_line((portfolio.lines, value(portfolio)) for portfolio in portfolios)
 
 
 def _summed(rows: Sql) -> Sql:

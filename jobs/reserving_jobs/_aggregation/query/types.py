@@ -30,7 +30,7 @@ _ZONES_BY_CITY = {
 
 @dataclass(frozen=True)
 class Types:
-    """misread: texts that the engine reads wrongly, with their right forms."""
+    """Reads columns in one dialect. `misread` has the right form of texts that it reads wrongly."""
 
     dialect: Dialect
     time_zone: str
@@ -107,7 +107,8 @@ class Types:
 
     def hundredths(self, column: SourceColumn) -> Sql:
         """100 times the amount, exact and not yet rounded. Null if it is no amount."""
-        value, kind = _value(column), column.kind
+        value = _value(column)
+        kind = column.kind
         if kind == "cents":
             return value
         if kind in ("money", "cash", "decimal"):
@@ -126,7 +127,7 @@ class Types:
         return _within_range(_value(column), _value(column))
 
     def cents(self, column: SourceColumn) -> Sql:
-        """Half a cent is rounded away from zero."""
+        """The amount in whole cents. Half a cent is rounded away from zero."""
         exact = self.hundredths(column)
         whole = column.kind in ("cents", "money", "integer")
         return exp.cast(exact if whole else sql("ROUND(:exact)", exact=exact), "BIGINT")
@@ -145,7 +146,10 @@ class Types:
         )
 
     def blank(self, name: str, column: SourceColumn) -> Sql:
-        """Of a column of the typed rows. Trimming is slow, so the first character goes first."""
+        """Whether a column of the typed rows is null or only spaces.
+
+        Trimming is slow, so a value that starts with a plain character is passed without it.
+        """
         value = exp.column(name)
         if column.kind == "integer":
             return sql(":value IS NULL", value=value)
@@ -210,7 +214,7 @@ def _exact(value: Sql) -> Sql:
 
 
 def _within_range(value: Sql, result: Sql) -> Sql:
-    """Not a number and infinity are outside it too."""
+    """The result if the value is in range, and otherwise null. NaN and infinity are not in it."""
     return sql(
         "CASE WHEN :value BETWEEN -:largest AND :largest THEN :result END",
         value=value,

@@ -28,7 +28,7 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class View:
-    """Parquet files under a name. timestamps: the columns that may be in nanoseconds."""
+    """Parquet files under a name. The columns in `timestamps` may be in nanoseconds."""
 
     name: str
     uris: list[str]
@@ -58,7 +58,8 @@ class Plan:
     @classmethod
     def from_json(cls, text: str) -> "Plan":
         plan = json.loads(text)
-        views, steps = [View(**v) for v in plan["views"]], [Step(**s) for s in plan["steps"]]
+        views = [View(**view) for view in plan["views"]]
+        steps = [Step(**step) for step in plan["steps"]]
         return cls(plan["folder"], views, steps)
 
 
@@ -88,7 +89,8 @@ def build(spark: Any, plan: Plan) -> None:
     for view in plan.views:
         _opened(spark, view).createOrReplaceTempView(view.name)
     for step in plan.steps:
-        rows, uri = spark.sql(step.sql), f"{plan.folder}/{step.name}"
+        rows = spark.sql(step.sql)
+        uri = f"{plan.folder}/{step.name}"
         rows.write.parquet(uri, "overwrite", partitionBy=step.partition_by)
         if step is not plan.steps[-1]:
             _read(spark, [uri], rows.schema).createOrReplaceTempView(step.name)
@@ -97,7 +99,8 @@ def build(spark: Any, plan: Plan) -> None:
 @contextmanager
 def reporting_workers(spark: Any, report: Callable[[], object]) -> Iterator[None]:
     """Calls `report` twice a second, for as long as the job has a worker."""
-    context, finished = spark.sparkContext._jsc.sc(), threading.Event()
+    context = spark.sparkContext._jsc.sc()
+    finished = threading.Event()
 
     def look() -> None:
         while not finished.wait(0.5):

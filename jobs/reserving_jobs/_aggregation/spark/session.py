@@ -55,7 +55,7 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def settings_for(spark: Spark, payments: int) -> dict[str, str]:
-    """Ours yield to the site's spark-defaults.conf, and that to the configuration."""
+    """Spark's settings. The configuration overrides the site's spark-defaults.conf, and it ours."""
     of_the_site = site_keys()
     ours = {key: value for key, value in _tuned(spark, payments).items() if key not in of_the_site}
     configured = {key: expand(value) for key, value in _flat(spark.settings)}
@@ -109,7 +109,7 @@ def prepare_environment(spark: Spark) -> None:
 
 
 def _session(spark: Spark, payments: int) -> Any:
-    """It ends when the process does."""
+    """The Spark session, which ends when the process does."""
     from pyspark.sql import SparkSession
 
     with _STARTING:
@@ -145,9 +145,10 @@ def run_job(spark: Spark, plan: job.Plan, payments: int) -> None:
 def _submit(spark: Spark, plan: job.Plan, payments: int) -> None:
     """Settings go through a private file, since a command line would show their secrets."""
     with tempfile.TemporaryDirectory(prefix="reserving-") as folder:
-        properties, plan_file = Path(folder, "spark.conf"), Path(folder, "plan.json")
+        properties = Path(folder, "spark.conf")
+        plan_file = Path(folder, "plan.json")
         settings = settings_for(spark, payments)
-        escaped = ((k, json.dumps(v)[1:-1]) for k, v in settings.items())
+        escaped = ((key, json.dumps(value)[1:-1]) for key, value in settings.items())
         lines = "".join(f"{key}={value}\n" for key, value in escaped)
         # Spark reads this file in place of the site's. Of two values, the later one holds.
         properties.write_bytes(site_defaults() + b"\n\n" + lines.encode())
@@ -192,5 +193,6 @@ def _failure(text: str) -> Exception:
     message = "Spark failed: " + " ".join(dict.fromkeys(filter(None, lines)))[:1500]
     if any(code in text for code in _IN_OUR_SQL):
         return InternalError(message)
-    lasting = any(code in text for code in _IN_THE_DATA + _IN_THE_SETTINGS)
-    return (ReservingError if lasting else TransientError)(message)
+    if any(code in text for code in _IN_THE_DATA + _IN_THE_SETTINGS):
+        return ReservingError(message)
+    return TransientError(message)

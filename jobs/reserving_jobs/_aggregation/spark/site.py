@@ -8,7 +8,7 @@ _KEY = re.compile(r"^\s*(spark\.[^\s=:]+)", re.M)
 
 
 def site_defaults() -> bytes:
-    """From where Spark itself looks for it; empty if there is none."""
+    """The file's content, from where Spark itself looks for it; empty if there is none."""
     folder = os.environ.get("SPARK_CONF_DIR") or Path(os.environ.get("SPARK_HOME", ""), "conf")
     path = Path(folder, "spark-defaults.conf")
     return path.read_bytes() if path.is_file() else b""

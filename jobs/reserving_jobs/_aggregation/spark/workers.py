@@ -17,7 +17,8 @@ class Watch:
     """Is told whenever the job has a worker."""
 
     def __init__(self) -> None:
-        self.last_seen, self.gave_up = time.monotonic(), False
+        self.last_seen = time.monotonic()
+        self.gave_up = False
 
     def saw_worker(self) -> None:
         self.last_seen = time.monotonic()
@@ -26,7 +27,9 @@ class Watch:
 @contextmanager
 def watching_workers(spark: Spark, stop_job: Callable[[], None]) -> Iterator[Watch]:
     """After too long without a worker it calls `stop_job`, and raises once the block has ended."""
-    watch, finished, limit = Watch(), threading.Event(), spark.worker_wait_seconds
+    watch = Watch()
+    finished = threading.Event()
+    limit = spark.worker_wait_seconds
 
     def keep_watch() -> None:
         told = False

@@ -45,17 +45,33 @@ class _Claims:
 
 
 class AsIf:
+    """Works out the amounts and the results after any chain of treaties, and keeps them.
+
+    docs/reinsurance.md, "Layers", states the rules.
+    """
+
     def __init__(self, inputs: Inputs, split: Split) -> None:
-        self._inputs, self._split, self._portfolio = inputs, split, inputs.portfolio
-        self._after, self.result = cache(self._claims_after), cache(self._result)
+        self._inputs = inputs
+        self._split = split
+        self._portfolio = inputs.portfolio
+        self._after = cache(self._claims_after)
+        self.result = cache(self._result)
 
     def _claims_after(self, chain: Chain) -> _Claims:
-        claims, portfolio = self._split.claims, self._portfolio
+        claims = self._split.claims
+        portfolio = self._portfolio
         if not chain:
             nothing = np.zeros_like(claims.amounts)
             kept = np.ones((len(portfolio.lines), nothing.shape[2]))
-            return _Claims(claims.amounts, claims.amounts, nothing, kept, nothing)
-        before, treaty = self._after(chain[:-1]), portfolio.reinsurance[chain[-1]]
+            return _Claims(
+                retained=claims.amounts,
+                under_tower=claims.amounts,
+                recovered=nothing,
+                kept=kept,
+                deducted=nothing,
+            )
+        before = self._after(chain[:-1])
+        treaty = portfolio.reinsurance[chain[-1]]
         if not treaty.is_layer:
             kept = 1 - treaty.ceded_share * covered(treaty, portfolio)
             retained = before.retained * kept[claims.line]
@@ -64,16 +80,24 @@ class AsIf:
         recovered = recoveries(claims.with_amounts(subject), treaty, portfolio)
         kept = before.kept[claims.line]
         grossed_up = np.divide(recovered, kept, out=np.zeros_like(recovered), where=kept > 0)
-        deducted = before.deducted + grossed_up
-        return _Claims(before.retained - recovered, subject, recovered, before.kept, deducted)
+        return _Claims(
+            retained=before.retained - recovered,
+            under_tower=subject,
+            recovered=recovered,
+            kept=before.kept,
+            deducted=before.deducted + grossed_up,
+        )
 
     def _in_one_tower(self, chain: Chain) -> bool:
-        """Whether the last two are, also if a layer between them does not hold at this time."""
+        """Whether the chain's last two treaties are in one tower.
+
+        They may be, even if a layer between them is not in force at this time.
+        """
         treaties = self._portfolio.reinsurance
         return len(chain) > 1 and all(t.same_tower for t in treaties[chain[-2] + 1 : chain[-1] + 1])
 
     def recovered(self, chain: Chain) -> Entries:
-        """By the chain's last treaty, which is a layer."""
+        """What the chain's last treaty recovers. That treaty must be a layer."""
         return self._split.claims.with_amounts(self._after(chain).recovered).entries()
 
     def entries(self, chain: Chain) -> Entries:
@@ -94,7 +118,8 @@ class AsIf:
 
     def _net_result(self, gross: Valuation, chain: Chain, part: int) -> Result:
         def entries(split: Split) -> Entries:
-            return (self if split is self._split else AsIf(self._inputs, split)).entries(chain)
+            as_if = self if split is self._split else AsIf(self._inputs, split)
+            return as_if.entries(chain)
 
         return net_result(self._inputs, gross, entries, part, self.result(chain[:-1], part))
 
@@ -111,7 +136,8 @@ def net_result(
     net_entries: gives the net amounts of any month. before: the result without this cover.
     """
     assert inputs.split
-    entries, held = net_entries(inputs.split), gross.held
+    entries = net_entries(inputs.split)
+    held = gross.held
     fresh = _fitted(inputs, gross, entries, part)
     if held is None:
         return fresh

@@ -36,7 +36,7 @@ def net_of_column(inputs: Inputs, split: Split) -> Net:
 
 
 def _net_entries(inputs: Inputs, split: Split) -> Entries:
-    """split: of the month of the inputs, or of an earlier one."""
+    """The amounts net of the ceded ones. `split` is of the inputs' month, or of an earlier one."""
     entries = split.entries
     if split.ceded is None:
         return entries
@@ -47,16 +47,20 @@ def _net_entries(inputs: Inputs, split: Split) -> Entries:
 
 
 def _paid(inputs: Inputs, entries: Entries) -> np.ndarray:
-    """By (line, origin)."""
+    """The sum of these entries' payments, by (line, origin)."""
     entries = entries.take(entries.paid != 0)
-    found = np.zeros(inputs.paid.cumulative.shape[:2])
-    np.add.at(found, (entries.line, inputs.origin_of(entries)), entries.paid)
-    return found
+    sums = np.zeros(inputs.paid.cumulative.shape[:2])
+    np.add.at(sums, (entries.line, inputs.origin_of(entries)), entries.paid)
+    return sums
 
 
 def _ceded_shares(inputs: Inputs, entries: Entries, ceded: Entries) -> np.ndarray:
-    """For each entry, that of its origin; or of its line, where the origin has paid nothing."""
-    gross, recovered = _paid(inputs, entries), _paid(inputs, ceded)
+    """For each entry, the ceded share of its origin's payments, or else that of its line's.
+
+    See docs/reinsurance.md, "Your own ceded amounts".
+    """
+    gross = _paid(inputs, entries)
+    recovered = _paid(inputs, ceded)
     of_line = recovered.sum(axis=1) / np.where(gross.sum(axis=1), gross.sum(axis=1), 1.0)
     shares = np.where(gross != 0, recovered / np.where(gross, gross, 1.0), of_line[:, None])
     return shares.clip(0, 1)[entries.line, inputs.origin_of(entries).clip(0)]

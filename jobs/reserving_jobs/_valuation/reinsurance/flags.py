@@ -1,4 +1,4 @@
-"""What a reader of a net reserve should be told."""
+"""What a reader of a net reserve should be told. docs/reinsurance.md, "Warnings", lists it."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -19,6 +19,7 @@ _OF_THE_RESERVE = 0.005
 
 
 def of_order(treaties: Sequence[Treaty]) -> Iterator[Note]:
+    """Notes on treaties whose order may not do what the user means."""
     named = list(zip(labels(treaties), treaties, strict=True))
     for (below_name, below), (name, treaty) in pairwise(named):
         if not (below.is_layer and treaty.is_layer) or treaty.same_tower is not None:
@@ -37,7 +38,11 @@ def of_order(treaties: Sequence[Treaty]) -> Iterator[Note]:
 
 
 def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> Iterator[Note]:
-    """was_reached: by any payment. in_cases: the part of the case reserves that is in the layer."""
+    """Warns of a layer whose reserve says little, or looks too low.
+
+    `was_reached` says whether any payment has reached the layer, and `in_cases` is the part of
+    the case reserves that lies in it.
+    """
     if not was_reached and abs(reserve) < _CENT and in_cases < _CENT:
         message = f"no claim has reached {name!r} yet, so its ceded reserve of 0 says little"
         yield Note("warning", "layer_not_reached", message)
@@ -50,7 +55,9 @@ def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> I
 
 
 def of_year(name: str, year: str, terms: YearlyTerms, mean: float, error: float) -> Iterator[Note]:
-    at_mean, on_average = float(terms.ceded(mean)), terms.mean_ceded(mean, error)
+    """Warns where valuing a treaty year at its mean differs much from its expected recovery."""
+    at_mean = float(terms.ceded(mean))
+    on_average = terms.mean_ceded(mean, error)
     if abs(on_average - at_mean) > max(_MATERIAL * error, 1.0):
         message = (
             f"{name!r} is valued at the mean, where the year from {year} cedes {at_mean:,.0f}. "
@@ -60,7 +67,10 @@ def of_year(name: str, year: str, terms: YearlyTerms, mean: float, error: float)
 
 
 def of_reserves(paid: Triangle, gross: np.ndarray, net: np.ndarray) -> Iterator[Note]:
-    """Both by (line, origin). A reserve of recoveries rises as it is ceded, which is no fault."""
+    """Notes where the net reserve is above the gross one. Both are by (line, origin).
+
+    A negative reserve rises toward 0 as it is ceded, which is no fault.
+    """
     is_above = (net - gross > _CENT) & (net > 0)
     for line in np.flatnonzero(is_above.any(axis=1)).tolist():
         origins = some(np.array(paid.origins)[is_above[line]].tolist())

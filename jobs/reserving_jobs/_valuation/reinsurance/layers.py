@@ -9,20 +9,21 @@ from reserving_jobs._valuation.splitting import excess_parts, part_names
 
 
 def covered(treaty: Treaty, portfolio: Portfolio) -> np.ndarray:
-    """By (line, part)."""
-    lines, parts = portfolio.lines, part_names(portfolio)
+    """Whether the treaty covers each (line, part)."""
+    lines = portfolio.lines
+    parts = part_names(portfolio)
     return np.outer(np.isin(lines, treaty.lines or lines), np.isin(parts, treaty.parts or parts))
 
 
 def recoveries(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> np.ndarray:
-    """In the shape of the claims' amounts, as if the treaty held for every date."""
+    """What the layer recovers of each of the claims' amounts, as if it had always been in force."""
     subject = claims.with_amounts(claims.amounts * covered(treaty, portfolio)[claims.line])
-    found = _by_claim(subject, treaty, portfolio)
+    recovered = _by_claim(subject, treaty, portfolio)
     if treaty.by == "event":
         # A claim without an event is an event of its own.
         in_event = subject.event >= 0
-        found[:, in_event] = _by_event(subject, in_event, treaty)
-    return found
+        recovered[:, in_event] = _by_event(subject, in_event, treaty)
+    return recovered
 
 
 def _in_layer(amounts: np.ndarray, treaty: Treaty) -> np.ndarray:
@@ -38,26 +39,29 @@ def _by_claim(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> np.
     height = base.sum(axis=2)
     recovered = _in_layer(height, treaty)[..., None] * _shares(base.clip(0))
     for position in on_top:
-        below, height = height, height + cumulative[..., position]
+        below = height
+        height = height + cumulative[..., position]
         recovered[..., position] = _in_layer(height, treaty) - _in_layer(below, treaty)
     return claims.changes(recovered)
 
 
 def _by_event(claims: ClaimAmounts, rows: np.ndarray, treaty: Treaty) -> np.ndarray:
     """Each month's recovery is shared in proportion to that month's amounts."""
-    event, month, amounts = claims.event[rows], claims.month[rows], claims.amounts[:, rows]
+    event = claims.event[rows]
+    month = claims.month[rows]
+    amounts = claims.amounts[:, rows]
     order = np.lexsort((month, event))
     is_first = starts_group(event[order], month[order])
-    step = np.empty(len(order), dtype=int)
-    step[order] = np.cumsum(is_first) - 1
-    found = np.zeros_like(amounts)
+    event_month = np.empty(len(order), dtype=int)
+    event_month[order] = np.cumsum(is_first) - 1
+    by_row = np.zeros_like(amounts)
     for side, changes in enumerate(amounts):
-        added = np.bincount(step, changes.sum(axis=1), int(is_first.sum()))
+        added = np.bincount(event_month, changes.sum(axis=1), int(is_first.sum()))
         after = running_sums(added, event[order][is_first])
         recovered = _in_layer(after, treaty) - _in_layer(after - added, treaty)
         share = np.divide(recovered, added, out=np.zeros(len(added)), where=added != 0)
-        found[side] = changes * share[step, None]
-    return found
+        by_row[side] = changes * share[event_month, None]
+    return by_row
 
 
 def _shares(amounts: np.ndarray) -> np.ndarray:

@@ -21,7 +21,11 @@ from reserving_lib import Period, ReservingError, Result, weighted_sum
 
 @dataclass(frozen=True)
 class Net:
-    """ceded: by treaty, (2, lines, origins): what it has recovered, and its part of the reserve."""
+    """The result net of reinsurance.
+
+    `ceded` has an array of (2, lines, origins) for each treaty: what it has recovered so far, and
+    its part of the reserve.
+    """
 
     result: Result
     ceded: Mapping[str, np.ndarray]
@@ -29,12 +33,13 @@ class Net:
 
 
 def net_of_treaties(inputs: Inputs, split: Split) -> Net:
-    book, ceded = _Retained(inputs, split), {}
+    retained = _Retained(inputs, split)
+    ceded = {}
     treaties = inputs.portfolio.reinsurance
     for place, name in enumerate(labels(treaties)):
-        taken = book.cede(place, name).sum(axis=(0, 1))
+        taken = retained.cede(place, name).sum(axis=(0, 1))
         ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
-    return Net(book.result(), ceded, [*flags.of_order(treaties), *book.notes])
+    return Net(retained.result(), ceded, [*flags.of_order(treaties), *retained.notes])
 
 
 class _Retained:
@@ -46,9 +51,11 @@ class _Retained:
     """
 
     def __init__(self, inputs: Inputs, split: Split) -> None:
-        self._inputs, self._portfolio = inputs, inputs.portfolio
-        self._spans, self._as_if = Spans(inputs), AsIf(inputs, split)
-        self._gross = [each.result for each in inputs.valued_parts.values()]
+        self._inputs = inputs
+        self._portfolio = inputs.portfolio
+        self._spans = Spans(inputs)
+        self._as_if = AsIf(inputs, split)
+        self._gross = [part.result for part in inputs.valued_parts.values()]
         self._chains: list[Chain] = [() for _ in self._spans.starts]
         self.notes: list[Note] = []
         self._first_months = np.full(len(self._portfolio.lines), self._spans.starts[-1] // DAYS)
@@ -79,15 +86,14 @@ class _Retained:
     def cede(self, place: int, name: str) -> np.ndarray:
         """Takes off what this treaty cedes, and gives that in the shape of `amounts`."""
         treaty = self._portfolio.reinsurance[place]
-        held = self._spans.held_by(treaty)
-        scope = held[:, None, None, None] & covered(treaty, self._portfolio).T[..., None]
+        in_force = self._spans.covered_by(treaty)
+        scope = in_force[:, None, None, None] & covered(treaty, self._portfolio).T[..., None]
         scope = np.broadcast_to(scope, self._kept.shape)
         if treaty.is_layer or treaty.kind == "quota_share":
-            self._chains = [
-                (*c, place) if h else c for c, h in zip(self._chains, held, strict=True)
-            ]
+            for span in np.flatnonzero(in_force):
+                self._chains[span] += (place,)
         if treaty.is_layer:
-            taken, moves = self._layer(treaty, name, held)
+            taken, moves = self._layer(treaty, name, in_force)
         else:
             share = scope * self._share_of(treaty, name, scope)
             taken = self._amounts * share[..., None]
@@ -105,35 +111,43 @@ class _Retained:
         if treaty.kind != "net_ratio":
             # A stop loss takes its share with its other terms.
             return treaty.ceded_share if treaty.kind == "quota_share" else 1.0
-        ratios, paid = _net_ratios(treaty, self._inputs), self._inputs.paid
+        ratios = _net_ratios(treaty, self._inputs)
+        paid = self._inputs.paid
         needed = (scope & self._amounts.any(axis=4)).any(axis=(0, 1))
-        for line, origin in np.argwhere(needed & np.isnan(ratios))[:1]:
+        lacking = np.argwhere(needed & np.isnan(ratios))
+        if len(lacking):
+            line, origin = lacking[0]
             place = f"line {paid.lines[line]!r}, origin {paid.origins[origin]}"
             raise ReservingError(f"reinsurance {name!r} has no ratio for {place}")
         return 1 - np.nan_to_num(ratios, nan=1.0)
 
     def _layer(
-        self, treaty: Treaty, name: str, held: np.ndarray
+        self, treaty: Treaty, name: str, in_force: np.ndarray
     ) -> tuple[np.ndarray, dict[Result, np.ndarray]]:
-        """Its recoveries so far; and the reserve before it, less the reserve after it."""
+        """What a layer takes, and how it changes each result's weight in the retained error.
+
+        It takes its recoveries so far, and the reserve before it less the reserve after it.
+        """
         paid, incurred = np.zeros((2, *self._kept.shape))
         moves: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
         was_reached = False
-        for chain in dict.fromkeys(c for c, h in zip(self._chains, held, strict=True) if h):
-            spans = np.array([each == chain for each in self._chains])
+        chains = [self._chains[span] for span in np.flatnonzero(in_force)]
+        for chain in dict.fromkeys(chains):
+            spans = np.array([of_span == chain for of_span in self._chains])
             recovered = self._as_if.recovered(chain)
             was_reached |= bool(recovered.paid.any())
             paid[spans] = self._spans.sums(recovered, recovered.paid)[spans]
             incurred[spans] = self._spans.sums(recovered, recovered.paid + recovered.case)[spans]
             for part in range(len(self._gross)):
-                for sign, each in ((-1, chain[:-1]), (1, chain)):
-                    weight = self._reserve_shares(each, part) * self._kept[:, part]
-                    moves[self._as_if.result(each, part)][spans, part] += sign * weight[spans]
+                for sign, treaties in ((-1, chain[:-1]), (1, chain)):
+                    weight = self._reserve_shares(treaties, part) * self._kept[:, part]
+                    moves[self._as_if.result(treaties, part)][spans, part] += sign * weight[spans]
         taken = paid[..., None]
         for result, move in moves.items():
             taken = _added(taken, _flows(result, -move))
-        if held.any():
-            reserve, in_cases = taken[..., 1:].sum(), (incurred - paid).sum()
+        if in_force.any():
+            reserve = taken[..., 1:].sum()
+            in_cases = (incurred - paid).sum()
             self.notes += flags.of_layer(name, was_reached, float(reserve), float(in_cases))
         return taken, moves
 
@@ -150,22 +164,28 @@ class _Retained:
         for year, spans in self._spans.years_of(treaty).items():
             terms = YearlyTerms.of(treaty, self._premium(treaty, name, scope, spans))
             amounts = taken[spans].sum(axis=(0, 1, 2, 3))
-            error = abs(sum(float((move[spans] * errors[r]).sum()) for r, move in moves.items()))
+            # The year's error is the plain sum of its origins' errors, as if they moved together.
+            moved = (float((move[spans] * errors[result]).sum()) for result, move in moves.items())
+            error = abs(sum(moved))
             taken[spans] *= terms.ceded_shares(amounts)
             for move in moves.values():
                 move[spans] *= terms.slope(float(amounts.sum()), error)
             self.notes += flags.of_year(name, year, terms, float(amounts.sum()), error)
 
     def _premium(self, treaty: Treaty, name: str, scope: np.ndarray, spans: np.ndarray) -> float:
-        """Of the covered lines in these spans so far, less what earlier shares have ceded."""
+        """The covered lines' premium so far in these spans, less what earlier shares cede."""
         if not treaty.needs_premium:
             return 0.0
-        exposure, paid = self._inputs.exposure, self._inputs.paid
+        exposure = self._inputs.exposure
+        paid = self._inputs.paid
         if isinstance(exposure, str) or exposure.volume is None:
             raise ReservingError(f"reinsurance {name!r} needs premiums: {exposure}")
         shares = self._spans.time_shares[:, None] * scope.any(axis=1) * self._kept[:, 0]
-        shares = shares[spans].sum(axis=0) * ~np.isnan(paid.cumulative).all(axis=2)
-        for line, origin in np.argwhere((shares > 0) & ~(exposure.volume > 0))[:1]:
+        has_amounts = ~np.isnan(paid.cumulative).all(axis=2)
+        shares = shares[spans].sum(axis=0) * has_amounts
+        lacking = np.argwhere((shares > 0) & ~(exposure.volume > 0))
+        if len(lacking):
+            line, origin = lacking[0]
             place = f"line {paid.lines[line]!r}, origin {paid.origins[origin]}"
             raise ReservingError(f"reinsurance {name!r} needs a premium for {place}")
         return float(np.nansum(shares * exposure.volume))
@@ -173,9 +193,13 @@ class _Retained:
     def result(self) -> Result:
         results = {}
         for part, name in enumerate(self._inputs.valued_parts):
-            terms = [(r, weight[:, part].sum(axis=0)) for r, weight in self._weights.items()]
+            terms = []
+            for result, by_span in self._weights.items():
+                weight = by_span[:, part].sum(axis=0)
+                if weight.any():
+                    terms.append((result, weight))
             # The result that weighs most gives the correlations between the origins.
-            terms = sorted((t for t in terms if t[1].any()), key=lambda term: -term[1].sum())
+            terms.sort(key=lambda term: -term[1].sum())
             flows = self._amounts[:, part, ..., 1:].sum(axis=0)
             results[name] = weighted_sum(
                 terms or [(self._gross[part], 0.0)], payments_by_period=flows
@@ -184,13 +208,16 @@ class _Retained:
 
 
 def _flows(result: Result, weights: np.ndarray) -> np.ndarray:
-    """In the shape of `amounts`, with nothing paid. A line fails only where it has no amounts."""
+    """The weighted future payments, in the shape of `amounts` and with nothing paid so far.
+
+    A line without a result counts as 0, since a fit fails only where the line has no amounts.
+    """
     flows = np.nan_to_num(result.payments_by_period)
     return weights[..., None] * np.pad(flows, ((0, 0), (0, 0), (1, 0)))
 
 
 def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The one with fewer periods is continued with zeros."""
+    """The sum of two arrays, of which the one with fewer periods is continued with zeros."""
     shorter, longer = sorted((one, other), key=lambda amounts: amounts.shape[-1])
     total = longer.copy()
     total[..., : shorter.shape[-1]] += shorter
@@ -198,22 +225,27 @@ def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _errors(result: Result) -> np.ndarray:
-    """By (line, origin); 0 where there is none."""
+    """The standard error of each (line, origin); 0 where there is none."""
     lines, origins, _ = result.payments.shape
     if (blocks := result.covariance()) is None:
         return np.zeros((lines, origins))
-    return np.nan_to_num(np.einsum("glili->gli", blocks).reshape(lines, origins)).clip(0) ** 0.5
+    variances = np.einsum("glili->gli", blocks).reshape(lines, origins)
+    return np.nan_to_num(variances).clip(0) ** 0.5
 
 
 def _net_ratios(treaty: Treaty, inputs: Inputs) -> np.ndarray:
-    """By (line, origin); NaN where none is given. A year holds for each of its quarters."""
-    given, paid = treaty.ratios or {}, inputs.paid
+    """Net over gross by (line, origin); NaN where none is given.
+
+    A year's ratio holds for each of its quarters, unless the quarter has its own.
+    """
+    given = treaty.ratios or {}
+    paid = inputs.paid
     is_by_line = given.keys() <= set(paid.lines)
-    found = np.full(paid.cumulative.shape[:2], np.nan)
+    ratios = np.full(paid.cumulative.shape[:2], np.nan)
     for position, line in enumerate(paid.lines):
         entry = given.get(line, {}) if is_by_line else given
         if not isinstance(entry, Mapping):
-            found[position] = entry
+            ratios[position] = entry
             continue
         periods = Period.from_labels(list(entry), inputs.portfolio.year_end_month)
         dated = []
@@ -221,8 +253,9 @@ def _net_ratios(treaty: Treaty, inputs: Inputs) -> np.ndarray:
             if period is None or isinstance(ratio, Mapping):
                 raise ReservingError(f"net_ratio: {key!r} is neither a line nor an origin")
             dated.append((period, ratio))
-        starts, length = np.array(inputs.starts), inputs.grid.origin_months
+        starts = np.array(inputs.starts)
+        length = inputs.grid.origin_months
         for period, ratio in sorted(dated, key=lambda pair: -pair[0].months):
             inside = (starts >= period.start) & (starts + length <= period.start + period.months)
-            found[position, inside] = ratio
-    return found
+            ratios[position, inside] = ratio
+    return ratios

@@ -26,12 +26,13 @@ class Spans:
         """The position of each span's first day."""
         first = self.data.starts[0] * DAYS + 1
         last = position_of(self.data.grid.valuation_date)
-        found = {first}
+        cuts = {first}
         for treaty in self.data.portfolio.reinsurance:
-            found |= set(map(position_of, treaty.boundaries))
+            cuts |= set(map(position_of, treaty.boundaries))
             if treaty.has_aggregate_terms:
-                found |= set(range(first + (self._anchor(treaty) - first) % _YEAR, last + 1, _YEAR))
-        return np.array(sorted(start for start in found if first <= start <= last))
+                anniversary = first + (self._anchor(treaty) - first) % _YEAR
+                cuts |= set(range(anniversary, last + 1, _YEAR))
+        return np.array(sorted(start for start in cuts if first <= start <= last))
 
     def _anchor(self, treaty: Treaty) -> int:
         """A day on which a year of the treaty starts."""
@@ -39,7 +40,8 @@ class Spans:
             return position_of(treaty.first_day)
         return self.data.portfolio.year_end_month * DAYS + 1
 
-    def held_by(self, treaty: Treaty) -> np.ndarray:
+    def covered_by(self, treaty: Treaty) -> np.ndarray:
+        """Whether the treaty is in force in each span."""
         after_start = self.starts >= (position_of(treaty.first_day) if treaty.first_day else 0)
         if treaty.last_day is None:
             return after_start
@@ -48,11 +50,12 @@ class Spans:
     def years_of(self, treaty: Treaty) -> dict[str, np.ndarray]:
         """The spans of each of its years, by the month in which that year starts."""
         year = (self.starts - self._anchor(treaty)) // _YEAR
-        held, found = self.held_by(treaty), {}
-        for each in np.unique(year[held]).tolist():
-            month = (self._anchor(treaty) + each * _YEAR) // DAYS
-            found[f"{month_end(month):%Y-%m}"] = held & (year == each)
-        return found
+        in_force = self.covered_by(treaty)
+        years = {}
+        for number in np.unique(year[in_force]).tolist():
+            month = (self._anchor(treaty) + number * _YEAR) // DAYS
+            years[f"{month_end(month):%Y-%m}"] = in_force & (year == number)
+        return years
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -61,18 +64,20 @@ class Spans:
         return len(self.starts), 1 + len(self.data.portfolio.parts), lines, origins
 
     def sums(self, entries: Entries, amounts: np.ndarray) -> np.ndarray:
-        found = np.zeros(self.shape)
+        """Adds up the amounts of these entries by (span, part, line, origin)."""
+        sums = np.zeros(self.shape)
         rows = entries.start >= self.starts[0]
         entries = entries.take(rows)
         span = np.searchsorted(self.starts, entries.start, "right") - 1
         place = span, entries.part, entries.line, self.data.origin_of(entries)
-        np.add.at(found, place, amounts[rows])
-        return found
+        np.add.at(sums, place, amounts[rows])
+        return sums
 
     @cached_property
     def _months(self) -> np.ndarray:
         """(span, origin, month of the origin): the share of each past month in a span."""
-        length, now = self.data.grid.origin_months, month_number(self.data.grid.valuation_date)
+        length = self.data.grid.origin_months
+        now = month_number(self.data.grid.valuation_date)
         months = np.arange(self.data.starts[0], now + 1)
         days = np.array([month_end(month).day for month in months.tolist()])
         ends = [*self.starts.tolist(), (now + 1) * DAYS]
@@ -89,7 +94,8 @@ class Spans:
     def unpaid_shares(self, paid: Triangle, first_months: np.ndarray) -> np.ndarray:
         """(span, line, origin): each span's share of the reserve, by the monthly pattern.
 
-        An origin's later months have paid less, and so hold more of its reserve.
+        An origin's later months have paid less, and so hold more of its reserve
+        (docs/reinsurance.md, "Shares").
         first_months: each line's first month with amounts, before which it had no business.
         """
         now = month_number(self.data.grid.valuation_date)
@@ -98,15 +104,16 @@ class Spans:
         for line, first in enumerate(first_months):
             unpaid = self._unpaid(paid, line, (now - months).clip(0)) * (months >= first) + _TRACE
             weights.append((self._months * unpaid.reshape(self._months.shape[1:])).sum(axis=2))
-        found = np.stack(weights, axis=1)
-        return found / found.sum(axis=0)
+        unpaid_by_span = np.stack(weights, axis=1)
+        return unpaid_by_span / unpaid_by_span.sum(axis=0)
 
     def _unpaid(self, paid: Triangle, line: int, ages: np.ndarray) -> np.ndarray:
         """What an origin month of each age has in the reserve, as a share of its ultimate."""
         if self.data.accident_lags is None:
             given = (paid.monthly_pattern or {}).get(paid.lines[line], [])
             pattern = np.abs(np.asarray(given, float))
-            by_age = np.append(pattern[::-1].cumsum()[::-1][1:], 0.0) / (pattern.sum() or 1.0)
+            from_each_age = pattern[::-1].cumsum()[::-1]
+            by_age = np.append(from_each_age[1:], 0.0) / (pattern.sum() or 1.0)
             return by_age[ages.clip(max=len(by_age) - 1)]
         # Only the accidents that the month's policies have had so far are in the reserve.
         timing = self.data.accident_lags.timings[line]

@@ -17,15 +17,20 @@ _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
 
 
 def net_tables(inputs: Inputs, curve: YieldCurve | None) -> tuple[dict[str, pa.Table], list[Note]]:
-    """None for a portfolio that cedes nothing, whose net views show its gross figures."""
+    """The net tables and their notes.
+
+    A portfolio that cedes nothing has none, and its net views show its gross figures.
+    """
     split = inputs.split
     if split is None or reserves(inputs.booked) is None:
         return {}, []
     has_column = split.ceded is not None or split.unreadable_ceded > 0
     if inputs.portfolio.reinsurance:
         tables, notes = _tables(inputs, net_of_treaties(inputs, split), curve)
-        unused = Note("info", "ceded_amount_unused", f"the treaties are used, and not {NAME}")
-        return tables, notes + [unused] * has_column
+        if has_column:
+            message = f"the treaties are used, and not {NAME}"
+            notes.append(Note("info", "ceded_amount_unused", message))
+        return tables, notes
     if not has_column:
         return {}, []
     try:
@@ -40,7 +45,8 @@ def net_tables(inputs: Inputs, curve: YieldCurve | None) -> tuple[dict[str, pa.T
 def _tables(
     inputs: Inputs, net: Net, curve: YieldCurve | None
 ) -> tuple[dict[str, pa.Table], list[Note]]:
-    gross_reserve, net_reserve = reserves(inputs.booked), reserves(net.result)
+    gross_reserve = reserves(inputs.booked)
+    net_reserve = reserves(net.result)
     if gross_reserve is None or net_reserve is None:
         failed = (row for row in net.result.by_line().to_pylist() if row["reserve"] is None)
         raise ReservingError(f"the net amounts cannot be valued: {next(failed)['note']}")

@@ -94,13 +94,16 @@ def booking_of(method: str, settings: dict[str, Any]) -> Booking:
 
 
 def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, Any]) -> Booking:
-    """A method for which exposure is optional gets it, unless it is there for another."""
+    """The booking for these flags, whose inputs must all be given.
+
+    A method for which exposure is optional gets it, unless it is there for another.
+    """
     booking = booking_of(method, settings)
     if arguments.exposure and METHODS[method].exposure == "optional" and not booking.takes_exposure:
         booking = booking_of(method, {"use_exposure": True} | settings)
     if booking.takes_exposure and not arguments.exposure:
-        column = METHODS[method].exposure == "prior_ultimate" and "loss_ratio" not in settings
-        wanted = "prior_ultimate" if column else "volume"
+        needs_prior = METHODS[method].exposure == "prior_ultimate" and "loss_ratio" not in settings
+        wanted = "prior_ultimate" if needs_prior else "volume"
         detail = f", with a column {wanted!r}" if not booking.by_origin else ""
         raise ReservingError(f"{method} needs --exposure FILE{detail}")
     if booking.takes_incurred and not arguments.incurred:
@@ -111,9 +114,9 @@ def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, An
 
 
 def _require_counts(
-    arguments: argparse.Namespace, method: str, restating: BerquistSherman | None
+    arguments: argparse.Namespace, method: str, adjustment: BerquistSherman | None
 ) -> None:
-    if restating and (restating.case_adequacy or restating.settlement_speed):
+    if adjustment and (adjustment.case_adequacy or adjustment.settlement_speed):
         method = "berquist_sherman"
     elif not METHODS[method].counts:
         return
@@ -129,11 +132,11 @@ def gives_counts(arguments: argparse.Namespace) -> bool:
 
 def _needs_closed(booking: Booking) -> bool:
     choices = (booking, *booking.by_origin)
-    return any(each.method == "fisher_lange" or each.berquist_sherman for each in choices)
+    return any(choice.method == "fisher_lange" or choice.berquist_sherman for choice in choices)
 
 
 def counts_of(arguments: argparse.Namespace, bookings: Collection[Booking]) -> Counts | None:
-    """`for_files` has made sure that a booking which needs them has --reported."""
+    """The numbers of claims that the flags name. They are refused if no booking takes them."""
     if not gives_counts(arguments):
         return None
     if not any(booking.takes_counts for booking in bookings):
@@ -176,8 +179,9 @@ def inputs_of(arguments: argparse.Namespace) -> tuple[Triangle, Exposure | None,
     exposure = incurred = None
     if arguments.exposure:
         # Where one file holds both, its keys need to be named only once.
-        same_file = arguments.exposure == arguments.file
-        keys = [c for c in arguments.column if same_file and c.startswith(("line=", "origin="))]
+        keys = []
+        if arguments.exposure == arguments.file:
+            keys = [name for name in arguments.column if name.startswith(("line=", "origin="))]
         dialect = files.dialect_of(arguments, [*keys, *arguments.exposure_column])
         exposure = read_exposure(arguments.exposure, dialect=dialect)
     if arguments.incurred:

@@ -1,0 +1,216 @@
+"""A portfolio's settings, and what follows from them. docs/configuration.md explains the keys."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Annotated, Literal
+
+from reserving_jobs._base.months import month_end, month_number
+from reserving_jobs._config.parts import REST, Part, check_parts
+from reserving_jobs._config.treaties import Treaty, check_treaties
+from reserving_lib import (
+    Booking,
+    Calendar,
+    Range,
+    ReservingError,
+    RiskOptions,
+    UlaeOptions,
+)
+
+Grain = Literal["year", "half-year", "quarter", "month"]
+MOST_SEGMENT_COLUMNS = 4
+_LARGEST_CLAIMS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Booking):
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or self.method
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hold:
+    """Keeps what was reviewed at the month end `from_`, whose key is `from`."""
+
+    from_: date
+    keep: Literal["ultimates", "pattern"]
+    comment: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.from_ != (end := month_end(month_number(self.from_))):
+            raise ReservingError(f"from is the reviewed month's end: {end}, not {self.from_}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Portfolio(Booking):
+    lines: Sequence[str]
+    grain: Grain = "year"
+    development_grain: Grain | None = None
+    year_end_month: Annotated[int, Range(1, 12)] = 12
+    rolling_origins: bool = False
+    skip_first_origin: bool | None = None
+    compare: Sequence[str | Comparison] = ()
+    claim_counts: bool = False
+    counts_from: Literal["case_reserves", "payments"] | None = None
+    loss_ratios: bool = False
+    ulae: UlaeOptions | None = None
+    risk: RiskOptions = field(default_factory=RiskOptions)
+    currency: str | None = None
+    origin: Literal["accident", "underwriting", "report"] = "accident"
+    in_total: bool = True
+    parts: Mapping[str, Part] = field(default_factory=dict)
+    part_correlation: Annotated[float, Range(0, 1)] = 0.5
+    reinsurance: Sequence[Treaty] = ()
+    allocate_by: Sequence[str] = ()
+    allocation_key: Literal["paid", "incurred", "premium"] | None = None
+    largest_claims: Annotated[int, Range(0, 1000)] | None = None
+    hold: Hold | None = None
+    use_case_reserves: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.lines or not all(line.strip() for line in self.lines):
+            raise ReservingError("lines must name at least one line, and no blank one")
+        if self.rolling_origins and self.year_end_month != 12:
+            raise ReservingError("rolling_origins end with the valuation date, not year_end_month")
+        Calendar(grain=self.grain, development_grain=self.development_grain)
+        names = [self.method, *(choice.label for choice in self.comparisons)]
+        for name in names:
+            if names.count(name) > 1:
+                raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
+        check_parts(self.parts, self.lines, self)
+        check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
+        # A source's columns are matched in any letter case.
+        columns = {column.lower() for column in self.allocate_by if column.strip()}
+        if len(columns) != len(self.allocate_by) or len(columns) > MOST_SEGMENT_COLUMNS:
+            raise ReservingError(f"allocate_by takes up to {MOST_SEGMENT_COLUMNS} distinct columns")
+        if self.allocation_key and not self.allocate_by:
+            raise ReservingError("allocation_key needs allocate_by")
+        if self.hold and self.rolling_origins:
+            raise ReservingError(
+                "hold does not go with rolling_origins: each month has other origins than the "
+                "reviewed one"
+            )
+        if self.hold and self.origin == "underwriting":
+            raise ReservingError(
+                'hold does not go with origin = "underwriting": the reviewed origins go on having '
+                "new accidents"
+            )
+
+    def hold_on(self, day: date) -> Hold | None:
+        """The hold that is in force. The reviewed month itself is fitted as any other."""
+        return self.hold if self.hold and self.hold.from_ < day else None
+
+    @cached_property
+    def bookings(self) -> list[Booking]:
+        """All that the booked reserve rests on: the portfolio's own settings, and its parts'."""
+        return [self, *(part.booking(self) for part in self.parts.values())]
+
+    @property
+    def rests_on_exposure(self) -> bool:
+        by_premium = any(treaty.needs_premium for treaty in self.reinsurance)
+        return by_premium or any(booking.takes_exposure for booking in self.bookings)
+
+    @property
+    def rests_on_incurred(self) -> bool:
+        return self.use_case_reserves and any(booking.uses_incurred for booking in self.bookings)
+
+    @property
+    def rests_on_counts(self) -> bool:
+        return any(booking.takes_counts for booking in self.bookings)
+
+    @property
+    def allocated_by(self) -> str:
+        """The allocation key, which is paid unless another is given."""
+        return self.allocation_key or "paid"
+
+    @property
+    def lowest_threshold(self) -> float | None:
+        """The least amount above which a part or a layer takes anything of a single claim."""
+        amounts = [treaty.retention or 0.0 for treaty in self.reinsurance if treaty.is_layer]
+        for part in self.parts.values():
+            if part.excess_over is not None:
+                amounts.append(part.excess_over * min(part.index.values(), default=1.0))
+        return min(amounts, default=None)
+
+    @property
+    def event_column(self) -> str | None:
+        return next((treaty.events_in for treaty in self.reinsurance if treaty.events_in), None)
+
+    @property
+    def listed_claims(self) -> int:
+        """How many of its largest claims, and of their largest movements, are published."""
+        if self.largest_claims is not None:
+            return self.largest_claims
+        return 0 if self.lowest_threshold is None else _LARGEST_CLAIMS
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The lengths of its periods."""
+        return Calendar(grain=self.grain, development_grain=self.development_grain)
+
+    @property
+    def skips_first_origin(self) -> bool:
+        return self.rolling_origins if self.skip_first_origin is None else self.skip_first_origin
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """The compared methods. They inherit when the history starts, and what lines borrow."""
+        comparisons = []
+        for entry in self.compare:
+            choice = Comparison(method=entry) if isinstance(entry, str) else entry
+            borrows = not choice.pattern_from and choice.options.get("pattern") is None
+            comparisons.append(
+                replace(
+                    choice,
+                    history_starts=choice.history_starts or self.history_starts,
+                    pattern_from=self.pattern_from if borrows else choice.pattern_from,
+                )
+            )
+        return comparisons
+
+    @property
+    def first_known_month(self) -> int | None:
+        """The first whole month from `history_starts` on, if that is given."""
+        starts = self.history_starts
+        return None if starts is None else month_number(starts - timedelta(days=1)) + 1
+
+    @property
+    def patterned_lines(self) -> list[str]:
+        """The lines that get a reserve from their exposure and a pattern, even without payments."""
+        if not self.takes_exposure:
+            return []
+        if any(choice.options.get("pattern") is not None for choice in (self, *self.by_origin)):
+            return list(self.lines)
+        return [line for line in self.lines if line in self.pattern_from]
+
+    @property
+    def lenders(self) -> list[str]:
+        """The lines of other portfolios whose patterns are borrowed."""
+        named = (
+            lender
+            for choice in (self, *self.comparisons)
+            for lender in choice.pattern_from.values()
+        )
+        return sorted(set(named) - set(self.lines))
+
+    @property
+    def projects_counts(self) -> bool:
+        """Whether it publishes the table `claim_counts`."""
+        return self.claim_counts or (self.ulae is not None and self.ulae.reporting is None)
+
+    @property
+    def follows_claims(self) -> bool:
+        """Whether its reported, closed and open claims are counted."""
+        asked = self.claim_counts or self.counts_from is not None
+        return asked or any(booking.takes_counts for booking in (*self.bookings, *self.comparisons))
+
+    @property
+    def uses_exposure(self) -> bool:
+        compared = any(choice.takes_exposure for choice in self.comparisons)
+        allocated = self.allocation_key == "premium"
+        return self.loss_ratios or self.rests_on_exposure or compared or allocated
