@@ -1,65 +1,142 @@
 """Writes the pages that follow from the code: python -m docs.generate"""
 
 import dataclasses
-import inspect
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
+from numbers import Real
 from pathlib import Path
+from typing import Any, get_args, get_origin
 
 import reserving_expectations
 import reserving_lib as rl
 from docs.surface import surface
+from reserving_jobs._cli.docstrings import entries, sections
 from reserving_jobs._cli.methods import options, overview
 from reserving_jobs._tables import COMPANY, EVENTS, KEYS, PUBLISHED, RUN_HISTORY
 from reserving_lib._base.options import describe, hints_of
+from reserving_lib._methods.shared_help import EXAMPLE_DATA
 
 HERE = Path(__file__).parent
 MARK = "<!-- The rest of this page is written by docs/generate.py. -->\n"
-_EXAMPLES = {"bayesian_poisson_gamma": ", draws=1000"}
+_INPUT_TYPES = {
+    "triangle": "a `Triangle`",
+    "paid": "a `Triangle`",
+    "incurred": "a `Triangle`",
+    "exposure": "an `Exposure`",
+    "counts": "a `Counts`",
+}
+# The classes that a method's options, or a booking's, are given as.
+_GROUPS_OF_OPTIONS = (
+    rl.Adjustment,
+    rl.Booking,
+    rl.Correlation,
+    rl.Counts,
+    rl.Exclusion,
+    rl.Inflation,
+    rl.Override,
+    rl.Selection,
+    rl.Tail,
+)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def _prose(owner: object) -> str:
-    """A docstring, with its options as a list."""
-    return re.sub(r"^([a-z_, ]+): ", r"- `\1`: ", inspect.getdoc(owner) or "", flags=re.M)
+def _prose(text: str) -> str:
+    """A docstring's text as Markdown, in which a list needs a blank line before it."""
+    paragraphs = []
+    for paragraph in text.split("\n\n"):
+        paragraphs += re.split(r"(?:^|\n)(?=- )", paragraph, maxsplit=1)
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _one_line(text: str) -> str:
+    """For a cell of a table, which a bar would end."""
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+def _references(section: str) -> str:
+    """As a list, whether they are written as one or as numpydoc's `.. [1]`."""
+    items = re.split(r"^(?:- |\.\. \[\w+\] )", section, flags=re.M)
+    return "\n".join(f"- {_one_line(item)}" for item in items if item.strip())
+
+
+def _examples(section: str) -> str:
+    """The sessions as code blocks, between the sentences that lead to them."""
+    return "\n\n".join(
+        f"```pycon\n{paragraph}\n```" if paragraph.startswith(">>>") else paragraph
+        for paragraph in section.split("\n\n")
+    )
+
+
+def _without_shared_data(section: str) -> str:
+    for data in EXAMPLE_DATA.values():
+        section = section.replace(data.lstrip("\n"), "")
+    return section
+
+
+def _takes(name: str, hint: Any) -> str:
+    if name in _INPUT_TYPES:
+        return _INPUT_TYPES[name]
+    if get_origin(hint) is Sequence and get_args(hint)[0] in _GROUPS_OF_OPTIONS:
+        group = get_args(hint)[0].__name__
+        return f"a list of [`{group}`](#{group.lower()}) tables"
+    return describe(hint)
+
+
+def _parameters(owner: Any, section: str, defaults: Mapping[str, str]) -> str:
+    """One row for each entry. Names that share an explanation share its row."""
+    hints = hints_of(owner)
+    rows = []
+    for entry in entries(section):
+        names = ", ".join(f"`{name}`" for name in entry.names)
+        default = ", ".join(defaults[name] for name in entry.names if defaults.get(name))
+        takes = dict.fromkeys(_takes(name, hints[name]) for name in entry.names)
+        rows.append((names, default, _one_line(entry.explanation), "; ".join(takes)))
+    return _table(("Name", "Default", "Meaning", "Takes"), rows)
+
+
+def _described(owner: Any, defaults: Mapping[str, str]) -> Iterator[str]:
+    """A docstring's sections in their order, under the name of its function or class."""
+    yield f"## {owner.__name__}"
+    for heading, text in sections(owner).items():
+        if heading == "Parameters":
+            yield _parameters(owner, text, defaults)
+        elif heading == "Returns":
+            yield from (f"**Returns.** {_one_line(item.explanation)}" for item in entries(text))
+        elif heading == "References":
+            yield f"**References**\n\n{_references(text)}"
+        elif heading == "Examples":
+            is_method = owner.__name__ in rl.METHODS
+            yield _examples(_without_shared_data(text) if is_method else text)
+        elif heading in ("", "Notes"):
+            yield _prose(text)
+        else:
+            items = (f"- `{', '.join(i.names)}`: {_one_line(i.explanation)}" for i in entries(text))
+            yield f"**{heading}**\n\n" + "\n".join(items)
+
+
+def _field_defaults(group: Any) -> dict[str, str]:
+    plain = (field for field in dataclasses.fields(group) if isinstance(field.default, str | Real))
+    return {field.name: str(field.default).lower() for field in plain}
 
 
 def methods() -> str:
-    rows = (overview(*item) for item in rl.METHODS.items())
+    overviews = (overview(*item) for item in rl.METHODS.items())
+    rows = ((f"[`{o['method']}`](#{o['method']})", o["needs"], o["gives"]) for o in overviews)
     parts = [
-        _table(
-            ("Method", "Needs", "Gives"),
-            ((f"[`{r['method']}`](#{r['method']})", r["needs"], r["gives"]) for r in rows),
-        )
+        _table(("Method", "Needs", "Gives"), rows),
+        "## The data of the examples",
+        "The methods' examples share these made-up amounts. In `help()`, each brings its own copy.",
+        _examples("\n".join(data.strip() for data in EXAMPLE_DATA.values())),
     ]
-    for name, method in rl.METHODS.items():
-        inputs = "paid" if method.exposure in (None, "optional") else "paid, exposure=exposure"
-        if "incurred" in hints_of(method.function):
-            inputs = "usaa_paid, incurred=usaa_incurred"
-        if method.counts:
-            inputs = "auto_paid, counts=auto_counts"
-        listed = ((f"`{o['option']}`", o["default"], o["takes"]) for o in options(method))
-        parts += [
-            f"## {name}",
-            _prose(method.function),
-            _table(("Option", "Default", "Takes"), listed),
-            f"```python\nrl.{name}({inputs}{_EXAMPLES.get(name, '')}).total()\n```",
-        ]
-    for name in rl.__all__:
-        group = getattr(rl, name)
-        if dataclasses.is_dataclass(group) and re.search(
-            r"_development\.(?!exposure)|_methods|_booking\.booking", group.__module__
-        ):
-            listed = ((f"`{key}`", "", describe(hint)) for key, hint in hints_of(group).items())
-            parts += [
-                f"## {name}",
-                _prose(group),
-                _table(("Key", "Takes"), (r[::2] for r in listed)),
-            ]
+    for method in rl.METHODS.values():
+        defaults = {option["option"]: option["default"] for option in options(method)}
+        parts += _described(method.function, defaults)
+    for group in _GROUPS_OF_OPTIONS:
+        parts += _described(group, _field_defaults(group))
     return "\n\n".join(parts)
 
 

@@ -28,13 +28,48 @@ def chain_ladder(
 ) -> Result:
     """The distribution-free chain ladder, on each line alone.
 
-    Given an origin's cumulative amount C, the next has mean f·C and variance σ²·C.
+    Each origin's latest amount is multiplied by the development factors of the ages that it has
+    still to pass. In Mack's model, given a cumulative amount C, the next one has the mean f·C and
+    the variance σ²·C.
 
-    estimation_error: "mack" for Mack (1993), or "conditional" for conditional resampling:
-        Estimators 3.12 and 3.14 of Wüthrich and Merz's lecture notes.
-    sigma_tail: how σ is extended to ages with one link ratio: Mack's rule, or a log-linear fit.
+    Parameters
+    ----------
+    %(triangle)s
+    %(estimation_error)s
+    %(sigma_tail)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
 
-    The one-year CDR is that of Merz and Wüthrich (2008), and its run-off that of their 2014 paper.
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    - Mack (1993). Distribution-free calculation of the standard error of chain ladder reserve
+      estimates. ASTIN Bulletin 23/2, 213-225.
+    %(lecture_notes)s
+      Estimator 2.4 is the reserve, 3.12 is Mack's error, and 3.11 and 3.14 are the conditional one.
+    - Merz and Wüthrich (2008). Modelling the claims development result for solvency purposes. CAS
+      E-Forum, Fall 2008, 542-568. This is the one-year error.
+    - Merz and Wüthrich (2014). Claims run-off uncertainty: the full picture. These are the errors
+      of the later years.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    >>> result = rl.chain_ladder(paid)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3225, 353)
+
+    The same with only the two newest link ratios of each age, and a tail of 2 %:
+
+    >>> result = rl.chain_ladder(paid, selection={"latest": 2}, tail=1.02)
+    >>> [round(reserve) for reserve in result.by_origin()["reserve"].to_pylist()]
+    [47, 112, 328, 944, 2170]
     """
     cells, tails = cells_to_develop(triangle, selection, tail, inflation)
     ratios = LinkRatios(cells, selection)

@@ -8,7 +8,9 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.help import filled_in
 from reserving_lib._base.options import checked, hints_of
+from reserving_lib._methods.shared_help import SHARED_HELP
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle
 
@@ -59,4 +61,5 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
         result._fit.exposure = given.get("exposure")
         return result
 
+    checking.__doc__ = filled_in(function.__doc__, SHARED_HELP)
     return checking

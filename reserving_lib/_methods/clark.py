@@ -36,14 +36,37 @@ def clark_ldf(
 ) -> Result:
     """A growth curve for the pattern, and an ultimate for each origin.
 
-    The increments are over-dispersed Poisson around the ultimate times the curve's growth, which
-    is measured from the average accident date. Clark (2003), section 2 and Appendix B. The curve
-    is its own tail.
+    The increments are over-dispersed Poisson. Their mean is the ultimate times the rise of the
+    curve, whose age is measured from the average accident date. The curve goes on past the last
+    age, so it is its own tail.
 
-    growth: x^ω / (x^ω + θ^ω), or Weibull's 1 − exp(−(x / θ)^ω), with x and θ in months.
-    max_age: the age in months at which development stops. Without one, what is left 20 years
-        after the last age is paid then. The log-logistic curve's tail is often too heavy.
-    selection: leaves out the increments of the steps that it excludes.
+    Parameters
+    ----------
+    %(triangle)s
+    %(growth_curve)s
+    %(selection)s
+        It leaves out the increments of the steps that it excludes, and takes no `average` and no
+        `factors`.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_without_cdr)s
+        The table `parameters` has the curve's `omega` and `theta`, and the `tail` that it implies.
+
+    References
+    ----------
+    %(clark)s
+      Section 2 and Appendix B.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    >>> result = rl.clark_ldf(paid, growth="weibull")
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3649, 442)
     """
     cells = _cells(triangle, max_age, inflation)
     used, sampled = selected_increments(cells, selection, "clark_ldf")
@@ -69,9 +92,38 @@ def clark_cape_cod(
 ) -> Result:
     """A growth curve for the pattern, and one loss ratio for all origins.
 
-    Clark (2003), section 2.
+    This is `clark_ldf` with each origin's expected ultimate in proportion to its volume. It has
+    fewer parameters, so the newest origins rest less on their own few payments.
 
-    growth, max_age, selection: as in `clark_ldf`.
+    Parameters
+    ----------
+    %(triangle)s
+    %(volumes)s
+    %(growth_curve)s
+    %(selection)s
+        It leaves out the increments of the steps that it excludes, and takes no `average` and no
+        `factors`.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_without_cdr)s
+        The table `parameters` has the curve's `omega` and `theta`, and the `tail` that it implies.
+
+    References
+    ----------
+    %(clark)s
+      Section 2.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.clark_cape_cod(paid, exposure=premium, growth="weibull")
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3453, 373)
     """
     cells = _cells(triangle, max_age, inflation)
     used, sampled = selected_increments(cells, selection, "clark_cape_cod")

@@ -47,14 +47,44 @@ def enhanced_chain_ladder(
 ) -> Result:
     """The chain ladder with a prediction error that does not shrink with volume.
 
-    Given C, the next cumulative amount has mean f·C and variance σ²·C + a²·f²·C². Wüthrich and
-    Merz's lecture notes, Model 3.16 and Estimator 3.24. `process_se` holds both terms, and the
-    table `errors` shows them apart.
+    Given a cumulative amount C, the next one has the mean f·C and the variance σ²·C + a²·f²·C². The
+    second term stands for changes that hit all claims alike, which a larger portfolio does not
+    diversify.
 
-    prediction_cv: the coefficient of variation of an origin's reserve at infinite volume, which
-        sets a by (3.143). One triangle cannot estimate it.
-    estimator: "iterated" weights by the variances (Approach 1); "simple" by volume (Approach 2).
-    estimation_error, sigma_tail: as in `chain_ladder`.
+    Parameters
+    ----------
+    %(triangle)s
+    prediction_cv : float
+        The coefficient of variation that an origin's reserve would keep at infinite volume. It sets
+        a by (3.143). One triangle cannot estimate it.
+    estimator : {"iterated", "simple"}
+        "iterated" weights the link ratios by their variances (the notes' Approach 1), and "simple"
+        by their volumes (Approach 2).
+    %(estimation_error)s
+    %(sigma_tail)s
+    %(selection)s
+        This method takes no `average`.
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+        `process_se` holds both terms of the variance, and the table `errors` shows them apart.
+
+    References
+    ----------
+    %(lecture_notes)s
+      Model 3.16 and Estimator 3.24.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    >>> result = rl.enhanced_chain_ladder(paid, prediction_cv=0.05)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3222, 356)
     """
     cells, tails = cells_to_develop(triangle, selection, tail, inflation)
     ratios = LinkRatios(cells, selection)

@@ -37,13 +37,41 @@ def glm(
 ) -> Result:
     """A GLM of the increments, with analytic errors: over-dispersed Poisson, gamma or Tweedie.
 
-    An increment has the mean μ = a(origin) · b(age) and the variance φ · μ^p. The estimates are
-    those of quasi-likelihood, φ is Pearson's, and the errors are those of England and Verrall
-    (2002), section 7. Single increments may be negative, but no age's or origin's sum.
+    In this generalised linear model an increment has the mean μ = a(origin) · b(age) and the
+    variance φ · μ^p. The levels a and b are estimated by quasi-likelihood, and φ from Pearson's
+    residuals. Single increments may be negative, but the sum of an age or of an origin may not.
 
-    family: "poisson" has p = 1 and the chain ladder's reserve; "gamma" has p = 2.
-    power: the p of "tweedie"; unless given, the one of highest restricted pseudo-likelihood.
-    selection: leaves out the increments of the steps that it excludes.
+    Parameters
+    ----------
+    %(triangle)s
+    family : {"poisson", "gamma", "tweedie"}
+        "poisson" has p = 1, and gives the chain ladder's reserve. "gamma" has p = 2. "tweedie" has
+        a p from 1 to 2.
+    power : float, optional
+        The p of "tweedie". Unless given, it is the multiple of 0.05 that has the highest restricted
+        pseudo-likelihood.
+    %(selection)s
+        It leaves out the increments of the steps that it excludes, and takes no `average` and no
+        `factors`.
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_without_cdr)s
+
+    References
+    ----------
+    %(england_verrall)s
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    >>> result = rl.glm(paid, family="gamma")
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3215, 364)
     """
     if power is not None and family != "tweedie":
         raise ReservingError('power is for family = "tweedie"')

@@ -53,20 +53,55 @@ def blend(
 ) -> Result:
     """Chain ladder and Cape Cod, on paid and incurred amounts, weighted by their precision.
 
-    It uses whatever it is given, down to one paid triangle with zeros and negatives. Its errors
-    include model error and calendar shocks, and its quantiles have heavy tails. The table
-    `components` has each estimate and its weight. docs/blend.md derives it.
+    It uses whatever it is given, down to one paid triangle with zeros and negative amounts. Its
+    errors include model error and calendar shocks, and its quantiles have heavy tails.
 
-    incurred: the paid amounts plus the case reserves, without any bulk reserve.
-    exposure: its volumes, or else its prior ultimates, say how large the origins are. Without
-        it their sizes are smoothed from the amounts.
-    pool: true if all lines are comparable, or lists of those that are. A noisy line's factors are
-        drawn toward its pool's mean, and a young line develops on by it.
-    independent: fits the lines as unrelated, which is quicker for a large batch.
-    benchmark: a paid pattern to draw toward in place of a pool's, written as `pattern` is in
-        `bornhuetter_ferguson`.
-    line_correlation: between the lines' calendar shocks, and between their model errors; 0.5
+    Parameters
+    ----------
+    paid : Triangle
+        The cumulative paid amounts of one line or of several.
+    incurred : Triangle, optional
+        The paid amounts plus the case reserves, without any bulk reserve.
+    exposure : Exposure, optional
+        Its volumes, or else its prior ultimates, say how large the origins are. Without it, their
+        sizes are smoothed from the amounts.
+    pool : bool or list of lists of str
+        True if all lines are comparable, or lists of the lines that are. A noisy line's factors are
+        drawn toward its pool's mean, and a young line develops further by the pool's factors.
+    %(independent)s
+    benchmark : list or dict, optional
+        A paid pattern to draw the factors toward, in place of a pool's. It is written as `pattern`
+        is in `bornhuetter_ferguson`.
+    line_correlation : float, optional
+        The correlation between the lines' calendar shocks, and between their model errors; 0.5
         unless given.
+    %(selection)s
+        Factors that are set by hand apply to the paid triangle.
+    %(tail)s
+    %(inflation)s
+        It cannot be given with `incurred`.
+
+    Returns
+    -------
+    %(result)s
+        The table `components` has each of the estimates and its weight.
+
+    References
+    ----------
+    - The manual's page "The blend" (docs/blend.md) derives the method, which is this library's own.
+    %(lecture_notes)s
+      Estimators 2.4 and 4.10 are the two methods that it blends.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_incurred)s
+    %(example_premium)s
+    >>> result = rl.blend(paid, incurred, premium)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3299, 589)
     """
     if incurred is not None and inflation is not None:
         raise ReservingError(

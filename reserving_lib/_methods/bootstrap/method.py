@@ -40,22 +40,54 @@ def bootstrap(
 ) -> Result:
     """The over-dispersed Poisson bootstrap, with a one-year view by re-reserving.
 
-    Pearson residuals are resampled into new triangles, each is projected by the chain ladder,
-    and noise is added to its future: England and Verrall (2002), section 7, and England, Verrall
-    and Wüthrich (2019). The reserve is the chain ladder's, and the draws are centred on it.
-    Joined lines draw their residuals from the same cells, as in Kirschner, Kerley and Isaacs
-    (2008).
+    Pearson residuals are resampled into new triangles. The chain ladder projects each of them, and
+    noise is added to its future. The reserve is the chain ladder's, and the draws are centred on
+    it. Lines that are fitted together draw their residuals from the same cells, which keeps their
+    dependence.
 
-    Negative values are kept: a negative mean has the variance of its size, and `parameters` counts
-    the draws with one. A factor divides by resampled amounts, and where those can come near zero
-    a few draws would decide the error. So their coefficient of variation is held to 5 %, and the
-    factor keeps its variance to first order.
+    Negative values are kept: a negative mean gets the variance of its absolute value. A factor
+    divides by resampled amounts, and where those can come near zero, a few draws would decide the
+    error. So their coefficient of variation is held to 5 %, and the factor keeps its variance to
+    first order.
 
-    process: the future's noise. "gamma" is skewed like the model's, but cannot join lines.
-    independent: resample each line alone.
-    selection: sets no `average`.
-    tail: a fitted curve follows each draw's factors. Any other factor is drawn with its `se`, and
-        is not revised in re-reserving. A `sigma` that is given replaces the model's own noise.
+    Parameters
+    ----------
+    %(triangle)s
+    draws : int
+        The number of simulated triangles.
+    %(seed)s
+    process : {"residuals", "gamma"}
+        Where the future's noise comes from: the resampled residuals, or a gamma distribution.
+        "gamma" is skewed as the model is, but several lines then need `independent`.
+    %(independent)s
+    %(selection)s
+        This method takes no `average`.
+    %(tail)s
+        A fitted curve follows each draw's factors. Any other factor is drawn with its `se`, and is
+        not revised in re-reserving. A `sigma` that is given replaces the model's own noise.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+        Its quantiles are those of the draws. The table `parameters` counts the draws that had a
+        negative mean.
+
+    References
+    ----------
+    %(england_verrall)s
+    - England, Verrall and Wüthrich (2019). On the lifetime and one-year views of reserve risk, with
+      application to IFRS 17 and Solvency II risk margins.
+    - Kirschner, Kerley and Isaacs (2008). Two approaches to calculating correlated reserve
+      indications across multiple lines of business.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    >>> total = rl.bootstrap(paid, draws=10_000, seed=1).total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"], -2)
+    (3225, 400.0)
     """
     cells, tails = cells_to_develop(triangle, selection, tail, inflation)
     notes, lines = cells.notes, cells.shape[0]

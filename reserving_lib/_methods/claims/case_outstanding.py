@@ -33,18 +33,45 @@ def case_outstanding(
 ) -> Result:
     """Payments and case reserves, each projected as a ratio to the case reserves one age before.
 
-    It suits a book whose claims are mostly reported in their first period. Friedland (2010),
-    chapter 12. The errors are those of Dahms's (2008) model, in which both ratios have a variance
-    in inverse proportion to the case reserves, and are correlated.
+    It suits a line whose claims are mostly reported in their first period. In the model of the
+    errors, the two ratios are correlated, and their variances are in inverse proportion to the case
+    reserves.
 
-    incurred: the paid amounts plus the case reserves.
-    final_paid_ratio: what is paid for each unit of case reserves that is left at the last age; 1
-        unless given. Half of what remains of it is paid in each later year.
-    sigma_tail: how σ is extended to ages with one ratio: Mack's rule, or a log-linear fit.
-    selection: applies to both ratios, and sets no `factors`.
-    tail: multiplies the paid amount at the last age, in place of the case reserves left there.
+    Parameters
+    ----------
+    %(paid_triangle)s
+    %(incurred)s
+    final_paid_ratio : float, optional
+        What is paid for each unit of case reserves that is left at the last age; 1 unless given.
+        Half of what remains of it is paid in each later year.
+    %(sigma_tail)s
+    %(selection)s
+        It applies to both ratios, and takes no `factors`.
+    %(tail)s
+        It multiplies the paid amount at the last age, in place of the case reserves left there.
 
-    `parameters` has `paid_ratio` and `remaining_ratio`, by the age at which their step ends.
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has `paid_ratio` and `remaining_ratio`, by the age at which their
+        step ends.
+
+    References
+    ----------
+    %(friedland)s
+      Chapter 12.
+    %(dahms)s
+      This is the model of the errors.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_incurred)s
+    >>> result = rl.case_outstanding(paid, incurred=incurred)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3316, 186)
     """
     incurred = matching(triangle, incurred, "case_outstanding")
     refuse_borrowing(triangle, "case_outstanding")

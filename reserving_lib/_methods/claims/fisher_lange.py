@@ -44,25 +44,61 @@ def fisher_lange(
     """The claims that are yet to close at each age, times that age's cost per closed claim.
 
     A disposal rate is the share of the ultimate number of claims that is closed by an age. An
-    origin's unclosed claims are spread over its future as those rates rise. The method suits a book
-    that pays a claim about when it closes it. Fisher and Lange (1973), and chapter 11 of Friedland
-    (2010).
+    origin's unclosed claims are spread over its future as those rates rise. The method suits a line
+    in which a claim is paid at about the time when it is closed.
 
-    counts: the numbers of reported and of closed claims. The chain ladder develops the first.
-    severity_trend: the yearly rise in the cost of a claim from origin to origin; 0.05 is 5 %.
-    pooled_from: the age in months from which all later steps share one volume-weighted cost. Unless
-        given, the oldest ages that have closed 20 claims do. The claims that are open at the last
-        age get that cost too, and half of those that remain close in each later year. An age that
-        is younger and closes no claim pays its cost per ultimate claim instead.
-    sigma_tail: how σ is extended to ages with one ratio: Mack's rule, or a log-linear fit.
-    selection: applies to the reported claims, the disposal rates and the costs; no `factors`.
-    cost_selection: applies to the costs in place of `selection`.
-    tail: multiplies the amount at the last age, in place of the claims that are open there.
-    inflation: a price index by calendar period. `severity_trend` is then the rise beyond it.
+    Parameters
+    ----------
+    %(paid_triangle)s
+    counts : Counts
+        The numbers of reported and of closed claims. The chain ladder develops the reported ones.
+    severity_trend : float
+        The yearly rise in the cost of a claim from origin to origin; 0.05 is 5 %.
+    pooled_from : int, optional
+        The age in months from which all later steps share one volume-weighted cost. Unless given,
+        the oldest ages share one, as far back as it takes to have closed 20 claims. The claims that
+        are open at the last age get that cost too, and half of those that remain close in each
+        later year. A younger age that closes no claim pays its cost per ultimate claim instead.
+    %(sigma_tail)s
+    %(selection)s
+        It applies to the reported claims, the disposal rates and the costs, and takes no `factors`.
+    cost_selection : Selection or list of Selection, optional
+        A selection for the costs alone, which then do not use `selection`.
+    %(tail)s
+        It multiplies the amount at the last age, in place of the claims that are open there.
+    %(inflation)s
+        `severity_trend` is then the rise beyond this inflation.
 
-    `parameters` has each origin's `ultimate_count` and `severity`, and each age's `disposal_rate`.
-    By the age at which a step ends, it has `count_factor` and `cost_per_closed_claim`, which is at
-    the newest origin's level.
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has each origin's `ultimate_count` and `severity`, and each age's
+        `disposal_rate`. By the age at which a step ends, it has `count_factor` and
+        `cost_per_closed_claim`, which is at the newest origin's level of cost.
+
+    References
+    ----------
+    - Fisher and Lange (1973).
+    %(friedland)s
+      Chapter 11.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_reported)s
+    >>> closed = rl.Triangle.from_cumulative(
+    ...     [[55, 95, 112, 120, 123],
+    ...      [58, 107, 122, 131, None],
+    ...      [65, 108, 129, None, None],
+    ...      [66, 120, None, None, None],
+    ...      [71, None, None, None, None]],
+    ...     origins=range(2020, 2025))
+    >>> counts = rl.Counts(reported, closed)
+    >>> result = rl.fisher_lange(paid, counts=counts, severity_trend=0.08)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3597, 195)
     """
     numbers = matched_counts(triangle, counts, "fisher_lange", closed=True)
     assert numbers.closed is not None

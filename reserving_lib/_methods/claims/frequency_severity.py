@@ -35,21 +35,46 @@ def frequency_severity(
 ) -> Result:
     """The ultimate number of claims, by the chain ladder, times their average cost.
 
-    Friedland (2010), chapter 11. The errors cover both the number and the cost, and their
-    correlation.
+    The errors cover the number, the cost and their correlation.
 
-    counts: the numbers of reported claims.
-    severity_trend: the yearly rise in the cost of a claim from origin to origin; 0.05 is 5 %. With
-        one, even 0, each origin is yet to pay what the older origins paid per ultimate claim at
-        those ages, at its own level of cost. Without one, each origin's own amount per reported
-        claim is developed by factors, which needs no trend.
-    sigma_tail: how σ is extended to ages with one ratio: Mack's rule, or a log-linear fit.
-    selection: applies to the numbers and to the costs, and sets no `factors`.
-    tail: multiplies the amount at the last age.
-    inflation: a price index by calendar period. `severity_trend` is then the rise beyond it.
+    Parameters
+    ----------
+    %(triangle)s
+    counts : Counts
+        The numbers of reported claims.
+    severity_trend : float, optional
+        The yearly rise in the cost of a claim from origin to origin; 0.05 is 5 %. With a trend,
+        even one of 0, each origin will pay what the older origins paid per ultimate claim at the
+        same ages, at its own level of cost. Without one, each origin's own amount per reported
+        claim is developed by factors.
+    %(sigma_tail)s
+    %(selection)s
+        It applies to the numbers and to the costs, and takes no `factors`.
+    %(tail)s
+        It multiplies the amount at the last age.
+    %(inflation)s
+        `severity_trend` is then the rise beyond this inflation.
 
-    `parameters` has each origin's `ultimate_count` and `severity`. By the age at which a step ends,
-    it has `count_factor`, and `severity_factor` or `cost_per_claim`.
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has each origin's `ultimate_count` and `severity`. By the age at
+        which a step ends, it has `count_factor`, and `severity_factor` or `cost_per_claim`.
+
+    References
+    ----------
+    %(friedland)s
+      Chapter 11.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_reported)s
+    >>> result = rl.frequency_severity(paid, counts=rl.Counts(reported))
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3221, 353)
     """
     numbers = matched_counts(triangle, counts, "frequency_severity", closed=False)
     refuse_borrowing(triangle, "frequency_severity")

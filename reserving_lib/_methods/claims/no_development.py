@@ -39,17 +39,46 @@ def no_development(
 ) -> Result:
     """The case reserves as they stand, with no IBNR: for known events and known claims.
 
-    incurred: the paid amounts plus the case reserves.
-    case_cv: the standard deviation of what each origin will yet pay, over its case reserve. Unless
-        it is given, the error is what the line's own history shows under the model of
+    Nothing is added for claims that are incurred but not reported (IBNR), or for the development of
+    the claims that are known.
+
+    Parameters
+    ----------
+    %(paid_triangle)s
+    %(incurred)s
+    case_cv : float, optional
+        The standard deviation of what each origin will yet pay, as a share of its case reserve.
+        Unless it is given, the error is what the line's own history shows under the model of
         `case_outstanding`, and includes the development that this method leaves out. With too
         little history there is no error.
-    case_correlation: between the origins' errors under `case_cv`; 1 unless given, since the same
-        people set all the case reserves.
-    payout: the shares of a case reserve that are paid in the next year and in each later one, in
-        any unit. Unless given, it falls due as the paid chain ladder's reserve does, or the
-        borrowed pattern's. In a line that has paid nothing or is at most a year old, half of what
-        remains is paid in each year.
+    case_correlation : float, optional
+        The correlation between the origins' errors under `case_cv`. It is 1 unless given, since the
+        same people set all the case reserves.
+    payout : list of float, optional
+        The shares of a case reserve that are paid in the next year and in each later one, in any
+        unit. Unless given, a case reserve falls due as the paid chain ladder's reserve does, or as
+        a borrowed pattern says. In a line that has paid nothing or is at most a year old, half of
+        what remains is paid in each year.
+
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    - The manual's page "Methods on case reserves and numbers of claims" (docs/claims-methods.md).
+    %(dahms)s
+      This is the model of the errors, unless `case_cv` is given.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_incurred)s
+    >>> result = rl.no_development(paid, incurred=incurred, case_cv=0.2)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (2230, 446)
     """
     incurred = matching(triangle, incurred, "no_development")
     if case_correlation is not None and case_cv is None:

@@ -82,7 +82,8 @@ class Ratio:
         ratios = np.where(ranked, divide(self._outcome, self._base), np.inf)
         rank = ratios.argsort(axis=1, kind="stable").argsort(axis=1)
         count = ranked.sum(axis=1, keepdims=True)
-        high, low = selected._drop[..., None, None]
+        high = selected._drop_high[:, None, None]
+        low = selected._drop_low[:, None, None]
         dropped = ranked & (count > high + low) & ((rank < low) | (rank >= count - high))
         message = f"left out of the {self._name} as highest or lowest"
         cells.notes.add("info", "ratio_dropped", message, cells=dropped)

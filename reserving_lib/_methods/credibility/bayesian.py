@@ -70,15 +70,41 @@ def optimal_credibility(
 ) -> Result:
     """The mixture of chain ladder and Bornhuetter-Ferguson with the least MSEP.
 
-    Given the ultimate, the paid share is Beta(αβ, α(1 − β)). Mack (2000), as Corollaries 4.16 and
-    4.17 of Wüthrich and Merz's lecture notes. The MSEP is unconditional.
+    Given the ultimate, the share that is paid by an age has the distribution Beta(αβ, α(1 − β)),
+    where β is the pattern's share. The mean square error of prediction (MSEP) is unconditional.
 
-    prior_cv: the coefficient of variation of the prior ultimate.
-    process_cv: that of the ultimate, if its mean were known.
-    alpha: how closely the payments follow the pattern.
-    pattern: as in `bornhuetter_ferguson`.
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_ultimates)s
+    %(prior_cv)s
+    %(process_cv)s
+    %(alpha)s
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
 
-    Those of the first three that are not given come from the Bühlmann-Straub estimators.
+    Returns
+    -------
+    %(result_for_known_pattern)s
+        The table `parameters` has each origin's `credibility`, the weight of the chain ladder.
+
+    References
+    ----------
+    %(mack_2000)s
+    %(lecture_notes)s
+      Corollaries 4.16 and 4.17.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.optimal_credibility(paid, exposure=priors, prior_cv=0.05, alpha=600)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3200, 172)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     mixture = Mixture(found, prior_ultimates(found, exposure))
@@ -122,10 +148,44 @@ def gogol(
 ) -> Result:
     """A log-normal ultimate, and log-normal payments given it: credibility on a log scale.
 
-    Gogol (1993), as Estimator 4.23 of Wüthrich and Merz's lecture notes.
+    The ultimate is a weighted geometric mean of the prior and the chain ladder's ultimate.
 
-    prior_cv, process_cv, alpha, pattern: as in `optimal_credibility`.
-    msep: "conditional" on the latest payments, (4.84), or "unconditional", (4.90).
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_ultimates)s
+    %(prior_cv)s
+    %(process_cv)s
+    %(alpha)s
+    msep : {"conditional", "unconditional"}
+        Whether the error is conditional on the latest payments, (4.84), or averaged over them,
+        (4.90).
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+        The error is not split into process and estimation error.
+
+    References
+    ----------
+    - Gogol (1993). Using expected loss ratios in reserving. Insurance: Mathematics and Economics
+      12, 297-299.
+    %(lecture_notes)s
+      Estimator 4.23.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.gogol(paid, exposure=priors, prior_cv=0.05)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3141, 241)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     cells, mixture = found.cells, Mixture(found, prior_ultimates(found, exposure))
@@ -174,10 +234,42 @@ def poisson_gamma(
 ) -> Result:
     """Over-dispersed Poisson increments around a gamma-distributed level.
 
-    Verrall (2004), as Estimator 4.30 of Wüthrich and Merz's lecture notes.
+    The level's posterior mean is a credibility mixture of the prior and the chain ladder's
+    ultimate.
 
-    prior_cv, process_cv, pattern: as in `optimal_credibility`.
-    msep: "conditional" on the payments, (4.115), or "unconditional", (4.117).
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_ultimates)s
+    %(prior_cv)s
+    %(process_cv)s
+    msep : {"conditional", "unconditional"}
+        Whether the error is conditional on the payments, (4.115), or averaged over them, (4.117).
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+
+    References
+    ----------
+    - Verrall (2004). A Bayesian generalized linear model for the Bornhuetter-Ferguson method of
+      claims reserving. North American Actuarial Journal 8/3, 67-89.
+    %(lecture_notes)s
+      Estimator 4.30.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.poisson_gamma(paid, exposure=priors)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3168, 255)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     mixture = Mixture(found, prior_ultimates(found, exposure))
@@ -208,11 +300,40 @@ def exponential_dispersion(
 ) -> Result:
     """Any exponential dispersion family with its conjugate prior.
 
-    Wüthrich and Merz's lecture notes, Estimator 4.39. The MSEP is unconditional, (4.156).
+    All these families give the same credibility mixture of the prior and the chain ladder's
+    ultimate. The error is unconditional, (4.156).
 
-    prior_cv, process_cv, pattern: as in `optimal_credibility`; `process_cv` is that of an origin
-        with the mean prior.
-    delta: an origin's relative variance falls with its prior to this power.
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_ultimates)s
+    %(prior_cv)s
+    %(process_cv)s
+        It is that of an origin whose prior is the mean one.
+    %(delta)s
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+
+    References
+    ----------
+    %(lecture_notes)s
+      Estimator 4.39.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.exponential_dispersion(paid, exposure=priors)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3167, 243)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     mixture = Mixture(found, prior_ultimates(found, exposure), delta)
@@ -242,14 +363,49 @@ def dirichlet(
 ) -> Result:
     """Credibility where each origin draws its own pattern from a Dirichlet distribution.
 
-    Hesselager and Witting (1988), as Model 4.62 of Wüthrich and Merz's lecture notes, with
-    increments whose variance is proportional to their mean, and a level that may be random too.
-    With k = (1 + prior_cv²) / (1 + α), (4.239) makes this Bühlmann-Straub with σ² = process_cv² + k
-    and τ² = prior_cv² − k. So the weight can be negative: what is paid early is not paid later.
+    The increments' variance is proportional to their mean, and the level may be random too. With k
+    = (1 + prior_cv²) / (1 + α), (4.239) makes this Bühlmann-Straub with σ² = process_cv² + k and τ²
+    = prior_cv² − k. So the credibility can be negative: what is paid early is not paid later.
 
-    prior_cv, process_cv, pattern: as in `optimal_credibility`. `prior_cv = 0` is the notes' model.
-    alpha: the sum of the Dirichlet parameters. Unless given, the pattern takes all the variation
-        within origins that a given `process_cv` leaves.
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_ultimates)s
+    %(prior_cv)s
+        0 gives the model of the lecture notes.
+    process_cv : float, optional
+        The coefficient of variation that the ultimate would have if its mean were known. Unless
+        given, it takes the scatter of the increments that a given `alpha` leaves, and is 0 without
+        `alpha`.
+    alpha : float, optional
+        The sum of the Dirichlet parameters: the larger it is, the more alike the origins' patterns
+        are. Unless given, the pattern takes all the scatter of the increments that a given
+        `process_cv` leaves.
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+
+    References
+    ----------
+    - Hesselager and Witting (1988). A credibility model with random fluctuations in delay
+      probabilities for the prediction of IBNR claims. ASTIN Bulletin 18, 79-90.
+    %(lecture_notes)s
+      Model 4.62.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.dirichlet(paid, exposure=priors)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3168, 253)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     mixture = Mixture(found, prior_ultimates(found, exposure))

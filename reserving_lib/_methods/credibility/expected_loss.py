@@ -39,11 +39,41 @@ def expected_loss(
 ) -> Result:
     """The prior is the ultimate, and the reserve is what has not been paid of it.
 
-    Friedland (2010), chapter 8. The options are those of `bornhuetter_ferguson`. The pattern times
-    the payments, gives the errors, and projects the older origins for an estimated loss ratio.
+    The pattern does not change the reserve, unless the loss ratio is estimated from the older
+    origins. It times the payments and gives the errors.
 
-    This ultimate does not move with the payments. So its one-year error is that of
+    This ultimate does not move with the payments. So the one-year error is that of
     `bornhuetter_ferguson`: the year's surprise, once it is taken into the ultimate.
+
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_sources)s
+    %(prior_errors)s
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    %(friedland)s
+      Chapter 8.
+    - The manual's page "Methods with a prior" (docs/priors.md) derives the errors.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.expected_loss(paid, exposure=premium, loss_ratio=0.78)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3878, 493)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     cells = found.cells

@@ -52,22 +52,41 @@ def bornhuetter_ferguson(
 ) -> Result:
     """The unpaid share of a prior ultimate, whatever has been paid.
 
-    Wüthrich and Merz's lecture notes, Estimator 2.10. The errors are those of the payments, the
-    pattern and the prior, as in Alai, Merz and Wüthrich (2009), but with a variance for each age.
+    If the pattern expects the share β to be paid by an origin's age, its reserve is (1 − β) times
+    its prior ultimate. The errors are those of the payments, the pattern and the prior.
 
-    loss_ratio: takes the prior as this times the volume, in place of `prior_ultimate`. A number, a
-        table by origin, or a table by line of either. "estimate" takes the older origins'
-        chain-ladder ultimates over their volumes.
-    trend: for that estimate, the yearly rise in claims for the same risks; 0.03 is 3 %.
-    rate_index: for that estimate, the premium rates by origin, or by line and origin.
-    older_than: that estimate leaves out so many years of the newest origins; 2 unless given.
-    prior_cv: the coefficient of variation of a prior's error. Unless given, it is estimated from
-        the distance between the priors and the chain ladder's ultimates.
-    prior_correlation: between the errors of any two origins' priors. Unless given, it is estimated
-        together with `prior_cv`, and is 0 beside a `prior_cv` that is given.
-    pattern: cumulative shares that end with 1, in place of the chain ladder's: a list for the ages
-        of 1, 2, … development periods, or a table by age in months; or a table of either by line.
-        It is taken to have no error.
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_sources)s
+    %(prior_errors)s
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has the `prior_cv` and `prior_correlation` that were used.
+
+    References
+    ----------
+    - Bornhuetter and Ferguson (1972). The actuary and IBNR. Proceedings of the CAS LIX, 181-195.
+    %(lecture_notes)s
+      Estimator 2.10.
+    - Alai, Merz and Wüthrich (2009). The errors here have a variance for each age, where theirs
+      have one dispersion; see docs/priors.md.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.bornhuetter_ferguson(paid, exposure=premium, loss_ratio=0.72, prior_cv=0.05)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3061, 262)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     priors = priors_of(found, exposure, found.cells.open, loss_ratio, trend, rate_index, older_than)
@@ -94,10 +113,41 @@ def benktander(
 ) -> Result:
     """Bornhuetter-Ferguson, repeated with its own ultimate as the prior.
 
-    Wüthrich and Merz's lecture notes, Theorem 4.5. The other options, and the model of the errors,
-    are those of `bornhuetter_ferguson`.
+    Each repetition moves the reserve from that of `bornhuetter_ferguson` toward the chain ladder's.
+    The errors follow the same model as there.
 
-    iterations: 1 is Bornhuetter-Ferguson, 2 is Benktander-Hovinen, and many the chain ladder.
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_sources)s
+    iterations : int
+        How often Bornhuetter-Ferguson is applied. 1 is that method itself, 2 is Benktander-Hovinen,
+        and many give the chain ladder.
+    %(prior_errors)s
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    %(mack_2000)s
+    %(lecture_notes)s
+      Theorem 4.5.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.benktander(paid, exposure=priors)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3198, 306)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     priors = priors_of(found, exposure, found.cells.open, loss_ratio, trend, rate_index, older_than)
@@ -159,13 +209,53 @@ def cape_cod(
 ) -> Result:
     """Bornhuetter-Ferguson with a loss ratio from the data: payments over used-up volume.
 
-    Wüthrich and Merz's lecture notes, Estimator 4.10. The other options, and the model of the
-    errors, are those of `bornhuetter_ferguson`.
+    An origin's used-up volume is its volume times the share that the pattern expects to be paid by
+    its age. The errors follow the model of `bornhuetter_ferguson`.
 
-    decay: the weight of an origin one year away in an origin's loss ratio. 1 gives one loss ratio
-        to all, and 0 the chain ladder.
-    prior_cv: how far the origins' true loss ratios lie apart. What `prior_correlation` makes them
-        share is estimated with the loss ratio, and is no error.
+    Parameters
+    ----------
+    %(triangle)s
+    %(volumes)s
+    decay : float
+        In an origin's loss ratio, the weight of an origin that is one year away. 1 gives all
+        origins one loss ratio, and 0 gives the chain ladder.
+    trend : float
+        The yearly rise in claims for the same risks; 0.03 is 3 %.
+    rate_index : dict, optional
+        The level of premium rates by origin, or by line and origin.
+    prior_cv : float, optional
+        How far the origins' true loss ratios lie apart, as a coefficient of variation. Unless
+        given, it is estimated.
+    prior_correlation : float, optional
+        The correlation between any two origins' true loss ratios. What they share is estimated with
+        the loss ratio, and so adds no error. Unless given, it is estimated together with
+        `prior_cv`, or is 0 if `prior_cv` is given.
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has each origin's `loss_ratio`.
+
+    References
+    ----------
+    %(lecture_notes)s
+      Estimator 4.10.
+    - Gluck (1997). Balancing development and trend in loss reserve analysis. This has the decay and
+      the trend.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.cape_cod(paid, exposure=premium, decay=0.75)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3206, 294)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     cells = found.cells
@@ -208,8 +298,34 @@ def poisson(
 ) -> Result:
     """Independent Poisson increments with mean μ·γ, for claim counts or amounts.
 
-    Wüthrich and Merz's lecture notes, Estimator 2.14. By their Lemma 2.16 the maximum of the
-    likelihood is the chain ladder's pattern γ and ultimates μ, which the table `parameters` holds.
+    The likelihood is highest at the chain ladder's pattern γ and ultimates μ, so the reserve is the
+    chain ladder's. `glm` has the same reserve, with a standard error.
+
+    Parameters
+    ----------
+    %(triangle)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_without_errors)s
+        The table `parameters` has `mu` by origin and `gamma` by age.
+
+    References
+    ----------
+    %(lecture_notes)s
+      Estimator 2.14 and Lemma 2.16.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    >>> result = rl.poisson(paid)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"])
+    3225
     """
     found = Pattern(triangle, None, selection, tail, inflation, multiplied=True)
     cells = found.cells

@@ -37,14 +37,47 @@ def bayesian_poisson_gamma(
 ) -> Result:
     """`poisson_gamma` with a Dirichlet prior on the pattern, by Gibbs sampling.
 
-    Wüthrich and Merz's lecture notes, Model 4.44, for increments in units of the dispersion. The
-    MSEP covers the pattern. The parameter `r_hat` is the largest split R̂ of any level or share,
-    over 20 chains, and `monte_carlo_se` is the sampling error of the line's reserve.
+    The increments are Poisson in units of the dispersion. The pattern is estimated together with
+    the levels, so the error covers it.
 
-    prior_cv: the coefficient of variation of the prior ultimate; estimated unless given.
-    dispersion: an increment's variance over its mean; 1 for counts, and estimated unless given.
-    alpha, pattern: the sum of the Dirichlet parameters, and its mean; flat unless given.
-    draws, seed: the draws that are kept. Half as many again are discarded first.
+    Parameters
+    ----------
+    %(triangle)s
+    %(prior_ultimates)s
+    %(prior_cv)s
+    dispersion : float, optional
+        An increment's variance over its mean; 1 for numbers of claims. Unless given, it is
+        estimated.
+    alpha : float
+        The sum of the Dirichlet parameters: the larger it is, the more the prior pattern counts.
+    pattern : list or dict, optional
+        The mean of the pattern's prior, written as in `bornhuetter_ferguson`. Unless given, every
+        age has the same share.
+    draws : int
+        The number of draws that are kept, over 20 chains. Half as many again are discarded first.
+    %(seed)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_without_cdr)s
+        In the table `parameters`, `r_hat` is the largest split R̂ of any level or share, which is
+        near 1 if the chains have converged. `monte_carlo_se` is the sampling error of the line's
+        reserve.
+
+    References
+    ----------
+    %(lecture_notes)s
+      Model 4.44.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_priors)s
+    >>> result = rl.bayesian_poisson_gamma(paid, exposure=priors, prior_cv=0.05)
+    >>> round(result.total().to_pylist()[0]["reserve"], -2)
+    3100.0
     """
     found = Pattern(triangle, pattern, None, None, inflation)
     cells, mixture = found.cells, Mixture(found, prior_ultimates(found, exposure), 1.0)

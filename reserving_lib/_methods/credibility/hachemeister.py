@@ -38,16 +38,51 @@ def hachemeister(
 ) -> Result:
     """Each origin's increments follow a regression on the age, with coefficients of its own.
 
-    Wüthrich and Merz's lecture notes, Theorem 4.58, in a form that also holds for origins with
-    fewer ages than coefficients. An increment's variance is σ² times the pattern's share, and ages
-    where that is not positive are not fitted. The notes warn that the model is unstable.
+    Credibility draws each origin's coefficients toward the mean of all origins. An increment's
+    variance is σ² times the pattern's share, and ages where that share is not positive are not
+    fitted. The lecture notes warn that the model is unstable.
 
-    design: "hoerl" for (1, log(j + 1), j) of (4.230); "tilted" for that times the pattern, which
-        is a Hoerl curve to first order around it; "pattern" for Bühlmann-Straub; or a matrix with a
-        row for each age.
-    prior_mean: the mean coefficients; estimated, with their error counted, unless given.
-    sigma, tau: σ, and the covariance matrix T of the coefficients; (4.231) unless given.
-    exposure, delta, pattern: as in `buhlmann_straub`.
+    Parameters
+    ----------
+    %(triangle)s
+    %(priors_or_volumes)s
+    design : {"tilted", "hoerl", "pattern"} or matrix
+        The regressors of age j. "hoerl" is (1, log(j + 1), j), as in (4.230). "tilted" is that
+        times the pattern, which is a Hoerl curve to first order around it. "pattern" is the pattern
+        alone, which gives Bühlmann-Straub. A matrix has a row for each age.
+    prior_mean : list of float, optional
+        The mean coefficients. Unless given, they are estimated, and their error counts.
+    sigma : float, optional
+        The σ of the increments. Unless given, it is estimated from the regressions' residuals.
+    tau : matrix, optional
+        The covariance matrix T of the coefficients between origins. Unless given, it is estimated
+        by (4.231).
+    %(delta)s
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+
+    References
+    ----------
+    - Hachemeister (1975). Credibility for regression models with application to trend. In
+      Credibility: Theory and Applications, Academic Press.
+    %(lecture_notes)s
+      Theorem 4.58, here in a form that also holds for origins with fewer ages than coefficients.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.hachemeister(paid, exposure=premium, design="pattern")
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3171, 230)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     cells, mixture = found.cells, Mixture(found, volumes(found, exposure), delta)

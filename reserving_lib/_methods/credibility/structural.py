@@ -51,17 +51,47 @@ def buhlmann_straub(
 ) -> Result:
     """Linear credibility between each origin's chain ladder and the mean of all origins.
 
-    Wüthrich and Merz's lecture notes, Estimator 4.50. The homogeneous total includes the
-    covariance from the shared mean, which their Tables 4.16 and 4.18 leave out.
+    An origin's level is its expected ultimate over its prior. The more of its pattern an origin has
+    seen, the more its own level counts.
 
-    exposure: prior ultimates, or else volumes, that the levels are relative to. Without it, all
-        origins have one prior.
-    homogeneous: estimate the mean level, and count its error; or take it as known.
-    prior_mean: the known mean: 1 for prior ultimates, and otherwise the estimate, unless given.
-    delta: an origin's relative variance falls with its prior to this power.
-    sigma, tau: the standard deviations within an origin of the mean prior, and between origins;
-        (4.197) and (4.200) unless given.
-    pattern: as in `bornhuetter_ferguson`.
+    Parameters
+    ----------
+    %(triangle)s
+    %(priors_or_volumes)s
+    homogeneous : bool
+        True estimates the mean level, and counts its error. False takes it as known.
+    prior_mean : float, optional
+        The known mean level, if `homogeneous` is false. Unless given, it is 1 for prior ultimates,
+        and otherwise the estimate.
+    %(delta)s
+    %(within_sigma)s
+    tau : float, optional
+        The standard deviation of the levels between origins. Unless given, it is estimated by
+        (4.200).
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+
+    References
+    ----------
+    %(lecture_notes)s
+      Estimator 4.50. The homogeneous total here includes the covariance from the shared mean, which
+      their Tables 4.16 and 4.18 leave out.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.buhlmann_straub(paid, exposure=premium)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3179, 235)
     """
     if homogeneous and prior_mean is not None:
         raise ReservingError("prior_mean needs homogeneous = false")
@@ -111,14 +141,49 @@ def kalman(
 ) -> Result:
     """Credibility with a level that takes a random walk from origin to origin.
 
-    Gerber and Jones (1975), as Theorem 4.66 of Wüthrich and Merz's lecture notes. Each origin
-    learns from itself and the older ones. The MSEP follows from the filter's variances.
+    An origin's level is its expected ultimate over its prior. Each origin learns from itself and
+    from the older ones, and the error follows from the filter's variances.
 
-    prior_mean, tau: the first origin's prior mean and standard deviation; unless given, the
-        Bühlmann-Straub mean and `drift`, as in the notes' Example 4.70.
-    drift: the standard deviation of a step; (4.262) unless given. That formula subtracts σ² for
-        all origins where one fewer would be unbiased; it is kept, as the notes' table uses it.
-    exposure, delta, sigma, pattern: as in `buhlmann_straub`.
+    Parameters
+    ----------
+    %(triangle)s
+    %(priors_or_volumes)s
+    prior_mean : float, optional
+        The prior mean of the first origin's level. Unless given, it is the Bühlmann-Straub mean, as
+        in the notes' Example 4.70.
+    %(delta)s
+    %(within_sigma)s
+    tau : float, optional
+        The prior standard deviation of the first origin's level. Unless given, it is `drift`.
+    drift : float, optional
+        The standard deviation of a step from one origin's level to the next. Unless given, it is
+        estimated by (4.262). That formula subtracts σ² for all origins, where one fewer would be
+        unbiased; it is kept because the notes' table uses it.
+    %(pattern)s
+    %(selection)s
+    %(tail)s
+    %(inflation)s
+
+    Returns
+    -------
+    %(result_for_known_pattern)s
+
+    References
+    ----------
+    - Gerber and Jones (1975). Credibility formulas of the updating type. In Credibility: Theory and
+      Applications, Academic Press.
+    %(lecture_notes)s
+      Theorem 4.66.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.kalman(paid, exposure=premium, drift=0.02)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3212, 232)
     """
     found = Pattern(triangle, pattern, selection, tail, inflation)
     mixture = Mixture(found, volumes(found, exposure), delta)

@@ -34,12 +34,40 @@ def munich_chain_ladder(
     """Paid and incurred chain ladders, each corrected by the origin's ratio of the two.
 
     An origin that has paid little of what is incurred gets a higher paid factor and a lower
-    incurred one, by the regression of past residuals. Quarg and Mack (2004), section 3.
+    incurred one. The size of the correction comes from a regression of the past residuals.
 
-    basis: which of the two projections gives the reserve. `parameters` has both ultimates.
-    last_sigma: the σ of the ages with one link ratio, in place of `sigma_tail`.
-    selection: applies to both triangles, and sets no `average` and no `factors`.
-    tail: extends the projection that is the basis.
+    Parameters
+    ----------
+    %(paid_triangle)s
+    %(incurred)s
+    basis : {"paid", "incurred"}
+        Which of the two projections gives the reserve.
+    %(sigma_tail)s
+    last_sigma : float, optional
+        The σ of the ages that have only one link ratio, in place of `sigma_tail`.
+    %(selection)s
+        It applies to both triangles, and takes no `average` and no `factors`.
+    %(tail)s
+        It extends the projection that `basis` names.
+
+    Returns
+    -------
+    %(result_without_errors)s
+        The table `parameters` has the ultimates of both projections.
+
+    References
+    ----------
+    - Quarg and Mack (2004). Munich Chain Ladder. Blätter DGVFM XXVI, 597-630. Section 3.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_incurred)s
+    >>> result = rl.munich_chain_ladder(paid, incurred=incurred)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"])
+    2692
     """
     triangles = {"paid": triangle, "incurred": matching(triangle, incurred, "munich_chain_ladder")}
     tails = ChosenTails(triangles[basis], tail)

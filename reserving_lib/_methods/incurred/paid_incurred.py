@@ -35,11 +35,36 @@ def paid_incurred_chain(
 ) -> Result:
     """One ultimate from paid and incurred amounts, which must meet at the last age.
 
-    The log link ratios of both are independent and normal, with flat priors on their means.
-    Merz and Wüthrich (2010), Theorems 3.4 and 4.1; the CDR is that of Happ, Merz and Wüthrich
-    (2012). The reserve falls due as the paid chain ladder's does.
+    The log link ratios of both triangles are independent and normal, with flat priors on their
+    means. The reserve falls due as the paid chain ladder's does.
 
-    selection: leaves out link ratios of both triangles.
+    Parameters
+    ----------
+    %(paid_triangle)s
+    %(incurred)s
+    %(sigma_tail)s
+    %(selection)s
+        It applies to both triangles, and takes no `average` and no `factors`.
+
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has each origin's `incurred_weight`.
+
+    References
+    ----------
+    - Merz and Wüthrich (2010). Paid-incurred chain claims reserving method. Theorems 3.4 and 4.1.
+    - Happ, Merz and Wüthrich (2012). This is the one-year error.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_incurred)s
+    >>> result = rl.paid_incurred_chain(paid, incurred=incurred)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3250, 158)
     """
     incurred = matching(triangle, incurred, "paid_incurred_chain")
     if triangle._borrowed:

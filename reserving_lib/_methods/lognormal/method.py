@@ -67,31 +67,72 @@ def lognormal(
 ) -> Result:
     """The Bayesian log-normal chain ladder, with dependence between lines and calendar periods.
 
-    The log link ratios are jointly normal, with a mean Θ for each line and age and a covariance
-    Σ; Θ is normal with mean μ and covariance T. Merz, Wüthrich and Hashorva (2013), Theorems 4.1,
-    4.3 and 5.2.
+    The logs of the link ratios are jointly normal, with a mean Θ for each line and age, and a
+    covariance matrix Σ. Θ is itself normal, with the prior mean μ and the covariance matrix T.
 
-    dependence: which log link ratios have the correlation `rho`: those of one line and calendar
-        period ("calendar"), of one cell in different lines ("cell"), or all of one calendar
-        period ("combined", the default).
-    rho: that correlation, or "estimate" (the default) to maximise the marginal likelihood.
-    correlation: separate calendar, cell and cross-line correlations, in place of the two above.
-    covariance: all of Σ in the order (origin, age, line), in place of those and `sigma`. Slow.
-    mu, sigma: the prior means and the standard deviations by age, from the first column on; by
-        line name, or as rows. Lines without them get the sample's.
-    sigma_tail: how an estimated σ is extended to ages with one link ratio.
-    tau: the prior standard deviation of each Θ, or all of T in the order (age, line).
-    first_column: "condition" takes the first amounts as given, so that growth in volume is not
-        mistaken for calendar effects; "model" treats their logs as observations, as the paper
-        does. Unless set, they are modelled only with `exposure`, or with `mu` and a given
-        correlation.
-    exposure: volumes that the first column is divided by (the paper's Remarks 2.2).
-    shift: a constant added to the cumulative amounts, so that zeros have a logarithm. "auto"
-        takes half of each origin's smoothed volume, so that growth does not bias the reserve.
-    independent: fit each line alone.
-    selection: leaves link ratios out; it sets no `average` and no `factors`.
-    tail: adds ages whose Θ has only a prior. Its `sigma` is that of the tail's log link ratio, or
-        above 0.5 in Mack's units.
+    Parameters
+    ----------
+    %(triangle)s
+    dependence : {"calendar", "cell", "combined"}, optional
+        Which log link ratios have the correlation `rho`: those of one line and calendar period
+        ("calendar"), those of one cell in different lines ("cell"), or all of one calendar period
+        ("combined", the default).
+    rho : float or "estimate", optional
+        That correlation. Unless a number is given, it is estimated by maximising the marginal
+        likelihood.
+    correlation : Correlation, optional
+        Separate correlations within a line, within a cell and across both, in place of `dependence`
+        and `rho`.
+    covariance : matrix, optional
+        All of Σ in the order (origin, age, line), in place of the three options above and `sigma`.
+        It is slow, and cannot be given with `independent` or `tail`.
+    mu : list, matrix or dict, optional
+        The prior means of the log link ratios by age, with the first column's first. Give one list
+        for all lines, a row for each line, or a dict by line. A line without them gets its sample
+        means.
+    sigma : list, matrix or dict, optional
+        The standard deviations of the log link ratios by age, written as `mu` is. A line without
+        them gets those of its sample.
+    %(sigma_tail)s
+    tau : float or matrix
+        The prior standard deviation of each Θ, or all of T in the order (age, line).
+    first_column : {"model", "condition"}, optional
+        "condition" takes each origin's first amount as given, so that growth in volume is not
+        mistaken for a calendar effect. "model" treats the logs of those amounts as observations, as
+        the paper does. Unless this is set, they are modelled only with `exposure`, or with `mu` and
+        a given correlation.
+    exposure : Exposure, optional
+        The volumes that the first column is divided by, as in the paper's Remarks 2.2.
+    shift : float, dict or "auto"
+        A constant that is added to the cumulative amounts, so that zeros have a logarithm; one
+        number, or a dict by line. "auto" takes half of each origin's smoothed volume, so that
+        growth does not bias the reserve.
+    %(independent)s
+    %(selection)s
+        This method takes no `average` and no `factors`.
+    %(tail)s
+        It adds ages whose Θ has only a prior. Its `sigma` is that of the tail's log link ratio; a
+        value above 0.5 is read in Mack's units.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+        Unless `covariance` is given, the table `sensitivity` shows how they change with `rho`.
+
+    References
+    ----------
+    %(merz_wuthrich_hashorva)s
+      Theorems 4.1, 4.3 and 5.2.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_two_lines)s
+    >>> result = rl.lognormal(portfolio, dependence="combined", rho=0.2)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (5762, 504)
     """
     if covariance is not None:
         _refuse_beside(

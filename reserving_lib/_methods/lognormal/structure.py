@@ -7,8 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help import filled_in
 from reserving_lib._base.options import Matrix, Range, check_fields, for_every_line
 from reserving_lib._base.types import Array
+from reserving_lib._methods.shared_help import SHARED_HELP
 
 Dependence = Literal["calendar", "cell", "combined"]
 Rho = Annotated[float, Range(-1, 1)]
@@ -17,14 +19,35 @@ _SMALLEST_EIGENVALUE = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class Correlation:
-    """Correlations between two log link ratios of the same calendar period.
-
-    calendar: in one line, at different origins; one number, or one for each line by name.
-    cell: in different lines, at the same origin; one number, or a correlation matrix.
-    cross: in different lines, at different origins; one number, or a symmetric matrix whose
-        diagonal is not used.
+    """Correlations between two log link ratios of the same calendar period, for `lognormal`.
 
     Matrices follow the order of the triangle's lines.
+
+    Parameters
+    ----------
+    calendar : float or dict
+        The correlation within one line, between different origins. Give one number, or a dict with
+        one for each line.
+    cell : float or matrix
+        The correlation between different lines, at the same origin. Give one number, or a
+        correlation matrix.
+    cross : float or matrix
+        The correlation between different lines, at different origins. Give one number, or a
+        symmetric matrix whose diagonal is not used.
+
+    References
+    ----------
+    %(merz_wuthrich_hashorva)s
+      (6.3), (6.6) and (6.7) are special cases.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_two_lines)s
+    >>> correlation = rl.Correlation(calendar=0.2, cell=0.3, cross=0.1)
+    >>> total = rl.lognormal(portfolio, correlation=correlation).total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (5776, 501)
     """
 
     calendar: Rho | Mapping[str, Rho] = 0.0
@@ -33,6 +56,9 @@ class Correlation:
 
     def __post_init__(self) -> None:
         check_fields(self)
+
+
+Correlation.__doc__ = filled_in(Correlation.__doc__, SHARED_HELP)
 
 
 @dataclass(frozen=True)

@@ -51,19 +51,56 @@ def lognormal_trend(
 ) -> Result:
     """The log-normal chain ladder, with a drift in settlement speed and a calendar random walk.
 
-    The mean log link ratio of each age is scaled by two Gaussian effects: one linear in the
-    origin, and one that walks over calendar periods. As in Mack's model, a link ratio varies less
-    the larger the amount that it starts from. The first column is taken as given. The defaults
-    were chosen in a back-test on real outcomes: the manual's page on it has the evidence.
+    Two normal effects scale each age's mean log link ratio. The drift is linear in the origin, and
+    the walk moves from one calendar period to the next. As in Mack's model, a link ratio varies
+    less the larger the amount that it starts from. The first column is taken as given. The defaults
+    were chosen in a back-test on real outcomes.
 
-    rho: the correlation of a line's residuals in one calendar period.
-    drift_sd: the prior standard deviation of the drift, for each year between two origins.
-    walk_sd: the standard deviation of the walk over one year.
-    sigma_weight: each σ is shrunk to a log-linear curve with the weight of so many observations.
-    line_correlation: between any two lines, or as a matrix: of their drifts, walks and residuals.
-    shift: as in `lognormal`. Unless given it is "auto" in a line that has an amount of zero or
-        less, or whose unfinished origin is too young to have paid 5 %; and 0 in the others.
-    independent, selection, tail: as in `lognormal`. The drift and the walk spare the tail.
+    Parameters
+    ----------
+    %(triangle)s
+    rho : float
+        The correlation between a line's residuals in one calendar period.
+    drift_sd : float
+        The prior standard deviation of the drift, for each year between two origins.
+    walk_sd : float
+        The standard deviation of the walk over one year.
+    sigma_weight : float
+        Each age's σ² is drawn toward a log-linear curve, which counts as this many observations.
+    line_correlation : float or matrix
+        The correlation between the lines' drifts, walks and residuals: one number for any two
+        lines, or a matrix.
+    shift : float, dict or "auto", optional
+        A constant that is added to the cumulative amounts, as in `lognormal`. Unless given, it is
+        "auto" in a line that has an amount of zero or less, or whose unfinished origin is too young
+        to have paid 5 %. In the other lines it is 0.
+    %(independent)s
+    %(selection)s
+        This method takes no `average` and no `factors`.
+    %(tail)s
+        It is read as in `lognormal`. The drift and the walk do not act on it.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+        The table `parameters` has each line's `drift`.
+
+    References
+    ----------
+    - The manual's page "The back-test" (docs/backtest.md) states the model, which is this library's
+      own, and has the evidence for the defaults.
+    %(merz_wuthrich_hashorva)s
+      This is the model that it extends.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_two_lines)s
+    >>> result = rl.lognormal_trend(portfolio, line_correlation=0.3)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (6275, 835)
     """
 
     def fit(correlation: float | Matrix) -> Fit:

@@ -37,7 +37,41 @@ def multivariate_chain_ladder(
 ) -> Result:
     """Chain ladders whose link ratios of one origin and age are correlated between lines.
 
-    This is `combined` with no additive line, and has its options.
+    This is `combined` with no additive line.
+
+    Parameters
+    ----------
+    %(triangle)s
+    %(joint_estimator)s
+    %(estimation_error)s
+    %(sigma_tail)s
+    %(extrapolate_last)s
+    %(independent)s
+    %(selection)s
+        This method takes no `average`.
+    %(tail)s
+        The lines' tails are correlated as the lines are on average over the ages.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    - Merz and Wüthrich (2008). Prediction error of the multivariate chain ladder reserving method.
+      North American Actuarial Journal 12/2, 175-197.
+    %(merz_wuthrich_2009)s
+      Equation (21), and section 5 for the iteration.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_two_lines)s
+    >>> result = rl.multivariate_chain_ladder(portfolio)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (5826, 432)
     """
     model = Model(
         estimator,
@@ -69,8 +103,43 @@ def additive(
 ) -> Result:
     """Incremental loss ratios on a volume, correlated between lines.
 
-    This is `combined` with every line additive, and has its options. The errors of the cash flows
-    are those of Ludwig and Schmidt (2010).
+    Each age has a loss ratio m, and an origin of volume V is expected to pay m·V at that age,
+    whatever it has paid so far. This is `combined` with every line additive.
+
+    Parameters
+    ----------
+    %(triangle)s
+    %(volumes)s
+    %(joint_estimator)s
+    %(sigma_tail)s
+    %(extrapolate_last)s
+    %(independent)s
+    selection : Selection or list of Selection, optional
+        An additive line has no link ratios to select, so a selection gets a warning.
+    %(tail)s
+        It multiplies the cumulative amount at the last age.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    %(merz_wuthrich_2009)s
+      Equation (22), and section 5 for the iteration.
+    - Ludwig and Schmidt (2010). Calendar year reserves in the multivariate additive model. Dresdner
+      Schriften zur Versicherungsmathematik 1/2010. These are the errors of the cash flows.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_paid)s
+    %(example_premium)s
+    >>> result = rl.additive(paid, exposure=premium)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (3101, 300)
     """
     model = Model(
         estimator,
@@ -104,21 +173,47 @@ def combined(
 ) -> Result:
     """The chain ladder on some lines and the additive method on others, correlated.
 
-    A chain-ladder line's next cumulative amount has mean f·C and variance σ²·C; an additive line's
-    next increment has mean m·V and variance σ²·V, for a volume V. The steps of one origin and age
-    are correlated between lines. Merz and Wüthrich (2009), Estimators 4.7 and 4.8.
+    In a chain-ladder line, given a cumulative amount C, the next one has the mean f·C and the
+    variance σ²·C. In an additive line, given a volume V, the next increment has the mean m·V and
+    the variance σ²·V. The steps of one origin and age are correlated between lines.
 
-    additive_lines: the lines that use their volume; by default those that the exposure has.
-    estimator: "iterated" weights by the covariances (the paper's section 5); "simple" estimates
-        each line's f or m alone (4.3), and uses the covariances only in the errors.
-    iterations: how many passes to make; by default, until the estimates stop moving.
-    estimation_error, sigma_tail: as in `chain_ladder`.
-    extrapolate_last: the number of last ages whose variances, and the covariances with them, are
-        extrapolated even where they could be estimated; one number, or one for each line.
-    independent: fit each line alone.
-    selection: applies to the chain-ladder lines, and sets no `average`.
-    tail: multiplies the cumulative amount, in an additive line too. Tails are correlated as the
-        lines are on average over the ages.
+    Parameters
+    ----------
+    %(triangle)s
+    %(volumes)s
+        Only the additive lines need it.
+    additive_lines : list of str, optional
+        The lines that use their volume. Unless given, these are the lines that the exposure has.
+    %(joint_estimator)s
+    %(estimation_error)s
+    %(sigma_tail)s
+    %(extrapolate_last)s
+    %(independent)s
+    %(selection)s
+        It applies to the chain-ladder lines, and takes no `average`.
+    %(tail)s
+        It multiplies the cumulative amount, in an additive line too. The lines' tails are
+        correlated as the lines are on average over the ages.
+    %(inflation)s
+
+    Returns
+    -------
+    %(result)s
+
+    References
+    ----------
+    %(merz_wuthrich_2009)s
+      Estimators 4.7 and 4.8. Section 5 has the iterated estimator, and section 4.3 the simple one.
+
+    Examples
+    --------
+    %(example_imports)s
+    %(example_two_lines)s
+    >>> volumes = rl.Exposure(volume=[2000, 2100, 2200, 2500, 2700], lines=["liability"])
+    >>> result = rl.combined(portfolio, exposure=volumes)
+    >>> total = result.total().to_pylist()[0]
+    >>> round(total["reserve"]), round(total["se"])
+    (5713, 403)
     """
     if additive_lines is None:
         additive_lines = _lines_with_volume(triangle, exposure)
