@@ -3,7 +3,7 @@
 from reserving_expectations._suite import Rule, Suite, between
 
 
-def _none(name: str, column: str, meaning: str) -> Rule:
+def _must_be_zero(name: str, column: str, meaning: str) -> Rule:
     shows = f"{{{name}:row}} in {{place}}{{example}}"
     return Rule(f"case_{name}", column, meaning, between(name, 0, 0), shows=shows)
 
@@ -18,14 +18,14 @@ CASE_RESERVES = Suite(
             between("rows", 1, None),
             shows="{place}, since {problem}",
         ),
-        _none(
+        _must_be_zero(
             "unreadable", "case_reserve", "rows of case reserves have a null or unreadable value"
         ),
-        _none(
+        _must_be_zero(
             "misdated", "reserve_date", "case reserves predate their accident, or it is too early"
         ),
-        _none("repeated", "reserve_date", "a claim has several levels on one date"),
-        _none(
+        _must_be_zero("repeated", "reserve_date", "a claim has several levels on one date"),
+        _must_be_zero(
             "other_currency",
             "currency",
             "case reserves are not in the payments' currency, or lack one of several",

@@ -3,7 +3,7 @@
 from reserving_expectations._suite import Rule, Suite, between
 
 
-def _none(name: str, column: str, meaning: str) -> Rule:
+def _must_be_zero(name: str, column: str, meaning: str) -> Rule:
     return Rule(name, column, meaning, between(name, 0, 0))
 
 
@@ -24,27 +24,33 @@ PAYMENTS = Suite(
             shows="{place}{hint}",
         ),
         *(
-            _none(f"missing_{column}", column, f"payments have a null or blank {column}")
+            _must_be_zero(f"missing_{column}", column, f"payments have a null or blank {column}")
             for column in ("payment_id", "claim_id", "line")
         ),
         *(
-            _none(f"missing_{column}", column, f"payments have a null or unreadable {column}")
+            _must_be_zero(
+                f"missing_{column}", column, f"payments have a null or unreadable {column}"
+            )
             for column in ("accident_date", "payment_date", "amount")
         ),
-        _none("duplicate_payment_id", "payment_id", "payments share a payment_id"),
-        _none("paid_before_accident", "payment_date", "payments are dated before their accident"),
-        _none("booked_before_accident", "booked_date", "payments are booked before their accident"),
-        _none(
+        _must_be_zero("duplicate_payment_id", "payment_id", "payments share a payment_id"),
+        _must_be_zero(
+            "paid_before_accident", "payment_date", "payments are dated before their accident"
+        ),
+        _must_be_zero(
+            "booked_before_accident", "booked_date", "payments are booked before their accident"
+        ),
+        _must_be_zero(
             "accident_too_early",
             "accident_date",
             "accidents are dated before warehouse.earliest_accident_date",
         ),
-        _none(
+        _must_be_zero(
             "missing_origin_date",
             "origin",
             "payments lack the report_date or inception_date that gives their origin",
         ),
-        _none(
+        _must_be_zero(
             "origin_date_invalid",
             "origin",
             "a report_date or an inception_date is too early or after its payment, or a policy "

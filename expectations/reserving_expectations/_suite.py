@@ -17,9 +17,29 @@ from great_expectations.expectations import Expectation, ExpectColumnValuesToBeB
 class Rule:
     """An expectation on each row, so that one pass can judge many portfolios.
 
-    column: the user's column that is at fault.
-    shows: a row at fault in words, with the frame's columns in braces. `{place}` is its line and
-    its origin. After a colon may stand `cents`, `amount`, or the noun that a number counts.
+    Parameters
+    ----------
+    name : str
+        The check's name, as the table `checks` publishes it.
+    column : str
+        The user's column that is at fault.
+    meaning : str
+        What is wrong if the rule is broken, in words.
+    expectation : Expectation
+        What each row of the frame must meet.
+    shows : str, optional
+        A row at fault in words, with the frame's columns in braces. `{place}` is its line and its
+        origin. After a colon may stand `cents`, `amount`, or the noun that a number counts.
+    blocking : bool, default True
+        Whether a broken rule stops the portfolio from being published. Otherwise it is a warning.
+
+    Examples
+    --------
+    >>> from great_expectations.expectations import ExpectColumnValuesToNotBeNull
+    >>> from reserving_expectations import Rule
+    >>> present = ExpectColumnValuesToNotBeNull(column="reserve")
+    >>> Rule("reserve_present", "reserve", "the method gave no reserve", present).blocking
+    True
     """
 
     name: str
@@ -31,6 +51,7 @@ class Rule:
 
 
 def between(column: str, low: float | None, high: float | None) -> Expectation:
+    """The expectation that a column lies within inclusive bounds. None is no bound."""
     return ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high)
 
 
@@ -45,11 +66,46 @@ def _batch_definition(thread: int) -> Any:
 
 @dataclass(frozen=True)
 class Suite:
+    """The rules for one data set.
+
+    Parameters
+    ----------
+    name : str
+        The data set's name, such as "payments".
+    rules : tuple of Rule
+        The rules, each with a name of its own.
+
+    Examples
+    --------
+    >>> from reserving_expectations import DIAGNOSTICS
+    >>> [rule.name for rule in DIAGNOSTICS.rules]
+    ['calendar_effects', 'correlated_factors', 'calendar_trend']
+    """
+
     name: str
     rules: tuple[Rule, ...]
 
     def validate(self, frame: Any) -> Iterator[tuple[Rule, list[int]]]:
-        """Each rule, with the index of every row that breaks it."""
+        """Judges every row of a frame by every rule.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            With at least one row, and the columns that the rules' expectations name.
+
+        Returns
+        -------
+        iterator of (Rule, list of int)
+            Each rule, with the index of every row that breaks it.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from reserving_expectations import ALLOCATION
+        >>> frame = pd.DataFrame({"lacking_columns": [0, 2]})
+        >>> [(rule.name, rows) for rule, rows in ALLOCATION.validate(frame)]
+        [('allocation_key', [1])]
+        """
         # Great Expectations passes an empty batch, and does not raise for a broken expectation.
         if frame.empty:
             raise ValueError(f"the suite {self.name} was given no rows")

@@ -11,7 +11,8 @@ from reserving_lib._booking.booking import Booking
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.result import Result
-from reserving_lib._triangles.calendar import month_end, month_number, origin_months
+from reserving_lib._triangles.calendar import month_end, month_number
+from reserving_lib._triangles.timeline import cell_ends
 from reserving_lib._triangles.triangle import Triangle
 
 MOST_YEARS = 5
@@ -19,7 +20,7 @@ _FEWEST_YEARS_LEFT = 4
 
 
 class History(Protocol):
-    """What a back-test needs of a book. Either method raises `ReservingError` if it has nothing."""
+    """What a back-test needs of a portfolio. Either method may raise `ReservingError`."""
 
     def paid(self, years_back: int) -> Triangle:
         """The paid triangle as it was known then."""
@@ -28,21 +29,17 @@ class History(Protocol):
         """On what was known then, in the origins and ages of `shape`."""
 
 
-def _months(triangle: Triangle) -> np.ndarray:
-    """From the start of the first origin to the end of each cell."""
-    start = np.arange(len(triangle.origins)) * origin_months(triangle.calendar)
-    return start[:, None] + np.array(triangle.ages)
-
-
 def default_years(triangle: Triangle) -> list[int]:
     """A completed triangle is cut to the triangle, and any other by each of the last years."""
     known: Mask = ~np.isnan(triangle.cumulative).all(axis=0)
-    months = _months(triangle)
+    months = cell_ends(triangle)
     newest = np.flatnonzero(known.any(axis=1))[-1]
     today = months[known].max()
-    if years := int(today - months[newest, 0]) // 12:
-        return [years]
-    most = min(MOST_YEARS, int(today - months[known].min()) // 12 + 1 - _FEWEST_YEARS_LEFT)
+    years_past_triangle = int(today - months[newest, 0]) // 12
+    if years_past_triangle:
+        return [years_past_triangle]
+    years_of_history = int(today - months[known].min()) // 12 + 1
+    most = min(MOST_YEARS, years_of_history - _FEWEST_YEARS_LEFT)
     if most < 1:
         raise ReservingError(f"a back-test needs more than {_FEWEST_YEARS_LEFT} years of history")
     return list(range(1, most + 1))
@@ -61,12 +58,13 @@ class Diagonals:
         return self._cut(self.triangle, years_back)
 
     def _cut(self, triangle: Triangle, years_back: int) -> Triangle:
-        months = _months(self.triangle)
+        months = cell_ends(self.triangle)
         today = months[~np.isnan(self.triangle.cumulative).all(axis=0)].max()
         known = months <= today - 12 * years_back
         if not known.any():
             raise ReservingError(f"nothing was known {years_back} years back")
-        origins, ages = known[:, 0].sum(), known[0].sum()
+        origins = known[:, 0].sum()
+        ages = known[0].sum()
         day = triangle.calendar.valuation_date
         return replace(
             triangle,
@@ -79,15 +77,13 @@ class Diagonals:
         )
 
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
-        paid, incurred = (
-            triangle and self._cut(triangle, years_back).within(shape)
-            for triangle in (self.triangle, self.incurred)
-        )
+        paid = self._cut(self.triangle, years_back).within(shape)
+        incurred = self.incurred and self._cut(self.incurred, years_back).within(shape)
         exposure = self.exposure
         if exposure and exposure.origins is None:
             exposure = Exposure(**vars(exposure) | {"origins": self.triangle.origins})
         counts = self._counts(years_back, shape)
-        return booking.apply(paid, exposure, incurred, counts=counts)  # type: ignore[arg-type]
+        return booking.apply(paid, exposure, incurred, counts=counts)
 
     def _counts(self, years_back: int, shape: Triangle) -> Counts | None:
         if self.counts is None:

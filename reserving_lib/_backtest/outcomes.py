@@ -32,34 +32,36 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
                 {"view": view, "level": "line", "line": n, "note": str(error)} for n in lines
             )
         return
-    result.table()
-    fit, cells = result._fit, result._fit.cells
+    result.table()  # adds the notes on overflow and plausibility
+    fit = result._fit
+    cells = fit.cells
     final = history.paid(0).within(then).cumulative
     # A prior has no last age, and only a tail says that payments go on past the triangle's.
     projecting = fit.model.cells if fit.model and fit.method == "expected_loss" else cells
     in_reach = projecting.final_age == cells.last_age
-    paid = np.where(in_reach[:, None], final[np.arange(len(final)), :, cells.last_age], np.nan)
+    at_last_age = final[np.arange(len(final)), :, cells.last_age]
+    paid = np.where(in_reach[:, None], at_last_age, np.nan)
     yield from _rows(fit, "ultimate", paid, fit.uncertainty.total, _UNKNOWN)
     try:
         later = history.fit(booking, years_back - 1, then)._fit
-        revised, reason = (
-            later.cells.nominal_latest + later.reserve,
-            "a year later the line has no new data, or no fit",
-        )
+        revised = later.cells.nominal_latest + later.reserve
+        reason = "a year later the line has no new data, or no fit"
         # An origin that was not observed again has no result for the year.
-        revised[
-            (later.cells.latest_age == cells.latest_age)
-            & (cells.latest_age < cells.last_age[:, None])
-        ] = np.nan
+        not_seen_again = later.cells.latest_age == cells.latest_age
+        before_last_age = cells.latest_age < cells.last_age[:, None]
+        revised[not_seen_again & before_last_age] = np.nan
     except ReservingError as error:
-        revised, reason = paid * np.nan, f"a year later {error}"
+        revised = np.full_like(paid, np.nan)
+        reason = f"a year later {error}"
     if fit.method == "expected_loss":
-        revised, reason = paid * np.nan, "its ultimate is the prior, which a year does not revise"
+        revised = np.full_like(paid, np.nan)
+        reason = "its ultimate is the prior, which a year does not revise"
     yield from _rows(fit, "cdr", revised, fit.uncertainty.cdr, reason)
 
 
 def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: str) -> Iterator[Row]:
-    cells, notes = fit.cells, fit.cells.notes
+    cells = fit.cells
+    notes = cells.notes
     scored: Mask = cells.present & ~cells.partial & ~np.isnan(outcome) & ~notes.failed[:, None]
     figures = {"latest": cells.nominal_latest, "reserve": fit.reserve, "outcome": outcome}
     sums = {name: np.where(scored, values, 0.0).sum(axis=1) for name, values in figures.items()}
@@ -68,7 +70,8 @@ def _rows(fit: Fit, view: str, outcome: Array, blocks: Blocks | None, reason: st
         chosen = scored.reshape(blocks.shape[:3])
         pairs = np.where(chosen[:, :, :, None, None] & chosen[:, None, None], blocks, 0.0)
         variance = np.append(np.einsum("glilk->gl", pairs), pairs.sum())
-    failed, no_errors = notes.reasons("failed"), notes.reasons("no_errors")
+    failed = notes.reasons("failed")
+    no_errors = notes.reasons("no_errors")
     doubts = {int(n.lines.argmax()): n.message for n in notes.items if n.code == "implausible"}
     draws = _draws(fit, view) if blocks is not None and scored.any() else None
     # Draws are of whole lines, so they serve only where no origin with a future is left out.
@@ -106,7 +109,8 @@ def _draws(fit: Fit, view: str) -> Array | None:
 def _scored(row: Row, heavy_tailed: bool) -> Row:
     if "reserve" not in row:
         return row
-    actual, ultimate = row["outcome"] - row["latest"], row["latest"] + row["reserve"]
+    actual = row["outcome"] - row["latest"]
+    ultimate = row["latest"] + row["reserve"]
     draws = row.pop("draws")
     if row["se"] is not None and np.isfinite(row["se"]):
         forecast = Forecast(row["reserve"], row["se"], heavy_tailed, draws)

@@ -32,7 +32,10 @@ class Forecast:
 
         miss = actual - self.reserve
         if self.se <= 1e-12 * abs(ultimate):
-            return 0.5 if abs(miss) <= 1e-9 * abs(ultimate) else float(miss > 0), abs(miss)
+            # The forecast claims certainty: the outcome is on it, above it or below it.
+            if abs(miss) <= 1e-9 * abs(ultimate):
+                return 0.5, abs(miss)
+            return (1.0 if miss > 0 else 0.0), abs(miss)
         levels = ndtr(_NORMAL_SCORES)
         quantiles = self._quantiles(levels)
         percentile = np.interp(actual, quantiles, levels, left=0.0, right=1.0)
@@ -44,4 +47,5 @@ class Forecast:
             ordered = np.sort(self.draws)
             return np.interp(levels, (np.arange(len(ordered)) + 0.5) / len(ordered), ordered)
         family = heavy_tailed_quantiles if self.heavy_tailed else matched_quantiles
-        return family(np.array([self.reserve]), np.array([self.se]), levels.tolist())[0][0]
+        quantiles, _ = family(np.array([self.reserve]), np.array([self.se]), levels.tolist())
+        return quantiles[0]

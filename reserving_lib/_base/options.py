@@ -19,9 +19,24 @@ T = TypeVar("T")
 
 @dataclasses.dataclass(frozen=True)
 class Range:
-    """Bounds on a number, as in `Annotated[float, Range(0, 1)]`.
+    """Bounds on a number, for a type hint such as `Annotated[float, Range(0, 1)]`.
 
-    They are inclusive, unless `above` excludes the lower one.
+    Parameters
+    ----------
+    low, high : float, optional
+        The least and the greatest value that is allowed. By default there is no bound.
+    above : bool, default False
+        Whether `low` itself is refused.
+
+    Examples
+    --------
+    >>> from typing import Annotated
+    >>> import reserving_lib as rl
+    >>> try:
+    ...     rl.checked(1.5, Annotated[float, rl.Range(0, 1)], "share")
+    ... except rl.ReservingError as error:
+    ...     print(error)
+    share must be a number of at least 0 and at most 1, not 1.5
     """
 
     low: float = -math.inf
@@ -61,6 +76,11 @@ _WORDS = {
 class _WrongTypeError(ReservingError):
     """The value is not of the hint's kind at all, so another arm of a union may take it."""
 
+    def __init__(self, message: str, place: str) -> None:
+        super().__init__(message, place)
+        self.message = message
+        self.place = place
+
 
 @cache
 def hints_of(owner: Any) -> dict[str, Any]:
@@ -69,7 +89,8 @@ def hints_of(owner: Any) -> dict[str, Any]:
 
 
 def _convert(value: Any, hint: Any, place: str) -> Any:
-    origin, arguments = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    arguments = get_args(hint)
     if hint is Any:
         return value
     if origin in (Union, UnionType):
@@ -79,8 +100,9 @@ def _convert(value: Any, hint: Any, place: str) -> Any:
                 return _convert(value, arm, place)
             except _WrongTypeError as error:
                 failures.append(error)
-        deepest = max(failures, key=lambda error: len(error.args[1]))
-        if deepest.args[1] != place:
+        # The arm that got furthest into the value has the most useful message.
+        deepest = max(failures, key=lambda error: len(error.place))
+        if deepest.place != place:
             raise deepest
     elif origin is Annotated:
         return _annotated(value, hint, place)
@@ -108,15 +130,41 @@ def _convert(value: Any, hint: Any, place: str) -> Any:
 
 
 def checked(value: Any, hint: Any, place: str) -> Any:
-    """The value as the hint's type, or a `ReservingError` that says what is wrong with it.
+    """Converts a value to the type that a hint names, or says what is wrong with it.
 
     This is how every option is read. A mapping becomes the dataclass that the hint names, so a
-    TOML or JSON table gives a `Booking`. `place` is the value's name, and heads any error.
+    TOML or JSON table gives a `Booking`.
+
+    Parameters
+    ----------
+    value : object
+        What the user gave.
+    hint : type hint
+        The type that is wanted, such as `float | None`, `Sequence[str]` or `Tail`.
+    place : str
+        The value's name. An error's message starts with it.
+
+    Returns
+    -------
+    object
+        The converted value. A list becomes a tuple, and text such as "2025-12-31" a date.
+
+    Raises
+    ------
+    ReservingError
+        If the value is of another type, or out of range.
+
+    Examples
+    --------
+    >>> import reserving_lib as rl
+    >>> tail = rl.checked({"factor": 1.05, "since": "2025-12-31"}, rl.Tail, "tail")
+    >>> tail.factor, tail.since
+    (1.05, datetime.date(2025, 12, 31))
     """
     try:
         return _convert(value, hint, place)
     except _WrongTypeError as error:
-        raise ReservingError(error.args[0]) from error
+        raise ReservingError(error.message) from error
 
 
 def check_fields(instance: Any) -> None:
@@ -127,7 +175,8 @@ def check_fields(instance: Any) -> None:
 
 def describe(hint: Any) -> str:
     """The hint in a user's words."""
-    origin, arguments = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    arguments = get_args(hint)
     if origin in (Union, UnionType):
         arms = (describe(arm) for arm in arguments if arm is not NoneType)
         return " or ".join(dict.fromkeys(arms))
@@ -200,8 +249,10 @@ def _key(field: dataclasses.Field) -> str:
 
 
 def _dataclass(value: Mapping[str, Any], kind: Any, place: str) -> Any:
-    hints, fields = hints_of(kind), {_key(f): f for f in dataclasses.fields(kind) if f.init}
-    prefix, heading = (f"{place}.", f"{place}: ") if place else ("", "")
+    hints = hints_of(kind)
+    fields = {_key(field): field for field in dataclasses.fields(kind) if field.init}
+    prefix = f"{place}." if place else ""
+    heading = f"{place}: " if place else ""
     for key in value:
         if key not in fields:
             raise ReservingError(f"{heading}{unknown('key', key, fields)}")
@@ -221,5 +272,6 @@ def _dataclass(value: Mapping[str, Any], kind: Any, place: str) -> Any:
 
 def _wrong(value: Any, hint: Any, place: str) -> _WrongTypeError:
     shown = repr(value)
-    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    if len(shown) > 60:
+        shown = shown[:57] + "..."
     return _WrongTypeError(f"{place} must be {describe(hint)}, not {shown}", place)

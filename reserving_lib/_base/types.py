@@ -17,7 +17,8 @@ ROUNDING = 1e-13
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Array:
     """The quotient, or `otherwise` where the denominator is zero."""
-    top, bottom = np.asarray(numerator), np.asarray(denominator)
+    top = np.asarray(numerator)
+    bottom = np.asarray(denominator)
     out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
     return np.divide(top, bottom, out=out, where=bottom != 0)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from reserving_lib._base.arrow import labels, table
 from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Range, check_fields, checked, per_line
 from reserving_lib._base.types import Array, Mask
 from reserving_lib._booking.restatement import Interpolation, Restatement
@@ -27,33 +28,53 @@ if TYPE_CHECKING:
 Trend = Annotated[float, Range(-0.5, 1)]
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class BerquistSherman:
     """Restates the history as if claims had always been handled as they are today.
 
     The method is then fitted to that history. Each origin's latest amounts stay as recorded.
-    Both adjustments need the numbers of reported and of closed claims.
+    Both adjustments need the numbers of reported and of closed claims. Set an adjustment to false,
+    and none to true, to say that a method takes the recorded history.
 
-    case_adequacy: gives every past open claim the newest average case reserve of its age, taken
+    Parameters
+    ----------
+    case_adequacy : bool, optional
+        Whether to give every past open claim the newest average case reserve of its age, taken
         back by `severity_trend`. It changes the incurred amounts.
-    severity_trend: the yearly growth in the cost of a claim, for all lines or by line; 0.05 is 5 %.
+    severity_trend : float or mapping of str to float, optional
+        The yearly growth in the cost of a claim, for all lines or by line; 0.05 is 5 %.
         `case_adequacy` needs it, and takes any further growth of case reserves as strengthening.
-    settlement_speed: gives every origin the newest disposal rates (closed claims over the chain
-        ladder's ultimate number), and what it had paid with so many claims closed. It changes the
-        paid amounts. With both, case reserves are put on the claims that are then open.
-    interpolation: how payments are read off between two numbers of closed claims: "exponential"
-        (the default) or "linear". It is linear where an amount is zero or changes sign.
-    lines: those to restate; all unless given.
-    comment: the reason, which the notes record.
+    settlement_speed : bool, optional
+        Whether to give every origin the newest disposal rates, and what it had paid with so many
+        claims closed. A disposal rate is the closed claims over the chain ladder's ultimate number.
+        It changes the paid amounts. With both adjustments, case reserves are put on the claims that
+        are then open.
+    interpolation : {"exponential", "linear"}, optional
+        How `settlement_speed` reads payments off between two numbers of closed claims. The default
+        is "exponential". It is linear where an amount is zero or changes sign.
+    %(lines)s
+    %(comment)s
 
-    Set an adjustment to false, and none to true, to say that a method takes the recorded history.
-
-    Example:
-        restating = BerquistSherman(case_adequacy=True, severity_trend=0.05)
-        book(paid, basis="incurred", incurred=incurred, counts=counts, berquist_sherman=restating)
-
+    References
+    ----------
     Berquist and Sherman (1977), "Loss reserve adequacy testing: a comprehensive, systematic
     approach".
+
+    Examples
+    --------
+    The newer origin has closed more of its claims by 12 months, so the chain ladder's factor of 2
+    overstates what it has left to pay:
+
+    >>> import reserving_lib as rl
+    >>> triangle = rl.Triangle.from_cumulative
+    >>> paid = triangle([[500, 1000], [800, None]])
+    >>> counts = rl.Counts(
+    ...     reported=triangle([[100, 100], [100, None]]), closed=triangle([[50, 100], [80, None]])
+    ... )
+    >>> faster = rl.BerquistSherman(settlement_speed=True, interpolation="linear")
+    >>> rl.book(paid, counts=counts, berquist_sherman=faster).total()["reserve"].to_pylist()
+    [200.0]
     """
 
     case_adequacy: bool | None = None
@@ -84,7 +105,34 @@ class BerquistSherman:
         return bool(self.case_adequacy or self.settlement_speed)
 
     def restate(self, paid: Triangle, counts: Counts, incurred: Triangle | None = None) -> Restated:
-        """The triangles that a method would be fitted to. A line that fails is NaN in them."""
+        """The triangles that a method would be fitted to.
+
+        Parameters
+        ----------
+        paid : Triangle
+            The payments as recorded.
+        counts : Counts
+            The numbers of reported and of closed claims.
+        incurred : Triangle, optional
+            Payments plus case reserves as recorded. `case_adequacy` needs them.
+
+        Returns
+        -------
+        Restated
+            It has `paid`, `incurred` and `counts`, and the table `notes`. A line that cannot be
+            restated is NaN in the restated triangles.
+
+        Examples
+        --------
+        >>> import reserving_lib as rl
+        >>> triangle = rl.Triangle.from_cumulative
+        >>> paid = triangle([[500, 1000], [800, None]])
+        >>> reported = triangle([[100, 100], [100, None]])
+        >>> counts = rl.Counts(reported, closed=triangle([[50, 100], [80, None]]))
+        >>> faster = rl.BerquistSherman(settlement_speed=True, interpolation="linear")
+        >>> faster.restate(paid, counts).paid.cumulative.tolist()
+        [[[800.0, 1000.0], [800.0, nan]]]
+        """
         paid = checked(paid, Triangle, "paid")
         counts = checked(counts, Counts | None, "counts")
         incurred = checked(incurred, Triangle | None, "incurred")

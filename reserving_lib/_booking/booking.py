@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.borrowing import Lender, completed
 from reserving_lib._booking.choice import Basis, Choice, Data
@@ -24,9 +25,26 @@ from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Booking(Choice):
-    """The arguments of `book` but for the data, so that they can be kept and applied again."""
+    """How a reserve is booked: the arguments of `book` without the data.
+
+    It can be kept, and applied to each month's triangles.
+
+    Parameters
+    ----------
+    %(method)s
+    %(choice)s
+    %(booking)s
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> booking = rl.Booking(method="chain_ladder", options={"tail": 1.02})
+    >>> round(booking.apply(paid).total()["reserve"][0].as_py())
+    1335
+    """
 
     by_origin: Sequence[Override] = ()
     adjustments: Sequence[Adjustment] = ()
@@ -43,10 +61,12 @@ class Booking(Choice):
 
     @property
     def takes_exposure(self) -> bool:
+        """Whether any of its methods is given the exposure."""
         return any(choice._takes_exposure for choice in (self, *self.by_origin))
 
     @property
     def takes_incurred(self) -> bool:
+        """Whether any of its methods needs the incurred triangle."""
         return any(choice._takes_incurred for choice in (self, *self.by_origin))
 
     @property
@@ -56,10 +76,33 @@ class Booking(Choice):
 
     @property
     def takes_counts(self) -> bool:
+        """Whether any of its methods, or `berquist_sherman`, needs the numbers of claims."""
         return any(choice._takes_counts for choice in (self, *self.by_origin))
 
     def on(self, day: date) -> "Booking":
-        """With the judgement that holds on this date, and no longer dated."""
+        """The booking with only the judgement that holds on one date.
+
+        Parameters
+        ----------
+        day : date
+            The valuation date.
+
+        Returns
+        -------
+        Booking
+            Its entries have no `since` or `until`, so they hold for a triangle of any date.
+
+        Examples
+        --------
+        >>> from datetime import date
+        >>> import reserving_lib as rl
+        >>> claim = rl.Adjustment(origin=2024, amount=500, reason="a fire", until=date(2025, 6, 30))
+        >>> booking = rl.Booking(adjustments=[claim])
+        >>> len(booking.on(date(2025, 6, 30)).adjustments)
+        1
+        >>> len(booking.on(date(2025, 7, 31)).adjustments)
+        0
+        """
 
         def options(choice: Choice) -> dict[str, Any]:
             checked = check_options(METHODS[choice.method].function, choice.options)
@@ -77,6 +120,7 @@ class Booking(Choice):
             history_starts=self.history_starts,
         )
 
+    @with_shared_help
     def apply(
         self,
         paid: Triangle,
@@ -87,15 +131,34 @@ class Booking(Choice):
         lenders: Sequence[Lender] = (),
         skip_first_origin: bool = False,
     ) -> Result:
-        """The booked reserve on this data.
+        """Books the reserve on this data.
 
-        lenders: other lines that `pattern_from` may name.
-        skip_first_origin: the history begins in the middle of each line's first origin, so that
-            origin serves only for the ages that no other has reached.
+        Parameters
+        ----------
+        paid : Triangle
+            The cumulative payments.
+        %(booking_data)s
+        lenders : sequence of Lender, optional
+            Lines outside `paid` that `pattern_from` may name.
+        skip_first_origin : bool, default False
+            Whether the history begins in the middle of each line's first origin. That origin then
+            serves only for the ages that no other has reached.
+
+        Returns
+        -------
+        Result
+
+        Examples
+        --------
+        %(example_paid)s
+        >>> rl.Booking(method="chain_ladder").apply(paid)
+        <Result of chain_ladder: reserve 1,180, se 54, cdr_se 50>
         """
-        incurred = incurred and matching(paid, incurred, self.method)
+        if incurred is not None:
+            incurred = matching(paid, incurred, self.method)
         if skip_first_origin:
-            incurred = incurred and skipping_first_origin(incurred, paid)
+            if incurred is not None:
+                incurred = skipping_first_origin(incurred, paid)
             paid = skipping_first_origin(paid, paid)
         if self.history_starts:
             paid, incurred = with_unknown_past(paid, incurred, self.history_starts)
@@ -112,11 +175,13 @@ class Booking(Choice):
         adjustments = [each for entry in holding for each in entry._by_line()]
         if overrides or adjustments:
             fit = mixed(fit, self.basis, overrides, adjustments)
-        fit.incurred, fit.exposure = incurred, exposure
+        fit.incurred = incurred
+        fit.exposure = exposure
         return Result(fit)
 
     def _overridden(self, override: Override, data: Data, exposure: Exposure | None) -> Fit:
-        own, main = (Settings(c.method, c.options, c.basis) for c in (override, self))
+        own = Settings(override.method, override.options, override.basis)
+        main = Settings(self.method, self.options, self.basis)
         options, lost = inherited(own, main, data.paid)
         if options.get("pattern") is not None:
             data = replace(data, pattern_from={})
@@ -132,6 +197,7 @@ class Booking(Choice):
         return fit
 
 
+@with_shared_help
 def book(
     triangle: Triangle,
     method: str = "chain_ladder",
@@ -148,18 +214,35 @@ def book(
     counts: Counts | None = None,
     berquist_sherman: BerquistSherman | None = None,
 ) -> Result:
-    """The reserve as a portfolio of a close books it, from the paid triangle.
+    """Books a reserve as a close does: a main method, other methods by origin, and adjustments.
 
-    use_exposure: gives the exposure to a method for which it is optional.
-    basis: "incurred" develops the incurred triangle, and takes its ultimate less what is paid.
-    by_origin: other methods for some origins, or with a weight. The errors are of what is booked.
-    adjustments: amounts by hand, which move the reserve and not its errors.
-    exposure: also gives the table `loss_ratios`.
-    incurred: also splits the reserve into `case_reserve` and `ibnr`.
-    pattern_from: for each young line, the name of the line whose development it borrows.
-    history_starts: the day before which payments are unknown, as after a migration.
-    counts: the numbers of claims, for the methods and adjustments that need them.
-    berquist_sherman: restates the history before the method is applied.
+    Parameters
+    ----------
+    triangle : Triangle
+        The cumulative payments, whatever the `basis`.
+    %(method)s
+    %(choice)s
+    %(booking)s
+    %(booking_data)s
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    The chain ladder with a tail, but Bornhuetter-Ferguson for the newest origin:
+
+    %(example_paid)s
+    >>> result = rl.book(
+    ...     paid,
+    ...     options={"tail": 1.02},
+    ...     by_origin=[rl.Override(newest=1, method="bornhuetter_ferguson")],
+    ...     exposure=rl.Exposure(prior_ultimate=[1700, 1850, 2000, 2150]),
+    ... )
+    >>> newest = result.by_origin().to_pylist()[-1]
+    >>> newest["origin_method"], round(newest["reserve"])
+    ('bornhuetter_ferguson', 904)
     """
     booking = Booking(
         method=method,

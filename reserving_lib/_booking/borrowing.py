@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError, unknown
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import divide, previous
 from reserving_lib._booking.history import with_unknown_past
 from reserving_lib._development.early_ages import NO_SHARE
@@ -18,9 +19,31 @@ from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._triangles.triangle import Borrowed, Triangle
 
 
+@with_shared_help
 @dataclass(frozen=True)
 class Lender:
-    """Lines that lend their patterns and are not valued. They need the borrower's calendar."""
+    """Lines that lend their development pattern to a booking, and are not valued in it.
+
+    Parameters
+    ----------
+    paid : Triangle
+        Their cumulative payments, with the periods and the first age of the borrower's calendar.
+    incurred : Triangle, optional
+        Their payments plus case reserves, for a borrower that develops incurred amounts.
+    history_starts : date, optional
+        The day before which their payments are unknown, as after a migration.
+
+    Examples
+    --------
+    A line with one year of history develops by the factors of the line "motor":
+
+    %(example_paid)s
+    >>> fleet = rl.Triangle.from_cumulative([[130]], lines=["fleet"], origins=[2024])
+    >>> booking = rl.Booking(pattern_from={"fleet": "motor"})
+    >>> result = booking.apply(fleet, lenders=[rl.Lender(paid)])
+    >>> round(result.total()["ultimate"][0].as_py())
+    220
+    """
 
     paid: Triangle
     incurred: Triangle | None = None
@@ -28,6 +51,7 @@ class Lender:
 
 
 def completed(lender: Lender) -> Lender:
+    """The lender, with an estimate of what it paid before its history starts."""
     if lender.history_starts is None:
         return lender
     return Lender(*with_unknown_past(lender.paid, lender.incurred, lender.history_starts))
@@ -44,7 +68,8 @@ def with_patterns(
     A pattern is the lender's chain ladder, under the selection, tail and inflation of `options`.
     Entries for the lender hold, and those for the borrower override them.
     """
-    borrowed, monthly = {}, dict(triangle.monthly_pattern or {})
+    borrowed = {}
+    monthly = dict(triangle.monthly_pattern or {})
     for line, lender in pattern_from.items():
         source = next((other for other in others if lender in other.lines), triangle)
         if line not in triangle.lines:
@@ -52,9 +77,8 @@ def with_patterns(
         if lender not in source.lines:
             known = (*triangle.lines, *(name for other in others for name in other.lines))
             raise ReservingError(f"pattern_from.{line}: {unknown('line', lender, known)}")
-        if replace(source.calendar, valuation_date=None) != replace(
-            triangle.calendar, valuation_date=None
-        ):
+        undated = replace(triangle.calendar, valuation_date=None)
+        if replace(source.calendar, valuation_date=None) != undated:
             raise ReservingError(f"pattern_from.{line}: line {lender!r} has another calendar")
         lent = source.select([lender])
         judgement = {
@@ -74,27 +98,31 @@ def with_patterns(
 
 def _for_either(given: Any, triangle: Triangle, lender: str, line: str) -> Sequence[Entry] | None:
     """The entries in force for the lender alone and then those for the borrower, without limits."""
-    entries = [
-        (bool(chosen[triangle.lines.index(line)]), entry)
-        for entry, chosen in in_force(given, triangle)
-        if entry.lines is None or {lender, line} & set(entry.lines)
-    ]
-    entries.sort(key=lambda pair: pair[0])
-    return [replace(entry, lines=None, since=None, until=None) for _, entry in entries] or None
+    for_lender_alone: list[Entry] = []
+    for_borrower: list[Entry] = []
+    for entry, chosen in in_force(given, triangle):
+        if chosen[triangle.lines.index(line)]:
+            for_borrower.append(entry)
+        elif lender in entry.lines:
+            for_lender_alone.append(entry)
+    entries = for_lender_alone + for_borrower
+    return [replace(entry, lines=None, since=None, until=None) for entry in entries] or None
 
 
 def _pattern_of(lent: Triangle, judgement: Mapping[str, Any]) -> Borrowed:
     fit = chain_ladder(lent, **judgement)._fit
-    cells, development = fit.cells, fit.development
+    cells = fit.cells
+    development = fit.development
     if cells.empty[0]:
         raise ReservingError(f"line {lent.lines[0]!r} has no amounts")
     assert development and development.sigma is not None and development.factor_se is not None
     # The chain ladder's own factors may lead on from stand-ins; these are the real shares.
     shares = Pattern(lent, None, **judgement).paid[0, : cells.final_age[0] + 1].clip(NO_SHARE)
-    real = np.append(False, ~cells.early[0, : len(shares) - 1])
-    errors = (
-        np.stack([development.sigma[0], development.factor_se[0]])[:, : len(shares)] ** 2 * real
-    )
-    variance, factor_variance = errors * np.nan if cells.notes.no_errors[0] else errors
+    from_real_amount = np.append(False, ~cells.early[0, : len(shares) - 1])
+    variance = development.sigma[0, : len(shares)] ** 2 * from_real_amount
+    factor_variance = development.factor_se[0, : len(shares)] ** 2 * from_real_amount
+    if cells.notes.no_errors[0]:
+        variance = np.full(len(shares), np.nan)
+        factor_variance = np.full(len(shares), np.nan)
     factor = divide(shares, previous(shares), 1.0)
     return Borrowed(lent.lines[0], factor, variance, factor_variance)

@@ -114,8 +114,10 @@ class Choice:
     @property
     def _uses_incurred(self) -> bool:
         """Case reserves are in the money of the future, so they are no use beside inflation."""
-        is_priced = self.options.get("inflation") is not None
-        return self._takes_incurred or (METHODS[self.method].optional_incurred and not is_priced)
+        if self._takes_incurred:
+            return True
+        has_inflation = self.options.get("inflation") is not None
+        return METHODS[self.method].optional_incurred and not has_inflation
 
     @property
     def _takes_counts(self) -> bool:
@@ -126,7 +128,8 @@ class Choice:
         if not data.pattern_from:
             return data.paid, data.incurred
         options = check_options(METHODS[self.method].function, self.options)
-        of_paid, of_incurred = (options, {}) if self.basis == "paid" else ({}, options)
+        of_paid = options if self.basis == "paid" else {}
+        of_incurred = options if self.basis == "incurred" else {}
         paid = with_patterns(
             data.paid, [each.paid for each in data.lenders], data.pattern_from, of_paid
         )
@@ -149,7 +152,8 @@ class Choice:
         return on_recorded(self._fit_as_given(history, exposure), restated, data.paid, incurred)
 
     def _fit_as_given(self, data: Data, exposure: Exposure | None) -> Fit:
-        method, options = METHODS[self.method], dict(self.options)
+        method = METHODS[self.method]
+        options = dict(self.options)
         paid, incurred = self._triangles(data)
         if self._takes_exposure:
             if exposure is None and self.use_exposure:

@@ -11,17 +11,18 @@ from reserving_lib._results.uncertainty import Blocks, Levels, Uncertainty, line
 
 
 def within_lines(blocks: Blocks) -> Array:
-    """(lines, origins, origins)."""
+    """(lines, origins, origins): the covariances between the origins of each line."""
     origins = blocks.shape[2]
     return np.einsum("glilk->glik", blocks).reshape(-1, origins, origins)
 
 
 def errors_of(within: Array) -> Array:
-    """(lines, origins)."""
+    """(lines, origins): each origin's standard error, from the covariances within lines."""
     return root(np.einsum("lii->li", within))
 
 
 def outer(values: Array) -> Array:
+    """(lines, origins, origins): the products of each pair of a line's values."""
     return values[..., None] * values[:, None]
 
 
@@ -31,6 +32,7 @@ def with_line_total(within: Array) -> Array:
 
 
 def line_correlation(joint: Blocks) -> Array:
+    """(lines, lines): the correlations between the lines' totals in a joint model."""
     totals = np.nan_to_num(line_covariances(joint)[0])
     errors = root(totals.diagonal())
     return divide(totals, np.outer(errors, errors))

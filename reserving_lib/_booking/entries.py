@@ -5,23 +5,44 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, Range
 from reserving_lib._booking.choice import Choice
 from reserving_lib._development.entry import Entry
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Override(Choice, Entry):
-    """Another method for some origins. It is fitted to the whole triangle.
+    """Another method for some origins, or for a share of their reserves.
 
-    method, options, use_exposure, basis, berquist_sherman: as in `book`.
-    newest: the number of newest origins that it books.
-    origins: or their names.
-    weight: its share of those origins' reserves, or of all origins' if none are named. What the
-        weights leave stays with the method that would be booked without them.
+    It is fitted to the whole triangle. It keeps the main method's tail, selection and inflation,
+    unless it gives its own or a pattern. An override without a weight replaces, in its origins,
+    those with an earlier `since`, and those before it in the list that have the same `since`.
 
-    It keeps the portfolio's tail, selection and inflation, unless it gives its own or a pattern.
-    One without a weight replaces those with an earlier `since`, and then those before it.
+    Parameters
+    ----------
+    %(method)s
+    %(choice)s
+    newest : int, optional
+        The number of newest origins that it books.
+    origins : sequence of str or int, optional
+        In place of `newest`, the names of the origins that it books.
+    weight : float, optional
+        Its share of those origins' reserves, or of all origins' if none are named. Above 0 and at
+        most 1. What the weights leave stays with the method that would be booked without them.
+    %(dates)s
+    %(lines)s
+    %(comment)s
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> half = rl.Override(newest=1, method="bornhuetter_ferguson", weight=0.5)
+    >>> exposure = rl.Exposure(prior_ultimate=[1700, 1850, 2000, 2150])
+    >>> result = rl.book(paid, by_origin=[half], exposure=exposure)
+    >>> result.by_origin()["origin_method"][-1].as_py()
+    '0.5 chain_ladder + 0.5 bornhuetter_ferguson'
     """
 
     newest: Count | None = None
@@ -31,18 +52,41 @@ class Override(Choice, Entry):
     def __post_init__(self) -> None:
         Entry.__post_init__(self)
         Choice.__post_init__(self)
-        named = (self.newest is not None) + (self.origins is not None)
-        if named == 2 or (not named and self.weight is None):
+        names_both = self.newest is not None and self.origins is not None
+        names_neither = self.newest is None and self.origins is None
+        if names_both or (names_neither and self.weight is None):
             raise ReservingError("a method by origin needs either newest or origins, or a weight")
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Adjustment(Entry):
-    """An amount that is added to one origin's reserve, and paid as the rest of that reserve is.
+    """An amount that is added by hand to one origin's reserve.
 
-    line: may be left out if there is only one.
-    lines: in place of `line`, several lines, each of which gets the whole amount.
-    amount: stays as it is from close to close, so end it with `until` once it is paid.
+    It is paid as the rest of that reserve is, and does not change the errors.
+
+    Parameters
+    ----------
+    origin : str or int
+        The origin's name.
+    amount : float
+        What is added; it may be negative. It stays as it is from close to close, so end it with
+        `until` once it is paid.
+    reason : str
+        Why it is added, which the result's table `notes` records. It may not be blank.
+    line : str, optional
+        The line's name. It may be left out if there is only one.
+    lines : sequence of str, optional
+        In place of `line`, several lines, each of which gets the whole amount.
+    %(dates)s
+    %(comment)s
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> claim = rl.Adjustment(origin=2021, amount=250, reason="a reopened claim")
+    >>> rl.book(paid, adjustments=[claim]).by_origin()["reserve"][0].as_py()
+    250.0
     """
 
     line: str | None = None

@@ -14,11 +14,13 @@ class HeldPattern:
     """The fit's own shares at its ages, and between them the shape of its triangle's months."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, self._triangle = fit, fit.cells.triangle
+        self._fit = fit
+        self._triangle = fit.cells.triangle
         self._length = origin_months(self._triangle.calendar)
-        self._shares = (
-            paid_pattern(fit.cells) if fit.development is None else fit.development.pattern
-        )
+        if fit.development is None:
+            self._shares = paid_pattern(fit.cells)
+        else:
+            self._shares = fit.development.pattern
         self._whole_origins: dict[int, Array] = {}
 
     @property
@@ -38,12 +40,14 @@ class HeldPattern:
 
     def _whole_origin(self, line: int) -> Array:
         """By age in months from 0."""
-        cells, model = self._fit.cells, (self._fit.model or self._fit).cells
+        cells = self._fit.cells
+        model = (self._fit.model or self._fit).cells
         count = cells.final_age[line] + 1
         ages = np.array(cells.ages[:count], dtype=float)
         shares = np.nan_to_num(self._shares[line, :count])
         # At an age that is too young for a factor, the pattern is of stand-ins and not of amounts.
-        if (early := np.flatnonzero(model.early[line, : count - 1])).size:
+        early = np.flatnonzero(model.early[line, : count - 1])
+        if early.size:
             amounts = self._triangle.cumulative[line]
             first_sound = min(early[-1] + 1, amounts.shape[1] - 1)
             older = amounts[~np.isnan(amounts[:, first_sound])]
@@ -51,14 +55,17 @@ class HeldPattern:
             shares[early] = shares[first_sound] * divide(sums[early], sums[first_sound])
         if not (model.has_pattern or model.borrowing[line]):
             # No factor leads on from an age at which nothing is paid, so its share is no guide.
-            is_silent = ~np.nan_to_num(self._triangle.cumulative[line, :, :count]).any(axis=0)
-            shares[np.flatnonzero(np.logical_and.accumulate(is_silent))] = 0.0
+            nothing_paid = ~np.nan_to_num(self._triangle.cumulative[line, :, :count]).any(axis=0)
+            shares[np.flatnonzero(np.logical_and.accumulate(nothing_paid))] = 0.0
         shares[-1] = 1.0
         if ages[-1] < self._length:
             # The history is shorter than one origin, whose other accidents are still to come.
             shares = np.append(shares * ages[-1] / self._length, 1.0)
             ages = np.append(ages, self._length)
-        return monthly_shares(self._triangle, line, np.append(0.0, ages), np.append(0.0, shares))[1]
+        _, by_month = monthly_shares(
+            self._triangle, line, np.append(0.0, ages), np.append(0.0, shares)
+        )
+        return by_month
 
     def _share_of_origin(self, line: int, accident_months: int, last_age: int) -> Array:
         """By age: the share of an origin's amount that is for its first so many accident months."""
@@ -66,8 +73,6 @@ class HeldPattern:
         by_time = np.minimum(accident_months / happened, 1.0)
         if (pattern := monthly_pattern_of(self._triangle, line)) is None:
             return by_time
-        first, whole = (
-            origin_shape(pattern, np.ones(months), last_age)
-            for months in (accident_months, self._length)
-        )
+        first = origin_shape(pattern, np.ones(accident_months), last_age)
+        whole = origin_shape(pattern, np.ones(self._length), last_age)
         return np.where(whole > 0, divide(first, whole).clip(0, 1), by_time)

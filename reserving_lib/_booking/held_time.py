@@ -25,12 +25,13 @@ class Interval:
     def __post_init__(self) -> None:
         if self.then.lines != self.now.lines:
             raise ReservingError("a hold needs the same lines in both results")
-        before, after = self.then.calendar, self.now.calendar
-        is_shifted = (
-            first_month(self.now, "a hold") - first_month(self.then, "a hold")
-        ) % self.length
-        grains = [(each.grain, each.development_grain) for each in (before, after)]
-        if is_shifted or grains[0] != grains[1]:
+        before = self.then.calendar
+        after = self.now.calendar
+        months_between_starts = first_month(self.now, "a hold") - first_month(self.then, "a hold")
+        is_shifted = months_between_starts % self.length != 0
+        same_grains = before.grain == after.grain
+        same_grains &= before.development_grain == after.development_grain
+        if is_shifted or not same_grains:
             raise ReservingError(
                 "a hold needs the same origin and development periods in both results"
             )
@@ -84,9 +85,8 @@ class Interval:
     ) -> Array:
         """The new accidents' ultimates at that year's ratio to the measure; NaN where it lacks."""
         before = self._earned(then, self.then, measure, self.reviewed_months)
-        added = (
-            self._earned(now, self.now, measure, self.reviewed_months + self.new_months) - before
-        )
+        so_far = self._earned(now, self.now, measure, self.reviewed_months + self.new_months)
+        added = so_far - before
         # An origin from before a line began needs no exposure.
         before = np.where((self._recent > 0) & (ultimates != 0), before, np.nan_to_num(before))
         base = (self._recent * before).sum(axis=1)
@@ -103,7 +103,8 @@ class Interval:
         self, exposure: Exposure, triangle: Triangle, measure: Measure, months: Index
     ) -> Array:
         """The measure for so many months of each of today's origins."""
-        lines, origins = exposure.lines or triangle.lines, exposure.origins or triangle.origins
+        lines = exposure.lines or triangle.lines
+        origins = exposure.origins or triangle.origins
         values = getattr(exposure, measure)
         if values is None:
             values = np.full((len(lines), len(origins)), np.nan)
@@ -112,10 +113,10 @@ class Interval:
                 f"the exposure has the shape {values.shape}, and its triangle "
                 f"{(len(lines), len(origins))}"
             )
+        # A name that the exposure lacks takes the NaN that is added at the end.
         padded = np.pad(values, (0, 1), constant_values=np.nan)
-        for axis, (given, wanted) in enumerate(
-            [(lines, self.now.lines), (origins, self.now.origins)]
-        ):
+        axes = [(lines, self.now.lines), (origins, self.now.origins)]
+        for axis, (given, wanted) in enumerate(axes):
             position = {name: n for n, name in enumerate(given)}
             padded = padded.take([position.get(name, -1) for name in wanted], axis=axis)
         return np.where(months > 0, padded * months / self.length, 0.0)

@@ -88,12 +88,14 @@ class HeldMethod:
             return self._amounts.old
         if self.fit.method == "expected_loss":
             return self.reviewed
-        fit, amounts, onto_today = self._developed, self._amounts, self.interval.onto_today
+        fit = self._developed
+        amounts = self._amounts
+        onto_today = self.interval.onto_today
         # After a migration this holds the estimate of the unknown payments too.
         latest = onto_today(at_age(fit.cells.triangle.cumulative, fit.cells.latest_age))
-        since = onto_today(payments_within(fit, self.interval.months))
+        expected_since = onto_today(payments_within(fit, self.interval.months))
         ultimate = latest + onto_today(fit.reserve)
-        share = divide(latest + since, ultimate)
+        share = divide(latest + expected_since, ultimate)
         # An origin that had nothing at the review has only its line's pattern.
         months = self.interval.reviewed_months
         for line, origin in np.argwhere((ultimate == 0) & (amounts.old != 0) & (months > 0)):
@@ -104,7 +106,8 @@ class HeldMethod:
 
     def new_by_pattern(self, expected: Array) -> Array:
         """The ultimates of the accidents since. expected: those before any amount is known."""
-        amounts, interval = self._amounts, self.interval
+        amounts = self._amounts
+        interval = self.interval
         if self.takes_known_claims:
             return amounts.new
         share = np.ones(amounts.new.shape)

@@ -36,18 +36,22 @@ def with_unknown_past(
         return paid, incurred
     if months_unknown >= months_covered(paid):
         raise ReservingError(f"history_starts is {history_starts}, so no payment is known yet")
-    cells, calendar = Cells(paid), paid.calendar
+    cells = Cells(paid)
+    calendar = paid.calendar
     origin_starts = np.arange(len(paid.origins))[:, None] * origin_months(calendar)
     starts = np.maximum(cell_ends(paid) - development_months(calendar), origin_starts)
     known = cells.stepped & (starts >= months_unknown)
-    cut = cells.present & (origin_starts[:, 0] < months_unknown)
+    began_earlier = cells.present & (origin_starts[:, 0] < months_unknown)
 
-    level, pattern = _levels_and_pattern(cells, known, cut)
+    level, pattern = _levels_and_pattern(cells, known, began_earlier)
     # The last cell before the known ones holds the estimate.
-    joint = np.where(known.any(axis=2), known.argmax(axis=2) - 1, cells.latest_age) * cut
-    estimate = level * at_age(pattern.cumsum(axis=1)[:, None], joint)
-    unrecorded = (estimate - at_age(cells.values, joint)) * cut * cells.sign[:, None]
-    hidden = np.where(np.arange(cells.shape[2]) < joint[..., None], np.nan, 0.0)
+    last_unknown = np.where(known.any(axis=2), known.argmax(axis=2) - 1, cells.latest_age)
+    estimate_column = np.where(began_earlier, last_unknown, 0)
+    estimate = level * at_age(pattern.cumsum(axis=1)[:, None], estimate_column)
+    unrecorded = (
+        (estimate - at_age(cells.values, estimate_column)) * began_earlier * cells.sign[:, None]
+    )
+    hidden = np.where(np.arange(cells.shape[2]) < estimate_column[..., None], np.nan, 0.0)
     remark = (
         f"payments before {history_starts} are unknown. They are estimated from the later ones to "
         "form link ratios, and are not part of latest or ultimate"
@@ -64,12 +68,15 @@ def with_unknown_past(
     return completed(paid), incurred and completed(incurred)
 
 
-def _levels_and_pattern(cells: Cells, known: Mask, cut: Mask) -> tuple[Array, Array]:
-    """By marginal totals, with the cut origins' levels drawn toward the trend by credibility."""
+def _levels_and_pattern(cells: Cells, known: Mask, began_earlier: Mask) -> tuple[Array, Array]:
+    """By marginal totals, with the levels of incomplete origins drawn toward the trend."""
     amounts = cells.increments * known
     trend, pattern = exponential_trend(np.abs(amounts), known, cells.origins_per_year)
-    weights, by_origin, by_age = known.astype(float), amounts.sum(axis=2), amounts.sum(axis=1)
-    freedom = known.sum(axis=(1, 2)) - known.any(axis=1).sum(axis=1) - known.any(axis=2).sum(axis=1)
+    weights = known.astype(float)
+    by_origin = amounts.sum(axis=2)
+    by_age = amounts.sum(axis=1)
+    parameters = known.any(axis=1).sum(axis=1) + known.any(axis=2).sum(axis=1)
+    freedom = known.sum(axis=(1, 2)) - parameters
 
     level = trend
     for _ in range(_MOST_PASSES):
@@ -79,9 +86,8 @@ def _levels_and_pattern(cells: Cells, known: Mask, cut: Mask) -> tuple[Array, Ar
         squares = divide((amounts - means) ** 2, np.abs(means) * known).sum(axis=(1, 2))
         dispersion = divide(squares, (freedom + 1).clip(0))
         # The posterior mean under a gamma prior. Without noise, the data alone decide.
-        strength = cut * (
-            dispersion[:, None] / _LEVEL_CV**2 + 1e-9 * np.abs(by_age).sum(1)[:, None]
-        )
+        least_strength = 1e-9 * np.abs(by_age).sum(axis=1)[:, None]
+        strength = began_earlier * (dispersion[:, None] / _LEVEL_CV**2 + least_strength)
         exposed = np.einsum("lij,lj->li", weights, pattern).clip(0)
         level = divide(by_origin.clip(0) + strength, exposed + strength / trend)
         # Levels and shares are only known up to a common factor, which the trend fixes.
@@ -92,9 +98,13 @@ def _levels_and_pattern(cells: Cells, known: Mask, cut: Mask) -> tuple[Array, Ar
 
 
 def skipping_first_origin(triangle: Triangle, paid: Triangle) -> Triangle:
-    """A book that starts in the middle of an origin has only that origin's late accidents, whose
-    link ratios are too high. They are kept only at the ages that no other origin has reached."""
-    values, calendar = triangle.cumulative.copy(), triangle.calendar
+    """The triangle without most of each line's first origin.
+
+    A line that starts in the middle of an origin has only that origin's late accidents, whose link
+    ratios are too high. They are kept only at the ages that no other origin has reached.
+    """
+    values = triangle.cumulative.copy()
+    calendar = triangle.calendar
     kept = origin_months(calendar) // development_months(calendar) + 1
     for line, amounts in zip(values, paid.cumulative, strict=True):
         known = (~np.isnan(amounts)).sum(axis=1)

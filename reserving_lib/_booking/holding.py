@@ -74,24 +74,27 @@ def hold(
     [100.0, 120.0, 140.0]
     """
     keep = checked(keep, Keep, "keep")
-    then, now = reviewed._fit, fresh._fit
+    then = reviewed._fit
+    now = fresh._fit
     held = _Held(then, now, new_paid, new_incurred, exposures)
     ceiling = None if at_most is None else numbers(at_most, now.reserve.shape, "at_most")
     flows = held.flows(held.reserves(keep, ceiling))
 
-    own = np.nan_to_num(fresh.payments_by_period)
-    horizon = max(flows.shape[2], own.shape[2])
-    flows = np.where(held.lines[:, None, None], widened(flows, horizon), widened(own, horizon))
+    fresh_flows = np.nan_to_num(fresh.payments_by_period)
+    horizon = max(flows.shape[2], fresh_flows.shape[2])
+    flows = np.where(
+        held.lines[:, None, None], widened(flows, horizon), widened(fresh_flows, horizon)
+    )
     cells, payments = laid_out([now], flows)
     cells.notes.adopt(held.notes)
-    whole = restated(now, cells, payments)
-    whole.exposure, whole.adjustment, whole.origin_method = (
-        now.exposure,
-        now.adjustment,
-        now.origin_method,
-    )
-    whole.tables = {name: made for name, made in whole.tables.items() if name != "sensitivity"}
-    return Result(whole)
+    carried_forward = restated(now, cells, payments)
+    carried_forward.exposure = now.exposure
+    carried_forward.adjustment = now.adjustment
+    carried_forward.origin_method = now.origin_method
+    carried_forward.tables = {
+        name: made for name, made in carried_forward.tables.items() if name != "sensitivity"
+    }
+    return Result(carried_forward)
 
 
 class _Held:
@@ -105,27 +108,36 @@ class _Held:
         new_incurred: ArrayLike | None,
         exposures: tuple[Exposure, Exposure] | None,
     ) -> None:
-        self._then, self._now = then, now
-        self._interval = interval = Interval(then.cells.triangle, now.cells.triangle)
+        self._then = then
+        self._now = now
+        interval = Interval(then.cells.triangle, now.cells.triangle)
+        self._interval = interval
         self.notes = Notes(now.cells.triangle)
         self.lines = _has_figures(then)
         message = "the reviewed month has no figures for the line, so it is fitted afresh"
         self.notes.add("warning", "hold_line", message, lines=~self.lines & _has_figures(now))
         self._is_held = self.lines[:, None] & now.cells.present
 
-        latest = then.cells.nominal_latest, now.cells.nominal_latest
-        self._paid, incurred = self._amounts(*latest, new_paid, "new_paid"), None
+        paid_then = then.cells.nominal_latest
+        paid_now = now.cells.nominal_latest
+        self._paid = self._amounts(paid_then, paid_now, new_paid, "new_paid")
+        incurred = None
         if then.case_reserves is not None and now.case_reserves is not None:
-            sums = latest[0] + then.case_reserves, latest[1] + now.case_reserves
-            incurred = self._amounts(*sums, new_incurred, "new_incurred")
+            incurred_then = paid_then + then.case_reserves
+            incurred_now = paid_now + now.case_reserves
+            incurred = self._amounts(incurred_then, incurred_now, new_incurred, "new_incurred")
         # Each method with its weights: for the reviewed accidents, and for those since.
         self._methods: list[tuple[HeldMethod, Array, Array]] = []
         shares = then.booked_from or [(then, np.ones(then.reserve.shape))]
         unweighted = 1 - sum(interval.onto_today(weight) for _, weight in shares)
         for place, (fit, weight) in enumerate(shares):
-            of_old = interval.onto_today(weight) + unweighted * (place == 0)
+            for_old = interval.onto_today(weight)
+            if place == 0:
+                # An origin that the review lacks has no weights, and goes to the main method.
+                for_old = for_old + unweighted
+            for_new = weight[:, -1:]  # those of the review's newest origin
             self._methods.append(
-                (HeldMethod(fit, interval, self._paid, incurred), of_old, weight[:, -1:])
+                (HeldMethod(fit, interval, self._paid, incurred), for_old, for_new)
             )
         self._reviewed = np.sum([m.reviewed * weight for m, weight, _ in self._methods], axis=0)
         self._new, self._is_priced = self._new_ultimates(exposures)
@@ -137,19 +149,20 @@ class _Held:
 
     def _new_ultimates(self, exposures: tuple[Exposure, Exposure] | None) -> tuple[Array, Mask]:
         """Of the accidents after the review; and where they are at the held loss ratio."""
-        interval, priced = self._interval, np.full(self._reviewed.shape, np.nan)
+        interval = self._interval
+        priced = np.full(self._reviewed.shape, np.nan)
         has_exposure = np.zeros(len(priced), dtype=bool)
-        for measure in ("volume", "prior_ultimate") if exposures else ():
-            assert exposures
-            found = interval.at_held_ratio(self._reviewed, *exposures, measure)
-            priced = np.where(np.isnan(priced), found, priced)
-            has_exposure |= interval.has_exposure(exposures[1], measure)
+        if exposures:
+            then, now = exposures
+            for measure in ("volume", "prior_ultimate"):
+                found = interval.at_held_ratio(self._reviewed, then, now, measure)
+                priced = np.where(np.isnan(priced), found, priced)
+                has_exposure |= interval.has_exposure(now, measure)
         is_new = self._is_held & (interval.new_months > 0)
         level = interval.at_held_level(self._reviewed)
-        ultimates, is_priced, is_developed = (
-            np.zeros(priced.shape),
-            *np.zeros((2, *priced.shape), bool),
-        )
+        ultimates = np.zeros(priced.shape)
+        is_priced = np.zeros(priced.shape, dtype=bool)
+        is_developed = np.zeros(priced.shape, dtype=bool)
         for method, _, weight in self._methods:
             expects = is_new & (weight > 0) & (not method.takes_known_claims)
             by_ratio = expects & np.isfinite(priced)
@@ -157,7 +170,8 @@ class _Held:
             is_priced |= by_ratio
             is_developed |= expects & ~by_ratio
 
-        add, lacking = self.notes.add, is_developed & has_exposure[:, None]
+        add = self.notes.add
+        lacking = is_developed & has_exposure[:, None]
         message = "new accidents come in at the held loss ratio"
         add("info", "hold_new_accidents", message, origins=is_priced)
         message = "new accidents come in by the held pattern, since there is no exposure"
@@ -170,18 +184,23 @@ class _Held:
         return ultimates * is_new, is_priced
 
     def reserves(self, keep: Keep, ceiling: Array | None) -> Array:
-        old, is_fixed = self._reviewed, self._is_held
+        """By the rules of docs/between-reviews.md, "What is held"."""
+        old_ultimates = self._reviewed
+        is_fixed = self._is_held
         if keep == "pattern":
-            old = np.sum([m.old_by_pattern() * weight for m, weight, _ in self._methods], axis=0)
+            old_ultimates = np.sum(
+                [m.old_by_pattern() * weight for m, weight, _ in self._methods], axis=0
+            )
             is_fixed = self._is_priced.copy()
             for method, weight, _ in self._methods:
                 is_fixed |= self._is_held & (weight > 0) & (method.fit.method == "expected_loss")
-        reviewed, added = self._adjustments(warns=keep == "ultimates")
-        reserve = old + self._new + reviewed - self._paid.now
+        kept_adjustment, new_adjustment = self._adjustments(warns=keep == "ultimates")
+        reserve = old_ultimates + self._new + kept_adjustment - self._paid.now
 
         direction = self._direction()
         has_passed = is_fixed & (reserve * direction < 0)
-        excess, reserve = np.abs(reserve) * has_passed, np.where(has_passed, 0.0, reserve)
+        excess = np.abs(reserve) * has_passed
+        reserve = np.where(has_passed, 0.0, reserve)
         is_material = excess.sum(axis=1) > _MATERIAL * np.abs(reserve.sum(axis=1))
         message = (
             "more is paid than the held ultimate, which rises to what is paid and leaves no reserve"
@@ -189,7 +208,7 @@ class _Held:
         shown = excess > _HALF_A_CENT
         self.notes.add("warning", "hold_passed", message, origins=shown & is_material[:, None])
         self.notes.add("info", "hold_passed", message, origins=shown & ~is_material[:, None])
-        reserve = reserve + added
+        reserve = reserve + new_adjustment
         if ceiling is not None:
             reserve = np.where(is_fixed & (ceiling >= 0), np.minimum(reserve, ceiling), reserve)
         # What cancels leaves a little noise, which must not become a cash flow.
@@ -221,7 +240,8 @@ class _Held:
     @cached_property
     def _expected(self) -> Array:
         """By period from today: the review's cash flow, and the new accidents' by its pattern."""
-        interval, pattern = self._interval, HeldPattern(self._then)
+        interval = self._interval
+        pattern = HeldPattern(self._then)
         step = self._now.cells.triangle.calendar.development_months
         ahead = step * np.arange(pattern.last_age // step + 2)
         within = np.stack(
@@ -238,9 +258,9 @@ class _Held:
         """The expected payments, stretched to the reserve. Without any, it is due next period."""
         expected = self._expected * (np.abs(self._expected) > 1e-12 * np.abs(reserve[..., None]))
         size = np.abs(expected)
-        size[..., 0] += ~size.any(axis=2)
-        lack = reserve - expected.sum(axis=2)
-        flows = expected + lack[..., None] * divide(size, size.sum(axis=2, keepdims=True))
+        size[~size.any(axis=2), 0] = 1.0
+        shortfall = reserve - expected.sum(axis=2)
+        flows = expected + shortfall[..., None] * divide(size, size.sum(axis=2, keepdims=True))
         return flows * (reserve != 0)[..., None]
 
 

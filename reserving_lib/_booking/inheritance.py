@@ -38,27 +38,31 @@ def inherited(
     """
     function = METHODS[own.method].function
     options = check_options(function, own.options)
-    theirs = check_options(METHODS[main.method].function, main.options)
-    takes, lost = option_hints(function), []
-    if theirs.get("inflation") is not None and options.get("inflation") is None:
+    main_options = check_options(METHODS[main.method].function, main.options)
+    takes = option_hints(function)
+    lost = []
+    if main_options.get("inflation") is not None and options.get("inflation") is None:
         if "inflation" in takes and own.basis == "paid":
-            options["inflation"] = theirs["inflation"]
+            options["inflation"] = main_options["inflation"]
         else:
             lost.append("inflation")
-    # A pattern of its own stands for both the selection and the tail.
-    for name in ("selection", "tail") if options.get("pattern") is None else ():
+    if options.get("pattern") is not None:
+        # A pattern of its own stands for both the selection and the tail.
+        return options, lost
+    for name in ("selection", "tail"):
         given = in_force(_entries(options, name), triangle)
-        open_lines = ~np.any([lines for _, lines in given], axis=0)
+        lines_without_own = ~np.any([lines for _, lines in given], axis=0)
         kept = [
-            _limited(entry, triangle, lines & open_lines)
-            for entry, lines in in_force(_entries(theirs, name), triangle)
-            if (lines & open_lines).any()
+            _limited(entry, triangle, lines & lines_without_own)
+            for entry, lines in in_force(_entries(main_options, name), triangle)
+            if (lines & lines_without_own).any()
         ]
         # A tail of paid amounts is none of incurred amounts.
         if kept and (name not in takes or (name == "tail" and own.basis != main.basis)):
             lost.append(name)
         elif kept:
-            for part in _parts_refused(own, main) if name == "selection" else ():
+            refused = _parts_refused(own, main) if name == "selection" else []
+            for part in refused:
                 if any(getattr(entry, part) not in (None, "volume") for entry in kept):
                     kept = [replace(entry, **{part: None}) for entry in kept]
                     lost.append(f"selection.{part}")
@@ -75,6 +79,10 @@ def _limited(entry: Any, triangle: Triangle, lines: np.ndarray) -> Any:
 
 
 def _parts_refused(own: Settings, main: Settings) -> list[str]:
-    parts = ["average"] if own.method in (*_OWN_WEIGHTS, "additive", *_OWN_FACTORS) else []
-    takes_factors = own.method not in (*_OWN_FACTORS, *_NO_FACTORS) and own.basis == main.basis
-    return parts if takes_factors else [*parts, "factors"]
+    """The fields of the portfolio's selection that the override's method cannot take."""
+    refused = []
+    if own.method in (*_OWN_WEIGHTS, "additive", *_OWN_FACTORS):
+        refused.append("average")
+    if own.method in (*_OWN_FACTORS, *_NO_FACTORS) or own.basis != main.basis:
+        refused.append("factors")
+    return refused

@@ -94,7 +94,8 @@ class MixedErrors(Uncertainty):
     def __init__(self, shares: Sequence[Share], reason: str | None) -> None:
         main = shares[0]
         super().__init__(reason)
-        self._main, self._shares = main, [share for share in shares if share.weight.any()]
+        self._main = main
+        self._shares = [share for share in shares if share.weight.any()]
         self._deciding = self._shares[0].fit.uncertainty
         self.simulates = main.fit.uncertainty.simulates
         self.heavy_tailed = main.fit.uncertainty.heavy_tailed

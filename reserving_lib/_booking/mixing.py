@@ -45,14 +45,16 @@ def mixed(
     main: Fit, basis: str, overrides: Sequence[Overridden], adjustments: Sequence[Adjustment]
 ) -> Fit:
     """basis: the main method's."""
-    fits, weights = [main, *(each.fit for each in overrides)], _weights(main, overrides)
+    fits = [main, *(each.fit for each in overrides)]
+    weights = _weights(main, overrides)
     places = [_place(entry, main.cells) for entry in adjustments]
     added: Array = np.zeros_like(main.reserve)
     for entry, place in zip(adjustments, places, strict=True):
         added[place] += entry.amount
 
     cells = cells_for(main.cells.triangle, fits, added != 0)
-    payments, cut_off = np.zeros(cells.shape), np.zeros_like(cells.present)
+    payments = np.zeros(cells.shape)
+    cut_off = np.zeros_like(cells.present)
     for fit, weight in zip(fits, weights, strict=True):
         payments += weight[..., None] * widened(np.nan_to_num(fit.payments), cells.shape[2])
         cut_off |= np.array(fit.cut_off) & (weight > 0)
@@ -65,14 +67,18 @@ def mixed(
         cells.notes.add("warning", "adjustment", described(entry), lines=cells.notes.only(line))
     payments += added[..., None] * shares(cells, payments * cells.sign[:, None, None])
 
-    unadjusted = "the errors leave out the adjustments" if adjustments else None
-    booked = restated(main, cells, payments, unadjusted if main.uncertainty.split else None)
+    reason = None
+    if adjustments and main.uncertainty.split:
+        reason = "the errors leave out the adjustments"
+    booked = restated(main, cells, payments, reason)
     if (weights[0] < 1).any():
         parts = [Share(fit, weight) for fit, weight in zip(fits, weights, strict=True)]
         booked.uncertainty = MixedErrors(parts, booked.uncertainty.reason)
-        booked.without_dependence, booked.prior = None, _prior(parts)
+        booked.without_dependence = None
+        booked.prior = _prior(parts)
     choices = [(main.method, basis), *((o.override.method, o.override.basis) for o in overrides)]
-    booked.adjustment, booked.cut_off = added, cut_off
+    booked.adjustment = added
+    booked.cut_off = cut_off
     booked.booked_from = list(zip(fits, weights, strict=True))
     booked.origin_method = _names(choices, weights)
     return booked
@@ -89,7 +95,8 @@ def _weights(main: Fit, overrides: Sequence[Overridden]) -> Array:
         else:
             weights[number, each.origins] = each.override.weight
     rest = 1 - weights.sum(axis=0)
-    for line, origin in np.argwhere(rest < -_ROUNDING)[:1]:
+    if (above_one := rest < -_ROUNDING).any():
+        line, origin = np.argwhere(above_one)[0]
         triangle = main.cells.triangle
         raise ReservingError(
             f"by_origin: the weights of line {triangle.lines[line]!r}, origin "
@@ -111,7 +118,8 @@ def _place(entry: Adjustment, cells: Cells) -> tuple[int, int]:
 
 
 def _note_borrowed_errors(cells: Cells, main: Fit, each: Overridden, weight: Array) -> None:
-    theirs, ours = each.fit.uncertainty, main.uncertainty
+    theirs = each.fit.uncertainty
+    ours = main.uncertainty
     if theirs.total is None and ours.total is not None:
         lack = "no errors, so it takes the chain ladder's coefficient of variation"
     elif theirs.cdr is None and ours.cdr is not None:
@@ -127,20 +135,22 @@ def _prior(parts: Sequence[Share]) -> Array | None:
     known = [(part.fit.prior, part.weight) for part in parts if part.fit.prior is not None]
     if not known:
         return None
-    return divide(sum(p * w for p, w in known), sum((p > 0) * w for p, w in known))
+    weighted = sum(prior * weight for prior, weight in known)
+    return divide(weighted, sum((prior > 0) * weight for prior, weight in known))
 
 
 def _names(choices: Sequence[tuple[str, str]], weights: Array) -> np.ndarray:
     """By (line, origin): a method's name, or a sum such as 0.5 chain_ladder + 0.5 cape_cod."""
-    kinds, position = np.unique(weights.reshape(len(weights), -1), axis=1, return_inverse=True)
+    mixes, position = np.unique(weights.reshape(len(weights), -1), axis=1, return_inverse=True)
 
-    def name(kind: Array) -> str:
-        if (kind > 0).sum() == 1:
-            return choices[int(kind.argmax())][0]
-        return " + ".join(
-            f"{weight:.3g} {method}" + " (incurred)" * (basis == "incurred")
-            for weight, (method, basis) in zip(kind, choices, strict=True)
-            if weight
-        )
+    def name(mix: Array) -> str:
+        if (mix > 0).sum() == 1:
+            return choices[int(mix.argmax())][0]
+        terms = []
+        for weight, (method, basis) in zip(mix, choices, strict=True):
+            if weight:
+                suffix = " (incurred)" if basis == "incurred" else ""
+                terms.append(f"{weight:.3g} {method}{suffix}")
+        return " + ".join(terms)
 
-    return np.array(list(map(name, kinds.T)), dtype=object)[position].reshape(weights.shape[1:])
+    return np.array(list(map(name, mixes.T)), dtype=object)[position].reshape(weights.shape[1:])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Share, checked
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._booking.covariances import (
@@ -31,6 +32,7 @@ _OF_THE_WHOLE = ("file", "partial_origin", "missing_origin", "behind_diagonal", 
 _HALF_A_CENT = 0.005
 
 
+@with_shared_help
 def sum_of_parts(
     parts: Mapping[str, Result], *, correlation: float = 0.5, exposure: Exposure | None = None
 ) -> Result:
@@ -53,11 +55,17 @@ def sum_of_parts(
 
     Examples
     --------
-    >>> import reserving_lib as rl
-    >>> paid = rl.read_triangle("tests/published/wm.csv")
-    >>> both = rl.sum_of_parts({"a": rl.chain_ladder(paid), "b": rl.chain_ladder(paid)})
-    >>> round(both.total()["reserve"][0].as_py())
-    12094128
+    %(example_paid)s
+    >>> large_claims = rl.Triangle.from_cumulative(
+    ...     [[0, 300, 400, 400], [200, 250, 380, None], [100, 320, None, None], [150] + [None] * 3],
+    ...     lines=paid.lines,
+    ...     origins=paid.origins,
+    ... )
+    >>> parts = {"attritional": rl.chain_ladder(paid), "large": rl.chain_ladder(large_claims)}
+    >>> [round(part.total()["reserve"][0].as_py()) for part in parts.values()]
+    [1180, 601]
+    >>> round(rl.sum_of_parts(parts).total()["reserve"][0].as_py())
+    1780
     """
     correlation = checked(correlation, Share, "correlation")
     if not parts:
@@ -71,6 +79,7 @@ def sum_of_parts(
     cells.notes = Notes(triangle, cells.ages)
     # A line may have no amounts in some part, which then is no fault.
     idle = np.array(list(map(_idle_lines, fits)))
+    # Where every part is empty, the main part's notes say so.
     idle[0] &= ~idle.all(axis=0)
     for name, fit, idle_lines in zip(parts, fits, idle, strict=True):
         _adopt_notes(cells.notes, name, fit, ~idle_lines, is_main=fit is fits[0])
@@ -78,7 +87,9 @@ def sum_of_parts(
 
     whole = restated(fits[0], cells, np.asarray(payments))
     whole.uncertainty = _JoinedErrors(dict(zip(parts, fits, strict=True)), correlation, cells.notes)
-    whole.parts, whole.exposure, whole.without_dependence = fits, exposure, None
+    whole.parts = fits
+    whole.exposure = exposure
+    whole.without_dependence = None
     # Each part has been tested for payments that go on past its last age.
     whole.cut_off = np.zeros_like(cells.present)
     of_one_part = ("sensitivity", "components")
@@ -126,7 +137,8 @@ class _JoinedErrors(Uncertainty):
     """An origin takes part in the correlation as far as it moves with its own part's total."""
 
     def __init__(self, parts: Mapping[str, Fit], correlation: float, notes: Notes) -> None:
-        self._fits, self._correlation = list(parts.values()), correlation
+        self._fits = list(parts.values())
+        self._correlation = correlation
         self._main = self._fits[0]
         super().__init__(self._main.uncertainty.reason)
         self.simulates = self._main.uncertainty.simulates
@@ -136,10 +148,10 @@ class _JoinedErrors(Uncertainty):
             self._note_borrowing(notes, name, fit)
 
     def _note_borrowing(self, notes: Notes, name: str, fit: Fit) -> None:
-        own, main = fit.uncertainty, self._main.uncertainty
-        lacks_view = (own.total is None and main.total is not None) or (
-            own.cdr is None and main.cdr is not None
-        )
+        own = fit.uncertainty
+        main = self._main.uncertainty
+        lacks_total = own.total is None and main.total is not None
+        lacks_view = lacks_total or (own.cdr is None and main.cdr is not None)
         is_open = np.abs(np.nan_to_num(fit.reserve)).sum(axis=1) > _HALF_A_CENT
         borrows = is_open & (fit.cells.notes.no_errors | lacks_view)
         lack = f"part {name!r} has no error of its own"
@@ -171,11 +183,11 @@ class _JoinedErrors(Uncertainty):
         return stretched_draws(self._main.uncertainty, self, draws, seed)
 
     def _joined(self, views: Sequence[Blocks | None]) -> Blocks:
+        """From each part's covariances, if it has any. docs/parts.md, "Errors"."""
         assert views[0] is not None
         main = np.nan_to_num(within_lines(views[0]))
-        variation = divide(
-            errors_of(main.sum(axis=(1, 2), keepdims=True))[:, 0], self._main_reserve
-        )
+        main_error = errors_of(main.sum(axis=(1, 2), keepdims=True))[:, 0]
+        variation = divide(main_error, self._main_reserve)
         own = []
         for fit, blocks in zip(self._fits, views, strict=True):
             borrowed = outer(variation[:, None] * np.nan_to_num(fit.reserve))

@@ -51,7 +51,7 @@ class Restatement:
         self._check_counts()
 
     @property
-    def _going(self) -> Mask:
+    def _active(self) -> Mask:
         """The lines to restate that have not failed, shaped to mask cells."""
         return (self._lines & ~self.notes.failed)[:, None, None]
 
@@ -62,7 +62,7 @@ class Restatement:
             "not_restated",
             "berquist_sherman cannot restate the line: the number of closed claims is negative, "
             "or above the number reported",
-            cells=self._going & (too_many | (self._recorded_closed < 0)),
+            cells=self._active & (too_many | (self._recorded_closed < 0)),
         )
 
     def _older_cells(self, known: Mask) -> Mask:
@@ -77,13 +77,14 @@ class Restatement:
             "not_restated",
             "berquist_sherman cannot restate the line: the numbers of claims are unknown in an "
             "age's newest cell",
-            cells=self._going & benchmarks & ~self._has_counts & older.any(axis=1, keepdims=True),
+            cells=self._active & benchmarks & ~self._has_counts & older.any(axis=1, keepdims=True),
         )
-        return older & self._going
+        return older & self._active
 
     def to_todays_speed(self, interpolation: Interpolation) -> None:
         """Gives every origin the benchmarks' disposal rates, and the payments that go with them."""
-        paid, closed = self._recorded_paid, self._recorded_closed
+        paid = self._recorded_paid
+        closed = self._recorded_closed
         known = ~np.isnan(paid)
         older = self._older_cells(known)
         ultimate = self._ultimate_counts(known)[..., None]
@@ -103,7 +104,7 @@ class Restatement:
             "settlement_speed",
             "no claim is reported from which to take a disposal rate",
         )
-        restated &= self._going
+        restated &= self._active
         self.notes.add(
             "warning",
             "restatement_capped",
@@ -155,9 +156,9 @@ class Restatement:
             "case_adequacy",
             "no claim is open, in the cell or in its age's newest, to give an average case reserve",
         )
-        restated &= self._going
+        restated &= self._active
         moved = np.where(restated, self.paid + new_case, incurred)
-        without_paid = ~np.isnan(incurred) & ~known & self._going
+        without_paid = ~np.isnan(incurred) & ~known & self._active
         unknown = (older & ~counted) | without_paid
         self.incurred = self._completed(moved, incurred, unknown, "incurred")
 
@@ -202,7 +203,7 @@ class Restatement:
             origins=np.abs(scale - 1) > _SAME_COUNT,
         )
         amounts = np.where(is_latest, recorded, amounts * scale[..., None])
-        return np.where(self._going, np.where(left_out, np.nan, amounts), recorded)
+        return np.where(self._active, np.where(left_out, np.nan, amounts), recorded)
 
     def note_negative_case_reserves(self) -> None:
         """Settling faster moves amounts from case reserves to payments, which may exceed them."""
@@ -270,8 +271,10 @@ class _PaymentCurve:
 
     def _between(self, start: Index, end: Index, target: Array) -> Array:
         """On paid = a·exp(b·closed) through two points, or on the line if that cannot be."""
-        closed_start, closed_end = at_age(self._closed, start), at_age(self._closed, end)
-        paid_start, paid_end = at_age(self._paid, start), at_age(self._paid, end)
+        closed_start = at_age(self._closed, start)
+        closed_end = at_age(self._closed, end)
+        paid_start = at_age(self._paid, start)
+        paid_end = at_age(self._paid, end)
         share = divide(target - closed_start, closed_end - closed_start)
         linear = paid_start + share * (paid_end - paid_start)
         growth = divide(paid_end, paid_start)
@@ -281,8 +284,10 @@ class _PaymentCurve:
 
     def _below_first(self, target: Array) -> Array:
         """The first segment's curve, continued back if it rises; or else the line from zero."""
-        first, second = self._first, at_age(self._next, self._first)
-        closed, paid = at_age(self._closed, first), at_age(self._paid, first)
+        first = self._first
+        second = at_age(self._next, first)
+        closed = at_age(self._closed, first)
+        paid = at_age(self._paid, first)
         growth = divide(at_age(self._paid, second), paid)
         rises = self._exponential & (growth > 1) & (at_age(self._closed, second) > closed)
         curve = self._between(first, np.where(rises, second, first), target)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import Array, divide
 from reserving_lib._booking.covariances import (
     errors_of,
@@ -20,6 +21,7 @@ from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 
 
+@with_shared_help
 def weighted_sum(
     terms: Sequence[tuple[Result, ArrayLike]], *, payments_by_period: ArrayLike | None = None
 ) -> Result:
@@ -42,10 +44,13 @@ def weighted_sum(
 
     Examples
     --------
-    >>> import reserving_lib as rl
-    >>> gross = rl.chain_ladder(rl.read_triangle("tests/published/wm.csv"))
-    >>> round(rl.weighted_sum([(gross, 0.5)]).total()["reserve"][0].as_py())
-    3023532
+    What is left after a quota share of 40 %:
+
+    %(example_paid)s
+    >>> gross = rl.chain_ladder(paid)
+    >>> net = rl.weighted_sum([(gross, 0.6)])
+    >>> [round(result.total()["reserve"][0].as_py()) for result in (gross, net)]
+    [1180, 708]
     """
     if not terms:
         raise ReservingError("terms is empty")
@@ -70,13 +75,16 @@ def weighted_sum(
         cells.notes.adopt(fit.cells.notes, weight.any(axis=1))
     whole = restated(fits[0], cells, payments)
     whole.uncertainty = _WeightedErrors(fits, weights)
-    whole.without_dependence, whole.exposure = None, fits[0].exposure
-    whole.adjustment, whole.origin_method = fits[0].adjustment, fits[0].origin_method
+    whole.without_dependence = None
+    whole.exposure = fits[0].exposure
+    whole.adjustment = fits[0].adjustment
+    whole.origin_method = fits[0].origin_method
     whole.tables = {name: made for name, made in whole.tables.items() if name != "sensitivity"}
     return Result(whole)
 
 
 def numbers(given: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
+    """An argument as finite numbers, broadcast to this shape."""
     try:
         values = np.broadcast_to(np.asarray(given, dtype=float), shape)
     except (TypeError, ValueError) as error:
@@ -103,9 +111,11 @@ def laid_out(fits: Sequence[Fit], flows: Array) -> tuple[Cells, Array]:
 
 class _WeightedErrors(Uncertainty):
     def __init__(self, fits: Sequence[Fit], weights: Sequence[Array]) -> None:
-        self._each, self._weights = [fit.uncertainty for fit in fits], weights
+        self._each = [fit.uncertainty for fit in fits]
+        self._weights = weights
         super().__init__(self._each[0].reason)
-        self.simulates, self.heavy_tailed = self._each[0].simulates, self._each[0].heavy_tailed
+        self.simulates = self._each[0].simulates
+        self.heavy_tailed = self._each[0].heavy_tailed
 
     def ultimate(self) -> Split | None:
         splits = [split for each in self._each if (split := each.split) is not None]

@@ -17,7 +17,6 @@ from reserving_lib._triangles.triangle import Triangle
 MAX_JOINED = 4_000
 # A line is one of recoveries if its negative amounts outweigh its positive ones so many times.
 _MOSTLY_NEGATIVE = 10
-_HALVES = (0, None), (None, 0)
 
 
 class Cells:
@@ -47,14 +46,16 @@ class Cells:
         stand_in: Mask | bool = False,
     ) -> None:
         self.triangle = triangle
-        cumulative, step = triangle.cumulative, development_months(triangle.calendar)
+        cumulative = triangle.cumulative
+        step = development_months(triangle.calendar)
         if added := int(np.max(tail_periods)):
             cumulative = np.pad(cumulative, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
         lines, origins, ages = cumulative.shape
         self.shape = lines, origins, ages
         self.ages = tuple(range(triangle.ages[0], triangle.ages[0] + step * ages, step))
         self.notes = Notes(triangle, self.ages)
-        self.per_year, self.origins_per_year = 12 // step, 12 // origin_months(triangle.calendar)
+        self.per_year = 12 // step
+        self.origins_per_year = 12 // origin_months(triangle.calendar)
         self.observed: Mask = ~np.isnan(cumulative)
         self.values: Array = np.where(self.observed, cumulative, 0.0)
         self._columns = np.arange(ages)
@@ -63,13 +64,13 @@ class Cells:
         self.borrowing: Mask = np.zeros(lines, dtype=bool)
         if triangle._borrowed:
             self.borrowing = np.isin(triangle.lines, list(triangle._borrowed))
-        last_own_age = self.last_age * ~self.borrowing
-        self.in_tail: Mask = (self._columns > last_own_age[:, None]) & (
-            self._columns <= self.final_age[:, None]
-        )
-        self.future: Mask = (self._columns > self.latest_age[..., None]) & (
-            self._columns <= np.where(self.present, self.final_age[:, None], -1)[..., None]
-        )
+        # A line that borrows its pattern takes none of its steps from its own data.
+        last_own_age = np.where(self.borrowing, 0, self.last_age)
+        past_own_data = self._columns > last_own_age[:, None]
+        self.in_tail: Mask = past_own_data & (self._columns <= self.final_age[:, None])
+        final_column = np.where(self.present, self.final_age[:, None], -1)
+        after_latest = self._columns > self.latest_age[..., None]
+        self.future: Mask = after_latest & (self._columns <= final_column[..., None])
         self.open: Mask = self.present & (self.latest_age < self.final_age[:, None])
         self.empty: Mask = ~self.values.any(axis=(1, 2))
         self._note_shape()
@@ -86,13 +87,17 @@ class Cells:
     def _locate(self) -> None:
         """Finds each line's newest diagonal, and fills the origins that are missing before it."""
         calendar = self.triangle.calendar
-        start = np.arange(self.shape[1]) * (origin_months(calendar) // development_months(calendar))
+        columns_per_origin = origin_months(calendar) // development_months(calendar)
+        start = np.arange(self.shape[1]) * columns_per_origin
         present = self.observed.any(axis=2)
-        latest_age = np.where(present, self.shape[2] - 1 - self.observed[..., ::-1].argmax(2), 0)
+        unobserved_at_end = self.observed[..., ::-1].argmax(axis=2)
+        latest_age = np.where(present, self.shape[2] - 1 - unobserved_at_end, 0)
         self.last_age: Index = latest_age.max(axis=1)
         self.diagonal: Index = np.where(present, start + latest_age, 0).max(axis=1)
+        # The column in which each origin meets its line's newest diagonal.
         self._due_age: Index = self.diagonal[:, None] - start
-        self._missing = ~present & np.logical_or.accumulate(present, axis=1) & (self._due_age >= 0)
+        line_has_begun = np.logical_or.accumulate(present, axis=1)
+        self._missing = ~present & line_has_begun & (self._due_age >= 0)
         if self._missing.any():
             due = np.minimum(self._due_age, self.last_age[:, None])
             latest_age = np.where(self._missing, due, latest_age)
@@ -104,9 +109,11 @@ class Cells:
         """Turns the lines of recoveries over, and gives each line's sign."""
         sign = np.ones(self.shape[0])
         if self.values.min() < 0:
-            gains, losses = (self.values.clip(*ends).sum(axis=(1, 2)) for ends in _HALVES)
-            mirrored = -losses > _MOSTLY_NEGATIVE * gains
+            positive = self.values.clip(min=0).sum(axis=(1, 2))
+            negative = self.values.clip(max=0).sum(axis=(1, 2))
+            mirrored = -negative > _MOSTLY_NEGATIVE * positive
             sign[mirrored] = -1.0
+            # A plain minus sign would turn 0 into −0.
             self.values[mirrored] = 0.0 - self.values[mirrored]
             message = "the amounts are negative, so the line is fitted as its mirror image"
             self.notes.add("info", "mirrored", message, lines=mirrored)
@@ -115,7 +122,8 @@ class Cells:
     def _stand_in(self, lines: Mask) -> None:
         if (found := stand_ins(self, lines)) is None:
             return
-        self.early, self._real_less_stand_in = found.ages, found.expected - found.amounts
+        self.early = found.ages
+        self._real_less_stand_in = found.expected - found.amounts
         self.values = np.where(found.ages[:, None] & self.observed, found.amounts, self.values)
         self.notes.add(
             "warning",
@@ -126,7 +134,10 @@ class Cells:
         )
 
     def _deflate(self, inflation: Inflation) -> Array:
-        """Restates `values` in the money of the last period, and gives each cell's price level."""
+        """Turns `values` into the money of the last period, and gives each cell's price level.
+
+        Wüthrich and Merz's lecture notes, (1.2).
+        """
         step = 12 // self.per_year
         start = first_month(self.triangle, "an inflation index") if inflation.index else 0
         today = (start + self.ages[0] + (self.diagonal - 0.5) * step)[:, None, None]
@@ -141,7 +152,8 @@ class Cells:
         # What was paid during a hole in the history is priced as if paid at its end.
         known = np.maximum.accumulate(np.where(self.observed, self._columns, 0), axis=2)
         carried = np.take_along_axis(self.values, known, axis=2)
-        self.values = ((carried - previous(carried)) / prices).cumsum(axis=2) * self.observed
+        deflated_increments = (carried - previous(carried)) / prices
+        self.values = deflated_increments.cumsum(axis=2) * self.observed
         return prices
 
     def _note_shape(self) -> None:
@@ -189,10 +201,11 @@ class Cells:
     @cached_property
     def periods(self) -> Index:
         """Each cell's calendar period, counted from the valuation: 1 is the next, 0 the last."""
-        latest, due = (a.astype(np.int16)[..., None] for a in (self.latest_age, self._due_age))
-        return self._columns.astype(np.int16) - np.where(
-            self.future, latest, np.maximum(latest, due)
-        )
+        latest = self.latest_age.astype(np.int16)[..., None]
+        due = self._due_age.astype(np.int16)[..., None]
+        # An origin that is behind the diagonal is projected as if it were valued today.
+        todays_column = np.where(self.future, latest, np.maximum(latest, due))
+        return self._columns.astype(np.int16) - todays_column
 
     @cached_property
     def nominal_latest(self) -> Array:
@@ -220,7 +233,8 @@ class Cells:
         if (unlinked := self.triangle._unlinked_diagonal) is not None:
             origin_starts = np.arange(self.shape[1]) * (self.per_year // self.origins_per_year)
             on_diagonal = (origin_starts[:, None] + self._columns == unlinked) & (self._columns > 0)
-            known &= ~(on_diagonal & (known & ~on_diagonal).any(axis=1, keepdims=True))
+            age_has_other_steps = (known & ~on_diagonal).any(axis=1, keepdims=True)
+            known &= ~(on_diagonal & age_has_other_steps)
         return known
 
     @cached_property
@@ -246,7 +260,9 @@ class Cells:
         """The share of each future cumulative amount that is for accidents before today."""
         if not self.partial.any():
             return None
-        length, ages = origin_months(self.triangle.calendar), np.array(self.ages)
+        # docs/calendars.md, "The newest origin".
+        length = origin_months(self.triangle.calendar)
+        ages = np.array(self.ages)
         exposed = np.minimum(ages, length)
         accidents = self.growth[:, None] ** (np.arange(length) / length)
         happened = accidents.cumsum(axis=1)[:, None, exposed - 1]
@@ -255,10 +271,8 @@ class Cells:
         for line, origin in np.argwhere(self.partial):
             if (pattern := monthly_pattern_of(self.triangle, line)) is not None:
                 elapsed = exposed[self.latest_age[line, origin]]
-                past, whole = (
-                    origin_shape(pattern, accidents[line, :n], ages[-1])[ages]
-                    for n in (elapsed, length)
-                )
+                past = origin_shape(pattern, accidents[line, :elapsed], ages[-1])[ages]
+                whole = origin_shape(pattern, accidents[line, :length], ages[-1])[ages]
                 timed = (whole > 0) & (self._columns < self.final_age[line])
                 share[line, origin, timed] = (past[timed] / whole[timed]).clip(0, 1)
         return np.where(self.partial[..., None] & (self.periods > 0), share, 1.0)
@@ -316,18 +330,22 @@ class Cells:
             start = start + at_age(gap, self.latest_age)
         if self.earned is not None:
             payments = self._elapsed_share(payments, self.earned, start[..., None])
-        return payments if self.weights is None else payments * self.worth + 0.0
+        if self.weights is None:
+            return payments
+        return payments * self.worth + 0.0  # adding 0 turns −0 into 0
 
     def _elapsed_share(self, payments: Array, earned: Array, start: Array) -> Array:
-        cut = np.diff((start + payments.cumsum(axis=2)) * earned, prepend=start) * self.future
+        """The payments for past accidents: the steps of the earned cumulative amounts."""
+        earned_cumulative = (start + payments.cumsum(axis=2)) * earned
+        earned_payments = np.diff(earned_cumulative, prepend=start) * self.future
         self.notes.add(
             "warning",
             "partial_origin_negative",
             "the elapsed share of the ultimate is less than what is paid, as when claims are "
             "seasonal; rolling origins avoid the share",
-            origins=self.partial & (cut.sum(axis=2) < 0) & (payments.sum(axis=2) > 0),
+            origins=self.partial & (earned_payments.sum(axis=2) < 0) & (payments.sum(axis=2) > 0),
         )
-        return np.where(self.partial[..., None], cut, payments)
+        return np.where(self.partial[..., None], earned_payments, payments)
 
     def groups(self, independent: bool) -> int:
         """How many independent groups of lines a model has. Joined lines must be in step."""

@@ -12,10 +12,22 @@ from reserving_lib._triangles.triangle import Triangle
 class Counts:
     """Cumulative numbers of claims, in the origins and ages of the amounts.
 
-    reported: the claims that are known, whether or not anything is paid on them.
-    closed: those of them that are settled, with or without a payment. The others are open.
+    Parameters
+    ----------
+    reported : Triangle
+        The claims that are known, whether or not anything is paid on them. NaN stands where a
+        number is unknown.
+    closed : Triangle, optional
+        Those of them that are settled, with or without a payment. The others are open.
 
-    NaN stands where a number is unknown.
+    Examples
+    --------
+    >>> import reserving_lib as rl
+    >>> paid = rl.Triangle.from_cumulative([[1000, 1500], [1200, None]])
+    >>> counts = rl.Counts(reported=rl.Triangle.from_cumulative([[20, 25], [24, None]]))
+    >>> result = rl.frequency_severity(paid, counts=counts)
+    >>> round(result.total()["reserve"][0].as_py())
+    600
     """
 
     reported: Triangle

@@ -43,8 +43,8 @@ def stand_ins(cells: Cells, lines: Mask) -> StandIns | None:
     early = _early(cells) & ~cells.borrowing[:, None]
     borrowed = _borrowed_shares(cells)
     early |= borrowed <= 2 * NO_SHARE
-    waiting = cells.open & at_age(early[:, None], cells.latest_age)
-    early &= (lines & waiting.any(axis=1))[:, None]
+    too_young = cells.open & at_age(early[:, None], cells.latest_age)
+    early &= (lines & too_young.any(axis=1))[:, None]
     if not early.any():
         return None
 
@@ -59,12 +59,12 @@ def stand_ins(cells: Cells, lines: Mask) -> StandIns | None:
     rising = first_real * (np.arange(cells.shape[2]) + 1) / (count + 1)
 
     shares = np.where(cells.borrowing[:, None], borrowed, rising)
-    volume[cells.borrowing] = _borrowers_level(cells, borrowed, waiting)[cells.borrowing, None]
+    volume[cells.borrowing] = _borrowers_level(cells, borrowed, too_young)[cells.borrowing, None]
     expected[cells.borrowing] = 0.0
     return StandIns(
-        early,
-        volume[..., None] * (shares * early)[:, None],
-        volume[..., None] * (expected * early)[:, None],
+        ages=early,
+        amounts=volume[..., None] * (shares * early)[:, None],
+        expected=volume[..., None] * (expected * early)[:, None],
     )
 
 
@@ -80,7 +80,9 @@ def _early(cells: Cells) -> Mask:
     count = older.sum(axis=1)
     empty = (older & (cells.values <= 0)).sum(axis=1)
     unfinished = np.array(cells.ages) < origin_months(cells.triangle.calendar)
-    unsound = (count > 0) & ((empty == count) | (unfinished & (3 * empty >= count)))
+    all_empty = empty == count
+    a_third_empty = 3 * empty >= count
+    unsound = (count > 0) & (all_empty | (unfinished & a_third_empty))
     return np.logical_and.accumulate(unsound, axis=1)
 
 
@@ -93,9 +95,9 @@ def _borrowed_shares(cells: Cells) -> Array:
     return shares
 
 
-def _borrowers_level(cells: Cells, shares: Array, waiting: Mask) -> Array:
+def _borrowers_level(cells: Cells, shares: Array, too_young: Mask) -> Array:
     """By line: the mean ultimate of the origins that are old enough to show one."""
-    grown = cells.present & ~waiting
+    old_enough = cells.present & ~too_young
     latest = at_age(cells.values, cells.latest_age)
     developed = at_age(shares[:, None], cells.latest_age)
-    return divide((latest * grown).sum(axis=1), (developed * grown).sum(axis=1))
+    return divide((latest * old_enough).sum(axis=1), (developed * old_enough).sum(axis=1))

@@ -46,7 +46,9 @@ def _holds_on(entry: Dated, day: date) -> bool:
 def holds(entry: Dated, triangle: Triangle) -> bool:
     if not (entry.since or entry.until):
         return True
-    return _holds_on(entry, month_end(max(valuation_month(triangle, "since or until"), 12)))
+    # Origins that are numbered from 0 can give a month in year 0, which has no date.
+    month = max(valuation_month(triangle, "since or until"), 12)
+    return _holds_on(entry, month_end(month))
 
 
 def as_of(value: Any, day: date) -> Any:
@@ -55,12 +57,15 @@ def as_of(value: Any, day: date) -> Any:
     if not entries or not all(isinstance(entry, Dated) for entry in entries):
         return value
     entries.sort(key=lambda entry: entry.since or date.min)
-    return [replace(e, since=None, until=None) for e in entries if _holds_on(e, day)] or None
+    holding = [entry for entry in entries if _holds_on(entry, day)]
+    return [replace(entry, since=None, until=None) for entry in holding] or None
 
 
 def in_force(given: E | Sequence[E] | None, triangle: Triangle) -> list[tuple[E, Mask]]:
     """The entries that hold on the triangle's valuation date, each with its lines, oldest first."""
-    entries = [] if given is None else list(given) if isinstance(given, Sequence) else [given]
+    if given is None:
+        return []
+    entries = list(given) if isinstance(given, Sequence) else [given]
     found = []
     for entry in sorted(entries, key=lambda entry: entry.since or date.min):
         for line in set(entry.lines or ()) - set(triangle.lines):
@@ -79,6 +84,7 @@ def described(value: Any) -> str:
         given = {f.name: getattr(value, f.name) for f in fields(value)}
         defaults = {f.name: f.default for f in fields(value)}
         names = [n for n, item in given.items() if item not in (defaults[n], {}) or n == "method"]
+        # The dates, the lines and the comment come last.
         names.sort(key=lambda name: name in Entry.__dataclass_fields__)
         return ", ".join(f"{name} = {described(given[name])}" for name in names)
     if isinstance(value, tuple):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import Array, Mask
 
 if TYPE_CHECKING:
@@ -19,12 +20,31 @@ if TYPE_CHECKING:
 Measure = Literal["volume", "prior_ultimate"]
 
 
+@with_shared_help
 @dataclass(frozen=True, eq=False, init=False)
 class Exposure:
-    """Volumes (such as earned premium) and prior ultimates, each for a whole origin period.
+    """Volumes and prior ultimates, each for a whole origin period.
 
-    Give arrays of (lines, origins), or of (origins,) for one line, with NaN where unknown. They
-    are matched to a triangle by `lines` and `origins` where these are given, else by position.
+    Give at least one of the two. They are matched to a triangle by `lines` and `origins` where
+    these are given, and otherwise by position.
+
+    Parameters
+    ----------
+    volume : array_like, optional
+        A measure of each origin's size, such as earned premium. Of shape (lines, origins), or
+        (origins,) for one line, with NaN where it is unknown.
+    prior_ultimate : array_like, optional
+        The ultimate that was expected before any claim was seen, in the same shape.
+    lines, origins : iterable, optional
+        The names of the rows and of the columns.
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> exposure = rl.Exposure(prior_ultimate=[1700, 1850, 2000, 2150])
+    >>> result = rl.bornhuetter_ferguson(paid, exposure=exposure)
+    >>> round(result.total()["reserve"][0].as_py())
+    1159
     """
 
     volume: Array | None
@@ -57,10 +77,13 @@ class Exposure:
         if array.ndim != 2:
             raise ReservingError(f"exposure {name} must be (lines, origins), not {array.shape}")
         for axis, names in enumerate((self.lines, self.origins)):
-            if names is not None and not len(set(names)) == len(names) == array.shape[axis]:
+            if names is None:
+                continue
+            if not len(set(names)) == len(names) == array.shape[axis]:
+                kind = "line" if axis == 0 else "origin"
                 raise ReservingError(
                     f"exposure {name} of shape {array.shape} needs {array.shape[axis]} distinct "
-                    f"{('line', 'origin')[axis]} names, not {some(names)}"
+                    f"{kind} names, not {some(names)}"
                 )
         array.flags.writeable = False
         return array
@@ -74,6 +97,7 @@ def only_needed_for(exposure: Exposure, origins: Mask) -> Exposure:
 
 
 def needed(exposure: Exposure | None, wanted: Mask) -> Mask:
+    """The `wanted` origins, without those for which the method is not booked."""
     return wanted if exposure is None or exposure._needed is None else wanted & exposure._needed
 
 
@@ -100,12 +124,14 @@ def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: M
                 raise ReservingError(
                     f"the exposure's {kind} ({some(given)}) are not the triangle's ({some(names)})"
                 )
+            # A name that the exposure lacks takes the NaN that is added at the end.
             padded = np.insert(values, len(given), np.nan, axis=axis)
             values = padded.take([position.get(name, -1) for name in names], axis=axis)
     if measure == "prior_ultimate":
         # A line of recoveries is fitted as its mirror image, so its prior may have either sign.
         values = np.where(cells.sign[:, None] < 0, np.abs(values), values)
-    known, add = np.isfinite(values), cells.notes.add
+    known = np.isfinite(values)
+    add = cells.notes.add
     add("failed", "no_exposure", f"the exposure has no {measure}", origins=wanted & ~known)
     add("failed", "negative_exposure", f"the {measure} is negative", origins=wanted & (values < 0))
     return np.where(known & cells.present & (values > 0), values, 0.0)

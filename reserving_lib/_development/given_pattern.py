@@ -11,7 +11,7 @@ from reserving_lib._base.types import Array
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.inflation import Inflation
 from reserving_lib._triangles.calendar import development_months, origin_months
-from reserving_lib._triangles.monthly import book_shape, progress, smooth_shape
+from reserving_lib._triangles.monthly import line_shape, progress, smooth_shape
 from reserving_lib._triangles.notes import Severity
 from reserving_lib._triangles.triangle import MAX_PERIODS, Triangle
 
@@ -27,10 +27,11 @@ def given_pattern(
 ) -> tuple[Cells, Array]:
     """The cells, with columns added to the pattern's end, and the pattern at their ages."""
     curves = pattern_curves(triangle, given, name)
-    step, observed = development_months(triangle.calendar), Cells(triangle)
-    ends = np.array([ages[-1] for ages, _ in curves])
-    beyond = -((np.array(triangle.ages)[observed.last_age] - ends) // step)
-    cells = Cells(triangle, inflation, beyond.clip(0).astype(np.int64))
+    step = development_months(triangle.calendar)
+    last_observed = np.array(triangle.ages)[Cells(triangle).last_age]
+    pattern_ends = np.array([ages[-1] for ages, _ in curves])
+    periods_beyond = np.ceil((pattern_ends - last_observed) / step)
+    cells = Cells(triangle, inflation, periods_beyond.clip(0).astype(np.int64))
     between = np.stack([~np.isin(cells.ages, ages) & (cells.ages < ages[-1]) for ages, _ in curves])
     # At a month end between two of the pattern's ages that is routine.
     severity: Severity = "warning" if triangle.ages[0] == step else "info"
@@ -47,7 +48,7 @@ def given_pattern(
 def monthly_shares(
     triangle: Triangle, line: int, ages: Array, shares: Array
 ) -> tuple[Array, Array]:
-    """The pattern at every month: by the book's own shape as far as that goes, and then smoothly.
+    """The pattern at every month: by the line's own shape as far as that goes, and then smoothly.
 
     Whole development periods that a pattern leaves out are filled in linearly first.
     """
@@ -56,7 +57,7 @@ def monthly_shares(
         every = np.arange(0.0, ages[-1] + 1, step)
         ages, shares = every, np.interp(every, ages, shares)
     monthly = smooth_shape(ages[1:], shares[1:], origin_months(triangle.calendar))
-    own = book_shape(triangle, line)
+    own = line_shape(triangle, line)
     for start, end in pairwise(ages.astype(int).tolist()):
         if (moved := progress(own, start, end)) is not None:
             rise = monthly[end] - monthly[start]
@@ -70,7 +71,8 @@ def pattern_curves(
     """For each line, ages in months from 0 and the cumulative shares at them."""
     by_age = isinstance(given, Mapping) and all(np.isscalar(value) for value in given.values())
     each = [given] * len(triangle.lines) if by_age else for_every_line(given, triangle.lines, name)
-    step, curves = development_months(triangle.calendar), []
+    step = development_months(triangle.calendar)
+    curves = []
     for shares in each:
         if isinstance(shares, Mapping):
             if wrong := [age for age in shares if not age.isdecimal() or not int(age)]:

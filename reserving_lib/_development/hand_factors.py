@@ -1,7 +1,7 @@
 """Factors that are set by hand, carried to the ages of any month end.
 
 In January a triangle's steps lead from 1 to 13 and from 13 to 25 months, and a factor from 12 to 24
-overlaps both. Its logarithm is spread over its months as the book's own development is. A step then
+overlaps both. Its logarithm is spread over its months as the line's own development is. A step then
 takes the months that are set by hand, and the share of its own average that falls in the others.
 """
 
@@ -13,7 +13,7 @@ from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._triangles.calendar import development_months
-from reserving_lib._triangles.monthly import book_shape, progress
+from reserving_lib._triangles.monthly import line_shape, progress
 
 # The least share whose logarithm is taken.
 _LEAST_SHARE = 1e-9
@@ -23,7 +23,8 @@ class HandFactors:
     """touched, whole: (lines, ages) the steps of which some months, or all, are set by hand."""
 
     def __init__(self, cells: Cells) -> None:
-        self._cells, self._step = cells, development_months(cells.triangle.calendar)
+        self._cells = cells
+        self._step = development_months(cells.triangle.calendar)
         self._given: dict[int, list[tuple[int, float]]] = {}
         self.touched: Mask = np.zeros_like(cells.in_tail)
         self.whole: Mask = np.zeros_like(cells.in_tail)
@@ -33,7 +34,8 @@ class HandFactors:
 
         named_ages: those that a factor may lead on from, beside whole development periods.
         """
-        ages, step = self._cells.triangle.ages, self._step
+        ages = self._cells.triangle.ages
+        step = self._step
         start = int(age) if age.isdecimal() else 0
         if not (0 < start < ages[-1] and (start in named_ages or start % step == 0)):
             raise ReservingError(
@@ -48,26 +50,31 @@ class HandFactors:
 
     def applied_to(self, average: Array) -> Array:
         """The (lines, ages) factors, with the months that are set by hand put in."""
-        cells, factor = self._cells, average.copy()
+        cells = self._cells
+        factor = average.copy()
         steps = slice(1, len(cells.triangle.ages))
         for line, given in self._given.items():
             if all(start in cells.ages for start, _ in given):
                 for start, value in given:
                     factor[line, cells.ages.index(start) + 1] = value
                 continue
-            shape = np.log(book_shape(cells.triangle, line).clip(_LEAST_SHARE))
-            by_hand = self._by_step(self._monthly_logs(line, shape))
+            # docs/judgement.md, "At other month ends".
+            log_shape = np.log(line_shape(cells.triangle, line).clip(_LEAST_SHARE))
+            by_hand = self._by_step(self._monthly_logs(line, log_shape))
             covered = ~np.isnan(by_hand)
-            shape = np.pad(shape, (0, max(cells.triangle.ages[-1] + 1 - len(shape), 0)), "edge")
-            own = self._by_step(np.diff(shape))
-            moves = np.abs(own).sum(axis=1)
-            share = divide((np.abs(own) * covered).sum(axis=1), moves)
-            share = np.where(moves > 0, share, covered.mean(axis=1))
-            logs = np.log(average[line, steps].clip(_LEAST_SHARE))
+            months_lacking = max(cells.triangle.ages[-1] + 1 - len(log_shape), 0)
+            log_shape = np.pad(log_shape, (0, months_lacking), "edge")
+            monthly_logs = self._by_step(np.diff(log_shape))
+            moves = np.abs(monthly_logs).sum(axis=1)
+            covered_share = divide((np.abs(monthly_logs) * covered).sum(axis=1), moves)
+            covered_share = np.where(moves > 0, covered_share, covered.mean(axis=1))
+            log_average = np.log(average[line, steps].clip(_LEAST_SHARE))
             # A step from a stand-in has no real start, so only its real months can be taken out.
             from_stand_in = cells.early[line, : steps.stop - 1]
-            replaced = np.where(from_stand_in, (own * covered).sum(axis=1), share * logs)
-            mixed = np.exp(logs - replaced + np.nansum(by_hand, axis=1))
+            replaced = np.where(
+                from_stand_in, (monthly_logs * covered).sum(axis=1), covered_share * log_average
+            )
+            mixed = np.exp(log_average - replaced + np.nansum(by_hand, axis=1))
             factor[line, steps] = np.where(covered.any(axis=1), mixed, average[line, steps])
         cells.notes.add(
             "info",

@@ -7,20 +7,44 @@ from typing import Annotated
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Positive, Range, check_fields
 from reserving_lib._base.types import Array
 from reserving_lib._triangles.labels import parse_period
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Inflation:
-    """Past payments are restated in today's money, and the projection is inflated again.
+    """Claims inflation by calendar period.
 
-    rate: the yearly rate wherever the index says nothing, and so in the future; 0.03 is 3 %.
-    index: the price level by calendar period, such as {"2023": 100, "2024": 104}. Each holds in
+    Past payments are converted to today's money, the method is fitted to those, and its
+    projection is inflated again. The errors take the index as known.
+
+    Parameters
+    ----------
+    rate : float
+        The yearly rate wherever the index says nothing, and so in the future. From −0.5 to 1;
+        0.03 is 3 %.
+    index : mapping of str to float, optional
+        The price level by calendar period, such as {"2023": 100, "2024": 104}. Each level holds in
         the middle of its period, and is interpolated geometrically.
 
-    Wüthrich and Merz's lecture notes, (1.2). The errors take the index as known.
+    References
+    ----------
+    %(lecture_notes)s
+    Equation (1.2).
+
+    Examples
+    --------
+    Prices stood still, and are now expected to rise by 5 % a year:
+
+    %(example_paid)s
+    >>> inflation = rl.Inflation(rate=0.05, index={"2021": 100, "2024": 100})
+    >>> round(rl.chain_ladder(paid).total()["reserve"][0].as_py())
+    1180
+    >>> round(rl.chain_ladder(paid, inflation=inflation).total()["reserve"][0].as_py())
+    1258
     """
 
     rate: Annotated[float, Range(-0.5, 1)]
@@ -32,6 +56,7 @@ class Inflation:
 
 
 def _knots(inflation: Inflation) -> tuple[Array, Array]:
+    """The middle of each period of the index, as a month number, and the log of its level."""
     knots: dict[float, float] = {}
     for label, level in inflation.index.items():
         period = parse_period(label)

@@ -32,7 +32,8 @@ class LinkRatios:
     def __init__(
         self, cells: Cells, selection: Selections = None, among: Mask | None = None
     ) -> None:
-        self.cells, self.selected = cells, Selected(cells, selection)
+        self.cells = cells
+        self.selected = Selected(cells, selection)
         self._among = np.ones(cells.shape[0], dtype=bool) if among is None else among
         self._seen = cells.stepped & self._among[:, None, None]
         self._seen[..., 0] = False
@@ -46,9 +47,10 @@ class LinkRatios:
         self._weighted = self._per_amount(self.base, self.usable)
         self.volume: Array = np.einsum("lij,lij->lj", self.base, self._weighted)
         self.from_zero: Array = np.zeros_like(self.volume)
-        unusable = self._steps ^ self.usable
+        unusable = self._steps & ~self.usable
         if unusable.any():
             self._note_unusable(unusable)
+        # Wüthrich and Merz's lecture notes, (2.7), where the weights are the amounts.
         developed = np.einsum("lij,lij->lj", cells.values, self._weighted) + self.from_zero
         self.average: Array = divide(developed, self.volume, 1.0)
         hand = self.selected.hand
@@ -62,7 +64,8 @@ class LinkRatios:
         return np.where(used, amounts, 1.0) ** (self.selected.power - 1)[:, None, None] * used
 
     def _note_unusable(self, unusable: Mask) -> None:
-        cells, add = self.cells, self.cells.notes.add
+        cells = self.cells
+        add = cells.notes.add
         from_zero = unusable & (self.base == 0) & (cells.values != 0)
         counted = from_zero & (self.selected.power == 1)[:, None, None]
         self.from_zero = (cells.values * counted).sum(axis=1)
@@ -72,7 +75,7 @@ class LinkRatios:
             "warning",
             "ratio_from_zero",
             "a link ratio from zero is left out",
-            cells=from_zero ^ counted,
+            cells=from_zero & ~counted,
         )
         message = "a link ratio from a negative amount is left out"
         add("warning", "ratio_from_negative", message, cells=unusable & (self.base < 0))
@@ -105,7 +108,7 @@ class LinkRatios:
         )
 
     def project(self, factor: Array) -> Array:
-        """The observed amounts, continued into the future by these factors."""
+        """The observed amounts, continued by these factors: the lecture notes' (2.3)."""
         cells = self.cells
         growth = np.where(cells.future, factor[:, None], 1.0)
         np.cumprod(growth, axis=2, out=growth)
@@ -134,7 +137,9 @@ class LinkRatios:
             return self.sampled
         new = self.cells.future & (self.cells.periods <= after) & self._among[:, None, None]
         used = self.sampled | (new & (volume > 0))
-        return used & self.selected.window(self._seen | new) if self.selected.active else used
+        if not self.selected.active:
+            return used
+        return used & self.selected.window(self._seen | new)
 
     def weights(self, after: int, volume: Array) -> Array:
         """What each cumulative amount adds to its factor, so many periods on."""
@@ -142,7 +147,10 @@ class LinkRatios:
         return weighted * divide(1.0, np.einsum("lij,lij->lj", volume, weighted))[:, None]
 
     def noise(self, variance: Array, volume: Array) -> Array:
-        """The variance of each step from these amounts: σ² C^(2 − power)."""
+        """The variance of each step from these amounts: σ² C^(2 − power).
+
+        With volume weights the power is 1, and this is the lecture notes' (3.11).
+        """
         size = np.abs(volume)
         if (self.selected.power != 1).any():
             size = size ** (2 - self.selected.power)[:, None, None] * (size > 0)
@@ -177,23 +185,28 @@ class LinkRatios:
         return weighted, volume, divide(developed, volume, 1.0)
 
     def factor_variance(self, variance: Array) -> Array:
-        return divide(variance, self.sample[1])
+        """σ² over the volume: the lecture notes' (3.16)."""
+        _, volume, _ = self.sample
+        return divide(variance, volume)
 
     @cached_property
     def sample_variance(self) -> Array:
-        """Mack's σ² where a step has two ratios or more."""
+        """Mack's σ² where a step has two ratios or more: the lecture notes' (3.12)."""
         weighted, volume, average = self.sample
+        # (f C − next C)² / C, worked out in place, since a large batch's arrays are large.
         squares = self.base * average[:, None]
         squares -= self.cells.values
         squares *= squares
         np.divide(squares, self.base, out=squares, where=self.sampled)
         summed = np.einsum("lij,lij->lj", squares, weighted)
+        # Link ratios that are all equal must give a σ of exactly 0.
         summed[summed <= ROUNDING**2 * volume * average**2] = 0.0
         return divide(summed, np.maximum(self.count - 1, 0))
 
     def variance(self, rule: SigmaTail, needed: Mask) -> Array:
         """σ² for every step that has a factor. A line that needs one and has none is noted."""
-        known, notes = self.count >= 2, self.cells.notes
+        known = self.count >= 2
+        notes = self.cells.notes
         note_no_variance(self.cells, needed.any(axis=1) & ~known.any(axis=1))
         unsupported = self.by_hand & (self.count == 0)
         message = "a factor is set by hand and has no link ratio, so it has no estimation error"

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError, some, unknown
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, Positive, Whole, check_fields
 from reserving_lib._base.types import Index, Mask, divide, previous
 from reserving_lib._development.cells import Cells
@@ -21,14 +22,30 @@ from reserving_lib._triangles.triangle import Triangle
 _POWERS = {"simple": 0, "volume": 1, "regression": 2}
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Exclusion:
-    """The link ratios that match all that is given.
+    """Link ratios to leave out of a `Selection`: those that match all that is given.
 
-    origin: an origin's name.
-    age: the age in months from which the step leads on. Where the triangle has other ages, as in
-        a mid-year close, both steps that overlap that one are left out.
-    diagonal: a calendar period, such as 2020 or 2020Q2; the steps that overlap it.
+    Parameters
+    ----------
+    origin : str or int, optional
+        An origin's name.
+    age : int, optional
+        The age in months from which the step leads on. Where the triangle has other ages, as in a
+        mid-year close, both steps that overlap that one are left out.
+    diagonal : str or int, optional
+        A calendar period, such as 2020 or "2020Q2". The steps that overlap it are left out.
+
+    Examples
+    --------
+    Without the step of 2022 from 12 to 24 months, the first factor is 3270 / 2200:
+
+    %(example_paid)s
+    >>> selection = rl.Selection(exclude=[rl.Exclusion(origin=2022, age=12)])
+    >>> factors = rl.chain_ladder(paid, selection=selection).table("factors")
+    >>> round(factors["factor"][0].as_py(), 4)
+    1.4864
     """
 
     origin: str | int | None = None
@@ -37,34 +54,60 @@ class Exclusion:
 
     def __post_init__(self) -> None:
         check_fields(self)
-        if self.origin is self.age is self.diagonal is None:
+        if self.origin is None and self.age is None and self.diagonal is None:
             raise ReservingError("an exclusion needs an origin, an age or a diagonal")
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Selection(Entry):
-    """Judgement on development factors. The steps apply in this order:
+    """Judgement on development factors: which link ratios count, and how they are averaged.
 
-    exclude: link ratios to leave out.
-    latest: keep only each age's newest so many. A table such as {12: 3, 24: 5} gives the number by
-        the age in months from which a step leads on, and leaves the other ages as they are. Where
-        the triangle has other ages, as in a mid-year close, a step takes the number of the nearest
-        whole development period, and of the younger one if two are as near.
-    drop_high, drop_low: leave out so many of those that remain, at the ages that keep at least one.
-    average: "volume" (the default), "simple" or "regression": weights C, 1 or C².
-    factors: factors set by hand, by the age in months from which each leads on. One that is set at
-        a whole number of development periods, such as 12 or 24, holds at every month end.
+    The steps apply in this order: `exclude`, `latest`, `drop_high` and `drop_low`, `average`,
+    `factors`. Of several selections, the one with the later `since` overrides the earlier.
+    Exclusions add up, and a table by age overrides only the ages that it names.
 
-    count_latest: "before_exclusions" (the default) lets an excluded link ratio keep its place among
-        the `latest`, so that fewer are averaged. "after_exclusions" takes an older one instead.
-    sigma_from: "all" (the default) estimates the errors from the link ratios before the highest
-        and lowest are dropped, since dropping them does not make the future less noisy. "kept"
-        takes only the others, as R ChainLadder does.
-    as_at: the month end whose ages `exclude` and `factors` name. With May's, a factor from 5 or
-        17 months holds at every other month end too.
+    Parameters
+    ----------
+    exclude : sequence of Exclusion, optional
+        The link ratios to leave out.
+    latest : int or mapping of age to int, optional
+        How many of each age's newest link ratios to keep. A table such as {12: 3, 24: 5} gives the
+        number by the age in months from which a step leads on, and leaves the other ages as they
+        are. Where the triangle has other ages, as in a mid-year close, a step takes the number of
+        the nearest whole development period, and of the younger one if two are as near.
+    drop_high, drop_low : int or bool, optional
+        How many of the highest, and of the lowest, remaining link ratios to leave out; True is 1.
+        Nothing is dropped at an age that would be left with none.
+    average : {"volume", "simple", "regression"}, optional
+        The weight of a link ratio: the amount that it starts from (the default), 1, or the square
+        of that amount.
+    factors : mapping of age to float, optional
+        Factors that are set by hand, by the age in months from which each leads on. One that is
+        set at a whole number of development periods, such as 12 or 24, holds at every month end.
+    sigma_from : {"all", "kept"}, optional
+        The link ratios that the errors are estimated from. "all" (the default) includes those
+        dropped as highest or lowest, since dropping them does not make the future less noisy.
+        "kept" leaves them out, as R ChainLadder does.
+    count_latest : {"before_exclusions", "after_exclusions"}, optional
+        With "before_exclusions" (the default), an excluded link ratio keeps its place among the
+        `latest`, so that fewer are averaged. With "after_exclusions", an older one takes its place.
+    as_at : date, optional
+        The month end whose ages `exclude` and `factors` name. With the end of May, a factor from 5
+        or 17 months holds at every other month end too.
+    %(dates)s
+    %(lines)s
+    %(comment)s
 
-    Of several selections, the later `since` overrides the earlier; exclusions add up, and
-    a table overrides only the ages that it names.
+    Examples
+    --------
+    The first factor is from the newest two link ratios, and the last is set by hand:
+
+    %(example_paid)s
+    >>> selection = rl.Selection(latest=2, factors={36: 1.02})
+    >>> factors = rl.chain_ladder(paid, selection=selection).table("factors")
+    >>> [round(factor, 3) for factor in factors["factor"].to_pylist()[:3]]
+    [1.5, 1.094, 1.02]
     """
 
     exclude: Sequence[Exclusion] = ()
@@ -100,30 +143,36 @@ class Selected:
         self._sigma_from_kept = np.zeros(lines, dtype=bool)
         # By (line, the age at which a step ends). No age has more link ratios than origins.
         self._latest: Index = np.full((lines, cells.shape[2]), cells.shape[1])
-        self._refills = np.zeros(lines, dtype=bool)
-        self._drop = np.zeros((2, lines), dtype=int)
+        self._counts_after_exclusions = np.zeros(lines, dtype=bool)
+        self._drop_high = np.zeros(lines, dtype=int)
+        self._drop_low = np.zeros(lines, dtype=int)
         self._excluded: Mask = np.zeros(cells.shape if entries else (1, 1, 1), dtype=bool)
         for entry, chosen in entries:
-            cells.notes.add("info", "selection", described(entry), lines=chosen)
-            self.lines |= chosen
-            for setting, value in (
-                (self.power, entry.average and _POWERS[entry.average]),
-                (self._refills, entry.count_latest and entry.count_latest == "after_exclusions"),
-                (self._drop[0], entry.drop_high),
-                (self._drop[1], entry.drop_low),
-                (self._sigma_from_kept, entry.sigma_from and entry.sigma_from == "kept"),
-            ):
-                if value is not None:
-                    setting[chosen] = value
-            if isinstance(entry.latest, Mapping):
-                self._set_latest_by_age(chosen, entry.latest)
-            elif entry.latest is not None:
-                self._latest[chosen] = entry.latest
-            named_ages = _ages_named_by(entry, cells.triangle)
-            for exclusion in entry.exclude:
-                self._excluded[chosen] |= self._matching(exclusion, named_ages)
-            for age, factor in (entry.factors or {}).items():
-                self.hand.set(chosen, age, factor, named_ages)
+            self._apply(entry, chosen)
+
+    def _apply(self, entry: Selection, lines: Mask) -> None:
+        """Sets what the entry gives for these lines, and leaves the rest as it was."""
+        self._cells.notes.add("info", "selection", described(entry), lines=lines)
+        self.lines |= lines
+        if entry.average is not None:
+            self.power[lines] = _POWERS[entry.average]
+        if entry.count_latest is not None:
+            self._counts_after_exclusions[lines] = entry.count_latest == "after_exclusions"
+        if entry.drop_high is not None:
+            self._drop_high[lines] = entry.drop_high
+        if entry.drop_low is not None:
+            self._drop_low[lines] = entry.drop_low
+        if entry.sigma_from is not None:
+            self._sigma_from_kept[lines] = entry.sigma_from == "kept"
+        if isinstance(entry.latest, Mapping):
+            self._set_latest_by_age(lines, entry.latest)
+        elif entry.latest is not None:
+            self._latest[lines] = entry.latest
+        named_ages = _ages_named_by(entry, self._cells.triangle)
+        for exclusion in entry.exclude:
+            self._excluded[lines] |= self._matching(exclusion, named_ages)
+        for age, factor in (entry.factors or {}).items():
+            self.hand.set(lines, age, factor, named_ages)
 
     def _set_latest_by_age(self, lines: Mask, table: Mapping[str, int]) -> None:
         cells, triangle = self._cells, self._cells.triangle
@@ -143,7 +192,8 @@ class Selected:
 
     def _matching(self, exclusion: Exclusion, named_ages: Collection[int]) -> Mask:
         cells, triangle = self._cells, self._cells.triangle
-        step, ages = development_months(triangle.calendar), np.array(cells.ages)
+        step = development_months(triangle.calendar)
+        ages = np.array(cells.ages)
         match: Mask = np.ones(cells.shape[1:], dtype=bool)
         if exclusion.origin is not None:
             if str(exclusion.origin) not in triangle.origins:
@@ -161,7 +211,8 @@ class Selected:
                     f"selection.exclude: the diagonal {exclusion.diagonal!r} is no calendar period "
                     "such as 2020, 2020Q2 or 2020-04"
                 )
-            ends = cell_ends(triangle)[:, :1] - ages[0] + ages + first_month(triangle, "a diagonal")
+            origin_starts = cell_ends(triangle)[:, :1] - ages[0]
+            ends = origin_starts + ages + first_month(triangle, "a diagonal")
             match &= (ends > period.start) & (ends - step < period.start + period.months)
         if not (match & cells.stepped)[..., 1:].any():
             message = f"the exclusion of {described(exclusion)} matches no link ratio"
@@ -170,15 +221,16 @@ class Selected:
 
     def window(self, steps: Mask) -> Mask:
         """Of the steps that have been seen, each age's newest."""
-        if self._refills.any():
+        if self._counts_after_exclusions.any():
             left_out = self._excluded & self._cells.stepped
-            steps = steps & ~(left_out & self._refills[:, None, None])
+            steps = steps & ~(left_out & self._counts_after_exclusions[:, None, None])
         newer = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
         return steps & (newer <= self._latest[:, None, :])
 
     def kept(self, steps: Mask) -> tuple[Mask, Mask]:
         """The steps that give the factors, and those that give σ. Lists what is left out."""
-        cells, add = self._cells, self._cells.notes.add
+        cells = self._cells
+        add = cells.notes.add
         if cells.borrowing.any():
             steps = steps & ~cells.borrowing[:, None, None]
         if not self.active:
@@ -187,13 +239,23 @@ class Selected:
         add("info", "ratio_excluded", "link ratios excluded by hand", cells=steps & self._excluded)
         older = steps & ~kept & ~self._excluded
         add("info", "ratio_too_old", "link ratios older than the latest that count", cells=older)
-        ratio = divide(cells.values, base := previous(cells.values))
-        ranked = kept & (base > 0)
-        rank = np.where(ranked, ratio, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
-        count, (high, low) = ranked.sum(axis=1, keepdims=True), self._drop[..., None, None]
-        dropped = ranked & (count > high + low) & ((rank < low) | (rank >= count - high))
+        dropped = self._extremes(kept)
         add("info", "ratio_dropped", "link ratios dropped as highest or lowest", cells=dropped)
-        return kept & ~dropped, kept & ~(dropped & self._sigma_from_kept[:, None, None])
+        dropped_from_sigma = dropped & self._sigma_from_kept[:, None, None]
+        return kept & ~dropped, kept & ~dropped_from_sigma
+
+    def _extremes(self, steps: Mask) -> Mask:
+        """The highest and lowest link ratios to drop, at the ages that would keep at least one."""
+        base = previous(self._cells.values)
+        ratio = divide(self._cells.values, base)
+        ranked = steps & (base > 0)
+        # Sorting the sort order gives each ratio's rank within its age, from 0 for the lowest.
+        rank = np.where(ranked, ratio, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
+        count = ranked.sum(axis=1, keepdims=True)
+        high = self._drop_high[:, None, None]
+        low = self._drop_low[:, None, None]
+        is_extreme = (rank < low) | (rank >= count - high)
+        return ranked & (count > high + low) & is_extreme
 
     def refuse(self, method: str, *, factors: bool = False) -> None:
         """For a method with an estimator of its own."""
@@ -232,7 +294,8 @@ def selected_increments(cells: Cells, given: Selections, method: str) -> tuple[M
 
     Both hold the first column, and the steps that the selection keeps for that purpose.
     """
-    selected, steps = Selected(cells, given), cells.stepped.copy()
+    selected = Selected(cells, given)
+    steps = cells.stepped.copy()
     selected.refuse(method, factors=True)
     steps[..., 0] = False
     first_column = cells.stepped & ~steps

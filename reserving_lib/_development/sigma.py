@@ -13,19 +13,22 @@ SigmaTail = Literal["mack", "loglinear"]
 def mack_rule(values: Array, known: Mask, wanted: Mask) -> Array:
     """Fills `wanted` along the last axis by Mack's (1993) rule, from the two values before.
 
-    The rule is min(b² / a, a, b) of their sizes a and b. With one value before, it is repeated;
-    with none, the first later one serves.
+    The rule is min(b² / a, a, b) of their sizes a and b: (3.38) in Wüthrich and Merz's lecture
+    notes. With one value before, it is repeated; with none, the first later one serves.
     """
     out = np.where(known, values, np.nan)
     gaps = wanted & ~known
     if not gaps.any():
         return np.nan_to_num(out)
-    for age in np.flatnonzero(gaps[..., 1:].any(axis=tuple(range(gaps.ndim - 1)))) + 1:
+    leading_axes = tuple(range(gaps.ndim - 1))
+    ages_with_gaps = np.flatnonzero(gaps[..., 1:].any(axis=leading_axes)) + 1
+    for age in ages_with_gaps:
         earlier = np.abs(out[..., :age])
         # Those with a value come last, in their order; NaN stands where there are fewer than two.
         order = np.argsort(~np.isnan(earlier), axis=-1, kind="stable")[..., -2:]
         nearest = np.take_along_axis(earlier, order, axis=-1)
-        before, last = nearest[..., 0] if age > 1 else np.nan, nearest[..., -1]
+        before = nearest[..., 0] if age > 1 else np.nan
+        last = nearest[..., -1]
         shrunk = np.minimum(divide(last**2, before), np.minimum(before, last))
         guess = np.where(np.isnan(before), last, shrunk)
         out[..., age] = np.where(gaps[..., age], guess, out[..., age])
@@ -43,7 +46,8 @@ def _loglinear(variance: Array, known: Mask) -> tuple[Array, Mask]:
     slope = divide(
         (centred * logs).sum(-1, keepdims=True), (centred**2 * use).sum(-1, keepdims=True)
     )
-    return np.exp(divide(logs.sum(axis=-1, keepdims=True), count) + slope * centred), count >= 2
+    mean_log = divide(logs.sum(axis=-1, keepdims=True), count)
+    return np.exp(mean_log + slope * centred), count >= 2
 
 
 def complete_variances(
@@ -56,8 +60,8 @@ def complete_variances(
     gaps = wanted & ~known & known.any(axis=1, keepdims=True)
     filled = mack_rule(variance, known, gaps)
     if rule == "loglinear":
-        line, possible = _loglinear(variance, known)
-        filled = np.where(gaps & possible, line, filled)
+        fitted, possible = _loglinear(variance, known)
+        filled = np.where(gaps & possible, fitted, filled)
         notes.add("info", "sigma_loglinear", "σ is from a log-linear fit", ages=gaps & possible)
         gaps = gaps & ~possible
     two_before = np.cumsum(known | gaps, axis=1) > 2

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, NonNegative, Positive, Range
 from reserving_lib._base.types import Array, Index, Mask, divide, product_after
 from reserving_lib._development.cells import Cells
@@ -27,22 +28,49 @@ from reserving_lib._triangles.triangle import Borrowed, Triangle
 _LARGEST_LOG_SIGMA = 0.5
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class Tail(Entry):
-    """A factor from the last age to the ultimate: a constant, or from a curve.
+    """Development from the triangle's last age to the ultimate.
 
-    factor: the constant.
-    curve: log(f − 1) linear in the age ("exponential") or in its log ("inverse_power"), continued
-        for 100 years; or log f falling geometrically ("bondy"), by half each year from the last
-        year's development, unless `from_age` has the ratio fitted.
-    from_age: the first age, in months, whose factor the curve is fitted to; 12 unless given.
-    sigma, se: the tail's σ and its factor's standard error, as in Mack (1999). Unless given, a
-        constant's are read off log-linear fits, at the age where an ordinary factor would equal
-        it. A curve continues σ along its steps, and has the errors of the factors it is fitted to.
-    years: the time over which the tail is paid: along the curve, with the rest in the last
-        period, or for a constant halving each year.
+    Give either a `factor` or a `curve`. Of several tails for a line, the one with the latest
+    `since` holds.
 
-    Of several tails for a line, the one with the latest `since` holds.
+    Parameters
+    ----------
+    factor : float, optional
+        The tail factor itself, such as 1.05.
+    curve : {"exponential", "inverse_power", "bondy"}, optional
+        A curve that continues the development factors f for 100 years. With "exponential",
+        log(f − 1) is linear in the age, and with "inverse_power" in the log of the age. With
+        "bondy", log f starts from the last year's development and halves each year; if `from_age`
+        is given, the rate at which it falls is fitted.
+    from_age : int, optional
+        The first age, in months, whose factor the curve is fitted to. By default 12.
+    sigma, se : float, optional
+        The tail's σ, and the standard error of its factor, as in Mack (1999). By default, those of
+        a `factor` are read off log-linear fits, at the age where an ordinary factor would equal
+        it. A `curve` continues σ along its steps, and has the errors of the factors that it is
+        fitted to.
+    years : int, default 10
+        The time over which the tail is paid, from 1 to 50. A curve is paid along its steps, with
+        the rest in the last period. A `factor` is paid in steps that halve each year.
+    %(dates)s
+    %(lines)s
+    %(comment)s
+
+    References
+    ----------
+    Mack (1999), for the errors of a tail factor.
+
+    Examples
+    --------
+    The oldest origin has paid 1,700, and gets a reserve of 5 % of that:
+
+    %(example_paid)s
+    >>> result = rl.chain_ladder(paid, tail=rl.Tail(factor=1.05))
+    >>> round(result.by_origin()["reserve"][0].as_py())
+    85
     """
 
     factor: Positive | None = None
@@ -90,7 +118,7 @@ class TailSteps:
 
 
 @dataclass(frozen=True)
-class _Sized:
+class _LineTail:
     """One line's tail: each step's log factor and its slopes, and the whole tail's errors."""
 
     logs: Array
@@ -159,42 +187,64 @@ class ChosenTails:
         if not self:
             return None
         lines, ages = factor.shape
-        steps, (variance, factor_variance) = np.ones_like(factor), np.zeros((2, lines, ages))
-        fitted, own_noise = {}, cells.borrowing.copy()
-        whole = np.full((3, lines), np.nan)
+        steps = np.ones_like(factor)
+        variance = np.zeros((lines, ages))
+        factor_variance = np.zeros((lines, ages))
+        own_noise = cells.borrowing.copy()
+        fitted = {}
+        tail_factor = np.full(lines, np.nan)
+        tail_sigma = np.full(lines, np.nan)
+        tail_se = np.full(lines, np.nan)
+
         for line, tail in self._by_line.items():
             seen = self._observed(cells, line, factor, errors)
-            sized, place = self._sized(cells, line, tail, seen), cells.in_tail[line]
-            size, sigma = np.exp(sized.logs.sum()), sized.sigma
+            found = self._line_tail(cells, line, tail, seen)
+            columns = cells.in_tail[line]
+            step_factors = np.exp(found.logs)
+            size = np.exp(found.logs.sum())
+            sigma = found.sigma
             if typical is not None and tail.sigma is not None:
                 sigma = _log_sigma(cells, line, tail.sigma, size, typical[line])
-            weights = sized.logs if sized.logs.sum() else self._halving(line)
-            share, each = np.abs(weights) / np.abs(weights).sum(), np.exp(sized.logs)
-            # Mack's σ² of a step is magnified by the amount before it and the factors after it.
-            reach = each.cumprod() / each * product_after(each) ** 2 if typical is None else 1.0
-            of_variance = share if sized.variance_shares is None else sized.variance_shares
-            steps[line, place], variance[line, place] = each, of_variance * sigma**2 / reach
-            if sized.slopes is None or tail.curve is None:
-                factor_variance[line, place] = share * (sized.se * each / size) ** 2
+
+            # The whole tail's errors are shared among its steps as its logarithm is.
+            weights = found.logs if found.logs.sum() else self._halving(line)
+            share = np.abs(weights) / np.abs(weights).sum()
+            variance_share = share if found.variance_shares is None else found.variance_shares
+            magnification: Array | float = 1.0
+            if typical is None:
+                # Mack's σ² of a step is magnified by the amount before it and the factors after it.
+                growth_before = step_factors.cumprod() / step_factors
+                magnification = growth_before * product_after(step_factors) ** 2
+            steps[line, columns] = step_factors
+            variance[line, columns] = variance_share * sigma**2 / magnification
+            if found.slopes is None or tail.curve is None:
+                factor_variance[line, columns] = share * (found.se * step_factors / size) ** 2
             else:
-                first = int(place.argmax())
+                first = int(columns.argmax())
                 fitted[line] = FittedTail(
-                    seen, tail.curve, tail.from_age, first, sized.logs, sized.slopes
+                    seen, tail.curve, tail.from_age, first, found.logs, found.slopes
                 )
-            whole[:, line], own_noise[line] = (size, sigma, sized.se), tail.sigma is not None
+            tail_factor[line] = size
+            tail_sigma[line] = sigma
+            tail_se[line] = found.se
+            own_noise[line] = tail.sigma is not None
             _note_large(cells, line, size, seen.factor)
+
         for line, pattern in self._borrowed.items():
-            known, own = slice(len(pattern.factor)), np.nan_to_num(pattern.variance)
+            known = slice(len(pattern.factor))
+            lent_variance = np.nan_to_num(pattern.variance)
             if typical is not None:
                 reached = typical[line] * pattern.factor.cumprod()
-                own = np.log1p(divide(own, reached * pattern.factor))
+                lent_variance = np.log1p(divide(lent_variance, reached * pattern.factor))
             steps[line, known] = pattern.factor
             if errors is not None:
-                variance[line, known] = own
+                variance[line, known] = lent_variance
                 factor_variance[line, known] = np.nan_to_num(pattern.factor_variance)
             _note_borrowed(cells, line, pattern, with_errors=errors is not None)
-        names = ("tail", "tail_sigma", "tail_se")[: 3 if errors else 1]
-        parameters = dict(zip(names, whole, strict=False))
+
+        parameters: dict[str, Array] = {"tail": tail_factor}
+        if errors:
+            parameters |= {"tail_sigma": tail_sigma, "tail_se": tail_se}
         slopes = TailSlopes((lines, ages), fitted) if fitted else None
         return TailSteps(steps, variance, factor_variance, slopes, own_noise, parameters)
 
@@ -217,13 +267,18 @@ class ChosenTails:
         )
 
     def _halving(self, line: int) -> Array:
+        """The shares of the tail's steps, which halve from year to year."""
         weights = 0.5 ** (np.arange(self.periods[line]) / self._per_year)
         return weights / weights.sum()
 
-    def _sized(self, cells: Cells, line: int, tail: Tail, seen: Observed) -> _Sized:
-        add, here = cells.notes.add, cells.notes.only(line)
+    def _line_tail(self, cells: Cells, line: int, tail: Tail, seen: Observed) -> _LineTail:
+        add = cells.notes.add
+        here = cells.notes.only(line)
         add("info", "tail", described(tail), lines=here)
-        sigma, se, slopes, shares = tail.sigma, tail.se, None, None
+        sigma = tail.sigma
+        se = tail.se
+        slopes = None
+        shares = None
         if tail.curve is None:
             logs = np.log(tail.factor or 1.0) * self._halving(line)
         elif (curve := continuation(seen, tail.curve, tail.from_age)) is None:
@@ -232,7 +287,7 @@ class ChosenTails:
                 "age; give tail.factor"
             )
             add("failed", "no_tail", message, lines=here & ~cells.empty)
-            return _Sized(np.zeros(self.periods[line]), None, 0.0, 0.0)
+            return _LineTail(np.zeros(self.periods[line]), None, 0.0, 0.0)
         else:
             if tail.curve != "bondy":
                 _note_left_out(cells, line, candidates(seen, tail.from_age) & ~curve.used)
@@ -244,7 +299,7 @@ class ChosenTails:
                 slopes = gathered(curve.slopes, self.periods[line])
                 se = np.exp(logs.sum()) * np.sqrt(slopes.sum(axis=0) ** 2 @ seen.factor_variance)
 
-        def settled(spread: float | None, variances: Array) -> float:
+        def given_or_read_off(spread: float | None, variances: Array) -> float:
             found = read_off(seen, variances, np.exp(logs.sum())) if spread is None else spread
             if found is not None:
                 return found
@@ -254,12 +309,17 @@ class ChosenTails:
             add("warning", "tail_errors", message, lines=here)
             return last_spread(variances)
 
-        return _Sized(
-            logs, slopes, settled(sigma, seen.variance), settled(se, seen.factor_variance), shares
+        return _LineTail(
+            logs,
+            slopes,
+            given_or_read_off(sigma, seen.variance),
+            given_or_read_off(se, seen.factor_variance),
+            shares,
         )
 
 
 def _log_sigma(cells: Cells, line: int, given: float, size: float, typical: float) -> float:
+    """A given σ as that of a log link ratio. A log-normal's log has the variance log(1 + cv²)."""
     if given <= _LARGEST_LOG_SIGMA:
         return given
     cells.notes.add(
@@ -280,7 +340,8 @@ def _note_left_out(cells: Cells, line: int, steps: Mask) -> None:
 
 
 def _note_borrowed(cells: Cells, line: int, pattern: Borrowed, *, with_errors: bool) -> None:
-    add, here = cells.notes.add, cells.notes.only(line)
+    add = cells.notes.add
+    here = cells.notes.only(line)
     message = f"the line develops by the chain-ladder factors of line {pattern.lender!r}"
     add("info", "pattern_borrowed", message, lines=here)
     if with_errors and np.isnan(pattern.variance).any():

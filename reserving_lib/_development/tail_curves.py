@@ -64,7 +64,7 @@ def candidates(seen: Observed, from_age: int | None) -> Mask:
 def continuation(seen: Observed, curve: Curve, from_age: int | None) -> Continuation | None:
     """None if the factors follow no such curve."""
     if curve != "bondy":
-        return _log_linear(seen, curve, candidates(seen, from_age), not from_age)
+        return _log_linear(seen, curve, candidates(seen, from_age), fade_in=not from_age)
     if from_age and (wanted := candidates(seen, from_age)).sum() != 1:
         return _fitted_bondy(seen, wanted)
     return _halving(seen)
@@ -90,18 +90,21 @@ def straight_line(x: Array, y: Array, weight: Array | None = None) -> tuple[floa
     """The intercept and slope of least squares, given two points."""
     if len(x) < 2:
         return None
-    centred = x - (centre := np.average(x, weights=weight))
+    centre = np.average(x, weights=weight)
+    centred = x - centre
     slope = np.average(centred * y, weights=weight) / np.average(centred**2, weights=weight)
     return float(np.average(y, weights=weight) - slope * centre), float(slope)
 
 
-def _ahead(seen: Observed) -> Array:
+def _steps_ahead(seen: Observed) -> Array:
     return np.arange(float(_CURVE_YEARS * seen.per_year))
 
 
 def _log_linear(seen: Observed, curve: Curve, wanted: Mask, fade_in: bool) -> Continuation | None:
+    """A line through log(f − 1), over the age or its log. docs/judgement.md, "Tails"."""
     scale = np.log if curve == "inverse_power" else np.asarray
-    time, later = scale(seen.age), scale(seen.last_age + _ahead(seen) * 12 / seen.per_year)
+    time = scale(seen.age)
+    later = scale(seen.last_age + _steps_ahead(seen) * 12 / seen.per_year)
     used = wanted & (seen.factor > 1 + _ABOVE_ONE)
     logs = np.log(np.where(used, seen.factor - 1, 1.0))
     used[used] = ~_far_below(time[used], logs[used])
@@ -109,13 +112,20 @@ def _log_linear(seen: Observed, curve: Curve, wanted: Mask, fade_in: bool) -> Co
     if fade_in and used.sum() >= 2:
         _fade_in(seen, wanted, logs, weight)
     line = straight_line(time, logs, weight) if used.sum() >= 2 else None
-    if line is None or line[1] >= 0:
+    if line is None:
         return None
-    fitted, excess = np.exp(line[0] + line[1] * time), np.exp(line[0] + line[1] * later)
+    intercept, slope = line
+    if slope >= 0:
+        return None
+    fitted = np.exp(intercept + slope * time)
+    excess = np.exp(intercept + slope * later)
+    # The leverage is the derivative of the line at each later age by each observed log(f − 1).
 
     centre = np.average(time, weights=weight)
-    pull = (time - centre) * weight
-    leverage = weight / weight.sum() + np.outer(later - centre, pull) / (pull @ (time - centre))
+    weighted_time = (time - centre) * weight
+    leverage = weight / weight.sum() + np.outer(later - centre, weighted_time) / (
+        weighted_time @ (time - centre)
+    )
     # The derivative of log(f − 1) is 1 / (f − 1). Where the factor's error is as large as f − 1,
     # that overstates what a factor can do, since one near or below 1 is left out.
     steepness = 1 / np.sqrt(fitted**2 + seen.factor_variance + _ABOVE_ONE**2)
@@ -129,10 +139,14 @@ def _fade_in(seen: Observed, wanted: Mask, logs: Array, weight: Array) -> None:
     It would otherwise enter the fit at once in December. Its growth in accidents is taken out.
     """
     step = 12 // seen.per_year
-    for n in np.flatnonzero(seen.sound & ~wanted & (seen.age < 12) & (seen.age + step > 12)):
-        start, end = (min(age, seen.origin_months) for age in (seen.age[n], seen.age[n] + step))
-        if (excess := seen.factor[n] * start / end - 1) > _ABOVE_ONE:
-            logs[n], weight[n] = np.log(excess), ((seen.age[n] + step - 12) / step) ** 3
+    crosses_year_end = (seen.age < 12) & (seen.age + step > 12)
+    for n in np.flatnonzero(seen.sound & ~wanted & crosses_year_end):
+        accident_months_before = min(seen.age[n], seen.origin_months)
+        accident_months_after = min(seen.age[n] + step, seen.origin_months)
+        excess = seen.factor[n] * accident_months_before / accident_months_after - 1
+        if excess > _ABOVE_ONE:
+            logs[n] = np.log(excess)
+            weight[n] = ((seen.age[n] + step - 12) / step) ** 3
 
 
 def _far_below(x: Array, y: Array) -> Mask:
@@ -140,7 +154,8 @@ def _far_below(x: Array, y: Array) -> Mask:
     if len(x) < 4:
         return np.zeros(len(x), dtype=bool)
     first, second = np.triu_indices(len(x), 1)
-    residual = y - np.median((y[second] - y[first]) / (x[second] - x[first])) * x
+    slope = np.median((y[second] - y[first]) / (x[second] - x[first]))
+    residual = y - slope * x
     return residual < np.median(residual) - np.log(_FAR_BELOW)
 
 
@@ -150,7 +165,7 @@ def _halving(seen: Observed) -> Continuation | None:
     if not used.any() or (seen.factor[used] <= 0).any() or not seen.sound[used].all():
         return None
     ratio = 0.5 ** (1 / seen.per_year)
-    share = (1 - ratio) * ratio ** _ahead(seen)
+    share = (1 - ratio) * ratio ** _steps_ahead(seen)
     by_factor = np.where(used, 1 / np.where(used, seen.factor, 1.0), 0.0)
     last_year = np.log(seen.factor[used]).sum()
     before = np.arange(-len(seen.factor), 0.0).clip(-_CURVE_YEARS)
@@ -166,7 +181,8 @@ def _fitted_bondy(seen: Observed, used: Mask) -> Continuation | None:
         return None
     logs = np.log(seen.factor[used])
     positions = np.arange(float(len(used))) - used.argmax()
-    position, later = positions[used], positions[-1] + 1 + _ahead(seen)
+    position = positions[used]
+    later = positions[-1] + 1 + _steps_ahead(seen)
 
     def first(ratio: float) -> float:
         return float(logs @ ratio**position / (ratio ** (2 * position)).sum())

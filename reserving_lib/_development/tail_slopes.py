@@ -51,7 +51,8 @@ class TailSlopes:
         lines, ages = self.shape
         found = np.zeros((lines, ages, ages))
         for line, tail in self.tails.items():
-            passed, own = min(periods, len(tail.logs) - 1), len(tail.seen.factor)
+            passed = min(periods, len(tail.logs) - 1)
+            observed_steps = len(tail.seen.factor)
             slopes: Array | None = tail.slopes
             if passed:
                 slopes = slopes_later(tail.seen, tail.curve, tail.from_age, tail.logs[:passed])
@@ -60,10 +61,10 @@ class TailSlopes:
             rest = tail.logs[passed:]
             slopes = gathered(slopes, len(rest)) * np.exp(rest)[:, None]
             rows = slice(tail.first + passed, tail.first + len(tail.logs))
-            found[line, rows, 1 : own + 1] = slopes[:, :own]
+            found[line, rows, 1 : observed_steps + 1] = slopes[:, :observed_steps]
             if line in self.increments:
                 found[line] = _by_increments(found[line], self.increments[line])
-            found[line, rows, tail.first : tail.first + passed] = slopes[:, own:]
+            found[line, rows, tail.first : tail.first + passed] = slopes[:, observed_steps:]
         return found
 
 

@@ -21,14 +21,21 @@ def read_off(seen: Observed, variances: Array, tail: float) -> float | None:
     if tail == 1 or not spread.any():
         return 0.0
     usable = candidates(seen, None)
-    rising, varying = usable & (seen.factor > 1), usable & (spread > 0)
-    decay = straight_line(seen.age[rising], np.log(seen.factor[rising] - 1))
-    trend = straight_line(seen.age[varying], np.log(spread[varying]))
-    if not (decay and trend and decay[1] < 0):
+    above_one = usable & (seen.factor > 1)
+    varying = usable & (spread > 0)
+    factor_line = straight_line(seen.age[above_one], np.log(seen.factor[above_one] - 1))
+    spread_line = straight_line(seen.age[varying], np.log(spread[varying]))
+    if factor_line is None or spread_line is None:
         return None
-    age, first_age = (np.log(abs(tail - 1)) - decay[0]) / decay[1], seen.age[usable][0]
-    logarithm = trend[0] + trend[1] * max(age, first_age)
-    found = float(np.exp(min(logarithm, np.log(spread[varying].max()))))
+    factor_intercept, factor_slope = factor_line
+    spread_intercept, spread_slope = spread_line
+    factors_fall = factor_slope < 0
+    if not factors_fall:
+        return None
+    age = (np.log(abs(tail - 1)) - factor_intercept) / factor_slope
+    first_age = seen.age[usable][0]
+    log_spread = spread_intercept + spread_slope * max(age, first_age)
+    found = float(np.exp(min(log_spread, np.log(spread[varying].max()))))
     if age >= first_age:
         return found
     # On a nearly flat triangle no factor is as large as the tail, and the first age's noise says
@@ -42,19 +49,28 @@ def along_curve(seen: Observed, curve: Continuation) -> Array | None:
     if not seen.variance.any():
         return np.zeros_like(curve.logs)
     varying = seen.sound & (seen.variance > 0) & (seen.freedom > 0) & (curve.fitted != 0)
-    varying &= seen.age >= (seen.age[curve.used][0] if curve.used.sum() > seen.per_year else 12)
-    size, variance = np.log(np.abs(curve.fitted[varying])), seen.variance[varying]
-    if len(size) < 2 or np.ptp(size) == 0 or not curve.logs.any():
+    first_age = seen.age[curve.used][0] if curve.used.sum() > seen.per_year else 12
+    varying &= seen.age >= first_age
+    log_excess = np.log(np.abs(curve.fitted[varying]))
+    variance = seen.variance[varying]
+    if len(log_excess) < 2 or np.ptp(log_excess) == 0 or not curve.logs.any():
         return None
     # The maximum likelihood of χ² variances. A line through their logarithms would be too steep,
     # since the last ages have few link ratios, and the logarithm of such a variance is biased low.
-    powers, freedom = np.linspace(*_POWER_LIMITS, 101)[:, None], seen.freedom[varying]
-    centre = np.average(size, weights=freedom)
-    scales = np.average(variance * np.exp(-powers * (size - centre)), axis=1, weights=freedom)
-    best, steps = scales.argmin(), np.exp(curve.logs)
-    each = scales[best] * (np.abs(steps - 1) / np.exp(centre)) ** powers[best]
+    powers = np.linspace(*_POWER_LIMITS, 101)[:, None]
+    freedom = seen.freedom[varying]
+    centre = np.average(log_excess, weights=freedom)
+    scales = np.average(variance * np.exp(-powers * (log_excess - centre)), axis=1, weights=freedom)
+    best = scales.argmin()
+    steps = np.exp(curve.logs)
+    step_variance = scales[best] * (np.abs(steps - 1) / np.exp(centre)) ** powers[best]
     # Mack's recursion: a step's variance grows with the amount before it, and the factors after.
-    return np.minimum(each, variance.max()) * steps.cumprod() / steps * product_after(steps) ** 2
+    return (
+        np.minimum(step_variance, variance.max())
+        * steps.cumprod()
+        / steps
+        * product_after(steps) ** 2
+    )
 
 
 def last_spread(variances: Array) -> float:

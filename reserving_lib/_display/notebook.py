@@ -6,7 +6,9 @@ from typing import Any
 
 from reserving_lib._triangles.triangle import Triangle
 
-_MOST_LINES, _MOST_PERIODS, _MOST_ROWS = 4, 24, 60
+_MOST_LINES = 4
+_MOST_PERIODS = 24
+_MOST_ROWS = 60
 
 
 def _cell(value: Any, decimals: int) -> str:
@@ -48,8 +50,10 @@ def result_html(method: str, reserves: list[dict[str, Any]], lines: int) -> str:
     rows = [row for row in reserves if row["line"] or (lines > 1 and not row["origin"])]
     if len(rows) > _MOST_ROWS:
         rows = [row for row in rows if not row["origin"]]
-    caption = method if len(rows) <= _MOST_ROWS else f"{method}: the first lines of {lines:,}"
-    rows = rows if len(rows) <= _MOST_ROWS else [*rows[: _MOST_ROWS - 1], rows[-1]]
+    caption = method
+    if len(rows) > _MOST_ROWS:
+        caption = f"{method}: the first lines of {lines:,}"
+        rows = [*rows[: _MOST_ROWS - 1], rows[-1]]
     notes = dict.fromkeys(row["note"] for row in rows if row["note"])
     header = [name for name in rows[0] if name != "note"]
     totals = {"line": "total", "origin": "total"}

@@ -22,7 +22,8 @@ class _Shown(Figure):
     """A notebook draws a plain Figure only once pyplot is in use."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(image := BytesIO(), format="png", dpi=100)
+        image = BytesIO()
+        self.savefig(image, format="png", dpi=100)
         return image.getvalue()
 
 
@@ -76,11 +77,11 @@ def development(triangle: Triangle) -> Figure:
 def _reserves(table: pa.Table) -> Figure:
     rows = _columns(table, pc.field("line").is_null() & pc.field("origin").is_valid())
     figure, (panel,) = _figure(1)
-    position, every = np.arange(len(rows["origin"])), len(rows["origin"]) // 12 + 1
+    position = np.arange(len(rows["origin"]))
     panel.bar(position, rows["reserve"])
-    panel.vlines(
-        position, *matched_quantiles(rows["reserve"], rows["se"], (0.05, 0.95))[0].T, color="black"
-    )
+    interval, _ = matched_quantiles(rows["reserve"], rows["se"], (0.05, 0.95))
+    panel.vlines(position, interval[:, 0], interval[:, 1], color="black")
+    every = len(position) // 12 + 1  # at most twelve labels
     panel.set_xticks(position[::every], map(_text, rows["origin"][::every]), rotation=45)
     panel.set(title="Reserve by origin, with 90 % intervals")
     return figure
@@ -115,7 +116,8 @@ def _sensitivity(table: pa.Table) -> Figure:
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
         for dependence in dict.fromkeys(columns["dependence"]):
             rows = columns["dependence"] == dependence
-            rho, values = columns["rho"][rows], columns[name][rows].astype(float)
+            rho = columns["rho"][rows]
+            values = columns[name][rows].astype(float)
             (curve,) = panel.plot(rho, values, marker=".", label=dependence)
             if name == "reserve" and dependence == "combined":
                 for error, label in (("se", "± error"), ("cdr_se", "± CDR error")):

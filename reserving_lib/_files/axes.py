@@ -65,40 +65,49 @@ def read_origins(
     def error(code: int, problem: str) -> ReservingError:
         return column.error(int(np.argmax(codes == code)), problem)
 
-    split = _split_years(texts)
-    periods = split or _periods(texts, dates, grain, error)
-    longer = _named_by_a_month(periods, grain)
-    periods = longer or periods
-    length, starts = periods[0].months, np.array([period.start for period in periods])
+    split_years = _split_years(texts)
+    periods = split_years or _periods(texts, dates, grain, error)
+    named_by_month = _named_by_a_month(periods, grain)
+    periods = named_by_month or periods
+    length = periods[0].months
+    starts = np.array([period.start for period in periods])
     for code, period in enumerate(periods):
-        aligned = not (period.start - starts[0]) % length and period.fiscal == periods[0].fiscal
+        in_step = (period.start - starts[0]) % length == 0
+        aligned = in_step and period.fiscal == periods[0].fiscal
         if period.months != length or not aligned or length not in GRAINS:
             raise error(code, f"is no year, half-year, quarter or month in step with {texts[0]!r}")
-    counted = length == 12 and starts.max() < 12 * _FIRST_YEAR
+    are_numbered = length == 12 and starts.max() < 12 * _FIRST_YEAR
     order = np.argsort(starts)
+    longest_gap = _LONGEST_GAP * 12 if are_numbered else _LONGEST_GAP
     for rank, (early, late) in enumerate(pairwise(order)):
-        if starts[late] - starts[early] > _LONGEST_GAP * (12 if counted else 1) + length:
+        if starts[late] - starts[early] > longest_gap + length:
+            # The side of the gap that has fewer origins is the one that is mistyped.
             odd, usual = (early, late) if 2 * rank < len(order) - 1 else (late, early)
             raise error(odd, f"is more than ten years from the next origin, {texts[usual]!r}")
-    first, position = int(starts.min()), (starts - starts.min()) // length
-    every = range(first, int(starts.max()) + 1, length)
-    if counted:
-        names = tuple(str(start // 12) for start in every)
+    first = int(starts.min())
+    position = (starts - first) // length
+    all_starts = range(first, int(starts.max()) + 1, length)
+    if are_numbered:
+        names = tuple(str(start // 12) for start in all_starts)
         return Origins(position[codes], names, grain and MONTHS[grain], None, first // 12)
     if grain and MONTHS[grain] != length:
         raise error(0, f"is a {GRAINS[length]}, but the grain is given as {grain}")
     fiscal = periods[0].fiscal
-    names = tuple("FY" * fiscal + period_label(start, length) for start in every)
-    if split:
-        names = tuple(f"{start // 12 - 1}/{start // 12 % 100:02}" for start in every)
-    named = length > 1 and not first % length and dates.read(texts[0]) is None and not longer
+    prefix = "FY" if fiscal else ""
+    names = tuple(prefix + period_label(start, length) for start in all_starts)
+    if split_years:
+        names = tuple(f"{start // 12 - 1}/{start // 12 % 100:02}" for start in all_starts)
+    # Names such as 2021 or 2021Q3 move with the year's end. Dates and months do not.
+    named = (
+        length > 1 and not first % length and dates.read(texts[0]) is None and not named_by_month
+    )
     shift = year_end_month - 12 if year_end_month and named else 0
     start = None if fiscal and not year_end_month else first + shift
     remark = None
-    if longer:
+    if named_by_month:
         remark = (
             f"the origins are {length} months apart, so {texts[0]!r} is read as "
-            f"{longer[0].label}; --grain month says that they are single months"
+            f"{named_by_month[0].label}; --grain month says that they are single months"
         )
     shifted = fiscal or bool(shift)
     return Origins(position[codes], names, length, start, first // 12, shifted, remark)
@@ -111,8 +120,9 @@ def _named_by_a_month(periods: list[Period], grain: Grain | None) -> list[Period
     spacing = gcd(MONTHS[grain or "year"], *(p.start - periods[0].start for p in periods))
     if spacing not in (3, 6, 12) or (len(periods) == 1 and not grain):
         return None
-    closing = periods[0].start % 3 == 2
-    return [Period(period.start - closing * (spacing - 1), spacing) for period in periods]
+    ends_a_quarter = periods[0].start % 3 == 2
+    months_from_start = spacing - 1 if ends_a_quarter else 0
+    return [Period(period.start - months_from_start, spacing) for period in periods]
 
 
 def _split_years(texts: list[str]) -> list[Period] | None:
@@ -172,9 +182,13 @@ def read_ages(
             return _counted(values, origins)
     ends = []
     for code, text in enumerate(texts):
-        day, period = dates.read(text), parse_period(text)
-        if day:
-            ends.append(month_number(day) - (day.day == 1))
+        day = dates.read(text)
+        period = parse_period(text)
+        if day and day.day == 1:
+            # The amounts on the first of a month are those at the end of the month before.
+            ends.append(month_number(day) - 1)
+        elif day:
+            ends.append(month_number(day))
         elif period and period.start >= 12 * _FIRST_YEAR and not period.fiscal:
             ends.append(period.start + period.months - 1)
         else:
@@ -194,8 +208,7 @@ def _starts_with_origin(since: Index, origins: Origins) -> bool:
 
 
 def _not_before(column: Column, elapsed: Index) -> Index:
-    for position in np.flatnonzero(elapsed < 0)[:1]:
-        raise column.error(position, "is before the origin")
+    column.refuse(elapsed < 0, "is before the origin")
     return elapsed
 
 
@@ -212,9 +225,11 @@ def _dated(
         raise column.error(
             0, "is a date, so the origins need dates too; for fiscal ones give --year-end-month"
         )
-    length, starts = origins.months, origins.first_month + origins.position * origins.months
-    if dates.read(texts[0]) is None and origins.first_month % length:
-        ends = ends + (origins.first_month % length - length) * origins.shifted
+    length = origins.months
+    starts = origins.first_month + origins.position * length
+    if origins.shifted and dates.read(texts[0]) is None and origins.first_month % length:
+        # Valuations that are named by a fiscal period move as the origins do.
+        ends = ends + (origins.first_month % length - length)
     days = [dates.read(text) for text in texts]
     if all(day and day.day == 1 for day in days) and (ends[codes] < starts).any():
         # The first day of each period stands for the period, and not for the end of the last.
@@ -262,25 +277,27 @@ def _counted(values: Index, origins: Origins) -> Ages:
     if step == 0 and low > 1:
         step = origins.months or 12
     if step in (3, 6, 12):
-        first = (low - 1) % step + 1
-        position = (values - first) // step if low else values // step
+        # Ages in months.
+        first_age = (low - 1) % step + 1
+        position = (values - first_age) // step if low else values // step
         fitting = [months // step for months in GRAINS if months >= step]
-        return Ages(
-            position, origins.months or step * _slope(position, origins, fitting), step, first
-        )
-    position, length = values - min(low, 1), origins.months or 12
+        length = origins.months or step * _steps_per_origin(position, origins, fitting)
+        return Ages(position, length, step, first_age)
+    # Numbered periods, from 0 or from 1.
+    position = values - min(low, 1)
+    length = origins.months or 12
     fitting = [length // months for months in GRAINS if months <= length]
-    return Ages(position, length, length // _slope(position, origins, fitting), None)
+    return Ages(position, length, length // _steps_per_origin(position, origins, fitting), None)
 
 
-def _slope(position: Index, origins: Origins, fitting: list[int]) -> int:
+def _steps_per_origin(position: Index, origins: Origins, fitting: list[int]) -> int:
     """Development periods to an origin: what puts the most origins on the newest diagonal."""
     last = np.full(len(origins.names), -1)
     np.maximum.at(last, origins.position, position)
     (origin,) = np.nonzero(last >= 0)
 
-    def on_diagonal(slope: int) -> int:
-        diagonal = slope * origin + last[origin]
+    def on_diagonal(steps: int) -> int:
+        diagonal = steps * origin + last[origin]
         return int((diagonal == diagonal.max()).sum())
 
     return max(sorted(fitting), key=on_diagonal)

@@ -11,15 +11,31 @@ from reserving_lib._triangles.labels import DateOrder
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
-    """Settles what a reader would otherwise detect, or refuse as ambiguous.
+    """What a reader would otherwise detect, or refuse as ambiguous.
 
-    columns: the file's own name for a column of ours, such as {"origin": "AY"}. The line may be
-        a key of several columns, such as {"line": "company,lob"}.
-    decimal: the decimal mark.
-    date_order: how to read 03/04/2021.
-    encoding: of a text file without a byte-order mark, such as "cp1250".
-    rates: whether a yield curve writes 3 % as the "fraction" 0.03, or as 3 "percent". A number or
-        a column that has the sign % is always in per cent.
+    Parameters
+    ----------
+    columns : mapping of str to str, optional
+        The file's own name for a column that the reader looks for, such as {"origin": "Jahr"}. The
+        line may be made of several columns, as in {"line": "company,lob"}.
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    date_order : {"day-first", "month-first"}, optional
+        How to read a date such as 03/04/2021.
+    encoding : str, optional
+        The encoding of a text file without a byte-order mark, such as "cp1250".
+    rates : {"fraction", "percent"}, optional
+        Whether a yield curve writes 3 % as 0.03 or as 3. A number or a column that has the sign %
+        is always in per cent.
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> table = pa.table({"Jahr": [2023, 2024], "Beitrag": ["1.200,50", "1.300,00"]})
+    >>> german = rl.Dialect(columns={"origin": "Jahr", "volume": "Beitrag"}, decimal="comma")
+    >>> rl.read_exposure(table, dialect=german).volume.tolist()
+    [[1200.5, 1300.0]]
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)

@@ -40,7 +40,8 @@ def read(source: Any, dialect: Dialect) -> Exposure:
     if "origin" in roles and measures:
         keys = [roles[name] for name in KEYS if name in roles]
         columns, values = body(sheet, keys, roles["origin"], [roles[m] for m in measures], dialect)
-        origin, line = columns[roles["origin"]], columns[keys[0]] if keys[1:] else None
+        origin = columns[roles["origin"]]
+        line = columns[roles["line"]] if "line" in roles else None
     elif "line" in roles and across:
         columns = sheet.columns()
         kept = ~columns[roles["line"]].where(names_a_total)
@@ -48,7 +49,8 @@ def read(source: Any, dialect: Dialect) -> Exposure:
         row, position = np.divmod(np.arange(values.size), len(across))
         line = columns[roles["line"]].take(kept).take(row)
         labels = pa.array([sheet.header[n] for n in across]).take(position)
-        origin, measures = Column(sheet.source, "header", line.rows, labels), ["volume"]
+        origin = Column(sheet.source, "header", line.rows, labels)
+        measures = ["volume"]
         values = values.reshape(-1, 1)
     elif "origin" in roles:
         raise sheet.lacks("column volume or prior_ultimate", "volume")
@@ -67,7 +69,7 @@ def read(source: Any, dialect: Dialect) -> Exposure:
     else:
         refuse_repeats(place, origin, "line and origin")
     grids = np.full((len(measures), len(lines), len(origins.names)), np.nan)
-    grids[:, of_line, origins.position] = values.T + 0.0
+    grids[:, of_line, origins.position] = values.T + 0.0  # a dash is read as −0
     sheet.remarks += spelling_remarks(sheet.source, lines, ~np.isnan(grids).all(axis=0))
     sheet.log_remarks()
     return Exposure(
@@ -81,10 +83,9 @@ def _one_for_each(place: Index, values: Array, origin: Column) -> Array:
     """A long triangle has its origin's premium on every row, or on some. They must agree."""
     largest = np.full((place.max() + 1, values.shape[1]), np.nan)
     np.fmax.at(largest, place, values)
-    for position in np.flatnonzero((values < largest[place]).any(axis=1))[:1]:
-        raise origin.error(
-            position,
-            "has another exposure on another row of its line. If a column tells them apart, give "
-            "--exposure-column line=NAME",
-        )
+    origin.refuse(
+        (values < largest[place]).any(axis=1),
+        "has another exposure on another row of its line. If a column tells them apart, give "
+        "--exposure-column line=NAME",
+    )
     return largest[place]

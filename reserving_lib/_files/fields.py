@@ -12,11 +12,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Field:
-    """A column to look for.
+    """A column for `read_records` to look for.
 
-    role: its name in the result. The usual names of a role such as `payment_date` are known.
-    required: whether it must be there, and filled in every row.
-    name: a further name that the file may have for it.
+    Parameters
+    ----------
+    role : str
+        Its name in the result. For a role such as "payment_date", the usual names in files are
+        known too.
+    kind : {"text", "date", "number"}, default "text"
+        How its values are read.
+    required : bool, default True
+        Whether it must be there, and filled in every row.
+    name : str, optional
+        A further name that the file may have for it.
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> table = pa.table({"Claim No": ["A1"], "Betrag": [120.5]})
+    >>> fields = [rl.Field("claim_id"), rl.Field("amount", "number", name="Betrag")]
+    >>> rl.read_records(table, fields).roles
+    ('claim_id', 'amount')
     """
 
     role: str
@@ -27,11 +44,32 @@ class Field:
 
 @dataclass(frozen=True)
 class Records:
-    """source: the file's name, for messages.
+    """The rows of a file, as `read_records` gives them.
 
-    roles: the fields that it has, and then any other columns that are kept.
-    unread: the rest of its columns. remarks: what was assumed about it.
-    batches: gives Arrow tables of `file_row` and the roles. A number is its exact decimal text.
+    Parameters
+    ----------
+    source : str
+        The file's name, for messages.
+    roles : tuple of str
+        The fields that the file has, and then any other columns that are kept.
+    unread : tuple of str
+        The rest of its columns.
+    remarks : tuple of str
+        What was assumed about it.
+    batches : callable
+        Reads the rows, and yields them as Arrow tables with the columns `file_row` and the roles.
+        A number is given as its exact decimal text.
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> table = pa.table({"claim": ["A1"], "amount": ["1,200.50"], "clerk": ["Kim"]})
+    >>> records = rl.read_records(table, [rl.Field("claim_id"), rl.Field("amount", "number")])
+    >>> records.unread
+    ('clerk',)
+    >>> next(records.batches()).to_pylist()
+    [{'file_row': 1, 'claim_id': 'A1', 'amount': '1200.50'}]
     """
 
     source: str

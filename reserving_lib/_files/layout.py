@@ -47,7 +47,7 @@ _AMOUNTS = ("cumulative", "incremental", "amount")
 
 
 @dataclass(frozen=True)
-class Records:
+class SheetCells:
     """One entry for each cell. `label` is the text that may say whether amounts are cumulative."""
 
     sheet: Sheet
@@ -71,10 +71,11 @@ def is_wide_header(cells: Sequence[str]) -> bool:
     numbers = sorted(n for cell in steps if (n := development_number(cell)) is not None)
     gaps = np.diff(numbers)
     corner = cells[: cells.index(steps[0])] if steps else []
-    return bool(len(steps) > 1 and corner and (not len(gaps) or gaps.min() in (1, 3, 6, 12)))
+    evenly_spaced = not len(gaps) or gaps.min() in (1, 3, 6, 12)
+    return bool(len(steps) > 1 and corner and evenly_spaced)
 
 
-def read_records(source: Any, dialect: Dialect) -> Records:
+def read_cells(source: Any, dialect: Dialect) -> SheetCells:
     check_roles(dialect, ROLES)
 
     def is_header(cells: Sequence[str]) -> bool:
@@ -93,8 +94,10 @@ def read_records(source: Any, dialect: Dialect) -> Records:
 
 
 def _chosen(among: Sequence[str], roles: Mapping[str, int], dialect: Dialect) -> str | None:
+    """Of these roles, the first that the user has mapped, or else the first that the sheet has."""
     found = [role for role in among if role in roles]
-    return next((role for role in found if role in dialect.columns), found[0] if found else None)
+    mapped = [role for role in found if role in dialect.columns]
+    return next(iter(mapped or found), None)
 
 
 def data_rows(columns: Sequence[Column], keys: Sequence[Column], origin: Column) -> Mask:
@@ -104,8 +107,10 @@ def data_rows(columns: Sequence[Column], keys: Sequence[Column], origin: Column)
         return dated
     total = np.any([column.where(names_a_total) for column in (columns[0], *keys)], axis=0)
     filled = np.sum([column.where(bool) for column in columns], axis=0)
-    after = np.arange(len(dated)) > np.flatnonzero(np.append(True, dated))[-1] - 1
-    footnote = after & (filled == 1) & columns[0].where(lambda text: re.search(r"[^\W\d]{3}", text))
+    last_dated = np.flatnonzero(dated).max(initial=-1)
+    after_last_origin = np.arange(len(dated)) > last_dated
+    has_a_word = columns[0].where(lambda text: re.search(r"[^\W\d]{3}", text))
+    footnote = after_last_origin & (filled == 1) & has_a_word
     return dated | ~(total | footnote | (filled == 0))
 
 
@@ -114,9 +119,9 @@ def read_lines(column: Column | None, rows: int, *, fill: bool) -> tuple[list[st
     if column is None:
         return [ONLY_LINE], np.zeros(rows, dtype=np.int64)
     blank = ~column.where(bool)
-    for position in np.flatnonzero(blank[: 1 if fill else None])[:1]:
-        raise column.error(position, "is no name for a line")
-    return column.take(np.maximum.accumulate(np.arange(rows) * ~blank)).distinct()
+    column.refuse(blank[:1] if fill else blank, "is no name for a line")
+    last_filled_row = np.maximum.accumulate(np.where(blank, 0, np.arange(rows)))
+    return column.take(last_filled_row).distinct()
 
 
 def read_amounts(sheet: Sheet, columns: Sequence[Column], dialect: Dialect) -> Array:
@@ -165,14 +170,15 @@ def body(
     if not kept.any():
         raise ReservingError(f"{sheet.source} has no rows of data")
     values = read_amounts(sheet, [columns[n] for n in amounts], dialect)
-    if not any(columns[n].take(np.array([-1])).where(bool)[0] for n in keys) and np.allclose(
+    last_row_has_label = any(columns[n].take(np.array([-1])).where(bool)[0] for n in keys)
+    if not last_row_has_label and np.allclose(
         np.nansum(values[:-1], axis=0), np.nan_to_num(values[-1]), rtol=1e-6
     ):
         return [column.take(np.arange(len(values) - 1)) for column in columns], values[:-1]
     return columns, values
 
 
-def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> Records:
+def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> SheetCells:
     role = _chosen(_AMOUNTS, roles, dialect)
     others = [n for n, name in enumerate(sheet.header) if n not in roles.values() and name]
     if role is None and len(others) != 1:
@@ -182,7 +188,7 @@ def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> R
     columns, values = body(sheet, keys, roles["origin"], [amount], dialect, keys[-2:])
     line = columns[roles["line"]] if "line" in roles else None
     named = role in ("cumulative", "incremental")
-    return Records(
+    return SheetCells(
         sheet,
         *read_lines(line, len(values), fill=False),
         columns[roles["origin"]],
@@ -196,12 +202,18 @@ def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> R
 
 def _wide(
     sheet: Sheet, roles: dict[str, int], down: str | None, steps: list[int], dialect: Dialect
-) -> Records:
+) -> SheetCells:
     _check_periods(sheet, len(steps), "in its header")
     free = [n for n in range(steps[0]) if n != roles.get("line")]
     if not down and "origin" not in roles and not free:
         raise sheet.lacks("column for the origin", "origin")
-    side = roles[down] if down else roles["origin"] if "origin" in roles else free[-1]
+    # The column whose labels run down the side of the triangle.
+    if down:
+        side = roles[down]
+    elif "origin" in roles:
+        side = roles["origin"]
+    else:
+        side = free[-1]
     keys = [side, *([roles["line"]] if "line" in roles else [])]
     for n, name in enumerate(sheet.header):
         if n not in (*keys, *steps) and steps[0] < n < steps[-1] and not key(name).isalpha():
@@ -210,21 +222,22 @@ def _wide(
             sheet.remarks.append(f"the column {name!r} is not read")
     columns, values = body(sheet, keys, side, steps, dialect, [side])
     rows, width = values.shape
-    lines, line = read_lines(columns[keys[1]] if keys[1:] else None, rows, fill=True)
+    line_column = columns[roles["line"]] if "line" in roles else None
+    lines, line = read_lines(line_column, rows, fill=True)
     row, across = np.divmod(np.arange(rows * width), width)
     labels = pa.array([sheet.header[n] for n in steps]).take(across)
     origin = columns[side].take(row)
     development = Column(sheet.source, "header", origin.rows, labels)
-    if down or (_small(origin) and not _small(development)):
+    if down or (_counts_periods(origin) and not _counts_periods(development)):
         origin, development = development, origin
     label = f"{sheet.title} {sheet.header[side]}"
     valuation = down == "valuation"
-    return Records(
-        sheet, lines, line[row], origin, development, values.ravel(), valuation, label, True
+    return SheetCells(
+        sheet, lines, line[row], origin, development, values.ravel(), valuation, label, wide=True
     )
 
 
-def _small(column: Column) -> bool:
+def _counts_periods(column: Column) -> bool:
     """Whether it counts periods or months, and names no dates."""
     numbers = [development_number(text) for text in column.distinct()[0]]
     return all(number is not None and number < 1800 for number in numbers)

@@ -21,7 +21,8 @@ _SEPARATORS = re.compile(r"[._]|(?<=\w)-(?=\w)")
 
 def with_joined_line(sheet: Sheet, dialect: Dialect) -> Sheet:
     """For a mapping such as line=company,lob: one column of that name, with values like A/motor."""
-    mapped, keys = dialect.columns.get("line", ""), list(map(key, sheet.header))
+    mapped = dialect.columns.get("line", "")
+    keys = list(map(key, sheet.header))
     if "," not in mapped or key(mapped) in keys:
         return sheet
     names = [name.strip() for name in mapped.split(",")]

@@ -29,9 +29,11 @@ def from_chainladder(theirs: Any, column: str | None) -> Triangle:
         raise unknown("column", column, columns)
     theirs = theirs.iloc[:, columns.index(column) if column else 0].set_backend("numpy")
     theirs = theirs.val_to_dev() if theirs.is_val_tri else theirs
-    grain, step = _GRAINS[theirs.origin_grain], _GRAINS[theirs.development_grain]
+    grain = _GRAINS[theirs.origin_grain]
+    step = _GRAINS[theirs.development_grain]
     starts = theirs.odims.astype("datetime64[M]").astype(int) + 1970 * 12
-    ages, day = np.asarray(theirs.ddims, dtype=int), theirs.valuation_date.date()
+    ages = np.asarray(theirs.ddims, dtype=int)
+    day = theirs.valuation_date.date()
     if (np.diff(ages) != MONTHS[step]).any() or (np.diff(starts) != MONTHS[grain]).any():
         raise ReservingError("give evenly spaced origins and ages, without an ultimate or a tail")
     values = np.array(theirs.values[:, 0], dtype=float)
@@ -59,7 +61,8 @@ def to_chainladder(triangle: Triangle) -> Any:
     first = first_month(triangle, "a chainladder Triangle")
     if first < 12 * 1700:
         raise ReservingError("a chainladder Triangle needs origins that are dated, such as 2021")
-    line, origin, age = where = np.nonzero(~np.isnan(triangle.cumulative))
+    where = np.nonzero(~np.isnan(triangle.cumulative))
+    line, origin, age = where
     starts = first + origin * origin_months(triangle.calendar)
     ends = first + cell_ends(triangle)[origin, age] - 1
     frame = pd.DataFrame(

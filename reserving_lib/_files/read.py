@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from reserving_lib._base.arrow import from_rows
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._files.dialect import Dialect
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
+@with_shared_help
 def read_triangle(
     source: Any,
     *,
@@ -32,13 +34,44 @@ def read_triangle(
     valuation_date: date | None = None,
     dialect: Dialect | None = None,
 ) -> Triangle:
-    """From a CSV, xlsx or Parquet file, or a pandas, Polars or Arrow table; long or wide.
+    """Reads a triangle from a file or a table, long or wide.
 
-    cumulative: whether the amounts are, where neither a name nor a plain shape says.
-    grain: the length of an origin, where origins are numbered 0, 1, 2; a year unless given.
-    year_end_month: the month in which an origin such as FY2021 ends.
-    valuation_date: the date of the newest diagonal. It makes a May valuation of development
-        periods 1, 2, 3 into the ages 5, 17, 29. Later diagonals are left out.
+    A long one has the columns `line` (optional), `origin`, `development` or `valuation`, and
+    `cumulative`, `incremental` or `amount`. A wide one has a row for each origin and a column for
+    each development period, or the transpose. Usual names such as "Accident Year" are known.
+
+    Parameters
+    ----------
+    %(source)s
+    cumulative : bool, optional
+        Whether the amounts are cumulative. It is needed where neither a column's name, the title
+        nor the amounts' shape makes that plain.
+    grain : {"year", "half-year", "quarter", "month"}, optional
+        The length of an origin, where its label does not say. Origins that are numbered 0, 1, 2
+        are years by default.
+    year_end_month : int, optional
+        The month, from 1 to 12, in which an origin such as FY2021 ends.
+    valuation_date : date, optional
+        The month end of the newest diagonal. With the end of May, the development periods 1, 2, 3
+        become the ages 5, 17, 29. With the date of an earlier diagonal, later ones are left out.
+    %(dialect)s
+
+    Returns
+    -------
+    Triangle
+        What was assumed about the file appears in the table `notes` of each result.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import reserving_lib as rl
+    >>> rows = ["origin,12,24,36", "2022,100,150,165", "2023,110,168,", "2024,120,,"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "paid.csv")
+    ...     _ = path.write_text("\\n".join(rows))
+    ...     paid = rl.read_triangle(path, cumulative=True)
+    >>> paid.origins, paid.ages
+    (('2022', '2023', '2024'), (12, 24, 36))
     """
     from reserving_lib._files import triangle
 
@@ -46,13 +79,36 @@ def read_triangle(
     return triangle.read(source, given)
 
 
+@with_shared_help
 def read_exposure(source: Any, *, dialect: Dialect | None = None) -> Exposure:
-    """From columns line, origin, and volume or prior_ultimate; or volumes with origins across."""
+    """Reads volumes and prior ultimates from a file or a table.
+
+    The columns are `line` (optional), `origin`, and `volume`, `prior_ultimate` or both. Volumes
+    may also be wide, with a row for each line and the origins across.
+
+    Parameters
+    ----------
+    %(source)s
+    %(dialect)s
+
+    Returns
+    -------
+    Exposure
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> exposure = rl.read_exposure(pa.table({"origin": [2023, 2024], "premium": [2400, 2600]}))
+    >>> exposure.origins, exposure.volume.tolist()
+    (('2023', '2024'), [[2400.0, 2600.0]])
+    """
     from reserving_lib._files import exposure
 
     return exposure.read(source, checked(dialect or Dialect(), Dialect, "dialect"))
 
 
+@with_shared_help
 def read_yield_curve(
     source: Any,
     *,
@@ -60,9 +116,31 @@ def read_yield_curve(
     currency: str | None = None,
     dialect: Dialect | None = None,
 ) -> YieldCurve:
-    """From columns maturity and rate, and optionally curve_date and currency.
+    """Reads one yield curve from a file or a table.
 
-    Of several curves, the newest that is not dated after `valuation_date`.
+    The columns are `maturity`, in years, and `rate`, and optionally `curve_date` and `currency`.
+
+    Parameters
+    ----------
+    %(source)s
+    valuation_date : date, optional
+        Of several curves, the newest that is not dated after this day is taken. By default the
+        newest of all.
+    currency : str, optional
+        The currency whose curve is taken. It is needed if the source has several.
+    %(dialect)s
+
+    Returns
+    -------
+    YieldCurve
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> curve = rl.read_yield_curve(pa.table({"maturity": [1, 10], "rate": ["2%", "3%"]}))
+    >>> curve.rate.tolist()
+    [0.02, 0.03]
     """
     from reserving_lib._files.yield_curve import read_points
 
@@ -79,10 +157,28 @@ def read_yield_curve(
     return curve
 
 
+@with_shared_help
 def read_yield_curves(source: Any, *, dialect: Dialect | None = None) -> pa.Table:
-    """Every curve of a source, as the columns curve_date, currency, maturity and rate.
+    """Reads every yield curve of a file or a table. `read_yield_curve` picks one of them.
 
-    `read_yield_curve` picks one from this table.
+    Parameters
+    ----------
+    %(source)s
+    %(dialect)s
+
+    Returns
+    -------
+    pyarrow.Table
+        With the columns curve_date, currency, maturity and rate. A rate of 3 % is 0.03.
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> table = pa.table({"currency": ["EUR", "CHF"], "maturity": [1, 1], "rate": [0.02, 0.01]})
+    >>> curves = rl.read_yield_curves(table)
+    >>> rl.read_yield_curve(curves.drop_columns("curve_date"), currency="CHF").rate.tolist()
+    [0.01]
     """
     from reserving_lib._files.yield_curve import read_points
 
@@ -91,6 +187,7 @@ def read_yield_curves(source: Any, *, dialect: Dialect | None = None) -> pa.Tabl
     return from_rows([dict(zip(types, point, strict=True)) for point in points], **types)
 
 
+@with_shared_help
 def read_records(
     source: Any,
     fields: Sequence[Field],
@@ -99,11 +196,36 @@ def read_records(
     dialect: Dialect | None = None,
     keep_others: bool = False,
 ) -> Records:
-    """Single rows, such as payments, from any kind of file that `read_triangle` takes.
+    """Reads single rows, such as payments, from a file or a table.
 
-    Totals and footnotes are passed over. An instant falls on its date in `time_zone`.
+    Totals and footnotes are passed over.
 
-    keep_others: also gives the file's other columns as text, under their own names.
+    Parameters
+    ----------
+    %(source)s
+    fields : sequence of Field
+        The columns to look for.
+    time_zone : str, default "UTC"
+        The zone, such as "Europe/Zurich", in which a time with an offset is turned into a date.
+    %(dialect)s
+    keep_others : bool, default False
+        Whether to give the file's other columns too, as text and under their own names.
+
+    Returns
+    -------
+    Records
+
+    Examples
+    --------
+    >>> import pyarrow as pa
+    >>> import reserving_lib as rl
+    >>> table = pa.table({"Claim No": ["A1"], "Date Paid": ["31.01.2025"], "Paid": ["120.50"]})
+    >>> fields = [
+    ...     rl.Field("claim_id"), rl.Field("payment_date", "date"), rl.Field("amount", "number")
+    ... ]
+    >>> (payment,) = next(rl.read_records(table, fields).batches()).to_pylist()
+    >>> payment["payment_date"], payment["amount"]
+    (datetime.date(2025, 1, 31), '120.50')
     """
     from reserving_lib._files import records
 

@@ -39,15 +39,17 @@ def read(
     found = {field.role: field for field in fields if field.role in roles}
     amounts = [role for role, field in found.items() if field.kind == "number"]
     # A decimal mark or an order of dates may be settled only by the file's last row.
-    numbers, dates = Numbers(sheet, dialect), Dates(dialect)
+    numbers = Numbers(sheet, dialect)
+    dates = Dates(dialect)
     for columns in _chunks(sheet, roles, amounts):
         for role, column in columns.items():
-            if found[role].kind != "text":
-                (dates if found[role].kind == "date" else numbers).see(column)
-            remark = serial_remark(column)
-            is_date = found[role].kind == "date"
-            if is_date and remark not in sheet.remarks and column.where(serial_date).any():
-                sheet.remarks.append(remark)
+            if found[role].kind == "number":
+                numbers.see(column)
+            elif found[role].kind == "date":
+                dates.see(column)
+                remark = serial_remark(column)
+                if remark not in sheet.remarks and column.where(serial_date).any():
+                    sheet.remarks.append(remark)
     found |= {name: Field(name, required=False) for name in others}
 
     def batches() -> Iterator[pa.Table]:

@@ -68,10 +68,8 @@ def text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
     with path.open(encoding=encoding, newline="") as file:
         # Strict, since a quote that never closes would swallow the rest of the file.
         lines = (re.sub(r'" +(?=[,;\t|\r\n]|$)', '"', t) if '" ' in t else t for t in file)
-        reader, number = (
-            csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True),
-            1,
-        )
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+        number = 1
         try:
             for cells in reader:
                 yield number, list(map(_clean, cells))
@@ -88,7 +86,7 @@ def text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
 
 def as_text(value: object) -> str:
     """A typed fraction gets an exponent, so that 1.234 is never taken for thousands."""
-    if value is None or value != value:
+    if value is None or value != value:  # NaN and NaT differ from themselves
         return ""
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
@@ -100,13 +98,13 @@ def as_text(value: object) -> str:
 
 def sheet_names(path: Path, wanted: str | None) -> list[str]:
     """The wanted sheet, or all visible ones."""
-    with closing(_workbook(path, values=True)) as book:
-        names = [sheet.title for sheet in book.worksheets]
+    with closing(_workbook(path, values=True)) as workbook:
+        names = [sheet.title for sheet in workbook.worksheets]
         if wanted and wanted not in names:
             raise ReservingError(f"{path}: {unknown('sheet', wanted, names)}")
-        return (
-            [wanted] if wanted else [s.title for s in book.worksheets if s.sheet_state == "visible"]
-        )
+        if wanted:
+            return [wanted]
+        return [sheet.title for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
 
 
 def _workbook(path: Path, *, values: bool):  # type: ignore[no-untyped-def]

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -57,6 +57,11 @@ class Column:
     def error(self, position: int, problem: str) -> ReservingError:
         place = f"{self.source}, row {self.rows[position]}, column {self.name!r}"
         return ReservingError(f"{place}: {as_text(self.values[position].as_py())!r} {problem}")
+
+    def refuse(self, wrong: Mask, problem: str) -> None:
+        """Raises the error of the first row that is wrong, if there is one."""
+        if wrong.any():
+            raise self.error(int(np.argmax(wrong)), problem)
 
     def distinct(self) -> tuple[list[str], Index]:
         """The distinct texts in order of appearance, and each row's position among them."""
@@ -152,7 +157,8 @@ def open_sheet(
     if not isinstance(source, str | PathLike):
         table = _as_arrow(source)
         return _typed("the table", table.schema.names, table.to_batches)
-    path, wanted = Path(source), None
+    path = Path(source)
+    wanted = None
     if not path.exists() and "#" in path.name:
         name, _, wanted = path.name.rpartition("#")
         path = path.with_name(name)
@@ -161,6 +167,7 @@ def open_sheet(
             start = file.read(4)
     except OSError as error:
         raise ReservingError(f"cannot read {path}: {error.strerror}") from error
+    # A file's kind is told by its first bytes: Parquet, a zip archive (xlsx), or an old Excel file.
     if start == b"PAR1":
         return _parquet(path)
     if start == b"PK\x03\x04":
@@ -173,6 +180,7 @@ def open_sheet(
 def _as_arrow(source: Any) -> pa.Table:
     try:
         if hasattr(source, "reset_index"):
+            # A pandas index becomes a column, unless it numbers the rows; years do not.
             plain = source.index.names == [None] and source.index.dtype.kind == "i"
             labelled = not plain or (len(source) and source.index.min() >= 1000)
             source = source.reset_index(drop=not labelled).rename(columns=as_text)
@@ -203,7 +211,8 @@ def _parquet(path: Path) -> Sheet:
 
 def _with_instants(file: Any) -> pa.Schema:
     """Spark writes instants as INT96. Only Arrow's own record can say that one has no zone."""
-    schema, recorded = file.schema_arrow, (file.metadata.metadata or {}).get(b"ARROW:schema")
+    schema = file.schema_arrow
+    recorded = (file.metadata.metadata or {}).get(b"ARROW:schema")
     original = pa.ipc.read_schema(pa.py_buffer(b64decode(recorded))) if recorded else None
     old = {column.path for column in file.schema if column.physical_type == "INT96"}
     return pa.schema(
@@ -239,39 +248,50 @@ def _width(cells: Sequence[str]) -> int:
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
-    return list(islice((row for row in rows if any(row[1])), _HEAD_ROWS))
+    """The first rows that are not blank."""
+    return list(islice(((number, cells) for number, cells in rows if any(cells)), _HEAD_ROWS))
 
 
-def _header(head: list[Row], is_header: IsHeader) -> tuple[tuple[bool, int], int]:
-    """How good the best header is, and its position. A title is narrower than what follows it."""
+class _Header(NamedTuple):
+    """The row that is most like a header. It is `recognised` if it has the names sought."""
+
+    recognised: bool
+    width: int
+    position: int
+
+
+def _header(head: list[Row], is_header: IsHeader) -> _Header:
+    """A title may have those names too, but it is narrower than what follows it."""
     widths = [_width(cells) for _, cells in head]
     narrow = []
     for position, (_, cells) in enumerate(head):
         if sum(map(bool, cells)) > 1 and is_header(cells):
             # Testing a row is slow if it has thousands of cells, so the first that fits ends it.
             if widths[position] >= max(widths[position : position + 2]):
-                return (True, widths[position]), position
+                return _Header(True, widths[position], position)
             narrow.append(position)
     if narrow:
-        return (True, widths[narrow[0]]), narrow[0]
-    return (False, max(widths, default=0)), int(np.argmax(widths or [0]))
+        return _Header(True, widths[narrow[0]], narrow[0])
+    return _Header(False, max(widths, default=0), int(np.argmax(widths or [0])))
 
 
 def _text(path: Path, dialect: Dialect, is_header: IsHeader) -> Sheet:
-    encoding, tried, failures = detect_encoding(path, dialect.encoding), {}, {}
+    encoding = detect_encoding(path, dialect.encoding)
+    tried = {}
+    failures = {}
     for delimiter in _DELIMITERS:
         try:
             tried[delimiter] = _head(text_rows(path, encoding, delimiter))
         except ReservingError as error:
             failures[delimiter] = error
-    scores = {delimiter: _header(head, is_header)[0] for delimiter, head in tried.items()}
-    if failures and not any(named for named, _ in scores.values()):
+    headers = {delimiter: _header(head, is_header) for delimiter, head in tried.items()}
+    if failures and not any(header.recognised for header in headers.values()):
         # Sound quotes are out of place under any delimiter but the file's own.
         with path.open(encoding=encoding, errors="replace") as file:
             likeliest = max(_DELIMITERS, key=file.readline().count)
         if likeliest in failures:
             raise failures[likeliest]
-    delimiter = max(scores, key=scores.__getitem__)
+    delimiter = max(headers, key=lambda mark: (headers[mark].recognised, headers[mark].width))
     rows = partial(text_rows, path, encoding, delimiter)
     sheet = _untyped(str(path), rows, tried[delimiter], is_header)
     sheet.delimiter = delimiter
@@ -282,7 +302,7 @@ def _text(path: Path, dialect: Dialect, is_header: IsHeader) -> Sheet:
 
 def _workbook(path: Path, wanted: str | None, is_header: IsHeader, percent_signs: bool) -> Sheet:
     heads = {name: _head(workbook_rows(path, name)) for name in sheet_names(path, wanted)}
-    fitting = [name for name, head in heads.items() if _header(head, is_header)[0][0]]
+    fitting = [name for name, head in heads.items() if _header(head, is_header).recognised]
     if len(fitting) > 1:
         raise ReservingError(
             f"{path} has data on the sheets {some(map(repr, fitting))}; "
@@ -298,7 +318,7 @@ def _untyped(
 ) -> Sheet:
     if not head:
         raise ReservingError(f"{source} is empty")
-    position = _header(head, is_header)[1]
+    position = _header(head, is_header).position
     start, names = head[position]
     width = _width(names)
     left = min(next(n for n, c in enumerate(cells) if c) for _, cells in head[position:])

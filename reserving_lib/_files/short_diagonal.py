@@ -12,7 +12,7 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Index, Mask, divide
 from reserving_lib._triangles.calendar import month_end, month_number
-from reserving_lib._triangles.monthly import book_shape
+from reserving_lib._triangles.monthly import line_shape
 from reserving_lib._triangles.triangle import Triangle
 
 _FASTEST_RUN_OFF = 0.01  # the least share of what is open that outlasts a step
@@ -21,7 +21,8 @@ _STEEPEST_START = 2.0
 
 def at_true_ages(triangle: Triangle, months_short: int) -> Triangle:
     """`triangle` has its last diagonal where that of a whole period would be."""
-    calendar, values = triangle.calendar, triangle.cumulative
+    calendar = triangle.calendar
+    values = triangle.cumulative
     steps_per_origin = calendar.origin_months // calendar.development_months
     diagonal = np.add.outer(
         steps_per_origin * np.arange(values.shape[1]), np.arange(values.shape[2])
@@ -37,9 +38,10 @@ def at_true_ages(triangle: Triangle, months_short: int) -> Triangle:
         )
 
     history = replace(triangle, cumulative=np.where(diagonal < newest, values, np.nan))
-    ages, carried = np.array(triangle.ages), values.copy()
+    ages = np.array(triangle.ages)
+    carried = values.copy()
     for line in np.flatnonzero(~np.isnan(history.cumulative).all(axis=(1, 2))).tolist():
-        shape = book_shape(history, line)
+        shape = line_shape(history, line)
         reached = ages[ages < len(shape)]
         ratio = np.ones(len(ages))
         ratio[: len(reached)] = divide(shape[reached - months_short], shape[reached], 1.0)

@@ -15,7 +15,7 @@ from reserving_lib._base.types import Array, Index, Mask, previous
 from reserving_lib._files.accumulation import only_cumulative, only_incremental
 from reserving_lib._files.axes import GRAINS, Ages, Origins, read_ages, read_origins
 from reserving_lib._files.dialect import Dialect
-from reserving_lib._files.layout import Records, read_records
+from reserving_lib._files.layout import SheetCells, read_cells
 from reserving_lib._files.lines import spelling_remarks
 from reserving_lib._files.sheet import Column, names_a_total
 from reserving_lib._files.short_diagonal import at_true_ages
@@ -41,26 +41,28 @@ class Given:
 
 
 def read(source: Any, given: Given) -> Triangle:
-    records = read_records(source, given.dialect)
-    name, known = records.sheet.source, ~np.isnan(records.amounts)
+    entries = read_cells(source, given.dialect)
+    name = entries.sheet.source
+    known = ~np.isnan(entries.amounts)
     if not known.any():
         raise ReservingError(f"{name} holds no amount")
-    records = replace(
-        records,
-        origin=without_serial_dates(records.origin, records.sheet),
-        development=without_serial_dates(records.development, records.sheet),
+    entries = replace(
+        entries,
+        origin=without_serial_dates(entries.origin, entries.sheet),
+        development=without_serial_dates(entries.development, entries.sheet),
     )
     dates = Dates(given.dialect)
-    dates.see(records.origin)
-    dates.see(records.development)
-    origins = read_origins(records.origin, dates, given.grain, given.year_end_month)
-    known &= ~_zeros_before_origin(records, origins)
-    remarks: Remarks = [("info", r) for r in (*records.sheet.remarks, origins.remark) if r]
+    dates.see(entries.origin)
+    dates.see(entries.development)
+    origins = read_origins(entries.origin, dates, given.grain, given.year_end_month)
+    known &= ~_zeros_before_origin(entries, origins)
+    remarks: Remarks = [("info", r) for r in (*entries.sheet.remarks, origins.remark) if r]
 
     def axes(origins: Origins) -> tuple[Origins, Column, Ages]:
         origins = replace(origins, position=origins.position[known])
-        labels, day = records.development.take(known), given.valuation_date
-        return origins, labels, read_ages(labels, origins, dates, day, valuation=records.valuation)
+        labels = entries.development.take(known)
+        ages = read_ages(labels, origins, dates, given.valuation_date, valuation=entries.valuation)
+        return origins, labels, ages
 
     every_origin = origins
     origins, development, ages = axes(every_origin)
@@ -69,32 +71,33 @@ def read(source: Any, given: Given) -> Triangle:
         names = origins.names[: origins.position[~later].max() + 1]
         known[known] = ~later
         origins, development, ages = axes(replace(every_origin, names=names))
-    if records.wide and ages.position.min() > 0 and origins.position.max() < len(origins.names) - 1:
-        header = some(map(repr, records.sheet.header), 12)
+    if entries.wide and ages.position.min() > 0 and origins.position.max() < len(origins.names) - 1:
+        header = some(map(repr, entries.sheet.header), 12)
         raise ReservingError(
             f"{name} has no readable column for the first development period; its columns are "
             f"{header}"
         )
-    shape = len(records.lines), len(origins.names), int(ages.position.max()) + 1
+    shape = len(entries.lines), len(origins.names), int(ages.position.max()) + 1
     check_size(*shape)
-    place = records.line[known], origins.position, ages.position
+    place = entries.line[known], origins.position, ages.position
     refuse_repeats(np.ravel_multi_index(place, shape), development, "line, origin and development")
     values = np.full(shape, np.nan)
-    values[place] = records.amounts[known]
+    values[place] = entries.amounts[known]
 
-    remarks += [("warning", r) for r in spelling_remarks(name, records.lines, ~np.isnan(values))]
-    diagonal = np.arange(shape[1])[:, None] * (ages.origin_months // ages.step) + np.arange(
-        shape[2]
-    )
-    values, lines = _without_total(values, records.lines, remarks)
+    remarks += [("warning", r) for r in spelling_remarks(name, entries.lines, ~np.isnan(values))]
+    origin_starts = np.arange(shape[1]) * (ages.origin_months // ages.step)
+    diagonal = origin_starts[:, None] + np.arange(shape[2])
+    values, lines = _without_total(values, entries.lines, remarks)
     values = _without_padding(values, diagonal, remarks)
-    calendar = _calendar(name, origins, ages, int(diagonal[~np.isnan(values).all(0)].max()), given)
-    if _is_cumulative(values, records, given.cumulative, remarks):
+    newest = int(diagonal[~np.isnan(values).all(axis=0)].max())
+    calendar = _calendar(name, origins, ages, newest, given)
+    if _is_cumulative(values, entries, given.cumulative, remarks):
+        # A dash is read as −0. After an origin's first amount it means "unknown".
         dash = (values == 0) & np.signbit(values)
         values[dash & (np.nancumsum(np.abs(values), axis=2) > 0)] = np.nan
         build = Triangle.from_cumulative
     else:
-        values = values if records.wide else _with_zeros(values, diagonal, records, remarks)
+        values = values if entries.wide else _with_zeros(values, diagonal, entries, remarks)
         build = Triangle.from_incremental
     try:
         triangle = build(values + 0.0, lines=lines, origins=origins.names, calendar=calendar)
@@ -128,20 +131,22 @@ def _saying_what_is_cut(triangle: Triangle) -> Triangle:
     return replace(triangle, _remarks=(*triangle._remarks, ("warning", remark)))
 
 
-def _zeros_before_origin(records: Records, origins: Origins) -> Any:
+def _zeros_before_origin(entries: SheetCells, origins: Origins) -> Any:
     """A sheet by valuation year often has zeros for the years before an origin began."""
-    if origins.first_month is None or origins.months is None or not records.wide:
+    if origins.first_month is None or origins.months is None or not entries.wide:
         return np.False_
-    texts, codes = records.development.distinct()
+    texts, codes = entries.development.distinct()
     found = [re.search(r"\d{4}", text) for text in texts]
     years = np.array([int(year[0]) if year else 9999 for year in found])[codes]
     began = (origins.first_month + origins.position * origins.months) // 12
-    return (records.amounts == 0) & (years < began) & (years > 1800)
+    return (entries.amounts == 0) & (years < began) & (years > 1800)
 
 
 def refuse_repeats(cells: Index, column: Column, what: str) -> None:
     order = np.argsort(cells, kind="stable")
-    for twin in np.flatnonzero(np.diff(cells[order]) == 0)[:1]:
+    twins = np.flatnonzero(np.diff(cells[order]) == 0)
+    if len(twins):
+        twin = twins[0]
         raise column.error(
             order[twin + 1],
             f"repeats the {what} of row {column.rows[order[twin]]}. If another column tells them "
@@ -151,14 +156,15 @@ def refuse_repeats(cells: Index, column: Column, what: str) -> None:
 
 def _without_total(values: Array, lines: list[str], remarks: Remarks) -> tuple[Array, list[str]]:
     for n, line in enumerate(lines):
-        others = np.delete(values, n, axis=0) if names_a_total(line) else values[:0]
-        if len(others) and np.allclose(
+        if len(lines) == 1 or not names_a_total(line):
+            continue
+        others = np.delete(values, n, axis=0)
+        if np.allclose(
             np.nansum(others, axis=0), np.nan_to_num(values[n]), rtol=1e-6, atol=len(lines) / 2
         ):
             remarks.append(("info", f"the line {line!r} is the sum of the others, and is not read"))
             return others, lines[:n] + lines[n + 1 :]
-        if len(others):
-            remarks.append(("warning", f"the line {line!r} is added to the others in the totals"))
+        remarks.append(("warning", f"the line {line!r} is added to the others in the totals"))
     return values, lines
 
 
@@ -176,17 +182,25 @@ def _without_padding(values: Array, diagonal: Index, remarks: Remarks) -> Array:
     return np.where(future, np.nan, values)
 
 
-def _is_cumulative(values: Array, records: Records, given: bool | None, remarks: Remarks) -> bool:
-    label = records.label.casefold()
-    says = [
-        word == "cum"
-        for word in ("cum", "incr")
-        if re.search(rf"(?<![a-z])(?<!non-)(?<!not ){word}", label)
-    ]
-    if given is not None and label in ("cumulative", "incremental") and says != [given]:
-        raise ReservingError(f"{records.sheet.source}: the amounts' column says {label}")
-    if given is not None or len(says) == 1 or values.shape[2] == 1:
-        return given if given is not None else says != [False]
+def _mentions(label: str, start: str) -> bool:
+    """Whether a word of the label starts so, and is not negated."""
+    return bool(re.search(rf"(?<![a-z])(?<!non-)(?<!not ){start}", label))
+
+
+def _is_cumulative(
+    values: Array, entries: SheetCells, given: bool | None, remarks: Remarks
+) -> bool:
+    label = entries.label.casefold()
+    says_cumulative = _mentions(label, "cum")
+    says_incremental = _mentions(label, "incr")
+    if given is not None:
+        if label in ("cumulative", "incremental") and says_cumulative != given:
+            raise ReservingError(f"{entries.sheet.source}: the amounts' column says {label}")
+        return given
+    if says_cumulative != says_incremental:
+        return says_cumulative
+    if values.shape[2] == 1:
+        return True  # With one age, both readings are the same.
     if only_cumulative(values):
         remarks.append(("info", "the amounts rise and level off, and are read as cumulative"))
         return True
@@ -194,12 +208,12 @@ def _is_cumulative(values: Array, records: Records, given: bool | None, remarks:
         remarks.append(("info", "the amounts die away, and are read as incremental"))
         return False
     raise ReservingError(
-        f"{records.sheet.source} does not say whether its amounts are cumulative; "
+        f"{entries.sheet.source} does not say whether its amounts are cumulative; "
         "give --cumulative or --incremental"
     )
 
 
-def _with_zeros(values: Array, diagonal: Index, records: Records, remarks: Remarks) -> Array:
+def _with_zeros(values: Array, diagonal: Index, entries: SheetCells, remarks: Remarks) -> Array:
     """A list of increments leaves out the periods in which nothing was paid."""
     known: Any = ~np.isnan(values)
     newest = diagonal[known.any(axis=0)].max()
@@ -209,11 +223,11 @@ def _with_zeros(values: Array, diagonal: Index, records: Records, remarks: Remar
     if not absent.any():
         return values
     lacking = "row"
-    if np.isnan(records.amounts).any():
+    if np.isnan(entries.amounts).any():
         # A blank may mean unknown. It means nothing paid only in a list that also leaves rows out
         # and never writes a zero, as where a row is there for the sake of another column.
         cells = np.count_nonzero(begun & (diagonal <= newest))
-        if len(records.amounts) >= cells or (records.amounts == 0).any():
+        if len(entries.amounts) >= cells or (entries.amounts == 0).any():
             return values
         lacking = "amount"
     message = (
@@ -225,7 +239,8 @@ def _with_zeros(values: Array, diagonal: Index, records: Records, remarks: Remar
 
 def _calendar(name: str, origins: Origins, ages: Ages, newest: int, given: Given) -> Calendar:
     """`newest` is the newest diagonal, in development periods from the first cell."""
-    first_age, day = ages.first_age, given.valuation_date
+    first_age = ages.first_age
+    day = given.valuation_date
     if ages.step > ages.origin_months:
         raise ReservingError(f"{name}: its ages are further apart than its origins are long")
     if day and day != month_end(month_number(day)):

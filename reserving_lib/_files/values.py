@@ -20,14 +20,14 @@ _SERIAL_ZERO = date(1899, 12, 30)
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"]
 _CURRENCY = r"(?:[€$£¥]|chf|eur|usd|gbp)"
 _REWRITES = (
-    (r"[−–—]", "-"),
-    (r"[\x{a0}\x{202f}\x{2009}]", " "),
+    (r"[−–—]", "-"),  # typographic minus signs and dashes
+    (r"[\x{a0}\x{202f}\x{2009}]", " "),  # no-break and thin spaces
     (rf" *{_CURRENCY} *", ""),
-    (r"^'", ""),
-    (r"^\( *([^-+].*?) *\)$", r"-\1"),
-    (r"^([\d.,][^-]*?) *-$", r"-\1"),
-    (r"^(?:\+|(-)) *", r"\1"),
-    (r"[ ’]", "'"),
+    (r"^'", ""),  # a spreadsheet's mark for text
+    (r"^\( *([^-+].*?) *\)$", r"-\1"),  # (123)
+    (r"^([\d.,][^-]*?) *-$", r"-\1"),  # 123-
+    (r"^(?:\+|(-)) *", r"\1"),  # +123 and - 123
+    (r"[ ’]", "'"),  # other marks for thousands
 )
 
 
@@ -55,11 +55,16 @@ def _plain(column: Column) -> pa.Array:
 
 
 class Numbers:
-    """One decimal mark holds for a whole file. A lone dash is read as −0."""
+    """One decimal mark holds for a whole file. A lone dash is read as −0.
+
+    For each mark, `_evidence` keeps the first value that allows no other, as the error to raise if
+    the file has both.
+    """
 
     def __init__(self, sheet: Sheet, dialect: Dialect) -> None:
-        self._given, self._delimiter = dialect.decimal, sheet.delimiter
-        self._only: dict[str, ReservingError] = {}
+        self._given = dialect.decimal
+        self._delimiter = sheet.delimiter
+        self._evidence: dict[str, ReservingError] = {}
         self._unclear: ReservingError | None = None
 
     def see(self, column: Column) -> None:
@@ -71,22 +76,26 @@ class Numbers:
         text = _plain(column)
         fits = {mark: _mask(pc.match_substring_regex(text, p)) for mark, p in _PATTERNS.items()}
         readable = fits[self._given] if self._given else fits["point"] | fits["comma"]
-        for position in np.flatnonzero(_mask(text.is_valid()) & ~readable)[:1]:
-            raise column.error(position, "is not a number")
+        column.refuse(_mask(text.is_valid()) & ~readable, "is not a number")
         for mark, other in (("point", "comma"), ("comma", "point")):
-            for position in np.flatnonzero(fits[mark] & ~fits[other])[:1]:
-                self._only.setdefault(mark, column.error(position, f"has a decimal {mark}"))
+            only_this_mark = fits[mark] & ~fits[other]
+            if mark not in self._evidence and only_this_mark.any():
+                position = int(np.argmax(only_this_mark))
+                self._evidence[mark] = column.error(position, f"has a decimal {mark}")
         both = fits["point"] & fits["comma"] & _mask(pc.match_substring_regex(text, "[.,]"))
-        for position in np.flatnonzero(both)[:1]:
+        if self._unclear is None and both.any():
             problem = "may hold decimals or thousands; give --decimal point or --decimal comma"
-            self._unclear = self._unclear or column.error(position, problem)
+            self._unclear = column.error(int(np.argmax(both)), problem)
 
     @property
     def _decimal(self) -> str:
-        if len(self._only) == 2:
-            raise ReservingError(f"{self._only['point']}, but {self._only['comma']}")
-        if self._given or self._only:
-            return self._given or min(self._only)
+        if len(self._evidence) == 2:
+            raise ReservingError(f"{self._evidence['point']}, but {self._evidence['comma']}")
+        if self._given:
+            return self._given
+        if self._evidence:
+            (mark,) = self._evidence
+            return mark
         if self._unclear and self._delimiter != ",":
             raise self._unclear
         return "point"
@@ -105,15 +114,13 @@ class Numbers:
         exact = pa.types.is_float64(values.type) or pa.types.is_integer(values.type)
         numbers = (values if exact else values.cast(pa.string())).cast(pa.float64(), safe=False)
         floats = numbers.to_numpy(zero_copy_only=False)
-        for position in np.flatnonzero(np.isinf(floats))[:1]:
-            raise column.error(position, "is not finite")
+        column.refuse(np.isinf(floats), "is not finite")
         return floats
 
     def exact(self, column: Column) -> pa.Array:
         """The digits, as text that a database reads as a decimal."""
         floats = self.floats(column)
-        for position in np.flatnonzero(np.abs(floats) >= 1e14)[:1]:
-            raise column.error(position, "is too large for an amount")
+        column.refuse(np.abs(floats) >= 1e14, "is too large for an amount")
         return pc.if_else(np.isnan(floats), None, self._canonical(column).cast(pa.string()))
 
 
@@ -122,30 +129,37 @@ class Dates:
 
     def __init__(self, dialect: Dialect) -> None:
         self._given = dialect.date_order
-        self._only: dict[str, ReservingError] = {}
+        self._evidence: dict[str, ReservingError] = {}
         self._unclear: ReservingError | None = None
 
     def see(self, column: Column) -> None:
         texts, codes = column.distinct()
         for code, text in enumerate(texts):
-            one, other = parse_date(text, "day-first"), parse_date(text, "month-first")
-            if one == other or (self._unclear and one and other):
+            day_first = parse_date(text, "day-first")
+            month_first = parse_date(text, "month-first")
+            if day_first == month_first:
                 continue
-            order = None if one and other else "day-first" if one else "month-first"
-            if order is None:
-                problem = "may be day or month first; give --date-order day-first or month-first"
-                self._unclear = column.error(int(np.argmax(codes == code)), problem)
-            elif order not in self._only:
-                self._only[order] = column.error(int(np.argmax(codes == code)), f"is {order}")
+            if day_first and month_first:
+                if self._unclear is None:
+                    problem = (
+                        "may be day or month first; give --date-order day-first or month-first"
+                    )
+                    self._unclear = column.error(int(np.argmax(codes == code)), problem)
+                continue
+            order = "day-first" if day_first else "month-first"
+            if order not in self._evidence:
+                self._evidence[order] = column.error(int(np.argmax(codes == code)), f"is {order}")
 
     def read(self, text: str) -> date | None:
         if self._given:
             return parse_date(text, self._given)
-        if len(self._only) == 2:
-            raise ReservingError(f"{self._only['day-first']}, but {self._only['month-first']}")
-        if self._unclear and not self._only:
+        if len(self._evidence) == 2:
+            raise ReservingError(
+                f"{self._evidence['day-first']}, but {self._evidence['month-first']}"
+            )
+        if self._unclear and not self._evidence:
             raise self._unclear
-        return parse_date(text, "month-first" if "month-first" in self._only else "day-first")
+        return parse_date(text, "month-first" if "month-first" in self._evidence else "day-first")
 
 
 def serial_date(text: str) -> date | None:

@@ -33,33 +33,34 @@ def read_points(source: Any, dialect: Dialect) -> tuple[list[Point], bool]:
 
     # Without its sign, a cell formatted as 3 % under "rate (%)" would be divided by 100 twice.
     sheet = open_sheet(source, dialect, is_header, percent_signs=True)
-    roles, every = sheet.find(ROLES, dialect), sheet.columns()
+    roles = sheet.find(ROLES, dialect)
+    all_columns = sheet.columns()
     for role in ("maturity", "rate"):
         if role not in roles:
             raise sheet.lacks(f"column {role!r}", role)
     # A footnote fills one cell, and has words in it.
-    filled = np.sum([column.where(bool) for column in every], axis=0)
-    kept = (filled > 1) | ((filled == 1) & ~every[0].where(lambda text: " " in text))
-    columns = {role: every[position].take(kept) for role, position in roles.items()}
-    percent = columns["rate"].where(lambda text: text.endswith("%"))
-    if percent.any():
+    filled = np.sum([column.where(bool) for column in all_columns], axis=0)
+    kept = (filled > 1) | ((filled == 1) & ~all_columns[0].where(lambda text: " " in text))
+    columns = {role: all_columns[position].take(kept) for role, position in roles.items()}
+    in_percent = columns["rate"].where(lambda text: text.endswith("%"))
+    if in_percent.any():
         plain = pc.utf8_rtrim(columns["rate"].values, "% \u00a0")
         columns["rate"] = replace(columns["rate"], values=plain)
     numbers = Numbers(sheet, dialect)
     for role in ("maturity", "rate"):
         numbers.see(columns[role])
-    maturity, rate = (numbers.floats(columns[role]) for role in ("maturity", "rate"))
+    maturity = numbers.floats(columns["maturity"])
+    rate = numbers.floats(columns["rate"])
     for role, values in (("maturity", maturity), ("rate", rate)):
-        for position in np.flatnonzero(np.isnan(values))[:1]:
-            raise columns[role].error(position, "is empty")
-    percent |= "%" in sheet.header[roles["rate"]] or dialect.rates == "percent"
-    rate = np.where(percent, rate / 100, rate)
+        columns[role].refuse(np.isnan(values), "is empty")
+    in_percent |= "%" in sheet.header[roles["rate"]] or dialect.rates == "percent"
+    rate = np.where(in_percent, rate / 100, rate)
     nothing = [None] * len(rate)
     days = _days(columns["curve_date"], dialect) if "curve_date" in columns else nothing
     currencies = _texts(columns["currency"]) if "currency" in columns else nothing
-    points = list(zip(days, currencies, maturity.tolist(), rate.tolist(), strict=True))
+    points = list(map(Point, days, currencies, maturity.tolist(), rate.tolist()))
     sheet.log_remarks()
-    return points, bool(dialect.rates or percent.all())
+    return points, bool(dialect.rates or in_percent.all())
 
 
 def _texts(column: Column) -> list[str]:

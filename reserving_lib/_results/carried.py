@@ -12,10 +12,15 @@ from reserving_lib._triangles.triangle import Triangle
 
 
 class _Carried(Uncertainty):
+    """A model's errors. `timed` says whether those of its cash flows still apply."""
+
     def __init__(self, source: Uncertainty, horizon: int, reason: str | None, timed: bool) -> None:
         super().__init__("; ".join(filter(None, (source.reason, reason))) or None)
-        self._source, self._horizon, self.simulates = source, horizon, source.simulates
-        self._timed, self.heavy_tailed = timed, source.heavy_tailed
+        self._source = source
+        self._horizon = horizon
+        self._timed = timed
+        self.simulates = source.simulates
+        self.heavy_tailed = source.heavy_tailed
 
     def ultimate(self) -> Split | None:
         return self._source.split
@@ -57,17 +62,26 @@ def shares(cells: Cells, profile: Array) -> Array:
     """Spreads an origin's amount as the profile's positive part, or else in the next period."""
     positive = np.nan_to_num(profile).clip(0) * cells.future
     total = positive.sum(axis=2, keepdims=True)
-    return np.where(total > 0, divide(positive, total), cells.future & (cells.periods == 1))
+    next_period = cells.future & (cells.periods == 1)
+    return np.where(total > 0, divide(positive, total), next_period)
 
 
 def restated(model: Fit, cells: Cells, payments: Array, reason: str | None = None) -> Fit:
-    known = model.development
+    """The model's fit, with these payments in place of its own.
+
+    reason: is added to the note on the model's errors.
+    """
+    development = None
+    if model.development is not None:
+        # The pattern stays at 1 in the columns that are added.
+        development = Development(1 - widened(1 - model.development.pattern, cells.shape[2]))
+    same_triangle = model.cells.triangle is cells.triangle
     return Fit(
         model.method,
         cells,
         np.nan_to_num(payments),
-        _Carried(model.uncertainty, cells.horizon, reason, model.cells.triangle is cells.triangle),
-        known and Development(1 - widened(1 - known.pattern, cells.shape[2])),
+        _Carried(model.uncertainty, cells.horizon, reason, timed=same_triangle),
+        development,
         correlations=model.correlations,
         without_dependence=model.without_dependence,
         tables=model.tables,

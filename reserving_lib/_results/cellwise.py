@@ -24,7 +24,7 @@ class CellUncertainty(Uncertainty):
 
     estimation: given a weight for each cell, the covariances (lines, origins, origins) of the
         errors in the origins' weighted sums of means.
-    apart: whether the two are errors in their own right, and not only terms of the total.
+    separable: whether the two are errors in their own right, and not only terms of the total.
     """
 
     def __init__(
@@ -34,23 +34,26 @@ class CellUncertainty(Uncertainty):
         noise: Array,
         estimation: Callable[[Array], Array],
         reason: str = NO_CDR,
-        apart: bool = True,
+        separable: bool = True,
     ) -> None:
         super().__init__(reason)
-        self._cells, self._estimation, self._apart = cells, estimation, apart
+        self._cells = cells
+        self._estimation = estimation
+        self._separable = separable
         self._noise = reserved_noise(cells, means, noise)
 
     def ultimate(self) -> Split:
         process = same_origin_blocks(self._noise.sum(axis=2)[:, None, None])
         split = Split.of(process, self._estimation(self._cells.mean_weights)[:, None, :, None])
-        return split if self._apart else Split(split.total)
+        return split if self._separable else Split(split.total)
 
     def cashflow_variances(self) -> Array:
         cells = self._cells
         out = np.zeros((cells.shape[0] + 1, cells.horizon))
         for period in range(cells.horizon):
             due = cells.periods == period + 1
-            weights, process = cells.reserve_weights * due, (self._noise * due).sum(axis=(1, 2))
+            weights = cells.reserve_weights * due
+            process = (self._noise * due).sum(axis=(1, 2))
             out[:-1, period] = process + self._estimation(weights).sum(axis=(1, 2))
         out[-1] = out[:-1].sum(axis=0)
         return out
@@ -61,7 +64,8 @@ class GivenUncertainty(Uncertainty):
 
     def __init__(self, split: Split, reason: str, cashflows: Array | None = None) -> None:
         super().__init__(reason)
-        self._split, self._cashflows = split, cashflows
+        self._split = split
+        self._cashflows = cashflows
 
     def ultimate(self) -> Split:
         return self._split

@@ -37,15 +37,16 @@ class Spread:
     @classmethod
     def of(cls, fit: Fit) -> dict[str, Spread]:
         """For each view that the method defines; NaN if any line lacks errors."""
-        notes, found = fit.cells.notes, {}
+        notes = fit.cells.notes
+        found = {}
         lacking = np.nan if (notes.failed | notes.no_errors).any() else 0.0
         for view, blocks in _views(fit).items():
             levels = Levels.variances(blocks)
-            total, lines, origins = (
-                root(part) + lacking
-                for part in (levels.portfolio, levels.line, levels.portfolio_origin)
+            found[view] = cls(
+                portfolio=float(root(levels.portfolio)[0] + lacking),
+                lines=root(levels.line) + lacking,
+                origins=root(levels.portfolio_origin) + lacking,
             )
-            found[view] = cls(float(total[0]), lines, origins)
         return found
 
     def origin_correlation(self, base: Spread) -> float:
@@ -59,6 +60,10 @@ class Spread:
 
 
 def _average_correlation(total: float, parts: Array, base: Array) -> float:
+    """The sum of the parts' covariances, over what it would be if `base` were fully correlated.
+
+    Merz, Wüthrich and Hashorva (2013), (6.2).
+    """
     pairs = (base * (base.sum() - base)).sum()
     return float(divide(total**2 - (parts**2).sum(), pairs, np.nan))
 
@@ -80,16 +85,19 @@ def correlations(fit: Fit) -> pa.Table:
 
 def _pairs(fit: Fit, kind: str, values: Array) -> pa.Table:
     """Each pair of lines once; a line is paired with itself only across a calendar period."""
-    notes, triangle, size = fit.cells.notes, fit.cells.triangle, values.shape[1]
+    notes = fit.cells.notes
+    triangle = fit.cells.triangle
+    group_size = values.shape[1]
     by_age = values if values.ndim == 4 else values[..., None]
-    good = ~(notes.failed | notes.no_errors).reshape(-1, size)
-    pairs = np.triu(np.ones((size, size), dtype=bool), 0 if kind == "calendar" else 1)
-    pairs = pairs & good[:, :, None] & good[:, None]
-    group, line, other, age = where = np.nonzero(pairs[..., None] & np.isfinite(by_age))
+    has_errors = ~(notes.failed | notes.no_errors).reshape(-1, group_size)
+    pairs = np.triu(np.ones((group_size, group_size), dtype=bool), 0 if kind == "calendar" else 1)
+    pairs = pairs & has_errors[:, :, None] & has_errors[:, None]
+    where = np.nonzero(pairs[..., None] & np.isfinite(by_age))
+    group, line, other, age = where
     return table(
         kind=labels([kind], np.zeros(len(line))),
-        line=labels(triangle.lines, group * size + line),
-        other_line=labels(triangle.lines, group * size + other),
+        line=labels(triangle.lines, group * group_size + line),
+        other_line=labels(triangle.lines, group * group_size + other),
         age=whole(np.array(fit.cells.ages)[age] if values.ndim == 4 else np.full(len(age), TOTAL)),
         correlation=by_age[where],
     )

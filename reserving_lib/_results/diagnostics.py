@@ -25,7 +25,8 @@ class _Ratios:
     """The link ratios under the fit's selection, whatever its method."""
 
     def __init__(self, fit: Fit) -> None:
-        self.cells = cells = Cells(fit.cells.triangle, fit.options.get("inflation"))
+        cells = Cells(fit.cells.triangle, fit.options.get("inflation"))
+        self.cells = cells
         found = LinkRatios(cells, fit.options.get("selection"))
         self.shown: Mask = cells.stepped & (found.base > 0)
         self.used: Mask = found.usable
@@ -36,8 +37,10 @@ class _Ratios:
 
 def residuals(fit: Fit) -> pa.Table:
     """One row for each link ratio, which leads on from `age` and ends in `calendar_period`."""
-    ratios, triangle = _Ratios(fit), fit.cells.triangle
-    line, origin, age = where = np.nonzero(ratios.shown)
+    ratios = _Ratios(fit)
+    triangle = fit.cells.triangle
+    where = np.nonzero(ratios.shown)
+    line, origin, age = where
     return table(
         line=labels(triangle.lines, line),
         origin=labels(triangle.origins, origin),
@@ -58,9 +61,11 @@ def diagnostics(fit: Fit) -> pa.Table:
         "calendar_trend": _trend(ratios),
     }
     statistic, expected, variance = np.stack([np.stack(test) for test in tests.values()], axis=2)
+    # Multiplying by this makes a test's figures null where it has no variance.
     known = np.where(variance > 0, 1.0, np.nan).ravel()
     se = np.sqrt(variance.clip(0)).ravel() * known
     distance = np.abs(statistic - expected).ravel() / se
+    # Two-sided, under the normal distribution.
     p_value = np.array([erfc(z / 2**0.5) for z in distance.tolist()])
     lines = fit.cells.triangle.lines
     return table(
@@ -78,16 +83,23 @@ def _calendar_effects(ratios: _Ratios) -> _Test:
     """Mack (1994), Appendix H: a diagonal should have as many large link ratios as small ones."""
     ordered = np.sort(np.where(ratios.used, ratios.ratio, np.inf), axis=1)
     count = ratios.used.sum(axis=1, keepdims=True)
-    low, high = (
-        np.take_along_axis(ordered, k, axis=1) for k in ((count - 1).clip(0) // 2, count // 2)
-    )
-    median, back = (low + high) / 2, -ratios.cells.periods
-    small, large = np.zeros((2, len(count), max(int(back.max()), 0) + 1), dtype=int)
+    lower_middle = np.take_along_axis(ordered, (count - 1).clip(0) // 2, axis=1)
+    upper_middle = np.take_along_axis(ordered, count // 2, axis=1)
+    median = (lower_middle + upper_middle) / 2
+
+    # By line and diagonal: how many link ratios are below, and above, the median of their age.
+    periods_back = -ratios.cells.periods
+    diagonals = max(int(periods_back.max()), 0) + 1
+    small = np.zeros((len(count), diagonals), dtype=int)
+    large = np.zeros((len(count), diagonals), dtype=int)
     for counts, side in ((small, ratios.ratio < median), (large, ratios.ratio > median)):
         where = np.nonzero(side & ratios.used)
-        np.add.at(counts, (where[0], back[where]), 1)
+        np.add.at(counts, (where[0], periods_back[where]), 1)
+
+    # The mean and the variance of min(small, large), if each of the n is as likely to be either.
     n = small + large
-    central = np.array([0, *(comb(k - 1, (k - 1) // 2) / 2**k for k in range(1, n.max() + 1))])[n]
+    central_by_n = [0, *(comb(k - 1, (k - 1) // 2) / 2**k for k in range(1, n.max() + 1))]
+    central = np.array(central_by_n)[n]
     mean = n / 2 - central * n
     variance = n * (n - 1) * (0.25 - central) + mean - mean**2
     return np.minimum(small, large).sum(axis=1), mean.sum(axis=1), variance.sum(axis=1)
@@ -96,20 +108,21 @@ def _calendar_effects(ratios: _Ratios) -> _Test:
 def _centred_ranks(values: Array, used: Mask) -> Array:
     """Along the origins. Ranking from both ends gives ties their mean rank."""
     values = np.where(used, values, np.inf)
-    forward, backward = (
-        v.argsort(axis=1, kind="stable").argsort(axis=1) for v in (values, values[:, ::-1])
-    )
+    forward = values.argsort(axis=1, kind="stable").argsort(axis=1)
+    backward = values[:, ::-1].argsort(axis=1, kind="stable").argsort(axis=1)
     return (forward + backward[:, ::-1] - used.sum(axis=1, keepdims=True) + 1) / 2 * used
 
 
 def _correlated_factors(ratios: _Ratios) -> _Test:
     """Mack (1994), Appendix G: the mean rank correlation of successive link ratios."""
     both = ratios.used[..., 1:] & ratios.used[..., :-1]
-    left, right = (_centred_ranks(r, both) for r in (ratios.ratio[..., :-1], ratios.ratio[..., 1:]))
+    left = _centred_ranks(ratios.ratio[..., :-1], both)
+    right = _centred_ranks(ratios.ratio[..., 1:], both)
     scale = np.sqrt((left**2).sum(axis=1) * (right**2).sum(axis=1))
     weight = (both.sum(axis=1) - 1) * (scale > 0)
     total = weight.sum(axis=1)
-    mean = divide((weight * divide((left * right).sum(axis=1), scale)).sum(axis=1), total)
+    correlation = divide((left * right).sum(axis=1), scale)
+    mean = divide((weight * correlation).sum(axis=1), total)
     return mean, np.zeros_like(mean), divide(1.0, total)
 
 
@@ -117,10 +130,12 @@ def _trend(ratios: _Ratios) -> _Test:
     """The residuals' slope by calendar year, within each age; so also their slope by origin."""
     used = ratios.used & ~np.isnan(ratios.residual)
     count = used.sum(axis=1, keepdims=True)
-    year, residual = (
-        (values - divide((values * used).sum(axis=1, keepdims=True), count)) * used
-        for values in (ratios.cells.periods / ratios.cells.per_year, np.nan_to_num(ratios.residual))
-    )
+
+    def centred(values: Array) -> Array:
+        return (values - divide((values * used).sum(axis=1, keepdims=True), count)) * used
+
+    year = centred(ratios.cells.periods / ratios.cells.per_year)
+    residual = centred(np.nan_to_num(ratios.residual))
     spread = (year**2).sum(axis=(1, 2))
     slope = divide((year * residual).sum(axis=(1, 2)), spread)
     return slope, np.zeros_like(slope), divide(1.0, spread)

@@ -89,15 +89,15 @@ class Fit:
     reserve: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        cells, notes = self.cells, self.cells.notes
+        cells = self.cells
+        notes = cells.notes
         if self.cut_off is None:
             goes_on = (cells.final_age > cells.last_age) | cells.borrowing | cells.has_pattern
             self.cut_off = cells.present & ~goes_on[:, None]
-        self.payments = (
-            self.projected
-            if self.as_reserved
-            else self.cells.reserved(self.projected, self.expected_to_date)
-        )
+        if self.as_reserved:
+            self.payments = self.projected
+        else:
+            self.payments = cells.reserved(self.projected, self.expected_to_date)
         self.reserve = self.payments.sum(axis=2)
         overflow = ~np.isfinite(self.reserve)
         notes.add("failed", "overflow", "the projection is not finite", origins=overflow)
@@ -105,7 +105,8 @@ class Fit:
             lines = self.cells.triangle.lines
             causes = (f"line {lines[n]!r}: {text}" for n, text in notes.reasons("failed").items())
             raise ReservingError(f"{self.method} cannot fit {some(causes, 3, '; ')}")
-        self.payments[notes.failed] = self.reserve[notes.failed] = np.nan
+        self.payments[notes.failed] = np.nan
+        self.reserve[notes.failed] = np.nan
         self.payments.flags.writeable = False
 
     @property

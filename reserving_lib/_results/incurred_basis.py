@@ -20,6 +20,7 @@ _SLOWEST_PACE = 0.05
 _LONGEST_YEARS = 50
 # The tail ends once all but this share of it is paid. Its last period takes the rest.
 _LEFT_OVER = 0.01
+_ALL_PAID = 1 - 1e-9
 
 
 def matching(paid: Triangle, incurred: Triangle | None, name: str) -> Triangle:
@@ -29,13 +30,15 @@ def matching(paid: Triangle, incurred: Triangle | None, name: str) -> Triangle:
     if len(paid.lines) > 1 or len(incurred.lines) > 1:
         incurred = incurred.select(paid.lines)
     for axis in ("origins", "ages"):
-        ours, theirs = getattr(paid, axis), getattr(incurred, axis)
+        ours = getattr(paid, axis)
+        theirs = getattr(incurred, axis)
         if ours != theirs:
             raise ReservingError(
                 f"the paid triangle has {len(ours)} {axis} from {ours[0]} to {ours[-1]}, and the "
                 f"incurred one {len(theirs)} from {theirs[0]} to {theirs[-1]}"
             )
-    names, patterns = dict(zip(incurred.lines, paid.lines, strict=True)), incurred.monthly_pattern
+    names = dict(zip(incurred.lines, paid.lines, strict=True))
+    patterns = incurred.monthly_pattern
     incurred = replace(
         incurred,
         lines=paid.lines,
@@ -43,9 +46,12 @@ def matching(paid: Triangle, incurred: Triangle | None, name: str) -> Triangle:
         monthly_pattern=patterns and {names[line]: found for line, found in patterns.items()},
         _remarks=paid._remarks,
     )
-    ours, theirs = Cells(paid), Cells(incurred)
-    if (apart := (ours.latest_age != theirs.latest_age) | (ours.present != theirs.present)).any():
-        line, origin = np.argwhere(apart)[0]
+    paid_cells = Cells(paid)
+    incurred_cells = Cells(incurred)
+    differs = paid_cells.latest_age != incurred_cells.latest_age
+    differs |= paid_cells.present != incurred_cells.present
+    if differs.any():
+        line, origin = np.argwhere(differs)[0]
         raise ReservingError(
             f"line {paid.lines[line]!r}, origin {paid.origins[origin]}: the latest paid and "
             "incurred amounts are not of the same age"
@@ -59,21 +65,22 @@ def paid_pattern(cells: Cells) -> Array:
     factor = ratios.factor
     if cells.borrowing.any() and (steps := ChosenTails(cells.triangle, None).steps(cells, factor)):
         factor = factor * steps.factor
-    back = divide(1.0, factor.clip(0), 1.0)
+    inverse_factor = divide(1.0, factor.clip(0), 1.0)
     # Where every origin starts from nothing there is no factor, but the share before is 0.
-    back[(ratios.volume == 0) & (ratios.from_zero > 0)] = 0.0
-    return product_after(back)
+    inverse_factor[(ratios.volume == 0) & (ratios.from_zero > 0)] = 0.0
+    return product_after(inverse_factor)
 
 
 def from_incurred(model: Fit, paid: Triangle) -> Fit:
     """A fit of incurred amounts as a reserve: its ultimate less what is paid."""
-    incurred, age = model.cells.triangle, model.cells.latest_age
-    case = np.nan_to_num(at_age(incurred.cumulative - paid.cumulative, age))
-    reserve = case + model.reserve
-    own = Cells(paid, None, ChosenTails(paid, None).periods)
-    patterns = _with_tails(own, paid_pattern(own), np.nan_to_num(reserve))
-    tail_periods = np.array([len(pattern) - 1 for pattern in patterns]) - own.last_age
-    cells = cells_for(paid, [model], case != 0, tail_periods)
+    incurred = model.cells.triangle
+    age = model.cells.latest_age
+    case_reserves = np.nan_to_num(at_age(incurred.cumulative - paid.cumulative, age))
+    reserve = case_reserves + model.reserve
+    paid_cells = Cells(paid, None, ChosenTails(paid, None).periods)
+    patterns = _with_tails(paid_cells, paid_pattern(paid_cells), np.nan_to_num(reserve))
+    tail_periods = np.array([len(pattern) - 1 for pattern in patterns]) - paid_cells.last_age
+    cells = cells_for(paid, [model], case_reserves != 0, tail_periods)
     pattern = np.stack([1 - widened(1 - pattern, cells.shape[2]) for pattern in patterns])
     message = (
         "the incurred amounts are developed; the reserve is their ultimate less what is paid, "
@@ -83,7 +90,8 @@ def from_incurred(model: Fit, paid: Triangle) -> Fit:
     cumulative = pattern[:, None] * (1.0 if cells.earned is None else cells.earned)
     timing = shares(cells, cumulative - previous(cumulative))
     fit = restated(model, cells, reserve[..., None] * timing)
-    fit.development, fit.incurred = Development(pattern), incurred
+    fit.development = Development(pattern)
+    fit.incurred = incurred
     fit.of_incurred = model
     return fit
 
@@ -94,26 +102,32 @@ def _with_tails(cells: Cells, pattern: Array, reserve: Array) -> list[Array]:
     The oldest origins show what share is paid by the last age. The rest runs off geometrically, at
     the pace at which the last years of age paid what was then outstanding.
     """
-    found, span = [], _PACE_YEARS * cells.per_year
+    patterns = []
+    span = _PACE_YEARS * cells.per_year
     for line, last in enumerate(cells.final_age):
         own = pattern[line, : last + 1]
         reached = own[cells.latest_age[line].clip(max=last)]
         oldest = cells.present[line] & (cells.latest_age[line] > cells.last_age[line] - span)
         ultimate = cells.latest[line] + reserve[line] * cells.sign[line]
-        paid = divide(cells.latest[line, oldest].sum(), (ultimate * reached)[oldest].sum(), 1.0)
+        paid_share = divide(
+            cells.latest[line, oldest].sum(), (ultimate * reached)[oldest].sum(), 1.0
+        )
         at_last_age = cells.present[line] & (cells.latest_age[line] == cells.last_age[line])
         # The oldest origin's own reserve needs a tail, even if the next ones' say otherwise.
         oldest_share = divide(
             cells.latest[line, at_last_age].sum(), (ultimate * reached)[at_last_age].sum(), 1.0
         )
-        paid = paid if paid < 1 - 1e-9 else oldest_share
-        if not 0 <= paid < 1 - 1e-9:
-            found.append(own)
+        if not paid_share < _ALL_PAID:
+            paid_share = oldest_share
+        if not 0 <= paid_share < _ALL_PAID:
+            patterns.append(own)
             continue
-        shown = np.append(0.0, own * paid)[-span - 1 :]
-        pace = float(divide(shown[-1] - shown[0], (1 - shown[:-1]).sum()))
-        kept = np.clip(1 - pace, 1e-9, (1 - _SLOWEST_PACE) ** (1 / cells.per_year))
-        periods = min(np.ceil(np.log(_LEFT_OVER) / np.log(kept)), _LONGEST_YEARS * cells.per_year)
-        tail = 1 - (1 - paid) * kept ** np.arange(1, periods)
-        found.append(np.concatenate([own * paid, tail, [1.0]]))
-    return found
+        last_shares = np.append(0.0, own * paid_share)[-span - 1 :]
+        pace = float(divide(last_shares[-1] - last_shares[0], (1 - last_shares[:-1]).sum()))
+        still_unpaid = np.clip(1 - pace, 1e-9, (1 - _SLOWEST_PACE) ** (1 / cells.per_year))
+        periods = min(
+            np.ceil(np.log(_LEFT_OVER) / np.log(still_unpaid)), _LONGEST_YEARS * cells.per_year
+        )
+        tail = 1 - (1 - paid_share) * still_unpaid ** np.arange(1, periods)
+        patterns.append(np.concatenate([own * paid_share, tail, [1.0]]))
+    return patterns

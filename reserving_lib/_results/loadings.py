@@ -47,7 +47,7 @@ class Loadings:
     def covariance(self, other: Loadings | None = None) -> Array:
         """(lines, origins, origins), between these errors and the others, or among these."""
         other = other or self
-        found = self.prior @ _turned(other.prior)
+        found = self.prior @ _transposed(other.prior)
         for mine in self.terms:
             for theirs in other.terms:
                 found += _between(mine, theirs)
@@ -61,7 +61,7 @@ class Loadings:
         return summed.covariance()[:, 0, 0] + (self.unshared**2).sum(axis=(1, 2))
 
 
-def _turned(matrices: Array) -> Array:
+def _transposed(matrices: Array) -> Array:
     return matrices.swapaxes(1, 2)
 
 
@@ -73,13 +73,13 @@ def _product(one: Array, other: Array) -> Array:
 
 def _between(one: Term, other: Term) -> Array:
     shared = _product(one.right, other.right)
-    ages, of_origins = shared.shape[2], shared[:, :-1]
+    ages = shared.shape[2]
+    of_origins = shared[:, :-1]
     if one.by_age and other.by_age:
-        return (one.left[..., :ages] * shared.sum(axis=1)[:, None]) @ _turned(
-            other.left[..., :ages]
-        )
+        weighted = one.left[..., :ages] * shared.sum(axis=1)[:, None]
+        return weighted @ _transposed(other.left[..., :ages])
     if one.by_age:
-        return _turned(_between(other, one))
+        return _transposed(_between(other, one))
     if other.by_age:
-        return one.left @ of_origins @ _turned(other.left[..., :ages])
-    return (one.left * of_origins.sum(axis=2)[:, None]) @ _turned(other.left)
+        return one.left @ of_origins @ _transposed(other.left[..., :ages])
+    return (one.left * of_origins.sum(axis=2)[:, None]) @ _transposed(other.left)

@@ -21,16 +21,23 @@ def loss_ratios(fit: Fit) -> pa.Table:
 
     The prior is the one that the method used, or else that of the exposure.
     """
-    cells, exposure, rows = fit.cells, fit.exposure, Rows(fit)
+    cells = fit.cells
+    exposure = fit.exposure
+    rows = Rows(fit)
+    # No origin needs an exposure here, so one that lacks it fails no line.
     nowhere = np.zeros_like(cells.present)
-    has_volume = exposure is not None and exposure.volume is not None
-    volume = aligned(exposure, "volume", cells, nowhere) if has_volume else 0.0 * nowhere
+    volume: Array = np.zeros(cells.present.shape)
+    if exposure is not None and exposure.volume is not None:
+        volume = aligned(exposure, "volume", cells, nowhere)
     prior = np.zeros_like(volume) if fit.prior is None else fit.prior
     if exposure is not None and exposure.prior_ultimate is not None:
         prior = np.where(prior > 0, prior, aligned(exposure, "prior_ultimate", cells, nowhere))
-    premium, ultimate = volume * cells.elapsed_share, cells.nominal_latest + fit.reserve
+    premium = volume * cells.elapsed_share
+    ultimate = cells.nominal_latest + fit.reserve
     # After a migration an origin's ultimate lacks its early payments, and its premium does not.
-    whole = ~nowhere if cells.triangle._unrecorded is None else cells.triangle._unrecorded == 0
+    fully_recorded = np.ones_like(cells.present)
+    if cells.triangle._unrecorded is not None:
+        fully_recorded = cells.triangle._unrecorded == 0
 
     def ratio(amounts: Array, known: Mask) -> Array:
         counted = known & (premium > 0)
@@ -42,7 +49,7 @@ def loss_ratios(fit: Fit) -> pa.Table:
         **rows.keys(),
         premium=np.where(premiums > 0, premiums, np.nan),
         ultimate=rows.estimates(ultimate),
-        ultimate_loss_ratio=ratio(ultimate, whole),
+        ultimate_loss_ratio=ratio(ultimate, fully_recorded),
         prior_loss_ratio=ratio(prior * cells.elapsed_share * cells.sign[:, None], prior > 0),
     )
     return found if volume.any() else found.slice(0, 0)

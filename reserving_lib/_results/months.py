@@ -19,30 +19,32 @@ def payments_within(fit: Fit, months: int) -> Array:
     """
     if fit.parts:
         parts = np.nansum([payments_within(part, months) for part in fit.parts], axis=0)
-        return parts + 0 * fit.reserve
+        return parts + 0 * fit.reserve  # NaN again where the whole line has failed
     cells = fit.cells
     step = 12 // cells.per_year
-    periods, rest = divmod(months, step)
+    periods, months_left = divmod(months, step)
     flows = cells.by_period(fit.payments)
     flows = np.pad(flows, ((0, 0), (0, 0), (0, max(periods + 2 - cells.horizon, 0))))
-    whole = flows[..., :periods].sum(axis=2)
-    if not rest:
-        return whole
+    in_whole_periods = flows[..., :periods].sum(axis=2)
+    if not months_left:
+        return in_whole_periods
     ratio = divide(flows[..., periods + 1], flows[..., periods])
     ratio = np.where(ratio > 0, ratio.clip(_FASTEST_DECAY, 1.0), 1.0)
     decay = ratio[..., None] ** (np.arange(step) / step)
-    share = decay[..., :rest].sum(axis=2) / decay.sum(axis=2)
+    share = decay[..., :months_left].sum(axis=2) / decay.sum(axis=2)
 
-    length, ages = origin_months(cells.triangle.calendar), np.array(cells.ages)[cells.latest_age]
+    length = origin_months(cells.triangle.calendar)
+    ages = np.array(cells.ages)[cells.latest_age]
     for line in range(cells.shape[0]):
         if (pattern := monthly_pattern_of(cells.triangle, line)) is None:
             continue
-        elapsed, starts = np.minimum(ages[line], length), ages[line] + periods * step
+        elapsed = np.minimum(ages[line], length)
+        starts = ages[line] + periods * step
         for accident_months in set(elapsed.tolist()):
             shape = origin_shape(pattern, np.ones(accident_months), len(pattern))
             (origins,) = np.nonzero((elapsed == accident_months) & (starts + step < len(shape)))
             moves = np.abs(np.diff(shape))[starts[origins, None] + np.arange(step)]
             moving = moves.sum(axis=1) > 1e-12
             moves = moves[moving]
-            share[line, origins[moving]] = moves[:, :rest].sum(axis=1) / moves.sum(axis=1)
-    return whole + flows[..., periods] * share
+            share[line, origins[moving]] = moves[:, :months_left].sum(axis=1) / moves.sum(axis=1)
+    return in_whole_periods + flows[..., periods] * share

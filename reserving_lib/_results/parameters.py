@@ -21,33 +21,35 @@ def _fitted_ages(fit: Fit) -> Mask:
 
 def factors(fit: Fit) -> pa.Table:
     """One row for each line and age. A factor leads from its row's age to the next."""
-    cells, keep = fit.cells, _fitted_ages(fit)
+    cells = fit.cells
+    keep = _fitted_ages(fit)
     development = fit.development or Development(np.full(keep.shape, np.nan))
     line, age = np.nonzero(keep)
 
-    def here(values: Array | None) -> Array:
+    def at_this_age(values: Array | None) -> Array:
         return np.full(len(line), np.nan) if values is None else values[line, age]
 
-    def onward(values: Array | None) -> Array:
+    def of_next_step(values: Array | None) -> Array:
         shifted = None if values is None else np.roll(values, -1, axis=1)
-        return np.where(age < cells.final_age[line], here(shifted), np.nan)
+        return np.where(age < cells.final_age[line], at_this_age(shifted), np.nan)
 
     has_errors = ~cells.notes.no_errors[line]
     return table(
         line=labels(cells.triangle.lines, line),
         age=np.array(cells.ages)[age],
-        factor=onward(development.factor),
-        sigma=np.where(has_errors, onward(development.sigma), np.nan),
-        factor_se=np.where(has_errors, onward(development.factor_se), np.nan),
-        to_ultimate=divide(1.0, here(development.pattern), np.nan),
-        pattern=here(development.pattern),
-        loss_ratio=here(development.loss_ratio),
+        factor=of_next_step(development.factor),
+        sigma=np.where(has_errors, of_next_step(development.sigma), np.nan),
+        factor_se=np.where(has_errors, of_next_step(development.factor_se), np.nan),
+        to_ultimate=divide(1.0, at_this_age(development.pattern), np.nan),
+        pattern=at_this_age(development.pattern),
+        loss_ratio=at_this_age(development.loss_ratio),
     )
 
 
 def parameters(fit: Fit) -> pa.Table:
     """One row for each estimate, with the line, origin or age that it is for."""
-    cells, found = fit.cells, fit.parameters
+    cells = fit.cells
+    estimates = fit.parameters
     fitted = ~cells.notes.failed
 
     def rows(
@@ -66,15 +68,15 @@ def parameters(fit: Fit) -> pa.Table:
             value=np.array(value, dtype=float),
         )
 
-    parts = [rows("", np.zeros(0))]
-    parts += [rows(name, np.array([value])) for name, value in found.portfolio.items()]
-    for name, values in found.lines.items():
+    parts = [rows("", np.zeros(0))]  # gives the columns, even if the method has no estimates
+    parts += [rows(name, np.array([value])) for name, value in estimates.portfolio.items()]
+    for name, values in estimates.lines.items():
         (line,) = np.nonzero(fitted & ~np.isnan(values))
         parts.append(rows(name, values[line], line))
-    for name, values in found.origins.items():
+    for name, values in estimates.origins.items():
         line, origin = np.nonzero(cells.present & fitted[:, None] & ~np.isnan(values))
         parts.append(rows(name, values[line, origin], line, origin=origin))
-    for name, values in found.ages.items():
+    for name, values in estimates.ages.items():
         line, age = np.nonzero(_fitted_ages(fit) & ~np.isnan(values))
         parts.append(rows(name, values[line, age], line, age=age))
     return stack(parts)

@@ -29,7 +29,8 @@ _MATERIAL = 0.001
 _LEAST_OF_CASE_RESERVES = 0.5
 # Development has not ended if the last year of age added this much, and if what is then still to
 # be expected is this share of the reserve.
-_STILL_GROWING, _OF_THE_RESERVE = 0.02, 0.1
+_STILL_GROWING = 0.02
+_OF_THE_RESERVE = 0.1
 _LARGEST_SCORE = 1e6
 
 
@@ -60,7 +61,8 @@ def note_implausible(fit: Fit, variances: Sequence[Levels | None]) -> None:
 def plausibility(fit: Fit) -> pa.Table:
     """One row for each fitted line and test."""
     variances = [fit.uncertainty.variances(part) for part in ("total", "cdr")]
-    tests, lines = list(_tests(fit, variances)), np.flatnonzero(~fit.cells.notes.failed)
+    tests = list(_tests(fit, variances))
+    lines = np.flatnonzero(~fit.cells.notes.failed)
     scores = np.column_stack([test.score[lines] for test in tests])
     texts = [
         test.message(n) if test.score[n] > 1 else None for n in lines.tolist() for test in tests
@@ -89,16 +91,18 @@ def _tests(fit: Fit, variances: Sequence[Levels | None]) -> Iterator[Test]:
 
 def _over(value: Array, limit: Array) -> Array:
     """The score of a value that must not pass a limit, which may be zero."""
-    return np.where(limit > 0, divide(value, limit), np.where(value > 0, np.inf, 0.0))
+    without_limit = np.where(value > 0, np.inf, 0.0)
+    return np.where(limit > 0, divide(value, limit), without_limit)
 
 
 def _growth(cells: Cells, end: Index, span: Index) -> Array:
     """By line: what the real amounts grew by over so many ages up to `end`, or from nothing."""
-    columns = (end.clip(0)[:, None], (end - span).clip(0)[:, None])
-    after, before = (at_age(cells.triangle.cumulative, column) for column in columns)
-    seen = ~np.isnan(after + before)
-    after, before = (amounts.sum(axis=1, where=seen) * cells.sign for amounts in (after, before))
-    before = before * (end >= span)
+    at_end = at_age(cells.triangle.cumulative, end.clip(0)[:, None])
+    at_start = at_age(cells.triangle.cumulative, (end - span).clip(0)[:, None])
+    seen = ~np.isnan(at_end + at_start)
+    after = at_end.sum(axis=1, where=seen) * cells.sign
+    before = at_start.sum(axis=1, where=seen) * cells.sign
+    before = np.where(end >= span, before, 0.0)
     return _over(after - before, before)
 
 
@@ -110,17 +114,20 @@ class _Figures:
     """A line of recoveries is judged as its mirror image."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, self._cells = fit, fit.cells
-        cells, model = fit.cells, fit.model or fit
+        cells = fit.cells
+        model = fit.model or fit
+        self._fit = fit
+        self._cells = cells
         self._reserves = np.nan_to_num(fit.reserve) * cells.sign[:, None]
         self._reserve = self._reserves.sum(axis=1)
-        self._shown = np.nan_to_num(fit.reserve).sum(axis=1)
+        # With the line's own sign, for the messages.
+        self._as_shown = np.nan_to_num(fit.reserve).sum(axis=1)
         # Each origin's largest amount so far, paid or incurred.
-        self._sizes = np.fmax.reduce(np.abs(cells.triangle.cumulative), axis=2, initial=0.0)
+        self._origin_sizes = np.fmax.reduce(np.abs(cells.triangle.cumulative), axis=2, initial=0.0)
         if fit.incurred is not None:
             incurred = np.fmax.reduce(np.abs(fit.incurred.cumulative), axis=2, initial=0.0)
-            self._sizes = np.maximum(self._sizes, incurred)
-        self._size = self._sizes.sum(axis=1)
+            self._origin_sizes = np.maximum(self._origin_sizes, incurred)
+        self._size = self._origin_sizes.sum(axis=1)
         # A pattern from elsewhere is for a line whose own amounts are still small, or none.
         self._own_scale = ~(model.cells.borrowing | model.cells.has_pattern | cells.has_pattern)
 
@@ -129,7 +136,7 @@ class _Figures:
             "reserve_scale",
             _over(np.abs(self._reserve), _MOST_TIMES * self._size) * self._own_scale,
             lambda n: (
-                f"the reserve of {_amount(self._shown[n])} is out of all scale with the amounts "
+                f"the reserve of {_amount(self._as_shown[n])} is out of all scale with the amounts "
                 f"of {_amount(self._size[n])}"
             ),
         )
@@ -137,10 +144,12 @@ class _Figures:
     def origin_scale(self) -> Test:
         largest = np.abs(self._reserves).argmax(axis=1)
         reserve = at_age(np.abs(self._reserves), largest)
-        ultimates = self._sizes + np.abs(self._reserves)
-        np.put_along_axis(ultimates, largest[:, None], at_age(self._sizes, largest)[:, None], 1)
+        ultimates = self._origin_sizes + np.abs(self._reserves)
+        np.put_along_axis(
+            ultimates, largest[:, None], at_age(self._origin_sizes, largest)[:, None], 1
+        )
         # A line's first origins have no others to be measured by.
-        enough = (self._sizes > 0).sum(axis=1) >= 3
+        enough = (self._origin_sizes > 0).sum(axis=1) >= 3
         return Test(
             "origin_scale",
             _over(reserve, _MOST_TIMES * ultimates.max(axis=1)) * (enough & self._own_scale),
@@ -152,7 +161,7 @@ class _Figures:
 
     def error_scale(self, parts: Sequence[Levels | None]) -> Test:
         variances = [levels.line for levels in parts if levels is not None]
-        error = np.sqrt(np.max([0.0 * self._size, *variances], axis=0))
+        error = np.sqrt(np.max([np.zeros_like(self._size), *variances], axis=0))
         error[self._cells.notes.no_errors] = 0.0
         counted = np.where(self._own_scale, _MOST_TIMES * self._size, np.inf)
         ultimate = self._size + np.minimum(np.abs(self._reserve), counted)
@@ -178,20 +187,20 @@ class _Figures:
             "negative_reserve",
             score,
             lambda n: (
-                f"the reserve of {_amount(self._shown[n])} has the other sign than what the line "
-                "is still paying"
+                f"the reserve of {_amount(self._as_shown[n])} has the other sign than what the "
+                "line is still paying"
             ),
         )
 
     def below_case_reserves(self) -> Test:
         case = self._fit.case_reserves
-        case = 0.0 * self._size if case is None else case.sum(axis=1) * self._cells.sign
+        case = np.zeros_like(self._size) if case is None else case.sum(axis=1) * self._cells.sign
         allowed = np.maximum((1 - _LEAST_OF_CASE_RESERVES) * case, _MATERIAL * self._size)
         return Test(
             "below_case_reserves",
             divide(case - self._reserve, allowed) * (case > 0),
             lambda n: (
-                f"the reserve of {_amount(self._shown[n])} is far below the open case reserves "
+                f"the reserve of {_amount(self._as_shown[n])} is far below the open case reserves "
                 f"of {_amount(case[n] * self._cells.sign[n])}"
             ),
         )
@@ -203,19 +212,23 @@ class _Figures:
         last = cells.oldest_claims_age
         # In a short history the last year of age would reach back into the quick first months.
         span = np.clip(last // 3, 1, cells.per_year)
-        growth, before = (_growth(cells, last - back, span) for back in (0 * span, span))
+        growth = _growth(cells, last, span)
+        growth_before = _growth(cells, last - span, span)
         # The growth is taken to go on falling as it did, and at least to halve from year to year.
-        fall = np.where(before > 0, divide(growth.clip(0, 1), before.clip(max=1)), 0.5).clip(
-            max=0.5
-        )
-        fall = np.where(last > span, fall, 0.5)
-        ultimates = (self._sizes + np.abs(self._reserves)) * self._fit.cut_off
+        observed_fall = divide(growth.clip(0, 1), growth_before.clip(max=1)).clip(max=0.5)
+        fall = np.where((growth_before > 0) & (last > span), observed_fall, 0.5)
+        ultimates = (self._origin_sizes + np.abs(self._reserves)) * self._fit.cut_off
+        # The sum of that geometric series.
         missing = growth.clip(0, 1) * fall / (1 - fall) * ultimates.sum(axis=1)
         material = _over(missing, _OF_THE_RESERVE * np.abs(self._reserve))
-        remedy = "give a tail or a pattern, or borrow an older line's with pattern_from"
-        growing, beyond = "the amounts", "past it"
         if isinstance(model, RunOffFit):
-            growing, beyond, remedy = "the reported claims", "for that growth", "give a tail"
+            growing = "the reported claims"
+            beyond = "for that growth"
+            remedy = "give a tail"
+        else:
+            growing = "the amounts"
+            beyond = "past it"
+            remedy = "give a tail or a pattern, or borrow an older line's with pattern_from"
         return Test(
             "unfinished",
             np.minimum(growth / _STILL_GROWING, material),

@@ -10,6 +10,7 @@ import numpy as np
 
 from reserving_lib._base.arrow import TOTAL, labels, stack, table
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import Array, Index, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.heavy_tails import heavy_tailed_quantiles
@@ -21,12 +22,30 @@ if TYPE_CHECKING:
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DRAWS = 100_000
 _DISTRIBUTIONS = ("simulation", "lognormal", "normal", "shifted_lognormal", "johnson_su")
+_SIMULATION, _LOGNORMAL, _NORMAL, _SHIFTED_LOGNORMAL, _JOHNSON_SU = range(len(_DISTRIBUTIONS))
 MAX_NUMBERS = 50_000_000
 
 
+@with_shared_help
 @dataclass(frozen=True)
 class Simulation:
-    """Joint draws, each (draws, lines). A positive CDR is a release."""
+    """Joint draws of the lines' outcomes, as `Result.simulate` gives them.
+
+    Parameters
+    ----------
+    outstanding : numpy.ndarray
+        Of shape (draws, lines): the sum of all future payments.
+    cdr : numpy.ndarray
+        Of the same shape: next year's claims development result, which is today's ultimate less
+        that of a year later. A positive one is a release.
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> simulation = rl.lognormal(paid).simulate(draws=1000)
+    >>> simulation.outstanding.shape, simulation.cdr.shape
+    ((1000, 1), (1000, 1))
+    """
 
     outstanding: Array
     cdr: Array
@@ -76,13 +95,15 @@ def loss_quantiles(
         if simulation is not None:
             losses = simulation.outstanding if view == "ultimate" else reserve[:-1] - simulation.cdr
             figures = _empirical(np.column_stack([losses, losses.sum(axis=1)]), levels)
-            found[view] = Losses(*figures, np.zeros(len(reserve), dtype=int))
+            found[view] = Losses(*figures, np.full(len(reserve), _SIMULATION))
         elif fit.uncertainty.heavy_tailed:
             figures = heavy_tailed_quantiles(reserve, rows.errors(blocks)[totals], levels)
-            found[view] = Losses(*figures, np.full(len(reserve), 4))
+            found[view] = Losses(*figures, np.full(len(reserve), _JOHNSON_SU))
         else:
             errors = rows.errors(blocks)[totals]
-            kind = np.where(reserve <= 0, 2, np.where(errors > reserve, 3, 1))
+            kind = np.full(len(reserve), _LOGNORMAL)
+            kind[errors > reserve] = _SHIFTED_LOGNORMAL
+            kind[reserve <= 0] = _NORMAL
             found[view] = Losses(*matched_quantiles(reserve, errors, levels), kind)
     return found
 
@@ -94,45 +115,67 @@ def quantiles(
     rows = Rows(fit)
     totals = rows.origin == TOTAL
     reserve = rows.estimates(fit.reserve)[totals, None]
-    return stack(
-        [
+    by_view = []
+    for view, losses in loss_quantiles(fit, levels, draws, seed).items():
+        # At the position `TOTAL` a label is null.
+        distribution = np.where(np.isnan(losses.quantile), TOTAL, losses.distribution[:, None])
+        by_view.append(
             table(
                 line=labels(fit.cells.triangle.lines, rows.line[totals].repeat(len(levels))),
-                view=labels([view], np.zeros(found.quantile.size)),
+                view=labels([view], np.zeros(losses.quantile.size)),
                 probability=np.tile(np.array(levels, dtype=float), len(reserve)),
-                quantile=found.quantile.ravel(),
-                value_at_risk=(found.quantile - reserve).ravel(),
-                tail_value_at_risk=(found.tail_mean - reserve).ravel(),
-                distribution=labels(
-                    _DISTRIBUTIONS,
-                    np.where(np.isnan(found.quantile), TOTAL, found.distribution[:, None]).ravel(),
-                ),
+                quantile=losses.quantile.ravel(),
+                value_at_risk=(losses.quantile - reserve).ravel(),
+                tail_value_at_risk=(losses.tail_mean - reserve).ravel(),
+                distribution=labels(_DISTRIBUTIONS, distribution.ravel()),
             )
-            for view, found in loss_quantiles(fit, levels, draws, seed).items()
-        ]
-    )
+        )
+    return stack(by_view)
 
 
 def _empirical(losses: Array, levels: Sequence[float]) -> tuple[Array, Array]:
     ordered = np.sort(losses, axis=0)
     starts = [min(int(level * len(ordered)), len(ordered) - 1) for level in levels]
-    return ordered[starts].T, np.column_stack([ordered[start:].mean(axis=0) for start in starts])
+    tail_means = np.column_stack([ordered[start:].mean(axis=0) for start in starts])
+    return ordered[starts].T, tail_means
 
 
 def matched_quantiles(mean: Array, se: Array, levels: Sequence[float]) -> tuple[Array, Array]:
-    """The quantiles and tail means of a distribution with each of these means and errors.
+    """The quantiles and tail means of a distribution with a given mean and standard error.
 
-    Both are (means, levels). It is the one that a result without a simulation uses.
+    A result uses this distribution unless its method has one of its own. It is a log-normal while
+    the error is at most the mean, and a normal where the mean is not positive. Between the two it
+    is a log-normal moved to the left, whose coefficient of variation falls from 1 to 0 as
+    mean / error does. So every figure is continuous in the mean. A plain log-normal would put
+    nearly all its mass at zero there, and its variance beyond any quantile.
 
-    It is a log-normal while the error is at most the mean, and a normal where the mean is not
-    positive. Between the two it is a log-normal moved to the left, whose coefficient of variation
-    falls from 1 to 0 as mean / error does. So every figure is continuous in the mean. A plain
-    log-normal would put nearly all its mass at zero there, and its variance beyond any quantile.
+    Parameters
+    ----------
+    mean : array_like
+        One mean for each distribution, such as the lines' reserves.
+    se : array_like
+        Their standard errors.
+    levels : sequence of float
+        The probabilities, each between 0 and 1.
+
+    Returns
+    -------
+    quantiles, tail_means : numpy.ndarray
+        Each of shape (means, levels). A tail mean is the mean of the outcomes above the quantile.
+
+    Examples
+    --------
+    >>> import reserving_lib as rl
+    >>> quantiles, tail_means = rl.matched_quantiles([1000], [200], [0.5, 0.995])
+    >>> quantiles.round().tolist(), tail_means.round().tolist()
+    ([[981.0, 1633.0]], [[1157.0, 1742.0]])
     """
     from scipy.special import ndtr, ndtri
 
-    z, beyond = ndtri(levels), 1 - np.array(levels)
-    mean, se = (np.asarray(values, dtype=float)[:, None] for values in (mean, se))
+    z = ndtri(levels)
+    beyond = 1 - np.array(levels)
+    mean = np.asarray(mean, dtype=float)[:, None]
+    se = np.asarray(se, dtype=float)[:, None]
     variation = np.minimum(divide(se, mean), divide(mean, se)).clip(0)
     spread = np.sqrt(np.log1p(variation**2))
     skewed = variation > 1e-7

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
 
 def reserves(fit: Fit) -> pa.Table:
-    cells, variances = fit.cells, fit.uncertainty.variances
+    cells = fit.cells
+    variances = fit.uncertainty.variances
     if (msep := variances("total")) is not None:
         _note_overflow(fit, msep)
     cdr = variances("cdr")
@@ -57,8 +59,10 @@ def _note_overflow(fit: Fit, msep: Levels) -> None:
 
 def cashflows(fit: Fit) -> pa.Table:
     """Expected payments by line and period ahead; the totals over periods are the reserves."""
-    cells, rows = fit.cells, Rows(fit)
-    lines, horizon = cells.shape[0], cells.horizon
+    cells = fit.cells
+    rows = Rows(fit)
+    lines = cells.shape[0]
+    horizon = cells.horizon
     payments = cells.by_period(fit.payments).sum(axis=1)
     payments = np.vstack([payments, payments.sum(axis=0)])
     variances = fit.uncertainty.cashflow_variances()
@@ -77,10 +81,12 @@ def cashflows(fit: Fit) -> pa.Table:
 
 def cdr_runoff(fit: Fit) -> pa.Table:
     """For each future year, the reserve expected at its start and the error of its CDR."""
-    cells, rows = fit.cells, Rows(fit)
-    years, keys = fit.uncertainty.cdr_years(), rows.keys()
+    cells = fit.cells
+    rows = Rows(fit)
+    years = fit.uncertainty.cdr_years()
+    keys = rows.keys()
     parts = []
-    for year in range(max(1, -(-cells.horizon // cells.per_year))):
+    for year in range(max(1, math.ceil(cells.horizon / cells.per_year))):
         unpaid = (fit.payments * (cells.periods > year * cells.per_year)).sum(axis=2)
         parts.append(
             table(

@@ -28,7 +28,8 @@ class Rows:
         self._keep: Mask = np.concatenate(
             [present.ravel(), np.ones(lines, bool), present.any(axis=0), [True]]
         )
-        line, origin = np.arange(lines), np.arange(origins)
+        line = np.arange(lines)
+        origin = np.arange(origins)
         self.line: Index = np.concatenate(
             [line.repeat(origins), line, np.full(origins + 1, TOTAL)]
         )[self._keep]
@@ -73,7 +74,8 @@ class Rows:
 
     def notes(self) -> pa.Array:
         """Each row's warnings, and the reason for each of its nulls."""
-        notes, names = self.fit.cells.notes, self.fit.cells.triangle.lines
+        notes = self.fit.cells.notes
+        names = self.fit.cells.triangle.lines
         present = self.fit.cells.present
         texts: dict[tuple[int, int], list[str]] = defaultdict(list)
         for note in notes.items:
@@ -81,7 +83,7 @@ class Rows:
                 texts[TOTAL, TOTAL].append(note.message)
             elif note.severity == "warning":
                 for line in np.flatnonzero(note.lines & ~notes.failed).tolist():
-                    heading = "implausible: " * (note.code == "implausible")
+                    heading = "implausible: " if note.code == "implausible" else ""
                     texts[line, TOTAL].append(heading + notes.text(note, line))
                 if note.scope == "origins":
                     for line, origin in np.argwhere(note.where & ~notes.failed[:, None]).tolist():
@@ -109,6 +111,7 @@ class Rows:
         reason = self.fit.uncertainty.reason
         always = [reason] if reason else []
         lines, origins = self.fit.cells.present.shape
+        # `TOTAL` is −1, so it indexes the last row and column. Position 0 is the reason alone.
         position = np.zeros((lines + 1, origins + 1), dtype=np.int64)
         for number, place in enumerate(texts, start=1):
             position[place] = number

@@ -56,9 +56,14 @@ class StepUncertainty(Uncertainty):
     ) -> None:
         super().__init__()
         self._cells = cells
-        self._volume, self._growth, self._noise = volume, growth, noise
-        self._weights, self._compound, self._prior = estimator, compound, prior
-        self._slopes, self._unshared = slopes, unshared
+        self._volume = volume
+        self._growth = growth
+        self._noise = noise
+        self._weights = estimator
+        self._compound = compound
+        self._prior = prior
+        self._slopes = slopes
+        self._unshared = unshared
         self._future = cells.future.reshape(volume.shape)
 
     def _exposed(self, loading: Array, after: int = 0) -> Array:
@@ -85,7 +90,8 @@ class StepUncertainty(Uncertainty):
 
     def _weighted_loading(self, weights: Array) -> Array:
         weights = weights.reshape(self._volume.shape)
-        loading, later = np.empty(weights.shape), np.zeros_like(weights[..., 0])
+        loading = np.empty(weights.shape)
+        later = np.zeros_like(weights[..., 0])
         for age in reversed(range(self._cells.shape[2])):
             loading[..., age] = weights[..., age] + later
             later = loading[..., age] * self._growth[..., age, None] - weights[..., age]
@@ -96,7 +102,8 @@ class StepUncertainty(Uncertainty):
         weights = self._weights(after)
         if self._prior is None:
             return weights, None
-        cells, volume = self._cells, self._volume
+        cells = self._cells
+        volume = self._volume
         in_tail = cells.in_tail
         if self._slopes is not None:
             # Of a fitted tail's steps only the last is never estimated from its own link ratios.
@@ -104,6 +111,7 @@ class StepUncertainty(Uncertainty):
             in_tail = in_tail & ~(self._slopes.lines[:, None] & before_last)
         in_tail = in_tail.reshape(self._growth.shape)[:, :, None]
         seen = self._future & (cells.periods.reshape(volume.shape) <= after) & in_tail
+        # Credibility: the prior keeps 1 / (1 + Σ volume² × prior variance / noise).
         gain = divide(volume * seen, np.einsum("gllij->glij", self._noise))
         gain *= np.einsum("gllj->glj", self._prior)[:, :, None]
         kept = in_tail / (1 + (gain * volume).sum(axis=2, keepdims=True))
@@ -115,9 +123,10 @@ class StepUncertainty(Uncertainty):
         self, loaded: Array, kept: Array | None, other: tuple[Array, Array | None]
     ) -> Array:
         """Between two estimates: one as its weights times the noise, and as the prior it keeps."""
-        covariance = _summed(loaded, other[0])
-        if self._prior is not None and kept is not None and other[1] is not None:
-            covariance += kept[:, :, None] * self._prior * other[1][:, None]
+        other_weights, other_kept = other
+        covariance = _summed(loaded, other_weights)
+        if self._prior is not None and kept is not None and other_kept is not None:
+            covariance += kept[:, :, None] * self._prior * other_kept[:, None]
         return covariance
 
     @cached_property
@@ -147,32 +156,31 @@ class StepUncertainty(Uncertainty):
         )
 
     def cdr_years(self) -> Iterator[Blocks]:
-        periods, per_year = self._cells.periods.reshape(self._volume.shape), self._cells.per_year
-        before, opening = self._today, self.parameter_covariance
+        """docs/one-year-view.md, "The result". Its V(s, t) is between the estimates at s and t."""
+        periods = self._cells.periods.reshape(self._volume.shape)
+        per_year = self._cells.per_year
+        before = self._today
+        opening = self.parameter_covariance  # V(0, 0)
         for end in count(per_year, per_year):
             after = self._estimator(end)
-            with_residuals = _times(after[0], self._noise)
-            closing, carried = (
-                self._covariance(with_residuals, after[1], x) for x in (after, before)
-            )
+            weights, kept = after
+            with_residuals = _times(weights, self._noise)
+            closing = self._covariance(with_residuals, kept, after)  # V(1, 1)
+            carried = self._covariance(with_residuals, kept, before)  # V(1, 0)
             seen = self._loading * ((periods <= end) & (periods > end - per_year))
             later = self._loading * (periods > end)
             revised = self._exposed(later, end)
             replaced = self._exposed(seen, end - per_year)
             if self._slopes is not None:
                 replaced += self._exposed(later, end - per_year) - revised
+            moved = carried.swapaxes(1, 2) - opening
+            revision = closing - carried - carried.swapaxes(1, 2) + opening
+            process = self._process(seen)
             yield _in_chunks(
-                _cdr,
-                seen,
-                replaced,
-                revised,
-                self._process(seen),
-                with_residuals,
-                opening,
-                carried.swapaxes(1, 2) - opening,
-                closing - carried - carried.swapaxes(1, 2) + opening,
+                _cdr, seen, replaced, revised, process, with_residuals, opening, moved, revision
             )
-            before, opening = after, closing
+            before = after
+            opening = closing
 
     def cashflow_variances(self) -> Array:
         cells = self._cells

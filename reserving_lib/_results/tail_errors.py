@@ -36,9 +36,12 @@ class WithTailErrors(Uncertainty):
         )
 
     def ultimate(self) -> Split | None:
-        own, tail = self._own.split, self._tail.ultimate()
-        if own is None or own.process is None or own.estimation is None:
-            return own and Split(own.total + tail.total)
+        own = self._own.split
+        tail = self._tail.ultimate()
+        if own is None:
+            return None
+        if own.process is None or own.estimation is None:
+            return Split(own.total + tail.total)
         return Split.of(own.process + tail.process, own.estimation + tail.estimation)  # type: ignore[operator]
 
     def cashflow_variances(self) -> Array | None:

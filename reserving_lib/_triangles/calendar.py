@@ -13,13 +13,28 @@ MONTHS: dict[Grain, int] = {"year": 12, "half-year": 6, "quarter": 3, "month": 1
 
 @dataclass(frozen=True, kw_only=True)
 class Calendar:
-    """The lengths of origin and development periods.
+    """The lengths of a triangle's origin and development periods, and its date.
 
-    grain: the length of an origin.
-    development_grain: the distance between two ages; `grain` unless given, and never longer.
-    first_age: the first column's age in months; one development period unless given. A May
-        close on accident years has 5.
-    valuation_date: the date of the newest diagonal, where it is known.
+    Parameters
+    ----------
+    grain : {"year", "half-year", "quarter", "month"}, default "year"
+        The length of an origin.
+    development_grain : {"year", "half-year", "quarter", "month"}, optional
+        The distance between two ages. By default it is `grain`, and it is never longer.
+    first_age : int, optional
+        The age of the first column, in months. By default one development period. A May close on
+        accident years has 5.
+    valuation_date : date, optional
+        The date of the newest diagonal, where it is known.
+
+    Examples
+    --------
+    Accident years, valued at the end of May:
+
+    >>> import reserving_lib as rl
+    >>> may = rl.Calendar(first_age=5)
+    >>> rl.Triangle.from_cumulative([[40, 150], [45, None]], calendar=may).ages
+    (5, 17)
     """
 
     grain: Grain = "year"
@@ -38,10 +53,12 @@ class Calendar:
 
     @property
     def origin_months(self) -> int:
+        """The length of an origin, in months."""
         return origin_months(self)
 
     @property
     def development_months(self) -> int:
+        """The distance between two ages, in months."""
         return development_months(self)
 
 
@@ -71,6 +88,8 @@ def period_label(start: int, months: int) -> str:
     year, month = divmod(start, 12)
     if months == 1:
         return f"{year}-{month + 1:02}"
+    # A period that does not start with a calendar quarter or year is named by its two ends.
     if month % months:
         return f"{period_label(start, 1)}/{period_label(start + months - 1, 1)}"
-    return {12: f"{year}", 6: f"{year}H{month // 6 + 1}", 3: f"{year}Q{month // 3 + 1}"}[months]
+    names = {12: f"{year}", 6: f"{year}H{month // 6 + 1}", 3: f"{year}Q{month // 3 + 1}"}
+    return names[months]

@@ -10,11 +10,13 @@ from typing import Literal
 from reserving_lib._triangles.calendar import month_number, period_label
 
 DateOrder = Literal["day-first", "month-first"]
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_NAME = f"(?P<name>{'|'.join(_MONTHS)})[a-z]*\\.?"
-_YEAR, _GAP = r"(?P<year>\d{4})", r"[-/._ ]?"
+_MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAME = f"(?P<name>{'|'.join(_MONTH_NAMES)})[a-z]*\\.?"
+_YEAR = r"(?P<year>\d{4})"
+_GAP = r"[-/._ ]?"
+# A date from this day of the month on is taken as a month end.
 _LAST_WORKING_DAYS = 25
-_PARTS = {"q": 3, "h": 6, "s": 6, "m": 1}
+_MONTHS_IN_PART = {"q": 3, "h": 6, "s": 6, "m": 1}
 _PERIODS = [
     re.compile(rf"(?P<fiscal>fy)?(?:ay|uy|cy)? ?{pattern}")
     for pattern in (
@@ -45,8 +47,21 @@ _DATES = [
 class Period:
     """A run of whole months, such as an origin.
 
-    start: its first month, as year × 12 + month − 1. A fiscal period's is that of the calendar
+    Parameters
+    ----------
+    start : int
+        Its first month, as year × 12 + month − 1. A fiscal period has the start of the calendar
         period of the same name.
+    months : int
+        Its length.
+    fiscal : bool, default False
+        Whether it is named after a fiscal year, as FY2021 is.
+
+    Examples
+    --------
+    >>> import reserving_lib as rl
+    >>> rl.Period(start=2021 * 12 + 6, months=3).label
+    '2021Q3'
     """
 
     start: int
@@ -56,13 +71,33 @@ class Period:
     @property
     def label(self) -> str:
         """Its name, such as 2021, 2021Q3, 2021-07 or FY2021."""
-        return "FY" * self.fiscal + period_label(self.start, self.months)
+        prefix = "FY" if self.fiscal else ""
+        return prefix + period_label(self.start, self.months)
 
     @staticmethod
     def from_labels(labels: Sequence[str], year_end_month: int = 12) -> "list[Period | None]":
-        """The calendar months that each name or date stands for; None where that is unclear.
+        """The calendar months that each name or date stands for.
 
-        Dates stand for periods as long as their spacing. FY2021 ends in `year_end_month` of 2021.
+        Parameters
+        ----------
+        labels : sequence of str
+            Names such as "2021", "2021Q3", "2021-07" or "FY2021", or dates. Dates stand for periods
+            as long as their spacing.
+        year_end_month : int, default 12
+            The month of 2021 in which FY2021 ends.
+
+        Returns
+        -------
+        list of Period or None
+            None where a label cannot be read or is ambiguous, as "2021" is if the year does not
+            end in December.
+
+        Examples
+        --------
+        >>> import reserving_lib as rl
+        >>> fiscal, unclear = rl.Period.from_labels(["FY2021", "2021"], year_end_month=6)
+        >>> fiscal.label, unclear
+        ('2020-07/2021-06', None)
         """
         days = {label: day for label in labels if "/" not in label and (day := parse_date(label))}
         dated = dict(zip(days, periods_of_dates(list(days.values())), strict=True))
@@ -74,10 +109,13 @@ def _named(label: str, year_end: int) -> Period | None:
     if period and period.fiscal:
         return Period(period.start - 12 + year_end, period.months)
     # In a fiscal year, 2021 or 2021Q3 could mean either of two periods.
-    return None if period and year_end != 12 and period.months > 1 and "/" not in label else period
+    if period and year_end != 12 and period.months > 1 and "/" not in label:
+        return None
+    return period
 
 
 def _full_year(text: str) -> int:
+    """A year of two digits is one from 1950 to 2049."""
     return int(text) if len(text) > 2 else 1950 + (int(text) - 50) % 100
 
 
@@ -88,16 +126,14 @@ def parse_period(label: str) -> Period | None:
         return Period(first, last - first + 1) if last >= first else None
     for pattern in _PERIODS:
         if match := pattern.fullmatch(text):
-            found, fiscal = match.groupdict(), bool(match["fiscal"])
+            found = match.groupdict()
             if "name" in found:
-                return Period(_full_year(found["year"]) * 12 + _MONTHS.index(found["name"]), 1)
-            months = _PARTS[found.get("kind", "m")] if "part" in found else 12
+                return Period(_full_year(found["year"]) * 12 + _MONTH_NAMES.index(found["name"]), 1)
+            months = _MONTHS_IN_PART[found.get("kind", "m")] if "part" in found else 12
             offset = (int(found.get("part", 1)) - 1) * months
-            return (
-                Period(int(found["year"]) * 12 + offset, months, fiscal)
-                if 0 <= offset < 12
-                else None
-            )
+            if not 0 <= offset < 12:
+                return None
+            return Period(int(found["year"]) * 12 + offset, months, fiscal=bool(match["fiscal"]))
     return None
 
 
@@ -108,10 +144,12 @@ def parse_date(label: str, order: DateOrder = "day-first") -> date | None:
         if match := pattern.fullmatch(text):
             found = match.groupdict()
             if "one" in found:
-                day, month = (found["one"], found["other"])[:: 1 if order == "day-first" else -1]
+                day, month = found["one"], found["other"]
+                if order != "day-first":
+                    day, month = month, day
             else:
                 day = found["day"]
-                month = found.get("month") or str(_MONTHS.index(found["name"]) + 1)
+                month = found.get("month") or str(_MONTH_NAMES.index(found["name"]) + 1)
             try:
                 return date(_full_year(found["year"]), int(month), int(day))
             except ValueError:
@@ -123,5 +161,6 @@ def periods_of_dates(days: Sequence[date], longest: int = 12) -> list[Period]:
     """Periods as long as the dates' spacing. Month ends close theirs; other dates open them."""
     months = [month_number(day) for day in days]
     length = gcd(longest, *(month - months[0] for month in months))
-    closing = all(day.day >= _LAST_WORKING_DAYS for day in days)
-    return [Period(month - closing * (length - 1), length) for month in months]
+    are_month_ends = all(day.day >= _LAST_WORKING_DAYS for day in days)
+    months_from_start = length - 1 if are_month_ends else 0
+    return [Period(month - months_from_start, length) for month in months]

@@ -24,17 +24,21 @@ def monthly_pattern_of(triangle: Triangle, line: int) -> Array | None:
     return pattern if abs(pattern.sum()) > 1e-9 * np.abs(pattern).sum() else None
 
 
-def book_shape(triangle: Triangle, line: int) -> Array:
+def line_shape(triangle: Triangle, line: int) -> Array:
     """The line's shape up to its oldest age: from its monthly pattern, or else from its factors."""
     length = origin_months(triangle.calendar)
     if (pattern := monthly_pattern_of(triangle, line)) is not None:
         return origin_shape(pattern, np.ones(length), len(pattern)) / length
     values = triangle.cumulative[line]
     columns = np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0) + 1
-    before, after = values[:, : columns - 1], values[:, 1:columns]
-    stepped = ~np.isnan(before + after)
-    shrinking = divide(before.sum(axis=0, where=stepped), after.sum(axis=0, where=stepped), 1.0)
-    shares = product_after(np.append(1.0, shrinking))
+    before = values[:, : columns - 1]
+    after = values[:, 1:columns]
+    both_known = ~np.isnan(before + after)
+    # The inverse of the chain-ladder factors: Wüthrich and Merz's lecture notes, (2.7).
+    inverse_factors = divide(
+        before.sum(axis=0, where=both_known), after.sum(axis=0, where=both_known), 1.0
+    )
+    shares = product_after(np.append(1.0, inverse_factors))
     ages = np.array(triangle.ages[:columns])
     return smooth_shape(ages, shares, length)
 
@@ -48,13 +52,13 @@ def smooth_shape(ages: np.ndarray, shares: Array, origin_length: int) -> Array:
     from scipy.interpolate import PchipInterpolator
 
     months = np.arange(int(ages[-1]) + 1)
-    happened = np.minimum(months / origin_length, 1.0)
-    maturity = np.maximum(months - origin_length / 2, months / 2)
+    share_happened = np.minimum(months / origin_length, 1.0)
+    mean_time_since = np.maximum(months - origin_length / 2, months / 2)
     points = ages.astype(int)
     curve = PchipInterpolator(
-        np.append(0.0, maturity[points]), np.append(0.0, shares / happened[points])
+        np.append(0.0, mean_time_since[points]), np.append(0.0, shares / share_happened[points])
     )
-    return curve(maturity) * happened
+    return curve(mean_time_since) * share_happened
 
 
 def progress(shape: Array, start: int, end: int) -> Array | None:

@@ -39,7 +39,8 @@ class Notes:
     """Collects the notes of one fit."""
 
     def __init__(self, triangle: Triangle, ages: Sequence[int] = ()) -> None:
-        self.triangle, self._ages = triangle, ages or triangle.ages
+        self.triangle = triangle
+        self._ages = ages or triangle.ages
         self.items: list[Note] = []
         self.failed: Mask = np.zeros(len(triangle.lines), dtype=bool)
         self.no_errors: Mask = np.zeros(len(triangle.lines), dtype=bool)
@@ -98,7 +99,9 @@ class Notes:
         return np.arange(len(self.failed)) == line
 
     def places(self, note: Note, line: int) -> Iterator[str]:
-        origins, ages = self.triangle.origins, self._ages
+        """Where the note applies in this line, in words."""
+        origins = self.triangle.origins
+        ages = self._ages
         if note.scope == "origins":
             yield from (f"origin {origins[i]}" for i in np.flatnonzero(note.where[line]))
         elif note.scope == "ages":

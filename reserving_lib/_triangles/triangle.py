@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from reserving_lib._base.arrow import labels, table
 from reserving_lib._base.errors import ReservingError, some, unknown
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Vector, checked
 from reserving_lib._base.types import Array, Mask, previous
 from reserving_lib._triangles.calendar import Calendar, development_months, origin_months
@@ -47,16 +48,35 @@ class Borrowed:
     factor_variance: Array
 
 
+@with_shared_help
 @dataclass(frozen=True, eq=False, repr=False)
 class Triangle:
-    """Cumulative amounts as one read-only array of (line, origin, age), and a calendar.
+    """Cumulative amounts by line, origin and age.
 
-    NaN is "not observed", and zero is zero. Origins are consecutive periods, oldest first.
-    Build one with `from_cumulative`, `from_incremental` or `read_triangle`.
+    Build one with `from_cumulative`, `from_incremental` or `read_triangle`. It cannot be changed.
 
-    monthly_pattern: by line name, what an accident month pays in that month and in each later one,
-        in any unit. It times the newest origin's payments, and carries factors and patterns to
-        the months between the triangle's ages. A close takes it from the payments.
+    Parameters
+    ----------
+    cumulative : array_like
+        The amounts, of shape (lines, origins, ages). NaN means "not observed", and zero is zero.
+    lines : sequence of str
+        The names of the lines of business.
+    origins : sequence of str
+        The names of the origins, which are consecutive periods, oldest first.
+    calendar : Calendar
+        The lengths of the origin and development periods.
+    monthly_pattern : mapping of str to array_like, optional
+        By line, what an accident month pays in that month and in each later one, in any unit. It
+        times the newest origin's payments, and carries factors and patterns to the months between
+        the triangle's ages. A close takes it from the payments.
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> paid.cumulative.shape
+    (1, 4, 4)
+    >>> paid.ages
+    (12, 24, 36, 48)
     """
 
     cumulative: Array
@@ -89,6 +109,7 @@ class Triangle:
             object.__setattr__(self, "monthly_pattern", patterns)
 
     @classmethod
+    @with_shared_help
     def from_cumulative(
         cls,
         values: ArrayLike,
@@ -97,10 +118,29 @@ class Triangle:
         origins: Iterable[object] | None = None,
         calendar: Calendar | None = None,
     ) -> Triangle:
-        """From an array of (lines, origins, ages), or of (origins, ages) for one line."""
+        """A triangle from cumulative amounts.
+
+        Parameters
+        ----------
+        values : array_like
+            Of shape (lines, origins, ages), or (origins, ages) for one line. Write NaN or None
+            where nothing is observed, as in the future.
+        %(triangle_labels)s
+
+        Returns
+        -------
+        Triangle
+
+        Examples
+        --------
+        >>> import reserving_lib as rl
+        >>> rl.Triangle.from_cumulative([[100, 150], [110, None]], lines=["motor"])
+        <Triangle of 1 × 2 origins × 2 ages: motor>
+        """
         return cls(values, lines, origins, calendar or Calendar())  # type: ignore[arg-type]
 
     @classmethod
+    @with_shared_help
     def from_incremental(
         cls,
         values: ArrayLike,
@@ -109,30 +149,91 @@ class Triangle:
         origins: Iterable[object] | None = None,
         calendar: Calendar | None = None,
     ) -> Triangle:
-        """As `from_cumulative`, from the amounts of each period."""
-        steps = cls.from_cumulative(values, lines=lines, origins=origins, calendar=calendar)
-        known = ~np.isnan(steps.cumulative)
-        holes = ~known & np.logical_or.accumulate(known[..., ::-1], axis=2)[..., ::-1]
+        """A triangle from the amounts of each development period.
+
+        Parameters
+        ----------
+        values : array_like
+            Of shape (lines, origins, ages), or (origins, ages) for one line. Write NaN or None in
+            the future, and 0 where nothing was paid. A gap before a later amount is refused.
+        %(triangle_labels)s
+
+        Returns
+        -------
+        Triangle
+
+        Examples
+        --------
+        >>> import reserving_lib as rl
+        >>> rl.Triangle.from_incremental([[100, 50], [110, None]]).cumulative.tolist()
+        [[[100.0, 150.0], [110.0, nan]]]
+        """
+        increments = cls.from_cumulative(values, lines=lines, origins=origins, calendar=calendar)
+        known = ~np.isnan(increments.cumulative)
+        up_to_latest = np.logical_or.accumulate(known[..., ::-1], axis=2)[..., ::-1]
+        holes = ~known & up_to_latest
         if holes.any():
             raise ReservingError(
-                f"no increment at {steps._places(holes)}, so the later cumulative amounts are "
+                f"no increment at {increments._places(holes)}, so the later cumulative amounts are "
                 "unknown. Write 0 where nothing was paid, or give cumulative amounts."
             )
-        return cls(steps.cumulative.cumsum(axis=2), steps.lines, steps.origins, steps.calendar)
+        return cls(
+            increments.cumulative.cumsum(axis=2),
+            increments.lines,
+            increments.origins,
+            increments.calendar,
+        )
 
     @classmethod
     def from_chainladder(cls, triangle: Any, column: str | None = None) -> Triangle:
-        """From one column of a Triangle of the package `chainladder`.
+        """A triangle from one column of a Triangle of the package `chainladder`.
 
         That package stores zero as missing. Here the missing cells before an origin's first
-        amount become zero, unless whole diagonals are missing; later ones stay unobserved.
+        amount become zero, unless whole diagonals are missing. Later ones stay unobserved.
+
+        Parameters
+        ----------
+        triangle : chainladder.Triangle
+            With evenly spaced origins and ages, and without an ultimate or a tail. Each row of its
+            index becomes a line.
+        column : str, optional
+            The column to take. It is needed if there are several.
+
+        Returns
+        -------
+        Triangle
+
+        Examples
+        --------
+        The package `chainladder` is installed separately.
+
+        >>> import chainladder
+        >>> import reserving_lib as rl
+        >>> raa = rl.Triangle.from_chainladder(chainladder.load_sample("raa"))
+        >>> raa.origins[0], raa.cumulative.shape
+        ('1981', (1, 10, 10))
         """
         from reserving_lib._files.peer import from_chainladder
 
         return from_chainladder(triangle, column)
 
+    @with_shared_help
     def to_chainladder(self) -> Any:
-        """As a Triangle of the package `chainladder`, which needs dated origins."""
+        """The same amounts as a Triangle of the package `chainladder`.
+
+        That package is installed separately, and needs origins that are dated, such as 2021.
+
+        Returns
+        -------
+        chainladder.Triangle
+            With the index `line` and the column `amount`.
+
+        Examples
+        --------
+        %(example_paid)s
+        >>> paid.to_chainladder().shape
+        (1, 1, 4, 4)
+        """
         from reserving_lib._files.peer import to_chainladder
 
         return to_chainladder(self)
@@ -150,24 +251,65 @@ class Triangle:
         return tuple(range(first, first + step * self.cumulative.shape[2], step))
 
     def select(self, lines: Sequence[str]) -> Triangle:
-        """The triangle of these lines alone, in this order."""
+        """The triangle of some of the lines.
+
+        Parameters
+        ----------
+        lines : sequence of str
+            Their names, in the order that is wanted.
+
+        Returns
+        -------
+        Triangle
+
+        Examples
+        --------
+        >>> import reserving_lib as rl
+        >>> both = rl.Triangle.from_cumulative([[[100]], [[70]]], lines=["motor", "home"])
+        >>> both.select(["home"]).cumulative.tolist()
+        [[[70.0]]]
+        """
         position = {line: n for n, line in enumerate(self.lines)}
         wanted = (lines,) if isinstance(lines, str) else tuple(lines)
         for line in wanted:
             if line not in position:
                 raise unknown("line", line, self.lines)
-        rows, patterns = [position[line] for line in wanted], self.monthly_pattern
+        rows = [position[line] for line in wanted]
+        patterns = self.monthly_pattern
+        if patterns:
+            patterns = {line: patterns[line] for line in wanted if line in patterns}
         return replace(
             self,
             cumulative=self.cumulative[rows],
             lines=wanted,
-            monthly_pattern=patterns and {n: patterns[n] for n in wanted if n in patterns},
+            monthly_pattern=patterns,
             _unrecorded=None if self._unrecorded is None else self._unrecorded[rows],
         )
 
+    @with_shared_help
     def within(self, other: Triangle) -> Triangle:
-        """These amounts in the origins and ages of another triangle, with NaN where they lack."""
-        values, ages = np.full(other.cumulative.shape, np.nan), len(other.ages)
+        """These amounts, cut or padded to the origins and ages of another triangle.
+
+        Parameters
+        ----------
+        other : Triangle
+            Gives the shape, and has as many lines. Origins are matched by name, and ages by
+            position.
+
+        Returns
+        -------
+        Triangle
+            With NaN in the cells that this triangle lacks.
+
+        Examples
+        --------
+        %(example_paid)s
+        >>> earlier = rl.Triangle.from_cumulative([[1, 1], [1, None]], origins=[2021, 2022])
+        >>> paid.within(earlier).cumulative.tolist()
+        [[[1000.0, 1500.0], [1100.0, 1680.0]]]
+        """
+        values = np.full(other.cumulative.shape, np.nan)
+        ages = len(other.ages)
         position = {origin: n for n, origin in enumerate(self.origins)}
         for n, origin in enumerate(other.origins):
             if origin in position:
@@ -191,12 +333,48 @@ class Triangle:
 
     @staticmethod
     def check_size(lines: int, origins: int, ages: int) -> None:
-        """Refuses a shape beyond the limits, so that no memory need be taken for it first."""
+        """Refuses a shape beyond the limits, before any memory is taken for it.
+
+        Parameters
+        ----------
+        lines : int
+            The number of lines, at most 100,000.
+        origins, ages : int
+            The numbers of origins and of ages, each at most 1,200.
+
+        Raises
+        ------
+        ReservingError
+            If one is too large, or lines × origins × max(origins, ages) is above 50 million.
+
+        Examples
+        --------
+        >>> import reserving_lib as rl
+        >>> try:
+        ...     rl.Triangle.check_size(1, 2000, 10)
+        ... except rl.ReservingError as error:
+        ...     print(error)
+        the triangle has 2,000 origins; the limit is 1,200
+        """
         check_size(lines, origins, ages)
 
+    @with_shared_help
     def to_arrow(self) -> pa.Table:
-        """One row for each observed cell: line, origin, age, incremental, cumulative."""
-        line, origin, age = where = np.nonzero(~np.isnan(self.cumulative))
+        """The triangle as a long table, with one row for each observed cell.
+
+        Returns
+        -------
+        pyarrow.Table
+            With the columns line, origin, age, incremental and cumulative.
+
+        Examples
+        --------
+        %(example_paid)s
+        >>> paid.to_arrow().to_pylist()[1]
+        {'line': 'motor', 'origin': '2021', 'age': 24, 'incremental': 500.0, 'cumulative': 1500.0}
+        """
+        where = np.nonzero(~np.isnan(self.cumulative))
+        line, origin, age = where
         return table(
             line=labels(self.lines, line),
             origin=labels(self.origins, origin),
@@ -205,8 +383,23 @@ class Triangle:
             cumulative=self.cumulative[where],
         )
 
+    @with_shared_help
     def plot(self) -> Figure:
-        """A Matplotlib figure of the first lines' development curves."""
+        """Draws each origin's cumulative amounts by age, for the first four lines.
+
+        It needs Matplotlib, which the extra `plot` installs.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        %(example_paid)s
+        >>> figure = paid.plot()
+        >>> figure.axes[0].get_title()
+        'motor'
+        """
         from reserving_lib._display.plots import development
 
         return development(self)
@@ -243,7 +436,8 @@ def _as_array(values: ArrayLike) -> Array:
         raise ReservingError(
             f"a triangle has the shape (lines, origins, ages) or (origins, ages), not {array.shape}"
         )
-    array = array if array.ndim == 3 else array[None]
+    if array.ndim == 2:
+        array = array[None]
     check_size(*array.shape)
     return array
 

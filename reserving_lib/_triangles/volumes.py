@@ -1,6 +1,6 @@
 """How large each origin is, read off the amounts alone and smoothed over the origins.
 
-This stands in for a premium wherever a method needs a volume and has none. It is exact on a book
+This stands in for a premium wherever a method needs a volume and has none. It is exact on a line
 that grows or shrinks at a constant rate.
 """
 
@@ -41,7 +41,8 @@ def smoothed_volumes(
     prior = _TREND_WEIGHT * divide(expected.sum(axis=1), active.sum(axis=1))[:, None]
     ratio = divide(increments.sum(axis=2) @ nearness + prior, expected @ nearness + prior)
     volumes = trend * pattern.sum(axis=1, keepdims=True) * ratio * active
-    return volumes, trend[:, min(1, len(years) - 1)] / trend[:, 0]
+    growth = trend[:, min(1, len(years) - 1)] / trend[:, 0]
+    return volumes, growth
 
 
 def _in_business(size: Array, observed: Mask, latest_age: Index) -> Mask:
@@ -67,7 +68,8 @@ def exponential_trend(increments: Array, known: Mask, per_year: int) -> tuple[Ar
     """
     origins = increments.shape[1]
     years = (np.arange(origins) - (origins - 1) / 2) / per_year
-    by_age, by_origin = increments.sum(axis=1), increments.sum(axis=2)
+    by_age = increments.sum(axis=1)
+    by_origin = increments.sum(axis=2)
     cells = known.astype(float)
 
     def fitted(slope: Array) -> tuple[Array, Array]:
@@ -75,6 +77,7 @@ def exponential_trend(increments: Array, known: Mask, per_year: int) -> tuple[Ar
         return trend, divide(by_age, np.einsum("li,lij->lj", trend, cells))
 
     slope = np.zeros(len(increments))
+    # Newton's method on the slope alone: for any slope, the pattern follows from the sums by age.
     for _ in range(_NEWTON_STEPS):
         trend, pattern = fitted(slope)
         expected = trend * np.einsum("lij,lj->li", cells, pattern)
@@ -86,5 +89,7 @@ def exponential_trend(increments: Array, known: Mask, per_year: int) -> tuple[Ar
 
     freedom = np.maximum((expected > 0).sum(axis=1) - 2, 1)
     dispersion = divide((by_origin - expected) ** 2, expected).sum(axis=1) / freedom
-    signal, noise = (slope**2 * information) ** 2, (_SIGNIFICANT**2 * dispersion) ** 2
+    # The slope is shrunk by t⁴ / (t⁴ + _SIGNIFICANT⁴), where t is its size in standard errors.
+    signal = (slope**2 * information) ** 2
+    noise = (_SIGNIFICANT**2 * dispersion) ** 2
     return fitted(slope * divide(signal, signal + noise))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reserving_lib._base.arrow import table
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._base.types import divide
 from reserving_lib._results.result import Result
@@ -17,19 +18,44 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
+@with_shared_help
 def discount(result: Result, yield_curve: YieldCurve) -> pa.Table:
-    """The present value of the expected payments, each taken as paid in the middle of its period.
+    """The present value of the expected payments.
 
-    The rows are those of the table `reserves`. `duration` is Macaulay's, in years.
+    Each payment is taken to fall in the middle of its development period.
+
+    Parameters
+    ----------
+    result : Result
+        Any method's result.
+    yield_curve : YieldCurve
+        The rates to discount at.
+
+    Returns
+    -------
+    pyarrow.Table
+        The rows of the table `reserves`, with the columns line, origin, reserve,
+        discounted_reserve and duration. The duration is Macaulay's, in years.
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> curve = rl.YieldCurve(maturity=[1, 10], rate=[0.02, 0.03])
+    >>> total = rl.discount(rl.chain_ladder(paid), curve).to_pylist()[-1]
+    >>> round(total["reserve"]), round(total["discounted_reserve"]), round(total["duration"], 2)
+    (1180, 1160, 0.81)
     """
-    fit, curve = result._fit, checked(yield_curve, YieldCurve, "yield_curve")
-    cells, rows = fit.cells, Rows(fit)
+    curve = checked(yield_curve, YieldCurve, "yield_curve")
+    fit = result._fit
+    cells = fit.cells
+    rows = Rows(fit)
+    # docs/closing-pack.md, "Discounting".
     years = (np.arange(cells.horizon) + 0.5) / cells.per_year
-    values = cells.by_period(fit.payments) * present_value(curve, years)
-    discounted = rows.estimates(values.sum(axis=2))
+    present_values = cells.by_period(fit.payments) * present_value(curve, years)
+    discounted = rows.estimates(present_values.sum(axis=2))
     return table(
         **rows.keys(),
         reserve=rows.estimates(fit.reserve),
         discounted_reserve=discounted,
-        duration=divide(rows.estimates(values @ years), discounted, np.nan),
+        duration=divide(rows.estimates(present_values @ years), discounted, np.nan),
     )

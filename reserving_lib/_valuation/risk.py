@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from reserving_lib._base.arrow import TOTAL, labels, table
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Range, Share, check_fields, checked
 from reserving_lib._base.types import divide
 from reserving_lib._results.quantiles import loss_quantiles
@@ -24,9 +25,23 @@ RISK_LEVEL = 0.995
 _NORMAL_MULTIPLE = NormalDist().inv_cdf(RISK_LEVEL)
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class RiskOptions:
-    """The options of `risk`, as a group that a configuration can hold."""
+    """The options of `risk`, as a group that a configuration can hold.
+
+    Parameters
+    ----------
+    %(risk_options)s
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> options = rl.RiskOptions(confidence=0.9)
+    >>> table = rl.risk(rl.chain_ladder(paid), **vars(options))
+    >>> round(table["risk_adjustment"][-1].as_py())
+    69
+    """
 
     cost_of_capital: Annotated[float, Range(0, 0.5)] = 0.06
     taper: Share = 1.0
@@ -37,6 +52,7 @@ class RiskOptions:
         check_fields(self)
 
 
+@with_shared_help
 def risk(
     result: Result,
     yield_curve: YieldCurve | None = None,
@@ -46,32 +62,59 @@ def risk(
     taper_floor: float = RiskOptions.taper_floor,
     confidence: float = RiskOptions.confidence,
 ) -> pa.Table:
-    """By line and in total. These are measures of the model's risk, and follow no regulation.
+    """One-year reserve risk, a risk margin and a risk adjustment, by line and in total.
 
-    reserve_risk: the 99.5 % quantile of the one-year loss, less the reserve.
-    risk_margin: `cost_of_capital` on each future year's capital, paid at that year's end. The
-        capital runs off as the CDR's error does, and that of year t = 0, 1, … is weighted by
-        max(taper^t, taper_floor). Only this figure is discounted.
-    risk_adjustment: the `confidence` quantile of the whole run-off, less the reserve.
+    These measure the model's risk, and follow no regulation.
+
+    Parameters
+    ----------
+    result : Result
+        Any method's result. A figure is null if the method lacks the error that it rests on.
+    yield_curve : YieldCurve, optional
+        Discounts the risk margin, and nothing else. By default nothing is discounted.
+    %(risk_options)s
+
+    Returns
+    -------
+    pyarrow.Table
+        One row for each line and one for the total, with the columns line, reserve, note and:
+
+        - reserve_risk: the 99.5 % quantile of next year's payments plus its closing reserve, less
+          today's reserve. This is the first year's capital.
+        - risk_margin: the cost of each future year's capital, paid at that year's end. The capital
+          runs off as the error of the claims development result (CDR) does.
+        - risk_adjustment: the `confidence` quantile of all future payments, less the reserve.
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> total = rl.risk(rl.chain_ladder(paid)).to_pylist()[-1]
+    >>> [round(total[name]) for name in ("reserve_risk", "risk_margin", "risk_adjustment")]
+    [135, 12, 35]
     """
     options = RiskOptions(
         cost_of_capital=cost_of_capital, taper=taper, taper_floor=taper_floor, confidence=confidence
     )
-    fit, curve = result._fit, checked(yield_curve, YieldCurve | None, "yield_curve")
-    runoff, rows = result.table("cdr_runoff"), Rows(fit)
+    curve = checked(yield_curve, YieldCurve | None, "yield_curve")
+    fit = result._fit
+    runoff = result.table("cdr_runoff")
+    rows = Rows(fit)
     totals = rows.origin == TOTAL
     reserve = rows.estimates(fit.reserve)[totals]
-    errors = runoff["cdr_se"].to_numpy().reshape(-1, len(totals))[:, totals]
-    found = loss_quantiles(fit, (options.confidence, RISK_LEVEL))
-    capital = found["cdr"].quantile[:, 1] - reserve
-    multiple = np.where(errors[0] > 0, divide(capital, errors[0]), _NORMAL_MULTIPLE)
-    year = np.arange(len(errors), dtype=float)
+    # docs/closing-pack.md, "Risk". The errors are by (year, lines and then their total).
+    cdr_errors = runoff["cdr_se"].to_numpy().reshape(-1, len(totals))[:, totals]
+    losses = loss_quantiles(fit, (options.confidence, RISK_LEVEL))
+    capital = losses["cdr"].quantile[:, 1] - reserve
+    capital_per_error = np.where(
+        cdr_errors[0] > 0, divide(capital, cdr_errors[0]), _NORMAL_MULTIPLE
+    )
+    year = np.arange(len(cdr_errors), dtype=float)
     weight = np.maximum(options.taper**year, options.taper_floor) * present_value(curve, year + 1)
     return table(
         line=labels(fit.cells.triangle.lines, rows.line[totals]),
         reserve=reserve,
         reserve_risk=capital,
-        risk_margin=options.cost_of_capital * multiple * (weight @ errors),
-        risk_adjustment=found["ultimate"].quantile[:, 0] - reserve,
+        risk_margin=options.cost_of_capital * capital_per_error * (weight @ cdr_errors),
+        risk_adjustment=losses["ultimate"].quantile[:, 0] - reserve,
         note=result.table()["note"].filter(totals),
     )

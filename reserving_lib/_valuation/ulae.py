@@ -10,6 +10,7 @@ import numpy as np
 
 from reserving_lib._base.arrow import table
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import NonNegative, Share, check_fields, for_every_line
 from reserving_lib._base.types import Array, at_age, divide, previous
 from reserving_lib._development.given_pattern import GivenPattern, pattern_curves
@@ -20,9 +21,26 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
+@with_shared_help
 @dataclass(frozen=True, kw_only=True)
 class UlaeOptions:
-    """The options of `ulae`, as a group that a configuration can hold."""
+    """The options of `ulae`, as a group that a configuration can hold.
+
+    Parameters
+    ----------
+    %(ulae_options)s
+    reporting : array_like or mapping, optional
+        The cumulative share of the claims that is reported by each age, written as a method's
+        `pattern` is.
+
+    Examples
+    --------
+    %(example_paid)s
+    >>> options = rl.UlaeOptions(paid_to_paid=0.08, reporting=[0.9, 1.0])
+    >>> table = rl.ulae(rl.chain_ladder(paid), **vars(options))
+    >>> round(table["ulae_reserve"][-1].as_py())
+    55
+    """
 
     paid_to_paid: NonNegative | Mapping[str, NonNegative]
     reporting: GivenPattern = None
@@ -33,6 +51,7 @@ class UlaeOptions:
         check_fields(self)
 
 
+@with_shared_help
 def ulae(
     result: Result,
     *,
@@ -41,16 +60,40 @@ def ulae(
     registration_share: float = 0.5,
     growth_correction: bool = True,
 ) -> pa.Table:
-    """The reserve for claims handling costs, by the New York method.
+    """The reserve for unallocated loss adjustment expenses (ULAE), by the New York method.
 
-    Part of the cost falls when a claim is reported, and the rest as it is paid. Wüthrich and
-    Merz's lecture notes, (A.13). The rows are those of the table `reserves`.
+    These are the costs of handling claims that belong to no single claim. Part of the cost falls
+    when a claim is reported, and the rest as it is paid.
 
-    paid_to_paid: the last year's handling costs over its claim payments; one, or by line.
-    reporting: the cumulative reporting pattern, written as `pattern` is; or a result on claim
-        counts, whose pattern then stands in for that of the amounts.
-    registration_share: the part of the cost that falls at reporting.
-    growth_correction: undo the effect of growth on the paid-to-paid ratio, by (A.16).
+    Parameters
+    ----------
+    result : Result
+        The claims reserve, from any method.
+    reporting : array_like, mapping or Result
+        The cumulative share of the claims that is reported by each age, written as a method's
+        `pattern` is. Or a result on the numbers of reported claims, whose pattern is then used.
+    %(ulae_options)s
+
+    Returns
+    -------
+    pyarrow.Table
+        The rows of the table `reserves`, with the columns line, origin, reserve, ibnyr (the
+        reserve for claims incurred but not yet reported), ulae_ultimate and ulae_reserve.
+
+    References
+    ----------
+    %(lecture_notes)s
+    Equation (A.13), and (A.16) for the growth correction.
+
+    Examples
+    --------
+    Nine tenths of the claims are reported in the first year, and the rest in the second:
+
+    %(example_paid)s
+    >>> table = rl.ulae(rl.chain_ladder(paid), paid_to_paid=0.08, reporting=[0.9, 1.0])
+    >>> total = table.to_pylist()[-1]
+    >>> round(total["ibnyr"]), round(total["ulae_reserve"])
+    (220, 55)
     """
     counts = reporting if isinstance(reporting, Result) else None
     given = None if isinstance(reporting, Result) else reporting
@@ -60,39 +103,47 @@ def ulae(
         registration_share=registration_share,
         growth_correction=growth_correction,
     )
-    fit, share = result._fit, options.registration_share
+    fit = result._fit
+    share = options.registration_share
     cells = fit.cells
     reported = _reporting(result, counts, options.reporting)
     paid = cells.nominal_latest
     ultimate = paid + fit.reserve
     elapsed = np.ones_like(paid) if cells.earned is None else cells.earned[..., -1]
-    whole = ultimate / elapsed
-    unreported = whole * (elapsed - at_age(reported[:, None], cells.latest_age)).clip(0)
+    whole_origin = ultimate / elapsed
+    unreported = whole_origin * (elapsed - at_age(reported[:, None], cells.latest_age)).clip(0)
     ratio = np.array(for_every_line(options.paid_to_paid, cells.triangle.lines, "paid_to_paid"))
     if options.growth_correction:
         if fit.development is None:
             raise ReservingError(f"{fit.method} has no pattern; set growth_correction = false")
-        last_year = whole[..., None] * ((cells.periods <= 0) & (cells.periods > -cells.per_year))
-        reports, payments = (
-            np.einsum("lij,lj->l", last_year, np.nan_to_num(pattern - previous(pattern)))
-            for pattern in (reported, fit.development.pattern)
-        )
+        in_last_year = (cells.periods <= 0) & (cells.periods > -cells.per_year)
+        last_years_ultimates = whole_origin[..., None] * in_last_year
+        # The lecture notes' (A.17), without the denominator that the two have in common.
+        reports = _falling_in(last_years_ultimates, reported)
+        payments = _falling_in(last_years_ultimates, fit.development.pattern)
+        # (A.16).
         ratio = divide(ratio, share * divide(reports, payments, 1.0) + 1 - share, np.nan)
+    # (A.13).
+    ulae_reserve = ratio[:, None] * (share * unreported + (1 - share) * fit.reserve)
     rows = Rows(fit)
     return table(
         **rows.keys(),
         reserve=rows.estimates(fit.reserve),
         ibnyr=rows.estimates(unreported),
         ulae_ultimate=rows.estimates(ratio[:, None] * ultimate),
-        ulae_reserve=rows.estimates(
-            ratio[:, None] * (share * unreported + (1 - share) * fit.reserve)
-        ),
+        ulae_reserve=rows.estimates(ulae_reserve),
     )
+
+
+def _falling_in(ultimates: Array, pattern: Array) -> Array:
+    """By line: the sum over cells of these ultimates, each times the pattern's step at its age."""
+    return np.einsum("lij,lj->l", ultimates, np.nan_to_num(pattern - previous(pattern)))
 
 
 def _reporting(result: Result, counts: Result | None, given: GivenPattern) -> Array:
     """(lines, ages): the cumulative share that is reported."""
-    triangle, ages = result.triangle, result._fit.cells.ages
+    triangle = result.triangle
+    ages = result._fit.cells.ages
     if given is not None:
         return np.stack([np.interp(ages, *c) for c in pattern_curves(triangle, given, "reporting")])
     if counts is None or counts._fit.development is None:
