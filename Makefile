@@ -34,7 +34,7 @@ $(VENV)/duckdb-1: $(BIN)/uv
 
 # A broken link is an error. The notebook is stored with its output; a test runs it again.
 docs: $(VENV)/installed
-	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
 
 benchmarks: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ARGS)

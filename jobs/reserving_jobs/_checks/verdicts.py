@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 ROWS_SHOWN = 5
 # These judge figures, so no column of the source is at fault.
-_OF_FIGURES = ("diagnostics", "plausibility")
+_OF_FIGURES = ("diagnostics", "plausibility", "hold")
 Describe = Callable[["Rule", "pd.DataFrame"], str]
 
 

@@ -28,7 +28,14 @@ from reserving_lib import ReservingError
 log = logging.getLogger("reserving")
 VALUATION_DATE = date(2025, 12, 31)
 # The first gives the last a year's claims development result.
-DATES = (date(2024, 12, 31), date(2025, 10, 31), date(2025, 11, 30), VALUATION_DATE)
+# A year end, and then all that the movements of the last quarter need.
+DATES = (
+    date(2024, 12, 31),
+    date(2025, 9, 30),
+    date(2025, 10, 31),
+    date(2025, 11, 30),
+    VALUATION_DATE,
+)
 _HERE = Path(__file__).parent
 _YEARS = range(2016, 2026)
 # By this day every simulated claim is settled.
