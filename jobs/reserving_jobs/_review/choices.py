@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from reserving_jobs._config.parts import REST
 from reserving_jobs._review.dated import Entry, content
 from reserving_jobs._review.judgement import Judgement
 from reserving_jobs._review.subject import Place, ValuedPart
@@ -60,19 +61,20 @@ def methods(judgement: Judgement, place: Place, part: ValuedPart) -> list[Entry]
         if not (each.by_origin or each.berquist_sherman)
     )
     found: list[Entry] = []
-    for choice in (own, *_usual_methods(part), *map(choice_in, saved), *compared):
+    for choice in (own, *_usual_methods(part, place), *map(choice_in, saved), *compared):
         if choice not in found:
             found.append(choice)
     return found
 
 
-def _usual_methods(part: ValuedPart) -> Iterator[Entry]:
+def _usual_methods(part: ValuedPart, place: Place) -> Iterator[Entry]:
     has_volume = part.exposure is not None and part.exposure.volume is not None
     has_prior = part.exposure is not None and part.exposure.prior_ultimate is not None
     yield {"method": "chain_ladder"}
     if part.incurred is not None:
         yield {"method": "chain_ladder", "basis": "incurred"}
-    if has_prior:
+    # The prior is that of the whole line, and says nothing of a storm or of large claims.
+    if has_prior and place.part == REST:
         yield {"method": "bornhuetter_ferguson"}
         yield {"method": "expected_loss"}
     if has_volume:

@@ -39,6 +39,7 @@ def methods_context(view: View, is_wanted: Callable[[], bool]) -> dict[str, Any]
         "table": triangle(headings, [*rows, _total_row(view, fitted, premiums)]),
         "problems": [(_name(each), each.problem) for each in columns if each.problem],
         "has_premiums": bool(premiums),
+        "has_parts": len(view.valued.parts) > 1,
     }
 
 
