@@ -82,7 +82,8 @@ def chain_ladder(
     factor_variance = ratios.factor_variance(variance)
     steps = tails.steps(cells, factor, (variance, factor_variance))
     if steps:
-        factor, variance = factor * steps.factor, variance + steps.variance
+        factor = factor * steps.factor
+        variance = variance + steps.variance
         factor_variance = factor_variance + steps.carried_variance(factor_variance)
         volume = previous(ratios.project(factor))
     conditional = estimation_error == "conditional"
@@ -99,13 +100,14 @@ def chain_ladder(
             slopes=steps.slopes if steps else None,
         )
 
-    quick = not conditional and factorises(ratios)
-    uncertainty = MackUncertainty(ratios, variance, general) if quick else general()
+    has_quick_form = not conditional and factorises(ratios)
+    uncertainty = MackUncertainty(ratios, variance, general) if has_quick_form else general()
+    payments = volume * (factor - 1)[:, None]  # the increments of the lecture notes' (2.8)
     return Result(
         Fit(
             "chain_ladder",
             cells,
-            volume * (factor - 1)[:, None],
+            payments,
             uncertainty,
             Development(pattern_of(factor), factor, np.sqrt(variance), np.sqrt(factor_variance)),
             Parameters(lines=steps.parameters if steps else {}),

@@ -18,6 +18,7 @@ P = ParamSpec("P")
 
 
 def option_hints(function: Callable[..., Result]) -> dict[str, Any]:
+    """The hints of everything that a method takes, except its first triangle."""
     hints = hints_of(function)
     return {
         name: hint for name, hint in hints.items() if name not in ("triangle", "paid", "return")
@@ -34,30 +35,38 @@ def check_options(function: Callable[..., Result], options: Mapping[str, Any]) -
 
 
 def method(function: Callable[P, Result]) -> Callable[P, Result]:
-    """Makes a function check its options, and take tables for its groups of options."""
+    """Makes a function check its options, and take tables for its groups of options.
 
-    signature = inspect.signature(function)
-    first, *others = signature.parameters
-    positional = [name for name in others if signature.parameters[name].kind.name != "KEYWORD_ONLY"]
+    It also fills the shared text into the docstring; see `shared_help`.
+    """
+    parameters = inspect.signature(function).parameters
+    triangle_name = next(iter(parameters))
+    positional_options = [
+        name
+        for name, parameter in parameters.items()
+        if name != triangle_name and parameter.kind is not parameter.KEYWORD_ONLY
+    ]
 
     @wraps(function)
     def checking(*given_in_order: P.args, **options: P.kwargs) -> Result:
+        # Options are checked by name, so those that came by position are given their names.
         arguments: list[Any] = list(given_in_order)
-        for name in positional:
+        for name in positional_options:
             if len(arguments) > 1 and name not in options:
                 options[name] = arguments.pop(1)
-        triangle = [options.pop(first)] if first in options else []
-        for found in (*arguments, *triangle)[:1]:
-            if not isinstance(found, Triangle):
-                raise ReservingError(
-                    f"a method takes a Triangle, not {type(found).__name__}; "
-                    "see Triangle.from_cumulative and read_triangle"
-                )
+        if triangle_name in options:
+            arguments.append(options.pop(triangle_name))
+        if arguments and not isinstance(arguments[0], Triangle):
+            raise ReservingError(
+                f"a method takes a Triangle, not {type(arguments[0]).__name__}; "
+                "see Triangle.from_cumulative and read_triangle"
+            )
         # What overflows is found on the result, and given a reason there.
         with np.errstate(over="ignore", invalid="ignore"):
             given = check_options(function, options)
-            result = function(*arguments, *triangle, **given)  # type: ignore[arg-type]
-        (result._fit.model or result._fit).options = given
+            result = function(*arguments, **given)
+        model = result._fit.model or result._fit
+        model.options = given
         result._fit.exposure = given.get("exposure")
         return result
 

@@ -71,12 +71,13 @@ def clark_ldf(
     cells = _cells(triangle, max_age, inflation)
     used, sampled = selected_increments(cells, selection, "clark_ldf")
     amounts = cells.increments * used
-    rows: Mask = np.abs(amounts).sum(axis=2) > 0
+    moves: Mask = np.abs(amounts).sum(axis=2) > 0
     message = "the origin has no known increments with a positive sum"
-    lacking = (rows & (amounts.sum(axis=2) <= 0)) | (cells.open & ~used.any(axis=2))
+    lacking = (moves & (amounts.sum(axis=2) <= 0)) | (cells.open & ~used.any(axis=2))
     cells.notes.add("failed", "negative_sum", message, origins=lacking)
-    note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None])
-    loads = [np.eye(cells.shape[1])[row] for row in rows]
+    note_zero_latest(cells, cells.open & ~moves & ~cells.empty[:, None])
+    # Each origin that has an increment gets a level of its own.
+    loads = [np.eye(cells.shape[1])[of_line] for of_line in moves]
     return _fit("clark_ldf", cells, used, sampled, loads, growth, max_age)
 
 
@@ -129,8 +130,11 @@ def clark_cape_cod(
     used, sampled = selected_increments(cells, selection, "clark_cape_cod")
     volume = aligned(exposure, "volume", cells, cells.present)
     positive_where_claims(volume, "volume", cells, cells.present)
-    volume = volume if cells.prices is None else volume / cells.prices[..., 0]
-    loads = [row[None] if row.any() else row[None][:0] for row in volume]
+    if cells.prices is not None:
+        volume = volume / cells.prices[..., 0]
+    # A line has one level, its loss ratio, or none if it has no volume.
+    no_level = np.zeros((0, cells.shape[1]))
+    loads = [row[None] if row.any() else no_level for row in volume]
     return _fit("clark_cape_cod", cells, used, sampled, loads, growth, max_age)
 
 
@@ -141,7 +145,8 @@ def _cells(triangle: Triangle, max_age: int | None, inflation: Inflation | None)
     if max_age is not None and max_age < last.max():
         raise ReservingError(f"max_age is in months, and the triangle already reaches {last.max()}")
     end = last + 12 * _TAIL_YEARS if max_age is None else max_age
-    return Cells(triangle, inflation, -((last - end) // development_months(triangle.calendar)))
+    tail_periods = -((last - end) // development_months(triangle.calendar))  # rounded up
+    return Cells(triangle, inflation, tail_periods)
 
 
 @dataclass(frozen=True)
@@ -150,18 +155,21 @@ class _Curve:
 
     growth: Growth
     design: Array  # (2, ages): 1 and log(x / 12)
-    exposed: Array
-    endless: bool
+    exposed: Array  # by age: the share of an origin's accidents that have happened
+    endless: bool  # the last age takes all that the curve has left
 
     def steps(self, point: Array) -> tuple[Array, Array, Array]:
         """Each age's share, and its first and second derivatives."""
         power = np.exp((point @ self.design).clip(-200, 200))
+        # What is left to pay, and the curve's first and second derivatives by z.
         if self.growth == "weibull":
             left = np.exp(-power)
-            slope, bend = power * left, power * left * (1 - power)
+            slope = power * left
+            bend = power * left * (1 - power)
         else:
             left = 1 / (1 + power)
-            slope, bend = power * left**2, power * left**2 * (2 * left - 1)
+            slope = power * left**2
+            bend = power * left**2 * (2 * left - 1)
         if self.endless:
             left[-1] = slope[-1] = bend[-1] = 0.0
         # Differences of what is left keep their digits where the curve is near 1.
@@ -184,8 +192,10 @@ def _optimum(curve: _Curve, by_age: Array, by_level: Array, used: Array) -> Arra
     from scipy.optimize import minimize
 
     def loss(point: Array) -> list[Array]:
+        """The negative log likelihood per unit of amount, with its gradient and its Hessian."""
         parts = curve.steps(point)
-        ages, levels = _log_sum(by_age, *parts), _log_sum(by_level, *(p @ used.T for p in parts))
+        ages = _log_sum(by_age, *parts)
+        levels = _log_sum(by_level, *(part @ used.T for part in parts))
         return [(level - age) / by_level.sum() for age, level in zip(ages, levels, strict=True)]
 
     start = np.array([-np.average(curve.design[1], weights=by_age.clip(0)) - 0.3, 1.0])
@@ -193,6 +203,7 @@ def _optimum(curve: _Curve, by_age: Array, by_level: Array, used: Array) -> Arra
         point = minimize(
             lambda p: loss(p)[:2], start, jac=True, hess=lambda p: loss(p)[2], method="trust-exact"
         ).x
+        # A few Newton steps settle the last digits.
         for _ in range(4):
             _, gradient, hessian = loss(point)
             step = np.linalg.solve(hessian, gradient)
@@ -215,8 +226,10 @@ def _fit(
 ) -> Result:
     """`loads` is each line's (levels, origins): what a unit of each level gives an origin."""
     lines, origins, _ = cells.shape
-    width, notes = origin_months(cells.triangle.calendar), cells.notes
-    mean, slopes = np.zeros(cells.shape), np.zeros((2, *cells.shape))
+    notes = cells.notes
+    width = origin_months(cells.triangle.calendar)
+    mean = np.zeros(cells.shape)
+    slopes = np.zeros((2, *cells.shape))  # of the means, by the curve's two parameters
     covariance = np.zeros((lines, origins + 2, origins + 2))
     estimates = {key: np.full(lines, np.nan) for key in ("omega", "theta", "dispersion")}
     for line, load in enumerate(loads):
@@ -224,12 +237,14 @@ def _fit(
             continue
         end = cells.final_age[line] + 1
         age = np.minimum(cells.ages[:end], max_age or np.inf)
-        logs = np.log(np.maximum(age - width / 2, age / 2) / 12)
-        design = np.stack([np.ones(end), logs])
+        since_average_accident = np.maximum(age - width / 2, age / 2)
+        design = np.stack([np.ones(end), np.log(since_average_accident / 12)])
         curve = _Curve(growth, design, np.minimum(age / width, 1.0), max_age is None)
         seen = used[line, :, :end] & (load.sum(axis=0) > 0)[:, None]
-        amounts, weights = cells.increments[line, :, :end] * seen, load @ seen
-        by_age, by_level = amounts.sum(axis=0), (load > 0) @ amounts.sum(axis=1)
+        amounts = cells.increments[line, :, :end] * seen
+        weights = load @ seen
+        by_age = amounts.sum(axis=0)
+        by_level = (load > 0) @ amounts.sum(axis=1)
         possible = seen.any(axis=0).sum() > 2 and (by_level > 0).all()
         point = _optimum(curve, by_age, by_level, weights) if possible else None
         if point is None:
@@ -239,7 +254,8 @@ def _fit(
         share, first, second = curve.steps(point)
         level = by_level / (weights @ share)
         ultimate = level @ load
-        mean[line, :, :end] = fitted = ultimate[:, None] * share
+        fitted = ultimate[:, None] * share
+        mean[line, :, :end] = fitted
         slopes[:, line, :, :end] = ultimate[:, None] * first[:, None]
         sample = sampled[line, :, :end] & (load.sum(axis=0) > 0)[:, None]
         freedom = sample.sum() - len(load) - 2
@@ -252,13 +268,16 @@ def _fit(
         own = second @ (level @ weights) - _log_sum(by_age, share, first, second)[2]
         inverse = np.linalg.inv(np.block([[np.diag(by_level), across], [across.T, own]]))
         to_origins = np.zeros((origins + 2, len(load) + 2))
-        to_origins[:origins, :-2], to_origins[origins:, -2:] = load.T > 0, np.eye(2)
+        to_origins[:origins, :-2] = load.T > 0
+        to_origins[origins:, -2:] = np.eye(2)
         covariance[line] = dispersion * to_origins @ inverse @ to_origins.T
-        found = point[1], 12 * np.exp(-point[0] / point[1]), dispersion
-        for values, value in zip(estimates.values(), found, strict=True):
-            values[line] = value
+        # a + b · log(x / 12) is ω · log(x / θ).
+        estimates["omega"][line] = point[1]
+        estimates["theta"][line] = 12 * np.exp(-point[0] / point[1])
+        estimates["dispersion"][line] = dispersion
 
     def estimation(weights: Array) -> Array:
+        """The covariances of the origins' weighted sums of means, by the delta method."""
         own = (weights * mean).sum(axis=2)[..., None] * np.eye(origins)
         gradient = np.concatenate([own, np.einsum("klij,lij->lik", slopes, weights)], axis=2)
         return gradient @ covariance @ gradient.swapaxes(1, 2)

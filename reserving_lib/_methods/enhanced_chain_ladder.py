@@ -1,4 +1,7 @@
-"""The chain ladder with an error that no volume diversifies."""
+"""The chain ladder with an error that no volume diversifies.
+
+Equation numbers are those of Wüthrich and Merz's lecture notes.
+"""
 
 from __future__ import annotations
 
@@ -97,6 +100,7 @@ def enhanced_chain_ladder(
     a_squared = _prediction_variances(ratios.factor, prediction_cv)
     sampled_volume = ratios.sample[1]
     squares = divide((ratios.base**2 * ratios.sampled).sum(axis=1), sampled_volume)
+    # Times f², this is the part of the sample variance that a² explains.
     explained = a_squared * divide(sampled_volume - squares, np.maximum(ratios.count - 1, 0))
 
     def variances(factor: Array, notes: Notes) -> Array:
@@ -110,17 +114,19 @@ def enhanced_chain_ladder(
         return divide(weight, (weight * volume).sum(axis=1, keepdims=True))
 
     factor = ratios.factor
-    for _ in range(_PASSES if estimator == "iterated" else 0):
+    passes = _PASSES if estimator == "iterated" else 0
+    for _ in range(passes):
         weight = weights(ratios.base, ratios.usable, variances(factor, Notes(triangle)), factor)
-        found = (weight * cells.values).sum(axis=1) + divide(ratios.from_zero, ratios.volume)
-        factor = np.where((ratios.count > 0) & ~ratios.by_hand, found, ratios.factor)
+        average = (weight * cells.values).sum(axis=1) + divide(ratios.from_zero, ratios.volume)
+        factor = np.where((ratios.count > 0) & ~ratios.by_hand, average, ratios.factor)
     variance = variances(factor, cells.notes)
     weight = weights(ratios.base, ratios.sampled, variance, factor)
-    past = ratios.base * (variance[:, None] + (a_squared * factor**2)[:, None] * ratios.base)
-    factor_variance = (weight**2 * past).sum(axis=1)
+    past_noise = ratios.base * (variance[:, None] + (a_squared * factor**2)[:, None] * ratios.base)
+    factor_variance = (weight**2 * past_noise).sum(axis=1)
     steps = tails.steps(cells, factor, (variance, factor_variance))
     if steps:
-        factor, variance = factor * steps.factor, variance + steps.variance
+        factor = factor * steps.factor
+        variance = variance + steps.variance
         factor_variance = factor_variance + steps.carried_variance(factor_variance)
 
     volume = previous(ratios.project(factor))
@@ -144,7 +150,8 @@ def enhanced_chain_ladder(
         )
 
     def errors() -> pa.Table:
-        rows, split = Rows(fit), fit.uncertainty.ultimate()
+        rows = Rows(fit)
+        split = fit.uncertainty.ultimate()
         return table(
             **rows.keys(),
             process_se=rows.errors(uncertainty(process).ultimate().process),
@@ -171,7 +178,8 @@ def enhanced_chain_ladder(
 def _prediction_variances(factor: Array, cv: float) -> Array:
     """a² of each step, from (3.140) and (3.143). Where the reserve grows with age it is 0."""
     target = (cv * (1 - np.nan_to_num(pattern_of(factor), nan=1.0))) ** 2
-    a_squared, reached = np.zeros_like(factor), np.zeros(len(factor))
+    a_squared = np.zeros_like(factor)
+    reached = np.zeros(len(factor))  # the V² that the later steps give
     for age in range(factor.shape[1] - 1, 0, -1):
         a_squared[:, age] = np.maximum(target[:, age - 1] - reached, 0) / (1 + reached)
         reached = np.maximum(reached, target[:, age - 1])

@@ -80,54 +80,63 @@ def glm(
     used = _usable(cells, kept)
     dropped = sampled & ~kept
     lines, origins, ages = cells.shape
-    mean, covariance = np.zeros(cells.shape), np.zeros((lines, origins + ages, origins + ages))
-    dispersion, powers = np.zeros(lines), np.ones(lines)
+    mean = np.zeros(cells.shape)
+    covariance = np.zeros((lines, origins + ages, origins + ages))
+    dispersion = np.zeros(lines)
+    powers = np.ones(lines)
     for line in np.flatnonzero(~cells.notes.failed & used.any(axis=(1, 2))).tolist():
-        found = _best(cells.increments[line], used[line], _POWERS.get(family, power))
-        if found is None:
+        line_fit = _best(cells.increments[line], used[line], _POWERS.get(family, power))
+        if line_fit is None:
             message = "the increments settle no positive mean for some origin or age"
             cells.notes.add("failed", "not_converged", message, lines=cells.notes.only(line))
             continue
-        mean[line], covariance[line] = found.mean, found.covariance
-        dispersion[line], powers[line] = found.dispersion, found.power
+        mean[line] = line_fit.mean
+        powers[line] = line_fit.power
+        # Dropping the extremes does not make the future less noisy, so the errors keep them.
+        error_fit = line_fit
         if dropped[line].any():
-            sample = sampled[line] & (found.mean > 0)
-            if (whole := _solve(cells.increments[line], sample, found.power)) is not None:
-                covariance[line], dispersion[line] = whole.covariance, whole.dispersion
+            sample = sampled[line] & (line_fit.mean > 0)
+            error_fit = _solve(cells.increments[line], sample, line_fit.power) or line_fit
+        covariance[line] = error_fit.covariance
+        dispersion[line] = error_fit.dispersion
     message = "there are no more increments than parameters, so there is no MSEP"
     cells.notes.add("no_errors", "no_sigma", message, lines=np.isnan(dispersion))
     dispersion = np.nan_to_num(dispersion)
-    noise = dispersion[:, None, None] * mean ** powers[:, None, None]
+    noise = dispersion[:, None, None] * mean ** powers[:, None, None]  # φ · μ^p
 
     by_age = mean.sum(axis=1)
     factor = divide(by_age.cumsum(axis=1), previous(by_age.cumsum(axis=1)), 1.0)
-    growth, through_tail = np.zeros((lines, 1, ages)), np.zeros((lines, ages, ages))
-    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tails else None):
-        factor, reached = factor * steps.factor, steps.factor.cumprod(axis=1)[:, None]
-        growth = reached - previous(reached, 1.0)
+    tail_share = np.zeros((lines, 1, ages))  # each payment of the tail, for an amount of 1
+    through_tail = np.zeros((lines, ages, ages))
+    steps = tails.steps(cells, factor, mack_errors(cells, inflation) if tails else None)
+    if steps:
+        factor = factor * steps.factor
+        reached = steps.factor.cumprod(axis=1)[:, None]
+        tail_share = reached - previous(reached, 1.0)
         # A borrower's origins have no level of their own, but the one that their amounts imply.
-        mean[cells.borrowing, :, 0] = (cells.latest / at_age(reached, cells.latest_age))[
-            cells.borrowing
-        ]
+        implied_level = cells.latest / at_age(reached, cells.latest_age)
+        mean[cells.borrowing, :, 0] = implied_level[cells.borrowing]
         if steps.slopes is not None:
             # What each age's log level adds to each payment of a fitted tail, for an amount of 1.
             slopes = steps.slopes.by_increments(by_age, steps.slopes.lines).after(0)
             relative = slopes / steps.factor[..., None]
             moved = reached.swapaxes(1, 2) * relative.cumsum(axis=1) * by_age[:, None]
             through_tail = np.diff(moved, axis=1, prepend=0.0)
-    whole = mean.sum(axis=2, keepdims=True)
+    before_tail = mean.sum(axis=2, keepdims=True)
 
     def estimation(weights: Array) -> Array:
-        loaded = (weights + (weights * growth).sum(axis=2, keepdims=True)) * mean
-        by_origin = loaded.sum(axis=2)[..., None] * np.eye(origins)
-        slopes = np.concatenate([by_origin, loaded + whole * (weights @ through_tail)], axis=2)
+        """The covariances of the origins' weighted sums of means, by the delta method."""
+        loaded = (weights + (weights * tail_share).sum(axis=2, keepdims=True)) * mean
+        by_origin_level = loaded.sum(axis=2)[..., None] * np.eye(origins)
+        by_age_level = loaded + before_tail * (weights @ through_tail)
+        slopes = np.concatenate([by_origin_level, by_age_level], axis=2)
         return slopes @ covariance @ slopes.swapaxes(1, 2)
 
-    projected = mean + whole * growth
+    projected = mean + before_tail * tail_share
     reason = "glm has no one-year CDR; bootstrap has one"
     errors: Uncertainty = CellUncertainty(cells, projected, noise, estimation, reason)
     if steps:
-        entering = np.where(cells.borrowing[:, None], cells.latest, whole[..., 0])
+        entering = np.where(cells.borrowing[:, None], cells.latest, before_tail[..., 0])
         errors = WithTailErrors(errors, cells, steps, entering)
     of_tail = steps.parameters if steps else {}
     pattern = projected.sum(axis=1).cumsum(axis=1)
@@ -148,7 +157,8 @@ def _usable(cells: Cells, used: Mask) -> Mask:
     """Without the origins and ages whose increments are all zero: their mean is zero."""
     own = ~cells.borrowing[:, None]
     used = used & own[..., None]
-    add, amounts = cells.notes.add, cells.increments * used
+    amounts = cells.increments * used
+    add = cells.notes.add
     needed = cells.future.any(axis=1) & ~cells.in_tail & ~cells.empty[:, None]
     add("failed", "no_increment", "no increment is observed here", ages=needed & ~used.any(axis=1))
     add(
@@ -157,66 +167,74 @@ def _usable(cells: Cells, used: Mask) -> Mask:
         "the origin has no known increment to take its level from",
         origins=cells.open & ~used.any(axis=2) & own,
     )
-    rows, columns = np.abs(amounts).sum(axis=2) > 0, np.abs(amounts).sum(axis=1) > 0
+    origin_moves = np.abs(amounts).sum(axis=2) > 0
+    age_moves = np.abs(amounts).sum(axis=1) > 0
     message = "the increments sum to zero or less, which no positive mean fits"
-    add("failed", "negative_sum", message, origins=rows & (amounts.sum(axis=2) <= 0))
-    add("failed", "negative_sum", message, ages=columns & (amounts.sum(axis=1) <= 0))
-    note_zero_latest(cells, cells.open & ~rows & ~cells.empty[:, None] & own)
-    return used & rows[..., None] & columns[:, None]
+    add("failed", "negative_sum", message, origins=origin_moves & (amounts.sum(axis=2) <= 0))
+    add("failed", "negative_sum", message, ages=age_moves & (amounts.sum(axis=1) <= 0))
+    note_zero_latest(cells, cells.open & ~origin_moves & ~cells.empty[:, None] & own)
+    return used & origin_moves[..., None] & age_moves[:, None]
 
 
 @dataclass(frozen=True)
-class _Line:
+class _LineFit:
     mean: Array
     covariance: Array  # of the log levels: the origins', then the ages'
     dispersion: float
     power: float
-    misfit: float
+    misfit: float  # −2 × the log of the restricted pseudo-likelihood, but for a constant
 
 
-def _best(amounts: Array, used: Mask, power: float | None) -> _Line | None:
+def _best(amounts: Array, used: Mask, power: float | None) -> _LineFit | None:
+    """The fit at this power, or else at the best of 1, 1.05, … 2."""
     if power is not None:
         return _solve(amounts, used, power)
     fits = [_solve(amounts, used, twentieth / 20) for twentieth in range(20, 41)]
     return min(filter(None, fits), key=lambda fit: round(fit.misfit, 8), default=None)
 
 
-def _solve(amounts: Array, used: Mask, power: float) -> _Line | None:
-    """Fisher scoring, with the first age's level fixed."""
-    origins, scale = len(amounts), np.abs(amounts[used]).mean()
+def _solve(amounts: Array, used: Mask, power: float) -> _LineFit | None:
+    """Fisher scoring, with the first age's level fixed. None if it does not converge."""
+    origins = len(amounts)
+    scale = np.abs(amounts[used]).mean()
     amounts = amounts * used / scale
+    # The parameters are the origins' log levels, followed by the ages'.
     free = np.concatenate([used.any(axis=1), used.any(axis=0)])
     modelled = free[:origins, None] & free[origins:]
-    free[origins + free[origins:].argmax()] = False
+    first_age = origins + free[origins:].argmax()
+    free[first_age] = False
     by_age = divide(amounts.sum(axis=0), used.sum(axis=0))
     by_origin = divide(amounts.sum(axis=1), used @ by_age)
-    logs = np.log(np.where((start := np.concatenate([by_origin, by_age])) > 0, start, 1.0))
+    start = np.concatenate([by_origin, by_age])
+    logs = np.log(np.where(start > 0, start, 1.0))
     for _ in range(_PASSES):
         mean = np.exp(logs[:origins, None] + logs[origins:])
         weight = mean ** (2 - power) * used
         information = np.block(
             [[np.diag(weight.sum(axis=1)), weight], [weight.T, np.diag(weight.sum(axis=0))]]
         )[np.ix_(free, free)]
-        pull = (amounts - mean) * mean ** (1 - power) * used
+        score = (amounts - mean) * mean ** (1 - power) * used
         try:
             inverse = np.linalg.inv(information)
         except np.linalg.LinAlgError:
             return None
-        step = inverse @ np.concatenate([pull.sum(axis=1), pull.sum(axis=0)])[free]
+        step = inverse @ np.concatenate([score.sum(axis=1), score.sum(axis=0)])[free]
+        # Written with `not`, so that a NaN counts as diverging too.
         if not np.abs(logs).max() < 30 or not np.abs(inverse).max() < 1e13:
             return None
-        if (size := np.abs(step).max()) < 1e-11:
+        size = np.abs(step).max()
+        if size < 1e-11:
             break
         logs[free] += step / max(size, 1.0)
     else:
         return None
     freedom = used.sum() - free.sum()
     squares = ((amounts - mean) ** 2 / mean**power * used).sum()
-    dispersion = squares / freedom if freedom else np.nan
+    dispersion = squares / freedom if freedom else np.nan  # Pearson's estimate of φ
     covariance = np.zeros((len(free), len(free)))
     covariance[np.ix_(free, free)] = inverse * np.nan_to_num(dispersion)
     misfit = freedom * np.log(max(squares, 1e-24)) + power * np.log(mean[used]).sum()
     misfit += np.linalg.slogdet(information)[1]
-    return _Line(
+    return _LineFit(
         mean * modelled * scale, covariance, dispersion * scale ** (2 - power), power, misfit
     )

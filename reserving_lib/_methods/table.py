@@ -57,6 +57,8 @@ class Method:
     exposure: the column of exposure that it needs, "optional", or None if it takes none.
     msep: "full" if its MSEP covers the estimated pattern, "known_pattern" if it takes the
         pattern as known, None if it has none.
+    cdr: whether it has a one-year error.
+    joins_lines: whether it models the dependence between lines.
     incurred: whether it needs the incurred triangle beside the paid one.
     counts: whether it needs the numbers of claims.
     optional_incurred: whether it uses the incurred triangle if there is one.
@@ -73,6 +75,7 @@ class Method:
 
     @property
     def summary(self) -> str:
+        """The first line of the method's docstring."""
         return (self.function.__doc__ or "").split("\n")[0]
 
     @property

@@ -1,4 +1,8 @@
-"""The errors of `blend`: noise, estimation, disagreement, calendar shocks and model error."""
+"""The errors of `blend`: noise, estimation, disagreement, calendar shocks and model error.
+
+"The errors" in docs/blend.md has a row for each source. In `einsum`, k is an estimate or a second
+origin, l and m are lines, i is an origin, j an age, t a period and s a shock.
+"""
 
 from collections.abc import Iterator
 from itertools import count
@@ -7,28 +11,34 @@ import numpy as np
 
 from reserving_lib._base.types import Array, Mask, divide, previous, product_after, sum_from
 from reserving_lib._development.tail import TailSteps
-from reserving_lib._methods.blend.model import Model
+from reserving_lib._methods.blend.model import ON_INCURRED, Model
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 
 # docs/blend.md says how these were fitted to real outcomes.
-# The variance of the noise is that of the line's own residuals, times the sum of these: the first
-# always, the second as far as the line's steps are empty, and the third without case reserves.
-_NOISE, _NOISE_IF_EMPTY, _NOISE_IF_PAID_ALONE = 0.71**2, 2.4**2, 1.57**2
-# On the distance between the estimates.
+# The variance of the noise is that of the line's own residuals, times the sum of these three.
+_NOISE = 0.71**2
+_NOISE_IF_EMPTY = 2.4**2  # counts as far as the line's steps are empty
+_NOISE_IF_PAID_ALONE = 1.57**2  # counts without case reserves
+# Multiplies the distance between the estimates.
 _DISAGREEMENT = 1.86
-# The standard deviation of a year's lasting shock to all later payments.
+# The rest are standard deviations. A year's lasting shock to all later payments:
 _CALENDAR = 0.085
-# That of an error in the whole reserve, as a share of it; and what a line without a pool adds.
-_MODEL, _MODEL_IF_ALONE = 0.053, 0.122
-# That of claims which a line with empty steps has not shown yet, as a share of its largest origin.
+# An error in the whole reserve, as a share of it; and what a line without a pool adds to that:
+_MODEL = 0.053
+_MODEL_IF_ALONE = 0.122
+# Claims that a line with empty steps has not shown yet, as a share of its largest origin:
 _SURPRISE = 0.031
-# That of the payments at an age which nothing has reached, as a share of the origin, times the age
-# in years.
+# The payments at an age that nothing has reached, as a share of the origin, times the age in years:
 _UNSEEN = 0.5
 
 
 class BlendErrors(Uncertainty):
-    """payments: what is reserved. growth: (lines, ages) the tail's cumulative factor."""
+    """The noise of each cell, and each origin's loadings on the shocks that origins share.
+
+    payments: what is reserved.
+    growth: (lines, ages) the tail's cumulative factor.
+    line_correlation: None if the lines are independent.
+    """
 
     heavy_tailed = True
 
@@ -41,13 +51,15 @@ class BlendErrors(Uncertainty):
         line_correlation: float | None,
     ) -> None:
         super().__init__()
-        cells = self._cells = model.cells
-        self._payments, self._line_correlation = payments, line_correlation
+        cells = model.cells
+        self._cells = cells
+        self._payments = payments
+        self._line_correlation = line_correlation
         whole_tail = growth[:, -1, None]
         scale = np.abs(cells.worth) * whole_tail[..., None]
         by_age = np.array([scatter.by_age for scatter in model.scatters])
         empty = _empty_share(model)
-        on_paid_alone = ~model.known[2:].any(axis=(0, 2))
+        on_paid_alone = ~model.known[ON_INCURRED].any(axis=(0, 2))
         widening = _NOISE + _NOISE_IF_EMPTY * empty + _NOISE_IF_PAID_ALONE * on_paid_alone
         by_age = by_age * widening[:, None]
         per_size = np.einsum("kli,klj->lij", model.weights, by_age)
@@ -56,13 +68,10 @@ class BlendErrors(Uncertainty):
             level = divide(by_age[1].sum(axis=1), model.shape.sum(axis=1))
             paid_in_tail = np.abs(growth - previous(growth, 1.0)) / whole_tail
             of_tail = level[:, None] * paid_in_tail * ~tail.own_noise[:, None]
-            per_size = np.where(
-                (growth != previous(growth, 1.0))[:, None], of_tail[:, None], per_size
-            )
-            per_size = (
-                per_size
-                * ~(cells.in_tail & (paid_in_tail == 0) & ~cells.borrowing[:, None])[:, None]
-            )
+            tail_grows = growth != previous(growth, 1.0)
+            per_size = np.where(tail_grows[:, None], of_tail[:, None], per_size)
+            tail_stands_still = cells.in_tail & (paid_in_tail == 0) & ~cells.borrowing[:, None]
+            per_size = per_size * ~tail_stands_still[:, None]
         size = model.size * model.elapsed
         self._noise: Array = size[..., None] * per_size * scale**2
         self._noise += (_surprises(model, empty) + _unseen(model)) * scale**2
@@ -75,20 +84,21 @@ class BlendErrors(Uncertainty):
         self._of_tail = np.zeros(cells.shape)
         if tail:
             self._add_given_errors(tail, cells.latest + model.reserve, growth)
-        apart = (model.reserves - model.reserve) * np.sqrt(model.weights) * whole_tail
-        self._apart: Array = _DISAGREEMENT * np.moveaxis(apart, 0, 2)
+        distance = (model.reserves - model.reserve) * np.sqrt(model.weights) * whole_tail
+        self._disagreement: Array = _DISAGREEMENT * np.moveaxis(distance, 0, 2)
         self._model_error: Array = np.hypot(_MODEL, _MODEL_IF_ALONE * model.is_alone)[:, None]
         self._of_model: Array = self._model_error * payments.sum(axis=2)
 
     def _add_given_errors(self, tail: TailSteps, reached: Array, growth: Array) -> None:
-        """As in Mack's recursion."""
+        """The σ and the standard error that are given for a tail, as in Mack's recursion."""
         before = reached[..., None] * previous(growth, 1.0)[:, None] * self._cells.future
         later = product_after(growth / previous(growth, 1.0))[:, None]
         self._noise += np.abs(before) * tail.variance[:, None] * later**2
         self._of_tail = before * np.sqrt(tail.factor_variance)[:, None] * later
 
     def _in_year(self, year: int) -> Mask:
-        periods, per_year = self._cells.periods, self._cells.per_year
+        periods = self._cells.periods
+        per_year = self._cells.per_year
         return self._cells.future & (periods > year * per_year) & (periods <= (year + 1) * per_year)
 
     def _shocks(self) -> Array:
@@ -96,16 +106,22 @@ class BlendErrors(Uncertainty):
         flows = self._cells.by_period(self._payments)
         return _CALENDAR * sum_from(flows)[..., :: self._cells.per_year]
 
+    def _own_loadings(self) -> Array:
+        """(lines, origins, shocks): the estimation errors that only one line's origins share."""
+        return np.concatenate([self._of_means, self._of_tail, self._disagreement], axis=2)
+
     def ultimate(self) -> Split:
-        nothing = np.zeros((*self._of_model.shape, 0))
-        process = self._blocks(self._noise.sum(axis=2), nothing, self._shocks())
-        own = np.concatenate([self._of_means, self._of_tail, self._apart], axis=2)
-        return Split.of(process, self._blocks(0 * self._of_model, own, self._of_model[..., None]))
+        no_loadings = np.zeros((*self._of_model.shape, 0))
+        process = self._blocks(self._noise.sum(axis=2), no_loadings, self._shocks())
+        no_noise = 0 * self._of_model
+        estimation = self._blocks(no_noise, self._own_loadings(), self._of_model[..., None])
+        return Split.of(process, estimation)
 
     def cdr_years(self) -> Iterator[Blocks]:
         """An error in an estimate comes to light as fast as its origin's noise or payments do."""
-        shocks, sizes = self._shocks(), np.abs(self._payments)
-        own = np.concatenate([self._of_means, self._of_tail, self._apart], axis=2)
+        shocks = self._shocks()
+        sizes = np.abs(self._payments)
+        own = self._own_loadings()
         for year in count():
             due = self._in_year(year)
             noise = (self._noise * due).sum(axis=2)
@@ -120,7 +136,7 @@ class BlendErrors(Uncertainty):
         cells = self._cells
         flows = cells.by_period(self._payments)
         share = divide(np.abs(flows), np.abs(flows).sum(axis=2, keepdims=True))
-        own = np.concatenate([self._of_means, self._of_tail, self._apart], axis=2)
+        own = self._own_loadings()
         alone = np.einsum("li,lit->lt", self._noise.sum(axis=2), share)
         alone += (np.einsum("lis,lit->lts", own, share) ** 2).sum(axis=2)
         years = np.arange(cells.horizon) // cells.per_year + 1
@@ -130,7 +146,11 @@ class BlendErrors(Uncertainty):
         return np.vstack([alone + shared**2, alone.sum(axis=0) + together])
 
     def _blocks(self, variances: Array, own: Array, shared: Array) -> Blocks:
-        """own, shared: loadings on shocks of one line, and on those that lines have in common."""
+        """The covariances of the origins' errors.
+
+        variances: by (line, origin), of what is independent of all other origins.
+        own, shared: loadings on shocks of one line, and on those that lines have in common.
+        """
         loadings = np.concatenate([own, shared], axis=2)
         within = loadings @ loadings.swapaxes(1, 2)
         np.einsum("lii->li", within)[...] += variances

@@ -21,9 +21,11 @@ _LEAST_DEVELOPED = 0.01
 
 @dataclass(frozen=True)
 class Estimate:
-    """By (line, origin). The ultimate is at the pattern's end, for the accidents so far.
+    """One method's estimate on one triangle.
 
-    known: where the data gives one. whole: the same with an unfinished origin's later accidents.
+    ultimate: by (line, origin), at the pattern's end, for the accidents so far.
+    whole: the same with an unfinished origin's later accidents.
+    known: where the data gives an ultimate.
     errors: (lines, origins, ages) how far each past step moved the ultimate of this kind.
     shape: (lines, ages) what its variance by age is taken to be in proportion to.
     """
@@ -59,47 +61,54 @@ def estimates_of(
     shape: Array,
     least: Array,
 ) -> tuple[Estimate, Estimate]:
-    """elapsed: by (line, origin), the share of the ultimate that is for accidents so far.
+    """The chain ladder's estimate and Cape Cod's.
 
+    shares: (lines, ages) the cumulative pattern.
+    elapsed: by (line, origin), the share of the ultimate that is for accidents so far.
+    shape: as `noise_shape` gives it.
     least: as `least_developed` gives it.
     """
-    values, name = steps.values, steps.basis.name
-    latest, to_date = at_age(values, cells.latest_age), at_age(shares[:, None], cells.latest_age)
+    values = steps.values
+    name = steps.basis.name
+    latest = at_age(values, cells.latest_age)
+    to_date = at_age(shares[:, None], cells.latest_age)
     developed = divide(latest, to_date)
     earlier = previous(shares)
     moves = divide(values, shares[:, None]) - divide(previous(values), earlier[:, None])
     chain_ladder = Estimate(
         f"{name}_chain_ladder",
-        developed * elapsed,
-        developed,
-        to_date > least,
-        moves * (earlier > 0)[:, None],
-        divide(shape, shares * earlier),
-        steps,
+        ultimate=developed * elapsed,
+        whole=developed,
+        known=to_date > least,
+        errors=moves * (earlier > 0)[:, None],
+        shape=divide(shape, shares * earlier),
+        steps=steps,
     )
 
     years = np.arange(cells.shape[1]) / cells.origins_per_year
     near = _DECAY ** np.abs(years - years[:, None])
     used_up = (volume * to_date) @ near
-    level = (divide((latest * (volume > 0)) @ near, used_up) * volume).clip(0)
+    loss_ratio = divide((latest * (volume > 0)) @ near, used_up)  # the lecture notes' (4.32)
+    level = (loss_ratio * volume).clip(0)
     surprises = values - previous(values) - level[..., None] * (shares - earlier)[:, None]
     cape_cod = Estimate(
         f"{name}_cape_cod",
-        latest + level * (elapsed - to_date),
-        latest + level * (1 - to_date),
-        (volume > 0) & (used_up > (volume * least) @ near),
-        surprises * (volume > 0)[..., None],
-        shape,
-        steps,
+        ultimate=latest + level * (elapsed - to_date),
+        whole=latest + level * (1 - to_date),
+        known=(volume > 0) & (used_up > (volume * least) @ near),
+        errors=surprises * (volume > 0)[..., None],
+        shape=shape,
+        steps=steps,
     )
     return chain_ladder, cape_cod
 
 
 @dataclass(frozen=True)
 class Scatter:
-    """by_age: (lines, ages) the variance of a step, for an origin of size 1.
+    """How far an estimate's past steps have moved its ultimate.
 
-    count: the steps that each age's rests on.
+    by_age: (lines, ages) the variance of a step, for an origin of size 1.
+    count: the number of steps that each age's variance rests on.
     """
 
     by_age: Array
@@ -107,7 +116,10 @@ class Scatter:
 
     @classmethod
     def of(cls, estimate: Estimate, size: Array, shape: Array, least: Array) -> "Scatter":
-        """least: by line, the lowest variance per share that is paid."""
+        """Each age's sample variance, drawn toward the line's overall level.
+
+        least: by line, the lowest variance per share that is paid.
+        """
         seen = estimate.steps.kept & (size > 0)[..., None]
         count = seen.sum(axis=1)
         freedom = (count - 1).clip(0) * (estimate.shape > 0)

@@ -19,7 +19,7 @@ from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.selection import Selected, Selections
 from reserving_lib._development.tail import ChosenTails, Tails
 from reserving_lib._methods.blend.errors import BlendErrors
-from reserving_lib._methods.blend.model import Given, Model
+from reserving_lib._methods.blend.model import ON_INCURRED, Given, Model
 from reserving_lib._methods.blend.pool import Pools, pools_of
 from reserving_lib._methods.checking import method
 from reserving_lib._results.carried import shares, widened
@@ -109,9 +109,11 @@ def blend(
         )
     if independent and line_correlation is not None:
         raise ReservingError("independent lines leave no use for line_correlation")
-    incurred = incurred and matching(paid, incurred, "blend")
-    pools, tails = pools_of(paid, pool), ChosenTails(paid, tail)
-    cells, own, outside = _cells(paid, pools, benchmark, tails, inflation)
+    if incurred is not None:
+        incurred = matching(paid, incurred, "blend")
+    pools = pools_of(paid, pool)
+    tails = ChosenTails(paid, tail)
+    cells, own, benchmark_shares = _cells(paid, pools, benchmark, tails, inflation)
     is_joint = cells.groups(independent) < cells.shape[0]
     selected = Selected(cells, selection)
     volume, has_premium = _volumes(cells, exposure, incurred)
@@ -120,7 +122,8 @@ def blend(
         factor = paid._borrowed[paid.lines[line]].factor
         lent[line, : len(factor)] = factor
     amounts = None if incurred is None else _aligned_amounts(cells, incurred)
-    model = Model(Given(cells, selected, amounts, volume, has_premium, pools, outside, own, lent))
+    given = Given(cells, selected, amounts, volume, has_premium, pools, benchmark_shares, own, lent)
+    model = Model(given)
 
     steps = tails.steps(cells, model.factor)
     growth = np.ones_like(model.factor)
@@ -160,28 +163,32 @@ def _cells(
 
     With them come the steps before the tail, and the benchmark at their ages.
     """
-    plain, outside = Cells(paid), None
+    plain = Cells(paid)
+    benchmark_shares = None
     end = plain.last_age.copy()
     for lines in pools:
         end[lines] = plain.last_age[lines].max()
     if benchmark is not None:
         if paid._borrowed:
             raise ReservingError("benchmark leaves no use for pattern_from: give one or the other")
-        theirs, outside = given_pattern(paid, benchmark, None, "benchmark")
-        end = np.maximum(end, theirs.final_age)
+        benchmark_cells, benchmark_shares = given_pattern(paid, benchmark, None, "benchmark")
+        end = np.maximum(end, benchmark_cells.final_age)
     end = np.where(plain.borrowing, plain.last_age, end)
     cells = Cells(paid, inflation, end - plain.last_age + tails.periods)
     end = np.where(plain.borrowing, cells.final_age, end)
     columns = np.arange(cells.shape[2])
     own = (columns > 0) & (columns <= end[:, None])
     cells.in_tail = cells.in_tail & (~own | cells.borrowing[:, None])
-    if outside is not None:
+    if benchmark_shares is not None:
         cells.has_pattern = True
-        outside = 1 - widened(1 - outside, max(cells.shape[2], outside.shape[1]))[:, : len(columns)]
-    return cells, own, outside
+        # Past the benchmark's end nothing is unpaid, so it is the unpaid share that gets zeros.
+        unpaid = widened(1 - benchmark_shares, max(len(columns), benchmark_shares.shape[1]))
+        benchmark_shares = 1 - unpaid[:, : len(columns)]
+    return cells, own, benchmark_shares
 
 
 def _aligned_amounts(cells: Cells, incurred: Triangle) -> Array:
+    """The incurred amounts in the shape and the sign of the paid cells."""
     added = cells.shape[2] - incurred.cumulative.shape[2]
     values = np.pad(incurred.cumulative, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
     return values * cells.sign[:, None, None]
@@ -191,7 +198,8 @@ def _volumes(
     cells: Cells, exposure: Exposure | None, incurred: Triangle | None
 ) -> tuple[Array, Mask]:
     """By (line, origin); and the lines whose volumes are from the exposure."""
-    volume, nowhere = np.zeros(cells.shape[:2]), np.zeros_like(cells.present)
+    volume = np.zeros(cells.shape[:2])
+    nowhere = np.zeros_like(cells.present)  # no origin needs exposure, so none fails for lack of it
     measures: tuple[Measure, ...] = ("volume", "prior_ultimate")
     for measure in measures:
         if getattr(exposure, measure, None) is not None:
@@ -218,6 +226,7 @@ def _payments(model: Model, own: Mask, growth: Array) -> Array:
     is_signed = np.abs(total) > 0.5 * np.abs(due).sum(axis=2, keepdims=True)
     timing = np.where(is_signed, divide(due, total), shares(cells, due))
     in_tail = (cells.latest + model.reserve)[..., None] * (growth - previous(growth, 1.0))[:, None]
+    # Adding 0.0 turns −0.0 into 0.0.
     return (model.reserve[..., None] * timing + in_tail) * cells.worth + 0.0
 
 
@@ -228,7 +237,8 @@ def _note_fallbacks(
     has_premium: Mask,
     payments: Array,
 ) -> None:
-    cells, add = model.cells, model.cells.notes.add
+    cells = model.cells
+    add = cells.notes.add
     message = "no exposure is used, so Cape Cod takes the origins' sizes from their amounts"
     add("info" if exposure is None else "warning", "no_premium", message, lines=~has_premium)
     add(
@@ -244,7 +254,7 @@ def _note_fallbacks(
         "warning",
         "incurred_unused",
         "the incurred amounts give no factors for the origin, so it rests on the paid ones",
-        origins=model.open & ~model.known[2:].any(axis=0) & ~cells.empty[:, None],
+        origins=model.open & ~model.known[ON_INCURRED].any(axis=0) & ~cells.empty[:, None],
     )
     ultimate = (cells.latest + model.reserve).sum(axis=1)
     left_open = ultimate * (1 / model.paid_share - 1)
@@ -266,9 +276,8 @@ def _components(model: Model, whole_tail: Array, reserve: Array) -> pa.Table:
     # With inflation, each estimate is priced as their blend is.
     in_todays_money = (cells.latest + model.reserves) * whole_tail - cells.latest
     blended = (model.weights * in_todays_money).sum(axis=0)
-    reserves = in_todays_money * np.where(
-        blended != 0, divide(reserve, blended), cells.sign[:, None]
-    )
+    price = np.where(blended != 0, divide(reserve, blended), cells.sign[:, None])
+    reserves = in_todays_money * price
     return table(
         line=labels(cells.triangle.lines, line),
         origin=labels(cells.triangle.origins, origin),

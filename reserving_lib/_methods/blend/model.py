@@ -1,4 +1,7 @@
-"""Fits the patterns and the four estimates of `blend`, and weighs them."""
+"""Fits the patterns and the four estimates of `blend`, and weighs them.
+
+"The reserve" in docs/blend.md has the formulas.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +21,9 @@ from reserving_lib._methods.blend.estimates import (
 from reserving_lib._methods.blend.patterns import INCURRED, PAID, Steps, shares_of
 from reserving_lib._methods.blend.pool import Outside, median_of
 
+# The places among the estimates of the two on paid amounts, and of any on incurred amounts.
+ON_PAID = slice(0, 2)
+ON_INCURRED = slice(2, None)
 # What each estimate weighs at equal precision. Cape Cod's is lower where it has no premium.
 _PREFERENCE = {
     "paid_chain_ladder": 1.0,
@@ -33,16 +39,20 @@ _RATIO_LIMITS = 0.3, 1.0
 _RATIO_POOL_WEIGHT = 3.0
 # An origin's size is at least this share of its line's mean, since an empty one may yet get claims.
 _LEAST_SIZE = 0.1
-# A line needs so many moving steps to show its noise. With none, an ordinary origin's payments are
-# taken to have this relative variance.
-_ENOUGH_STEPS, _USUAL_NOISE = 6, 0.3
+# A line needs so many moving steps to show its noise.
+_ENOUGH_STEPS = 6
+# With none, an ordinary origin's payments are taken to have this relative variance.
+_USUAL_NOISE = 0.3
 _TINY = 1e-9
 
 
 @dataclass(frozen=True)
 class Given:
-    """incurred: cumulative amounts in the sign of `cells.values`, with NaN where unknown.
+    """What the model is fitted to.
 
+    incurred: cumulative amounts in the sign of `cells.values`, with NaN where unknown.
+    has_premium: the lines whose volumes are from the exposure, and not smoothed amounts.
+    benchmark: (lines, ages) cumulative shares.
     own: (lines, ages) the steps up to the end of the pattern, before any tail.
     lent: the factors of the lines that borrow their pattern.
     """
@@ -59,8 +69,10 @@ class Given:
 
 
 class Model:
-    """By (estimate, line, origin): `reserves` up to the pattern's end, and `weights`.
+    """The estimates of each origin's reserve, and their weights.
 
+    reserves, weights: by (estimate, line, origin). The reserves reach to the pattern's end.
+    known: by (estimate, line, origin), where the data gives the estimate.
     factor, shares, credibility: (lines, ages) of the paid pattern.
     size: each origin's expected ultimate, as its noise grows with it.
     to_come: the future cells up to the pattern's end.
@@ -69,7 +81,8 @@ class Model:
     """
 
     def __init__(self, given: Given) -> None:
-        cells = self.cells = given.cells
+        cells = given.cells
+        self.cells = cells
         self._given = given
         steps = cells.stepped & (np.arange(cells.shape[2]) > 0)
         self._kept = given.selected.kept(steps)[0]
@@ -78,15 +91,15 @@ class Model:
         if given.benchmark is not None:
             outside = Outside.of_benchmark(given.benchmark)
         factor, self.credibility = paid.shrunk(outside)
-        factor = np.where(
-            cells.borrowing[:, None], given.lent, given.selected.hand.applied_to(factor)
-        )
+        factor = given.selected.hand.applied_to(factor)
+        factor = np.where(cells.borrowing[:, None], given.lent, factor)
         self.factor: Array = np.where(given.own, factor, 1.0)
         self.shares = shares_of(self.factor)
         self.shape = noise_shape(cells, self.shares)
         self.elapsed: Array = np.ones(cells.shape[:2])
         if cells.earned is not None:
-            self.elapsed = at_age(cells.earned, cells.final_age[:, None] + 0 * cells.latest_age)
+            final_age = np.broadcast_to(cells.final_age[:, None], cells.latest_age.shape)
+            self.elapsed = at_age(cells.earned, final_age)
         self.to_come: Mask = cells.future & given.own[:, None]
         self.open: Mask = self.to_come.any(axis=2)
         self.is_alone: Mask = ~outside.known.any(axis=1) & ~cells.borrowing
@@ -99,25 +112,28 @@ class Model:
         self._weigh()
 
     def _estimates_of(self, steps: Steps, shares: Array) -> tuple[Estimate, Estimate]:
-        cells, volume = self.cells, self._given.volume
+        cells = self.cells
+        volume = self._given.volume
         least = least_developed(cells, self.is_alone)
         return estimates_of(cells, steps, shares, volume, self.elapsed, self.shape, least)
 
     def _on_incurred(self, incurred: Array) -> list[Estimate]:
         """As estimates of what is paid by the pattern's end, when some case reserves are open."""
-        cells, given = self.cells, self._given
+        cells = self.cells
+        given = self._given
         observed = ~np.isnan(incurred)
         kept = self._kept & observed & np.roll(observed, 1, axis=2)
         steps = Steps(cells, INCURRED, np.nan_to_num(incurred), kept, given.selected.power)
         outside = Outside.of_pools(steps.log_factors(), given.pools)
-        shares = shares_of(np.where(given.own, steps.shrunk(outside)[0], 1.0))
-        found = self._estimates_of(steps, shares)
+        factor, _ = steps.shrunk(outside)
+        shares = shares_of(np.where(given.own, factor, 1.0))
+        chain_ladder, cape_cod = self._estimates_of(steps, shares)
 
         has_factor = kept.any(axis=1) | outside.known
         lacks_factor = (cells.future & (given.own & ~has_factor)[:, None]).any(axis=2)
         usable = at_age(observed, cells.latest_age) & ~lacks_factor & ~cells.borrowing[:, None]
         usable &= (steps.values != 0).sum(axis=(1, 2))[:, None] > 0
-        self.paid_share = self._paid_share(found[0], usable, steps.pool_weight(outside))
+        self.paid_share = self._paid_share(chain_ladder, usable, steps.pool_weight(outside))
         share = self.paid_share[:, None]
         paid_so_far = divide(at_age(self.shares[:, None], cells.latest_age), self.elapsed)
         # Of what is outstanding today, the part that is paid by the pattern's end.
@@ -128,16 +144,18 @@ class Model:
                 ultimate=cells.latest + (each.ultimate - cells.latest) * in_time,
                 known=each.known & usable,
             )
-            for each in found
+            for each in (chain_ladder, cape_cod)
         ]
 
     def _paid_share(self, incurred: Estimate, usable: Mask, pool_weight: Array) -> Array:
         """By line: paid over incurred at the pattern's end, mostly by the oldest origins."""
-        cells, paid = self.cells, self.estimates[0]
+        cells = self.cells
+        paid = self.estimates[0]
         counted = usable & incurred.known & paid.known
         weight = counted * _RATIO_DECAY ** (np.arange(cells.shape[1]) / cells.origins_per_year)
-        above, below = ((each.whole.clip(0) * weight).sum(axis=1) for each in (paid, incurred))
-        share = divide(above, below, np.nan)
+        paid_ultimate = (paid.whole.clip(0) * weight).sum(axis=1)
+        incurred_ultimate = (incurred.whole.clip(0) * weight).sum(axis=1)
+        share = divide(paid_ultimate, incurred_ultimate, np.nan)
         for lines in self._given.pools:
             theirs = median_of(share[lines])
             credibility = 1 / (1 + _RATIO_POOL_WEIGHT * pool_weight[lines])
@@ -146,11 +164,11 @@ class Model:
         return np.nan_to_num(share, nan=1.0).clip(*_RATIO_LIMITS)
 
     def _weigh(self) -> None:
-        """In proportion to a fixed preference, over the standard error of each one's own past."""
+        """An estimate's weight is a fixed preference, over the standard error of its own past."""
         cells = self.cells
         known = np.array([each.known for each in self.estimates])
         # An empty paid triangle says nothing beside case reserves.
-        known[:2] &= ~(cells.empty[:, None] & known[2:].any(axis=0))
+        known[ON_PAID] &= ~(cells.empty[:, None] & known[ON_INCURRED].any(axis=0))
         wholes = np.array([each.whole.clip(0) for each in self.estimates])
         own_size = divide((wholes * known).sum(axis=0), known.sum(axis=0))
         self.mean_size: Array = divide(own_size.sum(axis=1), cells.present.sum(axis=1))
@@ -169,6 +187,7 @@ class Model:
         self.known: Mask = known
 
     def _least_noise(self, steps: Steps) -> Array:
+        """By line: a floor under the noise, which falls to 0 as the line shows its own."""
         moving = (steps.kept & (np.diff(steps.values, prepend=0.0) != 0)).sum(axis=1)
         freedom = (moving - 1).clip(0).sum(axis=1)
         return _USUAL_NOISE * self.mean_size * (1 - freedom / _ENOUGH_STEPS).clip(0)

@@ -1,4 +1,7 @@
-"""One triangle's development pattern: recent diagonals weigh more, and a pool steadies it."""
+"""One triangle's development pattern: recent diagonals weigh more, and a pool steadies it.
+
+"Patterns" and "The pool" in docs/blend.md have the formulas.
+"""
 
 from dataclasses import dataclass
 
@@ -18,8 +21,9 @@ _MOST_NOISE = 100.0
 
 @dataclass(frozen=True)
 class Basis:
-    """recency: a link ratio's weight beside that of one a year newer.
+    """How the link ratios of the paid or of the incurred triangle are averaged.
 
+    recency: a link ratio's weight beside that of one a year newer.
     pool_weight: the pool counts as so many link ratios, in a line as noisy as the pool is spread.
     """
 
@@ -38,26 +42,32 @@ class Steps:
 
     That way round, a step from zero is as sound as any other.
 
-    values: cumulative amounts, with 0 where they are not observed. kept: the steps that count.
+    values: cumulative amounts, with 0 where they are not observed.
+    kept: the steps that count.
     power: by line, the exponent of the averaging weights.
     """
 
     def __init__(self, cells: Cells, basis: Basis, values: Array, kept: Mask, power: Array) -> None:
-        self.basis, self.values, self.kept = basis, values, kept
+        self.basis = basis
+        self.values = values
+        self.kept = kept
         self._per_year = cells.per_year
         before = previous(values)
         self.used: Mask = kept & (before >= 0) & (values >= 0)
         self.count: Array = (self.used & (values > 0)).sum(axis=1)
-        weight = self.used * basis.recency ** (-cells.periods.clip(None, 0) / cells.per_year)
+        years_ago = -cells.periods.clip(None, 0) / cells.per_year
+        weight = self.used * basis.recency**years_ago
         if (power != 1).any():
             by_amount = np.where(before > 0, before, 1.0) ** (power - 1)[:, None, None]
-            weight = weight * by_amount * ((before > 0) | (power == 1)[:, None, None])
+            # Only a volume-weighted average can take a step from zero.
+            counts = (before > 0) | (power == 1)[:, None, None]
+            weight = weight * by_amount * counts
         self.ratio: Array = divide(
             (before * weight).sum(axis=1), (values * weight).sum(axis=1), 1.0
         )
 
     def log_factors(self) -> Array:
-        """NaN where the line has no sound one."""
+        """By (line, age): the log of the factor, or NaN where the line has no sound one."""
         is_sound = (self.count > 0) & (self.ratio > 0)
         return np.where(is_sound, -np.log(np.where(is_sound, self.ratio, 1.0)), np.nan)
 
@@ -76,8 +86,8 @@ class Steps:
         """Each step's factor, and the credibility of the line's own link ratios in it."""
         weight = self.pool_weight(outside)[:, None]
         credibility = np.where(outside.known, divide(self.count, self.count + weight), 1.0)
-        theirs = np.exp(-np.nan_to_num(outside.log_factor))
-        ratio = credibility * self.ratio + (1 - credibility) * theirs
+        outside_ratio = np.exp(-np.nan_to_num(outside.log_factor))
+        ratio = credibility * self.ratio + (1 - credibility) * outside_ratio
         return 1 / ratio.clip(*_LIMITS), credibility
 
 

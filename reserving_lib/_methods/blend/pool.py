@@ -32,8 +32,9 @@ class Outside:
 
     @classmethod
     def of_pools(cls, log_factors: Array, pools: Sequence[Index]) -> "Outside":
-        """log_factors: each line's own, and NaN where it has no sound one."""
-        centre, spread = np.full((2, *log_factors.shape), np.nan)
+        """From each line's own log factors, which are NaN where it has no sound one."""
+        centre = np.full(log_factors.shape, np.nan)
+        spread = np.full(log_factors.shape, np.nan)
         for lines in pools:
             centre[lines] = _clipped_mean(log_factors[lines])
             spread[lines] = median_of(np.abs(log_factors[lines] - centre[lines]))
@@ -71,7 +72,9 @@ def pools_of(triangle: Triangle, given: Pools) -> list[Index]:
         raise ReservingError("pool needs several lines; for one line, give a benchmark")
     if isinstance(given, bool):
         return [np.arange(len(triangle.lines))] if given else []
-    position, pools, seen = {line: n for n, line in enumerate(triangle.lines)}, [], set()
+    position = {line: n for n, line in enumerate(triangle.lines)}
+    pools = []
+    seen = set()
     for names in given:
         if len(names) < 2:
             raise ReservingError(f"pool: {list(names)} needs several lines")

@@ -19,7 +19,12 @@ _STEADY = 0.05
 
 @dataclass(frozen=True)
 class Chunk:
-    """mean, paid: the future increments without and with noise. The rest are (lines, draws)."""
+    """Some of the draws.
+
+    mean, paid: the future increments without and with noise.
+    replaced: (lines, draws) where a factor had no positive amounts to divide by.
+    negative: (lines, draws) where a future mean is negative.
+    """
 
     mean: Array
     paid: Array
@@ -31,7 +36,8 @@ class Chunk:
 class TailDraws:
     """A group's part of `TailSteps`. `sigma` is NaN where the model's own noise holds.
 
-    fitted: the lines with a curve. slopes: theirs, so many periods on.
+    fitted: the lines with a curve.
+    slopes: the derivatives of their tails' factors by the observed ones, so many periods on.
     """
 
     se: Array
@@ -53,6 +59,14 @@ class TailDraws:
 
 
 class Group:
+    """The lines that draw their residuals from the same cells.
+
+    part: their places among all lines.
+    mean: the fitted increments, past and future.
+    pool: (lines, residuals) what is drawn from.
+    gamma: whether the future's noise is gamma, and not resampled.
+    """
+
     def __init__(
         self,
         ratios: LinkRatios,
@@ -63,17 +77,26 @@ class Group:
         pool: Array,
         gamma: bool,
     ) -> None:
-        self._ratios, self.part, self._pool, self._gamma = ratios, part, pool, gamma
-        self._mean, self._factor, self._tail = mean, factor, tail
+        self.part = part
+        self._ratios = ratios
+        self._mean = mean
+        self._factor = factor
+        self._tail = tail
+        self._pool = pool
+        self._gamma = gamma
         cells = ratios.cells
         self.future: Mask = cells.future[part] & ~cells.notes.failed[part, None, None]
-        self.periods, self.weights = cells.periods[part], cells.reserve_weights[part] * self.future
-        self._values, self._in_tail = cells.values[part], cells.in_tail[part]
+        self.periods = cells.periods[part]
+        self.weights = cells.reserve_weights[part] * self.future
+        self._values = cells.values[part]
+        self._in_tail = cells.in_tail[part]
         self._latest = cells.latest[part]
         self._counted: Any = ratios.counted_for_sigma[part]
         dispersion = (pool**2).mean(axis=1, keepdims=True)
-        self._base = self._sums(mean.cumsum(axis=2)[..., None], self._counted)[1]
-        sizes = self._sums(np.abs(mean).cumsum(axis=2)[..., None], self._counted)[1]
+        # Each factor's denominator: its mean, its standard deviation, and how much of a draw's
+        # departure from that mean is kept.
+        _, self._base = self._sums(mean.cumsum(axis=2)[..., None], self._counted)
+        _, sizes = self._sums(np.abs(mean).cumsum(axis=2)[..., None], self._counted)
         spread = np.sqrt(dispersion * sizes[..., 0])
         self.damping: Array = divide(_STEADY * self._base[..., 0], spread, 1.0).clip(0, 1)
         self.expected: Array = mean * self.future
@@ -82,14 +105,19 @@ class Group:
     def chunks(self, draws: int, seed: int) -> Iterator[Chunk]:
         """Each kind of draw has a stream of its own, so that the chunks' size changes nothing."""
         cells_random, noise_random, tail_random, sigma_random = np.random.default_rng(seed).spawn(4)
-        mean, future = self._mean[..., None], self.future[..., None]
-        root, size = np.sqrt(np.abs(mean)), max(1, _NUMBERS_PER_CHUNK // mean.size)
+        mean = self._mean[..., None]
+        future = self.future[..., None]
+        root = np.sqrt(np.abs(mean))
+        size = max(1, _NUMBERS_PER_CHUNK // mean.size)
         for start in range(0, draws, size):
             rows = min(size, draws - start)
+            # A new triangle for each draw.
             shape = (rows, *mean.shape[1:3])
             picks = (cells_random.random(shape) * self._pool.shape[1]).astype(np.intp)
             residuals = self._pool.take(np.ascontiguousarray(picks.transpose(1, 2, 0)), axis=1)
             amounts = _cumulative(mean + root * residuals)
+
+            # Its factors.
             top, bottom = self._sums(amounts, self._counted)
             damped = self._base + self.damping[..., None] * (bottom - self._base)
             replaced = (bottom <= 0) & self._counted.any(axis=1)[..., None] & future.any(axis=1)
@@ -98,29 +126,38 @@ class Group:
             if self._tail and self._tail.se.any():
                 normal = tail_random.standard_normal((rows, *self._tail.se.shape))
                 factor += self._tail.se[..., None] * normal.transpose(1, 2, 0)
+
+            # Its future, without noise and with it.
             expected = _continued(amounts, factor, self.future)
             if self._gamma and self._pool.any():
-                dispersion = (self._pool**2).mean()
-                paid = np.zeros_like(expected)
-                means = expected[self.future].T
-                drawn = noise_random.standard_gamma(np.abs(means) / dispersion)
-                paid[self.future] = (np.sign(means) * dispersion * drawn).T
+                paid = self._with_gamma_noise(expected, noise_random)
             else:
                 paid = expected + np.sqrt(np.abs(expected)) * residuals
-            if self._tail and (given := self._tail_noise_cells).any():
+            given = self._tail_noise_cells
+            if self._tail and given.any():
                 line, origin, age = np.nonzero(given)
-                spread = (
-                    self._tail.sigma[line, age, None]
-                    * np.abs(amounts[line, origin, age - 1]) ** 0.5
-                )
+                opening = amounts[line, origin, age - 1]
+                spread = self._tail.sigma[line, age, None] * np.abs(opening) ** 0.5
                 normal = sigma_random.standard_normal((rows, len(line))).T
                 paid[given] = expected[given] + spread * normal
             yield Chunk(expected, paid, replaced.any(axis=1), expected.min(axis=(1, 2)) < 0)
 
+    def _with_gamma_noise(self, expected: Array, random: np.random.Generator) -> Array:
+        """Draws with these means, and with φ times their absolute values as variances."""
+        dispersion = (self._pool**2).mean()
+        paid = np.zeros_like(expected)
+        means = expected[self.future].T
+        drawn = random.standard_gamma(np.abs(means) / dispersion)
+        paid[self.future] = (np.sign(means) * dispersion * drawn).T
+        return paid
+
     @cached_property
     def _tail_noise_cells(self) -> Mask:
-        given = self._tail is not None and ~np.isnan(self._tail.sigma)
-        return self.future & (self._in_tail & given)[:, None]
+        """The future cells whose noise is that of a σ given for the tail."""
+        if self._tail is None:
+            return np.zeros_like(self.future)
+        has_sigma = self._in_tail & ~np.isnan(self._tail.sigma)
+        return self.future & has_sigma[:, None]
 
     def _with_tail(self, change: Array, after: int = 0) -> Array:
         """A change in the observed factors, with what it does to a fitted tail's."""
@@ -146,7 +183,10 @@ class Group:
         return self._ratios.project(self._ratios.factor)[self.part]
 
     def used_after(self, after: int) -> Mask:
-        """The steps that give the factors then. Those of a fitted tail do, but for its last."""
+        """The steps that give the factors so many periods on.
+
+        A tail's steps do not, unless it is a fitted curve: then all but its last do.
+        """
         used = self._ratios.used_after(after, self._volume)[self.part]
         from_zero = self._counted & ~self._ratios.sampled[self.part]
         fixed = self._in_tail.copy()
@@ -162,16 +202,18 @@ class Group:
         amounts = known[..., None] + _cumulative(seen.copy())
         top, bottom = self._sums(amounts, used)
         # Negative draws must not take a denominator near zero.
-        least = 0.5 * self._sums(self._projected[..., None], used)[1]
-        today = np.where(self._in_tail, self._factor, self._ratios.sample[2][self.part])
+        _, expected_bottom = self._sums(self._projected[..., None], used)
+        least = 0.5 * expected_bottom
+        _, _, sample_factor = self._ratios.sample
+        today = np.where(self._in_tail, self._factor, sample_factor[self.part])
         surprise = top - today[..., None] * bottom
         revision = divide(surprise, np.maximum(bottom, least) * (least > 0))
-        seen += _continued(
-            amounts, self._factor[..., None] + self._with_tail(revision, after), later
-        )
+        new_factor = self._factor[..., None] + self._with_tail(revision, after)
+        seen += _continued(amounts, new_factor, later)
         return self.summed(seen)
 
     def summed(self, increments: Array) -> Array:
+        """(lines, origins, draws): the sum of the increments that the reserve is for."""
         return np.einsum("lij,lijd->lid", self.weights, increments)
 
 
@@ -188,6 +230,7 @@ def _continued(amounts: Array, factor: Array, future: Mask) -> Array:
     for age in range(1, amounts.shape[2]):
         line, origin = np.nonzero(future[..., age])
         base = amounts[line, origin, age - 1]
-        steps[line, origin, age] = step = base * (factor[line, age] - 1)
+        step = base * (factor[line, age] - 1)
+        steps[line, origin, age] = step
         amounts[line, origin, age] = base + step
     return steps

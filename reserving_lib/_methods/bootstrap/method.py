@@ -90,7 +90,8 @@ def bootstrap(
     (3225, 400.0)
     """
     cells, tails = cells_to_develop(triangle, selection, tail, inflation)
-    notes, lines = cells.notes, cells.shape[0]
+    notes = cells.notes
+    lines = cells.shape[0]
     size = lines // cells.groups(independent)
     if process == "gamma" and size > 1:
         raise ReservingError('process = "gamma" cannot join lines; set independent = true')
@@ -98,30 +99,28 @@ def bootstrap(
     ratios = LinkRatios(cells, selection)
     ratios.selected.refuse("bootstrap")
     factor = ratios.factor
-    ratios.check_factors((cells.future & (previous(ratios.project(factor)) != 0)).any(axis=1))
+    needed = (cells.future & (previous(ratios.project(factor)) != 0)).any(axis=1)
+    ratios.check_factors(needed)
     message = "the factor is zero or less, so it gives no fitted increments"
     notes.add("failed", "factor_not_positive", message, ages=(factor <= 0) | (ratios.average <= 0))
     ratios.note_latest()
     estimates = {}
-    if steps := tails.steps(cells, factor, mack_errors(cells, inflation) if tails else None):
-        factor, estimates = factor * steps.factor, dict(steps.parameters)
+    steps = tails.steps(cells, factor, mack_errors(cells, inflation) if tails else None)
+    if steps:
+        factor = factor * steps.factor
+        estimates = dict(steps.parameters)
         estimates["tail_sigma"] = np.where(steps.own_noise, estimates["tail_sigma"], np.nan)
     residuals, pooled, dispersion = _residuals(cells, ratios, size)
     fitted = ~notes.failed[:, None, None]
     mean = _fitted(cells, factor) * fitted
-    groups = [
-        Group(
-            ratios,
-            part,
-            mean[part],
-            factor[part],
-            TailDraws.of(steps, part),
-            pool,
-            process == "gamma",
+    groups = []
+    for start in range(0, lines, size):
+        part = slice(start, start + size)
+        pool = _pool(residuals[part], pooled[start], dispersion[part])
+        tail_draws = TailDraws.of(steps, part)
+        groups.append(
+            Group(ratios, part, mean[part], factor[part], tail_draws, pool, process == "gamma")
         )
-        for part in (slice(start, start + size) for start in range(0, lines, size))
-        for pool in [_pool(residuals[part], pooled[part.start], dispersion[part])]
-    ]
     uncertainty = BootstrapUncertainty(cells, groups, draws, seed)
     replaced = uncertainty.counts["draws_with_factor_replaced"]
     message = "in some draws a factor had no positive amounts, and its first-order form was used"
@@ -152,22 +151,28 @@ def _fitted(cells: Cells, factor: Array) -> Array:
 
 def _residuals(cells: Cells, ratios: LinkRatios, size: int) -> tuple[Array, Mask, Array]:
     """Pearson's residuals, the cells that each line's group draws from, and each line's φ."""
-    notes, mean = cells.notes, _fitted(cells, ratios.sample[2])
+    notes = cells.notes
+    _, _, sample_factor = ratios.sample
+    mean = _fitted(cells, sample_factor)
     used = ratios.counted_for_sigma.copy()
     used[..., 0] = cells.stepped[..., 0] & ~cells.borrowing[:, None]
     used &= np.abs(mean) > ROUNDING * np.abs(mean).max(axis=(1, 2), keepdims=True)
     residuals = divide(cells.increments - mean, np.sqrt(np.abs(mean)) * used)
-    rows, columns = used.sum(axis=2, keepdims=True), used.sum(axis=1, keepdims=True)
-    freedom = used.sum(axis=(1, 2)) - (rows > 0).sum(axis=(1, 2)) - (columns > 0).sum(axis=(1, 2))
-    dispersion = divide((residuals**2).sum(axis=(1, 2)), (freedom + 1).clip(0))
+    in_origin = used.sum(axis=2, keepdims=True)
+    at_this_age = used.sum(axis=1, keepdims=True)
+    # There is a level for each origin and each age, and one of them is fixed.
+    parameters = (in_origin > 0).sum(axis=(1, 2)) + (at_this_age > 0).sum(axis=(1, 2)) - 1
+    freedom = used.sum(axis=(1, 2)) - parameters
+    dispersion = divide((residuals**2).sum(axis=(1, 2)), freedom.clip(0))
     active = used.any(axis=(1, 2)) & ~notes.failed
     message = "there are no more increments than parameters, so there is no MSEP or CDR"
-    notes.add("no_errors", "no_sigma", message, lines=active & (freedom < 0))
-    active &= freedom >= 0
+    notes.add("no_errors", "no_sigma", message, lines=active & (freedom < 1))
+    active &= freedom >= 1
     # A cell that is alone in its origin or at its age is fitted exactly.
-    own = used & (rows > 1) & (columns > 1)
-    pooled = (own | ~active[:, None, None]).reshape(-1, size, *own.shape[1:]).all(axis=1)
-    pooled = pooled.repeat(size, axis=0)
+    own = used & (in_origin > 1) & (at_this_age > 1)
+    # A group draws from the cells in which each of its active lines has a residual.
+    by_group = (own | ~active[:, None, None]).reshape(-1, size, *own.shape[1:]).all(axis=1)
+    pooled = by_group.repeat(size, axis=0)
     message = "the lines share fewer than three residuals; set independent = true"
     notes.add("no_errors", "no_residuals", message, lines=active & (pooled.sum(axis=(1, 2)) < 3))
     return residuals, pooled, dispersion * active

@@ -20,8 +20,10 @@ class _Moments:
     def add(self, values: Array) -> None:
         flat = values.reshape(-1, values.shape[-1])
         if not self._draws:
-            self._shape, self._first = values.shape[:-1], flat[:, :1].copy()
-            self._sum, self._squares = np.zeros(len(flat)), np.zeros((len(flat), len(flat)))
+            self._shape = values.shape[:-1]
+            self._first = flat[:, :1].copy()
+            self._sum = np.zeros(len(flat))
+            self._squares = np.zeros((len(flat), len(flat)))
         flat = flat - self._first
         self._sum += flat.sum(axis=1)
         self._squares += flat @ flat.T
@@ -33,33 +35,47 @@ class _Moments:
 
 
 class BootstrapUncertainty(Uncertainty):
+    """The covariances of the draws.
+
+    bias: by line, the draws' mean less the chain ladder's reserve, before they are centred.
+    counts: by line, the numbers of irregular draws, under the names that are published.
+    """
+
     simulates = True
 
     def __init__(self, cells: Cells, groups: Sequence[Group], draws: int, seed: int) -> None:
         super().__init__()
-        self._cells, self._groups, self._draws, self._seed = cells, groups, draws, seed
+        self._cells = cells
+        self._groups = groups
+        self._draws = draws
+        self._seed = seed
         lines = cells.shape[0]
-        self._totals = np.empty((2, lines, draws))
-        counts, blocks, self.bias = np.zeros((2, lines)), [], np.zeros(lines)
+        self._totals = np.empty((2, lines, draws))  # each draw's payments, and its one-year CDR
+        self.bias = np.zeros(lines)
+        replaced = np.zeros(lines)
+        negative = np.zeros(lines)
+        blocks = []
         for group in groups:
-            moments, start = [_Moments() for _ in range(3)], 0
+            whole, first_year, estimation = _Moments(), _Moments(), _Moments()
             used = group.used_after(cells.per_year)
+            start = 0
             for chunk in group.chunks(draws, seed):
-                paid, year = group.summed(chunk.paid), group.rereserved(chunk, cells.per_year, used)
-                for gathered, values in zip(
-                    moments, (paid, year, group.summed(chunk.mean)), strict=True
-                ):
-                    gathered.add(values)
+                paid = group.summed(chunk.paid)
+                after_a_year = group.rereserved(chunk, cells.per_year, used)
+                whole.add(paid)
+                first_year.add(after_a_year)
+                estimation.add(group.summed(chunk.mean))
                 end = start + paid.shape[2]
-                self._totals[:, group.part, start:end] = paid.sum(axis=1), -year.sum(axis=1)
-                counts[:, group.part] += chunk.replaced.sum(axis=1), chunk.negative.sum(axis=1)
+                self._totals[0, group.part, start:end] = paid.sum(axis=1)
+                self._totals[1, group.part, start:end] = -after_a_year.sum(axis=1)
+                replaced[group.part] += chunk.replaced.sum(axis=1)
+                negative[group.part] += chunk.negative.sum(axis=1)
                 start = end
-            blocks.append([gathered.covariance() for gathered in moments])
+            blocks.append([whole.covariance(), first_year.covariance(), estimation.covariance()])
             self.bias[group.part] = self._totals[0, group.part].mean(axis=1) - group.reserve
         self._totals -= self._totals.mean(axis=2, keepdims=True)
         self._whole, self._first_year, self._estimation = np.stack(blocks, axis=1)
-        names = ("draws_with_factor_replaced", "draws_with_negative_mean")
-        self.counts = dict(zip(names, counts, strict=True))
+        self.counts = {"draws_with_factor_replaced": replaced, "draws_with_negative_mean": negative}
 
     def ultimate(self) -> Split:
         return Split(self._whole, self._whole - self._estimation, self._estimation)
@@ -71,7 +87,8 @@ class BootstrapUncertainty(Uncertainty):
         ends = range(per_year, self._cells.horizon + per_year, per_year)
         blocks = []
         for group in self._groups:
-            moments, used = [_Moments() for _ in ends[1:]], [group.used_after(end) for end in ends]
+            moments = [_Moments() for _ in ends[1:]]
+            used = [group.used_after(end) for end in ends]
             for chunk in group.chunks(self._draws, self._seed):
                 years = [group.rereserved(chunk, *pair) for pair in zip(ends, used, strict=True)]
                 for gathered, before, after in zip(moments, years, years[1:], strict=False):
@@ -83,24 +100,32 @@ class BootstrapUncertainty(Uncertainty):
     def cashflow_variances(self) -> Array:
         horizon = self._cells.horizon
         out = np.zeros((self._cells.shape[0] + 1, horizon))
-        for group in self._groups if horizon else ():
-            line, origin, age = where = np.nonzero(group.future)
-            due = group.weights[where], line, group.periods[where] - 1
-            sums = np.zeros((2, len(group.future) + 1, horizon))
+        if not horizon:
+            return out
+        for group in self._groups:
+            future = np.nonzero(group.future)
+            line, origin, age = future
+            weight = group.weights[future][:, None]
+            period = group.periods[future] - 1
+            # A row for each of the group's lines, and a last one for their total.
+            sums = np.zeros((len(group.future) + 1, horizon))
+            squares = np.zeros_like(sums)
             for chunk in group.chunks(self._draws, self._seed):
-                flows = np.zeros((*sums.shape[1:], chunk.paid.shape[3]))
-                surprise = chunk.paid[where] - group.expected[line, origin, age, None]
-                np.add.at(flows, due[1:], due[0][:, None] * surprise)
+                flows = np.zeros((*sums.shape, chunk.paid.shape[3]))
+                surprise = chunk.paid[future] - group.expected[line, origin, age, None]
+                np.add.at(flows, (line, period), weight * surprise)
                 flows[-1] = flows.sum(axis=0)
-                sums += flows.sum(axis=2), (flows**2).sum(axis=2)
-            variance = (sums[1] - sums[0] ** 2 / self._draws) / (self._draws - 1)
+                sums += flows.sum(axis=2)
+                squares += (flows**2).sum(axis=2)
+            variance = (squares - sums**2 / self._draws) / (self._draws - 1)
             out[group.part] = variance[:-1]
             out[-1] += variance[-1]
         return out
 
     def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
         """The bootstrap's own draws, shuffled for each group, and repeated if more are wanted."""
-        random, out = np.random.default_rng(seed), np.empty((2, self._totals.shape[1], draws))
+        random = np.random.default_rng(seed)
+        out = np.empty((2, self._totals.shape[1], draws))
         for group in self._groups:
             order = random.permutation(max(draws, self._draws))[:draws] % self._draws
             out[:, group.part] = self._totals[:, group.part][..., order]

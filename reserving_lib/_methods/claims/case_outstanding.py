@@ -1,4 +1,4 @@
-"""The run-off of case reserves."""
+"""The run-off of case reserves. docs/claims-methods.md has the model."""
 
 import numpy as np
 
@@ -113,8 +113,10 @@ def has_case_reserves(paid: Triangle, incurred: Triangle) -> Mask:
 
 
 class CaseRunOff:
-    """paid, remaining: the ratios of a step's payments and closing case reserves to its opening.
+    """Projects the case reserves, and the payments that come out of them.
 
+    paid: the ratio of a step's payments to its opening case reserves.
+    remaining: the ratio of its closing case reserves to its opening ones.
     case: the case reserves of every cell, as they depend on the future shocks.
     """
 
@@ -128,16 +130,19 @@ class CaseRunOff:
         final_paid_ratio: float = 1.0,
         sigma_tail: SigmaTail = "mack",
     ) -> None:
-        self.cells = cells = Cells(triangle, None, tail_periods)
-        self.incurred_cells = theirs = Cells(incurred, None, tail_periods, stand_in=True)
-        for note in theirs.notes.items:
+        cells = Cells(triangle, None, tail_periods)
+        incurred_cells = Cells(incurred, None, tail_periods, stand_in=True)
+        self.cells = cells
+        self.incurred_cells = incurred_cells
+        for note in incurred_cells.notes.items:
             if note.code == "too_young":
                 cells.notes.add(note.severity, note.code, note.message, origins=note.where)
         # Each triangle decides by itself whether it is mirrored. The paid one's sign holds.
-        same_sign = (theirs.sign * cells.sign)[:, None, None]
-        case = (theirs.values * same_sign - cells.values) * (cells.observed & theirs.observed)
+        same_sign = (incurred_cells.sign * cells.sign)[:, None, None]
+        both_observed = cells.observed & incurred_cells.observed
+        case = (incurred_cells.values * same_sign - cells.values) * both_observed
         opening = previous(case)
-        seen = cells.stepped & theirs.stepped & (np.arange(cells.shape[2]) > 0)
+        seen = cells.stepped & incurred_cells.stepped & (np.arange(cells.shape[2]) > 0)
         self.paid = Ratio(
             cells,
             selection,
@@ -173,7 +178,8 @@ class CaseRunOff:
         self.forecast = Forecast(self._payments, self._expected, noises)
 
     def _expected(self, after: int) -> Traced:
-        known, observed_ages = known_after(self.cells, after), ~self._in_run_off
+        known = known_after(self.cells, after)
+        observed_ages = ~self._in_run_off
         paid = where(observed_ages, self.paid.estimate(after, self._opening), self._run_off_paid)
         remaining = where(
             observed_ages, self.remaining.estimate(after, self._opening), self._run_off_remaining

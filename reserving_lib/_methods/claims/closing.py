@@ -32,8 +32,10 @@ class Closing:
         selection: Selections,
         sigma_tail: SigmaTail,
     ) -> None:
-        self._cells, self._reported = cells, reported
-        self.own = own = counted(cells, closed, "closed")
+        self._cells = cells
+        self._reported = reported
+        own = counted(cells, closed, "closed")
+        self.own = own
         self.claims = np.broadcast_to(reported.ultimate().value, cells.shape)
         self.disposal = Ratio(
             cells,
@@ -73,7 +75,8 @@ class Closing:
     def _closing_share(self, disposal: Traced) -> Traced:
         before = disposal.previous()
         # Each age's rate rests on other origins than the last one's, so it may be lower.
-        share = (disposal - before).over((1.0 - before).clipped(0, 1), 1.0).clipped(0, 1)
+        unclosed = (1.0 - before).clipped(0, 1)
+        share = (disposal - before).over(unclosed, 1.0).clipped(0, 1)
         return where(~self._cells.in_tail[:, None], share, run_off_rate(self._cells))
 
     def _closures(self, closed: Traced) -> Traced:

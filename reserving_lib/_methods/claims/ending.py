@@ -8,7 +8,7 @@ from reserving_lib._development.cells import Cells
 from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._development.selection import Selections
-from reserving_lib._development.tail import ChosenTails, Tails
+from reserving_lib._development.tail import ChosenTails, Tails, TailSteps
 from reserving_lib._methods.claims.shocks import Forecast, Noise, known_after
 from reserving_lib._methods.claims.traced import Traced, recurrence, where
 from reserving_lib._triangles.calendar import development_months
@@ -44,7 +44,8 @@ class Ending:
 
     Its curve and its errors are read off the chain ladder of the same amounts.
 
-    has_tail: by line. parameters: the tails' sizes and errors, once they are applied.
+    has_tail: by line.
+    parameters: the tails' sizes and errors, once they are applied.
     """
 
     def __init__(
@@ -54,27 +55,35 @@ class Ending:
         selection: Selections,
         inflation: Inflation | None = None,
     ) -> None:
-        self._triangle, self._selection, self._inflation = triangle, selection, inflation
+        self._triangle = triangle
+        self._selection = selection
+        self._inflation = inflation
         self._tails = ChosenTails(triangle, tail)
         self.has_tail: Mask = self._tails.periods > 0
         self.parameters: dict[str, Array] = {}
 
     def periods(self, runs_off: Mask | bool = False) -> Index:
         """By line, the periods past the last age. `runs_off` says where something may be open."""
-        own = runs_off * run_off_periods(self._triangle)
+        own = np.where(runs_off, run_off_periods(self._triangle), 0)
         return np.where(self.has_tail, self._tails.periods, own)
 
-    def applied_to(self, cells: Cells, forecast: Forecast) -> Forecast:
-        if not self._tails:
-            return forecast
-        ratios = LinkRatios(
-            Cells(self._triangle, self._inflation, self.periods(), True), self._selection
-        )
+    def _tail_steps(self, cells: Cells) -> TailSteps:
+        """The tail, as it follows from the chain ladder of the same amounts."""
+        ladder_cells = Cells(self._triangle, self._inflation, self.periods(), stand_in=True)
+        ratios = LinkRatios(ladder_cells, self._selection)
         variance = ratios.variance("mack", ratios.cells.future.any(axis=1))
+        # The method's own cells may reach further, for another line's run-off.
         added = ((0, 0), (0, cells.shape[2] - variance.shape[1]))
         errors = np.pad(variance, added), np.pad(ratios.factor_variance(variance), added)
         steps = self._tails.steps(cells, np.pad(ratios.factor, added, constant_values=1), errors)
         assert steps is not None
+        return steps
+
+    def applied_to(self, cells: Cells, forecast: Forecast) -> Forecast:
+        """The forecast with the tail's payments and shocks, in the lines that have a tail."""
+        if not self._tails:
+            return forecast
+        steps = self._tail_steps(cells)
         self.parameters = steps.parameters
         in_tail = cells.in_tail & self.has_tail[:, None]
         in_tail_cells = cells.future & in_tail[:, None]
@@ -85,6 +94,7 @@ class Ending:
         factor_shift = (steps.factor * divide(logs, logs.sum(axis=1, keepdims=True)))[:, None]
         size_shock = Traced(np.zeros((cells.shape[0], 1, 1)))
         step_shock = Traced(np.zeros(cells.shape))
+        # Put in the first column, the latest amount starts the running sum of the payments.
         latest = cells.latest[..., None] * (np.arange(cells.shape[2]) == 0)
 
         relative_se = np.nan_to_num(steps.parameters["tail_se"] / steps.parameters["tail"])

@@ -1,4 +1,4 @@
-"""Disposal rates, and costs per closed claim."""
+"""Disposal rates, and costs per closed claim. docs/claims-methods.md has the model."""
 
 import numpy as np
 
@@ -161,7 +161,8 @@ def _pooled_ages(cells: Cells, pooled_from: int | None, closed: Array) -> Mask:
         return np.broadcast_to(starts >= pooled_from, closed.shape)
     columns = np.arange(cells.shape[2])
     enough = sum_from(closed) >= _LEAST_CLOSED
-    return columns >= np.maximum((enough * columns).max(axis=1, keepdims=True), 1)
+    last_with_enough = np.where(enough, columns, 0).max(axis=1, keepdims=True)
+    return columns >= np.maximum(last_with_enough, 1)
 
 
 class _Costs:
@@ -180,7 +181,9 @@ class _Costs:
         trend: float,
         pooled_from: int | None,
     ) -> None:
-        self._cells, self._reported, self._closing = cells, reported, closing
+        self._cells = cells
+        self._reported = reported
+        self._closing = closing
         self._level = cost_levels(cells, trend)
         outcome = cells.increments / self._level
         seen = cells.stepped & closing.own.stepped & (np.arange(cells.shape[2]) > 0)
@@ -201,8 +204,11 @@ class _Costs:
         self.observed_trend = observed_trend(cells, trend, outcome, base, seen)
 
     def forecast(self, own_ages: Mask, sigma_tail: SigmaTail) -> Forecast:
-        """own_ages: (lines, ages) the steps that are not those of a given tail."""
-        cells, reported, closing, cost = self._cells, self._reported, self._closing, self._cost
+        """The future payments. `own_ages` marks the steps that are not those of a given tail."""
+        cells = self._cells
+        reported = self._reported
+        closing = self._closing
+        cost = self._cost
         ultimate = reported.ultimate()
         claims = where(self._closes_none, ultimate, closing.actual)
         needed = cells.future & (claims.value != 0) & own_ages[:, None]

@@ -1,4 +1,4 @@
-"""The number of claims times their average cost."""
+"""The number of claims times their average cost. docs/claims-methods.md has the model."""
 
 import numpy as np
 
@@ -148,7 +148,8 @@ def _trended(
     sigma_tail: SigmaTail,
 ) -> tuple[Forecast, Parameters]:
     """A cell pays its age's cost per claim, times its origin's level and ultimate claims."""
-    level, ultimate = cost_levels(cells, trend), reported.ultimate()
+    level = cost_levels(cells, trend)
+    ultimate = reported.ultimate()
     claims: Array = np.broadcast_to(ultimate.value, cells.shape)
     outcome = cells.increments / level
     seen = cells.stepped & (np.arange(cells.shape[2]) > 0)

@@ -1,4 +1,4 @@
-"""Case reserves as the whole reserve."""
+"""Case reserves as the whole reserve. docs/claims-methods.md has the model."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -130,10 +130,10 @@ def _cash_flows(
         return case[..., None] * shares / shares.sum(), np.zeros_like(cells.empty)
     unpaid = 0.5 ** (np.arange(run_off_periods(cells.triangle)) / cells.per_year)
     halving = case[..., None] * -np.diff(unpaid, append=0.0)
-    theirs = Cells(incurred)
-    undeveloped = Fit(
-        "no_development", theirs, np.zeros(theirs.shape), Uncertainty(), as_reserved=True
-    )
+    # An incurred projection that adds nothing, whose case reserves then fall due by the pattern.
+    incurred_cells = Cells(incurred)
+    no_ibnr = np.zeros(incurred_cells.shape)
+    undeveloped = Fit("no_development", incurred_cells, no_ibnr, Uncertainty(), as_reserved=True)
     timed = from_incurred(undeveloped, cells.triangle)
     by_pattern = timed.cells.by_period(np.nan_to_num(timed.payments))
     is_young = np.array(cells.ages)[cells.oldest_claims_age] <= _LEAST_HISTORY
@@ -156,6 +156,7 @@ def _laid_out(plain: Cells, flows: Array) -> tuple[Cells, Array]:
 
 
 def _outer(by_origin: Array) -> Blocks:
+    """The product of each two origins' values, within each line."""
     return by_origin[:, None, :, None, None] * by_origin[:, None, None, None, :]
 
 
@@ -164,7 +165,8 @@ class _Stated(Uncertainty):
 
     def __init__(self, cells: Cells, payments: Array, cv: float, correlation: float) -> None:
         super().__init__()
-        self._cells, self._payments = cells, payments
+        self._cells = cells
+        self._payments = payments
         self._reserve = payments.sum(axis=2)
         self._spread = cv * self._reserve
         same_origin = np.eye(cells.shape[1])[:, None]
@@ -174,9 +176,11 @@ class _Stated(Uncertainty):
         return Split(_outer(self._spread) * self._correlation)
 
     def cdr_years(self) -> Iterator[Blocks]:
-        periods, per_year = self._cells.periods, self._cells.per_year
+        periods = self._cells.periods
+        per_year = self._cells.per_year
         for end in count(per_year, per_year):
-            paid = (self._payments * ((periods > end - per_year) & (periods <= end))).sum(axis=2)
+            in_year = (periods > end - per_year) & (periods <= end)
+            paid = (self._payments * in_year).sum(axis=2)
             revealed = np.sqrt(divide(paid, self._reserve).clip(0))
             yield _outer(self._spread * revealed) * self._correlation
 
@@ -190,13 +194,16 @@ class _FromHistory(Uncertainty):
     def __init__(self, cells: Cells, incurred: Triangle, case: Array) -> None:
         super().__init__()
         # A borrowed pattern only times the payments.
-        paid, incurred = (replace(each, _borrowed={}) for each in (cells.triangle, incurred))
-        tail_periods = has_case_reserves(paid, incurred) * run_off_periods(paid)
+        paid = replace(cells.triangle, _borrowed={})
+        incurred = replace(incurred, _borrowed={})
+        tail_periods = np.where(has_case_reserves(paid, incurred), run_off_periods(paid), 0)
         model = CaseRunOff(paid, incurred, tail_periods)
-        self._cells = own = model.cells
+        own = model.cells
+        self._cells = own
         self._errors = _OwnShocks(own, model.forecast)
         self._today = own.latest + case * own.sign[:, None]
-        amounts = recurrence(1.0, model.forecast.actual) + own.latest[..., None] + model.case
+        paid_from_today = recurrence(1.0, model.forecast.actual)
+        amounts = paid_from_today + own.latest[..., None] + model.case
         # An unfinished origin counts with the share of its accidents that has happened.
         self._incurred = amounts if own.earned is None else amounts * own.earned[..., -1:]
         cells.notes.add(
@@ -221,6 +228,7 @@ class _FromHistory(Uncertainty):
         return developed + self._today * ~self._cells.open
 
     def _mean_square(self, start: int, end: int) -> tuple[Blocks, Blocks]:
+        """The variance and the squared mean of the change between these two future periods."""
         weights = 1.0 * self._reached(end)
         if start:
             weights -= self._reached(start)

@@ -22,7 +22,8 @@ def selected_cells(cells: Cells, selection: Selections, seen: Mask) -> tuple[Sel
     """The selection, and the cells that it keeps before any is dropped as highest or lowest."""
     # Without amounts, the selection finds no link ratios of its own to rank and drop.
     blank = copy(cells)
-    blank.values, blank.notes = np.zeros(cells.shape), Notes(cells.triangle, cells.ages)
+    blank.values = np.zeros(cells.shape)
+    blank.notes = Notes(cells.triangle, cells.ages)
     selected = Selected(blank, selection)
     kept, _ = selected.kept(seen)
     cells.notes.adopt(blank.notes)
@@ -41,7 +42,8 @@ class Ratio:
     otherwise: the ratio at an age that has no base.
     pooled: (lines, ages) the ages that share one ratio, which is always weighted by volume.
 
-    value: (lines, 1, ages), the estimate. shock: each cell's deviation from its mean.
+    value: (lines, 1, ages), the estimate.
+    shock: each cell's deviation from its mean.
     """
 
     def __init__(
@@ -56,8 +58,11 @@ class Ratio:
         otherwise: float = 0.0,
         pooled: Mask | None = None,
     ) -> None:
-        self._cells, self._name = cells, name
-        self._outcome, self._base, self._seen = outcome, base, seen
+        self._cells = cells
+        self._name = name
+        self._outcome = outcome
+        self._base = base
+        self._seen = seen
         self._selected, self._kept, self._for_sigma = self._select(selection)
         self._pools: Array | None = None
         self._power = self._selected.power[:, None, None]
@@ -96,6 +101,7 @@ class Ratio:
         return np.where(self._power == 1, 1.0 * (base >= 0), positive) * used
 
     def _sum(self, by_cell: Array) -> Array:
+        """Over the origins, and over the ages that share a ratio."""
         by_age = by_cell.sum(axis=1, keepdims=True)
         return by_age if self._pools is None else by_age @ self._pools
 
@@ -132,7 +138,8 @@ class Ratio:
         base: continued into the future.
         deviation: of each outcome from ratio × base, if that is more than the cell's own shock.
         """
-        cells, used = self._cells, self._kept
+        cells = self._cells
+        used = self._kept
         if after:
             new = cells.future & (cells.periods <= after) & ~cells.in_tail[:, None]
             used = (used | new) & self._selected.window(self._seen | new)
@@ -144,7 +151,7 @@ class Ratio:
         return summed * divide(1.0, self._sum(base * weights)) + self.value
 
     def noise(self, base: Array, rule: SigmaTail, needed: Mask) -> Noise:
-        """Of every cell, from the base continued into the future. Later ages keep the last σ."""
+        """Every cell's noise, from the base continued into the future. A tail keeps the last σ."""
         cells = self._cells
         size = np.abs(base) ** (2 - self._power) * (base != 0)
         sampled = self._for_sigma & (self._base > 0)
@@ -154,7 +161,8 @@ class Ratio:
         count = self._sum(1.0 * sampled)[:, 0]
         variance = divide(self._sum(residual**2)[:, 0], (count - 1).clip(0))
 
-        known, notes = count >= 2, Notes(cells.triangle, cells.ages)
+        known = count >= 2
+        notes = Notes(cells.triangle, cells.ages)
         wanted = (count > 0) | (needed.any(axis=1) & ~cells.in_tail)
         variance = complete_variances(variance, known, wanted, rule, notes)
         cells.notes.adopt(notes)

@@ -44,7 +44,8 @@ class ReportedClaims:
         self, cells: Cells, reported: Triangle, selection: Selections, sigma_tail: SigmaTail
     ) -> None:
         self._cells = cells
-        self.own = own = counted(cells, reported, "reported", stand_in=True)
+        own = counted(cells, reported, "reported", stand_in=True)
+        self.own = own
         self.factor = Ratio(
             cells,
             selection,

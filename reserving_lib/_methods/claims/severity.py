@@ -31,11 +31,14 @@ def observed_trend(cells: Cells, trend: float, outcome: Array, claims: Array, se
     It is one scoring step of a Poisson regression on the origin, with a level for each age.
     """
     seen = seen & (claims > 0)
-    outcome, claims, years = outcome * seen, claims * seen, _years(cells)
+    outcome = outcome * seen
+    claims = claims * seen
+    years = _years(cells)
     fitted = claims * divide(outcome.sum(axis=1), claims.sum(axis=1))[:, None]
     centred = years - divide((claims * years).sum(axis=1), claims.sum(axis=1))[:, None]
     information = (np.abs(fitted) * centred**2).sum(axis=(1, 2))
     scores = (outcome - fitted) * centred
+    # How much faster the log of the cost rises in a year than the given trend says.
     gap = divide(scores.sum(axis=(1, 2)), information, np.nan)
     gap[(seen.sum(axis=1) < 2).all(axis=1)] = np.nan
     error = divide(np.sqrt((scores**2).sum(axis=(1, 2))), information)

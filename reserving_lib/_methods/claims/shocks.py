@@ -39,8 +39,9 @@ class Noise:
 
 @dataclass(frozen=True)
 class Forecast:
-    """actual: the payments of the future cells, as they depend on the shocks.
+    """A model's future payments, and the shocks that move them.
 
+    actual: the payments of the future cells, as they depend on the shocks.
     expected: the same as they are seen so many periods on: paid, or else projected by the estimates
         of that time. Both have today's projection as their value.
     shared: a shock to a whole line that no past cell shows, and its (lines,) standard deviation.
@@ -60,7 +61,8 @@ def known_after(cells: Cells, periods: int) -> Mask:
 class ShockUncertainty(Uncertainty):
     def __init__(self, cells: Cells, forecast: Forecast) -> None:
         super().__init__()
-        self._cells, self._forecast = cells, forecast
+        self._cells = cells
+        self._forecast = forecast
 
     @cached_property
     def _correlation(self) -> Array:
@@ -68,27 +70,30 @@ class ShockUncertainty(Uncertainty):
         noises = self._forecast.noises
         residuals = np.stack([noise.residual for noise in noises])
         scaled = divide(residuals, np.sqrt((residuals**2).sum(axis=2, keepdims=True)))
-        found = np.einsum("klij,mlij->ljkm", scaled, scaled)
-        np.einsum("ljkk->ljk", found)[...] = 1.0
-        estimated = ((residuals != 0).any(axis=0).sum(axis=1) >= 2) & np.any(
-            [noise.known for noise in noises], axis=0
-        )
-        source = np.maximum.accumulate(estimated * np.arange(self._cells.shape[2]), axis=1)
-        return np.take_along_axis(found, source[..., None, None], axis=1)
+        correlation = np.einsum("klij,mlij->ljkm", scaled, scaled)
+        np.einsum("ljkk->ljk", correlation)[...] = 1.0
+        has_two_residuals = (residuals != 0).any(axis=0).sum(axis=1) >= 2
+        estimated = has_two_residuals & np.any([noise.known for noise in noises], axis=0)
+        own_age = np.where(estimated, np.arange(self._cells.shape[2]), 0)
+        last_estimated = np.maximum.accumulate(own_age, axis=1)
+        return np.take_along_axis(correlation, last_estimated[..., None, None], axis=1)
 
     def covariances(self, error: Traced, weights: Array, groups: Index, size: int) -> Array:
         """(2, lines, size, size): the process and the estimation covariances of sums of errors.
 
         weights, groups: for each cell, its weight and the number of the sum that it counts in.
         """
-        cells, forecast = self._cells, self._forecast
+        cells = self._cells
+        forecast = self._forecast
         lines, origins, ages = cells.shape
-        found = np.zeros((2, lines, size, size))
+        covariances = np.zeros((2, lines, size, size))
+        if not size:
+            return covariances
         shocks = [noise.shock for noise in forecast.noises]
         shared = [forecast.shared[0]] if forecast.shared else []
-        step = max(1, _NUMBERS_PER_CHUNK // max(size * origins * ages, 1))
-        for start in range(0, lines if size else 0, step):
-            chunk = slice(start, start + step)
+        lines_per_chunk = max(1, _NUMBERS_PER_CHUNK // (size * origins * ages))
+        for start in range(0, lines, lines_per_chunk):
+            chunk = slice(start, start + lines_per_chunk)
             seeds = weights[chunk] * (groups[chunk] == np.arange(size)[:, None, None, None])
             slopes = gradients(error, seeds, chunk, shocks + shared)
             scaled = np.stack(
@@ -96,11 +101,11 @@ class ShockUncertainty(Uncertainty):
             )
             mixed = np.einsum("ljkm,mslij->kslij", self._correlation[chunk], scaled)
             for part, among in enumerate((cells.future[chunk], ~cells.future[chunk])):
-                found[part, chunk] = _flat(scaled * among) @ _flat(mixed).swapaxes(1, 2)
+                covariances[part, chunk] = _flat(scaled * among) @ _flat(mixed).swapaxes(1, 2)
             if forecast.shared:
                 moved = slopes[-1][..., 0, 0] * forecast.shared[1][chunk]
-                found[1, chunk] += np.einsum("sl,tl->lst", moved, moved)
-        return found
+                covariances[1, chunk] += np.einsum("sl,tl->lst", moved, moved)
+        return covariances
 
     def by_origin(self, error: Traced, weights: Array) -> tuple[Blocks, Blocks]:
         """The process and the estimation covariances of the origins' weighted sums of errors."""
@@ -116,7 +121,8 @@ class ShockUncertainty(Uncertainty):
         return Split.of(*self.by_origin(self._error(), self._cells.reserve_weights))
 
     def cdr_years(self) -> Iterator[Blocks]:
-        per_year, expected = self._cells.per_year, self._forecast.expected
+        per_year = self._cells.per_year
+        expected = self._forecast.expected
         for end in count(per_year, per_year):
             change = expected(end - per_year) - expected(end)
             process, estimation = self.by_origin(change, self._cells.reserve_weights)
@@ -124,10 +130,10 @@ class ShockUncertainty(Uncertainty):
 
     def cashflow_variances(self) -> Array:
         cells = self._cells
-        found = self.covariances(
+        by_period = self.covariances(
             self._error(), cells.reserve_weights, cells.periods - 1, cells.horizon
         )
-        variances = np.einsum("plss->ls", found)
+        variances = np.einsum("plss->ls", by_period)
         return np.vstack([variances, variances.sum(axis=0)])
 
 

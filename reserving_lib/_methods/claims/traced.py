@@ -37,7 +37,8 @@ class Traced:
 
     def __mul__(self, other: Operand) -> Traced:
         product = self.value * value_of(other)
-        by_self, by_other = _times(value_of(other), product), _times(self.value, product)
+        by_self = _times(value_of(other), product)
+        by_other = _times(self.value, product)
         return Traced(product, (self, by_self), (other, by_other))
 
     def __sub__(self, other: Operand) -> Traced:
@@ -84,6 +85,7 @@ def value_of(operand: Operand) -> Array:
 
 
 def where(condition: Mask, chosen: Traced, otherwise: Operand) -> Traced:
+    """As `np.where`, but written as a sum so that it is traced."""
     return chosen * condition + otherwise * ~condition
 
 
@@ -142,6 +144,7 @@ def _unchanged(gradient: Array, _: slice) -> Array:
 
 
 def _times(derivative: Array | Mask, result: Array) -> Pullback:
+    """The pullback of an operation on single cells that has this derivative."""
     by_cell = np.broadcast_to(np.asarray(derivative, dtype=float), result.shape)
     return lambda gradient, lines: gradient * by_cell[lines]
 

@@ -1,4 +1,8 @@
-"""The mixtures whose weight follows from how uncertain the prior and the payments are."""
+"""The mixtures whose weight follows from how uncertain the prior and the payments are.
+
+Equation numbers are those of Wüthrich and Merz's lecture notes. Variances are relative to the
+squared prior, and by line.
+"""
 
 from typing import Literal
 
@@ -27,7 +31,8 @@ def _variances(
 ) -> tuple[Array, Array]:
     """The squares of both, given or estimated around the prior."""
     within = mixture.settled(process_cv, mixture.within_variance, "process_cv")
-    return mixture.settled(prior_cv, mixture.between_variance(within, 1.0), "prior_cv"), within
+    between = mixture.settled(prior_cv, mixture.between_variance(within, 1.0), "prior_cv")
+    return between, within
 
 
 def _linear(
@@ -37,18 +42,24 @@ def _linear(
     within: Array,
     *,
     conditional: bool = False,
-    apart: bool = True,
+    is_split: bool = True,
     **lines: Array,
 ) -> Result:
+    """The result of linear credibility, from the variances between and within origins.
+
+    conditional: the variances grow with the estimated level, and not with the prior.
+    is_split: whether the error is split into process and estimation error.
+    lines: the parameters to publish.
+    """
     credibility = mixture.credibility(within, between)
     level = mixture.level(credibility)
     scale = np.abs(level) if conditional else 1.0
     errors = diagonal(between[:, None] * (1 - credibility) * scale)
-    uncertainty = mixture.uncertainty(within[:, None] * scale, errors, apart)
+    uncertainty = mixture.uncertainty(within[:, None] * scale, errors, is_split)
     return Result(mixture.fit(name, credibility, level, uncertainty, **lines))
 
 
-def _scatter(mixture: Mixture, alpha: float | None) -> Array:
+def _timing_variance(mixture: Mixture, alpha: float | None) -> Array:
     """1 / (1 + α): the relative variance of the payments' timing, given the ultimate."""
     if alpha is not None:
         return np.full(len(mixture.prior), 1 / (1 + alpha))
@@ -106,16 +117,17 @@ def optimal_credibility(
     >>> round(total["reserve"]), round(total["se"])
     (3200, 172)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    mixture = Mixture(found, prior_ultimates(found, exposure))
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(development, prior_ultimates(development, exposure))
     prior, process = _variances(mixture, prior_cv, process_cv)
-    # In this model the prior's error counts twice in what the origins show around it.
-    prior = prior / 2 if prior_cv is None else prior
-    scatter = _scatter(mixture, alpha)
-    within = (1 + prior + process) * scatter
-    between = 2 * prior + process - within
+    if prior_cv is None:
+        # In this model the prior's error counts twice in what the origins show around it.
+        prior = prior / 2
+    scatter = _timing_variance(mixture, alpha)
+    within = (1 + prior + process) * scatter  # (4.52), with (4.53)
+    between = 2 * prior + process - within  # the denominator of t in (4.41)
     message = "alpha leaves the payments no credibility, so this is Bornhuetter-Ferguson"
-    found.cells.notes.add("warning", "no_credibility", message, lines=between < 0)
+    development.cells.notes.add("warning", "no_credibility", message, lines=between < 0)
     lines = {
         "prior_cv": prior**0.5,
         "process_cv": process**0.5,
@@ -127,7 +139,7 @@ def optimal_credibility(
         between.clip(0),
         within,
         conditional=False,
-        apart=True,
+        is_split=True,
         **lines,
     )
 
@@ -187,10 +199,12 @@ def gogol(
     >>> round(total["reserve"]), round(total["se"])
     (3141, 241)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    cells, mixture = found.cells, Mixture(found, prior_ultimates(found, exposure))
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    cells = development.cells
+    mixture = Mixture(development, prior_ultimates(development, exposure))
     prior, process = _variances(mixture, prior_cv, process_cv)
-    scatter, paid = _scatter(mixture, alpha), found.to_date
+    scatter = _timing_variance(mixture, alpha)
+    paid = development.to_date
     informative = mixture.counted & (cells.latest > 0)
     cells.notes.add(
         "warning",
@@ -198,17 +212,20 @@ def gogol(
         "an amount of zero or less has no logarithm, so the origin rests on its prior alone",
         origins=cells.open & mixture.counted & ~informative,
     )
+    # The variances of the log ultimate, σ² of (4.82), and of the log payments, τ² of (4.62).
     spread = np.log1p(prior + process)[:, None]
     noise = np.log1p(divide((1 - paid).clip(0), paid).clip(0) * scatter[:, None])
     credibility = divide(spread, spread + noise, 1.0) * informative
     observed = np.where(informative, mixture.observed, 1.0)
-    ultimate = mixture.prior * (observed * np.exp(noise / 2)) ** credibility
+    ultimate = mixture.prior * (observed * np.exp(noise / 2)) ** credibility  # (4.83)
+    # The level whose unpaid share is this ultimate's reserve.
     level = np.where(informative & (paid < 1), divide(ultimate - cells.latest, 1 - paid), ultimate)
-    squared = (
-        ultimate**2 if msep == "conditional" else mixture.prior**2 * np.exp(credibility * spread)
-    )
-    reserved = divide((cells.reserve_weights * found.step[:, None]).sum(axis=2), 1 - paid)
-    variance = squared * np.expm1((1 - credibility) * spread) * reserved**2
+    if msep == "conditional":
+        squared_ultimate = ultimate**2  # (4.84)
+    else:
+        squared_ultimate = mixture.prior**2 * np.exp(credibility * spread)  # (4.90)
+    reserved = divide((cells.reserve_weights * development.step[:, None]).sum(axis=2), 1 - paid)
+    variance = squared_ultimate * np.expm1((1 - credibility) * spread) * reserved**2
     reason = f"{KNOWN_PATTERN}, and no split of its MSEP"
     uncertainty = GivenUncertainty(Split(same_origin_blocks(variance[:, None, None])), reason)
     lines = {
@@ -216,7 +233,7 @@ def gogol(
         "process_cv": process**0.5,
         "alpha": divide(1, scatter, np.nan) - 1,
     }
-    return Result(found.fit("gogol", level, uncertainty, lines, {"credibility": credibility}))
+    return Result(development.fit("gogol", level, uncertainty, lines, {"credibility": credibility}))
 
 
 @method
@@ -271,8 +288,8 @@ def poisson_gamma(
     >>> round(total["reserve"]), round(total["se"])
     (3168, 255)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    mixture = Mixture(found, prior_ultimates(found, exposure))
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(development, prior_ultimates(development, exposure))
     prior, process = _variances(mixture, prior_cv, process_cv)
     return _linear(
         "poisson_gamma",
@@ -335,8 +352,8 @@ def exponential_dispersion(
     >>> round(total["reserve"]), round(total["se"])
     (3167, 243)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    mixture = Mixture(found, prior_ultimates(found, exposure), delta)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(development, prior_ultimates(development, exposure), delta)
     prior, process = _variances(mixture, prior_cv, process_cv)
     return _linear(
         "exponential_dispersion",
@@ -407,26 +424,36 @@ def dirichlet(
     >>> round(total["reserve"]), round(total["se"])
     (3168, 253)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    mixture = Mixture(found, prior_ultimates(found, exposure))
-    both = None not in (alpha, process_cv)
-    seen = mixture.settled(process_cv if both else None, mixture.within_variance, "alpha")
-    shift = (seen - (process_cv or 0) ** 2).clip(0) if alpha is None else 0 * seen + 1 / (1 + alpha)
-    shown = mixture.between_variance(seen + shift * both, 1.0)
-    prior = mixture.settled(prior_cv, shown + shift, "prior_cv")
-    shift = shift if alpha is None else shift * (1 + prior)
-    process = (seen - shift).clip(0) if process_cv is None else 0 * seen + process_cv**2
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(development, prior_ultimates(development, exposure))
+    # The scatter within origins is that of the process plus that of the pattern. It is estimated
+    # unless both are given.
+    both_given = alpha is not None and process_cv is not None
+    within = mixture.settled(process_cv if both_given else None, mixture.within_variance, "alpha")
+    # This becomes the docstring's k.
+    if alpha is None:
+        of_pattern = (within - (process_cv or 0) ** 2).clip(0)
+    else:
+        of_pattern = np.full_like(within, 1 / (1 + alpha))
+    all_within = within + of_pattern if both_given else within
+    prior_estimate = mixture.between_variance(all_within, 1.0) + of_pattern
+    prior = mixture.settled(prior_cv, prior_estimate, "prior_cv")
+    if alpha is not None:
+        of_pattern = of_pattern * (1 + prior)
+    if process_cv is None:
+        process = (within - of_pattern).clip(0)
+    else:
+        process = np.full_like(within, process_cv**2)
     # Past a share of 1 the covariances of (4.239) would be none.
-    between = np.maximum(
-        prior - shift, -(process + shift) / found.paid.max(axis=1).clip(1) * (1 - 1e-9)
-    )
+    least_between = -(process + of_pattern) / development.paid.max(axis=1).clip(1) * (1 - 1e-9)
+    between = np.maximum(prior - of_pattern, least_between)
     return _linear(
         "dirichlet",
         mixture,
         between,
-        process + shift,
-        apart=False,
+        process + of_pattern,
+        is_split=False,
         prior_cv=prior**0.5,
         process_cv=process**0.5,
-        alpha=divide(1 + prior, shift, np.nan) - 1,
+        alpha=divide(1 + prior, of_pattern, np.nan) - 1,
     )

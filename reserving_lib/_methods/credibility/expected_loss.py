@@ -75,12 +75,16 @@ def expected_loss(
     >>> round(total["reserve"]), round(total["se"])
     (3878, 493)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    cells = found.cells
-    priors = priors_of(found, exposure, cells.present, loss_ratio, trend, rate_index, older_than)
-    held = cells.elapsed_share * (priors.real > 0)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    cells = development.cells
+    priors = priors_of(
+        development, exposure, cells.present, loss_ratio, trend, rate_index, older_than
+    )
+    has_prior = priors.real > 0
+    # The share of each prior that is for accidents up to the valuation date.
+    held = cells.elapsed_share * has_prior
     paid = np.nan_to_num(at_age(triangle.cumulative, cells.latest_age)) * cells.sign[:, None]
-    reserve = (priors.nominal * held - paid) * (priors.real > 0)
+    reserve = (priors.nominal * held - paid) * has_prior
     cells.notes.add(
         "warning",
         "prior_exceeded",
@@ -91,15 +95,16 @@ def expected_loss(
     cells.has_pattern |= cells.ages[cells.oldest_claims_age.max()] <= _YOUNG_MONTHS
     prior = Prior(priors.real, prior_cv, prior_correlation)
     in_nominal_money = held * divide(priors.nominal, priors.real)
-    errors = LevelErrors(found, priors.real, prior, priors.weights, in_nominal_money)
+    errors = LevelErrors(development, priors.real, prior, priors.weights, in_nominal_money)
     message = "no age has two observations, so σ cannot be estimated and there is no MSEP or CDR"
     single = (cells.last_age == 0) & ~cells.open.any(axis=1) & held.any(axis=1)
     cells.notes.add("no_errors", "no_sigma", message, lines=single)
-    model = fit_with_errors("expected_loss", found, priors.real, priors.nominal, errors)
+    model = fit_with_errors("expected_loss", development, priors.real, priors.nominal, errors)
     # The prior covers all development, whether or not the triangle shows its end.
     model.cut_off = np.zeros_like(cells.present)
 
-    booked = cells_for(triangle, [model], reserve != 0)
-    profile = widened(np.nan_to_num(model.payments), booked.shape[2]) * cells.sign[:, None, None]
-    payments = (reserve * cells.sign[:, None])[..., None] * shares(booked, profile)
-    return Result(restated(model, booked, payments))
+    # The reserve falls due as Bornhuetter-Ferguson's does.
+    due_cells = cells_for(triangle, [model], reserve != 0)
+    profile = widened(np.nan_to_num(model.payments), due_cells.shape[2]) * cells.sign[:, None, None]
+    payments = (reserve * cells.sign[:, None])[..., None] * shares(due_cells, profile)
+    return Result(restated(model, due_cells, payments))

@@ -1,4 +1,7 @@
-"""The mixtures whose weight is a rule, and is not estimated."""
+"""The mixtures whose weight is a rule, and is not estimated.
+
+Equation numbers are those of Wüthrich and Merz's lecture notes.
+"""
 
 from dataclasses import replace
 from typing import Annotated
@@ -88,10 +91,12 @@ def bornhuetter_ferguson(
     >>> round(total["reserve"]), round(total["se"])
     (3061, 262)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    priors = priors_of(found, exposure, found.cells.open, loss_ratio, trend, rate_index, older_than)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    priors = priors_of(
+        development, exposure, development.cells.open, loss_ratio, trend, rate_index, older_than
+    )
     prior = Prior(priors.real, prior_cv, prior_correlation)
-    return _iterated("bornhuetter_ferguson", found, priors, prior, 1)
+    return _iterated("bornhuetter_ferguson", development, priors, prior, 1)
 
 
 @method
@@ -149,13 +154,16 @@ def benktander(
     >>> round(total["reserve"]), round(total["se"])
     (3198, 306)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    priors = priors_of(found, exposure, found.cells.open, loss_ratio, trend, rate_index, older_than)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    priors = priors_of(
+        development, exposure, development.cells.open, loss_ratio, trend, rate_index, older_than
+    )
     prior = Prior(priors.real, prior_cv, prior_correlation)
-    return _iterated("benktander", found, priors, prior, iterations)
+    return _iterated("benktander", development, priors, prior, iterations)
 
 
 def _iterated(name: str, pattern: Pattern, priors: Priors, prior: Prior, iterations: int) -> Result:
+    """Bornhuetter-Ferguson's (2.18), applied so many times as in (4.9)."""
     pattern.require(priors.real > 0)
     mixture = Mixture(pattern, priors.real)
     pattern.cells.notes.add(
@@ -166,23 +174,26 @@ def _iterated(name: str, pattern: Pattern, priors: Priors, prior: Prior, iterati
     )
 
     def credibility(share: Array) -> Array:
+        """The chain ladder's weight in the prior of the last iteration, by (4.11)."""
         return (1 - (1 - share) ** (iterations - 1)) * (priors.real > 0)
 
     def weights(share: Array, after: int) -> Array:
         own = credibility(share)[..., None]
         return own * np.eye(share.shape[1]) + (1 - own) * priors.weights(share, after)
 
-    today = credibility(pattern.to_date) * mixture.counted
-    level = mixture.level(today)
+    credibility_today = credibility(pattern.to_date) * mixture.counted
+    level = mixture.level(credibility_today)
     errors = LevelErrors(pattern, level * priors.real, prior, weights)
-    return Result(_with_prior(mixture.fit(name, today, level, errors), priors.nominal, errors))
+    fit = mixture.fit(name, credibility_today, level, errors)
+    return Result(_with_prior(fit, priors.nominal, errors))
 
 
 def fit_with_errors(
     name: str, pattern: Pattern, level: Array, prior: Array, errors: LevelErrors
 ) -> Fit:
-    """prior: the nominal one."""
-    return _with_prior(pattern.fit(name, level, errors, origins={"level": level}), prior, errors)
+    """The fit that spreads `level` over the pattern. `prior` is in nominal money."""
+    fit = pattern.fit(name, level, errors, origins={"level": level})
+    return _with_prior(fit, prior, errors)
 
 
 def _with_prior(fit: Fit, prior: Array, errors: LevelErrors) -> Fit:
@@ -257,21 +268,21 @@ def cape_cod(
     >>> round(total["reserve"]), round(total["se"])
     (3206, 294)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    cells = found.cells
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    cells = development.cells
     given = aligned(exposure, "volume", cells, cells.present)
     positive_where_claims(given, "volume", cells, cells.present)
-    found.require(given > 0)
-    volume = found.real(at_todays_rates(cells, given, trend, rate_index))
+    development.require(given > 0)
+    volume = development.real(at_todays_rates(cells, given, trend, rate_index))
     years = np.arange(cells.shape[1]) / cells.origins_per_year
     # Rows are the origins that count, each with its claims trended as in Gluck (1997).
     near = decay ** np.abs(years - years[:, None]) * to_newest(cells, trend)[:, None]
-    used = (volume * found.to_date) @ near
+    used_up = (volume * development.to_date) @ near
     message = "no volume is used up by this age, so there is no loss ratio"
     cells.notes.add(
-        "failed", "no_loss_ratio", message, origins=cells.open & (volume > 0) & (used == 0)
+        "failed", "no_loss_ratio", message, origins=cells.open & (volume > 0) & (used_up == 0)
     )
-    ratio = divide(cells.latest @ near, used)
+    ratio = divide(cells.latest @ near, used_up)  # (4.32), with weights
     level = ratio * volume
 
     def weights(share: Array, after: int) -> Array:
@@ -279,11 +290,11 @@ def cape_cod(
         return per_amount[..., None] * near.T * (share * (volume > 0))[:, None]
 
     # A decay draws each level toward its own origin, and would hide how far the origins lie apart.
-    overall = divide(cells.latest.sum(axis=1), (volume * found.to_date).sum(axis=1))
+    overall = divide(cells.latest.sum(axis=1), (volume * development.to_date).sum(axis=1))
     prior = Prior((overall[:, None] * volume).clip(0), prior_cv, prior_correlation)
-    errors = LevelErrors(found, level, prior, weights)
-    fit = fit_with_errors("cape_cod", found, level, found.nominal(level), errors)
-    own_ratio = ratio * divide(volume, found.real(given), 1.0)
+    errors = LevelErrors(development, level, prior, weights)
+    fit = fit_with_errors("cape_cod", development, level, development.nominal(level), errors)
+    own_ratio = ratio * divide(volume, development.real(given), 1.0)
     fit.parameters = replace(fit.parameters, origins={"loss_ratio": own_ratio, "level": level})
     return Result(fit)
 
@@ -327,8 +338,8 @@ def poisson(
     >>> round(total["reserve"])
     3225
     """
-    found = Pattern(triangle, None, selection, tail, inflation, multiplied=True)
-    cells = found.cells
+    development = Pattern(triangle, None, selection, tail, inflation, multiplied=True)
+    cells = development.cells
     note_zero_latest(cells, cells.open & (cells.latest == 0) & ~cells.empty[:, None])
     cells.notes.add(
         "warning",
@@ -337,12 +348,12 @@ def poisson(
         cells=cells.increments < 0,
     )
     message = "the pattern is still 0 at this age, so the origin's amount gives no ultimate"
-    stuck = cells.open & (found.to_date == 0) & (cells.latest != 0)
+    stuck = cells.open & (development.to_date == 0) & (cells.latest != 0)
     cells.notes.add("failed", "no_factor", message, origins=stuck)
-    level = divide(cells.latest, found.to_date)
+    level = divide(cells.latest, development.to_date)
     reason = (
         "the lecture notes give this model no MSEP or CDR; glm has the same reserve and an MSEP"
     )
-    fit = found.fit("poisson", level, Uncertainty(reason), origins={"mu": level})
-    fit.parameters = replace(fit.parameters, ages={"gamma": found.step})
+    fit = development.fit("poisson", level, Uncertainty(reason), origins={"mu": level})
+    fit.parameters = replace(fit.parameters, ages={"gamma": development.step})
     return Result(fit)

@@ -79,14 +79,19 @@ def bayesian_poisson_gamma(
     >>> round(result.total().to_pylist()[0]["reserve"], -2)
     3100.0
     """
-    found = Pattern(triangle, pattern, None, None, inflation)
-    cells, mixture = found.cells, Mixture(found, prior_ultimates(found, exposure), 1.0)
+    development = Pattern(triangle, pattern, None, None, inflation)
+    cells = development.cells
+    mixture = Mixture(development, prior_ultimates(development, exposure), 1.0)
     lines, origins, ages = cells.shape
     typical = divide(mixture.prior.sum(axis=1), (mixture.prior > 0).sum(axis=1))
-    given = None if dispersion is None else 1.0
-    within = mixture.settled(given, mixture.within_variance, "dispersion")
-    # Without any noise the sampler's counts would overflow.
-    unit = np.maximum(within, 1e-9) * typical if dispersion is None else within * dispersion
+    # `unit` is the dispersion: the amount that the Poisson model counts as one.
+    if dispersion is None:
+        within = mixture.settled(None, mixture.within_variance, "dispersion")
+        # Without any noise the sampler's counts would overflow.
+        unit = np.maximum(within, 1e-9) * typical
+    else:
+        # The option replaces the estimate, whose notes on the pattern still apply.
+        unit = mixture.settled(1.0, mixture.within_variance, "dispersion") * dispersion
     between = mixture.between_variance(divide(unit, typical), 1.0)
     between = mixture.settled(prior_cv, between, "prior_cv").clip(1e-9)
     used = cells.stepped & (mixture.prior > 0)[..., None]
@@ -98,41 +103,49 @@ def bayesian_poisson_gamma(
         "failed",
         "pattern_not_rising",
         "the pattern falls",
-        ages=(found.step < 0) & (pattern is not None),
+        ages=(development.step < 0) & (pattern is not None),
     )
 
-    expected, estimation = np.zeros(cells.shape), np.zeros((lines, origins, origins))
-    flows, paid = np.zeros((lines + 1, cells.horizon)), np.zeros((lines, ages))
-    r_hat, sampling = np.full((2, lines), np.nan)
+    expected = np.zeros(cells.shape)
+    estimation = np.zeros((lines, origins, origins))
+    flow_variances = np.zeros((lines + 1, cells.horizon))  # the last row is the total's
+    mean_share = np.zeros((lines, ages))
+    r_hat = np.full(lines, np.nan)
+    sampling_error = np.full(lines, np.nan)
     for line in np.flatnonzero(~cells.notes.failed & (typical > 0)):
-        rows, columns = np.flatnonzero(mixture.prior[line]), np.arange(cells.final_age[line] + 1)
-        grid, start = np.ix_(rows, columns), found.step[line, columns].clip(0)
-        flat = pattern is None and not cells.borrowing[line]
+        rows = np.flatnonzero(mixture.prior[line])
+        columns = np.arange(cells.final_age[line] + 1)
+        grid = np.ix_(rows, columns)
+        start = development.step[line, columns].clip(0)
+        is_flat = pattern is None and not cells.borrowing[line]
+        prior_share = np.full(len(columns), 1 / len(columns)) if is_flat else start
         level, share = _sample(
             counts[line][grid],
             used[line][grid],
             shape=1 / between[line],
             mean=mixture.prior[line, rows] / unit[line],
-            prior=alpha * (np.full(len(columns), 1 / len(columns)) if flat else start),
+            prior=alpha * prior_share,
             start=start / start.sum(),
             steps=draws // _CHAINS,
             seed=seed,
         )
         r_hat[line] = max(_split_r_hat(level), _split_r_hat(share))
-        level, share = unit[line] * level.reshape(-1, len(rows)), share.reshape(-1, len(columns))
-        expected[line][grid], paid[line, columns] = level.T @ share / len(level), share.mean(axis=0)
+        # From here on, each row is one draw of any chain.
+        level = unit[line] * level.reshape(-1, len(rows))
+        share = share.reshape(-1, len(columns))
+        expected[line][grid] = level.T @ share / len(level)
+        mean_share[line, columns] = share.mean(axis=0)
         weights = cells.reserve_weights[line][grid]
         reserves = level * (share @ cells.mean_weights[line][grid].T)
         estimation[line][np.ix_(rows, rows)] = np.cov(reserves, rowvar=False)
-        sampling[line] = (
-            reserves.sum(axis=1).reshape(-1, _CHAINS).mean(axis=0).std(ddof=1) / _CHAINS**0.5
-        )
+        by_chain = reserves.sum(axis=1).reshape(-1, _CHAINS).mean(axis=0)
+        sampling_error[line] = by_chain.std(ddof=1) / _CHAINS**0.5
         for ahead in range(cells.horizon):
             due = weights * (cells.periods[line][grid] == ahead + 1)
-            flows[line, ahead] = ((level @ due) * share).sum(axis=1).var()
+            flow_variances[line, ahead] = ((level @ due) * share).sum(axis=1).var()
     noise = reserved_noise(cells, expected, unit[:, None, None] * expected)
-    flows[:-1] += cells.by_period(noise).sum(axis=1)
-    flows[-1] = flows.sum(axis=0)
+    flow_variances[:-1] += cells.by_period(noise).sum(axis=1)
+    flow_variances[-1] = flow_variances.sum(axis=0)
     message = f"R̂ is above {_CONVERGED}, so the chains have not converged; take more draws"
     cells.notes.add("warning", "not_converged", message, lines=r_hat > _CONVERGED)
     process = noise.sum(axis=2)
@@ -141,15 +154,15 @@ def bayesian_poisson_gamma(
         "prior_cv": between**0.5,
         "dispersion": unit,
         "r_hat": r_hat,
-        "monte_carlo_se": sampling,
+        "monte_carlo_se": sampling_error,
     }
     return Result(
         Fit(
             "bayesian_poisson_gamma",
             cells,
             expected,
-            GivenUncertainty(split, NO_CDR, flows),
-            Development(paid.cumsum(axis=1)),
+            GivenUncertainty(split, NO_CDR, flow_variances),
+            Development(mean_share.cumsum(axis=1)),
             Parameters(lines=estimates, origins={"level": expected.sum(axis=2)}),
             expected_to_date=(expected * ~cells.future).sum(axis=2),
         )
@@ -168,16 +181,22 @@ def _sample(
     seed: int,
 ) -> tuple[Array, Array]:
     """Levels and shares, each (steps, chains, …). Drawing the unseen cells makes both conjugate."""
-    random, warm_up = np.random.default_rng(seed), steps // 2
-    by_origin, by_age = counts.sum(axis=1).clip(0), counts.sum(axis=0).clip(0)
+    random = np.random.default_rng(seed)
+    warm_up = steps // 2
+    by_origin = counts.sum(axis=1).clip(0)
+    by_age = counts.sum(axis=0).clip(0)
     share = np.tile(start, (_CHAINS, 1))
-    levels, shares = np.empty((steps, _CHAINS, len(mean))), np.empty((steps, *share.shape))
+    levels = np.empty((steps, _CHAINS, len(mean)))
+    shares = np.empty((steps, *share.shape))
     for step in range(-warm_up, steps):
         level = random.gamma(shape + by_origin, 1 / (shape / mean + share @ seen.T))
-        share = random.standard_gamma(prior + by_age + random.poisson(share * (level @ ~seen)))
+        unseen_by_age = random.poisson(share * (level @ ~seen))
+        # Gamma draws, scaled to a sum of 1, are a Dirichlet draw.
+        share = random.standard_gamma(prior + by_age + unseen_by_age)
         share = divide(share, share.sum(axis=1, keepdims=True))
         if step >= 0:
-            levels[step], shares[step] = level, share
+            levels[step] = level
+            shares[step] = share
     return levels, shares
 
 
@@ -185,8 +204,6 @@ def _split_r_hat(draws: Array) -> float:
     """The potential scale reduction of Gelman and Rubin, on the halves of each chain."""
     half = len(draws) // 2
     halves = np.concatenate([draws[:half], draws[half : 2 * half]], axis=1)
-    within, between = (
-        halves.var(axis=0, ddof=1).mean(axis=0),
-        halves.mean(axis=0).var(axis=0, ddof=1),
-    )
+    within = halves.var(axis=0, ddof=1).mean(axis=0)
+    between = halves.mean(axis=0).var(axis=0, ddof=1)
     return float(np.sqrt((half - 1) / half + divide(between, within).max()))

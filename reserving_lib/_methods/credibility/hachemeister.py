@@ -1,4 +1,8 @@
-"""Credibility on the coefficients of a regression over the ages."""
+"""Credibility on the coefficients of a regression over the ages.
+
+Equation numbers are those of Wüthrich and Merz's lecture notes. In `einsum`, l is a line, i an
+origin, j an age, and p, q and r are coefficients.
+"""
 
 from typing import Literal
 
@@ -84,40 +88,44 @@ def hachemeister(
     >>> round(total["reserve"]), round(total["se"])
     (3171, 230)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    cells, mixture = found.cells, Mixture(found, volumes(found, exposure), delta)
-    rows = _design(design, found)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    cells = development.cells
+    mixture = Mixture(development, volumes(development, exposure), delta)
+    rows = _design(design, development)
     size = rows.shape[2]
-    used = cells.stepped & (found.step > 0)[:, None] & (mixture.prior > 0)[..., None]
-    weight = divide(used * mixture.size[..., None], found.step[:, None])
+
+    # Each origin's own coefficients B, by weighted least squares.
+    used = cells.stepped & (development.step > 0)[:, None] & (mixture.prior > 0)[..., None]
+    weight = divide(used * mixture.size[..., None], development.step[:, None])
     amounts = divide(cells.increments, mixture.prior[..., None])
     normal = np.einsum("lij,ljp,ljq->lipq", weight, rows, rows)
     score = np.einsum("lij,ljp->lip", weight * amounts, rows)
     inverse = np.linalg.pinv(normal, rcond=1e-12, hermitian=True)
     own = np.einsum("lipq,liq->lip", inverse, score)
-    full = np.linalg.matrix_rank(normal, rtol=1e-12, hermitian=True) == size
+    has_full_rank = np.linalg.matrix_rank(normal, rtol=1e-12, hermitian=True) == size
     residual = amounts - np.einsum("ljp,lip->lij", rows, own)
-    freedom = (used.sum(axis=2) - size) * full
-    each = divide((weight * residual**2).sum(axis=2), freedom)
-    within = mixture.settled(
-        sigma, divide(each.sum(axis=1), (freedom > 0).sum(axis=1), np.nan), "sigma"
-    )
+    freedom = (used.sum(axis=2) - size) * has_full_rank
+    by_origin = divide((weight * residual**2).sum(axis=2), freedom)
+    within_estimate = divide(by_origin.sum(axis=1), (freedom > 0).sum(axis=1), np.nan)
+    within = mixture.settled(sigma, within_estimate, "sigma")
+    needs_mean = cells.open.any(axis=1) & ~cells.empty & (prior_mean is None)
     message = f"no origin has the {size} ages with payments that the design needs"
     cells.notes.add(
         "failed",
         "too_few_observations",
         message,
-        lines=~full.any(axis=1) & cells.open.any(axis=1) & ~cells.empty & (prior_mean is None),
+        lines=needs_mean & ~has_full_rank.any(axis=1),
     )
     if tau is None:
-        between = _between(mixture, own, inverse * within[:, None, None, None], full)
+        between = _between(mixture, own, inverse * within[:, None, None, None], has_full_rank)
     else:
         between = np.broadcast_to(_covariance(np.asarray(tau), size), (len(rows), size, size))
 
     # A σ of nothing makes the weights infinite, and one this small gives the same limit.
     floor = np.maximum(within, 1e-14 * np.abs(mixture.observed).max(axis=1) ** 2)
     precision = divide(1.0, floor, 1.0)[:, None, None]
-    normal, score = normal * precision[..., None], score * precision
+    normal = normal * precision[..., None]
+    score = score * precision
     system = np.eye(size) + between[:, None] @ normal
     singular = ~(np.abs(np.linalg.det(system)) > 0)
     message = "the payments leave no noise to weigh the regression's coefficients by; give sigma"
@@ -129,7 +137,9 @@ def hachemeister(
     if prior_mean is not None:
         if len(np.asarray(prior_mean)) != size:
             raise ReservingError(f"prior_mean needs {size} coefficients")
-        mean, mean_covariance = np.broadcast_to(prior_mean, mean.shape), 0 * mean_covariance
+        mean = np.broadcast_to(prior_mean, mean.shape)
+        mean_covariance = 0 * mean_covariance
+    # (4.217), in a form that needs no B of the origin's own.
     coefficients = np.einsum("lipq,liq->lip", kept, mean[:, None] + score @ between)
     expected = mixture.prior[..., None] * np.einsum("ljp,lip->lij", rows, coefficients)
 
@@ -139,13 +149,11 @@ def hachemeister(
         shared = through @ mean_covariance @ through.swapaxes(1, 2)
         return shared + diagonal(np.einsum("lip,lpq,liq->li", through, between, loading))
 
-    noise = (
-        divide(mixture.prior**2 * within[:, None], mixture.size)[..., None]
-        * (np.abs(found.step) * found.own_noise)[:, None]
-    )
+    origin_noise = divide(mixture.prior**2 * within[:, None], mixture.size)
+    noise = origin_noise[..., None] * (np.abs(development.step) * development.own_noise)[:, None]
     errors = CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN)
     paid = np.einsum("ljp,lp->lj", rows, mean).cumsum(axis=1)
-    negative = cells.open & ((expected * cells.future).sum(axis=2) < 0) & (found.to_date < 1)
+    negative = cells.open & ((expected * cells.future).sum(axis=2) < 0) & (development.to_date < 1)
     cells.notes.add(
         "warning", "negative_reserve", "the regression gives a negative reserve", origins=negative
     )
@@ -154,7 +162,7 @@ def hachemeister(
             "hachemeister",
             cells,
             expected,
-            found.with_tail_errors(errors, expected),
+            development.with_tail_errors(errors, expected),
             Development(divide(paid, paid[:, -1:], np.nan)),
             Parameters(
                 lines={"sigma": within**0.5}
@@ -177,8 +185,10 @@ def _design(design: str | Matrix, pattern: Pattern) -> Array:
             raise ReservingError(
                 f"design needs a row for each of the {len(age)} ages and independent columns"
             )
-    elif design != "hoerl":
-        return pattern.step[..., None] * (rows if design == "tilted" else rows[:, :1])
+    elif design == "tilted":
+        return pattern.step[..., None] * rows
+    elif design == "pattern":
+        return pattern.step[..., None] * rows[:, :1]
     return rows * (age <= pattern.cells.final_age[:, None])[..., None]
 
 
@@ -197,6 +207,7 @@ def _between(mixture: Mixture, own: Array, noise: Array, full: Mask) -> Array:
     centred = (own - divide(own.sum(axis=1, keepdims=True), count)) * full[..., None]
     matrix = divide(centred.swapaxes(1, 2) @ centred, count - 1)
     matrix -= divide((noise * full[..., None, None]).sum(axis=1), count)
+    # Called for its note, which fails a line that has fewer than two such origins.
     mixture.settled(None, np.where(count[:, 0, 0] > 1, 0.0, np.nan), "tau")
     values, vectors = np.linalg.eigh(matrix)
     message = "the estimate of tau had negative eigenvalues, which are set to zero"

@@ -28,7 +28,10 @@ Weights = Callable[[Array, int], Array]
 
 @dataclass(frozen=True)
 class Prior:
-    """ultimate: by (line, origin), in today's money; 0 where there is none."""
+    """The priors, and what the user says of their errors.
+
+    ultimate: by (line, origin), in today's money; 0 where there is none.
+    """
 
     ultimate: Array
     cv: float | None = None
@@ -36,7 +39,11 @@ class Prior:
 
 
 class LevelErrors(Uncertainty):
-    """held: for a method whose ultimate is its level, the share of it that is reserved for."""
+    """The errors as loadings on the model's shocks: see "The errors" in docs/priors.md.
+
+    level: by (line, origin), the amount that the pattern spreads.
+    held: for a method whose ultimate is its level, the share of it that is reserved for.
+    """
 
     def __init__(
         self,
@@ -48,7 +55,10 @@ class LevelErrors(Uncertainty):
     ) -> None:
         super().__init__()
         cells = pattern.cells
-        self._pattern, self._cells, self._weights, self._held = pattern, cells, weights, held
+        self._pattern = pattern
+        self._cells = cells
+        self._weights = weights
+        self._held = held
         # An origin without a prior has only its own amounts to show its size.
         self._level = np.where(level > 0, level, divide(cells.latest, pattern.to_date))
         self._size = (cells.latest + (1 - pattern.to_date) * self._level).clip(0)
@@ -62,13 +72,9 @@ class LevelErrors(Uncertainty):
         self.prior_cv: Array = np.sqrt(own + shared)
         self.prior_correlation: Array = divide(shared, own + shared)
         scale = prior.ultimate[..., None]
-        self._prior_errors = np.concatenate(
-            [
-                self._identity * scale * own[:, None, None] ** 0.5,
-                scale * shared[:, None, None] ** 0.5,
-            ],
-            axis=2,
-        )
+        own_errors = self._identity * scale * own[:, None, None] ** 0.5
+        shared_error = scale * shared[:, None, None] ** 0.5
+        self._prior_errors = np.concatenate([own_errors, shared_error], axis=2)
 
         past_share = cells.past_share(self._level[..., None] * pattern.step[:, None])
         self._counted = cells.worth * past_share
@@ -82,22 +88,25 @@ class LevelErrors(Uncertainty):
 
     @classmethod
     def of_chain_ladder(cls, pattern: Pattern) -> LevelErrors:
-        level, origins = divide(pattern.cells.latest, pattern.to_date), pattern.cells.shape[1]
+        """The errors where each origin's level is its own chain-ladder ultimate."""
+        level = divide(pattern.cells.latest, pattern.to_date)
+        origins = pattern.cells.shape[1]
         own = np.broadcast_to(np.eye(origins), (*level.shape, origins))
         return cls(pattern, level, Prior(0 * level, cv=0.0), lambda share, after: own)
 
     def _shock_sizes(self) -> Array:
         """(lines, origins + 1, ages). Column 0 is the ultimate's, and the last row the tail's."""
-        scatter, tail = self._scatter, self._scatter.tail
+        scatter = self._scatter
+        tail = scatter.tail
         per_unit = scatter.step * self._pattern.own_noise
         per_unit[:, 0] = scatter.dispersion
         of_factors = divide(tail.factor_variance, tail.factor**2) if tail else 0 * per_unit
-        variances = np.concatenate(
-            [self._size[..., None] * per_unit[:, None], of_factors[:, None]], 1
-        )
+        of_origins = self._size[..., None] * per_unit[:, None]
+        variances = np.concatenate([of_origins, of_factors[:, None]], axis=1)
         return np.sqrt(variances.clip(0))
 
     def _seen(self, after: int) -> Mask:
+        """The cells that are in the future today, and known so many periods on."""
         return self._cells.future & (self._cells.periods <= after)
 
     def _unknown(self, after: int) -> Mask:
@@ -118,8 +127,13 @@ class LevelErrors(Uncertainty):
         return Term(left, np.pad(on_own_shocks, ((0, 0), (0, 1), (0, 0))) * self._spread)
 
     def _pattern_term(self, by_step: Array, after: int) -> list[Term]:
-        """by_step: each error's derivatives by the logs of the steps' inverse factors."""
-        ratios, tail, cells = self._pattern.ratios, self._scatter.tail, self._cells
+        """What the error in the estimated pattern adds; nothing if the pattern is given.
+
+        by_step: each error's derivatives by the logs of the steps' inverse factors.
+        """
+        ratios = self._pattern.ratios
+        tail = self._scatter.tail
+        cells = self._cells
         if ratios is None:
             return []
         new = self._seen(after) & (self._size > 0)[..., None]
@@ -127,7 +141,9 @@ class LevelErrors(Uncertainty):
         if after and ratios.selected.active:
             used &= ratios.selected.window((cells.stepped | new) & (self._columns > 0))
         exposed = np.einsum("li,lij->lj", self._size, used)
-        of_cells, of_tail = divide(1.0, exposed), np.zeros_like(exposed)
+        # The weights in each age's estimate: of each observed cell, and of the tail's prior.
+        of_cells = divide(1.0, exposed)
+        of_tail = np.zeros_like(exposed)
         if tail:
             # A tail's factor is revised by credibility as origins pass its step.
             prior = self._spread[:, -1] ** 2
@@ -147,14 +163,17 @@ class LevelErrors(Uncertainty):
 
     def _estimate(self, after: int, on_means: Array, of_level: Array | None = None) -> Loadings:
         """The error, so many periods on, in the estimate of a weighted sum of mean increments."""
-        cells, shaped = self._cells, self._on_shocks(on_means)
-        of_level = shaped[..., 0] if of_level is None else of_level
+        cells = self._cells
+        on_shocks = self._on_shocks(on_means)
+        if of_level is None:
+            of_level = on_shocks[..., 0]
         age = np.minimum(cells.latest_age + after, cells.final_age[:, None])
         weights = self._weights(at_age(self._pattern.paid[:, None], age), after)
-        from_ultimates, unknown = of_level[..., None] * weights, self._unknown(after)
-        by_step = self._level[..., None] * shaped - from_ultimates @ (
-            self._size[..., None] * unknown
-        )
+        from_ultimates = of_level[..., None] * weights
+        unknown = self._unknown(after)
+        # The pattern's error acts directly, and through the chain ladder's ultimates in the level.
+        through_ultimates = from_ultimates @ (self._size[..., None] * unknown)
+        by_step = self._level[..., None] * on_shocks - through_ultimates
         by_step[..., 0] = 0.0
         terms = self._pattern_term(by_step, after)
         if weights.any():
@@ -168,6 +187,7 @@ class LevelErrors(Uncertainty):
         return Loadings([own], 0 * self._prior_errors, self._unshared * cells)
 
     def _still_expected(self, after: int) -> Loadings:
+        """The error in the reserve that is held so many periods on."""
         if not after:
             return self._estimate(0, self._cells.mean_weights)
         return self._estimate(after, self._counted * ~self._seen(after))
@@ -191,35 +211,40 @@ class LevelErrors(Uncertainty):
             outcome = self._outcome(self._cells.future)
             of_level = self._on_shocks(self._cells.mean_weights)[..., 0]
         else:
-            outcome, of_level = self._whole_outcome(), self._held
+            outcome = self._whole_outcome()
+            of_level = self._held
         own = self._term(self._identity, (of_level * own_weight)[..., None] * self._unknown(0))
         return outcome - Loadings([own], outcome.prior, np.zeros(self._cells.shape))
 
     def yearly_loadings(self) -> Iterator[Loadings]:
         """Of each year's surprise in payments, plus its revision of what is still expected."""
-        per_year, before = self._cells.per_year, self._still_expected(0)
+        per_year = self._cells.per_year
+        before = self._still_expected(0)
         for end in count(per_year, per_year):
             after = self._still_expected(end)
-            yield self._outcome(self._seen(end) & ~self._seen(end - per_year)) - (before - after)
+            paid_in_year = self._seen(end) & ~self._seen(end - per_year)
+            yield self._outcome(paid_in_year) - (before - after)
             before = after
 
     def ultimate(self) -> Split:
-        total, process = self.total_loadings.covariance(), self.process_loadings.covariance()
-        return Split(*map(as_blocks, (total, process, total - process)))
+        total = self.total_loadings.covariance()
+        process = self.process_loadings.covariance()
+        return Split(as_blocks(total), as_blocks(process), as_blocks(total - process))
 
     def cdr_years(self) -> Iterator[Blocks]:
         return (as_blocks(year.covariance()) for year in self.yearly_loadings())
 
     def cashflow_variances(self) -> Array:
         cells = self._cells
-        found = np.zeros((cells.shape[0] + 1, cells.horizon))
+        variances = np.zeros((cells.shape[0] + 1, cells.horizon))
         for period in range(cells.horizon):
             due = cells.future & (cells.periods == period + 1)
             error = self._outcome(due) - self._estimate(0, cells.reserve_weights * due)
-            found[:-1, period] = error.variance_of_sum()
-        found[-1] = found[:-1].sum(axis=0)
-        return found
+            variances[:-1, period] = error.variance_of_sum()
+        variances[-1] = variances[:-1].sum(axis=0)
+        return variances
 
 
 def as_blocks(by_line: Array) -> Blocks:
+    """From (lines, origins, origins) to blocks in which each line is a group of its own."""
     return by_line[:, None, :, None]

@@ -2,6 +2,8 @@
 
 An origin's reserve is its level times the share of the pattern that is still to come. The methods
 differ in the prior and in the weight. Levels are in units of the prior here.
+
+Equation numbers are those of Wüthrich and Merz's lecture notes.
 """
 
 from dataclasses import dataclass
@@ -49,7 +51,10 @@ def has_priors(exposure: Exposure | None) -> bool:
 
 @dataclass(frozen=True)
 class Mixture:
-    """`delta` makes an origin's relative variance fall with its prior to that power."""
+    """A pattern and the priors by (line, origin), with the estimators that the methods share.
+
+    `delta` makes an origin's relative variance fall with its prior to that power.
+    """
 
     pattern: Pattern
     prior: Array
@@ -67,7 +72,7 @@ class Mixture:
 
     @cached_property
     def observed(self) -> Array:
-        """The chain ladder's level."""
+        """The chain ladder's level: Y of (4.186)."""
         return divide(self.pattern.cells.latest, self.pattern.to_date * self.prior * self.counted)
 
     @cached_property
@@ -89,21 +94,24 @@ class Mixture:
     @cached_property
     def within_variance(self) -> Array:
         """σ² of (4.197), or NaN where no origin has two ages."""
-        cells, step = self.pattern.cells, self.pattern.step[:, None]
+        cells = self.pattern.cells
+        step = self.pattern.step[:, None]
         used = cells.stepped & (step > 0) & self.counted[..., None]
+        left_out = cells.stepped & ~used & self.counted[..., None] & (cells.increments != 0)
         cells.notes.add(
             "warning",
             "pattern_not_rising",
             "the pattern does not rise here, so these increments are left out of σ",
-            ages=(cells.stepped & ~used & self.counted[..., None] & (cells.increments != 0)).any(1),
+            ages=left_out.any(axis=1),
         )
-        amounts, shares = divide(cells.increments, self.prior[..., None]) * used, step * used
+        amounts = divide(cells.increments, self.prior[..., None]) * used
+        shares = step * used
         level = divide(amounts.sum(axis=2), shares.sum(axis=2))[..., None]
         residual = amounts - shares * level
         residual[np.abs(residual) <= ROUNDING * np.abs(level)] = 0.0
         freedom = used.sum(axis=2) - 1
-        each = divide(divide(residual**2, shares).sum(axis=2) * self.size, freedom.clip(0))
-        return divide(each.sum(axis=1), (freedom > 0).sum(axis=1), np.nan)
+        by_origin = divide(divide(residual**2, shares).sum(axis=2) * self.size, freedom.clip(0))
+        return divide(by_origin.sum(axis=1), (freedom > 0).sum(axis=1), np.nan)
 
     def spread(self, mean: Array) -> Array:
         """T of (4.198): the weighted mean square of the levels around `mean`."""
@@ -113,15 +121,18 @@ class Mixture:
 
     @cached_property
     def mean(self) -> Array:
+        """The weighted mean of the levels, which (4.198) measures them from."""
         return divide((self.weight * self.observed).sum(axis=1), self.weight.sum(axis=1))
 
     def between_variance(self, within: Array, around: float | None = None) -> Array:
         """τ² of (4.200), or `around` a known mean. It may be negative, or NaN for one origin."""
-        total, count = self.weight.sum(axis=1), self.counted.sum(axis=1)
+        total = self.weight.sum(axis=1)
+        count = self.counted.sum(axis=1)
         if around is not None:
             return self.spread(np.full(len(total), around)) - divide(count * within, total, np.nan)
         excess = self.spread(self.mean) - divide((count - 1) * within, total)
-        return divide(excess, (1 - divide((self.weight**2).sum(1), total**2)) * (count > 1), np.nan)
+        concentration = divide((self.weight**2).sum(axis=1), total**2)
+        return divide(excess, (1 - concentration) * (count > 1), np.nan)
 
     def settled(
         self, given: float | None, estimate: Array, name: str, least: Array | float = 0.0
@@ -140,9 +151,10 @@ class Mixture:
         return np.maximum(np.nan_to_num(estimate), least)
 
     def level(self, credibility: Array, mean: Array | float = 1.0) -> Array:
+        """The mixture of (4.1)."""
         return credibility * self.observed + (1 - credibility) * np.reshape(mean, (-1, 1))
 
-    def uncertainty(self, within: Array, covariance: Array, apart: bool = True) -> Uncertainty:
+    def uncertainty(self, within: Array, covariance: Array, is_split: bool = True) -> Uncertainty:
         """From σ² by (line, origin), and the covariances of the errors in the levels."""
         expected = self.prior[..., None] * self.pattern.step[:, None]
         noise = np.abs(expected) * divide(self.prior * within, self.size)[..., None]
@@ -153,7 +165,7 @@ class Mixture:
             return loading[:, :, None] * covariance * loading[:, None]
 
         cells = self.pattern.cells
-        return CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN, apart)
+        return CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN, is_split)
 
     def fit(
         self,

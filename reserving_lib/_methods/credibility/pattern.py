@@ -19,8 +19,11 @@ from reserving_lib._triangles.triangle import Triangle
 
 
 class Pattern:
-    """paid: (lines, ages) the cumulative share β. step: its increments γ.
+    """The share of the ultimate that is expected by each age.
 
+    paid: (lines, ages) the cumulative share β.
+    step: its increments γ.
+    ratios: the link ratios that it is estimated from, or None if it is given.
     to_date: (lines, origins) the share at each origin's latest age.
     own_noise: (lines, ages) where the method's own noise holds, and not a σ given for the tail.
     `multiplied` is for a method that has no volume, and so needs each origin's own amount.
@@ -59,14 +62,15 @@ class Pattern:
 
     def _estimate(self, selection: Selections, tails: ChosenTails) -> Array:
         cells = self.cells
-        ratios = self.ratios = LinkRatios(cells, selection)
+        ratios = LinkRatios(cells, selection)
+        self.ratios = ratios
         # Where every origin starts from nothing there is no factor, but the share before is 0.
         from_nothing = (ratios.volume == 0) & (ratios.from_zero > 0) & ~ratios.by_hand
         factor = ratios.factor
         self._tail = tails.steps(cells, factor)
         if self._tail:
             factor = factor * self._tail.factor
-        started = product_after(1.0 - from_nothing)
+        started = product_after(1.0 - from_nothing)  # 0 before the last such step, and then 1
         needed = cells.future.any(axis=1) & (started > 0) & ~from_nothing & ~cells.empty[:, None]
         ratios.check_factors(needed)
         cells.notes.add(
@@ -75,6 +79,7 @@ class Pattern:
             "the factor is zero or less, so it gives no pattern",
             ages=factor <= 0,
         )
+        # The lecture notes' (4.3).
         return started * product_after(divide(1.0, np.abs(factor), 1.0))
 
     def require(self, origins: Mask) -> None:
@@ -91,11 +96,13 @@ class Pattern:
     def real(self, ultimate: Array) -> Array:
         """A nominal ultimate in today's money."""
         prices = self.cells.prices
-        return (
-            ultimate if prices is None else divide(ultimate, (prices * self.step[:, None]).sum(2))
-        )
+        if prices is None:
+            return ultimate
+        mean_price = (prices * self.step[:, None]).sum(axis=2)
+        return divide(ultimate, mean_price)
 
     def nominal(self, ultimate: Array) -> Array:
+        """The inverse of `real`."""
         return divide(ultimate, self.real(np.ones_like(ultimate)))
 
     def tail_with_errors(self, variance: Array, factor_variance: Array) -> TailSteps | None:
@@ -104,20 +111,23 @@ class Pattern:
             return None
         # The tail has been noted once already.
         notes = self.cells.notes
-        repeated = self.cells.notes = Notes(self.cells.triangle, self.cells.ages)
+        repeated = Notes(self.cells.triangle, self.cells.ages)
+        self.cells.notes = repeated
         self._tail = self._tails.steps(self.cells, self.ratios.factor, (variance, factor_variance))
-        self.cells.notes, self._errors_cover_tail = notes, True
+        self.cells.notes = notes
         notes.adopt(repeated)
+        self._errors_cover_tail = True
         return self._tail
 
     def with_tail_errors(self, own: Uncertainty, projected: Array) -> Uncertainty:
         """The pattern is taken as known, but a σ or an error that is given for the tail counts."""
-        tail, cells = self._tail, self.cells
+        tail = self._tail
+        cells = self.cells
         if self._errors_cover_tail:
             return own
         if tail is None or not (tail.variance.any() or tail.factor_variance.any()):
             return own
-        if type(own) is Uncertainty:
+        if type(own) is Uncertainty:  # the method has no errors to add the tail's to
             self._tails.note_errors_unused(cells)
             return own
         before = (projected * (cells.future & ~cells.in_tail[:, None])).sum(axis=2)

@@ -23,7 +23,12 @@ OLDER_THAN_YEARS = 2
 
 @dataclass(frozen=True)
 class Priors:
-    """nominal: by (line, origin), for a whole origin. real: the same in today's money."""
+    """Each origin's prior ultimate.
+
+    nominal: by (line, origin), for a whole origin.
+    real: the same in today's money.
+    weights: how far the priors rest on the chain ladder's ultimates, if they are estimated.
+    """
 
     nominal: Array
     real: Array
@@ -39,7 +44,7 @@ def priors_of(
     rate_index: ByLineAndOrigin | None,
     older_than: int | None,
 ) -> Priors:
-    """wanted: the origins that need one."""
+    """The priors that these options describe. `wanted` marks the origins that need one."""
     cells = pattern.cells
     wanted = needed(exposure, wanted)
     if loss_ratio != "estimate" and (trend or rate_index or older_than is not None):
@@ -55,8 +60,8 @@ def priors_of(
         prior = prior * by_line_and_origin(cells, loss_ratio, "loss_ratio", wanted & (prior > 0))
     elif loss_ratio is not None:
         prior = prior * loss_ratio
-    none = np.zeros((*prior.shape, prior.shape[1]))
-    return Priors(prior, pattern.real(prior), lambda share, after: none)
+    no_weights = np.zeros((*prior.shape, prior.shape[1]))
+    return Priors(prior, pattern.real(prior), lambda share, after: no_weights)
 
 
 def to_newest(cells: Cells, trend: float) -> Array:
@@ -77,10 +82,10 @@ def at_todays_rates(
 def _from_older_origins(pattern: Pattern, volume: Array, trend: float, years: int) -> Priors:
     """The trended chain-ladder ultimates of all but the newest origins, over their volumes."""
     cells = pattern.cells
-    newer = np.cumsum(cells.present[:, ::-1], axis=1)[:, ::-1] - 1
+    newer_origins = np.cumsum(cells.present[:, ::-1], axis=1)[:, ::-1] - 1
 
     def weights(share: Array, after: int) -> Array:
-        years_old = newer / cells.origins_per_year + after / cells.per_year
+        years_old = newer_origins / cells.origins_per_year + after / cells.per_year
         older = (volume > 0) & (share > 0) & (years_old >= years - 1e-9)
         trended = older * to_newest(cells, trend)
         each = divide(trended, (volume * trended).sum(axis=1, keepdims=True))
@@ -100,7 +105,8 @@ def _from_older_origins(pattern: Pattern, volume: Array, trend: float, years: in
 
 def by_line_and_origin(cells: Cells, given: ByLineAndOrigin, name: str, wanted: Mask) -> Array:
     """From a table by origin; or by line, of numbers or of such tables. 0 where there is none."""
-    lines, origins = cells.triangle.lines, cells.triangle.origins
+    lines = cells.triangle.lines
+    origins = cells.triangle.origins
     by_line = given.keys() <= set(lines)
     if not by_line:
         strays = [
@@ -131,7 +137,8 @@ def _by_origin(table: Mapping[str, object], origins: tuple[str, ...]) -> list[ob
     def entry(origin: str) -> object:
         if origin in table:
             return table[origin]
-        if (own := parse_period(origin)) is None:
+        own = parse_period(origin)
+        if own is None:
             return 0.0
         for period, value in periods:
             inside = 0 <= own.start - period.start <= period.months - own.months

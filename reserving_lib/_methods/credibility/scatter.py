@@ -34,18 +34,23 @@ class Scatter:
 
 
 def scatter_of(pattern: Pattern, size: Array) -> Scatter:
-    """size: each origin's expected ultimate."""
-    cells, share, earlier = pattern.cells, pattern.paid, previous(pattern.paid)
+    """Estimates the variances. `size` is each origin's expected ultimate."""
+    cells = pattern.cells
+    share = pattern.paid
+    earlier = previous(share)
     sampled = pattern.ratios.counted_for_sigma if pattern.ratios else cells.stepped.copy()
     sampled = sampled & (size > 0)[..., None] & (np.arange(cells.shape[2]) > 0)
-    after, before = cells.values * sampled, previous(cells.values) * sampled
+    after = cells.values * sampled
+    before = previous(cells.values) * sampled
 
     # An amount is regressed on the next one, and not the other way round, so a zero does no harm.
     if pattern.ratios:
-        shrinking, freedom = divide(before.sum(1), after.sum(1), 1.0), sampled.sum(axis=1) - 1
+        inverse_factor = divide(before.sum(axis=1), after.sum(axis=1), 1.0)
+        freedom = sampled.sum(axis=1) - 1
     else:
-        shrinking, freedom = divide(earlier, share, 1.0), sampled.sum(axis=1)
-    residual = before - shrinking[:, None] * after
+        inverse_factor = divide(earlier, share, 1.0)
+        freedom = sampled.sum(axis=1)
+    residual = before - inverse_factor[:, None] * after
     residual[np.abs(residual) <= ROUNDING * np.abs(after)] = 0.0
     known = freedom > 0
     squares = divide(residual**2, size[..., None]).sum(axis=1) * known
@@ -84,34 +89,40 @@ def prior_variances(
 
     noise: the variance of each origin's chain-ladder ultimate around its true mean.
     """
-    lines = np.ones(len(prior))
     if cv is not None:
-        return cv**2 * (1 - (correlation or 0.0)) * lines, cv**2 * (correlation or 0.0) * lines
-    cells, counted = pattern.cells, (prior > 0) & (pattern.to_date > 0)
+        shared_part = correlation or 0.0
+        own = np.full(len(prior), cv**2 * (1 - shared_part))
+        return own, np.full(len(prior), cv**2 * shared_part)
+    cells = pattern.cells
+    counted = (prior > 0) & (pattern.to_date > 0)
+    # How far the chain ladder's ultimate lies from the prior, as a share of the prior.
     gap = divide(cells.latest, pattern.to_date * prior, 1.0) - 1
     gap[np.abs(gap) <= ROUNDING] = 0.0
     noise = divide(noise, prior**2)
     # The moments of DerSimonian and Laird (1986), with weights that do not favour one exact origin.
     # An origin that has paid next to nothing has a wild gap, whose noise is not known well enough
     # to be taken off.
-    telling = counted & (noise < _MOST_NOISE)
-    weight = telling / (noise + (_USUAL_PRIOR_CV / 2) ** 2)
+    informative = counted & (noise < _MOST_NOISE)
+    weight = informative / (noise + (_USUAL_PRIOR_CV / 2) ** 2)
     weight = divide(weight, weight.sum(axis=1, keepdims=True))
-    mean, apart = (weight * gap).sum(axis=1), weight * (1 - weight)
+    mean = (weight * gap).sum(axis=1)
     spread = (weight * (gap - mean[:, None]) ** 2).sum(axis=1)
-    own = divide(spread - (apart * noise).sum(axis=1), apart.sum(axis=1)).clip(0)
+    in_spread = weight * (1 - weight)  # the share of each origin's variance that the spread holds
+    own = divide(spread - (in_spread * noise).sum(axis=1), in_spread.sum(axis=1)).clip(0)
     # One mean shows the shared error. Chance is taken off twice, since cutting at 0 adds a bias.
     by_chance = (weight**2 * (noise + own[:, None])).sum(axis=1)
     shared = (mean**2 - 2 * by_chance).clip(0)
 
-    few = telling.sum(axis=1) < _LEAST_ORIGINS
+    few = informative.sum(axis=1) < _LEAST_ORIGINS
     cells.notes.add(
         "warning",
         "prior_cv_assumed",
         f"too few origins show how good the priors are, so prior_cv is taken as {_USUAL_PRIOR_CV}",
         lines=few & (cells.present & (prior > 0)).any(axis=1),
     )
-    own, shared = np.where(few, _USUAL_PRIOR_CV**2, own), shared * ~few
+    own = np.where(few, _USUAL_PRIOR_CV**2, own)
+    shared = shared * ~few
     if correlation is None:
         return own, shared
-    return (own + shared) * (1 - correlation), (own + shared) * correlation
+    total = own + shared
+    return total * (1 - correlation), total * correlation

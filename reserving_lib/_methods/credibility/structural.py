@@ -1,4 +1,7 @@
-"""The mixtures that learn the prior's level from the other origins."""
+"""The mixtures that learn the prior's level from the other origins.
+
+Equation numbers are those of Wüthrich and Merz's lecture notes.
+"""
 
 import numpy as np
 
@@ -26,12 +29,12 @@ def _collective(mixture: Mixture, within: Array, between: Array) -> tuple[Array,
     """The homogeneous mean of (4.178), and the variance of its error."""
     credibility = mixture.credibility(within, between)
     total = credibility.sum(axis=1)
-    mean = np.where(
-        total > 0, divide((credibility * mixture.observed).sum(axis=1), total), mixture.mean
-    )
-    return mean, np.where(
-        total > 0, divide(between, total), divide(within, mixture.weight.sum(axis=1))
-    )
+    by_credibility = divide((credibility * mixture.observed).sum(axis=1), total)
+    # Where no origin has any credibility, both are their limits as τ goes to 0.
+    mean = np.where(total > 0, by_credibility, mixture.mean)
+    limit = divide(within, mixture.weight.sum(axis=1))
+    variance = np.where(total > 0, divide(between, total), limit)
+    return mean, variance
 
 
 @method
@@ -95,22 +98,22 @@ def buhlmann_straub(
     """
     if homogeneous and prior_mean is not None:
         raise ReservingError("prior_mean needs homogeneous = false")
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    mixture = Mixture(found, volumes(found, exposure), delta)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(development, volumes(development, exposure), delta)
     within = mixture.settled(sigma, mixture.within_variance, "sigma")
     between = mixture.settled(tau, mixture.between_variance(within), "tau")
     credibility = mixture.credibility(within, between)
     mean, mean_variance = _collective(mixture, within, between)
     errors = diagonal(between[:, None] * (1 - credibility))
     if homogeneous:
-        errors += (
-            (1 - credibility)[:, None] * (1 - credibility)[..., None] * mean_variance[:, None, None]
-        )
+        # All origins share the mean's error, each as far as it rests on the mean.
+        on_mean = 1 - credibility
+        errors += on_mean[:, None] * on_mean[..., None] * mean_variance[:, None, None]
     elif prior_mean or has_priors(exposure):
         mean = np.full_like(mean, prior_mean or 1.0)
     else:
         message = "no prior_mean is given, so the estimated mean is taken as known"
-        found.cells.notes.add("warning", "mean_estimated", message)
+        development.cells.notes.add("warning", "mean_estimated", message)
     return Result(
         mixture.fit(
             "buhlmann_straub",
@@ -185,29 +188,35 @@ def kalman(
     >>> round(total["reserve"]), round(total["se"])
     (3212, 232)
     """
-    found = Pattern(triangle, pattern, selection, tail, inflation)
-    mixture = Mixture(found, volumes(found, exposure), delta)
+    development = Pattern(triangle, pattern, selection, tail, inflation)
+    mixture = Mixture(development, volumes(development, exposure), delta)
     within = mixture.settled(sigma, mixture.within_variance, "sigma")
-    total, origin = mixture.weight.sum(axis=1), np.arange(found.cells.shape[1])
-    share = divide(mixture.weight, total[:, None])
-    reach = np.einsum("li,ik,lk->l", share, (origin[:, None] - origin).clip(0), share)
-    excess = mixture.spread(mixture.mean) - divide(mixture.counted.sum(axis=1) * within, total)
-    step = mixture.settled(drift, divide(excess, reach, np.nan), "drift")
-    between = np.nan_to_num(mixture.between_variance(within)).clip(0)
-    start = (
-        _collective(mixture, within, between)[0] if prior_mean is None else 0 * step + prior_mean
-    )
-    mean, variance = start, step if tau is None else 0 * step + tau**2
-    credibility, level = np.zeros((2, *share.shape))
-    errors = np.zeros((*share.shape, len(origin)))
-    for i in origin:
-        credibility[:, i] = gain = mixture.credibility(within, variance)[:, i]
-        level[:, i] = mean = mean + gain * (mixture.observed[:, i] - mean)
+    step = mixture.settled(drift, _step_variance(mixture, within), "drift")
+    if prior_mean is None:
+        between = np.nan_to_num(mixture.between_variance(within)).clip(0)
+        start, _ = _collective(mixture, within, between)
+    else:
+        start = np.full_like(step, prior_mean)
+
+    # The filter starts at (4.250).
+    mean = start
+    variance = step if tau is None else np.full_like(step, tau**2)
+    lines, origins, _ = development.cells.shape
+    credibility = np.zeros((lines, origins))
+    level = np.zeros((lines, origins))
+    errors = np.zeros((lines, origins, origins))
+    for i in range(origins):
+        gain = mixture.credibility(within, variance)[:, i]  # (4.254)
+        mean = mean + gain * (mixture.observed[:, i] - mean)  # (4.251)
+        credibility[:, i] = gain
+        level[:, i] = mean
         # This is 1 − gain, which would lose its digits under a vague prior.
         kept = np.where(gain > 0, divide(within, mixture.weight[:, i] * variance + within), 1.0)
-        errors[:, i, :i] = errors[:, :i, i] = errors[:, i - 1, :i] * kept[:, None]
-        errors[:, i, i] = variance * kept
-        variance = errors[:, i, i] + step * found.cells.present[:, i]
+        with_older_origins = errors[:, i - 1, :i] * kept[:, None]
+        errors[:, i, :i] = with_older_origins
+        errors[:, :i, i] = with_older_origins
+        errors[:, i, i] = variance * kept  # (4.252)
+        variance = errors[:, i, i] + step * development.cells.present[:, i]  # (4.256)
     uncertainty = mixture.uncertainty(within[:, None], errors)
     return Result(
         mixture.fit(
@@ -220,3 +229,14 @@ def kalman(
             drift=step**0.5,
         )
     )
+
+
+def _step_variance(mixture: Mixture, within: Array) -> Array:
+    """δ² of (4.262): the variance of a step of the walk, by line."""
+    total = mixture.weight.sum(axis=1)
+    share = divide(mixture.weight, total[:, None])
+    origin = np.arange(share.shape[1])
+    steps_apart = (origin[:, None] - origin).clip(0)
+    mean_steps_apart = np.einsum("li,ik,lk->l", share, steps_apart, share)
+    excess = mixture.spread(mixture.mean) - divide(mixture.counted.sum(axis=1) * within, total)
+    return divide(excess, mean_steps_apart, np.nan)

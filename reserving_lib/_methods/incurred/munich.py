@@ -71,34 +71,40 @@ def munich_chain_ladder(
     """
     triangles = {"paid": triangle, "incurred": matching(triangle, incurred, "munich_chain_ladder")}
     tails = ChosenTails(triangles[basis], tail)
-    cells = {name: Cells(each, None, tails.periods, True) for name, each in triangles.items()}
+    cells = {
+        name: Cells(each, None, tails.periods, stand_in=True) for name, each in triangles.items()
+    }
     other = {"paid": "incurred", "incurred": "paid"}
     sides = {
         name: _side(own, cells[other[name]], selection, sigma_tail, last_sigma)
         for name, own in cells.items()
     }
-    booked, factor = cells[basis], sides[basis].factor
-    booked.notes.adopt(cells[other[basis]].notes)
+    basis_cells = cells[basis]
+    basis_cells.notes.adopt(cells[other[basis]].notes)
+    factor = sides[basis].factor
     amounts = {name: own.values.copy() for name, own in cells.items()}
-    for age in range(1, booked.shape[2]):
+    # Each step's correction needs both amounts before it, so the two are projected together.
+    for age in range(1, basis_cells.shape[2]):
         for name, side in sides.items():
-            own, theirs = amounts[name][..., age - 1], amounts[other[name]][..., age - 1]
-            step = side.factor[:, age, None] * own
-            step += side.slope[:, age, None] * (theirs - side.ratio[:, age, None] * own)
-            np.copyto(amounts[name][..., age], step, where=booked.future[..., age])
-    last = booked.last_age[:, None, None]
+            own = amounts[name][..., age - 1]
+            theirs = amounts[other[name]][..., age - 1]
+            projected = side.factor[:, age, None] * own
+            projected += side.slope[:, age, None] * (theirs - side.ratio[:, age, None] * own)
+            np.copyto(amounts[name][..., age], projected, where=basis_cells.future[..., age])
+    last = basis_cells.last_age[:, None, None]
     ultimates = {
         f"{name}_ultimate": np.take_along_axis(values, last, axis=2)[..., 0]
         for name, values in amounts.items()
     }
     estimates = {f"{name}_lambda": side.correlation for name, side in sides.items()}
-    if steps := tails.steps(booked, factor):
-        amounts[basis] *= np.where(booked.future, steps.factor[:, None], 1.0).cumprod(axis=2)
-        tails.note_errors_unused(booked)
-        factor, estimates = factor * steps.factor, estimates | steps.parameters
+    if steps := tails.steps(basis_cells, factor):
+        amounts[basis] *= np.where(basis_cells.future, steps.factor[:, None], 1.0).cumprod(axis=2)
+        tails.note_errors_unused(basis_cells)
+        factor = factor * steps.factor
+        estimates = estimates | steps.parameters
     fit = Fit(
         "munich_chain_ladder",
-        booked,
+        basis_cells,
         amounts[basis] - previous(amounts[basis]),
         Uncertainty("the Munich chain ladder has no MSEP or CDR; paid_incurred_chain has both"),
         Development(pattern_of(factor), factor),
@@ -110,12 +116,12 @@ def munich_chain_ladder(
 
 @dataclass(frozen=True)
 class _Side:
-    """Each by (line, the age at which a step ends), but `correlation`, the paper's λ."""
+    """The estimates for one triangle, by (line, the age at which a step ends)."""
 
     factor: Array
     ratio: Array  # of the other amount to this one, where the step starts
-    slope: Array
-    correlation: Array
+    slope: Array  # of the factor, on the origin's departure from that ratio
+    correlation: Array  # the paper's λ, by line
 
 
 def _side(
@@ -124,12 +130,14 @@ def _side(
     ratios = LinkRatios(cells, selection)
     ratios.selected.refuse("munich_chain_ladder", factors=True)
     ratios.check_factors(cells.future.any(axis=1) & ~cells.empty[:, None])
-    known, variance = ratios.count >= 2, ratios.sample_variance
+    known = ratios.count >= 2
+    variance = ratios.sample_variance
     if last_sigma is None:
         variance = complete_variances(variance, known, ratios.count > 0, rule, cells.notes)
     else:
         variance = np.where(ratios.count == 1, last_sigma**2, variance)
-    base, theirs = ratios.base, previous(other.values)
+    base = ratios.base
+    theirs = previous(other.values)
     paired = (base > 0) & (previous(1.0 * other.observed) > 0)
     ratio = divide((theirs * paired).sum(axis=1), (base * paired).sum(axis=1))
     root = np.sqrt(base.clip(0))
@@ -137,10 +145,12 @@ def _side(
     spread = np.sqrt(divide((gap**2).sum(axis=1), (paired.sum(axis=1) - 1).clip(0)))
     spread[spread <= ROUNDING * root.max(axis=1) * np.abs(ratio)] = 0.0
     used = ratios.usable & paired & (known & (variance > 0))[:, None]
-    cause = divide(gap, spread[:, None]) * used
-    effect = divide(cells.values - base * ratios.factor[:, None], root * variance[:, None] ** 0.5)
-    squares = (cause**2).sum(axis=(1, 2))
-    correlation = divide((cause * effect).sum(axis=(1, 2)), squares)
+    # λ is the slope through zero of the link ratios' residuals on those of the ratios.
+    ratio_residual = divide(gap, spread[:, None]) * used
+    surprise = cells.values - base * ratios.factor[:, None]
+    link_residual = divide(surprise, root * variance[:, None] ** 0.5)
+    squares = (ratio_residual**2).sum(axis=(1, 2))
+    correlation = divide((ratio_residual * link_residual).sum(axis=(1, 2)), squares)
     cells.notes.add(
         "warning",
         "no_correction",

@@ -16,7 +16,11 @@ from reserving_lib._results.fit import Development, Fit, Parameters
 
 
 def assemble(
-    name: str, cells: Cells, data: Observations, groups: Sequence[Predictive], found: Parameters
+    name: str,
+    cells: Cells,
+    data: Observations,
+    groups: Sequence[Predictive],
+    parameters: Parameters,
 ) -> Fit:
     uncertainty = LognormalUncertainty(cells, groups)
     cells.notes.add(
@@ -33,8 +37,8 @@ def assemble(
     factor = np.where(data.future.any(axis=1), factor, np.exp(data.mu + data.sigma**2 / 2))
     factor[:, 0] = 1.0
     if data.shift.any():
-        by_line = {"shift": shift_by_line(data.shift), **found.lines}
-        found = replace(found, lines=by_line, origins={"origin_shift": data.shift})
+        by_line = {"shift": shift_by_line(data.shift), **parameters.lines}
+        parameters = replace(parameters, lines=by_line, origins={"origin_shift": data.shift})
         cells.notes.add(
             "info",
             "shifted",
@@ -42,4 +46,4 @@ def assemble(
             lines=data.shift.any(axis=1),
         )
     development = Development(pattern_of(factor), factor, sigma=data.sigma)
-    return Fit(name, cells, uncertainty.projected, uncertainty, development, found)
+    return Fit(name, cells, uncertainty.projected, uncertainty, development, parameters)

@@ -1,4 +1,7 @@
-"""The predictive distribution under any covariance matrix Σ: Theorem 3.4, as it is written."""
+"""The predictive distribution under any covariance matrix Σ.
+
+This is Theorem 3.4 of Merz, Wüthrich and Hashorva (2013), as it is written.
+"""
 
 from functools import cached_property
 
@@ -15,12 +18,14 @@ class DensePosterior:
         self.data = data
         origins = data.seen.shape[1]
         self._process = covariance
-        self._total = covariance + np.tile(prior, (origins, origins))
-        self._seen, self._future = _flat(data.seen), _flat(data.future)
+        self._total = covariance + np.tile(prior, (origins, origins))  # S of Theorem 3.1
+        self._seen = _flat(data.seen)
+        self._future = _flat(data.future)
         self._origin, self._age, self._line = np.nonzero(data.future.transpose(1, 2, 0))
         self._today = self._remaining(0)
 
     def _conditional(self, matrix: Array, known: Mask) -> Array:
+        """The covariance of the future cells, given the known ones."""
         cross = matrix[np.ix_(self._future, known)]
         explained = cross @ np.linalg.solve(matrix[np.ix_(known, known)], cross.T)
         return matrix[np.ix_(self._future, self._future)] - explained
@@ -32,7 +37,8 @@ class DensePosterior:
 
     @cached_property
     def mean(self) -> Array:
-        data, seen = self.data, self._seen
+        data = self.data
+        seen = self._seen
         prior = _flat(np.broadcast_to(data.mu[:, None], data.seen.shape))
         surprise = np.linalg.solve(
             self._total[np.ix_(seen, seen)], (_flat(data.logs) - prior)[seen]
@@ -66,4 +72,5 @@ class DensePosterior:
 
 
 def _flat(cells: np.ndarray) -> np.ndarray:
+    """In the order (origin, age, line)."""
     return cells.transpose(1, 2, 0).ravel()

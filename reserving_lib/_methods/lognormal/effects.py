@@ -2,7 +2,11 @@
 
 Each cell loads on four effects of its line: its age's Θ, the drift, and its calendar period's walk
 and shock. The effects are scaled to unit variance, so that a term may be switched off by a
-loading of zero. What is left of a cell is independent of all but the same cell in other lines.
+loading of zero. Given the effects, a cell's residual is correlated only with the same cell of the
+other lines.
+
+A line's effects are in this order: each age's Θ, the drift, each period's walk, each period's
+shock.
 """
 
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._base.types import Array, Mask, divide, sum_from
 from reserving_lib._methods.lognormal.observations import Observations
 from reserving_lib._methods.lognormal.posterior import balanced_inverse, patterns
 
@@ -32,15 +36,18 @@ class Terms:
 
 
 class EffectsPosterior:
-    """`between` correlates the lines in every term but Θ."""
+    """A `Predictive` for `lognormal_trend`. `between` correlates the lines in every term but Θ."""
 
     def __init__(self, data: Observations, terms: Terms, between: Array) -> None:
-        self.data, self._terms, self._between = data, terms, between
+        self.data = data
+        self._terms = terms
+        self._between = between
         lines, _, ages = data.seen.shape
         used = (data.seen | data.future).any(axis=0)
         period = np.where(used, data.period[0], 0).astype(int)
         self._periods = np.arange(period.min(initial=0), period.max(initial=0) + 1)
-        self._walk, count = ages + 1, len(self._periods)
+        count = len(self._periods)
+        self._walk = ages + 1  # the place of the walk's first effect
         self._size = self._walk + 2 * count
         if lines * self._size > _MOST_EFFECTS:
             raise ReservingError(
@@ -48,6 +55,7 @@ class EffectsPosterior:
                 "together. Set independent = true, take a coarser grain, or split the portfolio."
             )
         walk = self._walk + period - self._periods[0]
+        # (origins, ages, 4): the places of the four effects that each cell loads on.
         self._effect = np.stack(np.broadcast_arrays(np.arange(ages), ages, walk, walk + count), -1)
         precision = self._prior_precision()
         self._score = self._learn(precision, data.seen)
@@ -62,7 +70,8 @@ class EffectsPosterior:
         self._later: tuple[int, Array] = 0, self._live_today
 
     def _prior_precision(self) -> Array:
-        lines, ages = len(self._between), self._walk - 1
+        lines = len(self._between)
+        ages = self._walk - 1
         shared = np.diag(1.0 * (np.arange(self._size) >= ages))
         steps = np.diff(np.eye(len(self._periods)), axis=0, prepend=0)
         walk = slice(self._walk, self._walk + len(self._periods))
@@ -74,14 +83,15 @@ class EffectsPosterior:
 
     def _learn(self, precision: Array, cells: Mask) -> Array:
         """Adds what these cells say about the effects to `precision`, and gives their score."""
-        terms, size = self._terms, self._size
+        terms = self._terms
         origin, age = np.nonzero(cells.any(axis=0))
         scale = divide(1.0, terms.noise[:, origin, age])
         loadings = terms.loadings[:, origin, age] * scale[..., None]
         residual = (self.data.logs - terms.centre)[:, origin, age] * scale
-        score = np.zeros((len(cells), size))
+        score = np.zeros((len(cells), self._size))
         for rows, present in patterns(cells[:, origin, age].T):
-            lines, effect = np.flatnonzero(present), self._effect[origin[rows], age[rows]]
+            lines = np.flatnonzero(present)
+            effect = self._effect[origin[rows], age[rows]]
             inverse = np.linalg.inv(self._between[np.ix_(lines, lines)])
             loaded = loadings[lines][:, rows]
             weighted = loaded * (inverse @ residual[lines][:, rows])[..., None]
@@ -125,7 +135,8 @@ class EffectsPosterior:
         added = self._terms.noise**2 * future
         for line, origin in np.argwhere(future.any(axis=2)):
             ages = np.flatnonzero(future[line, origin])
-            effect, loadings = self._effect[origin, ages], self._terms.loadings[line, origin, ages]
+            effect = self._effect[origin, ages]
+            loadings = self._terms.loadings[line, origin, ages]
             block = self._today[line, :, line][effect[:, :, None, None], effect]
             pairs = np.einsum("ja,jakb,kb->jk", loadings, block, loadings)
             added[line, origin, ages] += pairs.diagonal() + 2 * np.tril(pairs, -1).sum(axis=1)
@@ -145,7 +156,8 @@ class EffectsPosterior:
     def _innovations(self, exposed: Array, after: int) -> Array:
         """The exposure to the walk's steps and the shocks that come after so many periods."""
         walk, shocks = np.split(exposed[..., self._walk :], 2, axis=2)
-        steps, later = walk[..., ::-1].cumsum(axis=2)[..., ::-1], self._periods > after
+        steps = sum_from(walk)  # a step of the walk lasts through all later periods
+        later = self._periods > after
         return np.concatenate([steps[..., later], shocks[..., later]], axis=2)
 
     def covariance(self, left: Array, right: Array, after: int = 0) -> tuple[Array, Array]:
@@ -161,8 +173,9 @@ class EffectsPosterior:
         live = known.shape[1]
         through = (first[..., self._live] @ known.reshape(lines, live, -1)).reshape(-1, lines, live)
         shared = (through.swapaxes(0, 1) @ second[..., self._live].swapaxes(1, 2)).swapaxes(0, 1)
-        new = [self._innovations(exposed, after) for exposed in (first, second)]
-        process = np.tensordot(new[0], new[1], axes=(2, 2)) * self._between[:, None, :, None]
+        first_new = self._innovations(first, after)
+        second_new = self._innovations(second, after)
+        process = np.tensordot(first_new, second_new, axes=(2, 2)) * self._between[:, None, :, None]
         estimation = shared.reshape(process.shape) - process
         noise = self._terms.noise
         own = np.einsum("lij,mij,lm->lmi", left * noise, right * noise, self._between)

@@ -39,6 +39,7 @@ def estimate_rho(log_likelihood: Callable[[float], float]) -> RhoEstimate:
     threshold = likelihood(rho) - _HALF_CHI_SQUARE_95
 
     def limit(outward: list[float]) -> float:
+        """Where the likelihood falls to the threshold along these points, or else the last."""
         inside = rho
         for point in outward:
             if likelihood(point) < threshold:
@@ -46,5 +47,6 @@ def estimate_rho(log_likelihood: Callable[[float], float]) -> RhoEstimate:
             inside = point
         return inside
 
-    below, above = [r for r in reversed(_GRID) if r < rho], [r for r in _GRID if r > rho]
+    below = [point for point in reversed(_GRID) if point < rho]
+    above = [point for point in _GRID if point > rho]
     return RhoEstimate(rho, limit(below), limit(above))

@@ -151,8 +151,11 @@ def lognormal(
         _refuse_beside("correlation", dependence=dependence, rho=rho)
     if first_column == "condition":
         _refuse_beside('first_column = "condition"', exposure=exposure)
-    estimated = rho in (None, "estimate") and correlation is None and covariance is None
-    by_default = exposure is not None or (mu is not None and not estimated)
+    if first_column is None:
+        estimates_rho = rho in (None, "estimate") and correlation is None and covariance is None
+        models_first_column = exposure is not None or (mu is not None and not estimates_rho)
+    else:
+        models_first_column = first_column == "model"
     model = _Model(
         triangle=triangle,
         dependence=dependence or "combined",
@@ -163,7 +166,7 @@ def lognormal(
         sigma=sigma,
         sigma_tail=sigma_tail,
         tau=tau,
-        first_column=first_column == "model" if first_column else by_default,
+        first_column=models_first_column,
         exposure=exposure,
         shift=shift,
         independent=independent,
@@ -202,7 +205,8 @@ class _Model:
 
     def fit(self) -> Fit:
         # Given moments are those of the real first amounts, which stand-ins would replace.
-        from_data = self.mu is self.sigma is self.covariance is None and not self.first_column
+        has_moments = any(given is not None for given in (self.mu, self.sigma, self.covariance))
+        from_data = not has_moments and not self.first_column
         multiplied = from_data & is_unshifted(self.triangle.lines, self.shift)
         cells, tails = cells_to_develop(
             self.triangle, self.selection, self.tail, self.inflation, multiplied
@@ -242,6 +246,7 @@ class _Model:
         return replace(self, dependence=dependence, rho=rho, correlation=None).fit()
 
     def _prior(self, cells: Cells) -> Array:
+        """T, in the order (age, line)."""
         size = cells.shape[0] * cells.shape[2]
         if np.ndim(self.tau):
             return positive_definite(self.tau, size, "tau, the prior covariance T,")
@@ -262,7 +267,8 @@ class _Model:
         size = parts[0].stop
         if self.correlation is not None:
             whole = Structure.given(self.correlation, self.triangle.lines)
-            structures, name = [whole.part(part) for part in parts], "correlation"
+            structures = [whole.part(part) for part in parts]
+            name = "correlation"
         elif self.rho is not None:
             estimates["rho"] = np.full(cells.shape[0], self.rho)
             structures = [Structure.named(self.dependence, self.rho, size)] * len(parts)
@@ -272,16 +278,19 @@ class _Model:
             return [Structure.named(self.dependence, rho, size) for rho in rhos]
         for part, structure in zip(parts, structures, strict=True):
             used = (data.seen[part] | data.future[part]).any(axis=0)
-            periods = np.unique(data.period[part][0][used], return_counts=True)[1]
-            structure.check(int(periods.max(initial=1)), name)
+            _, cells_by_period = np.unique(data.period[part][0][used], return_counts=True)
+            structure.check(int(cells_by_period.max(initial=1)), name)
         return structures
 
     def _estimate(
         self, cells: Cells, data: Observations, parts: list[slice], estimates: dict[str, Array]
     ) -> list[float]:
-        size, found = parts[0].stop, []
+        """Each group's ρ. Puts them and their intervals in `estimates`."""
+        size = parts[0].stop
+        found = []
         for part in parts:
-            group, prior = data.part(part), self._prior_precision(cells, data, part)
+            group = data.part(part)
+            prior = self._prior_precision(cells, data, part)
 
             def likelihood(rho: float, group: Observations = group, prior: Array = prior) -> float:
                 structure = Structure.named(self.dependence, rho, size)
@@ -320,6 +329,7 @@ class _Model:
         by_age: dict[str, Array],
     ) -> Fit:
         by_age = {"mu": data.mu.copy(), "sigma": data.sigma.copy(), **by_age}
-        for values in by_age.values():
-            values[:, 0] = values[:, 0] if self.first_column else np.nan
+        if not self.first_column:
+            for values in by_age.values():
+                values[:, 0] = np.nan
         return assemble("lognormal", cells, data, groups, Parameters(lines=estimates, ages=by_age))

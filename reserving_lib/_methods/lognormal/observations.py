@@ -43,7 +43,10 @@ class Observations:
     refit_slopes: Array | None = None  # the same for the curve that is fitted a year from now
 
     def part(self, lines: slice) -> "Observations":
-        parts = {name: None if got is None else got[lines] for name, got in vars(self).items()}
+        """The same for only these lines."""
+        parts = {
+            name: None if values is None else values[lines] for name, values in vars(self).items()
+        }
         return Observations(**parts)  # type: ignore[arg-type]
 
     def through_tail(self, weights: Array) -> Array:
@@ -74,13 +77,16 @@ def observe(
     )
     levels = np.log(np.where(cells.observed & (amounts > 0), amounts, 1.0))
     logs = levels - previous(levels)
-    seen, sampled = (chosen & own for chosen in selected_increments(cells, selection, "lognormal"))
+    seen, sampled = selected_increments(cells, selection, "lognormal")
+    seen = seen & own
+    sampled = sampled & own
     seen[..., 0] &= first_column
     if first_column and exposure is not None:
         volume = aligned(exposure, "volume", cells, modelled)
         positive_where_claims(volume, "volume", cells, modelled)
         seen[..., 0] &= volume > 0
-        volume = volume if cells.prices is None else volume / cells.prices[..., 0]
+        if cells.prices is not None:
+            volume = volume / cells.prices[..., 0]
         logs[..., 0] -= np.log(np.where(volume > 0, volume, 1.0))
     zeros = np.zeros((cells.shape[0], cells.shape[2]))
     future = cells.future & modelled[..., None]
@@ -140,7 +146,8 @@ def with_moments(
     notes = cells.notes
     needed = needed_ages(cells, data)
     mean, count, squares = moments(data)
-    given_mu, given_sigma = _by_age(cells, mu, "mu"), _by_age(cells, sigma, "sigma")
+    given_mu = _by_age(cells, mu, "mu")
+    given_sigma = _by_age(cells, sigma, "sigma")
     if (given_sigma < 0).any():
         raise ReservingError("sigma must not be negative")
     notes.add(
@@ -149,7 +156,8 @@ def with_moments(
         "no link ratio is observed for the step that ends here, and no mu is given",
         ages=needed & (count == 0) & np.isnan(given_mu),
     )
-    known, estimated = count >= 2, np.isnan(given_sigma)
+    known = count >= 2
+    estimated = np.isnan(given_sigma)
     first = divide(squares[:, 0], np.maximum(count[:, 0] - 1, 0))
     known[:, 0] = False  # the first column's spread says nothing of the link ratios'
     notes.add(
@@ -170,7 +178,8 @@ def with_moments(
         "sigma is given as zero, but the link ratios differ",
         ages=~estimated & (deviation == 0) & (squares > FLAT**2 * count),
     )
-    centre = np.where(np.isnan(given_mu) | ((deviation == 0) & (count > 0)), mean, given_mu)
+    is_certain = (deviation == 0) & (count > 0)  # the observations then overrule any prior
+    centre = np.where(np.isnan(given_mu) | is_certain, mean, given_mu)
     own = ~cells.borrowing[:, None]
     return settled(cells, data, mean, centre * own, deviation * own)
 
@@ -189,7 +198,8 @@ def _by_age(cells: Cells, value: ByAge | None, name: str) -> Array:
     for line, row in enumerate(per_line(value, lines, name)):
         if row is None:
             continue
-        numbers, ages = np.asarray(row), cells.last_age[line] + 1
+        numbers = np.asarray(row)
+        ages = cells.last_age[line] + 1
         if len(numbers) < ages:
             raise ReservingError(
                 f"{name} has {len(numbers)} values for line {lines[line]!r}, which has {ages} "
@@ -208,10 +218,13 @@ def note_growth(cells: Cells, data: Observations) -> None:
     """Warns where the first column trends, which calendar dependence would read as inflation."""
     seen = data.seen[..., 0]
     count = seen.sum(axis=1, keepdims=True)
-    origin, level = (
-        (values - divide((values * seen).sum(axis=1, keepdims=True), count)) * seen
-        for values in (np.arange(cells.shape[1]), data.logs[..., 0])
-    )
+
+    def centred(values: Array | Index) -> Array:
+        return (values - divide((values * seen).sum(axis=1, keepdims=True), count)) * seen
+
+    origin = centred(np.arange(cells.shape[1]))
+    level = centred(data.logs[..., 0])
+    # R² of the regression of the first column's logs on the origin.
     explained = divide((origin * level).sum(1) ** 2, (origin**2).sum(1) * (level**2).sum(1))
     cells.notes.add(
         "warning",

@@ -3,6 +3,10 @@
 Σ is block-diagonal by calendar period, so the posterior precision of the mean log link ratios Θ
 is a sum over diagonals, and the paper's matrix over all cells is never built. Each diagonal's
 correlation matrix is block-diagonal plus a part of rank `lines`; Woodbury's identity inverts it.
+
+The result is that of Theorem 3.4 in Merz, Wüthrich and Hashorva (2013), and the precision is the
+inner matrix of their Corollary 3.2. In `einsum`, d is a diagonal, l and m are lines, i is an
+origin, and j and k are ages.
 """
 
 from dataclasses import dataclass
@@ -50,23 +54,30 @@ class _Information:
 
 
 class DiagonalPosterior:
-    """`prior_precision` is the inverse of T, in the order (age, line)."""
+    """A `Predictive` for log link ratios that are correlated only within a calendar period.
+
+    `prior_precision` is the inverse of T, in the order (age, line).
+    """
 
     def __init__(self, data: Observations, structure: Structure, prior_precision: Array) -> None:
-        self.data, self._structure = data, structure
+        self.data = data
+        self._structure = structure
         self._random = data.sigma > 0
         self._past = self._information(data.seen)
         self._precision = prior_precision + self._past.precision
         self._later: tuple[int, Array] | None = None
 
     def _information(self, cells: Mask) -> _Information:
-        data, shared = self.data, self._structure.shared
+        data = self.data
+        shared = self._structure.shared
         lines, _, ages = cells.shape
         origin, age = np.nonzero(cells.any(axis=0))
         periods, diagonal = np.unique(data.period[0, origin, age], return_inverse=True)
         scale = divide(1.0, data.sigma.T)
         present = cells[:, origin, age].T
         residual = (data.logs[:, origin, age].T - data.mu.T[age]) * scale[age] * present
+
+        # First as if cells were independent, and only the lines within each cell correlated.
         weighted = np.zeros_like(residual)
         own = np.zeros((len(periods), ages, lines, lines))
         log_determinant = 0.0
@@ -79,9 +90,12 @@ class DiagonalPosterior:
             own.reshape(-1, lines, lines)[used] += counts[used, None, None] * inverse
             weighted[rows] = residual[rows] @ inverse
             log_determinant += rows.sum() * np.linalg.slogdet(block)[1]
+
+        # Then Woodbury's correction for what the cells of each diagonal share.
         capacitance = np.eye(lines) + shared @ own.sum(axis=1)
         correction = np.linalg.solve(capacitance, np.broadcast_to(shared, capacitance.shape))
-        by_diagonal, score = np.zeros((len(periods), lines)), np.zeros((ages, lines))
+        by_diagonal = np.zeros((len(periods), lines))
+        score = np.zeros((ages, lines))
         np.add.at(by_diagonal, diagonal, weighted)
         np.add.at(score, age, weighted)
         effect = np.einsum("dlm,dm->dl", correction, by_diagonal)
@@ -103,7 +117,8 @@ class DiagonalPosterior:
         ρ's interval far too narrow. `free_scale` maximises over a common factor on σ instead.
         """
         scale = self._precision.diagonal() ** -0.5
-        balanced, score = self._precision * scale * scale[:, None], self._past.score * scale
+        balanced = self._precision * scale * scale[:, None]
+        score = self._past.score * scale
         log_determinant = np.linalg.slogdet(balanced)[1] - 2 * np.log(scale).sum()
         squares = self._past.squares - score @ np.linalg.solve(balanced, score)
         freedom = self.data.seen.sum() - self.data.seen.any(axis=1).sum()
@@ -114,8 +129,9 @@ class DiagonalPosterior:
     def _inverse(self, precision: Array) -> Array:
         """The covariance of Θ as (lines, ages, lines, ages), and zero where σ is."""
         lines, ages = self._random.shape
-        inverse, random = balanced_inverse(precision), self._random.T.ravel()
-        inverse *= random & random[:, None]
+        inverse = balanced_inverse(precision)
+        is_random = self._random.T.ravel()
+        inverse *= is_random & is_random[:, None]
         return np.ascontiguousarray(inverse.reshape(ages, lines, ages, lines).transpose(1, 0, 3, 2))
 
     @cached_property
@@ -127,7 +143,8 @@ class DiagonalPosterior:
             return self.theta_covariance
         if self._later is None or self._later[0] != after:
             cells = self.data.future & (self.data.period <= after) & self._random[:, None]
-            self._later = after, self._inverse(self._precision + self._information(cells).precision)
+            precision = self._precision + self._information(cells).precision
+            self._later = after, self._inverse(precision)
         return self._later[1]
 
     @cached_property
@@ -143,10 +160,9 @@ class DiagonalPosterior:
     def cumulative_variance(self) -> Array:
         future = self.data.future
         own = np.einsum("ljlk->ljk", self.theta_covariance)
-        added = (
-            2 * (future @ np.triu(own, 1))
-            + (np.einsum("ljj->lj", own) + self.data.sigma**2)[:, None]
-        )
+        with_earlier_steps = future @ np.triu(own, 1)
+        of_step = np.einsum("ljj->lj", own) + self.data.sigma**2
+        added = 2 * with_earlier_steps + of_step[:, None]
         return (added * future).cumsum(axis=2)
 
     def covariance(self, left: Array, right: Array, after: int = 0) -> tuple[Array, Array]:
@@ -157,11 +173,13 @@ class DiagonalPosterior:
         if not remaining.any():
             nothing = np.zeros((lines, origins, lines, origins))
             return nothing, nothing
-        first, second = (weights + data.through_tail(weights) for weights in (left, right))
+        first = left + data.through_tail(left)
+        second = right + data.through_tail(right)
         through = first @ self._theta_covariance_after(after).reshape(lines, ages, -1)
         through = through.reshape(-1, lines, ages).swapaxes(0, 1) @ second.swapaxes(1, 2)
         from_theta = through.swapaxes(0, 1).reshape(lines, origins, lines, origins)
 
+        # Each weight times its σ, moved from its age to its calendar period.
         cells = np.nonzero(remaining)
         spread = np.zeros((2, lines, origins, ages))
         for side, weights in enumerate((left, right)):

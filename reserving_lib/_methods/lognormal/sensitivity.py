@@ -23,7 +23,7 @@ def sensitivity(refit: Callable[[Dependence, float], Fit]) -> pa.Table:
     rows = []
     for dependence in get_args(Dependence):
         for rho in (tenth / 10 for tenth in range(10)):
-            fit = refit(dependence, rho) if rho else base
+            fit = refit(dependence, rho) if rho else base  # at ρ = 0 the structures are the same
             row: dict[str, Any] = {
                 "dependence": dependence,
                 "rho": rho,

@@ -50,12 +50,13 @@ def _needs_shift(cells: Cells) -> Mask:
     counted = with_claims(cells) | cells.partial
     not_positive = (cells.observed & counted[..., None] & (cells.values <= 0)).any(axis=(1, 2))
     older = cells.observed[..., 0] & (cells.latest_age > 0)
-    first, latest = ((x * older).sum(axis=1) for x in (cells.values[..., 0], cells.latest))
+    first = (cells.values[..., 0] * older).sum(axis=1)
+    latest = (cells.latest * older).sum(axis=1)
     return not_positive | (cells.partial.any(axis=1) & (first < _TOO_LITTLE * latest))
 
 
 def _by_volume(cells: Cells, lines: Mask) -> Array:
-    """In proportion to the volume, a shift leaves the link ratios of a growing book all alike."""
+    """In proportion to the volume, a shift leaves the link ratios of a growing line all alike."""
     if not lines.any():
         return np.zeros(cells.shape[:2])
     volume, growth = smoothed_volumes(

@@ -71,7 +71,8 @@ class Structure:
     @classmethod
     def named(cls, dependence: Dependence, rho: float, lines: int) -> "Structure":
         """The paper's (6.3), (6.6) and (6.7)."""
-        identity, ones = np.eye(lines), np.ones((lines, lines))
+        identity = np.eye(lines)
+        ones = np.ones((lines, lines))
         same_cell = identity if dependence == "calendar" else identity + rho * (ones - identity)
         shared = rho * {"calendar": identity, "cell": 0 * ones, "combined": ones}[dependence]
         return cls(same_cell - shared, shared)
@@ -80,9 +81,8 @@ class Structure:
     def given(cls, correlation: Correlation, lines: Sequence[str]) -> "Structure":
         same_cell = correlation_matrix(correlation.cell, len(lines), "correlation.cell")
         shared = _between_lines(correlation.cross, len(lines), "correlation.cross")
-        np.fill_diagonal(
-            shared, for_every_line(correlation.calendar, lines, "correlation.calendar")
-        )
+        within_line = for_every_line(correlation.calendar, lines, "correlation.calendar")
+        np.fill_diagonal(shared, within_line)
         return cls(same_cell - shared, shared)
 
     def part(self, lines: slice) -> "Structure":

@@ -30,9 +30,9 @@ def with_tail(
     # What a change in a log link ratio of the shifted amounts is in one of the real amounts.
     magnified = np.where(real > 0, divide(amounts, real), 1.0).clip(max=_MOST_MAGNIFIED)
     sigma = data.sigma * magnified
-    errors = sigma**2, divide((factor * sigma) ** 2, data.sampled.sum(axis=1) * (sigma > 0))
+    factor_variance = divide((factor * sigma) ** 2, data.sampled.sum(axis=1) * (sigma > 0))
     typical = np.where(cells.borrowing, _borrowers_start(cells), real[:, -1])
-    steps = tails.steps(cells, factor, errors, typical)
+    steps = tails.steps(cells, factor, (sigma**2, factor_variance), typical)
     if steps is None:
         return data
     estimates |= steps.parameters
@@ -62,11 +62,12 @@ def _typical_amounts(cells: Cells, data: Observations, factor: Array) -> tuple[A
     modelled = cells.present & (data.latest > 0)
     remaining = product_after(factor)
     ultimate = data.latest * at_age(remaining[:, None], cells.latest_age)
-    mean, shift = (
-        divide((values * modelled).sum(axis=1), modelled.sum(axis=1))[:, None]
-        for values in (ultimate, data.shift)
-    )
-    return mean / remaining, mean / remaining - shift
+
+    def mean_over_origins(values: Array) -> Array:
+        return divide((values * modelled).sum(axis=1), modelled.sum(axis=1))[:, None]
+
+    shifted = mean_over_origins(ultimate) / remaining
+    return shifted, shifted - mean_over_origins(data.shift)
 
 
 def _borrowers_start(cells: Cells) -> Array:

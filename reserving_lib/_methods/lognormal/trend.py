@@ -1,4 +1,7 @@
-"""The log-normal model with a drift in settlement speed and a calendar random walk."""
+"""The log-normal model with a drift in settlement speed and a calendar random walk.
+
+The last section of docs/backtest.md, "The model of `lognormal_trend`", has the formulas.
+"""
 
 from typing import Annotated
 
@@ -119,11 +122,11 @@ def lognormal_trend(
         groups = [EffectsPosterior(data.part(part), terms.part(part), between) for part in parts]
         drift, error = drift_sd * np.hstack([group.drift() for group in groups])
         steps = np.where(np.arange(cells.shape[2]) > 0, 1.0, np.nan)
-        found = Parameters(
+        parameters = Parameters(
             lines=estimates | {"drift": drift, "drift_se": error},
             ages={"mu": data.mu * steps, "sigma": data.sigma * steps},
         )
-        made = assemble("lognormal_trend", cells, data, groups, found)
+        made = assemble("lognormal_trend", cells, data, groups, parameters)
         cell = np.broadcast_to(between, (len(parts), size, size))
         made.correlations = {"cell": cell, "calendar": rho * cell}
         made.without_dependence = lambda: fit(0.0)
@@ -140,7 +143,8 @@ def _between(correlation: float | Matrix, lines: int) -> Array:
 def _relative_size(cells: Cells, data: Observations) -> Array:
     """The amount that each step starts from, or is expected to, over the mean of its age."""
     amounts = cells.values + data.shift[..., None]
-    base, count = previous(amounts) * data.sampled, data.sampled.sum(axis=1)
+    base = previous(amounts) * data.sampled
+    count = data.sampled.sum(axis=1)
     factor = divide((amounts * data.seen).sum(axis=1), (base * data.seen).sum(axis=1), 1.0)
     ahead = data.latest[..., None] * np.where(data.future, factor[:, None], 1.0).cumprod(axis=2)
     base = np.where(data.future, previous(ahead), base)
@@ -151,13 +155,15 @@ def _relative_size(cells: Cells, data: Observations) -> Array:
 def _with_moments(cells: Cells, data: Observations, weight: Array, shrink: float) -> Observations:
     """Weighted means, and variances that are shrunk to a curve and widened for their own error."""
     mean, count, squares = moments(data, weight)
-    needed, freedom = needed_ages(cells, data), np.maximum(count - 1, 0)
+    needed = needed_ages(cells, data)
+    freedom = np.maximum(count - 1, 0)
     message = "no link ratio is observed, or none is selected, for the step that ends here"
     cells.notes.add("failed", "no_link_ratio", message, ages=needed & (count == 0))
     note_no_variance(cells, needed.any(axis=1) & ~freedom.any(axis=1))
     squares[squares < FLAT**2 * count] = 0.0
     curve = _falling_curve(divide(squares, freedom), freedom * (squares > 0))
-    variance = (squares + shrink * curve) / (freedom + shrink) * (1 + 1 / (freedom + shrink))
+    shrunk = (squares + shrink * curve) / (freedom + shrink)
+    variance = shrunk * (1 + 1 / (freedom + shrink))
     sigma = np.maximum(np.sqrt(variance), _LEAST_SIGMA * np.abs(mean)) * (count > 0)
     sigma[sigma < FLAT] = 0.0
     return settled(cells, data, mean, mean, sigma)
@@ -169,7 +175,8 @@ def _falling_curve(variance: Array, weight: Array) -> Array:
     def mean(values: Array) -> Array:
         return divide((values * weight).sum(axis=1), weight.sum(axis=1))[:, None]
 
-    logs, age = np.log(np.where(weight > 0, variance, 1.0)), np.arange(float(variance.shape[1]))
+    logs = np.log(np.where(weight > 0, variance, 1.0))
+    age = np.arange(float(variance.shape[1]))
     centred = age - mean(age)
     slope = np.minimum(divide(mean(centred * logs), mean(centred**2)), 0.0)
     # Continued back over first ages at which nothing moved, a steep line would overflow.
@@ -182,7 +189,8 @@ def _terms(
     cells: Cells, data: Observations, weight: Array, rho: float, drift_sd: float, walk_sd: float
 ) -> Terms:
     """A link ratio's mean is the same at any size, and its variance is inversely as the size."""
-    typical, mu = data.sigma[:, None] ** 2, data.mu[:, None]
+    typical = data.sigma[:, None] ** 2
+    mu = data.mu[:, None]
     variance = np.log1p(np.expm1(typical) / weight)
     present = cells.present
     origin = np.arange(cells.shape[1]) / cells.origins_per_year
@@ -191,9 +199,10 @@ def _terms(
     theta = np.where(cells.in_tail, np.sqrt(data.tail_variance), data.sigma > 0)[:, None]
     loadings = [
         theta,
-        scaled * drift_sd * years[..., None],
-        scaled * walk_sd / np.sqrt(cells.per_year),
-        np.sqrt(rho * variance),
+        scaled * drift_sd * years[..., None],  # the drift
+        scaled * walk_sd / np.sqrt(cells.per_year),  # the walk
+        np.sqrt(rho * variance),  # the calendar period's shock
     ]
     stacked = np.stack(np.broadcast_arrays(*loadings), -1)
-    return Terms(mu - (variance - typical) / 2, stacked, np.sqrt((1 - rho) * variance))
+    centre = mu - (variance - typical) / 2
+    return Terms(centre, stacked, noise=np.sqrt((1 - rho) * variance))

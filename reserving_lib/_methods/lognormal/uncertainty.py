@@ -1,4 +1,7 @@
-"""The moments of log-normal ultimates: Theorems 4.1, 4.3 and 5.2, and exact simulation."""
+"""The moments of log-normal ultimates, and exact simulation.
+
+The theorems are those of Merz, Wüthrich and Hashorva (2013).
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -27,13 +30,14 @@ class LognormalUncertainty(Uncertainty):
 
     def __init__(self, cells: Cells, groups: Sequence[Predictive]) -> None:
         super().__init__()
-        self._cells, self._groups = cells, groups
+        self._cells = cells
+        self._groups = groups
         self._future = np.stack([group.data.future for group in groups])
         latest = np.stack([group.data.latest for group in groups])[..., None]
         variance = np.stack([group.cumulative_variance for group in groups])
         growth = np.stack([group.mean.cumsum(axis=2) for group in groups]) + variance / 2
         self.mean_over_median = np.exp(variance[..., -1] / 2).reshape(cells.shape[:2])
-        self._expected = latest * np.exp(growth)
+        self._expected = latest * np.exp(growth)  # Theorem 4.1
         steps = (self._expected - previous(self._expected)) * self._future
 
         in_tail = cells.in_tail.reshape(len(groups), -1, 1, cells.shape[2])
@@ -79,12 +83,14 @@ class LognormalUncertainty(Uncertainty):
         return np.stack(logs) * self._size[..., None] * self._size[:, :, None]
 
     def ultimate(self) -> Split:
+        """Theorem 4.3, split into the process error and that of Θ."""
         return Split.of(
             self._scale * np.exp(self._from_theta) * np.expm1(self._process),
             self._scale * np.expm1(self._from_theta),
         )
 
     def cdr_years(self) -> Iterator[Blocks]:
+        """Theorem 5.2 in the first year, and the same on what each later year reveals."""
         before = np.zeros_like(self._process)
         for end in count(self._cells.per_year, self._cells.per_year):
             first_year = end == self._cells.per_year
@@ -99,22 +105,28 @@ class LognormalUncertainty(Uncertainty):
         cells = self._cells
         period = cells.periods.reshape(self._future.shape)
         out = np.zeros((cells.shape[0] + 1, cells.horizon))
-        earlier, opening = 0.0 * self._future, np.zeros_like(self._process)
+
+        def by_lines(left: Array, relative: Blocks, right: Array) -> Array:
+            return np.einsum("gli,glimk,gmk->glm", left, relative, right)
+
+        earlier = np.zeros(self._future.shape)
+        opening = np.zeros_like(self._process)
         for ahead in range(1, cells.horizon + 1):
-            due, through = self._weights * (period == ahead), 1.0 * self._future * (period <= ahead)
+            due = self._weights * (period == ahead)
+            through = 1.0 * self._future * (period <= ahead)
             closing = np.expm1(self._logs(through, through).sum(axis=0))
             across = np.expm1(self._logs(through, earlier).sum(axis=0))
-            end, start = ((due * c).sum(axis=3) for c in (self._expected, previous(self._expected)))
-            pairs = sum(
-                times * np.einsum("gli,glimk,gmk->glm", left, middle, right)
-                for times, left, middle, right in (
-                    (1, end, closing, end),
-                    (-2, end, across, start),
-                    (1, start, opening, start),
-                )
+            end = (due * self._expected).sum(axis=3)
+            start = (due * previous(self._expected)).sum(axis=3)
+            # A period's payment is the amount at its end less that at its start.
+            pairs = (
+                by_lines(end, closing, end)
+                - 2 * by_lines(end, across, start)
+                + by_lines(start, opening, start)
             )
             out[:, ahead - 1] = np.append(np.einsum("gll->gl", pairs), np.sum(pairs))
-            earlier, opening = through, closing
+            earlier = through
+            opening = closing
         return out
 
     def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """Parameters and covariances by age: the iteration of Merz and Wüthrich (2009), section 5.
 
-Pair arrays are (groups, lines, lines, ages).
+Pair arrays are (groups, lines, lines, ages). Equation numbers are the paper's.
 """
 
 from dataclasses import dataclass
@@ -43,9 +43,9 @@ class Estimates:
 
     def like_average(self, variance: Array) -> Array:
         """Covariances with these variances (lines, ages), and all ages' correlations pooled."""
-        given = np.nan_to_num(self.correlation).sum(axis=3)
-        scale = divide(1.0, np.sqrt(np.einsum("gll->gl", given)))
-        pooled = given * scale[:, None] * scale[:, :, None]
+        summed = np.nan_to_num(self.correlation).sum(axis=3)
+        scale = divide(1.0, np.sqrt(np.einsum("gll->gl", summed)))
+        pooled = summed * scale[:, None] * scale[:, :, None]
         np.einsum("gll->gl", pooled)[...] = 1.0
         root = np.sqrt(variance).reshape(len(pooled), -1, variance.shape[1])
         return root[:, None] * root[:, :, None] * pooled[..., None]
@@ -55,21 +55,25 @@ class _Covariances:
     """Estimates the covariances around given parameters, and extrapolates the late ones."""
 
     def __init__(self, steps: Steps, groups: int, trusted: Mask, rule: SigmaTail) -> None:
-        self._steps, self._rule = steps, rule
+        self._steps = steps
+        self._rule = rule
         self._grouped = (groups, -1, *steps.usable.shape[1:])
         usable = steps.sampled.astype(float)
         self._root = np.sqrt(np.where(steps.sampled, steps.volume, 0.0))
         self.count = self._pairs(usable, usable)
         shared = self._pairs(self._root**2, usable)
+        # The paper's w, which makes the covariance of two chain-ladder lines unbiased.
         overlap = divide(self._pairs(self._root, self._root) ** 2, shared * shared.swapaxes(1, 2))
-        ladder = ~steps.additive.reshape(groups, -1, 1)
-        self._divisor = np.where(ladder[:, None] & ladder[:, :, None], overlap, 1) + self.count - 2
+        is_ladder = ~steps.additive.reshape(groups, -1, 1)
+        both_ladders = is_ladder[:, None] & is_ladder[:, :, None]
+        self._divisor = np.where(both_ladders, overlap, 1) + self.count - 2  # 1 / Q of (65)
         self.known: Mask = (steps.sampled.sum(axis=1) >= 2) & trusted
         both = self.known.reshape(groups, -1, trusted.shape[1])
         # Two observations around their own means always have a correlation of ±1.
         self.estimable: Mask = both[:, None] & both[:, :, None] & (self.count >= 3)
 
     def _pairs(self, left: Array, right: Array) -> Array:
+        """For each two lines and each age, the sum of the products over the origins."""
         return np.einsum(
             "glij,gmij->glmj", left.reshape(self._grouped), right.reshape(self._grouped)
         )
@@ -79,13 +83,13 @@ class _Covariances:
         steps = self._steps
         trimmed = (steps.sampled != steps.usable).any(axis=1)
         if trimmed.any():
-            sums = (
-                (values * steps.sampled).sum(axis=1) for values in (steps.outcome, steps.volume)
-            )
-            parameter = np.where(trimmed, divide(*sums), parameter)
+            # The sample includes the dropped extremes, so it is centred on its own mean.
+            outcome = (steps.outcome * steps.sampled).sum(axis=1)
+            volume = (steps.volume * steps.sampled).sum(axis=1)
+            parameter = np.where(trimmed, divide(outcome, volume), parameter)
         residual = divide(steps.outcome - steps.volume * parameter[:, None], self._root)
         residual[np.abs(residual) * self._root <= ROUNDING * np.abs(steps.outcome)] = 0.0
-        sample = divide(self._pairs(residual, residual), self._divisor * (self.count >= 2))
+        sample = divide(self._pairs(residual, residual), self._divisor * (self.count >= 2))  # (64)
         own = np.einsum("gllj->glj", sample).reshape(parameter.shape)
         variance = complete_variances(own, self.known, steps.usable.any(axis=1), self._rule, notes)
         sigma = np.sqrt(variance).reshape(len(sample), -1, parameter.shape[1])
@@ -93,10 +97,10 @@ class _Covariances:
         if self._rule == "mack":
             correlation = divide(mack_rule(sample, self.estimable, scale > 0), scale)
         else:
-            found = self.estimable & (scale > 0)
-            correlation = divide(sample, scale) * found
-            mean = divide(correlation.sum(axis=3), found.sum(axis=3))
-            correlation = np.where(found, correlation, mean[..., None] * (scale > 0))
+            estimated = self.estimable & (scale > 0)
+            correlation = divide(sample, scale) * estimated
+            mean = divide(correlation.sum(axis=3), estimated.sum(axis=3))
+            correlation = np.where(estimated, correlation, mean[..., None] * (scale > 0))
         np.einsum("gllj->glj", correlation)[...] = 1.0
         return sigma, correlation
 
@@ -104,7 +108,11 @@ class _Covariances:
 def estimate(
     cells: Cells, steps: Steps, groups: int, trusted: Mask, rule: SigmaTail, passes: int | None
 ) -> Estimates:
-    """`passes` is 0 for the simple estimators, and None to iterate until they settle."""
+    """Estimates the parameters by (63) and the covariances by (64), in turn.
+
+    trusted: (lines, ages) the ages whose variances may be estimated, and need no extrapolation.
+    passes: 0 for the simple estimators, and None to iterate until the estimates settle.
+    """
     covariances = _Covariances(steps, groups, trusted, rule)
     size = cells.shape[0] // groups
     kinds = steps.additive.reshape(groups, size, 1)
@@ -113,21 +121,26 @@ def estimate(
     others = ~np.eye(size, dtype=bool)[..., None]
     partners = (same_kind & (covariances.count > 0)).sum(axis=2, keepdims=True)
     too_few = covariances.estimable & same_kind & others & (covariances.count <= partners)
+    # By (group, age): where each line's parameter is estimated from that line alone.
     alone: Mask = too_few.any(axis=(1, 2)) | (passes == 0)
 
     def solve(weighting: Weighting) -> Array:
         weights = weighting.weights(steps.volume, steps.usable)
         outcome = steps.outcome.reshape(groups, size, *cells.shape[1:])
-        found = np.einsum("glmij,gmij->glj", weights, outcome).reshape(trusted.shape)
-        return np.where(steps.usable.any(axis=1), found, ~steps.additive[:, None])
+        estimated = np.einsum("glmij,gmij->glj", weights, outcome).reshape(trusted.shape)
+        no_development = np.where(steps.additive[:, None], 0.0, 1.0)
+        return np.where(steps.usable.any(axis=1), estimated, no_development)
 
     weighting = Weighting.simple(groups, size, cells.shape[2])
-    parameter, change, made = solve(weighting), 0.0, 0
+    parameter = solve(weighting)
+    change = 0.0
+    made = 0
     for made in range(1, (passes or _MOST_PASSES) + 1):  # noqa: B007
         before = parameter
         sigma, raw = covariances.around(before, Notes(cells.triangle))
         alone = alone | (smallest_eigenvalue(raw * same_kind) < _WELL_CONDITIONED)
-        weighting = Weighting(sigma, raw * (same_kind & ~(others & alone[:, None, None])))
+        counted_pairs = same_kind & ~(others & alone[:, None, None])
+        weighting = Weighting(sigma, raw * counted_pairs)
         parameter = solve(weighting)
         change = float(divide(np.abs(parameter - before), np.abs(before).max(1)[:, None]).max())
         if change <= _TOLERANCE:
@@ -155,7 +168,7 @@ def estimate(
 
 def _note(cells: Cells, rule: SigmaTail, extrapolated: Mask, changed: Mask, alone: Mask) -> None:
     how = "by Mack's rule" if rule == "mack" else "from the mean correlation"
-    found: list[tuple[Severity, str, str, Mask]] = [
+    notes: list[tuple[Severity, str, str, Mask]] = [
         (
             "info",
             "covariance_extrapolated",
@@ -176,5 +189,5 @@ def _note(cells: Cells, rule: SigmaTail, extrapolated: Mask, changed: Mask, alon
             alone,
         ),
     ]
-    for severity, code, message, ages in found:
+    for severity, code, message, ages in notes:
         cells.notes.add(severity, code, message, ages=ages.reshape(cells.shape[0], -1))

@@ -24,6 +24,8 @@ from reserving_lib._triangles.triangle import Triangle
 
 @dataclass(frozen=True)
 class Model:
+    """The options of `combined`, whose docstring explains them."""
+
     estimator: str
     iterations: int | None
     estimation_error: EstimationError
@@ -65,15 +67,15 @@ class Model:
         )
         fitted = ~cells.notes.failed[:, None, None]
         steps = replace(steps, usable=steps.usable & fitted, sampled=steps.sampled & fitted)
-        last = [
-            n or 0
-            for n in per_line(self.extrapolate_last, cells.triangle.lines, "extrapolate_last")
-        ]
-        trusted = np.arange(cells.shape[2]) <= (cells.last_age - last)[:, None]
+        given = per_line(self.extrapolate_last, cells.triangle.lines, "extrapolate_last")
+        extrapolated = [ages or 0 for ages in given]
+        trusted = np.arange(cells.shape[2]) <= (cells.last_age - extrapolated)[:, None]
         passes = 0 if self.estimator == "simple" else self.iterations
-        found = estimate(cells, steps, groups, trusted, self.sigma_tail, passes)
-        note_no_variance(cells, needed.any(axis=1) & ~found.known.any(axis=1))
-        fit = _assemble(name, ratios, steps, found, tails, self.estimation_error == "conditional")
+        estimates = estimate(cells, steps, groups, trusted, self.sigma_tail, passes)
+        note_no_variance(cells, needed.any(axis=1) & ~estimates.known.any(axis=1))
+        fit = _assemble(
+            name, ratios, steps, estimates, tails, self.estimation_error == "conditional"
+        )
         if groups < cells.shape[0]:
             alone = replace(self, independent=True)
             fit.without_dependence = lambda: alone.fit(name, triangle, kind, exposure)
@@ -84,30 +86,37 @@ def _assemble(
     name: str,
     ratios: LinkRatios,
     steps: Steps,
-    found: Estimates,
+    estimates: Estimates,
     tails: ChosenTails,
     conditional: bool,
 ) -> Fit:
-    cells, additive = ratios.cells, steps.additive[:, None]
-    groups, ages = len(found.covariance), cells.shape[2]
+    """The projection and its errors, in the model of docs/one-year-view.md, "The model"."""
+    cells = ratios.cells
+    additive = steps.additive[:, None]
+    groups = len(estimates.covariance)
+    ages = cells.shape[2]
     grouped = (groups, -1, *cells.shape[1:])
-    parameter = np.where(ratios.by_hand, ratios.factor, found.parameter)
-    volume, covariance, prior = _volumes(ratios, steps, parameter), found.covariance, None
+    parameter = np.where(ratios.by_hand, ratios.factor, estimates.parameter)
+    volume = _volumes(ratios, steps, parameter)
+    covariance = estimates.covariance
     growth = np.where(additive, 1.0, parameter)
-    projected = volume * (parameter - ~additive)[:, None]
+    # A unit of volume pays the loss ratio m, or the factor f less 1.
+    projected = volume * np.where(additive, parameter, parameter - 1)[:, None]
     paid = np.where(additive, parameter.cumsum(axis=1), growth.cumprod(axis=1))
     factor = np.where(additive, divide(paid, previous(paid), 1.0), growth)
 
     def estimator(after: int) -> Array:
         seen = cells.future & (cells.periods <= after) & (volume > 0)
         used = np.where(additive[..., None], steps.sampled | seen, ratios.used_after(after, volume))
-        return found.weighting.weights(volume, used & ~cells.notes.failed[:, None, None])
+        return estimates.weighting.weights(volume, used & ~cells.notes.failed[:, None, None])
 
     # An additive line's errors are restated as a chain ladder's, to read its tail's from.
-    own = np.einsum("gllj->glj", covariance).reshape(-1, ages)
+    variance = np.einsum("gllj->glj", covariance).reshape(-1, ages)
     scale = np.where(additive, divide(1.0, np.abs(previous(paid))), 1.0)
-    alone = divide(own * scale**2, (steps.volume * steps.sampled).sum(axis=1))
-    tail, slopes = tails.steps(cells, factor, (own * scale, alone)), None
+    factor_variance = divide(variance * scale**2, (steps.volume * steps.sampled).sum(axis=1))
+    tail = tails.steps(cells, factor, (variance * scale, factor_variance))
+    prior = None
+    slopes = None
     if tail:
         reached = cells.latest + (projected * cells.future).sum(axis=2)
         in_tail = before_tail(cells, tail, reached)
@@ -115,10 +124,11 @@ def _assemble(
             slopes = tail.slopes.by_increments(parameter, steps.additive)
         volume = np.where(cells.in_tail[:, None], in_tail, volume)
         projected = projected + in_tail * (tail.factor - 1)[:, None]
-        growth, factor = growth * tail.factor, factor * tail.factor
+        growth = growth * tail.factor
+        factor = factor * tail.factor
         paid = paid * tail.factor.cumprod(axis=1)
-        covariance = covariance + found.like_average(tail.variance)
-        prior = found.like_average(tail.factor_variance)
+        covariance = covariance + estimates.like_average(tail.variance)
+        prior = estimates.like_average(tail.factor_variance)
     spread = np.sqrt(np.abs(volume)).reshape(grouped)
     uncertainty = StepUncertainty(
         cells,
@@ -133,10 +143,8 @@ def _assemble(
     )
     error = np.sqrt(np.einsum("gllj->glj", uncertainty.parameter_covariance).clip(0))
     if tail and tail.slopes is not None:
-        error = np.hypot(
-            error.reshape(growth.shape),
-            (tail.carried_variance(alone) - tail.factor_variance) ** 0.5,
-        )
+        through_curve = (tail.carried_variance(factor_variance) - tail.factor_variance) ** 0.5
+        error = np.hypot(error.reshape(growth.shape), through_curve)
     development = Development(
         divide(paid, paid[:, -1:], np.nan),
         factor,
@@ -151,15 +159,18 @@ def _assemble(
         projected,
         uncertainty,
         development,
-        Parameters(portfolio=found.convergence, lines=tail.parameters if tail else {}),
-        correlations={"cell": found.correlation},
+        Parameters(portfolio=estimates.convergence, lines=tail.parameters if tail else {}),
+        correlations={"cell": estimates.correlation},
         expected_to_date=np.where(additive & ~cells.borrowing[:, None], expected, cells.latest),
     )
 
 
 def _unshared(cells: Cells, steps: Steps, projected: Array) -> Array:
-    """An additive line's months are independent, so its process variance goes with the elapsed
-    share of an origin, and not with the square. This is the excess over that square."""
+    """The extra process variance of an additive line's unfinished origin, as a share.
+
+    Such a line's months are independent, so its process variance goes with the elapsed share of an
+    origin, and not with the square of that share. This is the excess over the square.
+    """
     modelled = (steps.additive[:, None] & ~cells.in_tail)[:, None] & cells.future
     squares = divide(cells.reserve_weights, cells.worth) ** 2
     return (divide(cells.past_share(projected), squares) - 1).clip(0) * modelled
@@ -172,7 +183,8 @@ def _steps(cells: Cells, ratios: LinkRatios, additive: Mask, exposure: Exposure 
         volume = aligned(exposure, "volume", cells, wanted)
         positive_where_claims(volume, "volume", cells, wanted)
         # A volume is priced at the start of its origin.
-        volume = volume if cells.prices is None else volume / cells.prices[..., 0]
+        if cells.prices is not None:
+            volume = volume / cells.prices[..., 0]
     kind = additive[:, None, None]
     own = ~cells.borrowing[:, None, None] | (np.arange(cells.shape[2]) == 0)
     with_volume = cells.stepped & (volume > 0)[..., None] & own

@@ -15,7 +15,10 @@ def smallest_eigenvalue(correlation: Array) -> Array:
 
 
 def repaired(correlation: Array) -> tuple[Array, Mask]:
-    """With negative eigenvalues set to zero and the diagonal scaled back to 1; and where."""
+    """Valid correlations, and by (group, age) where they had to be changed.
+
+    Negative eigenvalues are set to zero, and the diagonal is scaled back to 1.
+    """
     values, vectors = np.linalg.eigh(np.moveaxis(correlation, 3, 1))
     clipped = (vectors * values.clip(0)[..., None, :]) @ vectors.swapaxes(2, 3)
     scale = np.einsum("gjll->gjl", clipped) ** -0.5
@@ -46,13 +49,16 @@ class Weighting:
             return (used * divide(1.0, (volume * used).sum(axis=1))[:, None])[:, None, None]
         used = used.reshape(groups, lines, -1, ages).swapaxes(1, 3)
         volume = volume.reshape(groups, lines, -1, ages).swapaxes(1, 3)
-        correlation, identity = np.moveaxis(self.correlation, 3, 1), np.eye(lines)
+        correlation = np.moveaxis(self.correlation, 3, 1)
+        identity = np.eye(lines)
         precision = np.linalg.inv(correlation)[:, :, None].repeat(used.shape[2], axis=2)
+        # A cell that only some of the lines have needs the inverse for those lines.
         partly = np.nonzero(used.any(axis=3) & ~used.all(axis=3))
         both = used[partly][:, None] & used[partly][:, :, None]
         precision[partly] = np.linalg.inv(np.where(both, correlation[partly[:2]], identity))
         # Each line is scaled by its total volume, so that lines of any size are solved alike.
-        share = np.sqrt(divide(volume * used, total := (volume * used).sum(2, keepdims=True)))
+        total = (volume * used).sum(axis=2, keepdims=True)
+        share = np.sqrt(divide(volume * used, total))
         information = share[..., None] * precision
         normal = (information * share[..., None, :]).sum(axis=2) + identity * (total == 0)
         sigma = np.where(self.sigma > 0, self.sigma, 1.0).swapaxes(1, 2)[:, :, None]
