@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import pydoc
 import re
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 
 import reserving_lib as rl
 from reserving_jobs._cli.docstrings import explanations, sections
+from tests.support.book import run
 
 PUBLIC = {name: getattr(rl, name) for name in rl.__all__ if callable(getattr(rl, name))}
 MEMBERS = {
@@ -80,6 +82,21 @@ def test_the_signatures_in_help_are_short(name):
     assert signatures
     assert not [line for line in signatures if len(line) > LONGEST_SIGNATURE]
     assert not [line for line in signatures if re.search(r"Annotated|: reserving_lib\.", line)]
+
+
+@pytest.mark.parametrize("name", ["blend", "bornhuetter_ferguson"])
+def test_the_command_line_explains_each_option(name):
+    rows = json.loads(run("methods", name, "--format", "json").out)
+    printed = " ".join(run("methods", name).out.split())
+    assert [row["option"] for row in rows] == list(rl.METHODS[name].options)
+    for row in rows:
+        assert row["meaning"]
+        assert f"{row['meaning']} Takes {row['takes']}." in printed
+
+
+def test_a_method_adds_its_own_words_to_a_shared_option():
+    shared = explanations(rl.chain_ladder)["selection"]
+    assert explanations(rl.bootstrap)["selection"] == f"{shared} This method takes no `average`."
 
 
 def test_a_short_signature_keeps_the_names_kinds_and_defaults():

@@ -42,20 +42,20 @@ def _linear(
     within: Array,
     *,
     conditional: bool = False,
-    is_split: bool = True,
+    separable: bool = True,
     **lines: Array,
 ) -> Result:
     """The result of linear credibility, from the variances between and within origins.
 
     conditional: the variances grow with the estimated level, and not with the prior.
-    is_split: whether the error is split into process and estimation error.
+    separable: whether the error is split into process and estimation error.
     lines: the parameters to publish.
     """
     credibility = mixture.credibility(within, between)
     level = mixture.level(credibility)
     scale = np.abs(level) if conditional else 1.0
     errors = diagonal(between[:, None] * (1 - credibility) * scale)
-    uncertainty = mixture.uncertainty(within[:, None] * scale, errors, is_split)
+    uncertainty = mixture.uncertainty(within[:, None] * scale, errors, separable)
     return Result(mixture.fit(name, credibility, level, uncertainty, **lines))
 
 
@@ -139,7 +139,7 @@ def optimal_credibility(
         between.clip(0),
         within,
         conditional=False,
-        is_split=True,
+        separable=True,
         **lines,
     )
 
@@ -452,7 +452,7 @@ def dirichlet(
         mixture,
         between,
         process + of_pattern,
-        is_split=False,
+        separable=False,
         prior_cv=prior**0.5,
         process_cv=process**0.5,
         alpha=divide(1 + prior, of_pattern, np.nan) - 1,

@@ -154,7 +154,7 @@ class Mixture:
         """The mixture of (4.1)."""
         return credibility * self.observed + (1 - credibility) * np.reshape(mean, (-1, 1))
 
-    def uncertainty(self, within: Array, covariance: Array, is_split: bool = True) -> Uncertainty:
+    def uncertainty(self, within: Array, covariance: Array, separable: bool = True) -> Uncertainty:
         """From σ² by (line, origin), and the covariances of the errors in the levels."""
         expected = self.prior[..., None] * self.pattern.step[:, None]
         noise = np.abs(expected) * divide(self.prior * within, self.size)[..., None]
@@ -165,7 +165,7 @@ class Mixture:
             return loading[:, :, None] * covariance * loading[:, None]
 
         cells = self.pattern.cells
-        return CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN, is_split)
+        return CellUncertainty(cells, expected, noise, estimation, KNOWN_PATTERN, separable)
 
     def fit(
         self,

@@ -40,13 +40,12 @@ def with_tail(
     # an absurd error finite, so that it is flagged as such and does not take the reserve with it.
     variance = steps.variance.clip(FLAT**2, 1.0) * cells.in_tail
     prior = (steps.factor_variance / steps.factor**2).clip(FLAT**2, 1.0) * cells.in_tail
-    slopes = refit = None
+    slopes = None
+    refit = None
     if steps.slopes is not None:
         by_log = np.where(cells.in_tail, steps.factor, factor * magnified * (data.sigma > 0))
-        slopes, refit = (
-            steps.slopes.after(periods) / steps.factor[..., None] * by_log[:, None]
-            for periods in (0, cells.per_year)
-        )
+        slopes = steps.slopes.after(0) / steps.factor[..., None] * by_log[:, None]
+        refit = steps.slopes.after(cells.per_year) / steps.factor[..., None] * by_log[:, None]
     return replace(
         data,
         mu=data.mu + np.log(steps.factor) - (variance + prior) / 2,

@@ -138,13 +138,16 @@ class LognormalUncertainty(Uncertainty):
         deviation, cdr = np.empty((2, draws, groups, lines))
         chunk = max(1, _NUMBERS_PER_CHUNK // width)
         for group, generator in enumerate(np.random.default_rng(seed).spawn(groups)):
-            parts = [(_factor(part[group]), part[group].diagonal() / 2) for part in (first, rest)]
+            first_factor = _factor(first[group])
+            rest_factor = _factor(rest[group])
             for start in range(0, draws, chunk):
                 rows = min(chunk, draws - start)
-                year, later = (
-                    generator.standard_normal((rows, len(factor))) @ factor - drift
-                    for factor, drift in parts
-                )
+                # Half the variance is taken off each log, so that the mean stays the reserve.
+                year = generator.standard_normal((rows, width)) @ first_factor
+                year -= first[group].diagonal() / 2
+                later = generator.standard_normal((rows, width)) @ rest_factor
+                later -= rest[group].diagonal() / 2
+                # A rise in the ultimate is a negative CDR.
                 for out, sign, logs in ((deviation, 1, year + later), (cdr, -1, year)):
                     change = np.expm1(logs).reshape(rows, lines, origins) * self._size[group]
                     out[start : start + rows, group] = sign * change.sum(axis=2)
