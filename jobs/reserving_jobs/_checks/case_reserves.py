@@ -11,11 +11,14 @@ from reserving_jobs._storage.run import Run
 
 
 def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
-    checked = [name for name, each in config.portfolios.items() if config.has_case_reserves(each)]
+    checked = [
+        name for name, portfolio in config.portfolios.items() if config.has_case_reserves(portfolio)
+    ]
     lines = lines[lines.portfolio.isin(checked)]
     if lines.empty:
         return pd.DataFrame()
-    keys, measures = ["line", "currency", "fault", "paid_month"], ["case_cents", "case_rows"]
+    keys = ["line", "currency", "fault", "paid_month"]
+    measures = ["case_cents", "case_rows"]
     of_cases = (pc.field("payments") == 0) & OF_AMOUNTS
     sums = SUMS.read(run.folder, [*keys, *measures], of_cases).to_pandas()
     sums = sums.groupby(keys, dropna=False, as_index=False).sum()
@@ -24,18 +27,17 @@ def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
     problem = Extracted.read(run.folder).problems.get("case_reserves", "the table has no such rows")
     parts = []
     for day, group in lines.groupby("valuation_date"):
-        now, rows = month_number(day), group.set_index("line")[["portfolio", "currency"]]
-        is_mixed = group.set_index("line").line_currencies.fillna("").str.contains("/")
+        now = month_number(day)
+        by_line = group.set_index("line")
+        rows = by_line[["portfolio", "currency"]]
+        is_mixed = by_line.line_currencies.fillna("").str.contains("/")
         known = sums[sums.paid_month <= now]
         expected = known.line.map(rows.currency)
         differs = known.currency.notna() & expected.notna() & (known.currency != expected)
         if config.warehouse.exchange_rates is not None:
             # Any currency is converted, but a row without one could be in any that is paid.
             has_several = is_mixed.groupby(rows.portfolio).transform("any")
-            has_several |= (
-                group.set_index("line").groupby("portfolio").line_currencies.transform("nunique")
-                > 1
-            )
+            has_several |= by_line.groupby("portfolio").line_currencies.transform("nunique") > 1
             differs = known.currency.isna() & known.line.map(has_several).eq(True)
         counts = {
             "rows": known.case_rows,
@@ -44,15 +46,15 @@ def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
         }
         for fault in CASE_FAULTS:
             counts[fault.removeprefix("case_")] = known.case_rows * (known.fault == fault)
-        found = pd.DataFrame(counts).groupby(known.line).sum()
-        found = found.reindex(rows.index, fill_value=0).astype(int)
+        totals = pd.DataFrame(counts).groupby(known.line).sum()
+        totals = totals.reindex(rows.index, fill_value=0).astype(int)
         # A row without a line could belong to any.
-        found["unreadable"] += int(known.case_rows[known.line.fillna("").str.strip() == ""].sum())
+        totals["unreadable"] += int(known.case_rows[known.line.fillna("").str.strip() == ""].sum())
         snapshots = config.warehouse.case_reserve_rows == "snapshots" and len(known)
         claims = samples[samples.visible_month <= now].groupby("line").claim_id.first().dropna()
         examples = claims.map(lambda claim: f", such as claim {claim!r}")
         parts.append(
-            found.assign(
+            totals.assign(
                 valuation_date=day,
                 portfolio=rows.portfolio,
                 example=examples.astype(object).reindex(rows.index, fill_value=""),

@@ -11,7 +11,8 @@ from reserving_jobs._storage.run import Run
 
 
 def count_checks(config: Config, run: Run) -> pd.DataFrame:
-    sources, rows = CountSources(run), []
+    sources = CountSources(run)
+    rows = []
     for name in run.portfolios:
         portfolio = config.portfolios[name]
         if not portfolio.follows_claims:
@@ -25,7 +26,7 @@ def count_checks(config: Config, run: Run) -> pd.DataFrame:
 
 
 def _faults(totals: Counter[str], by_case_reserves: bool) -> dict[str, Any]:
-    """Only those of the source that is used."""
+    """The faults of the source that the claims are counted from. The other source's count as 0."""
     if not by_case_reserves:
         return {"invalid_closed_dates": totals["invalid_closed_dates"], "unmatched_claims": 0}
     only_reserved = totals["reported_claims"] - totals["paid_claims"]

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 @dataclass(frozen=True)
 class Figures:
-    """One portfolio's on one date. paid: the source's total, less what is set aside."""
+    """One portfolio's figures on one date. `paid` is the source's total, less what is set aside."""
 
     day: date
     portfolio: str

@@ -36,8 +36,8 @@ def _first_payments(months: Months, now: int) -> tuple[np.ndarray, np.ndarray]:
     oldest = known.accident.min(initial=now)
     first_paid = np.full(now + 1 - oldest, now + 1)
     np.minimum.at(first_paid, known.accident - oldest, known.paid)
-    (found,) = np.nonzero(first_paid <= now)
-    return found + oldest, first_paid[found]
+    (with_payments,) = np.nonzero(first_paid <= now)
+    return with_payments + oldest, first_paid[with_payments]
 
 
 def _silence(accident: np.ndarray, first_paid: np.ndarray) -> tuple[float, int, int]:
@@ -45,6 +45,7 @@ def _silence(accident: np.ndarray, first_paid: np.ndarray) -> tuple[float, int, 
 
     Gives −log₁₀ of that probability, judged by how soon the later accident months began to pay;
     the month in which the payments begin; and the number of accident months before it.
+    This is the test `history_starts` of docs/checks.md, "Plausibility".
     """
     if not len(accident):
         return 0.0, 12, 0

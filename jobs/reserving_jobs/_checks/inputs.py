@@ -101,15 +101,15 @@ def _other_sources(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[s
 
 
 def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
-    """An input that neither the booked reserve nor its allocation rests on holds nothing back."""
+    """Turns a failure into a warning if neither the reserve nor its allocation rests on it."""
     portfolio = config.portfolios[verdict["portfolio"]]
-    booked = {
+    is_needed = {
         "exposure": portfolio.rests_on_exposure or portfolio.allocation_key == "premium",
         "case_reserves": portfolio.rests_on_incurred or portfolio.allocation_key == "incurred",
         "claim_counts": portfolio.rests_on_counts,
         "allocation": True,
     }[verdict["suite"]]
-    if verdict["status"] == "failed" and not booked:
+    if verdict["status"] == "failed" and not is_needed:
         return verdict | {"status": "warning"}
     return verdict
 
@@ -130,17 +130,19 @@ def _cells(config: Config, run: Run) -> pd.DataFrame:
     owner = {line: name for name in run.portfolios for line in config.portfolios[name].lines}
     table = with_lines(read_cells(run, list(owner)))
     table = table.filter(pc.is_in(table["valuation_date"], pa.array(run.dates)))
-    line, now, start = (
-        table["line"].to_numpy(),
-        *map(months_of, (table["valuation_date"], table["origin_start"])),
-    )
+    line = table["line"].to_numpy()
+    now = months_of(table["valuation_date"])
+    start = months_of(table["origin_start"])
     currency = table["currency"].combine_chunks().dictionary_encode(null_encoding="encode")
     triangle = (now * len(owner) + line) * len(currency.dictionary) + currency.indices.to_numpy()
     order = np.lexsort((table["age"].to_numpy(), start, triangle))
-    table, line, now, start = table.take(order), line[order], now[order], start[order]
+    table = table.take(order)
+    line = line[order]
+    now = now[order]
+    start = start[order]
     cells = table.select(_CHECKED).to_pandas().assign(start=start, triangle=triangle[order])
-    for name, names in (("line", owner), ("portfolio", owner.values())):
-        cells[name] = np.array(list(names), dtype=object)[line]
+    cells["line"] = np.array(list(owner), dtype=object)[line]
+    cells["portfolio"] = np.array(list(owner.values()), dtype=object)[line]
     calendars = [config.portfolios[name].calendar for name in owner.values()]
     length = np.array([calendar.origin_months for calendar in calendars])[line]
     step = np.array([calendar.development_months for calendar in calendars])[line]
@@ -149,6 +151,7 @@ def _cells(config: Config, run: Run) -> pd.DataFrame:
     cells["summed_cents"] = cells.groupby(["triangle", "start"]).incremental_cents.cumsum()
     span = now - cells.groupby("triangle").start.transform("min")
     origins = span // length + 1
+    # The oldest origin has span // step + 1 cells, and each later one has length // step fewer.
     cells["expected_cells"] = (
         origins * (span // step + 1) - length // step * origins * (origins - 1) // 2
     )

@@ -28,7 +28,7 @@ _AMOUNTS = ("paid_cents", "paid_mills")
 
 @dataclass(frozen=True)
 class JudgedPayments:
-    """lines: the counts of each date and line. set_aside: the rows of the file `QUARANTINE`."""
+    """The counts of each date and line, the verdicts, and the rows for the file `QUARANTINE`."""
 
     lines: pd.DataFrame
     verdicts: list[dict[str, Any]]
@@ -36,7 +36,8 @@ class JudgedPayments:
 
 
 def judge_payments(config: Config, run: Run) -> JudgedPayments:
-    control, faults = files.CONTROL.read(run.folder).to_pandas(), _faults(run)
+    control = files.CONTROL.read(run.folder).to_pandas()
+    faults = _faults(run)
     currencies = Currencies(config, run)
     lines = pd.concat(
         _converted(_lines(config, run, day, control, faults), currencies, control, faults)
@@ -71,7 +72,8 @@ def _after_quarantine(verdict: dict[str, Any], decision: Decision | None) -> dic
 
 def _faults(run: Run) -> pd.DataFrame:
     """For each line, currency and month of becoming visible, the payments with each fault."""
-    keys, measures = ["line", "currency", "visible_month", "fault"], ["payments", *_AMOUNTS]
+    keys = ["line", "currency", "visible_month", "fault"]
+    measures = ["payments", *_AMOUNTS]
     texts = ["line", "currency", "fault"]
     sums = files.SUMS.read(run.folder, [*keys, *measures], coded=texts).unify_dictionaries()
     sums = sums.group_by(keys).aggregate([(name, "sum") for name in measures])
@@ -95,7 +97,8 @@ def _lines(
 ) -> pd.DataFrame:
     """One row for each configured line, with what the source and the sums count by that date."""
     month = month_number(day)
-    control, faults = control[control.visible <= month], faults[faults.visible <= month]
+    control = control[control.visible <= month]
+    faults = faults[faults.visible <= month]
     rows = [(day, name, line) for name in run.portfolios for line in config.portfolios[name].lines]
     lines = pd.DataFrame(rows, columns=["valuation_date", "portfolio", "line"]).set_index("line")
     source = control.groupby("line")[["payments", "cents", "rounded"]].sum()
@@ -117,7 +120,7 @@ def _lines(
     currencies = owned.currency.fillna("none").groupby(owned.portfolio).unique()
     if config.warehouse.exchange_rates is not None:
         # Then any number of currencies is fine, but a payment without one could be in any.
-        currencies = currencies[currencies.map(lambda found: "none" in found).astype(bool)]
+        currencies = currencies[currencies.map(lambda codes: "none" in codes).astype(bool)]
     lines["currencies"] = lines.portfolio.map(currencies.map(len)).fillna(0)
     lines["currency"] = lines.portfolio.map(
         owned.dropna(subset="currency").groupby("portfolio").currency.first()
@@ -125,7 +128,7 @@ def _lines(
     lines["line_currencies"] = (
         owned.currency.fillna("none")
         .groupby(owned.line)
-        .agg(lambda found: "/".join(sorted(set(found))))
+        .agg(lambda codes: "/".join(sorted(set(codes))))
     )
 
     named = {line for portfolio in config.portfolios.values() for line in portfolio.lines}
@@ -145,7 +148,7 @@ def _lines(
 def _converted(
     lines: pd.DataFrame, currencies: Currencies, control: pd.DataFrame, faults: pd.DataFrame
 ) -> pd.DataFrame:
-    """With each line's currency, and in that its total and the total of its sound payments."""
+    """The lines with their currency, and in that their total and that of their sound payments."""
     day = lines.valuation_date.iloc[0]
     by_line = {row.line: currencies.on(row.portfolio, day) for row in lines.itertuples()}
 
@@ -159,22 +162,23 @@ def _converted(
         return lines.line.map(cents.groupby(rows.line).sum()).fillna(0.0)
 
     conversions: list[Conversion] = list(by_line.values())
-    whole, stated = total(control, ""), pd.Series([each.currency for each in conversions])
+    whole = total(control, "")
+    stated = pd.Series([conversion.currency for conversion in conversions])
     # Whole cents stay exact however large they are, unless they are converted.
-    is_converted = [bool(each.factors) for each in conversions]
+    is_converted = [bool(conversion.factors) for conversion in conversions]
     return lines.assign(
         currency=stated.where(stated.notna(), lines.currency),
         converted_cents=lines.source_cents.mask(is_converted, whole.round().astype("int64")),
         sound_amount=(whole - total(faults, "faulty_")) / 100,
-        missing_rates=[len(each.problems) for each in conversions],
-        rate_problems=["; ".join(each.problems) for each in conversions],
+        missing_rates=[len(conversion.problems) for conversion in conversions],
+        rate_problems=["; ".join(conversion.problems) for conversion in conversions],
     )
 
 
 def _nearest(line: str, others: list[str]) -> str:
     plain = {other.strip().casefold(): other for other in others}
-    found = get_close_matches(line.strip().casefold(), plain, n=1, cutoff=0.5)
-    return f" (the source has {plain[found[0]]!r})" if found else ""
+    matches = get_close_matches(line.strip().casefold(), plain, n=1, cutoff=0.5)
+    return f" (the source has {plain[matches[0]]!r})" if matches else ""
 
 
 def _describe(samples: pa.Table, rule: Rule, rows: pd.DataFrame) -> str:
@@ -189,7 +193,8 @@ def _describe(samples: pa.Table, rule: Rule, rows: pd.DataFrame) -> str:
     now = month_number(rows.valuation_date.iloc[0])
     samples = samples.filter((pc.field("fault") == rule.name) & (pc.field("visible_month") <= now))
     anywhere = rule.name == "missing_line"
-    samples = samples if anywhere else samples.filter(pc.field("line").isin(list(rows.line)))
+    if not anywhere:
+        samples = samples.filter(pc.field("line").isin(list(rows.line)))
     shown = map(payment_in_words, samples.slice(0, ROWS_SHOWN).to_pylist())
     count = rows[rule.name].iloc[0] if anywhere else rows[rule.name].sum()
     return f"{count:,} in all, such as " + "; ".join(shown)

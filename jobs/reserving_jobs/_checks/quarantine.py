@@ -16,7 +16,7 @@ from reserving_jobs._config.settings import Quarantine
 
 @dataclass(frozen=True)
 class Decision:
-    """rows: those that the portfolio publishes. refusal: why they cannot be set aside."""
+    """The faulty rows that a portfolio publishes, and the reason if they cannot be set aside."""
 
     rows: pa.Table
     refusal: str | None
@@ -25,14 +25,15 @@ class Decision:
 def decide(
     config: Config, samples: pa.Table, lines: pd.DataFrame, currencies: Currencies
 ) -> dict[tuple[date, str], Decision]:
-    """For each date and portfolio that has faulty payments.
+    """A decision for each date and portfolio with faulty payments (docs/checks.md, "Quarantine").
 
     A payment without a line could belong to any portfolio. So it counts against the limits of
     each, and is published once, with the first that the configuration names.
     """
-    limits, decisions = config.checks.quarantine, {}
+    limits = config.checks.quarantine
     if limits is None:
         return {}
+    decisions = {}
     for (day, name), group in lines.groupby(["valuation_date", "portfolio"]):
         faulty = int(group.faulty_payments.sum() + group.missing_line.iloc[0])
         if not faulty:
@@ -55,12 +56,15 @@ def decide(
 def _refusal(
     limits: Quarantine, count: int, cents: list[int | None], sound_cents: int
 ) -> str | None:
-    """Amounts count by their size, so that two faults cannot offset each other."""
+    """Why these faulty payments exceed the limits, or None if they do not.
+
+    Amounts count by their size, so that two faults cannot offset each other.
+    """
     if count > limits.most_rows:
         return f"{count:,} payments are faulty, and it takes {limits.most_rows:,}"
     if None in cents and limits.count is None:
         return "a payment without a readable amount needs a limit by count"
-    size = sum(abs(each or 0) for each in cents)
+    size = sum(abs(amount or 0) for amount in cents)
     if size and limits.amount is None and limits.share is None:
         return "a payment with an amount needs a limit by amount or by share"
     if limits.amount is not None and size > round(100 * limits.amount):

@@ -58,14 +58,14 @@ def _plausible(config: Config, closes: Sequence[Figures]) -> Iterator[dict[str, 
     rows: dict[tuple[date, str], dict[str, Any]] = {}
     passing = {rule.name: 0.0 for rule in PLAUSIBILITY.rules}
     for close in closes:
-        for found in close.scores:
+        for test in close.scores:
             place = {
                 "valuation_date": close.day,
                 "portfolio": close.portfolio,
-                "line": found["line"],
+                "line": test["line"],
             }
-            row = rows.setdefault((close.day, found["line"]), place | passing)
-            row |= {found["test"]: found["score"], f"{found['test']}_message": found["message"]}
+            row = rows.setdefault((close.day, test["line"]), place | passing)
+            row |= {test["test"]: test["score"], f"{test['test']}_message": test["message"]}
 
     def describe(rule: Rule, failed: pd.DataFrame) -> str:
         pairs = zip(failed.line, failed[f"{rule.name}_message"], strict=True)
@@ -73,4 +73,4 @@ def _plausible(config: Config, closes: Sequence[Figures]) -> Iterator[dict[str, 
 
     for verdict in judge(PLAUSIBILITY, pd.DataFrame(rows.values()), describe):
         blocks = verdict["status"] == "warning" and config.checks.implausible == "block"
-        yield verdict | {"status": "failed"} if blocks else verdict
+        yield (verdict | {"status": "failed"}) if blocks else verdict

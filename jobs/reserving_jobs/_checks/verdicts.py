@@ -35,6 +35,7 @@ def judge(
     closes: list[tuple[date, str]] = list(frame[keys].drop_duplicates().itertuples(False, None))
     for rule, unexpected in suite.validate(frame):
         at_fault = dict(iter(frame.loc[unexpected].groupby(keys, sort=False, observed=True)))
+        if_broken = "failed" if rule.blocking else "warning"
         for day, portfolio in closes:
             rows = at_fault.get((day, portfolio))
             yield {
@@ -43,7 +44,7 @@ def judge(
                 "suite": suite.name,
                 "check_name": rule.name,
                 "column_name": rule.column,
-                "status": "passed" if rows is None else "failed" if rule.blocking else "warning",
+                "status": "passed" if rows is None else if_broken,
                 "detail": None if rows is None else f"{rule.meaning}: {describe(rule, rows)}",
             }
 

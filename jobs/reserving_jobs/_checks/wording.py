@@ -37,12 +37,12 @@ def _place(row: Mapping[str, Any]) -> str:
 
 
 def row_in_words(shows: str, row: Mapping[Any, Any]) -> str:
-    """shows: as in a `Rule`."""
+    """Fills in the template `shows` of a `Rule` from this row."""
     return _Words().vformat(shows, (), {**row, "place": _place(row)})
 
 
 def payment_in_words(row: Mapping[str, Any]) -> str:
-    """row: a faulty payment. What it lacks is said, since that is often the fault."""
+    """Describes a faulty payment. What it lacks is said, since that is often the fault."""
 
     def known(name: str, present: str, absent: str) -> str:
         value = row[name]

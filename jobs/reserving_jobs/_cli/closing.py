@@ -76,13 +76,13 @@ def _run(
     style: str = "table",
 ) -> None:
     from reserving_jobs._commands.close import begin, close, raise_failures
-    from reserving_jobs._publishing.history import closed_books
+    from reserving_jobs._publishing.history import published_warehouse
     from reserving_jobs._warehouse.published import attempts
 
     run = begin(config, dates, portfolios, restatement)
     outcomes = close(config, run)
     if any(outcome.failure is None for outcome in outcomes):
-        with closed_books(config) as database:
+        with published_warehouse(config) as database:
             rows = attempts(database, run_id=run.id)
         print_table(rows.filter(rows["note"].is_null()).select(_HEADLINE), style)
     raise_failures(outcomes)

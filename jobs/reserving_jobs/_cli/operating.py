@@ -63,10 +63,10 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _runs(arguments: argparse.Namespace) -> None:
-    from reserving_jobs._publishing.history import closed_books
+    from reserving_jobs._publishing.history import published_warehouse
     from reserving_jobs._warehouse.published import attempts
 
-    with closed_books(load_config(arguments.config)) as database:
+    with published_warehouse(load_config(arguments.config)) as database:
         rows = attempts(
             database, valuation_date=optional_date(arguments), portfolio=arguments.portfolio
         )
@@ -94,7 +94,8 @@ def _restore(arguments: argparse.Namespace) -> None:
     from reserving_jobs._publishing.history import restore
     from reserving_jobs._report.stage import renew_reports
 
-    config, day = load_config(arguments.config), optional_date(arguments)
+    config = load_config(arguments.config)
+    day = optional_date(arguments)
     dates = restore(config, arguments.run_id, day, arguments.portfolio, arguments.restate)
     renew_reports(config, [max(dates)], changed=dates)
 
@@ -103,7 +104,8 @@ def _lock(arguments: argparse.Namespace) -> None:
     from reserving_jobs._publishing.history import lock
     from reserving_jobs._report.stage import report
 
-    config, day = load_config(arguments.config), valuation_date(arguments.as_of)
+    config = load_config(arguments.config)
+    day = valuation_date(arguments.as_of)
     lock(config, day, arguments.reason)
     report(config, day)
 

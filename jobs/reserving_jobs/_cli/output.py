@@ -37,19 +37,21 @@ def check_figure(name: str) -> None:
 
 
 def _print_aligned(table: pa.Table, totals: bool) -> None:
-    columns, footnotes = [], dict[str, int]()
+    columns = []
+    footnotes: dict[str, int] = {}
     for name, values in table.to_pydict().items():
         if name == "note":
             if not any(values):
                 continue
-            values = [v and f"[{footnotes.setdefault(v, len(footnotes) + 1)}]" for v in values]
-        numbers = [abs(value) for value in values if isinstance(value, float)]
-        numeric = any(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
-        largest = max(numbers, default=0.0)
-        decimals = 0 if largest >= 10_000 else 2 if largest >= 100 else 4
-        blank = "total" if totals and name in _TOTALLED else "-" if numeric else ""
-        style = ",.6g" if name == "value" else f"z,.{decimals}f"
-        texts = [name, *(blank if v is None else _text(v, style) for v in values)]
+            for note in filter(None, values):
+                footnotes.setdefault(note, len(footnotes) + 1)
+            values = [f"[{footnotes[note]}]" if note else note for note in values]
+        numeric = any(map(_is_number, values))
+        blank = "-" if numeric else ""
+        if totals and name in _TOTALLED:
+            blank = "total"
+        style = ",.6g" if name == "value" else f"z,.{_decimals(values)}f"
+        texts = [name, *(blank if value is None else _text(value, style) for value in values)]
         width = max(map(len, texts))
         columns.append([text.rjust(width) if numeric else text.ljust(width) for text in texts])
     for cells in zip(*columns, strict=True):
@@ -58,7 +60,19 @@ def _print_aligned(table: pa.Table, totals: bool) -> None:
         print(f"[{number}] {note}")
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _decimals(values: list[Any]) -> int:
+    """The larger a column's numbers are, the fewer decimals it shows."""
+    largest = max((abs(value) for value in values if isinstance(value, float)), default=0.0)
+    if largest >= 10_000:
+        return 0
+    return 2 if largest >= 100 else 4
+
+
 def _text(value: Any, style: str) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1e6 else format(value, style)
-    return "".join(c if c.isprintable() else " " for c in str(value))
+    return "".join(character if character.isprintable() else " " for character in str(value))

@@ -83,8 +83,8 @@ def close(config: Config, run: Run) -> list[Outcome]:
     reserve(config, run, run.portfolios, helpers=spare_cores())
     outcomes = publish(config, run, run.portfolios)
     # A backfill's other reports would take as long as its fits, and can be made on demand.
-    failed = [each.valuation_date for each in outcomes if each.failure]
-    changed = [each.valuation_date for each in outcomes if not each.failure]
+    failed = [outcome.valuation_date for outcome in outcomes if outcome.failure]
+    changed = [outcome.valuation_date for outcome in outcomes if not outcome.failure]
     renew_reports(config, [run.dates[-1], *failed], changed=changed)
     return outcomes
 

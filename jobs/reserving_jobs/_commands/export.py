@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from reserving_jobs._base.text import counted, inert
 from reserving_jobs._config import Config
-from reserving_jobs._publishing.history import closed_books
+from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._storage.folder import Folder
 from reserving_jobs._tables import COMPANY, EVENTS, PUBLISHED
 from reserving_jobs._warehouse import published
@@ -31,7 +31,7 @@ def export(
     for name in names or ():
         if name not in known:
             raise ReservingError.unknown("table", name, known)
-    with closed_books(config) as database:
+    with published_warehouse(config) as database:
         runs = published.read(database, "runs", valuation_date=day)
         version = stored_version(database)
         if not runs.num_rows:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._demo.case_reserves import case_reserves
-from reserving_jobs._demo.large import large_book, large_config
+from reserving_jobs._demo.large import large_config, large_payments
 from reserving_jobs._demo.liability import liability_expected_losses, liability_payments
 from reserving_jobs._demo.motor import exchange_rates, motor_expected_losses, motor_payments
 from reserving_jobs._demo.payments import Line, simulate_line
@@ -55,7 +55,8 @@ _LINES = (
 
 def build_demo(folder: Path, payments: int | None = None) -> Path:
     """Gives the configuration's path. An earlier demonstration is kept, with any changes to it."""
-    warehouse, config = folder / "warehouse.duckdb", folder / "reserving.toml"
+    warehouse = folder / "warehouse.duckdb"
+    config = folder / "reserving.toml"
     marker = folder / ".reserving-demo"
     if not marker.exists() and (warehouse.exists() or config.exists()):
         raise ReservingError(
@@ -75,7 +76,7 @@ def build_demo(folder: Path, payments: int | None = None) -> Path:
             if payments is None:
                 _write_company(database)
             else:
-                _write_payments(database, large_book(payments))
+                _write_payments(database, large_payments(payments))
         draft.rename(warehouse)
         log.info("made %s", warehouse)
     if not config.exists():
@@ -90,7 +91,7 @@ def whole_run_off() -> Iterator[pa.Table]:
     no_shocks = np.ones(_ALL_SETTLED.year - _YEARS[0] + 1)
     for seed, line in enumerate(_LINES, start=1):
         tables = simulate_line(line, _YEARS, _ALL_SETTLED, no_shocks, seed)
-        yield from map(_with_backlog, tables) if line.name == "home" else tables
+        yield from (map(_with_backlog, tables) if line.name == "home" else tables)
     yield from motor_payments(_YEARS, _ALL_SETTLED, no_shocks)
 
 
@@ -193,7 +194,8 @@ def _exposure() -> pa.Table:
 
 
 def next_steps(folder: Path) -> str:
-    warehouse, config = folder / "warehouse.duckdb", folder / "reserving.toml"
+    warehouse = folder / "warehouse.duckdb"
+    config = folder / "reserving.toml"
     # The folder of the programs need not be on the PATH, as after `make demo`.
     beside_python = shutil.which("reserving", path=Path(sys.executable).parent)
     review = shlex.join([beside_python or "reserving", "review", "--config", str(config)])

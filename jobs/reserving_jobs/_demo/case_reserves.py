@@ -33,7 +33,8 @@ def case_reserves(payments: pa.Table, random: np.random.Generator) -> pa.Table:
     later[last] = 0
 
     # A claim has one level a day, which is that after the day's last payment.
-    booked, reported = payments["booked_date"].to_numpy(), payments["report_date"].to_numpy()[first]
+    booked = payments["booked_date"].to_numpy()
+    reported = payments["report_date"].to_numpy()[first]
     ends_day = np.append(booked[1:] != booked[:-1], True)
     ends_day[last] = True
     opens_unpaid = reported < booked[first]

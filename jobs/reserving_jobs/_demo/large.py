@@ -1,4 +1,4 @@
-"""A large simulated book: 200 uneven lines in 20 portfolios, over 20 years."""
+"""A large simulated company: 200 uneven lines in 20 portfolios, over 20 years."""
 
 import json
 from collections.abc import Iterator
@@ -17,20 +17,21 @@ _YEARS = range(2006, 2026)
 _KNOWN = 0.897
 _REGIONS = pa.array(["north", "east", "south", "west", "centre"])
 _STORM_DAYS = np.array(["2018-01-15", "2018-01-21"], dtype="datetime64[D]")
-# Settings for each portfolio of this book. The layer also has its largest claims listed.
+# Settings for each portfolio of this company. The layer also has its largest claims listed.
 LAYER_PART_AND_ALLOCATION = """allocate_by = ["region"]
 parts.storm = { where = { event = ["storm"] }, method = "no_development" }
 reinsurance = [{ kind = "excess_of_loss", retention = 50000, limit = 200000 }]
 """
 
 
-def large_book(payments: int) -> Iterator[pa.Table]:
+def large_payments(payments: int) -> Iterator[pa.Table]:
     random = np.random.default_rng(0)
     shares = random.lognormal(0, 1, len(_LINES))
     shocks = random.lognormal(0, 0.03, len(_YEARS))
     per_claim = Line("", 1, 1, 1).expected_claims(_YEARS).sum() * PAYMENTS_PER_CLAIM * _KNOWN
     for seed, (name, share) in enumerate(zip(_LINES, shares / shares.sum(), strict=True)):
-        size, settlement = random.lognormal(7, 0.5), random.uniform(0.5, 3)
+        size = random.lognormal(7, 0.5)
+        settlement = random.uniform(0.5, 3)
         line = Line(name, share * payments / per_claim, size, settlement)
         tables = simulate_line(line, _YEARS, date(_YEARS[-1], 12, 31), shocks, seed)
         yield from map(_with_regions_and_a_storm, tables)
@@ -44,7 +45,7 @@ def _with_regions_and_a_storm(rows: pa.Table) -> pa.Table:
 
 
 def large_config(lines: int = len(_LINES), portfolio: str = "", warehouse: str = "") -> str:
-    """With these further settings in each portfolio, and for the warehouse."""
+    """The configuration's text, with further settings for each portfolio and for the warehouse."""
     names = [f"line_{number:03}" for number in range(lines)]
     portfolios = (
         f"\n[portfolios.portfolio_{start // _PER_PORTFOLIO:02}]\n"

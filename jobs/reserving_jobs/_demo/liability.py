@@ -21,7 +21,8 @@ def liability_payments(last_year: int) -> Iterator[pa.Table]:
 
     The later payments are simulated, and serve only to give the claims their case reserves.
     """
-    random, triangle = np.random.default_rng(0), read_triangle(_HERE / "braun.csv")
+    random = np.random.default_rng(0)
+    triangle = read_triangle(_HERE / "braun.csv")
     expected = chain_ladder(triangle, tail=Tail(curve="exponential", lines=["gl"])).payments
     increments = expected * random.lognormal(0, _SURPRISE, (*expected.shape[:2], 1))
     increments[..., : len(triangle.ages)] += np.nan_to_num(triangle.incremental)
@@ -39,7 +40,7 @@ def liability_expected_losses() -> dict[str, np.ndarray]:
 
 
 def _split(line: str, cells: np.ndarray, first_year: int, random: np.random.Generator) -> pa.Table:
-    """cells: cents by (origin, age). The payments on one day's accidents are one claim."""
+    """Splits the cents of each (origin, age) into payments. One day's accidents are one claim."""
     count = _PAYMENTS_PER_CELL
     origin, age = np.nonzero(cells)
     shares = random.dirichlet(np.full(count, 4.0), len(origin))

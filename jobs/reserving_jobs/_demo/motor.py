@@ -1,4 +1,4 @@
-"""A simulated motor book with large claims, a storm, regions and a second currency."""
+"""Simulated motor lines with large claims, a storm, regions and a second currency."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,8 +16,13 @@ _REGIONS = np.array(["Bavaria", "Hesse", "Saxony", "Bavaria", "Zurich", "Bern"])
 _FIRST_SWISS = 4
 # Large claims and the storm's are numbered from here, above the ordinary ones.
 _FIRST_SPECIAL_CLAIM = 1_000_000
-_LARGE_A_YEAR, _LEAST_LARGE, _PARETO_SHAPE, _INSTALMENTS = 8, 60_000, 2.2, 6
-_STORM, _STORM_DAY, _STORM_CLAIMS = "hail-21", np.datetime64("2021-06-27"), 600
+_LARGE_A_YEAR = 8
+_LEAST_LARGE = 60_000
+_PARETO_SHAPE = 2.2
+_INSTALMENTS = 6
+_STORM = "hail-21"
+_STORM_DAY = np.datetime64("2021-06-27")
+_STORM_CLAIMS = 600
 
 
 def motor_payments(years: range, last_day: date, shocks: np.ndarray) -> Iterator[pa.Table]:
@@ -30,6 +35,7 @@ def motor_payments(years: range, last_day: date, shocks: np.ndarray) -> Iterator
 
 def motor_expected_losses(years: range) -> dict[str, np.ndarray]:
     """By line and year, with the large claims and without the storm."""
+    # The mean of a Pareto claim is its minimum × shape / (shape − 1).
     large = _LARGE_A_YEAR * _LEAST_LARGE * _PARETO_SHAPE / (_PARETO_SHAPE - 1)
     return {
         _LIABILITY.name: _LIABILITY.expected_loss(years) + large,
@@ -47,7 +53,8 @@ def _placed(rows: pa.Table) -> pa.Table:
 
 def _large_claims(years: range, last_day: date) -> pa.Table:
     """Injuries of Pareto size, each paid in equal instalments over a few years."""
-    random, count = np.random.default_rng(13), _LARGE_A_YEAR * len(years)
+    random = np.random.default_rng(13)
+    count = _LARGE_A_YEAR * len(years)
     days = (365.25 / _LARGE_A_YEAR * (np.arange(count) + random.random(count))).astype(int)
     accident = np.datetime64(date(years[0], 1, 1)) + days
     size = _LEAST_LARGE * (1 + random.pareto(_PARETO_SHAPE, count))
@@ -58,8 +65,10 @@ def _large_claims(years: range, last_day: date) -> pa.Table:
 
 def _storm(last_day: date) -> pa.Table:
     """Hail damage, all paid within a few months."""
-    random, claim = np.random.default_rng(14), np.arange(_STORM_CLAIMS)
-    lag, amount = random.uniform(7, 150, len(claim)), random.lognormal(7.2, 0.5, len(claim))
+    random = np.random.default_rng(14)
+    claim = np.arange(_STORM_CLAIMS)
+    lag = random.uniform(7, 150, len(claim))
+    amount = random.lognormal(7.2, 0.5, len(claim))
     return _known(_DAMAGE, claim, np.full(len(claim), _STORM_DAY), lag, amount, last_day)
 
 

@@ -11,12 +11,19 @@ import pyarrow.compute as pc
 
 _CHUNK = 1_000_000
 PAYMENTS_PER_CLAIM = 2.5
-_RECOVERIES, _RECOVERY_SIZE = 0.04, 0.5
+# This share of the payments are recoveries, each of this size beside an ordinary payment.
+_RECOVERIES = 0.04
+_RECOVERY_SIZE = 0.5
 
 
 @dataclass(frozen=True)
 class Line:
-    """claims: the expected number in the newest year. settlement: the mean lag, in years."""
+    """A line to simulate.
+
+    claims: the expected number in the newest year.
+    payment: the mean size of a payment.
+    settlement: the mean lag, in years.
+    """
 
     name: str
     claims: float
@@ -63,7 +70,8 @@ def simulate_line(
 
     `shocks` multiplies the payments of each calendar year, so lines that share it are dependent.
     """
-    random, first_claim = np.random.default_rng(seed), 0
+    random = np.random.default_rng(seed)
+    first_claim = 0
     expected = line.expected_claims(years)
     total = random.poisson(expected.sum())
     for start in range(0, total, _CHUNK):

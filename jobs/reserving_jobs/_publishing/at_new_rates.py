@@ -12,7 +12,11 @@ _FORECASTS = ["booked", "expected_month", "expected_year"]
 
 
 def at_new_rates(database: Database, then: Month, now: Month) -> Month:
-    """What was paid is converted exactly. A forecast moves as its origin's paid amount does."""
+    """The month `then` at the exchange rates of `now`.
+
+    What was paid is converted exactly. A forecast moves as its origin's paid amount does
+    (docs/currencies.md, "The closing rate").
+    """
     converting = [
         name
         for name, run in then.runs.items()

@@ -20,7 +20,10 @@ _IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
 
 
 def joined(parts: list[float | None], correlation: float) -> float | None:
-    """The square-root formula, with one correlation between any two parts."""
+    """The square-root formula, with one correlation ρ between any two parts.
+
+    The total's square is (1 − ρ) Σx² + ρ (Σx)². See docs/closing-pack.md, "The company total".
+    """
     if None in parts:
         return None
     values = np.array(parts, dtype=float)
@@ -34,11 +37,11 @@ def _in_words(measure: str) -> str:
 
 def _borrowing(row: Row) -> str:
     """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
-    measures = [
-        _in_words(name) + (f" ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else "")
-        for name in RISK_MEASURES
-        if row[name] is not None
-    ]
+    measures = []
+    for name in RISK_MEASURES:
+        if row[name] is not None:
+            ratio = f" ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else ""
+            measures.append(_in_words(name) + ratio)
     return (
         f"{row['portfolio']!r} borrows the chain ladder's coefficient of variation, since "
         f"{row['method']} gives it no {', '.join(measures)}"
@@ -46,15 +49,15 @@ def _borrowing(row: Row) -> str:
 
 
 def company(database: Database, config: Config, day: date, run_id: str | None = None) -> list[Row]:
-    """Of the current runs, or of one run."""
+    """The rows of the table `company`, from the current runs or from one run."""
 
     def rows_of(table: str, **equal: str) -> list[Row]:
         return of_date(database, BY_NAME[table], day, run_id, **equal)
 
-    apart = {name for name, each in config.portfolios.items() if not each.in_total}
+    not_in_total = {name for name, portfolio in config.portfolios.items() if not portfolio.in_total}
     shown = portfolio_totals(database, day, run_id)
-    portfolios = {row["portfolio"]: row for row in shown if row["portfolio"] not in apart}
-    missing = sorted(config.portfolios.keys() - apart - portfolios.keys())
+    portfolios = {row["portfolio"]: row for row in shown if row["portfolio"] not in not_in_total}
+    missing = sorted(config.portfolios.keys() - not_in_total - portfolios.keys())
     notes = defaultdict(list)
     for lent in rows_of("borrowed_errors"):
         if row := portfolios.get(lent["portfolio"]):
@@ -72,22 +75,25 @@ def company(database: Database, config: Config, day: date, run_id: str | None = 
     groups: dict[str | None, list[Row]] = defaultdict(list)
     for row in portfolios.values():
         groups[row.get("converted_to", row["currency"])].append(row)
-    common = [f"not published, and so left out: {some(map(repr, missing))}"] if missing else []
-    if apart:
-        common.append(f"kept out of the total: {some(map(repr, sorted(apart)))}")
+    common_notes = (
+        [f"not published, and so left out: {some(map(repr, missing))}"] if missing else []
+    )
+    if not_in_total:
+        common_notes.append(f"kept out of the total: {some(map(repr, sorted(not_in_total)))}")
     # With a currency of its own, the company has one total.
     is_split = config.company.currency is not None and len(groups) > 1
     if is_split:
-        common.append("some portfolios were closed without exchange rates: close them again")
-    return [
-        _total(rows, config, [*common, *(n for row in rows for n in notes[row["portfolio"]])])
-        | {"valuation_date": day, "currency": currency, "complete": not (missing or is_split)}
-        for currency, rows in groups.items()
-    ]
+        common_notes.append("some portfolios were closed without exchange rates: close them again")
+    totals = []
+    for currency, rows in groups.items():
+        own_notes = [note for row in rows for note in notes[row["portfolio"]]]
+        key = {"valuation_date": day, "currency": currency, "complete": not (missing or is_split)}
+        totals.append(_total(rows, config, [*common_notes, *own_notes]) | key)
+    return totals
 
 
 def _add_net(portfolios: dict[str, Row], rows_of: Callable[..., list[Row]]) -> None:
-    """A portfolio that cedes nothing has its gross figures."""
+    """Adds each portfolio's net figures. For one that cedes nothing they are the gross ones."""
     reserves = defaultdict(list)
     for row in rows_of("net_reserves"):
         reserves[row["portfolio"]].append(row["reserve"])

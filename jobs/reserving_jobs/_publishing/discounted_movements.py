@@ -18,14 +18,17 @@ _MONTH = 1 / 12
 
 
 @dataclass(frozen=True)
-class _Valued:
-    """One month's. flows: expected payments by line, with `years` to the middle of their period."""
+class _CashFlows:
+    """One month's expected payments by line, and its yield curves by portfolio.
+
+    The column `years` of the flows is the time to the middle of their period.
+    """
 
     flows: pd.DataFrame
     curves: dict[str, pd.DataFrame]
 
     @classmethod
-    def read(cls, database: Database, month: Month, names: Sequence[str]) -> "_Valued":
+    def read(cls, database: Database, month: Month, names: Sequence[str]) -> "_CashFlows":
         points = month.rows(database, "discount_rates", ["portfolio", "maturity", "rate"], names)
         columns = [*_LINE, "periods_ahead", "period_end", "payments"]
         flows = month.rows(database, "cashflows", columns, names).dropna(subset="line")
@@ -41,7 +44,10 @@ class _Valued:
     def discount(
         self, curves: dict[str, pd.DataFrame], names: Sequence[str], years_on: float = 0.0
     ) -> pd.Series:
-        """By line: the present value less the payments, as seen so many years later."""
+        """Each line's present value less its payments, as seen `years_on` years later.
+
+        See docs/closing-pack.md, "Discounting".
+        """
         flows = self.flows[self.flows.portfolio.isin(names)]
         # A payment that falls due meanwhile earns interest only until then.
         years = (flows.years.to_numpy(float) - years_on).clip(min=0)
@@ -60,19 +66,15 @@ def discounted_movements(
 
     There are none for a portfolio that lacks a curve in either month.
     """
-    old, new = (_Valued.read(database, month, names) for month in (then, now))
+    old = _CashFlows.read(database, then, names)
+    new = _CashFlows.read(database, now, names)
     names = [name for name in names if name in old.curves and name in new.curves]
     undiscounted = gross[gross.portfolio.isin(names)].groupby([*_LINE, "step"]).amount.sum()
     lines = undiscounted.index.droplevel("step").unique()
-    opening, unwound, at_old_rates, closing = (
-        discount.reindex(lines, fill_value=0.0)
-        for discount in (
-            old.discount(old.curves, names),
-            old.discount(old.curves, names, years_on=_MONTH),
-            new.discount(old.curves, names),
-            new.discount(new.curves, names),
-        )
-    )
+    opening = old.discount(old.curves, names).reindex(lines, fill_value=0.0)
+    unwound = old.discount(old.curves, names, years_on=_MONTH).reindex(lines, fill_value=0.0)
+    at_old_rates = new.discount(old.curves, names).reindex(lines, fill_value=0.0)
+    closing = new.discount(new.curves, names).reindex(lines, fill_value=0.0)
     steps = pd.DataFrame(
         {
             "unwinding": unwound - opening,
@@ -81,5 +83,5 @@ def discounted_movements(
         }
     )
     rows = steps.reset_index().melt(_LINE, var_name="step", value_name="amount")
-    rows["amount"] += 0.0  # no −0
+    rows["amount"] += 0.0  # turns -0.0 into 0.0
     return pd.concat([undiscounted.reset_index(), rows], ignore_index=True)

@@ -19,7 +19,7 @@ log = logging.getLogger("reserving")
 
 
 @contextmanager
-def closed_books(config: Config, *, writing: bool = False) -> Iterator[Database]:
+def published_warehouse(config: Config, *, writing: bool = False) -> Iterator[Database]:
     """A transaction on a warehouse that has seen a close."""
     with connect(config, writing=writing) as database, database.transaction(writing=writing):
         _require_closes(database)
@@ -41,7 +41,7 @@ def _batches(database: Database, **equal: published.Value) -> list[store.Batch]:
 
 
 def lock(config: Config, day: date, reason: str | None) -> None:
-    with closed_books(config, writing=True) as database:
+    with published_warehouse(config, writing=True) as database:
         batches = _batches(database, is_current=True, valuation_date=day)
         closed = {name for batch in batches for name in batch.portfolios}
         if not closed:
@@ -95,7 +95,8 @@ def prune(config: Config, days: int) -> None:
             if stored_version(database)
             else []
         )
-    folder, removed = runs_folder(config), 0
+    folder = runs_folder(config)
+    removed = 0
     before = (datetime.now(UTC) - timedelta(days=days)).strftime(ID_TIME)
     for name in folder.names():
         ours = re.fullmatch(r"(\d{8}T\d{6})-[0-9a-f]{8}", name)

@@ -25,7 +25,12 @@ class Shown:
 
 @dataclass(frozen=True)
 class Month:
-    """runs: by portfolio. closing, opening: by `PLACE`, the two sides of `roll_forward`."""
+    """One month's published figures.
+
+    runs: each portfolio's current run.
+    closing, opening: the two sides of `roll_forward`, by `PLACE`.
+    errors: the one-year errors, at every level.
+    """
 
     day: date
     runs: dict[str, Shown]
@@ -78,10 +83,10 @@ class Month:
 
 
 def _by_run(runs: dict[str, Shown], portfolios: Sequence[str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+    by_run: dict[str, list[str]] = {}
     for name in portfolios:
-        found.setdefault(runs[name].id, []).append(name)
-    return found
+        by_run.setdefault(runs[name].id, []).append(name)
+    return by_run
 
 
 def only(rows: pd.DataFrame, portfolios: Sequence[str]) -> pd.DataFrame:
@@ -89,7 +94,7 @@ def only(rows: pd.DataFrame, portfolios: Sequence[str]) -> pd.DataFrame:
 
 
 def by_line_where(rows: pd.DataFrame, portfolios: Sequence[str]) -> pd.DataFrame:
-    """With these portfolios' origins summed, since the two months' origins are not the same."""
+    """The rows with these portfolios' origins summed, since their two months have other origins."""
     rows = rows.reset_index()
     rows["origin"] = rows.origin.where(~rows.portfolio.isin(portfolios))
     return rows.groupby(PLACE, dropna=False, as_index=False).sum(min_count=1)

@@ -8,73 +8,90 @@ from reserving_jobs._publishing.month import PLACE, Month, by_line_where, only
 
 # A portfolio's reserves of last month, from its published triangles under today's settings.
 Revalue = Callable[[Month, Month, str], pd.Series | None]
-_NOT_RESTATED = (
+_HISTORY_NOT_SPLIT = (
     "last month's data cannot be valued under today's settings, so any restated history is among "
     "the changed assumptions"
 )
-_NOT_APART = (
+_REVISION_NOT_SPLIT = (
     "the two months cannot be valued under the same settings, so re-estimation and changed "
     "assumptions are not told apart, and restated payments leave the ultimate as it was"
 )
 
 
 def movements(revalue: Revalue, then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-    sides = [only(rows, names) for rows in (then.closing, now.opening, now.closing)]
-    every = sides[0].index.union(sides[1].index).union(sides[2].index)
-    old, opening, new = (
-        rows.select_dtypes("number").reindex(every, fill_value=0.0) for rows in sides
-    )
-    portfolio = pd.Series(every.get_level_values("portfolio"), every)
-    digests = [rows.digest.groupby("portfolio").first() for rows in sides[:2]]
-    valued = opening.reserve.notna().groupby("portfolio").transform("all")
-    apart = valued & new.reserve.notna().groupby("portfolio").transform("all")
-    notes = dict.fromkeys(portfolio[~apart].unique(), _NOT_APART)
+    """The rows of `movements`, as docs/closing-pack.md, "Movements", defines them.
 
-    # Last month's published data under today's settings.
+    Three valuations meet here: `old` is last month as it was published, `opening` is last month as
+    today's run sees it, and `new` is this month.
+    """
+    old_rows = only(then.closing, names)
+    opening_rows = only(now.opening, names)
+    new_rows = only(now.closing, names)
+    places = old_rows.index.union(opening_rows.index).union(new_rows.index)
+    old, opening, new = (
+        rows.select_dtypes("number").reindex(places, fill_value=0.0)
+        for rows in (old_rows, opening_rows, new_rows)
+    )
+    portfolio = pd.Series(places.get_level_values("portfolio"), places)
+    # Whether today's run could value last month, and also this month under last month's judgement.
+    has_opening = opening.reserve.notna().groupby("portfolio").transform("all")
+    has_both = has_opening & new.reserve.notna().groupby("portfolio").transform("all")
+    notes = dict.fromkeys(portfolio[~has_both].unique(), _REVISION_NOT_SPLIT)
+
+    # Last month's published data under today's settings. If the digests show that this data has
+    # not changed, today's run has valued it already.
+    old_digests = old_rows.digest.groupby("portfolio").first()
+    opening_digests = opening_rows.digest.groupby("portfolio").first()
     at_old_rates = opening.reserve_at_old_rates.fillna(opening.reserve)
-    resettled = at_old_rates.where(valued, old.booked)
-    for name in portfolio[valued].unique():
-        if digests[0][name] != digests[1].get(name):
-            here = portfolio == name
-            if _valued_alike(then, now, name):
-                resettled[here] = old.booked[here]
-            elif (found := revalue(then, now, name)) is None:
-                notes.setdefault(name, _NOT_RESTATED)
-            else:
-                resettled[here] = found.reindex(every[here], fill_value=0.0)
-    start = opening.reserve.where(valued, old.latest + old.booked - opening.latest)
-    expected = opening.expected_month.where(valued, old.expected_month)
-    unchanged = new.reserve.fillna(new.booked)
-    ultimate = new.latest + unchanged
+    under_new_settings = at_old_rates.where(has_opening, old.booked)
+    for name in portfolio[has_opening].unique():
+        if old_digests[name] == opening_digests.get(name):
+            continue
+        here = portfolio == name
+        if _valued_alike(then, now, name):
+            under_new_settings[here] = old.booked[here]
+        elif (refitted := revalue(then, now, name)) is None:
+            notes.setdefault(name, _HISTORY_NOT_SPLIT)
+        else:
+            under_new_settings[here] = refitted.reindex(places[here], fill_value=0.0)
+
+    start = opening.reserve.where(has_opening, old.latest + old.booked - opening.latest)
+    expected = opening.expected_month.where(has_opening, old.expected_month)
+    under_old_judgement = new.reserve.fillna(new.booked)
+    ultimate = new.latest + under_old_judgement
+    # The change in the ultimate of the accidents before this month.
     revision = ultimate * (1 - new.new_share) - (opening.latest + start)
-    # Where they cannot be told apart, it is re-estimation only if no setting has changed.
-    same = {n: then.runs[n].settings.same_as(now.runs[n].settings) for n in names}
-    estimated = apart | (portfolio.map(same) & new.reserve.notna())
-    revalued = (opening.reserve - at_old_rates).where(valued, 0.0)
+    # Without both valuations, the revision is re-estimation only if no setting has changed.
+    same_settings = {
+        name: then.runs[name].settings.same_as(now.runs[name].settings) for name in names
+    }
+    is_re_estimation = has_both | (portfolio.map(same_settings) & new.reserve.notna())
+    by_settings = under_new_settings - old.booked
+    by_judgement = new.booked - under_old_judgement
+    by_rates = (opening.reserve - at_old_rates).where(has_opening, 0.0)
     steps = pd.DataFrame(
         {
             "expected_payments": -expected,
             "actual_less_expected": expected - (new.latest - new.new_paid - opening.latest),
             "new_accident_periods": ultimate * new.new_share - new.new_paid,
-            "re_estimation": revision * estimated,
-            "changed_assumptions": (resettled - old.booked)
-            + (new.booked - unchanged)
-            + revision * ~estimated,
-            "restated_history": start - resettled - revalued,
-            "exchange_rates": revalued,
+            "re_estimation": revision * is_re_estimation,
+            "changed_assumptions": by_settings + by_judgement + revision * ~is_re_estimation,
+            "restated_history": start - under_new_settings - by_rates,
+            "exchange_rates": by_rates,
         }
     )
-    rows = by_line_where(steps, [n for n in names if then.rolls(n) or now.rolls(n)])
+    rows = by_line_where(steps, [name for name in names if then.rolls(name) or now.rolls(name)])
     rows = rows.melt(PLACE, var_name="step", value_name="amount")
-    converted = sides[1].reserve_at_old_rates.dropna().index.get_level_values("portfolio")
+    converted = opening_rows.reserve_at_old_rates.dropna().index.get_level_values("portfolio")
     rows = rows[(rows.step != "exchange_rates") | rows.portfolio.isin(converted)]
-    rows["amount"] += 0.0  # no −0
+    rows["amount"] += 0.0  # turns -0.0 into 0.0
     return rows.assign(note=rows.portfolio.map(notes).where(rows.step == "changed_assumptions"))
 
 
 def _valued_alike(then: Month, now: Month, name: str) -> bool:
     """Whether today's settings would only repeat what was published. Exposure can have changed."""
-    before, after = then.runs[name].settings, now.runs[name].settings
+    before = then.runs[name].settings
+    after = now.runs[name].settings
     if before.version != after.version or before.written != after.written:
         return False
     return after.portfolio is not None and not after.portfolio.rests_on_exposure

@@ -30,9 +30,10 @@ def net_movements(
             "ceded_ultimate": -(change.ceded_latest + change.ceded_reserve),
         }
     )
-    rows = by_line_where(steps, [n for n in names if then.rolls(n) or now.rolls(n)])
+    rows = by_line_where(steps, [name for name in names if then.rolls(name) or now.rolls(name)])
     rows = rows.melt(PLACE, var_name="step", value_name="amount")
-    rows["amount"] = rows.amount.where(~rows.portfolio.isin(unknown)) + 0.0  # no −0
+    # Adding 0.0 turns -0.0 into 0.0.
+    rows["amount"] = rows.amount.where(~rows.portfolio.isin(unknown)) + 0.0
     notes = dict.fromkeys(gross.portfolio[gross.step == "exchange_rates"], _CONVERTED)
     notes |= {name: _OTHER_TERMS for name in names if _terms(then, name) != _terms(now, name)}
     notes |= dict.fromkeys(unknown, _UNKNOWN)

@@ -1,4 +1,4 @@
-"""What happened, beside what an earlier close predicted."""
+"""What happened, beside what an earlier close predicted. See docs/closing-pack.md, "Outcomes"."""
 
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -20,24 +20,29 @@ _LEVELS = {
 
 
 def last_month(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-    """The month's payments on earlier accidents. Restated history is not among them."""
-    closing, opening = only(now.closing, names), only(now.opening, names)
+    """The month's payments on earlier accidents, without the step `restated_history`."""
+    closing = only(now.closing, names)
+    opening = only(now.opening, names)
     actual = (closing.latest - closing.new_paid).sub(opening.latest, fill_value=0.0)
     rows = pd.DataFrame({"expected": only(then.closing, names).expected_month, "actual": actual})
-    before, after = (rows.reset_index().dropna(subset=side) for side in ("expected", "actual"))
-    regrouped = [
-        name
-        for name in names
-        if then.rolls(name)
-        or not set(before.origin[before.portfolio == name])
-        <= set(after.origin[after.portfolio == name])
-    ]
+    before = rows.reset_index().dropna(subset="expected")
+    after = rows.reset_index().dropna(subset="actual")
+
+    def has_other_origins(name: str) -> bool:
+        origins_then = set(before.origin[before.portfolio == name])
+        origins_now = set(after.origin[after.portfolio == name])
+        return not origins_then <= origins_now
+
+    regrouped = [name for name in names if then.rolls(name) or has_other_origins(name)]
     rows = by_line_where(rows, regrouped).dropna(subset=["expected", "actual"])
     return rows.assign(months=1, difference=rows.actual - rows.expected)
 
 
 def _a_year_on(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-    """An origin that was incomplete then is cut to the same share now, as its prediction was."""
+    """Each origin's payments and ultimates, a year on.
+
+    An origin that was incomplete then is cut to the same share now, as its prediction was.
+    """
     old = only(then.closing, names)
     new = now.closing.reindex(old.index)
     rows = pd.DataFrame(
@@ -52,13 +57,13 @@ def _a_year_on(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
 
 
 def last_year(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-    """Without the underwriting origins that were still at risk then.
+    """The year's payments, without the underwriting origins that were still at risk then.
 
     Their payments since are partly for later accidents, and in no fixed share.
     """
     rows = _a_year_on(then, now, names)
     underwritten = [
-        n for n in names if then.runs[n].settings.written.get("origin") == "underwriting"
+        name for name in names if then.runs[name].settings.written.get("origin") == "underwriting"
     ]
     was_at_risk = only(then.closing, names).elapsed_share.to_numpy() < _EXPIRED
     rows = rows[~(rows.portfolio.isin(underwritten) & was_at_risk)].dropna(subset="actual")
@@ -66,8 +71,9 @@ def last_year(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
 
 
 def realised_cdr(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-    """A total is left out if one of its origins is no longer there."""
-    cells, parts = _a_year_on(then, now, names), []
+    """The year's claims development result. A total is left out if it has lost an origin."""
+    cells = _a_year_on(then, now, names)
+    parts = []
     cells["lost"] = cells.closing_ultimate.isna()
     for level, keys in _LEVELS.items():
         sums = cells.groupby(keys, as_index=False)[["opening_ultimate", "closing_ultimate", "lost"]]

@@ -50,13 +50,13 @@ def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome
         return reader.submit(_read_results, run, day, portfolios)
 
     def write(database: Database, day: date, revaluations: Revaluations) -> Callable[[], None]:
-        found, tables = results(day).result()
+        of_day, tables = results(day).result()
         # A backfill reads the next month's files while this month's are written.
         if day != run.dates[-1]:
             results(run.dates[run.dates.index(day) + 1])
         migrate(database)
         batch = store.Batch(day, run.id, portfolios)
-        failures = _publish(database, config, run, batch, found.portfolios, tables, revaluations)
+        failures = _publish(database, config, run, batch, of_day.portfolios, tables, revaluations)
 
         def committed() -> None:
             _warn(tables["checks"], told, last=day == run.dates[-1])
@@ -75,15 +75,18 @@ def _read_results(
     run: Run, day: date, portfolios: Sequence[str]
 ) -> tuple[Outcomes, dict[str, pa.Table]]:
     folder = run.results(day, portfolios)
-    found = Outcomes.read(folder)
-    tables = {name: folder.read_file(f"{name}.parquet") for name in found.tables}
+    outcomes = Outcomes.read(folder)
+    tables = {name: folder.read_file(f"{name}.parquet") for name in outcomes.tables}
     if "discounted" in tables:
-        tables["discount_rates"] = used_curves(run, day, tables["discounted"], found.portfolios)
-    return found, tables
+        tables["discount_rates"] = used_curves(run, day, tables["discounted"], outcomes.portfolios)
+    return outcomes, tables
 
 
 def _warn(checks: pa.Table, told: set[str], *, last: bool) -> None:
-    """Diagnostics flag some sound lines every month, and must not bury the warnings on data."""
+    """Logs the warnings that are not yet `told`, and on the `last` date a few diagnostics.
+
+    Diagnostics flag some sound lines every month, and must not bury the warnings on data.
+    """
     rows = checks.filter(pc.field("status") == "warning").to_pylist()
     tests = [row for row in rows if row["suite"] == "diagnostics" and last]
     shown = [row for row in rows if row["suite"] != "diagnostics"] + tests[:_MOST_DIAGNOSTICS]
@@ -107,14 +110,14 @@ def _publish(
     """Gives the reason for each portfolio that failed."""
     # A retry after a commit whose answer was lost must neither double nor revive the run.
     earlier = store.statuses(database, batch)
-    batch = replace(
-        batch, portfolios=[n for n in batch.portfolios if earlier.get(n) != "published"]
-    )
+    unpublished = [name for name in batch.portfolios if earlier.get(name) != "published"]
+    batch = replace(batch, portfolios=unpublished)
     if not batch.portfolios:
         return {}
     if earlier:
         store.forget_failures(database, batch)
-    day, started_at = batch.valuation_date, run.started_at.replace(tzinfo=None)
+    day = batch.valuation_date
+    started_at = run.started_at.replace(tzinfo=None)
     refused = not run.restatement and day in store.locked_dates(database)
     failures = {
         name: store.locked_message(day) if refused else records[name].message

@@ -31,23 +31,28 @@ def refresh(
     portfolios: Sequence[str],
     revaluations: Revaluations,
 ) -> None:
-    """For these portfolios' change on this date, which a month and a year later see too."""
+    """Renews what rests on these portfolios' runs of this date, also a month and a year later."""
     current = published.read(database, "current_runs", portfolio=portfolios).to_pylist()
     shown = {(month_number(row["valuation_date"]), row["portfolio"]) for row in current}
     month = cache(lambda number: Month.read(database, month_end(number), portfolios))
     changed = month_number(day)
-    neighbours = [month_end(changed + n) for n in (-1, 0, 1)]
+    neighbours = [month_end(changed + offset) for offset in (-1, 0, 1)]
     ceding = _ever_in(database, "net_reserves", neighbours, portfolios)
     discounting = _ever_in(database, "discount_rates", neighbours, portfolios)
 
     def renew(table: str, make: Maker, later: int, months: int, names: Sequence[str]) -> None:
-        earlier, linked = later - months, BY_NAME[table]
+        """Remakes the rows that compare the month `later` with that so many `months` before."""
+        earlier = later - months
+        linked = BY_NAME[table]
         store.forget_links(database, linked, month_end(later), month_end(earlier), names)
         if paired := [name for name in names if (earlier, name) in shown]:
-            then, now = month(earlier), month(later)
+            then = month(earlier)
+            now = month(later)
             rows = made[table] = make(then, now, paired)
             rows = _keyed(rows, then, now)
-            columns = [pa.array(rows[f.name], f.type, from_pandas=True) for f in linked.schema]
+            columns = [
+                pa.array(rows[field.name], field.type, from_pandas=True) for field in linked.schema
+            ]
             store.store_links(database, linked, pa.table(columns, linked.schema))
 
     def net(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
@@ -80,7 +85,7 @@ def refresh(
 def _ever_in(
     database: Database, table: str, days: Sequence[date], portfolios: Sequence[str]
 ) -> set[str]:
-    """Those with rows in any run of these dates. No other has movements of that kind to renew."""
+    """The portfolios with rows in any run of these dates. No others have such movements."""
     dates = [day.isoformat() for day in days]
     rows = published.read(
         database, f"{table}_history", ["portfolio"], valuation_date=dates, portfolio=portfolios

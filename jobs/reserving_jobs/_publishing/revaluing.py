@@ -38,7 +38,10 @@ class Revaluations:
         self._wanted: dict[tuple, tuple[str, Inputs]] = {}
 
     def reserves(self, database: Database, then: Month, now: Month, name: str) -> pd.Series | None:
-        """By `PLACE`. None if the settings do not fit that data, or no fit is made yet."""
+        """Last month's reserves by `PLACE`.
+
+        None if today's settings do not suit that data, or if the fit is not made yet.
+        """
         key = name, then.day, then.runs[name].id, now.runs[name].id
         if key not in self._known:
             if (inputs := _published_inputs(database, then, now, name)) is None:
@@ -54,7 +57,7 @@ class Revaluations:
     def value_wanted(self) -> None:
         while self._wanted:
             key, (name, inputs) = self._wanted.popitem()
-            self._known[key] = _valued(name, inputs)
+            self._known[key] = _fitted_reserves(name, inputs)
 
 
 def in_transactions(
@@ -63,7 +66,8 @@ def in_transactions(
     write: Callable[[Database, T, Revaluations], Callable[[], None]],
 ) -> None:
     """Writes each item in a transaction of its own. `write` gives what to do after the commit."""
-    waiting, revaluations = list(items), Revaluations()
+    waiting = list(items)
+    revaluations = Revaluations()
     while waiting:
         try:
             with connect(config, writing=True) as database:
@@ -79,7 +83,8 @@ def in_transactions(
 
 
 def _published_inputs(database: Database, then: Month, now: Month, name: str) -> Inputs | None:
-    before, settings = (month.runs[name].settings.portfolio for month in (then, now))
+    before = then.runs[name].settings.portfolio
+    settings = now.runs[name].settings.portfolio
     if before is None or settings is None:
         return None
     if settings.parts or settings.origin == "underwriting":
@@ -87,17 +92,21 @@ def _published_inputs(database: Database, then: Month, now: Month, name: str) ->
         return None
     cells = published.dated_cells(database, then.day, name)
     line = pd.Index(settings.lines).get_indexer(cells["line"].to_pandas())
-    cells, line = cells.filter(line >= 0), line[line >= 0]
+    cells = cells.filter(line >= 0)
+    line = line[line >= 0]
     if len(set(line)) < len(settings.lines) or not _same_calendar(before, settings):
         log.info("%r had other lines or another calendar on %s", name, then.day)
         return None
-    grid, start = Grid(settings, then.day), months_of(cells["origin_start"])
-    starts, age = grid.starts(start.min()), (cells["age"].to_numpy() - 1) // grid.development_months
+    grid = Grid(settings, then.day)
+    start = months_of(cells["origin_start"])
+    starts = grid.starts(start.min())
+    age = (cells["age"].to_numpy() - 1) // grid.development_months
     values = np.full((len(_MEASURES), len(settings.lines), len(starts), age.max() + 1), np.nan)
     origin = (start - starts[0]) // grid.origin_months
-    values[:, line, origin, age] = [cells[n].to_numpy() for n in _MEASURES]
+    values[:, line, origin, age] = [cells[measure].to_numpy() for measure in _MEASURES]
     paid, incurred, reported, closed = (
-        None if np.isnan(each).all() else triangle_on(grid, starts, each) for each in values
+        None if np.isnan(amounts).all() else triangle_on(grid, starts, amounts)
+        for amounts in values
     )
     if paid is None:
         return None
@@ -122,15 +131,13 @@ def _places(name: str, grid: Grid, starts: range) -> pd.MultiIndex:
     return pd.MultiIndex.from_product(labels, names=PLACE)
 
 
-def _valued(name: str, inputs: Inputs) -> pd.Series | None:
+def _fitted_reserves(name: str, inputs: Inputs) -> pd.Series | None:
     try:
-        found = reserves(value(inputs, inputs.portfolio))
+        reserve = reserves(value(inputs, inputs.portfolio))
     except ReservingError as error:
         day = inputs.grid.valuation_date
         log.info("%r of %s cannot be valued under the next month's settings: %s", name, day, error)
         return None
-    return (
-        None
-        if found is None
-        else pd.Series(found.ravel(), _places(name, inputs.grid, inputs.starts))
-    )
+    if reserve is None:
+        return None
+    return pd.Series(reserve.ravel(), _places(name, inputs.grid, inputs.starts))

@@ -16,17 +16,17 @@ Steps = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Amounts:
-    """by_origin: each origin's amounts, by age in rising order."""
+    """Each origin's cumulative amounts, by age in rising order."""
 
     by_origin: dict[str, dict[int, float]]
 
     @classmethod
     def of(cls, cells: Sequence[Row], column: str) -> "Amounts":
-        found: dict[str, dict[int, float]] = defaultdict(dict)
+        by_origin: dict[str, dict[int, float]] = defaultdict(dict)
         for cell in cells:
             if cell[column] is not None:
-                found[cell["origin"]][cell["age"]] = cell[column]
-        return cls(dict(found))
+                by_origin[cell["origin"]][cell["age"]] = cell[column]
+        return cls(dict(by_origin))
 
     @cached_property
     def ages(self) -> list[int]:
@@ -34,7 +34,7 @@ class Amounts:
 
     @cached_property
     def _steps(self) -> dict[int, Steps]:
-        """From each age, but for those from a negative amount."""
+        """The steps from each age to the next, but for those from a negative amount."""
         return {
             age: {
                 origin: (by_age[age], by_age[later])
@@ -45,12 +45,13 @@ class Amounts:
         }
 
     def averages(self, shown: Sequence[Row] | None = None) -> dict[int, float]:
-        """By volume. As in the chain ladder, a step from zero counts, though it has no ratio.
+        """The volume-weighted average factor from each age.
 
-        shown: only these link ratios. A fit lacks those of an incomplete first origin.
+        As in the chain ladder, a step from zero counts, though it has no ratio. If link ratios are
+        `shown`, only those count: a fit lacks the ratios of an incomplete first origin.
         """
         places = {(row["origin"], row["age"]) for row in shown or ()}
-        found = {}
+        averages = {}
         for age, steps in self._steps.items():
             counted = [
                 step
@@ -58,15 +59,19 @@ class Amounts:
                 if shown is None or not step[0] or (origin, age) in places
             ]
             if volume := sum(base for base, _ in counted):
-                found[age] = sum(after for _, after in counted) / volume
-        return found
+                averages[age] = sum(after for _, after in counted) / volume
+        return averages
 
     def link_ratios(self) -> list[Row]:
         """Rows as in the table `residuals`, in Mack's standard deviations from the average."""
         rows = []
         for age, average in self.averages().items():
             steps = {origin: step for origin, step in self._steps[age].items() if step[0]}
-            gaps = {o: (after - average * base) / base**0.5 for o, (base, after) in steps.items()}
+            # Each link ratio's distance from the average, weighted by the root of its volume.
+            gaps = {
+                origin: (after - average * base) / base**0.5
+                for origin, (base, after) in steps.items()
+            }
             sigma = (sum(gap**2 for gap in gaps.values()) / max(len(gaps) - 1, 1)) ** 0.5
             for origin, (base, after) in steps.items():
                 # Equal link ratios differ by rounding alone.
@@ -93,10 +98,10 @@ class Amounts:
 
     def to_ultimates(self, booked: Sequence[Row]) -> dict[int, float]:
         """At each origin's latest age, its booked ultimate over its amount then."""
-        found = {}
+        factors = {}
         for row in booked:
             if (by_age := self.by_origin.get(row["origin"])) and row["ultimate"] is not None:
                 age = max(by_age)
                 if by_age[age]:
-                    found[age] = row["ultimate"] / by_age[age]
-        return found
+                    factors[age] = row["ultimate"] / by_age[age]
+        return factors

@@ -23,8 +23,9 @@ TESTS = {
 
 @dataclass(frozen=True)
 class Item:
-    """size: the amount that moved, or for a doubt about a model the error that it bears on.
+    """One matter that needs attention.
 
+    size: the amount that moved, or for a doubt about a model the error that it bears on.
     currency: that of the size. Amounts in `matter` are in the portfolio's own.
     """
 
@@ -69,22 +70,28 @@ def failure_in_words(pack: Pack, name: str) -> str:
         return f"Not published: {message}"
     names = some(check["check_name"] for check in checks)
     details = " ".join(f"{sentence(check['detail'])}." for check in checks)
-    return f"Not published, since the check{'s' * (len(checks) > 1)} {names} failed. {details}"
+    noun = "checks" if len(checks) > 1 else "check"
+    return f"Not published, since the {noun} {names} failed. {details}"
 
 
 def _converted(pack: Pack, item: Item) -> Item:
     if item.portfolio is None or not math.isfinite(item.size):
         return item
-    unit, own = pack.unit(item.portfolio), pack.run(item.portfolio)["currency"]
+    unit = pack.unit(item.portfolio)
+    own = pack.run(item.portfolio)["currency"]
     matter = item.matter if own == unit.currency else f"In {own}: {item.matter}"
     return replace(item, size=item.size * unit.rate, currency=unit.currency, matter=matter)
 
 
 def _ranked(pack: Pack, items: list[Item]) -> list[Item]:
-    """Sizes that no rate joins are compared as shares of all reserves in their currency."""
+    """The items with failures first, then implausible figures, and then the rest by size.
+
+    Sizes that no rate joins are compared as shares of all reserves in their currency.
+    """
     reserves: dict[str | None, float] = defaultdict(float)
     for name in pack.portfolios:
-        unit, reserve = pack.unit(name), pack.sum("reserves", "reserve", portfolio=name)
+        unit = pack.unit(name)
+        reserve = pack.sum("reserves", "reserve", portfolio=name)
         reserves[unit.currency] += abs(reserve or 0.0) * unit.rate
 
     def order(item: Item) -> tuple[bool, bool, float]:
@@ -109,7 +116,8 @@ def _at_stake(pack: Pack, **place: str) -> float:
 
 
 def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
-    size = _at_stake(pack, portfolio=name, **({"line": line} if line else {}))
+    place = {"line": line} if line else {}
+    size = _at_stake(pack, portfolio=name, **place)
     for note in pack.rows("notes", portfolio=name, line=line):
         if note["code"] == "implausible":
             yield Item(size, name, line, f"Implausible: {note['message']}", implausible=True)
@@ -121,13 +129,14 @@ def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
                 line,
                 note["message"] + cells,
             )
-    if found := pack.rows("diagnostics", portfolio=name, line=line, flagged=True):
-        tests = " and ".join(f"{TESTS[row['test']]} (p = {row['p_value']:.1g})" for row in found)
+    if flagged := pack.rows("diagnostics", portfolio=name, line=line, flagged=True):
+        tests = " and ".join(f"{TESTS[row['test']]} (p = {row['p_value']:.1g})" for row in flagged)
         yield Item(size, name, line, f"The link ratios show {tests}")
     if line is None and len(pack.lines(name)) == 1:
         return
     for row in pack.rows("realised_cdr", portfolio=name, line=line, origin=None, outside=True):
-        cdr, error = amount(row["cdr"], signed=True), amount(row["cdr_se"])
+        cdr = amount(row["cdr"], signed=True)
+        error = amount(row["cdr_se"])
         matter = f"The year's CDR of {cdr} is outside its 95 % interval: the error was {error}"
         yield Item(abs(row["cdr"]), name, line, matter)
 
@@ -136,7 +145,9 @@ def _changes(pack: Pack, name: str, line: str) -> Iterator[Item]:
     reserve = abs(pack.sum("reserves", "reserve", portfolio=name, line=line) or 0.0)
     for step in (*_SURPRISES, *_DECISIONS):
         moved = pack.sum("movements", "amount", portfolio=name, line=line, step=step) or 0.0
-        if abs(moved) > max(0.005, _MATERIAL * reserve * (step in _SURPRISES)):
+        # A decision is always listed, and a surprise only if it is material.
+        least = _MATERIAL * reserve if step in _SURPRISES else 0.0
+        if abs(moved) > max(0.005, least):
             share = f", or {abs(moved) / reserve:.1%} of it" if reserve else ""
             matter = f"{heading(step)} moved the reserve by {amount(moved, signed=True)}{share}"
             if step == "actual_less_expected":

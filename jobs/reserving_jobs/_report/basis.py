@@ -20,10 +20,10 @@ def checks(pack: Pack, name: str) -> Markup | None:
     if not rows:
         return None
     counts = ", ".join(
-        f"{n} {'warned' if status == 'warning' else status}"
-        for status, n in Counter(r["status"] for r in rows).most_common()
+        f"{count} {'warned' if status == 'warning' else status}"
+        for status, count in Counter(verdict["status"] for verdict in rows).most_common()
     )
-    found = [
+    not_passed = [
         row | {"flagged": row["status"] == "failed", "detail": sentence(row["detail"] or "")}
         for row in rows
         if row["status"] != "passed"
@@ -33,13 +33,15 @@ def checks(pack: Pack, name: str) -> Markup | None:
     )
     return figure(
         f"Checks: {counts}",
-        table(found, ("check_name", "status", "detail")) if found else None,
+        table(not_passed, ("check_name", "status", "detail")) if not_passed else None,
         remark=f"Passed: {passed}." if passed else None,
     )
 
 
 def quarantine(pack: Pack, name: str) -> Markup | None:
-    rows = sorted(pack.rows("quarantine", portfolio=name), key=lambda r: -abs(r["amount"] or 0))
+    rows = sorted(
+        pack.rows("quarantine", portfolio=name), key=lambda payment: -abs(payment["amount"] or 0)
+    )
     if not rows:
         return None
     total = amount(sum(row["amount"] or 0.0 for row in rows), decimals=2)
@@ -74,9 +76,8 @@ def assumptions(pack: Pack, name: str) -> Markup:
     lines: dict[tuple, list[str]] = {}
     for note in pack.rows("notes", portfolio=name):
         cells = note["cells"] and some(note["cells"].split(", "), 6)
-        lines.setdefault((note["severity"], _in_words(note), cells), []).append(
-            note["line"] or "all"
-        )
+        key = note["severity"], _in_words(note), cells
+        lines.setdefault(key, []).append(note["line"] or "all")
     rows = [
         {
             "kind": kind.replace("_", " "),

@@ -21,7 +21,10 @@ _RISK_COLUMNS = (
 
 
 def _by_year(pack: Pack, flows: Sequence[Row], most: int) -> dict[int, float]:
-    """By twelve months from the valuation date, from 1. The year after `most` has all the rest."""
+    """The payments in each twelve months from the valuation date, numbered from 1.
+
+    The year after `most` holds all the rest.
+    """
     sums: dict[int, float] = defaultdict(float)
     for row in flows:
         if pack.calendar:
@@ -48,11 +51,12 @@ def in_total(pack: Pack, name: str) -> list[Markup]:
     )
     if not gross:
         return [figure("Expected payments by year", remark="No payments are expected.")]
-    whole, cedes = sum(gross.values()), bool(pack.rows("net_cashflows", portfolio=name))
+    whole = sum(gross.values())
+    cedes = bool(pack.rows("net_cashflows", portfolio=name))
 
     def row(label: str, paid: float, kept: float) -> Row:
-        found = {"year": label, "gross": paid, "share": paid / whole if whole else None}
-        return found | ({"ceded": paid - kept, "net": kept} if cedes else {})
+        cells = {"year": label, "gross": paid, "share": paid / whole if whole else None}
+        return cells | ({"ceded": paid - kept, "net": kept} if cedes else {})
 
     rows = [
         row(_year(pack, year, _YEARS_IN_TOTAL), gross.get(year, 0.0), net.get(year, 0.0))
@@ -89,7 +93,8 @@ def value_and_risk(pack: Pack, name: str) -> Markup:
         discounted = pack.one("discounted", portfolio=name, line=line, origin=None)
         return risk | discounted | {"line": line or "Total"}
 
-    rows, total = list(map(row, pack.lines(name))), row(None)
+    rows = [row(line) for line in pack.lines(name)]
+    total = row(None)
     taper = ""
     if total["taper"] < 1:
         taper = f", tapered by {total['taper']:g} a year to {total['taper_floor']:g}"

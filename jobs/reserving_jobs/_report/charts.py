@@ -6,7 +6,14 @@ from dataclasses import dataclass
 
 from reserving_jobs._report.markup import Markup, amount, tag, text
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 480, 210, 48, 14, 16, 26
+_WIDTH = 480
+_HEIGHT = 210
+# The margins around the plot.
+_LEFT = 48
+_RIGHT = 14
+_TOP = 16
+_BOTTOM = 26
+_UNITS = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _MOST_LABELS = 10
 _SLIVER = 0.03
 Point = tuple[float, float]
@@ -31,9 +38,8 @@ def _box(x1: float, y1: float, x2: float, y2: float, kind: str) -> str:
 
 
 def _short(value: float, largest: float) -> str:
-    size, unit = next(
-        (s, u) for s, u in ((1e9, "bn"), (1e6, "m"), (1e3, "k"), (1, "")) if largest >= s or not u
-    )
+    """A tick's label, in the unit that suits the largest tick."""
+    size, unit = next(((size, unit) for size, unit in _UNITS if largest >= size), (1, ""))
     return f"{value / size:zg}{unit if value else ''}".replace("-", "−")
 
 
@@ -58,7 +64,8 @@ class _Frame:
         pad: float,
         width: int = _WIDTH,
     ) -> "_Frame":
-        low, high = min([0.0, *values]), max([0.0, *values])
+        low = min([0.0, *values])
+        high = max([0.0, *values])
         # A sliver below zero fits above the labels, and must not cost a whole step of the axis.
         low = 0.0 if -low < _SLIVER * high else low
         rough = (high - low) / 4 or 1.0
@@ -68,13 +75,15 @@ class _Frame:
         y = _scale(ticks[0], ticks[-1], _HEIGHT - _BOTTOM, _TOP)
         left = _LEFT if width == _WIDTH else _LEFT // 2
         x = _scale(min(labels, default=0) - pad, max(labels, default=0) + pad, left, width - _RIGHT)
-        parts, largest = [], max(map(abs, ticks))
+        largest = max(map(abs, ticks))
+        parts = []
         for tick in ticks:
             parts.append(_line(left, y(tick), width - _RIGHT, y(tick), "rule" if tick else "axis"))
             parts.append(_label(left - 6, y(tick) + 4, _short(tick, largest), "end"))
         longest = max((len(str(label)) for label in labels.values()), default=1)
         room = min(_MOST_LABELS, (width - left) // (8 * longest + 8)) or 1
-        for at in sorted(labels, reverse=True)[:: -(-len(labels) // room) or 1]:
+        stride = math.ceil(len(labels) / room) or 1
+        for at in sorted(labels, reverse=True)[::stride]:
             parts.append(_label(x(at), _HEIGHT - 8, labels[at]))
         return cls(x, y, parts)
 
@@ -85,23 +94,27 @@ def waterfall(opening: float, steps: Mapping[str, float]) -> Markup:
     for step in steps.values():
         running.append(running[-1] + step)
     widest = 8 * max(len(amount(value, signed=True)) for value in (*running, *steps.values()))
-    x, row = _scale(min(running), max(running), 165, _WIDTH - 10 - widest), 25
-    parts, names = [], ["Last month", *steps, "This month"]
+    x = _scale(min(running), max(running), 165, _WIDTH - 10 - widest)
+    row_height = 25
+    names = ["Last month", *steps, "This month"]
+    parts = []
     for n, name in enumerate(names):
-        top, end = 5 + n * row, n in (0, len(names) - 1)
-        start, stop = running[max(n - 1, 0)], running[min(n, len(running) - 1)]
-        value = amount(stop) if end else amount(stop - start, signed=True)
-        parts.append(_label(0, top + 15, name, "strong" if end else "plain"))
-        parts.append(_label(_WIDTH, top + 15, value, "end strong" if end else "end plain"))
-        if end:
+        top = 5 + n * row_height
+        is_total = n in (0, len(names) - 1)
+        start = running[max(n - 1, 0)]
+        stop = running[min(n, len(running) - 1)]
+        value = amount(stop) if is_total else amount(stop - start, signed=True)
+        parts.append(_label(0, top + 15, name, "strong" if is_total else "plain"))
+        parts.append(_label(_WIDTH, top + 15, value, "end strong" if is_total else "end plain"))
+        if is_total:
             parts.append(_box(x(stop) - 1.5, top + 2, x(stop) + 1.5, top + 20, "level"))
         else:
             parts.append(
                 _box(x(start), top + 3, x(stop), top + 19, "up" if stop > start else "down")
             )
         if n < len(names) - 1:
-            parts.append(_line(x(stop), top + 19, x(stop), top + row + 3, "axis"))
-    return _svg("Movement of the reserve", parts, height=10 + row * len(names))
+            parts.append(_line(x(stop), top + 19, x(stop), top + row_height + 3, "axis"))
+    return _svg("Movement of the reserve", parts, height=10 + row_height * len(names))
 
 
 def bars(
@@ -109,7 +122,9 @@ def bars(
 ) -> Markup:
     known = [bound for pair in intervals for bound in pair if math.isfinite(bound)]
     frame = _Frame.of([*values, *known], dict(enumerate(names)), 0.6)
-    x, y, parts = frame.x, frame.y, frame.parts
+    x = frame.x
+    y = frame.y
+    parts = frame.parts
     for n, (value, (low, high)) in enumerate(zip(values, intervals, strict=True)):
         parts.append(_box(x(n - 0.36), y(0), x(n + 0.36), y(value), "bar"))
         if high > low:
@@ -119,14 +134,16 @@ def bars(
 
 def curves(title: str, series: Mapping[str, Sequence[Point]], *, ordered: bool) -> Markup:
     """Ordered series shade from the first to the last, and only those two are named."""
-    points = [point for each in series.values() for point in each]
+    points = [point for curve in series.values() for point in curve]
     frame = _Frame.of([y for _, y in points], {x: f"{x:g}" for x, _ in points}, 0)
-    parts, named, left = frame.parts, list(series), _LEFT
-    for n, (name, each) in enumerate(series.items()):
+    parts = frame.parts
+    named = list(series)
+    left = _LEFT
+    for n, (name, curve) in enumerate(series.items()):
         share = n / max(len(series) - 1, 1)
         colour = f"hsl(207 60% {78 - 56 * share:.0f}%)" if ordered else f"var(--series{n})"
-        path = "L".join(f"{frame.x(x):.0f} {frame.y(y):.0f}" for x, y in [each[0], *each])
-        width = ' stroke-width="5"' if len(each) == 1 else ""
+        path = "L".join(f"{frame.x(x):.0f} {frame.y(y):.0f}" for x, y in [curve[0], *curve])
+        width = ' stroke-width="5"' if len(curve) == 1 else ""
         parts.append(f'<g stroke="{colour}"{width}><path d="M{path}" class="curve"/></g>')
         if not ordered or name in (named[0], named[-1]):
             parts.append(f'<g stroke="{colour}">{_line(left, 5, left + 14, 5, "curve")}</g>')
@@ -136,12 +153,14 @@ def curves(title: str, series: Mapping[str, Sequence[Point]], *, ordered: bool) 
 
 
 def scatter(title: str, points: Sequence[Point], labels: Mapping[float, object]) -> Markup:
-    """With a line through the means."""
+    """The points, with a line through their mean at each x."""
     frame = _Frame.of([-2.0, 2.0, *(y for _, y in points)], labels, 0.5, width=320)
     groups: dict[float, list[float]] = {}
     for x, y in sorted(points):
         groups.setdefault(x, []).append(y)
     dots = "".join(f"M{frame.x(x):.0f} {frame.y(y):.0f}h0" for x, y in points)
-    means = "L".join(f"{frame.x(x):.0f} {frame.y(sum(v) / len(v)):.0f}" for x, v in groups.items())
+    means = "L".join(
+        f"{frame.x(x):.0f} {frame.y(sum(ys) / len(ys)):.0f}" for x, ys in groups.items()
+    )
     paths = [f'<path d="{dots}" class="dots"/>', f'<path d="M{means}" class="mean"/>']
     return _svg(title, frame.parts + paths, width=320)

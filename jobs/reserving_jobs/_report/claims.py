@@ -28,7 +28,9 @@ def claim_counts(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> l
         unit = 100 if column == "settlement_rate" else 1
         curves: dict[str, list[charts.Point]] = {}
         for origin, rows in cells.items():
-            if points := [(r["age"], unit * r[column]) for r in rows if r[column] is not None]:
+            if points := [
+                (cell["age"], unit * cell[column]) for cell in rows if cell[column] is not None
+            ]:
                 curves[origin] = points
         if curves:
             figures.append(figure(title, charts.curves(title, curves, ordered=True)))

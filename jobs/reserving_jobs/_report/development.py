@@ -1,7 +1,7 @@
 """One line's triangles of amounts, their link ratios, and the factors under those.
 
 The tables `residuals` and `factors` are of the triangle that the method was given. That is the paid
-or the incurred one, of the part `rest` if there are parts, and it may have been restated or
+or the incurred one, of the part `rest` if there are parts, and it may have been adjusted or
 deflated. Many settings bear on which, so the link ratios themselves decide where they are shown.
 """
 
@@ -39,8 +39,8 @@ class Window:
 
 
 def _by_basis(cells: Sequence[Row]) -> dict[str, Amounts]:
-    found = {basis: Amounts.of(cells, column) for basis, column in _COLUMNS.items()}
-    return {basis: amounts for basis, amounts in found.items() if amounts.by_origin}
+    by_basis = {basis: Amounts.of(cells, column) for basis, column in _COLUMNS.items()}
+    return {basis: amounts for basis, amounts in by_basis.items() if amounts.by_origin}
 
 
 def development(pack: Pack, place: dict[str, str], window: Window) -> list[Markup]:
@@ -66,7 +66,7 @@ def development(pack: Pack, place: dict[str, str], window: Window) -> list[Marku
             figures.append(ratios.figure(f"{basis.capitalize()} link ratios{of_part}"))
     if fitted is None and whole:
         ratios = _Ratios(pack, place, whole["paid"].ages, window)
-        ratios.remarks.append("The amounts are restated, deflated or completed before the fit.")
+        ratios.remarks.append("The amounts are adjusted, deflated or completed before the fit.")
         ratios.add_fitted()
         figures.append(ratios.figure(f"Link ratios as fitted{of_part}"))
     return figures + [_curves(_TITLES[basis], amounts, window) for basis, amounts in whole.items()]
@@ -74,7 +74,8 @@ def development(pack: Pack, place: dict[str, str], window: Window) -> list[Marku
 
 def _fitted_basis(pack: Pack, place: dict[str, str], developed: dict[str, Amounts]) -> str | None:
     """None if the published link ratios are those of neither triangle."""
-    ratios, stated = pack.rows("residuals", **place), pack.settings(place["portfolio"]).get("basis")
+    ratios = pack.rows("residuals", **place)
+    stated = pack.settings(place["portfolio"]).get("basis")
     # The two triangles may have the same link ratios, or none.
     bases = sorted(developed, key=lambda basis: basis != stated)
     return next((basis for basis in bases if developed[basis].give(ratios)), None)
@@ -84,11 +85,16 @@ def _triangle(title: str, amounts: Amounts, window: Window) -> Markup:
     shown = {o: amounts.by_origin[o] for o in window.origins if o in amounts.by_origin}
     every_age = Amounts(shown).ages
     ages = every_age[: window.most_ages]
-    unit, decimals, units = in_units(v for by_age in shown.values() for v in by_age.values())
+    unit, decimals, units = in_units(
+        value for by_age in shown.values() for value in by_age.values()
+    )
     rows = [
         TriangleRow(
             origin,
-            [amount(by_age[a] / unit, decimals=decimals) if a in by_age else None for a in ages],
+            [
+                amount(by_age[age] / unit, decimals=decimals) if age in by_age else None
+                for age in ages
+            ],
         )
         for origin, by_age in shown.items()
     ]
@@ -97,7 +103,8 @@ def _triangle(title: str, amounts: Amounts, window: Window) -> Markup:
 
 
 def _curves(name: str, amounts: Amounts, window: Window) -> Markup:
-    title, known = f"{name} by age in months", amounts.by_origin
+    title = f"{name} by age in months"
+    known = amounts.by_origin
     curves = {origin: list(known[origin].items()) for origin in window.origins if origin in known}
     return figure(title, charts.curves(title, curves, ordered=True))
 
@@ -106,7 +113,9 @@ class _Ratios:
     """A heat map and its rows of factors. The last age leads to the ultimate, and has no ratios."""
 
     def __init__(self, pack: Pack, place: dict[str, str], ages: list[int], window: Window) -> None:
-        self._pack, self._place, self._origins = pack, place, window.origins
+        self._pack = pack
+        self._place = place
+        self._origins = window.origins
         self._ages = ages[: window.most_ages]
         self._ratios: Sequence[Row] = ()
         self._factors: dict[str, ByAge] = {}
@@ -155,9 +164,15 @@ class _Ratios:
         for row in self._ratios:
             cells[row["origin"]][row["age"]] = row
         rows = [
-            TriangleRow(o, [link_ratio_cell(cells[o][a]) if a in cells[o] else None for a in ages])
-            for o in self._origins
-            if o in cells
+            TriangleRow(
+                origin,
+                [
+                    link_ratio_cell(cells[origin][age]) if age in cells[origin] else None
+                    for age in ages
+                ],
+            )
+            for origin in self._origins
+            if origin in cells
         ]
         for label, by_age in self._factors.items():
             values = (by_age.get(age) for age in self._ages)
@@ -170,9 +185,10 @@ class _Ratios:
 
 def _between(to_ultimate: ByAge) -> dict[int, float]:
     """The factors from each age to the next that these factors to the ultimate imply."""
-    found = {}
+    factors = {}
     for age, later in pairwise(sorted(to_ultimate)):
-        here, there = to_ultimate[age], to_ultimate[later]
+        here = to_ultimate[age]
+        there = to_ultimate[later]
         if here is not None and there:
-            found[age] = here / there
-    return found
+            factors[age] = here / there
+    return factors

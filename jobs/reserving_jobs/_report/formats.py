@@ -31,7 +31,8 @@ def text(value: Any) -> str:
 def amount(value: float | None, *, signed: bool = False, decimals: int | None = None) -> str:
     if value is None:
         return "–"
-    decimals = (2 if 0.005 <= abs(value) < 10 else 0) if decimals is None else decimals
+    if decimals is None:
+        decimals = 2 if 0.005 <= abs(value) < 10 else 0
     sign = "+" if signed and round(value, decimals) else ""
     return f"{value:{sign}z,.{decimals}f}".replace("-", "−")
 

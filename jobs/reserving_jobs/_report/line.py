@@ -1,5 +1,6 @@
 """One line's part of the report."""
 
+import math
 from collections.abc import Sequence
 
 from reserving_jobs._report import charts, claims, loss_ratios, methods, reinsurance
@@ -23,9 +24,11 @@ def newest(origins: Sequence[str], *, opened: bool) -> Window:
 
 def line_section(pack: Pack, portfolio: str, line: str, anchor: str, *, opened: bool) -> Markup:
     place = {"portfolio": portfolio, "line": line}
-    total, origins = pack.figures(**place), pack.origins(**place)
+    total = pack.figures(**place)
+    origins = pack.origins(**place)
     window = newest(origins, opened=opened)
-    shown, cut = window.origins, None
+    shown = window.origins
+    cut = None
     if len(shown) < len(origins):
         cut = f"The newest {len(shown)} of {len(origins)} origins are shown. The workbook has all."
     groups = [
@@ -49,8 +52,8 @@ def _by_origin(pack: Pack, place: dict[str, str], origins: Sequence[str], most: 
     booked = pack.rows("reserves", **place)
     rows = [pack.figures(**place, origin=origin) for origin in origins]
     if len({row["origin_method"] for row in booked}) > 1:
-        for row, found in zip(rows, booked, strict=True):
-            row["origin_method"] = found["origin_method"]
+        for row, stored in zip(rows, booked, strict=True):
+            row["origin_method"] = stored["origin_method"]
     if earlier := rows[:-most]:
         rows = [{"origin": "Earlier"} | summed(earlier, _AMOUNTS), *rows[-most:]]
     total = pack.figures(**place) | {"origin": "Total"}
@@ -73,7 +76,7 @@ def _residuals(ratios: list[Row], origins: list[str]) -> Markup | None:
     rows = [row for row in ratios if row["selected"] and row["residual"] is not None]
     if not rows:
         return None
-    rows = rows[:: -(-len(rows) // _MOST_POINTS)]
+    rows = rows[:: math.ceil(len(rows) / _MOST_POINTS)]
     position = {origin: n for n, origin in enumerate(origins)}
     panels = []
     for key, title in (

@@ -27,12 +27,13 @@ def _is_priced(cell: Row) -> bool:
 
 
 def _together(cells: Sequence[Row]) -> Row:
-    """Over those that have a loss ratio. If none has, only the amounts."""
+    """The sums and loss ratios of the cells that have a loss ratio. If none has, only the sums."""
     priced = [cell for cell in cells if _is_priced(cell)]
     amounts = summed(priced or cells, ("premium", "ultimate"))
     if not priced:
         return amounts
-    premium, sums = amounts["premium"], summed(priced, ("latest", "case_reserve"))
+    premium = amounts["premium"]
+    sums = summed(priced, ("latest", "case_reserve"))
     ratios = {
         "paid_loss_ratio": sums["latest"] / premium,
         "ultimate_loss_ratio": amounts["ultimate"] / premium,
@@ -64,7 +65,8 @@ def by_origin(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> Mark
 
 
 def by_line(pack: Pack, name: str) -> Markup:
-    title, remark = "Loss ratios by line", "There are none, since no premiums are given."
+    title = "Loss ratios by line"
+    remark = "There are none, since no premiums are given."
     if pack.run(name)["run_id"] and not pack.settings(name).get("loss_ratios"):
         remark = "There are none. They need premiums in the exposure, and loss_ratios = true."
     shown = _figure(title, "line", pack.lines(name), _cells(pack, portfolio=name))

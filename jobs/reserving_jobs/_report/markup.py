@@ -71,7 +71,7 @@ def heading(name: str) -> str:
 
 @dataclass(frozen=True)
 class _Column:
-    """cells: as HTML. width: the least in which nothing is cut off."""
+    """A column whose cells are HTML, and the least `width` in which nothing is cut off."""
 
     heading: str
     cells: list[str]
@@ -103,7 +103,8 @@ def _column(name: str, title: str, values: list[Any], decimals: int | None) -> _
 
 def _blocks(columns: list[_Column]) -> list[list[_Column]]:
     """What is too wide even in small type goes on below, beside the first column again."""
-    first, others = columns[:1], columns[1:]
+    first = columns[:1]
+    others = columns[1:]
     for count in range(1, len(others)):
         size = math.ceil(len(others) / count)
         blocks = [first + others[start : start + size] for start in range(0, len(others), size)]
@@ -120,7 +121,9 @@ def table(
     headings: Mapping[str, str] | None = None,
     decimals: int | None = None,
 ) -> Markup:
-    """Without the columns that are empty. A row with `flagged` is marked, and `style` is a class.
+    """A table, without the columns that are empty.
+
+    A row with `flagged` is marked, and a row's `style` is a class of the style sheet.
 
     headings, decimals: in place of those that go with the columns' names.
     """
@@ -132,7 +135,11 @@ def table(
             title = (headings or {}).get(name, heading(name))
             shown.append(_column(name, title, values, decimals))
     width = sum(column.width for column in shown)
-    size = "broad dense" if width > PAGE_WIDTH else "broad" if width > _HALF_A_PAGE else None
+    size = None
+    if width > PAGE_WIDTH:
+        size = "broad dense"
+    elif width > _HALF_A_PAGE:
+        size = "broad"
     styles = [row.get("style") or ("flagged" if row.get("flagged") else None) for row in every]
     blocks = []
     for block in _blocks(shown):

@@ -15,7 +15,7 @@ def _methods(pack: Pack, name: str) -> dict[str, Row]:
     """Each one's total, by its label, with the booked one first."""
     rows = pack.rows("method_comparison", portfolio=name, level="portfolio")
     ordered = sorted(rows, key=lambda row: not row["booked"])
-    return {row["name"] + " (booked)" * row["booked"]: row for row in ordered}
+    return {f"{row['name']} (booked)" if row["booked"] else row["name"]: row for row in ordered}
 
 
 def comparison(pack: Pack, name: str) -> Markup:
@@ -36,7 +36,7 @@ def comparison(pack: Pack, name: str) -> Markup:
 def _side_by_side(
     pack: Pack, name: str, title: str, first: str, rows: Sequence[tuple[Row, str, Row]]
 ) -> Markup | None:
-    """A column for each method. rows: each one's first cell, its measure, and its place."""
+    """A column for each method. Each of `rows` gives its first cell, its measure and its place."""
     methods = _methods(pack, name)
     if len(methods) < 2:
         return None
@@ -44,9 +44,11 @@ def _side_by_side(
     labels = {f"method_{n}": label for n, label in enumerate(methods)}
     shown = []
     for start, measure, place in rows:
-        found = pack.rows("method_comparison", portfolio=name, **place)
-        values = {row["name"]: row[measure] for row in found}
-        shown.append(start | {k: values.get(methods[label]["name"]) for k, label in labels.items()})
+        compared = pack.rows("method_comparison", portfolio=name, **place)
+        values = {row["name"]: row[measure] for row in compared}
+        shown.append(
+            start | {column: values.get(methods[label]["name"]) for column, label in labels.items()}
+        )
     return figure(title, table(shown, (first, *labels), headings=labels))
 
 
@@ -93,15 +95,16 @@ def components(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> lis
 
 
 def sensitivity(pack: Pack, name: str, lines: list[Row]) -> Markup | None:
-    title, series = "Standard error by ρ", dict[str, list[charts.Point]]()
+    title = "Standard error by ρ"
+    series: dict[str, list[charts.Point]] = {}
     for row in pack.rows("sensitivity", portfolio=name):
         if row["se"] is not None:
             series.setdefault(row["dependence"], []).append((row["rho"], row["se"]))
     if series:
         rho = pack.one("parameters", portfolio=name, name="rho").get("value")
-        remark = "The model refitted under each structure." + (
-            f" The booked ρ is {rho:.2f}." if rho is not None else ""
-        )
+        remark = "The model refitted under each structure."
+        if rho is not None:
+            remark += f" The booked ρ is {rho:.2f}."
         return figure(
             title, charts.curves(title, dict(sorted(series.items())), ordered=False), remark=remark
         )

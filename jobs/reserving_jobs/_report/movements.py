@@ -47,11 +47,11 @@ _REMARKS: dict[Basis, str] = {
 
 
 def _merged(steps: Mapping[str, float]) -> dict[str, float]:
-    """In the order shown, with the payments as one step."""
-    found = dict(steps)
-    if _PAYMENTS[0] in found:
-        found["payments"] = sum(found.pop(step) for step in _PAYMENTS)
-    return {step: found[step] for step in _ORDER if step in found}
+    """The steps in the order shown, with the payments as one step."""
+    merged = dict(steps)
+    if _PAYMENTS[0] in merged:
+        merged["payments"] = sum(merged.pop(step) for step in _PAYMENTS)
+    return {step: merged[step] for step in _ORDER if step in merged}
 
 
 def _labelled(steps: Mapping[str, float]) -> dict[str, float]:
@@ -66,7 +66,8 @@ def _month_steps(pack: Pack, **place: str) -> dict[str, float]:
 
 
 def waterfall(pack: Pack, name: str) -> Markup | None:
-    title, total = "Why the reserve moved", pack.figures(portfolio=name)
+    title = "Why the reserve moved"
+    total = pack.figures(portfolio=name)
     if total["change"] is None:
         remark = "The previous month is not closed, so the month has no movements."
         return figure(title, remark=remark) if name in pack.closes else None
@@ -100,7 +101,10 @@ def of_portfolio(pack: Pack, name: str, basis: Basis) -> Markup | None:
 
 
 def of_company(pack: Pack, total: Row) -> list[Markup | None]:
-    """Over today's portfolios. If their years end in different months, by the calendar year."""
+    """The company's movements, over today's portfolios.
+
+    If their years end in different months, the year to date is the calendar year.
+    """
     names = totals.members(pack, total)
     if len(names) < 2 or not totals.reconciles(pack, total):
         return []
@@ -126,14 +130,16 @@ def _year_end(pack: Pack, name: str) -> int:
 
 
 def _spans(portfolios: Sequence[Closes], basis: Basis, year_end: int, title: str) -> Markup | None:
-    now, closed = max(portfolios[0]), closed_months(portfolios, basis)
+    now = max(portfolios[0])
+    closed = closed_months(portfolios, basis)
     starts = span_starts(now, year_end)
     in_year = (c for closes in portfolios for month, c in closes.items() if month >= starts["year"])
     if now not in closed or (basis == "net" and not any(close.cedes for close in in_year)):
         return None
     year = "Year to date" if year_end == 12 else "Fiscal year to date"
     labels = {"month": "Month", "quarter": "Quarter to date", "year": year}
-    rolls, gaps = {}, []
+    rolls = {}
+    gaps = []
     for span, start in starts.items():
         if start in closed:
             rolls[labels[span]] = roll(portfolios, basis, start)
@@ -146,7 +152,7 @@ def _spans(portfolios: Sequence[Closes], basis: Basis, year_end: int, title: str
         rolls["Part of the year"] = roll(portfolios, basis, first)
     if not rolls:
         return figure(title, remark=" ".join(gaps)) if basis == "gross" else None
-    if unanalysed := {month for each in rolls.values() for month in each.unanalysed}:
+    if unanalysed := {month for rolled in rolls.values() for month in rolled.unanalysed}:
         missing = unanalysed - closed
         reason = f", since {_lacking(portfolios, basis, missing)}" if missing else ""
         gaps.append(f"The steps leave out {_months(unanalysed)}{reason}.")
@@ -168,7 +174,7 @@ def _end(month: int) -> str:
 
 
 def _months(months: Iterable[int]) -> str:
-    """With each run of months as a range."""
+    """The months in words, with consecutive ones as a range."""
     ranges = []
     for _, run in groupby(enumerate(sorted(months)), lambda pair: pair[1] - pair[0]):
         names = [f"{month_end(month):%B %Y}" for _, month in run]
@@ -183,22 +189,19 @@ def _table(rolls: Mapping[str, Roll], basis: Basis) -> Markup:
         return {"step": label, "style": style} | dict(zip(rolls, written, strict=True))
 
     spans = list(rolls.values())
-    steps = [_merged(each.steps) for each in spans]
-    since = {label: Numeral(_end(each.start)) for label, each in rolls.items()}
+    steps_by_span = [_merged(span.steps) for span in spans]
+    since = {label: Numeral(_end(span.start)) for label, span in rolls.items()}
     rows = [
         {"step": "From the close of", "style": "aside"} | since,
-        row("Opening", (each.opening for each in spans), "total"),
-        *(
-            row(_STEPS[step], (each.get(step) for each in steps))
-            for step in _ORDER
-            if any(step in each for each in steps)
-        ),
-        row("Closing", (each.closing for each in spans), "total"),
+        row("Opening", (span.opening for span in spans), "total"),
     ]
-    if basis == "gross" and any("payments" in each for each in steps):
-        for step, label in zip(
-            _PAYMENTS, ("Expected payments", "Actual less expected"), strict=True
-        ):
-            paid = (-each.steps[step] if step in each.steps else None for each in spans)
+    for step in _ORDER:
+        if any(step in steps for steps in steps_by_span):
+            rows.append(row(_STEPS[step], (steps.get(step) for steps in steps_by_span)))
+    rows.append(row("Closing", (span.closing for span in spans), "total"))
+    if basis == "gross" and any("payments" in steps for steps in steps_by_span):
+        labels = ("Expected payments", "Actual less expected")
+        for step, label in zip(_PAYMENTS, labels, strict=True):
+            paid = (-span.steps[step] if step in span.steps else None for span in spans)
             rows.append(row(label, paid, "aside"))
     return table(rows, ("step", *rolls), headings={"step": ""} | {name: name for name in rolls})

@@ -11,9 +11,9 @@ def actual_against_expected(pack: Pack, name: str) -> Markup | None:
     rows: list[Row] = []
     for months, span in _SPANS.items():
         by_line = [
-            {"line": line, "span": span} | summed(found, _AMOUNTS)
+            {"line": line, "span": span} | summed(stored, _AMOUNTS)
             for line in pack.lines(name)
-            if (found := pack.rows("actual_vs_expected", portfolio=name, line=line, months=months))
+            if (stored := pack.rows("actual_vs_expected", portfolio=name, line=line, months=months))
         ]
         rows += by_line
         if len(by_line) > 1:
@@ -27,17 +27,18 @@ def actual_against_expected(pack: Pack, name: str) -> Markup | None:
 
 
 def claims_development_result(pack: Pack, name: str) -> Markup | None:
-    lines = pack.lines(name)
-    rows = [
-        row
-        | {
-            "line": line or "Total",
-            "interval": {True: "outside", False: "inside"}.get(row["outside"]),
-            "style": " ".join(["total"] * (line is None) + ["flagged"] * bool(row["outside"])),
-        }
-        for line in ([*lines, None] if len(lines) > 1 else [*lines])
-        for row in pack.rows("realised_cdr", portfolio=name, line=line, origin=None)
-    ]
+    lines: list[str | None] = [*pack.lines(name)]
+    if len(lines) > 1:
+        lines.append(None)
+    rows = []
+    for line in lines:
+        for row in pack.rows("realised_cdr", portfolio=name, line=line, origin=None):
+            styles = ["total"] if line is None else []
+            if row["outside"]:
+                styles.append("flagged")
+            interval = {True: "outside", False: "inside"}.get(row["outside"])
+            cells = {"line": line or "Total", "interval": interval, "style": " ".join(styles)}
+            rows.append(row | cells)
     if not rows:
         return None
     shown = table(rows, ("line", "cdr", "cdr_se", "interval"))

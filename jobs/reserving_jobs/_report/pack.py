@@ -21,7 +21,10 @@ _UNUSED = ("valuation_date", "run_id")
 def summed(rows: Sequence[Row], columns: Sequence[str]) -> Row:
     """A sum is None without rows, or if one of its amounts is."""
     values = {column: [row[column] for row in rows] for column in columns}
-    return {column: sum(v) if v and None not in v else None for column, v in values.items()}
+    return {
+        column: sum(amounts) if amounts and None not in amounts else None
+        for column, amounts in values.items()
+    }
 
 
 def _as_rows(table: pa.Table) -> list[Row]:
@@ -66,9 +69,11 @@ class Close:
 
 @dataclass
 class Pack:
-    """`tables` are published ones. `runs` has those shown, and any that failed since.
+    """What one report shows.
 
-    currency: the company's. apart: the portfolios that its total leaves out.
+    tables: the published ones. Their `runs` has those shown, and any that failed since.
+    currency: the company's.
+    not_in_total: the portfolios that the company's total leaves out.
     previous_units: by portfolio, that of the run with which its movements compare.
     closes: by portfolio and month number, this one and those of the twelve months before.
     calendar: that of a fit outside any close, whose settings and cash flows do not tell it.
@@ -79,7 +84,7 @@ class Pack:
     tables: dict[str, pa.Table]
     company: list[Row]
     currency: str | None = None
-    apart: Collection[str] = ()
+    not_in_total: Collection[str] = ()
     previous_units: Mapping[str, Unit] = field(default_factory=dict)
     closes: dict[str, dict[int, Close]] = field(default_factory=dict)
     calendar: Calendar | None = None
@@ -97,8 +102,8 @@ class Pack:
             groups = self._groups[key] = defaultdict(list)
             rows = self._rows[name]
             values = zip(*([row[column] for row in rows] for column in equal), strict=True)
-            for found, row in zip(values if equal else repeat(()), rows, strict=False):
-                groups[found].append(row)
+            for group, row in zip(values if equal else repeat(()), rows, strict=False):
+                groups[group].append(row)
         return self._groups[key].get(tuple(equal.values()), [])
 
     def add_rows(self, name: str, table: pa.Table) -> None:

@@ -27,7 +27,9 @@ def page(pack: Pack) -> str:
         else failed_section(pack, name, anchors[name])
         for name in names
     ]
-    moved = [each for total in pack.company for each in movements.of_company(pack, total) if each]
+    moved = [
+        shown for total in pack.company for shown in movements.of_company(pack, total) if shown
+    ]
     return render(
         "page.html",
         title=pack.title,
@@ -58,30 +60,29 @@ def _status(pack: Pack) -> str:
 
 
 def _headline(pack: Pack, total: Row) -> Row:
-    change, reserve = totals.change(pack, total), total["reserve"]
+    change = totals.change(pack, total)
+    reserve = total["reserve"]
 
     def share(value: float | None) -> str:
-        return (
-            f"{abs(value / reserve):.1%} of the reserve"
-            if value is not None and reserve
-            else "not defined"
-        )
+        if value is None or not reserve:
+            return "not defined"
+        return f"{abs(value / reserve):.1%} of the reserve"
 
-    moved = (
-        share(change.amount)
-        if change.known == total["portfolios"]
-        else f"{change.known} of {total['portfolios']} portfolios"
-        if change.known
-        else "no earlier close to compare with"
-    )
+    if change.known == total["portfolios"]:
+        moved = share(change.amount)
+    elif change.known:
+        moved = f"{change.known} of {total['portfolios']} portfolios"
+    else:
+        moved = "no earlier close to compare with"
+    title = "Reserve"
+    if total["currency"]:
+        title += f" {total['currency']}"
+    if not total["complete"]:
+        title += " (incomplete)"
     discounted = total["discounted_reserve"]
     tiles = [
         (
-            " ".join(
-                filter(
-                    None, ("Reserve", total["currency"], "(incomplete)" * (not total["complete"]))
-                )
-            ),
+            title,
             amount(reserve),
             "undiscounted" if discounted is None else f"{amount(discounted)} discounted",
         ),
@@ -138,7 +139,8 @@ def _attention(pack: Pack, anchors: dict[str, str]) -> Row:
         }
         for item in attention(pack)
     ]
-    columns, rest = ("portfolio", "line", "matter", "at_stake", "currency"), rows[_FIRST_ITEMS:]
+    columns = ("portfolio", "line", "matter", "at_stake", "currency")
+    rest = rows[_FIRST_ITEMS:]
     first = table(rows[:_FIRST_ITEMS], columns) if rows else None
     return {"first": first, "more": len(rest), "rest": table(rest, columns)}
 
@@ -151,12 +153,15 @@ def _shortened(matter: str) -> str:
 
 def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
     """Each in its own currency. Only the last column, if it is there, is in the company's."""
-    names_currency, rows = _has_several_currencies(pack), []
+    names_currency = _has_several_currencies(pack)
+    rows = []
     is_ceded = bool(pack.rows("net_reserves"))
     is_converted = any(pack.unit(n).currency != pack.run(n)["currency"] for n in pack.portfolios)
     for name in pack.portfolios:
-        run, unit, figures = pack.run(name), pack.unit(name), pack.figures(portfolio=name)
-        mark = tag("small", " not in the total") if name in pack.apart else None
+        run = pack.run(name)
+        unit = pack.unit(name)
+        figures = pack.figures(portfolio=name)
+        mark = tag("small", " not in the total") if name in pack.not_in_total else None
         row = figures | {"portfolio": [_link(anchors, name), mark], "method": run["method"]}
         if names_currency:
             row["currency"] = run["currency"]

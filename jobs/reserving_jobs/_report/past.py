@@ -26,7 +26,7 @@ def _key(row: Row) -> RunKey:
 
 
 def add_past(database: Database, pack: Pack, day: date, version: int) -> None:
-    """version: the warehouse's format, which may lack the newer tables."""
+    """Adds the earlier closes to the pack. A warehouse of an older `version` lacks some tables."""
     if not pack.portfolios:
         return
     columns = ("valuation_date", "portfolio", "run_id", "currency", "is_current")
@@ -53,17 +53,18 @@ class _Year:
     """The totals and the movements of every run of the last thirteen month ends."""
 
     def __init__(self, database: Database, pack: Pack, day: date, version: int) -> None:
-        self._pack, self._now = pack, month_number(day)
+        self._pack = pack
+        self._now = month_number(day)
         days = [month_end(self._now - back).isoformat() for back in range(13)]
 
         def sums(table: str, column: str, *keys: str, **equal: published.Value) -> dict:
-            found = defaultdict(list)
+            by_run = defaultdict(list)
             if BY_NAME[table].since <= version:
                 equal |= {"valuation_date": days, "portfolio": pack.portfolios}
                 stored = history(BY_NAME[table])
                 for row in published.sums_by_run(database, stored, column, *keys, **equal):
-                    found[_key(row)].append(row)
-            return found
+                    by_run[_key(row)].append(row)
+            return by_run
 
         self._reserves: dict[Basis, dict[RunKey, list[Row]]] = {
             "gross": sums("reserves", "reserve"),
@@ -84,18 +85,19 @@ class _Year:
 
         The two differ only in the report of a run that has been replaced.
         """
-        found: dict[int, Close] = {}
+        closes: dict[int, Close] = {}
         run_id = self._pack.run(name)["run_id"]
         for month in range(self._now, self._now - 13, -1):
             previous = current.get(month - 1)
             if run_id is not None:
                 key = month_end(month), name, run_id
-                found[month] = self._close(key)
-                for row in self._steps["gross"][key][:1]:
+                closes[month] = self._close(key)
+                if movements := self._steps["gross"][key]:
+                    row = movements[0]
                     linked = month_end(month - 1), name, row["previous_run_id"]
                     previous = row["previous_run_id"] if linked in comparable else None
             run_id = previous
-        return found
+        return closes
 
     def _close(self, key: RunKey) -> Close:
         _, name, run_id = key
@@ -106,7 +108,8 @@ class _Year:
             basis: {row["step"]: row["total"] for row in by_run[key]}
             for basis, by_run in self._steps.items()
         }
-        steps["net"] = steps["gross"] and steps["gross"] | steps["net"]
+        # The net steps are the gross ones and those of reinsurance. Without the first, none count.
+        steps["net"] = (steps["gross"] | steps["net"]) if steps["gross"] else {}
         rates = [row | {"rate": row["total"]} for row in self._rates[key]]
         return Close(
             run_id,
@@ -114,20 +117,21 @@ class _Year:
             cedes,
             {basis: value for basis, value in reserves.items() if value is not None},
             {
-                basis: found
-                for basis, found in steps.items()
-                if found and None not in found.values()
+                basis: amounts
+                for basis, amounts in steps.items()
+                if amounts and None not in amounts.values()
             },
         )
 
 
 def _shown_months(closed: Sequence[int], now: int, settings: Row, length: int) -> list[int]:
-    """The earlier closes to show, newest first. length: the months of an origin."""
+    """The earlier closes to show, newest first. An origin is `length` months long."""
     months = sorted((month for month in closed if month < now), reverse=True)
     if settings.get("rolling_origins"):
         # Only a close of whole origins ago has the same origins.
         return [month for month in months if (now - month) % length == 0][: 2 * _NEWEST_CLOSES]
-    shown, year_end = months[:_NEWEST_CLOSES], settings.get("year_end_month", 12)
+    shown = months[:_NEWEST_CLOSES]
+    year_end = settings.get("year_end_month", 12)
     for period, most in ((3, _QUARTER_ENDS), (12, _YEAR_ENDS)):
         ends = (month for month in months if (month + 1 - year_end) % period == 0)
         shown += [month for month in ends if month < shown[-1]][:most]
@@ -139,7 +143,8 @@ def _ultimates(
 ) -> pa.Table:
     wanted: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in pack.portfolios:
-        settings, length = pack.settings(name), pack.origin_months(name)
+        settings = pack.settings(name)
+        length = pack.origin_months(name)
         for month in _shown_months(list(runs[name]), now, settings, length):
             wanted[month][runs[name][month]].append(name)
     columns = ("valuation_date", "portfolio", "line", "origin", "origin_start", "ultimate")

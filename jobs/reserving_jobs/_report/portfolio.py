@@ -7,7 +7,7 @@ import numpy as np
 
 from reserving_jobs._report import (
     basis,
-    book,
+    breakdowns,
     cash_flows,
     charts,
     loss_ratios,
@@ -43,7 +43,7 @@ class Topic:
 
 @dataclass(frozen=True)
 class Section:
-    """summary: what stands before the topics. lines: each one's anchor."""
+    """A portfolio's section. `summary` stands before the topics; `lines` has each line's anchor."""
 
     name: str
     anchor: str
@@ -67,7 +67,7 @@ def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Se
     by_line = table(rows, ("line", *TOTAL_COLUMNS), total if len(rows) > 1 else None)
     summary = [by_line, hold_figure(pack, name)]
     details = [line_section(pack, name, line, at, opened=opened) for line, at in lines.items()]
-    rests_on = [each(pack, name) for each in (basis.checks, basis.quarantine, basis.assumptions)]
+    rests_on = [make(pack, name) for make in (basis.checks, basis.quarantine, basis.assumptions)]
     topics = [
         *_across_lines(pack, name, opened=opened),
         Topic("lines", "Triangles and factors", details, in_columns=False),
@@ -81,11 +81,13 @@ def portfolio_section(pack: Pack, name: str, anchor: str, *, opened: bool) -> Se
 
 
 def _across_lines(pack: Pack, name: str, *, opened: bool) -> list[Topic]:
-    place, lines, origins = {"portfolio": name}, pack.lines(name), _origins(pack, name)
+    place = {"portfolio": name}
+    lines = pack.lines(name)
+    origins = _origins(pack, name)
     shown = newest(origins, opened=opened).origins
     moved = [
         movements.waterfall(pack, name),
-        *(movements.of_portfolio(pack, name, each) for each in ("gross", "discounted", "net")),
+        *(movements.of_portfolio(pack, name, kind) for kind in ("gross", "discounted", "net")),
         outcomes.actual_against_expected(pack, name),
         outcomes.claims_development_result(pack, name),
         movements.by_line(pack, name),
@@ -109,11 +111,11 @@ def _across_lines(pack: Pack, name: str, *, opened: bool) -> list[Topic]:
         methods.sensitivity(pack, name, [pack.figures(**place, line=line) for line in lines]),
     ]
     breakdown = [
-        book.parts(pack, name),
+        breakdowns.parts(pack, name),
         *largest_claims(pack, name),
-        book.allocation(pack, name),
-        book.unexpired_risk(pack, name),
-        book.exchange_rates(pack, name),
+        breakdowns.allocation(pack, name),
+        breakdowns.unexpired_risk(pack, name),
+        breakdowns.exchange_rates(pack, name),
     ]
     return [
         Topic("movements", "Movements", moved),
@@ -129,12 +131,12 @@ def _description(pack: Pack, name: str) -> str:
     run = pack.run(name)
     # A fit of a file does not know what its origins are.
     origins = run["run_id"] and f"{pack.settings(name).get('origin', 'accident')} origins"
-    apart = "not in the total" if name in pack.apart else None
-    return " · ".join(filter(None, (run["method"], run["currency"], origins, apart)))
+    left_out = "not in the total" if name in pack.not_in_total else None
+    return " · ".join(filter(None, (run["method"], run["currency"], origins, left_out)))
 
 
 def _origins(pack: Pack, name: str) -> list[str]:
-    """Of all lines, oldest first."""
+    """The origins of all lines, oldest first."""
     origins = pack.origins(portfolio=name)
     if pack.day and pack.one("reserves", portfolio=name)["origin_start"]:
         origins.sort(key=lambda o: pack.one("reserves", portfolio=name, origin=o)["origin_start"])

@@ -73,14 +73,14 @@ def by_origin(pack: Pack, place: dict[str, str], origins: Sequence[str]) -> Mark
 
 
 def _by_treaty(pack: Pack, name: str) -> Markup | None:
-    if not (found := pack.rows("ceded_by_treaty", portfolio=name)):
+    if not (stored := pack.rows("ceded_by_treaty", portfolio=name)):
         return None
     rows = [
         {"treaty": treaty}
         | summed(pack.rows("ceded_by_treaty", portfolio=name, treaty=treaty), _CEDED)
-        for treaty in sorted({row["treaty"] for row in found})
+        for treaty in sorted({row["treaty"] for row in stored})
     ]
-    total = {"treaty": "Total"} | summed(found, _CEDED) if len(rows) > 1 else None
+    total = {"treaty": "Total"} | summed(stored, _CEDED) if len(rows) > 1 else None
     return figure("Ceded by treaty", table(rows, ("treaty", *_CEDED), total))
 
 
@@ -97,7 +97,8 @@ def _change(pack: Pack, name: str) -> Markup | None:
     change = pack.sum("movements", "amount", portfolio=name)
     if recovered is None or revised is None or change is None:
         return figure(title, remark=f"It is unknown: {note}.")
-    gross, ceded = now["gross_reserve"], now["ceded_reserve"] or 0.0
+    gross = now["gross_reserve"]
+    ceded = now["ceded_reserve"] or 0.0
 
     def step(words: str, gross: float, ceded: float) -> Row:
         return {"step": words, "gross": gross, "ceded": ceded, "net": gross - ceded}

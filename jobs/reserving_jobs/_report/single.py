@@ -17,15 +17,19 @@ def fit_pack(
 ) -> Pack:
     day = result.triangle.calendar.valuation_date
     keys = {"valuation_date": day, "portfolio": name, "method": result.method}
-    found = result_tables(result, curve, risk)
-    found["triangles"] = triangle_table(result.triangle, result.incurred)
+    results = result_tables(result, curve, risk)
+    results["triangles"] = triangle_table(result.triangle, result.incurred)
     run = keys | {
         "status": "published",
         "configuration": json.dumps({"portfolio": settings}, default=str),
         "program_version": version("reserving"),
     }
     tables = {"runs": pa.Table.from_pylist([run], RUN_HISTORY.schema)}
-    tables |= {t.name: conform(t, found[t.name], keys) for t in PUBLISHED if t.name in found}
+    tables |= {
+        table.name: conform(table, results[table.name], keys)
+        for table in PUBLISHED
+        if table.name in results
+    }
     pack = Pack(f"Claims reserves from {name}", day, tables, [], calendar=result.triangle.calendar)
     total = pack.figures(portfolio=name) | pack.one("risk", level="portfolio")
     pack.company = [total | {"currency": None, "portfolios": 1, "complete": True, "note": None}]

@@ -32,13 +32,13 @@ def span_starts(now: int, year_end_month: int) -> dict[str, int]:
 
 def closed_months(portfolios: Sequence[Closes], basis: Basis) -> set[int]:
     """Those in which every one of the portfolios has a reserve on this basis, in today's unit."""
-    found = []
+    by_portfolio = []
     for closes in portfolios:
         currency = closes[max(closes)].unit.currency
         alike = (m for m, close in closes.items() if close.unit.currency == currency)
         months = alike if len(portfolios) > 1 else closes
-        found.append({month for month in months if basis in closes[month].reserves})
-    return set.intersection(*found)
+        by_portfolio.append({month for month in months if basis in closes[month].reserves})
+    return set.intersection(*by_portfolio)
 
 
 def roll(portfolios: Sequence[Closes], basis: Basis, start: int) -> Roll:
@@ -60,7 +60,8 @@ def roll(portfolios: Sequence[Closes], basis: Basis, start: int) -> Roll:
         opening += closes[start].reserves[basis] * rate(closes[start])
         closing += closes[now].reserves[basis] * rate(closes[now])
         for earlier, later in pairwise(closed):
-            old, new = closes[earlier], closes[later]
+            old = closes[earlier]
+            new = closes[later]
             if later - earlier == 1 and basis in new.steps:
                 moved = new.steps[basis]
             else:

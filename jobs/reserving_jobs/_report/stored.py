@@ -39,15 +39,15 @@ _ONLY_IN_THE_WORKBOOK = ("cdr_runoff", "correlations", "diversification", "quant
 def stored_pack(
     database: Database, config: Config, day: date | None, run_id: str | None, *, whole: bool
 ) -> Pack:
-    """Of one run, or of the date's current runs; by default on the newest date."""
+    """The pack of one run, or of the date's current runs; by default on the newest date."""
     runs = published.read(database, "runs", valuation_date=day, run_id=run_id)
     if not runs.num_rows:
         wanted = (f" {run_id!r}" if run_id else "") + (f" of {day}" if day else "")
         raise ReservingError(f"there is no run{wanted}; see `reserving runs`")
-    found = pc.max(runs["valuation_date"]).as_py()
-    runs = _sorted(runs.filter(pc.field("valuation_date") == found), "portfolio", "started_at")
+    newest = pc.max(runs["valuation_date"]).as_py()
+    runs = _sorted(runs.filter(pc.field("valuation_date") == newest), "portfolio", "started_at")
     rows = runs.to_pylist()
-    events = published.read(database, "events", valuation_date=found)
+    events = published.read(database, "events", valuation_date=newest)
     failed = _open_failures(rows, events.to_pylist(), config)
     runs = runs.filter([bool(run_id or row["is_current"]) or row in failed for row in rows])
     by_run: dict[str, list[str]] = {}
@@ -59,35 +59,40 @@ def stored_pack(
     for table in PUBLISHED:
         if table.since <= version and (whole or table.name not in _ONLY_IN_THE_WORKBOOK):
             keys = [name for name in ("portfolio", "line", *_ORDER) if name in table.schema.names]
-            stored = published.of_runs(database, history(table), found, by_run)
+            stored = published.of_runs(database, history(table), newest, by_run)
             tables[table.name] = _sorted(table.padded(stored), *keys)
     tables["events"] = _sorted(events, "happened_at", "portfolio")
     if run_id:
-        totals = company(database, config, found, run_id)
+        totals = company(database, config, newest, run_id)
     else:
-        stored = COMPANY.padded(published.read(database, "company", valuation_date=found))
+        stored = COMPANY.padded(published.read(database, "company", valuation_date=newest))
         totals = _sorted(stored, "currency").to_pylist()
     tables = {"company": pa.Table.from_pylist(totals, COMPANY.schema)} | tables
-    pack = Pack(f"Claims reserves at {found.day} {found:%B %Y}", found, tables, totals)
+    pack = Pack(f"Claims reserves at {newest.day} {newest:%B %Y}", newest, tables, totals)
     pack.currency = config.company.currency
-    pack.apart = {name for name, each in config.portfolios.items() if not each.in_total}
+    pack.not_in_total = {
+        name for name, portfolio in config.portfolios.items() if not portfolio.in_total
+    }
     if not all(reconciles(pack, total) for total in totals):
         _as_closed(pack)
     pack.previous_units = _previous_units(database, pack)
-    add_past(database, pack, found, version)
+    add_past(database, pack, newest, version)
     return pack
 
 
 def _open_failures(runs: Sequence[Row], events: Sequence[Row], config: Config) -> list[Row]:
-    """The failed runs of one date that nothing has mended. runs: each portfolio's oldest first.
+    """The failed runs of one date that nothing has mended. Each portfolio's come oldest first.
 
     A later run mends a failure, and so does restoring an earlier one. A portfolio that has left
     the configuration gets no later run, so there any portfolio's does.
     """
 
     def is_mended(failure: Row) -> bool:
-        name, started = failure["portfolio"], failure["started_at"]
-        restored = (e for e in events if e["event"] == "restored" and e["portfolio"] == name)
+        name = failure["portfolio"]
+        started = failure["started_at"]
+        restored = (
+            event for event in events if event["event"] == "restored" and event["portfolio"] == name
+        )
         if any(event["happened_at"] > started for event in restored):
             return True
         return name not in config.portfolios and any(run["started_at"] > started for run in runs)
@@ -97,9 +102,11 @@ def _open_failures(runs: Sequence[Row], events: Sequence[Row], config: Config) -
 
 
 def _as_closed(pack: Pack) -> None:
-    """For a total that was stored before the configuration changed."""
+    """Takes the settings from the runs, for a total stored before the configuration changed."""
     pack.currency = pack.one("exchange_rates").get("company_currency")
-    pack.apart = {n for n in pack.portfolios if not pack.settings(n).get("in_total", True)}
+    pack.not_in_total = {
+        name for name in pack.portfolios if not pack.settings(name).get("in_total", True)
+    }
 
 
 def _previous_units(database: Database, pack: Pack) -> dict[str, Unit]:

@@ -10,7 +10,7 @@ from reserving_jobs._report.formats import Markup, amount
 
 @cache
 def environment() -> Environment:
-    found = Environment(
+    templates = Environment(
         loader=PackageLoader("reserving_jobs._report"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -18,8 +18,8 @@ def environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    found.filters["amount"] = amount
-    return found
+    templates.filters["amount"] = amount
+    return templates
 
 
 def render(template: str, /, **context: Any) -> Markup:

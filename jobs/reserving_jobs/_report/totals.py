@@ -22,7 +22,7 @@ def members(pack: Pack, total: Row) -> list[str]:
     return [
         name
         for name in pack.portfolios
-        if name not in pack.apart and pack.unit(name).currency == total["currency"]
+        if name not in pack.not_in_total and pack.unit(name).currency == total["currency"]
     ]
 
 
@@ -37,10 +37,14 @@ def reconciles(pack: Pack, total: Row) -> bool:
 
 def change(pack: Pack, total: Row) -> Change:
     """Each month's reserve is at its own rate, as in that month's total."""
-    amounts, translation = [], 0.0
-    for name in members(pack, total) if reconciles(pack, total) else ():
+    if not reconciles(pack, total):
+        return Change(None, 0.0, 0)
+    amounts = []
+    translation = 0.0
+    for name in members(pack, total):
         moved = pack.sum("movements", "amount", portfolio=name)
-        now, then = pack.unit(name), pack.previous_units.get(name)
+        now = pack.unit(name)
+        then = pack.previous_units.get(name)
         if moved is None or then is None:
             continue
         if then.currency and now.currency and then.currency != now.currency:

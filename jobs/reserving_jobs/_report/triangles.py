@@ -11,6 +11,7 @@ from reserving_jobs._report.templating import render
 # A link ratio is shaded one step darker for each so many standard deviations from its average.
 _RESIDUAL_PER_SHADE = 0.6
 _DARKEST_SHADE = 3
+_DECIMALS_BELOW = ((10, 3), (100, 2), (1000, 1))
 # In pixels: a digit in a wide font, and a page with the padding of its cells.
 _DIGIT = 7.7
 _BOLD = 1.1
@@ -20,7 +21,7 @@ _IN_PRINT = PAGE_WIDTH, 7.5
 
 @dataclass(frozen=True)
 class Button:
-    """label: what a screen reader says. action: what the review page sends when it is pressed."""
+    """A screen reader says its `label`, and the review page sends its `action` on a press."""
 
     label: str
     action: Mapping[str, Any]
@@ -29,7 +30,7 @@ class Button:
 
 @dataclass(frozen=True)
 class Cell:
-    """style: a class of the style sheet. content: text, or markup."""
+    """A cell whose `content` is text or markup, and whose `style` is a class of the style sheet."""
 
     content: str
     style: str | None = None
@@ -39,7 +40,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class TriangleRow:
-    """A cell of None is left empty, and one of text is plain. button: makes the heading one."""
+    """A cell of None is left empty, and one of text is plain. A `button` makes the heading one."""
 
     heading: str
     cells: Sequence[Cell | str | None]
@@ -61,7 +62,8 @@ def wrapped_triangle(columns: Sequence[object], rows: Sequence[TriangleRow]) -> 
                 longest[place] = content
     is_bold = any("total" in (row.style or "") for row in rows)
     headings = max((_share_of_page(row.heading, is_bold=False) for row in rows), default=0.0)
-    starts, used = [0], headings
+    starts = [0]
+    used = headings
     for place, content in enumerate(longest):
         share = _share_of_page(content, is_bold=is_bold)
         if used + share > 1:
@@ -92,13 +94,14 @@ def _trimmed(row: TriangleRow, start: int, end: int) -> list[Cell | str | None]:
 
 def factor_text(factor: float) -> str:
     size = abs(factor)
-    decimals = 3 if size < 10 else 2 if size < 100 else 1 if size < 1000 else 0
+    # Four significant digits, as long as there are decimals to drop.
+    decimals = next((places for limit, places in _DECIMALS_BELOW if size < limit), 0)
     text = f"{factor:.{decimals}f}" if size < 1e6 else f"{factor:.3g}"
     return text.replace("-", "−")
 
 
 def link_ratio_cell(row: Mapping[str, Any], button: Button | None = None) -> Cell:
-    """row: of the table `residuals`. Warm is above the age's average, and cold below it."""
+    """The cell for a row of `residuals`. Warm is above the age's average, and cold below it."""
     text = factor_text(row["link_ratio"])
     if not row["selected"]:
         return Cell(text, "out", is_struck=True, button=button)

@@ -25,23 +25,26 @@ def past_ultimates(pack: Pack, place: dict[str, str], origins: Sequence[str]) ->
     for row in pack.rows("past_ultimates", **place):
         by_close[row["valuation_date"]].append(row)
     closes = {
-        day: found
+        day: ultimates
         for day, rows in sorted(by_close.items())
-        if {row["line"] for row in rows} == lines and (found := _by_origin(rows, starts))
+        if {row["line"] for row in rows} == lines and (ultimates := _by_origin(rows, starts))
     }
     if not closes or pack.day is None:
         return None
     closes[pack.day] = _by_origin(today, starts)
-    unit, decimals, units = in_units(v for found in closes.values() for v in found.values())
-    length, rows = pack.origin_months(place["portfolio"]), []
+    unit, decimals, units = in_units(v for ultimates in closes.values() for v in ultimates.values())
+    length = pack.origin_months(place["portfolio"])
+    rows = []
     for origin in origins:
         cells: list[Cell | str | None] = []
-        before, last_day = None, month_end(month_number(starts[origin]) + length - 1)
-        for day, found in closes.items():
-            if (value := found.get(origin)) is None:
+        before = None
+        last_day = month_end(month_number(starts[origin]) + length - 1)
+        for day, ultimates in closes.items():
+            if (value := ultimates.get(origin)) is None:
                 cells.append(None)
                 continue
-            written, shade = amount(value / unit, decimals=decimals), _shade(before, value)
+            written = amount(value / unit, decimals=decimals)
+            shade = _shade(before, value)
             cells.append(Cell(written, shade) if shade else written)
             before = value if day >= last_day else None
         rows.append(TriangleRow(origin, cells))

@@ -23,12 +23,12 @@ def write_workbook(pack: Pack, stream: BinaryIO) -> None:
         for portfolio in pack.portfolios
         for line in pack.lines(portfolio)
     }
-    book = Workbook(write_only=True)
-    book.properties.creator = "reserving"
+    workbook = Workbook(write_only=True)
+    workbook.properties.creator = "reserving"
     for layout in summary_layouts(pack, line_sheets, {sheet: name for sheet, name, _ in tables}):
-        write_layout(book, layout)
+        write_layout(workbook, layout)
     for (portfolio, line), sheet in line_sheets.items():
-        write_layout(book, line_layout(pack, portfolio, line, sheet))
+        write_layout(workbook, line_layout(pack, portfolio, line, sheet))
     for sheet, _, rows in tables:
-        write_table(book, sheet, rows)
-    book.save(stream)
+        write_table(workbook, sheet, rows)
+    workbook.save(stream)

@@ -39,7 +39,8 @@ class SheetNames:
 
     def claim(self, wanted: str) -> str:
         legal = _NOT_IN_A_NAME.sub("-", _NOT_IN_XML.sub("-", wanted)).strip() or "line"
-        name, number = _cut(legal, _LONGEST_NAME).rstrip(), 1
+        name = _cut(legal, _LONGEST_NAME).rstrip()
+        number = 1
         while name.casefold() in self._taken:
             number += 1
             ending = f" ({number})"
@@ -49,14 +50,18 @@ class SheetNames:
 
 
 def set_up_pages(sheet: Any, scale: int | None) -> None:
-    """A4 across. scale: in per cent, or None to fit the sheet to the page's width."""
-    setup, margins = sheet.page_setup, sheet.page_margins
-    setup.orientation, setup.paperSize = "landscape", 9
+    """Prints on A4 across, at `scale` per cent, or with None fitted to the page's width."""
+    setup = sheet.page_setup
+    setup.orientation = "landscape"
+    setup.paperSize = 9  # A4
+    margins = sheet.page_margins
     margins.left = margins.right = margins.top = 0.5
-    margins.bottom, margins.footer = 0.7, 0.3
+    margins.bottom = 0.7
+    margins.footer = 0.3
     if scale is None:
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
-        setup.fitToWidth, setup.fitToHeight = 1, 0
+        setup.fitToWidth = 1
+        setup.fitToHeight = 0
     else:
         setup.scale = scale
     # These codes stand for the file's name, the sheet's name and the page's number.

@@ -27,10 +27,13 @@ FORMATS = {
 }
 # Amounts are shown with decimals if none of a table's is this large.
 _SMALL = 1000
-_NARROWEST, _WIDEST_TEXT = 12, 30
+_NARROWEST = 12
+_WIDEST_TEXT = 30
 # In points: a row, a character of a column's width, and the printed part of an A4 page across.
-_ROW_HEIGHT, _CHARACTER = 15, 5.6
-_PAGE_WIDTH, _PAGE_HEIGHT = 770, 500
+_ROW_HEIGHT = 15
+_CHARACTER = 5.6
+_PAGE_WIDTH = 770
+_PAGE_HEIGHT = 500
 _TALLEST_ROW = 409
 _SMALLEST_SCALE = 0.55
 
@@ -60,8 +63,10 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """A cell. kind: a key of FORMATS. link: a sheet and a row of it.
+    """A cell.
 
+    kind: a key of FORMATS.
+    link: a sheet and a row of it.
     runs_on: its text takes up the rest of the row, and widens no column.
     """
 
@@ -113,8 +118,8 @@ def amount_kind(values: Iterable[float | None]) -> str:
 
 def table(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[Cells]:
     """Without the columns that are empty. A row's `look` holds for its cells, but for an Entry."""
-    shown = [each for each in columns if any(row.get(each.key) is not None for row in rows)]
-    values = (row.get(each.key) for each in shown if each.kind == "amount" for row in rows)
+    shown = [column for column in columns if any(row.get(column.key) is not None for row in rows)]
+    values = (row.get(column.key) for column in shown if column.kind == "amount" for row in rows)
     amounts = amount_kind(value for value in values if not isinstance(value, Entry))
 
     def entry(row: Mapping[str, Any], column: Column) -> Entry:
@@ -124,34 +129,36 @@ def table(columns: Sequence[Column], rows: Sequence[Mapping[str, Any]]) -> list[
         is_small = column.kind in ("amount", "change") and amounts != "amount"
         return Entry(value, amounts if is_small else column.kind, row.get("look", "plain"))
 
-    head = [Entry(each.heading, each.kind, "heading") for each in shown]
-    return [head, *([entry(row, each) for each in shown] for row in rows)]
+    head = [Entry(column.heading, column.kind, "heading") for column in shown]
+    return [head, *([entry(row, column) for column in shown] for row in rows)]
 
 
-def write_layout(book: Workbook, layout: Layout) -> None:
+def write_layout(workbook: Workbook, layout: Layout) -> None:
     widths = _widths(layout)
     rows, starts = _stacked(layout, len(widths))
     heights = [_height(row, widths) for row in rows]
-    sheet = book.create_sheet(layout.name)
+    sheet = workbook.create_sheet(layout.name)
     sheet.sheet_view.showGridLines = False
     sheet.freeze_panes = f"{'B' if layout.keeps_first_column else 'A'}{len(layout.head) + 1}"
     for position, width in enumerate(widths, start=1):
         sheet.column_dimensions[get_column_letter(position)].width = width
     _paginate(sheet, layout, sum(widths) * _CHARACTER, heights, starts)
-    styles = set(book.named_styles)
+    styles = set(workbook.named_styles)
     for number, (row, height) in enumerate(zip(rows, heights, strict=True), start=1):
         sheet.row_dimensions[number].height = height
         if wrapped := _wrapped(row, widths):
             first, last = (get_column_letter(n + 1) for n in (wrapped[0], wrapped[-1]))
             sheet.merged_cells.add(f"{first}{number}:{last}{number}")
-        sheet.append([each and _cell(book, sheet, styles, each) for each in row])
+        sheet.append([entry and _cell(workbook, sheet, styles, entry) for entry in row])
     # Each open sheet holds a file open, and there may be hundreds.
     sheet.close()
 
 
 def _stacked(layout: Layout, columns: int) -> tuple[list[Cells], list[int]]:
     """All rows, and the position at which each block starts."""
-    rows, starts, links = list(layout.head), [], []
+    rows = list(layout.head)
+    starts = []
+    links = []
     for block in layout.blocks:
         rows.append([])
         starts.append(len(rows))
@@ -212,9 +219,9 @@ def _height(row: Cells, widths: Sequence[int]) -> float:
         if entry.look in ("title", "caption"):
             return _ROW_HEIGHT + (7 if entry.look == "title" else 3)
         spanned = (entry.runs_on and _wrapped(row, widths)) or [position]
-        room = sum(widths[each] for each in spanned) - 2
-        wrapped = (textwrap.wrap(text, room) for text in entry.value.splitlines())
-        lines = max(lines, sum(len(each) or 1 for each in wrapped))
+        room = sum(widths[column] for column in spanned) - 2
+        paragraphs = (textwrap.wrap(text, room) for text in entry.value.splitlines())
+        lines = max(lines, sum(len(paragraph) or 1 for paragraph in paragraphs))
     return min(lines * _ROW_HEIGHT, _TALLEST_ROW)
 
 
@@ -231,7 +238,8 @@ def _paginate(
         if layout.keeps_first_column:
             sheet.print_title_cols = "A:A"
     sheet.print_title_rows = f"1:{len(layout.head)}"
-    room, used = _PAGE_HEIGHT / scale - sum(heights[: len(layout.head)]), 0.0
+    room = _PAGE_HEIGHT / scale - sum(heights[: len(layout.head)])
+    used = 0.0
     for start, end in zip(starts, [*starts[1:], len(heights)], strict=True):
         needed = sum(heights[start:end])
         if used and used + needed > room and (needed <= room or used > room / 2):
@@ -242,10 +250,10 @@ def _paginate(
             used = math.fmod(used, room)
 
 
-def _cell(book: Workbook, sheet: Any, styles: set[str], entry: Entry) -> Any:
+def _cell(workbook: Workbook, sheet: Any, styles: set[str], entry: Entry) -> Any:
     name = f"{entry.look} {entry.kind}"
     if name not in styles:
-        book.add_named_style(_style(name, entry))
+        workbook.add_named_style(_style(name, entry))
         styles.add(name)
     cell = new_cell(sheet, entry.value)
     cell.style = name

@@ -64,8 +64,8 @@ class _Line:
         cells = self.rows("triangles")
         if self.has_parts:
             cells = self.rows("triangles_by_part", part=REST)
-        found = {basis: _values(cells, column) for basis, column in _BASES.items()}
-        return {basis: amounts for basis, amounts in found.items() if amounts}
+        by_basis = {basis: _values(cells, column) for basis, column in _BASES.items()}
+        return {basis: amounts for basis, amounts in by_basis.items() if amounts}
 
     def ratios(self, amounts: Values) -> Values:
         return {
@@ -80,7 +80,7 @@ class _Line:
         """The triangle that gives the published link ratios, or None if neither does.
 
         The ratios themselves tell, since many settings bear on it: the method, its basis,
-        inflation and a restated history.
+        inflation and Berquist and Sherman's adjustments.
         """
         published = _values(self.rows("residuals"), "link_ratio")
         stated = self.pack.settings(self.portfolio).get("basis", "paid").capitalize()
@@ -92,7 +92,8 @@ class _Line:
 
 
 def line_layout(pack: Pack, portfolio: str, name: str, sheet: str) -> Layout:
-    line, run = _Line(pack, portfolio, name), pack.run(portfolio)
+    line = _Line(pack, portfolio, name)
+    run = pack.run(portfolio)
     about = [portfolio, run["method"], run["currency"], f"at {pack.day}" if pack.day else None]
     title = " · ".join(filter(None, [name, *about]))
     head: list[Cells] = [[Entry(title, look="title")], [link(SUMMARY, SUMMARY)]]
@@ -114,7 +115,7 @@ def _age_row(line: _Line, corner: str) -> Cells:
 
 
 def _step_row(line: _Line, corner: str, *, with_tail: bool = False) -> Cells:
-    ends = [*line.ages[1:], *["ult."] * with_tail]
+    ends = [*line.ages[1:], "ult."] if with_tail else line.ages[1:]
     steps = (f"{age}–{end}" for age, end in zip(line.ages, ends, strict=False))
     return [Entry(corner, look="heading"), *(Entry(step, "age", "heading") for step in steps)]
 
@@ -147,7 +148,9 @@ def _amount_triangles(line: _Line) -> Iterator[Block]:
         if amounts := _values(line.rows("triangles"), column):
             kind = amount_kind(amounts.values())
             yield _triangle(line, f"{basis}, cumulative", amounts, kind, basis)
-    for basis, amounts in line.developed.items() if line.has_parts else ():
+    if not line.has_parts:
+        return
+    for basis, amounts in line.developed.items():
         caption = f"{basis} in the part “{REST}”, cumulative"
         yield _triangle(line, caption, amounts, amount_kind(amounts.values()), None)
 
@@ -160,7 +163,7 @@ def _count_triangles(line: _Line) -> Iterator[Block]:
 
 def _development(line: _Line) -> Iterator[Block]:
     """The link ratios that the selection is made on, its factors, and then any other ratios."""
-    of_part = f" of the part “{REST}”" * line.has_parts
+    of_part = f" of the part “{REST}”" if line.has_parts else ""
     if published := line.rows("residuals"):
         left_out = {(r["origin"], r["age"]): "excluded" for r in published if not r["selected"]}
         rows = _grid(line, _values(published, "link_ratio"), "factor", left_out)
@@ -172,7 +175,7 @@ def _development(line: _Line) -> Iterator[Block]:
             caption = f"Adjusted link ratios{of_part}"
             remark += (
                 " These are not the ratios of the triangles above: the method adjusts the "
-                "amounts first, as for inflation or a restated history."
+                "amounts first, as for inflation or by Berquist and Sherman."
             )
         yield Block(caption, [_step_row(line, "Origin"), *rows], remark, "Link ratios")
     if factors := _factors(line):
@@ -184,9 +187,9 @@ def _development(line: _Line) -> Iterator[Block]:
         caption = f"Factors of {line.pack.run(line.portfolio)['method']}"
         if line.rows("held"):
             caption += ", from a fresh fit that is not booked"
-        yield Block(
-            caption + f", in the part “{REST}”" * line.has_parts, factors, remark, "Factors"
-        )
+        if line.has_parts:
+            caption += f", in the part “{REST}”"
+        yield Block(caption, factors, remark, "Factors")
     for basis, amounts in line.developed.items():
         if (basis != line.basis or not published) and (ratios := line.ratios(amounts)):
             rows = [*_grid(line, ratios, "factor", {}), _average(line, amounts)]
@@ -198,8 +201,13 @@ def _average(line: _Line, amounts: Values) -> Cells:
     """Weighted by volume, over all origins that have made the step."""
     cells = [Entry("Weighted, all", look="total")]
     for age, later in pairwise(line.ages):
-        origins = [o for o in line.origins if (o, age) in amounts and (o, later) in amounts]
-        before, after = (sum(amounts[o, each] for o in origins) for each in (age, later))
+        origins = [
+            origin
+            for origin in line.origins
+            if (origin, age) in amounts and (origin, later) in amounts
+        ]
+        before = sum(amounts[origin, age] for origin in origins)
+        after = sum(amounts[origin, later] for origin in origins)
         cells.append(Entry(after / before if before else None, "factor", "total"))
     return cells
 
@@ -237,7 +245,8 @@ def _factors(line: _Line) -> list[Cells]:
 
 
 def _results(line: _Line) -> Block:
-    pack, booked = line.pack, line.rows("reserves")
+    pack = line.pack
+    booked = line.rows("reserves")
     is_mixed = len({row["origin_method"] for row in booked}) > 1
     is_adjusted = any(row["adjustment"] for row in booked)
 
@@ -250,9 +259,9 @@ def _results(line: _Line) -> Block:
             row["adjustment"] = pack.sum("reserves", "adjustment", **place)
         row["fresh_reserve"] = pack.sum("held", "fresh_reserve", **place)
         ratios = pack.rows("loss_ratios", **place)
-        priced = [each for each in ratios if each["ultimate_loss_ratio"] is not None]
+        priced = [cell for cell in ratios if cell["ultimate_loss_ratio"] is not None]
         sums = summed(priced, ("premium", "ultimate"))
-        row["premium"] = sum(each["premium"] or 0.0 for each in ratios) or None
+        row["premium"] = sum(cell["premium"] or 0.0 for cell in ratios) or None
         row["loss_ratio"] = sums["ultimate"] / sums["premium"] if sums["premium"] else None
         return row
 
@@ -310,7 +319,7 @@ def _parts(line: _Line) -> Iterator[Block]:
 
 
 def _notes(line: _Line) -> Iterator[Block]:
-    """With those of its whole portfolio."""
+    """The line's notes, with those of its whole portfolio."""
     notes = [*line.rows("notes"), *line.pack.rows("notes", portfolio=line.portfolio, line=None)]
     rows: list[Cells] = []
     for note in notes:

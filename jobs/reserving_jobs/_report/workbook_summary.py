@@ -21,7 +21,7 @@ from reserving_jobs._tables import BY_NAME, COMPANY, EVENTS, RUN_HISTORY
 
 ATTENTION = "Attention"
 _FIRST_ITEMS = 10
-_COMMENTS = {name: each.comment for name, each in BY_NAME.items()} | {
+_COMMENTS = {name: stored.comment for name, stored in BY_NAME.items()} | {
     "company": COMPANY.comment,
     "runs": RUN_HISTORY.comment,
     "events": EVENTS.comment,
@@ -37,7 +37,8 @@ def summary_layouts(
 
     table_sheets: by a sheet's name, the table that it holds.
     """
-    items, title = attention(pack), [Entry(pack.title, look="title")]
+    items = attention(pack)
+    title = [Entry(pack.title, look="title")]
     has_more = len(items) > _FIRST_ITEMS
     first = _attention(pack, items[:_FIRST_ITEMS], line_sheets)
     if has_more:
@@ -199,16 +200,18 @@ def _figure_columns(pack: Pack) -> list[Column]:
 
 
 def _portfolios(pack: Pack) -> Block:
-    names_currency, rows = _has_several_currencies(pack), []
+    names_currency = _has_several_currencies(pack)
+    rows = []
     is_converted = any(pack.unit(n).currency != pack.run(n)["currency"] for n in pack.portfolios)
     for name in pack.portfolios:
-        run, unit = pack.run(name), pack.unit(name)
+        run = pack.run(name)
+        unit = pack.unit(name)
         row = _figures(pack, portfolio=name) | {"method": run["method"]}
         if names_currency:
             row["currency"] = run["currency"]
         if is_converted and unit.currency == pack.currency and row["reserve"] is not None:
             row["converted"] = row["reserve"] * unit.rate
-        notes = ["not in the total"] if name in pack.apart else []
+        notes = ["not in the total"] if name in pack.not_in_total else []
         if held := pack.one("held", portfolio=name):
             notes.append(f"holds the {held['keep']} of {held['held_from']}")
         row["note"] = "; ".join(notes) or None
@@ -245,11 +248,11 @@ def _lines(pack: Pack, line_sheets: LineSheets) -> Block:
 
 
 def _contents(line_sheets: LineSheets, table_sheets: Mapping[str, str], has_more: bool) -> Block:
-    held = {ATTENTION: "All that needs attention."} if has_more else {}
+    contents = {ATTENTION: "All that needs attention."} if has_more else {}
     for (portfolio, line), sheet in line_sheets.items():
-        held[sheet] = f"Triangles, factors and results of {line}, in {portfolio}."
+        contents[sheet] = f"Triangles, factors and results of {line}, in {portfolio}."
     for sheet, name in table_sheets.items():
-        held[sheet] = _COMMENTS.get(name, "")
+        contents[sheet] = _COMMENTS.get(name, "")
     head = [Entry("Sheet", look="heading"), Entry("Holds", look="heading", runs_on=True)]
-    rows = ([link(sheet, sheet), Entry(text, runs_on=True)] for sheet, text in held.items())
+    rows = ([link(sheet, sheet), Entry(text, runs_on=True)] for sheet, text in contents.items())
     return Block("Contents", [head, *rows], label="Contents")

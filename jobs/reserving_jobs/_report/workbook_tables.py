@@ -55,9 +55,9 @@ def table_sheets(tables: Mapping[str, pa.Table]) -> Iterator[tuple[str, str, pa.
             yield sheet, name, table.slice(start, _ROWS_PER_SHEET)
 
 
-def write_table(book: Workbook, name: str, rows: pa.Table) -> None:
+def write_table(workbook: Workbook, name: str, rows: pa.Table) -> None:
     formats = [_format(*pair) for pair in zip(rows.column_names, rows.columns, strict=True)]
-    sheet = book.create_sheet(name)
+    sheet = workbook.create_sheet(name)
     sheet.sheet_properties.tabColor = "A6A6A6"
     sheet.freeze_panes = "A2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(formats))}{rows.num_rows + 1}"

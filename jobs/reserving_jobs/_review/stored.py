@@ -12,7 +12,7 @@ from reserving_jobs._checks.verdicts import sound_case_reserves
 from reserving_jobs._config import Config, Hold, Portfolio, load_config
 from reserving_jobs._config.parts import REST
 from reserving_jobs._config.periods import Grid
-from reserving_jobs._publishing.history import closed_books
+from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.claims import cell_claims
 from reserving_jobs._review.config_file import ConfigFile
 from reserving_jobs._review.judgement import Judgement
@@ -118,7 +118,7 @@ def stored_session(path: str, day: date | None) -> Session:
     """Of the newest published month, unless a day is given. The warehouse is closed again."""
     config = load_config(path)
     file = ConfigFile(Path(config.path))
-    with closed_books(config) as database:
+    with published_warehouse(config) as database:
         day = day or _newest_day(database)
         runs = published.read(database, "runs", is_current=True, valuation_date=day).to_pylist()
         figures = _published_figures(database, day)

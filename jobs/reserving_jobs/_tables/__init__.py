@@ -5,7 +5,7 @@ format version that adds a table or a column; nothing is ever changed or removed
 """
 
 from reserving_jobs._tables.allocation import ALLOCATION
-from reserving_jobs._tables.book import BOOK
+from reserving_jobs._tables.breakdowns import BREAKDOWNS
 from reserving_jobs._tables.claims import CLAIMS
 from reserving_jobs._tables.hold import HOLD
 from reserving_jobs._tables.kinds import KEYS, Column, Table
@@ -20,7 +20,7 @@ from reserving_jobs._tables.results import RESULTS
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
 from reserving_jobs._tables.underwriting import UNDERWRITING
 
-_VIEWS = (*BOOK, *ALLOCATION, *UNDERWRITING, *CLAIMS, *HOLD)
+_VIEWS = (*BREAKDOWNS, *ALLOCATION, *UNDERWRITING, *CLAIMS, *HOLD)
 PUBLISHED = (*RESULTS[:3], *LINKED, *VALUES, *RESULTS[3:], *_VIEWS)
 BY_NAME = {table.name: table for table in PUBLISHED}
 # What a run writes by itself.

@@ -52,7 +52,8 @@ def _checked(config: Config, run: Run) -> dict[tuple[date, str], Close]:
         sound_amount = row.pop("sound_amount")
         closes[day, name] = Close(day, name, Attempt(**row, message=None), sound_amount)
     for verdict in files.VERDICTS.read(run.folder).to_pylist():
-        day, name = verdict["valuation_date"], verdict["portfolio"]
+        day = verdict["valuation_date"]
+        name = verdict["portfolio"]
         closes[day, name].verdicts.append(verdict)
         if verdict["status"] == "failed" and verdict["suite"] not in _OF_THE_OWNER_ALONE:
             blocked |= {(day, line) for line in config.portfolios[name].lines}

@@ -78,7 +78,8 @@ def attempts(database: Database, **equal: Value) -> pa.Table:
 
 def portfolio_totals(database: Database, day: date, run_id: str | None) -> list[dict[str, Any]]:
     """Each portfolio's amounts and risks: in the current runs, or in one run."""
-    where, source = matching(valuation_date=day, run_id=run_id), "_history" if run_id else ""
+    where = matching(valuation_date=day, run_id=run_id)
+    source = "_history" if run_id else ""
     shown = "status = 'published'" if run_id else "is_current"
     totals = " ".join(
         f"LEFT JOIN (SELECT portfolio, {columns} FROM {SCHEMA}.{name}{source} WHERE {where} "
@@ -113,7 +114,8 @@ def sums_by_run(
     database: Database, table: str, column: str, *keys: str, **equal: Value
 ) -> list[dict[str, Any]]:
     """A history table's `total` for each run and value of the keys; null if any amount is."""
-    grouped, amount = ", ".join([RUN_KEY, *map(quote, keys)]), quote(column)
+    grouped = ", ".join([RUN_KEY, *map(quote, keys)])
+    amount = quote(column)
     return database.rows(
         f"SELECT {grouped}, CASE WHEN count({amount}) = count(*) THEN sum({amount}) END AS total "
         f"FROM {SCHEMA}.{table} WHERE {matching(**equal)} GROUP BY {grouped}"

@@ -18,11 +18,13 @@ def _sums(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[str]) -> l
     sums = [
         {key: group[0][key] for key in keys} | summed(group, columns) for group in groups.values()
     ]
-    return sorted(sums, key=lambda row: (-abs(row["reserve"] or 0), [str(row[k]) for k in keys]))
+    return sorted(
+        sums, key=lambda row: (-abs(row["reserve"] or 0), [str(row[column]) for column in keys])
+    )
 
 
 def parts(pack: Pack, name: str) -> Markup | None:
-    if not (found := pack.rows("reserves_by_part", portfolio=name)):
+    if not (stored := pack.rows("reserves_by_part", portfolio=name)):
         return None
     amounts = ("latest", "reserve", "case_reserve", "ultimate")
     rows = [
@@ -35,25 +37,25 @@ def parts(pack: Pack, name: str) -> Markup | None:
         )
         if any(row[column] for column in amounts)
     ]
-    total = {"line": "Total"} | summed(found, amounts)
+    total = {"line": "Total"} | summed(stored, amounts)
     shown = table(rows, ("line", "part", "part_method", *amounts), total)
     remark = "“rest” is what no other part takes. A part without amounts in a line is left out."
     return figure("Reserve by part", shown, remark=remark, wide=True)
 
 
 def allocation(pack: Pack, name: str) -> Markup | None:
-    if not (found := pack.rows("allocated_reserves", portfolio=name)):
+    if not (stored := pack.rows("allocated_reserves", portfolio=name)):
         return None
     headings = dict(zip(_SEGMENTS, pack.settings(name)["allocate_by"], strict=False))
     amounts = ("latest", "reserve")
     rows = [
         row | {key: "(none)" for key in headings if row[key] is None}
-        for row in _sums(found, list(headings), amounts)
+        for row in _sums(stored, list(headings), amounts)
     ]
     if len(others := rows[_MOST_SEGMENTS:]) > 1:
         rest = {"segment_1": f"{len(others):,} others"} | summed(others, amounts)
         rows = [*rows[:_MOST_SEGMENTS], rest]
-    total = {"segment_1": "Total"} | summed(found, amounts)
+    total = {"segment_1": "Total"} | summed(stored, amounts)
     return figure(
         "Reserve by segment",
         table(rows, (*headings, *amounts), total, headings),
@@ -62,10 +64,11 @@ def allocation(pack: Pack, name: str) -> Markup | None:
 
 
 def unexpired_risk(pack: Pack, name: str) -> Markup | None:
-    if not (found := pack.rows("unexpired_risk", portfolio=name)):
+    if not (stored := pack.rows("unexpired_risk", portfolio=name)):
         return None
     amounts = ("latest", "reserve", "unexpired", "written_ultimate")
-    rows, total = _sums(found, ["line"], amounts), {"line": "Total"} | summed(found, amounts)
+    rows = _sums(stored, ["line"], amounts)
+    total = {"line": "Total"} | summed(stored, amounts)
     return figure(
         "Unexpired risk",
         table(rows, ("line", *amounts), total if len(rows) > 1 else None),
@@ -75,8 +78,8 @@ def unexpired_risk(pack: Pack, name: str) -> Markup | None:
 
 
 def exchange_rates(pack: Pack, name: str) -> Markup | None:
-    found = pack.rows("exchange_rates", portfolio=name)
-    rows = [row for row in found if row["currency"] != row["company_currency"]]
+    stored = pack.rows("exchange_rates", portfolio=name)
+    rows = [row for row in stored if row["currency"] != row["company_currency"]]
     if not rows:
         return None
     rows.sort(key=lambda row: row["currency"])

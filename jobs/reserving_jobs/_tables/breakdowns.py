@@ -1,4 +1,4 @@
-"""The tables that split or net a portfolio's reserve. Each reconciles with `reserves`."""
+"""The tables that break a portfolio's reserve down: by part, reinsurance and currency."""
 
 from dataclasses import replace
 
@@ -36,7 +36,7 @@ def _net(name: str, subject: str) -> Table:
     return Table(f"net_{name}", comment, _GROSS[name].columns, 2, fallback)
 
 
-BOOK = (
+BREAKDOWNS = (
     replace(
         published(
             "reserves_by_part",
