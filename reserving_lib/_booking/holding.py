@@ -13,7 +13,7 @@ from reserving_lib._booking.held_time import Interval
 from reserving_lib._booking.held_ultimates import Amounts, HeldMethod
 from reserving_lib._booking.weighting import laid_out, numbers
 from reserving_lib._development.exposure import Exposure
-from reserving_lib._results.carried import restated, widened
+from reserving_lib._results.carried import widened, with_payments
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.months import payments_within
 from reserving_lib._results.result import Result
@@ -87,7 +87,7 @@ def hold(
     )
     cells, payments = laid_out([now], flows)
     cells.notes.adopt(held.notes)
-    carried_forward = restated(now, cells, payments)
+    carried_forward = with_payments(now, cells, payments)
     carried_forward.exposure = now.exposure
     carried_forward.adjustment = now.adjustment
     carried_forward.origin_method = now.origin_method

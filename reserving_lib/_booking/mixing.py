@@ -11,7 +11,7 @@ from reserving_lib._booking.entries import Adjustment, Override
 from reserving_lib._booking.mixed_errors import MixedErrors, Share
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.entry import described
-from reserving_lib._results.carried import cells_for, restated, shares, widened
+from reserving_lib._results.carried import cells_for, shares, widened, with_payments
 from reserving_lib._results.fit import Fit
 
 _ROUNDING = 1e-9
@@ -70,7 +70,7 @@ def mixed(
     reason = None
     if adjustments and main.uncertainty.split:
         reason = "the errors leave out the adjustments"
-    booked = restated(main, cells, payments, reason)
+    booked = with_payments(main, cells, payments, reason)
     if (weights[0] < 1).any():
         parts = [Share(fit, weight) for fit, weight in zip(fits, weights, strict=True)]
         booked.uncertainty = MixedErrors(parts, booked.uncertainty.reason)

@@ -20,7 +20,7 @@ from reserving_lib._booking.covariances import (
     within_lines,
 )
 from reserving_lib._development.exposure import Exposure
-from reserving_lib._results.carried import cells_for, restated, widened
+from reserving_lib._results.carried import cells_for, widened, with_payments
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
@@ -85,7 +85,7 @@ def sum_of_parts(
         _adopt_notes(cells.notes, name, fit, ~idle_lines, is_main=fit is fits[0])
     payments = sum(widened(np.nan_to_num(fit.payments), cells.shape[2]) for fit in fits)
 
-    whole = restated(fits[0], cells, np.asarray(payments))
+    whole = with_payments(fits[0], cells, np.asarray(payments))
     whole.uncertainty = _JoinedErrors(dict(zip(parts, fits, strict=True)), correlation, cells.notes)
     whole.parts = fits
     whole.exposure = exposure

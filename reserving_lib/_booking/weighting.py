@@ -15,7 +15,7 @@ from reserving_lib._booking.covariances import (
     within_lines,
 )
 from reserving_lib._development.cells import Cells
-from reserving_lib._results.carried import cells_for, restated, widened
+from reserving_lib._results.carried import cells_for, widened, with_payments
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
@@ -73,7 +73,7 @@ def weighted_sum(
     cells, payments = laid_out(fits, flows)
     for fit, weight in zip(fits[1:], weights[1:], strict=True):
         cells.notes.adopt(fit.cells.notes, weight.any(axis=1))
-    whole = restated(fits[0], cells, payments)
+    whole = with_payments(fits[0], cells, payments)
     whole.uncertainty = _WeightedErrors(fits, weights)
     whole.without_dependence = None
     whole.exposure = fits[0].exposure

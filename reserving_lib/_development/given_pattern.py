@@ -54,8 +54,9 @@ def monthly_shares(
     """
     step = development_months(triangle.calendar)
     if not (ages % step).any():
-        every = np.arange(0.0, ages[-1] + 1, step)
-        ages, shares = every, np.interp(every, ages, shares)
+        whole_periods = np.arange(0.0, ages[-1] + 1, step)
+        shares = np.interp(whole_periods, ages, shares)
+        ages = whole_periods
     monthly = smooth_shape(ages[1:], shares[1:], origin_months(triangle.calendar))
     own = line_shape(triangle, line)
     for start, end in pairwise(ages.astype(int).tolist()):

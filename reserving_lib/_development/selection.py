@@ -175,7 +175,8 @@ class Selected:
             self.hand.set(lines, age, factor, named_ages)
 
     def _set_latest_by_age(self, lines: Mask, table: Mapping[str, int]) -> None:
-        cells, triangle = self._cells, self._cells.triangle
+        cells = self._cells
+        triangle = cells.triangle
         step = development_months(triangle.calendar)
         starts = np.array(cells.ages) - step
         # Halves round down, since most of a step's development falls in its first months. No step
@@ -191,7 +192,8 @@ class Selected:
                 cells.notes.add("warning", "latest_unused", message, lines=lines)
 
     def _matching(self, exclusion: Exclusion, named_ages: Collection[int]) -> Mask:
-        cells, triangle = self._cells, self._cells.triangle
+        cells = self._cells
+        triangle = cells.triangle
         step = development_months(triangle.calendar)
         ages = np.array(cells.ages)
         match: Mask = np.ones(cells.shape[1:], dtype=bool)

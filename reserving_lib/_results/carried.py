@@ -66,7 +66,7 @@ def shares(cells: Cells, profile: Array) -> Array:
     return np.where(total > 0, divide(positive, total), next_period)
 
 
-def restated(model: Fit, cells: Cells, payments: Array, reason: str | None = None) -> Fit:
+def with_payments(model: Fit, cells: Cells, payments: Array, reason: str | None = None) -> Fit:
     """The model's fit, with these payments in place of its own.
 
     reason: is added to the note on the model's errors.

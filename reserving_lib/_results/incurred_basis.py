@@ -9,7 +9,7 @@ from reserving_lib._base.types import Array, at_age, divide, previous, product_a
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._development.tail import ChosenTails
-from reserving_lib._results.carried import cells_for, restated, shares, widened
+from reserving_lib._results.carried import cells_for, shares, widened, with_payments
 from reserving_lib._results.fit import Development, Fit
 from reserving_lib._triangles.triangle import Triangle
 
@@ -89,7 +89,7 @@ def from_incurred(model: Fit, paid: Triangle) -> Fit:
     cells.notes.add("info", "incurred_basis", message)
     cumulative = pattern[:, None] * (1.0 if cells.earned is None else cells.earned)
     timing = shares(cells, cumulative - previous(cumulative))
-    fit = restated(model, cells, reserve[..., None] * timing)
+    fit = with_payments(model, cells, reserve[..., None] * timing)
     fit.development = Development(pattern)
     fit.incurred = incurred
     fit.of_incurred = model

@@ -122,7 +122,8 @@ def _full_year(text: str) -> int:
 def parse_period(label: str) -> Period | None:
     text = label.strip().lower()
     if span := re.fullmatch(r"(\d{4})-(\d\d)/(\d{4})-(\d\d)", text):
-        first, last = (int(span[n]) * 12 + int(span[n + 1]) - 1 for n in (1, 3))
+        first = int(span[1]) * 12 + int(span[2]) - 1
+        last = int(span[3]) * 12 + int(span[4]) - 1
         return Period(first, last - first + 1) if last >= first else None
     for pattern in _PERIODS:
         if match := pattern.fullmatch(text):

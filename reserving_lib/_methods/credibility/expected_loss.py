@@ -14,7 +14,7 @@ from reserving_lib._methods.credibility.fixed_weights import PriorCv, fit_with_e
 from reserving_lib._methods.credibility.level_errors import LevelErrors, Prior
 from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._methods.credibility.priors import ByLineAndOrigin, LossRatio, Trend, priors_of
-from reserving_lib._results.carried import cells_for, restated, shares, widened
+from reserving_lib._results.carried import cells_for, shares, widened, with_payments
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle
 
@@ -107,4 +107,4 @@ def expected_loss(
     due_cells = cells_for(triangle, [model], reserve != 0)
     profile = widened(np.nan_to_num(model.payments), due_cells.shape[2]) * cells.sign[:, None, None]
     payments = (reserve * cells.sign[:, None])[..., None] * shares(due_cells, profile)
-    return Result(restated(model, due_cells, payments))
+    return Result(with_payments(model, due_cells, payments))
