@@ -44,7 +44,7 @@ tail : float, str, Tail or list of Tail, optional
 """,
     "inflation": """
 inflation : Inflation, optional
-    Restates past payments in today's money before the fit, and inflates the projected payments;
+    Brings past payments to today's money before the fit, and inflates the projected payments;
     see `Inflation`.
 """,
     "independent": """

@@ -110,7 +110,7 @@ def _assemble(
         used = np.where(additive[..., None], steps.sampled | seen, ratios.used_after(after, volume))
         return estimates.weighting.weights(volume, used & ~cells.notes.failed[:, None, None])
 
-    # An additive line's errors are restated as a chain ladder's, to read its tail's from.
+    # An additive line's errors are expressed as a chain ladder's, to read its tail's from.
     variance = np.einsum("gllj->glj", covariance).reshape(-1, ages)
     scale = np.where(additive, divide(1.0, np.abs(previous(paid))), 1.0)
     factor_variance = divide(variance * scale**2, (steps.volume * steps.sampled).sum(axis=1))
