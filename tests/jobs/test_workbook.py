@@ -318,3 +318,11 @@ def test_a_yearly_sheet_fits_the_page_and_breaks_between_blocks(sheets):
     assert yearly_sheet.sheet_properties.pageSetUpPr.fitToPage
     assert all(yearly_sheet.cell(each.id + 1, 1).font.b for each in yearly_sheet.row_breaks.brk)
     assert yearly_sheet.row_breaks.brk
+
+
+def test_the_average_is_the_chain_ladders_where_an_amount_is_negative(tmp_path):
+    amounts = np.array([[100, 150, 160], [-20, 90, np.nan], [120, np.nan, np.nan]])
+    long_file(tmp_path / "paid.csv", ["a"], amounts[None], origins=range(2023, 2026))
+    sheet = fitted(tmp_path, tmp_path / "paid.csv")["a"]
+    average = records(sheet, "Paid link ratios")["Weighted, all"]["12–24"]
+    assert average == records(sheet, "Factors of chain_ladder")["Selected"]["12–24"] == 1.5

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from reserving_jobs._config.parts import REST
+from reserving_jobs._report.amounts import Amounts
 from reserving_jobs._report.pack import Pack, Row, summed
 from reserving_jobs._report.workbook_layout import (
     SUMMARY,
@@ -170,7 +171,7 @@ def _development(line: _Line) -> Iterator[Block]:
         remark = "A ratio that is struck out is not selected."
         if line.basis:
             caption = f"{line.basis} link ratios{of_part}"
-            rows.append(_average(line, line.developed[line.basis]))
+            rows.append(_average(line, line.developed[line.basis], published))
         else:
             caption = f"Adjusted link ratios{of_part}"
             remark += (
@@ -197,19 +198,15 @@ def _development(line: _Line) -> Iterator[Block]:
             yield Block(f"{basis} link ratios{of_part}", [_step_row(line, "Origin"), *rows], remark)
 
 
-def _average(line: _Line, amounts: Values) -> Cells:
-    """Weighted by volume, over all origins that have made the step."""
-    cells = [Entry("Weighted, all", look="total")]
-    for age, later in pairwise(line.ages):
-        origins = [
-            origin
-            for origin in line.origins
-            if (origin, age) in amounts and (origin, later) in amounts
-        ]
-        before = sum(amounts[origin, age] for origin in origins)
-        after = sum(amounts[origin, later] for origin in origins)
-        cells.append(Entry(after / before if before else None, "factor", "total"))
-    return cells
+def _average(line: _Line, amounts: Values, published: Sequence[Row] | None = None) -> Cells:
+    """As in the report. published: the fit's link ratios, if it is a fit of these amounts."""
+    cells = [
+        {"origin": origin, "age": age, "amount": amount}
+        for (origin, age), amount in sorted(amounts.items())
+    ]
+    averages = Amounts.of(cells, "amount").averages(published)
+    factors = (Entry(averages.get(age), "factor", "total") for age in line.ages[:-1])
+    return [Entry("Weighted, all", look="total"), *factors]
 
 
 def _factors(line: _Line) -> list[Cells]:
