@@ -56,7 +56,8 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet uv==0.13.15
 
 # Bytecode is compiled here, or Great Expectations takes 10 s to import.
+COMPILE ?= --compile-bytecode
 $(VENV)/installed: $(BIN)/uv pyproject.toml requirements.txt
 	@echo "Installing the pinned packages into $(VENV)" >&2
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(COMPILE) -r requirements.txt -e .
 	@touch $@

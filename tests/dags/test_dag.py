@@ -10,7 +10,8 @@ from tests.support.airflow import DAGS, Airflow
 
 def test_the_dag_loads_the_published_figures(tmp_path):
     airflow = Airflow(tmp_path / "airflow", RESERVING_CONFIG=str(build_demo(tmp_path / "demo")))
-    airflow.run("dags", "test", "reserving_close", "--conf", '{"valuation_date": "2025-12-31"}')
+    parameters = '{"valuation_date": "2025-12-31", "portfolios": ["liability"]}'
+    airflow.run("dags", "test", "reserving_close", "--conf", parameters)
     assert compared_with_the_paper(tmp_path / "demo") == pytest.approx(TABLE_4, rel=3e-4)
 
 

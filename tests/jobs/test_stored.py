@@ -19,8 +19,9 @@ ARCHIVES = sorted((TESTS / "stored").glob("format-*.tar.gz"))
 
 def contents(book):
     tables = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'reserving'"
-    names = [row["table_name"] for row in book.rows(tables)]
-    rows = {name: book.rows(f"SELECT * FROM reserving.{name}") for name in names}
+    with book.connect() as database:
+        names = [row["table_name"] for row in database.rows(tables)]
+        rows = {name: database.rows(f"SELECT * FROM reserving.{name}") for name in names}
     return json.loads(json.dumps(rows, default=str))
 
 

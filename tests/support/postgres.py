@@ -56,7 +56,7 @@ class Server:
         )
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off"
+        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off -c jit=off"
         self._run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "--wait", "start")
 
     def stop(self):

@@ -78,13 +78,25 @@ function fillAll(panels) {
   for (const [id, html] of Object.entries(panels)) fill(id, html);
 }
 
-function show(state) {
+/** A hidden tab paints nothing, so this also ends by itself. */
+function nextPaint() {
+  return new Promise((done) => {
+    requestAnimationFrame(() => setTimeout(done));
+    setTimeout(done, 50);
+  });
+}
+
+async function show(state) {
   ({ place, version } = state);
+  // The figures come first, since a large table of link ratios takes the browser much longer.
+  const { figures, ...others } = state.panels;
+  fill("figures", figures);
+  if (!("places" in others)) await nextPaint();
   history.replaceState(null, "", `#${new URLSearchParams(place)}`);
   for (const [id, isEnabled] of Object.entries(state.enabled)) byId(id).disabled = !isEnabled;
   // Another line's tail and methods must not be taken for this one's, even for a moment.
   if ("places" in state.panels) SLOW_PANELS.forEach((id) => fill(id, ""));
-  fillAll(state.panels);
+  fillAll(others);
   say("");
   showAlternatives();
 }
@@ -146,7 +158,7 @@ function openSaving() {
 
 function save(form) {
   const saving = async () => {
-    show(await request("save", { comment: form.elements.comment.value }));
+    await show(await request("save", { comment: form.elements.comment.value }));
     form.reset();
     byId("save-dialog").close();
     say("Saved. The next close of this month publishes these figures.");

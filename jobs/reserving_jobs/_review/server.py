@@ -27,6 +27,8 @@ def serve(session: Session, port: int, *, opens_browser: bool) -> None:
         listener = socket.create_server((_LOOPBACK, port))
     except (OSError, OverflowError) as error:
         raise ReservingError(f"cannot listen on port {port}: {error}") from error
+    # Each answer would otherwise wait some 40 ms between its head and its body.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener:
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
         address = f"http://{_LOOPBACK}:{port}/?token={token}"

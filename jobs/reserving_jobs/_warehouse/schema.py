@@ -74,6 +74,9 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
                 yield f"ALTER TABLE {SCHEMA}.{table.name} ADD {quote(column.name)} {column.kind}"
         if added and table.since <= version:
             yield from _comments("TABLE", table.name, table.comment, added)
+    # The views of an earlier version would be replaced in the same transaction.
+    if version < FORMAT_VERSION:
+        return
     for table in PUBLISHED:
         if table.since <= version:
             yield f"CREATE OR REPLACE VIEW {SCHEMA}.{table.name} AS {_current_rows(table, version)}"
