@@ -19,10 +19,12 @@ browser: $(VENV)/installed
 			apt-get install -qq --no-install-recommends chromium >/dev/null; } || \
 		$(BIN)/playwright install --only-shell chromium; }
 
-# Sources are tested on MariaDB and behind PgBouncer. The tests start their own, on loopback.
-SERVERS := mariadb-server pgbouncer
+# The tests start their own PostgreSQL, MariaDB and PgBouncer, on loopback.
+SERVERS := postgresql mariadb-server pgbouncer
 servers: browser
-	@PATH="$$PATH:/usr/sbin"; { command -v mariadbd && command -v pgbouncer; } >/dev/null || { \
+	@PATH="$$PATH:/usr/sbin"; { \
+		{ command -v initdb || ls /usr/lib/postgresql/*/bin/initdb; } && \
+		command -v mariadbd && command -v pgbouncer; } >/dev/null 2>&1 || { \
 		echo "Installing $(SERVERS)" >&2; \
 		sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
 		$$sudo apt-get update -qq && $$sudo env DEBIAN_FRONTEND=noninteractive \
@@ -36,7 +38,7 @@ $(VENV)/duckdb-1: $(BIN)/uv
 docs: $(VENV)/installed
 	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
 
-benchmarks: $(VENV)/installed
+benchmarks: $(VENV)/installed servers
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/installed

@@ -83,7 +83,7 @@ def test_the_totals_and_the_rows_are_of_one_snapshot(tmp_path, postgres, monkeyp
 
 
 def test_another_database_as_the_source_with_a_password_from_the_environment(tmp_path, monkeypatch):
-    with closing(Server(packaged=True)) as server:
+    with closing(Server()) as server:
         book = Book(tmp_path, server.new_database())
         book.load(yearly("a", INCREMENTS))
         url = book.url.replace(book.url.split(":")[2].split("@")[0], "${SECRET}")
