@@ -6,9 +6,11 @@ import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from logging.handlers import QueueHandler
 from multiprocessing.connection import wait
 from queue import SimpleQueue
@@ -23,6 +25,8 @@ Answer = TypeVar("Answer")
 WORTH_SECONDS = 3.0
 # Each helper holds a fit in memory, which can take over a gigabyte.
 _MOST_HELPERS = 3
+# One to work on, and one to go on with while this process is busy with its own.
+_ITEMS_FOR_A_HELPER = 2
 _in_helper: dict[str, Any] = {}
 
 
@@ -55,28 +59,42 @@ def _with_helpers(
     items: Sequence[Item],
     helpers: int,
 ) -> Iterator[Answer]:
-    """The helpers take items from the front, and this process takes them from the back."""
+    """The helpers take items from the front, and this process takes them from the back.
+
+    An item is handed out only when a helper will soon be free for it, and is never taken back:
+    a pool that breaks while it holds a cancelled future hangs in Python 3.11.
+    """
     # A forked process would inherit the locks of Arrow's and Java's threads.
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(helpers, context, _start_helper, (make_work, log.level))
+    left = deque(items)
+    handed_out: dict[Future, Item] = {}
     try:
         with threadpool_limits(1):
-            futures = [pool.submit(_help, item) for item in items]
-            for item, future in reversed(list(zip(items, futures, strict=True))):
-                if future.cancel():
-                    yield work(item)
-                    continue
-                try:
-                    answer, records = future.result()
-                except BrokenProcessPool:
-                    log.debug("a helper has ended, perhaps for want of memory", exc_info=True)
-                    answer = work(item)
-                    records = []
-                for record in records:
-                    log.handle(record)
-                yield answer
+            while left:
+                with suppress(BrokenProcessPool):
+                    while len(left) > 1 and len(handed_out) < helpers * _ITEMS_FOR_A_HELPER:
+                        future = pool.submit(_help, left[0])
+                        handed_out[future] = left.popleft()
+                yield work(left.pop())
+                for future in [future for future in handed_out if future.done()]:
+                    yield _answer(future, handed_out.pop(future), work)
+            for future, item in handed_out.items():
+                yield _answer(future, item, work)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _answer(future: Future, item: Item, work: Callable[[Item], Answer]) -> Answer:
+    """The helper's answer; or, if a helper has ended, this process's own."""
+    try:
+        answer, records = future.result()
+    except BrokenProcessPool:
+        log.debug("a helper has ended, perhaps for want of memory", exc_info=True)
+        return work(item)
+    for record in records:
+        log.handle(record)
+    return answer
 
 
 def _start_helper(make_work: Callable[[], Any], log_level: int) -> None:
