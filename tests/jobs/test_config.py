@@ -18,7 +18,7 @@ GOOD = '[warehouse]\nurl = "duckdb:///w.duckdb"\n[portfolios.p]\nlines = ["a"]\n
         (GOOD.replace('["a"]', '"a"'), "portfolios.p.lines must be a list"),
         (GOOD.replace("warehouse", "warehous"), "Did you mean 'warehouse'?"),
         (GOOD + "grain = ", "line 5"),
-        (GOOD, "w.duckdb does not exist"),
+        (GOOD, "w.duckdb does not exist: correct its url, or make it from a file of payments"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, message):

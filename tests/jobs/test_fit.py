@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import reserving_lib as rl
+from reserving_jobs._cli.main import main
 from tests.support.book import run
 from tests.support.data import PUBLISHED, total
 
@@ -48,6 +49,12 @@ def test_a_mistake_is_named(arguments, message):
     done = run("fit", *arguments)
     assert (done.status, done.out) == (1, "")
     assert message in done.err
+
+
+def test_the_program_alone_lists_its_commands(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([])
+    assert "close one month" in capsys.readouterr().err
 
 
 def test_methods_says_what_each_needs_and_gives():

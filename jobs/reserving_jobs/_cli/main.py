@@ -81,13 +81,21 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _options(arguments: Sequence[str]) -> argparse.Namespace:
+    top = parser()
+    if not arguments:
+        # argparse would ask for a command without naming any.
+        top.exit(2, top.format_help())
+    return top.parse_args(arguments)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         if sys.stdout.encoding in ("ascii", "ANSI_X3.4-1968"):
             sys.stdout.reconfigure(encoding="utf-8")
         else:
             sys.stdout.reconfigure(errors="backslashreplace")
-    options = parser().parse_args(arguments)
+    options = _options(sys.argv[1:] if arguments is None else arguments)
     log = logging.getLogger("reserving")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Progress())

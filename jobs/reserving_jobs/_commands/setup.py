@@ -17,4 +17,7 @@ def init(folder: Path) -> None:
     config.write_bytes((_TEMPLATES / "reserving.toml").read_bytes())
     source = (_TEMPLATES / "dag.txt").read_text(encoding="utf-8")
     dag.write_text(source.replace('"reserving.toml"', repr(str(config.resolve()))), "utf-8")
-    print(f"Wrote {config} and {dag}.\nEdit the first, and then: reserving check --config {config}")
+    print(f"Wrote {config} and {dag}.")
+    print("In the first, name your lines, and your warehouse if you have one. Then:")
+    print(f"  reserving load FILE --config {config}   # only if your payments are in a file")
+    print(f"  reserving check --config {config}")

@@ -41,7 +41,10 @@ class DuckDB(Database):
                 "of that name"
             )
         if not create and not path.exists():
-            raise ReservingError(f"the warehouse {path} does not exist")
+            raise ReservingError(
+                f"the warehouse {path} does not exist: correct its url, or make it from a file "
+                "of payments with `reserving load`"
+            )
         self._connection = self._connect(path, writing or not path.exists(), wait)
         self.execute("SET enable_progress_bar = false")
 
