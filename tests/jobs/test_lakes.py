@@ -17,6 +17,7 @@ from pyarrow import fs
 
 from reserving_jobs._aggregation.spark import session
 from reserving_jobs._config import Spark
+from reserving_jobs._storage.folder import Folder
 from tests.support.book import SCHEMA, yearly
 from tests.support.data import random_triangle
 from tests.support.servers import s3
@@ -171,6 +172,46 @@ def test_a_close_on_an_s3_server(embedded, monkeypatch):
             )
             closes_rightly(embedded)
         assert store.get_file_info("books/reports/2025-12-31.html").size > 0
+
+
+def test_a_key_in_a_storage_uri_is_never_shown(embedded, monkeypatch):
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    with s3(embedded.folder) as query:
+        bucket = "s3://me:hunter2@books"
+        store, _ = fs.FileSystem.from_uri(f"{bucket}?{query}&allow_bucket_creation=true")
+        store.create_dir("books/empty")
+        pq.write_table(ROWS, "books/plain/rows.parquet", filesystem=store)
+
+        def said(source, *command):
+            embedded.configure(
+                f'{ONE}\n[report]\nfolder = "{bucket}/reports?{query}"',
+                f'payments.parquet = "{bucket}/{source}"',
+                f'folder = "{bucket}/runs?{query}"',
+            )
+            done = embedded.run(*command)
+            assert "hunter2" not in done.out + done.err
+            return done.out + done.err
+
+        assert "written to s3://books/runs" in said(f"plain?{query}", "check")
+        assert "wrote s3://books/reports" in said(
+            f"plain?{query}", "close", "--as-of", "2025-12-31"
+        )
+        assert "s3://books/empty holds no Parquet" in said(f"empty?{query}", "check")
+        assert "cannot use the folder s3://books/a b" in said(f"a b?{query}", "check")
+    assert b"hunter2" not in (embedded.folder / "warehouse.duckdb").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("uri", "shown"),
+    [
+        ("s3://me:hun/ter2@books/a@b?region=x", "s3://books/a@b?region=x"),
+        ("abfs://books@us.example/a?sv=1&sig=hunter2", "abfs://books@us.example/a?sv=1&sig=***"),
+        ("hdfs://node:8020/a@b", "hdfs://node:8020/a@b"),
+        ("file:///data/a:b@c", "file:///data/a:b@c"),
+    ],
+)
+def test_a_folders_name_loses_its_key_and_nothing_else(uri, shown):
+    assert str(Folder(uri)) == shown
 
 
 def test_duckdb_1_opens_the_warehouse_that_we_create(embedded):

@@ -38,7 +38,7 @@ def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
 def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     folder = run.folder / TRIANGLES.name
     if not folder.exists():
-        raise ReservingError(f"{folder.uri} is missing: run the close again")
+        raise ReservingError(f"{folder} is missing: run the close again")
     partitions = {
         unquote(entry.removeprefix("line=")): entry for entry in folder.names() if "=" in entry
     }
@@ -48,7 +48,7 @@ def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
             by_line[line] = TRIANGLES.schema.empty_table()
             continue
         cells = (folder / partitions[line]).read_parts()
-        check_version(pc.max(cells["format_version"]).as_py(), folder.uri)
+        check_version(pc.max(cells["format_version"]).as_py(), str(folder))
         # Files of format 1 lack some columns.
         for name in set(TRIANGLES.schema.names) - set(cells.schema.names):
             absent = None if name == "currency" else 0

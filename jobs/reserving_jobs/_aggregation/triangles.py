@@ -42,7 +42,7 @@ def build_triangles(config: Config, run: Run) -> None:
                 "sums": SUMS.read(run.folder, _PLACED, coded=["line", "currency", "fault"]),
                 "grids": grids,
             }
-            with closing(DuckDB.over(run.folder.uri, **tables)) as database:
+            with closing(DuckDB.over(str(run.folder), **tables)) as database:
                 write_cells(run, database.query(DUCKDB.render(grid.cells())))
     log.info("built the triangles with %s", "Spark" if run.engine == "spark" else "DuckDB")
 

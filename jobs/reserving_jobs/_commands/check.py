@@ -50,7 +50,7 @@ def _try_folders(config: Config) -> None:
         trial = folder / f"check-{secrets.token_hex(4)}"
         trial.write_json("trial.json", None)
         trial.remove()
-        print(f"{name} folder: can be written to {folder.uri}")
+        print(f"{name} folder: can be written to {folder}")
 
 
 def _try_warehouse(config: Config) -> None:

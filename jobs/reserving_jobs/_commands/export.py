@@ -47,7 +47,7 @@ def export(
             write = pq.write_table if ending == "parquet" else _write_csv
             with folder.writing(f"{name}.{ending}") as stream:
                 write(rows, stream)
-    log.info("wrote %s to %s", counted(len(names or known), "table"), folder.uri)
+    log.info("wrote %s to %s", counted(len(names or known), "table"), folder)
 
 
 def _write_csv(rows: pa.Table, stream: pa.NativeFile) -> None:

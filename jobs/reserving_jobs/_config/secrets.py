@@ -9,6 +9,9 @@ from reserving_jobs._config.airflow import url_of_connection
 from reserving_lib import ReservingError
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
+# Digits alone after the colon are a port, and an @ after them belongs to the path.
+_KEY = re.compile(r"^(\w+://)[^/:@]*:(?!\d+/)[^@]*@")
+_SIGNATURE = re.compile(r"([?&]sig=)[^&]*")
 _AIRFLOW = "airflow://"
 # A scheduler puts its own way of finding a connection here.
 connection_finders: list[Callable[[str], str]] = []
@@ -42,6 +45,12 @@ def without_credentials(url: str) -> str:
     scheme, _, rest = url.partition("://")
     place = re.sub(r"[?&](\w*password|odbc_connect)=.*", "", rest).rpartition("@")[2]
     return f"{scheme}://{place.partition('?')[0]}"
+
+
+def without_key(location: str) -> str:
+    """A path or a storage URI, without a key before its host, or Azure's signature."""
+    location = _KEY.sub(r"\1", location)
+    return _SIGNATURE.sub(r"\1***", location) if "://" in location else location
 
 
 def scrub(message: str, url: str) -> str:

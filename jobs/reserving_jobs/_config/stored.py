@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from reserving_jobs._config.portfolio import Portfolio
+from reserving_jobs._config.secrets import without_key
 from reserving_jobs._config.settings import Config
 from reserving_lib import ReservingError, checked
 
@@ -18,10 +19,13 @@ SETTINGS_VERSION = 2
 
 
 def record(config: Config, portfolio: str) -> str:
-    """The settings behind one portfolio's figures, as JSON, without any URL."""
+    """The settings behind one portfolio's figures, as JSON, without any URL or key."""
     source = {
         key: value for key, value in asdict(config.warehouse).items() if not key.endswith("url")
     }
+    for table in source.values():
+        if isinstance(table, dict) and table.get("parquet"):
+            table["parquet"] = without_key(table["parquet"])
     settings = {
         "version": SETTINGS_VERSION,
         "warehouse": source,

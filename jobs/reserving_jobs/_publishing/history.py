@@ -103,4 +103,4 @@ def prune(config: Config, days: int) -> None:
         if ours and ours[1] <= before and name not in kept:
             (folder / name).remove()
             removed += 1
-    log.info("removed %s run folders from %s", removed, folder.uri)
+    log.info("removed %s run folders from %s", removed, folder)

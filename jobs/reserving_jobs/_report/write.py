@@ -28,7 +28,7 @@ def write(pack: Pack, folder: Folder, name: str) -> None:
         content.write(page(pack).encode(errors="replace"))
     with folder.writing(name) as stream:
         stream.write(content.getvalue())
-    log.info("wrote %s", (folder / name).uri)
+    log.info("wrote %s", folder / name)
 
 
 def write_file(pack: Pack, path: str) -> None:

@@ -58,7 +58,7 @@ class StoredPortfolio:
         require_same_inputs(config, self.name, json.loads(run["configuration"]), self._day)
         folder = runs_folder(config) / run["run_id"]
         if not folder.exists(SUMS.name):
-            raise ReservingError(f"the inputs of its run are no longer in {folder.uri}")
+            raise ReservingError(f"the inputs of its run are no longer in {folder}")
         self._run = Run.open(None, folder.uri)
         self._verdicts = [
             row

@@ -27,7 +27,7 @@ class JsonFile:
 
     @classmethod
     def read(cls, folder: Folder) -> Self:
-        return checked(folder.read_json(cls.NAME), cls, (folder / cls.NAME).uri)
+        return checked(folder.read_json(cls.NAME), cls, str(folder / cls.NAME))
 
 
 @dataclass(frozen=True)

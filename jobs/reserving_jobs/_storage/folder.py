@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from reserving_jobs._base.errors import TransientError
+from reserving_jobs._config.secrets import without_key
 from reserving_lib import ReservingError
 
 FORMAT_VERSION = 2
@@ -39,10 +40,17 @@ class Folder:
     def _place(self) -> tuple[fs.FileSystem, str]:
         if "://" not in self.uri:
             return fs.LocalFileSystem(), self.uri
+        uri = self.uri.replace("s3a://", "s3://", 1)
         try:
-            return fs.FileSystem.from_uri(self.uri.replace("s3a://", "s3://", 1))
+            return fs.FileSystem.from_uri(uri)
         except pa.ArrowException as error:
-            raise ReservingError(f"cannot use the folder {self.uri}: {error}") from error
+            reason = str(error).replace(uri, without_key(uri))
+            # The cause is not chained, since it repeats the key, and --debug would print it.
+            raise ReservingError(f"cannot use the folder {self}: {reason}") from None
+
+    def __str__(self) -> str:
+        """The name for messages, which shows no key."""
+        return without_key(self.uri)
 
     @property
     def filesystem(self) -> fs.FileSystem:
@@ -109,7 +117,7 @@ class Folder:
 
     @contextmanager
     def naming_failures(self, action: str, name: str) -> Iterator[None]:
-        message = f"cannot {action} {(self / name).uri}"
+        message = f"cannot {action} {self / name}"
         try:
             yield
         except (pa.ArrowInvalid, json.JSONDecodeError) as error:
@@ -188,12 +196,12 @@ class Folder:
         """The folder's own Parquet files."""
         parts = [self.read_file(name) for name in self.names() if not name.startswith(("_", "."))]
         if not parts:
-            raise ReservingError(f"{self.uri} is empty: run the close again")
+            raise ReservingError(f"{self} is empty: run the close again")
         return pa.concat_tables(parts)
 
     def _versioned(self, table: pa.Table, name: str) -> pa.Table:
         version = (table.schema.metadata or {}).get(_VERSION_KEY, FORMAT_VERSION)
-        check_version(int(version), (self / name).uri)
+        check_version(int(version), str(self / name))
         return table.replace_schema_metadata()
 
     def write_json(self, name: str, value: Any) -> None:

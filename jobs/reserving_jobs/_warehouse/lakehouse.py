@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pyarrow as pa
 
 from reserving_jobs._base.errors import TransientError
+from reserving_jobs._config.secrets import scrub
 from reserving_jobs._storage.folder import Folder
 from reserving_jobs._warehouse.database import quote
 from reserving_lib import ReservingError
@@ -36,12 +37,12 @@ def is_delta(folder: Folder) -> bool:
                 return True
             if kind == "Delta":
                 raise ReservingError(
-                    f"{folder.uri} is a part of the Delta table {place.uri}, and may hold deleted "
+                    f"{folder} is a part of the Delta table {place}, and may hold deleted "
                     "rows; name the table's own folder"
                 )
             if kind:
                 raise ReservingError(
-                    f"{place.uri} is a table of Apache {kind}, whose folder may hold deleted "
+                    f"{place} is a table of Apache {kind}, whose folder may hold deleted "
                     "rows; export it as plain Parquet, or read it through warehouse.source_url"
                 )
     return False
@@ -87,13 +88,13 @@ class DeltaSource:
     def _naming_failures(self) -> Iterator[None]:
         from deltalake.exceptions import DeltaError
 
-        message = f"cannot read the Delta table {self._folder.uri}"
+        message = f"cannot read the Delta table {self._folder}"
         try:
             yield
         except (DeltaError, pa.ArrowException, FileNotFoundError) as error:
-            raise ReservingError(f"{message}: {error}") from error
+            raise ReservingError(f"{message}: {scrub(str(error), self._folder.uri)}") from error
         except OSError as error:
-            raise TransientError(f"{message}: {error}") from error
+            raise TransientError(f"{message}: {scrub(str(error), self._folder.uri)}") from error
 
 
 def _address(folder: Folder) -> str:

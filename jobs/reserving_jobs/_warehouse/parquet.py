@@ -40,7 +40,7 @@ def open_parquet(folder: Folder, wanted: Collection[str]) -> ParquetSource:
     with folder.naming_failures("read", ""):
         listed = ds.dataset(folder.path(), format=_FORMAT, filesystem=folder.filesystem)
         if not listed.files:
-            raise ReservingError(f"{folder.uri} holds no Parquet file")
+            raise ReservingError(f"{folder} holds no Parquet file")
         schemas = [_schema_of(fragment) for fragment in listed.get_fragments()]
         inside = [path.removeprefix(folder.path()) for path in listed.files]
         keys_by_file = [_partition_keys(path) for path in inside]

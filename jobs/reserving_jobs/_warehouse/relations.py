@@ -113,9 +113,9 @@ class Snapshot:
         if isinstance(source, Source) and source.parquet:
             folder = Folder(self._config.locate(source.parquet))
             if not is_delta(folder):
-                return self._parquet(folder, wanted, folder.uri)
+                return self._parquet(folder, wanted, str(folder))
             table = DeltaSource(folder)
-            return self._copied(folder.uri, table.names, table.batches(wanted), wanted)
+            return self._copied(str(folder), table.names, table.batches(wanted), wanted)
         if foreign := self._foreign:
             names = foreign.names(source)
             chosen = [name for name in names if name.lower() in wanted] or names[:1]
