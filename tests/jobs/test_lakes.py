@@ -196,7 +196,7 @@ def test_a_key_in_a_storage_uri_is_never_shown(embedded, monkeypatch):
         assert "wrote s3://books/reports" in said(
             f"plain?{query}", "close", "--as-of", "2025-12-31"
         )
-        assert "s3://books/empty holds no Parquet" in said(f"empty?{query}", "check")
+        assert f"s3://books/empty?{query} holds no Parquet" in said(f"empty?{query}", "check")
         assert "cannot use the folder s3://books/a b" in said(f"a b?{query}", "check")
     assert b"hunter2" not in (embedded.folder / "warehouse.duckdb").read_bytes()
 
