@@ -26,7 +26,7 @@ def free_port():
 def _programs():
     """The folder of the server's programs. Debian keeps them off the PATH."""
     if on_path := shutil.which("initdb"):
-        return Path(on_path).parent
+        return Path(on_path).resolve().parent
     debians = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
     if not debians:
         raise RuntimeError("PostgreSQL's initdb is not installed: run `make servers`")
