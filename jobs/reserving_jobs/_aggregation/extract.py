@@ -207,7 +207,7 @@ class _Tables:
         else:
             payments = distinct
         self.add(relation, payments, sums)
-        payments = replace(payments, findings=_findings(sums))
+        payments = replace(payments, findings=Findings.of(sums))
         for query in counts.payment_counts(payments, lines):
             self.add_counts(columns.query_by_claim(relation, query))
         return payments
@@ -218,16 +218,6 @@ class _Tables:
     def write(self, run: Run) -> None:
         files.SUMS.write(run.folder, pa.concat_tables(self._sums))
         files.SAMPLES.write(run.folder, pa.concat_tables(self._samples))
-
-
-def _findings(sums: pa.Table) -> Findings:
-    pairs = sums.group_by(["line", "currency"]).aggregate([])
-    lines = frozenset(pairs["line"].to_pylist())
-    return Findings(
-        lines,
-        may_have_faults=sums["fault"].null_count < sums.num_rows,
-        may_mix_currencies=pairs.num_rows > len(lines),
-    )
 
 
 def _case_counts(

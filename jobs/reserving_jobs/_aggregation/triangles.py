@@ -2,8 +2,8 @@
 
 import logging
 from contextlib import closing
+from dataclasses import replace
 
-import pyarrow.compute as pc
 from sqlglot import exp
 
 from reserving_jobs._aggregation.cells import write_cells
@@ -12,7 +12,7 @@ from reserving_jobs._aggregation.details import details
 from reserving_jobs._aggregation.query import counts, grid
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
-from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.payments import Findings, Payments
 from reserving_jobs._aggregation.query.sums import in_all_columns
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._aggregation.spark.job import Plan, Step, View
@@ -66,7 +66,7 @@ def _grids(config: Config, run: Run) -> list[dict[str, object]]:
 
 
 def _with_spark(config: Config, run: Run) -> None:
-    """Each action costs a cold JVM seconds, so a source without faults takes only two."""
+    """Each action costs a cold JVM seconds, so a plain close of sound rows takes only two."""
     extracted = Extracted.read(run.folder)
     settings = config.warehouse
     span = scope(config, run.valuations)
@@ -98,18 +98,22 @@ def _with_spark(config: Config, run: Run) -> None:
     grids = View("grids", [f"{folder}/{GRIDS.name}"], schema=declared(GRIDS.schema))
     steps = [
         Step(SUMS.name, _all_of([in_all_columns(query) for query in sums])),
-        *(
-            Step(detail.file.name, SPARK.render(detail.query()))
-            for detail in details(config, run, payments, cases)
-        ),
         Step(TRIANGLES.name, SPARK.render(grid.cells()), partition_by="line"),
     ]
     run_job(config.spark, Plan(folder, [*views, grids], steps), extracted.payments)
-    if SUMS.read(run.folder, ["fault"], pc.field("fault").is_valid()).num_rows:
-        samples = Step(SAMPLES.name, _all_of([source.samples() for source in sources]))
-        run_job(config.spark, Plan(folder, views, [samples]), extracted.payments)
+
+    # A second job follows the sums, so that its queries can leave out what those have settled.
+    findings = Findings.of(SUMS.read(run.folder, ["line", "currency", "fault"]))
+    steps = [
+        Step(detail.file.name, SPARK.render(detail.query()))
+        for detail in details(config, run, replace(payments, findings=findings), cases)
+    ]
+    if findings.may_have_faults:
+        steps.append(Step(SAMPLES.name, _all_of([source.samples() for source in sources])))
     else:
         SAMPLES.write(run.folder, [])
+    if steps:
+        run_job(config.spark, Plan(folder, views, steps), extracted.payments)
 
 
 def _view(name: str, staged: Staged) -> View:

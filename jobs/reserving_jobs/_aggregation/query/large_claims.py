@@ -159,8 +159,11 @@ def _of_large_claims(portfolios: Sequence[Followed], movements: Sql) -> Sql:
         threshold=threshold,
     )
     keys = "part, event, currency, origin_month, origin_day, paid_month, visible_month, is_payment"
+    # The hint spares Spark a sort of all movements. A low threshold could keep more claims than a
+    # broadcast holds.
     return sql(
-        f"SELECT line, CAST(claim_id AS STRING) AS claim_id, {keys}, "
+        "SELECT /*+ SHUFFLE_HASH(large_ones) */ "
+        f"line, CAST(claim_id AS STRING) AS claim_id, {keys}, "
         "CAST(SUM(paid_mills) AS BIGINT) AS paid_mills, "
         "CAST(SUM(case_mills) AS BIGINT) AS case_mills FROM :movements AS movements "
         "JOIN :large AS large_ones ON line = large_line AND claim_id = large_id "

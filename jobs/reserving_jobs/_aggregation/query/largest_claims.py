@@ -97,8 +97,11 @@ class _Search:
         candidates = [self._reaching(_SIZES, basis, ["line", "currency"]) for basis in self.bases]
         by_month = ["line", "currency", "visible_month"]
         candidates += [self._reaching(_MOVES, basis, by_month) for basis in self.bases]
+        # The hint spares Spark a sort of all amounts. Ties could keep more claims than a broadcast
+        # holds.
         rows = sql(
-            "SELECT line, CAST(claim_id AS STRING) AS claim_id, currency, visible_month, "
+            "SELECT /*+ SHUFFLE_HASH(listed) */ "
+            "line, CAST(claim_id AS STRING) AS claim_id, currency, visible_month, "
             "MIN(accident_date) AS accident_date, MIN(origin_date) AS origin_date, "
             "CAST(SUM(paid_mills) AS BIGINT) AS paid_mills, "
             "CAST(SUM(case_mills) AS BIGINT) AS case_mills FROM :amounts AS amounts "
@@ -159,7 +162,8 @@ class _Search:
         )
         same_group = " AND ".join(f"sizes.{key} = floors.{key}" for key in group)
         return sql(
-            f"SELECT sizes.line AS listed_line, claim_id AS listed_id FROM {table} AS sizes "
+            "SELECT /*+ BROADCAST(floors) */ "
+            f"sizes.line AS listed_line, claim_id AS listed_id FROM {table} AS sizes "
             f"LEFT JOIN ({floors}) AS floors ON {same_group} "
             f"WHERE most_{basis} >= COALESCE(lowest, 1) OR sizes.currency IS NULL",
             most=self.most,

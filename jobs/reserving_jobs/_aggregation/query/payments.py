@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import pyarrow as pa
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, sql
@@ -40,6 +41,17 @@ class Findings:
     lines: frozenset[str | None] | None = None
     may_have_faults: bool = True
     may_mix_currencies: bool = True
+
+    @classmethod
+    def of(cls, sums: pa.Table) -> "Findings":
+        """The sums may hold the case reserves too, which can only leave more tests in."""
+        pairs = sums.group_by(["line", "currency"]).aggregate([])
+        lines = frozenset(pairs["line"].to_pylist())
+        return cls(
+            lines,
+            may_have_faults=sums["fault"].null_count < sums.num_rows,
+            may_mix_currencies=pairs.num_rows > len(lines),
+        )
 
 
 @dataclass(frozen=True)
