@@ -8,8 +8,9 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help import shorten_signatures as _shorten_signatures
 from reserving_lib._base.options import Range, checked
 from reserving_lib._booking.berquist_sherman import BerquistSherman
-from reserving_lib._booking.booking import Adjustment, Booking, Override, book
+from reserving_lib._booking.booking import Booking, book
 from reserving_lib._booking.borrowing import Lender
+from reserving_lib._booking.entries import Adjustment, Override
 from reserving_lib._booking.holding import hold
 from reserving_lib._booking.parts import sum_of_parts
 from reserving_lib._booking.weighting import weighted_sum

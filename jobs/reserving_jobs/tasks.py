@@ -46,9 +46,9 @@ False
 from collections.abc import Callable
 from datetime import date
 
-from reserving_jobs._base import months
 from reserving_jobs._config import Config, load_config, periods, secrets
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import month_before as _month_before
 
 __all__ = [
     "build_triangles",
@@ -107,7 +107,7 @@ def month_before(day: date) -> str:
     >>> tasks.month_before(date(2026, 1, 1))
     '2025-12-31'
     """
-    return months.month_before(day).isoformat()
+    return _month_before(day).isoformat()
 
 
 def is_locked(config: str, valuation_date: str) -> bool:

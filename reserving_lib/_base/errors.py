@@ -1,6 +1,7 @@
 """The one exception that bad input raises, and help with its wording."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 
 
 class ReservingError(ValueError):
@@ -63,3 +64,7 @@ def some(items: Iterable[object], most: int = 5, joint: str = ", ") -> str:
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return joint.join(texts[:most]) + rest
+
+
+def money(cents: int) -> str:
+    return f"{Decimal(int(cents)).scaleb(-2):,}"

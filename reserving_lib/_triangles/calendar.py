@@ -83,6 +83,11 @@ def month_end(number: int) -> date:
     return date.fromordinal(month_start(number + 1).toordinal() - 1)
 
 
+def month_before(day: date) -> date:
+    """The last month end before this day."""
+    return month_end(month_number(day) - 1)
+
+
 def period_label(start: int, months: int) -> str:
     """The name of the `months` months that begin at month number `start`."""
     year, month = divmod(start, 12)

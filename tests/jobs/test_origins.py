@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from reserving_jobs._base.months import month_number, month_start
 from reserving_jobs._commands.backtest import backtest
 from reserving_jobs._config import load_config
+from reserving_lib._triangles.calendar import month_number, month_start
 from tests.support.book import Book
 from tests.support.whole_book import claims, notes, put, row, total, unpaid
 

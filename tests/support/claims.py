@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_end, month_number
+from reserving_lib._triangles.calendar import month_end, month_number
 from tests.support.book import payment
 
 # A line is named after its grain.

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from reserving_jobs._base.months import month_end, month_number, month_start
+from reserving_lib._triangles.calendar import month_end, month_number, month_start
 from tests.support.book import payment
 
 INSTALMENTS = [50, 120, 90, 70, 60, 40, 30, 30, 20, 20, 10, 10, 8, 6, 4, 2, 1, 1]

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_number, month_start
+from reserving_lib._triangles.calendar import month_number, month_start
 
 # What each claim pays in the month of its accident and in each later one, in per cent.
 PATTERN = [10, 15, 10, 10, 8, 8, 6, 6, 5, 4, 4, 3, 3, 2, 2, 2, 1, 1]

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.currencies import Conversion
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import month_number
 
 # A line shows its lags once it has so many months of payments, in so many sums.
 FEWEST_MONTHS = 24

@@ -12,11 +12,11 @@ from reserving_jobs._aggregation.query.keys import Keys
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import SAMPLE_ROWS, Scope
 from reserving_jobs._aggregation.query.types import Types
-from reserving_jobs._base.text import some
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import SourceColumn
 from reserving_jobs._warehouse.relations import Relation, Snapshot
 from reserving_lib import ReservingError
+from reserving_lib._internal import some
 
 Columns = Mapping[str, SourceColumn]
 _OF_PAYMENTS = ("payment_id", "claim_id", "line", "accident_date", "payment_date", "amount")

@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.query.counts import CLOSED_DATE_FAULT
-from reserving_jobs._base.months import month_number
-from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.files import SUMS, Extracted
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import Portfolio, month_number
 
 _MEASURES = ("case_rows", "paid_claims", "closed_claims", "reported_claims", "matched_claims")
 

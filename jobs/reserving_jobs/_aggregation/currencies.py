@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.exchange_rates import ExchangeRates, Rate
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import SUMS, Extracted
 from reserving_jobs._storage.run import Run
 from reserving_lib import ReservingError
+from reserving_lib._internal import month_number
 
 
 @dataclass(frozen=True)

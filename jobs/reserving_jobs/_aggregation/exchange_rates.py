@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import date
 from math import inf
 
-from reserving_jobs._base.months import month_before
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import EXCHANGE_RATES
 from reserving_jobs._storage.run import Run
 from reserving_lib import ReservingError
+from reserving_lib._internal import month_before
 
 
 @dataclass(frozen=True)

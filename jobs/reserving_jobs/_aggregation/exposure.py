@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from reserving_jobs._base.months import month_number
-from reserving_jobs._config import Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import EXPOSURE, Extracted
 from reserving_jobs._storage.run import Run
@@ -18,6 +16,7 @@ from reserving_lib import (
     Period,
     ReservingError,
 )
+from reserving_lib._internal import Portfolio, month_number
 
 MEASURES = ("volume", "prior_ultimate")
 # The values in the columns of `allocate_by`, in their order.

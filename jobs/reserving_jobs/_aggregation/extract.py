@@ -26,7 +26,6 @@ from reserving_jobs._aggregation.small_sources import (
     read_exposure_table,
 )
 from reserving_jobs._aggregation.spark.schema import declared
-from reserving_jobs._base.months import month_number
 from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
@@ -35,6 +34,7 @@ from reserving_jobs._storage.run import CountedLines, Run
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.relations import Relation, Snapshot, snapshot
 from reserving_lib import ReservingError
+from reserving_lib._internal import month_number
 
 log = logging.getLogger("reserving")
 _ARROW_TYPES = {

@@ -13,11 +13,9 @@ import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.currencies import Conversion
 from reserving_jobs._aggregation.monthly import Months
-from reserving_jobs._base.months import month_number
-from reserving_jobs._config import Portfolio
-from reserving_jobs._config.parts import REST
 from reserving_jobs._storage.files import COUNTS, LARGE_CLAIMS, OF_AMOUNTS, SUMS
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import REST, Portfolio, month_number
 
 # A day's position is month × this + its day of the month, so that positions sort as days do.
 DAYS = 32

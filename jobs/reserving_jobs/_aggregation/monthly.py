@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import OF_AMOUNTS, SUMS
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import month_number
 
 _PASSES = 12
 _SMOOTHED_MONTHS = 13

@@ -4,10 +4,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.query.case_reserves import CASE_FAULTS
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import OF_AMOUNTS, SAMPLES, SUMS, Extracted
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import month_number
 
 
 def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:

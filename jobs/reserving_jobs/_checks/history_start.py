@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from reserving_jobs._aggregation.monthly import Months, read_months
-from reserving_jobs._base.months import month_number, month_start
 from reserving_jobs._config import Config
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import month_number, month_start
 
 
 def history_rows(config: Config, run: Run) -> Iterator[dict[str, Any]]:

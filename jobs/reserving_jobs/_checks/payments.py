@@ -14,14 +14,13 @@ import pyarrow.compute as pc
 from reserving_expectations import PAYMENTS, Rule
 from reserving_jobs._aggregation.currencies import Conversion, Currencies
 from reserving_jobs._aggregation.query.payments import PAYMENT_FAULTS
-from reserving_jobs._base.months import month_number
-from reserving_jobs._base.text import money, some
 from reserving_jobs._checks.quarantine import Decision, decide
 from reserving_jobs._checks.verdicts import ROWS_SHOWN, judge, show_rows
 from reserving_jobs._checks.wording import payment_in_words
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import money, month_number, some
 
 _AMOUNTS = ("paid_cents", "paid_mills")
 

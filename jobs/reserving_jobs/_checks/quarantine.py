@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.currencies import Currencies
-from reserving_jobs._base.months import month_number
-from reserving_jobs._base.text import money
 from reserving_jobs._config import Config
 from reserving_jobs._config.settings import Quarantine
+from reserving_lib._internal import money, month_number
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from reserving_expectations import DIAGNOSTICS, PLAUSIBILITY, RESULTS, Rule
-from reserving_jobs._base.text import some
 from reserving_jobs._checks.figures import Figures
 from reserving_jobs._checks.verdicts import judge, show_rows
 from reserving_jobs._config import Config
+from reserving_lib._internal import some
 
 
 def check_results(config: Config, closes: Sequence[Figures]) -> Iterator[dict[str, Any]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from string import Formatter
 from typing import Any
 
-from reserving_jobs._base.text import money
+from reserving_lib._internal import money
 
 _NOUNS = ("row", "month", "payment", "claim")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import get_args
 
 from reserving_jobs._config.periods import valuation_date
-from reserving_jobs._config.portfolio import Grain
 from reserving_lib import Dialect, ReservingError, Triangle, read_triangle
+from reserving_lib._internal import Grain
 
 
 def add_dialect(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:

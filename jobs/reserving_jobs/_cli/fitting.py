@@ -7,7 +7,6 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from reserving_jobs._base.text import some
 from reserving_jobs._cli import files, method_flags
 from reserving_jobs._cli.output import FORMATS, check_figure, print_table
 from reserving_lib import (
@@ -19,6 +18,7 @@ from reserving_lib import (
     read_yield_curve,
     risk,
 )
+from reserving_lib._internal import some
 
 log = logging.getLogger("reserving")
 _WITH_TOTALS = ("reserves", "cashflows", "cdr_runoff", "quantiles", "discounted", "risk")

@@ -7,15 +7,15 @@ from functools import cache
 
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._checks.verdicts import findings, sound_case_reserves
 from reserving_jobs._commands.close import prepare
-from reserving_jobs._config import Comparison, Config
+from reserving_jobs._config import Config
 from reserving_jobs._storage.files import VERDICTS
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation.sources import Sources
 from reserving_jobs._valuation.value import Inputs, value
 from reserving_lib import Backtest, Booking, ReservingError, Result, Triangle, backtest_outcomes
+from reserving_lib._internal import Comparison, month_end, month_number
 
 
 def _before(day: date, years: int) -> date:

@@ -3,12 +3,12 @@
 import logging
 from dataclasses import asdict, dataclass, replace
 
-from reserving_jobs._base.text import some
 from reserving_jobs._config import Config
 from reserving_jobs._warehouse import loading
 from reserving_jobs._warehouse.connect import connect, foreign_source_url
 from reserving_jobs._warehouse.database import Database, qualified
 from reserving_lib import Dialect, Field, ReservingError, read_records
+from reserving_lib._internal import some
 
 log = logging.getLogger("reserving")
 _ONLY_EMBEDDED = "load fills the embedded warehouse; use your database's own loader, such as COPY"

@@ -1,16 +1,12 @@
 """The configuration: its keys and checks, its credentials, its calendars and its stored form."""
 
-from reserving_jobs._config.portfolio import Comparison, Hold, Portfolio
 from reserving_jobs._config.settings import Config, Engine, Spark, load_config
 from reserving_jobs._config.warehouse import CurveSource, Source
 
 __all__ = [
-    "Comparison",
     "Config",
     "CurveSource",
     "Engine",
-    "Hold",
-    "Portfolio",
     "Source",
     "Spark",
     "load_config",

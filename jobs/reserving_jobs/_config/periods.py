@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
-from reserving_jobs._base.months import month_end, month_number
-from reserving_jobs._config.portfolio import Portfolio
 from reserving_lib import Calendar, Period, ReservingError
+from reserving_lib._internal import Portfolio, month_end, month_number
 
 
 def valuation_date(text: str) -> date:

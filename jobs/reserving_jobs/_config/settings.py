@@ -6,15 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from reserving_jobs._config.portfolio import (
-    Portfolio,
-)
 from reserving_jobs._config.warehouse import Warehouse
 from reserving_lib import (
     Range,
     ReservingError,
     checked,
 )
+from reserving_lib._internal import Company, Portfolio, Terms
 
 Engine = Literal["spark", "warehouse"]
 # Each payment that is set aside is held in memory, and published in every close.
@@ -45,12 +43,6 @@ class Spark:
 class Report:
     folder: str = "reports"
     workbook: bool = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class Company:
-    correlation: Annotated[float, Range(0, 1)] = 0.5
-    currency: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +147,23 @@ class Config:
             if portfolio.event_column:
                 columns[portfolio.event_column] = f"{place}.reinsurance"
         return columns
+
+    def terms(self, name: str) -> Terms:
+        """All that one portfolio's valuation depends on besides data."""
+        portfolio = self.portfolios[name]
+        lent = set(portfolio.lenders)
+        lenders = {
+            owner: other
+            for owner, other in (self.portfolios.items() if lent else ())
+            if lent.intersection(other.lines)
+        }
+        return Terms(
+            name=name,
+            portfolio=portfolio,
+            lenders=lenders,
+            company=self.company,
+            implausible=self.checks.implausible,
+        )
 
     def owner(self, line: str) -> Portfolio | None:
         """The portfolio that holds this line."""

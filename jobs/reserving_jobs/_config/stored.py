@@ -3,14 +3,15 @@
 import hashlib
 import json
 import logging
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
-from reserving_jobs._config.portfolio import Portfolio
 from reserving_jobs._config.secrets import without_key
 from reserving_jobs._config.settings import Config
 from reserving_lib import ReservingError, checked
+from reserving_lib._internal import Portfolio, Terms
 
 log = logging.getLogger("reserving")
 # Raise it when a stored key changes its meaning, or the same settings give other figures.
@@ -18,26 +19,30 @@ log = logging.getLogger("reserving")
 SETTINGS_VERSION = 2
 
 
-def record(config: Config, portfolio: str) -> str:
-    """The settings behind one portfolio's figures, as JSON, without any URL or key."""
+def record(config: Config, name: str, closed: Collection[str] | None = None) -> str:
+    """One portfolio's whole terms and how its sources were read, as JSON, without any URL or key.
+
+    closed: the portfolios of the run, each of which gets such a record. By default, all.
+    """
     source = {
         key: value for key, value in asdict(config.warehouse).items() if not key.endswith("url")
     }
     for table in source.values():
         if isinstance(table, dict) and table.get("parquet"):
             table["parquet"] = without_key(table["parquet"])
+    others = {} if closed is None else config.portfolios.keys() - set(closed)
     settings = {
         "version": SETTINGS_VERSION,
         "warehouse": source,
-        "portfolio": asdict(config.portfolios[portfolio], dict_factory=_by_key),
+        **asdict(config.terms(name), dict_factory=_by_key),
+        "others": {other: config.portfolios[other].in_total for other in sorted(others)},
     }
     return json.dumps(settings, default=_plain, ensure_ascii=False)
 
 
 def fingerprint(config: Config) -> str:
-    records = [(name, record(config, name)) for name in config.portfolios]
-    others = asdict(config.checks), config.company.currency
-    return hashlib.sha256(json.dumps([records, *others]).encode()).hexdigest()
+    records = [record(config, name) for name in config.portfolios]
+    return hashlib.sha256(json.dumps([records, asdict(config.checks)]).encode()).hexdigest()
 
 
 def _by_key(fields: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -51,17 +56,35 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class StoredSettings:
-    """A portfolio's settings as they were `written`, and whether its run `converts` currencies."""
+    """A run's record of one portfolio.
+
+    written: the portfolio's own settings, as they were written.
+    converts: whether the run had exchange rates.
+    around: the other fields of its `Terms`. Runs of formats 1 and 2 stored none.
+    others: the configured portfolios that the run left out, and whether each is in the total.
+    """
 
     version: int
     written: dict[str, Any]
     converts: bool = False
+    around: dict[str, Any] = field(default_factory=dict)
+    others: dict[str, bool] = field(default_factory=dict)
 
     @classmethod
     def read(cls, text: str) -> "StoredSettings":
         stored = json.loads(text)
-        converts = stored.get("warehouse", {}).get("exchange_rates") is not None
-        return cls(stored.get("version", 1), stored["portfolio"], converts)
+        converts = stored.pop("warehouse", {}).get("exchange_rates") is not None
+        version = stored.pop("version", 1)
+        written = stored.pop("portfolio")
+        others = stored.pop("others", {})
+        return cls(version, written, converts, stored, others)
+
+    @cached_property
+    def terms(self) -> Terms | None:
+        """The whole terms, or None if they were not stored, or this program cannot apply them."""
+        if not self.around or self.portfolio is None:
+            return None
+        return checked(self.around | {"portfolio": self.portfolio}, Terms, "the stored terms")
 
     @cached_property
     def portfolio(self) -> Portfolio | None:

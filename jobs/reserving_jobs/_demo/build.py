@@ -14,7 +14,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._demo.case_reserves import case_reserves
 from reserving_jobs._demo.large import large_config, large_payments
 from reserving_jobs._demo.liability import liability_expected_losses, liability_payments
@@ -24,6 +23,7 @@ from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.loading import create_table
 from reserving_jobs._warehouse.published import example_query
 from reserving_lib import ReservingError
+from reserving_lib._internal import month_end, month_number
 
 log = logging.getLogger("reserving")
 VALUATION_DATE = date(2025, 12, 31)

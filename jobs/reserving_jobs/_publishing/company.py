@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from reserving_jobs._base.text import some
 from reserving_jobs._config import Config
 from reserving_jobs._tables import BY_NAME, RISK_MEASURES
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.published import of_date, portfolio_totals
+from reserving_lib._internal import some
 
 Row = dict[str, Any]
 _AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from reserving_jobs._base.months import month_number
 from reserving_jobs._publishing.month import Month
 from reserving_jobs._warehouse.database import Database
+from reserving_lib._internal import month_number
 
 _LINE = ["portfolio", "line"]
 _MONTH = 1 / 12

@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._base.progress import progress
-from reserving_jobs._base.text import some
 from reserving_jobs._checks.verdicts import findings
 from reserving_jobs._config import Config
 from reserving_jobs._config.stored import record
@@ -25,6 +24,7 @@ from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import migrate
+from reserving_lib._internal import some
 
 log = logging.getLogger("reserving")
 _MOST_DIAGNOSTICS = 5
@@ -138,7 +138,7 @@ def _publish(
             "method": config.portfolios[name].method,
             "status": "failed" if failures[name] else "published",
             "message": failures[name],
-            "configuration": record(config, name),
+            "configuration": record(config, name, run.portfolios),
         }
         for name, key in zip(batch.portfolios, batch.rows(), strict=True)
     ]

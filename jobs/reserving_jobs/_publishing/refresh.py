@@ -7,7 +7,6 @@ from functools import cache, partial
 import pandas as pd
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._config import Config
 from reserving_jobs._publishing import outcomes
 from reserving_jobs._publishing.at_new_rates import at_new_rates
@@ -20,6 +19,7 @@ from reserving_jobs._publishing.revaluing import Revaluations
 from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.database import Database
+from reserving_lib._internal import month_end, month_number
 
 Maker = Callable[[Month, Month, Sequence[str]], pd.DataFrame]
 

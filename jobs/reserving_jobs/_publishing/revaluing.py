@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from reserving_jobs._aggregation.cells import months_of
-from reserving_jobs._config import Config, Portfolio
+from reserving_jobs._config import Config
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._publishing.month import PLACE, Month
 from reserving_jobs._valuation.inputs import Claims, triangle_on
@@ -21,6 +21,7 @@ from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
 from reserving_lib import Counts, Exposure, ReservingError
+from reserving_lib._internal import Portfolio
 
 log = logging.getLogger("reserving")
 T = TypeVar("T")

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from reserving_jobs._base.text import some
 from reserving_jobs._report.formats import amount, sentence
 from reserving_jobs._report.markup import heading
 from reserving_jobs._report.pack import Pack, Row
+from reserving_lib._internal import some
 
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")

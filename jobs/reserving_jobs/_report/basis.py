@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from reserving_jobs._base.text import some
 from reserving_jobs._report.formats import Markup, amount, sentence
 from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Pack, Row
+from reserving_lib._internal import some
 
 _MOST_SET_ASIDE = 20
 _ENTRY = re.compile(r"\w+ = ")

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from reserving_jobs._report.markup import Markup, figure, table
+from reserving_jobs._report.formats import Markup
+from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Pack, Row, summed
 
 _MOST_SEGMENTS = 20

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from datetime import date
 from typing import cast
 
-from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._report import charts
 from reserving_jobs._report.formats import Markup, short_date
 from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Pack, Row
+from reserving_lib._internal import month_end, month_number
 
 _YEARS_IN_TOTAL = 10
 _YEARS_BY_LINE = 5

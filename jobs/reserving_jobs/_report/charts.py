@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from reserving_jobs._report.markup import Markup, amount, tag, text
+from reserving_jobs._report.formats import Markup, amount, text
+from reserving_jobs._report.markup import tag
 
 _WIDTH = 480
 _HEIGHT = 210

@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from reserving_jobs._config.parts import REST
 from reserving_jobs._report import charts
 from reserving_jobs._report.amounts import Amounts
 from reserving_jobs._report.formats import Markup, amount, in_units
@@ -22,6 +21,7 @@ from reserving_jobs._report.triangles import (
     link_ratio_cell,
     wrapped_triangle,
 )
+from reserving_lib._internal import REST
 
 ByAge = Mapping[int, float | None]
 _COLUMNS = {"paid": "cumulative", "incurred": "incurred"}

@@ -1,6 +1,7 @@
 """A portfolio's largest claims and the month's largest movements, in the report."""
 
-from reserving_jobs._report.markup import Markup, figure, table
+from reserving_jobs._report.formats import Markup
+from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Pack
 
 _MOST_CLAIMS = 10

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from reserving_jobs._report import charts, claims, loss_ratios, methods, reinsurance
 from reserving_jobs._report.development import Window, development
-from reserving_jobs._report.markup import Markup, figure, table, tag
+from reserving_jobs._report.formats import Markup
+from reserving_jobs._report.markup import figure, table, tag
 from reserving_jobs._report.pack import Pack, Row, summed
 from reserving_jobs._report.templating import render
 from reserving_jobs._report.ultimates import past_ultimates

@@ -7,12 +7,12 @@ steps that hold the payments are shown as one, and their split is given below th
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
-from reserving_jobs._base.months import month_end
 from reserving_jobs._report import charts, totals
 from reserving_jobs._report.formats import Markup, Numeral, amount, sentence, short_date
 from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Basis, Pack, Row
 from reserving_jobs._report.spans import Closes, Roll, closed_months, roll, span_starts
+from reserving_lib._internal import month_end
 
 _PAYMENTS = ("expected_payments", "actual_less_expected")
 _STEPS = {

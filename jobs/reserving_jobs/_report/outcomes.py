@@ -1,6 +1,7 @@
 """What happened, beside what earlier closes expected."""
 
-from reserving_jobs._report.markup import Markup, figure, table
+from reserving_jobs._report.formats import Markup
+from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Pack, Row, summed
 
 _SPANS = {1: "month", 12: "12\N{NO-BREAK SPACE}months"}

@@ -6,12 +6,12 @@ from datetime import date
 
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._report.pack import Basis, Close, Pack, Row, Unit
 from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history
+from reserving_lib._internal import month_end, month_number
 
 RunKey = tuple[date, str, str]
 # Of the closes whose ultimates are shown: the newest, and before them quarter ends and year ends.

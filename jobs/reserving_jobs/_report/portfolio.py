@@ -17,10 +17,11 @@ from reserving_jobs._report import (
     reinsurance,
 )
 from reserving_jobs._report.attention import failure_in_words
+from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.hold import hold_figure
 from reserving_jobs._report.largest_claims import largest_claims
 from reserving_jobs._report.line import line_section, newest
-from reserving_jobs._report.markup import Markup, figure, table
+from reserving_jobs._report.markup import figure, table
 from reserving_jobs._report.pack import Pack
 from reserving_jobs._report.ultimates import past_ultimates
 from reserving_lib import matched_quantiles

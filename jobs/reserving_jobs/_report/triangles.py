@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from reserving_jobs._report.markup import PAGE_WIDTH, Markup
+from reserving_jobs._report.formats import Markup
+from reserving_jobs._report.markup import PAGE_WIDTH
 from reserving_jobs._report.templating import render
 
 # A link ratio is shaded one step darker for each so many standard deviations from its average.

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
-from reserving_jobs._base.months import month_end, month_number
 from reserving_jobs._report.formats import Markup, amount, in_units
 from reserving_jobs._report.markup import figure
 from reserving_jobs._report.pack import Pack, Row
 from reserving_jobs._report.triangles import Cell, TriangleRow, wrapped_triangle
+from reserving_lib._internal import month_end, month_number
 
 # A change is shaded one step darker from each of these shares on.
 _SHADED_FROM = (0.01, 0.03, 0.1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from reserving_jobs._config.parts import REST
 from reserving_jobs._report.amounts import Amounts
 from reserving_jobs._report.pack import Pack, Row, summed
 from reserving_jobs._report.workbook_layout import (
@@ -20,6 +19,7 @@ from reserving_jobs._report.workbook_layout import (
     link,
     table,
 )
+from reserving_lib._internal import REST
 
 # With more origins, a triangle's own row of ages scrolls out of view.
 _ORIGINS_ON_A_SCREEN = 24

@@ -16,7 +16,7 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
 from reserving_jobs._base.errors import TransientError
-from reserving_jobs._report.markup import Markup
+from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.templating import render
 from reserving_jobs._review import panels
 from reserving_jobs._review.actions import Action

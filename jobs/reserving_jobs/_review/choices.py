@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from reserving_jobs._config.parts import REST
 from reserving_jobs._review.dated import Entry, content
 from reserving_jobs._review.judgement import Judgement
 from reserving_jobs._review.subject import Place, ValuedPart
 from reserving_lib import Booking, Override
+from reserving_lib._internal import REST
 
 # Each as the keys of a selection.
 AVERAGES: dict[str, Entry] = {

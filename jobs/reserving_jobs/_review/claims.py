@@ -11,14 +11,13 @@ from reserving_jobs._aggregation.query.cell_claims import (
     paid_by_claim,
     reserved_by_claim,
 )
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Config
-from reserving_jobs._config.parts import REST
-from reserving_jobs._report.markup import amount
+from reserving_jobs._report.formats import amount
 from reserving_jobs._review.subject import CellClaims, Place, TriangleCell
 from reserving_jobs._valuation.inputs import Data
 from reserving_jobs._warehouse.relations import snapshot
 from reserving_lib import ReservingError
+from reserving_lib._internal import REST, month_number
 
 _LISTED = 10
 _CENT = 0.01

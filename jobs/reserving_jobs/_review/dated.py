@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from reserving_jobs._base.months import month_before
+from reserving_lib._internal import month_before
 
 Entry = dict[str, Any]
 # Stands for the comment that is asked for on saving. No TOML that a person wrote holds it.

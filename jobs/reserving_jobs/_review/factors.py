@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from reserving_jobs._report.markup import Markup
+from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.templating import render
 from reserving_jobs._report.triangles import (
     Button,

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from reserving_jobs._config.parts import REST
 from reserving_jobs._review.dated import DatedEntries, Entry
 from reserving_jobs._review.subject import Place, Settings, Subject
 from reserving_lib import Booking
+from reserving_lib._internal import REST
 
 KINDS = ("selection", "tail", "by_origin", "adjustments")
 _OPTIONS = ("selection", "tail")

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from reserving_jobs._report.markup import Markup, amount, tag
+from reserving_jobs._report.formats import Markup, amount
+from reserving_jobs._report.markup import tag
 from reserving_jobs._report.triangles import Button, Cell, TriangleRow, triangle
 from reserving_jobs._review import choices
 from reserving_jobs._review.actions import Action, applied, booked_choice

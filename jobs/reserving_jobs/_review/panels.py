@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from reserving_jobs._config.parts import REST
-from reserving_jobs._report.markup import Markup, amount, table
+from reserving_jobs._report.formats import Markup, amount
+from reserving_jobs._report.markup import table
 from reserving_jobs._report.templating import render
 from reserving_jobs._report.triangles import Button, Cell, TriangleRow, triangle
 from reserving_jobs._review.choices import method_name
@@ -21,6 +21,7 @@ from reserving_jobs._review.tails import tail_context
 from reserving_jobs._review.toml_text import inline
 from reserving_jobs._review.view import View
 from reserving_lib import Triangle
+from reserving_lib._internal import REST
 
 Panels = dict[str, Markup]
 _KIND_NAMES = {

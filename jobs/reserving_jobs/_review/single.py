@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from reserving_jobs._config.parts import REST
 from reserving_jobs._review.dated import PENDING, Entry
 from reserving_jobs._review.judgement import Judgement
 from reserving_jobs._review.session import Session
@@ -28,6 +27,7 @@ from reserving_lib import (
     Triangle,
     checked,
 )
+from reserving_lib._internal import REST
 
 
 class FileSubject:

@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from reserving_jobs._checks.verdicts import sound_case_reserves
-from reserving_jobs._config import Config, Hold, Portfolio, load_config
-from reserving_jobs._config.parts import REST
+from reserving_jobs._config import Config, load_config
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.claims import cell_claims
@@ -36,6 +35,7 @@ from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import Booking, Exposure, ReservingError, checked
+from reserving_lib._internal import REST, Hold, Portfolio
 
 Published = dict[tuple[str | None, str | None], Figures]
 # The first format whose warehouse has parts.

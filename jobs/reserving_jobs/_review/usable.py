@@ -4,12 +4,12 @@ import json
 from collections.abc import Sequence
 from datetime import date
 
-from reserving_jobs._base.text import some
 from reserving_jobs._checks.verdicts import findings
-from reserving_jobs._config import Config, Portfolio
+from reserving_jobs._config import Config
 from reserving_jobs._config.stored import SETTINGS_VERSION, record
 from reserving_jobs._review.subject import Row
 from reserving_lib import ReservingError, checked
+from reserving_lib._internal import Portfolio, some
 
 # These keys may differ from the run's, since no stored input rests on them.
 _OF_THE_VALUATION = (

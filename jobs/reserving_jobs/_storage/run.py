@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import Any, ClassVar
 
-from reserving_jobs._base.months import month_before
 from reserving_jobs._config import Config, Engine
 from reserving_jobs._config.stored import fingerprint
 from reserving_jobs._storage.files import JsonFile
 from reserving_jobs._storage.folder import FORMAT_VERSION, Folder, check_version
 from reserving_lib import ReservingError
+from reserving_lib._internal import month_before
 
 ID_TIME = "%Y%m%dT%H%M%S"
 

@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
-from reserving_jobs._config.portfolio import MOST_SEGMENT_COLUMNS
 from reserving_jobs._storage.files import TableFile
+from reserving_lib._internal import MOST_SEGMENT_COLUMNS
 
 SEGMENT_COLUMNS = tuple(f"segment_{place + 1}" for place in range(MOST_SEGMENT_COLUMNS))
 # The sound rows of the lines that are allocated. The mills are the whole amounts, and `case_mills`

@@ -8,12 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.exposure import ExposureRows, Segment
-from reserving_jobs._base.months import month_number
-from reserving_jobs._base.text import some
 from reserving_jobs._storage.run import Run
 from reserving_jobs._storage.segments import SEGMENT_COLUMNS, SEGMENTS
 from reserving_jobs._valuation.value import Inputs
 from reserving_lib import ReservingError, Triangle
+from reserving_lib._internal import month_number, some
 
 # Amounts that cancel leave a little noise, which must not be taken for a key.
 _DECIMALS = 6

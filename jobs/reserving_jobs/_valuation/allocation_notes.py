@@ -5,9 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from reserving_jobs._aggregation.exposure import Segment
-from reserving_jobs._base.months import month_number
-from reserving_jobs._base.text import money, some
-from reserving_jobs._config.parts import REST
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation.allocation_keys import (
     HALF_A_CENT,
@@ -22,6 +19,7 @@ from reserving_jobs._valuation.allocation_keys import (
 from reserving_jobs._valuation.allocation_shares import Spread
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.value import Inputs
+from reserving_lib._internal import REST, money, month_number, some
 
 # The share of a reserve that a common key may put on the wrong part without a warning.
 _MOST_MISPLACED = 0.1

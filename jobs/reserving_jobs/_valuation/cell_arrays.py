@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.cells import months_of
 from reserving_jobs._aggregation.currencies import Conversion
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config.periods import Grid
 from reserving_lib import Triangle
+from reserving_lib._internal import month_number
 
 
 class CellArrays:

@@ -11,7 +11,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_before
 from reserving_jobs._checks.figures import Figures
 from reserving_jobs._checks.verdicts import findings, sound_case_reserves
 from reserving_jobs._config import Config
@@ -27,6 +26,7 @@ from reserving_jobs._valuation.roll_forward import Opening
 from reserving_jobs._valuation.sources import Sources
 from reserving_jobs._valuation.tables import close_tables
 from reserving_lib import Dialect, ReservingError, YieldCurve, read_yield_curve
+from reserving_lib._internal import month_before
 
 log = logging.getLogger("reserving")
 _LONG_FIT_SECONDS = 2.0

@@ -8,12 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._base.text import some
-from reserving_jobs._config.parts import REST
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.shape import with_constants
 from reserving_jobs._valuation.value import Held, Inputs, summed
 from reserving_lib import Booking, Result
+from reserving_lib._internal import REST, some
 
 # A gap is large if it exceeds the standard error. That limit is kept between these two shares of
 # the reserve (docs/between-reviews.md, "The fresh fit and the gap").

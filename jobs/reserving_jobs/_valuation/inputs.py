@@ -12,11 +12,10 @@ from reserving_jobs._aggregation.accident_lags import AccidentLags
 from reserving_jobs._aggregation.currencies import Conversion
 from reserving_jobs._aggregation.ledger import Entries
 from reserving_jobs._aggregation.monthly import Months, monthly_patterns
-from reserving_jobs._base.months import month_number
-from reserving_jobs._config import Portfolio
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._valuation.splitting import Split
 from reserving_lib import Counts, Exposure, Lender, Triangle
+from reserving_lib._internal import Portfolio, month_number
 
 # Amounts that cancel leave a little noise, which a method must not take for a payment.
 _DECIMALS = 6

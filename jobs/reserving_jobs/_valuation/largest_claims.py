@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._base.months import month_number
 from reserving_jobs._storage.largest_claims import LISTED_CLAIMS
 from reserving_jobs._storage.run import Run
 from reserving_jobs._valuation.claim_amounts import starts_group
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.shape import with_constants
 from reserving_jobs._valuation.value import Inputs
+from reserving_lib._internal import month_number
 
 # Converted amounts that are equal but for their last digits are a tie.
 _DECIMALS = 6

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.accident_lags import FEWEST_MONTHS, AccidentLags, Timing
-from reserving_jobs._base.months import month_number
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.value import Inputs
 from reserving_lib import Result
+from reserving_lib._internal import month_number
 
 _HALF_A_CENT = 0.005
 # Writing is uneven if the share written in a part of the year differs by this much from that

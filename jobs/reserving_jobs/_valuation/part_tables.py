@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from reserving_jobs._config.parts import REST
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.shape import triangle_table, with_constants
 from reserving_jobs._valuation.value import Inputs, Valuation, takes_prior
+from reserving_lib._internal import REST
 
 _AMOUNTS = ("latest", "ultimate", "reserve", "case_reserve", "se", "cdr_se")
 

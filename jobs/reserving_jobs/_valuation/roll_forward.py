@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from reserving_jobs._base.months import month_before, month_number
 from reserving_jobs._valuation.underwriting import month_and_year, next_month
 from reserving_jobs._valuation.value import Inputs, reserves, value
 from reserving_lib import Exposure, ReservingError, Triangle
+from reserving_lib._internal import month_before, month_number
 
 log = logging.getLogger("reserving")
 

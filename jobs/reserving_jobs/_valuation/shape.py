@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._base.errors import InternalError
-from reserving_jobs._base.text import some
 from reserving_jobs._tables import Table
 from reserving_lib import Result, RiskOptions, Triangle, YieldCurve, discount, risk
+from reserving_lib._internal import some
 
 _AS_THEY_ARE = (
     "correlations",

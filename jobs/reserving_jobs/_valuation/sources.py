@@ -17,7 +17,6 @@ from reserving_jobs._aggregation.exposure import ExposureRows
 from reserving_jobs._aggregation.ledger import LedgerFiles
 from reserving_jobs._aggregation.monthly import Months, read_months
 from reserving_jobs._aggregation.query.keys import Keys
-from reserving_jobs._base.months import month_number
 from reserving_jobs._config import Config
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import SUMS, Extracted
@@ -28,6 +27,7 @@ from reserving_jobs._valuation.inputs import Claims, Review, triangle_on, with_m
 from reserving_jobs._valuation.splitting import part_names, split
 from reserving_jobs._valuation.value import Inputs
 from reserving_lib import Exposure, Lender, ReservingError, Triangle
+from reserving_lib._internal import month_number
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
 _NEW_LINE_MONTHS = 24

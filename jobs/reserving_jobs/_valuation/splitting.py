@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reserving_jobs._aggregation.ledger import DAYS, ClaimEntries, Entries, Ledger
-from reserving_jobs._config import Portfolio
-from reserving_jobs._config.parts import REST, Part
 from reserving_jobs._valuation.claim_amounts import ClaimAmounts, starts_group
 from reserving_jobs._valuation.notes import Note
+from reserving_lib._internal import REST, Part, Portfolio
 
 
 @dataclass(frozen=True)

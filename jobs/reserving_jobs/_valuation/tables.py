@@ -7,7 +7,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._base.months import month_end, month_number, month_start
 from reserving_jobs._valuation.borrowed_errors import borrowed_errors
 from reserving_jobs._valuation.extras import extra_tables
 from reserving_jobs._valuation.hold_tables import hold_tables
@@ -20,6 +19,7 @@ from reserving_jobs._valuation.roll_forward import Opening, roll_forward
 from reserving_jobs._valuation.shape import result_tables, triangle_table
 from reserving_jobs._valuation.value import Inputs
 from reserving_lib import YieldCurve
+from reserving_lib._internal import month_end, month_number, month_start
 
 
 @dataclass(frozen=True)

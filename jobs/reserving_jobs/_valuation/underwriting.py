@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.accident_lags import AccidentLags, Timing
 from reserving_jobs._aggregation.monthly import Months
-from reserving_jobs._base.months import month_number
 from reserving_jobs._valuation.inputs import Data
 from reserving_lib import METHODS, Booking, ReservingError, Result, Triangle, weighted_sum
+from reserving_lib._internal import month_number
 
 _KNOWN_CLAIMS_ONLY = "no_development"
 _NEGLIGIBLE = 1e-9

@@ -11,8 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_jobs._config import Hold, Portfolio
-from reserving_jobs._config.parts import REST
 from reserving_jobs._config.periods import Grid
 from reserving_jobs._valuation.inputs import Data, Review
 from reserving_jobs._valuation.underwriting import of_past_accidents
@@ -27,6 +25,7 @@ from reserving_lib import (
     hold,
     sum_of_parts,
 )
+from reserving_lib._internal import REST, Hold, Portfolio
 
 
 @dataclass(frozen=True)

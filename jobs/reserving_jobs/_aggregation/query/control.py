@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.payments import Payments
-from reserving_jobs._base.months import month_number, month_start
+from reserving_lib._internal import month_number, month_start
 
 
 def control_totals(payments: Payments, *, by_currency: bool) -> Sql:

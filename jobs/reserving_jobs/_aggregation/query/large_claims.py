@@ -17,8 +17,8 @@ from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among, by_line, lines_by_value, one_of
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import Rows
-from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.files import LARGE_CLAIMS
+from reserving_lib._internal import Portfolio
 
 _NONE = "CAST(0 AS BIGINT)"
 _NO_EVENT = "CAST(NULL AS STRING)"

@@ -18,9 +18,8 @@ from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import Rows
-from reserving_jobs._base.months import month_number
-from reserving_jobs._config import Portfolio
 from reserving_jobs._storage.largest_claims import LISTED_CLAIMS
+from reserving_lib._internal import Portfolio, month_number
 
 _NONE = "CAST(0 AS BIGINT)"
 _AMOUNTS = {"paid": "paid_mills", "incurred": "paid_mills + case_mills"}

@@ -11,8 +11,8 @@ from sqlglot import exp
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import EXTRA, Keys
 from reserving_jobs._aggregation.query.types import Types
-from reserving_jobs._base.months import month_number, month_start
 from reserving_jobs._storage.files import Kind, SourceColumn
+from reserving_lib._internal import month_number, month_start
 
 SAMPLE_ROWS = 5
 # Whole numbers that only a copy of the typed rows has as columns.

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from reserving_jobs._config.treaties import Treaty
+from reserving_lib._internal import Treaty
 
 _NORMAL = NormalDist()
 

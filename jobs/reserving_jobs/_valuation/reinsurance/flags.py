@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from reserving_jobs._base.text import some
-from reserving_jobs._config.treaties import Treaty, labels
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.reinsurance.aggregates import YearlyTerms
 from reserving_lib import Triangle
+from reserving_lib._internal import Treaty, labels, some
 
 _CENT = 0.01
 # Valuing a year at its mean matters once it is off by this share of that year's error.

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from reserving_jobs._config import Portfolio
-from reserving_jobs._config.treaties import Treaty
 from reserving_jobs._valuation.claim_amounts import ClaimAmounts, running_sums, starts_group
 from reserving_jobs._valuation.splitting import excess_parts, part_names
+from reserving_lib._internal import Portfolio, Treaty
 
 
 def covered(treaty: Treaty, portfolio: Portfolio) -> np.ndarray:

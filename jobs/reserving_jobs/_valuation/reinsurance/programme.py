@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_jobs._aggregation.ledger import DAYS
-from reserving_jobs._config.treaties import Treaty, labels
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.reinsurance import flags
 from reserving_jobs._valuation.reinsurance.aggregates import YearlyTerms
@@ -17,6 +16,7 @@ from reserving_jobs._valuation.reinsurance.spans import Spans
 from reserving_jobs._valuation.splitting import Split
 from reserving_jobs._valuation.value import Inputs, summed
 from reserving_lib import Period, ReservingError, Result, weighted_sum
+from reserving_lib._internal import Treaty, labels
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from reserving_jobs._aggregation.ledger import DAYS, Entries, position_of
-from reserving_jobs._base.months import month_end, month_number
-from reserving_jobs._config.treaties import Treaty
 from reserving_jobs._valuation.inputs import Data
 from reserving_lib import Triangle
+from reserving_lib._internal import Treaty, month_end, month_number
 
 _YEAR = 12 * DAYS
 # Keeps an origin that should have paid everything spread evenly over its months.

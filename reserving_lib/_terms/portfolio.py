@@ -6,17 +6,14 @@ from datetime import date, timedelta
 from functools import cached_property
 from typing import Annotated, Literal
 
-from reserving_jobs._base.months import month_end, month_number
-from reserving_jobs._config.parts import REST, Part, check_parts
-from reserving_jobs._config.treaties import Treaty, check_treaties
-from reserving_lib import (
-    Booking,
-    Calendar,
-    Range,
-    ReservingError,
-    RiskOptions,
-    UlaeOptions,
-)
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range
+from reserving_lib._booking.booking import Booking
+from reserving_lib._terms.parts import REST, Part, check_parts
+from reserving_lib._terms.treaties import Treaty, check_treaties
+from reserving_lib._triangles.calendar import Calendar, month_end, month_number
+from reserving_lib._valuation.risk import RiskOptions
+from reserving_lib._valuation.ulae import UlaeOptions
 
 Grain = Literal["year", "half-year", "quarter", "month"]
 MOST_SEGMENT_COLUMNS = 4

@@ -4,15 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
-from reserving_lib import (
-    METHODS,
-    Adjustment,
-    BerquistSherman,
-    Booking,
-    Override,
-    Range,
-    ReservingError,
-)
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range
+from reserving_lib._booking.berquist_sherman import BerquistSherman
+from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.entries import Adjustment, Override
+from reserving_lib._methods.table import METHODS
 
 REST = "rest"
 Value = str | int | bool

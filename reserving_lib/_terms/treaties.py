@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from typing import Annotated, Literal
 
-from reserving_lib import Range, ReservingError
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.options import Range
 
 Amount = Annotated[float, Range(0)]
 Positive = Annotated[float, Range(0, above=True)]

@@ -1,0 +1,1 @@
+"""All that a valuation depends on besides data."""

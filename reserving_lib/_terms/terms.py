@@ -1,0 +1,33 @@
+"""One portfolio's whole terms. They hold no URL, path or secret."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from reserving_lib._base.options import Range
+from reserving_lib._terms.portfolio import Portfolio
+
+
+@dataclass(frozen=True, kw_only=True)
+class Company:
+    correlation: Annotated[float, Range(0, 1)] = 0.5
+    currency: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """A portfolio's own settings, and those around it that bear on its valuation.
+
+    lenders: by name, the other portfolios whose lines lend their patterns to this one.
+    implausible: what a failed test of plausibility does.
+    """
+
+    name: str = "portfolio"
+    portfolio: Portfolio
+    lenders: Mapping[str, Portfolio] = field(default_factory=dict)
+    company: Company = field(default_factory=Company)
+    implausible: Literal["warn", "block"] = "warn"
+
+    def owner(self, line: str) -> Portfolio:
+        """The portfolio that holds a line which lends its pattern."""
+        return next(other for other in self.lenders.values() if line in other.lines)
