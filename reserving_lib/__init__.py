@@ -28,6 +28,10 @@ from reserving_lib._files.read import (
     read_yield_curve,
     read_yield_curves,
 )
+from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discount import discount
+from reserving_lib._measures.risk import RiskOptions, risk
+from reserving_lib._measures.ulae import UlaeOptions, ulae
 from reserving_lib._methods.blend.method import blend
 from reserving_lib._methods.bootstrap.method import bootstrap
 from reserving_lib._methods.chain_ladder import chain_ladder
@@ -71,10 +75,6 @@ from reserving_lib._results.result import Result
 from reserving_lib._triangles.calendar import Calendar
 from reserving_lib._triangles.labels import Period
 from reserving_lib._triangles.triangle import Triangle
-from reserving_lib._valuation.curve import YieldCurve
-from reserving_lib._valuation.discount import discount
-from reserving_lib._valuation.risk import RiskOptions, risk
-from reserving_lib._valuation.ulae import UlaeOptions, ulae
 
 __all__ = [
     "METHODS",

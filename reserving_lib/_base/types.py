@@ -43,6 +43,11 @@ def sum_from(values: Array) -> Array:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
 
 
+def last_true(mask: Mask) -> Index:
+    """Along the ages, the last column that is true; the last of all if none is."""
+    return mask.shape[-1] - 1 - mask[..., ::-1].argmax(axis=-1)
+
+
 def at_age(values: NDArray[Scalar], age: Index) -> NDArray[Scalar]:
     """From (lines, origins, ages) or (lines, 1, ages), the cell at each origin's `age`."""
     return np.take_along_axis(values, age[..., None], axis=-1)[..., 0]

@@ -8,6 +8,17 @@ from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._triangles.triangle import Triangle
 
 
+class NoClosedCounts(ReservingError):
+    """`need` says what needs them, so that a close can name its own source for them."""
+
+    def __init__(self, need: str) -> None:
+        super().__init__(need)
+        self.need = need
+
+    def __str__(self) -> str:
+        return f"{self.need}, as counts.closed"
+
+
 @dataclass(frozen=True)
 class Counts:
     """Cumulative numbers of claims, in the origins and ages of the amounts.
@@ -54,7 +65,7 @@ def matched_counts(
     if counts is None:
         raise ReservingError(f"{needed_by} needs the numbers of claims, as counts")
     if closed and counts.closed is None:
-        raise ReservingError(f"{needed_by} needs the numbers of closed claims, as counts.closed")
+        raise NoClosedCounts(f"{needed_by} needs the numbers of closed claims")
     return Counts(
         _matched(triangle, counts.reported, "reported"),
         None if counts.closed is None else _matched(triangle, counts.closed, "closed"),

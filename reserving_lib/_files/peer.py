@@ -11,6 +11,7 @@ from reserving_lib._triangles.calendar import (
     Grain,
     month_end,
     month_number,
+    month_numbers,
     month_start,
     origin_months,
     period_label,
@@ -31,7 +32,7 @@ def from_chainladder(theirs: Any, column: str | None) -> Triangle:
     theirs = theirs.val_to_dev() if theirs.is_val_tri else theirs
     grain = _GRAINS[theirs.origin_grain]
     step = _GRAINS[theirs.development_grain]
-    starts = theirs.odims.astype("datetime64[M]").astype(int) + 1970 * 12
+    starts = month_numbers(theirs.odims)
     ages = np.asarray(theirs.ddims, dtype=int)
     day = theirs.valuation_date.date()
     if (np.diff(ages) != MONTHS[step]).any() or (np.diff(starts) != MONTHS[grain]).any():

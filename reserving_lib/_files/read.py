@@ -16,9 +16,9 @@ from reserving_lib._base.options import checked
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.fields import Field, Records
+from reserving_lib._measures.curve import YieldCurve, curve_on
 from reserving_lib._triangles.calendar import Grain
 from reserving_lib._triangles.triangle import Triangle
-from reserving_lib._valuation.curve import YieldCurve, curve_on
 
 if TYPE_CHECKING:
     import pyarrow as pa

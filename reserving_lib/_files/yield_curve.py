@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.sheet import Column, has_role, open_sheet
 from reserving_lib._files.values import Dates, Numbers, serial_date
-from reserving_lib._valuation.curve import Point
+from reserving_lib._measures.curve import Point
 
 ROLES = {
     "curve_date": ("date", "valuationdate", "asof", "asofdate"),

@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range
 from reserving_lib._booking.booking import Booking
+from reserving_lib._measures.risk import RiskOptions
+from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.parts import REST, Part, check_parts
 from reserving_lib._terms.treaties import Treaty, check_treaties
 from reserving_lib._triangles.calendar import Calendar, month_end, month_number
-from reserving_lib._valuation.risk import RiskOptions
-from reserving_lib._valuation.ulae import UlaeOptions
 
 Grain = Literal["year", "half-year", "quarter", "month"]
 MOST_SEGMENT_COLUMNS = 4

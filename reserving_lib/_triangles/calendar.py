@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Count, check_fields
+from reserving_lib._base.types import Index
 
 Grain = Literal["year", "half-year", "quarter", "month"]
 MONTHS: dict[Grain, int] = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
@@ -73,6 +77,11 @@ def development_months(calendar: Calendar) -> int:
 def month_number(day: date) -> int:
     """Months since January of year 0, so that month arithmetic is integer arithmetic."""
     return day.year * 12 + day.month - 1
+
+
+def month_numbers(days: ArrayLike) -> Index:
+    """The `month_number` of each date in a NumPy or an Arrow array. None may be missing."""
+    return np.asarray(days).astype("datetime64[M]").astype(int) + month_number(date(1970, 1, 1))
 
 
 def month_start(number: int) -> date:

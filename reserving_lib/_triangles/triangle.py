@@ -14,7 +14,7 @@ from reserving_lib._base.arrow import labels, table
 from reserving_lib._base.errors import ReservingError, some, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Vector, checked
-from reserving_lib._base.types import Array, Mask, previous
+from reserving_lib._base.types import Array, Mask, at_age, last_true, previous
 from reserving_lib._triangles.calendar import Calendar, development_months, origin_months
 
 if TYPE_CHECKING:
@@ -422,6 +422,11 @@ class Triangle:
             ),
             joint="; ",
         )
+
+
+def latest_amounts(triangle: Triangle) -> Array:
+    """By (line, origin): the last amount that is observed, or 0 if there is none."""
+    return np.nan_to_num(at_age(triangle.cumulative, last_true(~np.isnan(triangle.cumulative))))
 
 
 def _as_array(values: ArrayLike) -> Array:

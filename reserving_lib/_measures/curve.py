@@ -79,14 +79,17 @@ class YieldCurve:
         return bool(rate.max() >= _HIGHEST_USUAL_RATE or rate.min() <= _LOWEST_USUAL_RATE)
 
 
-def present_value(curve: YieldCurve | None, years: Array) -> Array:
-    """Of 1 that is paid so many years from now."""
+def present_values(amounts: Array, years: Array, curve: YieldCurve | None) -> Array:
+    """What each amount is worth now, if it is paid in so many years. The two are broadcast.
+
+    Without a curve, nothing is discounted.
+    """
     if curve is None:
-        return np.ones_like(years)
+        return amounts * np.ones_like(years)
     maturity = np.asarray(curve.maturity)
     rate = np.asarray(curve.rate)
     order = maturity.argsort()
-    return (1 + np.interp(years, maturity[order], rate[order])) ** -years
+    return amounts * (1 + np.interp(years, maturity[order], rate[order])) ** -years
 
 
 def _code(currency: str) -> str:

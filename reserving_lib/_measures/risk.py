@@ -12,10 +12,10 @@ from reserving_lib._base.arrow import TOTAL, labels, table
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Range, Share, check_fields, checked
 from reserving_lib._base.types import divide
+from reserving_lib._measures.curve import YieldCurve, present_values
 from reserving_lib._results.quantiles import loss_quantiles
 from reserving_lib._results.result import Result
 from reserving_lib._results.rows import Rows
-from reserving_lib._valuation.curve import YieldCurve, present_value
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -109,7 +109,7 @@ def risk(
         cdr_errors[0] > 0, divide(capital, cdr_errors[0]), _NORMAL_MULTIPLE
     )
     year = np.arange(len(cdr_errors), dtype=float)
-    weight = np.maximum(options.taper**year, options.taper_floor) * present_value(curve, year + 1)
+    weight = present_values(np.maximum(options.taper**year, options.taper_floor), year + 1, curve)
     return table(
         line=labels(fit.cells.triangle.lines, rows.line[totals]),
         reserve=reserve,

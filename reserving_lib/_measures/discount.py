@@ -10,9 +10,9 @@ from reserving_lib._base.arrow import table
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._base.types import divide
+from reserving_lib._measures.curve import YieldCurve, present_values
 from reserving_lib._results.result import Result
 from reserving_lib._results.rows import Rows
-from reserving_lib._valuation.curve import YieldCurve, present_value
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -51,11 +51,11 @@ def discount(result: Result, yield_curve: YieldCurve) -> pa.Table:
     rows = Rows(fit)
     # docs/closing-pack.md, "Discounting".
     years = (np.arange(cells.horizon) + 0.5) / cells.per_year
-    present_values = cells.by_period(fit.payments) * present_value(curve, years)
-    discounted = rows.estimates(present_values.sum(axis=2))
+    by_period = present_values(cells.by_period(fit.payments), years, curve)
+    discounted = rows.estimates(by_period.sum(axis=2))
     return table(
         **rows.keys(),
         reserve=rows.estimates(fit.reserve),
         discounted_reserve=discounted,
-        duration=divide(rows.estimates(present_values @ years), discounted, np.nan),
+        duration=divide(rows.estimates(by_period @ years), discounted, np.nan),
     )
