@@ -2,10 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo docs test browser servers lint benchmarks pins
+.PHONY: demo docs quick test browser servers lint benchmarks pins
 
 demo: $(VENV)/installed
 	$(BIN)/reserving demo
+
+# Every formula, with no Java, server or browser.
+quick: $(VENV)/installed
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 # The slow pipeline tests come first, so that the quick ones even out the two workers at the end.
 test: $(VENV)/installed browser servers $(VENV)/duckdb-1

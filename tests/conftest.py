@@ -7,6 +7,25 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
+# Each needs a server, a browser or a warehouse, which is there to be closed.
+SLOW_FIXTURES = {"postgres", "browser", "new_book", "embedded"}
+# The same, for a test or a fixture that sets one up itself.
+SLOW_HELPERS = {"Book", "Server", "Airflow", "mariadb", "s3", "reviewing"}
+
+
+def _sets_up_something_slow(function):
+    named = SLOW_HELPERS.intersection(function.__code__.co_names)
+    helpers = [function.__globals__[name] for name in named if name in function.__globals__]
+    return any(helper.__module__.startswith("tests.support") for helper in helpers)
+
+
+def pytest_itemcollected(item):
+    """A test is quick unless it is marked `slow`, or what it sets up makes it so."""
+    definitions = item._fixtureinfo.name2fixturedefs.values()
+    functions = [item.function, *(each.func for same_name in definitions for each in same_name)]
+    if SLOW_FIXTURES & set(item.fixturenames) or any(map(_sets_up_something_slow, functions)):
+        item.add_marker("slow")
+
 
 @pytest.fixture(scope="session")
 def postgres():

@@ -10,6 +10,7 @@ from copy import deepcopy
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from reserving_jobs._cli.main import main
@@ -66,6 +67,7 @@ def _texts(notebook):
     return [output.get("text") or output["data"]["text/plain"] for output in outputs]
 
 
+@pytest.mark.slow
 def test_the_notebook(tmp_path):
     stored = nbformat.read(DOCS / "library.ipynb", as_version=4)
     # Nothing of the repository is at hand there, as for a user.

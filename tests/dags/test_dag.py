@@ -7,6 +7,8 @@ from reserving_jobs._demo.build import build_demo
 from tests.jobs.test_demo import TABLE_4, compared_with_the_paper
 from tests.support.airflow import DAGS, Airflow
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_dag_loads_the_published_figures(tmp_path):
     airflow = Airflow(tmp_path / "airflow", RESERVING_CONFIG=str(build_demo(tmp_path / "demo")))

@@ -14,6 +14,7 @@ from reserving_jobs._demo.build import VALUATION_DATE, build_demo, whole_run_off
 from reserving_jobs._demo.large import LAYER_PART_AND_ALLOCATION, large_config
 from tests.support.book import run
 
+pytestmark = pytest.mark.slow
 TABLE_4 = (7_533_921, 843_029, 620_545)
 
 

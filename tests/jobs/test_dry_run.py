@@ -103,6 +103,7 @@ def test_an_interrupt_leaves_nothing(embedded, monkeypatch, number):
     assert files(embedded.folder) == before
 
 
+@pytest.mark.slow
 def test_a_backfill_from_parquet_creates_no_warehouse(tmp_path):
     rows = [{"payment_id": number} | each for number, each in enumerate(PAYMENTS)]
     pq.write_table(pa.Table.from_pylist(rows, SCHEMA), tmp_path / "paid.parquet")

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import multiprocessing, os, time
 from reserving_jobs._base import processes
@@ -22,6 +24,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_helper_that_is_killed_loses_no_work_and_leaves_no_other_behind(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     done = subprocess.run(
