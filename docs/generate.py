@@ -13,7 +13,7 @@ import reserving_lib as rl
 from docs.surface import surface
 from reserving_jobs._cli.docstrings import entries, sections
 from reserving_jobs._cli.methods import options, overview
-from reserving_jobs._tables import COMPANY, EVENTS, KEYS, PUBLISHED, RUN_HISTORY
+from reserving_jobs._tables import KEYS, VIEWS
 from reserving_lib._base.options import describe, hints_of
 from reserving_lib._methods.shared_help import EXAMPLE_DATA
 
@@ -142,10 +142,9 @@ def methods() -> str:
 
 def tables() -> str:
     parts = []
-    for table in (*PUBLISHED, RUN_HISTORY, COMPANY, EVENTS):
+    for name, table in VIEWS.items():
         own = table.columns[len(KEYS) :] if table.columns[: len(KEYS)] == KEYS else table.columns
         columns = ((f"`{c.name}`", c.kind.split()[0], c.comment) for c in own)
-        name = "runs" if table is RUN_HISTORY else table.name
         parts += [f"### {name}", table.comment, _table(("Column", "Type", "Meaning"), columns)]
     return "\n\n".join(parts)
 

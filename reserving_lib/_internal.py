@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from reserving_lib._base.errors import money, some
+from reserving_lib._booking.fitted import fits_table
 from reserving_lib._terms.parts import REST, Part
 from reserving_lib._terms.portfolio import MOST_SEGMENT_COLUMNS, Comparison, Grain, Hold, Portfolio
 from reserving_lib._terms.terms import Company, Terms

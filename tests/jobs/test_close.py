@@ -48,7 +48,7 @@ def test_a_close_publishes_the_librarys_figures_and_a_rerun_replaces_them(book):
     assert record["paid_cents"] == round(100 * np.nansum(INCREMENTS))
     assert json.loads(record["configuration"])["portfolio"]["options"] == {"rho": 0.3}
     (stored,) = book.folder.glob("runs/*/triangles/line=a/*.parquet")
-    assert pq.read_table(stored)["format_version"].to_pylist() == [2] * 30  # with the month before
+    assert pq.read_table(stored)["format_version"].to_pylist() == [3] * 30  # with the month before
 
     book.load([payment("a", "2024-03-01", "2025-07-01", -10.01)])
     book.close()

@@ -22,9 +22,8 @@ from reserving_jobs._commands import close
 from reserving_jobs._config.stored import SETTINGS_VERSION, StoredSettings
 from reserving_jobs._publishing import revaluing
 from reserving_jobs._storage.files import CONTROL
-from reserving_jobs._tables import PUBLISHED
+from reserving_jobs._tables import PUBLISHED, conform
 from reserving_jobs._valuation.closes import Valuer
-from reserving_jobs._valuation.shape import conform
 from reserving_jobs._warehouse.postgres import Postgres
 from tests.support.book import payment, yearly
 from tests.support.data import random_triangle

@@ -13,7 +13,7 @@ from reserving_jobs._base.text import counted, inert
 from reserving_jobs._config import Config
 from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._storage.folder import Folder
-from reserving_jobs._tables import COMPANY, EVENTS, PUBLISHED
+from reserving_jobs._tables import VIEWS
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import ReservingError
@@ -26,8 +26,7 @@ def export(
     config: Config, folder: Folder, ending: str, day: date | None, names: Sequence[str] | None
 ) -> None:
     """One file for each view, all from one snapshot. An empty table gives a file without rows."""
-    tables = {table.name: table for table in (*PUBLISHED, COMPANY, EVENTS)}
-    known = [*tables, "runs"]
+    known = list(VIEWS)
     for name in names or ():
         if name not in known:
             raise ReservingError.unknown("table", name, known)
@@ -39,10 +38,10 @@ def export(
         for name in names or known:
             if name == "runs":
                 rows = runs
-            elif tables[name].since > version:
-                rows = tables[name].schema.empty_table()
+            elif VIEWS[name].since > version:
+                rows = VIEWS[name].schema.empty_table()
             else:
-                rows = tables[name].padded(published.read(database, name, valuation_date=day))
+                rows = VIEWS[name].padded(published.read(database, name, valuation_date=day))
             rows = rows.sort_by([(key, "ascending") for key in _ORDER if key in rows.column_names])
             write = pq.write_table if ending == "parquet" else _write_csv
             with folder.writing(f"{name}.{ending}") as stream:

@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Attempt
 from reserving_jobs._storage.run import Run
-from reserving_jobs._tables import BY_NAME, KEYS
-from reserving_jobs._valuation.shape import conform_all
+from reserving_jobs._tables import BY_NAME, KEYS, conform_all
 from reserving_lib import Dialect, read_yield_curve
 
 

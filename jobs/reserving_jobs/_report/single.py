@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 
 from reserving_jobs._report.pack import Pack
-from reserving_jobs._tables import PUBLISHED, RUN_HISTORY
-from reserving_jobs._valuation.shape import conform, result_tables, triangle_table
+from reserving_jobs._tables import PUBLISHED, RUN_HISTORY, conform
+from reserving_jobs._valuation.shape import result_tables, triangle_table
 from reserving_lib import Result, RiskOptions, YieldCurve
 
 

@@ -17,24 +17,6 @@ from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history, stored_version
 from reserving_lib import ReservingError
 
-_ORDER = (
-    "name",
-    "origin_start",
-    "origin",
-    "age",
-    "periods_ahead",
-    "years_ahead",
-    "probability",
-    "rho",
-    "part",
-    "component",
-    "treaty",
-    "rank",
-    "currency",
-    *(f"segment_{place}" for place in range(1, 5)),
-)
-_ONLY_IN_THE_WORKBOOK = ("cdr_runoff", "correlations", "diversification", "quantiles")
-
 
 def stored_pack(
     database: Database, config: Config, day: date | None, run_id: str | None, *, whole: bool
@@ -57,10 +39,9 @@ def stored_pack(
     # Only a close migrates the warehouse, so a report may meet an earlier format.
     version = stored_version(database)
     for table in PUBLISHED:
-        if table.since <= version and (whole or table.name not in _ONLY_IN_THE_WORKBOOK):
-            keys = [name for name in ("portfolio", "line", *_ORDER) if name in table.schema.names]
+        if table.since <= version and (whole or not table.workbook_only):
             stored = published.of_runs(database, history(table), newest, by_run)
-            tables[table.name] = _sorted(table.padded(stored), *keys)
+            tables[table.name] = table.in_order(table.padded(stored))
     tables["events"] = _sorted(events, "happened_at", "portfolio")
     if run_id:
         totals = company(database, config, newest, run_id)

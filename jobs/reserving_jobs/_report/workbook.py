@@ -10,13 +10,13 @@ from reserving_jobs._report.workbook_layout import SUMMARY, write_layout
 from reserving_jobs._report.workbook_line import line_layout
 from reserving_jobs._report.workbook_summary import ATTENTION, summary_layouts
 from reserving_jobs._report.workbook_tables import table_sheets, write_table
-from reserving_jobs._tables import BY_NAME
+from reserving_jobs._tables import VIEWS
 
 
 def write_workbook(pack: Pack, stream: BinaryIO) -> None:
     tables = list(table_sheets(pack.tables))
     # No line takes the name of a table, even of an empty one: a program would read it as that.
-    of_tables = [*BY_NAME, "company", "runs", "events", *(sheet for sheet, _, _ in tables)]
+    of_tables = [*VIEWS, *(sheet for sheet, _, _ in tables)]
     names = SheetNames([SUMMARY, ATTENTION, *of_tables])
     line_sheets = {
         (portfolio, line): names.claim(line)
@@ -29,6 +29,6 @@ def write_workbook(pack: Pack, stream: BinaryIO) -> None:
         write_layout(workbook, layout)
     for (portfolio, line), sheet in line_sheets.items():
         write_layout(workbook, line_layout(pack, portfolio, line, sheet))
-    for sheet, _, rows in tables:
-        write_table(workbook, sheet, rows)
+    for sheet, name, rows in tables:
+        write_table(workbook, sheet, VIEWS[name], rows)
     workbook.save(stream)

@@ -17,15 +17,10 @@ from reserving_jobs._report.workbook_layout import (
     link,
     table,
 )
-from reserving_jobs._tables import BY_NAME, COMPANY, EVENTS, RUN_HISTORY
+from reserving_jobs._tables import VIEWS
 
 ATTENTION = "Attention"
 _FIRST_ITEMS = 10
-_COMMENTS = {name: stored.comment for name, stored in BY_NAME.items()} | {
-    "company": COMPANY.comment,
-    "runs": RUN_HISTORY.comment,
-    "events": EVENTS.comment,
-}
 # By portfolio and line.
 LineSheets = Mapping[tuple[str, str], str]
 
@@ -252,7 +247,7 @@ def _contents(line_sheets: LineSheets, table_sheets: Mapping[str, str], has_more
     for (portfolio, line), sheet in line_sheets.items():
         contents[sheet] = f"Triangles, factors and results of {line}, in {portfolio}."
     for sheet, name in table_sheets.items():
-        contents[sheet] = _COMMENTS.get(name, "")
+        contents[sheet] = VIEWS[name].comment
     head = [Entry("Sheet", look="heading"), Entry("Holds", look="heading", runs_on=True)]
     rows = ([link(sheet, sheet), Entry(text, runs_on=True)] for sheet, text in contents.items())
     return Block("Contents", [head, *rows], label="Contents")

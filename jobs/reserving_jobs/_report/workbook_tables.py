@@ -10,32 +10,19 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from reserving_jobs._report.workbook_cells import new_cell, set_up_pages
+from reserving_jobs._tables import Table
 
 _ROWS_PER_SHEET = 1_000_000
-_SHARES = (
-    "pattern",
-    "probability",
-    "confidence",
-    "cost_of_capital",
-    "settlement_rate",
-    "ultimate_loss_ratio",
-    "prior_loss_ratio",
-    "unexpired_share",
-)
 
 
-def _format(name: str, values: pa.ChunkedArray) -> str:
+def _format(values: pa.ChunkedArray) -> str:
     if pa.types.is_date(values.type):
         return "yyyy-mm-dd"
     if pa.types.is_timestamp(values.type):
         return "yyyy-mm-dd hh:mm:ss"
     if not pa.types.is_floating(values.type):
         return "0" if pa.types.is_integer(values.type) else "General"
-    if name in _SHARES:
-        return "0.00%"
-    if name == "rate":
-        return "#,##0.000000"
-    small = name == "value" or (pc.max(pc.abs(values)).as_py() or 0) < 1000
+    small = (pc.max(pc.abs(values)).as_py() or 0) < 1000
     return "#,##0.0000" if small else "#,##0"
 
 
@@ -55,8 +42,9 @@ def table_sheets(tables: Mapping[str, pa.Table]) -> Iterator[tuple[str, str, pa.
             yield sheet, name, table.slice(start, _ROWS_PER_SHEET)
 
 
-def write_table(workbook: Workbook, name: str, rows: pa.Table) -> None:
-    formats = [_format(*pair) for pair in zip(rows.column_names, rows.columns, strict=True)]
+def write_table(workbook: Workbook, name: str, table: Table, rows: pa.Table) -> None:
+    declared = {column.name: column.cell_format for column in table.columns}
+    formats = [declared.get(column) or _format(rows[column]) for column in rows.column_names]
     sheet = workbook.create_sheet(name)
     sheet.sheet_properties.tabColor = "A6A6A6"
     sheet.freeze_panes = "A2"

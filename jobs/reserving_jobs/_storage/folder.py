@@ -17,7 +17,7 @@ from reserving_jobs._base.errors import TransientError
 from reserving_jobs._config.secrets import without_key
 from reserving_lib import ReservingError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 _VERSION_KEY = b"reserving.format_version"
 

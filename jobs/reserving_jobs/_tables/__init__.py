@@ -16,15 +16,28 @@ from reserving_jobs._tables.pack import (
     ROLL_FORWARD,
     VALUES,
 )
-from reserving_jobs._tables.results import RESULTS
+from reserving_jobs._tables.results import BOOKED, RESULTS
+from reserving_jobs._tables.rows import conform, conform_all, view_rows
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
 from reserving_jobs._tables.underwriting import UNDERWRITING
 
-_VIEWS = (*BREAKDOWNS, *ALLOCATION, *UNDERWRITING, *CLAIMS, *HOLD)
-PUBLISHED = (*RESULTS[:3], *LINKED, *VALUES, *RESULTS[3:], *_VIEWS)
+# In the order of the manual and of the workbook's sheets.
+PUBLISHED = (
+    *BOOKED,
+    *LINKED,
+    *VALUES,
+    *RESULTS,
+    *BREAKDOWNS,
+    *ALLOCATION,
+    *UNDERWRITING,
+    *CLAIMS,
+    *HOLD,
+)
 BY_NAME = {table.name: table for table in PUBLISHED}
+# With the tables that belong to no single run, by the names that users query.
+VIEWS = BY_NAME | {"company": COMPANY, "runs": RUN_HISTORY, "events": EVENTS}
 # What a run writes by itself.
-WRITTEN = (*RESULTS, *VALUES, *_VIEWS, ROLL_FORWARD)
+WRITTEN = (*(table for table in PUBLISHED if table not in LINKED), ROLL_FORWARD)
 
 __all__ = [
     "BY_NAME",
@@ -37,7 +50,11 @@ __all__ = [
     "RISK_MEASURES",
     "ROLL_FORWARD",
     "RUN_HISTORY",
+    "VIEWS",
     "WRITTEN",
     "Column",
     "Table",
+    "conform",
+    "conform_all",
+    "view_rows",
 ]

@@ -1,7 +1,5 @@
 """The table of the reserve by segment."""
 
-from dataclasses import replace
-
 from reserving_jobs._tables.kinds import (
     LATEST,
     LINE,
@@ -23,15 +21,13 @@ _SEGMENTS = tuple(
 )
 
 ALLOCATION: tuple[Table, ...] = (
-    replace(
-        published(
-            "allocated_reserves",
-            "The reserve by segment. One row for each line, origin and segment; they sum to "
-            "reserves.",
-            *(LINE, ORIGIN, *_SEGMENTS, LATEST),
-            number("reserve", "The segment's share of the origin's reserve, by allocation_key."),
-            since=2,
-        ),
-        fallback=Fallback("reserves", {column.name: "NULL" for column in _SEGMENTS}),
+    published(
+        "allocated_reserves",
+        "The reserve by segment. One row for each line, origin and segment; they sum to reserves.",
+        *(LINE, ORIGIN, *_SEGMENTS, LATEST),
+        number("reserve", "The segment's share of the origin's reserve, by allocation_key."),
+        since=2,
+        fallback=Fallback("reserves", {column.name: None for column in _SEGMENTS}),
+        order=("line", "origin", *(column.name for column in _SEGMENTS)),
     ),
 )

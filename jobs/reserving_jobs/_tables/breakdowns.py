@@ -10,6 +10,7 @@ from reserving_jobs._tables.kinds import (
     LINE,
     NOTE,
     ORIGIN,
+    RATE,
     RESERVE,
     SE,
     ULTIMATE,
@@ -20,38 +21,38 @@ from reserving_jobs._tables.kinds import (
     published,
 )
 from reserving_jobs._tables.pack import VALUES
-from reserving_jobs._tables.results import RESULTS
+from reserving_jobs._tables.results import BOOKED, RESULTS
 
 _PART = Column("part", "TEXT", "The part, as the configuration names it; rest is what none takes.")
 _CEDED = (
     number("ceded_latest", "The reinsurers' share of what is paid."),
     number("ceded_reserve", "Their share of the reserve."),
 )
-_GROSS = {table.name: table for table in (*RESULTS, *VALUES)}
+_GROSS = {table.name: table for table in (*BOOKED, *RESULTS, *VALUES)}
 
 
 def _net(name: str, subject: str) -> Table:
     comment = f"{subject}, net of reinsurance. Rows as in {name}."
     fallback = Fallback(name, unless_in="net_reserves")
-    return Table(f"net_{name}", comment, _GROSS[name].columns, 2, fallback)
+    return replace(_GROSS[name], name=f"net_{name}", comment=comment, since=2, fallback=fallback)
 
 
 BREAKDOWNS = (
-    replace(
-        published(
-            "reserves_by_part",
-            "The reserve by part. One row for each line, origin and part; they sum to reserves.",
-            *(LINE, ORIGIN, _PART, LATEST, ULTIMATE, RESERVE),
-            number("case_reserve", "The case reserves, where the warehouse has them."),
-            Column("part_method", "TEXT", "The part's method."),
-            replace(SE, comment="The part's own standard error; null in a line without parts."),
-            replace(CDR_SE, comment="Its one-year error. Errors do not add."),
-            since=2,
-        ),
+    published(
+        "reserves_by_part",
+        "The reserve by part. One row for each line, origin and part; they sum to reserves.",
+        *(LINE, ORIGIN, _PART, LATEST, ULTIMATE, RESERVE),
+        number("case_reserve", "The case reserves, where the warehouse has them."),
+        Column("part_method", "TEXT", "The part's method."),
+        replace(SE, comment="The part's own standard error; null in a line without parts."),
+        replace(CDR_SE, comment="Its one-year error. Errors do not add."),
+        since=2,
         fallback=Fallback(
             "reserves",
-            {"part": "'rest'", "part_method": "h.method", "se": "NULL", "cdr_se": "NULL"},
+            {"part": "rest", "se": None, "cdr_se": None},
+            copied={"part_method": "method"},
         ),
+        order=("line", "origin", "part"),
     ),
     published(
         "components",
@@ -62,6 +63,7 @@ BREAKDOWNS = (
         number("weight", "Its share in the origin's reserve."),
         replace(RESERVE, comment="The reserve by this estimate alone."),
         since=2,
+        order=("line", "origin", "part", "component"),
     ),
     published(
         "triangles_by_part",
@@ -70,20 +72,19 @@ BREAKDOWNS = (
         *(column for column in _GROSS["triangles"].columns[len(KEYS) :] if column is not AGE),
         AGE,
         since=2,
+        order=("line", "origin", "age", "part"),
     ),
-    replace(
-        published(
-            "net_reserves",
-            "The reserve net of reinsurance. Rows as in reserves; gross is net plus ceded.",
-            *(LINE, ORIGIN),
-            number("latest", "Paid up to the valuation date, less the reinsurers' share."),
-            number("ultimate", "Latest plus reserve, both net."),
-            number("reserve", "The gross reserve, less the reinsurers' share."),
-            *_CEDED,
-            NOTE,
-            since=2,
-        ),
-        fallback=Fallback("reserves", {"ceded_latest": "0", "ceded_reserve": "0"}),
+    published(
+        "net_reserves",
+        "The reserve net of reinsurance. Rows as in reserves; gross is net plus ceded.",
+        *(LINE, ORIGIN),
+        number("latest", "Paid up to the valuation date, less the reinsurers' share."),
+        number("ultimate", "Latest plus reserve, both net."),
+        number("reserve", "The gross reserve, less the reinsurers' share."),
+        *_CEDED,
+        NOTE,
+        since=2,
+        fallback=Fallback("reserves", {"ceded_latest": 0.0, "ceded_reserve": 0.0}),
     ),
     published(
         "ceded_by_treaty",
@@ -92,6 +93,7 @@ BREAKDOWNS = (
         Column("treaty", "TEXT", "Its name, or its kind and its place in the order."),
         *_CEDED,
         since=2,
+        order=("line", "origin", "treaty"),
     ),
     _net("msep", "The error of the reserve"),
     _net("cdr", "The error of next year's claims development result"),
@@ -105,16 +107,18 @@ BREAKDOWNS = (
         *(LINE, ORIGIN),
         Column("currency", "TEXT", "That of the payments."),
         number("latest", "Paid up to the valuation date, in that currency."),
-        number("rate", "The portfolio's currency for one unit."),
+        number("rate", "The portfolio's currency for one unit.", RATE),
         since=2,
+        order=("line", "origin", "currency"),
     ),
     published(
         "exchange_rates",
         "The closing rates that were used. One row for each currency that the portfolio holds.",
         Column("currency", "TEXT", "A currency of its amounts, or the portfolio's own."),
         Column("rate_date", "DATE", "The date of the rate; null for the company's currency."),
-        number("rate", "The company's currency for one unit."),
+        number("rate", "The company's currency for one unit.", RATE),
         Column("company_currency", "TEXT", "The company's currency."),
         since=2,
+        order=("currency",),
     ),
 )

@@ -23,6 +23,7 @@ CLAIMS: tuple[Table, ...] = (
         number("case_reserve", "The claim's case reserve; null on the basis paid."),
         _AMOUNT,
         since=2,
+        order=("line", "origin", "rank"),
     ),
     published(
         "largest_movements",
@@ -34,5 +35,6 @@ CLAIMS: tuple[Table, ...] = (
         number("movement", "Their sum."),
         _AMOUNT,
         since=2,
+        order=("line", "origin", "rank"),
     ),
 )

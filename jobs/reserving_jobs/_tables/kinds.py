@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import pyarrow as pa
 
@@ -20,36 +20,53 @@ ARROW_TYPES: dict[Kind, pa.DataType] = {
 
 @dataclass(frozen=True)
 class Column:
+    """cell_format: the workbook's, if the size of the numbers should not decide it."""
+
     name: str
     kind: Kind
     comment: str
     since: int = 1
+    cell_format: str | None = None
 
 
 @dataclass(frozen=True)
 class Fallback:
     """What a view shows for a run that wrote no rows to it: those of another table.
 
-    columns: the SQL for each column that the other table lacks, in which that table is `h`.
+    constants: the columns that have one value.
+    copied: the columns that the other table has under another name, each with that name.
     unless_in: the table whose rows decide, if it is not the view's own.
     """
 
     table: str
-    columns: Mapping[str, str] = field(default_factory=dict)
+    constants: Mapping[str, str | float | None] = field(default_factory=dict)
+    copied: Mapping[str, str] = field(default_factory=dict)
     unless_in: str | None = None
 
 
 @dataclass(frozen=True)
 class Table:
+    """All that the warehouse, the manual, the export and the workbook know of a table.
+
+    order: what sorts a portfolio's rows in a report, of the columns that the table has.
+    workbook_only: whether the HTML report can do without reading it.
+    """
+
     name: str
     comment: str
     columns: tuple[Column, ...]
     since: int = 1
     fallback: Fallback | None = None
+    order: tuple[str, ...] = ("line", "origin", "age")
+    workbook_only: bool = False
 
     @cached_property
     def schema(self) -> pa.Schema:
         return pa.schema({column.name: ARROW_TYPES[column.kind] for column in self.columns})
+
+    def in_order(self, rows: pa.Table) -> pa.Table:
+        keys = (name for name in ("portfolio", *self.order) if name in self.schema.names)
+        return rows.sort_by([(name, "ascending") for name in keys])
 
     def padded(self, rows: pa.Table) -> pa.Table:
         """Rows of an earlier format, with nulls in the columns that have been added since."""
@@ -59,8 +76,12 @@ class Table:
         return rows
 
 
-def number(name: str, comment: str) -> Column:
-    return Column(name, "DOUBLE PRECISION", comment)
+def number(name: str, comment: str, cell_format: str | None = None) -> Column:
+    return Column(name, "DOUBLE PRECISION", comment, cell_format=cell_format)
+
+
+SHARE = "0.00%"
+RATE = "#,##0.000000"
 
 
 KEYS = (
@@ -85,5 +106,6 @@ SE = number("se", "The square root of the mean squared error of prediction.")
 CDR_SE = number("cdr_se", "The standard error of a twelve-month claims development result.")
 
 
-def published(name: str, comment: str, *columns: Column, since: int = 1) -> Table:
-    return Table(name, comment, (*KEYS, *columns), since)
+def published(name: str, comment: str, *columns: Column, **details: Any) -> Table:
+    """A table of a run. `details` are the further fields of `Table`."""
+    return Table(name, comment, (*KEYS, *columns), **details)

@@ -1,7 +1,5 @@
 """The tables of the closing pack."""
 
-from dataclasses import replace
-
 from reserving_jobs._tables.kinds import (
     CDR_SE,
     KEYS,
@@ -11,8 +9,10 @@ from reserving_jobs._tables.kinds import (
     LINE_LEVEL,
     NOTE,
     ORIGIN,
+    RATE,
     RESERVE,
     SE,
+    SHARE,
     Column,
     Fallback,
     Table,
@@ -50,7 +50,7 @@ VALUES = (
         "The yield curve that the reserve was discounted on. One row for each maturity.",
         _CURVE_DATE,
         number("maturity", "In years."),
-        number("rate", "The zero rate, with yearly compounding: 0.03 is 3 %."),
+        number("rate", "The zero rate, with yearly compounding: 0.03 is 3 %.", RATE),
         since=2,
     ),
     published(
@@ -60,10 +60,10 @@ VALUES = (
         LINE,
         RESERVE,
         *_RISKS,
-        number("cost_of_capital", "The yearly rate of the risk margin."),
+        number("cost_of_capital", "The yearly rate of the risk margin.", SHARE),
         number("taper", "The yearly factor on its capital."),
         number("taper_floor", "The least weight that the taper gives."),
-        number("confidence", "The level of the risk adjustment."),
+        number("confidence", "The level of the risk adjustment.", SHARE),
         _CURVE_DATE,
         NOTE,
     ),
@@ -126,19 +126,17 @@ LINKED = (
         Column("outside", "BOOLEAN", "Whether it is beyond 1.96 of those: the 95 % interval."),
         *_PREVIOUS,
     ),
-    replace(
-        published(
-            "net_movements",
-            "From the previous month's net reserve to this one's. Rows as in movements, and two "
-            "further steps where anything is ceded; they sum to the change in net_reserves.",
-            LINE,
-            ORIGIN,
-            Column("step", "TEXT", "A gross step of movements, recoveries or ceded_ultimate."),
-            number("amount", "Positive if it raises the net reserve; null if that is unknown."),
-            *_PREVIOUS,
-            Column("note", "TEXT", "What else a step includes, or the reason for a null."),
-            since=2,
-        ),
+    published(
+        "net_movements",
+        "From the previous month's net reserve to this one's. Rows as in movements, and two "
+        "further steps where anything is ceded; they sum to the change in net_reserves.",
+        LINE,
+        ORIGIN,
+        Column("step", "TEXT", "A gross step of movements, recoveries or ceded_ultimate."),
+        number("amount", "Positive if it raises the net reserve; null if that is unknown."),
+        *_PREVIOUS,
+        Column("note", "TEXT", "What else a step includes, or the reason for a null."),
+        since=2,
         fallback=Fallback("movements"),
     ),
     published(

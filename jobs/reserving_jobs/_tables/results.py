@@ -11,6 +11,7 @@ from reserving_jobs._tables.kinds import (
     ORIGIN,
     RESERVE,
     SE,
+    SHARE,
     ULTIMATE,
     VIEW,
     Column,
@@ -18,7 +19,7 @@ from reserving_jobs._tables.kinds import (
     published,
 )
 
-RESULTS = (
+BOOKED = (
     published(
         "reserves",
         "The booked reserve. One row for each line and origin, and no totals, so sums are right.",
@@ -33,6 +34,7 @@ RESULTS = (
         number("adjustment", "The part of the reserve that was added by hand."),
         Column("origin_method", "TEXT", "The method that is booked for this origin."),
         NOTE,
+        order=("line", "origin_start", "origin"),
     ),
     published(
         "msep",
@@ -56,6 +58,9 @@ RESULTS = (
         CDR_SE,
         NOTE,
     ),
+)
+
+RESULTS = (
     published(
         "cashflows",
         "Expected payments. One row for each level, line and future period.",
@@ -65,6 +70,7 @@ RESULTS = (
         Column("period_end", "DATE", "The last day of that period."),
         number("payments", "The expected payments of the period."),
         SE,
+        order=("line", "periods_ahead"),
     ),
     published(
         "cdr_runoff",
@@ -75,6 +81,8 @@ RESULTS = (
         Column("years_ahead", "BIGINT", "The year, from 1."),
         number("opening_reserve", "The reserve expected at the start of that year."),
         CDR_SE,
+        order=("line", "origin", "years_ahead"),
+        workbook_only=True,
     ),
     published(
         "quantiles",
@@ -82,7 +90,7 @@ RESULTS = (
         LINE_LEVEL,
         LINE,
         VIEW,
-        number("probability", "The level of the quantile."),
+        number("probability", "The level of the quantile.", SHARE),
         number("quantile", "The outstanding loss, as known at the end of the view."),
         number("value_at_risk", "The quantile less the reserve."),
         number("tail_value_at_risk", "The mean loss beyond the quantile, less the reserve."),
@@ -92,6 +100,8 @@ RESULTS = (
             "simulation; or lognormal, shifted_lognormal, normal or johnson_su, with the same two "
             "moments.",
         ),
+        order=("line", "probability"),
+        workbook_only=True,
     ),
     published(
         "correlations",
@@ -106,6 +116,7 @@ RESULTS = (
         Column("other_line", "TEXT", "The other line of the pair."),
         AGE,
         number("correlation", "From -1 to 1."),
+        workbook_only=True,
     ),
     published(
         "diversification",
@@ -117,6 +128,7 @@ RESULTS = (
         number("implied_correlation", "The one correlation between lines that gives se."),
         number("top_level_0", "The error from a model without dependence, lines uncorrelated."),
         number("top_level_1", "The same with the lines fully correlated."),
+        workbook_only=True,
     ),
     published(
         "factors",
@@ -127,8 +139,24 @@ RESULTS = (
         number("sigma", "The σ of that step."),
         number("factor_se", "The standard error of the factor."),
         number("to_ultimate", "The factor from this age to the ultimate."),
-        number("pattern", "The share of the ultimate that is paid by this age."),
+        number("pattern", "The share of the ultimate that is paid by this age.", SHARE),
         number("loss_ratio", "An additive line's increment at this age, for a volume of 1."),
+    ),
+    published(
+        "fits",
+        "What each method was fitted to. One row for each line and part.",
+        LINE,
+        Column("part", "TEXT", "As in reserves_by_part. Factors and residuals are those of rest."),
+        Column("part_method", "TEXT", "The part's method."),
+        Column("developed", "TEXT", "paid or incurred: the triangle of the factors and residuals."),
+        Column(
+            "restated",
+            "BOOLEAN",
+            "Whether Berquist-Sherman, inflation or an estimated unknown past changed its amounts.",
+        ),
+        Column("lender", "TEXT", "The line whose pattern it borrows; null if it has its own."),
+        since=3,
+        order=("line", "part"),
     ),
     published(
         "parameters",
@@ -137,7 +165,8 @@ RESULTS = (
         ORIGIN,
         AGE,
         Column("name", "TEXT", "What is estimated, such as rho."),
-        number("value", "The estimate."),
+        number("value", "The estimate.", "#,##0.0000"),
+        order=("line", "name", "origin", "age"),
     ),
     published(
         "triangles",
@@ -179,6 +208,7 @@ RESULTS = (
         RESERVE,
         SE,
         CDR_SE,
+        order=("rho",),
     ),
     published(
         "method_comparison",
@@ -193,6 +223,7 @@ RESULTS = (
         SE,
         CDR_SE,
         NOTE,
+        order=("line", "name", "origin"),
     ),
     published(
         "claim_counts",
@@ -214,7 +245,7 @@ RESULTS = (
         Column("reported", "BIGINT", "Claims reported by this age."),
         Column("closed", "BIGINT", "Those that were closed then; null without a source."),
         Column("open", "BIGINT", "Reported less closed."),
-        number("settlement_rate", "Closed over reported."),
+        number("settlement_rate", "Closed over reported.", SHARE),
         number("case_reserve", "The case reserves then, if the claims are counted from them."),
         number("average_case_reserve", "Those over the open claims."),
         Column("source", "TEXT", "case_reserves; or payments, which miss claims without one."),
@@ -228,8 +259,12 @@ RESULTS = (
         ORIGIN,
         number("premium", "The exposure's volume; of an unfinished origin, its elapsed share."),
         ULTIMATE,
-        number("ultimate_loss_ratio", "Ultimate over premium; null if early payments are unknown."),
-        number("prior_loss_ratio", "The loss ratio that was expected beforehand, if any."),
+        number(
+            "ultimate_loss_ratio",
+            "Ultimate over premium; null if early payments are unknown.",
+            SHARE,
+        ),
+        number("prior_loss_ratio", "The loss ratio that was expected beforehand, if any.", SHARE),
         since=2,
     ),
     published(
@@ -273,5 +308,6 @@ RESULTS = (
         Column("currency", "TEXT", "That of the amount, as in the source."),
         Column("fault", "TEXT", "The first check that the payment fails."),
         since=2,
+        order=("line", "currency"),
     ),
 )

@@ -2,7 +2,16 @@
 
 from dataclasses import replace
 
-from reserving_jobs._tables.kinds import LATEST, LINE, ORIGIN, RESERVE, Table, number, published
+from reserving_jobs._tables.kinds import (
+    LATEST,
+    LINE,
+    ORIGIN,
+    RESERVE,
+    SHARE,
+    Table,
+    number,
+    published,
+)
 
 UNDERWRITING: tuple[Table, ...] = (
     published(
@@ -13,7 +22,7 @@ UNDERWRITING: tuple[Table, ...] = (
         replace(RESERVE, comment="As in reserves: for accidents up to the valuation date."),
         number("unexpired", "Expected payments for accidents after the valuation date, gross."),
         number("written_ultimate", "Latest plus reserve plus unexpired."),
-        number("unexpired_share", "Unexpired over written_ultimate; null where that is 0."),
+        number("unexpired_share", "Unexpired over written_ultimate; null where that is 0.", SHARE),
         since=2,
     ),
 )

@@ -8,7 +8,7 @@ import pyarrow as pa
 from reserving_jobs._valuation.notes import Note
 from reserving_jobs._valuation.shape import triangle_table, with_constants
 from reserving_jobs._valuation.value import Inputs, Valuation, takes_prior
-from reserving_lib._internal import REST
+from reserving_lib._internal import REST, fits_table
 
 _AMOUNTS = ("latest", "ultimate", "reserve", "case_reserve", "se", "cdr_se")
 
@@ -26,6 +26,10 @@ def part_tables(inputs: Inputs) -> dict[str, pa.Table]:
         "reserves_by_part": pa.concat_tables(rows, promote_options="default"),
         "triangles_by_part": pa.concat_tables(triangles),
     }
+
+
+def what_was_fitted(inputs: Inputs, reserves: pa.Table) -> pa.Table:
+    return fits_table({name: part.settings for name, part in inputs.valued_parts.items()}, reserves)
 
 
 def component_tables(inputs: Inputs) -> dict[str, pa.Table]:

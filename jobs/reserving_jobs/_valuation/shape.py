@@ -1,16 +1,10 @@
 """A result as the tables that a close publishes."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._base.errors import InternalError
-from reserving_jobs._tables import Table
 from reserving_lib import Result, RiskOptions, Triangle, YieldCurve, discount, risk
-from reserving_lib._internal import some
 
 _AS_THEY_ARE = (
     "correlations",
@@ -36,31 +30,6 @@ def with_constants(rows: pa.Table, **constants: object) -> pa.Table:
     for name, value in constants.items():
         rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
     return rows
-
-
-def conform(table: Table, rows: pa.Table, constants: Mapping[str, Any]) -> pa.Table:
-    return conform_all(table, [(rows, constants)])
-
-
-def conform_all(table: Table, parts: Sequence[tuple[pa.Table, Mapping[str, Any]]]) -> pa.Table:
-    """The parts' rows, each with its constants, in the table's columns and types.
-
-    A column that the table does not have is refused. One that the rows lack is null.
-    """
-    rows = pa.concat_tables([rows for rows, _ in parts], promote_options="default")
-    constants = dict.fromkeys(name for _, given in parts for name in given)
-    if unknown := {*rows.schema.names, *constants} - set(table.schema.names):
-        raise InternalError(f"the table {table.name} has no column {some(sorted(unknown))}")
-    part_of_row = np.arange(len(parts)).repeat([rows.num_rows for rows, _ in parts])
-    present = set(rows.schema.names)
-    columns = []
-    for field in table.schema:
-        if field.name in present:
-            columns.append(rows[field.name])
-        else:
-            values = [given.get(field.name) for _, given in parts]
-            columns.append(pa.array(values, field.type).take(part_of_row))
-    return pa.Table.from_arrays(columns, schema=table.schema)
 
 
 def _by_line(rows: pa.Table) -> pa.Table:

@@ -14,9 +14,8 @@ from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Attempt, Outcomes
 from reserving_jobs._storage.run import Run
-from reserving_jobs._tables import WRITTEN
+from reserving_jobs._tables import WRITTEN, conform_all
 from reserving_jobs._valuation.closes import Close, Valuer
-from reserving_jobs._valuation.shape import conform_all
 
 # A line that fails one of these suites can still lend its pattern.
 _OF_THE_OWNER_ALONE = ("exposure", "claim_counts", "allocation")

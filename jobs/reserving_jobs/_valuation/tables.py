@@ -12,7 +12,12 @@ from reserving_jobs._valuation.extras import extra_tables
 from reserving_jobs._valuation.hold_tables import hold_tables
 from reserving_jobs._valuation.notes import with_added
 from reserving_jobs._valuation.other_origins import origin_tables
-from reserving_jobs._valuation.part_tables import component_tables, part_notes, part_tables
+from reserving_jobs._valuation.part_tables import (
+    component_tables,
+    part_notes,
+    part_tables,
+    what_was_fitted,
+)
 from reserving_jobs._valuation.plausibility import scores, with_notes
 from reserving_jobs._valuation.reinsurance.tables import net_tables
 from reserving_jobs._valuation.roll_forward import Opening, roll_forward
@@ -53,7 +58,9 @@ def close_tables(
     if (borrowed := borrowed_errors(closing, tables["risk"], curve)) is not None:
         tables["borrowed_errors"] = borrowed
     own = scores(opening.at_new_rates if opening else None, closing, tables, history_starts)
-    return CloseTables(_dated(with_notes(tables, own), closing), [*_library_scores(closing), *own])
+    tables = _dated(with_notes(tables, own), closing)
+    tables["fits"] = what_was_fitted(closing, tables["reserves"])
+    return CloseTables(tables, [*_library_scores(closing), *own])
 
 
 def _library_scores(inputs: Inputs) -> list[dict[str, Any]]:

@@ -106,10 +106,13 @@ def _current_rows(table: Table, version: int) -> str:
 
     if (fallback := table.fallback) is None:
         return rows(table.name, {})
+    replaced = {name: f"h.{quote(source)}" for name, source in fallback.copied.items()}
+    for name, value in fallback.constants.items():
+        replaced[name] = "NULL" if value is None else literal(str(value))
     deciding = fallback.unless_in or table.name
     same_run = " AND ".join(f"own.{key} = h.{key}" for key in RUN_KEY.split(", "))
     return (
-        f"{rows(table.name, {})} UNION ALL {rows(fallback.table, fallback.columns)} "
+        f"{rows(table.name, {})} UNION ALL {rows(fallback.table, replaced)} "
         f"WHERE NOT EXISTS (SELECT 1 FROM {SCHEMA}.{deciding}_history own WHERE {same_run})"
     )
 
