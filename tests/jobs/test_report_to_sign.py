@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from reserving_jobs._report.spans import span_starts
+from reserving_jobs._report.pack.year_to_date import span_starts
 from tests.support import whole_book
 from tests.support.book import Book, payment, yearly
 

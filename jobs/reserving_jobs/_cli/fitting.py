@@ -79,7 +79,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         check_figure(arguments.plot)
         result.plot(arguments.table).savefig(arguments.plot, dpi=130)
     if arguments.report:
-        from reserving_jobs._report.single import fit_pack
+        from reserving_jobs._report.pack.of_fit import fit_pack
         from reserving_jobs._report.write import write_file
 
         name = Path(arguments.file).name

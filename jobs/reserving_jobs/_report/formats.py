@@ -5,6 +5,27 @@ from datetime import date
 from html import escape
 from typing import Any
 
+_HEADINGS = {
+    "latest": "Paid",
+    "ibnr": "IBNR",
+    "se": "Standard error",
+    "cdr_se": "One-year error",
+    "cdr": "CDR",
+    "discounted_reserve": "Discounted",
+    "check_name": "Check",
+    "column_name": "Column",
+    "origin_method": "Method",
+    "p_value": "p-value",
+    "re_estimation": "Re-estimation",
+    "part_method": "Method",
+    "claim_id": "Claim",
+    "payment_id": "Payment",
+    "ceded_latest": "Ceded paid",
+    "net_latest": "Net paid",
+    "net_se": "Net standard error",
+    "net_cdr_se": "Net one-year error",
+    "case_change": "Change in case reserve",
+}
 # Amounts from the first size on are shown in units of the second.
 _UNITS = ((1e13, 1e9, "billions"), (1e10, 1e6, "millions"), (1e7, 1e3, "thousands"))
 
@@ -55,3 +76,7 @@ def sentence(words: str) -> str:
     first = words.partition(" ")[0].rstrip(",:")
     is_word = first.isascii() and not {"_", "."} & set(first)
     return words[:1].upper() + words[1:] if is_word else words
+
+
+def heading(name: str) -> str:
+    return _HEADINGS.get(name) or name.replace("_", " ").capitalize()

@@ -5,7 +5,7 @@ from datetime import date
 
 from reserving_jobs._config import Config
 from reserving_jobs._publishing.history import published_warehouse
-from reserving_jobs._report.stored import stored_pack
+from reserving_jobs._report.pack.of_close import stored_pack
 from reserving_jobs._report.write import is_workbook, write, write_file
 from reserving_jobs._storage.folder import Folder
 from reserving_jobs._warehouse import published

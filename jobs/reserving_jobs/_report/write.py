@@ -4,8 +4,8 @@ import logging
 from io import BytesIO
 from pathlib import Path
 
-from reserving_jobs._report.pack import Pack
-from reserving_jobs._report.page import page
+from reserving_jobs._report.html.page import page
+from reserving_jobs._report.pack.contents import Pack
 from reserving_jobs._storage.folder import Folder
 from reserving_lib import ReservingError
 
@@ -21,7 +21,7 @@ def is_workbook(name: str) -> bool:
 def write(pack: Pack, folder: Folder, name: str) -> None:
     content = BytesIO()
     if is_workbook(name):
-        from reserving_jobs._report.workbook import write_workbook
+        from reserving_jobs._report.workbook.book import write_workbook
 
         write_workbook(pack, content)
     else:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from reserving_jobs._review import choices
-from reserving_jobs._review.dated import PENDING, DatedEntries, Entry, content, is_draft
+from reserving_jobs._review.dated_entries import PENDING, DatedEntries, TomlEntry, content, is_draft
 from reserving_jobs._review.judgement import KINDS, Judgement
-from reserving_jobs._review.subject import Place, ValuedPart
+from reserving_jobs._review.portfolio import Place, ValuedPart
 from reserving_lib import METHODS, ReservingError
 
 
@@ -53,9 +53,9 @@ def applied(action: Action, judgement: Judgement, place: Place, part: ValuedPart
 
 def _held(judgement: Judgement, keep: str) -> Judgement:
     """Asking for the same hold again takes it back."""
-    if not judgement.subject.is_of_a_close:
+    if not judgement.reviewed.is_of_a_close:
         raise ReservingError("a hold is for the later months of a close")
-    wanted = {"from": judgement.subject.day, "keep": keep}
+    wanted = {"from": judgement.reviewed.day, "keep": keep}
     holds = judgement.hold or {}, judgement.saved.get("hold", {})
     is_there = any(wanted.items() <= hold.items() for hold in holds)
     return replace(judgement, hold=None if is_there else wanted | {"comment": PENDING})
@@ -78,15 +78,15 @@ def _number(text: str, what: str) -> float:
     return number
 
 
-def _without(table: Entry, *keys: str) -> Entry:
+def _without(table: TomlEntry, *keys: str) -> TomlEntry:
     return {key: value for key, value in table.items() if key not in keys}
 
 
-def _without_empty(table: Entry) -> Entry:
+def _without_empty(table: TomlEntry) -> TomlEntry:
     return {key: value for key, value in table.items() if value not in ([], {})}
 
 
-def _item(items: Sequence[Entry], position: int) -> Entry:
+def _item(items: Sequence[TomlEntry], position: int) -> TomlEntry:
     if not 0 <= position < len(items):
         raise ReservingError("the page is out of date: load it again")
     return items[position]
@@ -111,14 +111,14 @@ class _Editing:
     def include(self) -> None:
         step = self.part.paid.calendar.development_months
 
-        def is_this_one(exclusion: Entry) -> bool:
+        def is_this_one(exclusion: TomlEntry) -> bool:
             if set(exclusion) != {"origin", "age"} or self.action.age is None:
                 return False
             # One that was made at another month end overlaps this step.
             overlaps = abs(exclusion["age"] - self.action.age) < step
             return overlaps and str(exclusion["origin"]) == self.action.origin
 
-        def kept_of(entry: Entry) -> Entry:
+        def kept_of(entry: TomlEntry) -> TomlEntry:
             if not any(map(is_this_one, entry.get("exclude", ()))):
                 return content(entry)
             others = [each for each in entry["exclude"] if not is_this_one(each)]
@@ -148,7 +148,7 @@ class _Editing:
             # A factor of another month end overlaps two steps, and is still wanted in the other.
             return abs(int(start) - age) < (step if is_cleared else 1)
 
-        def kept_of(entry: Entry) -> Entry:
+        def kept_of(entry: TomlEntry) -> TomlEntry:
             if "factors" not in entry or not (is_cleared or is_draft(entry)):
                 return content(entry)
             kept = {start: f for start, f in entry["factors"].items() if not is_replaced(start)}
@@ -159,7 +159,7 @@ class _Editing:
             draft = self._selection_draft("factors", names_origins=False)
             draft.setdefault("factors", {})[str(age)] = _number(self.action.number, "the factor")
 
-    def _selection_draft(self, key: str, *, names_origins: bool) -> Entry:
+    def _selection_draft(self, key: str, *, names_origins: bool) -> TomlEntry:
         """This review's entry for that key, which is added if there is none."""
         if found := [draft for draft in self.entries.drafts() if key in draft]:
             return found[-1]
@@ -169,9 +169,9 @@ class _Editing:
             dates["as_at"] = self.entries.day
         return self.entries.add_draft({key: [] if key == "exclude" else {}} | dates)
 
-    def _last_date(self) -> Entry:
+    def _last_date(self) -> TomlEntry:
         """Judgement on an origin ends with the month if the origin has another name in the next."""
-        return {"until": self.entries.day} if self.judgement.subject.origins_roll else {}
+        return {"until": self.entries.day} if self.judgement.reviewed.origins_roll else {}
 
     def tail(self) -> None:
         """Without a curve or a factor, there is no tail."""
@@ -190,7 +190,7 @@ class _Editing:
         if tail != before:
             self.entries.add_draft(tail)
 
-    def _from_age(self) -> Entry:
+    def _from_age(self) -> TomlEntry:
         text = self.action.from_age.strip()
         if text and not text.isdecimal():
             raise ReservingError(f"the age {text!r} is not a whole number of months")
@@ -203,7 +203,7 @@ class _Editing:
         origins = origins_of(self.part, self.place.line)
         wanted = origins if self.action.origin is None else [self.action.origin]
 
-        def kept_of(entry: Entry) -> Entry:
+        def kept_of(entry: TomlEntry) -> TomlEntry:
             if not is_draft(entry):
                 return content(entry)
             others = [origin for origin in entry["origins"] if origin not in wanted]
@@ -234,8 +234,8 @@ class _Editing:
 
 
 def booked_choice(
-    entries: DatedEntries, origin: str, origins: Sequence[str], own: Entry
-) -> Entry | None:
+    entries: DatedEntries, origin: str, origins: Sequence[str], own: TomlEntry
+) -> TomlEntry | None:
     """The method that an origin books, where `own` is the part's. None if several are weighted."""
     covering = [entry for entry in entries.in_force() if choices.covers(entry, origin, origins)]
     if not covering:

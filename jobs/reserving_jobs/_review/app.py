@@ -17,11 +17,11 @@ from starlette.routing import Route
 
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._report.formats import Markup
-from reserving_jobs._report.templating import render
+from reserving_jobs._report.html.templating import render
 from reserving_jobs._review import panels
 from reserving_jobs._review.actions import Action
+from reserving_jobs._review.portfolio import Place, TriangleCell
 from reserving_jobs._review.session import Session
-from reserving_jobs._review.subject import Place, TriangleCell
 from reserving_jobs._review.view import View
 from reserving_lib import ReservingError, checked
 
@@ -153,7 +153,7 @@ def application(session: Session) -> Starlette:
             "review/page.html",
             session=session,
             nonce=nonce,
-            style=Markup(_asset("_report", "style.css") + _asset("_review", "review.css")),
+            style=Markup(_asset("_report.html", "style.css") + _asset("_review", "review.css")),
             script=Markup(_asset("_review", "review.js")),
         )
         policy = {"Content-Security-Policy": _POLICY.format(nonce=nonce)}

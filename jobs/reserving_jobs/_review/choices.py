@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from reserving_jobs._review.dated import Entry, content
+from reserving_jobs._review.dated_entries import TomlEntry, content
 from reserving_jobs._review.judgement import Judgement
-from reserving_jobs._review.subject import Place, ValuedPart
+from reserving_jobs._review.portfolio import Place, ValuedPart
 from reserving_lib import Booking, Override
 from reserving_lib._internal import REST
 
 # Each as the keys of a selection.
-AVERAGES: dict[str, Entry] = {
+AVERAGES: dict[str, TomlEntry] = {
     "Weighted, all": {},
     "Weighted, latest 5": {"latest": 5},
     "Weighted, latest 3": {"latest": 3},
@@ -25,7 +25,7 @@ _INHERITED = ("selection", "tail", "inflation")
 _OF_THE_PLACE = ("newest", "origins", "weight")
 
 
-def as_choice(booking: Booking | Override, *, inherits: bool = False) -> Entry:
+def as_choice(booking: Booking | Override, *, inherits: bool = False) -> TomlEntry:
     """The keys by which an entry of `by_origin` names this method."""
     options = {k: v for k, v in booking.options.items() if not (inherits and k in _INHERITED)}
     keys = {
@@ -37,7 +37,7 @@ def as_choice(booking: Booking | Override, *, inherits: bool = False) -> Entry:
     return {key: value for key, value in keys.items() if value}
 
 
-def choice_in(entry: Entry) -> Entry:
+def choice_in(entry: TomlEntry) -> TomlEntry:
     """The method that an entry of `by_origin` books, without its origins and its weight."""
     keys = {key: value for key, value in content(entry).items() if key not in _OF_THE_PLACE}
     if keys.get("basis") == "paid":
@@ -45,29 +45,29 @@ def choice_in(entry: Entry) -> Entry:
     return {"method": "chain_ladder"} | {key: value for key, value in keys.items() if value}
 
 
-def covers(entry: Entry, origin: str, origins: Sequence[str]) -> bool:
+def covers(entry: TomlEntry, origin: str, origins: Sequence[str]) -> bool:
     if "newest" in entry:
         return origin in origins[-entry["newest"] :]
     return origin in map(str, entry.get("origins", origins))
 
 
-def methods(judgement: Judgement, place: Place, part: ValuedPart) -> list[Entry]:
+def methods(judgement: Judgement, place: Place, part: ValuedPart) -> list[TomlEntry]:
     """The part's own method first, and then the others that are set or that its data allows."""
     own = as_choice(part.booking, inherits=True)
-    saved = Judgement(judgement.subject, judgement.saved).entries(place, "by_origin").in_force()
+    saved = Judgement(judgement.reviewed, judgement.saved).entries(place, "by_origin").in_force()
     compared = (
         as_choice(each)
-        for each in judgement.subject.compared(judgement.saved)
+        for each in judgement.reviewed.compared(judgement.saved)
         if not (each.by_origin or each.berquist_sherman)
     )
-    found: list[Entry] = []
+    found: list[TomlEntry] = []
     for choice in (own, *_usual_methods(part, place), *map(choice_in, saved), *compared):
         if choice not in found:
             found.append(choice)
     return found
 
 
-def _usual_methods(part: ValuedPart, place: Place) -> Iterator[Entry]:
+def _usual_methods(part: ValuedPart, place: Place) -> Iterator[TomlEntry]:
     has_volume = part.exposure is not None and part.exposure.volume is not None
     has_prior = part.exposure is not None and part.exposure.prior_ultimate is not None
     yield {"method": "chain_ladder"}
@@ -87,7 +87,7 @@ def _usual_methods(part: ValuedPart, place: Place) -> Iterator[Entry]:
         yield {"method": "no_development"}
 
 
-def method_name(choice: Entry) -> str:
+def method_name(choice: TomlEntry) -> str:
     details: list[Any] = ["incurred"] if choice.get("basis") == "incurred" else []
     details += choice.get("options", ())
     name = choice["method"].replace("_", " ").capitalize()

@@ -13,7 +13,7 @@ from reserving_jobs._aggregation.query.cell_claims import (
 )
 from reserving_jobs._config import Config
 from reserving_jobs._report.formats import amount
-from reserving_jobs._review.subject import CellClaims, Place, TriangleCell
+from reserving_jobs._review.portfolio import CellClaims, Place, TriangleCell
 from reserving_jobs._valuation.inputs import Data
 from reserving_jobs._warehouse.relations import snapshot
 from reserving_lib import ReservingError

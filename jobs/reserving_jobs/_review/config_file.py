@@ -12,9 +12,9 @@ from difflib import unified_diff
 from pathlib import Path
 
 from reserving_jobs._config import Config
-from reserving_jobs._review.dated import PENDING, Entry
+from reserving_jobs._review.dated_entries import PENDING, TomlEntry
 from reserving_jobs._review.judgement import Judgement, Written
-from reserving_jobs._review.subject import Settings
+from reserving_jobs._review.portfolio import Settings
 from reserving_jobs._review.toml_text import with_value
 from reserving_lib import ReservingError, checked
 
@@ -26,7 +26,7 @@ _MARKS = {
 _PASSWORD = re.compile(r"(://[^\s:/]*:)\S*(@)|(password=)[^\s&\"']*", re.IGNORECASE)
 
 
-def _commented(entry: Entry, comment: str) -> Entry:
+def _commented(entry: TomlEntry, comment: str) -> TomlEntry:
     if PENDING not in entry.get("comment", ""):
         return entry
     return entry | {"comment": entry["comment"].replace(PENDING, comment)}

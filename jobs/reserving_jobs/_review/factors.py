@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from reserving_jobs._report.formats import Markup
-from reserving_jobs._report.templating import render
-from reserving_jobs._report.triangles import (
+from reserving_jobs._report.html.templating import render
+from reserving_jobs._report.html.triangles import (
     Button,
     Cell,
     TriangleRow,
@@ -15,8 +15,8 @@ from reserving_jobs._report.triangles import (
     triangle,
 )
 from reserving_jobs._review import choices
-from reserving_jobs._review.dated import Entry, content
-from reserving_jobs._review.subject import Row
+from reserving_jobs._review.dated_entries import TomlEntry, content
+from reserving_jobs._review.portfolio import Row
 from reserving_jobs._review.view import View, of_line
 from reserving_lib import Booking, ReservingError
 
@@ -29,7 +29,7 @@ class Factors:
     view: View
 
     @cached_property
-    def selection(self) -> list[Entry]:
+    def selection(self) -> list[TomlEntry]:
         return self.view.entries("selection").in_force()
 
     @cached_property
@@ -95,7 +95,7 @@ class Factors:
         button = Button(label, action, is_pressed=self._by_hand.get(str(age)) == factor)
         return Cell(factor_text(factor), button=button)
 
-    def _rule_in_force(self) -> Entry:
+    def _rule_in_force(self) -> TomlEntry:
         rule = {key: value for entry in self.selection for key, value in entry.items()}
         plain = ("volume", 0, None)
         return {key: rule[key] for key in choices.AVERAGE_KEYS if rule.get(key) not in plain}
@@ -105,7 +105,7 @@ class Factors:
         tables = (entry.get("factors", {}) for entry in self.selection)
         return {age: factor for table in tables for age, factor in table.items()}
 
-    def _average(self, rule: Entry) -> dict[int, float | None]:
+    def _average(self, rule: TomlEntry) -> dict[int, float | None]:
         """The chain ladder's factors under this rule, and the exclusions in force."""
         replaced = (*choices.AVERAGE_KEYS, "factors")
         kept = [
@@ -120,7 +120,7 @@ class Factors:
             return {}
         return {row["age"]: row["factor"] for row in rows}
 
-    def chain_ladder_factors(self, selection: list[Entry], tail: Entry | None) -> list[Row]:
+    def chain_ladder_factors(self, selection: list[TomlEntry], tail: TomlEntry | None) -> list[Row]:
         """The line's, on the triangle that the part's method develops."""
         line, booking = self.view.place.line, self.view.part.booking
         options = {

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from reserving_jobs._review.dated import DatedEntries, Entry
-from reserving_jobs._review.subject import Place, Settings, Subject
+from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry
+from reserving_jobs._review.portfolio import Place, ReviewedPortfolio, Settings
 from reserving_lib import Booking
 from reserving_lib._internal import REST
 
 KINDS = ("selection", "tail", "by_origin", "adjustments")
 _OPTIONS = ("selection", "tail")
 KeyPath = tuple[str, ...]
-Written = list[Entry] | Entry
+Written = list[TomlEntry] | TomlEntry
 
 
 def path_of(part: str, kind: str) -> KeyPath:
@@ -39,7 +39,7 @@ def put(settings: Settings, path: KeyPath, value: Any) -> None:
     settings[path[-1]] = value
 
 
-def as_entries(value: Any) -> list[Entry]:
+def as_entries(value: Any) -> list[TomlEntry]:
     """With a single entry, a bare tail factor or a bare curve written out as a list."""
     if isinstance(value, str):
         return [{"curve": value}]
@@ -61,14 +61,14 @@ class Judgement:
     hold: a new one, in place of any that is saved.
     """
 
-    subject: Subject
+    reviewed: ReviewedPortfolio
     saved: Settings
-    changes: Mapping[tuple[str, str], list[Entry]] = field(default_factory=dict)
-    hold: Entry | None = None
+    changes: Mapping[tuple[str, str], list[TomlEntry]] = field(default_factory=dict)
+    hold: TomlEntry | None = None
 
     def entries(self, place: Place, kind: str) -> DatedEntries:
         found = self.changes.get((place.part, kind), self._saved_entries(place.part, kind))
-        return DatedEntries(found, self.subject.day, place.line, self.subject.lines)
+        return DatedEntries(found, self.reviewed.day, place.line, self.reviewed.lines)
 
     def with_entries(self, place: Place, kind: str, edited: DatedEntries) -> "Judgement":
         changes = {**self.changes, (place.part, kind): edited.entries}
@@ -87,7 +87,7 @@ class Judgement:
         writes |= {path_of(part, kind): entries for (part, kind), entries in self.changes.items()}
         if len(self._saved_bookings) == 1:
             return writes
-        reached = self.subject.bookings(self._saved_with(writes))
+        reached = self.reviewed.bookings(self._saved_with(writes))
         for part, booking in self._saved_bookings.items():
             for kind in KINDS:
                 is_reached = _of_booking(reached[part], kind) != _of_booking(booking, kind)
@@ -101,7 +101,7 @@ class Judgement:
 
     @cached_property
     def bookings(self) -> dict[str, Booking]:
-        return self.subject.bookings(self.settings)
+        return self.reviewed.bookings(self.settings)
 
     def _saved_with(self, writes: Mapping[KeyPath, Written]) -> Settings:
         settings = deepcopy(self.saved)
@@ -111,9 +111,9 @@ class Judgement:
 
     @cached_property
     def _saved_bookings(self) -> dict[str, Booking]:
-        return self.subject.bookings(self.saved)
+        return self.reviewed.bookings(self.saved)
 
-    def _saved_entries(self, part: str, kind: str) -> list[Entry]:
+    def _saved_entries(self, part: str, kind: str) -> list[TomlEntry]:
         """The part's own, or those that it inherits."""
         if not _of_booking(self._saved_bookings[part], kind):
             return []

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from reserving_jobs._report.formats import Markup, amount
-from reserving_jobs._report.markup import tag
-from reserving_jobs._report.triangles import Button, Cell, TriangleRow, triangle
+from reserving_jobs._report.html.markup import tag
+from reserving_jobs._report.html.triangles import Button, Cell, TriangleRow, triangle
 from reserving_jobs._review import choices
 from reserving_jobs._review.actions import Action, applied, booked_choice
-from reserving_jobs._review.dated import Entry
-from reserving_jobs._review.subject import Row
+from reserving_jobs._review.dated_entries import TomlEntry
+from reserving_jobs._review.portfolio import Row
 from reserving_jobs._review.view import View, of_line
 from reserving_lib import ReservingError
 
@@ -20,7 +20,7 @@ class _Column:
     """ultimates: by origin. problem: why there are none."""
 
     position: int
-    choice: Entry
+    choice: TomlEntry
     ultimates: dict[str, float]
     problem: str | None = None
 
@@ -48,13 +48,13 @@ def _name(column: _Column) -> str:
     return choices.method_name(column.choice)
 
 
-def _column(view: View, position: int, choice: Entry) -> _Column:
+def _column(view: View, position: int, choice: TomlEntry) -> _Column:
     """What choosing it would book, without the adjustments."""
     place, line = view.place, view.part.paid.lines.index(view.place.line)
     try:
         chosen = applied(Action(kind="method", position=position), view.judgement, place, view.part)
         is_booked = chosen.changes == view.judgement.changes
-        valued = view.valued if is_booked else chosen.subject.value(chosen.settings)
+        valued = view.valued if is_booked else chosen.reviewed.value(chosen.settings)
     except ReservingError as error:
         return _Column(position, choice, {}, str(error))
     result = valued.parts[place.part].fresh
@@ -85,7 +85,7 @@ def _ultimate(ultimate: float | None, ratio: float | None) -> Markup:
 
 
 def _origin_row(
-    view: View, row: Row, columns: Sequence[_Column], premiums: dict[str, float], own: Entry
+    view: View, row: Row, columns: Sequence[_Column], premiums: dict[str, float], own: TomlEntry
 ) -> TriangleRow:
     origin, premium = row["origin"], premiums.get(row["origin"])
     booked = booked_choice(view.entries("by_origin"), origin, view.origins, own)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from reserving_jobs._report.formats import Markup, amount
-from reserving_jobs._report.markup import table
-from reserving_jobs._report.templating import render
-from reserving_jobs._report.triangles import Button, Cell, TriangleRow, triangle
+from reserving_jobs._report.html.markup import table
+from reserving_jobs._report.html.templating import render
+from reserving_jobs._report.html.triangles import Button, Cell, TriangleRow, triangle
 from reserving_jobs._review.choices import method_name
-from reserving_jobs._review.dated import PENDING, content, date_of, is_draft
+from reserving_jobs._review.dated_entries import PENDING, content, date_of, is_draft
 from reserving_jobs._review.factors import Factors
 from reserving_jobs._review.judgement import KINDS
 from reserving_jobs._review.methods import methods_context
+from reserving_jobs._review.portfolio import Figures, Row, TriangleCell
 from reserving_jobs._review.session import Session
-from reserving_jobs._review.subject import Figures, Row, TriangleCell
 from reserving_jobs._review.tails import tail_context
 from reserving_jobs._review.toml_text import inline
 from reserving_jobs._review.view import View
@@ -34,18 +34,18 @@ _KIND_NAMES = {
 
 def of_the_place(session: Session, view: View) -> Panels:
     """What no judgement changes."""
-    subject = view.judgement.subject
+    reviewed = view.judgement.reviewed
     parts = list(view.valued.parts)
     return {
         "places": render(
             "review/places.html",
             place=view.place,
-            names={"portfolio": list(session.judgements), "line": subject.lines, "part": parts},
+            names={"portfolio": list(session.judgements), "line": reviewed.lines, "part": parts},
         ),
         "triangles": render(
             "review/triangles.html",
             triangles=list(_triangles(view)),
-            has_claims=subject.is_of_a_close,
+            has_claims=reviewed.is_of_a_close,
             counts_all_parts=len(parts) > 1 and view.part.counts is not None,
         ),
     }
@@ -58,13 +58,13 @@ def of_the_judgement(view: View) -> Panels:
         "figures": render(
             "review/figures.html",
             rows=list(_figures(view)),
-            baseline=view.judgement.subject.baseline,
+            baseline=view.judgement.reviewed.baseline,
         ),
         "warnings": render("review/warnings.html", warnings=_warnings(view)),
         "held": render("review/held.html", fresh=_fresh(view)),
         "hold": render(
             "review/hold.html",
-            subject=view.judgement.subject,
+            reviewed=view.judgement.reviewed,
             hold=view.judgement.settings.get("hold"),
         ),
         "factors": render(
@@ -91,7 +91,7 @@ def of_the_alternatives(view: View, is_wanted: Callable[[], bool]) -> Panels:
 
 
 def of_a_cell(view: View, cell: TriangleCell) -> Panels:
-    found = view.judgement.subject.claims(view.place, cell)
+    found = view.judgement.reviewed.claims(view.place, cell)
     rows = [
         row | {"share": f"{row['amount'] / found.total:.1%}" if found.total > 0 else None}
         for row in found.claims
@@ -102,18 +102,18 @@ def of_a_cell(view: View, cell: TriangleCell) -> Panels:
 
 
 def _figures(view: View) -> Iterator[Row]:
-    place, subject = view.place, view.judgement.subject
+    place, reviewed = view.place, view.judgement.reviewed
 
     def row(name: str, now: Figures, line: str | None, part: str | None) -> Row:
-        before = subject.published.get((line, part), Figures())
+        before = reviewed.published.get((line, part), Figures())
         return {"name": name, "now": asdict(now), "before": asdict(before)}
 
     if len(view.valued.parts) > 1:
         name = "The rest" if place.part == REST else f"Part {place.part}"
         yield row(name, Figures.of(view.part.result, place.line), place.line, place.part)
-    if len(subject.lines) > 1:
+    if len(reviewed.lines) > 1:
         yield row(place.line, Figures.of(view.valued.total, place.line), place.line, None)
-    yield row(f"All of {subject.name}", Figures.of(view.valued.total, None), None, None)
+    yield row(f"All of {reviewed.name}", Figures.of(view.valued.total, None), None, None)
 
 
 def _fresh(view: View) -> Figures | None:
@@ -179,7 +179,7 @@ def _triangle(view: View, found: Triangle, amounts: str | None) -> Markup:
             return None
         if amounts is None:
             return Cell(amount(value, decimals=0))
-        if not view.judgement.subject.is_of_a_close:
+        if not view.judgement.reviewed.is_of_a_close:
             return Cell(amount(value))
         action = {"kind": "claims", "amounts": amounts, "origin": origin, "age": age}
         label = f"{amount(value)} {amounts} on {origin} at {age} months: show the largest claims"

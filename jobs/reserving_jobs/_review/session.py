@@ -7,7 +7,7 @@ from typing import Protocol
 
 from reserving_jobs._review.actions import Action, applied
 from reserving_jobs._review.judgement import Judgement
-from reserving_jobs._review.subject import Place, Settings, Valued
+from reserving_jobs._review.portfolio import Place, Settings, Valued
 from reserving_lib import ReservingError
 
 # Enough for undo to be quick, and few enough for large portfolios to fit in memory.
@@ -38,7 +38,7 @@ class _Cached:
 
     def __init__(self, judgement: Judgement) -> None:
         self.judgement = judgement
-        self._key = judgement.subject.name, repr(judgement.settings)
+        self._key = judgement.reviewed.name, repr(judgement.settings)
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -62,7 +62,7 @@ class Session:
     ) -> None:
         self.title, self.destination, self.left_out = title, destination, left_out
         self.version = 0
-        self._done = [_Step({each.subject.name: each for each in judgements})]
+        self._done = [_Step({each.reviewed.name: each for each in judgements})]
         self._undone: list[_Step] = []
         self._value = lru_cache(_VALUATIONS_KEPT)(_value)
 
@@ -86,7 +86,7 @@ class Session:
         """With the first of each that is not given."""
         portfolio = _one_of("portfolio", portfolio, list(self.judgements))
         judgement = self.judgements[portfolio]
-        line = _one_of("line", line, judgement.subject.lines)
+        line = _one_of("line", line, judgement.reviewed.lines)
         return Place(portfolio, line, _one_of("part", part, list(judgement.bookings)))
 
     def valued(self, judgement: Judgement) -> Valued:
@@ -125,14 +125,14 @@ class Session:
             raise ReservingError("say in the comment why the judgement changes")
         saved = self.destination.save(self.judgements, comment.strip())
         judgements = {
-            name: Judgement(each.subject, saved[name]) for name, each in self.judgements.items()
+            name: Judgement(each.reviewed, saved[name]) for name, each in self.judgements.items()
         }
         self._done, self._undone = [_Step(judgements)], []
         self.version += 1
 
 
 def _value(key: _Cached) -> Valued:
-    return key.judgement.subject.value(key.judgement.settings)
+    return key.judgement.reviewed.value(key.judgement.settings)
 
 
 def _one_of(kind: str, name: str | None, names: Sequence[str]) -> str:

@@ -4,10 +4,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from reserving_jobs._review.dated import PENDING, Entry
+from reserving_jobs._review.dated_entries import PENDING, TomlEntry
 from reserving_jobs._review.judgement import Judgement
-from reserving_jobs._review.session import Session
-from reserving_jobs._review.subject import (
+from reserving_jobs._review.portfolio import (
     CellClaims,
     Figures,
     Place,
@@ -16,6 +15,7 @@ from reserving_jobs._review.subject import (
     Valued,
     ValuedPart,
 )
+from reserving_jobs._review.session import Session
 from reserving_jobs._review.toml_text import inline
 from reserving_lib import (
     METHODS,
@@ -102,7 +102,7 @@ class Flags:
         raise ReservingError("a review of a file has no configuration to save into")
 
 
-def _without_pending_comment(entry: Entry) -> Entry:
+def _without_pending_comment(entry: TomlEntry) -> TomlEntry:
     comment = entry.get("comment", "").removesuffix(PENDING).removesuffix("ended: ").rstrip("; ")
     others = {key: value for key, value in entry.items() if key != "comment"}
     return others | ({"comment": comment} if comment else {})

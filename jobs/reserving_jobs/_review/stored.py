@@ -15,8 +15,7 @@ from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.claims import cell_claims
 from reserving_jobs._review.config_file import ConfigFile
 from reserving_jobs._review.judgement import Judgement
-from reserving_jobs._review.session import Session
-from reserving_jobs._review.subject import (
+from reserving_jobs._review.portfolio import (
     CellClaims,
     Figures,
     Place,
@@ -26,7 +25,8 @@ from reserving_jobs._review.subject import (
     Valued,
     ValuedPart,
 )
-from reserving_jobs._review.usable import require_passed_checks, require_same_inputs
+from reserving_jobs._review.reusable_run import require_passed_checks, require_same_inputs
+from reserving_jobs._review.session import Session
 from reserving_jobs._storage.files import SUMS, VERDICTS, Extracted
 from reserving_jobs._storage.run import Run, runs_folder
 from reserving_jobs._valuation.sources import Sources

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from reserving_jobs._report.triangles import factor_text
+from reserving_jobs._report.html.triangles import factor_text
 from reserving_jobs._review.choices import CURVES
-from reserving_jobs._review.dated import Entry, content
+from reserving_jobs._review.dated_entries import TomlEntry, content
 from reserving_jobs._review.factors import Factors
-from reserving_jobs._review.subject import Row
+from reserving_jobs._review.portfolio import Row
 from reserving_lib import ReservingError
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 220, 62, 14, 10, 24
@@ -37,7 +37,7 @@ def tail_context(factors: Factors) -> dict[str, Any]:
     }
 
 
-def _size(factors: Factors, tail: Entry) -> str | None:
+def _size(factors: Factors, tail: TomlEntry) -> str | None:
     """None if no such curve can be fitted."""
     selection = [
         content(entry) | {key: entry[key] for key in ("as_at",) if key in entry}
@@ -75,7 +75,7 @@ def fitted_curve(curve: str, tail_steps: Sequence[Point]) -> Callable[[float], f
     return at
 
 
-def _chart(factors: Factors, tail: Entry, last_age: int) -> Row | None:
+def _chart(factors: Factors, tail: TomlEntry, last_age: int) -> Row | None:
     """The development of each step, which is its factor less 1, on a logarithmic scale."""
     steps = [(age, row["factor"]) for age, row in factors.booked.items() if row["factor"]]
     observed = [(age, f) for age, f in steps if age < last_age and f - 1 >= _LEAST_SHOWN]

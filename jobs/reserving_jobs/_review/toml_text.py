@@ -11,7 +11,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Array, InlineTable
 
-from reserving_jobs._review.dated import Entry
+from reserving_jobs._review.dated_entries import TomlEntry
 from reserving_jobs._review.judgement import KeyPath, Written, at, put
 from reserving_lib import ReservingError
 
@@ -140,7 +140,7 @@ def _edited_in_place(text: str, path: KeyPath, value: Written) -> str:
     return document.as_string()
 
 
-def _item(entry: Entry, items: Array | AoT) -> Any:
+def _item(entry: TomlEntry, items: Array | AoT) -> Any:
     if isinstance(items, Array):
         return tomlkit.value(inline(entry))
     table = tomlkit.table()

@@ -6,9 +6,9 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._review.dated import DatedEntries
+from reserving_jobs._review.dated_entries import DatedEntries
 from reserving_jobs._review.judgement import Judgement
-from reserving_jobs._review.subject import Place, Row, Valued, ValuedPart
+from reserving_jobs._review.portfolio import Place, Row, Valued, ValuedPart
 
 
 def of_line(rows: pa.Table, line: str) -> list[Row]:

@@ -1,0 +1,184 @@
+"""The report: a first screen, and then each portfolio. It holds no script and loads nothing."""
+
+import math
+from pathlib import Path
+
+from reserving_jobs._report.formats import Markup, amount, sentence
+from reserving_jobs._report.html.markup import figure, table, tag
+from reserving_jobs._report.html.sections import movements
+from reserving_jobs._report.html.sections.portfolio import (
+    TOTAL_COLUMNS,
+    failed_section,
+    portfolio_section,
+)
+from reserving_jobs._report.html.templating import render
+from reserving_jobs._report.pack import company
+from reserving_jobs._report.pack.attention import attention
+from reserving_jobs._report.pack.contents import Pack, Row
+
+_FIRST_ITEMS = 6
+_MOST_OPEN_LINES = 12
+_LONGEST_MATTER = 300
+
+
+def page(pack: Pack) -> str:
+    failed = [run["portfolio"] for run in pack.rows("runs", status="failed")]
+    names = list(dict.fromkeys([*pack.portfolios, *failed]))
+    anchors = {name: f"portfolio-{n}" for n, name in enumerate(names, start=1)}
+    opened = sum(len(pack.lines(name)) for name in pack.portfolios) <= _MOST_OPEN_LINES
+    sections = [
+        portfolio_section(pack, name, anchors[name], opened=opened)
+        if name in pack.portfolios
+        else failed_section(pack, name, anchors[name])
+        for name in names
+    ]
+    moved = [
+        shown for total in pack.company for shown in movements.of_company(pack, total) if shown
+    ]
+    return render(
+        "page.html",
+        title=pack.title,
+        style=Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8")),
+        failure=failed and f"The close failed for {len(failed)} of {len(names)} portfolios.",
+        status=_status(pack),
+        headlines=[_headline(pack, total) for total in pack.company],
+        attention=_attention(pack, anchors),
+        portfolios=_portfolios(pack, anchors),
+        company=moved,
+        sections=sections,
+        lines=sorted(pair for section in sections for pair in section.lines.items()),
+        opened=opened,
+    )
+
+
+def _status(pack: Pack) -> str:
+    if not all(run.get("is_current", True) for run in pack.rows("runs", status="published")):
+        return "This run has been replaced by another."
+    if "events" not in pack.tables:
+        return "One fit, outside any close."
+    events = dict.fromkeys(
+        f"{row['event'].capitalize()} on {row['happened_at']:%Y-%m-%d}"
+        + (f": {row['reason']}" if row["reason"] else "")
+        for row in pack.rows("events")
+    )
+    return "; ".join(events) or "Not yet signed off."
+
+
+def _headline(pack: Pack, total: Row) -> Row:
+    change = company.change(pack, total)
+    reserve = total["reserve"]
+
+    def share(value: float | None) -> str:
+        if value is None or not reserve:
+            return "not defined"
+        return f"{abs(value / reserve):.1%} of the reserve"
+
+    if change.known == total["portfolios"]:
+        moved = share(change.amount)
+    elif change.known:
+        moved = f"{change.known} of {total['portfolios']} portfolios"
+    else:
+        moved = "no earlier close to compare with"
+    title = "Reserve"
+    if total["currency"]:
+        title += f" {total['currency']}"
+    if not total["complete"]:
+        title += " (incomplete)"
+    discounted = total["discounted_reserve"]
+    tiles = [
+        (
+            title,
+            amount(reserve),
+            "undiscounted" if discounted is None else f"{amount(discounted)} discounted",
+        ),
+        ("Change in the month", amount(change.amount, signed=True), moved),
+        ("Standard error", amount(total["se"]), share(total["se"])),
+        ("One-year error", amount(total["cdr_se"]), share(total["cdr_se"])),
+    ]
+    if any(pack.rows("net_reserves", portfolio=name) for name in company.members(pack, total)):
+        errors = f"standard error {amount(total['net_se'])}"
+        tiles.append(("Net of reinsurance", amount(total["net_reserve"]), errors))
+    remarks = [
+        f"Reserve risk {amount(total['reserve_risk'])}, "
+        f"risk margin {amount(total['risk_margin'])}, "
+        f"risk adjustment {amount(total['risk_adjustment'])}."
+    ]
+    if total["portfolios"] > 1:
+        remarks.append(
+            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}. "
+            f"The standard error would be {amount(total['se_independent'])} with none, "
+            f"and {amount(total['se_dependent'])} with full dependence."
+        )
+    if round(change.translation):
+        remarks.append(
+            f"Of the change, {amount(change.translation, signed=True)} comes from converting the "
+            "portfolios in other currencies at new rates."
+        )
+    if total["note"]:
+        remarks.append(f"Note: {total['note']}.")
+    return {"tiles": tiles, "remark": " ".join(remarks)}
+
+
+def _link(anchors: dict[str, str], name: str | None) -> Markup | None:
+    return tag("a", name, href=f"#{anchors[name]}") if name else None
+
+
+def _has_several_currencies(pack: Pack) -> bool:
+    return len({pack.run(name)["currency"] for name in pack.portfolios} | _joined_in(pack)) > 1
+
+
+def _joined_in(pack: Pack) -> set[str | None]:
+    return {pack.unit(name).currency for name in pack.portfolios}
+
+
+def _attention(pack: Pack, anchors: dict[str, str]) -> Row:
+    names_currency = _has_several_currencies(pack)
+    rows = [
+        {
+            "portfolio": _link(anchors, item.portfolio),
+            "line": item.line,
+            "matter": sentence(_shortened(item.matter)),
+            "at_stake": item.size if math.isfinite(item.size) else None,
+            "currency": item.currency if names_currency else None,
+            "flagged": item.implausible or not math.isfinite(item.size),
+        }
+        for item in attention(pack)
+    ]
+    columns = ("portfolio", "line", "matter", "at_stake", "currency")
+    rest = rows[_FIRST_ITEMS:]
+    first = table(rows[:_FIRST_ITEMS], columns) if rows else None
+    return {"first": first, "more": len(rest), "rest": table(rest, columns)}
+
+
+def _shortened(matter: str) -> str:
+    if len(matter) <= _LONGEST_MATTER:
+        return matter
+    return matter[:_LONGEST_MATTER].rsplit(" ", 1)[0] + " …"
+
+
+def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
+    """Each in its own currency. Only the last column, if it is there, is in the company's."""
+    names_currency = _has_several_currencies(pack)
+    rows = []
+    is_ceded = bool(pack.rows("net_reserves"))
+    is_converted = any(pack.unit(n).currency != pack.run(n)["currency"] for n in pack.portfolios)
+    for name in pack.portfolios:
+        run = pack.run(name)
+        unit = pack.unit(name)
+        figures = pack.figures(portfolio=name)
+        mark = tag("small", " not in the total") if name in pack.not_in_total else None
+        row = figures | {"portfolio": [_link(anchors, name), mark], "method": run["method"]}
+        if names_currency:
+            row["currency"] = run["currency"]
+        if is_ceded:
+            row |= {"ceded_reserve": 0.0, "net_reserve": figures["reserve"]}
+        if pack.rows("net_reserves", portfolio=name):
+            row["ceded_reserve"] = pack.sum("net_reserves", "ceded_reserve", portfolio=name)
+            row["net_reserve"] = pack.sum("net_reserves", "reserve", portfolio=name)
+        if is_converted and unit.currency == pack.currency and figures["reserve"] is not None:
+            row["converted"] = figures["reserve"] * unit.rate
+        rows.append(row)
+    amounts = (*TOTAL_COLUMNS, "ceded_reserve", "net_reserve", "converted")
+    columns = ("portfolio", "method", "currency", *amounts)
+    shown = table(rows, columns, headings={"converted": f"Reserve in {pack.currency}"})
+    return figure("Portfolios", shown) if len(rows) > 1 else None

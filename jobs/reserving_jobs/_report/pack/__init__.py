@@ -1,0 +1,1 @@
+"""The published figures behind one report, whatever kind of file shows them."""

@@ -1,0 +1,164 @@
+"""The tables behind one report."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from itertools import repeat
+from typing import Any, Literal
+
+import pyarrow as pa
+
+from reserving_lib import Calendar
+
+Row = dict[str, Any]
+Basis = Literal["gross", "discounted", "net"]
+_UNUSED = ("valuation_date", "run_id")
+
+
+def summed(rows: Sequence[Row], columns: Sequence[str]) -> Row:
+    """A sum is None without rows, or if one of its amounts is."""
+    values = {column: [row[column] for row in rows] for column in columns}
+    return {
+        column: sum(amounts) if amounts and None not in amounts else None
+        for column, amounts in values.items()
+    }
+
+
+def _as_rows(table: pa.Table) -> list[Row]:
+    """As `to_pylist`. NumPy is several times faster, but would turn a null into NaN."""
+    columns = [
+        column.to_pylist() if column.null_count else column.to_numpy().tolist()
+        for column in table.columns
+    ]
+    names = table.column_names
+    return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The currency in which a portfolio joins others, and what one of its own is worth in it."""
+
+    currency: str | None
+    rate: float = 1.0
+
+    @classmethod
+    def of(cls, currency: str | None, rates: Sequence[Row], company: str | None) -> "Unit":
+        """rates: the run's rows of `exchange_rates`. Without one, it keeps its own currency."""
+        for row in rates:
+            if (row["currency"], row["company_currency"]) == (currency, company):
+                return cls(company, row["rate"])
+        return cls(currency)
+
+
+@dataclass(frozen=True)
+class MonthTotals:
+    """A portfolio's totals in one month. A basis is left out where its figures are unknown.
+
+    steps: the movements from the month before.
+    """
+
+    run_id: str
+    unit: Unit
+    cedes: bool
+    reserves: Mapping[Basis, float]
+    steps: Mapping[Basis, Mapping[str, float]]
+
+
+@dataclass
+class Pack:
+    """What one report shows.
+
+    tables: the published ones. Their `runs` has those shown, and any that failed since.
+    currency: the company's.
+    not_in_total: the portfolios that the company's total leaves out.
+    previous_units: by portfolio, that of the run with which its movements compare.
+    closes: by portfolio and month number, this one and those of the twelve months before.
+    calendar: that of a fit outside any close, whose settings and cash flows do not tell it.
+    """
+
+    title: str
+    day: date | None
+    tables: dict[str, pa.Table]
+    company: list[Row]
+    currency: str | None = None
+    not_in_total: Collection[str] = ()
+    previous_units: Mapping[str, Unit] = field(default_factory=dict)
+    closes: dict[str, dict[int, MonthTotals]] = field(default_factory=dict)
+    calendar: Calendar | None = None
+    _settings: dict[str, Row] = field(default_factory=dict)
+    _groups: dict[tuple, dict[tuple, list[Row]]] = field(default_factory=dict)
+    _rows: dict[str, list[Row]] = field(default_factory=dict)
+
+    def rows(self, name: str, /, **equal: Any) -> list[Row]:
+        """A table's rows with these values. Each way of grouping is worked out once."""
+        if name not in self._rows:
+            table = self.tables.get(name, pa.table({}))
+            unused = [] if name == "runs" else [n for n in _UNUSED if n in table.column_names]
+            self._rows[name] = _as_rows(table.drop_columns(unused))
+        if (key := (name, *equal)) not in self._groups:
+            groups = self._groups[key] = defaultdict(list)
+            rows = self._rows[name]
+            values = zip(*([row[column] for row in rows] for column in equal), strict=True)
+            for group, row in zip(values if equal else repeat(()), rows, strict=False):
+                groups[group].append(row)
+        return self._groups[key].get(tuple(equal.values()), [])
+
+    def add_rows(self, name: str, table: pa.Table) -> None:
+        """Rows for `rows` to find, which are no published table and so no sheet of the workbook."""
+        self._rows[name] = _as_rows(table)
+
+    def one(self, name: str, /, **equal: Any) -> Row:
+        return next(iter(self.rows(name, **equal)), {})
+
+    def sum(self, name: str, column: str, /, **equal: Any) -> float | None:
+        return summed(self.rows(name, **equal), [column])[column]
+
+    def run(self, portfolio: str) -> Row:
+        return self.one("runs", portfolio=portfolio, status="published")
+
+    def settings(self, portfolio: str) -> Row:
+        """As the run stored them, so an earlier format lacks the newer keys."""
+        if portfolio not in self._settings:
+            stored = json.loads(self.run(portfolio)["configuration"])
+            self._settings[portfolio] = stored["portfolio"]
+        return self._settings[portfolio]
+
+    def origin_months(self, portfolio: str) -> int:
+        return (self.calendar or Calendar(grain=self.settings(portfolio)["grain"])).origin_months
+
+    def unit(self, portfolio: str) -> Unit:
+        rates = self.rows("exchange_rates", portfolio=portfolio)
+        return Unit.of(self.run(portfolio)["currency"], rates, self.currency)
+
+    @cached_property
+    def portfolios(self) -> list[str]:
+        """Those with figures, largest first."""
+        names = [run["portfolio"] for run in self.rows("runs", status="published")]
+        size = {n: self.sum("reserves", "reserve", portfolio=n) or 0 for n in names}
+        return sorted(names, key=lambda name: (-abs(size[name]) * self.unit(name).rate, name))
+
+    def lines(self, portfolio: str) -> list[str]:
+        names = dict.fromkeys(row["line"] for row in self.rows("reserves", portfolio=portfolio))
+        size = {n: self.sum("reserves", "reserve", portfolio=portfolio, line=n) for n in names}
+        return sorted(names, key=lambda name: (-abs(size[name] or 0), name))
+
+    def origins(self, **place: str) -> list[str]:
+        return list(dict.fromkeys(row["origin"] for row in self.rows("reserves", **place)))
+
+    def figures(self, **place: str) -> Row:
+        """Of a portfolio, or of a line, an origin or both in it."""
+        total = {"line": None, "origin": None} | place
+        amounts = ("latest", "ultimate", "reserve", "case_reserve", "ibnr")
+        return (
+            summed(self.rows("reserves", **place), amounts)
+            | place
+            | {
+                "change": self.sum("movements", "amount", **place),
+                "se": self.one("msep", **total).get("se"),
+                "cdr_se": self.one("cdr", **total).get("cdr_se"),
+                "discounted_reserve": self.one("discounted", **total).get("discounted_reserve"),
+            }
+        )

@@ -1,0 +1,36 @@
+"""The pack of one fit."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+import pyarrow as pa
+
+from reserving_jobs._report.pack.contents import Pack
+from reserving_jobs._tables import PUBLISHED, RUN_HISTORY, conform
+from reserving_jobs._valuation.shape import result_tables, triangle_table
+from reserving_lib import Result, RiskOptions, YieldCurve
+
+
+def fit_pack(
+    name: str, result: Result, curve: YieldCurve | None, risk: RiskOptions, settings: dict[str, Any]
+) -> Pack:
+    day = result.triangle.calendar.valuation_date
+    keys = {"valuation_date": day, "portfolio": name, "method": result.method}
+    results = result_tables(result, curve, risk)
+    results["triangles"] = triangle_table(result.triangle, result.incurred)
+    run = keys | {
+        "status": "published",
+        "configuration": json.dumps({"portfolio": settings}, default=str),
+        "program_version": version("reserving"),
+    }
+    tables = {"runs": pa.Table.from_pylist([run], RUN_HISTORY.schema)}
+    tables |= {
+        table.name: conform(table, results[table.name], keys)
+        for table in PUBLISHED
+        if table.name in results
+    }
+    pack = Pack(f"Claims reserves from {name}", day, tables, [], calendar=result.triangle.calendar)
+    total = pack.figures(portfolio=name) | pack.one("risk", level="portfolio")
+    pack.company = [total | {"currency": None, "portfolios": 1, "complete": True, "note": None}]
+    return pack

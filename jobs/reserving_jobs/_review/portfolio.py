@@ -1,0 +1,108 @@
+"""What the page reviews: a portfolio of a close, or the triangles of one file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal, Protocol
+
+from reserving_lib import Booking, Counts, Exposure, Result, Triangle
+
+# A portfolio's table of the configuration, as TOML reads it.
+Settings = dict[str, Any]
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Place:
+    """What the page shows at a time."""
+
+    portfolio: str
+    line: str
+    part: str
+
+
+@dataclass(frozen=True)
+class Figures:
+    """se, cdr_se: the roots of the MSEP, and of the one-year CDR's."""
+
+    reserve: float | None = None
+    se: float | None = None
+    cdr_se: float | None = None
+
+    @classmethod
+    def of(cls, result: Result, line: str | None) -> "Figures":
+        """Of one line, or of all if it is None."""
+        rows = (result.total() if line is None else result.by_line()).to_pylist()
+        row = next(row for row in rows if row["line"] == line)
+        return cls(row["reserve"], row["se"], row["cdr_se"])
+
+
+@dataclass(frozen=True)
+class ValuedPart:
+    """apply: values this part's data under other settings.
+
+    result: what is booked. fresh: what the settings give on this month's data, which under a hold
+    is something else.
+    """
+
+    booking: Booking
+    result: Result
+    fresh: Result
+    apply: Callable[[Booking], Result]
+    paid: Triangle
+    incurred: Triangle | None
+    counts: Counts | None
+    exposure: Exposure | None
+
+
+@dataclass(frozen=True)
+class Valued:
+    """parts: without any in the settings, `rest` is the only one."""
+
+    total: Result
+    parts: Mapping[str, ValuedPart]
+
+
+@dataclass(frozen=True)
+class TriangleCell:
+    amounts: Literal["paid", "incurred"]
+    origin: str
+    age: int
+
+
+@dataclass(frozen=True)
+class CellClaims:
+    """claims: the largest, each with claim_id, accident_date and amount. total: of all `count`."""
+
+    claims: Sequence[Row]
+    count: int
+    total: float
+    remark: str | None
+
+
+class ReviewedPortfolio(Protocol):
+    """day: the valuation date, if the data has one.
+
+    published: by line and part, where None stands for all of them.
+    baseline: what the page calls those figures.
+    origins_roll: whether the origins get other names at the next month end.
+    is_of_a_close: whether it has single claims behind its cells, and later months to hold.
+    """
+
+    name: str
+    day: date | None
+    lines: Sequence[str]
+    published: Mapping[tuple[str | None, str | None], Figures]
+    baseline: str
+    origins_roll: bool
+    is_of_a_close: bool
+
+    def bookings(self, settings: Settings) -> dict[str, Booking]:
+        """By part, with what each inherits."""
+
+    def compared(self, settings: Settings) -> Sequence[Booking]:
+        """The methods that the settings set beside the booked one."""
+
+    def value(self, settings: Settings) -> Valued: ...
+
+    def claims(self, place: Place, cell: TriangleCell) -> CellClaims: ...
