@@ -128,6 +128,7 @@ def real():
     return schedule_p.squares(1988)
 
 
+@pytest.mark.slow
 def test_lognormal_trend_holds_on_schedule_p_where_mack_does_not(real):
     mack, trend = (
         schedule_p.backtest(real, name).summary.to_pylist()[0]
@@ -141,6 +142,7 @@ def test_lognormal_trend_holds_on_schedule_p_where_mack_does_not(real):
     assert trend["median_error"] <= mack["median_error"]
 
 
+@pytest.mark.slow
 def test_a_flat_likelihood_on_schedule_p_gives_a_reason(real):
     for row in rows(schedule_p.backtest(real, "clark_cape_cod"), "ultimate"):
         assert row["percentile"] is not None or row["note"]

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import pyarrow as pa
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import reserving_lib as rl
@@ -52,4 +53,4 @@ def test_a_large_precision_is_inverted_with_or_without_choleskys_factor(definite
     precision = loadings @ loadings.T
     if not definite:
         precision[0, 1] = precision[1, 0] = 5_000
-    assert balanced_inverse(precision) @ precision == pytest.approx(np.eye(600), abs=1e-8)
+    assert_allclose(balanced_inverse(precision) @ precision, np.eye(600), rtol=0, atol=1e-8)

@@ -250,6 +250,7 @@ def test_a_file_past_the_limits_is_refused_for_its_size(tmp_path, header, row, c
         read(tmp_path, text, cumulative=True)
 
 
+@pytest.mark.slow
 def test_a_file_past_the_limits_is_not_read_to_its_end(tmp_path):
     rows = (f"{origin},{lag},1" for lag in range(1300) for origin in range(160))
     with pytest.raises(rl.ReservingError, match="1,250 periods or more in 'lag'"):

@@ -55,6 +55,7 @@ def test_a_sample_is_read_as_its_package_reads_it(name):
 
 
 @pytest.mark.parametrize("name", SCHEDULE_P)
+@pytest.mark.slow
 def test_schedule_p_is_read_as_its_package_reads_it(name):
     sample = chainladder.load_sample(name)
     for column in ("CumPaidLoss", SCHEDULE_P[name]):
@@ -69,6 +70,7 @@ def test_schedule_p_is_read_as_its_package_reads_it(name):
 
 
 @pytest.mark.parametrize("name", SCHEDULE_P)
+@pytest.mark.slow
 def test_no_schedule_p_triangle_is_guessed_wrongly(name):
     diagonal = np.add(*np.indices((10, 10)))
     guesses = Counter()

@@ -73,6 +73,7 @@ def test_each_gives_a_figure_or_a_reason_and_the_same_in_a_batch(name):
 
 @pytest.mark.parametrize("name", rl.METHODS)
 @pytest.mark.parametrize("case", [*HARD, *SMALL])
+@pytest.mark.slow
 def test_every_table_of_a_joint_fit_is_finite_or_null(name, case):
     lines = [SMALL[case]] * 2 if case in SMALL else [HARD[case], BASE]
     try:

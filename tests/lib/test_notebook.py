@@ -34,6 +34,7 @@ def test_a_plot_draws_with_any_names(table):
     assert all(axes.has_data() for axes in figure.axes)
 
 
+@pytest.mark.slow
 def test_matplotlib_is_imported_only_to_plot():
     program = (
         "import sys, reserving_lib as rl; t = rl.Triangle.from_cumulative([[1, 2], [1, None]]); "

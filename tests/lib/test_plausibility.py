@@ -83,6 +83,7 @@ def batches():
 
 
 @pytest.mark.parametrize("name", rl.METHODS)
+@pytest.mark.slow
 def test_a_slice_of_the_sweep(name, batches):
     # Only the few simulated books have numbers of claims.
     every = 23 if rl.METHODS[name].counts else 211

@@ -126,6 +126,7 @@ def test_with_correlated_priors(options):
     assert_allclose(ratios(books(12, 12, 0.6), settings), 1, atol=0.1)
 
 
+@pytest.mark.slow
 def test_with_a_fitted_tail_on_books_of_macks_model():
     excess = 0.9 * 0.62 ** np.arange(24)
     squares = mack_squares(BOOKS, 1 + excess, 6 * np.sqrt(excess), origins=8)
