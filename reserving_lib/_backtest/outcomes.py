@@ -10,8 +10,10 @@ from reserving_lib._backtest.scores import Forecast
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Mask
 from reserving_lib._booking.booking import Booking
+from reserving_lib._methods.table import declared
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.quantiles import MAX_NUMBERS, simulate
+from reserving_lib._results.result import fit_of
 from reserving_lib._results.uncertainty import Blocks, root
 
 Row = dict[str, Any]
@@ -33,17 +35,18 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
             )
         return
     result.table()  # adds the notes on overflow and plausibility
-    fit = result._fit
+    fit = fit_of(result)
     cells = fit.cells
     final = history.paid(0).within(then).cumulative
+    is_prior = declared(fit.method).rests_on_prior_alone
     # A prior has no last age, and only a tail says that payments go on past the triangle's.
-    projecting = fit.model.cells if fit.model and fit.method == "expected_loss" else cells
+    projecting = fit.model.cells if fit.model and is_prior else cells
     in_reach = projecting.final_age == cells.last_age
     at_last_age = final[np.arange(len(final)), :, cells.last_age]
     paid = np.where(in_reach[:, None], at_last_age, np.nan)
     yield from _rows(fit, "ultimate", paid, fit.uncertainty.total, _UNKNOWN)
     try:
-        later = history.fit(booking, years_back - 1, then)._fit
+        later = fit_of(history.fit(booking, years_back - 1, then))
         revised = later.cells.nominal_latest + later.reserve
         reason = "a year later the line has no new data, or no fit"
         # An origin that was not observed again has no result for the year.
@@ -53,7 +56,7 @@ def outcomes(history: History, booking: Booking, years_back: int) -> Iterator[Ro
     except ReservingError as error:
         revised = np.full_like(paid, np.nan)
         reason = f"a year later {error}"
-    if fit.method == "expected_loss":
+    if is_prior:
         revised = np.full_like(paid, np.nan)
         reason = "its ultimate is the prior, which a year does not revise"
     yield from _rows(fit, "cdr", revised, fit.uncertainty.cdr, reason)

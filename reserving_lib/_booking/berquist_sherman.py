@@ -100,10 +100,6 @@ class BerquistSherman:
         if self.lines is not None and not self.lines:
             raise ReservingError("lines is empty")
 
-    @property
-    def _restates(self) -> bool:
-        return bool(self.case_adequacy or self.settlement_speed)
-
     def restate(self, paid: Triangle, counts: Counts, incurred: Triangle | None = None) -> Restated:
         """The triangles that a method would be fitted to.
 
@@ -136,11 +132,10 @@ class BerquistSherman:
         paid = checked(paid, Triangle, "paid")
         counts = checked(counts, Counts | None, "counts")
         incurred = checked(incurred, Triangle | None, "incurred")
-        found = self._restated(paid, counts, incurred, self._chosen(paid))
-        failed = found._notes.failed
+        found, notes = restated_history(self, paid, counts, incurred, lines_named(self, paid))
 
         def blanked(triangle: Triangle) -> Triangle:
-            values = np.where(failed[:, None, None], np.nan, triangle.cumulative)
+            values = np.where(notes.failed[:, None, None], np.nan, triangle.cumulative)
             return replace(triangle, cumulative=values)
 
         closed = found.counts.closed
@@ -148,56 +143,6 @@ class BerquistSherman:
             blanked(found.paid),
             found.incurred and blanked(found.incurred),
             Counts(found.counts.reported, closed and blanked(closed)),
-            found._notes,
-        )
-
-    def _chosen(self, triangle: Triangle) -> Mask:
-        for line in self.lines or ():
-            if line not in triangle.lines:
-                raise ReservingError(f"berquist_sherman: {unknown('line', line, triangle.lines)}")
-        return np.isin(triangle.lines, self.lines or triangle.lines)
-
-    def _trends(self, triangle: Triangle, lines: Mask) -> Array:
-        name = "berquist_sherman.severity_trend"
-        trends = per_line(self.severity_trend, triangle.lines, name)
-        for line, trend, chosen in zip(triangle.lines, trends, lines, strict=True):
-            if chosen and trend is None:
-                raise ReservingError(f"{name} has no value for line {line!r}")
-        return np.array([trend or 0.0 for trend in trends])
-
-    def _restated(
-        self, paid: Triangle, counts: Counts | None, incurred: Triangle | None, lines: Mask
-    ) -> Restated:
-        """A line that fails keeps amounts, so that a method can still be fitted to the others."""
-        counts = matched_counts(paid, counts, "berquist_sherman", closed=True)
-        assert counts.closed is not None
-        if incurred or self.case_adequacy:
-            incurred = matching(paid, incurred, "berquist_sherman.case_adequacy")
-        history = Restatement(paid, incurred, counts.reported, counts.closed, lines)
-        if self.settlement_speed:
-            if paid._unrecorded is not None:
-                raise ReservingError(
-                    "berquist_sherman.settlement_speed needs all that each origin has paid and "
-                    "closed, so it does not go with history_starts"
-                )
-            history.to_todays_speed(self.interpolation or "exponential")
-        if self.case_adequacy:
-            history.to_todays_adequacy(self._trends(paid, lines))
-        history.note_negative_case_reserves()
-        notes = history.notes
-        if notes.failed.all():
-            raise ReservingError(f"line {paid.lines[0]!r}: {notes.reasons('failed')[0]}")
-        message = (
-            f"the history is restated by Berquist and Sherman's method ({described(self)}); "
-            "the latest amounts stay as recorded"
-        )
-        notes.add("info", "berquist_sherman", message, lines=lines)
-        if incurred and history.incurred is not None:
-            incurred = replace(incurred, cumulative=history.incurred)
-        return Restated(
-            replace(paid, cumulative=history.paid),
-            incurred,
-            Counts(counts.reported, replace(counts.closed, cumulative=history.closed)),
             notes,
         )
 
@@ -221,7 +166,68 @@ class Restated:
         return self._notes.table()
 
 
-def on_recorded(fit: Fit, restated: Restated, paid: Triangle, incurred: Triangle | None) -> Fit:
+def lines_named(adjustments: BerquistSherman, triangle: Triangle) -> Mask:
+    for line in adjustments.lines or ():
+        if line not in triangle.lines:
+            raise ReservingError(f"berquist_sherman: {unknown('line', line, triangle.lines)}")
+    return np.isin(triangle.lines, adjustments.lines or triangle.lines)
+
+
+def _trends(adjustments: BerquistSherman, triangle: Triangle, lines: Mask) -> Array:
+    name = "berquist_sherman.severity_trend"
+    trends = per_line(adjustments.severity_trend, triangle.lines, name)
+    for line, trend, chosen in zip(triangle.lines, trends, lines, strict=True):
+        if chosen and trend is None:
+            raise ReservingError(f"{name} has no value for line {line!r}")
+    return np.array([trend or 0.0 for trend in trends])
+
+
+def restated_history(
+    adjustments: BerquistSherman,
+    paid: Triangle,
+    counts: Counts | None,
+    incurred: Triangle | None,
+    lines: Mask,
+) -> tuple[Restated, Notes]:
+    """A line that fails keeps amounts, so that a method can still be fitted to the others."""
+    counts = matched_counts(paid, counts, "berquist_sherman", closed=True)
+    assert counts.closed is not None
+    if incurred or adjustments.case_adequacy:
+        incurred = matching(paid, incurred, "berquist_sherman.case_adequacy")
+    history = Restatement(paid, incurred, counts.reported, counts.closed, lines)
+    if adjustments.settlement_speed:
+        if paid._unrecorded is not None:
+            raise ReservingError(
+                "berquist_sherman.settlement_speed needs all that each origin has paid and "
+                "closed, so it does not go with history_starts"
+            )
+        history.to_todays_speed(adjustments.interpolation or "exponential")
+    if adjustments.case_adequacy:
+        history.to_todays_adequacy(_trends(adjustments, paid, lines))
+    history.note_negative_case_reserves()
+    notes = history.notes
+    if notes.failed.all():
+        raise ReservingError(f"line {paid.lines[0]!r}: {notes.reasons('failed')[0]}")
+    message = (
+        f"the history is restated by Berquist and Sherman's method ({described(adjustments)}); "
+        "the latest amounts stay as recorded"
+    )
+    notes.add("info", "berquist_sherman", message, lines=lines)
+    if incurred and history.incurred is not None:
+        incurred = replace(incurred, cumulative=history.incurred)
+    restated = Restated(
+        replace(paid, cumulative=history.paid),
+        incurred,
+        Counts(counts.reported, replace(counts.closed, cumulative=history.closed)),
+        notes,
+    )
+
+    return restated, notes
+
+
+def on_recorded(
+    fit: Fit, restated: Restated, notes: Notes, paid: Triangle, incurred: Triangle | None
+) -> Fit:
     """A fit of the restated history, as one that shows the recorded triangles.
 
     Both histories have the same latest amounts, so the payments and the errors carry over.
@@ -230,8 +236,8 @@ def on_recorded(fit: Fit, restated: Restated, paid: Triangle, incurred: Triangle
     cells.triangle = replace(fit.cells.triangle, cumulative=paid.cumulative)
     # The restatement's notes come first, since a line's first reason to fail is the cause.
     cells.notes = Notes(cells.triangle, cells.ages)
-    cells.notes.adopt(restated._notes)
-    for note in restated._notes.items:
+    cells.notes.adopt(notes)
+    for note in notes.items:
         if note.code == "berquist_sherman":
             cells.notes.add(
                 "warning",
@@ -248,13 +254,18 @@ def on_recorded(fit: Fit, restated: Restated, paid: Triangle, incurred: Triangle
         as_reserved=True,
         model=fit.model or fit,
         incurred=fit.incurred and incurred,
-        tables={**fit.tables, "restated": lambda: _beside_recorded(restated, paid, incurred)},
+        tables={
+            **fit.tables,
+            "restated": lambda: _beside_recorded(restated, notes.failed, paid, incurred),
+        },
     )
 
 
-def _beside_recorded(restated: Restated, paid: Triangle, incurred: Triangle | None) -> pa.Table:
+def _beside_recorded(
+    restated: Restated, failed: Mask, paid: Triangle, incurred: Triangle | None
+) -> pa.Table:
     """One row for each recorded cell of the lines that did not fail."""
-    shown = ~np.isnan(paid.cumulative) & ~restated._notes.failed[:, None, None]
+    shown = ~np.isnan(paid.cumulative) & ~failed[:, None, None]
     line, origin, age = np.nonzero(shown)
     triangles = {
         "paid": paid,

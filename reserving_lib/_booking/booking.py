@@ -9,16 +9,23 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.borrowing import Lender, completed
-from reserving_lib._booking.choice import Basis, Choice, Data
-from reserving_lib._booking.entries import Adjustment, Override
+from reserving_lib._booking.choice import (
+    Basis,
+    Choice,
+    takes_counts,
+    takes_exposure,
+    takes_incurred,
+    typed_options,
+    uses_incurred,
+)
+from reserving_lib._booking.entries import Adjustment, Override, one_for_each_line
+from reserving_lib._booking.fitting import BookingData, fitted
 from reserving_lib._booking.history import skipping_first_origin, with_unknown_past
-from reserving_lib._booking.inheritance import Settings, inherited
+from reserving_lib._booking.inheritance import inheriting
 from reserving_lib._booking.mixing import Overridden, mixed, origins_of
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.entry import as_of, holds, in_force
 from reserving_lib._development.exposure import Exposure, only_needed_for
-from reserving_lib._methods.checking import check_options
-from reserving_lib._methods.table import METHODS
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._results.result import Result
@@ -62,22 +69,22 @@ class Booking(Choice):
     @property
     def takes_exposure(self) -> bool:
         """Whether any of its methods is given the exposure."""
-        return any(choice._takes_exposure for choice in (self, *self.by_origin))
+        return any(map(takes_exposure, (self, *self.by_origin)))
 
     @property
     def takes_incurred(self) -> bool:
         """Whether any of its methods needs the incurred triangle."""
-        return any(choice._takes_incurred for choice in (self, *self.by_origin))
+        return any(map(takes_incurred, (self, *self.by_origin)))
 
     @property
     def uses_incurred(self) -> bool:
         """Whether incurred amounts move the reserve, if there are any; they may not be needed."""
-        return any(choice._uses_incurred for choice in (self, *self.by_origin))
+        return any(map(uses_incurred, (self, *self.by_origin)))
 
     @property
     def takes_counts(self) -> bool:
         """Whether any of its methods, or `berquist_sherman`, needs the numbers of claims."""
-        return any(choice._takes_counts for choice in (self, *self.by_origin))
+        return any(map(takes_counts, (self, *self.by_origin)))
 
     def on(self, day: date) -> "Booking":
         """The booking with only the judgement that holds on one date.
@@ -105,8 +112,7 @@ class Booking(Choice):
         """
 
         def options(choice: Choice) -> dict[str, Any]:
-            checked = check_options(METHODS[choice.method].function, choice.options)
-            return {name: as_of(value, day) for name, value in checked.items()}
+            return {name: as_of(value, day) for name, value in typed_options(choice).items()}
 
         return Booking(
             method=self.method,
@@ -162,32 +168,28 @@ class Booking(Choice):
             paid = skipping_first_origin(paid, paid)
         if self.history_starts:
             paid, incurred = with_unknown_past(paid, incurred, self.history_starts)
-        data = Data(
+        data = BookingData(
             paid, incurred, [completed(each) for each in lenders], self.pattern_from, counts
         )
-        fit = self._fit(data, exposure)
+        fit = fitted(self, data, exposure)
         overrides = []
         for override, lines in in_force(self.by_origin, paid):
             chosen = lines[:, None] & origins_of(override, fit.cells)
             given = exposure and only_needed_for(exposure, chosen)
             overrides.append(Overridden(override, chosen, self._overridden(override, data, given)))
         holding = (entry for entry in self.adjustments if holds(entry, paid))
-        adjustments = [each for entry in holding for each in entry._by_line()]
+        adjustments = [each for entry in holding for each in one_for_each_line(entry)]
         if overrides or adjustments:
             fit = mixed(fit, self.basis, overrides, adjustments)
         fit.incurred = incurred
         fit.exposure = exposure
         return Result(fit)
 
-    def _overridden(self, override: Override, data: Data, exposure: Exposure | None) -> Fit:
-        own = Settings(override.method, override.options, override.basis)
-        main = Settings(self.method, self.options, self.basis)
-        options, lost = inherited(own, main, data.paid)
-        if options.get("pattern") is not None:
+    def _overridden(self, override: Override, data: BookingData, exposure: Exposure | None) -> Fit:
+        heir, lost = inheriting(override, self, data.paid)
+        if heir.options.get("pattern") is not None:
             data = replace(data, pattern_from={})
-        restating, lost_adjustments = override._inherited_restating(self)
-        lost += lost_adjustments
-        fit = replace(override, options=options, berquist_sherman=restating)._fit(data, exposure)
+        fit = fitted(heir, data, exposure)
         if lost:
             message = (
                 f"{override.method} by origin cannot keep the portfolio's {' and '.join(lost)}; "

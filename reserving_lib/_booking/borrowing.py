@@ -16,6 +16,7 @@ from reserving_lib._development.entry import Entry, in_force
 from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.credibility.pattern import Pattern
+from reserving_lib._results.result import fit_of
 from reserving_lib._triangles.triangle import Borrowed, Triangle
 
 
@@ -110,7 +111,7 @@ def _for_either(given: Any, triangle: Triangle, lender: str, line: str) -> Seque
 
 
 def _pattern_of(lent: Triangle, judgement: Mapping[str, Any]) -> Borrowed:
-    fit = chain_ladder(lent, **judgement)._fit
+    fit = fit_of(chain_ladder(lent, **judgement))
     cells = fit.cells
     development = fit.development
     if cells.empty[0]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, divide
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.uncertainty import Blocks, Levels, Uncertainty, line_covariances, root
 
 
@@ -67,5 +67,5 @@ def require_one_shape(results: Sequence[Result]) -> None:
         for axis in ("lines", "origins", "ages"):
             if getattr(result.triangle, axis) != getattr(first.triangle, axis):
                 raise ReservingError(f"the results' triangles differ in their {axis}")
-        if (result._fit.cells.latest_age != first._fit.cells.latest_age).any():
+        if (fit_of(result).cells.latest_age != fit_of(first).cells.latest_age).any():
             raise ReservingError("the results' triangles differ in their latest diagonal")

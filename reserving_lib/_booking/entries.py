@@ -103,7 +103,8 @@ class Adjustment(Entry):
         if self.lines is not None and not 0 < len(self.lines) == len(set(self.lines)):
             raise ReservingError("an adjustment's lines must name at least one, and each once")
 
-    def _by_line(self) -> list["Adjustment"]:
-        if self.lines is None:
-            return [self]
-        return [replace(self, line=line, lines=None) for line in self.lines]
+
+def one_for_each_line(adjustment: Adjustment) -> list[Adjustment]:
+    if adjustment.lines is None:
+        return [adjustment]
+    return [replace(adjustment, line=line, lines=None) for line in adjustment.lines]

@@ -12,23 +12,11 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, at_age, divide
 from reserving_lib._booking.held_pattern import HeldPattern
 from reserving_lib._booking.held_time import Interval
+from reserving_lib._methods.declaration import Declaration, Held
+from reserving_lib._methods.table import declared
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.months import payments_within
 
-# The methods whose reserve is in proportion to the origin's own amount.
-_MULTIPLYING = (
-    "chain_ladder",
-    "multivariate_chain_ladder",
-    "enhanced_chain_ladder",
-    "bootstrap",
-    "glm",
-    "poisson",
-    "clark_ldf",
-    "lognormal",
-    "munich_chain_ladder",
-)
-# Those whose reserve does not depend on it. All other methods lie between the two kinds.
-_FROM_EXPOSURE = ("bornhuetter_ferguson", "cape_cod", "clark_cape_cod", "additive", "expected_loss")
 # An amount is fully believed once the pattern expects this share of the ultimate. So no amount
 # moves an ultimate by more than 20 times itself.
 _CREDIBLE_SHARE = 0.05
@@ -57,9 +45,8 @@ class HeldMethod:
     incurred: Amounts | None
 
     @property
-    def takes_known_claims(self) -> bool:
-        """Such a method has no pattern, and expects no new claims."""
-        return self.fit.method == "no_development"
+    def declared(self) -> Declaration:
+        return declared(self.fit.method)
 
     @property
     def reviewed(self) -> Array:
@@ -76,7 +63,7 @@ class HeldMethod:
     @cached_property
     def _amounts(self) -> Amounts:
         """Those that the method develops."""
-        if self.fit.of_incurred is None and not self.takes_known_claims:
+        if self.fit.of_incurred is None and not self.declared.holds_only_known_claims:
             return self.paid
         if self.incurred is None:
             raise ReservingError("the review rests on incurred amounts, and today's are unknown")
@@ -84,9 +71,9 @@ class HeldMethod:
 
     def old_by_pattern(self) -> Array:
         """The ultimates of the accidents up to the review."""
-        if self.takes_known_claims:
+        if self.declared.holds_only_known_claims:
             return self._amounts.old
-        if self.fit.method == "expected_loss":
+        if self.declared.rests_on_prior_alone:
             return self.reviewed
         fit = self._developed
         amounts = self._amounts
@@ -108,7 +95,7 @@ class HeldMethod:
         """The ultimates of the accidents since. expected: those before any amount is known."""
         amounts = self._amounts
         interval = self.interval
-        if self.takes_known_claims:
+        if self.declared.holds_only_known_claims:
             return amounts.new
         share = np.ones(amounts.new.shape)
         for origin in np.flatnonzero(interval.new_months):
@@ -122,11 +109,11 @@ class HeldMethod:
 
         A credibility of 1 is the chain ladder, 0 is Bornhuetter-Ferguson, and `share` Benktander.
         """
-        if self.fit.method in _FROM_EXPOSURE:
-            credibility = np.zeros(share.shape)
-        elif self.fit.method in _MULTIPLYING:
-            credibility = (share / _CREDIBLE_SHARE).clip(0, 1)
-        else:
-            credibility = share.clip(0, 1)
+        credibility = {
+            Held.BY_FACTORS: (share / _CREDIBLE_SHARE).clip(0, 1),
+            Held.BY_CREDIBILITY: share.clip(0, 1),
+            Held.BY_EXPOSURE: 0.0,
+            Held.BY_PRIOR: 0.0,
+        }[self.declared.held]
         ultimate = credibility * divide(actual, share) + (1 - credibility) * expected
         return (1 - share) * ultimate

@@ -16,7 +16,7 @@ from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.carried import widened, with_payments
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.months import payments_within
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._triangles.notes import Notes
 
 Keep = Literal["ultimates", "pattern"]
@@ -74,8 +74,8 @@ def hold(
     [100.0, 120.0, 140.0]
     """
     keep = checked(keep, Keep, "keep")
-    then = reviewed._fit
-    now = fresh._fit
+    then = fit_of(reviewed)
+    now = fit_of(fresh)
     held = _Held(then, now, new_paid, new_incurred, exposures)
     ceiling = None if at_most is None else numbers(at_most, now.reserve.shape, "at_most")
     flows = held.flows(held.reserves(keep, ceiling))
@@ -164,7 +164,7 @@ class _Held:
         is_priced = np.zeros(priced.shape, dtype=bool)
         is_developed = np.zeros(priced.shape, dtype=bool)
         for method, _, weight in self._methods:
-            expects = is_new & (weight > 0) & (not method.takes_known_claims)
+            expects = is_new & (weight > 0) & (not method.declared.holds_only_known_claims)
             by_ratio = expects & np.isfinite(priced)
             ultimates += weight * np.where(by_ratio, priced, method.new_by_pattern(level))
             is_priced |= by_ratio
@@ -193,7 +193,7 @@ class _Held:
             )
             is_fixed = self._is_priced.copy()
             for method, weight, _ in self._methods:
-                is_fixed |= self._is_held & (weight > 0) & (method.fit.method == "expected_loss")
+                is_fixed |= self._is_held & (weight > 0) & method.declared.rests_on_prior_alone
         kept_adjustment, new_adjustment = self._adjustments(warns=keep == "ultimates")
         reserve = old_ultimates + self._new + kept_adjustment - self._paid.now
 

@@ -1,45 +1,32 @@
 """What a method by origin keeps of its portfolio's judgement."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from reserving_lib._booking.berquist_sherman import BerquistSherman
+from reserving_lib._booking.choice import Choice, restating, typed_options, without_effect
 from reserving_lib._development.entry import in_force
 from reserving_lib._development.tail import tail_entries
-from reserving_lib._methods.checking import check_options, option_hints
-from reserving_lib._methods.table import METHODS
+from reserving_lib._methods.table import declared
 from reserving_lib._triangles.triangle import Triangle
 
-# The methods that take exclusions, but have weights of their own; and no factors set by hand.
-_OWN_WEIGHTS = ("multivariate_chain_ladder", "combined", "enhanced_chain_ladder", "bootstrap")
-# The methods that take any average, but develop something other than the amounts by factors.
-_NO_FACTORS = ("case_outstanding", "frequency_severity", "fisher_lange")
-_OWN_FACTORS = (
-    *("lognormal", "lognormal_trend", "glm", "clark_ldf", "clark_cape_cod"),
-    *("munich_chain_ladder", "paid_incurred_chain"),
-)
+
+def inheriting(own: Choice, main: Choice, triangle: Triangle) -> tuple[Choice, list[str]]:
+    """The override with the portfolio's judgement added, and the names of what it cannot take."""
+    options, lost_options = _options(own, main, triangle)
+    adjustments, lost_adjustments = inherited_restating(own, main)
+    heir = replace(own, options=options, berquist_sherman=adjustments)
+    return heir, lost_options + lost_adjustments
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: str
-    options: Mapping[str, Any]
-    basis: str
-
-
-def inherited(
-    own: Settings, main: Settings, triangle: Triangle
-) -> tuple[dict[str, Any], list[str]]:
-    """The override's options with the portfolio's added, and the names of those it cannot take.
-
-    An override keeps the selection and the tail in the lines for which it gives none of its own.
-    """
-    function = METHODS[own.method].function
-    options = check_options(function, own.options)
-    main_options = check_options(METHODS[main.method].function, main.options)
-    takes = option_hints(function)
+def _options(own: Choice, main: Choice, triangle: Triangle) -> tuple[dict[str, Any], list[str]]:
+    """It keeps the selection and the tail in the lines for which it gives none of its own."""
+    options = typed_options(own)
+    main_options = typed_options(main)
+    takes = declared(own.method).inherits
     lost = []
     if main_options.get("inflation") is not None and options.get("inflation") is None:
         if "inflation" in takes and own.basis == "paid":
@@ -61,11 +48,11 @@ def inherited(
         if kept and (name not in takes or (name == "tail" and own.basis != main.basis)):
             lost.append(name)
         elif kept:
-            refused = _parts_refused(own, main) if name == "selection" else []
-            for part in refused:
-                if any(getattr(entry, part) not in (None, "volume") for entry in kept):
-                    kept = [replace(entry, **{part: None}) for entry in kept]
-                    lost.append(f"selection.{part}")
+            refused = _fields_refused(own, main) if name == "selection" else []
+            for field in refused:
+                if any(getattr(entry, field) not in (None, "volume") for entry in kept):
+                    kept = [replace(entry, **{field: None}) for entry in kept]
+                    lost.append(f"selection.{field}")
             options[name] = [*kept, *(entry for entry, _ in given)]
     return options, lost
 
@@ -78,11 +65,22 @@ def _limited(entry: Any, triangle: Triangle, lines: np.ndarray) -> Any:
     return entry if lines.all() else replace(entry, lines=np.array(triangle.lines)[lines].tolist())
 
 
-def _parts_refused(own: Settings, main: Settings) -> list[str]:
-    """The fields of the portfolio's selection that the override's method cannot take."""
-    refused = []
-    if own.method in (*_OWN_WEIGHTS, "additive", *_OWN_FACTORS):
-        refused.append("average")
-    if own.method in (*_OWN_FACTORS, *_NO_FACTORS) or own.basis != main.basis:
-        refused.append("factors")
-    return refused
+def _fields_refused(own: Choice, main: Choice) -> list[str]:
+    """Of the portfolio's selection. Factors of paid amounts are none of incurred amounts."""
+    takes = set(declared(own.method).selects)
+    if own.basis != main.basis:
+        takes.discard("factors")
+    return [field for field in ("average", "factors") if field not in takes]
+
+
+def inherited_restating(own: Choice, main: Choice) -> tuple[BerquistSherman | None, list[str]]:
+    """It keeps the adjustments that have an effect on it, unless it gives its own."""
+    theirs = restating(main)
+    if own.berquist_sherman is not None or theirs is None:
+        return own.berquist_sherman, []
+    lost = [name for name in without_effect(own, theirs) if getattr(theirs, name)]
+    if "case_adequacy" in lost:
+        theirs = replace(theirs, case_adequacy=False, severity_trend=None)
+    if "settlement_speed" in lost:
+        theirs = replace(theirs, settlement_speed=False, interpolation=None)
+    return theirs, [f"berquist_sherman.{name}" for name in lost]

@@ -22,7 +22,7 @@ from reserving_lib._booking.covariances import (
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.carried import cells_for, widened, with_payments
 from reserving_lib._results.fit import Fit
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.triangle import Triangle
@@ -73,7 +73,7 @@ def sum_of_parts(
     require_one_shape(list(parts.values()))
     for result in parts.values():
         result.table()  # adds the notes on plausibility
-    fits = [result._fit for result in parts.values()]
+    fits = [fit_of(result) for result in parts.values()]
     triangle = _added([fit.cells.triangle for fit in fits])
     cells = cells_for(triangle, fits, np.zeros_like(fits[0].cells.present))
     cells.notes = Notes(triangle, cells.ages)

@@ -17,7 +17,7 @@ from reserving_lib._booking.covariances import (
 from reserving_lib._development.cells import Cells
 from reserving_lib._results.carried import cells_for, widened, with_payments
 from reserving_lib._results.fit import Fit
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 
 
@@ -57,7 +57,7 @@ def weighted_sum(
     require_one_shape([result for result, _ in terms])
     for result, _ in terms:
         result.table()  # finds the errors that overflow
-    fits = [result._fit for result, _ in terms]
+    fits = [fit_of(result) for result, _ in terms]
     shape = fits[0].reserve.shape
     weights = [numbers(weight, shape, "a weight") for _, weight in terms]
     if payments_by_period is None:

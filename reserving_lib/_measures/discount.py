@@ -11,7 +11,7 @@ from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._base.types import divide
 from reserving_lib._measures.curve import YieldCurve, present_values
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def discount(result: Result, yield_curve: YieldCurve) -> pa.Table:
     (1180, 1160, 0.81)
     """
     curve = checked(yield_curve, YieldCurve, "yield_curve")
-    fit = result._fit
+    fit = fit_of(result)
     cells = fit.cells
     rows = Rows(fit)
     # docs/closing-pack.md, "Discounting".

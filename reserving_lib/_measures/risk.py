@@ -14,7 +14,7 @@ from reserving_lib._base.options import Range, Share, check_fields, checked
 from reserving_lib._base.types import divide
 from reserving_lib._measures.curve import YieldCurve, present_values
 from reserving_lib._results.quantiles import loss_quantiles
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def risk(
         cost_of_capital=cost_of_capital, taper=taper, taper_floor=taper_floor, confidence=confidence
     )
     curve = checked(yield_curve, YieldCurve | None, "yield_curve")
-    fit = result._fit
+    fit = fit_of(result)
     runoff = result.table("cdr_runoff")
     rows = Rows(fit)
     totals = rows.origin == TOTAL

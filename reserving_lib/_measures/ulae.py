@@ -14,7 +14,7 @@ from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import NonNegative, Share, check_fields, for_every_line
 from reserving_lib._base.types import Array, at_age, divide, previous
 from reserving_lib._development.given_pattern import GivenPattern, pattern_curves
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def ulae(
         registration_share=registration_share,
         growth_correction=growth_correction,
     )
-    fit = result._fit
+    fit = fit_of(result)
     share = options.registration_share
     cells = fit.cells
     reported = _reporting(result, counts, options.reporting)
@@ -143,16 +143,17 @@ def _falling_in(ultimates: Array, pattern: Array) -> Array:
 def _reporting(result: Result, counts: Result | None, given: GivenPattern) -> Array:
     """(lines, ages): the cumulative share that is reported."""
     triangle = result.triangle
-    ages = result._fit.cells.ages
+    ages = fit_of(result).cells.ages
     if given is not None:
         return np.stack([np.interp(ages, *c) for c in pattern_curves(triangle, given, "reporting")])
-    if counts is None or counts._fit.development is None:
+    of_counts = None if counts is None else fit_of(counts)
+    if of_counts is None or of_counts.development is None:
         raise ReservingError("reporting must be a pattern, or a result that has one")
-    theirs = counts._fit.cells
+    theirs = of_counts.cells
     if (
-        counts.triangle.lines != triangle.lines
+        theirs.triangle.lines != triangle.lines
         or theirs.ages[0] != ages[0]
         or theirs.notes.failed.any()
     ):
         raise ReservingError("the claim counts need the same lines and ages, each with a pattern")
-    return np.stack([np.interp(ages, theirs.ages, row) for row in counts._fit.development.pattern])
+    return np.stack([np.interp(ages, theirs.ages, row) for row in of_counts.development.pattern])

@@ -11,7 +11,7 @@ from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.help import filled_in
 from reserving_lib._base.options import checked, hints_of
 from reserving_lib._methods.shared_help import SHARED_HELP
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._triangles.triangle import Triangle
 
 P = ParamSpec("P")
@@ -65,9 +65,10 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
         with np.errstate(over="ignore", invalid="ignore"):
             given = check_options(function, options)
             result = function(*arguments, **given)
-        model = result._fit.model or result._fit
+        fit = fit_of(result)
+        model = fit.model or fit
         model.options = given
-        result._fit.exposure = given.get("exposure")
+        fit.exposure = given.get("exposure")
         return result
 
     checking.__doc__ = filled_in(function.__doc__, SHARED_HELP)

@@ -381,3 +381,8 @@ class Result:
             for name in ("reserve", "se", "cdr_se")
         )
         return f"<Result of {self.method}: {figures}>"
+
+
+def fit_of(result: Result) -> Fit:
+    """What the result is computed from. A function, so that users do not find it on a result."""
+    return result._fit

@@ -9,12 +9,11 @@ from reserving_lib._base.options import Range
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.entries import Adjustment, Override
-from reserving_lib._methods.table import METHODS
+from reserving_lib._methods.declaration import JUDGEMENT
+from reserving_lib._methods.table import declared
 
 REST = "rest"
 Value = str | int | bool
-# What a part keeps of the portfolio's options when it names another method.
-_JUDGEMENT = ("selection", "tail", "inflation")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,12 +60,9 @@ class Part:
 
         Adjustments are never inherited, since each part would add them again.
         """
-        method = self.method or whole.method
-        if method not in METHODS:
-            raise ReservingError.unknown("method", method, METHODS)
         inherited = Booking(**{name: getattr(whole, name) for name in Booking.__dataclass_fields__})
         if self.method is not None:
-            inherited = _for_method(inherited, method, self.basis or whole.basis)
+            inherited = _for_method(inherited, self.method, self.basis or whole.basis)
         elif self.basis not in (None, whole.basis):
             inherited = replace(inherited, options=_for_other_basis(whole.options))
         options = dict(inherited.options)
@@ -90,18 +86,14 @@ class Part:
 
 def _for_method(whole: Booking, method: str, basis: str) -> Booking:
     """What a part that names its method still inherits."""
-    entry = METHODS[method]
+    entry = declared(method)
     options = dict(whole.options)
     if method != whole.method:
-        options = {
-            key: value
-            for key, value in options.items()
-            if key in _JUDGEMENT and key in entry.options
-        }
+        options = {key: value for key, value in options.items() if key in entry.inherits}
     if basis != whole.basis:
         options = _for_other_basis(options)
     is_same = method == whole.method
-    takes_both = entry.incurred or entry.optional_incurred
+    takes_both = entry.method.incurred or entry.method.optional_incurred
     return Booking(
         method=method,
         options=options,
@@ -115,7 +107,7 @@ def _for_method(whole: Booking, method: str, basis: str) -> Booking:
 
 def _for_other_basis(options: Mapping[str, Any]) -> dict[str, Any]:
     """Judgement on paid amounts says nothing of incurred ones, nor the other way round."""
-    return {key: value for key, value in options.items() if key not in (*_JUDGEMENT, "pattern")}
+    return {key: value for key, value in options.items() if key not in (*JUDGEMENT, "pattern")}
 
 
 def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking) -> None:

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reserving_lib as rl
+from reserving_lib._booking.inheritance import inherited_restating
 from tests.support.data import codes, column, total
 from tests.support.methods import QUICK, exposure_for
 
@@ -388,12 +389,12 @@ def test_an_adjustment_that_a_method_by_origin_loses_is_named():
 def test_what_a_method_by_origin_keeps_of_the_portfolios_adjustments():
     main = rl.Booking(basis="incurred", berquist_sherman=LINEAR | ADEQUACY)
     on_incurred = rl.Override(newest=1, basis="incurred")
-    assert on_incurred._inherited_restating(main) == (main.berquist_sherman, [])
-    kept, lost = rl.Override(newest=1)._inherited_restating(main)
+    assert inherited_restating(on_incurred, main) == (main.berquist_sherman, [])
+    kept, lost = inherited_restating(rl.Override(newest=1), main)
     assert kept == rl.BerquistSherman(**LINEAR, case_adequacy=False)
     assert lost == ["berquist_sherman.case_adequacy"]
     opted_out = rl.Override(newest=1, berquist_sherman={"settlement_speed": False})
-    assert opted_out._inherited_restating(main) == (opted_out.berquist_sherman, [])
+    assert inherited_restating(opted_out, main) == (opted_out.berquist_sherman, [])
 
 
 @pytest.mark.parametrize(
