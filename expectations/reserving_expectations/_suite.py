@@ -1,16 +1,20 @@
 """Runs a suite on a pandas frame, and says which rows broke each rule."""
 
 import threading
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import great_expectations as gx
+import numpy as np
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
-from great_expectations.expectations import Expectation, ExpectColumnValuesToBeBetween
+from great_expectations.expectations import (
+    Expectation,
+    ExpectColumnPairValuesAToBeGreaterThanB,
+    ExpectColumnValuesToBeBetween,
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,15 @@ class Rule:
 def between(column: str, low: float | None, high: float | None) -> Expectation:
     """The expectation that a column lies within inclusive bounds. None is no bound."""
     return ExpectColumnValuesToBeBetween(column=column, min_value=low, max_value=high)
+
+
+def _is_plain_range(expectation: Expectation) -> bool:
+    """Whether it asks only that every number lie within inclusive bounds."""
+    if type(expectation) is not ExpectColumnValuesToBeBetween:
+        return False
+    bounds = expectation.min_value, expectation.max_value
+    is_numeric = all(bound is None or isinstance(bound, int | float) for bound in bounds)
+    return is_numeric and expectation.__fields_set__ <= {"column", "min_value", "max_value"}
 
 
 @cache
@@ -109,29 +122,41 @@ class Suite:
         # Great Expectations passes an empty batch, and does not raise for a broken expectation.
         if frame.empty:
             raise ValueError(f"the suite {self.name} was given no rows")
-        found = {}
-        # An expectation costs far more than its rows do, so rules with the same bounds share one.
-        for (low, high), rules in self._by_bounds.items():
-            columns = [frame[rule.expectation.column] for rule in rules]  # type: ignore[attr-defined]
-            values = pd.concat(columns, ignore_index=True).astype(float).to_frame("value")
-            (rows,) = self._unexpected(values, [between("value", low, high)])
-            for place, rule in enumerate(rules):
-                found[rule.name] = [
-                    frame.index[row % len(frame)] for row in rows if row // len(frame) == place
-                ]
-        others = [rule for rule in self.rules if rule.name not in found]
-        unexpected = self._unexpected(frame, [rule.expectation for rule in others])
-        found |= {rule.name: rows for rule, rows in zip(others, unexpected, strict=True)}
+        # An expectation costs far more than its rows do, so all plain bounds share one.
+        bounded = [rule for rule in self.rules if _is_plain_range(rule.expectation)]
+        others = [rule for rule in self.rules if not _is_plain_range(rule.expectation)]
+        unexpected = [
+            *self._out_of_range(frame, [rule.expectation for rule in bounded]),
+            *self._unexpected(frame, [rule.expectation for rule in others]),
+        ]
+        names = [rule.name for rule in (*bounded, *others)]
+        found = dict(zip(names, unexpected, strict=True))
         return ((rule, found[rule.name]) for rule in self.rules)
 
-    @property
-    def _by_bounds(self) -> dict[tuple[Any, Any], list[Rule]]:
-        """The rules that have the same bounds as another."""
-        groups = defaultdict(list)
-        for rule in self.rules:
-            if isinstance(rule.expectation, ExpectColumnValuesToBeBetween):
-                groups[rule.expectation.min_value, rule.expectation.max_value].append(rule)
-        return {bounds: rules for bounds, rules in groups.items() if len(rules) > 1}
+    def _out_of_range(self, frame: Any, ranges: list[Any]) -> list[list[int]]:
+        """As `_unexpected`. Each distinct value is judged once against each of its bounds."""
+        if not ranges:
+            return []
+        columns = [frame[each.column].astype(float) for each in ranges]
+        sides = []
+        for number, (each, column) in enumerate(zip(ranges, columns, strict=True)):
+            values = column.dropna().unique()
+            if each.min_value is not None:
+                sides.append(np.broadcast_arrays(number, values, values, each.min_value))
+            if each.max_value is not None:
+                sides.append(np.broadcast_arrays(number, values, each.max_value, values))
+        pairs = pd.DataFrame(np.hstack(sides).T, columns=["range", "value", "upper", "lower"])
+        in_order = ExpectColumnPairValuesAToBeGreaterThanB(
+            column_A="upper", column_B="lower", or_equal=True
+        )
+        (rows,) = self._unexpected(pairs, [in_order])
+        if not rows:
+            return [[] for _ in ranges]
+        broken = pairs.loc[rows]
+        return [
+            frame.index[column.isin(broken["value"][broken["range"] == number])].tolist()
+            for number, column in enumerate(columns)
+        ]
 
     def _unexpected(self, frame: Any, expectations: list[Expectation]) -> list[list[int]]:
         """For each expectation, the index of every row that breaks it."""

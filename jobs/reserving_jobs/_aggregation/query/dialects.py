@@ -30,12 +30,15 @@ class Dialect:
     hash_of_text: tuple[str, tuple[int, ...]] = ("hash", ())
 
     def render(self, tree: Sql) -> str:
+        # Writing may change a tree. This copy spares sqlglot its own.
+        tree = tree.copy()
         if self.name != "spark":
-            tree = tree.copy()
             for hint in list(tree.find_all(exp.Hint)):
                 hint.pop()
         try:
-            return tree.sql(dialect=self.name, unsupported_level=sqlglot.ErrorLevel.RAISE)
+            return tree.sql(
+                dialect=self.name, copy=False, unsupported_level=sqlglot.ErrorLevel.RAISE
+            )
         except sqlglot.errors.SqlglotError as error:
             raise InternalError(f"the query cannot be written for {self.name}: {error}") from error
 
