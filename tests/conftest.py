@@ -7,6 +7,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
+from reserving_jobs._cli import process
+
+# A worker runs hundreds of closes, so it gets the settings of the command line's own process.
+process.tune()
+
 # Each needs a server, a browser or a warehouse, which is there to be closed.
 SLOW_FIXTURES = {"postgres", "browser", "new_book", "embedded"}
 # The same, for a test or a fixture that sets one up itself.
@@ -51,17 +56,29 @@ def new_book(request, tmp_path_factory):
     from tests.support.book import Book
 
     server = request.getfixturevalue("postgres") if request.param == "postgresql" else None
-    return lambda: Book(tmp_path_factory.mktemp("book"), server and server.new_database())
+
+    def make(migrated=False):
+        url = server and server.new_database(migrated)
+        return Book(tmp_path_factory.mktemp("book"), url, migrated=migrated)
+
+    return make
+
+
+def _starts_migrated(request):
+    """Creating the schema takes a third of a small close, so most tests get a copy of it."""
+    # A back-test must leave no trace, which only a warehouse without the schema can show.
+    of_backtests = request.path.name == "test_backtest.py"
+    return not (of_backtests or request.node.get_closest_marker("unmigrated"))
 
 
 @pytest.fixture
-def book(new_book):
-    return new_book()
+def book(request, new_book):
+    return new_book(_starts_migrated(request))
 
 
 @pytest.fixture
-def embedded(tmp_path):
+def embedded(request, tmp_path):
     """For what does not depend on the database."""
     from tests.support.book import Book
 
-    return Book(tmp_path)
+    return Book(tmp_path, migrated=_starts_migrated(request))

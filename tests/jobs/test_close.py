@@ -25,6 +25,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.unmigrated
 def test_a_close_publishes_the_librarys_figures_and_a_rerun_replaces_them(book):
     book.load(yearly("a", INCREMENTS[0]) + yearly("b", INCREMENTS[1]))
     book.load([payment("a", "2024-03-01", "2026-01-01", 999)])
@@ -92,6 +93,7 @@ def test_only_the_sound_portfolio_is_published(faulty):
     assert "Traceback" not in done.err
 
 
+@pytest.mark.unmigrated
 def test_an_empty_extract_and_a_blank_line_keep_the_last_good_run(book):
     book.configure('[portfolios.p]\nlines = ["a"]')
     assert "check empty_extract" in book.close(status=1).err

@@ -15,6 +15,7 @@ from reserving_jobs._valuation import stage
 from tests.support.book import SCHEMA, payment, run, yearly
 from tests.support.data import random_triangle
 
+pytestmark = pytest.mark.unmigrated
 PORTFOLIOS = '[portfolios.p]\nlines = ["a", "b"]\n[portfolios.q]\nlines = ["c"]\n'
 PAYMENTS = [
     each

@@ -73,6 +73,7 @@ def migrate(book):
         schema.migrate(database)
 
 
+@pytest.mark.unmigrated
 def test_a_migration_keeps_the_rows_and_an_older_program_refuses_it(book, monkeypatch):
     book.configure(ONE)
     migrate(book)
@@ -96,6 +97,7 @@ def test_a_migration_keeps_the_rows_and_an_older_program_refuses_it(book, monkey
         assert f"format version {version}" in book.run(*command).err
 
 
+@pytest.mark.unmigrated
 def test_every_column_has_a_comment(book):
     migrate(book)
     comment = (

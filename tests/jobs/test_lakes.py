@@ -232,6 +232,7 @@ def test_duckdb_1_opens_the_warehouse_that_we_create(embedded):
     assert done.stdout.split() == ["1.0.0", "4"], done.stderr
 
 
+@pytest.mark.unmigrated
 def test_a_damaged_warehouse_is_not_called_locked(embedded):
     embedded.configure(ONE, "lock_wait_seconds = 0")
     with open(embedded.folder / "warehouse.duckdb", "r+b") as file:

@@ -47,12 +47,14 @@ def test_one_fault_gives_one_failure_in_a_check_and_in_a_close(embedded, fault):
     assert checks(embedded, "failed") == [fault]
 
 
+@pytest.mark.unmigrated
 def test_an_empty_source_gives_one_failure(embedded):
     embedded.configure(ONE)
     embedded.close(status=1)
     assert checks(embedded, "failed") == ["empty_extract"]
 
 
+@pytest.mark.unmigrated
 def test_check_names_a_line_that_the_source_lacks(embedded):
     embedded.load(yearly("Motor TPL", [[1]]))
     embedded.configure('[portfolios.p]\nlines = ["motor_tpl"]')

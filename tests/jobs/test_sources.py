@@ -151,6 +151,7 @@ def test_init_writes_what_check_accepts(tmp_path):
     assert "can be written" in book.run("check").out
 
 
+@pytest.mark.unmigrated
 def test_check_names_a_missing_column_and_leaves_no_trace(book):
     book.configure(ONE)
     assert book.run("check").status == 0

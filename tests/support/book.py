@@ -3,10 +3,12 @@
 import io
 import subprocess
 import sys
+import tempfile
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,6 +16,7 @@ import pyarrow as pa
 from reserving_jobs._cli.main import main
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.postgres import Postgres
+from reserving_jobs._warehouse.schema import migrate
 
 COLUMNS = {
     "payment_id": ("BIGINT", pa.int64()),
@@ -66,13 +69,27 @@ def yearly(line, increments, last_year=2025):
     ]
 
 
+@cache
+def _migrated_file():
+    """The bytes of a DuckDB file with the schema `reserving`, and no run."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "warehouse.duckdb")
+        with closing(DuckDB(path, writing=True, wait=30, create=True)) as database:
+            with database.transaction(writing=True):
+                migrate(database)
+            database.execute("CHECKPOINT")
+        return path.read_bytes()
+
+
 class Book:
     """Closes run on the warehouse engine, unless a test is about Spark."""
 
-    def __init__(self, folder, url=None, engine="warehouse"):
+    def __init__(self, folder, url=None, engine="warehouse", migrated=False):
         self.engine = engine
         self.folder, self.config, self._loaded = folder, folder / "reserving.toml", 0
         self.url, self.is_embedded = url or "duckdb:///warehouse.duckdb", not url
+        if migrated and self.is_embedded:
+            (folder / "warehouse.duckdb").write_bytes(_migrated_file())
         columns = ", ".join(f"{name} {kind}" for name, (kind, _) in COLUMNS.items())
         self.execute(f"CREATE TABLE claim_payments ({columns})")
 

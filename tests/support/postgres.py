@@ -9,10 +9,12 @@ import socket
 import subprocess
 import tempfile
 from contextlib import closing
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import quote
 
 from reserving_jobs._warehouse.postgres import Postgres
+from reserving_jobs._warehouse.schema import migrate
 
 PASSWORD = "s3cret/p@ss"
 
@@ -57,7 +59,8 @@ class Server:
         )
 
     def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off -c jit=off"
+        # Autovacuum would visit each of hundreds of finished databases every minute.
+        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off -c jit=off -c autovacuum=off"
         self._run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "--wait", "start")
 
     def stop(self):
@@ -81,8 +84,22 @@ class Server:
     def url(self, database):
         return f"postgresql://actuary:{quote(PASSWORD, safe='')}@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
+    def new_database(self, migrated=False):
+        """Its URL. If `migrated`, it has the schema `reserving`, and no run."""
         name = f"book{next(self._names)}"
-        with closing(Postgres(self.url("postgres"), wait=30)) as database:
-            database.execute(f"CREATE DATABASE {name}")
+        self._create(name, self._migrated_template if migrated else "template1")
         return self.url(name)
+
+    def _create(self, name, template):
+        with closing(Postgres(self.url("postgres"), wait=30)) as database:
+            database.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+
+    @cached_property
+    def _migrated_template(self):
+        self._create("migrated", "template1")
+        with (
+            closing(Postgres(self.url("migrated"), wait=30)) as database,
+            database.transaction(writing=True),
+        ):
+            migrate(database)
+        return "migrated"
