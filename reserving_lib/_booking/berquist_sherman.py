@@ -16,11 +16,11 @@ from reserving_lib._base.options import Range, check_fields, checked, per_line
 from reserving_lib._base.types import Array, Mask
 from reserving_lib._booking.restatement import Interpolation, Restatement
 from reserving_lib._development.counts import Counts, matched_counts
-from reserving_lib._development.entry import described
+from reserving_lib._development.judgement import described
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._triangles.notes import Notes
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -196,7 +196,7 @@ def restated_history(
         incurred = matching(paid, incurred, "berquist_sherman.case_adequacy")
     history = Restatement(paid, incurred, counts.reported, counts.closed, lines)
     if adjustments.settlement_speed:
-        if paid._unrecorded is not None:
+        if provenance(paid).unrecorded is not None:
             raise ReservingError(
                 "berquist_sherman.settlement_speed needs all that each origin has paid and "
                 "closed, so it does not go with history_starts"

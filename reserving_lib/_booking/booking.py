@@ -24,8 +24,8 @@ from reserving_lib._booking.history import skipping_first_origin, with_unknown_p
 from reserving_lib._booking.inheritance import inheriting
 from reserving_lib._booking.mixing import Overridden, mixed, origins_of
 from reserving_lib._development.counts import Counts
-from reserving_lib._development.entry import as_of, holds, in_force
 from reserving_lib._development.exposure import Exposure, only_needed_for
+from reserving_lib._development.judgement import in_force, in_force_on, undated
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._results.result import Result
@@ -112,7 +112,7 @@ class Booking(Choice):
         """
 
         def options(choice: Choice) -> dict[str, Any]:
-            return {name: as_of(value, day) for name, value in typed_options(choice).items()}
+            return {name: undated(value, day) for name, value in typed_options(choice).items()}
 
         return Booking(
             method=self.method,
@@ -120,8 +120,8 @@ class Booking(Choice):
             use_exposure=self.use_exposure,
             basis=self.basis,
             berquist_sherman=self.berquist_sherman,
-            by_origin=[replace(o, options=options(o)) for o in as_of(self.by_origin, day) or ()],
-            adjustments=as_of(self.adjustments, day) or (),
+            by_origin=[replace(o, options=options(o)) for o in undated(self.by_origin, day) or ()],
+            adjustments=undated(self.adjustments, day) or (),
             pattern_from=self.pattern_from,
             history_starts=self.history_starts,
         )
@@ -177,7 +177,7 @@ class Booking(Choice):
             chosen = lines[:, None] & origins_of(override, fit.cells)
             given = exposure and only_needed_for(exposure, chosen)
             overrides.append(Overridden(override, chosen, self._overridden(override, data, given)))
-        holding = (entry for entry in self.adjustments if holds(entry, paid))
+        holding = in_force_on(self.adjustments, paid)
         adjustments = [each for entry in holding for each in one_for_each_line(entry)]
         if overrides or adjustments:
             fit = mixed(fit, self.basis, overrides, adjustments)

@@ -12,12 +12,13 @@ from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import divide, previous
 from reserving_lib._booking.history import with_unknown_past
 from reserving_lib._development.early_ages import NO_SHARE
-from reserving_lib._development.entry import Entry, in_force
+from reserving_lib._development.judgement import Judgement, in_force
 from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.result import fit_of
-from reserving_lib._triangles.triangle import Borrowed, Triangle
+from reserving_lib._triangles.provenance import Borrowed
+from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 
 @with_shared_help
@@ -94,13 +95,15 @@ def with_patterns(
         monthly.pop(line, None)
         if lent.monthly_pattern:
             monthly[line] = lent.monthly_pattern[lender]
-    return replace(triangle, monthly_pattern=monthly or None, _borrowed=borrowed)
+    return with_provenance(replace(triangle, monthly_pattern=monthly or None), borrowed=borrowed)
 
 
-def _for_either(given: Any, triangle: Triangle, lender: str, line: str) -> Sequence[Entry] | None:
+def _for_either(
+    given: Any, triangle: Triangle, lender: str, line: str
+) -> Sequence[Judgement] | None:
     """The entries in force for the lender alone and then those for the borrower, without limits."""
-    for_lender_alone: list[Entry] = []
-    for_borrower: list[Entry] = []
+    for_lender_alone: list[Judgement] = []
+    for_borrower: list[Judgement] = []
     for entry, chosen in in_force(given, triangle):
         if chosen[triangle.lines.index(line)]:
             for_borrower.append(entry)

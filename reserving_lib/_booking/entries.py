@@ -8,12 +8,12 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, Range
 from reserving_lib._booking.choice import Choice
-from reserving_lib._development.entry import Entry
+from reserving_lib._development.judgement import Judgement
 
 
 @with_shared_help
 @dataclass(frozen=True, kw_only=True)
-class Override(Choice, Entry):
+class Override(Choice, Judgement):
     """Another method for some origins, or for a share of their reserves.
 
     It is fitted to the whole triangle. It keeps the main method's tail, selection and inflation,
@@ -50,7 +50,7 @@ class Override(Choice, Entry):
     weight: Annotated[float, Range(0, 1, above=True)] | None = None
 
     def __post_init__(self) -> None:
-        Entry.__post_init__(self)
+        Judgement.__post_init__(self)
         Choice.__post_init__(self)
         names_both = self.newest is not None and self.origins is not None
         names_neither = self.newest is None and self.origins is None
@@ -60,7 +60,7 @@ class Override(Choice, Entry):
 
 @with_shared_help
 @dataclass(frozen=True, kw_only=True)
-class Adjustment(Entry):
+class Adjustment(Judgement):
     """An amount that is added by hand to one origin's reserve.
 
     It is paid as the rest of that reserve is, and does not change the errors.

@@ -15,7 +15,7 @@ from reserving_lib._base.types import Array, Mask, at_age, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._triangles.calendar import development_months, month_number, origin_months
 from reserving_lib._triangles.timeline import cell_ends, first_month, months_covered
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, with_provenance, with_remarks
 from reserving_lib._triangles.volumes import exponential_trend
 
 # How far an origin's level may lie from the trend, as a coefficient of variation. It matters for
@@ -58,12 +58,8 @@ def with_unknown_past(
     )
 
     def completed(triangle: Triangle) -> Triangle:
-        return replace(
-            triangle,
-            cumulative=triangle.cumulative + unrecorded[..., None] + hidden,
-            _unrecorded=unrecorded,
-            _remarks=(*triangle._remarks, ("info", remark)),
-        )
+        whole = replace(triangle, cumulative=triangle.cumulative + unrecorded[..., None] + hidden)
+        return with_remarks(with_provenance(whole, unrecorded=unrecorded), ("info", remark))
 
     return completed(paid), incurred and completed(incurred)
 
@@ -111,4 +107,4 @@ def skipping_first_origin(triangle: Triangle, paid: Triangle) -> Triangle:
         first = np.argmax(known > 0)
         line[first, : max(known[first] - kept, 0)] = np.nan
     remark = "the first origin may be incomplete, so only its last step is used"
-    return replace(triangle, cumulative=values, _remarks=(*triangle._remarks, ("info", remark)))
+    return with_remarks(replace(triangle, cumulative=values), ("info", remark))

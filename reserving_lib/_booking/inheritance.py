@@ -8,7 +8,7 @@ import numpy as np
 
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.choice import Choice, restating, typed_options, without_effect
-from reserving_lib._development.entry import in_force
+from reserving_lib._development.judgement import in_force
 from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.table import declared
 from reserving_lib._triangles.triangle import Triangle

@@ -34,7 +34,7 @@ from reserving_lib._results.uncertainty import (
 
 
 @dataclass(frozen=True)
-class Share:
+class WeightedFit:
     """A fit, and its weight in the booked reserve by (line, origin)."""
 
     fit: Fit
@@ -91,7 +91,7 @@ class _Part:
 class MixedErrors(Uncertainty):
     """The first share is the main method's. An error that it lacks, the booking lacks too."""
 
-    def __init__(self, shares: Sequence[Share], reason: str | None) -> None:
+    def __init__(self, shares: Sequence[WeightedFit], reason: str | None) -> None:
         main = shares[0]
         super().__init__(reason)
         self._main = main
@@ -127,7 +127,7 @@ class MixedErrors(Uncertainty):
 
     def _mixed(self, own: Sequence[Blocks | None], modelled: Sequence[Loadings]) -> Blocks:
         """From each share's own covariances, if it has any, and its loadings in the model."""
-        parts = list(map(Share.part, self._shares, own, modelled))
+        parts = list(map(WeightedFit.part, self._shares, own, modelled))
         within = np.sum([part.own for part in parts], axis=0)
         for one, other in combinations(parts, 2):
             cross = (

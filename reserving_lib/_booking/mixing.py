@@ -8,9 +8,9 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._booking.entries import Adjustment, Override
-from reserving_lib._booking.mixed_errors import MixedErrors, Share
+from reserving_lib._booking.mixed_errors import MixedErrors, WeightedFit
 from reserving_lib._development.cells import Cells
-from reserving_lib._development.entry import described
+from reserving_lib._development.judgement import described
 from reserving_lib._results.carried import cells_for, shares, widened, with_payments
 from reserving_lib._results.fit import Fit
 
@@ -72,7 +72,7 @@ def mixed(
         reason = "the errors leave out the adjustments"
     booked = with_payments(main, cells, payments, reason)
     if (weights[0] < 1).any():
-        parts = [Share(fit, weight) for fit, weight in zip(fits, weights, strict=True)]
+        parts = [WeightedFit(fit, weight) for fit, weight in zip(fits, weights, strict=True)]
         booked.uncertainty = MixedErrors(parts, booked.uncertainty.reason)
         booked.without_dependence = None
         booked.prior = _prior(parts)
@@ -130,7 +130,7 @@ def _note_borrowed_errors(cells: Cells, main: Fit, each: Overridden, weight: Arr
     cells.notes.add("warning", "errors_borrowed", message, origins=weight > 0)
 
 
-def _prior(parts: Sequence[Share]) -> Array | None:
+def _prior(parts: Sequence[WeightedFit]) -> Array | None:
     """The mean of the priors that are booked."""
     known = [(part.fit.prior, part.weight) for part in parts if part.fit.prior is not None]
     if not known:

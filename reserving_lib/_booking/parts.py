@@ -25,7 +25,7 @@ from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 from reserving_lib._triangles.notes import Notes
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 # These notes are about the triangles' shape, which all parts share.
 _OF_THE_WHOLE = ("file", "partial_origin", "missing_origin", "behind_diagonal", "short_history")
@@ -107,13 +107,11 @@ def sum_of_parts(
 
 
 def _added(triangles: Sequence[Triangle]) -> Triangle:
-    unrecorded = [each._unrecorded for each in triangles if each._unrecorded is not None]
-    return replace(
-        triangles[0],
-        cumulative=np.sum([each.cumulative for each in triangles], axis=0),
-        _unrecorded=np.sum(unrecorded, axis=0) if unrecorded else None,
-        _borrowed={},
-    )
+    estimates = (provenance(each).unrecorded for each in triangles)
+    unrecorded = [each for each in estimates if each is not None]
+    whole = replace(triangles[0], cumulative=np.sum([t.cumulative for t in triangles], axis=0))
+    summed = np.sum(unrecorded, axis=0) if unrecorded else None
+    return with_provenance(whole, unrecorded=summed, borrowed={})
 
 
 def _idle_lines(fit: Fit) -> Mask:

@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from reserving_lib._base.types import Array, Index, Mask, at_age, divide
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide, last_true
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._triangles.notes import Notes
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 Interpolation = Literal["exponential", "linear"]
 
@@ -125,7 +125,7 @@ class Restatement:
         reported = np.where(known, self._reported, np.nan)
         if np.isnan(reported).all():
             return np.full(known.shape[:2], np.nan)
-        cells = Cells(replace(self._triangle, cumulative=reported, _borrowed={}))
+        cells = Cells(with_provenance(replace(self._triangle, cumulative=reported), borrowed={}))
         ratios = LinkRatios(cells)
         ultimate = at_age(ratios.project(ratios.factor), cells.last_age[:, None])
         without_factor = (ratios.volume == 0) & (ratios.from_zero > 0)
@@ -180,7 +180,7 @@ class Restatement:
     def _completed(self, amounts: Array, recorded: Array, unknown: Mask, name: str) -> Array:
         """Without the `unknown` cells, and with each origin's latest amount as recorded."""
         known = ~np.isnan(recorded)
-        latest_age = known.shape[2] - 1 - known[..., ::-1].argmax(axis=2)
+        latest_age = last_true(known)
         is_latest = np.arange(known.shape[2]) == latest_age[..., None]
         # Among restated cells, one that is not would distort both of its link ratios.
         left_out = unknown & ~is_latest

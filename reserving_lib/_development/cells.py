@@ -5,14 +5,27 @@ from functools import cached_property
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._base.types import Array, Index, Mask, at_age, divide, previous, sum_from
+from reserving_lib._base.types import (
+    Array,
+    Index,
+    Mask,
+    at_age,
+    divide,
+    last_true,
+    previous,
+    sum_from,
+)
 from reserving_lib._development.early_ages import stand_ins
 from reserving_lib._development.inflation import Inflation, index_start, log_prices
 from reserving_lib._triangles.calendar import development_months, origin_months
 from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
 from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.timeline import first_month
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import (
+    Triangle,
+    latest_amounts,
+    provenance,
+)
 
 MAX_JOINED = 4_000
 # A line is one of recoveries if its negative amounts outweigh its positive ones so many times.
@@ -62,8 +75,8 @@ class Cells:
         self._locate()
         self.final_age: Index = self.last_age + tail_periods
         self.borrowing: Mask = np.zeros(lines, dtype=bool)
-        if triangle._borrowed:
-            self.borrowing = np.isin(triangle.lines, list(triangle._borrowed))
+        if borrowed := provenance(triangle).borrowed:
+            self.borrowing = np.isin(triangle.lines, list(borrowed))
         # A line that borrows its pattern takes none of its steps from its own data.
         last_own_age = np.where(self.borrowing, 0, self.last_age)
         past_own_data = self._columns > last_own_age[:, None]
@@ -90,8 +103,7 @@ class Cells:
         columns_per_origin = origin_months(calendar) // development_months(calendar)
         start = np.arange(self.shape[1]) * columns_per_origin
         present = self.observed.any(axis=2)
-        unobserved_at_end = self.observed[..., ::-1].argmax(axis=2)
-        latest_age = np.where(present, self.shape[2] - 1 - unobserved_at_end, 0)
+        latest_age = np.where(present, last_true(self.observed), 0)
         self.last_age: Index = latest_age.max(axis=1)
         self.diagonal: Index = np.where(present, start + latest_age, 0).max(axis=1)
         # The column in which each origin meets its line's newest diagonal.
@@ -158,7 +170,7 @@ class Cells:
 
     def _note_shape(self) -> None:
         add = self.notes.add
-        for severity, remark in self.triangle._remarks:
+        for severity, remark in provenance(self.triangle).remarks:
             add(severity, "file", remark)
         add("failed", "no_data", "the line has no observed cell", lines=~self.present.any(axis=1))
         add("warning", "all_zero", "every amount is zero", lines=self.empty)
@@ -173,7 +185,7 @@ class Cells:
         )
         if (self.observed.sum(axis=2) <= self.latest_age)[self.present].any():
             holes = ~self.observed & (self._columns < self.latest_age[..., None])
-            if self.triangle._unrecorded is not None:
+            if provenance(self.triangle).unrecorded is not None:
                 # The cells before a history's start have a remark of their own.
                 holes &= np.logical_or.accumulate(self.observed, axis=2)
             add(
@@ -210,8 +222,9 @@ class Cells:
     @cached_property
     def nominal_latest(self) -> Array:
         """The latest amounts as they were paid and recorded."""
-        latest = np.nan_to_num(at_age(self.triangle.cumulative, self.latest_age))
-        return latest if self.triangle._unrecorded is None else latest - self.triangle._unrecorded
+        latest = latest_amounts(self.triangle)
+        unrecorded = provenance(self.triangle).unrecorded
+        return latest if unrecorded is None else latest - unrecorded
 
     @cached_property
     def oldest_claims_age(self) -> Index:
@@ -230,7 +243,7 @@ class Cells:
         """The cells whose increment is known. A first column's is its cumulative amount."""
         known = self.observed.copy()
         known[..., 1:] &= self.observed[..., :-1]
-        if (unlinked := self.triangle._unlinked_diagonal) is not None:
+        if (unlinked := provenance(self.triangle).unlinked_diagonal) is not None:
             origin_starts = np.arange(self.shape[1]) * (self.per_year // self.origins_per_year)
             on_diagonal = (origin_starts[:, None] + self._columns == unlinked) & (self._columns > 0)
             age_has_other_steps = (known & ~on_diagonal).any(axis=1, keepdims=True)

@@ -6,22 +6,33 @@ A method that multiplies then gives a young origin what the older origins went o
 by volume, and reads its error off their scatter around that volume.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from reserving_lib._base.types import Array, Mask, at_age, divide
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide
 from reserving_lib._triangles.calendar import origin_months
+from reserving_lib._triangles.triangle import Triangle, provenance
 from reserving_lib._triangles.volumes import smoothed_volumes
-
-if TYPE_CHECKING:
-    from reserving_lib._development.cells import Cells
 
 # A borrowed pattern's share is kept at least this large, so that its factors are finite.
 NO_SHARE = 1e-7
+
+
+class Located(Protocol):
+    """What `Cells` has worked out by the time that it asks for stand-ins."""
+
+    triangle: Triangle
+    shape: tuple[int, int, int]
+    ages: tuple[int, ...]
+    origins_per_year: int
+    values: Array
+    observed: Mask
+    present: Mask
+    open: Mask
+    borrowing: Mask
+    latest_age: Index
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class StandIns:
     expected: Array
 
 
-def stand_ins(cells: Cells, lines: Mask) -> StandIns | None:
+def stand_ins(cells: Located, lines: Mask) -> StandIns | None:
     """For these lines, if one of them has an open origin at an early age."""
     if (cells.values[..., 0] > 0)[cells.observed[..., 0]].all() and not cells.borrowing.any():
         return None
@@ -68,7 +79,7 @@ def stand_ins(cells: Cells, lines: Mask) -> StandIns | None:
     )
 
 
-def _early(cells: Cells) -> Mask:
+def _early(cells: Located) -> Mask:
     """The first ages, for as long as the older origins give them no sound factor.
 
     That is where none of those with claims had a positive amount yet. Before an origin's end it is
@@ -86,16 +97,16 @@ def _early(cells: Cells) -> Mask:
     return np.logical_and.accumulate(unsound, axis=1)
 
 
-def _borrowed_shares(cells: Cells) -> Array:
+def _borrowed_shares(cells: Located) -> Array:
     """(lines, ages): the borrowed patterns, and 1 in a line that has none."""
     shares = np.ones((cells.shape[0], cells.shape[2]))
     for line in np.flatnonzero(cells.borrowing):
-        growth = cells.triangle._borrowed[cells.triangle.lines[line]].factor.cumprod()
+        growth = provenance(cells.triangle).borrowed[cells.triangle.lines[line]].factor.cumprod()
         shares[line, : len(growth)] = (growth / growth[-1])[: cells.shape[2]]
     return shares
 
 
-def _borrowers_level(cells: Cells, shares: Array, too_young: Mask) -> Array:
+def _borrowers_level(cells: Located, shares: Array, too_young: Mask) -> Array:
     """By line: the mean ultimate of the origins that are old enough to show one."""
     old_enough = cells.present & ~too_young
     latest = at_age(cells.values, cells.latest_age)

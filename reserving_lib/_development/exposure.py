@@ -1,11 +1,9 @@
 """What is known of each origin before its claims: a volume, and a prior ultimate."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +11,7 @@ from numpy.typing import ArrayLike
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import Array, Mask
-
-if TYPE_CHECKING:
-    from reserving_lib._development.cells import Cells
+from reserving_lib._development.cells import Cells
 
 Measure = Literal["volume", "prior_ultimate"]
 
@@ -98,7 +94,8 @@ def only_needed_for(exposure: Exposure, origins: Mask) -> Exposure:
 
 def needed(exposure: Exposure | None, wanted: Mask) -> Mask:
     """The `wanted` origins, without those for which the method is not booked."""
-    return wanted if exposure is None or exposure._needed is None else wanted & exposure._needed
+    booked = None if exposure is None else exposure._needed  # noqa: SLF001
+    return wanted if booked is None else wanted & booked
 
 
 def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: Mask) -> Array:

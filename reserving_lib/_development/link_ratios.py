@@ -203,6 +203,13 @@ class LinkRatios:
         summed[summed <= ROUNDING**2 * volume * average**2] = 0.0
         return divide(summed, np.maximum(self.count - 1, 0))
 
+    @cached_property
+    def residuals(self) -> Array:
+        """Each step's surprise in standard deviations; NaN where it has no link ratio or no σ."""
+        has_ratio = self.cells.stepped & (self.base > 0)
+        spread = np.sqrt(self.noise(self.sample_variance, self.base)) * has_ratio
+        return divide(self.cells.values - self.base * self.average[:, None], spread, np.nan)
+
     def variance(self, rule: SigmaTail, needed: Mask) -> Array:
         """σ² for every step that has a factor. A line that needs one and has none is noted."""
         known = self.count >= 2

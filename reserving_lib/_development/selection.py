@@ -10,10 +10,10 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, some, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, Positive, Whole, check_fields
-from reserving_lib._base.types import Index, Mask, divide, previous
+from reserving_lib._base.types import Array, Index, Mask, divide, previous
 from reserving_lib._development.cells import Cells
-from reserving_lib._development.entry import Entry, described, in_force
 from reserving_lib._development.hand_factors import HandFactors
+from reserving_lib._development.judgement import Judgement, described, in_force
 from reserving_lib._triangles.calendar import development_months, month_number
 from reserving_lib._triangles.labels import parse_period
 from reserving_lib._triangles.timeline import cell_ends, first_month, valuation_month
@@ -60,7 +60,7 @@ class Exclusion:
 
 @with_shared_help
 @dataclass(frozen=True, kw_only=True)
-class Selection(Entry):
+class Selection(Judgement):
     """Judgement on development factors: which link ratios count, and how they are averaged.
 
     The steps apply in this order: `exclude`, `latest`, `drop_high` and `drop_low`, `average`,
@@ -229,27 +229,37 @@ class Selected:
         newer = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]
         return steps & (newer <= self._latest[:, None, :])
 
-    def kept(self, steps: Mask) -> tuple[Mask, Mask]:
-        """The steps that give the factors, and those that give σ. Lists what is left out."""
+    def included(self, steps: Mask) -> Mask:
+        """The steps that are neither excluded nor too old. Lists what is left out."""
         cells = self._cells
         add = cells.notes.add
         if cells.borrowing.any():
             steps = steps & ~cells.borrowing[:, None, None]
         if not self.active:
-            return steps, steps
+            return steps
         kept = self.window(steps) & ~self._excluded
         add("info", "ratio_excluded", "link ratios excluded by hand", cells=steps & self._excluded)
         older = steps & ~kept & ~self._excluded
         add("info", "ratio_too_old", "link ratios older than the latest that count", cells=older)
-        dropped = self._extremes(kept)
-        add("info", "ratio_dropped", "link ratios dropped as highest or lowest", cells=dropped)
-        dropped_from_sigma = dropped & self._sigma_from_kept[:, None, None]
-        return kept & ~dropped, kept & ~dropped_from_sigma
+        return kept
 
-    def _extremes(self, steps: Mask) -> Mask:
-        """The highest and lowest link ratios to drop, at the ages that would keep at least one."""
-        base = previous(self._cells.values)
-        ratio = divide(self._cells.values, base)
+    def kept(self, steps: Mask) -> tuple[Mask, Mask]:
+        """The steps that give the factors, and those that give σ. Lists what is left out."""
+        steps = self.included(steps)
+        if not self.active:
+            return steps, steps
+        cells = self._cells
+        dropped, dropped_from_sigma = self.extremes(steps, cells.values, previous(cells.values))
+        message = "link ratios dropped as highest or lowest"
+        cells.notes.add("info", "ratio_dropped", message, cells=dropped)
+        return steps & ~dropped, steps & ~dropped_from_sigma
+
+    def extremes(self, steps: Mask, outcome: Array, base: Array) -> tuple[Mask, Mask]:
+        """The highest and lowest of `outcome / base`: those to drop from the mean, and from σ.
+
+        None is dropped at an age that would be left with none.
+        """
+        ratio = divide(outcome, base)
         ranked = steps & (base > 0)
         # Sorting the sort order gives each ratio's rank within its age, from 0 for the lowest.
         rank = np.where(ranked, ratio, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
@@ -257,7 +267,8 @@ class Selected:
         high = self._drop_high[:, None, None]
         low = self._drop_low[:, None, None]
         is_extreme = (rank < low) | (rank >= count - high)
-        return ranked & (count > high + low) & is_extreme
+        dropped = ranked & (count > high + low) & is_extreme
+        return dropped, dropped & self._sigma_from_kept[:, None, None]
 
     def refuse(self, method: str, *, factors: bool = False) -> None:
         """For a method with an estimator of its own."""

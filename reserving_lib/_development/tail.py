@@ -11,10 +11,10 @@ from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, NonNegative, Positive, Range
 from reserving_lib._base.types import Array, Index, Mask, divide, product_after
 from reserving_lib._development.cells import Cells
-from reserving_lib._development.entry import Entry, described, in_force
+from reserving_lib._development.judgement import Judgement, described, in_force
 from reserving_lib._development.tail_curves import (
     Curve,
-    Observed,
+    ObservedSteps,
     candidates,
     continuation,
     gathered,
@@ -22,7 +22,8 @@ from reserving_lib._development.tail_curves import (
 from reserving_lib._development.tail_slopes import FittedTail, TailSlopes
 from reserving_lib._development.tail_spread import along_curve, last_spread, read_off
 from reserving_lib._triangles.calendar import development_months
-from reserving_lib._triangles.triangle import Borrowed, Triangle
+from reserving_lib._triangles.provenance import Borrowed
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 # No tail's log link ratio varies more than this, so a larger σ is in Mack's units.
 _LARGEST_LOG_SIGMA = 0.5
@@ -30,7 +31,7 @@ _LARGEST_LOG_SIGMA = 0.5
 
 @with_shared_help
 @dataclass(frozen=True, kw_only=True)
-class Tail(Entry):
+class Tail(Judgement):
     """Development from the triangle's last age to the ultimate.
 
     Give either a `factor` or a `curve`. Of several tails for a line, the one with the latest
@@ -144,12 +145,12 @@ class ChosenTails:
             for entry, lines in in_force(tail_entries(given), triangle)
             for line in np.flatnonzero(lines)
             # A borrower's tail is part of the pattern that it has borrowed.
-            if triangle.lines[line] not in triangle._borrowed
+            if triangle.lines[line] not in provenance(triangle).borrowed
         }
         self._borrowed = {
-            line: triangle._borrowed[name]
-            for line, name in enumerate(triangle.lines if triangle._borrowed else ())
-            if name in triangle._borrowed
+            line: provenance(triangle).borrowed[name]
+            for line, name in enumerate(triangle.lines if provenance(triangle).borrowed else ())
+            if name in provenance(triangle).borrowed
         }
         self._per_year = 12 // development_months(triangle.calendar)
         self.periods: Index = np.zeros(len(triangle.lines), dtype=np.int64)
@@ -250,11 +251,11 @@ class ChosenTails:
 
     def _observed(
         self, cells: Cells, line: int, factor: Array, errors: tuple[Array, Array] | None
-    ) -> Observed:
+    ) -> ObservedSteps:
         last = cells.oldest_claims_age[line]
         steps = slice(1, last + 1)
         variance, factor_variance = errors or np.zeros((2, *factor.shape))
-        return Observed(
+        return ObservedSteps(
             age=np.array(cells.ages[:last], dtype=float),
             factor=factor[line, steps],
             sound=~cells.early[line, :last],
@@ -271,7 +272,7 @@ class ChosenTails:
         weights = 0.5 ** (np.arange(self.periods[line]) / self._per_year)
         return weights / weights.sum()
 
-    def _line_tail(self, cells: Cells, line: int, tail: Tail, seen: Observed) -> _LineTail:
+    def _line_tail(self, cells: Cells, line: int, tail: Tail, seen: ObservedSteps) -> _LineTail:
         add = cells.notes.add
         here = cells.notes.only(line)
         add("info", "tail", described(tail), lines=here)

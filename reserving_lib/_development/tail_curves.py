@@ -16,7 +16,7 @@ _FAR_BELOW = 10
 
 
 @dataclass(frozen=True)
-class Observed:
+class ObservedSteps:
     """A line's steps so far.
 
     age: the age in months from which each leads on. sound: those that a curve may be fitted to.
@@ -49,7 +49,7 @@ class Continuation:
     fitted: Array
 
 
-def candidates(seen: Observed, from_age: int | None) -> Mask:
+def candidates(seen: ObservedSteps, from_age: int | None) -> Mask:
     """The steps that a curve is fitted to.
 
     Steps from inside the first year grow with the origin's accidents, and lie far above any curve.
@@ -61,7 +61,7 @@ def candidates(seen: Observed, from_age: int | None) -> Mask:
     return later if later.sum() >= 2 else seen.sound
 
 
-def continuation(seen: Observed, curve: Curve, from_age: int | None) -> Continuation | None:
+def continuation(seen: ObservedSteps, curve: Curve, from_age: int | None) -> Continuation | None:
     """None if the factors follow no such curve."""
     if curve != "bondy":
         return _log_linear(seen, curve, candidates(seen, from_age), fade_in=not from_age)
@@ -70,7 +70,9 @@ def continuation(seen: Observed, curve: Curve, from_age: int | None) -> Continua
     return _halving(seen)
 
 
-def slopes_later(seen: Observed, curve: Curve, from_age: int | None, logs: Array) -> Array | None:
+def slopes_later(
+    seen: ObservedSteps, curve: Curve, from_age: int | None, logs: Array
+) -> Array | None:
     """The slopes of the curve that will be fitted once the steps with these `logs` are seen too."""
     fading = np.abs(divide(logs, seen.factor[-1] - 1, 1.0)).clip(0, 1)
     step = 12 // seen.per_year
@@ -96,11 +98,13 @@ def straight_line(x: Array, y: Array, weight: Array | None = None) -> tuple[floa
     return float(np.average(y, weights=weight) - slope * centre), float(slope)
 
 
-def _steps_ahead(seen: Observed) -> Array:
+def _steps_ahead(seen: ObservedSteps) -> Array:
     return np.arange(float(_CURVE_YEARS * seen.per_year))
 
 
-def _log_linear(seen: Observed, curve: Curve, wanted: Mask, fade_in: bool) -> Continuation | None:
+def _log_linear(
+    seen: ObservedSteps, curve: Curve, wanted: Mask, fade_in: bool
+) -> Continuation | None:
     """A line through log(f − 1), over the age or its log. docs/judgement.md, "Tails"."""
     scale = np.log if curve == "inverse_power" else np.asarray
     time = scale(seen.age)
@@ -133,7 +137,7 @@ def _log_linear(seen: Observed, curve: Curve, wanted: Mask, fade_in: bool) -> Co
     return Continuation(np.log1p(excess), slopes, used, fitted)
 
 
-def _fade_in(seen: Observed, wanted: Mask, logs: Array, weight: Array) -> None:
+def _fade_in(seen: ObservedSteps, wanted: Mask, logs: Array, weight: Array) -> None:
     """Adds the step across the end of the first year, more so the more of it lies past that end.
 
     It would otherwise enter the fit at once in December. Its growth in accidents is taken out.
@@ -159,7 +163,7 @@ def _far_below(x: Array, y: Array) -> Mask:
     return residual < np.median(residual) - np.log(_FAR_BELOW)
 
 
-def _halving(seen: Observed) -> Continuation | None:
+def _halving(seen: ObservedSteps) -> Continuation | None:
     """Bondy's rule: the last year's development comes once more, halving from year to year."""
     used = np.arange(len(seen.factor)) >= len(seen.factor) - seen.per_year
     if not used.any() or (seen.factor[used] <= 0).any() or not seen.sound[used].all():
@@ -173,7 +177,7 @@ def _halving(seen: Observed) -> Continuation | None:
     return Continuation(last_year * share, np.outer(share, by_factor), used, fitted)
 
 
-def _fitted_bondy(seen: Observed, used: Mask) -> Continuation | None:
+def _fitted_bondy(seen: ObservedSteps, used: Mask) -> Continuation | None:
     """Least squares of log f = first × ratio^position."""
     from scipy.optimize import minimize_scalar
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from reserving_lib._base.types import Array, Mask, divide, previous, sum_from
-from reserving_lib._development.tail_curves import Curve, Observed, gathered, slopes_later
+from reserving_lib._development.tail_curves import Curve, ObservedSteps, gathered, slopes_later
 
 
 @dataclass(frozen=True)
 class FittedTail:
     """One line's. `logs` and `slopes` are by the tail's steps, which start in column `first`."""
 
-    seen: Observed
+    seen: ObservedSteps
     curve: Curve
     from_age: int | None
     first: int

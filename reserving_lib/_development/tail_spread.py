@@ -3,7 +3,12 @@
 import numpy as np
 
 from reserving_lib._base.types import Array, divide, product_after
-from reserving_lib._development.tail_curves import Continuation, Observed, candidates, straight_line
+from reserving_lib._development.tail_curves import (
+    Continuation,
+    ObservedSteps,
+    candidates,
+    straight_line,
+)
 
 # σ² along a curve is taken as a power of f − 1. A Poisson model has the power 1, and a constant
 # coefficient of variation the power 2. Far below 1, the sum over the tail would not converge.
@@ -12,7 +17,7 @@ _POWER_LIMITS = 0.5, 3.0
 _MODEST = 0.25
 
 
-def read_off(seen: Observed, variances: Array, tail: float) -> float | None:
+def read_off(seen: ObservedSteps, variances: Array, tail: float) -> float | None:
     """Mack (1999): the spread at the age where an ordinary factor would equal the tail.
 
     It is held to the largest that was observed. None if the factors do not fall with age.
@@ -44,7 +49,7 @@ def read_off(seen: Observed, variances: Array, tail: float) -> float | None:
     return found * min(1.0, float(divide(_MODEST * abs(tail - 1), largest_error, 1.0)))
 
 
-def along_curve(seen: Observed, curve: Continuation) -> Array | None:
+def along_curve(seen: ObservedSteps, curve: Continuation) -> Array | None:
     """What each of the curve's steps adds to the σ² of the whole tail."""
     if not seen.variance.any():
         return np.zeros_like(curve.logs)

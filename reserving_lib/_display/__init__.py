@@ -1,1 +1,1 @@
-"""Figures, and tables for a notebook."""
+"""Figures, and tables for a notebook. They take plain arrays and Arrow tables."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._base.types import Array
 
 _MOST_LINES = 4
 _MOST_PERIODS = 24
@@ -30,19 +30,21 @@ def _table(caption: str, header: Iterable[Any], rows: Sequence[Sequence[Any]]) -
     )
 
 
-def triangle_html(triangle: Triangle) -> str:
-    shown = triangle.cumulative[:_MOST_LINES, -_MOST_PERIODS:, :_MOST_PERIODS]
-    origins = triangle.origins[-_MOST_PERIODS:]
+def triangle_html(
+    cumulative: Array, lines: Sequence[str], origins: Sequence[str], ages: Sequence[int], name: str
+) -> str:
+    shown = cumulative[:_MOST_LINES, -_MOST_PERIODS:, :_MOST_PERIODS]
+    origins = origins[-_MOST_PERIODS:]
     tables = [
         _table(
             f"{line}: cumulative amounts by age in months",
-            ["origin", *triangle.ages[:_MOST_PERIODS]],
+            ["origin", *ages[:_MOST_PERIODS]],
             [[origin, *row] for origin, row in zip(origins, values.tolist(), strict=True)],
         )
-        for line, values in zip(triangle.lines, shown, strict=False)
+        for line, values in zip(lines, shown, strict=False)
     ]
-    whole = shown.shape == triangle.cumulative.shape
-    return "".join(tables) + ("" if whole else f"<p>Part of {escape(repr(triangle))}</p>")
+    whole = shown.shape == cumulative.shape
+    return "".join(tables) + ("" if whole else f"<p>Part of {escape(name)}</p>")
 
 
 def result_html(method: str, reserves: list[dict[str, Any]], lines: int) -> str:

@@ -34,12 +34,12 @@ def with_joined_line(sheet: Sheet, dialect: Dialect) -> Sheet:
 
     def chunks() -> Iterator[tuple[Index, Sequence[pa.Array]]]:
         above = [""] * len(parts)
-        for rows, arrays in sheet._chunks():
+        for rows, arrays in sheet.raw_chunks():
             texts = zip(*(map(as_text, arrays[n].to_pylist()) for n in parts), strict=True)
             joined = pa.array([_joined(values, above) for values in texts], pa.string())
             yield rows, [joined, *(arrays[n] for n in others)]
 
-    return replace(sheet, header=[mapped, *(sheet.header[n] for n in others)], _chunks=chunks)
+    return replace(sheet, header=[mapped, *(sheet.header[n] for n in others)], raw_chunks=chunks)
 
 
 def _joined(values: Sequence[str], above: list[str]) -> str:

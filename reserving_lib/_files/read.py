@@ -75,7 +75,9 @@ def read_triangle(
     """
     from reserving_lib._files import triangle
 
-    given = triangle.Given(cumulative, grain, year_end_month, valuation_date, dialect or Dialect())
+    given = triangle.TriangleOptions(
+        cumulative, grain, year_end_month, valuation_date, dialect or Dialect()
+    )
     return triangle.read(source, given)
 
 

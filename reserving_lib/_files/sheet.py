@@ -85,13 +85,13 @@ class Sheet:
 
     source: str
     header: list[str]
-    _chunks: Callable[[], Iterator[tuple[Index, Sequence[pa.Array]]]]
+    raw_chunks: Callable[[], Iterator[tuple[Index, Sequence[pa.Array]]]]
     title: str = ""
     delimiter: str | None = None
     remarks: list[str] = field(default_factory=list)
 
     def chunks(self) -> Iterator[list[Column]]:
-        for rows, arrays in self._chunks():
+        for rows, arrays in self.raw_chunks():
             yield [
                 Column(self.source, n, rows, a) for n, a in zip(self.header, arrays, strict=True)
             ]

@@ -13,7 +13,7 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Index, Mask, divide
 from reserving_lib._triangles.calendar import month_end, month_number
 from reserving_lib._triangles.monthly import line_shape
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, with_provenance, with_remarks
 
 _FASTEST_RUN_OFF = 0.01  # the least share of what is open that outlasts a step
 _STEEPEST_START = 2.0
@@ -56,13 +56,9 @@ def at_true_ages(triangle: Triangle, months_short: int) -> Triangle:
         "factors are from the whole periods, interpolated to its true ages; the earlier amounts "
         "are scaled to those ages too"
     )
-    return replace(
-        triangle,
-        cumulative=carried,
-        calendar=replace(calendar, first_age=int(ages[0]) - months_short, valuation_date=day),
-        _unlinked_diagonal=newest,
-        _remarks=(*triangle._remarks, ("warning", remark)),
-    )
+    calendar = replace(calendar, first_age=int(ages[0]) - months_short, valuation_date=day)
+    moved = replace(triangle, cumulative=carried, calendar=calendar)
+    return with_remarks(with_provenance(moved, unlinked_diagonal=newest), ("warning", remark))
 
 
 def _first_ratio(shape: Array, ages: Index, months_short: int, origin_months: int) -> float:

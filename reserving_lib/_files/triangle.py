@@ -21,7 +21,11 @@ from reserving_lib._files.sheet import Column, names_a_total
 from reserving_lib._files.short_diagonal import at_true_ages
 from reserving_lib._files.values import Dates, without_serial_dates
 from reserving_lib._triangles.calendar import Calendar, Grain, month_end, month_number
-from reserving_lib._triangles.triangle import Triangle, check_size
+from reserving_lib._triangles.triangle import (
+    Triangle,
+    check_size,
+    with_remarks,
+)
 
 Remarks = list[tuple[Literal["info", "warning"], str]]
 # Names of amounts that can die away although they are no increments.
@@ -29,7 +33,7 @@ _MAY_FALL = re.compile(r"incur|report|case|outstanding|reserve|open|ibnr|bulk")
 
 
 @dataclass(frozen=True)
-class Given:
+class TriangleOptions:
     cumulative: bool | None
     grain: Grain | None
     year_end_month: Annotated[int, Range(1, 12)] | None
@@ -40,7 +44,7 @@ class Given:
         check_fields(self)
 
 
-def read(source: Any, given: Given) -> Triangle:
+def read(source: Any, given: TriangleOptions) -> Triangle:
     entries = read_cells(source, given.dialect)
     name = entries.sheet.source
     known = ~np.isnan(entries.amounts)
@@ -101,7 +105,7 @@ def read(source: Any, given: Given) -> Triangle:
         build = Triangle.from_incremental
     try:
         triangle = build(values + 0.0, lines=lines, origins=origins.names, calendar=calendar)
-        triangle = replace(triangle, _remarks=tuple(remarks))
+        triangle = with_remarks(triangle, *remarks)
         if ages.months_short:
             triangle = at_true_ages(triangle, ages.months_short)
     except ReservingError as error:
@@ -128,7 +132,7 @@ def _saying_what_is_cut(triangle: Triangle) -> Triangle:
         f"origin {triangle.origins[-1]} is read as {age} of {length} months old, so its ultimate "
         "is cut to the accidents that have happened"
     )
-    return replace(triangle, _remarks=(*triangle._remarks, ("warning", remark)))
+    return with_remarks(triangle, ("warning", remark))
 
 
 def _zeros_before_origin(entries: SheetCells, origins: Origins) -> Any:
@@ -237,7 +241,9 @@ def _with_zeros(values: Array, diagonal: Index, entries: SheetCells, remarks: Re
     return np.where(absent, 0.0, values)
 
 
-def _calendar(name: str, origins: Origins, ages: Ages, newest: int, given: Given) -> Calendar:
+def _calendar(
+    name: str, origins: Origins, ages: Ages, newest: int, given: TriangleOptions
+) -> Calendar:
     """`newest` is the newest diagonal, in development periods from the first cell."""
     first_age = ages.first_age
     day = given.valuation_date

@@ -18,7 +18,7 @@ from reserving_lib._results.cellwise import CellUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.calendar import development_months, origin_months
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 Growth = Literal["loglogistic", "weibull"]
 MaxAge = Annotated[int, Range(1, 1200)] | None
@@ -139,7 +139,7 @@ def clark_cape_cod(
 
 
 def _cells(triangle: Triangle, max_age: int | None, inflation: Inflation | None) -> Cells:
-    if triangle._borrowed:
+    if provenance(triangle).borrowed:
         raise ReservingError("Clark's methods fit a curve of their own, and take no pattern_from")
     last = np.array(triangle.ages)[Cells(triangle).last_age]
     if max_age is not None and max_age < last.max():

@@ -31,8 +31,7 @@ class _Ratios:
         self.shown: Mask = cells.stepped & (found.base > 0)
         self.used: Mask = found.usable
         self.ratio: Array = divide(cells.values, found.base)
-        spread = np.sqrt(found.noise(found.sample_variance, found.base)) * self.shown
-        self.residual = divide(cells.values - found.base * found.average[:, None], spread, np.nan)
+        self.residual = found.residuals
 
 
 def residuals(fit: Fit) -> pa.Table:

@@ -11,7 +11,7 @@ from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._development.tail import ChosenTails
 from reserving_lib._results.carried import cells_for, shares, widened, with_payments
 from reserving_lib._results.fit import Development, Fit
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 # The payments' tail continues the pace of the last so many years of age.
 _PACE_YEARS = 3
@@ -44,8 +44,8 @@ def matching(paid: Triangle, incurred: Triangle | None, name: str) -> Triangle:
         lines=paid.lines,
         calendar=paid.calendar,
         monthly_pattern=patterns and {names[line]: found for line, found in patterns.items()},
-        _remarks=paid._remarks,
     )
+    incurred = with_provenance(incurred, remarks=provenance(paid).remarks)
     paid_cells = Cells(paid)
     incurred_cells = Cells(incurred)
     differs = paid_cells.latest_age != incurred_cells.latest_age

@@ -11,6 +11,7 @@ from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.exposure import aligned
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.rows import Rows
+from reserving_lib._triangles.triangle import provenance
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -36,8 +37,8 @@ def loss_ratios(fit: Fit) -> pa.Table:
     ultimate = cells.nominal_latest + fit.reserve
     # After a migration an origin's ultimate lacks its early payments, and its premium does not.
     fully_recorded = np.ones_like(cells.present)
-    if cells.triangle._unrecorded is not None:
-        fully_recorded = cells.triangle._unrecorded == 0
+    if provenance(cells.triangle).unrecorded is not None:
+        fully_recorded = provenance(cells.triangle).unrecorded == 0
 
     def ratio(amounts: Array, known: Mask) -> Array:
         counted = known & (premium > 0)

@@ -45,7 +45,7 @@ class RunOffFit(Fit):
 
 
 @dataclass(frozen=True)
-class Test:
+class PlausibilityTest:
     name: str
     score: Array
     message: Callable[[int], str]
@@ -75,7 +75,7 @@ def plausibility(fit: Fit) -> pa.Table:
     )
 
 
-def _tests(fit: Fit, variances: Sequence[Levels | None]) -> Iterator[Test]:
+def _tests(fit: Fit, variances: Sequence[Levels | None]) -> Iterator[PlausibilityTest]:
     figures = _Figures(fit)
     for test in (
         figures.reserve_scale(),
@@ -86,7 +86,7 @@ def _tests(fit: Fit, variances: Sequence[Levels | None]) -> Iterator[Test]:
         figures.unfinished(),
     ):
         score = np.nan_to_num(test.score, posinf=_LARGEST_SCORE).clip(0, _LARGEST_SCORE)
-        yield Test(test.name, score * ~fit.cells.notes.failed, test.message)
+        yield PlausibilityTest(test.name, score * ~fit.cells.notes.failed, test.message)
 
 
 def _over(value: Array, limit: Array) -> Array:
@@ -131,8 +131,8 @@ class _Figures:
         # A pattern from elsewhere is for a line whose own amounts are still small, or none.
         self._own_scale = ~(model.cells.borrowing | model.cells.has_pattern | cells.has_pattern)
 
-    def reserve_scale(self) -> Test:
-        return Test(
+    def reserve_scale(self) -> PlausibilityTest:
+        return PlausibilityTest(
             "reserve_scale",
             _over(np.abs(self._reserve), _MOST_TIMES * self._size) * self._own_scale,
             lambda n: (
@@ -141,7 +141,7 @@ class _Figures:
             ),
         )
 
-    def origin_scale(self) -> Test:
+    def origin_scale(self) -> PlausibilityTest:
         largest = np.abs(self._reserves).argmax(axis=1)
         reserve = at_age(np.abs(self._reserves), largest)
         ultimates = self._origin_sizes + np.abs(self._reserves)
@@ -150,7 +150,7 @@ class _Figures:
         )
         # A line's first origins have no others to be measured by.
         enough = (self._origin_sizes > 0).sum(axis=1) >= 3
-        return Test(
+        return PlausibilityTest(
             "origin_scale",
             _over(reserve, _MOST_TIMES * ultimates.max(axis=1)) * (enough & self._own_scale),
             lambda n: (
@@ -159,13 +159,13 @@ class _Figures:
             ),
         )
 
-    def error_scale(self, parts: Sequence[Levels | None]) -> Test:
+    def error_scale(self, parts: Sequence[Levels | None]) -> PlausibilityTest:
         variances = [levels.line for levels in parts if levels is not None]
         error = np.sqrt(np.max([np.zeros_like(self._size), *variances], axis=0))
         error[self._cells.notes.no_errors] = 0.0
         counted = np.where(self._own_scale, _MOST_TIMES * self._size, np.inf)
         ultimate = self._size + np.minimum(np.abs(self._reserve), counted)
-        return Test(
+        return PlausibilityTest(
             "error_scale",
             _over(error, ultimate),
             lambda n: (
@@ -174,7 +174,7 @@ class _Figures:
             ),
         )
 
-    def negative_reserve(self) -> Test:
+    def negative_reserve(self) -> PlausibilityTest:
         """Falling amounts, such as incurred ones or those after salvage, may fall further."""
         cells = self._cells
         score = divide(-self._reserve, _MATERIAL * self._size)
@@ -183,7 +183,7 @@ class _Figures:
             paying = (cells.increments * last_year).sum(axis=(1, 2)) > 0
             # No line gives most of its amounts back.
             score = np.where(paying, score, divide(-self._reserve, 0.5 * self._size))
-        return Test(
+        return PlausibilityTest(
             "negative_reserve",
             score,
             lambda n: (
@@ -192,11 +192,11 @@ class _Figures:
             ),
         )
 
-    def below_case_reserves(self) -> Test:
+    def below_case_reserves(self) -> PlausibilityTest:
         case = self._fit.case_reserves
         case = np.zeros_like(self._size) if case is None else case.sum(axis=1) * self._cells.sign
         allowed = np.maximum((1 - _LEAST_OF_CASE_RESERVES) * case, _MATERIAL * self._size)
-        return Test(
+        return PlausibilityTest(
             "below_case_reserves",
             divide(case - self._reserve, allowed) * (case > 0),
             lambda n: (
@@ -205,7 +205,7 @@ class _Figures:
             ),
         )
 
-    def unfinished(self) -> Test:
+    def unfinished(self) -> PlausibilityTest:
         """The amounts that the method developed still grow at the age where it stops."""
         model = self._fit.model or self._fit
         cells = model.reported if isinstance(model, RunOffFit) else model.cells
@@ -229,7 +229,7 @@ class _Figures:
             growing = "the amounts"
             beyond = "past it"
             remedy = "give a tail or a pattern, or borrow an older line's with pattern_from"
-        return Test(
+        return PlausibilityTest(
             "unfinished",
             np.minimum(growth / _STILL_GROWING, material),
             lambda n: (

@@ -11,6 +11,7 @@ from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Count, Range, Whole, checked
 from reserving_lib._base.types import Array
+from reserving_lib._display.notebook import result_html
 from reserving_lib._results import dependence, diagnostics, parameters, quantiles, reserves
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.loss_ratios import loss_ratios
@@ -365,13 +366,15 @@ class Result:
         >>> rl.chain_ladder(paid).plot("cashflows").axes[0].get_title()
         'Expected payments, ± one standard error'
         """
-        from reserving_lib._display.plots import of_result
+        from reserving_lib._results.plots import PLOTS
 
-        return of_result(self, table)
+        if table == "triangles":
+            return self.triangle.plot()
+        if table not in PLOTS:
+            raise unknown("table to plot", table, [*PLOTS, "triangles"])
+        return PLOTS[table](self.table(table))
 
     def _repr_html_(self) -> str:
-        from reserving_lib._display.notebook import result_html
-
         return result_html(self.method, self.table().to_pylist(), len(self.triangle.lines))
 
     def __repr__(self) -> str:
@@ -385,4 +388,4 @@ class Result:
 
 def fit_of(result: Result) -> Fit:
     """What the result is computed from. A function, so that users do not find it on a result."""
-    return result._fit
+    return result._fit  # noqa: SLF001

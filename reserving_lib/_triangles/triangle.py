@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,10 @@ from reserving_lib._base.errors import ReservingError, some, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Vector, checked
 from reserving_lib._base.types import Array, Mask, at_age, last_true, previous
+from reserving_lib._display.notebook import triangle_html
+from reserving_lib._triangles import peer
 from reserving_lib._triangles.calendar import Calendar, development_months, origin_months
+from reserving_lib._triangles.provenance import Provenance, Remark
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -36,16 +40,6 @@ def check_size(lines: int, origins: int, ages: int) -> None:
     ):
         if count > limit:
             raise ReservingError(f"the triangle has {count:,} {name}; the limit is {limit:,}")
-
-
-@dataclass(frozen=True)
-class Borrowed:
-    """Another line's development, by the column at which each step ends."""
-
-    lender: str
-    factor: Array
-    variance: Array  # σ²; this and the next are NaN if the lender has no errors
-    factor_variance: Array
 
 
 @with_shared_help
@@ -84,13 +78,7 @@ class Triangle:
     origins: tuple[str, ...]
     calendar: Calendar
     monthly_pattern: Mapping[str, Vector] | None = field(default=None, kw_only=True)
-    # By (line, origin): the part of the amounts that is an estimate of payments without a record.
-    _unrecorded: Array | None = field(default=None, kw_only=True)
-    _borrowed: Mapping[str, Borrowed] = field(default_factory=dict, kw_only=True)
-    # The diagonal whose steps start from interpolated amounts. They count only where no others do.
-    _unlinked_diagonal: int | None = field(default=None, kw_only=True)
-    # What a reader assumed about the file; every result repeats it in its notes.
-    _remarks: tuple[tuple[Literal["info", "warning"], str], ...] = field(default=(), kw_only=True)
+    _provenance: Provenance = field(default_factory=Provenance, kw_only=True)
 
     def __post_init__(self) -> None:
         values = _as_array(self.cumulative)
@@ -99,7 +87,7 @@ class Triangle:
         object.__setattr__(self, "lines", _names(self.lines, values.shape[0], "line"))
         object.__setattr__(self, "origins", _names(self.origins, values.shape[1], "origin"))
         if (infinite := np.isinf(values)).any():
-            raise ReservingError(f"infinite amount at {self._places(infinite)}")
+            raise ReservingError(f"infinite amount at {_places(self, infinite)}")
         if np.isnan(values).all():
             raise ReservingError("the triangle has no observed cell")
         if self.monthly_pattern is not None:
@@ -174,8 +162,8 @@ class Triangle:
         holes = ~known & up_to_latest
         if holes.any():
             raise ReservingError(
-                f"no increment at {increments._places(holes)}, so the later cumulative amounts are "
-                "unknown. Write 0 where nothing was paid, or give cumulative amounts."
+                f"no increment at {_places(increments, holes)}, so the later cumulative amounts "
+                "are unknown. Write 0 where nothing was paid, or give cumulative amounts."
             )
         return cls(
             increments.cumulative.cumsum(axis=2),
@@ -213,9 +201,8 @@ class Triangle:
         >>> raa.origins[0], raa.cumulative.shape
         ('1981', (1, 10, 10))
         """
-        from reserving_lib._files.peer import from_chainladder
-
-        return from_chainladder(triangle, column)
+        values, lines, origins, calendar = peer.from_chainladder(triangle, column)
+        return cls.from_cumulative(values, lines=lines, origins=origins, calendar=calendar)
 
     @with_shared_help
     def to_chainladder(self) -> Any:
@@ -234,9 +221,14 @@ class Triangle:
         >>> paid.to_chainladder().shape
         (1, 1, 4, 4)
         """
-        from reserving_lib._files.peer import to_chainladder
-
-        return to_chainladder(self)
+        theirs = peer.to_chainladder(self)
+        back = self.from_chainladder(theirs).select(self.lines)
+        if back.ages != self.ages or back.cumulative.shape != self.cumulative.shape:
+            raise ReservingError(
+                f"chainladder reads the ages {some(self.ages, 3)} as {some(back.ages, 3)}, so it "
+                "cannot hold this calendar"
+            )
+        return theirs
 
     @property
     def incremental(self) -> Array:
@@ -278,12 +270,15 @@ class Triangle:
         patterns = self.monthly_pattern
         if patterns:
             patterns = {line: patterns[line] for line in wanted if line in patterns}
+        known = self._provenance
+        if known.unrecorded is not None:
+            known = replace(known, unrecorded=known.unrecorded[rows])
         return replace(
             self,
             cumulative=self.cumulative[rows],
             lines=wanted,
             monthly_pattern=patterns,
-            _unrecorded=None if self._unrecorded is None else self._unrecorded[rows],
+            _provenance=known,
         )
 
     @with_shared_help
@@ -315,21 +310,17 @@ class Triangle:
             if origin in position:
                 row = self.cumulative[:, position[origin], :ages]
                 values[:, n, : row.shape[1]] = row
-        return replace(
-            self,
-            cumulative=values,
-            origins=other.origins,
-            _unlinked_diagonal=self._unlinked_among(other.origins),
-        )
+        moved = replace(self, cumulative=values, origins=other.origins)
+        return with_provenance(moved, unlinked_diagonal=self._unlinked_among(other.origins))
 
     def _unlinked_among(self, origins: Sequence[str]) -> int | None:
         """Diagonals count from the first origin, so they move when that does."""
         shared = next((origin for origin in origins if origin in self.origins), None)
-        if self._unlinked_diagonal is None or shared is None:
+        if self._provenance.unlinked_diagonal is None or shared is None:
             return None
         shift = origins.index(shared) - self.origins.index(shared)
         per_origin = origin_months(self.calendar) // development_months(self.calendar)
-        return self._unlinked_diagonal + shift * per_origin
+        return self._provenance.unlinked_diagonal + shift * per_origin
 
     @staticmethod
     def check_size(lines: int, origins: int, ages: int) -> None:
@@ -402,31 +393,44 @@ class Triangle:
         """
         from reserving_lib._display.plots import development
 
-        return development(self)
+        return development(self.cumulative, self.lines, self.origins, self.ages)
 
     def _repr_html_(self) -> str:
-        from reserving_lib._display.notebook import triangle_html
-
-        return triangle_html(self)
+        return triangle_html(self.cumulative, self.lines, self.origins, self.ages, repr(self))
 
     def __repr__(self) -> str:
         lines, origins, ages = self.cumulative.shape
         return f"<Triangle of {lines} × {origins} origins × {ages} ages: {some(self.lines)}>"
 
-    def _places(self, cells: Mask) -> str:
-        ages = self.ages
-        return some(
-            (
-                f"line {self.lines[line]!r}, origin {self.origins[origin]} at {ages[age]} months"
-                for line, origin, age in np.argwhere(cells)
-            ),
-            joint="; ",
-        )
+
+def provenance(triangle: Triangle) -> Provenance:
+    """A function, so that users do not find it on a triangle."""
+    return triangle._provenance  # noqa: SLF001
+
+
+def with_provenance(triangle: Triangle, **changes: Any) -> Triangle:
+    """The same amounts, which are shared and not checked again."""
+    changed = copy(triangle)
+    object.__setattr__(changed, "_provenance", replace(provenance(triangle), **changes))
+    return changed
+
+
+def with_remarks(triangle: Triangle, *remarks: Remark) -> Triangle:
+    return with_provenance(triangle, remarks=(*provenance(triangle).remarks, *remarks))
 
 
 def latest_amounts(triangle: Triangle) -> Array:
     """By (line, origin): the last amount that is observed, or 0 if there is none."""
     return np.nan_to_num(at_age(triangle.cumulative, last_true(~np.isnan(triangle.cumulative))))
+
+
+def _places(triangle: Triangle, cells: Mask) -> str:
+    lines, origins, ages = triangle.lines, triangle.origins, triangle.ages
+    places = (
+        f"line {lines[line]!r}, origin {origins[origin]} at {ages[age]} months"
+        for line, origin, age in np.argwhere(cells)
+    )
+    return some(places, joint="; ")
 
 
 def _as_array(values: ArrayLike) -> Array:

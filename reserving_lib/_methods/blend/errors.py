@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving_lib._base.types import Array, Mask, divide, previous, product_after, sum_from
 from reserving_lib._development.tail import TailSteps
-from reserving_lib._methods.blend.model import ON_INCURRED, Model
+from reserving_lib._methods.blend.model import ON_INCURRED, BlendModel
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 
 # docs/blend.md says how these were fitted to real outcomes.
@@ -44,7 +44,7 @@ class BlendErrors(Uncertainty):
 
     def __init__(
         self,
-        model: Model,
+        model: BlendModel,
         payments: Array,
         tail: TailSteps | None,
         growth: Array,
@@ -161,21 +161,21 @@ class BlendErrors(Uncertainty):
         return blocks[None]
 
 
-def _empty_share(model: Model) -> Array:
+def _empty_share(model: BlendModel) -> Array:
     """By line: the share of its steps without a payment, each weighted by what was expected."""
     expected = model.estimates[0].steps.kept * model.shape[:, None]
     empty = expected * (model.cells.increments == 0)
     return divide(empty.sum(axis=(1, 2)), expected.sum(axis=(1, 2)), 1.0)
 
 
-def _surprises(model: Model, empty: Array) -> Array:
+def _surprises(model: BlendModel, empty: Array) -> Array:
     """Variances by cell. A line with many empty steps may yet see a claim in any open origin."""
     to_come = model.shape[:, None] * model.to_come * model.elapsed[..., None]
     variance = (_SURPRISE * model.size.max(axis=1) * empty) ** 2
     return variance[:, None, None] * divide(to_come, to_come.sum(axis=(1, 2), keepdims=True))
 
 
-def _unseen(model: Model) -> Array:
+def _unseen(model: BlendModel) -> Array:
     """Variances by cell. A young line is reserved only up to its oldest age, and may go on."""
     cells = model.cells
     years = np.arange(1, cells.shape[2] + 1) / cells.per_year

@@ -6,7 +6,7 @@ import numpy as np
 
 from reserving_lib._base.types import Array, Mask, at_age, divide, previous
 from reserving_lib._development.cells import Cells
-from reserving_lib._methods.blend.patterns import Steps
+from reserving_lib._methods.blend.patterns import BlendSteps
 
 # The weight of an origin that is one year further away, in an origin's loss ratio.
 _DECAY = 0.95
@@ -36,7 +36,7 @@ class Estimate:
     known: Mask
     errors: Array
     shape: Array
-    steps: Steps
+    steps: BlendSteps
 
 
 def noise_shape(cells: Cells, paid_shares: Array) -> Array:
@@ -54,7 +54,7 @@ def least_developed(cells: Cells, is_alone: Mask) -> Array:
 
 def estimates_of(
     cells: Cells,
-    steps: Steps,
+    steps: BlendSteps,
     shares: Array,
     volume: Array,
     elapsed: Array,
@@ -104,7 +104,7 @@ def estimates_of(
 
 
 @dataclass(frozen=True)
-class Scatter:
+class PastMoves:
     """How far an estimate's past steps have moved its ultimate.
 
     by_age: (lines, ages) the variance of a step, for an origin of size 1.
@@ -115,7 +115,7 @@ class Scatter:
     count: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, size: Array, shape: Array, least: Array) -> "Scatter":
+    def of(cls, estimate: Estimate, size: Array, shape: Array, least: Array) -> "PastMoves":
         """Each age's sample variance, drawn toward the line's overall level.
 
         least: by line, the lowest variance per share that is paid.

@@ -19,14 +19,14 @@ from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.selection import Selected, Selections
 from reserving_lib._development.tail import ChosenTails, Tails
 from reserving_lib._methods.blend.errors import BlendErrors
-from reserving_lib._methods.blend.model import ON_INCURRED, Given, Model
+from reserving_lib._methods.blend.model import ON_INCURRED, BlendData, BlendModel
 from reserving_lib._methods.blend.pool import Pools, pools_of
 from reserving_lib._methods.checking import method
 from reserving_lib._results.carried import shares, widened
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._results.result import Result
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 from reserving_lib._triangles.volumes import smoothed_volumes
 
 if TYPE_CHECKING:
@@ -119,11 +119,13 @@ def blend(
     volume, has_premium = _volumes(cells, exposure, incurred)
     lent = np.ones_like(own, dtype=float)
     for line in np.flatnonzero(cells.borrowing):
-        factor = paid._borrowed[paid.lines[line]].factor
+        factor = provenance(paid).borrowed[paid.lines[line]].factor
         lent[line, : len(factor)] = factor
     amounts = None if incurred is None else _aligned_amounts(cells, incurred)
-    given = Given(cells, selected, amounts, volume, has_premium, pools, benchmark_shares, own, lent)
-    model = Model(given)
+    given = BlendData(
+        cells, selected, amounts, volume, has_premium, pools, benchmark_shares, own, lent
+    )
+    model = BlendModel(given)
 
     steps = tails.steps(cells, model.factor)
     growth = np.ones_like(model.factor)
@@ -169,7 +171,7 @@ def _cells(
     for lines in pools:
         end[lines] = plain.last_age[lines].max()
     if benchmark is not None:
-        if paid._borrowed:
+        if provenance(paid).borrowed:
             raise ReservingError("benchmark leaves no use for pattern_from: give one or the other")
         benchmark_cells, benchmark_shares = given_pattern(paid, benchmark, None, "benchmark")
         end = np.maximum(end, benchmark_cells.final_age)
@@ -216,7 +218,7 @@ def _volumes(
     return np.where(has_premium[:, None], volume, smoothed), has_premium
 
 
-def _payments(model: Model, own: Mask, growth: Array) -> Array:
+def _payments(model: BlendModel, own: Mask, growth: Array) -> Array:
     """The reserve falls due as the paid pattern does, and a tail multiplies the ultimate."""
     cells = model.cells
     cumulative = model.shares[:, None] * (1.0 if cells.earned is None else cells.earned)
@@ -231,7 +233,7 @@ def _payments(model: Model, own: Mask, growth: Array) -> Array:
 
 
 def _note_fallbacks(
-    model: Model,
+    model: BlendModel,
     incurred: Triangle | None,
     exposure: Exposure | None,
     has_premium: Mask,
@@ -268,7 +270,7 @@ def _note_fallbacks(
     )
 
 
-def _components(model: Model, whole_tail: Array, reserve: Array) -> pa.Table:
+def _components(model: BlendModel, whole_tail: Array, reserve: Array) -> pa.Table:
     """One row for each line, origin and estimate that the data gives."""
     cells = model.cells
     shown = model.known & cells.present & ~cells.notes.failed[:, None]

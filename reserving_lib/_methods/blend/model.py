@@ -13,12 +13,12 @@ from reserving_lib._development.cells import Cells
 from reserving_lib._development.selection import Selected
 from reserving_lib._methods.blend.estimates import (
     Estimate,
-    Scatter,
+    PastMoves,
     estimates_of,
     least_developed,
     noise_shape,
 )
-from reserving_lib._methods.blend.patterns import INCURRED, PAID, Steps, shares_of
+from reserving_lib._methods.blend.patterns import INCURRED, PAID, BlendSteps, shares_of
 from reserving_lib._methods.blend.pool import Outside, median_of
 
 # The places among the estimates of the two on paid amounts, and of any on incurred amounts.
@@ -47,7 +47,7 @@ _TINY = 1e-9
 
 
 @dataclass(frozen=True)
-class Given:
+class BlendData:
     """What the model is fitted to.
 
     incurred: cumulative amounts in the sign of `cells.values`, with NaN where unknown.
@@ -68,7 +68,7 @@ class Given:
     lent: Array
 
 
-class Model:
+class BlendModel:
     """The estimates of each origin's reserve, and their weights.
 
     reserves, weights: by (estimate, line, origin). The reserves reach to the pattern's end.
@@ -80,13 +80,13 @@ class Model:
     is_alone: the lines without a pool, a benchmark or a lender.
     """
 
-    def __init__(self, given: Given) -> None:
+    def __init__(self, given: BlendData) -> None:
         cells = given.cells
         self.cells = cells
         self._given = given
         steps = cells.stepped & (np.arange(cells.shape[2]) > 0)
         self._kept = given.selected.kept(steps)[0]
-        paid = Steps(cells, PAID, cells.values, self._kept, given.selected.power)
+        paid = BlendSteps(cells, PAID, cells.values, self._kept, given.selected.power)
         outside = Outside.of_pools(paid.log_factors(), given.pools)
         if given.benchmark is not None:
             outside = Outside.of_benchmark(given.benchmark)
@@ -111,7 +111,7 @@ class Model:
             self.estimates += self._on_incurred(given.incurred)
         self._weigh()
 
-    def _estimates_of(self, steps: Steps, shares: Array) -> tuple[Estimate, Estimate]:
+    def _estimates_of(self, steps: BlendSteps, shares: Array) -> tuple[Estimate, Estimate]:
         cells = self.cells
         volume = self._given.volume
         least = least_developed(cells, self.is_alone)
@@ -123,7 +123,7 @@ class Model:
         given = self._given
         observed = ~np.isnan(incurred)
         kept = self._kept & observed & np.roll(observed, 1, axis=2)
-        steps = Steps(cells, INCURRED, np.nan_to_num(incurred), kept, given.selected.power)
+        steps = BlendSteps(cells, INCURRED, np.nan_to_num(incurred), kept, given.selected.power)
         outside = Outside.of_pools(steps.log_factors(), given.pools)
         factor, _ = steps.shrunk(outside)
         shares = shares_of(np.where(given.own, factor, 1.0))
@@ -175,7 +175,7 @@ class Model:
         self.size: Array = (own_size + _LEAST_SIZE * self.mean_size[:, None]) * cells.present
 
         self.scatters = [
-            Scatter.of(each, self.size, self.shape, self._least_noise(each.steps))
+            PastMoves.of(each, self.size, self.shape, self._least_noise(each.steps))
             for each in self.estimates
         ]
         errors = np.sqrt([scatter.to_come(self.size, self.to_come) for scatter in self.scatters])
@@ -186,7 +186,7 @@ class Model:
         self.reserves: Array = (ultimates - cells.latest) * self.open * known
         self.known: Mask = known
 
-    def _least_noise(self, steps: Steps) -> Array:
+    def _least_noise(self, steps: BlendSteps) -> Array:
         """By line: a floor under the noise, which falls to 0 as the line shows its own."""
         moving = (steps.kept & (np.diff(steps.values, prepend=0.0) != 0)).sum(axis=1)
         freedom = (moving - 1).clip(0).sum(axis=1)

@@ -20,7 +20,7 @@ _MOST_NOISE = 100.0
 
 
 @dataclass(frozen=True)
-class Basis:
+class Averaging:
     """How the link ratios of the paid or of the incurred triangle are averaged.
 
     recency: a link ratio's weight beside that of one a year newer.
@@ -32,12 +32,12 @@ class Basis:
     pool_weight: float
 
 
-PAID = Basis("paid", recency=0.8, pool_weight=1.5)
+PAID = Averaging("paid", recency=0.8, pool_weight=1.5)
 # Case reserving practice changes faster than the speed of payment does.
-INCURRED = Basis("incurred", recency=0.5, pool_weight=2.5)
+INCURRED = Averaging("incurred", recency=0.5, pool_weight=2.5)
 
 
-class Steps:
+class BlendSteps:
     """A triangle's steps by age. A step's `ratio` is the amount before over the amount after.
 
     That way round, a step from zero is as sound as any other.
@@ -47,7 +47,9 @@ class Steps:
     power: by line, the exponent of the averaging weights.
     """
 
-    def __init__(self, cells: Cells, basis: Basis, values: Array, kept: Mask, power: Array) -> None:
+    def __init__(
+        self, cells: Cells, basis: Averaging, values: Array, kept: Mask, power: Array
+    ) -> None:
         self.basis = basis
         self.values = values
         self.kept = kept

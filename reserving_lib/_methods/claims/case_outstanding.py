@@ -12,7 +12,7 @@ from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.claims.ending import Ending, paid_shares, refuse_borrowing, run_off_rate
 from reserving_lib._methods.claims.ratio import Ratio
-from reserving_lib._methods.claims.shocks import Forecast, ShockUncertainty, known_after
+from reserving_lib._methods.claims.shocks import ShockedPayments, ShockUncertainty, known_after
 from reserving_lib._methods.claims.traced import Traced, continued, where
 from reserving_lib._results.fit import Development, Parameters
 from reserving_lib._results.incurred_basis import matching
@@ -175,7 +175,7 @@ class CaseRunOff:
         noises = [
             ratio.noise(self._opening, sigma_tail, needed) for ratio in (self.paid, self.remaining)
         ]
-        self.forecast = Forecast(self._payments, self._expected, noises)
+        self.forecast = ShockedPayments(self._payments, self._expected, noises)
 
     def _expected(self, after: int) -> Traced:
         known = known_after(self.cells, after)

@@ -9,10 +9,10 @@ from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._development.selection import Selections
 from reserving_lib._development.tail import ChosenTails, Tails, TailSteps
-from reserving_lib._methods.claims.shocks import Forecast, Noise, known_after
+from reserving_lib._methods.claims.shocks import Noise, ShockedPayments, known_after
 from reserving_lib._methods.claims.traced import Traced, recurrence, where
 from reserving_lib._triangles.calendar import development_months
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 # As long as a tail is paid by default.
 _RUN_OFF_YEARS = 10
@@ -33,7 +33,7 @@ def run_off_rate(cells: Cells) -> Array:
 
 
 def refuse_borrowing(triangle: Triangle, method: str) -> None:
-    if triangle._borrowed:
+    if provenance(triangle).borrowed:
         raise ReservingError(
             f"{method} does not develop by a pattern of amounts, so it takes no pattern_from"
         )
@@ -79,7 +79,7 @@ class Ending:
         assert steps is not None
         return steps
 
-    def applied_to(self, cells: Cells, forecast: Forecast) -> Forecast:
+    def applied_to(self, cells: Cells, forecast: ShockedPayments) -> ShockedPayments:
         """The forecast with the tail's payments and shocks, in the lines that have a tail."""
         if not self._tails:
             return forecast
@@ -127,7 +127,9 @@ class Ending:
         noise = Noise(
             step_shock, np.sqrt(step_variance), np.zeros(cells.shape), np.zeros_like(in_tail)
         )
-        return Forecast(actual, expected, [*forecast.noises, noise], (size_shock, relative_se))
+        return ShockedPayments(
+            actual, expected, [*forecast.noises, noise], (size_shock, relative_se)
+        )
 
 
 def paid_shares(cells: Cells, payments: Array) -> Array:

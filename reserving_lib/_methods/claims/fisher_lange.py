@@ -17,7 +17,7 @@ from reserving_lib._methods.claims.ending import Ending, paid_shares, refuse_bor
 from reserving_lib._methods.claims.ratio import Ratio, selected_cells
 from reserving_lib._methods.claims.reported import ReportedClaims
 from reserving_lib._methods.claims.severity import Trend, by_origin, cost_levels, observed_trend
-from reserving_lib._methods.claims.shocks import Forecast, ShockUncertainty, known_after
+from reserving_lib._methods.claims.shocks import ShockedPayments, ShockUncertainty, known_after
 from reserving_lib._methods.claims.traced import Traced, where
 from reserving_lib._results.fit import Development, Parameters
 from reserving_lib._results.plausibility import RunOffFit
@@ -203,7 +203,7 @@ class _Costs:
         )
         self.observed_trend = observed_trend(cells, trend, outcome, base, seen)
 
-    def forecast(self, own_ages: Mask, sigma_tail: SigmaTail) -> Forecast:
+    def forecast(self, own_ages: Mask, sigma_tail: SigmaTail) -> ShockedPayments:
         """The future payments. `own_ages` marks the steps that are not those of a given tail."""
         cells = self._cells
         reported = self._reported
@@ -228,7 +228,7 @@ class _Costs:
             return where(known_after(cells, after), actual, estimated * per_claim * self._level)
 
         noises = [reported.noise, closing.noise, cost.noise(claims.value, sigma_tail, needed)]
-        return Forecast(actual, expected, noises)
+        return ShockedPayments(actual, expected, noises)
 
     def published(self) -> Array:
         costs = self._cost.published() * self._cells.sign[:, None]

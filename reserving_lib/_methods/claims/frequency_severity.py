@@ -15,7 +15,7 @@ from reserving_lib._methods.claims.ending import Ending, paid_shares, refuse_bor
 from reserving_lib._methods.claims.ratio import Ratio
 from reserving_lib._methods.claims.reported import ReportedClaims
 from reserving_lib._methods.claims.severity import Trend, by_origin, cost_levels, observed_trend
-from reserving_lib._methods.claims.shocks import Forecast, ShockUncertainty, known_after
+from reserving_lib._methods.claims.shocks import ShockedPayments, ShockUncertainty, known_after
 from reserving_lib._methods.claims.traced import Traced, continued, where
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
@@ -103,7 +103,7 @@ def frequency_severity(
 
 def _own_severity(
     cells: Cells, reported: ReportedClaims, selection: Selections, sigma_tail: SigmaTail
-) -> tuple[Forecast, Parameters]:
+) -> tuple[ShockedPayments, Parameters]:
     """A step multiplies the amount by the growth in the number of claims, and by that in cost.
 
     The outcome of the second is the step's closing amount, for the opening number of claims.
@@ -137,7 +137,7 @@ def _own_severity(
 
     noises = [reported.noise, severity.noise(base, sigma_tail, needed)]
     estimates = Parameters(ages={"severity_factor": severity.published()})
-    return Forecast(payments(amounts), expected, noises), estimates
+    return ShockedPayments(payments(amounts), expected, noises), estimates
 
 
 def _trended(
@@ -146,7 +146,7 @@ def _trended(
     trend: float,
     selection: Selections,
     sigma_tail: SigmaTail,
-) -> tuple[Forecast, Parameters]:
+) -> tuple[ShockedPayments, Parameters]:
     """A cell pays its age's cost per claim, times its origin's level and ultimate claims."""
     level = cost_levels(cells, trend)
     ultimate = reported.ultimate()
@@ -171,4 +171,4 @@ def _trended(
         lines={"observed_severity_trend": observed_trend(cells, trend, outcome, claims, seen)},
         ages={"cost_per_claim": cost.published() * cells.sign[:, None]},
     )
-    return Forecast(actual, expected, noises), estimates
+    return ShockedPayments(actual, expected, noises), estimates

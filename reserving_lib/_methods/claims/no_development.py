@@ -20,7 +20,7 @@ from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import from_incurred, matching
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, same_origin_blocks
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 # A line's own payments show its pace only once it is older than so many months.
 _LEAST_HISTORY = 12
@@ -194,8 +194,8 @@ class _FromHistory(Uncertainty):
     def __init__(self, cells: Cells, incurred: Triangle, case: Array) -> None:
         super().__init__()
         # A borrowed pattern only times the payments.
-        paid = replace(cells.triangle, _borrowed={})
-        incurred = replace(incurred, _borrowed={})
+        paid = with_provenance(cells.triangle, borrowed={})
+        incurred = with_provenance(incurred, borrowed={})
         tail_periods = np.where(has_case_reserves(paid, incurred), run_off_periods(paid), 0)
         model = CaseRunOff(paid, incurred, tail_periods)
         own = model.cells

@@ -20,13 +20,12 @@ _ROUNDING = 1e-11
 
 def selected_cells(cells: Cells, selection: Selections, seen: Mask) -> tuple[Selected, Mask]:
     """The selection, and the cells that it keeps before any is dropped as highest or lowest."""
-    # Without amounts, the selection finds no link ratios of its own to rank and drop.
-    blank = copy(cells)
-    blank.values = np.zeros(cells.shape)
-    blank.notes = Notes(cells.triangle, cells.ages)
-    selected = Selected(blank, selection)
-    kept, _ = selected.kept(seen)
-    cells.notes.adopt(blank.notes)
+    # A method selects for several ratios, and `adopt` keeps each note from being repeated.
+    apart = copy(cells)
+    apart.notes = Notes(cells.triangle, cells.ages)
+    selected = Selected(apart, selection)
+    kept = selected.included(seen)
+    cells.notes.adopt(apart.notes)
     return selected, kept
 
 
@@ -83,17 +82,10 @@ class Ratio:
             raise ReservingError(
                 f"selection.factors are link ratios of amounts, and cannot set the {self._name}"
             )
-        ranked = kept & (self._base > 0)
-        ratios = np.where(ranked, divide(self._outcome, self._base), np.inf)
-        rank = ratios.argsort(axis=1, kind="stable").argsort(axis=1)
-        count = ranked.sum(axis=1, keepdims=True)
-        high = selected._drop_high[:, None, None]
-        low = selected._drop_low[:, None, None]
-        dropped = ranked & (count > high + low) & ((rank < low) | (rank >= count - high))
+        dropped, dropped_from_sigma = selected.extremes(kept, self._outcome, self._base)
         message = f"left out of the {self._name} as highest or lowest"
         cells.notes.add("info", "ratio_dropped", message, cells=dropped)
-        out_of_sigma = dropped & selected._sigma_from_kept[:, None, None]
-        return selected, kept & ~dropped, kept & ~out_of_sigma
+        return selected, kept & ~dropped, kept & ~dropped_from_sigma
 
     def _weights(self, base: Array, used: Mask) -> Array:
         """What each outcome is multiplied by in the ratio's numerator."""

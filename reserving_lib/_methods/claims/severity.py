@@ -7,6 +7,7 @@ import numpy as np
 from reserving_lib._base.options import Range
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.cells import Cells
+from reserving_lib._triangles.triangle import provenance
 
 Trend = Annotated[float, Range(-0.5, 1)]
 # The data contradicts a trend if it departs by this much a year, and by two standard errors.
@@ -54,6 +55,6 @@ def observed_trend(cells: Cells, trend: float, outcome: Array, claims: Array, se
 
 def by_origin(cells: Cells, reserve: Array, ultimate_count: Array) -> dict[str, Array]:
     """The ultimate number of claims, and the ultimate amount for each of them."""
-    unrecorded = cells.triangle._unrecorded
+    unrecorded = provenance(cells.triangle).unrecorded
     ultimate = cells.nominal_latest + reserve + (0.0 if unrecorded is None else unrecorded)
     return {"ultimate_count": ultimate_count, "severity": divide(ultimate, ultimate_count, np.nan)}

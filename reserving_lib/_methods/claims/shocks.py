@@ -38,7 +38,7 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ShockedPayments:
     """A model's future payments, and the shocks that move them.
 
     actual: the payments of the future cells, as they depend on the shocks.
@@ -59,7 +59,7 @@ def known_after(cells: Cells, periods: int) -> Mask:
 
 
 class ShockUncertainty(Uncertainty):
-    def __init__(self, cells: Cells, forecast: Forecast) -> None:
+    def __init__(self, cells: Cells, forecast: ShockedPayments) -> None:
         super().__init__()
         self._cells = cells
         self._forecast = forecast

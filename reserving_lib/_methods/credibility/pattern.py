@@ -15,7 +15,7 @@ from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.tail_errors import WithTailErrors
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._triangles.notes import Notes
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 
 class Pattern:
@@ -49,7 +49,7 @@ class Pattern:
             self.paid = self._estimate(selection, self._tails)
         elif selection is not None or tail is not None:
             raise ReservingError("pattern leaves no use for a selection or a tail")
-        elif triangle._borrowed:
+        elif provenance(triangle).borrowed:
             raise ReservingError("pattern leaves no use for pattern_from: give one or the other")
         else:
             self.cells, self.paid = given_pattern(triangle, given, inflation)

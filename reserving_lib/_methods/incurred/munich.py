@@ -147,8 +147,7 @@ def _side(
     used = ratios.usable & paired & (known & (variance > 0))[:, None]
     # λ is the slope through zero of the link ratios' residuals on those of the ratios.
     ratio_residual = divide(gap, spread[:, None]) * used
-    surprise = cells.values - base * ratios.factor[:, None]
-    link_residual = divide(surprise, root * variance[:, None] ** 0.5)
+    link_residual = np.where(used, ratios.residuals, 0.0)
     squares = (ratio_residual**2).sum(axis=(1, 2))
     correlation = divide((ratio_residual * link_residual).sum(axis=(1, 2)), squares)
     cells.notes.add(

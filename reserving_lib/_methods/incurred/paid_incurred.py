@@ -18,7 +18,7 @@ from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.incurred_basis import matching, paid_pattern
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 # Keeps an age at which nothing moves among the random steps.
 _LEAST_VARIANCE = 1e-10
@@ -67,7 +67,7 @@ def paid_incurred_chain(
     (3250, 158)
     """
     incurred = matching(triangle, incurred, "paid_incurred_chain")
-    if triangle._borrowed:
+    if provenance(triangle).borrowed:
         raise ReservingError("paid_incurred_chain ends at the last age, and takes no pattern_from")
     cells = Cells(triangle, stand_in=True)
     incurred_cells = Cells(incurred, stand_in=True)

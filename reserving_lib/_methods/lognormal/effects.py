@@ -24,21 +24,21 @@ _DRIFT = 1
 
 
 @dataclass(frozen=True)
-class Terms:
+class CellPrior:
     """By cell: the prior mean, the loadings on the four effects, and the deviation of the rest."""
 
     centre: Array
     loadings: Array  # (lines, origins, ages, 4)
     noise: Array
 
-    def part(self, lines: slice) -> "Terms":
-        return Terms(self.centre[lines], self.loadings[lines], self.noise[lines])
+    def part(self, lines: slice) -> "CellPrior":
+        return CellPrior(self.centre[lines], self.loadings[lines], self.noise[lines])
 
 
 class EffectsPosterior:
     """A `Predictive` for `lognormal_trend`. `between` correlates the lines in every term but Θ."""
 
-    def __init__(self, data: Observations, terms: Terms, between: Array) -> None:
+    def __init__(self, data: Observations, terms: CellPrior, between: Array) -> None:
         self.data = data
         self._terms = terms
         self._between = between

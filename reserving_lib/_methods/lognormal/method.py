@@ -42,7 +42,7 @@ from reserving_lib._methods.lognormal.structure import (
 from reserving_lib._methods.lognormal.tail import with_tail
 from reserving_lib._results.fit import Fit, Parameters
 from reserving_lib._results.result import Result
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 
 @method
@@ -143,10 +143,12 @@ def lognormal(
             sigma=sigma,
             independent=independent or None,
             tail=tail,
-            pattern_from=triangle._borrowed or None,
+            pattern_from=provenance(triangle).borrowed or None,
         )
     if np.ndim(tau):
-        _refuse_beside("a matrix tau", tail=tail, pattern_from=triangle._borrowed or None)
+        _refuse_beside(
+            "a matrix tau", tail=tail, pattern_from=provenance(triangle).borrowed or None
+        )
     if correlation is not None:
         _refuse_beside("correlation", dependence=dependence, rho=rho)
     if first_column == "condition":

@@ -8,6 +8,7 @@ from reserving_lib._base.types import Array, at_age, divide, previous, product_a
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.tail import ChosenTails
 from reserving_lib._methods.lognormal.observations import FLAT, Observations
+from reserving_lib._triangles.triangle import provenance
 
 # Where the real amounts are next to nothing beside the shift, their link ratios have no meaning.
 _MOST_MAGNIFIED = 5.0
@@ -73,7 +74,7 @@ def _borrowers_start(cells: Cells) -> Array:
     """By line: the mean amount at the first age that the borrowed pattern implies."""
     start = np.zeros(cells.shape[0])
     for line in np.flatnonzero(cells.borrowing):
-        growth = cells.triangle._borrowed[cells.triangle.lines[line]].factor.cumprod()
+        growth = provenance(cells.triangle).borrowed[cells.triangle.lines[line]].factor.cumprod()
         reached = growth[cells.latest_age[line].clip(max=len(growth) - 1)] * cells.present[line]
         start[line] = divide(cells.latest[line].sum(), reached.sum())
     return start

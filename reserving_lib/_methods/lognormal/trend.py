@@ -16,7 +16,7 @@ from reserving_lib._development.selection import Selections
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.lognormal.assembly import assemble
-from reserving_lib._methods.lognormal.effects import EffectsPosterior, Terms
+from reserving_lib._methods.lognormal.effects import CellPrior, EffectsPosterior
 from reserving_lib._methods.lognormal.observations import (
     FLAT,
     Observations,
@@ -187,7 +187,7 @@ def _falling_curve(variance: Array, weight: Array) -> Array:
 
 def _terms(
     cells: Cells, data: Observations, weight: Array, rho: float, drift_sd: float, walk_sd: float
-) -> Terms:
+) -> CellPrior:
     """A link ratio's mean is the same at any size, and its variance is inversely as the size."""
     typical = data.sigma[:, None] ** 2
     mu = data.mu[:, None]
@@ -205,4 +205,4 @@ def _terms(
     ]
     stacked = np.stack(np.broadcast_arrays(*loadings), -1)
     centre = mu - (variance - typical) / 2
-    return Terms(centre, stacked, noise=np.sqrt((1 - rho) * variance))
+    return CellPrior(centre, stacked, noise=np.sqrt((1 - rho) * variance))

@@ -13,7 +13,7 @@ from reserving_lib._development.selection import Selections
 from reserving_lib._development.sigma import SigmaTail
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
-from reserving_lib._methods.multivariate.model import Model
+from reserving_lib._methods.multivariate.model import MultivariateModel
 from reserving_lib._results.result import Result
 from reserving_lib._results.steps import EstimationError
 from reserving_lib._triangles.triangle import Triangle
@@ -73,7 +73,7 @@ def multivariate_chain_ladder(
     >>> round(total["reserve"]), round(total["se"])
     (5826, 432)
     """
-    model = Model(
+    model = MultivariateModel(
         estimator,
         iterations,
         estimation_error,
@@ -141,7 +141,7 @@ def additive(
     >>> round(total["reserve"]), round(total["se"])
     (3101, 300)
     """
-    model = Model(
+    model = MultivariateModel(
         estimator,
         iterations,
         "mack",
@@ -219,7 +219,7 @@ def combined(
         additive_lines = _lines_with_volume(triangle, exposure)
     for line in set(additive_lines) - set(triangle.lines):
         raise unknown("additive line", line, triangle.lines)
-    model = Model(
+    model = MultivariateModel(
         estimator,
         iterations,
         estimation_error,

@@ -23,7 +23,7 @@ from reserving_lib._triangles.triangle import Triangle
 
 
 @dataclass(frozen=True)
-class Model:
+class MultivariateModel:
     """The options of `combined`, whose docstring explains them."""
 
     estimator: str

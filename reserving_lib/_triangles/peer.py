@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError, some, unknown
+from reserving_lib._base.types import Array
 from reserving_lib._triangles.calendar import (
     MONTHS,
     Calendar,
@@ -16,13 +17,15 @@ from reserving_lib._triangles.calendar import (
     origin_months,
     period_label,
 )
-from reserving_lib._triangles.timeline import cell_ends, first_month
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.timeline import OnCalendar, cell_ends, first_month
 
 _GRAINS: dict[str, Grain] = {"Y": "year", "S": "half-year", "Q": "quarter", "M": "month"}
 
 
-def from_chainladder(theirs: Any, column: str | None) -> Triangle:
+def from_chainladder(
+    theirs: Any, column: str | None
+) -> tuple[Array, list[str], list[str], Calendar]:
+    """The cumulative amounts, the lines, the origins and the calendar."""
     columns = list(map(str, theirs.columns))
     if column is None and len(columns) > 1:
         raise ReservingError(f"name one of the columns {some(columns, 12)}")
@@ -45,17 +48,15 @@ def from_chainladder(theirs: Any, column: str | None) -> Triangle:
         values = np.where(ends <= month_number(day), np.nancumsum(values, axis=2), np.nan)
     else:
         values[past & ~np.logical_or.accumulate(known, axis=2)] = 0.0
-    return Triangle.from_cumulative(
+    return (
         values,
-        lines=["/".join(map(str, row)) for row in theirs.index.to_numpy()],
-        origins=[period_label(start, MONTHS[grain]) for start in starts.tolist()],
-        calendar=Calendar(
-            grain=grain, development_grain=step, first_age=int(ages[0]), valuation_date=day
-        ),
+        ["/".join(map(str, row)) for row in theirs.index.to_numpy()],
+        [period_label(start, MONTHS[grain]) for start in starts.tolist()],
+        Calendar(grain=grain, development_grain=step, first_age=int(ages[0]), valuation_date=day),
     )
 
 
-def to_chainladder(triangle: Triangle) -> Any:
+def to_chainladder(triangle: OnCalendar) -> Any:
     import chainladder
     import pandas as pd
 
@@ -74,7 +75,7 @@ def to_chainladder(triangle: Triangle) -> Any:
             "amount": triangle.cumulative[where],
         }
     )
-    theirs = chainladder.Triangle(  # type: ignore[abstract]
+    return chainladder.Triangle(  # type: ignore[abstract]
         frame,
         origin="origin",
         development="valuation",
@@ -83,10 +84,3 @@ def to_chainladder(triangle: Triangle) -> Any:
         cumulative=True,
         trailing=True,
     )
-    back = from_chainladder(theirs, None).select(triangle.lines)
-    if back.ages != triangle.ages or back.cumulative.shape != triangle.cumulative.shape:
-        raise ReservingError(
-            f"chainladder reads the ages {some(triangle.ages, 3)} as {some(back.ages, 3)}, so it "
-            "cannot hold this calendar"
-        )
-    return theirs

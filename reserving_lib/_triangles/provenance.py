@@ -1,0 +1,36 @@
+"""What the library knows of a triangle beside its amounts, and does not show to users."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from reserving_lib._base.types import Array
+
+Remark = tuple[Literal["info", "warning"], str]
+
+
+@dataclass(frozen=True)
+class Borrowed:
+    """Another line's development, by the column at which each step ends."""
+
+    lender: str
+    factor: Array
+    variance: Array  # σ²; this and the next are NaN if the lender has no errors
+    factor_variance: Array
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How the amounts came about, and whose pattern they develop by.
+
+    unrecorded: by (line, origin), the part that is an estimate of payments without a record.
+    borrowed: by line, the pattern that it takes from another.
+    unlinked_diagonal: one whose steps start from interpolated amounts. They count only where no
+        others do.
+    remarks: what a reader assumed about the file. Every result repeats it in its notes.
+    """
+
+    unrecorded: Array | None = None
+    borrowed: Mapping[str, Borrowed] = field(default_factory=dict)
+    unlinked_diagonal: int | None = None
+    remarks: tuple[Remark, ...] = ()
