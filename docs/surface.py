@@ -96,7 +96,7 @@ def _keys(place: str, group: typing.Any) -> Iterator[Item]:
 
 
 def _warehouse() -> Iterator[Item]:
-    for table in (*_tables.PUBLISHED, _tables.COMPANY, _tables.EVENTS):
+    for table in (*_tables.PUBLISHED, *_tables.OF_DATES):
         yield "Tables of the warehouse", table.name, table.schema.names
     yield "Tables of the warehouse", "runs", ["is_current", *_tables.RUN_HISTORY.schema.names]
 

@@ -3,6 +3,9 @@
 # ruff: noqa: F401
 from reserving_lib._base.errors import money, some
 from reserving_lib._booking.fitted import fits_table
+from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
+from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_known, totals_by
+from reserving_lib._results.diagnostics import recorded_link_ratios
 from reserving_lib._terms.parts import REST, Part
 from reserving_lib._terms.portfolio import MOST_SEGMENT_COLUMNS, Comparison, Grain, Hold, Portfolio
 from reserving_lib._terms.terms import Company, Terms

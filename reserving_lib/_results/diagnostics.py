@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import comb, erfc
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._results.fit import Fit
+from reserving_lib._triangles.triangle import Triangle
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -22,21 +24,32 @@ _Test = tuple[Array, Array, Array]
 
 
 class _Ratios:
-    """The link ratios under the fit's selection, whatever its method."""
+    """The link ratios under a fit's selection and inflation, whatever its method."""
 
-    def __init__(self, fit: Fit) -> None:
-        cells = Cells(fit.cells.triangle, fit.options.get("inflation"))
+    def __init__(self, triangle: Triangle, options: Mapping[str, Any]) -> None:
+        cells = Cells(triangle, options.get("inflation"))
         self.cells = cells
-        found = LinkRatios(cells, fit.options.get("selection"))
+        found = LinkRatios(cells, options.get("selection"))
+        self.average: Array = np.where(found.volume > 0, found.average, np.nan)
         self.shown: Mask = cells.stepped & (found.base > 0)
         self.used: Mask = found.usable
         self.ratio: Array = divide(cells.values, found.base)
         self.residual = found.residuals
 
 
+def recorded_link_ratios(cumulative: Array) -> tuple[Array, Array, Array]:
+    """Of one line's (origins, ages): the link ratios, their residuals and each age's average.
+
+    Each is placed at the age that its step leads on from, and is NaN where there is none.
+    """
+    ratios = _Ratios(Triangle.from_cumulative(cumulative), {})
+    ratio = np.where(ratios.shown, ratios.ratio, np.nan)
+    return ratio[0, :, 1:], ratios.residual[0, :, 1:], ratios.average[0, 1:]
+
+
 def residuals(fit: Fit) -> pa.Table:
     """One row for each link ratio, which leads on from `age` and ends in `calendar_period`."""
-    ratios = _Ratios(fit)
+    ratios = _Ratios(fit.cells.triangle, fit.options)
     triangle = fit.cells.triangle
     where = np.nonzero(ratios.shown)
     line, origin, age = where
@@ -53,7 +66,7 @@ def residuals(fit: Fit) -> pa.Table:
 
 def diagnostics(fit: Fit) -> pa.Table:
     """One row for each line and test; null where there are too few link ratios."""
-    ratios = _Ratios(fit)
+    ratios = _Ratios(fit.cells.triangle, fit.options)
     tests = {
         "calendar_effects": _calendar_effects(ratios),
         "correlated_factors": _correlated_factors(ratios),

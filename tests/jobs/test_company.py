@@ -76,3 +76,44 @@ def test_nothing_is_borrowed_from_a_reserve_of_the_other_sign(loaded):
     company = close(loaded, f'method = "poisson"\n{adjusted}')
     assert company["se"] is None
     assert company["note"] == "'b' has no standard error; 'b' has no one-year error"
+
+
+def configured(book, correlation, more=""):
+    portfolios = '[portfolios.a]\nlines = ["a"]\n[portfolios.b]\nlines = ["b"]'
+    book.configure(f"[company]\ncorrelation = {correlation}\n{portfolios}\n{more}")
+
+
+def reported(book, *flags):
+    page = book.folder / "again.html"
+    done = book.run("report", *flags, "--output", page)
+    assert done.status == 0, done.err
+    return page.read_text("utf-8")
+
+
+def test_editing_the_file_changes_no_published_report_and_no_restored_total(loaded):
+    configured(loaded, 0)
+    loaded.close()
+    (published,) = loaded.rows("SELECT * FROM reserving.company")
+    assert published["se"] == pytest.approx(math.hypot(*(chain_ladder(n)["se"] for n in (0, 1))))
+    run = loaded.value("SELECT DISTINCT run_id FROM reserving.runs")
+    pages = reported(loaded), reported(loaded, "--run", run)
+    assert all(f"{published['se']:,.0f}" in page for page in pages)
+
+    configured(loaded, 1, 'in_total = false\n[portfolios.c]\nlines = ["c"]')
+    assert (reported(loaded), reported(loaded, "--run", run)) == pages
+    assert loaded.run("restore", "--run", run).status == 0
+    assert loaded.rows("SELECT * FROM reserving.company") == [published]
+
+
+def test_a_dates_total_follows_the_terms_of_its_newest_run(loaded):
+    def close_a():
+        assert loaded.run("close", "--as-of", "2025-12-31", "--portfolio", "a").status == 0
+        return loaded.rows("SELECT portfolios, complete, correlation FROM reserving.company")
+
+    configured(loaded, 0)
+    assert close_a() == [{"portfolios": 1, "complete": False, "correlation": 0}]
+    loaded.close()
+    configured(loaded, 1, "in_total = false")
+    assert close_a() == [{"portfolios": 1, "complete": True, "correlation": 1}]
+    rows = loaded.rows("SELECT portfolio, in_total FROM reserving.company_portfolios")
+    assert {row["portfolio"]: row["in_total"] for row in rows} == {"a": True, "b": False}

@@ -8,6 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 import sqlalchemy as sa
 
+from reserving_jobs._config import load_config
+from reserving_jobs._warehouse.database import NotFoundError
+from reserving_jobs._warehouse.relations import snapshot
 from tests.jobs.test_engines import aggregated, dirty_book
 from tests.support.book import yearly
 from tests.support.data import random_triangle
@@ -88,6 +91,21 @@ def test_a_lost_row_and_a_missing_column_are_named(embedded, source, monkeypatch
         sa.CursorResult, "partitions", lambda *given: (rows[1:] for rows in partitions(*given))
     )
     assert "sent 14 rows and then counted 15" in embedded.close(status=1).err
+
+
+def test_a_missing_table_has_an_error_of_its_own(embedded, source):
+    line, engine = source
+    fill_payments(engine)
+    embedded.configure(ONE, warehouse=line)
+    with snapshot(load_config(embedded.config)) as sources:
+        with pytest.raises(NotFoundError, match="absent"):
+            sources.relation("absent", ["line"])
+        assert sources.relation("claim_payments", ["line"]).schema.names == ["line"]
+
+
+def test_a_missing_table_of_the_warehouse_has_that_error_too(book):
+    with book.connect() as database, pytest.raises(NotFoundError, match="absent"):
+        database.query("SELECT * FROM absent")
 
 
 def test_digits_that_a_driver_drops_are_noticed(embedded, maria, monkeypatch):

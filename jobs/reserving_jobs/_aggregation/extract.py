@@ -1,7 +1,6 @@
 """Reads the sources as of one moment: the control totals, and the sums or the rows for Spark."""
 
 import logging
-import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -31,6 +30,7 @@ from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Extracted, Staged
 from reserving_jobs._storage.run import CountedLines, Run
+from reserving_jobs._warehouse.database import NotFoundError
 from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_jobs._warehouse.relations import Relation, Snapshot, snapshot
 from reserving_lib import ReservingError
@@ -45,8 +45,6 @@ _ARROW_TYPES = {
 }
 # The hashes of more ids than this are not held in memory, and the query compares the ids instead.
 _MOST_HASHES = 250_000_000
-# How the databases say that a table is missing.
-_NO_TABLE = re.compile(r"(does not|doesn't) exist|no such table|invalid object name", re.I)
 
 
 def extract(config: Config, run: Run, counted: Callable[[int], object] = int) -> None:
@@ -117,8 +115,8 @@ def _read_any_exposure(config: Config, run: Run) -> None:
     """A hold uses exposure if there is any, so a table that nobody has named need not exist."""
     try:
         files.EXPOSURE.write(run.folder, read_exposure_table(config))
-    except ReservingError as error:
-        if config.warehouse.names_exposure or not _NO_TABLE.search(str(error)):
+    except NotFoundError:
+        if config.warehouse.names_exposure:
             raise
 
 

@@ -84,7 +84,7 @@ def _fit(arguments: argparse.Namespace) -> None:
 
         name = Path(arguments.file).name
         recorded = {"method": arguments.method} | settings
-        write_file(fit_pack(name, result, curve, risk_options, recorded), arguments.report)
+        write_file(fit_pack(name, result, curve, risk_options, recorded, chosen), arguments.report)
     print_table(table, arguments.format, totals=arguments.table in _WITH_TOTALS)
 
 

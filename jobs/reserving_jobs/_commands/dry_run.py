@@ -25,6 +25,7 @@ from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import ReservingError
+from reserving_lib._internal import totals_by
 
 log = logging.getLogger("reserving")
 _DUCKDB = "duckdb:///"
@@ -173,18 +174,10 @@ def _published(config: Config, run: Run) -> Figures:
 
 
 def _figures(tables: Mapping[str, pa.Table]) -> Figures:
-    figures: Figures = {}
-    for keys in (_PLACE, _PLACE[:2]):
-        for row in tables["reserves"].group_by(keys).aggregate([("reserve", "sum")]).to_pylist():
-            figures[_place(row)] = {"reserve": row["reserve_sum"]}
-    for name in ("se", "cdr_se"):
-        for row in tables[_FIGURES[name]].filter(pc.field("origin").is_null()).to_pylist():
-            figures[_place(row)][name] = row[name]
-    return figures
-
-
-def _place(row: Mapping[str, Any]) -> tuple[date, str, str | None]:
-    return row["valuation_date"], row["portfolio"], row.get("line")
+    rows = {name: table.to_pylist() for name, table in tables.items()}
+    by_line = totals_by(_PLACE, lambda name: rows.get(name, ()))
+    by_portfolio = totals_by(_PLACE[:2], lambda name: rows.get(name, ()))
+    return by_line | {(*key, None): figures for key, figures in by_portfolio.items()}
 
 
 def _changes(before: Figures, new: Figures, locked: set[date]) -> pa.Table:

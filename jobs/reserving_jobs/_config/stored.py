@@ -22,7 +22,7 @@ SETTINGS_VERSION = 2
 def record(config: Config, name: str, closed: Collection[str] | None = None) -> str:
     """One portfolio's whole terms and how its sources were read, as JSON, without any URL or key.
 
-    closed: the portfolios of the run, each of which gets such a record. By default, all.
+    closed: the portfolios that are published together, each with such a record. By default, all.
     """
     source = {
         key: value for key, value in asdict(config.warehouse).items() if not key.endswith("url")
@@ -61,7 +61,7 @@ class StoredSettings:
     written: the portfolio's own settings, as they were written.
     converts: whether the run had exchange rates.
     around: the other fields of its `Terms`. Runs of formats 1 and 2 stored none.
-    others: the configured portfolios that the run left out, and whether each is in the total.
+    others: the configured portfolios not published with it, and whether each is in the total.
     """
 
     version: int

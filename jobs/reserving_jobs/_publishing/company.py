@@ -1,128 +1,64 @@
-"""The total over portfolios: in the company's currency, or else for each currency."""
+"""A date's company total, under the terms that its runs stored."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
-import numpy as np
-
-from reserving_jobs._config import Config
-from reserving_jobs._tables import BY_NAME, RISK_MEASURES
+from reserving_jobs._config.stored import StoredSettings
+from reserving_jobs._tables import BY_NAME
+from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
-from reserving_jobs._warehouse.published import of_date, portfolio_totals
-from reserving_lib._internal import some
+from reserving_lib._internal import TABLES_OF_TOTALS, Company, CompanyTotal, company_total
 
 Row = dict[str, Any]
-_AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")
-_ERRORS = (*RISK_MEASURES, "net_se", "net_cdr_se")
-_IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
 
 
-def joined(parts: list[float | None], correlation: float) -> float | None:
-    """The square-root formula, with one correlation ρ between any two parts.
+def company(database: Database, day: date, run_id: str | None = None) -> CompanyTotal:
+    """Over the current runs, under the terms of the newest of them; or over one run."""
 
-    The total's square is (1 − ρ) Σx² + ρ (Σx)². See docs/closing-pack.md, "The company total".
-    """
-    if None in parts:
-        return None
-    values = np.array(parts, dtype=float)
-    squares = (1 - correlation) * (values**2).sum() + correlation * values.sum() ** 2
-    return float(np.copysign(squares**0.5, values.sum()))
+    def rows_of(name: str) -> list[Row]:
+        table = BY_NAME[name]
+        figures = TABLES_OF_TOTALS.get(name)
+        level = "portfolio" if "level" in table.schema.names else None
+        columns = ("portfolio", *figures) if figures else ()
+        return published.of_date(database, table, day, run_id, columns, level=level)
 
+    runs = published.read(database, "runs", valuation_date=day).to_pylist()
+    shown = [run for run in runs if run["is_current"]]
+    if run_id:
+        shown = [run for run in runs if (run["run_id"], run["status"]) == (run_id, "published")]
+    if not shown:
+        return CompanyTotal([], [])
+    newest = max(shown, key=lambda run: (run["started_at"], run["run_id"]))
+    of_newest = [run for run in runs if run["run_id"] == newest["run_id"]]
+    currencies = {run["portfolio"]: run["currency"] for run in shown}
+    # A portfolio that the newest run does not know keeps what its own run stored.
+    in_total = _in_total([run for run in shown if run["run_id"] != newest["run_id"]], own=True)
+    in_total |= _in_total(of_newest)
+    if terms := StoredSettings.read(newest["configuration"]).terms:
+        return company_total(terms.company, in_total, currencies, rows_of)
 
-def _in_words(measure: str) -> str:
-    return _IN_WORDS.get(measure, measure.replace("_", " "))
-
-
-def _borrowing(row: Row) -> str:
-    """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
-    measures = []
-    for name in RISK_MEASURES:
-        if row[name] is not None:
-            ratio = f" ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else ""
-            measures.append(_in_words(name) + ratio)
-    return (
-        f"{row['portfolio']!r} borrows the chain ladder's coefficient of variation, since "
-        f"{row['method']} gives it no {', '.join(measures)}"
-    )
-
-
-def company(database: Database, config: Config, day: date, run_id: str | None = None) -> list[Row]:
-    """The rows of the table `company`, from the current runs or from one run."""
-
-    def rows_of(table: str, **equal: str) -> list[Row]:
-        return of_date(database, BY_NAME[table], day, run_id, **equal)
-
-    not_in_total = {name for name, portfolio in config.portfolios.items() if not portfolio.in_total}
-    shown = portfolio_totals(database, day, run_id)
-    portfolios = {row["portfolio"]: row for row in shown if row["portfolio"] not in not_in_total}
-    missing = sorted(config.portfolios.keys() - not_in_total - portfolios.keys())
-    notes = defaultdict(list)
-    for lent in rows_of("borrowed_errors"):
-        if row := portfolios.get(lent["portfolio"]):
-            row |= {name: lent[name] for name in RISK_MEASURES if row[name] is None}
-            notes[row["portfolio"]].append(_borrowing(lent))
-    _add_net(portfolios, rows_of)
-    for rate in rows_of("exchange_rates"):
-        row = portfolios.get(rate["portfolio"])
-        is_current = rate["company_currency"] == config.company.currency
-        if row and is_current and rate["currency"] == row["currency"]:
-            figures = (name for name in (*_AMOUNTS, *_ERRORS) if row[name] is not None)
-            row |= {name: row[name] * rate["rate"] for name in figures}
-            row["converted_to"] = rate["company_currency"]
-
-    groups: dict[str | None, list[Row]] = defaultdict(list)
-    for row in portfolios.values():
-        groups[row.get("converted_to", row["currency"])].append(row)
-    common_notes = (
-        [f"not published, and so left out: {some(map(repr, missing))}"] if missing else []
-    )
-    if not_in_total:
-        common_notes.append(f"kept out of the total: {some(map(repr, sorted(not_in_total)))}")
-    # With a currency of its own, the company has one total.
-    is_split = config.company.currency is not None and len(groups) > 1
-    if is_split:
-        common_notes.append("some portfolios were closed without exchange rates: close them again")
-    totals = []
-    for currency, rows in groups.items():
-        own_notes = [note for row in rows for note in notes[row["portfolio"]]]
-        key = {"valuation_date": day, "currency": currency, "complete": not (missing or is_split)}
-        totals.append(_total(rows, config, [*common_notes, *own_notes]) | key)
-    return totals
+    # Formats 1 and 2 stored no terms of the company. What was published with them stands in.
+    stored = published.read(database, "company", valuation_date=day).to_pylist()
+    rates = [row for row in rows_of("exchange_rates") if row["run_id"] == newest["run_id"]]
+    assumed = Company(currency=rates[0]["company_currency"] if rates else None)
+    if stored:
+        assumed = replace(assumed, correlation=stored[0]["correlation"])
+    in_total = _in_total([run for run in runs if run["is_current"]], own=True) | in_total
+    made = company_total(assumed, in_total, currencies, rows_of)
+    for total in made.totals:
+        if total["complete"] and not all(row["complete"] for row in stored):
+            notes = filter(None, ["not every portfolio was published", total["note"]])
+            total |= {"complete": False, "note": "; ".join(notes)}
+    return made
 
 
-def _add_net(portfolios: dict[str, Row], rows_of: Callable[..., list[Row]]) -> None:
-    """Adds each portfolio's net figures. For one that cedes nothing they are the gross ones."""
-    reserves = defaultdict(list)
-    for row in rows_of("net_reserves"):
-        reserves[row["portfolio"]].append(row["reserve"])
-    errors = {
-        name: {row["portfolio"]: row[name] for row in rows_of(table, level="portfolio")}
-        for name, table in (("se", "net_msep"), ("cdr_se", "net_cdr"))
-        if reserves
-    }
-    for name, row in portfolios.items():
-        net = reserves.get(name, [row["reserve"]])
-        row["net_reserve"] = None if None in net else sum(net)
-        for error in ("se", "cdr_se"):
-            row[f"net_{error}"] = errors[error].get(name) if name in reserves else row[error]
-
-
-def _total(rows: list[Row], config: Config, notes: list[str]) -> Row:
-    column = {name: [row[name] for row in rows] for name in (*_AMOUNTS, *_ERRORS)}
-    for name in ("se", "cdr_se"):
-        if lacking := [repr(row["portfolio"]) for row in rows if row[name] is None]:
-            notes.append(f"{some(lacking)} has no {_in_words(name)}")
-    correlation = config.company.correlation
-    return (
-        {name: None if None in column[name] else sum(column[name]) for name in _AMOUNTS}
-        | {name: joined(column[name], correlation) for name in _ERRORS}
-        | {
-            "portfolios": len(rows),
-            "correlation": correlation,
-            "se_independent": joined(column["se"], 0.0),
-            "se_dependent": joined(column["se"], 1.0),
-            "note": "; ".join(notes) or None,
-        }
-    )
+def _in_total(runs: list[Row], *, own: bool = False) -> dict[str, bool]:
+    """By portfolio, whether it counts: of these rows' own, or of all that they know."""
+    in_total: dict[str, bool] = {}
+    for run in runs:
+        settings = StoredSettings.read(run["configuration"])
+        if not own:
+            in_total |= settings.others
+        in_total[run["portfolio"]] = settings.written.get("in_total", True)
+    return in_total

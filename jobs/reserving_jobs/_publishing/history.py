@@ -75,7 +75,7 @@ def restore(
             if batch.valuation_date in locked and not restatement:
                 raise ReservingError(store.locked_message(batch.valuation_date))
             changed = store.make_current(database, batch)
-            refresh(database, config, batch.valuation_date, changed, revaluations)
+            refresh(database, batch.valuation_date, changed, revaluations)
             store.record_event(database, batch, "restored", restatement)
         return lambda: dates.extend(batch.valuation_date for batch in batches)
 

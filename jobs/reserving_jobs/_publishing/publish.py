@@ -138,7 +138,7 @@ def _publish(
             "method": config.portfolios[name].method,
             "status": "failed" if failures[name] else "published",
             "message": failures[name],
-            "configuration": record(config, name, run.portfolios),
+            "configuration": record(config, name, batch.portfolios),
         }
         for name, key in zip(batch.portfolios, batch.rows(), strict=True)
     ]
@@ -152,7 +152,7 @@ def _publish(
         log.warning("%s: a later run of %r stays current; this one is in the history", day, name)
     if current := [name for name in sound if name not in overtaken]:
         changed = store.make_current(database, replace(batch, portfolios=current))
-        refresh(database, config, day, changed, revaluations)
+        refresh(database, day, changed, revaluations)
         if run.restatement:
             store.record_event(
                 database, replace(batch, portfolios=current), "restated", run.restatement

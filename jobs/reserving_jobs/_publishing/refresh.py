@@ -7,7 +7,6 @@ from functools import cache, partial
 import pandas as pd
 import pyarrow as pa
 
-from reserving_jobs._config import Config
 from reserving_jobs._publishing import outcomes
 from reserving_jobs._publishing.at_new_rates import at_new_rates
 from reserving_jobs._publishing.company import company
@@ -26,7 +25,6 @@ Maker = Callable[[Month, Month, Sequence[str]], pd.DataFrame]
 
 def refresh(
     database: Database,
-    config: Config,
     day: date,
     portfolios: Sequence[str],
     revaluations: Revaluations,
@@ -79,7 +77,7 @@ def refresh(
         else:
             renew("actual_vs_expected", at_one_rate(outcomes.last_year), later, months, names)
             renew("realised_cdr", at_one_rate(outcomes.realised_cdr), later, months, names)
-    store.replace_company(database, day, company(database, config, day))
+    store.replace_company(database, day, company(database, day))
 
 
 def _ever_in(

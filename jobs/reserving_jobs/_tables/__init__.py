@@ -11,6 +11,7 @@ from reserving_jobs._tables.hold import HOLD
 from reserving_jobs._tables.kinds import KEYS, Column, Table
 from reserving_jobs._tables.pack import (
     COMPANY,
+    COMPANY_PORTFOLIOS,
     LINKED,
     RISK_MEASURES,
     ROLL_FORWARD,
@@ -34,18 +35,22 @@ PUBLISHED = (
     *HOLD,
 )
 BY_NAME = {table.name: table for table in PUBLISHED}
-# With the tables that belong to no single run, by the names that users query.
-VIEWS = BY_NAME | {"company": COMPANY, "runs": RUN_HISTORY, "events": EVENTS}
+# These belong to a date, and to no single run. They have no history.
+OF_DATES = (COMPANY, COMPANY_PORTFOLIOS, EVENTS)
+# By the names that users query.
+VIEWS = BY_NAME | {"runs": RUN_HISTORY} | {table.name: table for table in OF_DATES}
 # What a run writes by itself.
 WRITTEN = (*(table for table in PUBLISHED if table not in LINKED), ROLL_FORWARD)
 
 __all__ = [
     "BY_NAME",
     "COMPANY",
+    "COMPANY_PORTFOLIOS",
     "CURRENT_RUNS",
     "EVENTS",
     "KEYS",
     "LINKED",
+    "OF_DATES",
     "PUBLISHED",
     "RISK_MEASURES",
     "ROLL_FORWARD",

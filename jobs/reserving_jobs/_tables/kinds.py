@@ -1,7 +1,8 @@
 """What a table is, and the columns that many share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from typing import Any, Literal
 
@@ -67,6 +68,9 @@ class Table:
     def in_order(self, rows: pa.Table) -> pa.Table:
         keys = (name for name in ("portfolio", *self.order) if name in self.schema.names)
         return rows.sort_by([(name, "ascending") for name in keys])
+
+    def of_date(self, day: date, rows: Iterable[Mapping[str, Any]]) -> pa.Table:
+        return pa.Table.from_pylist([{**row, "valuation_date": day} for row in rows], self.schema)
 
     def padded(self, rows: pa.Table) -> pa.Table:
         """Rows of an earlier format, with nulls in the columns that have been added since."""

@@ -181,6 +181,18 @@ COMPANY = Table(
     ),
 )
 
+COMPANY_PORTFOLIOS = Table(
+    "company_portfolios",
+    "How each current run enters the company total. One row for each date and portfolio.",
+    (
+        *KEYS[:2],
+        Column("in_total", "BOOLEAN", "Whether the total includes it."),
+        Column("currency", "TEXT", "The company's, or its own if it has no rate to that."),
+        number("rate", "That currency for one unit of the portfolio's.", RATE),
+    ),
+    since=3,
+)
+
 ROLL_FORWARD = published(
     "roll_forward",
     "Internal: what movements are made from. One row for each side, line and origin.",

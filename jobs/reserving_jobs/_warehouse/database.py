@@ -23,6 +23,10 @@ _LOST = re.compile(
 _REFUSED = re.compile(r"authentication|password|does not exist|pg_hba|invalid|denied", re.I)
 
 
+class NotFoundError(ReservingError):
+    """A table does not exist, or the file that would hold it."""
+
+
 def quote(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 

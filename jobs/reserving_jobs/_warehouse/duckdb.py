@@ -13,7 +13,7 @@ import duckdb
 import pyarrow as pa
 
 from reserving_jobs._base.errors import TransientError
-from reserving_jobs._warehouse.database import Database, quote
+from reserving_jobs._warehouse.database import Database, NotFoundError, quote
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 500_000
@@ -41,7 +41,7 @@ class DuckDB(Database):
                 "of that name"
             )
         if not create and not path.exists():
-            raise ReservingError(
+            raise NotFoundError(
                 f"the warehouse {path} does not exist: correct its url, or make it from a file "
                 "of payments with `reserving load`"
             )
@@ -91,7 +91,7 @@ class DuckDB(Database):
             dropped = isinstance(error, duckdb.CatalogException) and "Function" not in str(error)
             message = f"{self.name}: {error}"
             if dropped:
-                raise ReservingError(message) from error
+                raise NotFoundError(message) from error
             raise self._malformed(message) from error
         except (duckdb.Error, pa.ArrowException, OSError) as error:
             raise ReservingError(f"{self.name}: {error}") from error

@@ -17,7 +17,7 @@ import sqlalchemy as sa
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._config import Config, Source
 from reserving_jobs._config.secrets import scrub, without_credentials
-from reserving_jobs._warehouse.database import name_parts, passes_by_itself
+from reserving_jobs._warehouse.database import NotFoundError, name_parts, passes_by_itself
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 50_000
@@ -48,8 +48,19 @@ class Foreign:
 
     def names(self, source: str | Source) -> list[str]:
         nothing = sa.select(sa.text("*")).select_from(_table(source)).where(sa.text("1 = 0"))
-        with self._naming_failures(), self._connection.execute(nothing) as result:
-            return list(result.keys())
+        try:
+            with self._naming_failures(), self._connection.execute(nothing) as result:
+                return list(result.keys())
+        except ReservingError as error:
+            if isinstance(source, str) and not self._has_table(source):
+                raise NotFoundError(str(error)) from None
+            raise
+
+    def _has_table(self, source: str) -> bool:
+        """Drivers share no code for a missing table. Ours may be in a failed transaction."""
+        table = _table(source)
+        with self._naming_failures(), self._connection.engine.connect() as another:
+            return sa.inspect(another).has_table(table.name, table.schema)
 
     def batches(
         self, source: str | Source, names: list[str], amounts: Collection[str]
@@ -150,7 +161,7 @@ def _located(config: Config, url: sa.URL) -> sa.URL:
         return url
     path = config.resolve(url.database or "")
     if not path.is_file():
-        raise ReservingError(f"the database {path} does not exist")
+        raise NotFoundError(f"the database {path} does not exist")
     return url.set(database=str(path))
 
 

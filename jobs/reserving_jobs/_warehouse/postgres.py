@@ -14,7 +14,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._config.secrets import scrub, without_credentials
-from reserving_jobs._warehouse.database import Database, passes_by_itself
+from reserving_jobs._warehouse.database import Database, NotFoundError, passes_by_itself
 from reserving_jobs._warehouse.encoding import codec_of, storable, storable_rows
 from reserving_lib import ReservingError
 
@@ -22,6 +22,8 @@ log = logging.getLogger("reserving")
 _PUBLISHING_LOCK = 7_533_921
 # Connections, rolled-back transactions, resources, locks and a server that is shutting down.
 _PASSING_STATES = ("08", "40", "53", "55P03", "57", "58")
+# A table, or its schema.
+_NOT_FOUND_STATES = ("42P01", "3F000")
 # Syntax, and columns, functions, types or groupings that do not exist. Not rights, nor tables.
 _MALFORMED_STATES = (
     "42601",
@@ -67,6 +69,8 @@ class Postgres(Database):
             error.args = (scrub(str(error), self._url),)
             if state in _MALFORMED_STATES:
                 raise self._malformed(message) from error
+            if state in _NOT_FOUND_STATES:
+                raise NotFoundError(message) from error
             if passing:
                 raise TransientError(message) from error
             raise ReservingError(message) from error

@@ -76,49 +76,34 @@ def attempts(database: Database, **equal: Value) -> pa.Table:
     )
 
 
-def portfolio_totals(database: Database, day: date, run_id: str | None) -> list[dict[str, Any]]:
-    """Each portfolio's amounts and risks: in the current runs, or in one run."""
-    where = matching(valuation_date=day, run_id=run_id)
-    source = "_history" if run_id else ""
-    shown = "status = 'published'" if run_id else "is_current"
-    totals = " ".join(
-        f"LEFT JOIN (SELECT portfolio, {columns} FROM {SCHEMA}.{name}{source} WHERE {where} "
-        f"AND level = 'portfolio') AS {name} USING (portfolio)"
-        for name, columns in (
-            ("msep", "se"),
-            ("cdr", "cdr_se"),
-            ("discounted", "discounted_reserve"),
-            ("risk", "reserve_risk, risk_margin, risk_adjustment"),
-        )
-    )
-    return database.rows(
-        f"SELECT * FROM (SELECT portfolio, currency FROM {SCHEMA}.runs WHERE {where} AND {shown}) "
-        "r JOIN (SELECT portfolio, sum(latest) AS latest, sum(reserve) AS reserve "
-        f"FROM {SCHEMA}.reserves{source} WHERE {where} GROUP BY portfolio) t USING (portfolio) "
-        f"{totals} ORDER BY portfolio"
-    )
-
-
 def of_date(
-    database: Database, table: Table, day: date, run_id: str | None, **equal: Value
+    database: Database,
+    table: Table,
+    day: date,
+    run_id: str | None,
+    columns: Sequence[str] = (),
+    **equal: Value,
 ) -> list[dict[str, Any]]:
     """What the current runs wrote, or one run. A warehouse of an earlier format may have none."""
     if stored_version(database) < table.since:
         return []
     current = "" if run_id else f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
     where = matching(valuation_date=day, run_id=run_id, **equal)
-    return database.rows(f"SELECT * FROM {SCHEMA}.{history(table)} {current} WHERE {where}")
+    selected = ", ".join(map(quote, columns)) or "*"
+    return database.rows(
+        f"SELECT {selected} FROM {SCHEMA}.{history(table)} {current} WHERE {where}"
+    )
 
 
 def sums_by_run(
     database: Database, table: str, column: str, *keys: str, **equal: Value
 ) -> list[dict[str, Any]]:
-    """A history table's `total` for each run and value of the keys; null if any amount is."""
+    """A history table's column, summed for each run and value of the keys; null if any is."""
     grouped = ", ".join([RUN_KEY, *map(quote, keys)])
     amount = quote(column)
     return database.rows(
-        f"SELECT {grouped}, CASE WHEN count({amount}) = count(*) THEN sum({amount}) END AS total "
-        f"FROM {SCHEMA}.{table} WHERE {matching(**equal)} GROUP BY {grouped}"
+        f"SELECT {grouped}, CASE WHEN count({amount}) = count(*) THEN sum({amount}) END "
+        f"AS {amount} FROM {SCHEMA}.{table} WHERE {matching(**equal)} GROUP BY {grouped}"
     )
 
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from reserving_jobs._storage.folder import FORMAT_VERSION, check_version
 from reserving_jobs._tables import (
-    COMPANY,
     CURRENT_RUNS,
-    EVENTS,
+    OF_DATES,
     PUBLISHED,
     ROLL_FORWARD,
     RUN_HISTORY,
@@ -60,7 +59,7 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
         replace(table, name=history(table), comment=f"Every run's rows of {table.name}.")
         for table in (*PUBLISHED, ROLL_FORWARD)
     ]
-    for table in (_VERSIONS, CURRENT_RUNS, EVENTS, RUN_HISTORY, COMPANY, *histories):
+    for table in (_VERSIONS, CURRENT_RUNS, RUN_HISTORY, *OF_DATES, *histories):
         added = [column for column in table.columns if column.since == version]
         if table.since == version:
             added = _as_of(table, version)

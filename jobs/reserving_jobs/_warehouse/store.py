@@ -8,10 +8,19 @@ from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._tables import COMPANY, CURRENT_RUNS, EVENTS, RUN_HISTORY, WRITTEN, Table
+from reserving_jobs._tables import (
+    COMPANY,
+    COMPANY_PORTFOLIOS,
+    CURRENT_RUNS,
+    EVENTS,
+    RUN_HISTORY,
+    WRITTEN,
+    Table,
+)
 from reserving_jobs._warehouse.database import Database, listed
 from reserving_jobs._warehouse.published import matching
 from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history
+from reserving_lib._internal import CompanyTotal
 
 log = logging.getLogger("reserving")
 
@@ -105,9 +114,10 @@ def store_links(database: Database, table: Table, rows: pa.Table) -> None:
     database.insert(SCHEMA, history(table), rows)
 
 
-def replace_company(database: Database, day: date, rows: Sequence[Mapping[str, Any]]) -> None:
-    database.execute(f"DELETE FROM {SCHEMA}.{COMPANY.name} WHERE {matching(valuation_date=day)}")
-    database.insert(SCHEMA, COMPANY.name, pa.Table.from_pylist(rows, COMPANY.schema))
+def replace_company(database: Database, day: date, total: CompanyTotal) -> None:
+    for table, rows in ((COMPANY, total.totals), (COMPANY_PORTFOLIOS, total.portfolios)):
+        database.execute(f"DELETE FROM {SCHEMA}.{table.name} WHERE {matching(valuation_date=day)}")
+        database.insert(SCHEMA, table.name, table.of_date(day, rows))
 
 
 def try_writing(database: Database) -> None:

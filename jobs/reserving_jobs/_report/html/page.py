@@ -95,7 +95,7 @@ def _headline(pack: Pack, total: Row) -> Row:
         ("Standard error", amount(total["se"]), share(total["se"])),
         ("One-year error", amount(total["cdr_se"]), share(total["cdr_se"])),
     ]
-    if any(pack.rows("net_reserves", portfolio=name) for name in company.members(pack, total)):
+    if company.cedes(pack, total):
         errors = f"standard error {amount(total['net_se'])}"
         tiles.append(("Net of reinsurance", amount(total["net_reserve"]), errors))
     remarks = [
@@ -128,7 +128,7 @@ def _has_several_currencies(pack: Pack) -> bool:
 
 
 def _joined_in(pack: Pack) -> set[str | None]:
-    return {pack.unit(name).currency for name in pack.portfolios}
+    return {pack.translation(name).currency for name in pack.portfolios}
 
 
 def _attention(pack: Pack, anchors: dict[str, str]) -> Row:
@@ -161,12 +161,11 @@ def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
     names_currency = _has_several_currencies(pack)
     rows = []
     is_ceded = bool(pack.rows("net_reserves"))
-    is_converted = any(pack.unit(n).currency != pack.run(n)["currency"] for n in pack.portfolios)
     for name in pack.portfolios:
         run = pack.run(name)
-        unit = pack.unit(name)
+        unit = pack.translation(name)
         figures = pack.figures(portfolio=name)
-        mark = tag("small", " not in the total") if name in pack.not_in_total else None
+        mark = tag("small", " not in the total") if not pack.is_in_total(name) else None
         row = figures | {"portfolio": [_link(anchors, name), mark], "method": run["method"]}
         if names_currency:
             row["currency"] = run["currency"]
@@ -175,10 +174,14 @@ def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
         if pack.rows("net_reserves", portfolio=name):
             row["ceded_reserve"] = pack.sum("net_reserves", "ceded_reserve", portfolio=name)
             row["net_reserve"] = pack.sum("net_reserves", "reserve", portfolio=name)
-        if is_converted and unit.currency == pack.currency and figures["reserve"] is not None:
+        if (
+            pack.converted_to
+            and unit.currency == pack.converted_to
+            and figures["reserve"] is not None
+        ):
             row["converted"] = figures["reserve"] * unit.rate
         rows.append(row)
     amounts = (*TOTAL_COLUMNS, "ceded_reserve", "net_reserve", "converted")
     columns = ("portfolio", "method", "currency", *amounts)
-    shown = table(rows, columns, headings={"converted": f"Reserve in {pack.currency}"})
+    shown = table(rows, columns, headings={"converted": f"Reserve in {pack.converted_to}"})
     return figure("Portfolios", shown) if len(rows) > 1 else None

@@ -76,7 +76,7 @@ def failure_in_words(pack: Pack, name: str) -> str:
 def _converted(pack: Pack, item: Item) -> Item:
     if item.portfolio is None or not math.isfinite(item.size):
         return item
-    unit = pack.unit(item.portfolio)
+    unit = pack.translation(item.portfolio)
     own = pack.run(item.portfolio)["currency"]
     matter = item.matter if own == unit.currency else f"In {own}: {item.matter}"
     return replace(item, size=item.size * unit.rate, currency=unit.currency, matter=matter)
@@ -89,7 +89,7 @@ def _ranked(pack: Pack, items: list[Item]) -> list[Item]:
     """
     reserves: dict[str | None, float] = defaultdict(float)
     for name in pack.portfolios:
-        unit = pack.unit(name)
+        unit = pack.translation(name)
         reserve = pack.sum("reserves", "reserve", portfolio=name)
         reserves[unit.currency] += abs(reserve or 0.0) * unit.rate
 

@@ -1,6 +1,5 @@
 """Which portfolios are in a company total, and how far that total moved in the month."""
 
-import math
 from dataclasses import dataclass
 
 from reserving_jobs._report.pack.contents import Pack, Row
@@ -19,41 +18,35 @@ class Change:
 
 
 def members(pack: Pack, total: Row) -> list[str]:
-    return [
+    """None are known where the runs of format 1 or 2 were closed under differing settings."""
+    names = [
         name
         for name in pack.portfolios
-        if name not in pack.not_in_total and pack.unit(name).currency == total["currency"]
+        if pack.is_in_total(name) and pack.translation(name).currency == total["currency"]
     ]
+    return names if len(names) == total["portfolios"] else []
 
 
-def reconciles(pack: Pack, total: Row) -> bool:
-    """Whether the members make up the total. It may be stored under another configuration."""
-    names = members(pack, total)
-    if len(names) != total["portfolios"]:
-        return False
-    reserve = sum(_reserve(pack, name) * pack.unit(name).rate for name in names)
-    return total["reserve"] is None or math.isclose(reserve, total["reserve"], abs_tol=0.01)
+def cedes(pack: Pack, total: Row) -> bool:
+    names = members(pack, total) or pack.portfolios
+    return any(pack.rows("net_reserves", portfolio=name) for name in names)
 
 
 def change(pack: Pack, total: Row) -> Change:
     """Each month's reserve is at its own rate, as in that month's total."""
-    if not reconciles(pack, total):
-        return Change(None, 0.0, 0)
     amounts = []
     translation = 0.0
     for name in members(pack, total):
         moved = pack.sum("movements", "amount", portfolio=name)
-        now = pack.unit(name)
-        then = pack.previous_units.get(name)
+        now = pack.translation(name)
+        then = pack.previous_translations.get(name)
         if moved is None or then is None:
             continue
         if then.currency and now.currency and then.currency != now.currency:
             continue
-        translated = (_reserve(pack, name) - moved) * (now.rate - then.rate)
+        translated = ((pack.figures(portfolio=name)["reserve"] or 0.0) - moved) * (
+            now.rate - then.rate
+        )
         amounts.append(moved * now.rate + translated)
         translation += translated
     return Change(sum(amounts) if amounts else None, translation, len(amounts))
-
-
-def _reserve(pack: Pack, name: str) -> float:
-    return pack.sum("reserves", "reserve", portfolio=name) or 0.0

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -12,6 +12,7 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from reserving_lib import Calendar
+from reserving_lib._internal import NO_TOTALS, Translation, sum_if_known, totals_by
 
 Row = dict[str, Any]
 Basis = Literal["gross", "discounted", "net"]
@@ -20,11 +21,7 @@ _UNUSED = ("valuation_date", "run_id")
 
 def summed(rows: Sequence[Row], columns: Sequence[str]) -> Row:
     """A sum is None without rows, or if one of its amounts is."""
-    values = {column: [row[column] for row in rows] for column in columns}
-    return {
-        column: sum(amounts) if amounts and None not in amounts else None
-        for column, amounts in values.items()
-    }
+    return {column: sum_if_known([row[column] for row in rows]) for column in columns}
 
 
 def _as_rows(table: pa.Table) -> list[Row]:
@@ -38,22 +35,6 @@ def _as_rows(table: pa.Table) -> list[Row]:
 
 
 @dataclass(frozen=True)
-class Unit:
-    """The currency in which a portfolio joins others, and what one of its own is worth in it."""
-
-    currency: str | None
-    rate: float = 1.0
-
-    @classmethod
-    def of(cls, currency: str | None, rates: Sequence[Row], company: str | None) -> "Unit":
-        """rates: the run's rows of `exchange_rates`. Without one, it keeps its own currency."""
-        for row in rates:
-            if (row["currency"], row["company_currency"]) == (currency, company):
-                return cls(company, row["rate"])
-        return cls(currency)
-
-
-@dataclass(frozen=True)
 class MonthTotals:
     """A portfolio's totals in one month. A basis is left out where its figures are unknown.
 
@@ -61,7 +42,7 @@ class MonthTotals:
     """
 
     run_id: str
-    unit: Unit
+    translation: Translation
     cedes: bool
     reserves: Mapping[Basis, float]
     steps: Mapping[Basis, Mapping[str, float]]
@@ -72,9 +53,7 @@ class Pack:
     """What one report shows.
 
     tables: the published ones. Their `runs` has those shown, and any that failed since.
-    currency: the company's.
-    not_in_total: the portfolios that the company's total leaves out.
-    previous_units: by portfolio, that of the run with which its movements compare.
+    previous_translations: by portfolio, that of the run with which its movements compare.
     closes: by portfolio and month number, this one and those of the twelve months before.
     calendar: that of a fit outside any close, whose settings and cash flows do not tell it.
     """
@@ -83,11 +62,10 @@ class Pack:
     day: date | None
     tables: dict[str, pa.Table]
     company: list[Row]
-    currency: str | None = None
-    not_in_total: Collection[str] = ()
-    previous_units: Mapping[str, Unit] = field(default_factory=dict)
+    previous_translations: Mapping[str, Translation] = field(default_factory=dict)
     closes: dict[str, dict[int, MonthTotals]] = field(default_factory=dict)
     calendar: Calendar | None = None
+    _totals: dict[tuple[str, ...], dict[tuple, Row]] = field(default_factory=dict)
     _settings: dict[str, Row] = field(default_factory=dict)
     _groups: dict[tuple, dict[tuple, list[Row]]] = field(default_factory=dict)
     _rows: dict[str, list[Row]] = field(default_factory=dict)
@@ -129,16 +107,28 @@ class Pack:
     def origin_months(self, portfolio: str) -> int:
         return (self.calendar or Calendar(grain=self.settings(portfolio)["grain"])).origin_months
 
-    def unit(self, portfolio: str) -> Unit:
-        rates = self.rows("exchange_rates", portfolio=portfolio)
-        return Unit.of(self.run(portfolio)["currency"], rates, self.currency)
+    def translation(self, portfolio: str) -> Translation:
+        if row := self.one("company_portfolios", portfolio=portfolio):
+            return Translation(row["currency"], row["rate"])
+        return Translation(self.run(portfolio).get("currency"))
+
+    def is_in_total(self, portfolio: str) -> bool:
+        return self.one("company_portfolios", portfolio=portfolio).get("in_total", True)
+
+    @cached_property
+    def converted_to(self) -> str | None:
+        """The company's currency, if any portfolio has another of its own."""
+        joined = ((self.translation(n).currency, self.run(n)["currency"]) for n in self.portfolios)
+        return next((currency for currency, own in joined if currency != own), None)
 
     @cached_property
     def portfolios(self) -> list[str]:
         """Those with figures, largest first."""
         names = [run["portfolio"] for run in self.rows("runs", status="published")]
         size = {n: self.sum("reserves", "reserve", portfolio=n) or 0 for n in names}
-        return sorted(names, key=lambda name: (-abs(size[name]) * self.unit(name).rate, name))
+        return sorted(
+            names, key=lambda name: (-abs(size[name]) * self.translation(name).rate, name)
+        )
 
     def lines(self, portfolio: str) -> list[str]:
         names = dict.fromkeys(row["line"] for row in self.rows("reserves", portfolio=portfolio))
@@ -150,15 +140,7 @@ class Pack:
 
     def figures(self, **place: str) -> Row:
         """Of a portfolio, or of a line, an origin or both in it."""
-        total = {"line": None, "origin": None} | place
-        amounts = ("latest", "ultimate", "reserve", "case_reserve", "ibnr")
-        return (
-            summed(self.rows("reserves", **place), amounts)
-            | place
-            | {
-                "change": self.sum("movements", "amount", **place),
-                "se": self.one("msep", **total).get("se"),
-                "cdr_se": self.one("cdr", **total).get("cdr_se"),
-                "discounted_reserve": self.one("discounted", **total).get("discounted_reserve"),
-            }
-        )
+        if (keys := tuple(place)) not in self._totals:
+            self._totals[keys] = totals_by(keys, self.rows)
+        totals = self._totals[keys].get(tuple(place.values()), NO_TOTALS)
+        return totals | place | {"change": self.sum("movements", "amount", **place)}

@@ -3,21 +3,28 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from itertools import chain
 
 import pyarrow as pa
 
-from reserving_jobs._report.pack.contents import Basis, MonthTotals, Pack, Row, Unit
+from reserving_jobs._report.pack.contents import Basis, MonthTotals, Pack, Row
 from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history
-from reserving_lib._internal import month_end, month_number
+from reserving_lib._internal import Translation, month_end, month_number, totals_by
 
 RunKey = tuple[date, str, str]
 # Of the closes whose ultimates are shown: the newest, and before them quarter ends and year ends.
 _NEWEST_CLOSES = 5
 _QUARTER_ENDS = 3
 _YEAR_ENDS = 3
+_RUN_KEY = ("valuation_date", "portfolio", "run_id")
+_RESERVES: dict[Basis, str] = {
+    "gross": "reserve",
+    "net": "net_reserve",
+    "discounted": "discounted_reserve",
+}
 _CEDED_STEPS = ("recoveries", "ceded_ultimate")
 
 
@@ -66,11 +73,12 @@ class _Year:
                     by_run[_key(row)].append(row)
             return by_run
 
-        self._reserves: dict[Basis, dict[RunKey, list[Row]]] = {
-            "gross": sums("reserves", "reserve"),
-            "net": sums("net_reserves", "reserve"),
+        summed = {
+            "reserves": sums("reserves", "reserve"),
+            "net_reserves": sums("net_reserves", "reserve"),
             "discounted": sums("discounted", "discounted_reserve", level="portfolio"),
         }
+        self._totals = totals_by(_RUN_KEY, lambda name: chain(*summed.get(name, {}).values()))
         self._steps: dict[Basis, dict[RunKey, list[Row]]] = {
             "gross": sums("movements", "amount", "step", "previous_run_id"),
             "net": sums("net_movements", "amount", "step", step=_CEDED_STEPS),
@@ -101,20 +109,22 @@ class _Year:
 
     def _close(self, key: RunKey) -> MonthTotals:
         _, name, run_id = key
-        reserves = {basis: row["total"] for basis, by in self._reserves.items() for row in by[key]}
-        cedes = "net" in reserves
-        reserves.setdefault("net", reserves.get("gross"))
+        totals = self._totals[key]
+        reserves = {basis: totals[figure] for basis, figure in _RESERVES.items()}
         steps = {
-            basis: {row["step"]: row["total"] for row in by_run[key]}
+            basis: {row["step"]: row["amount"] for row in by_run[key]}
             for basis, by_run in self._steps.items()
         }
         # The net steps are the gross ones and those of reinsurance. Without the first, none count.
         steps["net"] = (steps["gross"] | steps["net"]) if steps["gross"] else {}
-        rates = [row | {"rate": row["total"]} for row in self._rates[key]]
         return MonthTotals(
             run_id,
-            Unit.of(self._pack.run(name)["currency"], rates, self._pack.currency),
-            cedes,
+            Translation.of(
+                self._pack.run(name)["currency"],
+                self._rates[key],
+                self._pack.translation(name).currency,
+            ),
+            totals["cedes"],
             {basis: value for basis, value in reserves.items() if value is not None},
             {
                 basis: amounts

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from reserving_jobs._report.pack.contents import Row
+import numpy as np
 
-_HALF_A_CENT = 0.005
-# By origin: its amounts at one age and at the next.
-Steps = Mapping[str, tuple[float, float]]
+from reserving_jobs._report.pack.contents import Pack, Row
+from reserving_lib._internal import REST, recorded_link_ratios
+
+_COLUMNS = {"paid": "cumulative", "incurred": "incurred"}
 
 
 @dataclass(frozen=True)
@@ -33,68 +34,39 @@ class Amounts:
         return sorted({age for by_age in self.by_origin.values() for age in by_age})
 
     @cached_property
-    def _steps(self) -> dict[int, Steps]:
-        """The steps from each age to the next, but for those from a negative amount."""
-        return {
-            age: {
-                origin: (by_age[age], by_age[later])
-                for origin, by_age in self.by_origin.items()
-                if later in by_age and age in by_age and by_age[age] >= 0
-            }
-            for age, later in pairwise(self.ages)
-        }
-
-    def averages(self, shown: Sequence[Row] | None = None) -> dict[int, float]:
-        """The volume-weighted average factor from each age.
-
-        As in the chain ladder, a step from zero counts, though it has no ratio. If link ratios are
-        `shown`, only those count: a fit lacks the ratios of an incomplete first origin.
-        """
-        places = {(row["origin"], row["age"]) for row in shown or ()}
-        averages = {}
-        for age, steps in self._steps.items():
-            counted = [
-                step
-                for origin, step in steps.items()
-                if shown is None or not step[0] or (origin, age) in places
-            ]
-            if volume := sum(base for base, _ in counted):
-                averages[age] = sum(after for _, after in counted) / volume
-        return averages
+    def _developed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows = self.by_origin.values()
+        cumulative = [[by_age.get(age, np.nan) for age in self.ages] for by_age in rows]
+        return recorded_link_ratios(np.array(cumulative))
 
     def link_ratios(self) -> list[Row]:
-        """Rows as in the table `residuals`, in Mack's standard deviations from the average."""
-        rows = []
-        for age, average in self.averages().items():
-            steps = {origin: step for origin, step in self._steps[age].items() if step[0]}
-            # Each link ratio's distance from the average, weighted by the root of its volume.
-            gaps = {
-                origin: (after - average * base) / base**0.5
-                for origin, (base, after) in steps.items()
+        """Rows as in the table `residuals`, without any selection."""
+        ratios, residuals, _ = self._developed
+        origins = list(self.by_origin)
+        return [
+            {
+                "origin": origins[origin],
+                "age": self.ages[age],
+                "selected": True,
+                "link_ratio": float(ratios[origin, age]),
+                "residual": float(np.nan_to_num(residuals[origin, age])),
             }
-            sigma = (sum(gap**2 for gap in gaps.values()) / max(len(gaps) - 1, 1)) ** 0.5
-            for origin, (base, after) in steps.items():
-                # Equal link ratios differ by rounding alone.
-                residual = gaps[origin] / sigma if sigma > 1e-9 * base**0.5 else None
-                place = {"origin": origin, "age": age, "selected": True}
-                rows.append(place | {"link_ratio": after / base, "residual": residual})
-        return rows
+            for origin, age in np.argwhere(~np.isnan(ratios)).tolist()
+        ]
 
-    def same_as(self, other: "Amounts") -> bool:
-        """To half a cent, since converted amounts differ with the order in which they are added."""
-        return all(
-            abs(value - other.by_origin.get(origin, {}).get(age, 0.0)) < _HALF_A_CENT
-            for origin, by_age in self.by_origin.items()
-            for age, value in by_age.items()
-        )
+    def averages(self, shown: Sequence[Row] | None = None) -> dict[int, float]:
+        """The chain ladder's factor from each age.
 
-    def give(self, ratios: Sequence[Row]) -> bool:
-        """Whether these rows of `residuals` are link ratios of these amounts."""
-        for row in ratios:
-            base, after = self._steps.get(row["age"], {}).get(row["origin"], (0.0, 0.0))
-            if not base or not math.isclose(after / base, row["link_ratio"], abs_tol=1e-12):
-                return False
-        return True
+        If link ratios are `shown`, only those count: a fit lacks those of a partial first origin.
+        """
+        if shown is not None and (hidden := _places(self.link_ratios()) - _places(shown)):
+            kept = {
+                origin: {age: value for age, value in by_age.items() if (origin, age) not in hidden}
+                for origin, by_age in self.by_origin.items()
+            }
+            return Amounts(kept).averages()
+        averages = zip(self.ages, self._developed[2].tolist(), strict=False)
+        return {age: average for age, average in averages if not math.isnan(average)}
 
     def to_ultimates(self, booked: Sequence[Row]) -> dict[int, float]:
         """At each origin's latest age, its booked ultimate over its amount then."""
@@ -105,3 +77,48 @@ class Amounts:
                 if by_age[age]:
                     factors[age] = row["ultimate"] / by_age[age]
         return factors
+
+
+@dataclass(frozen=True)
+class LineAmounts:
+    """A line's triangles, by basis: paid, and incurred if it has any.
+
+    developed: those that the portfolio's own method is given. They are the `whole`, unless the
+        line `has_parts`.
+    fitted: the basis that `residuals` and `factors` belong to; None if the amounts were restated.
+    """
+
+    whole: dict[str, Amounts]
+    developed: dict[str, Amounts]
+    has_parts: bool
+    fitted: str | None
+
+    @classmethod
+    def of(cls, pack: Pack, place: Mapping[str, str]) -> "LineAmounts":
+        developed = whole = _by_basis(pack.rows("triangles", **place))
+        in_parts = (row for row in pack.rows("triangles_by_part", **place) if row["part"] != REST)
+        if has_parts := any(row["cumulative"] or row["incurred"] for row in in_parts):
+            developed = _by_basis(pack.rows("triangles_by_part", **place, part=REST))
+        fit = pack.one("fits", **place, part=REST)
+        is_as_recorded = fit and not fit["restated"] and fit["developed"] in developed
+        return cls(whole, developed, has_parts, fit["developed"] if is_as_recorded else None)
+
+
+def implied_factors(to_ultimate: Mapping[int, float | None]) -> dict[int, float]:
+    """The factors from each age to the next that these factors to the ultimate imply."""
+    factors = {}
+    for age, later in pairwise(sorted(to_ultimate)):
+        here = to_ultimate[age]
+        there = to_ultimate[later]
+        if here is not None and there:
+            factors[age] = here / there
+    return factors
+
+
+def _by_basis(cells: Sequence[Row]) -> dict[str, Amounts]:
+    by_basis = {basis: Amounts.of(cells, column) for basis, column in _COLUMNS.items()}
+    return {basis: amounts for basis, amounts in by_basis.items() if amounts.by_origin}
+
+
+def _places(ratios: Sequence[Row]) -> set[tuple[str, int]]:
+    return {(row["origin"], row["age"]) for row in ratios}

@@ -7,15 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
+from reserving_jobs._config.stored import StoredSettings
 from reserving_jobs._publishing.company import company
-from reserving_jobs._report.pack.company import reconciles
-from reserving_jobs._report.pack.contents import Pack, Row, Unit
+from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.pack.earlier_closes import add_earlier_closes
-from reserving_jobs._tables import BY_NAME, COMPANY, PUBLISHED
+from reserving_jobs._tables import BY_NAME, COMPANY, COMPANY_PORTFOLIOS, KEYS, PUBLISHED, conform
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history, stored_version
 from reserving_lib import ReservingError
+from reserving_lib._internal import REST, Translation, fits_table
 
 
 def stored_pack(
@@ -43,20 +44,11 @@ def stored_pack(
             stored = published.of_runs(database, history(table), newest, by_run)
             tables[table.name] = table.in_order(table.padded(stored))
     tables["events"] = _sorted(events, "happened_at", "portfolio")
-    if run_id:
-        totals = company(database, config, newest, run_id)
-    else:
-        stored = COMPANY.padded(published.read(database, "company", valuation_date=newest))
-        totals = _sorted(stored, "currency").to_pylist()
-    tables = {"company": pa.Table.from_pylist(totals, COMPANY.schema)} | tables
-    pack = Pack(f"Claims reserves at {newest.day} {newest:%B %Y}", newest, tables, totals)
-    pack.currency = config.company.currency
-    pack.not_in_total = {
-        name for name, portfolio in config.portfolios.items() if not portfolio.in_total
-    }
-    if not all(reconciles(pack, total) for total in totals):
-        _as_closed(pack)
-    pack.previous_units = _previous_units(database, pack)
+    tables["fits"] = _with_earlier_fits(tables)
+    tables = _company_tables(database, newest, run_id, version) | tables
+    title = f"Claims reserves at {newest.day} {newest:%B %Y}"
+    pack = Pack(title, newest, tables, tables["company"].to_pylist())
+    pack.previous_translations = _previous_translations(database, pack)
     add_earlier_closes(database, pack, newest, version)
     return pack
 
@@ -82,15 +74,44 @@ def _open_failures(runs: Sequence[Row], events: Sequence[Row], config: Config) -
     return [run for run in last.values() if run["status"] == "failed" and not is_mended(run)]
 
 
-def _as_closed(pack: Pack) -> None:
-    """Takes the settings from the runs, for a total stored before the configuration changed."""
-    pack.currency = pack.one("exchange_rates").get("company_currency")
-    pack.not_in_total = {
-        name for name in pack.portfolios if not pack.settings(name).get("in_total", True)
+def _company_tables(
+    database: Database, day: date, run_id: str | None, version: int
+) -> dict[str, pa.Table]:
+    """As published. One run has no published total, and formats 1 and 2 no list of portfolios."""
+    totals, portfolios = (
+        table.padded(published.read(database, table.name, valuation_date=day))
+        if table.since <= version
+        else table.schema.empty_table()
+        for table in (COMPANY, COMPANY_PORTFOLIOS)
+    )
+    if run_id or not portfolios.num_rows:
+        made = company(database, day, run_id)
+        portfolios = COMPANY_PORTFOLIOS.of_date(day, made.portfolios)
+        if run_id:
+            totals = COMPANY.of_date(day, made.totals)
+    return {
+        COMPANY.name: _sorted(totals, "currency"),
+        COMPANY_PORTFOLIOS.name: _sorted(portfolios, "portfolio"),
     }
 
 
-def _previous_units(database: Database, pack: Pack) -> dict[str, Unit]:
+def _with_earlier_fits(tables: dict[str, pa.Table]) -> pa.Table:
+    """Runs of formats 1 and 2 published no `fits`, but their settings tell the same."""
+    fits = BY_NAME["fits"]
+    parts = [tables.get("fits", fits.schema.empty_table())]
+    known = set(parts[0]["portfolio"].to_pylist())
+    for run in tables["runs"].to_pylist():
+        if run["status"] != "published" or run["portfolio"] in known:
+            continue
+        if portfolio := StoredSettings.read(run["configuration"]).portfolio:
+            bookings = {name: part.booking(portfolio) for name, part in portfolio.parts.items()}
+            reserves = tables["reserves"].filter(pc.field("portfolio") == run["portfolio"])
+            rows = fits_table({REST: portfolio, **bookings}, reserves)
+            parts.append(conform(fits, rows, {key.name: run[key.name] for key in KEYS}))
+    return fits.in_order(pa.concat_tables(parts, promote_options="permissive"))
+
+
+def _previous_translations(database: Database, pack: Pack) -> dict[str, Translation]:
     by_run: dict[tuple[date, str], list[str]] = {}
     for name in pack.portfolios:
         if row := pack.one("movements", portfolio=name):
@@ -103,7 +124,9 @@ def _previous_units(database: Database, pack: Pack) -> dict[str, Unit]:
         )
         for run in runs.to_pylist():
             own = [row for row in rates if row["portfolio"] == run["portfolio"]]
-            units[run["portfolio"]] = Unit.of(run["currency"], own, pack.currency)
+            units[run["portfolio"]] = Translation.of(
+                run["currency"], own, pack.translation(run["portfolio"]).currency
+            )
     return units
 
 

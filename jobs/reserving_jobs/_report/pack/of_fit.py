@@ -7,13 +7,19 @@ from typing import Any
 import pyarrow as pa
 
 from reserving_jobs._report.pack.contents import Pack
-from reserving_jobs._tables import PUBLISHED, RUN_HISTORY, conform
+from reserving_jobs._tables import BY_NAME, PUBLISHED, RUN_HISTORY, conform
 from reserving_jobs._valuation.shape import result_tables, triangle_table
-from reserving_lib import Result, RiskOptions, YieldCurve
+from reserving_lib import Booking, Result, RiskOptions, YieldCurve
+from reserving_lib._internal import REST, fits_table
 
 
 def fit_pack(
-    name: str, result: Result, curve: YieldCurve | None, risk: RiskOptions, settings: dict[str, Any]
+    name: str,
+    result: Result,
+    curve: YieldCurve | None,
+    risk: RiskOptions,
+    settings: dict[str, Any],
+    booking: Booking,
 ) -> Pack:
     day = result.triangle.calendar.valuation_date
     keys = {"valuation_date": day, "portfolio": name, "method": result.method}
@@ -30,6 +36,8 @@ def fit_pack(
         for table in PUBLISHED
         if table.name in results
     }
+    fits = fits_table({REST: booking}, tables["reserves"])
+    tables["fits"] = conform(BY_NAME["fits"], fits, keys)
     pack = Pack(f"Claims reserves from {name}", day, tables, [], calendar=result.triangle.calendar)
     total = pack.figures(portfolio=name) | pack.one("risk", level="portfolio")
     pack.company = [total | {"currency": None, "portfolios": 1, "complete": True, "note": None}]

@@ -34,8 +34,8 @@ def closed_months(portfolios: Sequence[Closes], basis: Basis) -> set[int]:
     """Those in which every one of the portfolios has a reserve on this basis, in today's unit."""
     by_portfolio = []
     for closes in portfolios:
-        currency = closes[max(closes)].unit.currency
-        alike = (m for m, close in closes.items() if close.unit.currency == currency)
+        currency = closes[max(closes)].translation.currency
+        alike = (m for m, close in closes.items() if close.translation.currency == currency)
         months = alike if len(portfolios) > 1 else closes
         by_portfolio.append({month for month in months if basis in closes[month].reserves})
     return set.intersection(*by_portfolio)
@@ -45,7 +45,7 @@ def roll(portfolios: Sequence[Closes], basis: Basis, start: int) -> RollForward:
     """One portfolio in its own currency, or several in the company's at each month's rates."""
 
     def rate(close: MonthTotals) -> float:
-        return close.unit.rate if len(portfolios) > 1 else 1.0
+        return close.translation.rate if len(portfolios) > 1 else 1.0
 
     now = max(portfolios[0])
     steps: dict[str, float] = {}

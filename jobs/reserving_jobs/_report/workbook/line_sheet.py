@@ -1,13 +1,11 @@
 """One line's sheet of the workbook: its triangles, link ratios, factors and results."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 from reserving_jobs._report.pack.contents import Pack, Row, summed
-from reserving_jobs._report.pack.link_ratios import Amounts
+from reserving_jobs._report.pack.link_ratios import Amounts, LineAmounts, implied_factors
 from reserving_jobs._report.workbook.layout import (
     SUMMARY,
     Block,
@@ -23,7 +21,6 @@ from reserving_lib._internal import REST
 
 # With more origins, a triangle's own row of ages scrolls out of view.
 _ORIGINS_ON_A_SCREEN = 24
-_BASES = {"Paid": "cumulative", "Incurred": "incurred"}
 # By origin and age.
 Values = dict[tuple[str, int], float]
 
@@ -54,42 +51,8 @@ class _Line:
         return sorted({row["age"] for row in self.rows("triangles")})
 
     @cached_property
-    def has_parts(self) -> bool:
-        """Whether any of its amounts are in a part of their own."""
-        cells = self.rows("triangles_by_part")
-        return any(row["cumulative"] or row["incurred"] for row in cells if row["part"] != REST)
-
-    @cached_property
-    def developed(self) -> dict[str, Values]:
-        """By basis, the amounts that the portfolio's own method is given."""
-        cells = self.rows("triangles")
-        if self.has_parts:
-            cells = self.rows("triangles_by_part", part=REST)
-        by_basis = {basis: _values(cells, column) for basis, column in _BASES.items()}
-        return {basis: amounts for basis, amounts in by_basis.items() if amounts}
-
-    def ratios(self, amounts: Values) -> Values:
-        return {
-            (origin, age): amounts[origin, later] / amounts[origin, age]
-            for origin in self.origins
-            for age, later in pairwise(self.ages)
-            if amounts.get((origin, age)) and (origin, later) in amounts
-        }
-
-    @cached_property
-    def basis(self) -> str | None:
-        """The triangle that gives the published link ratios, or None if neither does.
-
-        The ratios themselves tell, since many settings bear on it: the method, its basis,
-        inflation and Berquist and Sherman's adjustments.
-        """
-        published = _values(self.rows("residuals"), "link_ratio")
-        stated = self.pack.settings(self.portfolio).get("basis", "paid").capitalize()
-        for basis in sorted(self.developed, key=lambda basis: basis != stated):
-            own = self.ratios(self.developed[basis])
-            if all(math.isclose(own.get(key, math.inf), ratio) for key, ratio in published.items()):
-                return basis
-        return None
+    def amounts(self) -> LineAmounts:
+        return LineAmounts.of(self.pack, self.place)
 
 
 def line_layout(pack: Pack, portfolio: str, name: str, sheet: str) -> Layout:
@@ -145,15 +108,19 @@ def _triangle(line: _Line, caption: str, values: Values, kind: str, label: str |
 
 
 def _amount_triangles(line: _Line) -> Iterator[Block]:
-    for basis, column in _BASES.items():
-        if amounts := _values(line.rows("triangles"), column):
-            kind = amount_kind(amounts.values())
-            yield _triangle(line, f"{basis}, cumulative", amounts, kind, basis)
-    if not line.has_parts:
-        return
-    for basis, amounts in line.developed.items():
-        caption = f"{basis} in the part “{REST}”, cumulative"
-        yield _triangle(line, caption, amounts, amount_kind(amounts.values()), None)
+    def block(amounts: Amounts, name: str, label: str | None) -> Block:
+        values = {
+            (origin, age): value
+            for origin, by_age in amounts.by_origin.items()
+            for age, value in by_age.items()
+        }
+        return _triangle(line, f"{name}, cumulative", values, amount_kind(values.values()), label)
+
+    for basis, amounts in line.amounts.whole.items():
+        yield block(amounts, basis.capitalize(), basis.capitalize())
+    if line.amounts.has_parts:
+        for basis, amounts in line.amounts.developed.items():
+            yield block(amounts, f"{basis.capitalize()} in the part “{REST}”", None)
 
 
 def _count_triangles(line: _Line) -> Iterator[Block]:
@@ -164,14 +131,14 @@ def _count_triangles(line: _Line) -> Iterator[Block]:
 
 def _development(line: _Line) -> Iterator[Block]:
     """The link ratios that the selection is made on, its factors, and then any other ratios."""
-    of_part = f" of the part “{REST}”" if line.has_parts else ""
+    of_part = f" of the part “{REST}”" if line.amounts.has_parts else ""
     if published := line.rows("residuals"):
         left_out = {(r["origin"], r["age"]): "excluded" for r in published if not r["selected"]}
         rows = _grid(line, _values(published, "link_ratio"), "factor", left_out)
         remark = "A ratio that is struck out is not selected."
-        if line.basis:
-            caption = f"{line.basis} link ratios{of_part}"
-            rows.append(_average(line, line.developed[line.basis], published))
+        if fitted := line.amounts.fitted:
+            caption = f"{fitted.capitalize()} link ratios{of_part}"
+            rows.append(_average(line, line.amounts.developed[fitted], published))
         else:
             caption = f"Adjusted link ratios{of_part}"
             remark += (
@@ -188,23 +155,21 @@ def _development(line: _Line) -> Iterator[Block]:
         caption = f"Factors of {line.pack.run(line.portfolio)['method']}"
         if line.rows("held"):
             caption += ", from a fresh fit that is not booked"
-        if line.has_parts:
+        if line.amounts.has_parts:
             caption += f", in the part “{REST}”"
         yield Block(caption, factors, remark, "Factors")
-    for basis, amounts in line.developed.items():
-        if (basis != line.basis or not published) and (ratios := line.ratios(amounts)):
+    for basis, amounts in line.amounts.developed.items():
+        is_shown = published and basis == line.amounts.fitted
+        if not is_shown and (ratios := _values(amounts.link_ratios(), "link_ratio")):
             rows = [*_grid(line, ratios, "factor", {}), _average(line, amounts)]
             remark = "As recorded: no selection is marked here."
-            yield Block(f"{basis} link ratios{of_part}", [_step_row(line, "Origin"), *rows], remark)
+            caption = f"{basis.capitalize()} link ratios{of_part}"
+            yield Block(caption, [_step_row(line, "Origin"), *rows], remark)
 
 
-def _average(line: _Line, amounts: Values, published: Sequence[Row] | None = None) -> Cells:
+def _average(line: _Line, amounts: Amounts, published: Sequence[Row] | None = None) -> Cells:
     """As in the report. published: the fit's link ratios, if it is a fit of these amounts."""
-    cells = [
-        {"origin": origin, "age": age, "amount": amount}
-        for (origin, age), amount in sorted(amounts.items())
-    ]
-    averages = Amounts.of(cells, "amount").averages(published)
+    averages = amounts.averages(published)
     factors = (Cell(averages.get(age), "factor", "total") for age in line.ages[:-1])
     return [Cell("Weighted, all", look="total"), *factors]
 
@@ -220,11 +185,10 @@ def _factors(line: _Line) -> list[Cells]:
         return [row.get(column) for row in fitted]
 
     to_ultimate = of("to_ultimate")
-    selected = of("factor")[:-1]
     # Some methods publish a pattern and no factors.
-    for step, (here, later) in enumerate(pairwise(to_ultimate)):
-        if selected[step] is None and here is not None and later:
-            selected[step] = here / later
+    implied = implied_factors(dict(zip(line.ages, to_ultimate, strict=True)))
+    own = zip(line.ages[:-1], of("factor"), strict=False)
+    selected = [implied.get(age) if factor is None else factor for age, factor in own]
     figures = (
         ("Selected", [*selected, to_ultimate[-1]], "factor", "selected"),
         ("To ultimate", to_ultimate, "factor", "plain"),
@@ -297,7 +261,7 @@ def _results(line: _Line) -> Block:
 
 
 def _parts(line: _Line) -> Iterator[Block]:
-    if not line.has_parts:
+    if not line.amounts.has_parts:
         return
     rows = []
     for part in dict.fromkeys(row["part"] for row in line.rows("reserves_by_part")):

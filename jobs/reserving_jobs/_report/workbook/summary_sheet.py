@@ -83,7 +83,7 @@ def _status(pack: Pack) -> Block:
 
 
 def _company(pack: Pack, total: Row) -> Block:
-    is_ceded = any(pack.rows("net_reserves", portfolio=n) for n in company.members(pack, total))
+    is_ceded = company.cedes(pack, total)
     change = company.change(pack, total)
     moved = "Change in the month"
     if change.known < total["portfolios"]:
@@ -164,7 +164,7 @@ def _attention(pack: Pack, items: Sequence[Item], line_sheets: LineSheets) -> Bl
 
 def _has_several_currencies(pack: Pack) -> bool:
     own = {pack.run(name)["currency"] for name in pack.portfolios}
-    return len(own | {pack.unit(name).currency for name in pack.portfolios}) > 1
+    return len(own | {pack.translation(name).currency for name in pack.portfolios}) > 1
 
 
 def _figures(pack: Pack, **place: str) -> Row:
@@ -197,16 +197,15 @@ def _figure_columns(pack: Pack) -> list[Column]:
 def _portfolios(pack: Pack) -> Block:
     names_currency = _has_several_currencies(pack)
     rows = []
-    is_converted = any(pack.unit(n).currency != pack.run(n)["currency"] for n in pack.portfolios)
     for name in pack.portfolios:
         run = pack.run(name)
-        unit = pack.unit(name)
+        unit = pack.translation(name)
         row = _figures(pack, portfolio=name) | {"method": run["method"]}
         if names_currency:
             row["currency"] = run["currency"]
-        if is_converted and unit.currency == pack.currency and row["reserve"] is not None:
+        if pack.converted_to and unit.currency == pack.converted_to and row["reserve"] is not None:
             row["converted"] = row["reserve"] * unit.rate
-        notes = ["not in the total"] if name in pack.not_in_total else []
+        notes = ["not in the total"] if not pack.is_in_total(name) else []
         if held := pack.one("held", portfolio=name):
             notes.append(f"holds the {held['keep']} of {held['held_from']}")
         row["note"] = "; ".join(notes) or None
@@ -215,7 +214,7 @@ def _portfolios(pack: Pack) -> Block:
         Column("portfolio", "Portfolio", "text"),
         Column("method", "Method", "text"),
         *_figure_columns(pack),
-        Column("converted", f"Reserve in {pack.currency}"),
+        Column("converted", f"Reserve in {pack.converted_to}"),
         Column("note", "Note", "text"),
     )
     remark = "Errors do not add."

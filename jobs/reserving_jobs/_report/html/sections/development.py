@@ -1,14 +1,8 @@
-"""One line's triangles of amounts, their link ratios, and the factors under those.
-
-The tables `residuals` and `factors` are of the triangle that the method was given. That is the paid
-or the incurred one, of the part `rest` if there are parts, and it may have been adjusted or
-deflated. Many settings bear on which, so the link ratios themselves decide where they are shown.
-"""
+"""One line's triangles of amounts, their link ratios, and the factors under those."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from reserving_jobs._report.formats import Markup, amount, in_units
 from reserving_jobs._report.html import charts
@@ -20,11 +14,10 @@ from reserving_jobs._report.html.triangles import (
     wrapped_triangle,
 )
 from reserving_jobs._report.pack.contents import Pack, Row
-from reserving_jobs._report.pack.link_ratios import Amounts
+from reserving_jobs._report.pack.link_ratios import Amounts, LineAmounts, implied_factors
 from reserving_lib._internal import REST
 
 ByAge = Mapping[int, float | None]
-_COLUMNS = {"paid": "cumulative", "incurred": "incurred"}
 _TITLES = {"paid": "Cumulative payments", "incurred": "Incurred amounts"}
 _CHOSEN = ("Selected", "Implied", "To ultimate")
 _SHADES = "Orange is above the age's average and blue below."
@@ -38,47 +31,29 @@ class Window:
     most_ages: int
 
 
-def _by_basis(cells: Sequence[Row]) -> dict[str, Amounts]:
-    by_basis = {basis: Amounts.of(cells, column) for basis, column in _COLUMNS.items()}
-    return {basis: amounts for basis, amounts in by_basis.items() if amounts.by_origin}
-
-
 def development(pack: Pack, place: dict[str, str], window: Window) -> list[Markup]:
-    whole = _by_basis(pack.rows("triangles", **place))
-    developed = _by_basis(pack.rows("triangles_by_part", **place, part=REST)) or whole
-    is_split = developed is not whole and not all(
-        basis in developed and amounts.same_as(developed[basis]) for basis, amounts in whole.items()
-    )
-    of_part = f" in the part “{REST}”" if is_split else ""
+    line = LineAmounts.of(pack, place)
+    whole = line.whole
+    of_part = f" in the part “{REST}”" if line.has_parts else ""
     booked = pack.rows("reserves", **place)
-    if is_split:
+    if line.has_parts:
         booked = pack.rows("reserves_by_part", **place, part=REST)
-    fitted = _fitted_basis(pack, place, developed)
     figures = []
     for basis, title in _TITLES.items():
         if basis in whole:
             figures.append(_triangle(title, whole[basis], window))
-        if amounts := developed.get(basis):
-            if is_split:
+        if amounts := line.developed.get(basis):
+            if line.has_parts:
                 figures.append(_triangle(title + of_part, amounts, window))
             ratios = _Ratios(pack, place, amounts.ages, window)
-            ratios.add_own(basis, amounts, booked, is_fitted=basis == fitted)
+            ratios.add_own(basis, amounts, booked, is_fitted=basis == line.fitted)
             figures.append(ratios.figure(f"{basis.capitalize()} link ratios{of_part}"))
-    if fitted is None and whole:
+    if line.fitted is None and whole:
         ratios = _Ratios(pack, place, whole["paid"].ages, window)
         ratios.remarks.append("The amounts are adjusted, deflated or completed before the fit.")
         ratios.add_fitted()
         figures.append(ratios.figure(f"Link ratios as fitted{of_part}"))
     return figures + [_curves(_TITLES[basis], amounts, window) for basis, amounts in whole.items()]
-
-
-def _fitted_basis(pack: Pack, place: dict[str, str], developed: dict[str, Amounts]) -> str | None:
-    """None if the published link ratios are those of neither triangle."""
-    ratios = pack.rows("residuals", **place)
-    stated = pack.settings(place["portfolio"]).get("basis")
-    # The two triangles may have the same link ratios, or none.
-    bases = sorted(developed, key=lambda basis: basis != stated)
-    return next((basis for basis in bases if developed[basis].give(ratios)), None)
 
 
 def _triangle(title: str, amounts: Amounts, window: Window) -> Markup:
@@ -149,7 +124,7 @@ class _Ratios:
         to_ultimate = {row["age"]: row["to_ultimate"] for row in fitted}
         factors = {row["age"]: row["factor"] for row in fitted if row["factor"] is not None}
         label = "Selected"
-        if not factors and (factors := _between(to_ultimate)):
+        if not factors and (factors := implied_factors(to_ultimate)):
             label = "Implied"
             self.remarks.append("The method has no factors: its pattern implies these.")
         if self._pack.rows("held", **self._place):
@@ -181,14 +156,3 @@ class _Ratios:
             rows.append(TriangleRow(label, written, style))
         shown = wrapped_triangle([*ages, f"{last}–ult"], rows)
         return figure(f"{title}, from each age", shown, remark=" ".join(self.remarks), wide=True)
-
-
-def _between(to_ultimate: ByAge) -> dict[int, float]:
-    """The factors from each age to the next that these factors to the ultimate imply."""
-    factors = {}
-    for age, later in pairwise(sorted(to_ultimate)):
-        here = to_ultimate[age]
-        there = to_ultimate[later]
-        if here is not None and there:
-            factors[age] = here / there
-    return factors

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from reserving_jobs._publishing.company import joined
 from reserving_jobs._report.formats import Markup, Numeral, amount, heading
 from reserving_jobs._report.html import charts
 from reserving_jobs._report.html.markup import figure, table
 from reserving_jobs._report.pack.contents import Pack, Row
+from reserving_lib._internal import joined
 
 _LONGEST_NOTES = 600
 

@@ -113,7 +113,7 @@ def of_company(pack: Pack, total: Row) -> list[Markup | None]:
     If their years end in different months, the year to date is the calendar year.
     """
     names = company.members(pack, total)
-    if len(names) < 2 or not company.reconciles(pack, total):
+    if len(names) < 2:
         return []
     year_ends = {_year_end(pack, name) for name in names}
     year_end = year_ends.pop() if len(year_ends) == 1 else 12

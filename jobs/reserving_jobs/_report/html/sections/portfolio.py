@@ -135,7 +135,7 @@ def _description(pack: Pack, name: str) -> str:
     run = pack.run(name)
     # A fit of a file does not know what its origins are.
     origins = run["run_id"] and f"{pack.settings(name).get('origin', 'accident')} origins"
-    left_out = "not in the total" if name in pack.not_in_total else None
+    left_out = "not in the total" if not pack.is_in_total(name) else None
     return " · ".join(filter(None, (run["method"], run["currency"], origins, left_out)))
 
 

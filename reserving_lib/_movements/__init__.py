@@ -1,0 +1,1 @@
+"""What follows from several valuations: of two months, or of several portfolios."""

@@ -1,0 +1,139 @@
+"""The total over portfolios: in the company's currency, or else for each currency."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reserving_lib._base.errors import some
+from reserving_lib._movements.totals import Row, RowsOf, sum_if_known, totals_by
+from reserving_lib._terms.terms import Company
+
+_AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")
+_RISKS = ("se", "cdr_se", "reserve_risk", "risk_margin", "risk_adjustment")
+_ERRORS = (*_RISKS, "net_se", "net_cdr_se")
+_IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
+
+
+@dataclass(frozen=True)
+class Translation:
+    """The currency in which a portfolio joins others, and what one of its own is worth in it."""
+
+    currency: str | None
+    rate: float = 1.0
+
+    @classmethod
+    def of(
+        cls, own: str | None, rates: Iterable[Mapping[str, Any]], wanted: str | None
+    ) -> "Translation":
+        """rates: the run's rows of `exchange_rates`. Without one, it keeps its own currency."""
+        for row in rates:
+            if (row["currency"], row["company_currency"]) == (own, wanted):
+                return cls(wanted, row["rate"])
+        return cls(own)
+
+
+@dataclass(frozen=True)
+class CompanyTotal:
+    """The rows of the tables `company` and `company_portfolios`, without their date."""
+
+    totals: list[Row]
+    portfolios: list[Row]
+
+
+def company_total(
+    company: Company,
+    in_total: Mapping[str, bool],
+    currencies: Mapping[str, str | None],
+    rows_of: RowsOf,
+) -> CompanyTotal:
+    """Adds up the portfolios that have figures.
+
+    in_total: for each of the company's portfolios, with figures or not, whether it counts.
+    currencies: the own currency of each one with figures.
+    rows_of: gives a table's rows of those portfolios.
+    """
+    figures = totals_by(["portfolio"], rows_of)
+    borrowed = {row["portfolio"]: row for row in rows_of("borrowed_errors")}
+    rates = defaultdict(list)
+    for rate in rows_of("exchange_rates"):
+        rates[rate["portfolio"]].append(rate)
+    portfolios = []
+    members: dict[str | None, dict[str, Row]] = defaultdict(dict)
+    for name in sorted(currencies):
+        translation = Translation.of(currencies[name], rates[name], company.currency)
+        portfolios.append({"portfolio": name, "in_total": in_total[name], **vars(translation)})
+        if in_total[name]:
+            share = _share(figures[name,], borrowed.get(name, {}), translation.rate)
+            members[translation.currency][name] = share
+
+    missing = sorted(name for name in in_total if in_total[name] and name not in currencies)
+    kept_out = sorted(name for name in in_total if not in_total[name])
+    # With a currency of its own, the company has one total.
+    is_split = company.currency is not None and len(members) > 1
+    notes = []
+    if missing:
+        notes.append(f"not published, and so left out: {some(map(repr, missing))}")
+    if kept_out:
+        notes.append(f"kept out of the total: {some(map(repr, kept_out))}")
+    if is_split:
+        notes.append("some portfolios were closed without exchange rates: close them again")
+    totals = []
+    for currency, shares in members.items():
+        borrowings = [_borrowing(borrowed[name]) for name in shares if name in borrowed]
+        total = _total(shares, company.correlation, [*notes, *borrowings])
+        totals.append(total | {"currency": currency, "complete": not (missing or is_split)})
+    return CompanyTotal(totals, portfolios)
+
+
+def _share(own: Row, borrowed: Mapping[str, Any], rate: float) -> Row:
+    """What a portfolio brings to the total."""
+    figures = own | {name: borrowed.get(name) for name in _RISKS if own[name] is None}
+    if not own["cedes"]:
+        figures |= {f"net_{name}": figures[name] for name in ("se", "cdr_se")}
+    return {name: figures[name] and figures[name] * rate for name in (*_AMOUNTS, *_ERRORS)}
+
+
+def _total(shares: Mapping[str, Row], correlation: float, notes: list[str]) -> Row:
+    column = {name: [share[name] for share in shares.values()] for name in (*_AMOUNTS, *_ERRORS)}
+    for error, words in _IN_WORDS.items():
+        if lacking := [repr(name) for name, share in shares.items() if share[error] is None]:
+            notes.append(f"{some(lacking)} has no {words}")
+    return (
+        {name: sum_if_known(column[name]) for name in _AMOUNTS}
+        | {name: joined(column[name], correlation) for name in _ERRORS}
+        | {
+            "portfolios": len(shares),
+            "correlation": correlation,
+            "se_independent": joined(column["se"], 0.0),
+            "se_dependent": joined(column["se"], 1.0),
+            "note": "; ".join(notes) or None,
+        }
+    )
+
+
+def joined(parts: Sequence[float | None], correlation: float) -> float | None:
+    """The square-root formula, with one correlation ρ between any two parts.
+
+    The total's square is (1 − ρ) Σx² + ρ (Σx)². See docs/closing-pack.md, "The company total".
+    """
+    if None in parts:
+        return None
+    values = np.array(parts, dtype=float)
+    squares = (1 - correlation) * (values**2).sum() + correlation * values.sum() ** 2
+    return float(np.copysign(squares**0.5, values.sum()))
+
+
+def _borrowing(row: Mapping[str, Any]) -> str:
+    """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
+    measures = []
+    for name in _RISKS:
+        if row[name] is not None:
+            ratio = f" ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else ""
+            measures.append(_IN_WORDS.get(name, name.replace("_", " ")) + ratio)
+    return (
+        f"{row['portfolio']!r} borrows the chain ladder's coefficient of variation, since "
+        f"{row['method']} gives it no {', '.join(measures)}"
+    )

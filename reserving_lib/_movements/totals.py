@@ -1,0 +1,60 @@
+"""The figures of a whole portfolio, line or origin, from the rows of its published tables."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+Row = dict[str, Any]
+RowsOf = Callable[[str], Iterable[Mapping[str, Any]]]
+
+# By table, each figure's column. Amounts add, and these tables hold no totals.
+_SUMMED = {
+    "reserves": {name: name for name in ("latest", "ultimate", "reserve", "case_reserve", "ibnr")},
+    "net_reserves": {"net_reserve": "reserve"},
+}
+# Errors do not add, so these tables have a row for each total.
+_PICKED = {
+    "msep": {"se": "se"},
+    "cdr": {"cdr_se": "cdr_se"},
+    "discounted": {"discounted_reserve": "discounted_reserve"},
+    "risk": {name: name for name in ("reserve_risk", "risk_margin", "risk_adjustment")},
+    "net_msep": {"net_se": "se"},
+    "net_cdr": {"net_cdr_se": "cdr_se"},
+}
+TABLES_OF_TOTALS = {table: tuple(named.values()) for table, named in (_SUMMED | _PICKED).items()}
+NO_TOTALS = dict.fromkeys(figure for named in (_SUMMED | _PICKED).values() for figure in named)
+
+
+def sum_if_known(amounts: Sequence[Any]) -> float | None:
+    """None without amounts, or if one of them is. The order of the amounts does not matter."""
+    return math.fsum(amounts) if amounts and None not in amounts else None
+
+
+def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
+    """The figures for each value of these columns of `reserves`. A figure that is absent is None.
+
+    Where nothing is ceded, `cedes` is false and the net figures are the gross ones.
+    """
+    summed_over = [column for column in ("line", "origin") if column not in keys]
+
+    def grouped(table: str) -> dict[tuple, list[Mapping[str, Any]]]:
+        groups = defaultdict(list)
+        for row in rows_of(table):
+            if table in _SUMMED or all(row.get(column) is None for column in summed_over):
+                groups[tuple(map(row.get, keys))].append(row)
+        return groups
+
+    groups = {table: grouped(table) for table in TABLES_OF_TOTALS}
+    totals = {}
+    for key in groups["reserves"]:
+        total: Row = {
+            figure: sum_if_known([row.get(column) for row in groups[table].get(key, ())])
+            for table, named in (_SUMMED | _PICKED).items()
+            for figure, column in named.items()
+        }
+        total["cedes"] = key in groups["net_reserves"]
+        if not total["cedes"]:
+            total |= {f"net_{name}": total[name] for name in ("reserve", "se", "cdr_se")}
+        totals[key] = total
+    return totals
