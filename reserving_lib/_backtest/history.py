@@ -12,7 +12,7 @@ from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.calendar import month_end, month_number
-from reserving_lib._triangles.timeline import cell_ends
+from reserving_lib._triangles.timeline import cell_ends, months_covered
 from reserving_lib._triangles.triangle import Triangle
 
 MOST_YEARS = 5
@@ -34,7 +34,7 @@ def default_years(triangle: Triangle) -> list[int]:
     known: Mask = ~np.isnan(triangle.cumulative).all(axis=0)
     months = cell_ends(triangle)
     newest = np.flatnonzero(known.any(axis=1))[-1]
-    today = months[known].max()
+    today = months_covered(triangle)
     years_past_triangle = int(today - months[newest, 0]) // 12
     if years_past_triangle:
         return [years_past_triangle]
@@ -58,9 +58,7 @@ class Diagonals:
         return self._cut(self.triangle, years_back)
 
     def _cut(self, triangle: Triangle, years_back: int) -> Triangle:
-        months = cell_ends(self.triangle)
-        today = months[~np.isnan(self.triangle.cumulative).all(axis=0)].max()
-        known = months <= today - 12 * years_back
+        known = cell_ends(self.triangle) <= months_covered(self.triangle) - 12 * years_back
         if not known.any():
             raise ReservingError(f"nothing was known {years_back} years back")
         origins = known[:, 0].sum()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING:
     import pyarrow as pa
 
+# For annotations elsewhere, which then need no import of pyarrow.
+Table: TypeAlias = "pa.Table"
 TOTAL = -1
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 
-from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.arrow import Table, labels, table
 from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Range, check_fields, checked, per_line
@@ -21,9 +21,6 @@ from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.triangle import Triangle, provenance
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 Trend = Annotated[float, Range(-0.5, 1)]
 
@@ -161,7 +158,7 @@ class Restated:
     _notes: Notes = field(repr=False)
 
     @property
-    def notes(self) -> pa.Table:
+    def notes(self) -> Table:
         """What was done, and the cells and lines that could not be restated."""
         return self._notes.table()
 
@@ -263,7 +260,7 @@ def on_recorded(
 
 def _beside_recorded(
     restated: Restated, failed: Mask, paid: Triangle, incurred: Triangle | None
-) -> pa.Table:
+) -> Table:
     """One row for each recorded cell of the lines that did not fail."""
     shown = ~np.isnan(paid.cumulative) & ~failed[:, None, None]
     line, origin, age = np.nonzero(shown)

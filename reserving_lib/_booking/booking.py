@@ -18,8 +18,8 @@ from reserving_lib._booking.choice import (
     typed_options,
     uses_incurred,
 )
+from reserving_lib._booking.choice_fit import BookingData, fit_choice
 from reserving_lib._booking.entries import Adjustment, Override, one_for_each_line
-from reserving_lib._booking.fitting import BookingData, fitted
 from reserving_lib._booking.history import skipping_first_origin, with_unknown_past
 from reserving_lib._booking.inheritance import inheriting
 from reserving_lib._booking.mixing import Overridden, mixed, origins_of
@@ -171,7 +171,7 @@ class Booking(Choice):
         data = BookingData(
             paid, incurred, [completed(each) for each in lenders], self.pattern_from, counts
         )
-        fit = fitted(self, data, exposure)
+        fit = fit_choice(self, data, exposure)
         overrides = []
         for override, lines in in_force(self.by_origin, paid):
             chosen = lines[:, None] & origins_of(override, fit.cells)
@@ -189,7 +189,7 @@ class Booking(Choice):
         heir, lost = inheriting(override, self, data.paid)
         if heir.options.get("pattern") is not None:
             data = replace(data, pattern_from={})
-        fit = fitted(heir, data, exposure)
+        fit = fit_choice(heir, data, exposure)
         if lost:
             message = (
                 f"{override.method} by origin cannot keep the portfolio's {' and '.join(lost)}; "

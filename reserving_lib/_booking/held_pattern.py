@@ -6,7 +6,6 @@ from reserving_lib._base.types import Array, Index, divide
 from reserving_lib._development.given_pattern import monthly_shares
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import paid_pattern
-from reserving_lib._triangles.calendar import origin_months
 from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
 
 
@@ -16,7 +15,7 @@ class HeldPattern:
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
         self._triangle = fit.cells.triangle
-        self._length = origin_months(self._triangle.calendar)
+        self._length = self._triangle.calendar.origin_months
         if fit.development is None:
             self._shares = paid_pattern(fit.cells)
         else:

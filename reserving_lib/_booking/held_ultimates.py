@@ -112,8 +112,8 @@ class HeldMethod:
         credibility = {
             Held.BY_FACTORS: (share / _CREDIBLE_SHARE).clip(0, 1),
             Held.BY_CREDIBILITY: share.clip(0, 1),
-            Held.BY_EXPOSURE: 0.0,
-            Held.BY_PRIOR: 0.0,
+            Held.BY_EXPOSURE: np.zeros(share.shape),
+            Held.BY_PRIOR: np.zeros(share.shape),
         }[self.declared.held]
         ultimate = credibility * divide(actual, share) + (1 - credibility) * expected
         return (1 - share) * ultimate

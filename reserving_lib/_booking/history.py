@@ -13,7 +13,7 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Mask, at_age, divide
 from reserving_lib._development.cells import Cells
-from reserving_lib._triangles.calendar import development_months, month_number, origin_months
+from reserving_lib._triangles.calendar import month_number
 from reserving_lib._triangles.timeline import cell_ends, first_month, months_covered
 from reserving_lib._triangles.triangle import Triangle, with_provenance, with_remarks
 from reserving_lib._triangles.volumes import exponential_trend
@@ -38,8 +38,8 @@ def with_unknown_past(
         raise ReservingError(f"history_starts is {history_starts}, so no payment is known yet")
     cells = Cells(paid)
     calendar = paid.calendar
-    origin_starts = np.arange(len(paid.origins))[:, None] * origin_months(calendar)
-    starts = np.maximum(cell_ends(paid) - development_months(calendar), origin_starts)
+    origin_starts = np.arange(len(paid.origins))[:, None] * calendar.origin_months
+    starts = np.maximum(cell_ends(paid) - calendar.development_months, origin_starts)
     known = cells.stepped & (starts >= months_unknown)
     began_earlier = cells.present & (origin_starts[:, 0] < months_unknown)
 
@@ -101,7 +101,7 @@ def skipping_first_origin(triangle: Triangle, paid: Triangle) -> Triangle:
     """
     values = triangle.cumulative.copy()
     calendar = triangle.calendar
-    kept = origin_months(calendar) // development_months(calendar) + 1
+    kept = calendar.origin_months // calendar.development_months + 1
     for line, amounts in zip(values, paid.cumulative, strict=True):
         known = (~np.isnan(amounts)).sum(axis=1)
         first = np.argmax(known > 0)

@@ -17,7 +17,6 @@ from reserving_lib._base.types import (
 )
 from reserving_lib._development.early_ages import stand_ins
 from reserving_lib._development.inflation import Inflation, index_start, log_prices
-from reserving_lib._triangles.calendar import development_months, origin_months
 from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
 from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.timeline import first_month
@@ -60,7 +59,7 @@ class Cells:
     ) -> None:
         self.triangle = triangle
         cumulative = triangle.cumulative
-        step = development_months(triangle.calendar)
+        step = triangle.calendar.development_months
         if added := int(np.max(tail_periods)):
             cumulative = np.pad(cumulative, ((0, 0), (0, 0), (0, added)), constant_values=np.nan)
         lines, origins, ages = cumulative.shape
@@ -68,7 +67,7 @@ class Cells:
         self.ages = tuple(range(triangle.ages[0], triangle.ages[0] + step * ages, step))
         self.notes = Notes(triangle, self.ages)
         self.per_year = 12 // step
-        self.origins_per_year = 12 // origin_months(triangle.calendar)
+        self.origins_per_year = 12 // triangle.calendar.origin_months
         self.observed: Mask = ~np.isnan(cumulative)
         self.values: Array = np.where(self.observed, cumulative, 0.0)
         self._columns = np.arange(ages)
@@ -100,7 +99,7 @@ class Cells:
     def _locate(self) -> None:
         """Finds each line's newest diagonal, and fills the origins that are missing before it."""
         calendar = self.triangle.calendar
-        columns_per_origin = origin_months(calendar) // development_months(calendar)
+        columns_per_origin = calendar.origin_months // calendar.development_months
         start = np.arange(self.shape[1]) * columns_per_origin
         present = self.observed.any(axis=2)
         latest_age = np.where(present, last_true(self.observed), 0)
@@ -259,14 +258,14 @@ class Cells:
     def partial(self) -> Mask:
         """The origins whose accident period has not ended by the valuation date."""
         age = np.array(self.ages)[self.latest_age]
-        unfinished = age < origin_months(self.triangle.calendar)
+        unfinished = age < self.triangle.calendar.origin_months
         return self.open & unfinished & (self.latest_age == self._due_age)
 
     @cached_property
     def elapsed_share(self) -> Array:
         """(lines, origins): the share of each origin's months that has passed."""
         age = self.ages[0] + self._due_age * (12 // self.per_year)
-        return (age / origin_months(self.triangle.calendar)).clip(0, 1)
+        return (age / self.triangle.calendar.origin_months).clip(0, 1)
 
     @cached_property
     def earned(self) -> Array | None:
@@ -274,7 +273,7 @@ class Cells:
         if not self.partial.any():
             return None
         # docs/calendars.md, "The newest origin".
-        length = origin_months(self.triangle.calendar)
+        length = self.triangle.calendar.origin_months
         ages = np.array(self.ages)
         exposed = np.minimum(ages, length)
         accidents = self.growth[:, None] ** (np.arange(length) / length)

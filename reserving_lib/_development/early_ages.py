@@ -12,7 +12,6 @@ from typing import Protocol
 import numpy as np
 
 from reserving_lib._base.types import Array, Index, Mask, at_age, divide
-from reserving_lib._triangles.calendar import origin_months
 from reserving_lib._triangles.triangle import Triangle, provenance
 from reserving_lib._triangles.volumes import smoothed_volumes
 
@@ -90,7 +89,7 @@ def _early(cells: Located) -> Mask:
     older[..., :-1] = cells.observed[..., :-1] & cells.observed[..., 1:] & (latest > 0)[..., None]
     count = older.sum(axis=1)
     empty = (older & (cells.values <= 0)).sum(axis=1)
-    unfinished = np.array(cells.ages) < origin_months(cells.triangle.calendar)
+    unfinished = np.array(cells.ages) < cells.triangle.calendar.origin_months
     all_empty = empty == count
     a_third_empty = 3 * empty >= count
     unsound = (count > 0) & (all_empty | (unfinished & a_third_empty))

@@ -10,7 +10,6 @@ from reserving_lib._base.options import NonNegative, Vector, for_every_line
 from reserving_lib._base.types import Array
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.inflation import Inflation
-from reserving_lib._triangles.calendar import development_months, origin_months
 from reserving_lib._triangles.monthly import line_shape, progress, smooth_shape
 from reserving_lib._triangles.notes import Severity
 from reserving_lib._triangles.triangle import MAX_PERIODS, Triangle
@@ -27,7 +26,7 @@ def given_pattern(
 ) -> tuple[Cells, Array]:
     """The cells, with columns added to the pattern's end, and the pattern at their ages."""
     curves = pattern_curves(triangle, given, name)
-    step = development_months(triangle.calendar)
+    step = triangle.calendar.development_months
     last_observed = np.array(triangle.ages)[Cells(triangle).last_age]
     pattern_ends = np.array([ages[-1] for ages, _ in curves])
     periods_beyond = np.ceil((pattern_ends - last_observed) / step)
@@ -52,12 +51,12 @@ def monthly_shares(
 
     Whole development periods that a pattern leaves out are filled in linearly first.
     """
-    step = development_months(triangle.calendar)
+    step = triangle.calendar.development_months
     if not (ages % step).any():
         whole_periods = np.arange(0.0, ages[-1] + 1, step)
         shares = np.interp(whole_periods, ages, shares)
         ages = whole_periods
-    monthly = smooth_shape(ages[1:], shares[1:], origin_months(triangle.calendar))
+    monthly = smooth_shape(ages[1:], shares[1:], triangle.calendar.origin_months)
     own = line_shape(triangle, line)
     for start, end in pairwise(ages.astype(int).tolist()):
         if (moved := progress(own, start, end)) is not None:
@@ -72,7 +71,7 @@ def pattern_curves(
     """For each line, ages in months from 0 and the cumulative shares at them."""
     by_age = isinstance(given, Mapping) and all(np.isscalar(value) for value in given.values())
     each = [given] * len(triangle.lines) if by_age else for_every_line(given, triangle.lines, name)
-    step = development_months(triangle.calendar)
+    step = triangle.calendar.development_months
     curves = []
     for shares in each:
         if isinstance(shares, Mapping):

@@ -12,7 +12,6 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.cells import Cells
-from reserving_lib._triangles.calendar import development_months
 from reserving_lib._triangles.monthly import line_shape, progress
 
 # The least share whose logarithm is taken.
@@ -24,7 +23,7 @@ class HandFactors:
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
-        self._step = development_months(cells.triangle.calendar)
+        self._step = cells.triangle.calendar.development_months
         self._given: dict[int, list[tuple[int, float]]] = {}
         self.touched: Mask = np.zeros_like(cells.in_tail)
         self.whole: Mask = np.zeros_like(cells.in_tail)

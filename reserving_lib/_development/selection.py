@@ -14,7 +14,7 @@ from reserving_lib._base.types import Array, Index, Mask, divide, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.hand_factors import HandFactors
 from reserving_lib._development.judgement import Judgement, described, in_force
-from reserving_lib._triangles.calendar import development_months, month_number
+from reserving_lib._triangles.calendar import month_number
 from reserving_lib._triangles.labels import parse_period
 from reserving_lib._triangles.timeline import cell_ends, first_month, valuation_month
 from reserving_lib._triangles.triangle import Triangle
@@ -177,7 +177,7 @@ class Selected:
     def _set_latest_by_age(self, lines: Mask, table: Mapping[str, int]) -> None:
         cells = self._cells
         triangle = cells.triangle
-        step = development_months(triangle.calendar)
+        step = triangle.calendar.development_months
         starts = np.array(cells.ages) - step
         # Halves round down, since most of a step's development falls in its first months. No step
         # of a year end leads on from 0 months, so the youngest steps go with the first period.
@@ -194,7 +194,7 @@ class Selected:
     def _matching(self, exclusion: Exclusion, named_ages: Collection[int]) -> Mask:
         cells = self._cells
         triangle = cells.triangle
-        step = development_months(triangle.calendar)
+        step = triangle.calendar.development_months
         ages = np.array(cells.ages)
         match: Mask = np.ones(cells.shape[1:], dtype=bool)
         if exclusion.origin is not None:
@@ -283,7 +283,7 @@ def _ages_named_by(entry: Selection, triangle: Triangle) -> set[int]:
     ages = set(triangle.ages)
     if entry.as_at is None:
         return ages
-    step = development_months(triangle.calendar)
+    step = triangle.calendar.development_months
     months_later = valuation_month(triangle, "selection.as_at") - month_number(entry.as_at)
     first_age = (triangle.ages[0] - months_later - 1) % step + 1
     return ages | set(range(first_age, triangle.ages[-1], step))
@@ -291,7 +291,7 @@ def _ages_named_by(entry: Selection, triangle: Triangle) -> set[int]:
 
 def _age_in_table(key: str, triangle: Triangle) -> int:
     """A key of `latest` as an age: a whole number of development periods, or the triangle's own."""
-    step = development_months(triangle.calendar)
+    step = triangle.calendar.development_months
     age = int(key) if key.isdecimal() else 0
     if age == 0 or (age % step and age not in triangle.ages):
         whole_periods = some(range(step, triangle.ages[-1], step)) or "none"

@@ -21,7 +21,6 @@ from reserving_lib._development.tail_curves import (
 )
 from reserving_lib._development.tail_slopes import FittedTail, TailSlopes
 from reserving_lib._development.tail_spread import along_curve, last_spread, read_off
-from reserving_lib._triangles.calendar import development_months
 from reserving_lib._triangles.provenance import Borrowed
 from reserving_lib._triangles.triangle import Triangle, provenance
 
@@ -152,7 +151,7 @@ class ChosenTails:
             for line, name in enumerate(triangle.lines if provenance(triangle).borrowed else ())
             if name in provenance(triangle).borrowed
         }
-        self._per_year = 12 // development_months(triangle.calendar)
+        self._per_year = 12 // triangle.calendar.development_months
         self.periods: Index = np.zeros(len(triangle.lines), dtype=np.int64)
         for line, tail in self._by_line.items():
             self.periods[line] = tail.years * self._per_year

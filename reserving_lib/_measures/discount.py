@@ -1,12 +1,8 @@
 """Discounted reserves."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from reserving_lib._base.arrow import table
+from reserving_lib._base.arrow import Table, table
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._base.types import divide
@@ -14,12 +10,9 @@ from reserving_lib._measures.curve import YieldCurve, present_values
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
 
 @with_shared_help
-def discount(result: Result, yield_curve: YieldCurve) -> pa.Table:
+def discount(result: Result, yield_curve: YieldCurve) -> Table:
     """The present value of the expected payments.
 
     Each payment is taken to fall in the middle of its development period.

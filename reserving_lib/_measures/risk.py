@@ -1,14 +1,12 @@
 """One-year reserve risk, and two margins for risk."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 
-from reserving_lib._base.arrow import TOTAL, labels, table
+from reserving_lib._base.arrow import TOTAL, Table, labels, table
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Range, Share, check_fields, checked
 from reserving_lib._base.types import divide
@@ -16,9 +14,6 @@ from reserving_lib._measures.curve import YieldCurve, present_values
 from reserving_lib._results.quantiles import loss_quantiles
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 RISK_LEVEL = 0.995
 # For a first year without risk, which says nothing of the later years' shape.
@@ -61,7 +56,7 @@ def risk(
     taper: float = RiskOptions.taper,
     taper_floor: float = RiskOptions.taper_floor,
     confidence: float = RiskOptions.confidence,
-) -> pa.Table:
+) -> Table:
     """One-year reserve risk, a risk margin and a risk adjustment, by line and in total.
 
     These measure the model's risk, and follow no regulation.

@@ -1,14 +1,11 @@
 """Unallocated loss adjustment expenses."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._base.arrow import table
+from reserving_lib._base.arrow import Table, table
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import NonNegative, Share, check_fields, for_every_line
@@ -16,9 +13,6 @@ from reserving_lib._base.types import Array, at_age, divide, previous
 from reserving_lib._development.given_pattern import GivenPattern, pattern_curves
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 @with_shared_help
@@ -59,7 +53,7 @@ def ulae(
     reporting: GivenPattern | Result,
     registration_share: float = 0.5,
     growth_correction: bool = True,
-) -> pa.Table:
+) -> Table:
     """The reserve for unallocated loss adjustment expenses (ULAE), by the New York method.
 
     These are the costs of handling claims that belong to no single claim. Part of the cost falls

@@ -17,7 +17,6 @@ from reserving_lib._methods.checking import method
 from reserving_lib._results.cellwise import CellUncertainty
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
-from reserving_lib._triangles.calendar import development_months, origin_months
 from reserving_lib._triangles.triangle import Triangle, provenance
 
 Growth = Literal["loglogistic", "weibull"]
@@ -145,7 +144,7 @@ def _cells(triangle: Triangle, max_age: int | None, inflation: Inflation | None)
     if max_age is not None and max_age < last.max():
         raise ReservingError(f"max_age is in months, and the triangle already reaches {last.max()}")
     end = last + 12 * _TAIL_YEARS if max_age is None else max_age
-    tail_periods = -((last - end) // development_months(triangle.calendar))  # rounded up
+    tail_periods = -((last - end) // triangle.calendar.development_months)  # rounded up
     return Cells(triangle, inflation, tail_periods)
 
 
@@ -227,7 +226,7 @@ def _fit(
     """`loads` is each line's (levels, origins): what a unit of each level gives an origin."""
     lines, origins, _ = cells.shape
     notes = cells.notes
-    width = origin_months(cells.triangle.calendar)
+    width = cells.triangle.calendar.origin_months
     mean = np.zeros(cells.shape)
     slopes = np.zeros((2, *cells.shape))  # of the means, by the curve's two parameters
     covariance = np.zeros((lines, origins + 2, origins + 2))

@@ -13,6 +13,7 @@ from reserving_lib._results.result import Result
 # The options that a part, or a method by origin, takes over from its portfolio's method.
 JUDGEMENT = ("selection", "tail", "inflation")
 INPUTS = ("exposure", "incurred", "counts")
+ExposureNeed = Literal["volume", "prior_ultimate", "optional"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Method:
     """
 
     function: Callable[..., Result]
-    exposure: Literal["volume", "prior_ultimate", "optional"] | None = None
+    exposure: ExposureNeed | None = None
     msep: Literal["full", "known_pattern"] | None = "full"
     cdr: bool = True
     joins_lines: bool = False

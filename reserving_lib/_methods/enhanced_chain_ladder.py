@@ -3,13 +3,11 @@
 Equation numbers are those of Wüthrich and Merz's lecture notes.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from reserving_lib._base.arrow import table
+from reserving_lib._base.arrow import Table, table
 from reserving_lib._base.options import NonNegative
 from reserving_lib._base.types import Array, Mask, divide, previous, product_after
 from reserving_lib._development.inflation import Inflation
@@ -29,9 +27,6 @@ from reserving_lib._results.rows import Rows
 from reserving_lib._results.steps import EstimationError, StepUncertainty
 from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.triangle import Triangle
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 _PASSES = 20
 
@@ -149,7 +144,7 @@ def enhanced_chain_ladder(
             slopes=steps.slopes if steps else None,
         )
 
-    def errors() -> pa.Table:
+    def errors() -> Table:
         rows = Rows(fit)
         split = fit.uncertainty.ultimate()
         return table(

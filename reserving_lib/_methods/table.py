@@ -1,6 +1,6 @@
 """The table of methods, from which the command line, the configuration and the docs follow."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -31,7 +31,7 @@ from reserving_lib._methods.credibility.fixed_weights import (
 from reserving_lib._methods.credibility.gibbs import bayesian_poisson_gamma
 from reserving_lib._methods.credibility.hachemeister import hachemeister
 from reserving_lib._methods.credibility.structural import buhlmann_straub, kalman
-from reserving_lib._methods.declaration import INPUTS, Declaration, Held, Method
+from reserving_lib._methods.declaration import INPUTS, Declaration, ExposureNeed, Held, Method
 from reserving_lib._methods.enhanced_chain_ladder import enhanced_chain_ladder
 from reserving_lib._methods.glm import glm
 from reserving_lib._methods.incurred.munich import munich_chain_ladder
@@ -43,12 +43,21 @@ from reserving_lib._methods.multivariate.methods import (
     combined,
     multivariate_chain_ladder,
 )
+from reserving_lib._results.result import Result
 
 # Which of a selection's fields a method takes.
 _BOTH = ("average", "factors")
 _AVERAGE = ("average",)
 _FACTORS = ("factors",)
 _NEITHER = ()
+
+
+def _on_known_pattern(function: Callable[..., Result], exposure: ExposureNeed) -> Declaration:
+    """A credibility model whose errors take the pattern as known."""
+    method = Method(function, exposure, "known_pattern", cdr=False)
+    return Declaration(method, Held.BY_CREDIBILITY, _BOTH)
+
+
 _TABLE = (
     Declaration(Method(chain_ladder), Held.BY_FACTORS, _BOTH),
     Declaration(
@@ -81,37 +90,17 @@ _TABLE = (
     Declaration(Method(bornhuetter_ferguson, "prior_ultimate"), Held.BY_EXPOSURE, _BOTH),
     Declaration(Method(benktander, "prior_ultimate"), Held.BY_CREDIBILITY, _BOTH),
     Declaration(Method(cape_cod, "volume"), Held.BY_EXPOSURE, _BOTH),
-    Declaration(
-        Method(optimal_credibility, "prior_ultimate", "known_pattern", cdr=False),
-        Held.BY_CREDIBILITY,
-        _BOTH,
-    ),
-    Declaration(
-        Method(gogol, "prior_ultimate", "known_pattern", cdr=False), Held.BY_CREDIBILITY, _BOTH
-    ),
-    Declaration(
-        Method(poisson_gamma, "prior_ultimate", "known_pattern", cdr=False),
-        Held.BY_CREDIBILITY,
-        _BOTH,
-    ),
-    Declaration(
-        Method(exponential_dispersion, "prior_ultimate", "known_pattern", cdr=False),
-        Held.BY_CREDIBILITY,
-        _BOTH,
-    ),
-    Declaration(
-        Method(dirichlet, "prior_ultimate", "known_pattern", cdr=False), Held.BY_CREDIBILITY, _BOTH
-    ),
+    _on_known_pattern(optimal_credibility, "prior_ultimate"),
+    _on_known_pattern(gogol, "prior_ultimate"),
+    _on_known_pattern(poisson_gamma, "prior_ultimate"),
+    _on_known_pattern(exponential_dispersion, "prior_ultimate"),
+    _on_known_pattern(dirichlet, "prior_ultimate"),
     Declaration(
         Method(bayesian_poisson_gamma, "prior_ultimate", cdr=False), Held.BY_CREDIBILITY, _NEITHER
     ),
-    Declaration(
-        Method(buhlmann_straub, "optional", "known_pattern", cdr=False), Held.BY_CREDIBILITY, _BOTH
-    ),
-    Declaration(
-        Method(hachemeister, "optional", "known_pattern", cdr=False), Held.BY_CREDIBILITY, _BOTH
-    ),
-    Declaration(Method(kalman, "optional", "known_pattern", cdr=False), Held.BY_CREDIBILITY, _BOTH),
+    _on_known_pattern(buhlmann_straub, "optional"),
+    _on_known_pattern(hachemeister, "optional"),
+    _on_known_pattern(kalman, "optional"),
 )
 _DECLARED = {entry.method.function.__name__: entry for entry in _TABLE}
 METHODS: Mapping[str, Method] = MappingProxyType(

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._base.arrow import TOTAL, from_rows, labels, stack, table, whole
+from reserving_lib._base.arrow import TOTAL, Table, from_rows, labels, stack, table, whole
 from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Blocks, Levels, line_covariances, root
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 _COLUMNS = dict.fromkeys(("kind", "line", "other_line"), "string") | {
     "age": "int64",
@@ -68,7 +64,7 @@ def _average_correlation(total: float, parts: Array, base: Array) -> float:
     return float(divide(total**2 - (parts**2).sum(), pairs, np.nan))
 
 
-def correlations(fit: Fit) -> pa.Table:
+def correlations(fit: Fit) -> Table:
     """The model's own correlations, and those that its errors imply."""
     kinds = dict(fit.correlations)
     for view, blocks in _views(fit).items():
@@ -83,7 +79,7 @@ def correlations(fit: Fit) -> pa.Table:
     return stack([*(_pairs(fit, *item) for item in kinds.items()), from_rows(known, **_COLUMNS)])
 
 
-def _pairs(fit: Fit, kind: str, values: Array) -> pa.Table:
+def _pairs(fit: Fit, kind: str, values: Array) -> Table:
     """Each pair of lines once; a line is paired with itself only across a calendar period."""
     notes = fit.cells.notes
     triangle = fit.cells.triangle
@@ -103,7 +99,7 @@ def _pairs(fit: Fit, kind: str, values: Array) -> pa.Table:
     )
 
 
-def diversification(fit: Fit) -> pa.Table:
+def diversification(fit: Fit) -> Table:
     """The portfolio's error beside the sum of its lines', and beside top-level aggregation.
 
     Top-level aggregation starts from the lines' errors in the model without dependence, and

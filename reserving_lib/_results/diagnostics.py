@@ -1,22 +1,17 @@
 """Whether the link ratios behave as the chain ladder assumes: residuals, and tests on them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from math import comb, erfc
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.arrow import Table, labels, table
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.link_ratios import LinkRatios
 from reserving_lib._results.fit import Fit
 from reserving_lib._triangles.triangle import Triangle
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 _SIGNIFICANT = 0.05
 # For each line: a statistic, its mean and its variance if the assumption holds.
@@ -47,7 +42,7 @@ def recorded_link_ratios(cumulative: Array) -> tuple[Array, Array, Array]:
     return ratio[0, :, 1:], ratios.residual[0, :, 1:], ratios.average[0, 1:]
 
 
-def residuals(fit: Fit) -> pa.Table:
+def residuals(fit: Fit) -> Table:
     """One row for each link ratio, which leads on from `age` and ends in `calendar_period`."""
     ratios = _Ratios(fit.cells.triangle, fit.options)
     triangle = fit.cells.triangle
@@ -64,7 +59,7 @@ def residuals(fit: Fit) -> pa.Table:
     )
 
 
-def diagnostics(fit: Fit) -> pa.Table:
+def diagnostics(fit: Fit) -> Table:
     """One row for each line and test; null where there are too few link ratios."""
     ratios = _Ratios(fit.cells.triangle, fit.options)
     tests = {

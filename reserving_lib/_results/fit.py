@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from reserving_lib._base.arrow import Table
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Mask, at_age
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._triangles.triangle import Triangle
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Fit:
     development: Development | None = None
     parameters: Parameters = field(default_factory=Parameters)
     correlations: Mapping[str, Array] = field(default_factory=dict)
-    tables: Mapping[str, Callable[[], pa.Table]] = field(default_factory=dict)
+    tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     without_dependence: Callable[[], Fit] | None = None
     expected_to_date: Array | None = None
     options: Mapping[str, Any] = field(default_factory=dict)

@@ -1,23 +1,16 @@
 """The table of premiums and loss ratios."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from reserving_lib._base.arrow import table
+from reserving_lib._base.arrow import Table, table
 from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._development.exposure import aligned
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.rows import Rows
 from reserving_lib._triangles.triangle import provenance
 
-if TYPE_CHECKING:
-    import pyarrow as pa
 
-
-def loss_ratios(fit: Fit) -> pa.Table:
+def loss_ratios(fit: Fit) -> Table:
     """Rows as in `reserves`, and none without volumes. A total's ratio is of the origins with one.
 
     The prior is the one that the method used, or else that of the exposure.

@@ -4,7 +4,6 @@ import numpy as np
 
 from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
-from reserving_lib._triangles.calendar import origin_months
 from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
 
 _FASTEST_DECAY = 0.05
@@ -33,7 +32,7 @@ def payments_within(fit: Fit, months: int) -> Array:
     decay = ratio[..., None] ** (np.arange(step) / step)
     share = decay[..., :months_left].sum(axis=2) / decay.sum(axis=2)
 
-    length = origin_months(cells.triangle.calendar)
+    length = cells.triangle.calendar.origin_months
     ages = np.array(cells.ages)[cells.latest_age]
     for line in range(cells.shape[0]):
         if (pattern := monthly_pattern_of(cells.triangle, line)) is None:

@@ -1,17 +1,10 @@
 """The tables of development factors and of other estimates."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from reserving_lib._base.arrow import TOTAL, labels, stack, table, whole
+from reserving_lib._base.arrow import TOTAL, Table, labels, stack, table, whole
 from reserving_lib._base.types import Array, Index, Mask, divide
 from reserving_lib._results.fit import Development, Fit
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 def _fitted_ages(fit: Fit) -> Mask:
@@ -19,7 +12,7 @@ def _fitted_ages(fit: Fit) -> Mask:
     return (np.arange(cells.shape[2]) <= cells.final_age[:, None]) & ~cells.notes.failed[:, None]
 
 
-def factors(fit: Fit) -> pa.Table:
+def factors(fit: Fit) -> Table:
     """One row for each line and age. A factor leads from its row's age to the next."""
     cells = fit.cells
     keep = _fitted_ages(fit)
@@ -46,7 +39,7 @@ def factors(fit: Fit) -> pa.Table:
     )
 
 
-def parameters(fit: Fit) -> pa.Table:
+def parameters(fit: Fit) -> Table:
     """One row for each estimate, with the line, origin or age that it is for."""
     cells = fit.cells
     estimates = fit.parameters
@@ -58,7 +51,7 @@ def parameters(fit: Fit) -> pa.Table:
         line: Index | int = TOTAL,
         origin: Index | int = TOTAL,
         age: Index | int = TOTAL,
-    ) -> pa.Table:
+    ) -> Table:
         value, line, origin, age = np.broadcast_arrays(value, line, origin, age)
         return table(
             line=labels(cells.triangle.lines, line),

@@ -4,22 +4,16 @@ Each test has a score for each line, which is above 1 where the line fails. docs
 the limits, and why they lie where they do.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.arrow import Table, labels, table
 from reserving_lib._base.types import Array, Index, at_age, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.uncertainty import Levels
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 CODE = "implausible"
 # A reserve may be so many times the amounts, and one origin's ultimate so many times the others'.
@@ -58,7 +52,7 @@ def note_implausible(fit: Fit, variances: Sequence[Levels | None]) -> None:
             notes.add("warning", CODE, test.message(line), lines=notes.only(line))
 
 
-def plausibility(fit: Fit) -> pa.Table:
+def plausibility(fit: Fit) -> Table:
     """One row for each fitted line and test."""
     variances = [fit.uncertainty.variances(part) for part in ("total", "cdr")]
     tests = list(_tests(fit, variances))

@@ -1,23 +1,17 @@
 """Quantiles, value at risk and tail value at risk, for the run-off and for one year."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._base.arrow import TOTAL, labels, stack, table
+from reserving_lib._base.arrow import TOTAL, Table, labels, stack, table
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import Array, Index, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.heavy_tails import heavy_tailed_quantiles
 from reserving_lib._results.rows import Rows
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 DRAWS = 100_000
@@ -110,7 +104,7 @@ def loss_quantiles(
 
 def quantiles(
     fit: Fit, levels: Sequence[float] = LEVELS, draws: int | None = None, seed: int = 0
-) -> pa.Table:
+) -> Table:
     """By line and in total."""
     rows = Rows(fit)
     totals = rows.origin == TOTAL

@@ -1,23 +1,18 @@
 """The tables of reserves, of cash flows and of the CDR's run-off."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from reserving_lib._base.arrow import TOTAL, labels, stack, table, whole
+from reserving_lib._base.arrow import TOTAL, Table, labels, stack, table, whole
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.plausibility import note_implausible
 from reserving_lib._results.rows import Rows
 from reserving_lib._results.uncertainty import Levels, root
 
-if TYPE_CHECKING:
-    import pyarrow as pa
 
-
-def reserves(fit: Fit) -> pa.Table:
+def reserves(fit: Fit) -> Table:
     cells = fit.cells
     variances = fit.uncertainty.variances
     if (msep := variances("total")) is not None:
@@ -57,7 +52,7 @@ def _note_overflow(fit: Fit, msep: Levels) -> None:
     notes.add("no_errors", "overflow", "the MSEP is not finite", lines=broken & ~notes.no_errors)
 
 
-def cashflows(fit: Fit) -> pa.Table:
+def cashflows(fit: Fit) -> Table:
     """Expected payments by line and period ahead; the totals over periods are the reserves."""
     cells = fit.cells
     rows = Rows(fit)
@@ -79,7 +74,7 @@ def cashflows(fit: Fit) -> pa.Table:
     )
 
 
-def cdr_runoff(fit: Fit) -> pa.Table:
+def cdr_runoff(fit: Fit) -> Table:
     """For each future year, the reserve expected at its start and the error of its CDR."""
     cells = fit.cells
     rows = Rows(fit)

@@ -49,8 +49,8 @@ class Calendar:
     def __post_init__(self) -> None:
         check_fields(self)
         object.__setattr__(self, "development_grain", self.development_grain or self.grain)
-        object.__setattr__(self, "first_age", self.first_age or development_months(self))
-        if development_months(self) > origin_months(self):
+        object.__setattr__(self, "first_age", self.first_age or self.development_months)
+        if self.development_months > self.origin_months:
             raise ReservingError(
                 f"development_grain {self.development_grain!r} is longer than grain {self.grain!r}"
             )
@@ -58,20 +58,12 @@ class Calendar:
     @property
     def origin_months(self) -> int:
         """The length of an origin, in months."""
-        return origin_months(self)
+        return MONTHS[self.grain]
 
     @property
     def development_months(self) -> int:
         """The distance between two ages, in months."""
-        return development_months(self)
-
-
-def origin_months(calendar: Calendar) -> int:
-    return MONTHS[calendar.grain]
-
-
-def development_months(calendar: Calendar) -> int:
-    return MONTHS[calendar.development_grain or calendar.grain]
+        return MONTHS[self.development_grain or self.grain]
 
 
 def month_number(day: date) -> int:

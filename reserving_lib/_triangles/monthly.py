@@ -6,7 +6,6 @@ A shape is an origin's cumulative share at the ages of 0, 1, 2, … months.
 import numpy as np
 
 from reserving_lib._base.types import Array, divide, product_after
-from reserving_lib._triangles.calendar import origin_months
 from reserving_lib._triangles.triangle import Triangle
 
 
@@ -26,7 +25,7 @@ def monthly_pattern_of(triangle: Triangle, line: int) -> Array | None:
 
 def line_shape(triangle: Triangle, line: int) -> Array:
     """The line's shape up to its oldest age: from its monthly pattern, or else from its factors."""
-    length = origin_months(triangle.calendar)
+    length = triangle.calendar.origin_months
     if (pattern := monthly_pattern_of(triangle, line)) is not None:
         return origin_shape(pattern, np.ones(length), len(pattern)) / length
     values = triangle.cumulative[line]

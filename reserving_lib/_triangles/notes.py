@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
-from reserving_lib._base.arrow import from_rows
+from reserving_lib._base.arrow import Table, from_rows
 from reserving_lib._base.errors import some
 from reserving_lib._base.types import Mask
 from reserving_lib._triangles.triangle import Triangle
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 # info: a routine step of the method. warning: the figures rest on a fallback.
 # no_errors: the line has a reserve but no MSEP. failed: the line has no figures.
@@ -125,7 +122,7 @@ class Notes:
                         found[line] = self.text(note, line)
         return found
 
-    def table(self) -> pa.Table:
+    def table(self) -> Table:
         """One row for each note and line, with every place."""
         rows = []
         for note in self.items:

@@ -14,7 +14,6 @@ from reserving_lib._triangles.calendar import (
     month_number,
     month_numbers,
     month_start,
-    origin_months,
     period_label,
 )
 from reserving_lib._triangles.timeline import OnCalendar, cell_ends, first_month
@@ -65,7 +64,7 @@ def to_chainladder(triangle: OnCalendar) -> Any:
         raise ReservingError("a chainladder Triangle needs origins that are dated, such as 2021")
     where = np.nonzero(~np.isnan(triangle.cumulative))
     line, origin, age = where
-    starts = first + origin * origin_months(triangle.calendar)
+    starts = first + origin * triangle.calendar.origin_months
     ends = first + cell_ends(triangle)[origin, age] - 1
     frame = pd.DataFrame(
         {

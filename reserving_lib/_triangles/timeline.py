@@ -6,7 +6,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Index
-from reserving_lib._triangles.calendar import Calendar, month_number, origin_months
+from reserving_lib._triangles.calendar import Calendar, month_number
 from reserving_lib._triangles.labels import parse_period
 
 
@@ -27,7 +27,7 @@ class OnCalendar(Protocol):
 
 def cell_ends(triangle: OnCalendar) -> Index:
     """(origins, ages): the months from the start of the first origin to the end of each cell."""
-    starts = np.arange(len(triangle.origins)) * origin_months(triangle.calendar)
+    starts = np.arange(len(triangle.origins)) * triangle.calendar.origin_months
     return starts[:, None] + np.array(triangle.ages)
 
 
@@ -40,7 +40,7 @@ def first_month(triangle: OnCalendar, wanted_for: str) -> int:
     if day := triangle.calendar.valuation_date:
         return month_number(day) + 1 - months_covered(triangle)
     period = parse_period(triangle.origins[0])
-    if period is None or period.fiscal or period.months != origin_months(triangle.calendar):
+    if period is None or period.fiscal or period.months != triangle.calendar.origin_months:
         raise ReservingError(
             f"{wanted_for} needs dates, and the origin {triangle.origins[0]!r} gives none: "
             "set the calendar's valuation_date"

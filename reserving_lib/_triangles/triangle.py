@@ -18,7 +18,7 @@ from reserving_lib._base.options import Vector, checked
 from reserving_lib._base.types import Array, Mask, at_age, last_true, previous
 from reserving_lib._display.notebook import triangle_html
 from reserving_lib._triangles import peer
-from reserving_lib._triangles.calendar import Calendar, development_months, origin_months
+from reserving_lib._triangles.calendar import Calendar
 from reserving_lib._triangles.provenance import Provenance, Remark
 
 if TYPE_CHECKING:
@@ -238,7 +238,7 @@ class Triangle:
     @property
     def ages(self) -> tuple[int, ...]:
         """The age of each column, in months since the start of the origin."""
-        step = development_months(self.calendar)
+        step = self.calendar.development_months
         first = self.calendar.first_age or step
         return tuple(range(first, first + step * self.cumulative.shape[2], step))
 
@@ -319,7 +319,7 @@ class Triangle:
         if self._provenance.unlinked_diagonal is None or shared is None:
             return None
         shift = origins.index(shared) - self.origins.index(shared)
-        per_origin = origin_months(self.calendar) // development_months(self.calendar)
+        per_origin = self.calendar.origin_months // self.calendar.development_months
         return self._provenance.unlinked_diagonal + shift * per_origin
 
     @staticmethod

@@ -1,7 +1,12 @@
+from datetime import date
+
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import reserving_lib as rl
+from reserving_lib._triangles.calendar import month_numbers
+from reserving_lib._triangles.triangle import latest_amounts
 
 NAN = np.nan
 
@@ -48,3 +53,14 @@ def test_bad_input_is_named(values, options, message):
 def test_a_missing_increment_is_not_taken_as_zero():
     with pytest.raises(rl.ReservingError, match=r"no increment at .*24 months"):
         rl.Triangle.from_incremental([[1, NAN, 1]])
+
+
+def test_the_latest_amounts_pass_over_holes_and_are_zero_for_a_missing_origin():
+    rows = [[10, None, 30], [None, None, None], [-5, 0, None], [7, None, None]]
+    assert latest_amounts(rl.Triangle.from_cumulative(rows)).tolist() == [[30, 0, 0, 7]]
+
+
+def test_month_numbers_count_from_january_of_year_zero_in_numpy_and_arrow():
+    days = [date(1969, 12, 31), date(1970, 1, 1), date(2024, 2, 29)]
+    for given in (np.array(days, "datetime64[D]"), pa.array(days), pa.chunked_array([days])):
+        assert month_numbers(given).tolist() == [23639, 23640, 24289]

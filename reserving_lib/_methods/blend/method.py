@@ -1,14 +1,11 @@
 """Chain ladder and Cape Cod, on paid and incurred amounts, weighted by their precision."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reserving_lib._base.arrow import labels, table
+from reserving_lib._base.arrow import Table, labels, table
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Share
 from reserving_lib._base.types import Array, Index, Mask, divide, previous
@@ -28,9 +25,6 @@ from reserving_lib._results.incurred_basis import matching
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle, provenance
 from reserving_lib._triangles.volumes import smoothed_volumes
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 _LINE_CORRELATION = 0.5
 # Case reserves at the last age matter once they are this share of the reserve.
@@ -270,7 +264,7 @@ def _note_fallbacks(
     )
 
 
-def _components(model: BlendModel, whole_tail: Array, reserve: Array) -> pa.Table:
+def _components(model: BlendModel, whole_tail: Array, reserve: Array) -> Table:
     """One row for each line, origin and estimate that the data gives."""
     cells = model.cells
     shown = model.known & cells.present & ~cells.notes.failed[:, None]

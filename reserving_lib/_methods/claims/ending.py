@@ -11,7 +11,6 @@ from reserving_lib._development.selection import Selections
 from reserving_lib._development.tail import ChosenTails, Tails, TailSteps
 from reserving_lib._methods.claims.shocks import Noise, ShockedPayments, known_after
 from reserving_lib._methods.claims.traced import Traced, recurrence, where
-from reserving_lib._triangles.calendar import development_months
 from reserving_lib._triangles.triangle import Triangle, provenance
 
 # As long as a tail is paid by default.
@@ -20,7 +19,7 @@ _ALL_BUT_EXACT = 1e-9
 
 
 def run_off_periods(triangle: Triangle) -> int:
-    return _RUN_OFF_YEARS * 12 // development_months(triangle.calendar)
+    return _RUN_OFF_YEARS * 12 // triangle.calendar.development_months
 
 
 def run_off_rate(cells: Cells) -> Array:

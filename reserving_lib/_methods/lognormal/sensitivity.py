@@ -1,22 +1,17 @@
 """Reserve and errors as functions of ρ: the paper's Tables 2 to 4 and Figures 1 and 3."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
-from reserving_lib._base.arrow import from_rows
+from reserving_lib._base.arrow import Table, from_rows
 from reserving_lib._methods.lognormal.structure import Dependence
 from reserving_lib._results.dependence import Spread
 from reserving_lib._results.fit import Fit
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
 _FIGURES = ("se", "origin_correlation", "diversification", "top_level_se")
 
 
-def sensitivity(refit: Callable[[Dependence, float], Fit]) -> pa.Table:
+def sensitivity(refit: Callable[[Dependence, float], Fit]) -> Table:
     """One row for each structure and each ρ from 0 to 0.9."""
     base = refit("calendar", 0.0)
     alone = Spread.of(base)

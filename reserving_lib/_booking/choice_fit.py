@@ -43,20 +43,20 @@ class BookingData:
     counts: Counts | None = None
 
 
-def fitted(choice: Choice, data: BookingData, exposure: Exposure | None) -> Fit:
+def fit_choice(choice: Choice, data: BookingData, exposure: Exposure | None) -> Fit:
     adjustments = restating(choice)
     if adjustments is None:
-        return _fitted_as_given(choice, data, exposure)
+        return _fit_as_given(choice, data, exposure)
     incurred = data.incurred if uses_incurred(choice) else None
     lines = _lines_to_restate(adjustments, data)
     restated, notes = restated_history(adjustments, data.paid, data.counts, incurred, lines)
     _note_borrowers(notes, lines, data)
     history = replace(data, paid=restated.paid, incurred=restated.incurred, counts=restated.counts)
-    fit = _fitted_as_given(choice, history, exposure)
+    fit = _fit_as_given(choice, history, exposure)
     return on_recorded(fit, restated, notes, data.paid, incurred)
 
 
-def _fitted_as_given(choice: Choice, data: BookingData, exposure: Exposure | None) -> Fit:
+def _fit_as_given(choice: Choice, data: BookingData, exposure: Exposure | None) -> Fit:
     method = METHODS[choice.method]
     options = dict(choice.options)
     paid, incurred = _with_borrowed_patterns(choice, data)
