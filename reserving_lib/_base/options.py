@@ -193,7 +193,8 @@ def describe(hint: Any) -> str:
         nested = dataclasses.is_dataclass(arguments[0])
         return "a list of such tables" if nested else f"a list, each item {describe(arguments[0])}"
     if dataclasses.is_dataclass(hint):
-        return f"a table of {', '.join(map(_key, dataclasses.fields(hint)))}"
+        keys = map(_key, dataclasses.fields(hint))
+        return f"a table of {', '.join(key for key in keys if not key.startswith('_'))}"
     return _WORDS.get(hint) or f"an instance of {hint.__name__}"
 
 
