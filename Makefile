@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Two workers take the files in the order that tests/conftest.py gives them.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo docs quick test browser servers lint benchmarks pins
 
@@ -9,11 +11,10 @@ demo: $(VENV)/installed
 
 # Every formula, with no Java, server or browser.
 quick: $(VENV)/installed
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
-# The slow pipeline tests come first, so that the quick ones even out the two workers at the end.
 test: $(VENV)/installed browser servers $(VENV)/duckdb-1
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
 
 # The report is tested in Chromium: the machine's, else Debian's for root, else Playwright's own.
 browser: $(VENV)/installed

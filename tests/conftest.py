@@ -16,6 +16,15 @@ process.tune()
 SLOW_FIXTURES = {"postgres", "browser", "new_book", "embedded"}
 # The same, for a test or a fixture that sets one up itself.
 SLOW_HELPERS = {"Book", "Server", "Airflow", "mariadb", "s3", "reviewing"}
+# A worker takes a file at a time. These start first, so that short files even out the end.
+LONGEST = (
+    "tests/dags/",
+    "tests/oracle/",
+    "tests/jobs/test_demo.py",
+    "tests/jobs/test_faults.py",
+    "tests/lib/test_plausibility.py",
+    "tests/test_tutorial.py",
+)
 
 
 def _sets_up_something_slow(function):
@@ -30,6 +39,11 @@ def pytest_itemcollected(item):
     functions = [item.function, *(each.func for same_name in definitions for each in same_name)]
     if SLOW_FIXTURES & set(item.fixturenames) or any(map(_sets_up_something_slow, functions)):
         item.add_marker("slow")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
 
 
 @pytest.fixture(scope="session")

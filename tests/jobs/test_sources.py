@@ -1,4 +1,3 @@
-from contextlib import closing
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -10,7 +9,7 @@ from reserving_jobs import tasks
 from reserving_jobs._warehouse.postgres import Postgres
 from tests.support.book import SCHEMA, Book, payment, run, yearly
 from tests.support.data import random_triangle
-from tests.support.postgres import PASSWORD, Server, free_port
+from tests.support.postgres import PASSWORD, free_port
 
 INCREMENTS = random_triangle(0, 1, 4).incremental[0].round(2)
 PAID = round(100 * np.nansum(INCREMENTS))
@@ -82,20 +81,21 @@ def test_the_totals_and_the_rows_are_of_one_snapshot(tmp_path, postgres, monkeyp
     assert book.value("SELECT count(*) FROM claim_payments") == len(rows) + 1
 
 
-def test_another_database_as_the_source_with_a_password_from_the_environment(tmp_path, monkeypatch):
-    with closing(Server()) as server:
-        book = Book(tmp_path, server.new_database())
-        book.load(yearly("a", INCREMENTS))
-        url = book.url.replace(book.url.split(":")[2].split("@")[0], "${SECRET}")
-        book.url, book.is_embedded = "duckdb:///warehouse.duckdb", True
-        book.configure(ONE, f'source_url = "{url}"')
-        assert "SECRET is not set" in book.close(status=1).err
-        monkeypatch.setenv("SECRET", "wrong-guess")
-        refused = book.close(status=1).err
-        assert "password authentication failed" in refused
-        assert "wrong-guess" not in refused
-        monkeypatch.setenv("SECRET", PASSWORD)
-        done = book.close()
+def test_another_database_as_the_source_with_a_password_from_the_environment(
+    tmp_path, postgres, monkeypatch
+):
+    book = Book(tmp_path, postgres.new_database())
+    book.load(yearly("a", INCREMENTS))
+    url = book.url.replace(book.url.split(":")[2].split("@")[0], "${SECRET}")
+    book.url, book.is_embedded = "duckdb:///warehouse.duckdb", True
+    book.configure(ONE, f'source_url = "{url}"')
+    assert "SECRET is not set" in book.close(status=1).err
+    monkeypatch.setenv("SECRET", "wrong-guess")
+    refused = book.close(status=1).err
+    assert "password authentication failed" in refused
+    assert "wrong-guess" not in refused
+    monkeypatch.setenv("SECRET", PASSWORD)
+    done = book.close()
     assert book.value("SELECT paid_cents FROM reserving.runs") == PAID
     files = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
     assert PASSWORD[:6] not in done.err + done.out + str(book.rows("SELECT * FROM reserving.runs"))
