@@ -41,4 +41,5 @@ def _is_restated(booking: Booking, line: str, first_day: date | None) -> bool:
     # A borrower's lender is restated in its place.
     if restating is None or line in booking.pattern_from or line not in (restating.lines or [line]):
         return False
-    return restating.case_adequacy if booking.basis == "incurred" else restating.settlement_speed
+    on_incurred = booking.basis == "incurred"
+    return bool(restating.case_adequacy if on_incurred else restating.settlement_speed)
