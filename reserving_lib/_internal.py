@@ -3,6 +3,7 @@
 # ruff: noqa: F401
 from reserving_lib._base.errors import money, some
 from reserving_lib._booking.fitted import fits_table
+from reserving_lib._development.judgement import Judgement, in_force_on
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
 from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_known, totals_by
 from reserving_lib._results.diagnostics import recorded_link_ratios

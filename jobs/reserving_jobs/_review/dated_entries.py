@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from reserving_lib._internal import month_before
+from reserving_lib._internal import Judgement, in_force_on, month_before
 
 TomlEntry = dict[str, Any]
 # Stands for the comment that is asked for on saving. No TOML that a person wrote holds it.
@@ -36,6 +36,13 @@ def is_draft(entry: TomlEntry) -> bool:
 def _only_adds(entry: TomlEntry) -> bool:
     """Exclusions and adjustments add up, so their order does not matter."""
     return "amount" in entry or set(content(entry)) == {"exclude"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Dates(Judgement):
+    """Stands for the table at this position, so that the library decides whether it holds."""
+
+    position: int
 
 
 @dataclass
@@ -88,13 +95,12 @@ class DatedEntries:
         self.entries[position:position] = renewed
 
     def _holding(self) -> list[TomlEntry]:
-        def holds(entry: TomlEntry) -> bool:
-            if self.day is None:
-                return True
-            since, until = date_of(entry, "since"), date_of(entry, "until")
-            return (since or self.day) <= self.day <= (until or self.day)
-
-        return sorted(filter(holds, self.entries), key=lambda e: date_of(e, "since") or date.min)
+        dated = [
+            _Dates(since=date_of(entry, "since"), until=date_of(entry, "until"), position=position)
+            for position, entry in enumerate(self.entries)
+        ]
+        holding = in_force_on(dated, self.day) if self.day else dated
+        return [self.entries[dates.position] for dates in holding]
 
     def _lines_of(self, entry: TomlEntry) -> Sequence[str]:
         return [entry["line"]] if "line" in entry else entry.get("lines", self.all_lines)
