@@ -7,11 +7,8 @@ os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
 from reserving_expectations._allocation import ALLOCATION
 from reserving_expectations._case_reserves import CASE_RESERVES
 from reserving_expectations._claim_counts import CLAIM_COUNTS
-from reserving_expectations._diagnostics import DIAGNOSTICS
 from reserving_expectations._exposure import EXPOSURE
 from reserving_expectations._payments import PAYMENTS
-from reserving_expectations._plausibility import PLAUSIBILITY
-from reserving_expectations._results import RESULTS
 from reserving_expectations._suite import Rule, Suite
 from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
 
@@ -19,12 +16,9 @@ __all__ = [
     "ALLOCATION",
     "CASE_RESERVES",
     "CLAIM_COUNTS",
-    "DIAGNOSTICS",
     "EXPOSURE",
     "PAYMENTS",
-    "PLAUSIBILITY",
     "RECONCILIATION",
-    "RESULTS",
     "TRIANGLES",
     "Rule",
     "Suite",

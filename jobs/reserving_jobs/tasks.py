@@ -40,6 +40,9 @@ A whole close of three made-up payments, in a temporary folder:
 >>> tasks.report(config, run)
 >>> tasks.is_locked(config, "2025-12-31")
 False
+>>> from reserving_jobs import open_close
+>>> open_close(config, "2025-12-31", "motor")
+<Close of 'motor' on 2025-12-31: reserve 60>
 >>> temporary.cleanup()
 """
 
@@ -263,7 +266,7 @@ def reserve(config: str, run: str, portfolios: list[str]) -> str:
     """
     from reserving_jobs._commands.close import raise_failures
     from reserving_jobs._publishing import publish
-    from reserving_jobs._valuation import stage
+    from reserving_jobs._valuing import stage
 
     settings, started = _open(config, run)
     stage.reserve(settings, started, portfolios)

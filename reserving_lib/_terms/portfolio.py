@@ -126,12 +126,21 @@ class Portfolio(Booking):
         return self.allocation_key or "paid"
 
     @property
+    def lowest_excess(self) -> float | None:
+        """The least amount above which a part takes anything of a single claim."""
+        amounts = (
+            part.excess_over * min(part.index.values(), default=1.0)
+            for part in self.parts.values()
+            if part.excess_over is not None
+        )
+        return min(amounts, default=None)
+
+    @property
     def lowest_threshold(self) -> float | None:
-        """The least amount above which a part or a layer takes anything of a single claim."""
+        """The same for a part or a layer."""
         amounts = [treaty.retention or 0.0 for treaty in self.reinsurance if treaty.is_layer]
-        for part in self.parts.values():
-            if part.excess_over is not None:
-                amounts.append(part.excess_over * min(part.index.values(), default=1.0))
+        if self.lowest_excess is not None:
+            amounts.append(self.lowest_excess)
         return min(amounts, default=None)
 
     @property
@@ -205,6 +214,14 @@ class Portfolio(Booking):
         """Whether its reported, closed and open claims are counted."""
         asked = self.claim_counts or self.counts_from is not None
         return asked or any(booking.takes_counts for booking in (*self.bookings, *self.comparisons))
+
+    @property
+    def ways_of_counting(self) -> list[str]:
+        """What the query counts. Unless `counts_from` says, either source may be followed."""
+        ways = ["projected"] if self.projects_counts else []
+        if self.follows_claims:
+            ways += [self.counts_from] if self.counts_from else ["payments", "case_reserves"]
+        return ways
 
     @property
     def uses_exposure(self) -> bool:

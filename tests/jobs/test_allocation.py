@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from reserving_jobs._valuation.allocation_shares import shares
+from reserving_lib._portfolio.allocation.shares import shares
 from tests.support.whole_book import claims, notes, put, row, total, unpaid
 
 MOTOR = '[portfolios.motor]\nlines = ["motor"]\nallocate_by = ["region"]\n'

@@ -1,3 +1,4 @@
+import json
 import os
 import shlex
 import shutil
@@ -13,6 +14,7 @@ from reserving_jobs._config import load_config
 from reserving_jobs._demo.build import VALUATION_DATE, build_demo, whole_run_off
 from reserving_jobs._demo.large import LAYER_PART_AND_ALLOCATION, large_config
 from tests.support.book import run
+from tests.support.pinned import PINNED, digests
 
 pytestmark = pytest.mark.slow
 TABLE_4 = (7_533_921, 843_029, 620_545)
@@ -66,6 +68,17 @@ def test_the_demo_gives_the_published_figures_on_a_machine_without_java(demo):
     suggested = done.stdout.split("Try:")[1]
     shown = subprocess.run(suggested, shell=True, cwd=folder.parent, capture_output=True, text=True)
     assert "mtpl" in shown.stdout, shown.stderr
+
+
+def test_the_demos_tables_are_as_pinned(demo):
+    """If a change is meant to move them, see tests/support/pinned.py."""
+    pinned = json.loads(PINNED.read_text("utf-8"))
+    found = digests(demo[0] / "warehouse.duckdb", pinned)
+    for view, by_portfolio in pinned.items():
+        assert found[view].keys() == by_portfolio.keys(), view
+        for portfolio, columns in by_portfolio.items():
+            expected = pytest.approx(columns, rel=1e-7, abs=1e-3)
+            assert found[view][portfolio] == expected, (view, portfolio)
 
 
 def test_the_demo_names_the_review(demo):

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from reserving_jobs._valuation import stage
+from reserving_jobs._valuing import stage
 from tests.support.book import SCHEMA, payment, run, yearly
 from tests.support.data import random_triangle
 

@@ -20,10 +20,8 @@ from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._config import load_config
 from reserving_jobs._storage import files
-from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
-from reserving_jobs._storage.largest_claims import LISTED_CLAIMS
+from reserving_jobs._storage.details import ACCIDENT_LAGS, LISTED_CLAIMS, SEGMENTS
 from reserving_jobs._storage.run import Run
-from reserving_jobs._storage.segments import SEGMENTS
 from tests.support.book import Book, yearly
 from tests.support.data import random_triangle
 from tests.support.whole_book import put

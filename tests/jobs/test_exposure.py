@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import reserving_lib as rl
-from reserving_jobs._aggregation.exposure import ExposureRows
-from reserving_jobs._config.periods import Grid
+from reserving_lib._ledger.exposure import ExposureRows
+from reserving_lib._ledger.grid import Grid
 from reserving_lib._terms.portfolio import Portfolio
 from tests.support.book import yearly
 from tests.support.data import random_triangle, total

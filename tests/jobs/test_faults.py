@@ -15,7 +15,7 @@ import pytest
 
 from reserving_jobs import tasks
 from reserving_jobs._base.errors import TransientError
-from reserving_jobs._valuation.stage import reserve
+from reserving_jobs._valuing.stage import reserve
 from reserving_lib import ReservingError
 from tests.support.book import Book, yearly
 from tests.support.data import random_triangle

@@ -10,12 +10,12 @@ import pytest
 
 import reserving_lib as rl
 from reserving_jobs._config import load_config
-from reserving_jobs._config.periods import Grid
-from reserving_jobs._config.stored import StoredSettings
 from reserving_jobs._storage.run import Run
-from reserving_jobs._valuation.sources import Sources
-from reserving_jobs._valuation.value import value
+from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.ledger import Sources
+from reserving_lib._portfolio.valuation import value
 from reserving_lib._terms.portfolio import Hold, Portfolio
+from reserving_lib._terms.stored import StoredSettings
 from reserving_lib._triangles.calendar import month_number, month_start
 from tests.support import books
 from tests.support.book import Book

@@ -7,9 +7,10 @@ import tarfile
 from datetime import date
 from pathlib import Path
 
+import pyarrow.compute as pc
 import pytest
 
-from reserving_jobs._aggregation.cells import on_date, read_cells, with_lines
+from reserving_jobs._aggregation.cells import read_cells, with_lines
 from reserving_jobs._storage.folder import Folder
 from reserving_jobs._storage.run import Run
 
@@ -68,7 +69,8 @@ def test_the_next_close_moves_from_the_stored_month_which_stays_locked(book):
 def test_the_stored_parquet_is_read(book):
     folder = Folder(str(min((book.folder / "runs").iterdir())))
     cells = with_lines(read_cells(Run("stored", None, (), (), folder, None), ["a", "b"]))
-    cents = on_date(cells, date(2025, 11, 30))["incremental_cents"].to_numpy().sum()
+    cells = cells.filter(pc.field("valuation_date") == date(2025, 11, 30))
+    cents = cells["incremental_cents"].to_numpy().sum()
     assert cents == folder.read_table("payments.parquet")["cents"].to_numpy().sum() > 0
 
 

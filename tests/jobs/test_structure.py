@@ -19,12 +19,12 @@ from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._base import processes, progress
 from reserving_jobs._base.errors import InternalError
 from reserving_jobs._commands import close
-from reserving_jobs._config.stored import SETTINGS_VERSION, StoredSettings
-from reserving_jobs._publishing import revaluing
 from reserving_jobs._storage.files import CONTROL
 from reserving_jobs._tables import PUBLISHED, conform
-from reserving_jobs._valuation.closes import Valuer
+from reserving_jobs._valuing.stage import Valuer
 from reserving_jobs._warehouse.postgres import Postgres
+from reserving_lib._movements import revaluing
+from reserving_lib._terms.stored import SETTINGS_VERSION, StoredSettings
 from tests.support.book import payment, yearly
 from tests.support.data import random_triangle
 

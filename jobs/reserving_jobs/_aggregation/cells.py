@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
 from urllib.parse import unquote
 
 import numpy as np
@@ -30,12 +29,6 @@ def write_cells(run: Run, cells: pa.Table) -> None:
 
 def read_cells(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     """Each line's cells on all of the run's dates. A line without amounts has none."""
-    if any(("cells", line) not in run.kept for line in lines):
-        run.kept.update({("cells", line): cells for line, cells in _read(run, lines).items()})
-    return {line: run.kept["cells", line] for line in lines}
-
-
-def _read(run: Run, lines: Sequence[str]) -> dict[str, pa.Table]:
     folder = run.folder / TRIANGLES.name
     if not folder.exists():
         raise ReservingError(f"{folder} is missing: run the close again")
@@ -61,12 +54,3 @@ def with_lines(cells: dict[str, pa.Table]) -> pa.Table:
     """All lines' cells as one table, whose column `line` is the position of the line."""
     line = np.arange(len(cells)).repeat([table.num_rows for table in cells.values()])
     return pa.concat_tables(cells.values()).combine_chunks().append_column("line", pa.array(line))
-
-
-def on_date(cells: pa.Table, day: date) -> pa.Table:
-    return cells.filter(pc.equal(cells["valuation_date"], day))
-
-
-def months_of(days: pa.ChunkedArray) -> np.ndarray:
-    """The `month_number` of each day."""
-    return days.to_numpy().astype("datetime64[M]").astype(int) + 1970 * 12

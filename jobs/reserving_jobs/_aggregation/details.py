@@ -1,6 +1,5 @@
 """Which files a run needs of the one query, beside the table of sums."""
 
-from reserving_jobs._aggregation.exchange_rates import ExchangeRates
 from reserving_jobs._aggregation.query.accident_lags import accident_lags
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.detail import Detail
@@ -9,7 +8,9 @@ from reserving_jobs._aggregation.query.largest_claims import largest_claims
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.segments import segments
 from reserving_jobs._config import Config
+from reserving_jobs._storage.files import EXCHANGE_RATES
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import ExchangeRates
 
 
 def details(
@@ -20,9 +21,12 @@ def details(
     The exchange rates must be in the run's folder already.
     """
     portfolios = [config.portfolios[name] for name in run.portfolios]
-    rates = ExchangeRates.read(config, run)
+    rates = ExchangeRates({})
+    if run.folder.exists(EXCHANGE_RATES.name):
+        rates = ExchangeRates.of(EXCHANGE_RATES.read(run.folder))
+    company = config.company.currency
     followed = [
-        Followed(portfolio, rates.highest(portfolio.currency, run.valuations))
+        Followed(portfolio, rates.highest(portfolio.currency, company, run.valuations))
         for portfolio in portfolios
     ]
     candidates = (

@@ -29,12 +29,13 @@ from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Extracted, Staged
+from reserving_jobs._storage.ledger import SourcesFile
 from reserving_jobs._storage.run import CountedLines, Run
 from reserving_jobs._warehouse.database import NotFoundError
 from reserving_jobs._warehouse.duckdb import DuckDB
-from reserving_jobs._warehouse.relations import Relation, Snapshot, snapshot
+from reserving_jobs._warehouse.relations import Frames, Relation, Snapshot, snapshot
 from reserving_lib import ReservingError
-from reserving_lib._internal import month_number
+from reserving_lib._internal import Needs, month_number
 
 log = logging.getLogger("reserving")
 _ARROW_TYPES = {
@@ -47,21 +48,23 @@ _ARROW_TYPES = {
 _MOST_HASHES = 250_000_000
 
 
-def extract(config: Config, run: Run, counted: Callable[[int], object] = int) -> None:
+def extract(
+    config: Config, run: Run, counted: Callable[[int], object] = int, frames: Frames = None
+) -> None:
     """Reads the sources into the run's folder.
 
     `counted` is told the number of payments as soon as it is known.
+    `frames` are tables in memory that stand in for the source's database.
     """
     staged: dict[str, Staged] = {}
     problems: dict[str, str] = {}
     converts = config.warehouse.exchange_rates is not None
     if converts:
         with _noting(problems, "exchange_rates"):
-            files.EXCHANGE_RATES.write(run.folder, read_exchange_rates(config))
-    with snapshot(config) as sources, ThreadPoolExecutor(1) as background:
+            files.EXCHANGE_RATES.write(run.folder, read_exchange_rates(config, frames))
+    with snapshot(config, frames) as sources, ThreadPoolExecutor(1) as background:
         relation = columns.open_payments(sources, config)
         payments = columns.payments_in(relation, config, run.valuations)
-        present = {"payments": payments.further_names}
         with progress("taking the control totals"):
             control = columns.query(relation, control_totals(payments, by_currency=converts))
             count = sum(control["payments"].to_pylist())
@@ -90,7 +93,6 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
                             _case_counts(relation, payments, case_relation, cases, wanted)
                         )
                 read_cases = cases
-                present["case_reserves"] = cases.further_names
         if run.engine == "warehouse":
             for detail in details(config, run, payments, read_cases):
                 with progress(f"reading the {detail.file.name.replace('_', ' ')}"):
@@ -100,21 +102,44 @@ def extract(config: Config, run: Run, counted: Callable[[int], object] = int) ->
         tables.write(run)
     if any(config.portfolios[name].uses_exposure for name in run.portfolios):
         with _noting(problems, "exposure"):
-            files.EXPOSURE.write(run.folder, read_exposure_table(config))
+            files.EXPOSURE.write(run.folder, read_exposure_table(config, frames))
     elif run.reviewed_dates:
         with _noting(problems, "exposure"):
-            _read_any_exposure(config, run)
+            _read_any_exposure(config, run, frames)
     if config.warehouse.yield_curve is not None:
         with _noting(problems, "yield_curve"):
-            files.YIELD_CURVES.write(run.folder, read_curves(config))
-    Extracted(count, ids_repeat.result(), staged, problems, present).write(run.folder)
+            files.YIELD_CURVES.write(run.folder, read_curves(config, frames))
+    Extracted(count, ids_repeat.result(), staged).write(run.folder)
+    _sources(config, run, payments, read_cases, problems).write(run.folder)
     log.info("extracted %s payments", f"{count:,}")
 
 
-def _read_any_exposure(config: Config, run: Run) -> None:
+def _sources(
+    config: Config,
+    run: Run,
+    payments: Payments,
+    cases: CaseReserves | None,
+    problems: dict[str, str],
+) -> SourcesFile:
+    settings = config.warehouse
+    further = payments.scope.keys.extra
+    return SourcesFile(
+        first_date=run.valuations[0],
+        needs={name: Needs.of(config.portfolios[name]) for name in run.portfolios},
+        case_reserves=settings.case_reserve_rows if settings.case_reserves is not None else None,
+        lacking_in_cases=[name for name in further if cases and further[name] not in cases.columns],
+        has_ceded_amounts="ceded_mills" in payments.further_names,
+        has_exchange_rates=settings.exchange_rates is not None,
+        has_yield_curve=settings.yield_curve is not None,
+        curve_unit_is_stated=settings.yield_curve_rates is not None,
+        problems=problems,
+    )
+
+
+def _read_any_exposure(config: Config, run: Run, frames: Frames) -> None:
     """A hold uses exposure if there is any, so a table that nobody has named need not exist."""
     try:
-        files.EXPOSURE.write(run.folder, read_exposure_table(config))
+        files.EXPOSURE.write(run.folder, read_exposure_table(config, frames))
     except NotFoundError:
         if config.warehouse.names_exposure:
             raise

@@ -7,15 +7,15 @@ import pyarrow as pa
 from sqlglot import exp
 
 from reserving_jobs._aggregation.columns import dialect_of, small_table
-from reserving_jobs._aggregation.exposure import MEASURES
 from reserving_jobs._aggregation.query.dialects import select, verbatim
 from reserving_jobs._config import Config, CurveSource
 from reserving_jobs._storage.files import EXCHANGE_RATES, EXPOSURE, EXPOSURE_SOURCE, YIELD_CURVES
-from reserving_jobs._warehouse.relations import Relation, snapshot
+from reserving_jobs._warehouse.relations import Frames, Relation, snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
+from reserving_lib._internal import MEASURES
 
 
-def read_exposure_table(config: Config) -> pa.Table:
+def read_exposure_table(config: Config, frames: Frames) -> pa.Table:
     """Each row has its segment, in those columns of its portfolio's `allocate_by` that exist."""
     by_line = {
         line: portfolio.allocate_by
@@ -23,7 +23,7 @@ def read_exposure_table(config: Config) -> pa.Table:
         for line in portfolio.lines
     }
     named = list(dict.fromkeys(column for columns in by_line.values() for column in columns))
-    with snapshot(config) as sources:
+    with snapshot(config, frames) as sources:
         wanted = [*EXPOSURE_SOURCE.names, *named]
         relation = sources.relation(config.warehouse.exposure, wanted, MEASURES)
         relation, aliases = _with_aliases(relation, named)
@@ -54,14 +54,14 @@ def _with_aliases(relation: Relation, wanted: Sequence[str]) -> tuple[Relation, 
     return Relation(relation.database, f"({query})", names=relation.names or names), aliases
 
 
-def read_curves(config: Config) -> pa.Table:
+def read_curves(config: Config, frames: Frames) -> pa.Table:
     source = config.warehouse.yield_curve or ""
     rates = config.warehouse.yield_curve_rates
     if isinstance(source, CurveSource) and source.file:
         curves = read_yield_curves(config.resolve(source.file), dialect=Dialect(rates=rates))
     else:
         texts = pa.schema(dict.fromkeys(YIELD_CURVES.schema.names, pa.string()))
-        with snapshot(config) as sources:
+        with snapshot(config, frames) as sources:
             relation = sources.relation(source, texts.names)
             rows = small_table(relation, texts, ("curve_date", "maturity", "rate"))
         curves = read_yield_curves(rows, dialect=Dialect(decimal="point", rates=rates))
@@ -70,10 +70,10 @@ def read_curves(config: Config) -> pa.Table:
     return curves
 
 
-def read_exchange_rates(config: Config) -> pa.Table:
+def read_exchange_rates(config: Config, frames: Frames) -> pa.Table:
     schema = EXCHANGE_RATES.schema
     settings = config.warehouse
-    with snapshot(config) as sources:
+    with snapshot(config, frames) as sources:
         relation = sources.relation(settings.exchange_rates or "", schema.names)
         rows = small_table(relation, schema, schema.names, settings.time_zone)
     for row in rows.to_pylist():

@@ -20,11 +20,10 @@ from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._aggregation.spark.session import run_job
 from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
-from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage.files import GRIDS, SAMPLES, SUMS, TRIANGLES, Extracted, Staged
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.duckdb import DuckDB
-from reserving_lib._internal import month_number
+from reserving_lib._internal import Grid, month_number
 
 log = logging.getLogger("reserving")
 _NOT_PLACED = ("part", "origin_day", "ceded_mills", "ceded_unreadable", "matched_claims")

@@ -2,14 +2,12 @@
 
 import pandas as pd
 
-from reserving_jobs._aggregation.exposure import ExposureRows
-from reserving_jobs._aggregation.query.keys import Keys
 from reserving_jobs._config import Config
-from reserving_jobs._storage.files import Extracted
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import Ledger
 
 
-def allocation_checks(config: Config, run: Run) -> pd.DataFrame:
+def allocation_checks(config: Config, run: Run, ledger: Ledger) -> pd.DataFrame:
     """One row for each date and portfolio that allocates by premium or by incurred amounts.
 
     A source that cannot be read at all fails another check.
@@ -19,12 +17,11 @@ def allocation_checks(config: Config, run: Run) -> pd.DataFrame:
         portfolio = config.portfolios[name]
         if portfolio.allocation_key == "premium":
             source = "exposure"
-            lacking = ExposureRows.read(run).lacking_columns(portfolio)
+            lacking = ledger.exposure.lacking_columns(portfolio)
         elif portfolio.allocation_key == "incurred":
             source = "case_reserves"
-            ours = Keys.of(config).extra
-            present = Extracted.read(run.folder).columns.get(source, ours.values())
-            lacking = [column for column in portfolio.allocate_by if ours[column] not in present]
+            absent = ledger.sources.lacking_in_cases
+            lacking = [column for column in portfolio.allocate_by if column in absent]
         else:
             continue
         problem = f"warehouse.{source} has no column {', '.join(map(repr, lacking))}"

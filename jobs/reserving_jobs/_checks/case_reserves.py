@@ -5,12 +5,12 @@ import pyarrow.compute as pc
 
 from reserving_jobs._aggregation.query.case_reserves import CASE_FAULTS
 from reserving_jobs._config import Config
-from reserving_jobs._storage.files import OF_AMOUNTS, SAMPLES, SUMS, Extracted
+from reserving_jobs._storage.files import OF_AMOUNTS, SAMPLES, SUMS
 from reserving_jobs._storage.run import Run
-from reserving_lib._internal import month_number
+from reserving_lib._internal import Ledger, month_number
 
 
-def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
+def case_checks(config: Config, run: Run, ledger: Ledger, lines: pd.DataFrame) -> pd.DataFrame:
     checked = [
         name for name, portfolio in config.portfolios.items() if config.has_case_reserves(portfolio)
     ]
@@ -24,7 +24,7 @@ def case_checks(config: Config, run: Run, lines: pd.DataFrame) -> pd.DataFrame:
     sums = sums.groupby(keys, dropna=False, as_index=False).sum()
     sums["paid_month"] = sums.paid_month.fillna(0)
     samples = SAMPLES.read(run.folder, where=pc.field("fault").isin(CASE_FAULTS)).to_pandas()
-    problem = Extracted.read(run.folder).problems.get("case_reserves", "the table has no such rows")
+    problem = ledger.sources.problems.get("case_reserves", "the table has no such rows")
     parts = []
     for day, group in lines.groupby("valuation_date"):
         now = month_number(day)

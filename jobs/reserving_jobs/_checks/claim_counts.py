@@ -5,23 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from reserving_jobs._aggregation.count_sources import CountSources
 from reserving_jobs._config import Config
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import Ledger, count_totals, counts_by_case_reserves
 
 
-def count_checks(config: Config, run: Run) -> pd.DataFrame:
-    sources = CountSources(run)
+def count_checks(config: Config, run: Run, ledger: Ledger) -> pd.DataFrame:
     rows = []
     for name in run.portfolios:
         portfolio = config.portfolios[name]
         if not portfolio.follows_claims:
             continue
         for day in run.dates:
-            by_case_reserves = sources.by_case_reserves(portfolio, day)
-            for line in portfolio.lines:
+            sums = ledger.known("sums", portfolio.lines, day)
+            by_case_reserves = counts_by_case_reserves(ledger, sums, portfolio)
+            for position, line in enumerate(portfolio.lines):
+                totals = count_totals(sums.where(sums.line == position))
                 place = {"valuation_date": day, "portfolio": name, "line": line}
-                rows.append(place | _faults(sources.totals(line, day), by_case_reserves))
+                rows.append(place | _faults(totals, by_case_reserves))
     return pd.DataFrame(rows)
 
 

@@ -1,7 +1,6 @@
 """Checks the payments' fault counts and the triangles, for all portfolios in one pass."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -17,18 +16,17 @@ from reserving_expectations import (
     RECONCILIATION,
     TRIANGLES,
 )
-from reserving_jobs._aggregation.cells import months_of, read_cells, with_lines
-from reserving_jobs._aggregation.exposure import ExposureRows
+from reserving_jobs._aggregation.cells import read_cells, with_lines
 from reserving_jobs._checks.allocation import allocation_checks
 from reserving_jobs._checks.case_reserves import case_checks
 from reserving_jobs._checks.claim_counts import count_checks
-from reserving_jobs._checks.history_start import history_rows
 from reserving_jobs._checks.payments import judge_payments
 from reserving_jobs._checks.verdicts import judge
 from reserving_jobs._config import Config
-from reserving_jobs._config.periods import Grid
 from reserving_jobs._storage import files
+from reserving_jobs._storage.ledger import unchecked_ledger
 from reserving_jobs._storage.run import Run
+from reserving_lib._internal import Grid, Ledger, as_relied_on, month_numbers
 
 log = logging.getLogger("reserving")
 _KEYS = ["valuation_date", "line"]
@@ -36,19 +34,38 @@ _CHECKED = [*_KEYS, "origin_start", "age", "incremental_cents", "cumulative_cent
 
 
 def check(config: Config, run: Run) -> None:
-    """Writes the verdicts, the totals and where each history starts.
-
-    A failed check stops its portfolio later.
-    """
-    with ThreadPoolExecutor(1) as background:
-        history = background.submit(list, history_rows(config, run))
-        _judge_inputs(config, run)
-        files.HISTORY_STARTS.write(run.folder, history.result())
+    """Writes the verdicts and the totals. A failed check stops its portfolio later."""
+    verdicts = check_rows(config, run, with_triangles=True)
+    failed = sum(verdict["status"] == "failed" for verdict in verdicts)
+    log.info("ran %s checks with Great Expectations; %s failed", f"{len(verdicts):,}", failed)
 
 
-def _judge_inputs(config: Config, run: Run) -> None:
-    payments = judge_payments(config, run)
+def check_rows(config: Config, run: Run, *, with_triangles: bool = False) -> list[dict[str, Any]]:
+    """Judges the sources' rows, and gives the verdicts as each portfolio's valuation will."""
+    ledger = unchecked_ledger(run.folder)
+    payments = judge_payments(config, run, ledger)
     lines = payments.lines
+    verdicts = [
+        *payments.verdicts,
+        *(_judge_triangles(config, run, lines) if with_triangles else ()),
+        *judge(EXPOSURE, _exposure(config, run, ledger)),
+        *judge(CASE_RESERVES, case_checks(config, run, ledger, lines)),
+        *judge(CLAIM_COUNTS, count_checks(config, run, ledger)),
+        *judge(ALLOCATION, allocation_checks(config, run, ledger)),
+    ]
+    by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
+        payment_count=("source_payments", "sum"),
+        paid_cents=("converted_cents", "sum"),
+        sound_amount=("sound_amount", "sum"),
+        currency=("currency", "first"),
+    )
+    files.TOTALS.write(run.folder, pa.Table.from_pandas(by_portfolio, preserve_index=False))
+    files.QUARANTINE.write(run.folder, payments.set_aside)
+    files.VERDICTS.write(run.folder, verdicts)
+    return [as_relied_on(config.portfolios[row["portfolio"]], row) for row in verdicts]
+
+
+def _judge_triangles(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[str, Any]]:
     cells = _cells(config, run)
     by_triangle = cells.groupby([*_KEYS, "triangle"]).agg(
         triangle_cents=("incremental_cents", "sum"),
@@ -65,63 +82,16 @@ def _judge_inputs(config: Config, run: Run) -> None:
     totals["triangle_payments"] += totals.faulty_payments
     for column in ("triangle_cents", "diagonal_cents"):
         totals[column] += totals.faulty_cents
-    verdicts = [
-        *payments.verdicts,
-        *judge(RECONCILIATION, totals),
-        *judge(TRIANGLES, cells),
-        *_other_sources(config, run, lines),
-    ]
-    by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
-        payment_count=("source_payments", "sum"),
-        paid_cents=("converted_cents", "sum"),
-        sound_amount=("sound_amount", "sum"),
-        currency=("currency", "first"),
-    )
-    files.TOTALS.write(run.folder, pa.Table.from_pandas(by_portfolio, preserve_index=False))
-    files.QUARANTINE.write(run.folder, payments.set_aside)
-    files.VERDICTS.write(run.folder, verdicts)
-    failed = sum(verdict["status"] == "failed" for verdict in verdicts)
-    log.info("ran %s checks with Great Expectations; %s failed", f"{len(verdicts):,}", failed)
+    return [*judge(RECONCILIATION, totals), *judge(TRIANGLES, cells)]
 
 
-def check_rows(config: Config, run: Run) -> list[dict[str, Any]]:
-    """The verdicts on the sources' rows alone, which need no triangles."""
-    payments = judge_payments(config, run)
-    return [*payments.verdicts, *_other_sources(config, run, payments.lines)]
-
-
-def _other_sources(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[str, Any]]:
-    verdicts = (
-        *judge(EXPOSURE, _exposure(config, run)),
-        *judge(CASE_RESERVES, case_checks(config, run, lines)),
-        *judge(CLAIM_COUNTS, count_checks(config, run)),
-        *judge(ALLOCATION, allocation_checks(config, run)),
-    )
-    return [_softened(config, verdict) for verdict in verdicts]
-
-
-def _softened(config: Config, verdict: dict[str, Any]) -> dict[str, Any]:
-    """Turns a failure into a warning if neither the reserve nor its allocation rests on it."""
-    portfolio = config.portfolios[verdict["portfolio"]]
-    is_needed = {
-        "exposure": portfolio.rests_on_exposure or portfolio.allocation_key == "premium",
-        "case_reserves": portfolio.rests_on_incurred or portfolio.allocation_key == "incurred",
-        "claim_counts": portfolio.rests_on_counts,
-        "allocation": True,
-    }[verdict["suite"]]
-    if verdict["status"] == "failed" and not is_needed:
-        return verdict | {"status": "warning"}
-    return verdict
-
-
-def _exposure(config: Config, run: Run) -> pd.DataFrame:
-    rows = ExposureRows.read(run)
+def _exposure(config: Config, run: Run, ledger: Ledger) -> pd.DataFrame:
     return pd.DataFrame(
         row | {"valuation_date": day, "portfolio": name}
         for name in run.portfolios
         if config.portfolios[name].uses_exposure
         for day in run.dates
-        for row in rows.for_checks(Grid(config.portfolios[name], day))
+        for row in ledger.exposure.for_checks(Grid(config.portfolios[name], day))
     )
 
 
@@ -131,8 +101,8 @@ def _cells(config: Config, run: Run) -> pd.DataFrame:
     table = with_lines(read_cells(run, list(owner)))
     table = table.filter(pc.is_in(table["valuation_date"], pa.array(run.dates)))
     line = table["line"].to_numpy()
-    now = months_of(table["valuation_date"])
-    start = months_of(table["origin_start"])
+    now = month_numbers(table["valuation_date"])
+    start = month_numbers(table["origin_start"])
     currency = table["currency"].combine_chunks().dictionary_encode(null_encoding="encode")
     triangle = (now * len(owner) + line) * len(currency.dictionary) + currency.indices.to_numpy()
     order = np.lexsort((table["age"].to_numpy(), start, triangle))

@@ -12,15 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_expectations import PAYMENTS, Rule
-from reserving_jobs._aggregation.currencies import Conversion, Currencies
 from reserving_jobs._aggregation.query.payments import PAYMENT_FAULTS
-from reserving_jobs._checks.quarantine import Decision, decide
-from reserving_jobs._checks.verdicts import ROWS_SHOWN, judge, show_rows
+from reserving_jobs._checks.quarantine import Conversions, Decision, decide
+from reserving_jobs._checks.verdicts import judge, show_rows
 from reserving_jobs._checks.wording import payment_in_words
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.run import Run
-from reserving_lib._internal import money, month_number, some
+from reserving_lib._internal import ROWS_SHOWN, Conversion, Ledger, money, month_number, some
 
 _AMOUNTS = ("paid_cents", "paid_mills")
 
@@ -34,17 +33,21 @@ class JudgedPayments:
     set_aside: list[dict[str, Any]]
 
 
-def judge_payments(config: Config, run: Run) -> JudgedPayments:
+def judge_payments(config: Config, run: Run, ledger: Ledger) -> JudgedPayments:
     control = files.CONTROL.read(run.folder).to_pandas()
     faults = _faults(run)
-    currencies = Currencies(config, run)
+    conversions = {
+        (day, name): ledger.conversion(config.portfolios[name], config.company, day)
+        for day in run.dates
+        for name in run.portfolios
+    }
     lines = pd.concat(
-        _converted(_lines(config, run, day, control, faults), currencies, control, faults)
+        _converted(_lines(config, run, day, control, faults), conversions, control, faults)
         for day in run.dates
     )
     samples = files.SAMPLES.read(run.folder, where=pc.field("fault").isin(PAYMENT_FAULTS))
     samples = samples.sort_by([("visible_month", "ascending"), ("payment_id", "ascending")])
-    decisions = decide(config, samples, lines, currencies)
+    decisions = decide(config, samples, lines, conversions)
     verdicts = [
         _after_quarantine(verdict, decisions.get((verdict["valuation_date"], verdict["portfolio"])))
         for verdict in judge(PAYMENTS, lines, partial(_describe, samples))
@@ -145,16 +148,16 @@ def _lines(
 
 
 def _converted(
-    lines: pd.DataFrame, currencies: Currencies, control: pd.DataFrame, faults: pd.DataFrame
+    lines: pd.DataFrame, by_close: Conversions, control: pd.DataFrame, faults: pd.DataFrame
 ) -> pd.DataFrame:
     """The lines with their currency, and in that their total and that of their sound payments."""
     day = lines.valuation_date.iloc[0]
-    by_line = {row.line: currencies.on(row.portfolio, day) for row in lines.itertuples()}
+    by_line = {row.line: by_close[day, row.portfolio] for row in lines.itertuples()}
 
     def total(rows: pd.DataFrame, prefix: str) -> pd.Series:
         rows = rows[(rows.visible <= month_number(day)) & rows.line.isin(by_line)]
         factors = [
-            by_line[line].factors.get(currency if isinstance(currency, str) else None, 1.0)
+            by_line[line].factor(currency if isinstance(currency, str) else None)
             for line, currency in zip(rows.line, rows.currency, strict=True)
         ]
         cents = (rows[f"{prefix}cents"] + rows[f"{prefix}mills"] / 10) * np.array(factors)

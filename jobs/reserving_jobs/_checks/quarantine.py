@@ -7,10 +7,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._aggregation.currencies import Currencies
 from reserving_jobs._config import Config
 from reserving_jobs._config.settings import Quarantine
-from reserving_lib._internal import money, month_number
+from reserving_lib._internal import Conversion, money, month_number
+
+# By date and portfolio.
+Conversions = dict[tuple[date, str], Conversion]
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Decision:
 
 
 def decide(
-    config: Config, samples: pa.Table, lines: pd.DataFrame, currencies: Currencies
+    config: Config, samples: pa.Table, lines: pd.DataFrame, conversions: Conversions
 ) -> dict[tuple[date, str], Decision]:
     """A decision for each date and portfolio with faulty payments (docs/checks.md, "Quarantine").
 
@@ -41,9 +43,9 @@ def decide(
         own = visible.filter(pc.field("line").isin(list(group.line)))
         every = pa.concat_tables([own, visible.filter(pc.field("fault") == "missing_line")])
         sound_cents = round(100 * group.sound_amount.abs().sum())
-        factors = currencies.on(name, day).factors
+        conversion = conversions[day, name]
         cents = [
-            row["cents"] and round(row["cents"] * factors.get(row["currency"], 1))
+            row["cents"] and round(row["cents"] * conversion.factor(row["currency"]))
             for row in every.select(["cents", "currency"]).to_pylist()
         ]
         refusal = _refusal(limits, faulty, cents, sound_cents)

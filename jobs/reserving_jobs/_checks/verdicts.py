@@ -1,27 +1,24 @@
 """Turns what Great Expectations found into one row for each check, date and portfolio."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from reserving_jobs._checks.wording import row_in_words
+from reserving_lib._internal import ROWS_SHOWN, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from reserving_expectations import Rule, Suite
 
-ROWS_SHOWN = 5
-# These judge figures, so no column of the source is at fault.
-_OF_FIGURES = ("diagnostics", "plausibility", "hold")
 Describe = Callable[["Rule", "pd.DataFrame"], str]
 
 
 def show_rows(rule: "Rule", rows: "pd.DataFrame") -> str:
     """The first few rows, in the rule's words."""
-    shown = [row_in_words(rule.shows, row) for row in rows.head(ROWS_SHOWN).to_dict("records")]
-    rest = [f"and {len(rows) - ROWS_SHOWN} more"] if len(rows) > ROWS_SHOWN else []
-    return "; ".join(shown + rest)
+    shown = rows.head(ROWS_SHOWN).to_dict("records")
+    return listed([row_in_words(rule.shows, row) for row in shown], len(rows))
 
 
 def judge(
@@ -47,22 +44,3 @@ def judge(
                 "status": "passed" if rows is None else if_broken,
                 "detail": None if rows is None else f"{rule.meaning}: {describe(rule, rows)}",
             }
-
-
-def findings(verdicts: Iterable[dict[str, Any]], status: str) -> list[str]:
-    """One line for each check with this status."""
-    return [_finding(row) for row in verdicts if row["status"] == status]
-
-
-def _finding(verdict: dict[str, Any]) -> str:
-    column = "" if verdict["suite"] in _OF_FIGURES else f" (column {verdict['column_name']})"
-    return f"check {verdict['check_name']}{column}: {verdict['detail']}"
-
-
-def sound_case_reserves(verdicts: Iterable[dict[str, Any]]) -> bool:
-    return not any(
-        row["suite"] == "case_reserves"
-        and row["status"] != "passed"
-        and row["check_name"] != "case_reserves_positive"
-        for row in verdicts
-    )

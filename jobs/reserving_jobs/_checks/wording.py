@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from string import Formatter
 from typing import Any
 
-from reserving_lib._internal import money
+from reserving_lib._internal import money, place_in_words
 
 _NOUNS = ("row", "month", "payment", "claim")
 
@@ -27,18 +27,10 @@ class _Words(Formatter):
         return format(value, format_spec)
 
 
-def _place(row: Mapping[str, Any]) -> str:
-    parts = []
-    if not _is_missing(row.get("line")):
-        parts.append(f"line {row['line']!r}")
-    if not _is_missing(row.get("origin")):
-        parts.append(f"origin {row['origin']}")
-    return ", ".join(parts) or "the total"
-
-
 def row_in_words(shows: str, row: Mapping[Any, Any]) -> str:
     """Fills in the template `shows` of a `Rule` from this row."""
-    return _Words().vformat(shows, (), {**row, "place": _place(row)})
+    line, origin = (None if _is_missing(row.get(key)) else row[key] for key in ("line", "origin"))
+    return _Words().vformat(shows, (), {**row, "place": place_in_words(line, origin)})
 
 
 def payment_in_words(row: Mapping[str, Any]) -> str:

@@ -18,7 +18,7 @@ from reserving_lib import (
     read_yield_curve,
     risk,
 )
-from reserving_lib._internal import some
+from reserving_lib._internal import fit_triangles, some
 
 log = logging.getLogger("reserving")
 _WITH_TOTALS = ("reserves", "cashflows", "cdr_runoff", "quantiles", "discounted", "risk")
@@ -56,7 +56,8 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.incurred and not chosen.uses_incurred:
         log.info("the paid amounts are developed; --set basis=incurred develops the incurred")
     counts = method_flags.counts_of(arguments, [chosen])
-    result = chosen.apply(*method_flags.inputs_of(arguments), counts=counts)
+    fitted = fit_triangles(chosen, *method_flags.inputs_of(arguments), counts)
+    result = fitted.booked
     curve = arguments.yield_curve and read_yield_curve(
         arguments.yield_curve,
         valuation_date=result.triangle.calendar.valuation_date,

@@ -7,15 +7,21 @@ from functools import cache
 
 import pyarrow as pa
 
-from reserving_jobs._checks.verdicts import findings, sound_case_reserves
 from reserving_jobs._commands.close import prepare
 from reserving_jobs._config import Config
-from reserving_jobs._storage.files import VERDICTS
+from reserving_jobs._storage.ledger import read_ledger
 from reserving_jobs._storage.run import Run
-from reserving_jobs._valuation.sources import Sources
-from reserving_jobs._valuation.value import Inputs, value
 from reserving_lib import Backtest, Booking, ReservingError, Result, Triangle, backtest_outcomes
-from reserving_lib._internal import Comparison, month_end, month_number
+from reserving_lib._internal import (
+    Comparison,
+    Fitted,
+    Ledger,
+    Terms,
+    month_end,
+    month_number,
+    refit,
+    value,
+)
 
 
 def _before(day: date, years: int) -> date:
@@ -26,29 +32,27 @@ def _before(day: date, years: int) -> date:
 class _History:
     """One portfolio's history. A date on which a check fails gives no figures."""
 
-    name: str
+    ledger: Ledger
+    terms: Terms
     day: date
-    sources: Sources
-    verdicts: Sequence[dict]
 
     def __post_init__(self) -> None:
-        self._on = cache(self._inputs)
+        self._on = cache(self._fitted)
 
-    def _inputs(self, years_back: int) -> Inputs:
+    def _fitted(self, years_back: int) -> Fitted:
         day = _before(self.day, years_back)
-        verdicts = [verdict for verdict in self.verdicts if verdict["valuation_date"] == day]
-        if failures := findings(verdicts, "failed"):
-            raise ReservingError(f"on {day}, {failures[0]}")
-        # At today's exchange rates, so that they are no part of any outcome.
-        sound = sound_case_reserves(verdicts)
-        return self.sources.on(self.name, day, incurred=sound, rates_of=self.day)
+        try:
+            # At today's exchange rates, so that they are no part of any outcome.
+            return value(self.ledger, self.terms, day, rates_of=self.day).fitted
+        except ReservingError as error:
+            raise ReservingError(f"on {day}, {error}") from error
 
     def paid(self, years_back: int) -> Triangle:
         return self._on(years_back).paid
 
     def fit(self, booking: Booking, years_back: int, shape: Triangle) -> Result:
         # An underwriting origin's outcome is of all its accidents.
-        return value(self._on(years_back).as_written.within(shape), booking)
+        return refit(self._on(years_back).as_written.within(shape), booking)
 
 
 def backtest(
@@ -78,9 +82,8 @@ def backtest(
     run = Run.start(config, dates, portfolios, None)
     try:
         prepare(config, run)
-        verdicts = VERDICTS.read(run.folder).to_pylist()
         parts = []
-        sources = Sources(config, run, run.portfolios)
+        ledger = read_ledger(run.folder)
         for name in run.portfolios:
             portfolio = config.portfolios[name]
             tested = {
@@ -89,8 +92,7 @@ def backtest(
             }
             if bookings:
                 tested = dict(zip(bookings, portfolio.comparisons, strict=True))
-            checks = [verdict for verdict in verdicts if verdict["portfolio"] == name]
-            rows = backtest_outcomes(_History(name, day, sources, checks), tested, years_back)
+            rows = backtest_outcomes(_History(ledger, config.terms(name), day), tested, years_back)
             parts.append(rows.add_column(3, "portfolio", pa.repeat(name, rows.num_rows)))
     finally:
         run.folder.remove()

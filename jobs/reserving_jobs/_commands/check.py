@@ -9,16 +9,17 @@ from reserving_jobs._aggregation.extract import extract
 from reserving_jobs._aggregation.spark.session import prepare_environment, settings_for
 from reserving_jobs._base.text import counted
 from reserving_jobs._checks.inputs import check_rows
-from reserving_jobs._checks.verdicts import findings
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Extracted
 from reserving_jobs._storage.folder import Folder
+from reserving_jobs._storage.ledger import SourcesFile
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.schema import migrate
 from reserving_jobs._warehouse.store import try_writing
 from reserving_lib import ReservingError
+from reserving_lib._internal import findings
 
 log = logging.getLogger("reserving")
 # On this date every row is known, whenever it was booked.
@@ -67,8 +68,7 @@ def _try_warehouse(config: Config) -> None:
 
 def _judge_rows(config: Config, run: Run) -> None:
     extracted = Extracted.read(run.folder)
-    if extracted.problems:
-        source, problem = next(iter(extracted.problems.items()))
+    for source, problem in SourcesFile.read(run.folder).problems.items():
         raise ReservingError(f"warehouse.{source}: {problem}")
     print(f"payments: {extracted.payments:,} rows")
     if config.warehouse.case_reserves is not None:

@@ -78,7 +78,7 @@ def close(config: Config, run: Run) -> list[Outcome]:
 
     from reserving_jobs._publishing.publish import publish
     from reserving_jobs._report.stage import renew_reports
-    from reserving_jobs._valuation.stage import reserve
+    from reserving_jobs._valuing.stage import reserve
 
     reserve(config, run, run.portfolios, helpers=spare_cores())
     outcomes = publish(config, run, run.portfolios)

@@ -15,7 +15,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._base.processes import spare_cores
-from reserving_jobs._checks.verdicts import findings
 from reserving_jobs._commands.close import locked_dates, prepare
 from reserving_jobs._config import Config
 from reserving_jobs._config.secrets import resolve_url
@@ -25,7 +24,7 @@ from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import ReservingError
-from reserving_lib._internal import totals_by
+from reserving_lib._internal import findings, totals_by
 
 log = logging.getLogger("reserving")
 _DUCKDB = "duckdb:///"
@@ -130,7 +129,7 @@ def _temporary_run(
 def _new_figures(config: Config, run: Run) -> tuple[Figures, list[str]]:
     prepare(config, run)
 
-    from reserving_jobs._valuation.stage import reserve
+    from reserving_jobs._valuing.stage import reserve
 
     reserve(config, run, run.portfolios, helpers=spare_cores())
     figures: Figures = {}

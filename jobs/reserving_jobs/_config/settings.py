@@ -12,7 +12,7 @@ from reserving_lib import (
     ReservingError,
     checked,
 )
-from reserving_lib._internal import Company, Portfolio, Terms
+from reserving_lib._internal import Company, Portfolio, Terms, declared
 
 Engine = Literal["spark", "warehouse"]
 # Each payment that is set aside is held in memory, and published in every close.
@@ -110,7 +110,11 @@ class Config:
         if self.has_case_reserves(portfolio):
             return
         # A part that does not develop may be paid in full, and then needs no case reserves.
-        parts = [part for part in portfolio.bookings[1:] if part.method != "no_development"]
+        parts = [
+            part
+            for part in portfolio.bookings[1:]
+            if not declared(part.method).holds_only_known_claims
+        ]
         choices = (portfolio, *parts, *portfolio.comparisons)
         uses = {
             "uses incurred amounts": any(choice.takes_incurred for choice in choices),
@@ -164,11 +168,6 @@ class Config:
             company=self.company,
             implausible=self.checks.implausible,
         )
-
-    def owner(self, line: str) -> Portfolio | None:
-        """The portfolio that holds this line."""
-        owners = (portfolio for portfolio in self.portfolios.values() if line in portfolio.lines)
-        return next(owners, None)
 
     def with_engine(self, engine: Engine | None) -> "Config":
         return self.changed(runs=replace(self.runs, engine=engine)) if engine else self

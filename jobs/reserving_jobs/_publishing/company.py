@@ -4,11 +4,16 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from reserving_jobs._config.stored import StoredSettings
 from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
-from reserving_lib._internal import TABLES_OF_TOTALS, Company, CompanyTotal, company_total
+from reserving_lib._internal import (
+    TABLES_OF_TOTALS,
+    Company,
+    CompanyTotal,
+    StoredSettings,
+    company_total,
+)
 
 Row = dict[str, Any]
 

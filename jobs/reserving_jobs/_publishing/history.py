@@ -2,12 +2,14 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from itertools import groupby
 
 from reserving_jobs._config import Config
+from reserving_jobs._storage.ledger import LEDGER_FILES, SourcesFile
 from reserving_jobs._storage.run import ID_TIME, runs_folder
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.connect import connect
@@ -61,46 +63,52 @@ def restore(
     restatement: str | None,
 ) -> list[date]:
     """Makes a stored run current again, and gives its dates."""
-    from reserving_jobs._publishing.refresh import refresh
-    from reserving_jobs._publishing.revaluing import Revaluations, in_transactions
+    from reserving_jobs._publishing.refresh import Refresher
 
-    def write(database: Database, _: str, revaluations: Revaluations) -> Callable[[], None]:
-        _require_closes(database)
-        migrate(database)
+    with published_warehouse(config) as database:
         wanted = {"valuation_date": day, "portfolio": portfolios, "run_id": run_id}
         if not (batches := _batches(database, status="published", **wanted)):
             raise ReservingError(f"run {run_id!r} published nothing of that; see `reserving runs`")
+    dates = [batch.valuation_date for batch in batches]
+    names = sorted({name for batch in batches for name in batch.portfolios})
+    refresher = Refresher(config, names)
+    refresher.prepare(dates, partial(refresher.months.published, portfolios=names, run_id=run_id))
+    with published_warehouse(config, writing=True) as database:
         locked = store.locked_dates(database)
         for batch in batches:
             if batch.valuation_date in locked and not restatement:
                 raise ReservingError(store.locked_message(batch.valuation_date))
-            changed = store.make_current(database, batch)
-            refresh(database, batch.valuation_date, changed, revaluations)
+            refresher.refresh(database, batch.valuation_date, store.make_current(database, batch))
             store.record_event(database, batch, "restored", restatement)
-        return lambda: dates.extend(batch.valuation_date for batch in batches)
-
-    dates: list[date] = []
-    in_transactions(config, [run_id], write)
     log.info("run %s is current again", run_id)
     return dates
 
 
 def prune(config: Config, days: int) -> None:
-    """Removes the folders of old runs, but for those that were signed off. Tables stay."""
+    """Removes the folders of old runs, but for those that were signed off. Tables stay.
+
+    A current run keeps its ledger, from which it can be valued again.
+    """
     if days < 0:
         raise ReservingError("--older-than must not be negative")
+    signed: set[str] = set()
+    current: set[str] = set()
     with connect(config) as database:
-        kept = (
-            published.read(database, "events")["run_id"].to_pylist()
-            if stored_version(database)
-            else []
-        )
-    folder = runs_folder(config)
+        if stored_version(database):
+            signed.update(published.read(database, "events")["run_id"].to_pylist())
+            current.update(published.read(database, "current_runs")["run_id"].to_pylist())
+    runs = runs_folder(config)
     removed = 0
     before = (datetime.now(UTC) - timedelta(days=days)).strftime(ID_TIME)
-    for name in folder.names():
+    for name in runs.names():
         ours = re.fullmatch(r"(\d{8}T\d{6})-[0-9a-f]{8}", name)
-        if ours and ours[1] <= before and name not in kept:
-            (folder / name).remove()
+        if not ours or ours[1] > before or name in signed:
+            continue
+        folder = runs / name
+        if name in current and folder.exists(SourcesFile.NAME):
+            for entry in set(folder.names()) - set(LEDGER_FILES):
+                (folder / entry).remove()
+        else:
+            folder.remove()
             removed += 1
-    log.info("removed %s run folders from %s", removed, folder)
+    log.info("removed %s run folders from %s; current runs keep their ledgers", removed, runs)

@@ -1,30 +1,29 @@
 """Loads each date's results in one transaction, with the reasons of the portfolios that failed."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from datetime import date
-from functools import lru_cache
 from importlib.metadata import version
+from itertools import zip_longest
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._base.progress import progress
-from reserving_jobs._checks.verdicts import findings
 from reserving_jobs._config import Config
-from reserving_jobs._config.stored import record
-from reserving_jobs._publishing.curves import used_curves
-from reserving_jobs._publishing.refresh import refresh
-from reserving_jobs._publishing.revaluing import Revaluations, in_transactions
+from reserving_jobs._config.record import records
+from reserving_jobs._publishing.months import RunMonth
+from reserving_jobs._publishing.refresh import Refresher
 from reserving_jobs._storage.files import Attempt, Outcomes
 from reserving_jobs._storage.folder import FORMAT_VERSION
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
+from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import migrate
-from reserving_lib._internal import some
+from reserving_lib._internal import findings, some
 
 log = logging.getLogger("reserving")
 _MOST_DIAGNOSTICS = 5
@@ -41,33 +40,58 @@ class Outcome:
         return f"{place}:\n  " + (self.failure or "").replace("\n", "\n  ")
 
 
+@dataclass(frozen=True)
+class _Arrival:
+    """What one task brings for one date. `attempts` and `configurations` are by portfolio."""
+
+    attempts: Mapping[str, Attempt]
+    tables: dict[str, pa.Table]
+    configurations: Mapping[str, str]
+
+
 def publish(config: Config, run: Run, portfolios: Sequence[str]) -> list[Outcome]:
     told: set[str] = set()
     outcomes: list[Outcome] = []
+    configurations = records(config, portfolios)
+    refresher = Refresher(config, portfolios)
 
-    @lru_cache(2)
-    def results(day: date) -> Future[tuple[Outcomes, dict[str, pa.Table]]]:
-        return reader.submit(_read_results, run, day, portfolios)
+    def arriving(_: Database, day: date) -> dict[str, RunMonth]:
+        folder = run.results(day, portfolios)
+        of_day = Outcomes.read(folder)
+        runs = [
+            {
+                "portfolio": name,
+                "run_id": run.id,
+                "method": config.portfolios[name].method,
+                "configuration": configurations[name],
+            }
+            for name in portfolios
+            if not of_day.portfolios[name].message
+        ]
 
-    def write(database: Database, day: date, revaluations: Revaluations) -> Callable[[], None]:
-        of_day, tables = results(day).result()
-        # A backfill reads the next month's files while this month's are written.
-        if day != run.dates[-1]:
-            results(run.dates[run.dates.index(day) + 1])
-        migrate(database)
-        batch = store.Batch(day, run.id, portfolios)
-        failures = _publish(database, config, run, batch, of_day.portfolios, tables, revaluations)
+        def read(name: str) -> pa.Table | None:
+            return folder.read_file(f"{name}.parquet") if name in of_day.tables else None
 
-        def committed() -> None:
-            _warn(tables["checks"], told, last=day == run.dates[-1])
-            outcomes.extend(Outcome(day, name, failures.get(name)) for name in portfolios)
-            if done := [repr(name) for name in portfolios if not failures.get(name)]:
-                log.info("published %s on %s", some(done), day)
-
-        return committed
+        return refresher.months.of(day, runs, read)
 
     with progress("publishing"), ThreadPoolExecutor(1) as reader:
-        in_transactions(config, run.dates, write)
+        results = reader.submit(_read_results, run, run.dates[0], portfolios)
+        refresher.prepare(run.dates, arriving)
+        with connect(config, writing=True) as database:
+            for day, next_day in zip_longest(run.dates, run.dates[1:]):
+                of_day, tables = results.result()
+                # A backfill reads the next month's files while this month's are written.
+                if next_day:
+                    results = reader.submit(_read_results, run, next_day, portfolios)
+                with database.transaction(writing=True):
+                    migrate(database)
+                    batch = store.Batch(day, run.id, portfolios)
+                    arrival = _Arrival(of_day.portfolios, tables, configurations)
+                    failures = _publish(database, config, run, batch, arrival, refresher)
+                _warn(tables["checks"], told, last=not next_day)
+                outcomes.extend(Outcome(day, name, failures.get(name)) for name in portfolios)
+                if done := [repr(name) for name in portfolios if not failures.get(name)]:
+                    log.info("published %s on %s", some(done), day)
     return outcomes
 
 
@@ -76,10 +100,7 @@ def _read_results(
 ) -> tuple[Outcomes, dict[str, pa.Table]]:
     folder = run.results(day, portfolios)
     outcomes = Outcomes.read(folder)
-    tables = {name: folder.read_file(f"{name}.parquet") for name in outcomes.tables}
-    if "discounted" in tables:
-        tables["discount_rates"] = used_curves(run, day, tables["discounted"], outcomes.portfolios)
-    return outcomes, tables
+    return outcomes, {name: folder.read_file(f"{name}.parquet") for name in outcomes.tables}
 
 
 def _warn(checks: pa.Table, told: set[str], *, last: bool) -> None:
@@ -103,9 +124,8 @@ def _publish(
     config: Config,
     run: Run,
     batch: store.Batch,
-    records: Mapping[str, Attempt],
-    tables: dict[str, pa.Table],
-    revaluations: Revaluations,
+    arrival: _Arrival,
+    refresher: Refresher,
 ) -> dict[str, str | None]:
     """Gives the reason for each portfolio that failed."""
     # A retry after a commit whose answer was lost must neither double nor revive the run.
@@ -120,7 +140,7 @@ def _publish(
     started_at = run.started_at.replace(tzinfo=None)
     refused = not run.restatement and day in store.locked_dates(database)
     failures = {
-        name: store.locked_message(day) if refused else records[name].message
+        name: store.locked_message(day) if refused else arrival.attempts[name].message
         for name in batch.portfolios
     }
     sound = [name for name, failure in failures.items() if not failure]
@@ -132,19 +152,19 @@ def _publish(
     }
     rows = [
         key
-        | asdict(records[name])
+        | asdict(arrival.attempts[name])
         | common
         | {
             "method": config.portfolios[name].method,
             "status": "failed" if failures[name] else "published",
             "message": failures[name],
-            "configuration": record(config, name, batch.portfolios),
+            "configuration": arrival.configurations[name],
         }
         for name, key in zip(batch.portfolios, batch.rows(), strict=True)
     ]
     kept = {
         name: _of(table, batch.portfolios if name == "checks" else sound)
-        for name, table in tables.items()
+        for name, table in arrival.tables.items()
     }
     store.store(database, rows, kept)
     overtaken = store.started_later(database, replace(batch, portfolios=sound), started_at)
@@ -152,7 +172,7 @@ def _publish(
         log.warning("%s: a later run of %r stays current; this one is in the history", day, name)
     if current := [name for name in sound if name not in overtaken]:
         changed = store.make_current(database, replace(batch, portfolios=current))
-        refresh(database, day, changed, revaluations)
+        refresher.refresh(database, day, changed)
         if run.restatement:
             store.record_event(
                 database, replace(batch, portfolios=current), "restated", run.restatement

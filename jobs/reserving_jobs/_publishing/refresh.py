@@ -1,104 +1,114 @@
-"""Brings the tables that rest on a month's current runs up to date, in the caller's transaction."""
+"""Keeps the tables that compare two months' current runs up to date, and the company's total."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
-from functools import cache, partial
+from functools import cache
 
-import pandas as pd
 import pyarrow as pa
 
-from reserving_jobs._publishing import outcomes
-from reserving_jobs._publishing.at_new_rates import at_new_rates
+from reserving_jobs._config import Config
 from reserving_jobs._publishing.company import company
-from reserving_jobs._publishing.discounted_movements import discounted_movements
-from reserving_jobs._publishing.month import Month
-from reserving_jobs._publishing.movements import movements
-from reserving_jobs._publishing.net_movements import net_movements
-from reserving_jobs._publishing.revaluing import Revaluations
-from reserving_jobs._tables import BY_NAME
+from reserving_jobs._publishing.months import Months, RunMonth
+from reserving_jobs._tables import LINKED, conform_all
 from reserving_jobs._warehouse import published, store
+from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
-from reserving_lib._internal import month_end, month_number
-
-Maker = Callable[[Month, Month, Sequence[str]], pd.DataFrame]
-
-
-def refresh(
-    database: Database,
-    day: date,
-    portfolios: Sequence[str],
-    revaluations: Revaluations,
-) -> None:
-    """Renews what rests on these portfolios' runs of this date, also a month and a year later."""
-    current = published.read(database, "current_runs", portfolio=portfolios).to_pylist()
-    shown = {(month_number(row["valuation_date"]), row["portfolio"]) for row in current}
-    month = cache(lambda number: Month.read(database, month_end(number), portfolios))
-    changed = month_number(day)
-    neighbours = [month_end(changed + offset) for offset in (-1, 0, 1)]
-    ceding = _ever_in(database, "net_reserves", neighbours, portfolios)
-    discounting = _ever_in(database, "discount_rates", neighbours, portfolios)
-
-    def renew(table: str, make: Maker, later: int, months: int, names: Sequence[str]) -> None:
-        """Remakes the rows that compare the month `later` with that so many `months` before."""
-        earlier = later - months
-        linked = BY_NAME[table]
-        store.forget_links(database, linked, month_end(later), month_end(earlier), names)
-        if paired := [name for name in names if (earlier, name) in shown]:
-            then = month(earlier)
-            now = month(later)
-            rows = made[table] = make(then, now, paired)
-            rows = _keyed(rows, then, now)
-            columns = [
-                pa.array(rows[field.name], field.type, from_pandas=True) for field in linked.schema
-            ]
-            store.store_links(database, linked, pa.table(columns, linked.schema))
-
-    def net(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-        return net_movements(database, made["movements"], then, now, names)
-
-    def discounted(then: Month, now: Month, names: Sequence[str]) -> pd.DataFrame:
-        return discounted_movements(database, made["movements"], then, now, names)
-
-    def at_one_rate(make: Maker) -> Maker:
-        return lambda then, now, names: make(at_new_rates(database, then, now), now, names)
-
-    made: dict[str, pd.DataFrame] = {}
-    gross = partial(movements, partial(revaluations.reserves, database))
-    for later, months in ((changed, 1), (changed + 1, 1), (changed, 12), (changed + 12, 12)):
-        if not (names := [name for name in portfolios if (later, name) in shown]):
-            continue
-        if months == 1:
-            renew("movements", gross, later, months, names)
-            renew("actual_vs_expected", at_one_rate(outcomes.last_month), later, months, names)
-            if reinsured := [name for name in names if name in ceding]:
-                renew("net_movements", net, later, months, reinsured)
-            if with_curves := [name for name in names if name in discounting]:
-                renew("discounted_movements", discounted, later, months, with_curves)
-        else:
-            renew("actual_vs_expected", at_one_rate(outcomes.last_year), later, months, names)
-            renew("realised_cdr", at_one_rate(outcomes.realised_cdr), later, months, names)
-    store.replace_company(database, day, company(database, day))
+from reserving_jobs._warehouse.schema import stored_version
+from reserving_lib._internal import (
+    SPANS,
+    Revaluation,
+    compare,
+    month_before,
+    month_end,
+    month_number,
+    revaluation,
+)
 
 
-def _ever_in(
-    database: Database, table: str, days: Sequence[date], portfolios: Sequence[str]
-) -> set[str]:
-    """The portfolios with rows in any run of these dates. No others have such movements."""
-    dates = [day.isoformat() for day in days]
-    rows = published.read(
-        database, f"{table}_history", ["portfolio"], valuation_date=dates, portfolio=portfolios
-    )
-    return set(rows["portfolio"].unique().to_pylist())
+class Refresher:
+    def __init__(self, config: Config, portfolios: Sequence[str]) -> None:
+        self._config = config
+        self._portfolios = portfolios
+        self.months = Months(config)
+        self._revaluations: dict[tuple[str, date, str, str], Revaluation | None] = {}
 
+    def prepare(
+        self, days: Sequence[date], arriving: Callable[[Database, date], dict[str, RunMonth]]
+    ) -> None:
+        """Makes the fits that `refresh` will need, so that they do not hold the write lock.
 
-def _keyed(rows: pd.DataFrame, then: Month, now: Month) -> pd.DataFrame:
-    def of_run(month: Month, key: str) -> pd.Series:
-        return rows.portfolio.map({name: getattr(run, key) for name, run in month.runs.items()})
+        arriving: gives the runs that are about to become current on one of these days.
+        """
+        with connect(self._config) as database, database.transaction(writing=False):
+            if not stored_version(database):
+                return
 
-    return rows.assign(
-        valuation_date=now.day,
-        method=of_run(now, "method"),
-        run_id=of_run(now, "id"),
-        previous_date=then.day,
-        previous_run_id=of_run(then, "id"),
-    )
+            @cache
+            def shown(day: date) -> dict[str, RunMonth]:
+                new = arriving(database, day) if day in days else {}
+                others = [name for name in self._portfolios if name not in new]
+                return (self.months.published(database, day, others) if others else {}) | new
+
+            for day in {*days, *(month_end(month_number(day) + 1) for day in days)}:
+                then, now = shown(month_before(day)), shown(day)
+                for name in then.keys() & now.keys():
+                    # One run's months open on each other.
+                    if then[name].run_id != now[name].run_id:
+                        self._revaluation(name, then[name], now[name])
+        # The connection is closed first, since to an embedded warehouse it is a lock.
+        for each in filter(None, self._revaluations.values()):
+            _ = each.reserves
+
+    def _revaluation(self, name: str, then: RunMonth, now: RunMonth) -> Revaluation | None:
+        """If another close has come in between, this is new, and is fitted under the lock."""
+        key = name, now.month.day, then.run_id, now.run_id
+        if key not in self._revaluations:
+            self._revaluations[key] = revaluation(then.month, now.month)
+        return self._revaluations[key]
+
+    def refresh(self, database: Database, day: date, portfolios: Sequence[str]) -> None:
+        """Renews what rests on these portfolios' runs of the day, also a month and a year later."""
+        current = published.read(database, "current_runs", ["valuation_date"], portfolio=portfolios)
+        closed = set(current["valuation_date"].to_pylist())
+
+        @cache
+        def shown(number: int) -> dict[str, RunMonth]:
+            end = month_end(number)
+            return self.months.published(database, end, portfolios) if end in closed else {}
+
+        changed = month_number(day)
+        for months in SPANS:
+            for later in (changed, changed + months):
+                if now := shown(later):
+                    self._link(database, month_end(later - months), shown(later - months), now)
+        store.replace_company(database, day, company(database, day))
+
+    def _link(
+        self,
+        database: Database,
+        earlier: date,
+        then: dict[str, RunMonth],
+        now: dict[str, RunMonth],
+    ) -> None:
+        """Remakes the rows that compare the runs of one date with those of an earlier one."""
+        (day,) = {run.month.day for run in now.values()}
+        parts = defaultdict(list)
+        for name in sorted(then.keys() & now.keys()):
+            keys = {
+                "valuation_date": day,
+                "portfolio": name,
+                "method": now[name].method,
+                "run_id": now[name].run_id,
+                "previous_date": earlier,
+                "previous_run_id": then[name].run_id,
+            }
+            for table, rows in self._compare(name, then[name], now[name]).items():
+                parts[table].append((rows, keys))
+        for linked in LINKED:
+            store.forget_links(database, linked, day, earlier, list(now))
+            if linked.name in parts:
+                store.store_links(database, linked, conform_all(linked, parts[linked.name]))
+
+    def _compare(self, name: str, then: RunMonth, now: RunMonth) -> dict[str, pa.Table]:
+        return compare(then.month, now.month, lambda *_: self._revaluation(name, then, now))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,10 +15,9 @@ from reserving_jobs._aggregation.query.cell_claims import (
 from reserving_jobs._config import Config
 from reserving_jobs._report.formats import amount
 from reserving_jobs._review.portfolio import CellClaims, Place, TriangleCell
-from reserving_jobs._valuation.inputs import Data
 from reserving_jobs._warehouse.relations import snapshot
 from reserving_lib import ReservingError
-from reserving_lib._internal import REST, month_number
+from reserving_lib._internal import REST, Data, month_number
 
 _LISTED = 10
 _CENT = 0.01
@@ -64,7 +64,11 @@ def _scope(data: Data, place: Place, cell: TriangleCell) -> CellScope:
 
 def _largest_first(rows: pa.Table, data: Data) -> pa.Table:
     """One row for each claim that has moved, in the portfolio's currency."""
-    converted = rows["mills"].to_numpy() / 1000 * data.conversion.of(rows["currency"])
+    converted = (
+        rows["mills"].to_numpy()
+        / 1000
+        * np.array([data.conversion.factor(code) for code in rows["currency"].to_pylist()])
+    )
     rows = rows.append_column("amount", pa.array(converted, pa.float64()))
     sums = rows.group_by("claim_id").aggregate([("accident_date", "min"), ("amount", "sum")])
     claims = sums.rename_columns({"accident_date_min": "accident_date", "amount_sum": "amount"})

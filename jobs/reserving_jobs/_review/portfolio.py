@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any, Literal, Protocol
 
 from reserving_lib import Booking, Counts, Exposure, Result, Triangle
+from reserving_lib._internal import Fitted, apply_to_part
 
 # A portfolio's table of the configuration, as TOML reads it.
 Settings = dict[str, Any]
@@ -62,6 +64,23 @@ class Valued:
     total: Result
     parts: Mapping[str, ValuedPart]
 
+    @classmethod
+    def of(cls, fitted: Fitted) -> "Valued":
+        parts = {
+            name: ValuedPart(
+                part.settings,
+                part.result,
+                part.held.fresh if part.held else part.result,
+                partial(apply_to_part, part.data, name=name),
+                part.data.paid,
+                part.data.incurred,
+                part.data.counts,
+                fitted.exposure,
+            )
+            for name, part in fitted.fitted_parts.items()
+        }
+        return cls(fitted.booked, parts)
+
 
 @dataclass(frozen=True)
 class TriangleCell:
@@ -104,5 +123,8 @@ class ReviewedPortfolio(Protocol):
         """The methods that the settings set beside the booked one."""
 
     def value(self, settings: Settings) -> Valued: ...
+
+    def refusal(self, settings: Settings) -> str | None:
+        """Why a close would not publish these settings. That takes longer than `value`."""
 
     def claims(self, place: Place, cell: TriangleCell) -> CellClaims: ...

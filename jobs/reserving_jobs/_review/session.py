@@ -123,6 +123,9 @@ class Session:
             raise ReservingError("nothing has changed, so there is nothing to save")
         if not comment.strip():
             raise ReservingError("say in the comment why the judgement changes")
+        for name, each in self.judgements.items():
+            if each.writes and (refusal := each.subject.refusal(each.settings)):
+                raise ReservingError(f"the next close would not publish {name!r}: {refusal}")
         saved = self.destination.save(self.judgements, comment.strip())
         judgements = {
             name: Judgement(each.reviewed, saved[name]) for name, each in self.judgements.items()

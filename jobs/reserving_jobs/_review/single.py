@@ -13,7 +13,6 @@ from reserving_jobs._review.portfolio import (
     Settings,
     TriangleCell,
     Valued,
-    ValuedPart,
 )
 from reserving_jobs._review.session import Session
 from reserving_jobs._review.toml_text import inline
@@ -23,11 +22,10 @@ from reserving_lib import (
     Counts,
     Exposure,
     ReservingError,
-    Result,
     Triangle,
     checked,
 )
-from reserving_lib._internal import REST
+from reserving_lib._internal import REST, fit_triangles
 
 
 class FileSubject:
@@ -61,21 +59,11 @@ class FileSubject:
 
     def value(self, settings: Settings) -> Valued:
         booking = self.bookings(settings)[REST]
-        result = self._apply(booking)
-        part = ValuedPart(
-            booking,
-            result,
-            result,
-            self._apply,
-            self._paid,
-            self._incurred,
-            self._counts,
-            self._exposure,
-        )
-        return Valued(result, {REST: part})
+        inputs = self._paid, self._exposure, self._incurred, self._counts
+        return Valued.of(fit_triangles(booking, *inputs))
 
-    def _apply(self, booking: Booking) -> Result:
-        return booking.apply(self._paid, self._exposure, self._incurred, counts=self._counts)
+    def refusal(self, settings: Settings) -> str | None:
+        return None
 
     def claims(self, place: Place, cell: TriangleCell) -> CellClaims:
         raise ReservingError("a file of triangles holds no single claims")

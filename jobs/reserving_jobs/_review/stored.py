@@ -3,14 +3,11 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 
-from reserving_jobs._checks.verdicts import sound_case_reserves
 from reserving_jobs._config import Config, load_config
-from reserving_jobs._config.periods import Grid
+from reserving_jobs._config.record import sources_record
 from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.claims import cell_claims
 from reserving_jobs._review.config_file import ConfigFile
@@ -23,23 +20,30 @@ from reserving_jobs._review.portfolio import (
     Settings,
     TriangleCell,
     Valued,
-    ValuedPart,
 )
-from reserving_jobs._review.reusable_run import require_passed_checks, require_same_inputs
 from reserving_jobs._review.session import Session
-from reserving_jobs._storage.files import SUMS, VERDICTS, Extracted
-from reserving_jobs._storage.run import Run, runs_folder
-from reserving_jobs._valuation.sources import Sources
-from reserving_jobs._valuation.value import Inputs, apply_to_part
+from reserving_jobs._storage.files import Extracted
+from reserving_jobs._storage.ledger import kept_ledger
+from reserving_jobs._storage.run import runs_folder
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import stored_version
-from reserving_lib import Booking, Exposure, ReservingError, checked
-from reserving_lib._internal import REST, Hold, Portfolio
+from reserving_lib import Booking, ReservingError, checked
+from reserving_lib._internal import (
+    REST,
+    SETTINGS_VERSION,
+    Needs,
+    Portfolio,
+    StoredSettings,
+    Valuation,
+    some,
+    value,
+)
 
 Published = dict[tuple[str | None, str | None], Figures]
 # The first format whose warehouse has parts.
 _FORMAT_WITH_PARTS = 2
+_NOT_OF_THE_RESERVE = ("lock_wait_seconds", "yield_curve", "yield_curve_rates")
 
 
 class StoredPortfolio:
@@ -55,17 +59,35 @@ class StoredPortfolio:
         self.lines: Sequence[str] = self._portfolio.lines
         self.origins_roll = self._portfolio.rolling_origins
         self.published: Mapping[tuple[str | None, str | None], Figures] = figures
-        require_same_inputs(config, self.name, json.loads(run["configuration"]), self._day)
         folder = runs_folder(config) / run["run_id"]
-        if not folder.exists(SUMS.name):
+        stored = StoredSettings.read(run["configuration"])
+        if stored.terms is None or stored.version != SETTINGS_VERSION:
+            raise ReservingError("another release of the program has closed it")
+        if (ledger := kept_ledger(folder)) is None:
             raise ReservingError(f"the inputs of its run are no longer in {folder}")
-        self._run = Run.open(None, folder.uri)
-        self._verdicts = [
-            row
-            for row in VERDICTS.read(folder).to_pylist()
-            if (row["valuation_date"], row["portfolio"]) == (self._day, self.name)
+        self._folder = folder
+        self._ledger = ledger
+        if changed := self._unread(stored):
+            raise ReservingError(
+                f"the configuration differs from that of its run in {some(changed)}"
+            )
+
+    def _unread(self, stored: StoredSettings) -> list[str]:
+        """The settings under which the next close would read other data than this run did."""
+        sources = json.loads(json.dumps(sources_record(self._config), default=str))
+        changed = [
+            f"warehouse.{key}"
+            for key, setting in sources.items()
+            if setting != stored.sources.get(key) and key not in _NOT_OF_THE_RESERVE
         ]
-        self._stored: dict[tuple[tuple[str, ...], Hold | None], Inputs] = {}
+        needs = self._ledger.sources.needs[self.name]
+        changed += needs.lacks(Needs.of(self._portfolio))
+        if not set(needs.lines) <= set(self.lines):
+            changed.append("lines")
+        hold = self._portfolio.hold_on(self._day)
+        if hold and hold.from_ < self._ledger.sources.first_date:
+            changed.append("hold")
+        return changed
 
     def bookings(self, settings: Settings) -> dict[str, Booking]:
         portfolio = self._checked(settings)
@@ -75,43 +97,23 @@ class StoredPortfolio:
         return self._checked(settings).comparisons
 
     def value(self, settings: Settings) -> Valued:
-        portfolio = self._checked(settings)
-        require_passed_checks(portfolio, self._verdicts)
-        inputs = self._inputs(portfolio)
-        exposure = inputs.exposure if isinstance(inputs.exposure, Exposure) else None
-        parts = {
-            name: ValuedPart(
-                each.settings,
-                each.result,
-                each.held.fresh if each.held else each.result,
-                partial(apply_to_part, each.data, name=name),
-                each.data.paid,
-                each.data.incurred,
-                each.data.claims.counts,
-                exposure,
-            )
-            for name, each in inputs.valued_parts.items()
-        }
-        return Valued(inputs.booked, parts)
+        return Valued.of(self._valuation(self._checked(settings)).fitted)
+
+    def refusal(self, settings: Settings) -> str | None:
+        return self._valuation(self._checked(settings)).failure
 
     def claims(self, place: Place, cell: TriangleCell) -> CellClaims:
-        may_repeat = Extracted.read(self._run.folder).ids_may_repeat
-        data = self._inputs(self._portfolio)
+        may_repeat = Extracted.read(self._folder).ids_may_repeat
+        data = self._valuation(self._portfolio).fitted
         return cell_claims(self._config, data, place, cell, ids_may_repeat=may_repeat)
 
     def _checked(self, settings: Settings) -> Portfolio:
         return checked(settings, Portfolio, "")
 
-    def _inputs(self, portfolio: Portfolio) -> Inputs:
-        """As the next close will make them for these settings."""
+    def _valuation(self, portfolio: Portfolio) -> Valuation:
+        """As the next close will make it under these settings."""
         config = self._config.changed(portfolios={**self._config.portfolios, self.name: portfolio})
-        # A line with a pattern may start earlier, and a hold needs the reviewed month too.
-        key = tuple(portfolio.patterned_lines), portfolio.hold_on(self._day)
-        if key not in self._stored:
-            sources = Sources(config, self._run, [self.name])
-            sound = sound_case_reserves(self._verdicts)
-            self._stored[key] = sources.on(self.name, self._day, incurred=sound)
-        return replace(self._stored[key], grid=Grid(portfolio, self._day))
+        return value(self._ledger, config.terms(self.name), self._day)
 
 
 def stored_session(path: str, day: date | None) -> Session:

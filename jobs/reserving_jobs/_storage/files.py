@@ -164,6 +164,7 @@ EXCHANGE_RATES = TableFile(
     "exchange_rates.parquet",
     pa.schema({"rate_date": _DATE, "currency": _TEXT, "rate": pa.float64()}),
 )
+# Each is as strict as its rule. A valuation softens those that its reserve does not rest on.
 VERDICTS = TableFile(
     "checks.parquet",
     pa.schema(_CLOSE | _columns(_TEXT, "suite", "check_name", "column_name", "status", "detail")),
@@ -175,14 +176,6 @@ TOTALS = TableFile(
         _CLOSE
         | _columns(_WHOLE, "payment_count", "paid_cents")
         | {"currency": _TEXT, "sound_amount": pa.float64()}
-    ),
-)
-HISTORY_STARTS = TableFile(
-    "history.parquet",
-    pa.schema(
-        _CLOSE
-        | {"line": _TEXT, "surprise": pa.float64(), "history_starts": _DATE}
-        | {"accident_months_before": _WHOLE}
     ),
 )
 
@@ -222,8 +215,6 @@ class Extracted(JsonFile):
     """What the extract tells the later stages.
 
     staged: Spark's files, by source; empty if the warehouse has made the sums.
-    problems: for each source beside the payments that could not be read, the reason.
-    columns: by source, our names of the columns that it has.
     """
 
     NAME: ClassVar[str] = "extracted.json"
@@ -231,8 +222,6 @@ class Extracted(JsonFile):
     payments: int
     ids_may_repeat: bool
     staged: Mapping[str, Staged]
-    problems: Mapping[str, str]
-    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,17 @@ class Folder:
     """`uri` is an absolute path, or a URI that both pyarrow and Spark understand."""
 
     uri: str
+    memory: fs.FileSystem | None = None
+
+    @classmethod
+    def in_memory(cls) -> "Folder":
+        """A new folder, which lasts as long as anything refers to it."""
+        return cls("/memory", fs._MockFileSystem())
 
     @cached_property
     def _place(self) -> tuple[fs.FileSystem, str]:
+        if self.memory is not None:
+            return self.memory, self.uri.lstrip("/")
         if "://" not in self.uri:
             return fs.LocalFileSystem(), self.uri
         uri = self.uri.replace("s3a://", "s3://", 1)
@@ -80,7 +88,7 @@ class Folder:
 
     def _with_path(self, change: Callable[[str], str]) -> "Folder":
         if "://" not in self.uri:
-            return Folder(change(self.uri.rstrip("/")))
+            return Folder(change(self.uri.rstrip("/")), self.memory)
         parts = urlsplit(self.uri)
         path = change(parts.path.rstrip("/"))
         query = f"?{parts.query}" if parts.query else ""
@@ -112,8 +120,10 @@ class Folder:
         return self
 
     def remove(self) -> None:
+        """Removes the folder, or the file, of this name."""
         with self.naming_failures("remove", ""):
-            self.filesystem.delete_dir(self.path())
+            delete = self.filesystem.delete_dir if self.is_folder() else self.filesystem.delete_file
+            delete(self.path())
 
     @contextmanager
     def naming_failures(self, action: str, name: str) -> Iterator[None]:

@@ -3,12 +3,12 @@
 import re
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from reserving_jobs._config import Config, Engine
-from reserving_jobs._config.stored import fingerprint
+from reserving_jobs._config.record import fingerprint
 from reserving_jobs._storage.files import JsonFile
 from reserving_jobs._storage.folder import FORMAT_VERSION, Folder, check_version
 from reserving_lib import ReservingError
@@ -68,8 +68,6 @@ class Run:
     restatement: str | None
     engine: Engine = "spark"
     reviewed_dates: tuple[date, ...] = ()
-    # What has been made of its files, for later stages in the same process.
-    kept: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def start(
@@ -78,7 +76,9 @@ class Run:
         dates: Sequence[date],
         portfolios: Sequence[str] | None,
         restatement: str | None,
+        folder: Folder | None = None,
     ) -> "Run":
+        """`folder` is by default a new one among the runs'."""
         now = datetime.now(UTC)
         name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
         selected = config.selected(portfolios)
@@ -88,7 +88,7 @@ class Run:
             now,
             tuple(dates),
             selected,
-            runs_folder(config) / name,
+            folder or runs_folder(config) / name,
             restatement,
             config.runs.engine,
             tuple(sorted({hold.from_ for hold in holds if hold})),
@@ -129,10 +129,6 @@ class Run:
             tuple(manifest.reviewed_dates),
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Another process reads the files itself."""
-        return vars(self) | {"kept": {}}
-
     @property
     def valuations(self) -> tuple[date, ...]:
         """The dates that get triangles.
@@ -145,15 +141,14 @@ class Run:
     def counted_lines(self, config: Config) -> CountedLines:
         counted = CountedLines([], [], [], [])
         for portfolio in (config.portfolios[name] for name in self.portfolios):
-            if portfolio.projects_counts:
-                counted.projected.extend(portfolio.lines)
-            if not portfolio.follows_claims:
-                continue
-            counted.followed.extend(portfolio.lines)
-            if portfolio.counts_from != "case_reserves":
-                counted.by_closed_dates.extend(portfolio.lines)
-            if portfolio.counts_from != "payments":
-                counted.by_case_reserves.extend(portfolio.lines)
+            ways = portfolio.ways_of_counting
+            for lines, is_counted in (
+                (counted.projected, "projected" in ways),
+                (counted.followed, portfolio.follows_claims),
+                (counted.by_closed_dates, "payments" in ways),
+                (counted.by_case_reserves, "case_reserves" in ways),
+            ):
+                lines.extend(portfolio.lines if is_counted else ())
         return counted
 
     def results(self, day: date, portfolios: Sequence[str]) -> Folder:

@@ -107,17 +107,6 @@ def sums_by_run(
     )
 
 
-def dated_cells(database: Database, day: date, portfolio: str) -> pa.Table:
-    """The current triangles, with the first day of each origin and any numbers of claims."""
-    return database.query(
-        "SELECT line, origin_start, age, cumulative, incurred, reported, closed "
-        f"FROM {SCHEMA}.triangles "
-        f"JOIN {SCHEMA}.reserves USING (valuation_date, portfolio, line, origin) "
-        f"LEFT JOIN {SCHEMA}.count_triangles USING (valuation_date, portfolio, line, origin, age) "
-        f"WHERE {matching(valuation_date=day, portfolio=portfolio)}"
-    )
-
-
 def example_query(day: date) -> str:
     """For a new user to try."""
     return (

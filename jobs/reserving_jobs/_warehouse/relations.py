@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,6 +23,9 @@ from reserving_jobs._warehouse.lakehouse import DeltaSource, is_delta
 if TYPE_CHECKING:
     from reserving_jobs._warehouse.foreign import Foreign
     from reserving_jobs._warehouse.parquet import Files
+
+# Tables in memory, by name, in place of the source's database.
+Frames = Mapping[str, pa.Table] | None
 
 
 @dataclass(frozen=True)
@@ -83,12 +86,17 @@ def _kind(field: pa.Field) -> Kind:
 class Snapshot:
     """The sources as of one moment. The database is opened only if one of them is in it."""
 
-    def __init__(self, config: Config, stack: ExitStack) -> None:
+    def __init__(self, config: Config, stack: ExitStack, frames: Frames) -> None:
+        self._frames = frames
         self._config = config
         self._stack = stack
 
     @cached_property
     def _database(self) -> Database:
+        if self._frames is not None:
+            from reserving_jobs._warehouse.duckdb import DuckDB
+
+            return self._stack.enter_context(closing(DuckDB.over("the frames", **self._frames)))
         database = self._stack.enter_context(connect(self._config, source=True))
         self._stack.enter_context(database.transaction(writing=False))
         database.prepare_scans()
@@ -152,6 +160,6 @@ class Snapshot:
 
 
 @contextmanager
-def snapshot(config: Config) -> Iterator[Snapshot]:
+def snapshot(config: Config, frames: Frames = None) -> Iterator[Snapshot]:
     with ExitStack() as stack:
-        yield Snapshot(config, stack)
+        yield Snapshot(config, stack, frames)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.payments import Payments
-from reserving_jobs._storage.accident_lags import ACCIDENT_LAGS
+from reserving_jobs._storage.details import ACCIDENT_LAGS
 from reserving_lib._internal import Portfolio
 
 _KEYS = "line, currency, inception_month, accident_month, paid_month, visible_month"

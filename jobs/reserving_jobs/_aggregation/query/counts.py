@@ -15,8 +15,8 @@ from reserving_jobs._aggregation.query.keys import among
 from reserving_jobs._aggregation.query.payments import KNOWN_ON, Payments
 from reserving_jobs._aggregation.query.sums import summed
 from reserving_jobs._storage.run import CountedLines
+from reserving_lib._internal import CLOSED_DATE_FAULT
 
-CLOSED_DATE_FAULT = "closed_date_invalid"
 _CLAIM = "PARTITION BY line, claim_id"
 _SO_FAR = "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
 # A payment that is booked ahead of its date shows that the claim is already there.

@@ -18,7 +18,7 @@ from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import Rows
-from reserving_jobs._storage.largest_claims import LISTED_CLAIMS
+from reserving_jobs._storage.details import LISTED_CLAIMS
 from reserving_lib._internal import Portfolio, month_number
 
 _NONE = "CAST(0 AS BIGINT)"

@@ -13,8 +13,8 @@ from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among, by_line
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import Rows
-from reserving_jobs._storage.segments import SEGMENT_COLUMNS, SEGMENTS
-from reserving_lib._internal import Portfolio
+from reserving_jobs._storage.details import SEGMENTS
+from reserving_lib._internal import SEGMENT_COLUMNS, Portfolio
 
 _KEYS = ("line", "part", *SEGMENT_COLUMNS, "currency", "origin_month", "visible_month")
 _NONE = "CAST(0 AS BIGINT)"

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._config import Config
-from reserving_jobs._config.stored import StoredSettings
 from reserving_jobs._publishing.company import company
 from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.pack.earlier_closes import add_earlier_closes
@@ -16,7 +15,7 @@ from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history, stored_version
 from reserving_lib import ReservingError
-from reserving_lib._internal import REST, Translation, fits_table
+from reserving_lib._internal import REST, StoredSettings, Translation, fits_table
 
 
 def stored_pack(

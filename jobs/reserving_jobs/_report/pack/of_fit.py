@@ -8,9 +8,8 @@ import pyarrow as pa
 
 from reserving_jobs._report.pack.contents import Pack
 from reserving_jobs._tables import BY_NAME, PUBLISHED, RUN_HISTORY, conform
-from reserving_jobs._valuation.shape import result_tables, triangle_table
 from reserving_lib import Booking, Result, RiskOptions, YieldCurve
-from reserving_lib._internal import REST, fits_table
+from reserving_lib._internal import REST, fits_table, result_tables, triangle_table
 
 
 def fit_pack(

@@ -1,1 +1,0 @@
-"""From triangles and settings to the tables of a close."""

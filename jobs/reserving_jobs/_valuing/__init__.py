@@ -1,0 +1,1 @@
+"""The stage that values the portfolios of a run."""

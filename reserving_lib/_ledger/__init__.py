@@ -1,0 +1,1 @@
+"""Dated amounts and the few single claims that matter, and how they become triangles."""

@@ -1,0 +1,112 @@
+"""What is fitted: one portfolio's data on one date."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._booking.borrowing import Lender
+from reserving_lib._development.counts import Counts
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._ledger.accident_lags import AccidentLags
+from reserving_lib._ledger.currencies import Conversion
+from reserving_lib._ledger.entries import Entries
+from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.monthly import with_monthly_patterns
+from reserving_lib._ledger.splitting import Split
+from reserving_lib._terms.portfolio import Portfolio
+from reserving_lib._triangles.calendar import month_number
+from reserving_lib._triangles.triangle import Triangle
+
+# `review` is the reviewed month of a hold, and `held_exposure` the exposure of its two months.
+Input = Literal["incurred", "exposure", "counts", "closed_counts", "review", "held_exposure"]
+
+
+@dataclass(frozen=True)
+class Review:
+    """What a hold needs beside today's data.
+
+    data: the reviewed month's, as it was known then, at today's exchange rates.
+    exposures: those of that month and of today.
+    """
+
+    data: Data
+    exposures: tuple[Exposure, Exposure] | None
+
+
+@dataclass(frozen=True)
+class Data:
+    """One portfolio's data on one date. Triangles from a file have only the first few fields.
+
+    lacks: for each input that a ledger could not give, the reason. It matters only to a method
+        that needs that input.
+    first_month: that of the oldest origin.
+    split: the amounts behind the triangles, each in its part.
+    parts: the paid and incurred triangles of `rest` and of each part, if the portfolio has parts.
+    counted_from: the source of `counts`: case_reserves or payments.
+    by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
+    paid_by_currency: the latest amounts before they are converted, if they are.
+    accident_lags: for underwriting origins, when their policies' accidents happen.
+    has_case_reserves: whether the portfolio has a source of them, be they sound or not.
+    """
+
+    portfolio: Portfolio
+    paid: Triangle
+    incurred: Triangle | None = None
+    exposure: Exposure | None = None
+    counts: Counts | None = None
+    lacks: Mapping[Input, str] = field(default_factory=dict)
+    first_month: int | None = None
+    split: Split | None = None
+    parts: Mapping[str, tuple[Triangle, Triangle | None]] = field(default_factory=dict)
+    lenders: Sequence[Lender] = ()
+    counted_from: str | None = None
+    by_report_date: Triangle | None = None
+    conversion: Conversion = field(default_factory=Conversion)
+    paid_by_currency: Mapping[str, np.ndarray] = field(default_factory=dict)
+    accident_lags: AccidentLags | None = None
+    has_case_reserves: bool = True
+    review: Review | None = None
+
+    def require(self, name: Input) -> None:
+        if name in self.lacks:
+            raise ReservingError(self.lacks[name])
+
+    @cached_property
+    def grid(self) -> Grid:
+        day = self.paid.calendar.valuation_date
+        assert day is not None and self.first_month is not None, "a file's triangles have no grid"
+        return Grid(self.portfolio, day, self.first_month)
+
+    @property
+    def starts(self) -> range:
+        return self.grid.starts
+
+    @property
+    def entries(self) -> Entries:
+        assert self.split is not None, "a file's triangles have no entries"
+        return self.split.entries
+
+    def amounts_after(self, day: date, entries: Entries) -> np.ndarray:
+        """(2, lines, origins): what is paid and incurred on the accidents after this month end."""
+        new = entries.take(entries.origin_month > month_number(day))
+        return np.stack([new.by_origin(self.grid, mills) for mills in (new.paid, new.incurred)])
+
+    def triangles_of(self, entries: Entries) -> tuple[Triangle, Triangle | None]:
+        """The paid and the incurred triangle of these amounts, with the cells of the whole ones."""
+        entries = entries.take(entries.origin_month >= self.starts[0])
+
+        def like(whole: Triangle, mills: np.ndarray) -> Triangle:
+            values = entries.cumulative(self.grid, mills, len(whole.lines))
+            # Adding 0 × the whole triangle copies its unknown cells, which are NaN.
+            own = replace(whole, cumulative=values + 0 * whole.cumulative)
+            return with_monthly_patterns(own, entries, mills, self.portfolio)
+
+        paid = like(self.paid, entries.paid)
+        return paid, self.incurred and like(self.incurred, entries.incurred)

@@ -1,0 +1,78 @@
+"""The table of exchange rates, and the closing rate of a currency on a date."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from math import inf
+
+import pyarrow as pa
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._triangles.calendar import month_before
+
+
+@dataclass(frozen=True)
+class Rate:
+    """The company's currency for one unit of another. The company's own rate has no `day`."""
+
+    value: float
+    day: date | None = None
+
+
+@dataclass(frozen=True)
+class ExchangeRates:
+    """Each currency's rates by day. If there are none at all, `lack` says why."""
+
+    by_currency: dict[str, dict[date, set[float | None]]]
+    lack: str | None = None
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> "ExchangeRates":
+        by_currency: dict[str, dict[date, set[float | None]]] = {}
+        for row in rows.to_pylist():
+            by_day = by_currency.setdefault(row["currency"], defaultdict(set))
+            by_day[row["rate_date"]].add(row["rate"])
+        return cls(by_currency)
+
+    def closing(self, currency: str, company: str | None, day: date) -> Rate:
+        """The newest rate up to the day. It must be of the day's own month."""
+        if currency == company:
+            return Rate(1.0)
+        missing = f"there is no exchange rate for {currency!r} on {day}"
+        if self.lack:
+            raise ReservingError(f"{missing}: {self.lack}")
+        newest = max((d for d in self.by_currency.get(currency, ()) if d <= day), default=None)
+        if newest is None:
+            raise ReservingError(missing)
+        if newest <= month_before(day):
+            raise ReservingError(
+                f"the exchange rate for {currency!r} is stale on {day}: the newest is of {newest}"
+            )
+        value, *others = self.by_currency[currency][newest]
+        if others:
+            raise ReservingError(f"{currency!r} has several exchange rates on {newest}")
+        if value is None or not 0 < value < inf:
+            raise ReservingError(f"the exchange rate for {currency!r} on {newest} is {value}")
+        return Rate(value, newest)
+
+    def highest(
+        self, target: str | None, company: str | None, days: Sequence[date]
+    ) -> dict[str, float]:
+        """For each currency, the most of the target that one unit buys on any of these days.
+
+        Without a target a portfolio is in its own one currency, or else in the company's.
+        """
+        if not self.by_currency or company is None:
+            return {}
+        highest: dict[str, float] = defaultdict(lambda: 0.0 if target else 1.0)
+        for currency in (*self.by_currency, company):
+            for day in days:
+                try:
+                    base = self.closing(target or company, company, day)
+                    rate = self.closing(currency, company, day).value / base.value
+                except ReservingError:
+                    # A portfolio that needs this rate fails its check.
+                    continue
+                highest[currency] = max(highest[currency], rate)
+        return {currency: rate for currency, rate in highest.items() if rate != 1}

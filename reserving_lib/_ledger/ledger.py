@@ -1,0 +1,163 @@
+"""The ledger: all data of a valuation, for any number of portfolios and dates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache, cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._ledger.currencies import Conversion, conversion_of
+from reserving_lib._ledger.exchange_rates import ExchangeRates
+from reserving_lib._ledger.exposure import ExposureRows
+from reserving_lib._ledger.needs import Needs
+from reserving_lib._ledger.rows import Known, LineRows, TableByLine
+from reserving_lib._measures.curve import Point, YieldCurve, curve_on
+from reserving_lib._terms.portfolio import Portfolio
+from reserving_lib._terms.terms import Company
+from reserving_lib._triangles.calendar import month_number
+
+Verdict = dict[str, Any]
+# A valuation turns between its own lines' tables and its lenders'.
+_SELECTIONS_KEPT = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources:
+    """What was read, and how.
+
+    first_date: the first valuation date. What was visible before it cannot be told apart.
+    needs: by portfolio, what it asked of the query.
+    case_reserves: the kind of their rows, if there are any.
+    lacking_in_cases: the further columns of the payments that the case reserves do not have.
+    problems: for each source beside the payments that could not be read, the reason.
+    """
+
+    first_date: date
+    needs: Mapping[str, Needs]
+    case_reserves: Literal["levels", "snapshots", "movements"] | None = None
+    lacking_in_cases: Sequence[str] = ()
+    has_ceded_amounts: bool = False
+    has_exchange_rates: bool = False
+    has_yield_curve: bool = False
+    curve_unit_is_stated: bool = False
+    problems: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What the checks found in one portfolio's data on one date.
+
+    verdicts: each as strict as its rule, whether or not the reserve rests on that source.
+    sound_amount: the source's own total of payments, less the faulty ones.
+    currency: that of the figures.
+    """
+
+    verdicts: Sequence[Verdict] = ()
+    sound_amount: float | None = None
+    currency: str | None = None
+
+
+class Ledger:
+    """The tables are read when they are first needed.
+
+    read: gives one of `sums`, `large_claims`, `listed_claims`, `segments`, `accident_lags`,
+        `exposure`, `yield_curves` and `exchange_rates`, without rows if there is none.
+        docs/run-folder.md describes them.
+    checked: by date and portfolio.
+    """
+
+    def __init__(
+        self,
+        sources: Sources,
+        read: Callable[[str], pa.Table],
+        checked: Mapping[tuple[date, str], Checked] | None = None,
+    ) -> None:
+        self.sources = sources
+        self.read = read
+        self.checked = checked or {}
+        tables = cache(lambda name: TableByLine(read(name)))
+        self._tables = tables
+        self.yield_curve = cache(self._yield_curve)
+        self._selection: Callable[[str, tuple[str, ...]], LineRows] = lru_cache(_SELECTIONS_KEPT)(
+            lambda name, lines: tables(name).of(lines)
+        )
+
+    def known(
+        self, table: str, lines: Sequence[str], day: date, conversion: Conversion | None = None
+    ) -> Known:
+        """These lines' rows of a table, as they were known on the day."""
+        if day < self.sources.first_date:
+            raise ReservingError(f"the ledger shows nothing before {self.sources.first_date}")
+        return self._selection(table, tuple(lines)).on(day, conversion)
+
+    def has_case_reserves(self, portfolio: Portfolio) -> bool:
+        """Whether the portfolio has a source of them, be they sound or not."""
+        return self.sources.case_reserves is not None and portfolio.use_case_reserves
+
+    @cached_property
+    def exposure(self) -> ExposureRows:
+        return ExposureRows.of(self.read("exposure"), self.sources.problems.get("exposure"))
+
+    def _yield_curve(self, day: date, currency: str | None) -> YieldCurve:
+        if problem := self.sources.problems.get("yield_curve"):
+            raise ReservingError(problem)
+        return curve_on(self._curve_points, day, currency)
+
+    @cached_property
+    def _curve_points(self) -> list[Point]:
+        return [Point(**row) for row in self.read("yield_curves").to_pylist()]
+
+    @cached_property
+    def exchange_rates(self) -> ExchangeRates:
+        if not self.sources.has_exchange_rates:
+            return ExchangeRates({}, "warehouse.exchange_rates is not given")
+        if problem := self.sources.problems.get("exchange_rates"):
+            return ExchangeRates({}, f"warehouse.exchange_rates: {problem}")
+        return ExchangeRates.of(self.read("exchange_rates"))
+
+    def conversion(self, portfolio: Portfolio, company: Company, day: date) -> Conversion:
+        """How the portfolio's amounts are converted at the day's rates."""
+        if company.currency is None and portfolio.currency is None:
+            return Conversion()
+        held = [
+            (currency, is_paid)
+            for line in portfolio.lines
+            for currency, is_paid, first_month in self._currencies.get(line, ())
+            if first_month <= month_number(day)
+        ]
+        of_payments = {currency for currency, is_paid in held if is_paid}
+        # Without rates, case reserves in another currency fail a check of their own.
+        of_cases = {currency for currency, _ in held if self.sources.has_exchange_rates}
+        return conversion_of(
+            portfolio.currency, company.currency, of_payments, of_cases, self.exchange_rates, day
+        )
+
+    @cached_property
+    def _currencies(self) -> dict[str, list[tuple[str, bool, int]]]:
+        """By line: each currency, whether it is of payments, and the month that first shows it."""
+        rows = self._tables("sums").rows
+        by_line: dict[str, list[tuple[str, bool, int]]] = {}
+        for count in {"payments", "case_rows"} & set(rows.column_names):
+            is_named = pc.field("fault").is_null() & pc.field("currency").is_valid()
+            named = rows.select(["line", "currency", "fault", "visible_month", count])
+            groups = named.filter(is_named & (pc.field(count) > 0)).group_by(["line", "currency"])
+            for row in groups.aggregate([("visible_month", "min")]).to_pylist():
+                entry = row["currency"], count == "payments", row["visible_month_min"]
+                by_line.setdefault(row["line"], []).append(entry)
+        return by_line
+
+    @cached_property
+    def case_months(self) -> tuple[dict[str, int], np.ndarray]:
+        """Each line's first month with a row of case reserves, and all months with any."""
+        rows = self._tables("sums").rows.select(["line", "paid_month", "case_rows"])
+        rows = rows.filter(pc.field("case_rows") > 0)
+        firsts = rows.group_by("line").aggregate([("paid_month", "min")]).to_pydict()
+        by_line = dict(zip(firsts["line"], firsts["paid_month_min"], strict=True))
+        return by_line, pc.unique(rows["paid_month"]).drop_null().to_numpy()

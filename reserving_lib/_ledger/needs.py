@@ -1,0 +1,86 @@
+"""What a portfolio asks of the query beyond plain sums. A ledger has only what was asked."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from reserving_lib._terms.portfolio import Portfolio
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """picks: the parts that have a `where`, in their order, as JSON.
+
+    part_threshold, threshold: the least amount of a claim that matters to a part, and to anything.
+    treaty_days: the days of a month on which a treaty starts or no longer holds.
+    counts: the ways in which claims are counted.
+    """
+
+    lines: Sequence[str]
+    origin: str
+    currency: str | None
+    picks: str | None
+    part_threshold: float | None
+    threshold: float | None
+    event_column: str | None
+    treaty_days: Sequence[int]
+    counts: Sequence[str]
+    exposure: bool
+    segments: Sequence[str]
+    listed_claims: int
+
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> Needs:
+        parts = portfolio.parts.items()
+        picks = [(name, part.lines, part.picked) for name, part in parts if part.where]
+        days = {day.day for treaty in portfolio.reinsurance for day in treaty.boundaries}
+        segments = [*portfolio.allocate_by]
+        if portfolio.allocation_key in ("incurred", "premium"):
+            segments.append(portfolio.allocation_key)
+        return cls(
+            lines=portfolio.lines,
+            origin=portfolio.origin,
+            currency=portfolio.currency,
+            picks=json.dumps(picks) if picks else None,
+            part_threshold=portfolio.lowest_excess,
+            threshold=portfolio.lowest_threshold,
+            event_column=portfolio.event_column,
+            treaty_days=sorted(days - {1}),
+            counts=portfolio.ways_of_counting,
+            exposure=portfolio.uses_exposure,
+            segments=segments,
+            listed_claims=portfolio.listed_claims,
+        )
+
+    def lacks_for_gross(self, wanted: Needs) -> list[str]:
+        """The settings for which what was read gives no gross triangles."""
+        suffices = {
+            "lines": set(wanted.lines) <= set(self.lines),
+            "origin": wanted.origin == self.origin,
+            "parts": wanted.picks in (None, self.picks)
+            and self._reaches(wanted, wanted.part_threshold),
+            "the use of claim counts": set(wanted.counts) <= set(self.counts),
+        }
+        return [name for name, is_met in suffices.items() if not is_met]
+
+    def lacks(self, wanted: Needs) -> list[str]:
+        """The settings for which it does not give every table."""
+        suffices = {
+            "currency": wanted.currency == self.currency,
+            "reinsurance": self._reaches(wanted, wanted.threshold)
+            and wanted.event_column in (None, self.event_column)
+            and set(wanted.treaty_days) <= set(self.treaty_days),
+            "the use of exposure": self.exposure or not wanted.exposure,
+            "allocate_by": not wanted.segments or list(wanted.segments) == list(self.segments),
+            "largest_claims": wanted.listed_claims <= self.listed_claims,
+        }
+        return self.lacks_for_gross(wanted) + [name for name, met in suffices.items() if not met]
+
+    def _reaches(self, wanted: Needs, threshold: float | None) -> bool:
+        """Whether every claim that may reach the threshold was kept."""
+        if threshold is None:
+            return True
+        is_alike = self.threshold is not None and self.currency == wanted.currency
+        return is_alike and (self.threshold or 0.0) <= threshold

@@ -1,0 +1,238 @@
+"""Makes one portfolio's data on one date from the ledger."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._booking.borrowing import Lender
+from reserving_lib._ledger.accident_lags import accident_lags
+from reserving_lib._ledger.counts import claim_counts, counted_cells
+from reserving_lib._ledger.currencies import Conversion
+from reserving_lib._ledger.data import Data, Input, Review
+from reserving_lib._ledger.entries import ClaimEntries, Entries, in_units
+from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.ledger import Ledger
+from reserving_lib._ledger.monthly import with_monthly_patterns
+from reserving_lib._ledger.rows import Known
+from reserving_lib._ledger.splitting import Split, part_names, split
+from reserving_lib._terms.portfolio import Portfolio
+from reserving_lib._terms.terms import Terms
+from reserving_lib._triangles.triangle import Triangle
+
+# A line is new if its exposure starts at most so many months before its first paid accident.
+_NEW_LINE_MONTHS = 24
+
+
+def data_on(
+    ledger: Ledger, terms: Terms, day: date, *, with_cases: bool, rates_of: date | None = None
+) -> Data:
+    """The data as it was known on the day, at the exchange rates of `rates_of` or of that day.
+
+    with_cases: whether the case reserves, if there are any, are sound.
+    """
+    with_cases = with_cases and ledger.has_case_reserves(terms.portfolio)
+    reading = _Reading(ledger, terms, day, with_cases, rates_of or day)
+    today = reading.data()
+    hold = terms.portfolio.hold_on(day)
+    return _with_review(today, replace(reading, day=hold.from_)) if hold else today
+
+
+def _with_review(today: Data, reviewed: "_Reading") -> Data:
+    def lacking(name: Input, reason: str) -> Data:
+        return replace(today, lacks={**today.lacks, name: reason})
+
+    ledger = reviewed.ledger
+    if reviewed.day < ledger.sources.first_date:
+        return lacking("review", "the run was made without this hold; close the month again")
+    try:
+        then = reviewed.data()
+    except ReservingError as error:
+        return lacking("review", f"its triangles cannot be made: {error}")
+    try:
+        exposures = ledger.exposure.exposure(then.grid), ledger.exposure.exposure(today.grid)
+    except ReservingError as error:
+        return replace(lacking("held_exposure", str(error)), review=Review(then, None))
+    return replace(today, review=Review(then, exposures))
+
+
+@dataclass(frozen=True)
+class _Reading:
+    ledger: Ledger
+    terms: Terms
+    day: date
+    with_cases: bool
+    rates_of: date
+
+    @property
+    def _portfolio(self) -> Portfolio:
+        return self.terms.portfolio
+
+    def _conversion_of(self, portfolio: Portfolio) -> Conversion:
+        return self.ledger.conversion(portfolio, self.terms.company, self.rates_of).required()
+
+    @cached_property
+    def _conversion(self) -> Conversion:
+        return self._conversion_of(self._portfolio)
+
+    def _known(self, table: str) -> Known:
+        return self.ledger.known(table, self._portfolio.lines, self.day, self._conversion)
+
+    def _of_amounts(self, sums: Known) -> Known:
+        """Without the rows that only count claims."""
+        return sums.where(sums["payments"] + self.with_cases * sums["case_rows"] > 0)
+
+    def data(self) -> Data:
+        portfolio = self._portfolio
+        all_sums = self._known("sums")
+        sums = self._of_amounts(all_sums.sound)
+        whole = sums.entries(portfolio, with_cases=self.with_cases)
+        first_months = self._first_months(whole, sums["payments"] > 0)
+        grid = Grid(portfolio, self.day).since(int(first_months.min()))
+        # NaN before each line's first origin.
+        blank = np.where(np.array(grid.starts) >= first_months[:, None], 0.0, np.nan)[..., None]
+
+        def triangle(mills: np.ndarray, unknown: np.ndarray) -> Triangle:
+            values = whole.cumulative(grid, mills, len(portfolio.lines)) + unknown
+            return with_monthly_patterns(grid.triangle(values), whole, mills, portfolio)
+
+        paid = triangle(whole.paid, blank)
+        lacks: dict[Input, str] = {}
+        incurred = None
+        recorded = self._recorded(grid)
+        if recorded is None:
+            lacks["incurred"] = f"there are no sound case reserves on {self.day}"
+        else:
+            incurred = triangle(whole.incurred, np.where(recorded, blank, np.nan))
+        exposure = None
+        try:
+            if not portfolio.uses_exposure:
+                raise ReservingError("the portfolio uses no exposure")
+            exposure = self.ledger.exposure.exposure(grid)
+        except ReservingError as error:
+            lacks["exposure"] = str(error)
+        counted = claim_counts(self.ledger, all_sums, grid, blank, incurred)
+        by_report_date = None
+        if portfolio.projects_counts:
+            by_report_date = grid.triangle(counted_cells(all_sums, grid, "claims") + blank)
+        lags = None
+        if portfolio.origin == "underwriting":
+            lags = accident_lags(self._known("accident_lags"), grid)
+        data = Data(
+            portfolio,
+            paid,
+            incurred,
+            exposure,
+            counted.counts,
+            lacks={**lacks, **counted.lacks},
+            first_month=grid.starts[0],
+            split=self._split(sums, whole, with_cases=incurred is not None),
+            lenders=[self._lender(line) for line in portfolio.lenders],
+            counted_from=counted.source,
+            by_report_date=by_report_date,
+            conversion=self._conversion,
+            paid_by_currency=_paid_by_currency(sums, grid),
+            accident_lags=lags,
+            has_case_reserves=self.ledger.has_case_reserves(portfolio),
+        )
+        if not portfolio.parts:
+            return data
+        names = enumerate(part_names(portfolio))
+        parts = {name: data.triangles_of(data.entries.of_part(part)) for part, name in names}
+        return replace(data, parts=parts)
+
+    def _first_months(self, whole: Entries, is_payment: np.ndarray) -> np.ndarray:
+        """The start of each line's oldest origin; or, if it has none, the next month."""
+        lines = self._portfolio.lines
+        grid = Grid(self._portfolio, self.day)
+        first = np.full(len(lines), grid.now + 1)
+        np.minimum.at(first, whole.line[is_payment], whole.origin_month[is_payment])
+        for line in self._portfolio.patterned_lines:
+            # A new line has exposure to spread by a pattern, before it has any payment.
+            place = lines.index(line)
+            written = self.ledger.exposure.first_month(grid, line)
+            is_unpaid = first[place] > grid.now
+            if written is not None and (is_unpaid or written >= first[place] - _NEW_LINE_MONTHS):
+                first[place] = min(first[place], written)
+        if self.with_cases:
+            # An origin may have case reserves before its line has any payment.
+            early = whole.take(whole.origin_month < first[whole.line])
+            wide = grid.since(int(early.origin_month.min(initial=grid.now)))
+            has_cases = np.nan_to_num(early.cumulative(wide, early.case, len(lines))).any(axis=2)
+            first = np.minimum(first, np.where(has_cases, wide.starts, grid.now + 1).min(axis=1))
+        return np.array([grid.start(month) if month <= grid.now else month for month in first])
+
+    def _recorded(self, grid: Grid) -> np.ndarray | None:
+        """The cells whose case reserves are known; None unless all the latest ones are.
+
+        They are known from a line's first row on; but with snapshots, only in months that have one.
+        """
+        if not self.with_cases:
+            return None
+        by_line, months = self.ledger.case_months
+        first = np.array([by_line.get(line) or grid.now + 1 for line in self._portfolio.lines])
+        recorded = grid.cell_ends >= first[:, None, None]
+        if self.ledger.sources.case_reserves == "snapshots":
+            recorded &= np.isin(grid.cell_ends, months)
+        return recorded if recorded[:, grid.cell_ends == grid.now].all() else None
+
+    def _split(self, sums: Known, whole: Entries, *, with_cases: bool) -> Split:
+        portfolio = self._portfolio
+        if not with_cases:
+            whole = replace(whole, case=np.zeros(len(whole.case)))
+        unseen = []
+        if with_cases:
+            lacking = set(self.ledger.sources.lacking_in_cases)
+            unseen = [name for name, part in portfolio.parts.items() if lacking & set(part.where)]
+        claims = None
+        if portfolio.parts or portfolio.reinsurance:
+            rows = self._known("large_claims")
+            claims = ClaimEntries(
+                **vars(rows.entries(portfolio, with_cases=with_cases)),
+                claim=rows.numbered("claim_id") * len(portfolio.lines) + rows.line,
+                event=rows.numbered("event"),
+                is_payment=rows["is_payment"] == 1,
+            )
+        amounts = split(whole, claims, unseen, portfolio)
+        if not self.ledger.sources.has_ceded_amounts:
+            return amounts
+        ceded = replace(whole, paid=sums.mills("ceded"), case=np.zeros(len(whole.case)))
+        return replace(
+            amounts,
+            ceded=ceded if ceded.paid.any() else None,
+            unreadable_ceded=int(sums["ceded_unreadable"].sum()),
+        )
+
+    def _lender(self, line: str) -> Lender:
+        """A line of another portfolio, on this portfolio's calendar."""
+        owner = self.terms.owner(line)
+        sums = self.ledger.known("sums", [line], self.day, self._conversion_of(owner))
+        entries = self._of_amounts(sums.sound).entries(owner, with_cases=self.with_cases)
+        grid = Grid(self._portfolio, self.day)
+        grid = grid.since(int(entries.origin_month.min(initial=grid.now)))
+
+        def triangle(mills: np.ndarray) -> Triangle:
+            values = entries.cumulative(grid, mills, 1)
+            plain = Triangle(values, (line,), grid.origins, grid.calendar)
+            return with_monthly_patterns(plain, entries, mills, owner)
+
+        incurred = triangle(entries.incurred) if self.with_cases else None
+        return Lender(triangle(entries.paid), incurred, owner.history_starts)
+
+
+def _paid_by_currency(sums: Known, grid: Grid) -> dict[str, np.ndarray]:
+    """The latest amounts by (line, origin) in each currency, if any is converted."""
+    if not sums.conversion.factors:
+        return {}
+    names, position = sums.currencies
+    currency = np.array([name or sums.conversion.currency for name in names])[position]
+    paid = sums.unconverted("paid")
+    lines = len(grid.portfolio.lines)
+    return {
+        name: in_units(
+            grid.by_origin(lines, sums.line, sums["origin_month"], paid * (currency == name))
+        )
+        for name in np.unique(currency).tolist()
+    }

@@ -1,0 +1,40 @@
+"""An earlier month's figures at later exchange rates, so that outcomes leave those out."""
+
+import numpy as np
+
+from reserving_lib._movements.month import ByPlace, Month
+
+_FORECASTS = ("booked", "expected_month", "expected_year")
+
+
+def at_new_rates(then: Month, now: Month) -> ByPlace:
+    """The closing figures of `then`, at the exchange rates of `now`.
+
+    What was paid is converted exactly. A forecast moves as its origin's paid amount does
+    (docs/currencies.md, "The closing rate").
+    """
+    closing = then.closing
+    old, new = (month.table("paid_by_currency") for month in (then, now))
+    if old is None or new is None:
+        return closing
+    new_rates = dict(zip(new["currency"].to_pylist(), new["rate"].to_pylist(), strict=True))
+    paid = ByPlace.of(old)
+    rates = zip(old["currency"].to_pylist(), paid["rate"], strict=True)
+    change = np.array([new_rates.get(currency, rate) - rate for currency, rate in rates])
+    amounts = {
+        "added": paid["latest"] * change,
+        "size": np.abs(paid["latest"]) * paid["rate"],
+        "added_size": np.abs(paid["latest"]) * change,
+    }
+    by_origin = ByPlace(paid.places, amounts).summed()
+    lines = [(line, None) for line, _ in closing.places]
+    # An origin that had paid nothing moves as its line does.
+    of_line = _growth(by_origin.summed(origins=True), lines, np.zeros(len(lines)))
+    factor = 1 + _growth(by_origin, closing.places, of_line)
+    latest = closing["latest"] + np.nan_to_num(by_origin.at(closing.places, "added"))
+    return closing | {"latest": latest} | {name: closing[name] * factor for name in _FORECASTS}
+
+
+def _growth(amounts: ByPlace, places: list, otherwise: np.ndarray) -> np.ndarray:
+    size = amounts.at(places, "size")
+    return np.divide(amounts.at(places, "added_size"), size, out=otherwise, where=size > 0)

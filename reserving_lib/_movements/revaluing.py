@@ -1,0 +1,119 @@
+"""Last month's data under this month's settings.
+
+The movements need that only where both have changed. It then tells restated history from changed
+assumptions.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._development.counts import Counts
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._ledger.data import Data
+from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.needs import Needs
+from reserving_lib._movements.month import ByPlace, Month
+from reserving_lib._portfolio.fitting import Fitted, reserves
+from reserving_lib._portfolio.valuation import value
+from reserving_lib._terms.portfolio import Portfolio
+from reserving_lib._triangles.calendar import month_numbers
+from reserving_lib._triangles.triangle import Triangle
+
+log = logging.getLogger("reserving")
+_CALENDAR = ("grain", "development_grain", "year_end_month", "rolling_origins", "origin")
+
+
+@dataclass(frozen=True)
+class Revaluation:
+    """Nothing is fitted until `reserves` is asked for, which needs no database.
+
+    data: gives last month's data, or None if it does not suit today's settings.
+    is_exact: whether that comes from its ledger, and not from its published triangles.
+    """
+
+    now: Month
+    data: Callable[[], Data | None]
+    is_exact: bool
+
+    @cached_property
+    def reserves(self) -> ByPlace | None:
+        try:
+            if (data := self.data()) is None:
+                return None
+            places = [(line, origin) for line in data.paid.lines for origin in data.paid.origins]
+            if data.portfolio.rests_on_exposure:
+                data = self._with_todays_exposure(data, places)
+            reserve = reserves(Fitted.of(data).booked)
+        except ReservingError as error:
+            log.info("the month before %s cannot be valued again: %s", self.now.day, error)
+            return None
+        return None if reserve is None else ByPlace(places, {"reserve": reserve.ravel()})
+
+    def _with_todays_exposure(self, data: Data, places: list[tuple[str, str]]) -> Data:
+        """Exposure has no booking date, so a change to it counts as a changed assumption."""
+        volume, prior = (
+            self.now.opening.at(places, name, np.nan).reshape(len(data.paid.lines), -1)
+            for name in ("volume", "prior_ultimate")
+        )
+        lacks = {name: reason for name, reason in data.lacks.items() if name != "exposure"}
+        return replace(data, exposure=Exposure(volume=volume, prior_ultimate=prior), lacks=lacks)
+
+
+def revaluation(then: Month, now: Month) -> Revaluation | None:
+    """None where the movements can do without one."""
+    if now.opens_on(then) or np.isnan(now.opening["reserve"]).any() or _valued_alike(then, now):
+        return None
+    terms = now.settings.terms
+    ledger = then.ledger()
+    if terms and ledger:
+        needs = ledger.sources.needs.get(terms.name)
+        if needs and not needs.lacks_for_gross(Needs.of(terms.portfolio)):
+            return Revaluation(now, lambda: value(ledger, terms, then.day).fitted, is_exact=True)
+    published = _published_data(then, now.settings.portfolio)
+    return Revaluation(now, lambda: published, is_exact=False)
+
+
+def _valued_alike(then: Month, now: Month) -> bool:
+    """Whether today's settings would only repeat what was published. Exposure can have changed."""
+    before, after = then.settings, now.settings
+    if before.version != after.version or before.written != after.written:
+        return False
+    return after.portfolio is not None and not after.portfolio.rests_on_exposure
+
+
+def _published_data(then: Month, settings: Portfolio | None) -> Data | None:
+    """For a run whose ledger is gone, or of format 1 or 2, which kept none."""
+    before = then.settings.portfolio
+    origins = then.table("reserves")
+    if before is None or settings is None or origins is None:
+        return None
+    is_split = settings.parts or settings.origin == "underwriting"
+    same_calendar = all(getattr(before, key) == getattr(settings, key) for key in _CALENDAR)
+    if is_split or not same_calendar or not set(settings.lines) <= set(before.lines):
+        log.info("the published triangles of %s do not suit the next month's settings", then.day)
+        return None
+    grid = Grid(settings, then.day).since(int(month_numbers(origins["origin_start"]).min()))
+
+    def triangle(table: str, column: str) -> Triangle | None:
+        values = np.full((len(settings.lines), *grid.cell_ends.shape), np.nan)
+        rows = then.table(table)
+        for row in rows.to_pylist() if rows is not None else ():
+            if row["line"] in settings.lines and row.get(column) is not None:
+                origin = grid.origins.index(row["origin"])
+                age = grid.age_of(origin, grid.starts[origin] + row["age"] - 1)
+                values[settings.lines.index(row["line"]), origin, age] = row[column]
+        return None if np.isnan(values).all() else grid.triangle(values)
+
+    if (paid := triangle("triangles", "cumulative")) is None:
+        return None
+    incurred = triangle("triangles", "incurred") if settings.uses_incurred else None
+    reported = triangle("count_triangles", "reported") if settings.takes_counts else None
+    counts = reported and Counts(reported, triangle("count_triangles", "closed"))
+    return Data(settings, paid, incurred, counts=counts, first_month=grid.first_month)

@@ -1,0 +1,1 @@
+"""The one valuation of a portfolio: its fits, its tables and the verdicts on them."""

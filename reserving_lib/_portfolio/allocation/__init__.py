@@ -1,0 +1,1 @@
+"""The reserve by segment. docs/allocation.md states the rules."""

@@ -1,0 +1,293 @@
+"""Fits each part of a portfolio to its own data, applies any hold, and adds the parts up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.holding import hold
+from reserving_lib._booking.parts import sum_of_parts
+from reserving_lib._development.counts import Counts, NoClosedCounts
+from reserving_lib._development.exposure import Exposure
+from reserving_lib._ledger.data import Data, Review
+from reserving_lib._methods.chain_ladder import chain_ladder
+from reserving_lib._methods.table import METHODS, declared
+from reserving_lib._portfolio.underwriting import of_past_accidents
+from reserving_lib._results.result import Result
+from reserving_lib._terms.parts import REST
+from reserving_lib._terms.portfolio import Hold, Portfolio
+from reserving_lib._triangles.triangle import Triangle, latest_amounts
+
+
+@dataclass(frozen=True)
+class Fitted(Data):
+    """The data, with the fits under the portfolio's own settings once they are asked for."""
+
+    @classmethod
+    def of(cls, data: Data) -> Fitted:
+        return cls(**{field.name: getattr(data, field.name) for field in fields(Data)})
+
+    @cached_property
+    def fitted_parts(self) -> dict[str, FittedPart]:
+        return fit_parts(self, self.portfolio)
+
+    @cached_property
+    def booked(self) -> Result:
+        return summed(self, {name: part.result for name, part in self.fitted_parts.items()})
+
+    @cached_property
+    def as_written(self) -> Fitted:
+        """With all accidents of an underwriting origin's policies, also those still to come."""
+        return self if self.accident_lags is None else replace(self, accident_lags=None)
+
+    def within(self, shape: Triangle) -> Fitted:
+        """The inputs cut to the origins and ages of another triangle, for a back-test.
+
+        Any hold is dropped, since it is the method that is tested.
+        """
+
+        def cut(paid: Triangle, incurred: Triangle | None) -> tuple[Triangle, Triangle | None]:
+            return paid.within(shape), incurred and incurred.within(shape)
+
+        paid, incurred = cut(self.paid, self.incurred)
+        parts = {name: cut(*triangles) for name, triangles in self.parts.items()}
+        counts = self.counts
+        if counts is not None:
+            closed = counts.closed and counts.closed.within(shape)
+            counts = Counts(counts.reported.within(shape), closed)
+        unheld = replace(self.portfolio, hold=None)
+        return replace(
+            self, portfolio=unheld, paid=paid, incurred=incurred, parts=parts, counts=counts
+        )
+
+
+@dataclass(frozen=True)
+class FittedPart:
+    """One part's own data, its settings and its result. held: what a held result is made of."""
+
+    data: Data
+    settings: Booking
+    result: Result
+    held: Held | None = None
+
+
+@dataclass(frozen=True)
+class Held:
+    """What a held part is made of.
+
+    `fresh` is what today's data alone gives, and `reviewed` is the part in the reviewed month.
+    """
+
+    hold: Hold
+    review: Review
+    fresh: Result
+    reviewed: FittedPart
+
+    def result(self, new_amounts: np.ndarray, at_most: np.ndarray | None = None) -> Result:
+        """The held result. `new_amounts` are the part's own, as `Data.amounts_after` gives them."""
+        return hold(
+            self.reviewed.result,
+            self.fresh,
+            keep=self.hold.keep,
+            new_paid=new_amounts[0],
+            new_incurred=new_amounts[1],
+            exposures=self.review.exposures,
+            at_most=at_most,
+        )
+
+
+def refit(data: Data, settings: Booking, judged_on: date | None = None) -> Result:
+    """Fits each part of the portfolio, and adds the parts up.
+
+    settings: the portfolio's, or others in their place. Parts keep what they set themselves.
+        Only a portfolio's settings are held: any others give a fresh fit.
+    judged_on: takes the judgement that holds on this date, and not on that of the data.
+    """
+    parts = fit_parts(data, settings, judged_on)
+    return summed(data, {name: part.result for name, part in parts.items()})
+
+
+def summed(data: Data, results: dict[str, Result]) -> Result:
+    if not data.parts:
+        return results[REST]
+    return sum_of_parts(
+        results, correlation=data.portfolio.part_correlation, exposure=data.exposure
+    )
+
+
+def fit_parts(
+    data: Data, settings: Booking, judged_on: date | None = None
+) -> dict[str, FittedPart]:
+    bookings = {REST: settings}
+    if data.parts:
+        bookings |= {name: part.booking(settings) for name, part in data.portfolio.parts.items()}
+    judged = bookings
+    if judged_on:
+        judged = {name: booking.on(judged_on) for name, booking in bookings.items()}
+    fresh = _fitted_parts(data, judged)
+    is_held = isinstance(settings, Portfolio) and settings.hold
+    if is_held and (in_force := data.portfolio.hold_on(data.grid.valuation_date)):
+        return _held_parts(data, in_force, bookings, fresh)
+    return fresh
+
+
+def _held_parts(
+    data: Data, in_force: Hold, bookings: dict[str, Booking], fresh: dict[str, FittedPart]
+) -> dict[str, FittedPart]:
+    """Each part under the hold (docs/between-reviews.md, "What is held").
+
+    `bookings` still have their dated entries, so that the reviewed month gets its own judgement.
+    """
+    review = data.review
+    day = in_force.from_
+    try:
+        data.require("review")
+        if review is None or review.data.grid.valuation_date != day:
+            raise ReservingError("its data was not read")
+        then = replace(review.data, portfolio=data.portfolio)
+        later_origins = set(data.paid.origins) - set(then.paid.origins)
+        of_review = {name: _without(later_origins, booking) for name, booking in bookings.items()}
+        reviewed = _fitted_parts(then, of_review)
+    except ReservingError as error:
+        raise ReservingError(f"hold: the reviewed month {day} cannot be valued: {error}") from error
+    parts = {}
+    for position, (name, part) in enumerate(fresh.items()):
+        new_amounts = data.amounts_after(day, data.entries.of_part(position))
+        held = Held(in_force, review, part.result, reviewed[name])
+        parts[name] = replace(part, result=held.result(new_amounts), held=held)
+    return parts
+
+
+def _without(origins: set[str], booking: Booking) -> Booking:
+    """The booking without the adjustments of these origins, which the reviewed month lacked."""
+    kept = [entry for entry in booking.adjustments if str(entry.origin) not in origins]
+    return booking if len(kept) == len(booking.adjustments) else replace(booking, adjustments=kept)
+
+
+def _fitted_parts(data: Data, bookings: dict[str, Booking]) -> dict[str, FittedPart]:
+    if not data.parts:
+        return {REST: FittedPart(data, bookings[REST], apply(data, bookings[REST]))}
+    shares = _shares_of_the_prior(data, bookings)
+    parts = {}
+    for name, booking in bookings.items():
+        paid, incurred = data.parts[name]
+        exposure = scaled(data.exposure, shares[name]) if name in shares else data.exposure
+        own = replace(data, paid=paid, incurred=incurred, exposure=exposure, parts={})
+        try:
+            parts[name] = FittedPart(own, booking, apply_to_part(own, booking, name))
+        except ReservingError as error:
+            raise ReservingError(f"part {name!r}: {error}") from error
+    return parts
+
+
+def _shares_of_the_prior(data: Data, bookings: dict[str, Booking]) -> dict[str, np.ndarray]:
+    """The share of each line's prior ultimate that goes to each of the parts that use it.
+
+    They share it as they do the ultimate (docs/parts.md, "What a part inherits").
+    """
+    sizes = {}
+    for name, booking in bookings.items():
+        part = data.portfolio.parts.get(name)
+        if takes_prior(booking) and not (part and "loss_ratio" in part.options):
+            sizes[name] = np.abs(size_of(*data.parts[name]))
+    total = np.sum(list(sizes.values()), axis=0)
+    shares = {}
+    for place, (name, size) in enumerate(sizes.items()):
+        # A new line without any amounts has its whole prior in the first of these parts.
+        without_amounts = np.full(len(size), 1.0 if place == 0 else 0.0)
+        shares[name] = np.divide(size, total, out=without_amounts, where=total > 0)
+    return shares
+
+
+def takes_prior(booking: Booking) -> bool:
+    choices = (booking, *booking.by_origin)
+    return any(METHODS[choice.method].exposure == "prior_ultimate" for choice in choices)
+
+
+def size_of(paid: Triangle, incurred: Triangle | None) -> np.ndarray:
+    """By line: the plain chain ladder's ultimate, or the latest amounts where it has none."""
+    triangle = incurred or paid
+    latest = latest_amounts(triangle).sum(axis=1)
+    try:
+        return latest + np.nan_to_num(chain_ladder(triangle).payments.sum(axis=(1, 2)))
+    except ReservingError:
+        return latest
+
+
+def scaled(exposure: Exposure | None, by_line: np.ndarray) -> Exposure | None:
+    if exposure is None:
+        return None
+    measures = exposure.volume, exposure.prior_ultimate
+    volume, prior = (
+        None if measure is None else measure * by_line[:, None] for measure in measures
+    )
+    return Exposure(volume=volume, prior_ultimate=prior, origins=exposure.origins)
+
+
+def apply_to_part(data: Data, settings: Booking, name: str) -> Result:
+    """As `apply`, for a part. It may have no amounts yet, or no case reserves to hold."""
+    if (
+        declared(settings.method).holds_only_known_claims
+        and not data.has_case_reserves
+        and name != REST
+    ):
+        data = replace(data, incurred=data.paid)
+    triangles = [triangle for triangle in (data.paid, data.incurred) if triangle is not None]
+    is_empty = not any(np.nan_to_num(triangle.cumulative).any() for triangle in triangles)
+    try:
+        return apply(data, settings)
+    except ReservingError:
+        lacks_input = settings.takes_incurred and data.incurred is None
+        if not is_empty or lacks_input or takes_prior(settings):
+            raise
+    # The chain ladder gives zeros for zeros, where some methods give nothing.
+    nothing = Booking(adjustments=settings.adjustments, history_starts=settings.history_starts)
+    return apply(data, nothing)
+
+
+def apply(data: Data, settings: Booking) -> Result:
+    """These settings on the data's own triangles, whatever parts or hold it has."""
+    if settings.takes_incurred and data.incurred is None:
+        data.require("incurred")
+    if settings.takes_exposure:
+        data.require("exposure")
+    if settings.takes_counts:
+        data.require("counts")
+    try:
+        result = settings.apply(
+            data.paid,
+            data.exposure,
+            data.incurred,
+            counts=data.counts if settings.takes_counts else None,
+            lenders=data.lenders,
+            skip_first_origin=data.portfolio.skips_first_origin,
+        )
+    except NoClosedCounts as error:
+        if "closed_counts" not in data.lacks:
+            raise
+        # The method names its argument, where the user of a close needs the source named.
+        raise ReservingError(f"{error.need}: {data.lacks['closed_counts']}") from error
+    return of_past_accidents(result, data, settings)
+
+
+def fit_triangles(
+    booking: Booking,
+    paid: Triangle,
+    exposure: Exposure | None,
+    incurred: Triangle | None,
+    counts: Counts | None,
+) -> Fitted:
+    """Triangles that come from no ledger, such as a file's, as a portfolio of their lines."""
+    settings = {field.name: getattr(booking, field.name) for field in fields(Booking)}
+    return Fitted(Portfolio(lines=paid.lines, **settings), paid, incurred, exposure, counts)
+
+
+def reserves(result: Result) -> np.ndarray | None:
+    """The reserve by (line, origin); None unless every line has one."""
+    reserve = result.payments.sum(axis=2)
+    return None if np.isnan(reserve).any() else reserve

@@ -1,0 +1,82 @@
+"""What a reader of a net reserve should be told. docs/reinsurance.md, "Warnings", lists it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from reserving_lib._base.errors import some
+from reserving_lib._ledger.notes import Note
+from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms
+from reserving_lib._terms.treaties import Treaty, labels
+from reserving_lib._triangles.triangle import Triangle
+
+_CENT = 0.01
+# Valuing a year at its mean matters once it is off by this share of that year's error.
+_MATERIAL = 0.05
+# Two fits differ a little by chance. Below this share of a line's reserve that is only noted.
+_OF_THE_RESERVE = 0.005
+
+
+def of_order(treaties: Sequence[Treaty]) -> Iterator[Note]:
+    """Notes on treaties whose order may not do what the user means."""
+    named = list(zip(labels(treaties), treaties, strict=True))
+    for (below_name, below), (name, treaty) in pairwise(named):
+        if not (below.is_layer and treaty.is_layer) or treaty.same_tower is not None:
+            continue
+        if below.limit and treaty.retention == (below.retention or 0.0) + below.limit:
+            message = (
+                f"{name!r} starts where {below_name!r} ends, but applies to what that one leaves. "
+                "If both see the same amounts, set same_tower = true; otherwise set it to false"
+            )
+            yield Note("warning", "tower_unstated", message)
+    for place, (name, treaty) in enumerate(named):
+        later = [t for t in treaties[place + 1 :] if t.is_layer and not t.same_tower]
+        if treaty.is_layer and treaty.has_aggregate_terms and later:
+            message = f"later layers see each claim as if {name!r} had no aggregate terms"
+            yield Note("info", "aggregate_terms_unseen", message)
+
+
+def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> Iterator[Note]:
+    """Warns of a layer whose reserve says little, or looks too low.
+
+    `was_reached` says whether any payment has reached the layer, and `in_cases` is the part of
+    the case reserves that lies in it.
+    """
+    if not was_reached and abs(reserve) < _CENT and in_cases < _CENT:
+        message = f"no claim has reached {name!r} yet, so its ceded reserve of 0 says little"
+        yield Note("warning", "layer_not_reached", message)
+    elif in_cases >= _CENT and reserve < in_cases / 2:
+        message = (
+            f"case reserves of {in_cases:,.0f} lie in {name!r}, and its reserve before aggregate "
+            f"terms is only {reserve:,.0f}; develop the large claims on incurred amounts"
+        )
+        yield Note("warning", "layer_below_case_reserves", message)
+
+
+def of_year(name: str, year: str, terms: YearlyTerms, mean: float, error: float) -> Iterator[Note]:
+    """Warns where valuing a treaty year at its mean differs much from its expected recovery."""
+    at_mean = float(terms.ceded(mean))
+    on_average = terms.mean_ceded(mean, error)
+    if abs(on_average - at_mean) > max(_MATERIAL * error, 1.0):
+        message = (
+            f"{name!r} is valued at the mean, where the year from {year} cedes {at_mean:,.0f}. "
+            f"That mean is near a bound: over a normal distribution it would be {on_average:,.0f}"
+        )
+        yield Note("warning", "aggregate_near_bound", message)
+
+
+def of_reserves(paid: Triangle, gross: np.ndarray, net: np.ndarray) -> Iterator[Note]:
+    """Notes where the net reserve is above the gross one. Both are by (line, origin).
+
+    A negative reserve rises toward 0 as it is ceded, which is no fault.
+    """
+    is_above = (net - gross > _CENT) & (net > 0)
+    for line in np.flatnonzero(is_above.any(axis=1)).tolist():
+        origins = some(np.array(paid.origins)[is_above[line]].tolist())
+        excess = (net - gross)[line, is_above[line]].sum()
+        message = f"the net reserve is above the gross one by {excess:,.0f}, in origin {origins}"
+        is_material = excess > _OF_THE_RESERVE * np.abs(gross[line]).sum()
+        yield Note(
+            "warning" if is_material else "info", "net_above_gross", message, paid.lines[line]
+        )

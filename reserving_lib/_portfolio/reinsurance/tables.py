@@ -1,0 +1,94 @@
+"""The net and the ceded tables of a close."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._ledger.notes import Note
+from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._portfolio.fitting import Fitted, reserves
+from reserving_lib._portfolio.reinsurance import flags
+from reserving_lib._portfolio.reinsurance.ceded_column import NAME, net_of_column
+from reserving_lib._portfolio.reinsurance.programme import Net, net_of_treaties
+from reserving_lib._portfolio.tables.results import figure_tables, places_of, with_constants
+
+_ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
+
+
+def net_tables(fitted: Fitted, curve: YieldCurve | None) -> tuple[dict[str, pa.Table], list[Note]]:
+    """The net tables and their notes.
+
+    A portfolio that cedes nothing has none, and its net views show its gross figures.
+    """
+    split = fitted.split
+    assert split is not None
+    if reserves(fitted.booked) is None:
+        return {}, []
+    has_column = split.ceded is not None or split.unreadable_ceded > 0
+    if fitted.portfolio.reinsurance:
+        tables, notes = _tables(fitted, net_of_treaties(fitted, split), curve)
+        if has_column:
+            message = f"the treaties are used, and not {NAME}"
+            notes.append(Note("info", "ceded_amount_unused", message))
+        return tables, notes
+    if not has_column:
+        return {}, []
+    try:
+        return _tables(fitted, net_of_column(fitted, split), curve)
+    except ReservingError as error:
+        # The column is used without being asked for, so it must not hold the gross figures back.
+        unknown = fitted.booked.by_origin().select(["line", "origin"])
+        rows = with_constants(unknown, note=f"no net figures: {error}")
+        return {"net_reserves": rows}, [Note("warning", "no_net", f"no net figures: {error}")]
+
+
+def _tables(
+    fitted: Fitted, net: Net, curve: YieldCurve | None
+) -> tuple[dict[str, pa.Table], list[Note]]:
+    gross_reserve = reserves(fitted.booked)
+    net_reserve = reserves(net.result)
+    if gross_reserve is None or net_reserve is None:
+        failed = (row for row in net.result.by_line().to_pylist() if row["reserve"] is None)
+        raise ReservingError(f"the net amounts cannot be valued: {next(failed)['note']}")
+    notes = [*net.notes, *flags.of_reserves(fitted.paid, gross_reserve, net_reserve)]
+    gross = fitted.booked.by_origin()
+    places = gross.select(["line", "origin"])
+
+    def by_row(values: np.ndarray) -> np.ndarray:
+        return values[places_of(places, fitted.paid)]
+
+    ceded_latest, ceded_reserve = map(by_row, np.sum(list(net.ceded.values()), axis=0))
+    latest = gross["latest"].to_numpy() - ceded_latest
+    reserve = gross["reserve"].to_numpy() - ceded_reserve
+    amounts = {"latest": latest, "ultimate": latest + reserve, "reserve": reserve}
+    amounts |= {"ceded_latest": ceded_latest, "ceded_reserve": ceded_reserve}
+    by_treaty = [
+        _with(
+            with_constants(places, treaty=name),
+            ceded_latest=by_row(paid),
+            ceded_reserve=by_row(due),
+        )
+        for name, (paid, due) in net.ceded.items()
+    ]
+    figures = figure_tables(net.result, curve, fitted.portfolio.risk)
+    tables = {f"net_{name}": figures[name] for name in _ALSO_NET if name in figures}
+    tables["net_reserves"] = _with(places, **amounts, note=_row_notes(places, notes))
+    tables["ceded_by_treaty"] = pa.concat_tables(by_treaty)
+    return tables, notes
+
+
+def _with(rows: pa.Table, **columns: np.ndarray | pa.Array) -> pa.Table:
+    for name, values in columns.items():
+        rows = rows.append_column(name, pa.array(values))
+    return rows
+
+
+def _row_notes(places: pa.Table, notes: Sequence[Note]) -> pa.Array:
+    warnings = [note for note in notes if note.severity == "warning"]
+    texts = [
+        "; ".join(note.message for note in warnings if note.line in (None, line)) or None
+        for line in places["line"].to_pylist()
+    ]
+    return pa.array(texts, pa.string())

@@ -1,0 +1,75 @@
+"""Puts all tables of one portfolio on one date together, by their published names."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_lib._ledger.ledger import Ledger
+from reserving_lib._ledger.notes import with_added
+from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._portfolio.allocation.tables import allocation_tables
+from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.reinsurance.tables import net_tables
+from reserving_lib._portfolio.tables.borrowed_errors import borrowed_errors
+from reserving_lib._portfolio.tables.comparisons import side_tables
+from reserving_lib._portfolio.tables.currencies import currency_tables
+from reserving_lib._portfolio.tables.holds import hold_tables
+from reserving_lib._portfolio.tables.largest_claims import claim_tables
+from reserving_lib._portfolio.tables.origins import origin_tables
+from reserving_lib._portfolio.tables.parts import (
+    component_tables,
+    part_notes,
+    part_tables,
+    what_was_fitted,
+)
+from reserving_lib._portfolio.tables.results import result_tables, triangle_table
+from reserving_lib._portfolio.tables.roll_forward import Opening, roll_forward
+from reserving_lib._terms.terms import Terms
+from reserving_lib._triangles.calendar import month_end, month_start
+
+
+def fit_tables(fitted: Fitted, curve: YieldCurve | None) -> dict[str, pa.Table]:
+    """The tables that triangles alone give."""
+    tables = result_tables(fitted.booked, curve, fitted.portfolio.risk)
+    tables["triangles"] = triangle_table(fitted.paid, fitted.incurred)
+    return tables
+
+
+def ledger_tables(
+    ledger: Ledger, terms: Terms, opening: Opening | None, closing: Fitted, curve: YieldCurve | None
+) -> dict[str, pa.Table]:
+    """`opening` is the month before, or None if nothing was known then."""
+    tables = fit_tables(closing, curve)
+    tables["roll_forward"] = roll_forward(opening, closing)
+    tables |= dict(side_tables(closing)) | part_tables(closing) | component_tables(closing)
+    tables |= claim_tables(ledger, closing) | currency_tables(closing, terms.company.currency)
+    notes = list(part_notes(closing))
+    for further, their_notes in (
+        net_tables(closing, curve),
+        origin_tables(closing),
+        hold_tables(closing),
+        allocation_tables(ledger, closing),
+    ):
+        tables |= further
+        notes += their_notes
+    tables["notes"] = with_added(tables["notes"], notes)
+    if (borrowed := borrowed_errors(closing, tables["risk"], curve)) is not None:
+        tables["borrowed_errors"] = borrowed
+    tables = _dated(tables, closing)
+    return tables | {"fits": what_was_fitted(closing, tables["reserves"])}
+
+
+def _dated(tables: dict[str, pa.Table], fitted: Fitted) -> dict[str, pa.Table]:
+    """The tables with each origin's first day, and the last day of each period of cash flows."""
+    origins = tables["reserves"]
+    grid = fitted.grid
+    position = pc.index_in(origins["origin"], pa.array(fitted.paid.origins))
+    first_days = pa.array(map(month_start, fitted.starts), pa.date32()).take(position)
+    dated = {"reserves": origins.append_column("origin_start", first_days)}
+    for name in tables.keys() & {"cashflows", "net_cashflows"}:
+        ahead = tables[name]["periods_ahead"].to_numpy()
+        periods = range(ahead.max(initial=0) + 1)
+        ends = pa.array(
+            (month_end(grid.now + grid.development_months * n) for n in periods), pa.date32()
+        )
+        dated[name] = tables[name].append_column("period_end", ends.take(ahead))
+    return tables | dated

@@ -1,0 +1,104 @@
+"""A result as the tables that a close publishes."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discount import discount
+from reserving_lib._measures.risk import RiskOptions, risk
+from reserving_lib._results.result import Result
+from reserving_lib._triangles.triangle import Triangle
+
+_AS_THEY_ARE = (
+    "correlations",
+    "diversification",
+    "factors",
+    "parameters",
+    "residuals",
+    "diagnostics",
+    "notes",
+)
+_PLACE = ("level", "line", "origin", "note")
+# The sensitivity takes 28 more fits, whose cost grows with the cube of lines × ages.
+_MOST_FOR_SENSITIVITY = 200
+
+
+def with_level(rows: pa.Table) -> pa.Table:
+    by_line = pc.if_else(pc.is_valid(rows["origin"]), "origin", "line")
+    overall = pc.if_else(pc.is_valid(rows["origin"]), "portfolio_origin", "portfolio")
+    return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), by_line, overall))
+
+
+def with_constants(rows: pa.Table, **constants: object) -> pa.Table:
+    for name, value in constants.items():
+        rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
+    return rows
+
+
+def _by_line(rows: pa.Table) -> pa.Table:
+    return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), "line", "portfolio"))
+
+
+def triangle_table(paid: Triangle, incurred: Triangle | None) -> pa.Table:
+    rows = paid.to_arrow()
+    if incurred is None:
+        return rows
+    amounts = incurred.cumulative[~np.isnan(paid.cumulative)]
+    return rows.append_column("incurred", pa.array(amounts, from_pandas=True))
+
+
+def places_of(rows: pa.Table, triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of each row's line and origin, to index an array of (line, origin) with."""
+    line = pc.index_in(rows["line"], pa.array(triangle.lines)).to_numpy()
+    return line, pc.index_in(rows["origin"], pa.array(triangle.origins)).to_numpy()
+
+
+def figure_tables(
+    result: Result, curve: YieldCurve | None, options: RiskOptions
+) -> dict[str, pa.Table]:
+    """The errors, the cash flows and what rests on them."""
+    rows = with_level(result.table())
+    flows = result.table("cashflows")
+    errors = rows.select([*_PLACE, "se", "process_se", "estimation_se"])
+    tables = {
+        "msep": errors.append_column("msep", pc.power(rows["se"], 2)),
+        "cdr": rows.select([*_PLACE, "cdr_se"]).append_column(
+            "cdr_msep", pc.power(rows["cdr_se"], 2)
+        ),
+        "cashflows": _by_line(flows.filter(pc.is_valid(flows["periods_ahead"]))),
+        "risk": with_constants(
+            _by_line(risk(result, curve, **vars(options))),
+            **vars(options),
+            curve_date=curve and curve.curve_date,
+        ),
+    }
+    if curve is not None:
+        discounted = with_level(discount(result, curve))
+        points = {"maturity": np.asarray(curve.maturity), "rate": np.asarray(curve.rate)}
+        tables["discount_rates"] = with_constants(pa.table(points), curve_date=curve.curve_date)
+        tables["discounted"] = with_constants(discounted, curve_date=curve.curve_date)
+    return tables
+
+
+def result_tables(
+    result: Result, curve: YieldCurve | None, options: RiskOptions
+) -> dict[str, pa.Table]:
+    origins = result.by_origin()
+    if "origin_method" not in origins.column_names:
+        origins = with_constants(origins, origin_method=result.method, adjustment=0.0)
+    by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
+    tables = {
+        "reserves": origins.drop_columns(["process_se", "estimation_se", "se", "cdr_se"]),
+        **figure_tables(result, curve, options),
+        "cdr_runoff": with_level(result.table("cdr_runoff")),
+        "quantiles": _by_line(result.table("quantiles")),
+        "loss_ratios": result.table("loss_ratios").filter(by_origin),
+        **{name: result.table(name) for name in _AS_THEY_ARE},
+    }
+    lines, _, ages = result.payments.shape
+    if "sensitivity" in result.tables and lines * ages <= _MOST_FOR_SENSITIVITY:
+        tables["sensitivity"] = result.table("sensitivity").select(
+            ["dependence", "rho", "reserve", "se", "cdr_se"]
+        )
+    return tables

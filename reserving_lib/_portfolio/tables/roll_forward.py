@@ -1,0 +1,146 @@
+"""What a run contributes to the movements, from its own data alone.
+
+The previous month may be closed or restated later. So a run values that month again, as its
+extract shows it and with its own configuration, and the warehouse joins the two.
+"""
+
+import hashlib
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._portfolio.fitting import Fitted, refit, reserves
+from reserving_lib._portfolio.underwriting import month_and_year, next_month
+from reserving_lib._triangles.calendar import month_before
+from reserving_lib._triangles.triangle import Triangle
+
+log = logging.getLogger("reserving")
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The month before, as this run sees it.
+
+    at_new_rates: converted at today's exchange rates.
+    at_old_rates: at that month's own, if currencies are converted and it has them all.
+    """
+
+    at_new_rates: Fitted
+    at_old_rates: Fitted | None = None
+
+
+def _digest(fitted: Fitted) -> str:
+    """A hash of the triangles that the reserve rests on, which shows whether they have changed."""
+    paid = fitted.paid
+    portfolio = fitted.portfolio
+    used: list[Triangle | None] = []
+    for paid_triangle, incurred_triangle in [(paid, fitted.incurred), *fitted.parts.values()]:
+        used.append(paid_triangle)
+        if portfolio.rests_on_incurred:
+            used.append(incurred_triangle)
+    if portfolio.rests_on_counts and (counts := fitted.counts):
+        used += [counts.reported, counts.closed]
+    arrays = [triangle.cumulative for triangle in used if triangle]
+    if fitted.parts or fitted.conversion.factors:
+        # Split or converted amounts differ in their last digits with the order of their addition.
+        # Adding 0.0 turns -0.0 into 0.0.
+        arrays = [values.round(4) + 0.0 for values in arrays]
+    amounts = b"".join(np.nan_to_num(values, nan=np.inf).tobytes() for values in arrays)
+    return hashlib.sha256(repr((paid.lines, paid.origins)).encode() + amounts).hexdigest()[:24]
+
+
+def _rows(fitted: Fitted, side: str, digest: str, **columns: np.ndarray) -> pa.Table:
+    """A row for each line and origin that has begun. `side` is "opening" or "closing"."""
+    paid = fitted.paid
+    latest = paid.cumulative[:, fitted.grid.cell_ends == fitted.grid.now]
+    line, origin = np.nonzero(~np.isnan(latest))
+    table = {
+        "side": pa.repeat(pa.scalar(side, pa.string()), len(line)),
+        "line": pa.array(paid.lines, pa.string()).take(line),
+        "origin": pa.array(paid.origins, pa.string()).take(origin),
+        "digest": pa.repeat(pa.scalar(digest, pa.string()), len(line)),
+    }
+    for name, values in ({"latest": latest} | columns).items():
+        by_row = np.broadcast_to(values, latest.shape)[line, origin]
+        table[name] = pa.array(by_row, from_pandas=True)
+    return pa.table(table)
+
+
+def _expected_month(fitted: Fitted) -> np.ndarray:
+    """The payments that the reserve expects in the next month, by (line, origin)."""
+    whole = fitted.booked.payments_within(1)
+    lags = fitted.accident_lags
+    if lags is None:
+        return whole
+    parts = [next_month(part.result, part.data, lags) for part in fitted.fitted_parts.values()]
+    return np.where(np.isnan(whole), np.nan, np.nansum(parts, axis=0))
+
+
+def _new_accidents(fitted: Fitted) -> dict[str, np.ndarray]:
+    """What is paid on the month's own accidents, and their share of each origin.
+
+    The step `new_accident_periods` rests on these (docs/closing-pack.md, "Movements").
+    """
+    if fitted.accident_lags is not None:
+        return month_and_year(fitted, fitted.accident_lags)
+    grid = fitted.grid
+    elapsed = grid.now + 1 - np.array(fitted.starts)
+    return {
+        "new_paid": fitted.amounts_after(month_before(grid.valuation_date), fitted.entries)[0],
+        "new_share": np.where(elapsed <= grid.origin_months, 1 / elapsed, 0.0),
+        "elapsed_share": np.minimum(elapsed / grid.origin_months, 1.0),
+    }
+
+
+def _opening(opening: Opening) -> pa.Table:
+    fitted = opening.at_new_rates
+    as_published = opening.at_old_rates
+    columns = {}
+    try:
+        if (reserve := reserves(fitted.booked)) is not None:
+            columns = {"reserve": reserve, "expected_month": _expected_month(fitted)}
+            if as_published and (before := reserves(as_published.booked)) is not None:
+                columns["reserve_at_old_rates"] = before
+    except ReservingError as error:
+        log.info(
+            "%s cannot be valued under the next month's settings: %s",
+            fitted.grid.valuation_date,
+            error,
+        )
+    if fitted.portfolio.rests_on_exposure and fitted.exposure is not None:
+        columns |= {name: getattr(fitted.exposure, name) for name in ("volume", "prior_ultimate")}
+    return _rows(fitted, "opening", _digest(as_published or fitted), **columns)
+
+
+def _unchanged(fitted: Fitted) -> np.ndarray:
+    """Today's reserve under last month's judgement; NaN if that cannot be applied."""
+    day = fitted.grid.valuation_date
+    reserve = fitted.booked.payments.sum(axis=2)
+    last_month = month_before(day)
+    bookings = fitted.portfolio.bookings
+    if all(repr(booking.on(last_month)) == repr(booking.on(day)) for booking in bookings):
+        return reserve
+    try:
+        unchanged = reserves(refit(fitted, fitted.portfolio, last_month))
+    except ReservingError as error:
+        log.info("%s cannot be valued under the judgement of the month before: %s", day, error)
+        unchanged = None
+    return reserve * np.nan if unchanged is None else unchanged
+
+
+def roll_forward(opening: Opening | None, closing: Fitted) -> pa.Table:
+    """`opening` is None if nothing was known a month before."""
+    rows = _rows(
+        closing,
+        "closing",
+        _digest(closing),
+        reserve=_unchanged(closing),
+        expected_month=_expected_month(closing),
+        expected_year=closing.booked.payments_within(12),
+        **_new_accidents(closing),
+    )
+    parts = [rows] if opening is None else [rows, _opening(opening)]
+    return pa.concat_tables(parts, promote_options="default")

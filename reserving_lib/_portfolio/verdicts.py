@@ -1,0 +1,179 @@
+"""The verdicts of a valuation: on its data as these terms rest on it, and on its figures.
+
+A verdict is a row of the table `checks`. One that has failed blocks the close.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from reserving_lib._base.errors import some
+from reserving_lib._ledger.ledger import Verdict
+from reserving_lib._terms.portfolio import Portfolio
+
+Row = dict[str, Any]
+ROWS_SHOWN = 5
+PLAUSIBILITY = {
+    "reserve_scale": "a reserve is out of all scale with the amounts",
+    "origin_scale": "one origin's reserve dwarfs every other origin",
+    "error_scale": "an error is out of all scale with the amounts",
+    "negative_reserve": "a line that is still paying has a negative reserve",
+    "below_case_reserves": "a reserve is far below the open case reserves",
+    "unfinished": "payments go on past the oldest age, and no tail or pattern is given",
+    "far_from_compared": "a reserve is far from those of all compared methods",
+    "unexplained_jump": "an ultimate jumped by more than the month's payments explain",
+    "history_starts": "payments begin later than accidents, as after a migration",
+}
+_DIAGNOSTICS = {
+    "calendar_effects": "Mack's test finds calendar effects",
+    "correlated_factors": "Mack's test finds correlated factors",
+    "calendar_trend": "the residuals trend over time",
+}
+_SIGNIFICANT = 0.05
+# These judge figures, so no column of the source is at fault.
+_OF_FIGURES = ("diagnostics", "plausibility", "hold")
+# A line that fails one of these suites can still lend its pattern.
+_OF_THE_OWNER_ALONE = ("exposure", "claim_counts", "allocation")
+
+
+def verdict(suite: str, name: str, column: str, detail: str | None, if_broken: str) -> Verdict:
+    """`detail` says what is wrong, and is None if the check passes."""
+    status = "passed" if detail is None else if_broken
+    keys = {"suite": suite, "check_name": name, "column_name": column}
+    return keys | {"status": status, "detail": detail}
+
+
+def findings(verdicts: Iterable[Verdict], status: str) -> list[str]:
+    """One line for each check with this status."""
+    return [_finding(row) for row in verdicts if row["status"] == status]
+
+
+def _finding(row: Verdict) -> str:
+    column = "" if row["suite"] in _OF_FIGURES else f" (column {row['column_name']})"
+    return f"check {row['check_name']}{column}: {row['detail']}"
+
+
+def listed(texts: Sequence[str], count: int | None = None) -> str:
+    """The first few of the `count` rows at fault, and the number of the others."""
+    others = (count or len(texts)) - ROWS_SHOWN
+    return "; ".join([*texts[:ROWS_SHOWN], *([f"and {others} more"] if others > 0 else [])])
+
+
+def place_in_words(line: str | None, origin: str | None) -> str:
+    named = [line and f"line {line!r}", origin and f"origin {origin}"]
+    return ", ".join(filter(None, named)) or "the total"
+
+
+def as_relied_on(portfolio: Portfolio, row: Verdict) -> Verdict:
+    """A failure is a warning if neither the reserve nor its allocation rests on that source."""
+    is_needed = {
+        "exposure": portfolio.rests_on_exposure or portfolio.allocation_key == "premium",
+        "case_reserves": portfolio.rests_on_incurred or portfolio.allocation_key == "incurred",
+        "claim_counts": portfolio.rests_on_counts,
+    }
+    if row["status"] == "failed" and not is_needed.get(row["suite"], True):
+        return row | {"status": "warning"}
+    return row
+
+
+def bars_lending(owner: Portfolio, verdicts: Iterable[Verdict]) -> bool:
+    failures = (row for row in verdicts if as_relied_on(owner, row)["status"] == "failed")
+    return any(row["suite"] not in _OF_THE_OWNER_ALONE for row in failures)
+
+
+def sound_case_reserves(verdicts: Iterable[Verdict]) -> bool:
+    return not any(
+        row["suite"] == "case_reserves"
+        and row["status"] != "passed"
+        and row["check_name"] != "case_reserves_positive"
+        for row in verdicts
+    )
+
+
+def result_verdicts(reserves: pa.Table, paid: float | None) -> Iterator[Verdict]:
+    """reserves: a result's table, with its totals. paid: the source's own total, if it is known."""
+    rows = reserves.to_pylist()
+
+    def judged(
+        name: str, column: str, meaning: str, fault: Callable[[Row, str], str | None]
+    ) -> Verdict:
+        """`fault` takes a row and its place in words, and describes the row if it is at fault."""
+        found = [text for row, place in placed if (text := fault(row, place))]
+        detail = f"{meaning}: {listed(found)}" if found else None
+        return verdict("results", name, column, detail, "failed")
+
+    placed = [(row, place_in_words(row["line"], row["origin"])) for row in rows]
+    # A line without a fit has the same reason in all its rows.
+    unfitted = [
+        f"{place}: {row['note']}"
+        for row, place in placed
+        if row["reserve"] is None and row["line"] and not row["origin"]
+    ]
+    detail = f"the method gave no reserve: {listed(unfitted)}"
+    is_whole = not reserves["reserve"].null_count
+    yield verdict("results", "reserve_present", "reserve", None if is_whole else detail, "failed")
+    for column in ("ultimate", "reserve"):
+        yield judged(f"{column}_finite", column, f"{column} is not finite", _outside(column))
+    for column in ("se", "cdr_se"):
+        meaning = f"{column} is not finite, or is negative"
+        yield judged(f"{column}_finite", column, meaning, _outside(column, least=0.0))
+    yield judged("nulls_explained", "se", "an error is null without a reason", _unexplained)
+    yield judged("ultimate_adds_up", "ultimate", "ultimate is not latest + reserve", _not_added)
+    if paid is not None:
+        latest = next(row["latest"] for row in rows if not row["line"] and not row["origin"])
+        # Half a cent, or what float64 can resolve in a larger sum.
+        differs = abs(latest - paid) > max(0.005, 1e-14 * abs(paid))
+        detail = (
+            "the latest amounts do not sum to the source: they come to "
+            f"{latest:,.2f}, and the source to {paid:,.2f}"
+        )
+        yield verdict(
+            "results", "latest_reconciles", "latest", detail if differs else None, "failed"
+        )
+
+
+def _outside(column: str, least: float = -math.inf) -> Callable[[Row, str], str | None]:
+    def fault(row: Row, place: str) -> str | None:
+        amount = row[column]
+        is_sound = amount is None or (math.isfinite(amount) and amount >= least)
+        return None if is_sound else f"{amount:,.2f} in {place}"
+
+    return fault
+
+
+def _unexplained(row: Row, place: str) -> str | None:
+    return place if None in (row["se"], row["cdr_se"]) and row["note"] is None else None
+
+
+def _not_added(row: Row, place: str) -> str | None:
+    latest, reserve, ultimate = row["latest"], row["reserve"], row["ultimate"]
+    if None in (latest, reserve, ultimate):
+        return None
+    if not abs(ultimate - latest - reserve) > 1e-12 * max(abs(latest), abs(reserve), 1):
+        return None
+    return (
+        f"{place} has paid {latest:,.2f}, a reserve of {reserve:,.2f} and an ultimate of "
+        f"{ultimate:,.2f}"
+    )
+
+
+def plausibility_verdicts(scores: Sequence[Row], *, blocks: bool) -> Iterator[Verdict]:
+    for name, meaning in PLAUSIBILITY.items() if scores else ():
+        failed = (row for row in scores if row["test"] == name and row["message"])
+        by_line = {row["line"]: f"line {row['line']!r}: {row['message']}" for row in failed}
+        detail = f"{meaning}: {some(by_line.values(), joint='; ')}" if by_line else None
+        yield verdict("plausibility", name, "reserve", detail, "failed" if blocks else "warning")
+
+
+def diagnostic_verdicts(diagnostics: pa.Table) -> Iterator[Verdict]:
+    rows = diagnostics.sort_by("line").to_pylist()
+    for name, meaning in _DIAGNOSTICS.items() if rows else ():
+        flagged = [
+            f"line {row['line']!r} (p = {row['p_value']:.2g})"
+            for row in rows
+            if row["test"] == name and row["p_value"] is not None and row["p_value"] < _SIGNIFICANT
+        ]
+        detail = f"{meaning}: {listed(flagged)}" if flagged else None
+        yield verdict("diagnostics", name, "amount", detail, "warning")
