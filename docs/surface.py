@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+import reserving_jobs
 import reserving_lib as rl
 from reserving_jobs import _tables, tasks
 from reserving_jobs._cli.main import parser
@@ -48,6 +49,9 @@ def _python() -> Iterator[Item]:
         elif callable(found):
             yield "Python", f"{name}()", _arguments(found)
     yield from _class("METHODS[name]", type(rl.METHODS["chain_ladder"]))
+    yield from _class("reserving_jobs.Close", reserving_jobs.Close)
+    for name in ("open_close", "value_tables"):
+        yield "Python", f"reserving_jobs.{name}()", _arguments(getattr(reserving_jobs, name))
     for name in tasks.__all__:
         yield "Python", f"reserving_jobs.tasks.{name}()", _arguments(getattr(tasks, name))
 

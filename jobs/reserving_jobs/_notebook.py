@@ -134,7 +134,7 @@ def open_close(config: str | Path, as_of: str | date, portfolio: str) -> Close:
     def valuation() -> Valuation:
         folder = runs_folder(settings) / run["run_id"]
         terms = StoredSettings.read(run["configuration"]).terms
-        ledger = terms and kept_ledger(folder)
+        ledger = kept_ledger(folder)
         if terms is None or ledger is None:
             raise ReservingError(
                 f"the run of {day} cannot be valued again, since {folder} holds no ledger that "
@@ -230,7 +230,7 @@ def value_tables(
     given = {name: _arrow(name, frame) for name, frame in frames.items() if frame is not None}
     if _TRIAL in (lenders or {}):
         raise ReservingError(f"lenders: {_TRIAL!r} is the name of the portfolio that is valued")
-    settings = {
+    settings: dict[str, Any] = {
         "warehouse": {"url": "", **{name: name for name in given}},
         "runs": {"engine": "warehouse"},
         "company": company or {},

@@ -90,7 +90,7 @@ class Grid:
         """The position of each month's origin, which is negative before the oldest."""
         return (months - self.starts[0]) // self.origin_months
 
-    def age_of(self, origin: np.ndarray, months: np.ndarray) -> np.ndarray:
+    def age_of(self, origin: np.ndarray | int, months: np.ndarray | int) -> np.ndarray:
         """The column of each month. Development periods count back from the valuation date."""
         return self.last_ages[origin] - (self.now - months) // self.development_months
 

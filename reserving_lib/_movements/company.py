@@ -9,11 +9,11 @@ import numpy as np
 
 from reserving_lib._base.errors import some
 from reserving_lib._movements.totals import Row, RowsOf, sum_if_known, totals_by
+from reserving_lib._portfolio.tables.borrowed_errors import RISK_MEASURES
 from reserving_lib._terms.terms import Company
 
 _AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")
-_RISKS = ("se", "cdr_se", "reserve_risk", "risk_margin", "risk_adjustment")
-_ERRORS = (*_RISKS, "net_se", "net_cdr_se")
+_ERRORS = (*RISK_MEASURES, "net_se", "net_cdr_se")
 _IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
 
 
@@ -90,7 +90,7 @@ def company_total(
 
 def _share(own: Row, borrowed: Mapping[str, Any], rate: float) -> Row:
     """What a portfolio brings to the total."""
-    figures = own | {name: borrowed.get(name) for name in _RISKS if own[name] is None}
+    figures = own | {name: borrowed.get(name) for name in RISK_MEASURES if own[name] is None}
     if not own["cedes"]:
         figures |= {f"net_{name}": figures[name] for name in ("se", "cdr_se")}
     return {name: figures[name] and figures[name] * rate for name in (*_AMOUNTS, *_ERRORS)}
@@ -129,7 +129,7 @@ def joined(parts: Sequence[float | None], correlation: float) -> float | None:
 def _borrowing(row: Mapping[str, Any]) -> str:
     """The note on a row of `borrowed_errors`, with the ratios, so that a wild one is seen."""
     measures = []
-    for name in _RISKS:
+    for name in RISK_MEASURES:
         if row[name] is not None:
             ratio = f" ({abs(row[name] / row['reserve']):.1%})" if row["reserve"] else ""
             measures.append(_IN_WORDS.get(name, name.replace("_", " ")) + ratio)

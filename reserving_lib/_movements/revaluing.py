@@ -62,7 +62,8 @@ class Revaluation:
             self.now.opening.at(places, name, np.nan).reshape(len(data.paid.lines), -1)
             for name in ("volume", "prior_ultimate")
         )
-        lacks = {name: reason for name, reason in data.lacks.items() if name != "exposure"}
+        lacks = dict(data.lacks)
+        lacks.pop("exposure", None)
         return replace(data, exposure=Exposure(volume=volume, prior_ultimate=prior), lacks=lacks)
 
 
@@ -115,5 +116,5 @@ def _published_data(then: Month, settings: Portfolio | None) -> Data | None:
         return None
     incurred = triangle("triangles", "incurred") if settings.uses_incurred else None
     reported = triangle("count_triangles", "reported") if settings.takes_counts else None
-    counts = reported and Counts(reported, triangle("count_triangles", "closed"))
+    counts = Counts(reported, triangle("count_triangles", "closed")) if reported else None
     return Data(settings, paid, incurred, counts=counts, first_month=grid.first_month)

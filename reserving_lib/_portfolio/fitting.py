@@ -15,6 +15,7 @@ from reserving_lib._booking.parts import sum_of_parts
 from reserving_lib._development.counts import Counts, NoClosedCounts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.data import Data, Review
+from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.table import METHODS, declared
 from reserving_lib._portfolio.underwriting import of_past_accidents
@@ -281,10 +282,12 @@ def fit_triangles(
     exposure: Exposure | None,
     incurred: Triangle | None,
     counts: Counts | None,
+    risk: RiskOptions | None = None,
 ) -> Fitted:
     """Triangles that come from no ledger, such as a file's, as a portfolio of their lines."""
     settings = {field.name: getattr(booking, field.name) for field in fields(Booking)}
-    return Fitted(Portfolio(lines=paid.lines, **settings), paid, incurred, exposure, counts)
+    portfolio = Portfolio(lines=paid.lines, risk=risk or RiskOptions(), **settings)
+    return Fitted(portfolio, paid, incurred, exposure, counts)
 
 
 def reserves(result: Result) -> np.ndarray | None:

@@ -56,7 +56,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.incurred and not chosen.uses_incurred:
         log.info("the paid amounts are developed; --set basis=incurred develops the incurred")
     counts = method_flags.counts_of(arguments, [chosen])
-    fitted = fit_triangles(chosen, *method_flags.inputs_of(arguments), counts)
+    fitted = fit_triangles(chosen, *method_flags.inputs_of(arguments), counts, risk_options)
     result = fitted.booked
     curve = arguments.yield_curve and read_yield_curve(
         arguments.yield_curve,
@@ -85,7 +85,7 @@ def _fit(arguments: argparse.Namespace) -> None:
 
         name = Path(arguments.file).name
         recorded = {"method": arguments.method} | settings
-        write_file(fit_pack(name, result, curve, risk_options, recorded, chosen), arguments.report)
+        write_file(fit_pack(name, fitted, curve, recorded), arguments.report)
     print_table(table, arguments.format, totals=arguments.table in _WITH_TOTALS)
 
 

@@ -19,6 +19,7 @@ from reserving_lib import (
     checked,
     read_exposure,
 )
+from reserving_lib._internal import declared
 
 _OF_THE_BOOKING = (
     "use_exposure",
@@ -132,7 +133,9 @@ def gives_counts(arguments: argparse.Namespace) -> bool:
 
 def _needs_closed(booking: Booking) -> bool:
     choices = (booking, *booking.by_origin)
-    return any(choice.method == "fisher_lange" or choice.berquist_sherman for choice in choices)
+    return any(
+        declared(choice.method).closed_counts or choice.berquist_sherman for choice in choices
+    )
 
 
 def counts_of(arguments: argparse.Namespace, bookings: Collection[Booking]) -> Counts | None:

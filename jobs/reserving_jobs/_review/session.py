@@ -124,7 +124,7 @@ class Session:
         if not comment.strip():
             raise ReservingError("say in the comment why the judgement changes")
         for name, each in self.judgements.items():
-            if each.writes and (refusal := each.subject.refusal(each.settings)):
+            if each.writes and (refusal := each.reviewed.refusal(each.settings)):
                 raise ReservingError(f"the next close would not publish {name!r}: {refusal}")
         saved = self.destination.save(self.judgements, comment.strip())
         judgements = {

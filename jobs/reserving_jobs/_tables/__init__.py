@@ -13,7 +13,6 @@ from reserving_jobs._tables.pack import (
     COMPANY,
     COMPANY_PORTFOLIOS,
     LINKED,
-    RISK_MEASURES,
     ROLL_FORWARD,
     VALUES,
 )
@@ -52,7 +51,6 @@ __all__ = [
     "LINKED",
     "OF_DATES",
     "PUBLISHED",
-    "RISK_MEASURES",
     "ROLL_FORWARD",
     "RUN_HISTORY",
     "VIEWS",

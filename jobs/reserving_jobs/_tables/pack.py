@@ -27,7 +27,6 @@ _RISKS = (
     number("risk_margin", "The cost of holding that capital as the CDR runs off."),
     number("risk_adjustment", "The run-off's quantile at the confidence level, less the reserve."),
 )
-RISK_MEASURES = tuple(column.name for column in (SE, CDR_SE, *_RISKS))
 _PREVIOUS = (
     Column("previous_date", "DATE", "The earlier valuation date."),
     Column("previous_run_id", "TEXT", "The run of that date that the row compares with."),

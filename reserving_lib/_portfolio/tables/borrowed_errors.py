@@ -5,7 +5,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from reserving_jobs._tables import RISK_MEASURES
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.booking import Booking
 from reserving_lib._measures.curve import YieldCurve
@@ -14,6 +13,7 @@ from reserving_lib._portfolio.fitting import Fitted, refit
 from reserving_lib._results.result import Result
 
 log = logging.getLogger("reserving")
+RISK_MEASURES = ("se", "cdr_se", "reserve_risk", "risk_margin", "risk_adjustment")
 # The judgement that shapes the pattern, and with it the error.
 _KEPT_OPTIONS = ("tail", "selection", "inflation")
 

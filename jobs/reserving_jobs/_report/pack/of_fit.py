@@ -8,22 +8,20 @@ import pyarrow as pa
 
 from reserving_jobs._report.pack.contents import Pack
 from reserving_jobs._tables import BY_NAME, PUBLISHED, RUN_HISTORY, conform
-from reserving_lib import Booking, Result, RiskOptions, YieldCurve
-from reserving_lib._internal import REST, fits_table, result_tables, triangle_table
+from reserving_lib import YieldCurve
+from reserving_lib._internal import (
+    REST,
+    Fitted,
+    fit_tables,
+    fits_table,
+)
 
 
-def fit_pack(
-    name: str,
-    result: Result,
-    curve: YieldCurve | None,
-    risk: RiskOptions,
-    settings: dict[str, Any],
-    booking: Booking,
-) -> Pack:
+def fit_pack(name: str, fitted: Fitted, curve: YieldCurve | None, settings: dict[str, Any]) -> Pack:
+    result = fitted.booked
     day = result.triangle.calendar.valuation_date
     keys = {"valuation_date": day, "portfolio": name, "method": result.method}
-    results = result_tables(result, curve, risk)
-    results["triangles"] = triangle_table(result.triangle, result.incurred)
+    results = fit_tables(fitted, curve)
     run = keys | {
         "status": "published",
         "configuration": json.dumps({"portfolio": settings}, default=str),
@@ -35,7 +33,7 @@ def fit_pack(
         for table in PUBLISHED
         if table.name in results
     }
-    fits = fits_table({REST: booking}, tables["reserves"])
+    fits = fits_table({REST: fitted.portfolio}, tables["reserves"])
     tables["fits"] = conform(BY_NAME["fits"], fits, keys)
     pack = Pack(f"Claims reserves from {name}", day, tables, [], calendar=result.triangle.calendar)
     total = pack.figures(portfolio=name) | pack.one("risk", level="portfolio")
