@@ -93,7 +93,8 @@ def _share(own: Row, borrowed: Mapping[str, Any], rate: float) -> Row:
     figures = own | {name: borrowed.get(name) for name in RISK_MEASURES if own[name] is None}
     if not own["cedes"]:
         figures |= {f"net_{name}": figures[name] for name in ("se", "cdr_se")}
-    return {name: figures[name] and figures[name] * rate for name in (*_AMOUNTS, *_ERRORS)}
+    shown = {name: figures[name] for name in (*_AMOUNTS, *_ERRORS)}
+    return {name: None if value is None else value * rate for name, value in shown.items()}
 
 
 def _total(shares: Mapping[str, Row], correlation: float, notes: list[str]) -> Row:

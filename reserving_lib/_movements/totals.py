@@ -11,7 +11,7 @@ RowsOf = Callable[[str], Iterable[Mapping[str, Any]]]
 # By table, each figure's column. Amounts add, and these tables hold no totals.
 _SUMMED = {
     "reserves": {name: name for name in ("latest", "ultimate", "reserve", "case_reserve", "ibnr")},
-    "net_reserves": {"net_reserve": "reserve"},
+    "net_reserves": {"net_reserve": "reserve", "ceded_reserve": "ceded_reserve"},
 }
 # Errors do not add, so these tables have a row for each total.
 _PICKED = {
@@ -56,5 +56,6 @@ def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
         total["cedes"] = key in groups["net_reserves"]
         if not total["cedes"]:
             total |= {f"net_{name}": total[name] for name in ("reserve", "se", "cdr_se")}
+            total["ceded_reserve"] = 0.0
         totals[key] = total
     return totals

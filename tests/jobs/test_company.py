@@ -98,6 +98,7 @@ def test_editing_the_file_changes_no_published_report_and_no_restored_total(load
     run = loaded.value("SELECT DISTINCT run_id FROM reserving.runs")
     pages = reported(loaded), reported(loaded, "--run", run)
     assert all(f"{published['se']:,.0f}" in page for page in pages)
+    assert "Net reserve" not in pages[0]
 
     configured(loaded, 1, 'in_total = false\n[portfolios.c]\nlines = ["c"]')
     assert (reported(loaded), reported(loaded, "--run", run)) == pages

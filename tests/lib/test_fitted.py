@@ -59,5 +59,6 @@ def test_the_link_ratios_are_those_of_the_developed_triangle_unless_it_is_restat
         steps = [recorded[int(row["origin"]) - 2019, row["age"] // 12 - 1 :] for row in own]
         expected = [step[1] / step[0] for step in steps]
         assert own
-        assert np.allclose([row["link_ratio"] for row in own], expected) != fit["restated"]
+        assert np.allclose([row["link_ratio"] for row in own], expected) is not fit["restated"]
+        assert fit["restated"] in (True, False)
     assert [fit["lender"] for fit in fits] == [None, "a" if "pattern_from" in settings else None]

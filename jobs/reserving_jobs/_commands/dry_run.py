@@ -41,7 +41,7 @@ _COLUMNS = pa.schema(
     | {"locked": pa.bool_()}
 )
 # By date, portfolio and line, which is None in a portfolio's total.
-Figures = dict[tuple[date, str, str | None], dict[str, float | None]]
+Figures = dict[tuple, dict[str, float | None]]
 
 
 @dataclass(frozen=True)

@@ -123,23 +123,14 @@ def _link(anchors: dict[str, str], name: str | None) -> Markup | None:
     return tag("a", name, href=f"#{anchors[name]}") if name else None
 
 
-def _has_several_currencies(pack: Pack) -> bool:
-    return len({pack.run(name)["currency"] for name in pack.portfolios} | _joined_in(pack)) > 1
-
-
-def _joined_in(pack: Pack) -> set[str | None]:
-    return {pack.translation(name).currency for name in pack.portfolios}
-
-
 def _attention(pack: Pack, anchors: dict[str, str]) -> Row:
-    names_currency = _has_several_currencies(pack)
     rows = [
         {
             "portfolio": _link(anchors, item.portfolio),
             "line": item.line,
             "matter": sentence(_shortened(item.matter)),
             "at_stake": item.size if math.isfinite(item.size) else None,
-            "currency": item.currency if names_currency else None,
+            "currency": item.currency if pack.has_several_currencies else None,
             "flagged": item.implausible or not math.isfinite(item.size),
         }
         for item in attention(pack)
@@ -158,30 +149,16 @@ def _shortened(matter: str) -> str:
 
 def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
     """Each in its own currency. Only the last column, if it is there, is in the company's."""
-    names_currency = _has_several_currencies(pack)
     rows = []
-    is_ceded = bool(pack.rows("net_reserves"))
     for name in pack.portfolios:
         run = pack.run(name)
-        unit = pack.translation(name)
-        figures = pack.figures(portfolio=name)
-        mark = tag("small", " not in the total") if not pack.is_in_total(name) else None
-        row = figures | {"portfolio": [_link(anchors, name), mark], "method": run["method"]}
-        if names_currency:
-            row["currency"] = run["currency"]
-        if is_ceded:
-            row |= {"ceded_reserve": 0.0, "net_reserve": figures["reserve"]}
-        if pack.rows("net_reserves", portfolio=name):
-            row["ceded_reserve"] = pack.sum("net_reserves", "ceded_reserve", portfolio=name)
-            row["net_reserve"] = pack.sum("net_reserves", "reserve", portfolio=name)
-        if (
-            pack.converted_to
-            and unit.currency == pack.converted_to
-            and figures["reserve"] is not None
-        ):
-            row["converted"] = figures["reserve"] * unit.rate
-        rows.append(row)
-    amounts = (*TOTAL_COLUMNS, "ceded_reserve", "net_reserve", "converted")
+        mark = None if pack.is_in_total(name) else tag("small", " not in the total")
+        row = pack.figures(portfolio=name)
+        row |= {"portfolio": [_link(anchors, name), mark], "method": run["method"]}
+        row["currency"] = run["currency"] if pack.has_several_currencies else None
+        rows.append(row | {"converted": pack.converted_reserve(name)})
+    reinsurance = ("ceded_reserve", "net_reserve") if pack.rows("net_reserves") else ()
+    amounts = (*TOTAL_COLUMNS, *reinsurance, "converted")
     columns = ("portfolio", "method", "currency", *amounts)
     shown = table(rows, columns, headings={"converted": f"Reserve in {pack.converted_to}"})
     return figure("Portfolios", shown) if len(rows) > 1 else None

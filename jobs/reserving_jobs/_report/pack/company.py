@@ -44,9 +44,8 @@ def change(pack: Pack, total: Row) -> Change:
             continue
         if then.currency and now.currency and then.currency != now.currency:
             continue
-        translated = ((pack.figures(portfolio=name)["reserve"] or 0.0) - moved) * (
-            now.rate - then.rate
-        )
+        opening = (pack.figures(portfolio=name)["reserve"] or 0.0) - moved
+        translated = opening * (now.rate - then.rate)
         amounts.append(moved * now.rate + translated)
         translation += translated
     return Change(sum(amounts) if amounts else None, translation, len(amounts))

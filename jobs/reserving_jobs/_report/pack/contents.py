@@ -122,6 +122,19 @@ class Pack:
         return next((currency for currency, own in joined if currency != own), None)
 
     @cached_property
+    def has_several_currencies(self) -> bool:
+        own = {self.run(name)["currency"] for name in self.portfolios}
+        return len(own) > 1 or self.converted_to is not None
+
+    def converted_reserve(self, portfolio: str) -> float | None:
+        """In the company's currency; None if no portfolio is converted, or this one cannot be."""
+        translation = self.translation(portfolio)
+        reserve = self.figures(portfolio=portfolio)["reserve"]
+        if reserve is None or not self.converted_to or translation.currency != self.converted_to:
+            return None
+        return reserve * translation.rate
+
+    @cached_property
     def portfolios(self) -> list[str]:
         """Those with figures, largest first."""
         names = [run["portfolio"] for run in self.rows("runs", status="published")]

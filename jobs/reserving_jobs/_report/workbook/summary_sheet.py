@@ -145,7 +145,7 @@ def _attention(pack: Pack, items: Sequence[Item], line_sheets: LineSheets) -> Bl
                 "portfolio": item.portfolio,
                 "line": link(item.line, sheet) if item.line and sheet else item.line,
                 "at_stake": item.size if is_sized else None,
-                "currency": item.currency if _has_several_currencies(pack) else None,
+                "currency": item.currency if pack.has_several_currencies else None,
                 "matter": Cell(matter, look=look, runs_on=True),
             }
         )
@@ -162,30 +162,14 @@ def _attention(pack: Pack, items: Sequence[Item], line_sheets: LineSheets) -> Bl
     return Block("Needs attention", [head, *body], remark)
 
 
-def _has_several_currencies(pack: Pack) -> bool:
-    own = {pack.run(name)["currency"] for name in pack.portfolios}
-    return len(own | {pack.translation(name).currency for name in pack.portfolios}) > 1
-
-
-def _figures(pack: Pack, **place: str) -> Row:
-    """Where others cede, a portfolio that cedes nothing has its gross reserve as the net one."""
-    figures = pack.figures(**place)
-    if pack.rows("net_reserves", portfolio=place["portfolio"]):
-        figures["ceded"] = pack.sum("net_reserves", "ceded_reserve", **place)
-        figures["net"] = pack.sum("net_reserves", "reserve", **place)
-    elif pack.rows("net_reserves"):
-        figures |= {"ceded": 0.0, "net": figures["reserve"]}
-    return figures
-
-
 def _figure_columns(pack: Pack) -> list[Column]:
+    reinsurance = [Column("ceded_reserve", "Ceded reserve"), Column("net_reserve", "Net reserve")]
     return [
         Column("latest", "Paid"),
         Column("case_reserve", "Case reserves"),
         Column("ibnr", "IBNR"),
         Column("reserve", "Gross reserve" if pack.rows("net_reserves") else "Reserve"),
-        Column("ceded", "Ceded reserve"),
-        Column("net", "Net reserve"),
+        *(reinsurance if pack.rows("net_reserves") else ()),
         Column("change", "Change in the month", "change"),
         Column("discounted_reserve", "Discounted"),
         Column("se", "Standard error"),
@@ -195,16 +179,12 @@ def _figure_columns(pack: Pack) -> list[Column]:
 
 
 def _portfolios(pack: Pack) -> Block:
-    names_currency = _has_several_currencies(pack)
     rows = []
     for name in pack.portfolios:
         run = pack.run(name)
-        unit = pack.translation(name)
-        row = _figures(pack, portfolio=name) | {"method": run["method"]}
-        if names_currency:
-            row["currency"] = run["currency"]
-        if pack.converted_to and unit.currency == pack.converted_to and row["reserve"] is not None:
-            row["converted"] = row["reserve"] * unit.rate
+        row = pack.figures(portfolio=name) | {"method": run["method"]}
+        row["currency"] = run["currency"] if pack.has_several_currencies else None
+        row["converted"] = pack.converted_reserve(name)
         notes = ["not in the total"] if not pack.is_in_total(name) else []
         if held := pack.one("held", portfolio=name):
             notes.append(f"holds the {held['keep']} of {held['held_from']}")
@@ -224,12 +204,11 @@ def _portfolios(pack: Pack) -> Block:
 
 
 def _lines(pack: Pack, line_sheets: LineSheets) -> Block:
-    names_currency = _has_several_currencies(pack)
     rows = [
-        _figures(pack, portfolio=portfolio, line=line)
+        pack.figures(portfolio=portfolio, line=line)
         | {
             "line": link(line, sheet),
-            "currency": pack.run(portfolio)["currency"] if names_currency else None,
+            "currency": pack.run(portfolio)["currency"] if pack.has_several_currencies else None,
         }
         for (portfolio, line), sheet in line_sheets.items()
     ]
