@@ -10,7 +10,13 @@ from reserving_lib._triangles.calendar import month_number, month_start
 
 # What each claim pays in the month of its accident and in each later one, in per cent.
 PATTERN = [10, 15, 10, 10, 8, 8, 6, 6, 5, 4, 4, 3, 3, 2, 2, 2, 1, 1]
-_KINDS = {date: ("DATE", pa.date32()), Decimal: ("DECIMAL(18, 3)", pa.decimal128(18, 3))}
+_KINDS = {date: pa.date32(), Decimal: pa.decimal128(18, 3), int: pa.int64()}
+_SQL_TYPES = {
+    pa.date32(): "DATE",
+    pa.decimal128(18, 3): "DECIMAL(18, 3)",
+    pa.int64(): "BIGINT",
+    pa.string(): "TEXT",
+}
 
 
 def row(claim, accident, paid, amount, line="motor", **others):
@@ -64,22 +70,28 @@ def random_claims(seed, count=300, lines=("motor",), first=date(2020, 1, 1), day
     return rows
 
 
-def put(book, table, rows):
-    """Replaces a table of the book by these rows, with the columns that any of them has."""
-    if table == "claim_payments":
-        rows = [{"payment_id": str(number)} | each for number, each in enumerate(rows)]
+def as_table(rows):
+    """With the columns that any row has. A column of nothing but nulls is text."""
     kinds = {}
     for each in rows:
         for name, value in each.items():
             if value is not None or name not in kinds:
-                kinds[name] = _KINDS.get(type(value), ("TEXT", pa.string()))
+                kinds[name] = _KINDS.get(type(value), pa.string())
+    return pa.Table.from_pylist(rows, pa.schema(kinds))
+
+
+def numbered(payments):
+    return [{"payment_id": str(number)} | each for number, each in enumerate(payments)]
+
+
+def put(book, table, rows):
+    """Replaces a table of the book by these rows."""
+    rows = as_table(numbered(rows) if table == "claim_payments" else rows)
+    columns = ", ".join(f"{field.name} {_SQL_TYPES[field.type]}" for field in rows.schema)
     book.execute(f"DROP TABLE IF EXISTS {table}")
-    book.execute(f"CREATE TABLE {table} ({', '.join(f'{n} {k[0]}' for n, k in kinds.items())})")
-    schema = pa.schema({name: kind[1] for name, kind in kinds.items()})
+    book.execute(f"CREATE TABLE {table} ({columns})")
     with book.connect() as database:
-        database.insert(
-            "main" if book.is_embedded else "public", table, pa.Table.from_pylist(rows, schema)
-        )
+        database.insert("main" if book.is_embedded else "public", table, rows)
 
 
 def total(book, view, column="reserve", day=None, **equal):
