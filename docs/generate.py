@@ -16,6 +16,7 @@ from reserving_jobs._cli.methods import options, overview
 from reserving_jobs._tables import KEYS, VIEWS
 from reserving_lib._base.options import describe, hints_of
 from reserving_lib._methods.shared_help import EXAMPLE_DATA
+from reserving_lib._portfolio.verdicts import figure_checks
 
 HERE = Path(__file__).parent
 MARK = "<!-- The rest of this page is written by docs/generate.py. -->\n"
@@ -159,11 +160,15 @@ def public_surface() -> str:
 
 def checks() -> str:
     suites = (getattr(reserving_expectations, n) for n in reserving_expectations.__all__)
-    rows = (
-        (suite.name, f"`{rule.name}`", "blocks" if rule.blocking else "warns", rule.meaning)
+    of_data = [
+        (suite.name, rule.name, rule.blocking, rule.meaning)
         for suite in suites
         if isinstance(suite, reserving_expectations.Suite)
         for rule in suite.rules
+    ]
+    rows = (
+        (suite, f"`{name}`", "blocks" if blocks else "warns", meaning)
+        for suite, name, blocks, meaning in (*of_data, *figure_checks())
     )
     return _table(("Suite", "Check", "Effect", "Finds that"), rows)
 

@@ -90,9 +90,9 @@ class Suite:
 
     Examples
     --------
-    >>> from reserving_expectations import DIAGNOSTICS
-    >>> [rule.name for rule in DIAGNOSTICS.rules]
-    ['calendar_effects', 'correlated_factors', 'calendar_trend']
+    >>> from reserving_expectations import CLAIM_COUNTS
+    >>> [rule.name for rule in CLAIM_COUNTS.rules]
+    ['closed_date_valid', 'claim_ids_match']
     """
 
     name: str

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from reserving_lib._terms.portfolio import Portfolio
@@ -11,7 +11,7 @@ from reserving_lib._terms.portfolio import Portfolio
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """picks: the parts that have a `where`, in their order, as JSON.
+    """picks: by name and in their order, what the parts with a `where` pick, as JSON.
 
     part_threshold, threshold: the least amount of a claim that matters to a part, and to anything.
     treaty_days: the days of a month on which a treaty starts or no longer holds.
@@ -21,7 +21,7 @@ class Needs:
     lines: Sequence[str]
     origin: str
     currency: str | None
-    picks: str | None
+    picks: Mapping[str, str]
     part_threshold: float | None
     threshold: float | None
     event_column: str | None
@@ -34,7 +34,7 @@ class Needs:
     @classmethod
     def of(cls, portfolio: Portfolio) -> Needs:
         parts = portfolio.parts.items()
-        picks = [(name, part.lines, part.picked) for name, part in parts if part.where]
+        picks = {name: json.dumps([part.lines, part.picked]) for name, part in parts if part.where}
         days = {day.day for treaty in portfolio.reinsurance for day in treaty.boundaries}
         segments = [*portfolio.allocate_by]
         if portfolio.allocation_key in ("incurred", "premium"):
@@ -43,7 +43,7 @@ class Needs:
             lines=portfolio.lines,
             origin=portfolio.origin,
             currency=portfolio.currency,
-            picks=json.dumps(picks) if picks else None,
+            picks=picks,
             part_threshold=portfolio.lowest_excess,
             threshold=portfolio.lowest_threshold,
             event_column=portfolio.event_column,
@@ -56,11 +56,14 @@ class Needs:
 
     def lacks_for_gross(self, wanted: Needs) -> list[str]:
         """The settings for which what was read gives no gross triangles."""
+        picks = wanted.picks.items()
         suffices = {
             "lines": set(wanted.lines) <= set(self.lines),
             "origin": wanted.origin == self.origin,
-            "parts": wanted.picks in (None, self.picks)
-            and self._reaches(wanted, wanted.part_threshold),
+            **{f"parts.{name}.where": self.picks.get(name) == how for name, how in picks},
+            # A row goes to the first part that picks it.
+            "the order of the parts": not picks or list(wanted.picks) == list(self.picks),
+            "excess_over": self._reaches(wanted, wanted.part_threshold),
             "the use of claim counts": set(wanted.counts) <= set(self.counts),
         }
         return [name for name, is_met in suffices.items() if not is_met]

@@ -4,7 +4,7 @@ A verdict is a row of the table `checks`. One that has failed blocks the close.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -15,7 +15,18 @@ from reserving_lib._terms.portfolio import Portfolio
 
 Row = dict[str, Any]
 ROWS_SHOWN = 5
-PLAUSIBILITY = {
+# Each check of the figures, with what a failure means. Those of the results also name a column.
+_RESULTS = {
+    "reserve_present": ("reserve", "the method gave no reserve"),
+    "ultimate_finite": ("ultimate", "ultimate is not finite"),
+    "reserve_finite": ("reserve", "reserve is not finite"),
+    "se_finite": ("se", "se is not finite, or is negative"),
+    "cdr_se_finite": ("cdr_se", "cdr_se is not finite, or is negative"),
+    "nulls_explained": ("se", "an error is null without a reason"),
+    "ultimate_adds_up": ("ultimate", "ultimate is not latest + reserve"),
+    "latest_reconciles": ("latest", "the latest amounts do not sum to the source"),
+}
+_PLAUSIBILITY = {
     "reserve_scale": "a reserve is out of all scale with the amounts",
     "origin_scale": "one origin's reserve dwarfs every other origin",
     "error_scale": "an error is out of all scale with the amounts",
@@ -92,75 +103,49 @@ def sound_case_reserves(verdicts: Iterable[Verdict]) -> bool:
     )
 
 
+def figure_checks() -> Iterator[tuple[str, str, bool, str]]:
+    """For the manual: each check's suite, its name, whether it blocks, and what it finds."""
+    yield from (("results", name, True, meaning) for name, (_, meaning) in _RESULTS.items())
+    for suite, checks in (("plausibility", _PLAUSIBILITY), ("diagnostics", _DIAGNOSTICS)):
+        yield from ((suite, name, False, meaning) for name, meaning in checks.items())
+
+
 def result_verdicts(reserves: pa.Table, paid: float | None) -> Iterator[Verdict]:
     """reserves: a result's table, with its totals. paid: the source's own total, if it is known."""
-    rows = reserves.to_pylist()
-
-    def judged(
-        name: str, column: str, meaning: str, fault: Callable[[Row, str], str | None]
-    ) -> Verdict:
-        """`fault` takes a row and its place in words, and describes the row if it is at fault."""
-        found = [text for row, place in placed if (text := fault(row, place))]
-        detail = f"{meaning}: {listed(found)}" if found else None
-        return verdict("results", name, column, detail, "failed")
-
-    placed = [(row, place_in_words(row["line"], row["origin"])) for row in rows]
-    # A line without a fit has the same reason in all its rows.
-    unfitted = [
-        f"{place}: {row['note']}"
-        for row, place in placed
-        if row["reserve"] is None and row["line"] and not row["origin"]
-    ]
-    detail = f"the method gave no reserve: {listed(unfitted)}"
-    is_whole = not reserves["reserve"].null_count
-    yield verdict("results", "reserve_present", "reserve", None if is_whole else detail, "failed")
-    for column in ("ultimate", "reserve"):
-        yield judged(f"{column}_finite", column, f"{column} is not finite", _outside(column))
-    for column in ("se", "cdr_se"):
-        meaning = f"{column} is not finite, or is negative"
-        yield judged(f"{column}_finite", column, meaning, _outside(column, least=0.0))
-    yield judged("nulls_explained", "se", "an error is null without a reason", _unexplained)
-    yield judged("ultimate_adds_up", "ultimate", "ultimate is not latest + reserve", _not_added)
-    if paid is not None:
-        latest = next(row["latest"] for row in rows if not row["line"] and not row["origin"])
-        # Half a cent, or what float64 can resolve in a larger sum.
-        differs = abs(latest - paid) > max(0.005, 1e-14 * abs(paid))
-        detail = (
-            "the latest amounts do not sum to the source: they come to "
-            f"{latest:,.2f}, and the source to {paid:,.2f}"
-        )
-        yield verdict(
-            "results", "latest_reconciles", "latest", detail if differs else None, "failed"
-        )
+    faults: dict[str, list[str]] = {name: [] for name in _RESULTS}
+    for row in reserves.to_pylist():
+        for name, description in _faults(row, paid):
+            faults[name].append(description)
+    for name, (column, meaning) in _RESULTS.items():
+        detail = f"{meaning}: {listed(faults[name])}" if faults[name] else None
+        yield verdict("results", name, column, detail, "failed")
 
 
-def _outside(column: str, least: float = -math.inf) -> Callable[[Row, str], str | None]:
-    def fault(row: Row, place: str) -> str | None:
-        amount = row[column]
-        is_sound = amount is None or (math.isfinite(amount) and amount >= least)
-        return None if is_sound else f"{amount:,.2f} in {place}"
-
-    return fault
-
-
-def _unexplained(row: Row, place: str) -> str | None:
-    return place if None in (row["se"], row["cdr_se"]) and row["note"] is None else None
-
-
-def _not_added(row: Row, place: str) -> str | None:
+def _faults(row: Row, paid: float | None) -> Iterator[tuple[str, str]]:
+    """The checks that a row fails, each with the row in words."""
+    place = place_in_words(row["line"], row["origin"])
     latest, reserve, ultimate = row["latest"], row["reserve"], row["ultimate"]
-    if None in (latest, reserve, ultimate):
-        return None
-    if not abs(ultimate - latest - reserve) > 1e-12 * max(abs(latest), abs(reserve), 1):
-        return None
-    return (
-        f"{place} has paid {latest:,.2f}, a reserve of {reserve:,.2f} and an ultimate of "
-        f"{ultimate:,.2f}"
-    )
+    # A line without a fit has the same reason in all its rows.
+    if reserve is None and row["line"] is not None and row["origin"] is None:
+        yield "reserve_present", f"{place}: {row['note']}"
+    for column in ("ultimate", "reserve", "se", "cdr_se"):
+        amount = row[column] or 0.0
+        if not math.isfinite(amount) or (amount < 0 and column.endswith("se")):
+            yield f"{column}_finite", f"{amount:,.2f} in {place}"
+    if None in (row["se"], row["cdr_se"]) and row["note"] is None:
+        yield "nulls_explained", place
+    is_known = None not in (latest, reserve, ultimate)
+    if is_known and abs(ultimate - latest - reserve) > 1e-12 * max(abs(latest), abs(reserve), 1):
+        amounts = f"{latest:,.2f}, a reserve of {reserve:,.2f} and an ultimate of {ultimate:,.2f}"
+        yield "ultimate_adds_up", f"{place} has paid {amounts}"
+    is_total = row["line"] is None and row["origin"] is None
+    # Half a cent, or what float64 can resolve in a larger sum.
+    if is_total and paid is not None and abs(latest - paid) > max(0.005, 1e-14 * abs(paid)):
+        yield "latest_reconciles", f"they come to {latest:,.2f}, and the source to {paid:,.2f}"
 
 
 def plausibility_verdicts(scores: Sequence[Row], *, blocks: bool) -> Iterator[Verdict]:
-    for name, meaning in PLAUSIBILITY.items() if scores else ():
+    for name, meaning in _PLAUSIBILITY.items() if scores else ():
         failed = (row for row in scores if row["test"] == name and row["message"])
         by_line = {row["line"]: f"line {row['line']!r}: {row['message']}" for row in failed}
         detail = f"{meaning}: {some(by_line.values(), joint='; ')}" if by_line else None

@@ -64,7 +64,10 @@ def test_backfill_lock_restate_restore_and_prune(book):
     assert (book.folder / "runs" / unsigned).exists()
     book.run("prune", "--older-than", "0")
     left = {path.name for path in (book.folder / "runs").iterdir()}
-    assert left == {"mine", first, listed[1]["run_id"]}
+    assert left == {"mine", first, listed[1]["run_id"], current(book, "2025-12-31")}
+    # The last is current, so it keeps its ledger and nothing else.
+    kept = {path.name for path in (book.folder / "runs" / current(book, "2025-12-31")).iterdir()}
+    assert kept == {"sums", "ledger.json", "extracted.json", "checks.parquet", "totals.parquet"}
     assert len(figures(book)) == 15
 
 

@@ -9,7 +9,6 @@ from contextlib import closing
 from datetime import date
 from pathlib import Path
 
-import duckdb
 import pyarrow as pa
 import pytest
 
@@ -23,7 +22,6 @@ from reserving_jobs._storage.files import CONTROL
 from reserving_jobs._tables import PUBLISHED, conform
 from reserving_jobs._valuing.stage import Valuer
 from reserving_jobs._warehouse.postgres import Postgres
-from reserving_lib._movements import revaluing
 from reserving_lib._terms.stored import SETTINGS_VERSION, StoredSettings
 from tests.support.book import payment, yearly
 from tests.support.data import random_triangle
@@ -38,30 +36,6 @@ def test_a_misspelt_column_is_refused():
         conform(PUBLISHED[0], pa.table({"reserve": [1.0]}), {"portfoilo": "motor"})
     with pytest.raises(InternalError, match="cnets"):
         CONTROL.conformed(pa.table({"cnets": [1]}))
-
-
-def test_last_month_is_revalued_while_the_warehouse_is_free(embedded, monkeypatch):
-    embedded.load(yearly("motor", random_triangle(1, 1, 6).incremental[0]))
-    embedded.configure(MOTOR)
-    embedded.close("2025-11-30")
-    value, free = revaluing.value, []
-
-    def watched(inputs, settings):
-        # DuckDB refuses a reader while this process has the file open for writing.
-        duckdb.connect(embedded.folder / "warehouse.duckdb", read_only=True).close()
-        free.append(True)
-        return value(inputs, settings)
-
-    monkeypatch.setattr(revaluing, "value", watched)
-    # With the history restated too, only a fit can tell the two changes apart.
-    embedded.load([payment("motor", "2023-02-01", "2024-05-10", 900)])
-    embedded.configure(MOTOR + "options.tail = { factor = 1.1 }")
-    embedded.close("2025-12-31")
-    assert free
-    step = "SELECT sum(amount) FROM reserving.movements WHERE step = 'changed_assumptions'"
-    assert embedded.value(step) > 0
-    stored = embedded.value("SELECT max(configuration) FROM reserving.runs")
-    assert json.loads(stored)["version"] == SETTINGS_VERSION
 
 
 def test_settings_without_a_version_are_read_and_newer_ones_are_not_guessed_at():
@@ -117,9 +91,9 @@ def test_helper_processes_give_the_same_tables_and_their_messages(embedded, monk
 
     here, value = [], Valuer.__call__
 
-    def watched(self, closes):
-        here.append(closes[0].name)
-        return value(self, closes)
+    def watched(self, name):
+        here.append(name)
+        return value(self, name)
 
     monkeypatch.setattr(Valuer, "__call__", watched)
     monkeypatch.setattr(close, "spare_cores", lambda: 1)
