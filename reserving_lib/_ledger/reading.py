@@ -82,7 +82,9 @@ class _Reading:
 
     def _of_amounts(self, sums: Known) -> Known:
         """Without the rows that only count claims."""
-        return sums.where(sums["payments"] + self.with_cases * sums["case_rows"] > 0)
+        # A claim that drops out of the snapshots releases its reserve without any row.
+        of_cases = (sums["case_rows"] > 0) | (sums.unconverted("case") != 0)
+        return sums.where((sums["payments"] > 0) | (of_cases & self.with_cases))
 
     def data(self) -> Data:
         portfolio = self._portfolio
