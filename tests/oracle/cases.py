@@ -1,0 +1,77 @@
+"""Which features are combined, and at which month ends."""
+
+import os
+import random
+from dataclasses import dataclass
+from itertools import combinations
+
+from tests.oracle.books import make_claims
+from tests.oracle.claims import month_of
+from tests.oracle.features import FEATURES
+from tests.oracle.plan import Plan
+
+JANUARY, MAY, DECEMBER = ENDS = ("2025-01-31", "2025-05-31", "2025-12-31")
+THOROUGH = os.environ.get("ORACLE") == "all"
+
+LAYERS = "layer|changed_layer|event_layer|aggregate_deductible"
+# These would give a book with noise, or judgement that is true at only one of its three dates.
+WITHOUT_A_TRUTH = [
+    f"growth + season|rolling + large_claims|{LAYERS}",
+    "season + rolling + quarterly|hand_factor|given_pattern",
+]
+
+
+def matches(rule: str, features: tuple[str, ...]) -> bool:
+    """The rule "a + b|c" is met by a with b, and by a with c, whatever else is there."""
+    return all(set(either.split("|")) & set(features) for either in rule.split(" + "))
+
+
+@dataclass(frozen=True)
+class Case:
+    features: tuple[str, ...]
+    end: str
+
+    def __str__(self) -> str:
+        return "+".join(self.features or ["plain"]) + "-" + self.end
+
+    def plan(self) -> Plan:
+        plan = Plan(month_of(self.end))
+        for name, feature in FEATURES.items():
+            if name in self.features:
+                feature.apply(plan)
+        make_claims(plan)
+        return plan
+
+
+def can_meet(features: tuple[str, ...]) -> bool:
+    choices = {FEATURES[name].choice for name in features}
+    is_sound = not any(matches(rule, features) for rule in WITHOUT_A_TRUTH)
+    return is_sound and len(choices) == len(features)
+
+
+def _combinations(size: int) -> list[tuple[str, ...]]:
+    return [names for names in combinations(sorted(FEATURES), size) if can_meet(names)]
+
+
+def _draw(*names: str) -> float:
+    """Seeded by the names alone, so that a new feature does not reshuffle the other cases."""
+    return random.Random(" ".join(names)).random()
+
+
+def _at_one_end(names: tuple[str, ...]) -> Case:
+    return Case(names, ENDS[int(3 * _draw("end", *names))])
+
+
+def singles() -> list[Case]:
+    return [Case(names, end) for names in [(), *_combinations(1)] for end in ENDS]
+
+
+def pairs() -> list[Case]:
+    if THOROUGH:
+        return [Case(names, end) for names in _combinations(2) for end in ENDS]
+    return [_at_one_end(names) for names in _combinations(2)]
+
+
+def triples() -> list[Case]:
+    share = 0.04 if THOROUGH else 0.008
+    return [_at_one_end(names) for names in _combinations(3) if _draw("triple", *names) < share]
