@@ -10,7 +10,7 @@ from tests.oracle.claims import month_of
 from tests.oracle.features import FEATURES
 from tests.oracle.plan import Plan
 
-JANUARY, MAY, DECEMBER = ENDS = ("2025-01-31", "2025-05-31", "2025-12-31")
+ENDS = {"January": "2025-01-31", "May": "2025-05-31", "December": "2025-12-31"}
 THOROUGH = os.environ.get("ORACLE") == "all"
 
 LAYERS = "layer|changed_layer|event_layer|aggregate_deductible"
@@ -33,6 +33,15 @@ class Case:
 
     def __str__(self) -> str:
         return "+".join(self.features or ["plain"]) + "-" + self.end
+
+    @property
+    def command(self) -> str:
+        return " ".join(["python -m tests.oracle", *self.features, "--end", self.end])
+
+    def meets(self, rule: str) -> bool:
+        """As `matches`, but the rule may name months too."""
+        months = [name for name, end in ENDS.items() if end == self.end]
+        return matches(rule, (*self.features, *months))
 
     def plan(self) -> Plan:
         plan = Plan(month_of(self.end))
@@ -58,20 +67,20 @@ def _draw(*names: str) -> float:
     return random.Random(" ".join(names)).random()
 
 
-def _at_one_end(names: tuple[str, ...]) -> Case:
-    return Case(names, ENDS[int(3 * _draw("end", *names))])
+def at_one_end(names: tuple[str, ...]) -> Case:
+    return Case(names, list(ENDS.values())[int(3 * _draw("end", *names))])
 
 
 def singles() -> list[Case]:
-    return [Case(names, end) for names in [(), *_combinations(1)] for end in ENDS]
+    return [Case(names, end) for names in [(), *_combinations(1)] for end in ENDS.values()]
 
 
 def pairs() -> list[Case]:
     if THOROUGH:
-        return [Case(names, end) for names in _combinations(2) for end in ENDS]
-    return [_at_one_end(names) for names in _combinations(2)]
+        return [Case(names, end) for names in _combinations(2) for end in ENDS.values()]
+    return [at_one_end(names) for names in _combinations(2)]
 
 
 def triples() -> list[Case]:
     share = 0.04 if THOROUGH else 0.008
-    return [_at_one_end(names) for names in _combinations(3) if _draw("triple", *names) < share]
+    return [at_one_end(names) for names in _combinations(3) if _draw("triple", *names) < share]

@@ -1,0 +1,123 @@
+"""Where the product refuses a case on purpose, and where it is known to be wrong.
+
+The rule "a + b|c + May" is met by every May case that has a, and b or c. Mending a fault makes
+its tests pass unexpectedly, and so fail: delete its rule then.
+"""
+
+from tests.oracle.cases import LAYERS, Case
+from tests.oracle.compare import NET
+
+HOLDS = "held_ultimates|held_pattern"
+JUDGEMENT = "hand_factor|given_pattern|borrowed_pattern|tail"
+
+# Each rule has words from its refusal.
+REFUSED = {
+    "blend + incurred": "blend weighs paid and incurred amounts itself",
+    "blend + given_pattern": "unknown blend option 'pattern'",
+    "given_pattern + hand_factor|tail": "pattern leaves no use for",
+    "given_pattern + borrowed_pattern": "pattern leaves no use for",
+    "fiscal_year + rolling": "not year_end_month",
+    f"{HOLDS} + rolling|underwriting": "hold does not go with",
+}
+
+# By cause: each rule, and the measures that are wrong. "close" means that there is no close.
+FAULTS = {
+    "An origin's accidents are taken to be spread evenly over its months": {
+        "growth|season + January|May": "gross steps",
+        "growth|season + fiscal_year": "gross steps",
+        "growth + December": "steps",
+        f"growth + {HOLDS}": "gross",
+        "growth|season + bornhuetter_ferguson|cape_cod|given_pattern": "cdr",
+        "season + hand_factor|given_pattern": "steps cdr",
+        "stops": "gross steps",
+        "stops + blend|given_pattern|bornhuetter_ferguson": "cdr",
+        "borrowed_pattern + rolling": "steps",
+        "borrowed_pattern + rolling + January|May": "gross cdr",
+        "season + salvage + quarterly + January": "cdr",
+    },
+    "A rolling origin's premium is spread evenly over its months, and so over treaty years": {
+        "rolling + stop_loss": "net_steps",
+    },
+    "An origin's reserve of a year ago is taken to be in the currencies of its payments": {
+        "currency + storm": "cdr",
+    },
+    "A part that is too young to have paid follows a trend, and not the line's own volume": {
+        "growth + large_claims + January": "cdr",
+    },
+    "A storm or an adjustment is shared evenly among its origin's months": {
+        "storm": "steps",
+        "storm + January|May": "cdr",
+        "adjustment + May|December": "steps",
+        "adjustment + fiscal_year": "steps",
+    },
+    "A part without development is not paid out as its line is": {
+        "storm": "cashflows",
+    },
+    "Payments that are made but not yet booked are in no reserve": {
+        "booking_lag": "gross steps cdr",
+    },
+    "Judgement on the gross triangle is applied as it stands to the net one": {
+        f"{LAYERS} + {JUDGEMENT}": "net",
+    },
+    "Judgement on one triangle is applied as it stands to each part": {
+        "large_claims|salvage + hand_factor|given_pattern": "gross steps cdr",
+        "large_claims|salvage + borrowed_pattern": "parts",
+        "large_claims + tail": "parts",
+    },
+    "A prior is shared among parts by the size of their ultimates, whatever their sign": {
+        "salvage + bornhuetter_ferguson": "gross steps cdr",
+    },
+    "What a claim paid before a migration does not count toward a retention or a threshold": {
+        f"migration + {LAYERS}": "net",
+        "migration + large_claims": "gross steps",
+        "migration + large_claims + bornhuetter_ferguson": "cdr",
+    },
+    "A tail on incurred amounts is paid by the paid pattern, and not in its own years": {
+        "incurred + tail": "cashflows",
+    },
+    "Net of a layer, an adjustment is paid by the net pattern, though it is not ceded": {
+        f"adjustment + {LAYERS}": "net_cashflows",
+    },
+    "A treaty on some months of an origin is paid out as the whole origin is": {
+        "changed_layer + allocation|quarterly": "net_cashflows",
+        "changed_share + borrowed_pattern|large_claims|aggregate_deductible": "net_cashflows",
+    },
+    "An open underwriting year's accidents so far are set against all its written premium": {
+        "underwriting + stop_loss": "net",
+    },
+    "Unexpired risk is taken out by one model of the whole line's gross payments": {
+        "underwriting + storm": "gross",
+        "underwriting + storm + salvage": "cdr",
+        "underwriting + large_claims": "cashflows",
+        f"underwriting + {LAYERS}": "net_cashflows",
+    },
+    "A young line does not borrow its lender's times from inception to accident": {
+        "underwriting + borrowed_pattern": "gross steps",
+    },
+    "A stop loss blocks the close of a line that has no premium in the newest year": {
+        "stop_loss + stops + January": "close",
+    },
+}
+
+# A wrong figure spoils those that are built on it.
+BUILT_ON = {
+    "gross": {"parts", "segments", "cashflows", "present_value", *NET},
+    "cashflows": {"present_value", "net_cashflows", "net_present_value"},
+    "steps": {"net_steps"},
+    "net": set(NET),
+    "net_cashflows": {"net_present_value"},
+}
+
+
+def refusals(case: Case) -> list[str]:
+    return [words for rule, words in REFUSED.items() if case.meets(rule)]
+
+
+def excused(case: Case) -> dict[str, str]:
+    """The measures that may be wrong in this case, each with a cause."""
+    causes = {}
+    for cause, rules in FAULTS.items():
+        for rule, measures in rules.items():
+            for measure in measures.split() if case.meets(rule) else ():
+                causes |= dict.fromkeys({measure, *BUILT_ON.get(measure, ())}, cause)
+    return causes
