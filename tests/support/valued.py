@@ -21,7 +21,8 @@ from reserving_jobs._storage.folder import Folder
 from reserving_jobs._storage.ledger import read_ledger
 from reserving_jobs._storage.run import Run
 from reserving_jobs._tables import BY_NAME, conform_all, view_rows
-from reserving_lib import checked
+from reserving_lib import ReservingError, checked
+from reserving_lib._ledger.needs import Needs
 from reserving_lib._movements.comparing import SPANS, compare
 from reserving_lib._movements.month import Month
 from reserving_lib._portfolio.valuation import value
@@ -109,11 +110,10 @@ class Valued(_Views):
         if name not in _COMPARISONS:
             return view_rows(view, now.tables, keys)
         parts = [
-            (tables[name], keys | {"previous_date": day})
+            view_rows(view, now.tables | tables, keys | {"previous_date": day})
             for day, tables in self._comparisons.items()
-            if name in tables
         ]
-        return conform_all(view, parts) if parts else view.schema.empty_table()
+        return pa.concat_tables([view.schema.empty_table(), *parts])
 
 
 class Together(_Views):
@@ -167,6 +167,8 @@ class Extract(_Views):
             terms = config.terms(portfolio)
             if changes:
                 terms = replace(terms, portfolio=replace(terms.portfolio, **changes))
+            lacking = self.ledger.sources.needs[portfolio].lacks(Needs.of(terms.portfolio))
+            assert not lacking, f"these settings need a ledger of their own: {lacking}"
             self._valued[key] = self._on_each_day(terms)
         return self._valued[key][day]
 
@@ -186,3 +188,12 @@ class Extract(_Views):
 def valued(settings, payments, day=DECEMBER, warehouse="", **tables):
     """The only portfolio of a ledger that nothing else needs."""
     return Extract(settings, payments, day, warehouse, **tables).valued()
+
+
+def refusal(settings, payments, day=DECEMBER, warehouse="", **tables):
+    """Why the only portfolio would not be published, be it for its settings or its data."""
+    try:
+        extracted = Extract(settings, payments, day, warehouse, **tables)
+    except ReservingError as error:
+        return str(error)
+    return extracted.valued().failure
