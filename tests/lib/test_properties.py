@@ -17,6 +17,7 @@ each_method = pytest.mark.parametrize("name", rl.METHODS)
 @each_method
 @seeded
 @given(triangles, st.sampled_from([1e-3, 7.0, 1e6]))
+@pytest.mark.slow
 def test_scaling_the_amounts_scales_the_results(name, triangle, scale):
     plain, scaled = (
         fit(name, triangle),
@@ -30,6 +31,7 @@ def test_scaling_the_amounts_scales_the_results(name, triangle, scale):
 @each_method
 @seeded
 @given(triangles)
+@pytest.mark.slow
 def test_the_order_of_lines_does_not_matter(name, triangle):
     plain, turned = fit(name, triangle), fit(name, triangle.select(triangle.lines[::-1]))
     for figure in FIGURES:

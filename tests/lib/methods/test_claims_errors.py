@@ -71,6 +71,7 @@ def single_claims(request):
         ("case_outstanding", {}, 1.25),
     ],
 )
+@pytest.mark.slow
 def test_the_errors_within_a_year_on_single_claims(name, options, at_most, single_claims):
     inputs, truth = single_claims
     result = rl.book(method=name, options=options, **inputs)

@@ -116,6 +116,7 @@ def test_the_errors_are_within_a_tenth_of_the_truth(case, month):
 
 
 @pytest.mark.parametrize("case", ["bornhuetter_ferguson", "cape_cod", "newest two"])
+@pytest.mark.slow
 def test_with_quarterly_development(case):
     assert_allclose(ratios(books(12, 3), CASES[case]), 1, atol=0.1)
 
