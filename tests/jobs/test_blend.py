@@ -1,92 +1,23 @@
-"""`blend` in a close, with case reserves, premiums, a pool, a part and a treaty."""
-
-from decimal import Decimal
+"""`blend` in a whole close. tests/valuation has its formulas."""
 
 import pytest
 
-from tests.support.whole_book import claims, notes, put, total, unpaid
-
-DAYS = ("2024-11-30", "2024-12-31", "2025-01-31")
-MOTOR = claims(1000) + claims(10_000, "large")
-HOME = claims(3000, "h", line="home")
-SETTINGS = """
-case_reserves = "case_reserves"
-case_reserve_rows = "levels"
-
-[portfolios.yearly]
-lines = ["motor", "home"]
-method = "blend"
-use_exposure = true
-options.pool = true
-risk = {}
-parts.large = { excess_over = 3000 }
-reinsurance = [{ kind = "quota_share", share = 0.25 }]
-
-[portfolios.quarterly]
-lines = ["travel"]
-grain = "quarter"
-method = "blend"
-"""
-TRAVEL = claims(500, "t", line="travel")
+from tests.support.whole_book import put, total, unpaid
+from tests.valuation.test_blend import DAYS, HOME, MOTOR, PREMIUMS, ROWS, SETTINGS, TRAVEL, UNSOUND
 
 
-def levels(rows):
-    """After each payment, the claim's case reserve is four fifths of what it has still to pay."""
-    left, found = {}, []
-    for each in reversed(rows):
-        to_pay = left.get(each["claim_id"], 0)
-        about = {name: each[name] for name in ("claim_id", "line", "accident_date")}
-        held = {"reserve_date": each["payment_date"], "case_reserve": Decimal("0.800") * to_pay}
-        found.append(about | held)
-        left[each["claim_id"]] = to_pay + each["amount"]
-    return [each | {"case_reserve": round(each["case_reserve"], 2)} for each in found]
-
-
-@pytest.fixture
-def book(embedded):
-    rows = MOTOR + HOME + TRAVEL
-    put(embedded, "claim_payments", rows)
-    put(embedded, "case_reserves", levels(rows))
-    embedded.execute(
-        "CREATE TABLE exposure AS SELECT line, origin::TEXT AS origin, 200000 AS volume "
-        "FROM (VALUES ('motor'), ('home')) AS lines(line), range(2020, 2026) AS years(origin)"
-    )
-    embedded.configure(SETTINGS)
-    return embedded
-
-
-def test_each_month_closes_at_the_true_reserve(book):
-    done = book.run("backfill", "--from", DAYS[0], "--to", DAYS[-1])
-    assert done.status == 0, done.err
-    for day in DAYS:
-        for line, rows in (("motor", MOTOR), ("home", HOME), ("travel", TRAVEL)):
-            found = total(book, "reserves", day=day, line=line)
-            assert found == pytest.approx(unpaid(rows, day), rel=1e-4)
-        net = total(book, "net_reserves", day=day, portfolio="yearly")
-        assert net == pytest.approx(0.75 * unpaid(MOTOR + HOME, day), rel=1e-4)
-    assert "implausible" not in notes(book)
-    kinds = book.rows("SELECT DISTINCT distribution FROM reserving.quantiles")
-    assert kinds == [{"distribution": "johnson_su"}]
-    weighted = total(book, "components", "weight * reserve", DAYS[1])
-    assert weighted == pytest.approx(total(book, "reserves", day=DAYS[1]))
-    assert total(book, "components", "weight", component="incurred_cape_cod", part="large") > 0
-
-
-def test_unsound_case_reserves_block_it_and_are_not_just_left_out(book):
-    book.execute("UPDATE case_reserves SET case_reserve = NULL WHERE line = 'travel'")
-    assert "travel" in book.close(DAYS[1], status=1).err
+def test_unsound_case_reserves_hold_back_one_portfolio_until_it_does_without(embedded):
+    book, day = embedded, DAYS[1]
+    put(book, "claim_payments", ROWS)
+    put(book, "case_reserves", UNSOUND)
+    put(book, "exposure", PREMIUMS)
+    book.configure(SETTINGS)
+    assert "travel" in book.close(day, status=1).err
     assert book.value("SELECT DISTINCT portfolio FROM reserving.reserves") == "yearly"
+    weighted = total(book, "components", "weight * reserve")
+    assert weighted == pytest.approx(unpaid(MOTOR + HOME, day), rel=1e-4)
 
-
-def test_a_portfolio_without_case_reserves_closes_once_it_says_so(book):
     book.execute("DELETE FROM case_reserves WHERE line = 'travel'")
-    assert "has no case reserves" in book.close(DAYS[1], "--portfolio", "quarterly", status=1).err
     book.configure(SETTINGS + "use_case_reserves = false\nclaim_counts = true")
-    assert "warning" not in book.close(DAYS[1]).err
-    assert total(book, "reserves", line="travel") == pytest.approx(
-        unpaid(TRAVEL, DAYS[1]), rel=1e-4
-    )
-    assert total(book, "reserves", "case_reserve", line="travel") is None
-    assert total(book, "reserves", "case_reserve", line="home") > 0
-    book.configure(SETTINGS + 'use_case_reserves = false\ncompare = ["case_outstanding"]')
-    assert "so it needs use_case_reserves" in book.close(DAYS[1], status=1).err
+    assert "warning" not in book.close(day).err
+    assert total(book, "reserves", line="travel") == pytest.approx(unpaid(TRAVEL, day), rel=1e-4)
