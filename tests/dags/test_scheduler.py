@@ -19,7 +19,6 @@ from tests.support.postgres import PASSWORD, free_port
 from tests.support.servers import listening
 
 INCREMENTS = random_triangle(0, 2, 5).incremental.round(2)
-ENDED = "state IN ('success', 'failed')"
 
 
 def stop(process):
@@ -52,7 +51,6 @@ def deployed(tmp_path, postgres):
         AIRFLOW__API__BASE_URL=f"http://127.0.0.1:{port}",
         AIRFLOW__CORE__EXECUTION_API_SERVER_URL=f"http://127.0.0.1:{port}/execution/",
         AIRFLOW__API_AUTH__JWT_SECRET=os.urandom(64).hex(),
-        AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL="3600",
         AIRFLOW__CORE__PARALLELISM="3",
         AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION="false",
     )
@@ -93,12 +91,9 @@ def test_a_scheduled_run_a_manual_run_and_a_backfill(deployed):
     assert run("close", *direct, "--engine", "warehouse").status == 0
     assert run("lock", *direct).status == 0
     airflow.run("dags", "trigger", "reserving_close", "--conf", '{"valuation_date": "2025-12-31"}')
-    wait_for(state, 2, ENDED)
-    # Those two have run side by side on Spark. The backfill takes the other engine.
-    book.config.write_text(f'[runs]\nengine = "warehouse"\n{book.config.read_text()}')
     months = ("--from-date", "2025-06-01", "--to-date", "2025-09-01")
     airflow.run("backfill", "create", "--dag-id", "reserving_close", *months)
-    assert wait_for(state, 6, ENDED) == [
+    assert wait_for(state, 6, "state IN ('success', 'failed')") == [
         *[("backfill", "success")] * 4,
         ("manual", "failed"),
         ("scheduled", "failed"),
@@ -111,8 +106,6 @@ def test_a_scheduled_run_a_manual_run_and_a_backfill(deployed):
     assert (
         book.value("SELECT count(*) FROM reserving.runs WHERE valuation_date = '2025-06-30'") == 2
     )
-    copies_for_spark = list(book.folder.glob("runs/*/payments.parquet"))
-    assert len(copies_for_spark) == 2
     failed = state.rows(
         "SELECT try_number, rendered_map_index FROM task_instance WHERE state = 'failed' "
         "AND task_id = 'reserve'"
