@@ -25,7 +25,8 @@ def blocks(page, language):
 def test_the_examples_run(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    for code in blocks(page, "python"):
+    # Those of notebooks.md need a close, and run at the end of the tutorial.
+    for code in blocks(page, "python") if page.name != "notebooks.md" else ():
         exec(code, names)
     for command in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if command.startswith(("reserving fit", "reserving methods", "reserving backtest tests")):

@@ -60,6 +60,11 @@ def test_the_tutorial(browser, tmp_path, monkeypatch):
     assert Path("payments.csv").read_text().startswith(first_rows)
     assert judgement in Path("reserving.toml").read_text()
     assert Path("export/reserves.csv").exists()
+    names = {}
+    page = (DOCS / "notebooks.md").read_text("utf-8")
+    for code in re.findall(r"^```python\n(.*?)^```", page, re.S | re.M):
+        exec(code, names)
+    assert names["trial"].table("ceded_by_treaty").num_rows
 
 
 def _texts(notebook):
