@@ -1,77 +1,23 @@
-from datetime import date
+"""The exposure table in a whole close, on each database."""
 
-import numpy as np
-import pytest
-from numpy.testing import assert_allclose
-
-import reserving_lib as rl
-from reserving_lib._ledger.exposure import ExposureRows
-from reserving_lib._ledger.grid import Grid
-from reserving_lib._terms.portfolio import Portfolio
-from tests.support.book import yearly
-from tests.support.data import random_triangle, total
-
-INCREMENTS = random_triangle(0, 2, 6).incremental.round(2)
-VOLUME = np.array([[900.0, 1100, 1000, 1300, 1200, 1250], [500, 600, 700, 650, 800, 900]])
+from tests.valuation.test_exposure import (
+    FAULTS,
+    PAYMENTS,
+    ROWS,
+    SETTINGS,
+    assert_every_table_is_that_of_the_combined_method,
+)
 
 
 def test_a_close_uses_the_exposure_table_and_publishes_every_table(book):
     book.execute('CREATE TABLE exposure ("Line" TEXT, origin TEXT, volume DECIMAL(18, 2))')
-    rows = [f"('{line}', '{2020 + i}', {v})" for line in "acde" for i, v in enumerate(VOLUME[0])]
-    rows += ["('c', '2021Q1', 1)", "('d', 'soon', 1)", "('e', '2019', -1)"]
-    book.execute(f"INSERT INTO exposure VALUES {', '.join(rows)}")
-    book.load([row for line in "acdef" for row in yearly(line, INCREMENTS[0])])
-    book.load(yearly("b", INCREMENTS[1]))
-    book.configure(
-        '[portfolios.p]\nlines = ["a", "b"]\nmethod = "combined"\n'
-        + "".join(f'[portfolios.{n}]\nlines = ["{n}"]\nmethod = "additive"\n' for n in "cdef")
-    )
+    book.execute(f"INSERT INTO exposure VALUES {', '.join(map(str, ROWS))}")
+    book.load(PAYMENTS)
+    book.configure(SETTINGS)
     book.close(status=1)
     failed = book.rows("SELECT portfolio, message FROM reserving.runs WHERE status = 'failed'")
-    assert {row["portfolio"]: row["message"].split()[1] for row in failed} == {
-        "c": "exposure_unique",
-        "d": "exposure_origin",
-        "e": "exposure_volume",
-        "f": "exposure_present",
-    }
-    triangle = rl.Triangle.from_incremental(INCREMENTS)
-    expected = total(
-        rl.combined(triangle, exposure=rl.Exposure(volume=VOLUME), additive_lines=["0"])
-    )
-    whole = "WHERE level = 'portfolio'"
-    for sql, figure in (
-        ("SELECT sum(reserve) FROM reserving.reserves", "reserve"),
-        ("SELECT sum(payments) FROM reserving.cashflows WHERE level = 'line'", "reserve"),
-        ("SELECT sum(incremental) FROM reserving.triangles", "latest"),
-        (f"SELECT se FROM reserving.msep {whole}", "se"),
-        (f"SELECT cdr_se FROM reserving.cdr_runoff {whole} AND years_ahead = 1", "cdr_se"),
-    ):
-        assert book.value(sql) == pytest.approx(expected[figure])
-    assert book.value("SELECT min(period_end) FROM reserving.cashflows") == date(2026, 12, 31)
-    assert book.value("SELECT count(*) FROM reserving.factors") == 12
-    assert book.value("SELECT count(*) FROM reserving.correlations WHERE kind = 'cell'") == 5
-    assert (
-        book.value(f"SELECT max(quantile) FROM reserving.quantiles {whole}") > expected["reserve"]
-    )
+    assert {row["portfolio"]: row["message"].split()[1] for row in failed} == FAULTS
+    assert_every_table_is_that_of_the_combined_method(book)
 
     book.execute("DROP TABLE exposure")
     assert "exposure" in book.close("2025-12-31", "--portfolio", "p", status=1).err
-
-
-@pytest.mark.parametrize(
-    ("rows", "settings", "expected"),
-    [
-        ({"2024": 120, "2025": 240}, {}, [120, 240]),
-        ({"2024-12-31": 120, "2025-12-31": 240}, {}, [120, 240]),
-        ({f"2024Q{q}": 30 for q in (2, 3, 4)} | {"2025Q1": 30, "2025Q2": 75}, {}, [90, 192]),
-        ({"2023": 0, "2024": 120, "2025": 240}, {"rolling_origins": True}, [50, 170]),
-        ({"FY2024": 120, "FY2025": 240}, {"year_end_month": 6}, [120, 240]),
-        ({"2024": 120, "2025Q1": 30}, {}, [120, np.nan]),
-    ],
-)
-def test_rows_of_any_length_are_spread_over_the_origins_of_a_may_close(rows, settings, expected):
-    grid = Grid(Portfolio(lines=["a"], **settings), date(2025, 5, 31))
-    table = [{"origin": k, "volume": v, "prior_ultimate": None} for k, v in rows.items()]
-    newest = grid.start(2025 * 12 + 4)
-    found = ExposureRows({"a": table}, None).exposure(grid, [newest - 12, newest])
-    assert_allclose(found.volume[0], expected)
