@@ -12,6 +12,8 @@ from tests.oracle.claims import Adjustment, Claim, Payment, Treaty, day_in, end_
 from tests.oracle.plan import LOSS_RATIO, MAIN, Plan, falling
 from tests.oracle.truth import Position, large_part
 
+HELD_FOR = 3  # months
+
 
 @dataclass(frozen=True)
 class Feature:
@@ -270,13 +272,15 @@ def given_pattern(plan):
 
 @feature()
 def tail(plan):
-    """Claims pay 2 % more in the year after today's oldest age, which no case reserve foresees."""
-    oldest_age = plan.month + 1 - plan.origin_of(plan.first).start
+    """Claims pay 2 % more in the year after the oldest age, which no case reserve foresees."""
     weights = {lag: 0.5 ** (lag / 12) for lag in range(0, 12, plan.book.period)}
 
     def with_tail(claim: Claim) -> Claim:
         if claim.part == "storm":
             return claim
+        # Under a hold, it is the review's tail that is booked.
+        fitted = plan.month - HELD_FOR if "hold" in plan.settings else plan.month
+        oldest_age = fitted + 1 - plan.origin_of(plan.first).start
         unit = 0.02 * sum(payment.amount for payment in claim.payments) / sum(weights.values())
         late = [
             Payment(claim.origin + oldest_age + lag, round(unit * weight, 2), foreseen=False)
@@ -319,12 +323,12 @@ def adjustment(plan):
 
 @feature("hold")
 def held_ultimates(plan):
-    plan.settings["hold"] = {"from": end_of(plan.month - 3), "keep": "ultimates"}
+    plan.settings["hold"] = {"from": end_of(plan.month - HELD_FOR), "keep": "ultimates"}
 
 
 @feature("hold")
 def held_pattern(plan):
-    plan.settings["hold"] = {"from": end_of(plan.month - 3), "keep": "pattern"}
+    plan.settings["hold"] = {"from": end_of(plan.month - HELD_FOR), "keep": "pattern"}
 
 
 # The records

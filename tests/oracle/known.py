@@ -30,7 +30,11 @@ FAULTS = {
         "growth|season + bornhuetter_ferguson|cape_cod|given_pattern": "cdr",
         "season + hand_factor|given_pattern": "steps cdr",
         "stops": "gross steps",
-        "stops + blend|given_pattern|bornhuetter_ferguson": "cdr",
+        "stops + blend|given_pattern|bornhuetter_ferguson|incurred": "cdr",
+        f"stops + {HOLDS} + January": "cdr",
+        "season + changed_layer + December": "net_steps",
+        "season + changed_share": "net",
+        "season + held_pattern": "cashflows",
         "borrowed_pattern + rolling": "steps",
         "borrowed_pattern + rolling + January|May": "gross cdr",
         "season + salvage + quarterly + January": "cdr",
@@ -47,6 +51,7 @@ FAULTS = {
     "A storm or an adjustment is shared evenly among its origin's months": {
         "storm": "steps",
         "storm + January|May": "cdr",
+        "storm + fiscal_year": "cdr",
         "adjustment + May|December": "steps",
         "adjustment + fiscal_year": "steps",
     },
@@ -69,27 +74,31 @@ FAULTS = {
     },
     "What a claim paid before a migration does not count toward a retention or a threshold": {
         f"migration + {LAYERS}": "net",
-        "migration + large_claims": "gross steps",
-        "migration + large_claims + bornhuetter_ferguson": "cdr",
+        "migration + large_claims": "gross steps cdr",
     },
     "A tail on incurred amounts is paid by the paid pattern, and not in its own years": {
         "incurred + tail": "cashflows",
     },
     "Net of a layer, an adjustment is paid by the net pattern, though it is not ceded": {
-        f"adjustment + {LAYERS}": "net_cashflows",
+        "adjustment + layer|changed_layer|event_layer": "net_cashflows",
+    },
+    "Where a layer changes inside an origin, some of an adjustment is ceded to it": {
+        "adjustment + changed_layer": "net",
     },
     "A treaty on some months of an origin is paid out as the whole origin is": {
         "changed_layer + allocation|quarterly": "net_cashflows",
-        "changed_share + borrowed_pattern|large_claims|aggregate_deductible": "net_cashflows",
+        "changed_share + borrowed_pattern|large_claims|growth|layer": "net_cashflows",
+    },
+    "No rule says which months of a year bear its deductible; the oracle shares it by amounts": {
+        "changed_share + aggregate_deductible": "net",
     },
     "An open underwriting year's accidents so far are set against all its written premium": {
         "underwriting + stop_loss": "net",
     },
     "Unexpired risk is taken out by one model of the whole line's gross payments": {
-        "underwriting + storm": "gross",
-        "underwriting + storm + salvage": "cdr",
+        "underwriting + storm": "gross cdr",
         "underwriting + large_claims": "cashflows",
-        f"underwriting + {LAYERS}": "net_cashflows",
+        "underwriting + layer|changed_layer|event_layer": "net_cashflows",
     },
     "A young line does not borrow its lender's times from inception to accident": {
         "underwriting + borrowed_pattern": "gross steps",

@@ -75,7 +75,7 @@ class Plan:
 
     def origin_name(self, origin: range) -> str:
         first, last = origin[0], origin[-1]
-        if self.settings.get("rolling_origins"):
+        if self.settings.get("rolling_origins") and first % len(origin):
             return f"{first // 12}-{first % 12 + 1:02}/{last // 12}-{last % 12 + 1:02}"
         year_end = self.book.year_end_month
         year = (first - year_end) // 12 + 1
