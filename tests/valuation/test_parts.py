@@ -125,21 +125,24 @@ def test_the_first_part_takes_a_payment_and_a_threshold_sees_what_is_left():
     assert found == {"storm": 9000, "fees": 700, "large": 2000, "huge": 500}
 
 
-@pytest.mark.parametrize("correlation", [0, 0.3, 1])
-def test_the_errors_are_joined_under_the_stated_correlation(correlation):
+@pytest.fixture(scope="module")
+def two_kinds():
+    """A ledger with the expenses as a part, and a valuation of each kind by itself."""
     rows = random_claims(0, 900)
-    errors = []
-    for kind in ("indemnity", "expense"):
-        source = f"payments = {{ query = \"SELECT * FROM claim_payments WHERE kind = '{kind}'\" }}"
-        book = valued(MOTOR, rows, warehouse=source)
-        errors.append(
-            [total(book, v, c, level="line") for v, c in (("msep", "se"), ("cdr", "cdr_se"))]
-        )
     part = '[portfolios.motor.parts.fees]\nwhere = { kind = "expense" }'
-    book = valued(f"{MOTOR}part_correlation = {correlation}\n{part}", rows)
-    for (view, column), (one, other) in zip(
-        (("msep", "se"), ("cdr", "cdr_se")), zip(*errors, strict=True), strict=True
-    ):
+    alone = [
+        valued(MOTOR, [each for each in rows if each["kind"] == kind])
+        for kind in ("indemnity", "expense")
+    ]
+    return Extract(MOTOR + part, rows), alone
+
+
+@pytest.mark.parametrize("correlation", [0, 0.3, 1])
+def test_the_errors_are_joined_under_the_stated_correlation(two_kinds, correlation):
+    together, alone = two_kinds
+    book = together.valued(part_correlation=correlation)
+    for view, column in (("msep", "se"), ("cdr", "cdr_se")):
+        one, other = (total(each, view, column, level="line") for each in alone)
         expected = (one**2 + other**2 + 2 * correlation * one * other) ** 0.5
         assert total(book, view, column, level="line") == pytest.approx(expected)
 

@@ -1,6 +1,7 @@
 """Treaties, on books whose true net reserve is known, and beside a plain loop over claims."""
 
 import re
+import tomllib
 from collections import defaultdict
 from datetime import date
 from decimal import Decimal
@@ -103,13 +104,23 @@ PROGRAMMES = {
 }
 
 
-@pytest.mark.parametrize(
-    ("day", "settings"),
-    [("2025-12-31", ""), ("2025-01-31", LARGE), ("2025-05-31", 'grain = "quarter"\n')],
-)
+SETTINGS_BY_DAY = {"2025-12-31": "", "2025-01-31": LARGE, "2025-05-31": 'grain = "quarter"\n'}
+
+
+@pytest.fixture(scope="module", params=SETTINGS_BY_DAY)
+def steady(request):
+    """Each programme has a line and a portfolio of its name."""
+    portfolios, rows = {}, []
+    for name, treaties in PROGRAMMES.items():
+        settings = tomllib.loads(MOTOR + SETTINGS_BY_DAY[request.param] + programme(*treaties))
+        portfolios[name] = settings["portfolios"]["motor"] | {"lines": [name]}
+        rows += [each | {"line": name} for each in STEADY]
+    return Extract({"portfolios": portfolios}, rows, request.param)
+
+
 @pytest.mark.parametrize("name", PROGRAMMES)
-def test_the_chain_ladder_hits_the_true_ceded_reserve(name, day, settings):
-    book = valued(MOTOR + settings + programme(*PROGRAMMES[name]), STEADY, day)
+def test_the_chain_ladder_hits_the_true_ceded_reserve(steady, name):
+    book, day = steady.valued(name), str(steady.days[0])
     expected = true_ceded(STEADY, PROGRAMMES[name], day)
     assert ceded(book) == pytest.approx(expected, rel=2e-3, abs=0.01)
     assert total(book, "reserves") == pytest.approx(unpaid(STEADY, day))
