@@ -32,3 +32,17 @@ def test_an_event_is_joined_to_its_case_reserves(book):
     book.configure(settings, treaties.CASES)
     book.close()
     assert treaties.ceded(book) == pytest.approx((1000, 4000))
+
+
+def test_a_curve_from_a_file_discounts_the_gross_and_the_net(embedded):
+    put(embedded, "claim_payments", treaties.STEADY)
+    (embedded.folder / "curve.csv").write_text("curve_date,maturity,rate\n2025-12-31,1,0.03\n")
+    settings = treaties.MOTOR + treaties.programme(treaties.QUOTA)
+    embedded.configure(settings, 'yield_curve = { file = "curve.csv" }')
+    embedded.close()
+    gross, net = (
+        total(embedded, view, "discounted_reserve", level="portfolio")
+        for view in ("discounted", "net_discounted")
+    )
+    assert 0 < gross < total(embedded, "reserves")
+    assert net == pytest.approx(0.65 * gross)
