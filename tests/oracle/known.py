@@ -35,6 +35,7 @@ FAULTS = {
         "season + changed_layer + December": "net_steps",
         "season + changed_share": "net",
         "season + held_pattern": "cashflows",
+        "season + underwriting + May": "cdr",
         "borrowed_pattern + rolling": "steps",
         "borrowed_pattern + rolling + January|May": "gross cdr",
         "season + salvage + quarterly + January": "cdr",
@@ -86,7 +87,7 @@ FAULTS = {
         "adjustment + changed_layer": "net",
     },
     "A treaty on some months of an origin is paid out as the whole origin is": {
-        "changed_layer + allocation|quarterly": "net_cashflows",
+        "changed_layer + allocation|quarterly|currency": "net_cashflows",
         "changed_share + borrowed_pattern|large_claims|growth|layer": "net_cashflows",
     },
     "No rule says which months of a year bear its deductible; the oracle shares it by amounts": {
