@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 
-from reserving_jobs import value_tables
+from reserving_lib import ReservingError
 from tests.oracle.books import settings, sources
 from tests.oracle.claims import end_of
 from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures
+from tests.support.valued import Extract
 
 # For each measure: its table, the column of the amounts, and that of the detail.
 PUBLISHED = {
@@ -26,10 +27,20 @@ PUBLISHED = {
 
 
 def close(plan: Plan):
-    """The plan's close, after those of a year and of a month before."""
-    terms, given = settings(plan), sources(plan)
-    earlier = [value_tables(terms, str(end_of(plan.month - back)), **given) for back in (12, 1)]
-    return value_tables(terms, str(end_of(plan.month)), earlier=earlier, **given)
+    """The plan's close, compared with those of a year and of a month before, from one ledger."""
+    tables = sources(plan)
+    portfolios = {"own": settings(plan)} | tables.pop("lenders", {})
+    config = {"portfolios": portfolios, "company": tables.pop("company", {})}
+    payments = tables.pop("payments")
+    warehouse = {name: name for name in tables}
+    if "case_reserves" in tables:
+        warehouse["case_reserve_rows"] = "levels"
+    days = [end_of(plan.month - back) for back in (12, 1, 0)]
+    extract = Extract(config, payments, days, warehouse, **tables)
+    for day in days:
+        if failure := extract.valued("own", day).failure:
+            raise ReservingError(failure)
+    return extract.valued("own")
 
 
 def published_figures(closed) -> Figures:
