@@ -10,6 +10,7 @@ from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.exchange_rates import ExchangeRates
 from reserving_lib._ledger.exposure import MEASURES
 from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.late import MOST_MONTHS_LATE
 from reserving_lib._ledger.ledger import Checked, Ledger, Sources
 from reserving_lib._ledger.needs import Needs
 from reserving_lib._methods.table import declared
@@ -21,7 +22,6 @@ from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_
 from reserving_lib._portfolio.allocation.keys import SEGMENT_COLUMNS
 from reserving_lib._portfolio.fitting import Fitted, apply_to_part, fit_triangles, refit
 from reserving_lib._portfolio.tables.assembly import fit_tables
-from reserving_lib._portfolio.tables.results import result_tables, triangle_table
 from reserving_lib._portfolio.valuation import Valuation, value
 from reserving_lib._portfolio.verdicts import (
     ROWS_SHOWN,

@@ -18,7 +18,7 @@ from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.credibility.pattern import Pattern
 from reserving_lib._results.result import fit_of
 from reserving_lib._triangles.provenance import Borrowed
-from reserving_lib._triangles.triangle import Triangle, with_provenance
+from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 
 @with_shared_help
@@ -72,6 +72,7 @@ def with_patterns(
     """
     borrowed = {}
     monthly = dict(triangle.monthly_pattern or {})
+    accidents = dict(provenance(triangle).accidents)
     for line, lender in pattern_from.items():
         source = next((other for other in others if lender in other.lines), triangle)
         if line not in triangle.lines:
@@ -95,7 +96,12 @@ def with_patterns(
         monthly.pop(line, None)
         if lent.monthly_pattern:
             monthly[line] = lent.monthly_pattern[lender]
-    return with_provenance(replace(triangle, monthly_pattern=monthly or None), borrowed=borrowed)
+        if theirs := provenance(lent).accidents.get(lender):
+            # The borrowed factors are those of the lender's origins.
+            own = accidents.get(line) or replace(theirs, origins=(), levels=theirs.levels[:0])
+            accidents[line] = replace(own, usual=theirs.usual, normal=theirs.normal)
+    borrowing = replace(triangle, monthly_pattern=monthly or None)
+    return with_provenance(borrowing, borrowed=borrowed, accidents=accidents)
 
 
 def _for_either(

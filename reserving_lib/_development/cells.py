@@ -17,7 +17,7 @@ from reserving_lib._base.types import (
 )
 from reserving_lib._development.early_ages import stand_ins
 from reserving_lib._development.inflation import Inflation, index_start, log_prices
-from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
+from reserving_lib._development.uneven import Uneven, uneven_origins
 from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.timeline import first_month
 from reserving_lib._triangles.triangle import (
@@ -44,7 +44,7 @@ class Cells:
     sign:       (lines,) −1 in a line of recoveries, whose `values` are its mirror image
     early:      (lines, ages) the columns whose `values` are stand-ins; see `early_ages`
     growth:     (lines,) the factor by which accidents grow over one origin, if a method estimates
-                it. It shapes the elapsed share of an unfinished origin.
+                it. It shapes an unfinished origin whose accident months are not known.
     has_pattern: whether the user gave the whole pattern, so that the data need not show its end
 
     `stand_in` names the lines that may have stand-ins: those that a method develops by multiplying.
@@ -268,26 +268,53 @@ class Cells:
         return (age / self.triangle.calendar.origin_months).clip(0, 1)
 
     @cached_property
+    def _uneven(self) -> dict[tuple[int, int], Uneven]:
+        return uneven_origins(self)
+
+    @cached_property
+    def reshaped(self) -> Mask:
+        """The origins that lack some of a usual origin's months.
+
+        Those are the unfinished ones, and those in which a line has begun or stopped.
+        """
+        reshaped = self.partial.copy()
+        for place in self._uneven:
+            reshaped[place] = True
+        return reshaped
+
+    @cached_property
     def earned(self) -> Array | None:
-        """The share of each future cumulative amount that is for accidents before today."""
-        if not self.partial.any():
+        """The share of each future cumulative amount that is for the origin's accidents so far.
+
+        Methods project each origin as a usual one: see docs/calendars.md, "The newest origin".
+        """
+        if not self.reshaped.any():
             return None
-        # docs/calendars.md, "The newest origin".
         length = self.triangle.calendar.origin_months
         ages = np.array(self.ages)
         exposed = np.minimum(ages, length)
         accidents = self.growth[:, None] ** (np.arange(length) / length)
         happened = accidents.cumsum(axis=1)[:, None, exposed - 1]
         share = np.minimum(at_age(happened, self.latest_age)[..., None] / happened, 1.0)
-        # Past accidents are paid sooner than the origin's others, as a monthly pattern shows.
-        for line, origin in np.argwhere(self.partial):
-            if (pattern := monthly_pattern_of(self.triangle, line)) is not None:
-                elapsed = exposed[self.latest_age[line, origin]]
-                past = origin_shape(pattern, accidents[line, :elapsed], ages[-1])[ages]
-                whole = origin_shape(pattern, accidents[line, :length], ages[-1])[ages]
-                timed = (whole > 0) & (self._columns < self.final_age[line])
-                share[line, origin, timed] = (past[timed] / whole[timed]).clip(0, 1)
-        return np.where(self.partial[..., None] & (self.periods > 0), share, 1.0)
+        for (line, origin), uneven in self._uneven.items():
+            share[line, origin] = uneven.shares(ages, self._columns < self.final_age[line])
+        return np.where(self.reshaped[..., None] & (self.periods > 0), share, 1.0)
+
+    @cached_property
+    def exposure_scale(self) -> Array:
+        """(lines, origins): turns an exposure into that of the usual origin which is projected."""
+        scale = np.ones(self.present.shape)
+        for place, uneven in self._uneven.items():
+            scale[place] = uneven.exposure_scale
+        return scale
+
+    @cached_property
+    def accident_share(self) -> Array:
+        """(lines, origins): the share of that usual origin which is reserved for."""
+        share = np.broadcast_to(self.elapsed_share, self.present.shape).copy()
+        for place, uneven in self._uneven.items():
+            share[place] = uneven.own.sum() / uneven.usual.sum()
+        return share
 
     @cached_property
     def weights(self) -> Array | None:
@@ -323,7 +350,7 @@ class Cells:
             return np.ones(self.shape)
         cumulative = means.cumsum(axis=2) * self.earned
         share = divide(cumulative - previous(cumulative), means).clip(0, 1)
-        return np.where(self.partial[..., None] & (means > 0), share, self.earned)
+        return np.where(self.reshaped[..., None] & (means > 0), share, self.earned)
 
     @cached_property
     def reserve_weights(self) -> Array:
@@ -357,7 +384,7 @@ class Cells:
             "seasonal; rolling origins avoid the share",
             origins=self.partial & (earned_payments.sum(axis=2) < 0) & (payments.sum(axis=2) > 0),
         )
-        return np.where(self.partial[..., None], earned_payments, payments)
+        return np.where(self.reshaped[..., None], earned_payments, payments)
 
     def groups(self, independent: bool) -> int:
         """How many independent groups of lines a model has. Joined lines must be in step."""

@@ -99,7 +99,10 @@ def needed(exposure: Exposure | None, wanted: Mask) -> Mask:
 
 
 def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: Mask) -> Array:
-    """The measure by (line, origin), 0 where unknown. Lines that lack a `wanted` one fail."""
+    """The measure by (line, origin), 0 where unknown. Lines that lack a `wanted` one fail.
+
+    An unfinished origin's is that of the usual origin as which methods project it.
+    """
     if exposure is None:
         raise ReservingError(f"this method needs exposure with a column {measure!r}")
     values = getattr(exposure, measure)
@@ -131,7 +134,7 @@ def aligned(exposure: Exposure | None, measure: Measure, cells: Cells, wanted: M
     add = cells.notes.add
     add("failed", "no_exposure", f"the exposure has no {measure}", origins=wanted & ~known)
     add("failed", "negative_exposure", f"the {measure} is negative", origins=wanted & (values < 0))
-    return np.where(known & cells.present & (values > 0), values, 0.0)
+    return np.where(known & cells.present & (values > 0), values, 0.0) * cells.exposure_scale
 
 
 def with_claims(cells: Cells) -> Mask:

@@ -18,7 +18,7 @@ from reserving_lib._ledger.accident_lags import AccidentLags
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.grid import Grid
-from reserving_lib._ledger.monthly import with_monthly_patterns
+from reserving_lib._ledger.monthly import with_months
 from reserving_lib._ledger.splitting import Split
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.calendar import month_number
@@ -54,6 +54,8 @@ class Data:
     paid_by_currency: the latest amounts before they are converted, if they are.
     accident_lags: for underwriting origins, when their policies' accidents happen.
     has_case_reserves: whether the portfolio has a source of them, be they sound or not.
+    premiums: by (line, month), if a booked method takes exposure.
+    by_payment_date: the entries by their month of payment, if some are by that of booking.
     """
 
     portfolio: Portfolio
@@ -73,6 +75,8 @@ class Data:
     accident_lags: AccidentLags | None = None
     has_case_reserves: bool = True
     review: Review | None = None
+    premiums: np.ndarray | None = None
+    by_payment_date: Entries | None = None
 
     def require(self, name: Input) -> None:
         if name in self.lacks:
@@ -100,13 +104,23 @@ class Data:
 
     def triangles_of(self, entries: Entries) -> tuple[Triangle, Triangle | None]:
         """The paid and the incurred triangle of these amounts, with the cells of the whole ones."""
-        entries = entries.take(entries.origin_month >= self.starts[0])
 
         def like(whole: Triangle, mills: np.ndarray) -> Triangle:
-            values = entries.cumulative(self.grid, mills, len(whole.lines))
-            # Adding 0 × the whole triangle copies its unknown cells, which are NaN.
-            own = replace(whole, cumulative=values + 0 * whole.cumulative)
-            return with_monthly_patterns(own, entries, mills, self.portfolio)
+            own = self._like(whole, entries, mills)
+            return with_months(own, self.grid, entries, mills, self.portfolio, self.premiums)
 
         paid = like(self.paid, entries.paid)
         return paid, self.incurred and like(self.incurred, entries.incurred)
+
+    def as_dated(self, part: int | None = None) -> tuple[Triangle, Triangle | None]:
+        """The triangles of the whole or of a part, with each payment in the period of its date."""
+        if (entries := self.by_payment_date) is None:
+            return (self.paid, self.incurred) if part is None else [*self.parts.values()][part]
+        entries = entries if part is None else entries.of_part(part)
+        paid = self._like(self.paid, entries, entries.paid)
+        return paid, self.incurred and self._like(self.incurred, entries, entries.incurred)
+
+    def _like(self, whole: Triangle, entries: Entries, mills: np.ndarray) -> Triangle:
+        values = entries.cumulative(self.grid, mills, len(whole.lines))
+        # Adding 0 × the whole triangle copies its unknown cells, which are NaN.
+        return replace(whole, cumulative=values + 0 * whole.cumulative)

@@ -86,38 +86,47 @@ class ExposureRows:
         }
 
     def exposure(self, grid: Grid) -> Exposure:
-        """Each row is spread evenly over its months. The newest origin's are grossed up.
+        """By origin. The newest origin's elapsed months are grossed up to its whole length."""
+        length = grid.origin_months
+        elapsed = grid.now + 1 - grid.starts[-1]
+        monthly = np.pad(self._monthly(grid), ((0, 0), (0, 0), (0, length - elapsed)))
+        sums = monthly.reshape(*monthly.shape[:2], -1, length).sum(axis=3)
+        sums[..., -1] *= length / elapsed
+        return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=grid.origins)
+
+    def by_month(self, grid: Grid) -> np.ndarray:
+        """By (line, month): the volume, or else the prior; 0 where there is neither."""
+        volume, prior = np.nan_to_num(self._monthly(grid))
+        return np.where(volume.any(axis=1, keepdims=True), volume, np.abs(prior))
+
+    def _monthly(self, grid: Grid) -> np.ndarray:
+        """By (measure, line, month up to the valuation). Each row is spread evenly over its months.
 
         A line's segments add up. One without a row for a month has no exposure in it.
         """
-        lines = grid.portfolio.lines
-        length = grid.origin_months
-        starts = grid.starts
         if self.problem or any(
             row["unreadable"] or row["overlaps"] for row in self.for_checks(grid)
         ):
             raise ReservingError(self.problem or "the exposure failed its checks")
-        elapsed = grid.now + 1 - starts[0]
-        monthly = np.full((len(MEASURES), len(lines), len(starts) * length), np.nan)
+        lines = grid.portfolio.lines
+        start = grid.starts[0]
+        elapsed = grid.now + 1 - start
+        monthly = np.full((len(MEASURES), len(lines), elapsed), np.nan)
         for number, line in enumerate(lines):
             dated = [(row, period) for row, period in self._dated(grid, line) if period]
-            is_covered = np.zeros(monthly.shape[2], dtype=bool)
-            summed = np.zeros((len(MEASURES), monthly.shape[2]))
+            is_covered = np.zeros(elapsed, dtype=bool)
+            summed = np.zeros((len(MEASURES), elapsed))
             for row, period in dated:
-                months = [m - starts[0] for m in _months(period) if 0 <= m - starts[0] < elapsed]
+                months = [m - start for m in _months(period) if 0 <= m - start < elapsed]
                 amounts = np.array([[row[name]] for name in MEASURES], dtype=float)
                 summed[:, months] += amounts / period.months
                 is_covered[months] = True
             monthly[:, number] = np.where(is_covered, summed, np.nan)
             # A line that begins in the middle of an origin had no exposure before.
-            first = min((period.start - starts[0] for _, period in dated), default=0)
+            first = min((period.start - start for _, period in dated), default=0)
             if 0 < first < elapsed:
-                monthly[:, number, first - first % length : first] = 0.0
-        monthly[..., elapsed:] = 0.0
-        sums = monthly.reshape(len(MEASURES), len(lines), -1, length).sum(axis=3)
-        # The newest origin is grossed up from its elapsed months to its whole length.
-        sums[..., -1] *= length / (elapsed - (len(starts) - 1) * length)
-        return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=grid.origins)
+                monthly[:, number, first - first % grid.origin_months : first] = 0.0
+        return monthly
 
     def by_segment(self, grid: Grid, line: str, measure: str) -> dict[Segment, np.ndarray]:
         """Each segment's measure by origin, up to the valuation date; NaN where a row has none."""

@@ -1,70 +1,206 @@
-"""What the amounts by accident month and month of payment show between a triangle's ages."""
+"""What the amounts by accident month and month of payment show between a triangle's ages.
+
+Amount = level(accident month) × share(lag). docs/calendars.md, "Accident months", says what the
+levels and the shares are used for.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from reserving_lib._ledger.entries import Entries
+from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.levels import Observed, credible_levels
 from reserving_lib._terms.portfolio import Portfolio
-from reserving_lib._triangles.calendar import month_number
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.accidents import Accidents
+from reserving_lib._triangles.triangle import Triangle, with_provenance
 
-_PASSES = 12
+_SMOOTHING_PASSES = 12
 _SMOOTHED_MONTHS = 13
+_PASSES_AFTER_A_MIGRATION = 200
+# In the pattern, a month's own level counts by half if its amounts are so many times the
+# dispersion, which makes its coefficient of variation 10 %.
+_HALF_RELIABLE = 100
 
 
-def with_monthly_patterns(
-    triangle: Triangle, entries: Entries, mills: np.ndarray, owner: Portfolio
+def with_months(
+    triangle: Triangle,
+    grid: Grid,
+    entries: Entries,
+    mills: np.ndarray,
+    owner: Portfolio,
+    premiums: np.ndarray | None = None,
 ) -> Triangle:
-    """The triangle of one column of these entries, with the monthly patterns of its lines."""
-    assert triangle.calendar.valuation_date is not None
-    now = month_number(triangle.calendar.valuation_date)
-    patterns = _patterns(len(triangle.lines), entries, mills, now, owner.first_known_month)
-    return replace(triangle, monthly_pattern=dict(zip(triangle.lines, patterns, strict=True)))
+    """The triangle of one column of these entries, knowing each line's pattern and accidents.
 
-
-def _patterns(
-    lines: int, entries: Entries, mills: np.ndarray, now: int, first_known: int | None
-) -> list[np.ndarray]:
-    """For each line, what an accident month pays in that month and each later one, in any unit.
-
-    Amount = level(accident month) × share(lag) is fitted by marginal totals. The levels are
-    smoothed over a year, since one month of a small line may have a single payment.
-    docs/calendars.md, "The monthly pattern", says what the patterns are used for.
+    owner: the portfolio of the lines. premiums: by (line, month of the grid), if they are known.
     """
-    has_amount = mills != 0
-    line = entries.line[has_amount]
-    accident = entries.origin_month[has_amount]
-    paid = entries.month[has_amount]
-    firsts = np.full(lines, now + 1)
-    np.minimum.at(firsts, line, accident)
-    first = min(int(firsts.min()), now)
-    months = now + 1 - first
-    unknown_months = max((first_known or first) - first, 0)
-    amounts = mills[has_amount] * (paid >= first + unknown_months)
-    by_month, by_lag = (
-        np.bincount(line * months + position, amounts, lines * months).reshape(lines, months) * 1.0
-        for position in (accident - first, paid - accident)
-    )
-    by_month = (by_month * np.sign(by_month.sum(axis=1, keepdims=True))).clip(0)
+    months = _Months(len(triangle.lines), grid, entries, mills, owner.first_known_month)
+    patterns = {}
+    accidents = {}
+    for line, name in enumerate(triangle.lines):
+        patterns[name] = months.pattern[line, : months.count - months.firsts[line]]
+        observed = months.observed(line)
+        if observed.amounts.any() and grid.origin_months > 1:
+            premium = None if premiums is None else premiums[line]
+            accidents[name] = _accidents(observed, grid, owner, premium)
+    return with_provenance(replace(triangle, monthly_pattern=patterns), accidents=accidents)
 
-    position = np.arange(months)
-    half = _SMOOTHED_MONTHS // 2
-    begun = position >= (firsts - first)[:, None]
-    # A month is seen at these lags, and by symmetry a lag in these months.
-    seen = np.minimum((unknown_months - position).clip(0), months - position), months - position
-    nearby = (position - half).clip(0), (position + half + 1).clip(max=months)
-    level = begun.astype(float)
-    smoothed = _sums(by_month, *nearby)
-    size = np.abs(by_lag)
-    for _ in range(_PASSES):
-        share = _ratio(size, _sums(level, *seen))
-        level = _ratio(smoothed, _sums(_sums(share, *seen) * begun, *nearby))
-        # The newest months have paid too little to show a level, and keep the one before.
-        shown = np.maximum.accumulate(position * (level > 0), axis=1)
-        level = np.take_along_axis(level, shown, axis=1) * begun
-    patterns = _ratio(by_lag, _sums(level, *seen))
-    return [pattern[: now + 1 - start] for pattern, start in zip(patterns, firsts, strict=True)]
+
+def _accidents(
+    observed: Observed, grid: Grid, owner: Portfolio, premium: np.ndarray | None
+) -> Accidents:
+    length = grid.origin_months
+    months = len(grid.starts) * length
+    levels, smooth = credible_levels(observed, length, premium)
+    by_origin = np.pad(levels, (0, months - len(levels))).reshape(-1, length)
+    normal = smooth[months - length : months]
+    first = observed.first // length + owner.skips_first_origin
+    # Without the origin in which a line has stopped.
+    months_in_business = len(np.trim_zeros(levels, "b"))
+    usual = by_origin[first : months_in_business // length].sum(axis=0)
+    of_exposure = 1.0 if premium is None else _whole_over_grossed_up(premium, len(levels), length)
+    return Accidents(
+        by_origin,
+        grid.origins,
+        usual if usual.any() else normal,
+        normal,
+        observed.dispersion,
+        of_exposure,
+    )
+
+
+def _whole_over_grossed_up(premium: np.ndarray, months: int, length: int) -> float:
+    """In the finished origins: the whole premium, over the first months' grossed up by time."""
+    elapsed = months % length
+    finished = premium[: months - elapsed].reshape(-1, length)
+    finished = finished[(finished > 0).all(axis=1)]
+    if not elapsed or not len(finished):
+        return 1.0
+    return float(finished.mean() / finished[:, :elapsed].mean())
+
+
+class _Months:
+    """Arrays are by line, and by accident month or lag. Months count from the grid's first.
+
+    firsts: each line's first accident month. pattern: what one level pays at each lag.
+    """
+
+    def __init__(
+        self, lines: int, grid: Grid, entries: Entries, mills: np.ndarray, first_known: int | None
+    ) -> None:
+        start = grid.starts[0]
+        self.count = grid.now + 1 - start
+        rows = (mills != 0) & (entries.origin_month >= start)
+        line = entries.line[rows]
+        accident = entries.origin_month[rows] - start
+        lag = entries.month[rows] - start - accident
+        self.firsts = np.full(lines, self.count)
+        np.minimum.at(self.firsts, line, accident)
+        unknown_months = max((first_known or start) - start, 0)
+        amounts = mills[rows] * (accident + lag >= unknown_months)
+        by_month, by_lag = (
+            np.bincount(line * self.count + position, amounts, lines * self.count)
+            .reshape(lines, -1)
+            .astype(float)
+            for position in (accident, lag)
+        )
+        # In a line of recoveries the negative amounts are the ordinary ones.
+        sign = np.where(by_month.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+        self._by_month = by_month * sign
+        self._by_lag = by_lag * sign
+        position = np.arange(self.count)
+        self._begun = position >= self.firsts[:, None]
+        # A month is seen at these lags, and by symmetry a lag in these months.
+        last = self.count - position
+        self._seen = np.minimum((unknown_months - position).clip(0), last), last
+
+        smooth = self._smoothed_levels()
+        own = self._iterated(smooth) if unknown_months else self._chain_ladder()
+        own_shares = self._shares(own)
+        squares = [
+            _sum_of_squares(accident[line == n] * self.count + lag[line == n], amounts[line == n])
+            for n in range(lines)
+        ]
+        fitted = own[line, accident] * own_shares[line, lag] * sign[line, 0]
+        products = np.bincount(line, amounts * fitted, lines)
+        self._dispersion = self._dispersion_of(own, own_shares, np.array(squares) - 2 * products)
+        own, smooth = (self._as_ultimates(levels) for levels in (own, smooth))
+        weight = smooth.mean(axis=1, keepdims=True) * self._summed(self._shares(own)).clip(0)
+        noise = _HALF_RELIABLE * self._dispersion[:, None]
+        reliable = np.divide(weight, weight + noise, out=np.zeros_like(weight), where=weight > 0)
+        self._shares_of_all = self._shares(reliable * own.clip(0) + (1 - reliable) * smooth)
+        self.pattern = self._shares_of_all * sign
+
+    def observed(self, line: int) -> Observed:
+        shares = self._shares_of_all[line : line + 1]
+        total = shares.sum()
+        # Amounts that cancel say nothing of any month's size.
+        is_telling = total > 1e-9 * np.abs(shares).sum()
+        seen = (self._summed(shares)[0] / total).clip(0) if is_telling else np.zeros(self.count)
+        amounts = self._by_month[line].clip(0) * (seen > 0)
+        return Observed(amounts, seen, int(self.firsts[line]), float(self._dispersion[line]))
+
+    def _summed(self, values: np.ndarray) -> np.ndarray:
+        """For each month, the sum over the lags at which it is seen; or the other way round."""
+        return _sums(values, *self._seen)
+
+    def _shares(self, levels: np.ndarray) -> np.ndarray:
+        return _ratio(self._by_lag, self._summed(levels))
+
+    def _as_ultimates(self, levels: np.ndarray) -> np.ndarray:
+        return levels * np.abs(self._shares(levels).sum(axis=1, keepdims=True))
+
+    def _smoothed_levels(self) -> np.ndarray:
+        """By marginal totals over a year, since one month of a small line may have one payment."""
+        position = np.arange(self.count)
+        half = _SMOOTHED_MONTHS // 2
+        nearby = (position - half).clip(0), (position + half + 1).clip(max=self.count)
+        level = self._begun.astype(float)
+        smoothed = _sums(self._by_month.clip(0), *nearby)
+        size = np.abs(self._by_lag)
+        for _ in range(_SMOOTHING_PASSES):
+            share = _ratio(size, self._summed(level))
+            level = _ratio(smoothed, _sums(self._summed(share) * self._begun, *nearby))
+            # The newest months have paid too little to show a level, and keep the one before.
+            shown = np.maximum.accumulate(position * (level > 0), axis=1)
+            level = np.take_along_axis(level, shown, axis=1) * self._begun
+        return level
+
+    def _chain_ladder(self) -> np.ndarray:
+        """Each month's own level, by marginal totals from the oldest month on."""
+        lines = len(self.firsts)
+        levels = np.zeros((lines, self.count))
+        developed = np.ones(lines)
+        volume = np.zeros(lines)
+        for month in range(int(self.firsts.min()), self.count):
+            np.divide(self._by_month[:, month], developed, levels[:, month], where=developed > 1e-9)
+            volume += levels[:, month]
+            at_last_lag = self._by_lag[:, self.count - 1 - month]
+            developed -= np.divide(at_last_lag, volume, np.zeros(lines), where=volume > 0)
+        return levels
+
+    def _iterated(self, levels: np.ndarray) -> np.ndarray:
+        """The same where the oldest months' first lags are unknown, which has no closed form."""
+        for _ in range(_PASSES_AFTER_A_MIGRATION):
+            levels = _ratio(self._by_month, self._summed(self._shares(levels)))
+        return levels
+
+    def _dispersion_of(
+        self, levels: np.ndarray, shares: np.ndarray, squares_less_products: np.ndarray
+    ) -> np.ndarray:
+        """The cells' variance over their mean: Σ (amount − fitted)² / Σ |fitted|."""
+        fitted_squares = (levels**2 * self._summed(shares**2)).sum(axis=1)
+        size = (np.abs(levels) * self._summed(np.abs(shares))).sum(axis=1)
+        residual = squares_less_products + fitted_squares
+        # What is left of an exact fit is rounding.
+        residual = np.where(residual > 1e-10 * fitted_squares, residual, 0.0)
+        return np.divide(residual, size, out=np.zeros(len(size)), where=size > 0)
+
+
+def _sum_of_squares(cell: np.ndarray, amounts: np.ndarray) -> float:
+    sums = np.bincount(cell, amounts)
+    return float(sums @ sums)
 
 
 def _sums(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -75,5 +211,5 @@ def _sums(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    known = bottom > 1e-9 * bottom.max(axis=1, keepdims=True)
+    known = bottom > 1e-9 * np.abs(bottom).max(axis=1, keepdims=True)
     return np.divide(top, bottom, out=np.zeros(top.shape), where=known)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from reserving_lib._ledger.data import Data, Input, Review
 from reserving_lib._ledger.entries import ClaimEntries, Entries, in_units
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.ledger import Ledger
-from reserving_lib._ledger.monthly import with_monthly_patterns
+from reserving_lib._ledger.monthly import with_months
+from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.rows import Known
 from reserving_lib._ledger.splitting import Split, part_names, split
 from reserving_lib._terms.portfolio import Portfolio
@@ -24,6 +26,10 @@ from reserving_lib._triangles.triangle import Triangle
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
 _NEW_LINE_MONTHS = 24
+_LATE = (
+    "payments are booked late as a rule, so they are developed by the month of their booking, and "
+    "the reserve covers those that are not yet booked"
+)
 
 
 def data_on(
@@ -90,31 +96,36 @@ class _Reading:
         portfolio = self._portfolio
         all_sums = self._known("sums")
         sums = self._of_amounts(all_sums.sound)
-        whole = sums.entries(portfolio, with_cases=self.with_cases)
+        late_lines = sums.late_lines(len(portfolio.lines))
+        whole = sums.entries(portfolio, late_lines, with_cases=self.with_cases)
         first_months = self._first_months(whole, sums["payments"] > 0)
         grid = Grid(portfolio, self.day).since(int(first_months.min()))
         # NaN before each line's first origin.
         blank = np.where(np.array(grid.starts) >= first_months[:, None], 0.0, np.nan)[..., None]
 
-        def triangle(mills: np.ndarray, unknown: np.ndarray) -> Triangle:
-            values = whole.cumulative(grid, mills, len(portfolio.lines)) + unknown
-            return with_monthly_patterns(grid.triangle(values), whole, mills, portfolio)
-
-        paid = triangle(whole.paid, blank)
         lacks: dict[Input, str] = {}
-        incurred = None
-        recorded = self._recorded(grid)
-        if recorded is None:
-            lacks["incurred"] = f"there are no sound case reserves on {self.day}"
-        else:
-            incurred = triangle(whole.incurred, np.where(recorded, blank, np.nan))
-        exposure = None
+        exposure = premiums = None
         try:
             if not portfolio.uses_exposure:
                 raise ReservingError("the portfolio uses no exposure")
             exposure = self.ledger.exposure.exposure(grid)
         except ReservingError as error:
             lacks["exposure"] = str(error)
+        # Not where only a comparison reads them, which must not move the booked reserve.
+        if exposure and any(booking.takes_exposure for booking in portfolio.bookings):
+            premiums = self.ledger.exposure.by_month(grid)
+
+        def triangle(mills: np.ndarray, unknown: np.ndarray) -> Triangle:
+            values = whole.cumulative(grid, mills, len(portfolio.lines)) + unknown
+            return with_months(grid.triangle(values), grid, whole, mills, portfolio, premiums)
+
+        paid = triangle(whole.paid, blank)
+        incurred = None
+        recorded = self._recorded(grid)
+        if recorded is None:
+            lacks["incurred"] = f"there are no sound case reserves on {self.day}"
+        else:
+            incurred = triangle(whole.incurred, np.where(recorded, blank, np.nan))
         counted = claim_counts(self.ledger, all_sums, grid, blank, incurred)
         by_report_date = None
         if portfolio.projects_counts:
@@ -122,6 +133,12 @@ class _Reading:
         lags = None
         if portfolio.origin == "underwriting":
             lags = accident_lags(self._known("accident_lags"), grid)
+        with_cases = incurred is not None
+        by_payment_date = None
+        if late_lines.any():
+            on_time = np.zeros_like(late_lines)
+            dated = sums.entries(portfolio, on_time, with_cases=with_cases)
+            by_payment_date = self._split(sums, dated, on_time, with_cases=with_cases).entries
         data = Data(
             portfolio,
             paid,
@@ -130,7 +147,8 @@ class _Reading:
             counted.counts,
             lacks={**lacks, **counted.lacks},
             first_month=grid.starts[0],
-            split=self._split(sums, whole, with_cases=incurred is not None),
+            split=self._split(sums, whole, late_lines, with_cases=with_cases),
+            by_payment_date=by_payment_date,
             lenders=[self._lender(line) for line in portfolio.lenders],
             counted_from=counted.source,
             by_report_date=by_report_date,
@@ -138,6 +156,7 @@ class _Reading:
             paid_by_currency=_paid_by_currency(sums, grid),
             accident_lags=lags,
             has_case_reserves=self.ledger.has_case_reserves(portfolio),
+            premiums=premiums,
         )
         if not portfolio.parts:
             return data
@@ -180,7 +199,9 @@ class _Reading:
             recorded &= np.isin(grid.cell_ends, months)
         return recorded if recorded[:, grid.cell_ends == grid.now].all() else None
 
-    def _split(self, sums: Known, whole: Entries, *, with_cases: bool) -> Split:
+    def _split(
+        self, sums: Known, whole: Entries, late_lines: np.ndarray, *, with_cases: bool
+    ) -> Split:
         portfolio = self._portfolio
         if not with_cases:
             whole = replace(whole, case=np.zeros(len(whole.case)))
@@ -192,12 +213,17 @@ class _Reading:
         if portfolio.parts or portfolio.reinsurance:
             rows = self._known("large_claims")
             claims = ClaimEntries(
-                **vars(rows.entries(portfolio, with_cases=with_cases)),
+                **vars(rows.entries(portfolio, late_lines, with_cases=with_cases)),
                 claim=rows.numbered("claim_id") * len(portfolio.lines) + rows.line,
                 event=rows.numbered("event"),
                 is_payment=rows["is_payment"] == 1,
             )
         amounts = split(whole, claims, unseen, portfolio)
+        late = [
+            Note("info", "booked_late", _LATE, line)
+            for line in compress(portfolio.lines, late_lines)
+        ]
+        amounts = replace(amounts, notes=[*amounts.notes, *late])
         if not self.ledger.sources.has_ceded_amounts:
             return amounts
         ceded = replace(whole, paid=sums.mills("ceded"), case=np.zeros(len(whole.case)))
@@ -211,14 +237,15 @@ class _Reading:
         """A line of another portfolio, on this portfolio's calendar."""
         owner = self.terms.owner(line)
         sums = self.ledger.known("sums", [line], self.day, self._conversion_of(owner))
-        entries = self._of_amounts(sums.sound).entries(owner, with_cases=self.with_cases)
+        sums = self._of_amounts(sums.sound)
+        entries = sums.entries(owner, sums.late_lines(1), with_cases=self.with_cases)
         grid = Grid(self._portfolio, self.day)
         grid = grid.since(int(entries.origin_month.min(initial=grid.now)))
 
         def triangle(mills: np.ndarray) -> Triangle:
             values = entries.cumulative(grid, mills, 1)
             plain = Triangle(values, (line,), grid.origins, grid.calendar)
-            return with_monthly_patterns(plain, entries, mills, owner)
+            return with_months(plain, grid, entries, mills, owner)
 
         incurred = triangle(entries.incurred) if self.with_cases else None
         return Lender(triangle(entries.paid), incurred, owner.history_starts)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.entries import DAYS, Entries
+from reserving_lib._ledger.late import books_late
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.calendar import month_number
@@ -94,7 +95,22 @@ class Known:
         factors = np.array([self.conversion.factor(currency) for currency in names])
         return self.unconverted(name) * factors[position]
 
-    def entries(self, portfolio: Portfolio, *, with_cases: bool) -> Entries:
+    @cached_property
+    def _months_late(self) -> np.ndarray:
+        if "months_late" not in self.rows.column_names:
+            return np.zeros(len(self.line), dtype=int)
+        return self.rows["months_late"].fill_null(0).to_numpy()
+
+    def late_lines(self, lines: int) -> np.ndarray:
+        """By line: whether its payments are booked late as a rule."""
+        if not self._months_late.any():
+            return np.zeros(lines, dtype=bool)
+        paid = self["payments"] > 0
+        late = self._months_late[paid]
+        return books_late(lines, self.line[paid], self.paid_month[paid] + late, late > 0)
+
+    def entries(self, portfolio: Portfolio, late_lines: np.ndarray, *, with_cases: bool) -> Entries:
+        """The payments of the `late_lines` are in the month of their booking."""
         part = np.zeros(len(self.line), dtype=int)
         if portfolio.parts and "part" in self.rows.column_names:
             names, position = _coded(self.rows["part"])
@@ -104,7 +120,8 @@ class Known:
             day = self.rows["origin_day"].fill_null(1).to_numpy()
         start = self["origin_month"].astype(int) * DAYS + day
         case = self.mills("case") if with_cases else np.zeros(len(start))
-        return Entries(self.line, part, start, self.paid_month, self.mills("paid"), case)
+        month = self.paid_month + self._months_late * late_lines[self.line]
+        return Entries(self.line, part, start, month, self.mills("paid"), case)
 
     def numbered(self, name: str) -> np.ndarray:
         """Numbers texts in sorted order, so that no figure depends on the rows'. Null is -1."""

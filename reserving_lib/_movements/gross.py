@@ -63,9 +63,9 @@ def gross_movements(then: Month, now: Month, revaluation: Revaluation | None) ->
         under_new_settings = old("booked")
 
     under_old_judgement = _or_else(new("reserve"), new("booked"))
-    ultimate = new("latest") + under_old_judgement
+    paid_on_earlier = new("latest") - new("new_paid") - opening("latest")
     # The change in the ultimate of the accidents before this month.
-    revision = ultimate * (1 - new("new_share")) - (opening("latest") + start)
+    revision = paid_on_earlier + under_old_judgement - new("new_reserve") - start
     # Without both valuations, the revision is re-estimation only if no setting has changed.
     is_re_estimation = np.full(len(places), has_both)
     if not has_both and then.settings.same_as(now.settings):
@@ -74,8 +74,8 @@ def gross_movements(then: Month, now: Month, revaluation: Revaluation | None) ->
     by_judgement = new("booked") - under_old_judgement
     steps = {
         "expected_payments": -expected,
-        "actual_less_expected": expected - (new("latest") - new("new_paid") - opening("latest")),
-        "new_accident_periods": ultimate * new("new_share") - new("new_paid"),
+        "actual_less_expected": expected - paid_on_earlier,
+        "new_accident_periods": new("new_reserve"),
         "re_estimation": revision * is_re_estimation,
         "changed_assumptions": by_settings + by_judgement + revision * ~is_re_estimation,
         "restated_history": at_old_rates - under_new_settings,

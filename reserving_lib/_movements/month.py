@@ -129,7 +129,13 @@ class Month:
         """The closing side of `roll_forward`, with the reserve that is `booked`."""
         closing, _ = self._sides["closing"]
         booked = ByPlace.of(self.table("reserves")).at(closing.places, "reserve", np.nan)
-        return closing | {"booked": booked}
+        columns = {"booked": booked}
+        if np.isnan(closing["new_reserve"]).all():
+            # Runs of formats 1 and 2 gave the month's accidents a share of the ultimate.
+            reserve = np.where(np.isnan(closing["reserve"]), booked, closing["reserve"])
+            ultimate = (closing["latest"] + reserve) * closing["new_share"]
+            columns["new_reserve"] = ultimate - closing["new_paid"]
+        return closing | columns
 
     @property
     def opening(self) -> ByPlace:

@@ -54,8 +54,11 @@ def _beside(rows: ByPlace, months: int) -> pa.Table:
 
 
 def _as_far_as_then(old: ByPlace, now: Month, name: str) -> np.ndarray:
-    """An origin that was incomplete then is cut to the same share now, as its prediction was."""
-    return now.closing.at(old.places, name, np.nan) * old["elapsed_share"]
+    """Today's `latest` or `booked` amounts, for the accidents up to a year ago."""
+    whole = now.closing.at(old.places, name, np.nan)
+    since = now.closing.at(old.places, "year_paid" if name == "latest" else "year_reserve", np.nan)
+    # Underwriting origins, and runs of formats 1 and 2, have only the share that had elapsed.
+    return np.where(np.isnan(since), whole * old["elapsed_share"], whole - since)
 
 
 def realised_cdr(then: Month, now: Month) -> pa.Table:

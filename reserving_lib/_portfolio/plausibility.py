@@ -97,7 +97,9 @@ def _jumps(opening: Fitted | None, closing: Fitted, roll_forward: pa.Table) -> I
     opening_reserve = total(reserve, ~is_closing)
     if np.isnan(opening_reserve).all() or not (~is_closing).any():
         return
-    earlier_ultimate = total((latest + reserve) * (1 - column("new_share")), is_closing)
+    earlier_ultimate = total(
+        latest + reserve - column("new_paid") - column("new_reserve"), is_closing
+    )
     revision = earlier_ultimate - total(latest + reserve, ~is_closing)
     paid = total(latest - column("new_paid"), is_closing) - total(latest, ~is_closing)
     explained = np.abs(paid - total(column("expected_month"), ~is_closing))

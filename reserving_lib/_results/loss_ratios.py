@@ -22,7 +22,7 @@ def loss_ratios(fit: Fit) -> Table:
     nowhere = np.zeros_like(cells.present)
     volume: Array = np.zeros(cells.present.shape)
     if exposure is not None and exposure.volume is not None:
-        volume = aligned(exposure, "volume", cells, nowhere)
+        volume = aligned(exposure, "volume", cells, nowhere) / cells.exposure_scale
     prior = np.zeros_like(volume) if fit.prior is None else fit.prior
     if exposure is not None and exposure.prior_ultimate is not None:
         prior = np.where(prior > 0, prior, aligned(exposure, "prior_ultimate", cells, nowhere))
@@ -44,6 +44,6 @@ def loss_ratios(fit: Fit) -> Table:
         premium=np.where(premiums > 0, premiums, np.nan),
         ultimate=rows.estimates(ultimate),
         ultimate_loss_ratio=ratio(ultimate, fully_recorded),
-        prior_loss_ratio=ratio(prior * cells.elapsed_share * cells.sign[:, None], prior > 0),
+        prior_loss_ratio=ratio(prior * cells.accident_share * cells.sign[:, None], prior > 0),
     )
     return found if volume.any() else found.slice(0, 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
-from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
+from reserving_lib._triangles.monthly import accident_levels, monthly_pattern_of
 
 _FASTEST_DECAY = 0.05
 
@@ -37,13 +37,13 @@ def payments_within(fit: Fit, months: int) -> Array:
     for line in range(cells.shape[0]):
         if (pattern := monthly_pattern_of(cells.triangle, line)) is None:
             continue
-        elapsed = np.minimum(ages[line], length)
-        starts = ages[line] + periods * step
-        for accident_months in set(elapsed.tolist()):
-            shape = origin_shape(pattern, np.ones(accident_months), len(pattern))
-            (origins,) = np.nonzero((elapsed == accident_months) & (starts + step < len(shape)))
-            moves = np.abs(np.diff(shape))[starts[origins, None] + np.arange(step)]
-            moving = moves.sum(axis=1) > 1e-12
-            moves = moves[moving]
-            share[line, origins[moving]] = moves[:, :months_left].sum(axis=1) / moves.sum(axis=1)
+        # By (origin, month of the origin, month of the period): the lag of its payments then.
+        since = ages[line, :, None] - np.arange(length)
+        lag = since[..., None] + periods * step + np.arange(step)
+        levels = accident_levels(cells.triangle, line) * (since > 0)
+        by_lag = np.append(pattern / pattern.sum(), 0.0)[lag.clip(0, len(pattern))]
+        moves = np.abs((levels[..., None] * by_lag).sum(axis=1))
+        total = moves.sum(axis=1)
+        is_known = (lag[:, 0, -1] < len(pattern)) & (total > 1e-12 * levels.sum(axis=1))
+        share[line, is_known] = moves[is_known, :months_left].sum(axis=1) / total[is_known]
     return in_whole_periods + flows[..., periods] * share

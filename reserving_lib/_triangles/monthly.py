@@ -6,7 +6,7 @@ A shape is an origin's cumulative share at the ages of 0, 1, 2, … months.
 import numpy as np
 
 from reserving_lib._base.types import Array, divide, product_after
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 
 def origin_shape(pattern: Array, accidents: Array, last_age: int) -> Array:
@@ -23,11 +23,31 @@ def monthly_pattern_of(triangle: Triangle, line: int) -> Array | None:
     return pattern if abs(pattern.sum()) > 1e-9 * np.abs(pattern).sum() else None
 
 
+def accident_levels(triangle: Triangle, line: int) -> Array:
+    """By (origin, month of the origin), in any unit. An origin without any has the usual ones."""
+    even = np.ones((len(triangle.origins), triangle.calendar.origin_months))
+    if (accidents := provenance(triangle).accidents.get(triangle.lines[line])) is None:
+        return even
+    levels = accidents.of_origins(triangle.origins)
+    return np.where(levels.any(axis=1, keepdims=True), levels, usual_origin(triangle, line) * even)
+
+
+def usual_origin(triangle: Triangle, line: int, is_given: bool = False) -> Array:
+    """By month: the shares of the accidents in an origin that the line's factors stand for.
+
+    is_given: whether the user gave the pattern, which then is not that of the older origins.
+    """
+    shape = np.ones(triangle.calendar.origin_months)
+    if accidents := provenance(triangle).accidents.get(triangle.lines[line]):
+        shape = accidents.normal if is_given else accidents.usual
+    return shape / shape.sum() if shape.any() else np.full(len(shape), 1 / len(shape))
+
+
 def line_shape(triangle: Triangle, line: int) -> Array:
     """The line's shape up to its oldest age: from its monthly pattern, or else from its factors."""
     length = triangle.calendar.origin_months
     if (pattern := monthly_pattern_of(triangle, line)) is not None:
-        return origin_shape(pattern, np.ones(length), len(pattern)) / length
+        return origin_shape(pattern, usual_origin(triangle, line), len(pattern))
     values = triangle.cumulative[line]
     columns = np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=0) + 1
     before = values[:, : columns - 1]

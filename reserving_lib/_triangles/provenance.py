@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from reserving_lib._base.types import Array
+from reserving_lib._triangles.accidents import Accidents
 
 Remark = tuple[Literal["info", "warning"], str]
 
@@ -27,10 +28,12 @@ class Provenance:
     borrowed: by line, the pattern that it takes from another.
     unlinked_diagonal: one whose steps start from interpolated amounts. They count only where no
         others do.
+    accidents: by line, how they are spread over the months, if a ledger shows that.
     remarks: what a reader assumed about the file. Every result repeats it in its notes.
     """
 
     unrecorded: Array | None = None
     borrowed: Mapping[str, Borrowed] = field(default_factory=dict)
     unlinked_diagonal: int | None = None
+    accidents: Mapping[str, Accidents] = field(default_factory=dict)
     remarks: tuple[Remark, ...] = ()

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import reserving_lib as rl
-from reserving_jobs import open_close, value_tables
 from reserving_jobs._config import load_config
+from reserving_jobs._notebook import open_close, value_tables
 from reserving_jobs._review.actions import Action
 from reserving_jobs._review.stored import stored_session
 from reserving_jobs._tables import BY_NAME

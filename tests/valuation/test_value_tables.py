@@ -8,7 +8,8 @@ import pyarrow as pa
 import pytest
 
 import reserving_lib as rl
-from reserving_jobs import _notebook, value_tables
+from reserving_jobs import _notebook
+from reserving_jobs._notebook import value_tables
 from reserving_lib._portfolio.verdicts import result_verdicts
 from tests.support.whole_book import claims, unpaid
 

@@ -26,7 +26,14 @@ from reserving_jobs._warehouse.duckdb import DuckDB
 from reserving_lib._internal import Grid, month_number
 
 log = logging.getLogger("reserving")
-_NOT_PLACED = ("part", "origin_day", "ceded_mills", "ceded_unreadable", "matched_claims")
+_NOT_PLACED = (
+    "part",
+    "origin_day",
+    "months_late",
+    "ceded_mills",
+    "ceded_unreadable",
+    "matched_claims",
+)
 _PLACED = [name for name in SUMS.schema.names if name not in _NOT_PLACED]
 
 

@@ -79,7 +79,7 @@ def _largest_first(rows: pa.Table, data: Data) -> pa.Table:
 
 def _remark(data: Data, place: Place, cell: TriangleCell, total: float) -> str | None:
     """Says why the claims do not add up to the cell, if they do not."""
-    paid, incurred = data.parts.get(place.part, (data.paid, data.incurred))
+    paid, incurred = data.as_dated([*data.parts].index(place.part) if data.parts else None)
     triangle = incurred if incurred is not None and cell.amounts == "incurred" else paid
     line, origin = paid.lines.index(place.line), paid.origins.index(cell.origin)
     in_triangle = float(triangle.incremental[line, origin, paid.ages.index(cell.age)])

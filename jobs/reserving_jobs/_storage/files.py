@@ -85,7 +85,9 @@ _CLOSE = {"valuation_date": _DATE, "portfolio": _TEXT}
 # `visible_month`, or from the run's first month if that is later. `fault` is the first that the row
 # has, and null in a sound one. A case reserve is in the month in which it changes.
 _MONTHS = _columns(_MONTH, "origin_month", "origin_day", "paid_month", "visible_month")
-SUM_KEYS = _columns(_TEXT, "line", "part", "currency") | _MONTHS | {"fault": _TEXT}
+# `months_late` is how long after its own month a payment was booked, if that is usual.
+_LATE = {"months_late": _MONTH}
+SUM_KEYS = _columns(_TEXT, "line", "part", "currency") | _MONTHS | _LATE | {"fault": _TEXT}
 # Changes in numbers of claims. `claims` have a payment, and are in the month of their report_date.
 # `paid_claims` are the same in the month of their first payment, and `closed_claims` those that a
 # closed_date closes. From the payments and the case reserves together come `reported_claims`,
@@ -106,6 +108,7 @@ LARGE_CLAIMS = TableFile(
     pa.schema(
         _columns(_TEXT, "line", "claim_id", "part", "event", "currency")
         | _MONTHS
+        | _LATE
         | {"is_payment": _MONTH}
         | _columns(_WHOLE, "paid_mills", "case_mills")
     ),

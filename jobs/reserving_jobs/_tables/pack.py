@@ -1,5 +1,7 @@
 """The tables of the closing pack."""
 
+from dataclasses import replace
+
 from reserving_jobs._tables.kinds import (
     CDR_SE,
     KEYS,
@@ -204,7 +206,7 @@ ROLL_FORWARD = published(
     number("expected_month", "The payments expected in the next month."),
     number("expected_year", "Those expected in the next twelve."),
     number("new_paid", "Paid on the month's own accidents."),
-    number("new_share", "Those accidents' share of the origin's."),
+    number("new_share", "For underwriting origins, those accidents' share of the origin's."),
     number("elapsed_share", "The share of the origin that has passed."),
     number("volume", "The exposure that was used."),
     number("prior_ultimate", "The prior that was used."),
@@ -214,4 +216,7 @@ ROLL_FORWARD = published(
         "If currencies are converted: the opening reserve at its own month's exchange rates.",
         since=2,
     ),
+    replace(number("new_reserve", "Reserved for the month's own accidents."), since=3),
+    replace(number("year_paid", "Paid on the accidents of the last twelve months."), since=3),
+    replace(number("year_reserve", "Reserved for them."), since=3),
 )

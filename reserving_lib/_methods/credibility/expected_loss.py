@@ -82,7 +82,7 @@ def expected_loss(
     )
     has_prior = priors.real > 0
     # The share of each prior that is for accidents up to the valuation date.
-    held = cells.elapsed_share * has_prior
+    held = cells.accident_share * has_prior
     paid = np.nan_to_num(at_age(triangle.cumulative, cells.latest_age)) * cells.sign[:, None]
     reserve = (priors.nominal * held - paid) * has_prior
     cells.notes.add(

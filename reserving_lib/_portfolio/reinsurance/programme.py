@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import divide
 from reserving_lib._booking.weighting import weighted_sum
-from reserving_lib._ledger.entries import DAYS
 from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.splitting import Split
-from reserving_lib._methods.table import declared
 from reserving_lib._portfolio.fitting import Fitted, summed
 from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms
@@ -62,30 +61,30 @@ class _Retained:
         self._gross = [part.result for part in fitted.fitted_parts.values()]
         self._chains: list[Chain] = [() for _ in self._spans.starts]
         self.notes: list[Note] = []
-        self._first_months = np.full(len(self._portfolio.lines), self._spans.starts[-1] // DAYS)
-        np.minimum.at(self._first_months, split.entries.line, split.entries.origin_month)
         self._shares: dict[Result, np.ndarray] = {}
+        self._settings = [part.settings for part in fitted.fitted_parts.values()]
         self._kept = np.ones(self._spans.shape)
         self._weights: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
         paid = self._spans.sums(split.entries, split.entries.paid)
         self._amounts = paid[..., None]
         for part, result in enumerate(self._gross):
             self._weights[result][:, part] = self._reserve_shares((), part)
-            self._amounts = _added(self._amounts, _flows(result, self._weights[result]))
+            self._amounts = _added(self._amounts, self._flows(result, self._weights[result]))
 
     def _reserve_shares(self, chain: Chain, part: int) -> np.ndarray:
         """By (span, line, origin): each span's share of the part's reserve after these treaties."""
         result = self._as_if.result(chain, part)
         if result not in self._shares:
-            shares = self._spans.unpaid_shares(result.triangle, self._first_months)
-            if declared(result.method).holds_only_known_claims:
-                # A reserve that is the case reserves lies where they do.
-                entries = self._as_if.entries(chain)
-                cases = self._spans.sums(entries, entries.case)[:, part]
-                total = cases.sum(axis=0)
-                shares = np.divide(cases, total, out=shares, where=np.abs(total) > 0.005)
-            self._shares[result] = shares
+            entries = self._as_if.entries(chain).of_part(part)
+            self._shares[result] = self._spans.reserve_shares(result, self._settings[part], entries)
         return self._shares[result]
+
+    def _flows(self, result: Result, weights: np.ndarray) -> np.ndarray:
+        """The weighted future payments, in the shape of `amounts` and with nothing paid so far."""
+        shares = self._shares[result]
+        by_span = np.pad(self._spans.flows(result, shares), ((0, 0), (0, 0), (0, 0), (1, 0)))
+        multiple = divide(weights, shares[:, None])
+        return multiple[..., None] * by_span[:, None]
 
     def cede(self, place: int, name: str) -> np.ndarray:
         """Takes off what this treaty cedes, and gives that in the shape of `amounts`."""
@@ -148,7 +147,7 @@ class _Retained:
                     moves[self._as_if.result(treaties, part)][spans, part] += sign * weight[spans]
         taken = paid[..., None]
         for result, move in moves.items():
-            taken = _added(taken, _flows(result, -move))
+            taken = _added(taken, self._flows(result, -move))
         if in_force.any():
             reserve = taken[..., 1:].sum()
             in_cases = (incurred - paid).sum()
@@ -210,15 +209,6 @@ class _Retained:
                 terms or [(self._gross[part], 0.0)], payments_by_period=flows
             )
         return summed(self._fitted, results)
-
-
-def _flows(result: Result, weights: np.ndarray) -> np.ndarray:
-    """The weighted future payments, in the shape of `amounts` and with nothing paid so far.
-
-    A line without a result counts as 0, since a fit fails only where the line has no amounts.
-    """
-    flows = np.nan_to_num(result.payments_by_period)
-    return weights[..., None] * np.pad(flows, ((0, 0), (0, 0), (1, 0)))
 
 
 def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:

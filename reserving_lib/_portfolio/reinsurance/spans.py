@@ -6,15 +6,28 @@ from itertools import pairwise
 
 import numpy as np
 
+from reserving_lib._base.types import divide
+from reserving_lib._booking.booking import Booking
+from reserving_lib._ledger.accident_lags import AccidentLags
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import DAYS, MILLS, Entries, position_of
+from reserving_lib._methods.table import declared
+from reserving_lib._portfolio.accident_months import (
+    due_by_period,
+    months_since,
+    reserve_by_month,
+    unpaid_shares,
+)
+from reserving_lib._results.result import Result
 from reserving_lib._terms.treaties import Treaty
 from reserving_lib._triangles.calendar import month_end
+from reserving_lib._triangles.monthly import accident_levels
 from reserving_lib._triangles.triangle import Triangle
 
 _YEAR = 12 * DAYS
 # Keeps an origin that should have paid everything spread evenly over its months.
 _TRACE = 1e-12
+_HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True)
@@ -89,33 +102,58 @@ class Spans:
         """(span, origin): each span's share of a whole origin's time."""
         return self._months.mean(axis=2)
 
-    def unpaid_shares(self, paid: Triangle, first_months: np.ndarray) -> np.ndarray:
-        """(span, line, origin): each span's share of the reserve, by the monthly pattern.
+    def _by_span(self, by_month: np.ndarray) -> np.ndarray:
+        """From (line, origin, month of the origin, …) to (span, line, origin, …)."""
+        return np.einsum("som,lom...->slo...", self._months, by_month)
 
-        An origin's later months have paid less, and so hold more of its reserve
-        (docs/reinsurance.md, "Shares").
-        first_months: each line's first month with amounts, before which it had no business.
+    def reserve_shares(self, result: Result, settings: Booking, entries: Entries) -> np.ndarray:
+        """(span, line, origin): each span's share of the reserve (docs/reinsurance.md, "Shares").
+
+        entries: the amounts that the result rests on.
         """
-        now = self.data.grid.now
-        months = self.data.starts[0] + np.arange(self._months[0].size)
-        weights = []
-        for line, first in enumerate(first_months):
-            unpaid = self._unpaid(paid, line, (now - months).clip(0)) * (months >= first) + _TRACE
-            weights.append((self._months * unpaid.reshape(self._months.shape[1:])).sum(axis=2))
-        unpaid_by_span = np.stack(weights, axis=1)
-        return unpaid_by_span / unpaid_by_span.sum(axis=0)
+        grid = self.data.grid
+        unpaid = unpaid_shares(result.triangle, grid)
+        if self.data.accident_lags is not None:
+            unpaid = self._of_past_accidents(self.data.accident_lags, result.triangle)
+        otherwise = self._by_span(unpaid + _TRACE)
+        otherwise /= otherwise.sum(axis=0)
+        if declared(result.method).holds_only_known_claims:
+            # The reserve is the case reserves, whose days are known.
+            reserve = self.sums(entries, entries.case).sum(axis=1)
+        elif self.data.accident_lags is None:
+            reserve = self._by_span(reserve_by_month(result, settings, grid, entries))
+        else:
+            return otherwise
+        total = reserve.sum(axis=0)
+        # Amounts that nearly cancel give no shares.
+        is_telling = np.abs(total) > np.maximum(np.abs(reserve).sum(axis=0) / 2, _HALF_A_CENT)
+        return np.divide(reserve, total, out=otherwise, where=is_telling)
 
-    def _unpaid(self, paid: Triangle, line: int, ages: np.ndarray) -> np.ndarray:
-        """What an origin month of each age has in the reserve, as a share of its ultimate."""
-        if self.data.accident_lags is None:
-            given = (paid.monthly_pattern or {}).get(paid.lines[line], [])
-            pattern = np.abs(np.asarray(given, float))
-            from_each_age = pattern[::-1].cumsum()[::-1]
-            by_age = np.append(from_each_age[1:], 0.0) / (pattern.sum() or 1.0)
-            return by_age[ages.clip(max=len(by_age) - 1)]
-        # Only the accidents that the month's policies have had so far are in the reserve.
-        timing = self.data.accident_lags.timings[line]
-        later = (timing.delays.sum() - timing.delays.cumsum()) / (timing.delays.sum() or 1.0)
-        by_age = np.abs(np.convolve(timing.lags, later))
-        month = self.data.grid.now - ages
-        return by_age[ages.clip(max=len(by_age) - 1)] * timing.season[month % 12]
+    def _of_past_accidents(self, lags: AccidentLags, paid: Triangle) -> np.ndarray:
+        """By (line, origin, month): what that month's policies owe for their accidents so far."""
+        ages = months_since(self.data.grid).clip(0)
+        unpaid = []
+        for line, timing in enumerate(lags.timings):
+            later = (timing.delays.sum() - timing.delays.cumsum()) / (timing.delays.sum() or 1.0)
+            by_age = np.abs(np.convolve(timing.lags, later))
+            unpaid.append(by_age[ages.clip(max=len(by_age) - 1)] * accident_levels(paid, line))
+        return np.array(unpaid)
+
+    def flows(self, result: Result, shares: np.ndarray) -> np.ndarray:
+        """By (span, line, origin, period): the payments, of which each span has these shares.
+
+        An origin's later months are paid later. A line without a result counts as 0, since a fit
+        fails only where the line has no amounts.
+        """
+        whole = np.nan_to_num(result.payments_by_period)
+        even = shares[..., None] * whole
+        if len(self.starts) == 1 or self.data.accident_lags is not None:
+            return even
+        due = self._by_span(due_by_period(result.triangle, self.data.grid, whole.shape[2]))
+        due *= shares[..., None] != 0
+        total = due.sum(axis=0)
+        moved = np.where(total > 0, divide(due, total) * whole - even, 0.0)
+        # What moves between the periods must leave each span's reserve as it is.
+        size = np.abs(whole)
+        spread = divide(size, size.sum(axis=2, keepdims=True))
+        return even + moved - moved.sum(axis=3, keepdims=True) * spread

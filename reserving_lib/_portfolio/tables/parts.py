@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_lib._booking.fitted import fits_table
 from reserving_lib._ledger.notes import Note
 from reserving_lib._methods.table import declared
+from reserving_lib._portfolio.accident_months import uneven_notes
 from reserving_lib._portfolio.fitting import Fitted, FittedPart, takes_prior
 from reserving_lib._portfolio.tables.results import triangle_table, with_constants
 from reserving_lib._terms.parts import REST
@@ -22,7 +24,8 @@ def part_tables(fitted: Fitted) -> dict[str, pa.Table]:
     has_cases = fitted.incurred is not None
     rows = [_by_origin(name, part, has_cases) for name, part in fitted.fitted_parts.items()]
     triangles = [
-        with_constants(triangle_table(*fitted.parts[name]), part=name) for name in fitted.parts
+        with_constants(triangle_table(*fitted.as_dated(part)), part=name)
+        for part, name in enumerate(fitted.parts)
     ]
     return {
         "reserves_by_part": pa.concat_tables(rows, promote_options="default"),
@@ -31,7 +34,11 @@ def part_tables(fitted: Fitted) -> dict[str, pa.Table]:
 
 
 def what_was_fitted(fitted: Fitted, reserves: pa.Table) -> pa.Table:
-    return fits_table({name: part.settings for name, part in fitted.fitted_parts.items()}, reserves)
+    rows = fits_table({name: part.settings for name, part in fitted.fitted_parts.items()}, reserves)
+    assert fitted.split is not None
+    late = [note.line for note in fitted.split.notes if note.code == "booked_late"]
+    restated = pc.or_(rows["restated"], pc.is_in(rows["line"], pa.array(late, pa.string())))
+    return rows.set_column(rows.column_names.index("restated"), "restated", restated)
 
 
 def component_tables(fitted: Fitted) -> dict[str, pa.Table]:
@@ -55,10 +62,12 @@ def _by_origin(name: str, each: FittedPart, has_cases: bool) -> pa.Table:
 
 
 def part_notes(fitted: Fitted) -> Iterator[Note]:
-    if not fitted.parts:
-        return
     assert fitted.split is not None
     yield from fitted.split.notes
+    for name, each in fitted.as_written.fitted_parts.items():
+        yield from uneven_notes(fitted, each.result, name if fitted.parts else None)
+    if not fitted.parts:
+        return
     message = (
         f"the parts' errors are joined with a correlation of {fitted.portfolio.part_correlation:g}"
     )

@@ -6,16 +6,18 @@ extract shows it and with its own configuration, and the warehouse joins the two
 
 import hashlib
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._portfolio.fitting import Fitted, refit, reserves
+from reserving_lib._portfolio.accident_months import developed, months_since, reserve_by_month
+from reserving_lib._portfolio.fitting import Fitted, FittedPart, fit_parts, reserves, summed
 from reserving_lib._portfolio.underwriting import month_and_year, next_month
-from reserving_lib._triangles.calendar import month_before
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.calendar import month_before, month_end
+from reserving_lib._triangles.triangle import Triangle, latest_amounts
 
 log = logging.getLogger("reserving")
 
@@ -79,19 +81,41 @@ def _expected_month(fitted: Fitted) -> np.ndarray:
     return np.where(np.isnan(whole), np.nan, np.nansum(parts, axis=0))
 
 
-def _new_accidents(fitted: Fitted) -> dict[str, np.ndarray]:
-    """What is paid on the month's own accidents, and their share of each origin.
+def _after(fitted: Fitted, parts: Mapping[str, FittedPart], months: int) -> np.ndarray:
+    """(2, lines, origins): what is paid and reserved on the accidents of the last so many months.
 
-    The step `new_accident_periods` rests on these (docs/closing-pack.md, "Movements").
+    Each part is worked out on its own. Amounts that were added by hand belong to no month.
+    """
+    grid = fitted.grid
+    is_recent = months_since(grid) < months
+    reserve = np.zeros(fitted.paid.cumulative.shape[:2])
+    for position, part in enumerate(parts.values()):
+        entries = fitted.entries.of_part(position)
+        by_month = reserve_by_month(part.result, part.settings, grid, entries)
+        reserve += (by_month * is_recent).sum(axis=2)
+    paid = fitted.amounts_after(month_end(grid.now - months), fitted.entries)[0]
+    return np.stack([paid, reserve])
+
+
+def _by_accident(fitted: Fitted, unchanged: Mapping[str, FittedPart]) -> dict[str, np.ndarray]:
+    """The amounts of the month's own accidents, and of the last twelve months'.
+
+    The step `new_accident_periods` rests on the first, and last year's outcome on the second.
     """
     if fitted.accident_lags is not None:
-        return month_and_year(fitted, fitted.accident_lags)
-    grid = fitted.grid
-    elapsed = grid.now + 1 - np.array(fitted.starts)
+        columns = month_and_year(fitted, fitted.accident_lags)
+        ultimate = latest_amounts(fitted.paid) + sum(
+            developed(p.result) for p in unchanged.values()
+        )
+        return columns | {"new_reserve": ultimate * columns["new_share"] - columns["new_paid"]}
+    new_paid, new_reserve = _after(fitted, unchanged, 1)
+    year_paid, year_reserve = _after(fitted, fitted.fitted_parts, 12)
     return {
-        "new_paid": fitted.amounts_after(month_before(grid.valuation_date), fitted.entries)[0],
-        "new_share": np.where(elapsed <= grid.origin_months, 1 / elapsed, 0.0),
-        "elapsed_share": np.minimum(elapsed / grid.origin_months, 1.0),
+        "new_paid": new_paid,
+        "new_reserve": new_reserve,
+        "year_paid": year_paid,
+        "year_reserve": year_reserve,
+        "elapsed_share": (months_since(fitted.grid) >= 0).mean(axis=1),
     }
 
 
@@ -115,32 +139,39 @@ def _opening(opening: Opening) -> pa.Table:
     return _rows(fitted, "opening", _digest(as_published or fitted), **columns)
 
 
-def _unchanged(fitted: Fitted) -> np.ndarray:
-    """Today's reserve under last month's judgement; NaN if that cannot be applied."""
+def _unchanged(fitted: Fitted) -> Mapping[str, FittedPart] | None:
+    """Today's parts under last month's judgement; None if that cannot be applied."""
     day = fitted.grid.valuation_date
-    reserve = fitted.booked.payments.sum(axis=2)
     last_month = month_before(day)
     bookings = fitted.portfolio.bookings
     if all(repr(booking.on(last_month)) == repr(booking.on(day)) for booking in bookings):
-        return reserve
+        return fitted.fitted_parts
     try:
-        unchanged = reserves(refit(fitted, fitted.portfolio, last_month))
+        return fit_parts(fitted, fitted.portfolio, last_month)
     except ReservingError as error:
         log.info("%s cannot be valued under the judgement of the month before: %s", day, error)
-        unchanged = None
-    return reserve * np.nan if unchanged is None else unchanged
+        return None
 
 
 def roll_forward(opening: Opening | None, closing: Fitted) -> pa.Table:
     """`opening` is None if nothing was known a month before."""
+    parts = _unchanged(closing)
+    reserve = None
+    if parts is closing.fitted_parts:
+        reserve = closing.booked.payments.sum(axis=2)
+    elif parts is not None:
+        reserve = reserves(summed(closing, {name: part.result for name, part in parts.items()}))
+    if parts is None or reserve is None:
+        parts = closing.fitted_parts
+        reserve = np.full(closing.paid.cumulative.shape[:2], np.nan)
     rows = _rows(
         closing,
         "closing",
         _digest(closing),
-        reserve=_unchanged(closing),
+        reserve=reserve,
         expected_month=_expected_month(closing),
         expected_year=closing.booked.payments_within(12),
-        **_new_accidents(closing),
+        **_by_accident(closing, parts),
     )
-    parts = [rows] if opening is None else [rows, _opening(opening)]
-    return pa.concat_tables(parts, promote_options="default")
+    sides = [rows] if opening is None else [rows, _opening(opening)]
+    return pa.concat_tables(sides, promote_options="default")

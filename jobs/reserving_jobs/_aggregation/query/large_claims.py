@@ -114,6 +114,7 @@ def _movements(
         origin_day="origin_day",
         paid_month=month("payment_date"),
         visible_month="visible_month",
+        months_late="CAST(NULL AS INT)" if is_case else "months_late",
         paid_mills=_NONE if is_case else amount,
         case_mills=amount if is_case else _NONE,
         is_payment="0" if is_case else "1",
@@ -158,7 +159,10 @@ def _of_large_claims(portfolios: Sequence[Followed], movements: Sql) -> Sql:
         movements=movements,
         threshold=threshold,
     )
-    keys = "part, event, currency, origin_month, origin_day, paid_month, visible_month, is_payment"
+    keys = (
+        "part, event, currency, origin_month, origin_day, paid_month, visible_month, "
+        "months_late, is_payment"
+    )
     # The hint spares Spark a sort of all movements. A low threshold could keep more claims than a
     # broadcast holds.
     return sql(

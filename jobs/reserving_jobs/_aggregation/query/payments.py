@@ -12,6 +12,7 @@ from reserving_jobs._aggregation.query.keys import among
 from reserving_jobs._aggregation.query.rows import WORKED_OUT, Rows, faulty_samples, first_fault
 from reserving_jobs._aggregation.query.sums import summed
 from reserving_jobs._storage.files import SourceColumn
+from reserving_lib._internal import MOST_MONTHS_LATE
 
 PAYMENT_FAULTS = (
     "missing_line",
@@ -101,10 +102,25 @@ class Payments(Rows):
             "duplicate_payment_id": repeated if self.ids_may_repeat else None,
         }
         return sql(
-            "SELECT *, :fault AS fault, :visible AS visible_month FROM :rows AS known",
+            "SELECT *, :fault AS fault, :visible AS visible_month, :late AS months_late "
+            "FROM :rows AS known",
+            late=self._months_late(),
             fault=first_fault({name: tests[name] for name in PAYMENT_FAULTS}),
             visible=self.visible_month(KNOWN_ON),
             rows=self._keyed(),
+        )
+
+    def _months_late(self) -> Sql:
+        """Null for a payment that is booked in its own month, or so late as to be a correction."""
+        if "booked_date" not in self.columns:
+            return sql("CAST(NULL AS INT)")
+        return sql(
+            "CAST(CASE WHEN booked_date > payment_date THEN "
+            "CASE WHEN :lag BETWEEN 1 AND :most THEN :lag END END AS INT)",
+            lag=sql(
+                ":a - :b", a=self.types.month("booked_date"), b=self.types.month("payment_date")
+            ),
+            most=MOST_MONTHS_LATE,
         )
 
     def _origin_tests(self) -> dict[str, Sql | None]:
@@ -128,7 +144,8 @@ class Payments(Rows):
         for name in WORKED_OUT:
             if name in self._further:
                 measures["paid_mills" if name == "mills" else name] = f"SUM({name})"
-        return summed(self._judged, origin, paid, self.scope.keys.names, **measures)
+        keys = self.scope.keys.names + ["months_late"] * ("booked_date" in self.columns)
+        return summed(self._judged, origin, paid, keys, **measures)
 
     def sound(self, lines: Sequence[str]) -> Sql:
         """These lines' rows without a fault."""
