@@ -20,8 +20,9 @@ from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.table import METHODS, declared
 from reserving_lib._portfolio.underwriting import of_past_accidents
 from reserving_lib._results.result import Result
+from reserving_lib._terms.holds import Hold
 from reserving_lib._terms.parts import REST
-from reserving_lib._terms.portfolio import Hold, Portfolio
+from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.triangle import Triangle, latest_amounts
 
 

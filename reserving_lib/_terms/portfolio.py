@@ -11,9 +11,10 @@ from reserving_lib._base.options import Range
 from reserving_lib._booking.booking import Booking
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
+from reserving_lib._terms.holds import Hold, check_holds, in_force
 from reserving_lib._terms.parts import REST, Part, check_parts
 from reserving_lib._terms.treaties import Treaty, check_treaties
-from reserving_lib._triangles.calendar import Calendar, month_end, month_number
+from reserving_lib._triangles.calendar import Calendar, month_before, month_number
 
 Grain = Literal["year", "half-year", "quarter", "month"]
 MOST_SEGMENT_COLUMNS = 4
@@ -27,19 +28,6 @@ class Comparison(Booking):
     @property
     def label(self) -> str:
         return self.name or self.method
-
-
-@dataclass(frozen=True, kw_only=True)
-class Hold:
-    """Keeps what was reviewed at the month end `from_`, whose key is `from`."""
-
-    from_: date
-    keep: Literal["ultimates", "pattern"]
-    comment: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.from_ != (end := month_end(month_number(self.from_))):
-            raise ReservingError(f"from is the reviewed month's end: {end}, not {self.from_}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +53,7 @@ class Portfolio(Booking):
     allocate_by: Sequence[str] = ()
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
     largest_claims: Annotated[int, Range(0, 1000)] | None = None
-    hold: Hold | None = None
+    hold: Hold | Sequence[Hold] | None = None
     use_case_reserves: bool = True
 
     def __post_init__(self) -> None:
@@ -87,6 +75,7 @@ class Portfolio(Booking):
             raise ReservingError(f"allocate_by takes up to {MOST_SEGMENT_COLUMNS} distinct columns")
         if self.allocation_key and not self.allocate_by:
             raise ReservingError("allocation_key needs allocate_by")
+        check_holds(self.holds)
         if self.hold and self.rolling_origins:
             raise ReservingError(
                 "hold does not go with rolling_origins: each month has other origins than the "
@@ -98,9 +87,18 @@ class Portfolio(Booking):
                 "new accidents"
             )
 
+    @property
+    def holds(self) -> Sequence[Hold]:
+        return [self.hold] if isinstance(self.hold, Hold) else self.hold or []
+
     def hold_on(self, day: date) -> Hold | None:
-        """The hold that is in force. The reviewed month itself is fitted as any other."""
-        return self.hold if self.hold and self.hold.from_ < day else None
+        return in_force(self.holds, day)
+
+    def hold_released_on(self, day: date) -> Hold | None:
+        """Last month's hold, if this month no longer rests on its review."""
+        before = self.hold_on(month_before(day))
+        now = self.hold_on(day)
+        return None if before and now and before.from_ == now.from_ else before
 
     @cached_property
     def bookings(self) -> list[Booking]:

@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from reserving_lib._terms.portfolio import Hold
+from reserving_lib._terms.holds import Hold
 from reserving_lib._terms.stored import StoredSettings
 from tests.support.book import Book
 from tests.support.whole_book import put, total, unpaid

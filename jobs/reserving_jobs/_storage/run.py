@@ -82,7 +82,8 @@ class Run:
         now = datetime.now(UTC)
         name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
         selected = config.selected(portfolios)
-        holds = [config.portfolios[portfolio].hold_on(max(dates)) for portfolio in selected]
+        valued = {*dates, *map(month_before, dates)}
+        holds = [config.portfolios[name].hold_on(day) for name in selected for day in valued]
         run = cls(
             name,
             now,

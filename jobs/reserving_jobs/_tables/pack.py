@@ -92,8 +92,8 @@ LINKED = (
             "step",
             "TEXT",
             "expected_payments, actual_less_expected, new_accident_periods, re_estimation, "
-            "changed_assumptions, restated_history or, where currencies are converted, "
-            "exchange_rates.",
+            "changed_assumptions, restated_history, exchange_rates where currencies are "
+            "converted, or hold_released in a month that ends a hold.",
         ),
         number(
             "amount",

@@ -85,7 +85,7 @@ def _notes(fitted: Fitted, held: Held) -> Iterator[Note]:
         message = (
             f"{' and '.join(sorted(changed))} changed after the review of {reviewed_on}. That "
             "moves the fresh fit and the errors, but not the held reserve; to book it, "
-            "move hold.from"
+            "add a hold from this month, or end this one"
         )
         yield Note("warning", "hold_judgement", message)
 

@@ -12,7 +12,7 @@ from reserving_lib._internal import some
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")
 _SURPRISES = ("actual_less_expected", "re_estimation", "exchange_rates")
-_DECISIONS = ("changed_assumptions", "restated_history")
+_DECISIONS = ("hold_released", "changed_assumptions", "restated_history")
 TESTS = {
     "calendar_effects": "calendar effects",
     "correlated_factors": "correlated factors",

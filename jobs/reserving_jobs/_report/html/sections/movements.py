@@ -26,6 +26,7 @@ _STEPS = {
     "payments": "Paid on earlier accidents",
     "new_accident_periods": "New accidents",
     "re_estimation": "Re-estimation",
+    "hold_released": "Hold released",
     "changed_assumptions": "Changed assumptions",
     "restated_history": "Restated history",
     "exchange_rates": "Exchange rates",
