@@ -147,8 +147,8 @@ class Booking(Choice):
         lenders : sequence of Lender, optional
             Lines outside `paid` that `pattern_from` may name.
         skip_first_origin : bool, default False
-            Whether the history begins in the middle of each line's first origin. That origin then
-            serves only for the ages that no other has reached.
+            Whether the history begins in the middle of each line's first origin, the lenders' too.
+            That origin then serves only for the ages that no other has reached.
 
         Returns
         -------
@@ -163,9 +163,11 @@ class Booking(Choice):
         if incurred is not None:
             incurred = matching(paid, incurred, self.method)
         if skip_first_origin:
-            if incurred is not None:
-                incurred = skipping_first_origin(incurred, paid)
-            paid = skipping_first_origin(paid, paid)
+            paid, incurred = _skipping_first_origin(paid, incurred)
+            lenders = [
+                Lender(*_skipping_first_origin(each.paid, each.incurred), each.history_starts)
+                for each in lenders
+            ]
         if self.history_starts:
             paid, incurred = with_unknown_past(paid, incurred, self.history_starts)
         data = BookingData(
@@ -258,3 +260,9 @@ def book(
         berquist_sherman=berquist_sherman,
     )
     return booking.apply(triangle, exposure, incurred, counts=counts)
+
+
+def _skipping_first_origin(
+    paid: Triangle, incurred: Triangle | None
+) -> tuple[Triangle, Triangle | None]:
+    return skipping_first_origin(paid, paid), incurred and skipping_first_origin(incurred, paid)

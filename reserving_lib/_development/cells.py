@@ -269,7 +269,7 @@ class Cells:
 
     @cached_property
     def _uneven(self) -> dict[tuple[int, int], Uneven]:
-        return uneven_origins(self)
+        return uneven_origins(self, self.triangle)
 
     @cached_property
     def reshaped(self) -> Mask:
@@ -313,7 +313,7 @@ class Cells:
         """(lines, origins): the share of that usual origin which is reserved for."""
         share = np.broadcast_to(self.elapsed_share, self.present.shape).copy()
         for place, uneven in self._uneven.items():
-            share[place] = uneven.own.sum() / uneven.usual.sum()
+            share[place] = uneven.share
         return share
 
     @cached_property

@@ -21,7 +21,6 @@ _LACKING = 0.01
 class Located(Protocol):
     """What `Cells` has worked out by the time that it asks for these."""
 
-    triangle: Triangle
     ages: tuple[int, ...]
     open: Mask
     early: Mask
@@ -47,6 +46,11 @@ class Uneven:
     pattern: Array | None
     exposure_scale: float = 1.0
 
+    @property
+    def share(self) -> float:
+        """Its own accidents' ultimate over the usual ones'."""
+        return float(self.own.sum() / self.usual.sum())
+
     def shares(self, ages: Index, is_developing: Mask) -> Array:
         """At each age: its own accidents' cumulative amount over the usual ones'."""
         happened = self.usual.cumsum()[np.minimum(ages, len(self.usual)) - 1]
@@ -60,9 +64,11 @@ class Uneven:
         return np.where((usual > 0) & is_developing, timed, shares)
 
 
-def uneven_origins(cells: Located) -> dict[tuple[int, int], Uneven]:
-    """By (line, origin), where the triangle knows its accident months or its monthly pattern."""
-    triangle = cells.triangle
+def uneven_origins(cells: Located, triangle: Triangle) -> dict[tuple[int, int], Uneven]:
+    """By (line, origin), where the triangle knows its accident months or its monthly pattern.
+
+    triangle: that of the cells, or another with the same cells.
+    """
     known = provenance(triangle).accidents
     found: dict[tuple[int, int], Uneven] = {}
     if not known and not triangle.monthly_pattern:
@@ -79,7 +85,9 @@ def uneven_origins(cells: Located) -> dict[tuple[int, int], Uneven]:
                 if cells.open[line, origin]:
                     of_exposure = known[name].of_exposure if origin in unfinished else 1.0
                     place = line, origin
-                    found[place] = _scaled(cells, place, levels[origin], usual, of_exposure)
+                    found[place] = _scaled(
+                        cells, place, Uneven(levels[origin], usual, pattern, of_exposure)
+                    )
         elif pattern is not None:
             usual = cells.growth[line] ** (np.arange(length) / length)
             for origin in unfinished:
@@ -99,21 +107,20 @@ def _cut_short(levels: Array, usual: Array) -> list[int]:
     return [origin for origin, share in lacking.items() if share > _LACKING]
 
 
-def _scaled(
-    cells: Located, place: tuple[int, int], levels: Array, usual: Array, of_exposure: float
-) -> Uneven:
+def _scaled(cells: Located, place: tuple[int, int], unscaled: Uneven) -> Uneven:
+    usual, pattern = unscaled.usual, unscaled.pattern
     line, _ = place
     column = cells.latest_age[place]
     age = cells.ages[column]
-    own = levels[:age]
+    own = unscaled.own[:age]
     if not usual[:age].any():
         # Older origins had no accidents so early, so their factors know nothing of these.
         usual = np.full(len(usual), 1 / len(usual)) if own.any() else usual
     scale = divide(usual[:age].sum(), own.sum())
-    pattern = monthly_pattern_of(cells.triangle, line)
     # A stand-in is no amount of the origin's own.
     if pattern is not None and not cells.early[line, column]:
         paid = [origin_shape(pattern, months, age)[age] for months in (usual, own)]
         scale = paid[0] / paid[1] if min(paid) > 0 else scale
     own = own * scale
-    return Uneven(own, usual, pattern, divide(usual[:age].sum(), own.sum(), 1.0) * of_exposure)
+    exposure_scale = divide(usual[:age].sum(), own.sum(), 1.0) * unscaled.exposure_scale
+    return Uneven(own, usual, pattern, exposure_scale)

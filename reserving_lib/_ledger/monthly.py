@@ -91,14 +91,11 @@ class _Months:
     ) -> None:
         start = grid.starts[0]
         self.count = grid.now + 1 - start
-        rows = (mills != 0) & (entries.origin_month >= start)
-        line = entries.line[rows]
-        accident = entries.origin_month[rows] - start
-        lag = entries.month[rows] - start - accident
+        line, accident, lag, sums = _cells(entries, mills, start, self.count)
         self.firsts = np.full(lines, self.count)
         np.minimum.at(self.firsts, line, accident)
         unknown_months = max((first_known or start) - start, 0)
-        amounts = mills[rows] * (accident + lag >= unknown_months)
+        amounts = sums * (accident + lag >= unknown_months)
         by_month, by_lag = (
             np.bincount(line * self.count + position, amounts, lines * self.count)
             .reshape(lines, -1)
@@ -118,13 +115,9 @@ class _Months:
         smooth = self._smoothed_levels()
         own = self._iterated(smooth) if unknown_months else self._chain_ladder()
         own_shares = self._shares(own)
-        squares = [
-            _sum_of_squares(accident[line == n] * self.count + lag[line == n], amounts[line == n])
-            for n in range(lines)
-        ]
         fitted = own[line, accident] * own_shares[line, lag] * sign[line, 0]
-        products = np.bincount(line, amounts * fitted, lines)
-        self._dispersion = self._dispersion_of(own, own_shares, np.array(squares) - 2 * products)
+        squares_less_products = np.bincount(line, amounts * (amounts - 2 * fitted), lines)
+        self._dispersion = self._dispersion_of(own, own_shares, squares_less_products)
         own, smooth = (self._as_ultimates(levels) for levels in (own, smooth))
         weight = smooth.mean(axis=1, keepdims=True) * self._summed(self._shares(own)).clip(0)
         noise = _HALF_RELIABLE * self._dispersion[:, None]
@@ -198,9 +191,19 @@ class _Months:
         return np.divide(residual, size, out=np.zeros(len(size)), where=size > 0)
 
 
-def _sum_of_squares(cell: np.ndarray, amounts: np.ndarray) -> float:
-    sums = np.bincount(cell, amounts)
-    return float(sums @ sums)
+def _cells(entries: Entries, mills: np.ndarray, start: int, count: int) -> tuple[np.ndarray, ...]:
+    """The line, accident month, lag and sum of each cell that has an amount.
+
+    Whole mills sum exactly, so no figure depends on how the entries are ordered or split.
+    """
+    rows = (mills != 0) & (entries.origin_month >= start)
+    accident = entries.origin_month[rows].astype(np.int64) - start
+    lag = entries.month[rows] - start - accident
+    cells, cell_of_row = np.unique(
+        (entries.line[rows].astype(np.int64) * count + accident) * count + lag, return_inverse=True
+    )
+    sums = np.bincount(cell_of_row, mills[rows], len(cells))
+    return cells // count**2, cells // count % count, cells % count, sums
 
 
 def _sums(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from reserving_lib._triangles.monthly import accident_levels, monthly_pattern_of
 from reserving_lib._triangles.triangle import Triangle, provenance
 
 # Keeps an origin that should have paid everything spread over its months.
-_TRACE = 1e-9
+_TRACE = 1e-13
 _HALF_A_CENT = 0.005
 # Uneven accidents are a warning once they may move a line's reserve by this share of it, and by
 # twice the scatter of its payments.

@@ -38,12 +38,14 @@ def loss_ratios(fit: Fit) -> Table:
         sums = rows.estimates(np.where(counted, amounts, 0.0))
         return divide(sums, rows.amounts(premium * counted), np.nan)
 
+    # The prior is set against the same months of premium, so its ratio is the one that was given.
+    elapsed_prior = prior / cells.exposure_scale * cells.elapsed_share
     premiums = rows.amounts(premium)
     found = table(
         **rows.keys(),
         premium=np.where(premiums > 0, premiums, np.nan),
         ultimate=rows.estimates(ultimate),
         ultimate_loss_ratio=ratio(ultimate, fully_recorded),
-        prior_loss_ratio=ratio(prior * cells.accident_share * cells.sign[:, None], prior > 0),
+        prior_loss_ratio=ratio(elapsed_prior * cells.sign[:, None], prior > 0),
     )
     return found if volume.any() else found.slice(0, 0)

@@ -27,6 +27,7 @@ from reserving_lib._movements.comparing import SPANS, compare
 from reserving_lib._movements.month import Month
 from reserving_lib._portfolio.valuation import value
 from reserving_lib._triangles.calendar import month_number
+from reserving_lib._triangles.triangle import provenance, with_provenance
 from tests.support.whole_book import as_table, numbered
 
 DECEMBER = "2025-12-31"
@@ -197,3 +198,10 @@ def refusal(settings, payments, day=DECEMBER, warehouse="", **tables):
     except ReservingError as error:
         return str(error)
     return extracted.valued().failure
+
+
+def with_months_of(triangle, own):
+    """A triangle of one line that was made by hand, knowing the accident months of a ledger's."""
+    (name,), (own_name,) = triangle.lines, own.lines
+    triangle = replace(triangle, monthly_pattern={name: own.monthly_pattern[own_name]})
+    return with_provenance(triangle, accidents={name: provenance(own).accidents[own_name]})

@@ -10,7 +10,7 @@ import reserving_lib as rl
 from tests.support.book import payment
 from tests.support.data import total
 from tests.support.steady import INSTALMENTS, NEXT_YEAR, TRUE_RESERVE, steady
-from tests.support.valued import Extract, Together
+from tests.support.valued import Extract, Together, valued, with_months_of
 
 LAST_YEAR, OCTOBER = date(2024, 12, 31), date(2025, 10, 31)
 NOVEMBER, DECEMBER = date(2025, 11, 30), date(2025, 12, 31)
@@ -44,7 +44,10 @@ def noisy(line):
 
 
 def fitted(payments, day, **options):
-    """The chain ladder on a triangle that is summed one payment at a time."""
+    """The chain ladder on a triangle that is summed one payment at a time.
+
+    Only the shares of its newest origin's months come from a ledger.
+    """
     origins = day.year - 2019
     cells = np.where(np.add.outer(range(origins), range(origins)) < origins, 0.0, np.nan)
     for row in payments:
@@ -52,7 +55,13 @@ def fitted(payments, day, **options):
         if paid <= day:
             age = paid.year - accident.year + (paid.month > day.month)
             cells[accident.year - 2020, age] += float(row["amount"])
-    triangle = rl.Triangle.from_incremental(cells, calendar=rl.Calendar(first_age=day.month))
+    calendar = rl.Calendar(valuation_date=day, first_age=day.month)
+    triangle = rl.Triangle.from_incremental(
+        cells, origins=range(2020, day.year + 1), calendar=calendar
+    )
+    if day.month < 12:
+        book = valued(f'[portfolios.p]\nlines = ["{payments[0]["line"]}"]', payments, day)
+        triangle = with_months_of(triangle, book.valuation.fitted.paid)
     return rl.chain_ladder(triangle, **options)
 
 
@@ -187,7 +196,7 @@ def test_each_cause_lands_in_its_own_step(states):
     assert steps(states["changed"], "adjusted") == pytest.approx(adjusted)
     published = reserve(payments, NOVEMBER)
     for name, step, again in (
-        ("restated", "restated_history", reserve([*payments, BACKDATED], NOVEMBER)),
+        ("restated", "restated_history", reserve([*noisy("restated"), BACKDATED], NOVEMBER)),
         ("changed", "changed_assumptions", reserve(payments, NOVEMBER, tail=TAIL)),
     ):
         found = steps(states["changed"], name)

@@ -15,6 +15,7 @@ from reserving_lib._development.given_pattern import GivenPattern, given_pattern
 from reserving_lib._development.inflation import Inflation
 from reserving_lib._development.selection import Selected, Selections
 from reserving_lib._development.tail import ChosenTails, Tails
+from reserving_lib._development.uneven import uneven_origins
 from reserving_lib._methods.blend.errors import BlendErrors
 from reserving_lib._methods.blend.model import ON_INCURRED, BlendData, BlendModel
 from reserving_lib._methods.blend.pool import Pools, pools_of
@@ -116,8 +117,9 @@ def blend(
         factor = provenance(paid).borrowed[paid.lines[line]].factor
         lent[line, : len(factor)] = factor
     amounts = None if incurred is None else _aligned_amounts(cells, incurred)
+    months = uneven_origins(cells, incurred) if incurred and provenance(incurred).accidents else {}
     given = BlendData(
-        cells, selected, amounts, volume, has_premium, pools, benchmark_shares, own, lent
+        cells, selected, amounts, volume, has_premium, pools, benchmark_shares, own, lent, months
     )
     model = BlendModel(given)
 

@@ -3,7 +3,7 @@
 "The reserve" in docs/blend.md has the formulas.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from reserving_lib._base.types import Array, Index, Mask, at_age, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.selection import Selected
+from reserving_lib._development.uneven import Uneven
 from reserving_lib._methods.blend.estimates import (
     Estimate,
     PastMoves,
@@ -51,6 +52,7 @@ class BlendData:
     """What the model is fitted to.
 
     incurred: cumulative amounts in the sign of `cells.values`, with NaN where unknown.
+    incurred_months: the origins that are uneven by the incurred amounts' own months.
     has_premium: the lines whose volumes are from the exposure, and not smoothed amounts.
     benchmark: (lines, ages) cumulative shares.
     own: (lines, ages) the steps up to the end of the pattern, before any tail.
@@ -66,6 +68,7 @@ class BlendData:
     benchmark: Array | None
     own: Mask
     lent: Array
+    incurred_months: Mapping[tuple[int, int], Uneven]
 
 
 class BlendModel:
@@ -106,16 +109,29 @@ class BlendModel:
         self.unseen: Mask = (paid.count == 0) & ~outside.known & (self.factor == 1)
         self.paid_share: Array = np.ones(cells.shape[0])
 
-        self.estimates: list[Estimate] = list(self._estimates_of(paid, self.shares))
+        self.estimates: list[Estimate] = list(
+            self._estimates_of(paid, self.shares, given.volume, self.elapsed)
+        )
         if given.incurred is not None:
             self.estimates += self._on_incurred(given.incurred)
         self._weigh()
 
-    def _estimates_of(self, steps: BlendSteps, shares: Array) -> tuple[Estimate, Estimate]:
-        cells = self.cells
-        volume = self._given.volume
-        least = least_developed(cells, self.is_alone)
-        return estimates_of(cells, steps, shares, volume, self.elapsed, self.shape, least)
+    def _estimates_of(
+        self, steps: BlendSteps, shares: Array, volume: Array, elapsed: Array
+    ) -> tuple[Estimate, Estimate]:
+        least = least_developed(self.cells, self.is_alone)
+        return estimates_of(self.cells, steps, shares, volume, elapsed, self.shape, least)
+
+    def _incurred_volume_and_elapsed(self) -> tuple[Array, Array]:
+        """Incurred amounts come sooner, so missing months have cost them more than the paid."""
+        volume = self._given.volume.copy()
+        elapsed = self.elapsed.copy()
+        for place, uneven in self._given.incurred_months.items():
+            if self.cells.reshaped[place] and uneven.own.any():
+                elapsed[place] = uneven.share
+                if self._given.has_premium[place[0]]:
+                    volume[place] *= uneven.exposure_scale / self.cells.exposure_scale[place]
+        return volume, elapsed
 
     def _on_incurred(self, incurred: Array) -> list[Estimate]:
         """As estimates of what is paid by the pattern's end, when some case reserves are open."""
@@ -127,7 +143,9 @@ class BlendModel:
         outside = Outside.of_pools(steps.log_factors(), given.pools)
         factor, _ = steps.shrunk(outside)
         shares = shares_of(np.where(given.own, factor, 1.0))
-        chain_ladder, cape_cod = self._estimates_of(steps, shares)
+        chain_ladder, cape_cod = self._estimates_of(
+            steps, shares, *self._incurred_volume_and_elapsed()
+        )
 
         has_factor = kept.any(axis=1) | outside.known
         lacks_factor = (cells.future & (given.own & ~has_factor)[:, None]).any(axis=2)
