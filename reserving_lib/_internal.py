@@ -31,6 +31,7 @@ from reserving_lib._portfolio.verdicts import (
     place_in_words,
 )
 from reserving_lib._results.diagnostics import recorded_link_ratios
+from reserving_lib._terms.holds import Hold, hold_in_force, last_hold_begun
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Comparison, Grain, Portfolio
 from reserving_lib._terms.stored import SETTINGS_VERSION, StoredSettings, as_json

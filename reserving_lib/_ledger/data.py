@@ -54,6 +54,7 @@ class Data:
     paid_by_currency: the latest amounts before they are converted, if they are.
     accident_lags: for underwriting origins, when their policies' accidents happen.
     has_case_reserves: whether the portfolio has a source of them, be they sound or not.
+    still_held: in a month that releases a hold, the same data as if that hold went on.
     premiums: by (line, month), if a booked method takes exposure.
     by_payment_date: the entries by their month of payment, if some are by that of booking.
     """
@@ -75,6 +76,7 @@ class Data:
     accident_lags: AccidentLags | None = None
     has_case_reserves: bool = True
     review: Review | None = None
+    still_held: Data | None = None
     premiums: np.ndarray | None = None
     by_payment_date: Entries | None = None
 

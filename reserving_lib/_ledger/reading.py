@@ -42,6 +42,11 @@ def data_on(
     with_cases = with_cases and ledger.has_case_reserves(terms.portfolio)
     reading = _Reading(ledger, terms, day, with_cases, rates_of or day)
     today = reading.data()
+    if released := terms.portfolio.hold_released_on(day):
+        portfolio = replace(today.portfolio, hold=replace(released, until=None))
+        going_on = replace(today, portfolio=portfolio)
+        reviewed = replace(reading, day=released.from_)
+        today = replace(today, still_held=_with_review(going_on, reviewed))
     hold = terms.portfolio.hold_on(day)
     return _with_review(today, replace(reading, day=hold.from_)) if hold else today
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from reserving_lib._movements.holds import hold_released
 from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._movements.revaluing import Revaluation
 
@@ -80,6 +81,9 @@ def gross_movements(then: Month, now: Month, revaluation: Revaluation | None) ->
         "changed_assumptions": by_settings + by_judgement + revision * ~is_re_estimation,
         "restated_history": at_old_rates - under_new_settings,
     }
+    if (released := hold_released(then, now, places)) is not None:
+        steps["hold_released"] = released
+        steps["changed_assumptions"] = steps["changed_assumptions"] - released
     if not np.isnan(now.opening["reserve_at_old_rates"]).all():
         steps["exchange_rates"] = start - at_old_rates
     by_place = ByPlace(places, steps).summed(origins=then.rolls or now.rolls)

@@ -44,14 +44,14 @@ def check_holds(holds: Sequence[Hold]) -> None:
             raise ReservingError(f"hold: two entries start on {day}; keep one")
 
 
-def last_begun(holds: Sequence[Hold], day: date) -> Hold | None:
+def last_hold_begun(holds: Sequence[Hold], day: date) -> Hold | None:
     begun = [hold for hold in holds if hold.takes_over <= day]
     return max(begun, key=lambda hold: hold.takes_over, default=None)
 
 
-def in_force(holds: Sequence[Hold], day: date) -> Hold | None:
+def hold_in_force(holds: Sequence[Hold], day: date) -> Hold | None:
     """A reviewed month is fitted as any other. When a hold ends, no earlier one comes back."""
-    hold = last_begun(holds, day)
+    hold = last_hold_begun(holds, day)
     if hold is None or hold.from_ == day or (hold.until and hold.until < day):
         return None
     return hold

@@ -11,7 +11,7 @@ from reserving_lib._base.options import Range
 from reserving_lib._booking.booking import Booking
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
-from reserving_lib._terms.holds import Hold, check_holds, in_force
+from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
 from reserving_lib._terms.parts import REST, Part, check_parts
 from reserving_lib._terms.treaties import Treaty, check_treaties
 from reserving_lib._triangles.calendar import Calendar, month_before, month_number
@@ -92,7 +92,7 @@ class Portfolio(Booking):
         return [self.hold] if isinstance(self.hold, Hold) else self.hold or []
 
     def hold_on(self, day: date) -> Hold | None:
-        return in_force(self.holds, day)
+        return hold_in_force(self.holds, day)
 
     def hold_released_on(self, day: date) -> Hold | None:
         """Last month's hold, if this month no longer rests on its review."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from reserving_jobs._review import choices
-from reserving_jobs._review.dated_entries import PENDING, DatedEntries, TomlEntry, content, is_draft
-from reserving_jobs._review.judgement import KINDS, Judgement
+from reserving_jobs._review import choices, holds
+from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry, content, is_draft
+from reserving_jobs._review.judgement import KINDS, Judgement, as_entries
 from reserving_jobs._review.portfolio import Place, ValuedPart
 from reserving_lib import METHODS, ReservingError
 
@@ -52,13 +52,13 @@ def applied(action: Action, judgement: Judgement, place: Place, part: ValuedPart
 
 
 def _held(judgement: Judgement, keep: str) -> Judgement:
-    """Asking for the same hold again takes it back."""
-    if not judgement.reviewed.is_of_a_close:
+    """Holds from this month, or without `keep` ends the hold. Asking again takes that back."""
+    day = judgement.reviewed.day
+    if day is None or not judgement.reviewed.is_of_a_close:
         raise ReservingError("a hold is for the later months of a close")
-    wanted = {"from": judgement.reviewed.day, "keep": keep}
-    holds = judgement.hold or {}, judgement.saved.get("hold", {})
-    is_there = any(wanted.items() <= hold.items() for hold in holds)
-    return replace(judgement, hold=None if is_there else wanted | {"comment": PENDING})
+    saved = as_entries(judgement.saved.get("hold"))
+    wanted = holds.started(saved, day, keep) if keep else holds.ended(saved, day)
+    return replace(judgement, holds=None if wanted in (saved, judgement.holds) else wanted)
 
 
 def origins_of(part: ValuedPart, line: str) -> list[str]:

@@ -58,13 +58,13 @@ def _of_booking(booking: Booking, kind: str) -> Any:
 class Judgement:
     """saved: the settings without the changes. changes: the new entries, by part and kind.
 
-    hold: a new one, in place of any that is saved.
+    holds: the whole list, if it differs from the saved one.
     """
 
     reviewed: ReviewedPortfolio
     saved: Settings
     changes: Mapping[tuple[str, str], list[TomlEntry]] = field(default_factory=dict)
-    hold: TomlEntry | None = None
+    holds: list[TomlEntry] | None = None
 
     def entries(self, place: Place, kind: str) -> DatedEntries:
         found = self.changes.get((place.part, kind), self._saved_entries(place.part, kind))
@@ -83,7 +83,7 @@ class Judgement:
         Parts inherit the judgement of `rest`. A change of that is meant for `rest` alone, so a part
         that it would reach is given what it had as its own.
         """
-        writes: dict[KeyPath, Written] = {("hold",): self.hold} if self.hold else {}
+        writes: dict[KeyPath, Written] = {} if self.holds is None else {("hold",): self.holds}
         writes |= {path_of(part, kind): entries for (part, kind), entries in self.changes.items()}
         if len(self._saved_bookings) == 1:
             return writes

@@ -13,6 +13,7 @@ from reserving_jobs._report.html.triangles import Button, Cell, TriangleRow, tri
 from reserving_jobs._review.choices import method_name
 from reserving_jobs._review.dated_entries import PENDING, content, date_of, is_draft
 from reserving_jobs._review.factors import Factors
+from reserving_jobs._review.holds import is_ended, later_hold
 from reserving_jobs._review.judgement import KINDS
 from reserving_jobs._review.methods import methods_context
 from reserving_jobs._review.portfolio import Figures, Row, TriangleCell
@@ -65,7 +66,8 @@ def of_the_judgement(view: View) -> Panels:
         "hold": render(
             "review/hold.html",
             reviewed=view.judgement.reviewed,
-            hold=view.judgement.settings.get("hold"),
+            hold=later_hold(view.judgement),
+            is_ended=is_ended(view.judgement),
         ),
         "factors": render(
             "review/factors.html",

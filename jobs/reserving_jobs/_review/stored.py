@@ -84,8 +84,8 @@ class StoredPortfolio:
         changed += needs.lacks(Needs.of(self._portfolio))
         if not set(needs.lines) <= set(self.lines):
             changed.append("lines")
-        hold = self._portfolio.hold_on(self._day)
-        if hold and hold.from_ < self._ledger.sources.first_date:
+        holds = self._portfolio.hold_on(self._day), self._portfolio.hold_released_on(self._day)
+        if any(hold and hold.from_ < self._ledger.sources.first_date for hold in holds):
             changed.append("hold")
         return changed
 

@@ -216,6 +216,18 @@ ROLL_FORWARD = published(
         "If currencies are converted: the opening reserve at its own month's exchange rates.",
         since=2,
     ),
+    Column(
+        "put_off",
+        "DOUBLE PRECISION",
+        "Under a hold: a fresh fit with the review's judgement, less the held reserve.",
+        since=3,
+    ),
+    Column(
+        "hold_released",
+        "DOUBLE PRECISION",
+        "If last month's hold ends: what that adds to the reserve.",
+        since=3,
+    ),
     replace(number("new_reserve", "Reserved for the month's own accidents."), since=3),
     replace(number("year_paid", "Paid on the accidents of the last twelve months."), since=3),
     replace(number("year_reserve", "Reserved for them."), since=3),

@@ -15,6 +15,7 @@ import pyarrow as pa
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._portfolio.accident_months import developed, months_since, reserve_by_month
 from reserving_lib._portfolio.fitting import Fitted, FittedPart, fit_parts, reserves, summed
+from reserving_lib._portfolio.hold_gap import put_off
 from reserving_lib._portfolio.underwriting import month_and_year, next_month
 from reserving_lib._triangles.calendar import month_before, month_end
 from reserving_lib._triangles.triangle import Triangle, latest_amounts
@@ -119,6 +120,20 @@ def _by_accident(fitted: Fitted, unchanged: Mapping[str, FittedPart]) -> dict[st
     }
 
 
+def _held(fitted: Fitted) -> dict[str, np.ndarray]:
+    if fitted.portfolio.hold_on(fitted.grid.valuation_date) is None:
+        return {}
+    return {"put_off": put_off(fitted, fitted.fitted_parts)}
+
+
+def _released(fitted: Fitted, unchanged: Mapping[str, FittedPart]) -> dict[str, np.ndarray]:
+    """What last month's hold would put off today, less what a hold that follows it does."""
+    if fitted.still_held is None or unchanged is fitted.fitted_parts:
+        return {}
+    released = put_off(fitted.still_held, unchanged) - put_off(fitted, fitted.fitted_parts)
+    return {"hold_released": released}
+
+
 def _opening(opening: Opening) -> pa.Table:
     fitted = opening.at_new_rates
     as_published = opening.at_old_rates
@@ -126,6 +141,7 @@ def _opening(opening: Opening) -> pa.Table:
     try:
         if (reserve := reserves(fitted.booked)) is not None:
             columns = {"reserve": reserve, "expected_month": _expected_month(fitted)}
+            columns |= _held(fitted)
             if as_published and (before := reserves(as_published.booked)) is not None:
                 columns["reserve_at_old_rates"] = before
     except ReservingError as error:
@@ -140,14 +156,16 @@ def _opening(opening: Opening) -> pa.Table:
 
 
 def _unchanged(fitted: Fitted) -> Mapping[str, FittedPart] | None:
-    """Today's parts under last month's judgement; None if that cannot be applied."""
+    """Today's parts under last month's judgement and hold; None if that cannot be applied."""
     day = fitted.grid.valuation_date
     last_month = month_before(day)
     bookings = fitted.portfolio.bookings
-    if all(repr(booking.on(last_month)) == repr(booking.on(day)) for booking in bookings):
+    is_same = all(repr(booking.on(last_month)) == repr(booking.on(day)) for booking in bookings)
+    if is_same and fitted.still_held is None:
         return fitted.fitted_parts
+    data = fitted.still_held or fitted
     try:
-        return fit_parts(fitted, fitted.portfolio, last_month)
+        return fit_parts(data, data.portfolio, last_month)
     except ReservingError as error:
         log.info("%s cannot be valued under the judgement of the month before: %s", day, error)
         return None
@@ -172,6 +190,8 @@ def roll_forward(opening: Opening | None, closing: Fitted) -> pa.Table:
         expected_month=_expected_month(closing),
         expected_year=closing.booked.payments_within(12),
         **_by_accident(closing, parts),
+        **_held(closing),
+        **_released(closing, parts),
     )
     sides = [rows] if opening is None else [rows, _opening(opening)]
     return pa.concat_tables(sides, promote_options="default")
