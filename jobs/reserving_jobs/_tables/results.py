@@ -152,7 +152,8 @@ RESULTS = (
         Column(
             "restated",
             "BOOLEAN",
-            "Whether Berquist-Sherman, inflation or an estimated unknown past changed its amounts.",
+            "Whether its amounts are not those of the published triangle: through "
+            "Berquist-Sherman, inflation, an estimated unknown past or late booking.",
         ),
         Column("lender", "TEXT", "The line whose pattern it borrows; null if it has its own."),
         since=3,
