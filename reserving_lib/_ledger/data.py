@@ -56,6 +56,7 @@ class Data:
     has_case_reserves: whether the portfolio has a source of them, be they sound or not.
     still_held: in a month that releases a hold, the same data as if that hold went on.
     premiums: by (line, month), if a booked method takes exposure.
+    volumes: the exposure's by (line, month), with NaN where it has none.
     by_payment_date: the entries by their month of payment, if some are by that of booking.
     """
 
@@ -79,6 +80,7 @@ class Data:
     still_held: Data | None = None
     premiums: np.ndarray | None = None
     by_payment_date: Entries | None = None
+    volumes: np.ndarray | None = None
 
     def require(self, name: Input) -> None:
         if name in self.lacks:

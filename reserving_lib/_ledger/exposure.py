@@ -99,6 +99,10 @@ class ExposureRows:
         volume, prior = np.nan_to_num(self._monthly(grid))
         return np.where(volume.any(axis=1, keepdims=True), volume, np.abs(prior))
 
+    def volumes(self, grid: Grid) -> np.ndarray:
+        """By (line, month); NaN where there is none."""
+        return self._monthly(grid)[0]
+
     def _monthly(self, grid: Grid) -> np.ndarray:
         """By (measure, line, month up to the valuation). Each row is spread evenly over its months.
 

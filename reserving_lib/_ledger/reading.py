@@ -162,6 +162,7 @@ class _Reading:
             accident_lags=lags,
             has_case_reserves=self.ledger.has_case_reserves(portfolio),
             premiums=premiums,
+            volumes=self.ledger.exposure.volumes(grid) if exposure else None,
         )
         if not portfolio.parts:
             return data

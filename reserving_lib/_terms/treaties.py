@@ -11,6 +11,7 @@ from reserving_lib._base.options import Range
 Amount = Annotated[float, Range(0)]
 Positive = Annotated[float, Range(0, above=True)]
 Ratio = Annotated[float, Range(0, 1)]
+Rate = Annotated[float, Range(0, 10)]
 _OF_EVERY_KIND = (
     *("kind", "name", "lines", "parts"),
     *("accidents_from", "accidents_until", "origins_from", "origins_until"),
@@ -20,6 +21,7 @@ _OF_KIND = {
     "excess_of_loss": (
         *("retention", "limit", "share", "by", "event_column"),
         *("aggregate_deductible", "reinstatements", "same_tower"),
+        *("premium", "reinstatement_rates"),
     ),
     "stop_loss": ("retention", "limit", "retention_ratio", "limit_ratio", "share"),
     "net_ratio": ("ratios",),
@@ -44,6 +46,8 @@ class Treaty:
     event_column: str | None = None
     aggregate_deductible: Amount | None = None
     reinstatements: Annotated[int, Range(0)] | None = None
+    premium: Positive | None = None
+    reinstatement_rates: Rate | Sequence[Rate] | None = None
     same_tower: bool | None = None
     retention_ratio: Annotated[float, Range(0, 10)] | None = None
     limit_ratio: Annotated[float, Range(0, 10, above=True)] | None = None
@@ -62,12 +66,26 @@ class Treaty:
             raise ReservingError("give either limit or limit_ratio")
         if self.reinstatements is not None and self.limit is None:
             raise ReservingError("reinstatements need a limit")
+        self._check_reinstatement_premiums()
         if self.event_column is not None and self.by != "event":
             raise ReservingError('event_column goes with by = "event"')
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise ReservingError(f"it ends on {self.last_day}, before it starts")
         if self.lines == () or self.parts == ():
             raise ReservingError("lines and parts must name at least one; leave them out for all")
+
+    def _check_reinstatement_premiums(self) -> None:
+        rates = self.reinstatement_rates
+        if (rates is None) != (self.premium is None):
+            raise ReservingError("give premium and reinstatement_rates together")
+        if rates is not None and (self.limit is None or self.reinstatements == 0):
+            raise ReservingError("reinstatement_rates need a limit that can be reinstated")
+        if isinstance(rates, Sequence) and len(rates) != self.reinstatements:
+            count = "unlimited" if self.reinstatements is None else self.reinstatements
+            raise ReservingError(
+                f"reinstatement_rates lists {len(rates)}, and the reinstatements are {count}: "
+                "give a rate for each, or one number for all"
+            )
 
     @property
     def first_day(self) -> date | None:
@@ -95,6 +113,10 @@ class Treaty:
 
     @property
     def has_aggregate_terms(self) -> bool:
+        return self.limits_the_year or self.premium is not None
+
+    @property
+    def limits_the_year(self) -> bool:
         limited = bool(self.aggregate_deductible) or self.reinstatements is not None
         return limited or self.kind == "stop_loss"
 

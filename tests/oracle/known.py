@@ -40,9 +40,6 @@ FAULTS = {
         "borrowed_pattern + rolling + January|May": "gross cdr",
         "season + salvage + quarterly + January": "cdr",
     },
-    "A rolling origin's premium is spread evenly over its months, and so over treaty years": {
-        "rolling + stop_loss": "net_steps",
-    },
     "An origin's reserve of a year ago is taken to be in the currencies of its payments": {
         "currency + storm": "cdr",
     },
@@ -86,16 +83,6 @@ FAULTS = {
     "Where a layer changes inside an origin, some of an adjustment is ceded to it": {
         "adjustment + changed_layer": "net",
     },
-    "A treaty on some months of an origin is paid out as the whole origin is": {
-        "changed_layer + allocation|quarterly|currency": "net_cashflows",
-        "changed_share + borrowed_pattern|large_claims|growth|layer": "net_cashflows",
-    },
-    "No rule says which months of a year bear its deductible; the oracle shares it by amounts": {
-        "changed_share + aggregate_deductible": "net",
-    },
-    "An open underwriting year's accidents so far are set against all its written premium": {
-        "underwriting + stop_loss": "net",
-    },
     "Unexpired risk is taken out by one model of the whole line's gross payments": {
         "underwriting + storm": "gross cdr",
         "underwriting + large_claims": "cashflows",
@@ -103,9 +90,6 @@ FAULTS = {
     },
     "A young line does not borrow its lender's times from inception to accident": {
         "underwriting + borrowed_pattern": "gross steps",
-    },
-    "A stop loss blocks the close of a line that has no premium in the newest year": {
-        "stop_loss + stops + January": "close",
     },
 }
 

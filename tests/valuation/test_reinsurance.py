@@ -293,17 +293,6 @@ def test_doubtful_net_figures_are_flagged():
     assert found["net_above_gross"] in book.value("SELECT max(note) FROM reserving.net_reserves")
 
 
-def test_a_year_near_its_bound_is_flagged_and_keeps_half_its_error():
-    rows = random_claims(4, 900)
-    ultimate = total(valued(MOTOR, rows), "reserves", "ultimate", origin="2025")
-    treaty = {"kind": "stop_loss", "retention": ultimate, "accidents_from": date(2025, 1, 1)}
-    book = valued(MOTOR + programme(treaty), rows)
-    gross, net = (total(book, v, "se", level="origin", origin="2025") for v in ("msep", "net_msep"))
-    assert ceded(book) == pytest.approx((0, 0), abs=1e-6)
-    assert net == pytest.approx(gross / 2)
-    assert f" {gross / (2 * np.pi) ** 0.5:,.0f}" in notes(book)["aggregate_near_bound"]
-
-
 @pytest.mark.parametrize(
     ("treaties", "message"),
     [

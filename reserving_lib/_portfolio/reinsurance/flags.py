@@ -7,13 +7,11 @@ import numpy as np
 
 from reserving_lib._base.errors import some
 from reserving_lib._ledger.notes import Note
-from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms
+from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
 from reserving_lib._terms.treaties import Treaty, labels
 from reserving_lib._triangles.triangle import Triangle
 
 _CENT = 0.01
-# Valuing a year at its mean matters once it is off by this share of that year's error.
-_MATERIAL = 0.05
 # Two fits differ a little by chance. Below this share of a line's reserve that is only noted.
 _OF_THE_RESERVE = 0.005
 
@@ -32,7 +30,7 @@ def of_order(treaties: Sequence[Treaty]) -> Iterator[Note]:
             yield Note("warning", "tower_unstated", message)
     for place, (name, treaty) in enumerate(named):
         later = [t for t in treaties[place + 1 :] if t.is_layer and not t.same_tower]
-        if treaty.is_layer and treaty.has_aggregate_terms and later:
+        if treaty.is_layer and treaty.limits_the_year and later:
             message = f"later layers see each claim as if {name!r} had no aggregate terms"
             yield Note("info", "aggregate_terms_unseen", message)
 
@@ -54,16 +52,15 @@ def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> I
         yield Note("warning", "layer_below_case_reserves", message)
 
 
-def of_year(name: str, year: str, terms: YearlyTerms, mean: float, error: float) -> Iterator[Note]:
-    """Warns where valuing a treaty year at its mean differs much from its expected recovery."""
-    at_mean = float(terms.ceded(mean))
-    on_average = terms.mean_ceded(mean, error)
-    if abs(on_average - at_mean) > max(_MATERIAL * error, 1.0):
+def of_years(name: str, years: Sequence[TreatyYear]) -> Iterator[Note]:
+    """Warns where open years can be valued only at their mean."""
+    starts = [f"{year.start:%Y-%m}" for year in years if not year.has_error]
+    if starts:
         message = (
-            f"{name!r} is valued at the mean, where the year from {year} cedes {at_mean:,.0f}. "
-            f"That mean is near a bound: over a normal distribution it would be {on_average:,.0f}"
+            f"the method gives no error, so {name!r} is valued at the mean in the years from "
+            f"{some(starts)}; near a bound its expected recovery differs from that"
         )
-        yield Note("warning", "aggregate_near_bound", message)
+        yield Note("warning", "aggregate_at_mean", message)
 
 
 def of_reserves(paid: Triangle, gross: np.ndarray, net: np.ndarray) -> Iterator[Note]:

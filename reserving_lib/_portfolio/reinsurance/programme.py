@@ -8,18 +8,21 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import divide
-from reserving_lib._booking.weighting import weighted_sum
 from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.splitting import Split
-from reserving_lib._portfolio.fitting import Fitted, summed
+from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.reinsurance import flags
-from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms
+from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms, YearSum
 from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain
 from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._portfolio.reinsurance.spans import Spans
+from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
+from reserving_lib._portfolio.reinsurance.year_errors import YearErrors, combined
 from reserving_lib._results.result import Result
 from reserving_lib._terms.treaties import Treaty, labels
 from reserving_lib._triangles.labels import Period
+
+_CENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,14 @@ class Net:
 
     `ceded` has an array of (2, lines, origins) for each treaty: what it has recovered so far, and
     its part of the reserve.
+    `reshared` is by (line, origin): what sharing a year's terms anew adds to the net reserve.
     """
 
     result: Result
     ceded: Mapping[str, np.ndarray]
     notes: Sequence[Note]
+    years: Sequence[TreatyYear] = ()
+    reshared: np.ndarray | float = 0.0
 
 
 def net_of_treaties(fitted: Fitted, split: Split) -> Net:
@@ -42,7 +48,8 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
     for place, name in enumerate(labels(treaties)):
         taken = retained.cede(place, name).sum(axis=(0, 1))
         ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
-    return Net(retained.result(), ceded, [*flags.of_order(treaties), *retained.notes])
+    notes = [*flags.of_order(treaties), *retained.notes]
+    return Net(retained.result(), ceded, notes, retained.years, retained.reshared)
 
 
 class _Retained:
@@ -61,6 +68,8 @@ class _Retained:
         self._gross = [part.result for part in fitted.fitted_parts.values()]
         self._chains: list[Chain] = [() for _ in self._spans.starts]
         self.notes: list[Note] = []
+        self.years: list[TreatyYear] = []
+        self.reshared = np.zeros(self._spans.shape[2:])
         self._shares: dict[Result, np.ndarray] = {}
         self._settings = [part.settings for part in fitted.fitted_parts.values()]
         self._kept = np.ones(self._spans.shape)
@@ -95,16 +104,20 @@ class _Retained:
         if treaty.is_layer or treaty.kind == "quota_share":
             for span in np.flatnonzero(in_force):
                 self._chains[span] += (place,)
+        in_cases = None
         if treaty.is_layer:
-            taken, moves = self._layer(treaty, name, in_force)
+            taken, moves, in_cases = self._layer(treaty, name, in_force)
         else:
             share = scope * self._share_of(treaty, name, scope)
             taken = self._amounts * share[..., None]
             moves = {result: -weight * share for result, weight in self._weights.items()}
             if treaty.kind != "stop_loss":
                 self._kept = self._kept * (1 - share)
-        if treaty.has_aggregate_terms:
-            self._apply_yearly_terms(treaty, name, scope, taken, moves)
+        if treaty.has_aggregate_terms and in_force.any():
+            years = self._years(treaty, name, scope, taken, moves, in_cases)
+            for year, spans in years:
+                self._apply_terms(year, spans, taken, moves)
+            self.notes += flags.of_years(name, [year for year, _ in years])
         for result, move in moves.items():
             self._weights[result] = self._weights[result] + move
         self._amounts = _added(self._amounts, -taken)
@@ -126,8 +139,8 @@ class _Retained:
 
     def _layer(
         self, treaty: Treaty, name: str, in_force: np.ndarray
-    ) -> tuple[np.ndarray, dict[Result, np.ndarray]]:
-        """What a layer takes, and how it changes each result's weight in the retained error.
+    ) -> tuple[np.ndarray, dict[Result, np.ndarray], np.ndarray]:
+        """What a layer takes, how it changes each result's weight, and the case reserves in it.
 
         It takes its recoveries so far, and the reserve before it less the reserve after it.
         """
@@ -152,63 +165,81 @@ class _Retained:
             reserve = taken[..., 1:].sum()
             in_cases = (incurred - paid).sum()
             self.notes += flags.of_layer(name, was_reached, float(reserve), float(in_cases))
-        return taken, moves
+        return taken, moves, incurred - paid
 
-    def _apply_yearly_terms(
+    def _years(
         self,
         treaty: Treaty,
         name: str,
         scope: np.ndarray,
         taken: np.ndarray,
         moves: dict[Result, np.ndarray],
-    ) -> None:
-        """Cuts `taken` and `moves` down to what each treaty year cedes."""
-        errors = {result: _errors(result) for result in moves}
-        for year, spans in self._spans.years_of(treaty).items():
-            terms = YearlyTerms.of(treaty, self._premium(treaty, name, scope, spans))
-            amounts = taken[spans].sum(axis=(0, 1, 2, 3))
-            # The year's error is the plain sum of its origins' errors, as if they moved together.
-            moved = (float((move[spans] * errors[result]).sum()) for result, move in moves.items())
-            error = abs(sum(moved))
-            taken[spans] *= terms.ceded_shares(amounts)
-            for move in moves.values():
-                move[spans] *= terms.slope(float(amounts.sum()), error)
-            self.notes += flags.of_year(name, year, terms, float(amounts.sum()), error)
+        in_cases: np.ndarray | None,
+    ) -> list[tuple[TreatyYear, np.ndarray]]:
+        """Each year of the treaty, with its spans."""
+        errors = YearErrors(self._fitted, {result: -move for result, move in moves.items()}, taken)
+        of_origins = self._reserve_shares((), 0)
+        years = []
+        for start, spans in self._spans.years_of(treaty).items():
+            amounts = taken[spans].sum(axis=(0, 1))
+            premium = self._premium(treaty, name, scope, spans, amounts)
+            reserves = amounts[..., 1:].sum(axis=(1, 2))
+            error = errors.of(spans, of_origins[spans].sum(axis=0))
+            subject = YearSum.of(float(amounts[..., 0].sum()), float(reserves.sum()), error)
+            cases = None
+            if in_cases is not None and self._fitted.incurred is not None:
+                cases = float(in_cases[spans].sum())
+            has_error = not (errors.unknown & (np.abs(reserves) > _CENT)).any()
+            terms = YearlyTerms.of(treaty, premium)
+            years.append((TreatyYear(name, treaty, start, terms, subject, cases, has_error), spans))
+        return years
 
-    def _premium(self, treaty: Treaty, name: str, scope: np.ndarray, spans: np.ndarray) -> float:
-        """The covered lines' premium so far in these spans, less what earlier shares cede."""
+    def _apply_terms(
+        self,
+        year: TreatyYear,
+        spans: np.ndarray,
+        taken: np.ndarray,
+        moves: dict[Result, np.ndarray],
+    ) -> None:
+        """Cuts `taken` and `moves` down to what this year cedes.
+
+        At any time, all of the year's amounts so far are ceded in the same share. So an origin's
+        ceded ultimate stays as it is while the year pays what was expected.
+        """
+        self.years.append(year)
+        if not year.treaty.limits_the_year:
+            return
+        amounts = taken[spans]
+        shares = year.terms.ceded_shares(amounts.sum(axis=(0, 1, 2, 3)), year.subject.variation)
+        taken[spans] = np.diff(amounts.cumsum(axis=4) * shares, prepend=0.0)
+        self.reshared += amounts[..., 0].sum(axis=(0, 1)) * max(shares[0] - shares[-1], 0.0)
+        ceded_error = year.terms.ceded_error(year.subject)
+        for move in moves.values():
+            move[spans] *= ceded_error
+
+    def _premium(
+        self, treaty: Treaty, name: str, scope: np.ndarray, spans: np.ndarray, amounts: np.ndarray
+    ) -> float:
+        """The covered lines' premium earned in these spans, less what earlier shares cede.
+
+        amounts: by (line, origin, period), what the treaty sees in them.
+        """
         if not treaty.needs_premium:
             return 0.0
-        exposure = self._fitted.exposure
-        paid = self._fitted.paid
-        if exposure is None or exposure.volume is None:
+        if (earned := self._spans.earned_premiums) is None:
             lack = self._fitted.lacks.get("exposure")
             raise ReservingError(f"reinsurance {name!r} needs premiums: {lack}")
-        shares = self._spans.time_shares[:, None] * scope.any(axis=1) * self._kept[:, 0]
-        has_amounts = ~np.isnan(paid.cumulative).all(axis=2)
-        shares = shares[spans].sum(axis=0) * has_amounts
-        lacking = np.argwhere((shares > 0) & ~(exposure.volume > 0))
-        if len(lacking):
+        has_amounts = (np.abs(amounts) > _CENT).any(axis=2)
+        is_lacking = np.isnan(earned[spans]).any(axis=0) | ~(np.nansum(earned, axis=0) > 0)
+        if len(lacking := np.argwhere(has_amounts & is_lacking)):
             line, origin = lacking[0]
+            paid = self._fitted.paid
             place = f"line {paid.lines[line]!r}, origin {paid.origins[origin]}"
             raise ReservingError(f"reinsurance {name!r} needs a premium for {place}")
-        return float(np.nansum(shares * exposure.volume))
+        return float(np.nansum((earned * scope.any(axis=1) * self._kept[:, 0])[spans]))
 
     def result(self) -> Result:
-        results = {}
-        for part, name in enumerate(self._fitted.fitted_parts):
-            terms = []
-            for result, by_span in self._weights.items():
-                weight = by_span[:, part].sum(axis=0)
-                if weight.any():
-                    terms.append((result, weight))
-            # The result that weighs most gives the correlations between the origins.
-            terms.sort(key=lambda term: -term[1].sum())
-            flows = self._amounts[:, part, ..., 1:].sum(axis=0)
-            results[name] = weighted_sum(
-                terms or [(self._gross[part], 0.0)], payments_by_period=flows
-            )
-        return summed(self._fitted, results)
+        return combined(self._fitted, self._weights, self._amounts)
 
 
 def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -217,15 +248,6 @@ def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     total = longer.copy()
     total[..., : shorter.shape[-1]] += shorter
     return total
-
-
-def _errors(result: Result) -> np.ndarray:
-    """The standard error of each (line, origin); 0 where there is none."""
-    lines, origins, _ = result.payments.shape
-    if (blocks := result.covariance()) is None:
-        return np.zeros((lines, origins))
-    variances = np.einsum("glili->gli", blocks).reshape(lines, origins)
-    return np.nan_to_num(variances).clip(0) ** 0.5
 
 
 def _net_ratios(treaty: Treaty, fitted: Fitted) -> np.ndarray:

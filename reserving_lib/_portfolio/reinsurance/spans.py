@@ -1,6 +1,7 @@
 """Cuts the origins' time into spans, in each of which the same treaties and treaty years hold."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from itertools import pairwise
 
@@ -60,14 +61,15 @@ class Spans:
             return after_start
         return after_start & (self.starts <= position_of(treaty.last_day))
 
-    def years_of(self, treaty: Treaty) -> dict[str, np.ndarray]:
-        """The spans of each of its years, by the month in which that year starts."""
+    def years_of(self, treaty: Treaty) -> dict[date, np.ndarray]:
+        """The spans of each of its years, by the day on which that year starts."""
         year = (self.starts - self._anchor(treaty)) // _YEAR
         in_force = self.covered_by(treaty)
         years = {}
         for number in np.unique(year[in_force]).tolist():
-            month = (self._anchor(treaty) + number * _YEAR) // DAYS
-            years[f"{month_end(month):%Y-%m}"] = in_force & (year == number)
+            month, day = divmod(self._anchor(treaty) + number * _YEAR, DAYS)
+            last = month_end(month)
+            years[last.replace(day=min(day, last.day))] = in_force & (year == number)
         return years
 
     @property
@@ -97,10 +99,19 @@ class Spans:
         shares = np.pad(shares, ((0, 0), (0, len(self.data.starts) * length - len(months))))
         return shares.reshape(len(self.starts), -1, length)
 
-    @property
-    def time_shares(self) -> np.ndarray:
-        """(span, origin): each span's share of a whole origin's time."""
-        return self._months.mean(axis=2)
+    @cached_property
+    def earned_premiums(self) -> np.ndarray | None:
+        """By (span, line, origin): the volume for the accidents so far; NaN if unknown."""
+        if (volumes := self.data.volumes) is None:
+            return None
+        ages = months_since(self.data.grid)
+        volumes = np.pad(volumes, ((0, 0), (0, ages.size - volumes.shape[1])))
+        volumes = volumes.reshape(-1, *ages.shape)
+        if self.data.accident_lags is not None:
+            for line, timing in enumerate(self.data.accident_lags.timings):
+                volumes[line] *= timing.lags.cumsum()[ages.clip(0, len(timing.lags) - 1)]
+        is_unknown = self._by_span(1.0 * np.isnan(volumes)) > 0
+        return np.where(is_unknown, np.nan, self._by_span(np.nan_to_num(volumes)))
 
     def _by_span(self, by_month: np.ndarray) -> np.ndarray:
         """From (line, origin, month of the origin, …) to (span, line, origin, …)."""

@@ -12,6 +12,7 @@ from reserving_lib._portfolio.fitting import Fitted, reserves
 from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.ceded_column import NAME, net_of_column
 from reserving_lib._portfolio.reinsurance.programme import Net, net_of_treaties
+from reserving_lib._portfolio.reinsurance.treaty_years import years_table
 from reserving_lib._portfolio.tables.results import figure_tables, places_of, with_constants
 
 _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
@@ -52,7 +53,8 @@ def _tables(
     if gross_reserve is None or net_reserve is None:
         failed = (row for row in net.result.by_line().to_pylist() if row["reserve"] is None)
         raise ReservingError(f"the net amounts cannot be valued: {next(failed)['note']}")
-    notes = [*net.notes, *flags.of_reserves(fitted.paid, gross_reserve, net_reserve)]
+    doubts = flags.of_reserves(fitted.paid, gross_reserve, net_reserve - net.reshared)
+    notes = [*net.notes, *doubts]
     gross = fitted.booked.by_origin()
     places = gross.select(["line", "origin"])
 
@@ -76,6 +78,8 @@ def _tables(
     tables = {f"net_{name}": figures[name] for name in _ALSO_NET if name in figures}
     tables["net_reserves"] = _with(places, **amounts, note=_row_notes(places, notes))
     tables["ceded_by_treaty"] = pa.concat_tables(by_treaty)
+    if net.years:
+        tables["treaty_years"] = years_table(net.years)
     return tables, notes
 
 
