@@ -38,6 +38,7 @@ _GROUPS_OF_OPTIONS = (
     rl.Override,
     rl.Selection,
     rl.Tail,
+    rl.Ultimate,
 )
 
 

@@ -16,6 +16,7 @@ from reserving_lib._ledger.entries import MILLS, Entries
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.notes import Note
 from reserving_lib._methods.table import declared
+from reserving_lib._portfolio.events import unreported as held_for_events
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._triangles.monthly import accident_levels, monthly_pattern_of, usual_origin
 from reserving_lib._triangles.triangle import Triangle, provenance
@@ -70,6 +71,7 @@ def reserve_by_month(result: Result, settings: Booking, grid: Grid, entries: Ent
     if fit.incurred is None or not settings.takes_incurred:
         return reserve[..., None] * unpaid
     # Case reserves lie where their claims do, and only the rest is spread.
+    entries += held_for_events(settings, result.triangle, grid, entries, reserve)
     cases = by_month(grid, entries, entries.case)
     rest = reserve - cases.sum(axis=2)
     unreported = _undeveloped(fit.incurred, grid)

@@ -18,6 +18,7 @@ from reserving_lib._ledger.data import Data, Review
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.table import METHODS, declared
+from reserving_lib._portfolio.events import has_ultimate, paid_as_its_line, with_new_events
 from reserving_lib._portfolio.underwriting import of_past_accidents
 from reserving_lib._results.result import Result
 from reserving_lib._terms.holds import Hold
@@ -130,7 +131,8 @@ def fit_parts(
         bookings |= {name: part.booking(settings) for name, part in data.portfolio.parts.items()}
     judged = bookings
     if judged_on:
-        judged = {name: booking.on(judged_on) for name, booking in bookings.items()}
+        judged = with_new_events(data, bookings, judged_on)
+        judged = {name: booking.on(judged_on) for name, booking in judged.items()}
     fresh = _fitted_parts(data, judged)
     is_held = isinstance(settings, Portfolio) and settings.hold
     if is_held and (in_force := data.portfolio.hold_on(data.grid.valuation_date)):
@@ -159,6 +161,10 @@ def _held_parts(
         raise ReservingError(f"hold: the reviewed month {day} cannot be valued: {error}") from error
     parts = {}
     for position, (name, part) in enumerate(fresh.items()):
+        if has_ultimate(bookings[name], data.paid):
+            # An event's estimate is held by its own dates.
+            parts[name] = part
+            continue
         new_amounts = data.amounts_after(day, data.entries.of_part(position))
         held = Held(in_force, review, part.result, reviewed[name])
         parts[name] = replace(part, result=held.result(new_amounts), held=held)
@@ -177,7 +183,7 @@ def _fitted_parts(data: Data, bookings: dict[str, Booking]) -> dict[str, FittedP
     shares = _shares_of_the_prior(data, bookings)
     parts = {}
     for name, booking in bookings.items():
-        paid, incurred = data.parts[name]
+        paid, incurred = paid_as_its_line(data, name, booking), data.parts[name][1]
         exposure = scaled(data.exposure, shares[name]) if name in shares else data.exposure
         own = replace(data, paid=paid, incurred=incurred, exposure=exposure, parts={})
         try:

@@ -5,6 +5,7 @@ import numpy as np
 from reserving_lib._base.types import Array, divide
 from reserving_lib._results.fit import Fit
 from reserving_lib._triangles.monthly import accident_levels, monthly_pattern_of
+from reserving_lib._triangles.triangle import provenance
 
 _FASTEST_DECAY = 0.05
 
@@ -46,4 +47,11 @@ def payments_within(fit: Fit, months: int) -> Array:
         total = moves.sum(axis=1)
         is_known = (lag[:, 0, -1] < len(pattern)) & (total > 1e-12 * levels.sum(axis=1))
         share[line, is_known] = moves[is_known, :months_left].sum(axis=1) / total[is_known]
+    for name, due in provenance(cells.triangle).due.items():
+        line = cells.triangle.lines.index(name)
+        in_period = due[:, periods * step : (periods + 1) * step]
+        total = in_period.sum(axis=1)
+        share[line] = np.where(
+            total > 0, divide(in_period[:, :months_left].sum(axis=1), total), share[line]
+        )
     return in_whole_periods + flows[..., periods] * share

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from reserving_lib._base.errors import ReservingError
@@ -9,10 +10,12 @@ from reserving_lib._base.options import Range
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.entries import Adjustment, Override
+from reserving_lib._methods.claims.ultimates import Ultimate
 from reserving_lib._methods.declaration import JUDGEMENT
 from reserving_lib._methods.table import declared
 
 REST = "rest"
+_OF_EVENTS = "no_development"
 Value = str | int | bool
 
 
@@ -31,6 +34,7 @@ class Part:
     berquist_sherman: BerquistSherman | None = None
     by_origin: Sequence[Override] | None = None
     adjustments: Sequence[Adjustment] = ()
+    ultimate: Sequence[Ultimate] = ()
 
     def __post_init__(self) -> None:
         if bool(self.where) == (self.excess_over is not None):
@@ -43,6 +47,34 @@ class Part:
         for column, values in self.picked.items():
             if not values:
                 raise ReservingError(f"where.{column} names no value")
+        if "ultimate" in self.options:
+            raise ReservingError("ultimate is a key of the part, and not one of its options")
+        if self.ultimate:
+            self._check_ultimates()
+
+    def _check_ultimates(self) -> None:
+        if self.excess_over is not None:
+            raise ReservingError("an ultimate is from the ground up, so its part needs where")
+        if self.method not in (None, _OF_EVENTS) or self.by_origin:
+            raise ReservingError(f'an ultimate goes with method = "{_OF_EVENTS}" alone')
+        for entry in self.ultimate:
+            if entry.since is None:
+                raise ReservingError(
+                    f"the ultimate for {entry.reason!r} needs since, the first close that books it"
+                )
+            if self.lines and entry.line not in (None, *self.lines):
+                raise ReservingError(f"ultimate: the part does not take line {entry.line!r}")
+
+    def _ultimates(self) -> list[Ultimate]:
+        """Each with its line, and its day: unless given, that of the event's first estimate."""
+        only_line = self.lines[0] if self.lines and len(self.lines) == 1 else None
+        entries = [replace(entry, line=entry.line or only_line) for entry in self.ultimate]
+
+        def day_of(entry: Ultimate) -> date | None:
+            alike = (other for other in entries if str(other.origin) == str(entry.origin))
+            return min(other.accident_date or other.since or date.max for other in alike)
+
+        return [replace(e, accident_date=e.accident_date or day_of(e)) for e in entries]
 
     @property
     def picked(self) -> dict[str, list[str]]:
@@ -61,11 +93,13 @@ class Part:
         Adjustments are never inherited, since each part would add them again.
         """
         inherited = Booking(**{name: getattr(whole, name) for name in Booking.__dataclass_fields__})
-        if self.method is not None:
-            inherited = _for_method(inherited, self.method, self.basis or whole.basis)
+        if method := _OF_EVENTS if self.ultimate else self.method:
+            inherited = _for_method(inherited, method, self.basis or whole.basis)
         elif self.basis not in (None, whole.basis):
             inherited = replace(inherited, options=_for_other_basis(whole.options))
         options = dict(inherited.options)
+        if self.ultimate:
+            options["ultimate"] = self._ultimates()
         pattern_from = inherited.pattern_from
         if self.options.get("pattern") is not None:
             # A pattern of its own stands for the selection, the tail and any lender.
@@ -112,11 +146,13 @@ def _for_other_basis(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking) -> None:
     thresholds: dict[tuple[str, float], str] = {}
+    if any("ultimate" in choice.options for choice in (whole, *whole.by_origin)):
+        raise ReservingError("an ultimate belongs to an event's part: give parts.NAME.ultimate")
     for name, part in parts.items():
         if name == REST or not name.strip():
             raise ReservingError(f"parts: {name!r} cannot name a part; {REST!r} is what none takes")
         try:
-            for line in part.lines or ():
+            for line in (*(part.lines or ()), *(e.line for e in part.ultimate if e.line)):
                 if line not in lines:
                     raise ReservingError.unknown("line", line, lines)
             part.booking(whole)

@@ -29,6 +29,8 @@ class Provenance:
     unlinked_diagonal: one whose steps start from interpolated amounts. They count only where no
         others do.
     accidents: by line, how they are spread over the months, if a ledger shows that.
+    due: by line, the shares of known claims' reserves by (origin, months ahead), if the line
+        around them shows that.
     remarks: what a reader assumed about the file. Every result repeats it in its notes.
     """
 
@@ -36,4 +38,5 @@ class Provenance:
     borrowed: Mapping[str, Borrowed] = field(default_factory=dict)
     unlinked_diagonal: int | None = None
     accidents: Mapping[str, Accidents] = field(default_factory=dict)
+    due: Mapping[str, Array] = field(default_factory=dict)
     remarks: tuple[Remark, ...] = ()

@@ -53,9 +53,6 @@ FAULTS = {
         "adjustment + May|December": "steps",
         "adjustment + fiscal_year": "steps",
     },
-    "A part without development is not paid out as its line is": {
-        "storm": "cashflows",
-    },
     "Payments that are made but not yet booked are in no reserve": {
         "booking_lag": "gross steps cdr",
     },

@@ -15,12 +15,13 @@ from reserving_lib._methods.claims.case_outstanding import CaseRunOff, has_case_
 from reserving_lib._methods.claims.ending import run_off_periods
 from reserving_lib._methods.claims.shocks import ShockUncertainty, known_after
 from reserving_lib._methods.claims.traced import Traced, gradients, recurrence
+from reserving_lib._methods.claims.ultimates import Ultimate, note_ultimates, reserves_up_to, stated
 from reserving_lib._results.carried import widened
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import from_incurred, matching
 from reserving_lib._results.result import Result
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty, same_origin_blocks
-from reserving_lib._triangles.triangle import Triangle, with_provenance
+from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 # A line's own payments show its pace only once it is older than so many months.
 _LEAST_HISTORY = 12
@@ -36,11 +37,12 @@ def no_development(
     case_cv: NonNegative | None = None,
     case_correlation: Share | None = None,
     payout: Sequence[NonNegative] | None = None,
+    ultimate: Sequence[Ultimate] | None = None,
 ) -> Result:
     """The case reserves as they stand, with no IBNR: for known events and known claims.
 
     Nothing is added for claims that are incurred but not reported (IBNR), or for the development of
-    the claims that are known.
+    the claims that are known, unless `ultimate` says what an event will cost in all.
 
     Parameters
     ----------
@@ -59,6 +61,10 @@ def no_development(
         unit. Unless given, a case reserve falls due as the paid chain ladder's reserve does, or as
         a borrowed pattern says. In a line that has paid nothing or is at most a year old, half of
         what remains is paid in each year.
+    ultimate : list of Ultimate, optional
+        Estimates of what events will cost. Such an origin's reserve is its estimate less what is
+        paid, but at least its case reserves. `case_cv` and `payout` apply to that reserve. The
+        history says nothing of an estimate's error, so without `case_cv` there is none.
 
     Returns
     -------
@@ -87,9 +93,11 @@ def no_development(
         raise ReservingError("payout needs a share above 0")
     plain = Cells(triangle)
     case = np.nan_to_num(at_age(incurred.cumulative - triangle.cumulative, plain.latest_age))
-    flows, is_assumed = _cash_flows(plain, incurred, case, payout)
+    estimates = stated(ultimate or (), triangle)
+    reserve = reserves_up_to(estimates, plain, case)
+    flows, is_assumed = _cash_flows(plain, incurred, case, reserve, payout)
     cells, payments = _laid_out(plain, flows)
-    has_amounts = np.nan_to_num(incurred.cumulative).any(axis=(1, 2))
+    has_amounts = np.nan_to_num(incurred.cumulative).any(axis=(1, 2)) | reserve.any(axis=1)
     cells.notes.items = [note for note in cells.notes.items if note.code not in _NOT_APPLICABLE]
     cells.notes.items = [
         replace(note, where=note.where & ~has_amounts) if note.code == "all_zero" else note
@@ -100,10 +108,13 @@ def no_development(
         "payout_assumed",
         "the line's payments show no pace yet, so half of what remains is paid in each year; "
         "give payout or pattern_from if the timing matters",
-        lines=is_assumed & case.any(axis=1),
+        lines=is_assumed & reserve.any(axis=1),
     )
+    note_ultimates(estimates, cells, case)
     uncertainty: Uncertainty
-    if case_cv is None:
+    if case_cv is None and estimates:
+        uncertainty = Uncertainty("an ultimate has no error unless case_cv is given")
+    elif case_cv is None:
         uncertainty = _FromHistory(cells, incurred, case)
     else:
         correlation = 1.0 if case_correlation is None else case_correlation
@@ -122,24 +133,32 @@ def no_development(
 
 
 def _cash_flows(
-    cells: Cells, incurred: Triangle, case: Array, payout: Sequence[float] | None
+    cells: Cells, incurred: Triangle, case: Array, reserve: Array, payout: Sequence[float] | None
 ) -> tuple[Array, Mask]:
     """The payments by (line, origin, periods ahead), and the lines whose timing is assumed."""
     if payout is not None:
         shares = np.repeat(np.array(payout, dtype=float), cells.per_year)
-        return case[..., None] * shares / shares.sum(), np.zeros_like(cells.empty)
+        return reserve[..., None] * shares / shares.sum(), np.zeros_like(cells.empty)
     unpaid = 0.5 ** (np.arange(run_off_periods(cells.triangle)) / cells.per_year)
-    halving = case[..., None] * -np.diff(unpaid, append=0.0)
-    # An incurred projection that adds nothing, whose case reserves then fall due by the pattern.
+    halving = reserve[..., None] * -np.diff(unpaid, append=0.0)
+    # An incurred projection that adds only the estimates, and then falls due by the pattern.
     incurred_cells = Cells(incurred)
-    no_ibnr = np.zeros(incurred_cells.shape)
-    undeveloped = Fit("no_development", incurred_cells, no_ibnr, Uncertainty(), as_reserved=True)
+    further = np.zeros(incurred_cells.shape)
+    further[..., -1] = reserve - case
+    undeveloped = Fit("no_development", incurred_cells, further, Uncertainty(), as_reserved=True)
     timed = from_incurred(undeveloped, cells.triangle)
     by_pattern = timed.cells.by_period(np.nan_to_num(timed.payments))
     is_young = np.array(cells.ages)[cells.oldest_claims_age] <= _LEAST_HISTORY
     is_assumed = (cells.empty | is_young) & ~cells.borrowing
     size = max(halving.shape[2], by_pattern.shape[2])
     flows = np.where(is_assumed[:, None, None], widened(halving, size), widened(by_pattern, size))
+    for name, due in provenance(cells.triangle).due.items():
+        line = cells.triangle.lines.index(name)
+        by_period = np.add.reduceat(due, np.arange(0, due.shape[1], 12 // cells.per_year), axis=1)
+        flows = widened(flows, max(flows.shape[2], by_period.shape[1]))
+        is_due = due.any(axis=1)
+        flows[line, is_due] = widened(reserve[line, :, None] * by_period, flows.shape[2])[is_due]
+        is_assumed[line] &= reserve[line, ~is_due].any()
     return flows, is_assumed
 
 

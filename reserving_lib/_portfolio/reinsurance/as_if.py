@@ -22,6 +22,7 @@ from reserving_lib._portfolio.fitting import (
     size_of,
     takes_prior,
 )
+from reserving_lib._portfolio.reinsurance.known_claims import net_run_off, runs_off
 from reserving_lib._portfolio.reinsurance.layers import covered, recoveries
 from reserving_lib._results.result import Result
 
@@ -115,6 +116,13 @@ class AsIf:
             return gross.result
         after = self._after(chain)
         is_layer = self._portfolio.reinsurance[chain[-1]].is_layer
+        if is_layer and runs_off(gross):
+            return net_run_off(
+                self._fitted,
+                part,
+                lambda split: AsIf(self._fitted, split).entries(chain),
+                lambda: self._net_result(gross, chain, part),
+            )
         if not is_layer or not after.recovered[..., part].any():
             return self.result(chain[:-1], part)
         return self._net_result(gross, chain, part)

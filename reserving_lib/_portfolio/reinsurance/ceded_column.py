@@ -9,8 +9,10 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.splitting import Split, excess_parts
+from reserving_lib._portfolio.events import has_ultimate
 from reserving_lib._portfolio.fitting import Fitted, summed
 from reserving_lib._portfolio.reinsurance.as_if import net_result
+from reserving_lib._portfolio.reinsurance.known_claims import net_by_payments
 from reserving_lib._portfolio.reinsurance.programme import Net
 
 NAME = "ceded_amount"
@@ -30,6 +32,10 @@ def net_of_column(fitted: Fitted, split: Split) -> Net:
         name: net_result(fitted, gross, partial(_net_entries, fitted), part, gross.result)
         for part, (name, gross) in enumerate(fitted.fitted_parts.items())
     }
+    for part, (name, gross) in enumerate(fitted.fitted_parts.items()):
+        if has_ultimate(gross.settings, fitted.paid):
+            net_entries = _net_entries(fitted, split).of_part(part)
+            results[name] = net_by_payments(gross, fitted.grid, net_entries)
     net = summed(fitted, results)
     ceded_reserve = (fitted.booked.payments.sum(axis=2)) - net.payments.sum(axis=2)
     return Net(

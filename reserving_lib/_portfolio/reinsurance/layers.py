@@ -19,6 +19,8 @@ def recoveries(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> np
     """What the layer recovers of each of the claims' amounts, as if it had always been in force."""
     subject = claims.with_amounts(claims.amounts * covered(treaty, portfolio)[claims.line])
     recovered = _by_claim(subject, treaty, portfolio)
+    # What an estimate holds for further claims is no single claim.
+    recovered[:, subject.claim < 0] = 0.0
     if treaty.by == "event":
         # A claim without an event is an event of its own.
         in_event = subject.event >= 0

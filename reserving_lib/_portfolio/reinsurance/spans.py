@@ -14,11 +14,13 @@ from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import DAYS, MILLS, Entries, position_of
 from reserving_lib._methods.table import declared
 from reserving_lib._portfolio.accident_months import (
+    developed,
     due_by_period,
     months_since,
     reserve_by_month,
     unpaid_shares,
 )
+from reserving_lib._portfolio.events import unreported
 from reserving_lib._results.result import Result
 from reserving_lib._terms.treaties import Treaty
 from reserving_lib._triangles.calendar import month_end
@@ -130,6 +132,7 @@ class Spans:
         otherwise /= otherwise.sum(axis=0)
         if declared(result.method).holds_only_known_claims:
             # The reserve is the case reserves, whose days are known.
+            entries += unreported(settings, self.data.paid, grid, entries, developed(result))
             reserve = self.sums(entries, entries.case).sum(axis=1)
         elif self.data.accident_lags is None:
             reserve = self._by_span(reserve_by_month(result, settings, grid, entries))

@@ -10,6 +10,7 @@ from reserving_lib._booking.fitted import fits_table
 from reserving_lib._ledger.notes import Note
 from reserving_lib._methods.table import declared
 from reserving_lib._portfolio.accident_months import uneven_notes
+from reserving_lib._portfolio.events import has_ultimate
 from reserving_lib._portfolio.fitting import Fitted, FittedPart, takes_prior
 from reserving_lib._portfolio.tables.results import triangle_table, with_constants
 from reserving_lib._terms.parts import REST
@@ -74,6 +75,8 @@ def part_notes(fitted: Fitted) -> Iterator[Note]:
     yield Note("info", "parts", message)
     sharing = []
     for name, each in fitted.fitted_parts.items():
+        if has_ultimate(each.settings, fitted.paid):
+            continue
         triangles = [triangle for triangle in fitted.parts[name] if triangle]
         if name != REST and not any(np.nan_to_num(t.cumulative).any() for t in triangles):
             message = f"part {name!r} has no amounts yet, so its reserve says little"
