@@ -32,6 +32,6 @@ def put_off(data: Data, parts: Mapping[str, FittedPart]) -> np.ndarray:
         except ReservingError as error:
             log.info("%s cannot be valued under the judgement of %s: %s", today, reviewed_on, error)
     for name, part in fresh.items():
-        assert part.held is not None
-        gap += developed(part.held.fresh) - developed(parts[name].result)
+        if part.held is not None and parts[name].held is not None:
+            gap += developed(part.held.fresh) - developed(parts[name].result)
     return gap

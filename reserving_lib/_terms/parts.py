@@ -144,7 +144,9 @@ def _for_other_basis(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in (*JUDGEMENT, "pattern")}
 
 
-def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking) -> None:
+def check_parts(
+    parts: Mapping[str, Part], lines: Sequence[str], whole: Booking, origin: str
+) -> None:
     thresholds: dict[tuple[str, float], str] = {}
     if any("ultimate" in choice.options for choice in (whole, *whole.by_origin)):
         raise ReservingError("an ultimate belongs to an event's part: give parts.NAME.ultimate")
@@ -155,6 +157,8 @@ def check_parts(parts: Mapping[str, Part], lines: Sequence[str], whole: Booking)
             for line in (*(part.lines or ()), *(e.line for e in part.ultimate if e.line)):
                 if line not in lines:
                     raise ReservingError.unknown("line", line, lines)
+            if origin != "accident" and any(entry.origin is None for entry in part.ultimate):
+                raise ReservingError(f"the day of an event gives no {origin} period: give origin")
             part.booking(whole)
         except ReservingError as error:
             raise ReservingError(f"parts.{name}: {error}") from error

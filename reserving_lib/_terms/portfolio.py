@@ -67,7 +67,7 @@ class Portfolio(Booking):
         for name in names:
             if names.count(name) > 1:
                 raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
-        check_parts(self.parts, self.lines, self)
+        check_parts(self.parts, self.lines, self, self.origin)
         check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
         # A source's columns are matched in any letter case.
         columns = {column.lower() for column in self.allocate_by if column.strip()}

@@ -118,7 +118,7 @@ def salvage(plan):
     plan.add_part("salvage", where={"kind": ["salvage"]})
 
 
-@feature()
+@feature("storm")
 def storm(plan):
     """One storm in the month of last year's close, and one in that of last month's."""
     stream = replace(plan.streams[0], part="storm")
@@ -130,6 +130,26 @@ def storm(plan):
     plan.changes.append(lambda claims: claims + [replace(c, premium=0.0) for c in storms])
     plan.case_reserves = True
     plan.add_part("storm", where={"kind": ["storm"]}, method="no_development", lines=[MAIN])
+
+
+@feature("storm")
+def estimated_storm(plan):
+    """The same storms, of small claims whose case reserves see only six months ahead."""
+    stream = replace(plan.streams[0], part="storm")
+    storms, estimates = [], []
+    for month in plan.month - 12, plan.month - 1:
+        for number in range(5):
+            claim = make_claim(stream, f"storm-{month}-{number}", month, 300_000, f"storm-{month}")
+            payments = tuple(replace(p, foreseen=p.paid < month + 6) for p in claim.payments)
+            storms.append(replace(claim, payments=payments, premium=0.0))
+        amount = sum(payment.amount for claim in storms[-5:] for payment in claim.payments)
+        estimate = {"amount": amount, "since": end_of(month), "reason": "a model"}
+        if "origin" in plan.settings:
+            estimate["origin"] = plan.origin_name(plan.origin_of(month))
+        estimates.append(estimate | {"accident_date": day_in(month, 10)})
+    plan.changes.append(lambda claims: claims + storms)
+    plan.case_reserves = True
+    plan.add_part("storm", where={"kind": ["storm"]}, ultimate=estimates, lines=[MAIN])
 
 
 @feature()
