@@ -20,6 +20,7 @@ from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.monthly import with_months
 from reserving_lib._ledger.splitting import Split
+from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.calendar import month_number
 from reserving_lib._triangles.triangle import Triangle
@@ -107,14 +108,20 @@ class Data:
         return np.stack([new.by_origin(self.grid, mills) for mills in (new.paid, new.incurred)])
 
     def triangles_of(self, entries: Entries) -> tuple[Triangle, Triangle | None]:
-        """The paid and the incurred triangle of these amounts, with the cells of the whole ones."""
+        """The paid and the incurred triangle of one part's amounts, in the cells of the whole."""
+        # Large claims and recoveries show late, so their newest months follow the other claims'.
+        rest = self._rest if entries.part.any() else None
 
         def like(whole: Triangle, mills: np.ndarray) -> Triangle:
             own = self._like(whole, entries, mills)
-            return with_months(own, self.grid, entries, mills, self.portfolio, self.premiums)
+            return with_months(own, self.grid, entries, mills, self.portfolio, self.premiums, rest)
 
         paid = like(self.paid, entries.paid)
         return paid, self.incurred and like(self.incurred, entries.incurred)
+
+    @cached_property
+    def _rest(self) -> Triangle:
+        return self.parts[REST][0] if self.parts else self.triangles_of(self.entries.of_part(0))[0]
 
     def as_dated(self, part: int | None = None) -> tuple[Triangle, Triangle | None]:
         """The triangles of the whole or of a part, with each payment in the period of its date."""

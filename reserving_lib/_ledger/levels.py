@@ -1,6 +1,6 @@
 """The ultimate of each accident month of a line, as far as its own amounts deserve belief.
 
-A month's level lies between what it has paid and what trend, season and premiums expect of it. The
+A month's level lies between what it has paid and what trend, season and volumes expect of it. The
 less noise a line has, the more its months count. docs/calendars.md, "Accident months".
 """
 
@@ -35,7 +35,7 @@ class Observed:
 
 
 def credible_levels(
-    observed: Observed, origin_months: int, premium: np.ndarray | None
+    observed: Observed, origin_months: int, volume: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each month's level; and what trend and season alone give, up to the newest origin's end."""
     count = len(observed.amounts)
@@ -44,8 +44,8 @@ def credible_levels(
     is_in_business = (month >= observed.first) & (month <= last)
     seen = observed.seen * is_in_business
     base = np.ones(count)
-    if premium is not None and (premium[is_in_business & (observed.amounts > 0)] > 0).all():
-        base = premium
+    if volume is not None and (volume[is_in_business & (observed.amounts > 0)] > 0).all():
+        base = volume
     smooth = _trend_and_season(observed.amounts, base * seen, count + origin_months)
     expected = smooth[:count] * base * (month >= observed.first)
     origin = month // origin_months
@@ -78,7 +78,7 @@ def credible_levels(
 
 
 def _continued(base: np.ndarray, count: int, origin_months: int) -> np.ndarray:
-    """The premiums' shape in the last origin that has them all, for every origin."""
+    """The volumes' shape in the last origin that has them all, for every origin."""
     finished = base[: len(base) // origin_months * origin_months].reshape(-1, origin_months)
     whole = finished[(finished > 0).all(axis=1)]
     return np.resize(whole[-1] if len(whole) else np.ones(origin_months), count)

@@ -4,6 +4,7 @@ Amount = level(accident month) × share(lag). docs/calendars.md, "Accident month
 levels and the shares are used for.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.levels import Observed, credible_levels
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.accidents import Accidents
-from reserving_lib._triangles.triangle import Triangle, with_provenance
+from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 _SMOOTHING_PASSES = 12
 _SMOOTHED_MONTHS = 13
@@ -30,10 +31,12 @@ def with_months(
     mills: np.ndarray,
     owner: Portfolio,
     premiums: np.ndarray | None = None,
+    rest: Triangle | None = None,
 ) -> Triangle:
     """The triangle of one column of these entries, knowing each line's pattern and accidents.
 
     owner: the portfolio of the lines. premiums: by (line, month of the grid), if they are known.
+    rest: for another part, the part `rest`, whose accidents measure the line's volume.
     """
     months = _Months(len(triangle.lines), grid, entries, mills, owner.first_known_month)
     patterns = {}
@@ -43,19 +46,28 @@ def with_months(
         observed = months.observed(line)
         if observed.amounts.any() and grid.origin_months > 1:
             premium = None if premiums is None else premiums[line]
-            accidents[name] = _accidents(observed, grid, owner, premium)
+            of_rest = rest and provenance(rest).accidents.get(name)
+            volume = of_rest.levels.ravel()[: months.count] if of_rest else premium
+            accidents[name] = _accidents(observed, grid, owner, volume, premium)
     return with_provenance(replace(triangle, monthly_pattern=patterns), accidents=accidents)
 
 
 def _accidents(
-    observed: Observed, grid: Grid, owner: Portfolio, premium: np.ndarray | None
+    observed: Observed,
+    grid: Grid,
+    owner: Portfolio,
+    volume: np.ndarray | None,
+    premium: np.ndarray | None,
 ) -> Accidents:
     length = grid.origin_months
     months = len(grid.starts) * length
-    levels, smooth = credible_levels(observed, length, premium)
+    levels, smooth = credible_levels(observed, length, volume)
     by_origin = np.pad(levels, (0, months - len(levels))).reshape(-1, length)
     normal = smooth[months - length : months]
     first = observed.first // length + owner.skips_first_origin
+    if owner.first_known_month is not None:
+        # The months before a migration have shown too little of themselves.
+        first = max(first, math.ceil((owner.first_known_month - grid.starts[0]) / length))
     # Without the origin in which a line has stopped.
     months_in_business = len(np.trim_zeros(levels, "b"))
     usual = by_origin[first : months_in_business // length].sum(axis=0)

@@ -5,12 +5,15 @@ what falls under each treaty that starts or ends inside an origin.
 """
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 
 from reserving_lib._base.errors import some
 from reserving_lib._base.types import divide
 from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.entries import one_for_each_line
+from reserving_lib._development.judgement import in_force_on
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import MILLS, Entries
 from reserving_lib._ledger.grid import Grid
@@ -78,6 +81,24 @@ def reserve_by_month(result: Result, settings: Booking, grid: Grid, entries: Ent
     is_developing = np.abs(unreported).sum(axis=2) > 1e-3 * _levels(fit.incurred, grid).sum(axis=2)
     shares = np.where(is_developing[..., None], _shares(unreported), _shares(cases, unpaid))
     return cases + rest[..., None] * shares
+
+
+def added_since(day: date, result: Result, settings: Booking, by_month: np.ndarray) -> np.ndarray:
+    """By (line, origin, month of the origin): by how much the adjustments have grown since the day.
+
+    What was there on the day was for the accidents known then. The rest lies as `by_month` does.
+    """
+    fit = fit_of(result)
+    if fit.adjustment is None:
+        return np.zeros(by_month.shape)
+    triangle = result.triangle
+    added = fit.adjustment.copy()
+    for entry in in_force_on(settings.adjustments, day):
+        for each in one_for_each_line(entry):
+            is_line = np.array(triangle.lines) == (each.line or triangle.lines[0])
+            added -= each.amount * np.outer(is_line, np.array(triangle.origins) == str(each.origin))
+    has_grown = added * fit.adjustment > 0
+    return (added * has_grown)[..., None] * _shares(by_month)
 
 
 def _shares(amounts: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:

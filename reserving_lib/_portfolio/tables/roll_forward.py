@@ -13,7 +13,12 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._portfolio.accident_months import developed, months_since, reserve_by_month
+from reserving_lib._portfolio.accident_months import (
+    added_since,
+    developed,
+    months_since,
+    reserve_by_month,
+)
 from reserving_lib._portfolio.fitting import Fitted, FittedPart, fit_parts, reserves, summed
 from reserving_lib._portfolio.hold_gap import put_off
 from reserving_lib._portfolio.underwriting import month_and_year, next_month
@@ -85,16 +90,20 @@ def _expected_month(fitted: Fitted) -> np.ndarray:
 def _after(fitted: Fitted, parts: Mapping[str, FittedPart], months: int) -> np.ndarray:
     """(2, lines, origins): what is paid and reserved on the accidents of the last so many months.
 
-    Each part is worked out on its own. Amounts that were added by hand belong to no month.
+    Each part is worked out on its own.
     """
     grid = fitted.grid
+    then = month_end(grid.now - months)
     is_recent = months_since(grid) < months
     reserve = np.zeros(fitted.paid.cumulative.shape[:2])
     for position, part in enumerate(parts.values()):
         entries = fitted.entries.of_part(position)
         by_month = reserve_by_month(part.result, part.settings, grid, entries)
+        if months > 1:
+            # This month's adjustments are a step of their own, but last year's outcome has them.
+            by_month = by_month + added_since(then, part.result, part.settings, by_month)
         reserve += (by_month * is_recent).sum(axis=2)
-    paid = fitted.amounts_after(month_end(grid.now - months), fitted.entries)[0]
+    paid = fitted.amounts_after(then, fitted.entries)[0]
     return np.stack([paid, reserve])
 
 
