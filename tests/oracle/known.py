@@ -22,29 +22,22 @@ REFUSED = {
 
 # By cause: each rule, and the measures that are wrong. "close" means that there is no close.
 FAULTS = {
-    "An origin's accidents are taken to be spread evenly over its months": {
-        "growth|season + January|May": "gross steps",
-        "growth|season + fiscal_year": "gross steps",
-        "growth + December": "steps",
-        f"growth + {HOLDS}": "gross",
-        "growth|season + bornhuetter_ferguson|cape_cod|given_pattern": "cdr",
-        "season + hand_factor|given_pattern": "steps cdr",
-        "stops": "gross steps",
-        "stops + blend|given_pattern|bornhuetter_ferguson|incurred": "cdr",
-        f"stops + {HOLDS} + January": "cdr",
-        "season + changed_layer + December": "net_steps",
-        "season + changed_share": "net",
+    "A held pattern is paid out as if its origin's accidents were spread evenly": {
         "season + held_pattern": "cashflows",
-        "season + underwriting + May": "cdr",
-        "borrowed_pattern + rolling": "steps",
-        "borrowed_pattern + rolling + January|May": "gross cdr",
-        "season + salvage + quarterly + January": "cdr",
+    },
+    "An underwriting origin's policies are taken to be written as the earlier ones were": {
+        "growth|season + underwriting": "cdr",
+        "stops + underwriting": "gross steps",
+    },
+    "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
+        "growth + large_claims": "steps",
     },
     "An origin's reserve of a year ago is taken to be in the currencies of its payments": {
         "currency + storm": "cdr",
     },
     "A part that is too young to have paid follows a trend, and not the line's own volume": {
-        "growth + large_claims + January": "cdr",
+        "growth + large_claims + January": "gross steps cdr",
+        "season + salvage + quarterly + January": "gross steps cdr",
     },
     "A storm or an adjustment is shared evenly among its origin's months": {
         "storm": "steps",
@@ -52,9 +45,6 @@ FAULTS = {
         "storm + fiscal_year": "cdr",
         "adjustment + May|December": "steps",
         "adjustment + fiscal_year": "steps",
-    },
-    "Payments that are made but not yet booked are in no reserve": {
-        "booking_lag": "gross steps cdr",
     },
     "Judgement on the gross triangle is applied as it stands to the net one": {
         f"{LAYERS} + {JUDGEMENT}": "net",
