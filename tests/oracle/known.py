@@ -39,13 +39,6 @@ FAULTS = {
         "growth + large_claims + January": "gross steps cdr",
         "season + salvage + quarterly + January": "gross steps cdr",
     },
-    "A storm or an adjustment is shared evenly among its origin's months": {
-        "storm": "steps",
-        "storm + January|May": "cdr",
-        "storm + fiscal_year": "cdr",
-        "adjustment + May|December": "steps",
-        "adjustment + fiscal_year": "steps",
-    },
     "Judgement on the gross triangle is applied as it stands to the net one": {
         f"{LAYERS} + {JUDGEMENT}": "net",
     },
