@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from reserving_lib._base.errors import money, some
+from reserving_lib._base.version import VERSION
 from reserving_lib._booking.fitted import fits_table
 from reserving_lib._development.judgement import Judgement, in_force_on
 from reserving_lib._ledger.counts import CLOSED_DATE_FAULT, count_totals, counts_by_case_reserves
@@ -15,10 +16,11 @@ from reserving_lib._ledger.ledger import Checked, Ledger, Sources
 from reserving_lib._ledger.needs import Needs
 from reserving_lib._methods.table import declared
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
-from reserving_lib._movements.comparing import SPANS, compare
+from reserving_lib._movements.comparing import SPANS, compare, of_former_portfolio, of_new_portfolio
 from reserving_lib._movements.month import Month
 from reserving_lib._movements.revaluing import Revaluation, revaluation
 from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_known, totals_by
+from reserving_lib._movements.upgrade import Upgrade, upgrade
 from reserving_lib._portfolio.allocation.keys import SEGMENT_COLUMNS
 from reserving_lib._portfolio.fitting import Fitted, apply_to_part, fit_triangles, refit
 from reserving_lib._portfolio.tables.assembly import fit_tables

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reserving_lib._movements.month import ByPlace, Month
+from reserving_lib._movements.other_currency import currency_of
 
 _FORECASTS = ("booked", "expected_month", "expected_year")
 
@@ -15,9 +16,11 @@ def at_new_rates(then: Month, now: Month) -> ByPlace:
     """
     closing = then.closing
     old, new = (month.table("paid_by_currency") for month in (then, now))
-    if old is None or new is None:
+    if old is None:
         return closing
-    new_rates = dict(zip(new["currency"].to_pylist(), new["rate"].to_pylist(), strict=True))
+    new_rates = {currency_of(now): 1.0}
+    if new is not None:
+        new_rates |= dict(zip(new["currency"].to_pylist(), new["rate"].to_pylist(), strict=True))
     paid = ByPlace.of(old)
     rates = zip(old["currency"].to_pylist(), paid["rate"], strict=True)
     change = np.array([new_rates.get(currency, rate) - rate for currency, rate in rates])

@@ -142,9 +142,14 @@ class Month:
         """The month before, as this valuation's ledger and terms give it."""
         return self._sides["opening"][0]
 
+    @property
+    def digest(self) -> str | None:
+        """Identifies its triangles."""
+        return self._sides["closing"][1]
+
     def opens_on(self, earlier: Month) -> bool:
         """Whether the month before has the same triangles here as it had then."""
-        return self._sides["opening"][1] == earlier._sides["closing"][1]
+        return self._sides["opening"][1] == earlier.digest
 
     @property
     def rolls(self) -> bool:

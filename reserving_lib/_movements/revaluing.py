@@ -20,6 +20,7 @@ from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.needs import Needs
 from reserving_lib._movements.month import ByPlace, Month
+from reserving_lib._movements.other_currency import in_todays_currency
 from reserving_lib._portfolio.fitting import Fitted, reserves
 from reserving_lib._portfolio.valuation import value
 from reserving_lib._terms.portfolio import Portfolio
@@ -77,19 +78,19 @@ def revaluation(then: Month, now: Month) -> Revaluation | None:
         needs = ledger.sources.needs.get(terms.name)
         if needs and not needs.lacks_for_gross(Needs.of(terms.portfolio)):
             return Revaluation(now, lambda: value(ledger, terms, then.day).fitted, is_exact=True)
-    published = _published_data(then, now.settings.portfolio)
+    published = published_data(in_todays_currency(then, now), now.settings.portfolio)
     return Revaluation(now, lambda: published, is_exact=False)
 
 
 def _valued_alike(then: Month, now: Month) -> bool:
     """Whether today's settings would only repeat what was published. Exposure can have changed."""
-    before, after = then.settings, now.settings
-    if before.version != after.version or before.written != after.written:
+    settings = now.settings.portfolio
+    if settings is None or settings.rests_on_exposure:
         return False
-    return after.portfolio is not None and not after.portfolio.rests_on_exposure
+    return then.settings.same_as(now.settings)
 
 
-def _published_data(then: Month, settings: Portfolio | None) -> Data | None:
+def published_data(then: Month, settings: Portfolio | None) -> Data | None:
     """For a run whose ledger is gone, or of format 1 or 2, which kept none."""
     before = then.settings.portfolio
     origins = then.table("reserves")

@@ -8,18 +8,20 @@ from typing import Any
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import checked
+from reserving_lib._base.version import VERSION
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Terms
 
 log = logging.getLogger("reserving")
-# Raise it when a stored key changes its meaning, or the same settings give other figures.
-# Version 1 wrote no version.
+# Raise it when a stored key changes its meaning. Version 1 wrote no version. That the same
+# settings give other figures is told by the program's version, which is stored beside it.
 SETTINGS_VERSION = 2
 
 
 def as_json(terms: Terms, **beside: Any) -> str:
     """The whole terms, with whatever else a run records `beside` them."""
-    settings = {"version": SETTINGS_VERSION, **beside, **asdict(terms, dict_factory=_by_key)}
+    versions = {"version": SETTINGS_VERSION, "program": VERSION}
+    settings = {**versions, **beside, **asdict(terms, dict_factory=_by_key)}
     return json.dumps(settings, default=_plain, ensure_ascii=False)
 
 
@@ -41,6 +43,7 @@ class StoredSettings:
     around: the other fields of its `Terms`. Runs of formats 1 and 2 stored none.
     others: in the first of a task's records, the company's other portfolios, and whether each is
         in the total.
+    program: the version of the program. Runs of formats 1 and 2 stored none here.
     """
 
     version: int
@@ -48,6 +51,7 @@ class StoredSettings:
     sources: dict[str, Any] = field(default_factory=dict)
     around: dict[str, Any] = field(default_factory=dict)
     others: dict[str, bool] = field(default_factory=dict)
+    program: str | None = None
 
     @classmethod
     def of(cls, terms: Terms) -> "StoredSettings":
@@ -60,7 +64,8 @@ class StoredSettings:
         version = stored.pop("version", 1)
         written = stored.pop("portfolio")
         others = stored.pop("others", {})
-        return cls(version, written, sources, stored, others)
+        program = stored.pop("program", None)
+        return cls(version, written, sources, stored, others, program)
 
     @cached_property
     def terms(self) -> Terms | None:

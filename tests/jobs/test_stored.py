@@ -1,5 +1,7 @@
 """What a released format stored opens whole, and the next close builds on it."""
 
+import csv
+import io
 import json
 import re
 import subprocess
@@ -13,6 +15,7 @@ import pytest
 from reserving_jobs._aggregation.cells import read_cells, with_lines
 from reserving_jobs._storage.folder import Folder
 from reserving_jobs._storage.run import Run
+from tests.support.book import run
 
 TESTS = Path(__file__).parents[1]
 ARCHIVES = sorted((TESTS / "stored").glob("format-*.tar.gz"))
@@ -64,6 +67,22 @@ def test_the_next_close_moves_from_the_stored_month_which_stays_locked(book):
     assert book.value(moved) == pytest.approx(new - old)
     assert "is locked" in book.close("2025-11-30", status=1).err
     assert book.run("report", "--as-of", "2025-11-30").status == 0
+
+
+def test_the_first_close_after_the_upgrade_shows_the_programs_effect_alone(book):
+    """Neither the data nor the settings have changed."""
+    rows = book.rows(
+        "SELECT step, sum(amount) AS amount FROM reserving.movements "
+        "WHERE valuation_date = '2025-12-31' GROUP BY step"
+    )
+    steps = {row["step"]: row["amount"] for row in rows}
+    again = book.run("close", "--as-of", "2025-11-30", "--dry-run", "--format", "csv")
+    totals = list(csv.DictReader(io.StringIO(again.out)))
+    assert steps["changed_program"] == pytest.approx(float(totals[-1]["reserve_change"]), abs=0.01)
+    assert steps["changed_assumptions"] == pytest.approx(0, abs=0.01)
+    assert steps["restated_history"] == pytest.approx(0, abs=0.01)
+    newest = "SELECT program_version FROM reserving.runs WHERE valuation_date = '2025-12-31'"
+    assert book.value(newest) == run("--version").out.strip() != "0.1.0"
 
 
 def test_the_stored_parquet_is_read(book):

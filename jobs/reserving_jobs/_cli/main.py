@@ -57,9 +57,9 @@ class _Progress(logging.Formatter):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
+        from reserving_lib._internal import VERSION
 
-        print(version("reserving"))
+        print(VERSION)
         parser.exit()
 
 

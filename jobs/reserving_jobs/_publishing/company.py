@@ -1,5 +1,6 @@
 """A date's company total, under the terms that its runs stored."""
 
+from collections.abc import Set
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -34,7 +35,7 @@ def company(database: Database, day: date, run_id: str | None = None) -> Company
         shown = [run for run in runs if (run["run_id"], run["status"]) == (run_id, "published")]
     if not shown:
         return CompanyTotal([], [])
-    newest = max(shown, key=lambda run: (run["started_at"], run["run_id"]))
+    newest = _newest(shown)
     of_newest = [run for run in runs if run["run_id"] == newest["run_id"]]
     currencies = {run["portfolio"]: run["currency"] for run in shown}
     # A portfolio that the newest run does not know keeps what its own run stored.
@@ -56,6 +57,28 @@ def company(database: Database, day: date, run_id: str | None = None) -> Company
             notes = filter(None, ["not every portfolio was published", total["note"]])
             total |= {"complete": False, "note": "; ".join(notes)}
     return made
+
+
+def lacks(database: Database, day: date, names: Set[str]) -> list[str]:
+    """Of portfolios without figures on a closed date, those that the company did not have then.
+
+    The others were configured, and are yet to be published.
+    """
+    if not names:
+        return []
+    runs = published.read(database, "runs", valuation_date=day).to_pylist()
+    newest = _newest([run for run in runs if run["is_current"]])
+    configured = _in_total([run for run in runs if run["run_id"] == newest["run_id"]])
+    if not StoredSettings.read(newest["configuration"]).around:
+        # Formats 1 and 2 tell only whether any portfolio was missing.
+        totals = published.read(database, "company", ["complete"], valuation_date=day)
+        if not all(totals["complete"].to_pylist()):
+            return []
+    return sorted(names - configured.keys())
+
+
+def _newest(runs: list[Row]) -> Row:
+    return max(runs, key=lambda run: (run["started_at"], run["run_id"]))
 
 
 def _in_total(runs: list[Row], *, own: bool = False) -> dict[str, bool]:

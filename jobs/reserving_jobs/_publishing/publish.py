@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from datetime import date
-from importlib.metadata import version
 from itertools import zip_longest
 
 import pyarrow as pa
@@ -23,7 +22,7 @@ from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import migrate
-from reserving_lib._internal import findings, some
+from reserving_lib._internal import VERSION, findings, some
 
 log = logging.getLogger("reserving")
 _MOST_DIAGNOSTICS = 5
@@ -147,7 +146,7 @@ def _publish(
     common = {
         "started_at": started_at,
         "finished_at": store.now(),
-        "program_version": version("reserving"),
+        "program_version": VERSION,
         "format_version": FORMAT_VERSION,
     }
     rows = [

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import date
 from functools import cache
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 from reserving_jobs._config import Config
 from reserving_jobs._publishing.company import company
 from reserving_jobs._publishing.months import Months, RunMonth
+from reserving_jobs._publishing.unpaired import renew_unpaired
 from reserving_jobs._tables import LINKED, conform_all
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.connect import connect
@@ -18,12 +20,25 @@ from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib._internal import (
     SPANS,
     Revaluation,
+    Upgrade,
     compare,
     month_before,
     month_end,
     month_number,
     revaluation,
+    upgrade,
 )
+
+
+@dataclass(frozen=True)
+class _Refits:
+    """What a comparison must fit again: last month under today's settings, and under its own."""
+
+    revaluation: Revaluation | None
+    upgrade: Upgrade | None
+
+    def fit(self) -> None:
+        _ = self.revaluation and self.revaluation.reserves, self.upgrade and self.upgrade.effect
 
 
 class Refresher:
@@ -31,7 +46,7 @@ class Refresher:
         self._config = config
         self._portfolios = portfolios
         self.months = Months(config)
-        self._revaluations: dict[tuple[str, date, str, str], Revaluation | None] = {}
+        self._refits: dict[tuple[str, date, str, str], _Refits] = {}
 
     def prepare(
         self, days: Sequence[date], arriving: Callable[[Database, date], dict[str, RunMonth]]
@@ -55,17 +70,18 @@ class Refresher:
                 for name in then.keys() & now.keys():
                     # One run's months open on each other.
                     if then[name].run_id != now[name].run_id:
-                        self._revaluation(name, then[name], now[name])
+                        self._refits_of(name, then[name], now[name])
         # The connection is closed first, since to an embedded warehouse it is a lock.
-        for each in filter(None, self._revaluations.values()):
-            _ = each.reserves
+        for each in self._refits.values():
+            each.fit()
 
-    def _revaluation(self, name: str, then: RunMonth, now: RunMonth) -> Revaluation | None:
+    def _refits_of(self, name: str, then: RunMonth, now: RunMonth) -> _Refits:
         """If another close has come in between, this is new, and is fitted under the lock."""
         key = name, now.month.day, then.run_id, now.run_id
-        if key not in self._revaluations:
-            self._revaluations[key] = revaluation(then.month, now.month)
-        return self._revaluations[key]
+        if key not in self._refits:
+            months = then.month, now.month
+            self._refits[key] = _Refits(revaluation(*months), upgrade(*months))
+        return self._refits[key]
 
     def refresh(self, database: Database, day: date, portfolios: Sequence[str]) -> None:
         """Renews what rests on these portfolios' runs of the day, also a month and a year later."""
@@ -83,6 +99,8 @@ class Refresher:
                 if now := shown(later):
                     self._link(database, month_end(later - months), shown(later - months), now)
         store.replace_company(database, day, company(database, day))
+        for later in (day, month_end(changed + 1)):
+            renew_unpaired(database, self.months, later)
 
     def _link(
         self,
@@ -111,4 +129,9 @@ class Refresher:
                 store.store_links(database, linked, conform_all(linked, parts[linked.name]))
 
     def _compare(self, name: str, then: RunMonth, now: RunMonth) -> dict[str, pa.Table]:
-        return compare(then.month, now.month, lambda *_: self._revaluation(name, then, now))
+        return compare(
+            then.month,
+            now.month,
+            lambda *_: self._refits_of(name, then, now).revaluation,
+            lambda *_: self._refits_of(name, then, now).upgrade,
+        )

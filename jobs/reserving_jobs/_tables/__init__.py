@@ -13,6 +13,7 @@ from reserving_jobs._tables.pack import (
     COMPANY,
     COMPANY_PORTFOLIOS,
     LINKED,
+    MOVEMENTS,
     ROLL_FORWARD,
     VALUES,
 )
@@ -49,6 +50,7 @@ __all__ = [
     "EVENTS",
     "KEYS",
     "LINKED",
+    "MOVEMENTS",
     "OF_DATES",
     "PUBLISHED",
     "ROLL_FORWARD",

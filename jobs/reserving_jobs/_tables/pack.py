@@ -31,7 +31,7 @@ _RISKS = (
 )
 _PREVIOUS = (
     Column("previous_date", "DATE", "The earlier valuation date."),
-    Column("previous_run_id", "TEXT", "The run of that date that the row compares with."),
+    Column("previous_run_id", "TEXT", "The run of that date that the row compares with, if any."),
 )
 
 VALUES = (
@@ -85,7 +85,8 @@ LINKED = (
     published(
         "movements",
         "From the previous month's reserve to this one's. One row for each line, origin and step; "
-        "they sum to the change. The origin is null where origins roll.",
+        "they sum to the change. The origin is null where origins roll, and run_id for a "
+        "portfolio that the company no longer has.",
         LINE,
         ORIGIN,
         Column(
@@ -93,7 +94,8 @@ LINKED = (
             "TEXT",
             "expected_payments, actual_less_expected, new_accident_periods, re_estimation, "
             "changed_assumptions, restated_history, exchange_rates where currencies are "
-            "converted, or hold_released in a month that ends a hold.",
+            "converted, hold_released in a month that ends a hold, change_of_scope where lines "
+            "come or go, or changed_program after an upgrade.",
         ),
         number(
             "amount",
@@ -133,7 +135,11 @@ LINKED = (
         "further steps where anything is ceded; they sum to the change in net_reserves.",
         LINE,
         ORIGIN,
-        Column("step", "TEXT", "A gross step of movements, recoveries or ceded_ultimate."),
+        Column(
+            "step",
+            "TEXT",
+            "A gross step of movements, recoveries, ceded_ultimate or ceded_change_of_scope.",
+        ),
         number("amount", "Positive if it raises the net reserve; null if that is unknown."),
         *_PREVIOUS,
         Column("note", "TEXT", "What else a step includes, or the reason for a null."),
@@ -156,6 +162,8 @@ LINKED = (
         since=2,
     ),
 )
+
+MOVEMENTS = tuple(table for table in LINKED if table.name.endswith("movements"))
 
 COMPANY = Table(
     "company",

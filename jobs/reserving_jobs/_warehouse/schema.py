@@ -6,6 +6,7 @@ from dataclasses import replace
 from reserving_jobs._storage.folder import FORMAT_VERSION, check_version
 from reserving_jobs._tables import (
     CURRENT_RUNS,
+    MOVEMENTS,
     OF_DATES,
     PUBLISHED,
     ROLL_FORWARD,
@@ -103,15 +104,20 @@ def _current_rows(table: Table, version: int) -> str:
             f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
         )
 
+    own = rows(table.name, {})
+    if table in MOVEMENTS:
+        # A portfolio that the company no longer has takes its reserve away without any run.
+        columns = ", ".join(quote(column.name) for column in _as_of(table, version))
+        own += f" UNION ALL SELECT {columns} FROM {SCHEMA}.{history(table)} WHERE run_id IS NULL"
     if (fallback := table.fallback) is None:
-        return rows(table.name, {})
+        return own
     replaced = {name: f"h.{quote(source)}" for name, source in fallback.copied.items()}
     for name, value in fallback.constants.items():
         replaced[name] = "NULL" if value is None else literal(str(value))
     deciding = fallback.unless_in or table.name
     same_run = " AND ".join(f"own.{key} = h.{key}" for key in RUN_KEY.split(", "))
     return (
-        f"{rows(table.name, {})} UNION ALL {rows(fallback.table, replaced)} "
+        f"{own} UNION ALL {rows(fallback.table, replaced)} "
         f"WHERE NOT EXISTS (SELECT 1 FROM {SCHEMA}.{deciding}_history own WHERE {same_run})"
     )
 

@@ -110,6 +110,16 @@ def forget_links(
     )
 
 
+def forget_unpaired(database: Database, table: Table, day: date) -> None:
+    """Removes the date's movements of former portfolios, and the current ones of new portfolios."""
+    where = matching(valuation_date=day)
+    database.execute(
+        f"DELETE FROM {SCHEMA}.{history(table)} WHERE {where} AND (run_id IS NULL OR "
+        "(previous_run_id IS NULL "
+        f"AND ({RUN_KEY}) IN (SELECT {RUN_KEY} FROM {SCHEMA}.current_runs WHERE {where})))"
+    )
+
+
 def store_links(database: Database, table: Table, rows: pa.Table) -> None:
     database.insert(SCHEMA, history(table), rows)
 

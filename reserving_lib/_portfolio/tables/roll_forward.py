@@ -40,7 +40,7 @@ class Opening:
     at_old_rates: Fitted | None = None
 
 
-def _digest(fitted: Fitted) -> str:
+def digest_of(fitted: Fitted) -> str:
     """A hash of the triangles that the reserve rests on, which shows whether they have changed."""
     paid = fitted.paid
     portfolio = fitted.portfolio
@@ -161,7 +161,7 @@ def _opening(opening: Opening) -> pa.Table:
         )
     if fitted.portfolio.rests_on_exposure and fitted.exposure is not None:
         columns |= {name: getattr(fitted.exposure, name) for name in ("volume", "prior_ultimate")}
-    return _rows(fitted, "opening", _digest(as_published or fitted), **columns)
+    return _rows(fitted, "opening", digest_of(as_published or fitted), **columns)
 
 
 def _unchanged(fitted: Fitted) -> Mapping[str, FittedPart] | None:
@@ -194,7 +194,7 @@ def roll_forward(opening: Opening | None, closing: Fitted) -> pa.Table:
     rows = _rows(
         closing,
         "closing",
-        _digest(closing),
+        digest_of(closing),
         reserve=reserve,
         expected_month=_expected_month(closing),
         expected_year=closing.booked.payments_within(12),

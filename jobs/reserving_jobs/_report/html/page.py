@@ -73,12 +73,11 @@ def _headline(pack: Pack, total: Row) -> Row:
             return "not defined"
         return f"{abs(value / reserve):.1%} of the reserve"
 
-    if change.known == total["portfolios"]:
-        moved = share(change.amount)
-    elif change.known:
-        moved = f"{change.known} of {total['portfolios']} portfolios"
-    else:
+    moved = share(change.amount)
+    if change.amount is None:
         moved = "no earlier close to compare with"
+    elif "not_published" in change.steps:
+        moved = "one of the two totals is incomplete"
     title = "Reserve"
     if total["currency"]:
         title += f" {total['currency']}"
@@ -109,11 +108,7 @@ def _headline(pack: Pack, total: Row) -> Row:
             f"The standard error would be {amount(total['se_independent'])} with none, "
             f"and {amount(total['se_dependent'])} with full dependence."
         )
-    if round(change.translation):
-        remarks.append(
-            f"Of the change, {amount(change.translation, signed=True)} comes from converting the "
-            "portfolios in other currencies at new rates."
-        )
+    remarks += change.remarks()
     if total["note"]:
         remarks.append(f"Note: {total['note']}.")
     return {"tiles": tiles, "remark": " ".join(remarks)}

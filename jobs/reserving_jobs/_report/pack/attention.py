@@ -12,7 +12,13 @@ from reserving_lib._internal import some
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")
 _SURPRISES = ("actual_less_expected", "re_estimation", "exchange_rates")
-_DECISIONS = ("hold_released", "changed_assumptions", "restated_history")
+_DECISIONS = (
+    "changed_program",
+    "change_of_scope",
+    "hold_released",
+    "changed_assumptions",
+    "restated_history",
+)
 TESTS = {
     "calendar_effects": "calendar effects",
     "correlated_factors": "correlated factors",
@@ -153,6 +159,8 @@ def _changes(pack: Pack, name: str, line: str) -> Iterator[Item]:
                 # The step lowers the reserve by what was paid above the expected.
                 share = f", or {abs(moved) / reserve:.1%} of the reserve" if reserve else ""
                 matter = f"Actual less expected payments are {amount(-moved, signed=True)}{share}"
+            if note := pack.one("movements", portfolio=name, line=line, step=step)["note"]:
+                matter += f": {note}"
             yield Item(abs(moved), name, line, matter)
     for row in pack.rows("reserves", portfolio=name, line=line):
         if row["adjustment"]:

@@ -1,20 +1,33 @@
 """Which portfolios are in a company total, and how far that total moved in the month."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from reserving_jobs._report.pack.contents import Pack, Row
+from reserving_jobs._report.formats import amount
+from reserving_jobs._report.pack.contents import Basis, Pack, Row
+
+_OUTSIDE = {
+    "not_published": "portfolios that are published in only one of the two months",
+    "change_of_scope": "lines and portfolios that were added, dropped or moved",
+    "changed_program": "another version of the program",
+    "translation": "converting the portfolios in other currencies at new rates",
+}
 
 
 @dataclass(frozen=True)
 class Change:
-    """In the total's currency, over the `known` of its portfolios that have an earlier close.
-
-    translation: the part of it that new exchange rates make of whole portfolios' opening reserves.
-    """
+    """From last month's company total to this one, in the total's currency."""
 
     amount: float | None
-    translation: float
-    known: int
+    steps: Mapping[str, float]
+
+    def remarks(self) -> list[str]:
+        """On what moves the total, and is neither the month's experience nor judgement."""
+        return [
+            f"Of the change, {amount(self.steps[step], signed=True)} comes from {words}."
+            for step, words in _OUTSIDE.items()
+            if round(self.steps.get(step, 0.0))
+        ]
 
 
 def members(pack: Pack, total: Row) -> list[str]:
@@ -32,20 +45,7 @@ def cedes(pack: Pack, total: Row) -> bool:
     return any(pack.rows("net_reserves", portfolio=name) for name in names)
 
 
-def change(pack: Pack, total: Row) -> Change:
-    """Each month's reserve is at its own rate, as in that month's total."""
-    amounts = []
-    translation = 0.0
-    for name in members(pack, total):
-        moved = pack.sum("movements", "amount", portfolio=name)
-        now = pack.translation(name)
-        then = pack.previous_translations.get(name)
-        if moved is None or then is None:
-            continue
-        if then.currency and now.currency and then.currency != now.currency:
-            continue
-        opening = (pack.figures(portfolio=name)["reserve"] or 0.0) - moved
-        translated = opening * (now.rate - then.rate)
-        amounts.append(moved * now.rate + translated)
-        translation += translated
-    return Change(sum(amounts) if amounts else None, translation, len(amounts))
+def change(pack: Pack, total: Row, basis: Basis = "gross") -> Change:
+    closes = pack.company_closes.get(total["currency"], {})
+    steps = closes[max(closes)].steps.get(basis) if closes else None
+    return Change(sum(steps.values()), steps) if steps else Change(None, {})

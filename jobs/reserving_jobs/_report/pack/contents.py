@@ -36,13 +36,11 @@ def _as_rows(table: pa.Table) -> list[Row]:
 
 @dataclass(frozen=True)
 class MonthTotals:
-    """A portfolio's totals in one month. A basis is left out where its figures are unknown.
+    """A portfolio's or the company's totals in one month. An unknown basis is left out.
 
     steps: the movements from the month before.
     """
 
-    run_id: str
-    translation: Translation
     cedes: bool
     reserves: Mapping[Basis, float]
     steps: Mapping[Basis, Mapping[str, float]]
@@ -53,8 +51,8 @@ class Pack:
     """What one report shows.
 
     tables: the published ones. Their `runs` has those shown, and any that failed since.
-    previous_translations: by portfolio, that of the run with which its movements compare.
     closes: by portfolio and month number, this one and those of the twelve months before.
+    company_closes: the same for the company's totals, by their currency.
     calendar: that of a fit outside any close, whose settings and cash flows do not tell it.
     """
 
@@ -62,8 +60,8 @@ class Pack:
     day: date | None
     tables: dict[str, pa.Table]
     company: list[Row]
-    previous_translations: Mapping[str, Translation] = field(default_factory=dict)
     closes: dict[str, dict[int, MonthTotals]] = field(default_factory=dict)
+    company_closes: dict[str | None, dict[int, MonthTotals]] = field(default_factory=dict)
     calendar: Calendar | None = None
     _totals: dict[tuple[str, ...], dict[tuple, Row]] = field(default_factory=dict)
     _settings: dict[str, Row] = field(default_factory=dict)

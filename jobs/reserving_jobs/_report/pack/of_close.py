@@ -15,7 +15,7 @@ from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history, stored_version
 from reserving_lib import ReservingError
-from reserving_lib._internal import REST, StoredSettings, Translation, fits_table
+from reserving_lib._internal import REST, StoredSettings, fits_table
 
 
 def stored_pack(
@@ -47,7 +47,6 @@ def stored_pack(
     tables = _company_tables(database, newest, run_id, version) | tables
     title = f"Claims reserves at {newest.day} {newest:%B %Y}"
     pack = Pack(title, newest, tables, tables["company"].to_pylist())
-    pack.previous_translations = _previous_translations(database, pack)
     add_earlier_closes(database, pack, newest, version)
     return pack
 
@@ -108,25 +107,6 @@ def _with_earlier_fits(tables: dict[str, pa.Table]) -> pa.Table:
             rows = fits_table({REST: portfolio, **bookings}, reserves)
             parts.append(conform(fits, rows, {key.name: run[key.name] for key in KEYS}))
     return fits.in_order(pa.concat_tables(parts, promote_options="permissive"))
-
-
-def _previous_translations(database: Database, pack: Pack) -> dict[str, Translation]:
-    by_run: dict[tuple[date, str], list[str]] = {}
-    for name in pack.portfolios:
-        if row := pack.one("movements", portfolio=name):
-            by_run.setdefault((row["previous_date"], row["previous_run_id"]), []).append(name)
-    units = {}
-    for (day, run_id), names in by_run.items():
-        rates = published.of_date(database, BY_NAME["exchange_rates"], day, run_id, portfolio=names)
-        runs = published.of_runs(
-            database, "run_history", day, {run_id: names}, ["portfolio", "currency"]
-        )
-        for run in runs.to_pylist():
-            own = [row for row in rates if row["portfolio"] == run["portfolio"]]
-            units[run["portfolio"]] = Translation.of(
-                run["currency"], own, pack.translation(run["portfolio"]).currency
-            )
-    return units
 
 
 def _sorted(rows: pa.Table, *keys: str) -> pa.Table:

@@ -1,7 +1,6 @@
 """The pack of one fit."""
 
 import json
-from importlib.metadata import version
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +10,7 @@ from reserving_jobs._tables import BY_NAME, PUBLISHED, RUN_HISTORY, conform
 from reserving_lib import YieldCurve
 from reserving_lib._internal import (
     REST,
+    VERSION,
     Fitted,
     fit_tables,
     fits_table,
@@ -25,7 +25,7 @@ def fit_pack(name: str, fitted: Fitted, curve: YieldCurve | None, settings: dict
     run = keys | {
         "status": "published",
         "configuration": json.dumps({"portfolio": settings}, default=str),
-        "program_version": version("reserving"),
+        "program_version": VERSION,
     }
     tables = {"runs": pa.Table.from_pylist([run], RUN_HISTORY.schema)}
     tables |= {

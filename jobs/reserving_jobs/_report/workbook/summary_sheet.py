@@ -86,8 +86,8 @@ def _company(pack: Pack, total: Row) -> Block:
     is_ceded = company.cedes(pack, total)
     change = company.change(pack, total)
     moved = "Change in the month"
-    if change.known < total["portfolios"]:
-        moved += f", in {change.known} of {total['portfolios']} portfolios"
+    if "not_published" in change.steps:
+        moved += ", with an incomplete total"
     rows: list[Row] = [
         {"name": "Reserve", "gross": total["reserve"], "look": "selected"},
         {"name": moved, "gross": Cell(change.amount, "change")},
@@ -99,7 +99,7 @@ def _company(pack: Pack, total: Row) -> Block:
         {"name": "Risk margin", "gross": total["risk_margin"]},
         {"name": "Risk adjustment", "gross": total["risk_adjustment"]},
     ]
-    remarks = []
+    remarks = change.remarks()
     if is_ceded:
         net = {"Reserve": "net_reserve", "Standard error": "net_se", "One-year error": "net_cdr_se"}
         for row in rows:

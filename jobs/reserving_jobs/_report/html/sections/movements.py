@@ -4,10 +4,10 @@
 steps that hold the payments are shown as one, and their split is given below the reserve.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 
-from reserving_jobs._report.formats import Markup, Numeral, amount, sentence, short_date
+from reserving_jobs._report.formats import Markup, Numeral, amount, short_date
 from reserving_jobs._report.html import charts
 from reserving_jobs._report.html.markup import figure, table
 from reserving_jobs._report.pack import company
@@ -23,6 +23,8 @@ from reserving_lib._internal import month_end
 
 _PAYMENTS = ("expected_payments", "actual_less_expected")
 _STEPS = {
+    "changed_program": "Another version of the program",
+    "change_of_scope": "Lines added, dropped or moved",
     "payments": "Paid on earlier accidents",
     "new_accident_periods": "New accidents",
     "re_estimation": "Re-estimation",
@@ -32,10 +34,12 @@ _STEPS = {
     "exchange_rates": "Exchange rates",
     "recoveries": "Recoveries",
     "ceded_ultimate": "Change in the ceded ultimate",
+    "ceded_change_of_scope": "Ceded on lines added, dropped or moved",
     "unwinding": "Unwinding of the discount",
     "discount_on_changes": "Discount on the steps above",
     "change_of_rates": "Change of interest rates",
     "translation": "Converting portfolios",
+    "not_published": "Portfolios not published",
     "not_analysed": "Months without movements",
 }
 # The unwinding opens the account, since it is that of the opening reserve.
@@ -80,9 +84,15 @@ def waterfall(pack: Pack, name: str) -> Markup | None:
         remark = "The previous month is not closed, so the month has no movements."
         return figure(title, remark=remark) if name in pack.closes else None
     steps = _labelled(_month_steps(pack, portfolio=name))
-    note = pack.one("movements", portfolio=name, step="changed_assumptions")["note"]
+    notes = {
+        _STEPS[row["step"]]: row["note"]
+        for row in pack.rows("movements", portfolio=name)
+        if row["note"]
+    }
     chart = charts.waterfall(total["reserve"] - total["change"], steps)
-    return figure(title, chart, remark=note and f"{sentence(note)}.")
+    return figure(
+        title, chart, remark=" ".join(f"{step}: {note}." for step, note in notes.items()) or None
+    )
 
 
 def by_line(pack: Pack, name: str) -> Markup | None:
@@ -105,28 +115,28 @@ def by_line(pack: Pack, name: str) -> Markup | None:
 def of_portfolio(pack: Pack, name: str, basis: Basis) -> Markup | None:
     if name not in pack.closes:
         return None
-    return _spans([pack.closes[name]], basis, _year_end(pack, name), _TITLES[basis])
+    return _spans(pack.closes[name], basis, _year_end(pack, name), _TITLES[basis])
 
 
 def of_company(pack: Pack, total: Row) -> list[Markup | None]:
-    """The company's movements, over today's portfolios.
+    """The company's movements, from each month's published total to the next.
 
-    If their years end in different months, the year to date is the calendar year.
+    If its portfolios' years end in different months, the year to date is the calendar year.
     """
-    names = company.members(pack, total)
-    if len(names) < 2:
-        return []
-    year_ends = {_year_end(pack, name) for name in names}
-    year_end = year_ends.pop() if len(year_ends) == 1 else 12
-    closes = [pack.closes[name] for name in names]
+    closes = pack.company_closes.get(total["currency"], {})
     # On a first close, each portfolio says that it has no movements.
     if len(closed_months(closes, "gross")) < 2:
         return []
+    names = company.members(pack, total)
+    if len(names) == 1 and closes == pack.closes[names[0]]:
+        return []
+    year_ends = {_year_end(pack, name) for name in names}
+    year_end = year_ends.pop() if len(year_ends) == 1 else 12
     currency = f", in {total['currency']}" if total["currency"] else ""
     figures = [
         _spans(closes, basis, year_end, title + currency) for basis, title in _TITLES.items()
     ]
-    if (before := max(closes[0]) - 1) in closed_months(closes, "gross"):
+    if (before := max(closes) - 1) in closed_months(closes, "gross"):
         month = roll(closes, "gross", before)
         chart = charts.waterfall(month.opening, _labelled(_merged(month.steps)))
         figures.insert(0, figure(f"Why the company's reserve moved{currency}", chart))
@@ -137,11 +147,11 @@ def _year_end(pack: Pack, name: str) -> int:
     return pack.settings(name).get("year_end_month", 12)
 
 
-def _spans(portfolios: Sequence[Closes], basis: Basis, year_end: int, title: str) -> Markup | None:
-    now = max(portfolios[0])
-    closed = closed_months(portfolios, basis)
+def _spans(closes: Closes, basis: Basis, year_end: int, title: str) -> Markup | None:
+    now = max(closes)
+    closed = closed_months(closes, basis)
     starts = span_starts(now, year_end)
-    in_year = (c for closes in portfolios for month, c in closes.items() if month >= starts["year"])
+    in_year = (c for month, c in closes.items() if month >= starts["year"])
     if now not in closed or (basis == "net" and not any(close.cedes for close in in_year)):
         return None
     year = "Year to date" if year_end == 12 else "Fiscal year to date"
@@ -150,30 +160,28 @@ def _spans(portfolios: Sequence[Closes], basis: Basis, year_end: int, title: str
     gaps = []
     for span, start in starts.items():
         if start in closed:
-            rolls[labels[span]] = roll(portfolios, basis, start)
+            rolls[labels[span]] = roll(closes, basis, start)
         else:
-            lacking = _lacking(portfolios, basis, {start})
+            lacking = _lacking(closes, basis, {start})
             gaps.append(f"The {labels[span].lower()} is left out, since {lacking}.")
     # Without the year's opening close, as much of the year as there is.
     first = min(month for month in closed if month >= starts["year"])
     if first < now and first not in starts.values():
-        rolls["Part of the year"] = roll(portfolios, basis, first)
+        rolls["Part of the year"] = roll(closes, basis, first)
     if not rolls:
         return figure(title, remark=" ".join(gaps)) if basis == "gross" else None
     if unanalysed := {month for rolled in rolls.values() for month in rolled.unanalysed}:
         missing = unanalysed - closed
-        reason = f", since {_lacking(portfolios, basis, missing)}" if missing else ""
+        reason = f", since {_lacking(closes, basis, missing)}" if missing else ""
         gaps.append(f"The steps leave out {_months(unanalysed)}{reason}.")
     return figure(title, _table(rolls, basis), remark=" ".join([*gaps, _REMARKS[basis]]))
 
 
-def _lacking(portfolios: Sequence[Closes], basis: Basis, months: set[int]) -> str:
+def _lacking(closes: Closes, basis: Basis, months: set[int]) -> str:
     """Why these months have no reserve on this basis."""
     verb = "is" if len(months) == 1 else "are"
-    if months & closed_months(portfolios, "gross"):
+    if months & closed_months(closes, "gross"):
         return f"there is no {basis} reserve for {_months(months)}"
-    if any(month in closes for closes in portfolios for month in months):
-        return f"{_months(months)} {verb} not closed for every portfolio"
     return f"{_months(months)} {verb} not closed"
 
 
