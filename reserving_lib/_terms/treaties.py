@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range
+from reserving_lib._triangles.labels import Period
 
 Amount = Annotated[float, Range(0)]
 Positive = Annotated[float, Range(0, above=True)]
@@ -21,7 +23,7 @@ _OF_KIND = {
     "excess_of_loss": (
         *("retention", "limit", "share", "by", "event_column"),
         *("aggregate_deductible", "reinstatements", "same_tower"),
-        *("premium", "reinstatement_rates"),
+        *("premium", "reinstatement_rates", "index", "index_franchise"),
     ),
     "stop_loss": ("retention", "limit", "retention_ratio", "limit_ratio", "share"),
     "net_ratio": ("ratios",),
@@ -48,6 +50,8 @@ class Treaty:
     reinstatements: Annotated[int, Range(0)] | None = None
     premium: Positive | None = None
     reinstatement_rates: Rate | Sequence[Rate] | None = None
+    index: Mapping[str, Positive] | None = None
+    index_franchise: Ratio | None = None
     same_tower: bool | None = None
     retention_ratio: Annotated[float, Range(0, 10)] | None = None
     limit_ratio: Annotated[float, Range(0, 10, above=True)] | None = None
@@ -67,6 +71,10 @@ class Treaty:
         if self.reinstatements is not None and self.limit is None:
             raise ReservingError("reinstatements need a limit")
         self._check_reinstatement_premiums()
+        if self.index is not None:
+            self.index_entries()
+        elif self.index_franchise is not None:
+            raise ReservingError("index_franchise needs an index")
         if self.event_column is not None and self.by != "event":
             raise ReservingError('event_column goes with by = "event"')
         if self.first_day and self.last_day and self.first_day > self.last_day:
@@ -86,6 +94,22 @@ class Treaty:
                 f"reinstatement_rates lists {len(rates)}, and the reinstatements are {count}: "
                 "give a rate for each, or one number for all"
             )
+
+    def index_entries(self, year_end_month: int = 12) -> list[tuple[Period, float]]:
+        """The index by period, from the earliest."""
+        if not self.index:
+            raise ReservingError("index is empty")
+        entries = []
+        periods = Period.from_labels(list(self.index), year_end_month)
+        for (label, value), period in zip(self.index.items(), periods, strict=True):
+            if period is None:
+                raise ReservingError(f"index: {label!r} is no year, quarter or month")
+            entries.append((period, value))
+        entries.sort(key=lambda entry: entry[0].start)
+        for (earlier, _), (later, _) in pairwise(entries):
+            if later.start < earlier.start + earlier.months:
+                raise ReservingError(f"index: {earlier.label} and {later.label} overlap")
+        return entries
 
     @property
     def first_day(self) -> date | None:

@@ -22,8 +22,9 @@ from reserving_lib._portfolio.fitting import (
     size_of,
     takes_prior,
 )
+from reserving_lib._portfolio.reinsurance.index_clause import indexed_recoveries
 from reserving_lib._portfolio.reinsurance.known_claims import net_run_off, runs_off
-from reserving_lib._portfolio.reinsurance.layers import covered, recoveries
+from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._results.result import Result
 
 # The positions of some treaties, in their order.
@@ -81,7 +82,7 @@ class AsIf:
             retained = before.retained * kept[claims.line]
             return replace(before, retained=retained, under_tower=retained, kept=before.kept * kept)
         subject = before.under_tower if self._in_one_tower(chain) else before.retained
-        recovered = recoveries(claims.with_amounts(subject), treaty, portfolio)
+        recovered = indexed_recoveries(claims.with_amounts(subject), treaty, portfolio)
         kept = before.kept[claims.line]
         grossed_up = np.divide(recovered, kept, out=np.zeros_like(recovered), where=kept > 0)
         return _Claims(

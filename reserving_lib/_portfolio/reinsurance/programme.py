@@ -14,6 +14,7 @@ from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms, YearSum
 from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain
+from reserving_lib._portfolio.reinsurance.index_clause import index_notes
 from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._portfolio.reinsurance.spans import Spans
 from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
@@ -47,6 +48,7 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
     treaties = fitted.portfolio.reinsurance
     for place, name in enumerate(labels(treaties)):
         taken = retained.cede(place, name).sum(axis=(0, 1))
+        retained.notes += index_notes(name, split.claims, treaties[place], fitted.portfolio)
         ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
     notes = [*flags.of_order(treaties), *retained.notes]
     return Net(retained.result(), ceded, notes, retained.years, retained.reshared)

@@ -22,15 +22,23 @@ from reserving_lib._portfolio.accident_months import (
 )
 from reserving_lib._portfolio.events import unreported
 from reserving_lib._results.result import Result
+from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.treaties import Treaty
 from reserving_lib._triangles.calendar import month_end
 from reserving_lib._triangles.monthly import accident_levels
 from reserving_lib._triangles.triangle import Triangle
 
-_YEAR = 12 * DAYS
+YEAR = 12 * DAYS
 # Keeps an origin that should have paid everything spread evenly over its months.
 _TRACE = 1e-12
 _HALF_A_CENT = 0.005
+
+
+def anchor(treaty: Treaty, portfolio: Portfolio) -> int:
+    """The position of a day on which a year of the treaty starts."""
+    if treaty.first_day:
+        return position_of(treaty.first_day)
+    return portfolio.year_end_month * DAYS + 1
 
 
 @dataclass(frozen=True)
@@ -46,15 +54,9 @@ class Spans:
         for treaty in self.data.portfolio.reinsurance:
             cuts |= set(map(position_of, treaty.boundaries))
             if treaty.has_aggregate_terms:
-                anniversary = first + (self._anchor(treaty) - first) % _YEAR
-                cuts |= set(range(anniversary, last + 1, _YEAR))
+                anniversary = first + (anchor(treaty, self.data.portfolio) - first) % YEAR
+                cuts |= set(range(anniversary, last + 1, YEAR))
         return np.array(sorted(start for start in cuts if first <= start <= last))
-
-    def _anchor(self, treaty: Treaty) -> int:
-        """A day on which a year of the treaty starts."""
-        if treaty.first_day:
-            return position_of(treaty.first_day)
-        return self.data.portfolio.year_end_month * DAYS + 1
 
     def covered_by(self, treaty: Treaty) -> np.ndarray:
         """Whether the treaty is in force in each span."""
@@ -65,11 +67,11 @@ class Spans:
 
     def years_of(self, treaty: Treaty) -> dict[date, np.ndarray]:
         """The spans of each of its years, by the day on which that year starts."""
-        year = (self.starts - self._anchor(treaty)) // _YEAR
+        year = (self.starts - anchor(treaty, self.data.portfolio)) // YEAR
         in_force = self.covered_by(treaty)
         years = {}
         for number in np.unique(year[in_force]).tolist():
-            month, day = divmod(self._anchor(treaty) + number * _YEAR, DAYS)
+            month, day = divmod(anchor(treaty, self.data.portfolio) + number * YEAR, DAYS)
             last = month_end(month)
             years[last.replace(day=min(day, last.day))] = in_force & (year == number)
         return years
