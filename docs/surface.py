@@ -95,7 +95,7 @@ def _keys(place: str, group: typing.Any) -> Iterator[Item]:
     if place:
         yield "Configuration", place, names
     for name in names:
-        for inner in _groups(hints_of(group)[name]):
+        for inner in dict.fromkeys(_groups(hints_of(group)[name])):
             yield from _keys(f"{place}.{name}".strip(".") + ".NAME" * (name == "portfolios"), inner)
 
 

@@ -1,4 +1,4 @@
-"""A fit's development pattern at every month, for any number of an origin's accident months."""
+"""A fit's development pattern at every month, for accidents in any months of an origin."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from reserving_lib._base.types import Array, Index, divide
 from reserving_lib._development.given_pattern import monthly_shares
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import paid_pattern
-from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape
+from reserving_lib._triangles.monthly import monthly_pattern_of, origin_shape, usual_origin
 
 
 class HeldPattern:
@@ -27,13 +27,16 @@ class HeldPattern:
         """In months. Nothing develops after it."""
         return max(self._fit.cells.ages[-1], self._length)
 
-    def developed(self, line: int, accident_months: int, ages: Index | int) -> Array:
-        """The share of so many months' ultimate at these ages, counted from the first month."""
+    def developed(self, line: int, accidents: Array, ages: Index | int) -> Array:
+        """The share of these months' ultimate at these ages, counted from the first month.
+
+        accidents: the sizes of consecutive months, in any unit.
+        """
         if line not in self._whole_origins:
             self._whole_origins[line] = self._whole_origin(line)
         whole = self._whole_origins[line]
-        shares = whole * self._share_of_origin(line, accident_months, len(whole) - 1)
-        shares *= self._length / accident_months
+        size = np.abs(accidents) if accidents.any() else np.ones(len(accidents))
+        shares = self._reshaped(whole, line, size / size.sum())
         shares[-1] = 1.0
         return shares[np.minimum(ages, len(shares) - 1)]
 
@@ -66,12 +69,17 @@ class HeldPattern:
         )
         return by_month
 
-    def _share_of_origin(self, line: int, accident_months: int, last_age: int) -> Array:
-        """By age: the share of an origin's amount that is for its first so many accident months."""
-        happened = np.arange(last_age + 1).clip(1, self._length)
-        by_time = np.minimum(accident_months / happened, 1.0)
+    def _reshaped(self, whole: Array, line: int, accidents: Array) -> Array:
+        """By age: the shares of a usual origin, changed to those of these accident months."""
+        last_age = len(whole) - 1
+        is_given = (self._fit.model or self._fit).cells.has_pattern
+        usual = usual_origin(self._triangle, line, is_given)
+        at_once = np.ones(1)
+        own, usual_shape = (origin_shape(at_once, each, last_age) for each in (accidents, usual))
+        by_time = whole * divide(own, usual_shape)
         if (pattern := monthly_pattern_of(self._triangle, line)) is None:
             return by_time
-        first = origin_shape(pattern, np.ones(accident_months), last_age)
-        whole = origin_shape(pattern, np.ones(self._length), last_age)
-        return np.where(whole > 0, divide(first, whole).clip(0, 1), by_time)
+        own, usual_shape = (origin_shape(pattern, each, last_age) for each in (accidents, usual))
+        # Before a usual origin has paid anything, only the monthly pattern knows these months.
+        otherwise = np.where(whole == 0, own.clip(0), by_time)
+        return np.where(usual_shape > 0, whole * divide(own, usual_shape).clip(0), otherwise)

@@ -1,4 +1,4 @@
-"""How a reviewed fit's origins, accidents and exposure lie among those of a later month."""
+"""How a reviewed fit's origins and accident months lie among those of a later month."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Index, Mask, divide
-from reserving_lib._development.exposure import Exposure, Measure
+from reserving_lib._triangles.monthly import accident_levels
 from reserving_lib._triangles.timeline import first_month, valuation_month
 from reserving_lib._triangles.triangle import Triangle
 
@@ -70,53 +70,29 @@ class Interval:
         return padded.take([position.get(origin, -1) for origin in self.now.origins], axis=1)
 
     @cached_property
-    def _recent(self) -> Array:
-        """The share of each origin's reviewed accidents that is of the review's last year."""
-        earlier = (self.ages - self.months - _RECENT_MONTHS).clip(0, self.length)
-        return divide(self.reviewed_months - earlier, self.reviewed_months)
+    def _since_review(self) -> Index:
+        """By (origin, month of the origin): how many months after the review it is."""
+        return np.arange(self.length) + 1 - (self.ages - self.months)[:, None]
 
-    def at_held_level(self, ultimates: Array) -> Array:
-        """The new accidents' ultimates, if each month is the mean of the review's last twelve."""
-        months = (self._recent * self.reviewed_months * (ultimates != 0)).sum(axis=1)
-        return divide((self._recent * ultimates).sum(axis=1), months)[:, None] * self.new_months
+    @property
+    def is_new(self) -> Mask:
+        """By (origin, month of the origin): those after the review, up to today."""
+        return (self._since_review > 0) & (self._since_review <= self.months)
 
-    def at_held_ratio(
-        self, ultimates: Array, then: Exposure, now: Exposure, measure: Measure
-    ) -> Array:
-        """The new accidents' ultimates at that year's ratio to the measure; NaN where it lacks."""
-        before = self._earned(then, self.then, measure, self.reviewed_months)
-        so_far = self._earned(now, self.now, measure, self.reviewed_months + self.new_months)
-        added = so_far - before
-        # An origin from before a line began needs no exposure.
-        before = np.where((self._recent > 0) & (ultimates != 0), before, np.nan_to_num(before))
-        base = (self._recent * before).sum(axis=1)
-        ratio = divide((self._recent * ultimates).sum(axis=1), base, np.nan)
-        # Priors are negative in a line of recoveries, but never of both signs.
-        return np.where(added * base[:, None] >= 0, ratio[:, None] * added, np.nan)
+    @property
+    def is_recent(self) -> Mask:
+        """The same for the review's last twelve."""
+        return (self._since_review <= 0) & (self._since_review > -_RECENT_MONTHS)
 
-    def has_exposure(self, now: Exposure, measure: Measure) -> Mask:
-        """By line: whether any origin has the measure."""
-        months = self.reviewed_months + self.new_months
-        return np.isfinite(self._earned(now, self.now, measure, months)).any(axis=1)
+    @cached_property
+    def reviewed_shares(self) -> Array:
+        """By (line, origin, month of the origin): its share of the origin's reviewed accidents."""
+        levels = np.stack([accident_levels(self.then, n) for n in range(len(self.then.lines))])
+        is_old = self._since_review <= 0
+        levels = self.onto_today(levels) * is_old
+        levels = np.where(levels.any(axis=2, keepdims=True), levels, is_old)
+        return divide(levels, levels.sum(axis=2, keepdims=True))
 
-    def _earned(
-        self, exposure: Exposure, triangle: Triangle, measure: Measure, months: Index
-    ) -> Array:
-        """The measure for so many months of each of today's origins."""
-        lines = exposure.lines or triangle.lines
-        origins = exposure.origins or triangle.origins
-        values = getattr(exposure, measure)
-        if values is None:
-            values = np.full((len(lines), len(origins)), np.nan)
-        if values.shape != (len(lines), len(origins)):
-            raise ReservingError(
-                f"the exposure has the shape {values.shape}, and its triangle "
-                f"{(len(lines), len(origins))}"
-            )
-        # A name that the exposure lacks takes the NaN that is added at the end.
-        padded = np.pad(values, (0, 1), constant_values=np.nan)
-        axes = [(lines, self.now.lines), (origins, self.now.origins)]
-        for axis, (given, wanted) in enumerate(axes):
-            position = {name: n for n, name in enumerate(given)}
-            padded = padded.take([position.get(name, -1) for name in wanted], axis=axis)
-        return np.where(months > 0, padded * months / self.length, 0.0)
+    def recent(self, ultimates: Array) -> Array:
+        """By month: the reviewed ultimates of the review's last twelve."""
+        return ultimates[..., None] * self.reviewed_shares * self.is_recent

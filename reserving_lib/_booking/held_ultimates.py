@@ -60,10 +60,14 @@ class HeldMethod:
     def _pattern(self) -> HeldPattern:
         return HeldPattern(self._developed)
 
+    @property
+    def develops_paid(self) -> bool:
+        return self.fit.of_incurred is None and not self.declared.holds_only_known_claims
+
     @cached_property
     def _amounts(self) -> Amounts:
         """Those that the method develops."""
-        if self.fit.of_incurred is None and not self.declared.holds_only_known_claims:
+        if self.develops_paid:
             return self.paid
         if self.incurred is None:
             raise ReservingError("the review rests on incurred amounts, and today's are unknown")
@@ -87,25 +91,35 @@ class HeldMethod:
         months = self.interval.reviewed_months
         for line, origin in np.argwhere((ultimate == 0) & (amounts.old != 0) & (months > 0)):
             age = self.interval.ages[origin]
-            share[line, origin] = self._pattern.developed(line, months[origin], age)
+            accidents = self.interval.reviewed_shares[line, origin, : months[origin]]
+            share[line, origin] = self._pattern.developed(line, accidents, age)
         actual = latest + amounts.old - amounts.then
-        return amounts.old + self._to_come(actual, share, ultimate)
+        return amounts.old + (1 - share) * self._credible(actual, share, ultimate)
 
-    def new_by_pattern(self, expected: Array) -> Array:
-        """The ultimates of the accidents since. expected: those before any amount is known."""
-        amounts = self._amounts
+    def new_to_come(self, expected: Array) -> Array:
+        """By month since the review: its ultimate, less the amounts that the method develops.
+
+        expected: by month, the ultimates before any amount is known.
+        """
         interval = self.interval
+        new = self._amounts.new
         if self.declared.holds_only_known_claims:
-            return amounts.new
-        share = np.ones(amounts.new.shape)
-        for origin in np.flatnonzero(interval.new_months):
-            months = interval.new_months[origin]
-            age = interval.ages[origin] - interval.reviewed_months[origin]
-            share[:, origin] = [self._pattern.developed(n, months, age) for n in range(len(share))]
-        return amounts.new + self._to_come(amounts.new, share, expected)
+            return np.zeros(expected.shape)
+        shares = np.ones(expected.shape)
+        for origin, month in np.argwhere(interval.is_new):
+            first = interval.reviewed_months[origin]
+            alone = np.arange(first, month + 1) == month
+            age = interval.ages[origin] - first
+            shares[:, origin, month] = [
+                self._pattern.developed(line, alone * 1.0, age) for line in range(len(shares))
+            ]
+        size = np.where(expected.any(axis=2, keepdims=True), np.abs(expected), interval.is_new)
+        size = divide(size, size.sum(axis=2, keepdims=True))
+        ultimate = self._credible(new, (size * shares).sum(axis=2), expected.sum(axis=2))
+        return ultimate[..., None] * size * (1 - shares)
 
-    def _to_come(self, actual: Array, share: Array, expected: Array) -> Array:
-        """The undeveloped share of a credibility mean of `actual / share` and `expected`.
+    def _credible(self, actual: Array, share: Array, expected: Array) -> Array:
+        """A credibility mean of `actual / share` and `expected`.
 
         A credibility of 1 is the chain ladder, 0 is Bornhuetter-Ferguson, and `share` Benktander.
         """
@@ -115,5 +129,4 @@ class HeldMethod:
             Held.BY_EXPOSURE: np.zeros(share.shape),
             Held.BY_PRIOR: np.zeros(share.shape),
         }[self.declared.held]
-        ultimate = credibility * divide(actual, share) + (1 - credibility) * expected
-        return (1 - share) * ultimate
+        return credibility * divide(actual, share) + (1 - credibility) * expected

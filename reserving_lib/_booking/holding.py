@@ -1,5 +1,6 @@
 """A reviewed result, carried forward to a later month."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from reserving_lib._base.options import checked
 from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._booking.held_new import Expected
 from reserving_lib._booking.held_pattern import HeldPattern
 from reserving_lib._booking.held_time import Interval
 from reserving_lib._booking.held_ultimates import Amounts, HeldMethod
@@ -15,6 +17,7 @@ from reserving_lib._booking.weighting import laid_out, numbers
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.carried import widened, with_payments
 from reserving_lib._results.fit import Fit
+from reserving_lib._results.held_months import HeldMonths
 from reserving_lib._results.months import payments_within
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._triangles.notes import Notes
@@ -76,25 +79,40 @@ def hold(
     keep = checked(keep, Keep, "keep")
     then = fit_of(reviewed)
     now = fit_of(fresh)
-    held = _Held(then, now, new_paid, new_incurred, exposures)
-    ceiling = None if at_most is None else numbers(at_most, now.reserve.shape, "at_most")
-    flows = held.flows(held.reserves(keep, ceiling))
+    expected = Expected.evenly(Interval(then.cells.triangle, now.cells.triangle), exposures)
+    return Result(held_fit(then, now, keep, (new_paid, new_incurred), expected, at_most))
 
-    fresh_flows = np.nan_to_num(fresh.payments_by_period)
-    horizon = max(flows.shape[2], fresh_flows.shape[2])
-    flows = np.where(
-        held.lines[:, None, None], widened(flows, horizon), widened(fresh_flows, horizon)
-    )
-    cells, payments = laid_out([now], flows)
-    cells.notes.adopt(held.notes)
-    carried_forward = with_payments(now, cells, payments)
-    carried_forward.exposure = now.exposure
-    carried_forward.adjustment = now.adjustment
-    carried_forward.origin_method = now.origin_method
-    carried_forward.tables = {
-        name: made for name, made in carried_forward.tables.items() if name != "sensitivity"
-    }
-    return Result(carried_forward)
+
+def held_fit(
+    then: Fit,
+    now: Fit,
+    keep: Keep,
+    new_amounts: tuple[ArrayLike | None, ArrayLike | None],
+    expected: Expected,
+    at_most: ArrayLike | None = None,
+) -> Fit:
+    """As `hold`, for a caller who knows the accident months. new_amounts: paid and incurred."""
+    held = _Held(then, now, *new_amounts, expected)
+    ceiling = None if at_most is None else numbers(at_most, now.reserve.shape, "at_most")
+    old_ultimates, is_fixed = held.old_ultimates(keep)
+    flows = held.flows(held.reserves(old_ultimates, is_fixed, ceiling, keep))
+    fit = with_flows(now, flows, held.lines)
+    fit.cells.notes.adopt(held.notes)
+    fit.origin_method = held.origin_methods()
+    fit.held = replace(held.months, old_ultimate=old_ultimates)
+    return fit
+
+
+def with_flows(now: Fit, flows: Array, lines: Mask) -> Fit:
+    """Today's fit, with other payments by period than its own in these lines."""
+    own_flows = _own_flows(now)
+    horizon = max(flows.shape[2], own_flows.shape[2])
+    flows = np.where(lines[:, None, None], widened(flows, horizon), widened(own_flows, horizon))
+    fit = with_payments(now, *laid_out([now], flows))
+    fit.exposure = now.exposure
+    fit.adjustment = now.adjustment
+    fit.tables = {name: made for name, made in fit.tables.items() if name != "sensitivity"}
+    return fit
 
 
 class _Held:
@@ -106,7 +124,7 @@ class _Held:
         now: Fit,
         new_paid: ArrayLike | None,
         new_incurred: ArrayLike | None,
-        exposures: tuple[Exposure, Exposure] | None,
+        expected: Expected,
     ) -> None:
         self._then = then
         self._now = now
@@ -140,38 +158,39 @@ class _Held:
                 (HeldMethod(fit, interval, self._paid, incurred), for_old, for_new)
             )
         self._reviewed = np.sum([m.reviewed * weight for m, weight, _ in self._methods], axis=0)
-        self._new, self._is_priced = self._new_ultimates(exposures)
+        self.months, self._new_by_month, self._is_priced = self._new_months(expected)
+        self._new = self.months.fixed.sum(axis=2) + self.months.of_paid[..., 0] * self._paid.new
+        if incurred is not None:
+            self._new += self.months.of_incurred[..., 0] * incurred.new
 
     def _amounts(self, then: Array, now: Array, new: ArrayLike | None, name: str) -> Amounts:
         if new is None:
             new = now * (self._interval.reviewed_months == 0)
         return Amounts(self._interval.onto_today(then), now, numbers(new, now.shape, name))
 
-    def _new_ultimates(self, exposures: tuple[Exposure, Exposure] | None) -> tuple[Array, Mask]:
-        """Of the accidents after the review; and where they are at the held loss ratio."""
+    def _new_months(self, expected: Expected) -> tuple[HeldMonths, Array, Mask]:
+        """The months after the review, their expected sizes, and where they are priced."""
         interval = self._interval
-        priced = np.full(self._reviewed.shape, np.nan)
-        has_exposure = np.zeros(len(priced), dtype=bool)
-        if exposures:
-            then, now = exposures
-            for measure in ("volume", "prior_ultimate"):
-                found = interval.at_held_ratio(self._reviewed, then, now, measure)
-                priced = np.where(np.isnan(priced), found, priced)
-                has_exposure |= interval.has_exposure(now, measure)
+        priced = expected.priced(interval, self._reviewed)
+        has_price = np.isfinite(priced).all(axis=2)
+        level = expected.by_level(interval, self._reviewed)
         is_new = self._is_held & (interval.new_months > 0)
-        level = interval.at_held_level(self._reviewed)
-        ultimates = np.zeros(priced.shape)
-        is_priced = np.zeros(priced.shape, dtype=bool)
-        is_developed = np.zeros(priced.shape, dtype=bool)
+        fixed = np.zeros(priced.shape)
+        of_paid, of_incurred = np.zeros((2, *is_new.shape))
+        is_priced, is_developed = np.zeros((2, *is_new.shape), dtype=bool)
         for method, _, weight in self._methods:
-            expects = is_new & (weight > 0) & (not method.declared.holds_only_known_claims)
-            by_ratio = expects & np.isfinite(priced)
-            ultimates += weight * np.where(by_ratio, priced, method.new_by_pattern(level))
+            share = weight * is_new
+            expects = (share > 0) & (not method.declared.holds_only_known_claims)
+            by_ratio = expects & has_price
+            to_come = np.where(by_ratio[..., None], priced, method.new_to_come(level))
+            fixed += share[..., None] * to_come
+            of_amounts = of_paid if method.develops_paid else of_incurred
+            of_amounts += share * ~by_ratio
             is_priced |= by_ratio
             is_developed |= expects & ~by_ratio
 
         add = self.notes.add
-        lacking = is_developed & has_exposure[:, None]
+        lacking = is_developed & expected.has_exposure[:, None]
         message = "new accidents come in at the held loss ratio"
         add("info", "hold_new_accidents", message, origins=is_priced)
         message = "new accidents come in by the held pattern, since there is no exposure"
@@ -181,19 +200,44 @@ class _Held:
             "the review's last twelve"
         )
         add("warning", "hold_exposure", message, origins=lacking)
-        return ultimates * is_new, is_priced
+        new_months = is_new[..., None] & interval.is_new
+        months = HeldMonths(
+            new_months, fixed, of_paid[..., None], of_incurred[..., None], self._reviewed
+        )
+        return months, np.where(is_priced[..., None], priced, level), is_priced
 
-    def reserves(self, keep: Keep, ceiling: Array | None) -> Array:
+    def origin_methods(self) -> np.ndarray | None:
+        """The review's method for each origin. Its newest origin's goes on into the later ones."""
+        then = self._then
+        now = self._now
+        if then.origin_method is None and now.origin_method is None:
+            return None
+        reviewed, fresh = (
+            np.full(fit.reserve.shape, fit.method, dtype=object)
+            if fit.origin_method is None
+            else fit.origin_method
+            for fit in (then, now)
+        )
+        position = {origin: n for n, origin in enumerate(then.cells.triangle.origins)}
+        columns = [position.get(origin, -1) for origin in now.cells.triangle.origins]
+        is_earlier = (np.array(columns) < 0) & (self._interval.reviewed_months > 0)
+        held = np.where(is_earlier, then.method, reviewed[:, columns])
+        return np.where(self.lines[:, None], held, fresh)
+
+    def old_ultimates(self, keep: Keep) -> tuple[Array, Mask]:
+        """Of the accidents up to the review; and the origins whose payments cannot move theirs."""
+        if keep == "ultimates":
+            return self._reviewed, self._is_held
+        ultimates = np.sum([m.old_by_pattern() * weight for m, weight, _ in self._methods], axis=0)
+        is_fixed = self._is_priced.copy()
+        for method, weight, _ in self._methods:
+            is_fixed |= self._is_held & (weight > 0) & method.declared.rests_on_prior_alone
+        return ultimates, is_fixed
+
+    def reserves(
+        self, old_ultimates: Array, is_fixed: Mask, ceiling: Array | None, keep: Keep
+    ) -> Array:
         """By the rules of docs/between-reviews.md, "What is held"."""
-        old_ultimates = self._reviewed
-        is_fixed = self._is_held
-        if keep == "pattern":
-            old_ultimates = np.sum(
-                [m.old_by_pattern() * weight for m, weight, _ in self._methods], axis=0
-            )
-            is_fixed = self._is_priced.copy()
-            for method, weight, _ in self._methods:
-                is_fixed |= self._is_held & (weight > 0) & method.declared.rests_on_prior_alone
         kept_adjustment, new_adjustment = self._adjustments(warns=keep == "ultimates")
         reserve = old_ultimates + self._new + kept_adjustment - self._paid.now
 
@@ -250,9 +294,15 @@ class _Held:
         flows = interval.onto_today(np.diff(within))
         for line, origin in np.argwhere(self._new != 0):
             age = interval.ages[origin] - interval.reviewed_months[origin]
-            shares = pattern.developed(line, interval.new_months[origin], age + ahead)
+            accidents = self._new_by_month[line, origin, interval.is_new[origin]]
+            shares = pattern.developed(line, accidents, age + ahead)
             flows[line, origin] += self._new[line, origin] * np.diff(shares)
-        return flows
+        # Known claims have no pattern to hold: they are paid as today's fit expects.
+        expects = sum(w for m, w, _ in self._methods if not m.declared.holds_only_known_claims)
+        own = _own_flows(self._now)
+        horizon = max(own.shape[2], flows.shape[2])
+        has_pattern = np.broadcast_to(expects, self._new.shape)[..., None] > 0
+        return np.where(has_pattern, widened(flows, horizon), widened(own, horizon))
 
     def flows(self, reserve: Array) -> Array:
         """The expected payments, stretched to the reserve. Without any, it is due next period."""
@@ -268,3 +318,7 @@ def _has_figures(fit: Fit) -> Mask:
     """By line."""
     sizes = np.abs(fit.cells.nominal_latest) + np.abs(np.nan_to_num(fit.reserve))
     return sizes.any(axis=1) & ~fit.cells.notes.failed
+
+
+def _own_flows(fit: Fit) -> Array:
+    return np.nan_to_num(fit.cells.by_period(fit.payments))

@@ -34,11 +34,11 @@ class Review:
     """What a hold needs beside today's data.
 
     data: the reviewed month's, as it was known then, at today's exchange rates.
-    exposures: those of that month and of today.
+    exposure: by (measure, line, month) of today's origins, up to today.
     """
 
     data: Data
-    exposures: tuple[Exposure, Exposure] | None
+    exposure: np.ndarray | None
 
 
 @dataclass(frozen=True)

@@ -89,21 +89,21 @@ class ExposureRows:
         """By origin. The newest origin's elapsed months are grossed up to its whole length."""
         length = grid.origin_months
         elapsed = grid.now + 1 - grid.starts[-1]
-        monthly = np.pad(self._monthly(grid), ((0, 0), (0, 0), (0, length - elapsed)))
+        monthly = np.pad(self.monthly(grid), ((0, 0), (0, 0), (0, length - elapsed)))
         sums = monthly.reshape(*monthly.shape[:2], -1, length).sum(axis=3)
         sums[..., -1] *= length / elapsed
         return Exposure(volume=sums[0], prior_ultimate=sums[1], origins=grid.origins)
 
     def by_month(self, grid: Grid) -> np.ndarray:
         """By (line, month): the volume, or else the prior; 0 where there is neither."""
-        volume, prior = np.nan_to_num(self._monthly(grid))
+        volume, prior = np.nan_to_num(self.monthly(grid))
         return np.where(volume.any(axis=1, keepdims=True), volume, np.abs(prior))
 
     def volumes(self, grid: Grid) -> np.ndarray:
         """By (line, month); NaN where there is none."""
-        return self._monthly(grid)[0]
+        return self.monthly(grid)[0]
 
-    def _monthly(self, grid: Grid) -> np.ndarray:
+    def monthly(self, grid: Grid) -> np.ndarray:
         """By (measure, line, month up to the valuation). Each row is spread evenly over its months.
 
         A line's segments add up. One without a row for a month has no exposure in it.

@@ -46,7 +46,7 @@ def credible_levels(
     base = np.ones(count)
     if volume is not None and (volume[is_in_business & (observed.amounts > 0)] > 0).all():
         base = volume
-    smooth = _trend_and_season(observed.amounts, base * seen, count + origin_months)
+    smooth = trend_and_season(observed.amounts, base * seen, count + origin_months)
     expected = smooth[:count] * base * (month >= observed.first)
     origin = month // origin_months
 
@@ -77,6 +77,12 @@ def credible_levels(
     return credibility * own + (1 - credibility) * prior, normal
 
 
+def has_stopped(observed: Observed, origin_months: int) -> bool:
+    """Whether the newest month that should have had accidents is known to have had none."""
+    levels, normal = credible_levels(observed, origin_months, None)
+    return not levels[normal[: len(levels)] > 0][-1:].any()
+
+
 def _continued(base: np.ndarray, count: int, origin_months: int) -> np.ndarray:
     """The volumes' shape in the last origin that has them all, for every origin."""
     finished = base[: len(base) // origin_months * origin_months].reshape(-1, origin_months)
@@ -84,7 +90,7 @@ def _continued(base: np.ndarray, count: int, origin_months: int) -> np.ndarray:
     return np.resize(whole[-1] if len(whole) else np.ones(origin_months), count)
 
 
-def _trend_and_season(amounts: np.ndarray, exposed: np.ndarray, count: int) -> np.ndarray:
+def trend_and_season(amounts: np.ndarray, exposed: np.ndarray, count: int) -> np.ndarray:
     """Fits amount = exposed × trend × season, and gives the last two for `count` months."""
     month = np.arange(count)
     known = slice(len(amounts))

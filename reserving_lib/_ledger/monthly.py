@@ -52,6 +52,13 @@ def with_months(
     return with_provenance(replace(triangle, monthly_pattern=patterns), accidents=accidents)
 
 
+def observed_months(grid: Grid, entries: Entries, mills: np.ndarray) -> list[Observed]:
+    """For each of the portfolio's lines."""
+    lines = len(grid.portfolio.lines)
+    months = _Months(lines, grid, entries, mills, grid.portfolio.first_known_month)
+    return [months.observed(line) for line in range(lines)]
+
+
 def _accidents(
     observed: Observed,
     grid: Grid,

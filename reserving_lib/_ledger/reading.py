@@ -63,10 +63,10 @@ def _with_review(today: Data, reviewed: "_Reading") -> Data:
     except ReservingError as error:
         return lacking("review", f"its triangles cannot be made: {error}")
     try:
-        exposures = ledger.exposure.exposure(then.grid), ledger.exposure.exposure(today.grid)
+        exposure = ledger.exposure.monthly(today.grid)
     except ReservingError as error:
         return replace(lacking("held_exposure", str(error)), review=Review(then, None))
-    return replace(today, review=Review(then, exposures))
+    return replace(today, review=Review(then, exposure))
 
 
 @dataclass(frozen=True)

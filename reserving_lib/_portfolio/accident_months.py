@@ -68,6 +68,19 @@ def reserve_by_month(result: Result, settings: Booking, grid: Grid, entries: Ent
 
     entries: the amounts that the result rests on.
     """
+    spread = _by_pattern(result, settings, grid, entries)
+    if (held := fit_of(result).held) is None:
+        return spread
+    # The months after a hold's review have ultimates of their own. The others share the rest.
+    paid, incurred = (by_month(grid, entries, mills) for mills in (entries.paid, entries.incurred))
+    reserve = np.where(held.is_new, held.ultimates(paid, incurred) - paid, spread)
+    unpaid = unpaid_shares(result.triangle, grid)
+    total = developed(result)[..., None]
+    rest = total - reserve.sum(axis=2, keepdims=True)
+    return (reserve + rest * _shares(unpaid * ~held.is_new, unpaid)) * (total != 0)
+
+
+def _by_pattern(result: Result, settings: Booking, grid: Grid, entries: Entries) -> np.ndarray:
     fit = fit_of(result)
     reserve = developed(result)
     unpaid = unpaid_shares(result.triangle, grid)

@@ -10,7 +10,8 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.booking import Booking
-from reserving_lib._booking.holding import hold
+from reserving_lib._booking.held_new import Expected
+from reserving_lib._booking.holding import held_fit
 from reserving_lib._booking.parts import sum_of_parts
 from reserving_lib._development.counts import Counts, NoClosedCounts
 from reserving_lib._development.exposure import Exposure
@@ -19,8 +20,9 @@ from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.table import METHODS, declared
 from reserving_lib._portfolio.events import has_ultimate, paid_as_its_line, with_new_events
+from reserving_lib._portfolio.expected_months import expected_months
 from reserving_lib._portfolio.underwriting import of_past_accidents
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._terms.holds import Hold
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Portfolio
@@ -90,18 +92,13 @@ class Held:
     review: Review
     fresh: Result
     reviewed: FittedPart
+    expected: Expected
 
     def result(self, new_amounts: np.ndarray, at_most: np.ndarray | None = None) -> Result:
         """The held result. `new_amounts` are the part's own, as `Data.amounts_after` gives them."""
-        return hold(
-            self.reviewed.result,
-            self.fresh,
-            keep=self.hold.keep,
-            new_paid=new_amounts[0],
-            new_incurred=new_amounts[1],
-            exposures=self.review.exposures,
-            at_most=at_most,
-        )
+        then, now = fit_of(self.reviewed.result), fit_of(self.fresh)
+        amounts = new_amounts[0], new_amounts[1]
+        return Result(held_fit(then, now, self.hold.keep, amounts, self.expected, at_most))
 
 
 def refit(data: Data, settings: Booking, judged_on: date | None = None) -> Result:
@@ -166,7 +163,8 @@ def _held_parts(
             parts[name] = part
             continue
         new_amounts = data.amounts_after(day, data.entries.of_part(position))
-        held = Held(in_force, review, part.result, reviewed[name])
+        expected = expected_months(review, position, data.grid)
+        held = Held(in_force, review, part.result, reviewed[name], expected)
         parts[name] = replace(part, result=held.result(new_amounts), held=held)
     return parts
 

@@ -13,6 +13,7 @@ from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Mask, at_age
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.exposure import Exposure
+from reserving_lib._results.held_months import HeldMonths
 from reserving_lib._results.uncertainty import Uncertainty
 from reserving_lib._triangles.triangle import Triangle
 
@@ -58,6 +59,7 @@ class Fit:
     parts: the fits that this one is the sum of, if it is.
     booked_from: the methods that it mixes, each with its weight by (line, origin), if it does.
     of_incurred: the fit of the incurred amounts whose ultimate it books, if it does.
+    held: what a hold gives the accident months after its review, if this fit is held.
     cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
     """
 
@@ -83,6 +85,7 @@ class Fit:
     parts: Sequence[Fit] = ()
     booked_from: Sequence[tuple[Fit, Array]] = ()
     of_incurred: Fit | None = None
+    held: HeldMonths | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 

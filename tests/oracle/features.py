@@ -351,6 +351,12 @@ def held_pattern(plan):
     plan.settings["hold"] = {"from": end_of(plan.month - HELD_FOR), "keep": "pattern"}
 
 
+@feature("hold")
+def released_hold(plan):
+    reviews = end_of(plan.month - HELD_FOR), end_of(plan.month)
+    plan.settings["hold"] = [{"from": day, "keep": "ultimates"} for day in reviews]
+
+
 # The records
 
 

@@ -7,7 +7,7 @@ its tests pass unexpectedly, and so fail: delete its rule then.
 from tests.oracle.cases import LAYERS, Case
 from tests.oracle.compare import NET
 
-HOLDS = "held_ultimates|held_pattern"
+HOLDS = "held_ultimates|held_pattern|released_hold"
 JUDGEMENT = "hand_factor|given_pattern|borrowed_pattern|tail"
 
 # Each rule has words from its refusal.
@@ -22,9 +22,6 @@ REFUSED = {
 
 # By cause: each rule, and the measures that are wrong. "close" means that there is no close.
 FAULTS = {
-    "A held pattern is paid out as if its origin's accidents were spread evenly": {
-        "season + held_pattern": "cashflows",
-    },
     "An underwriting origin's policies are taken to be written as the earlier ones were": {
         "growth|season + underwriting": "cdr",
         "stops + underwriting": "gross steps",

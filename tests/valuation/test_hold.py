@@ -3,6 +3,7 @@
 import re
 import tomllib
 from datetime import date
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -180,6 +181,44 @@ def test_a_held_incurred_pattern_develops_the_incurred_amounts(book):
 def test_an_origin_that_was_booked_from_its_premium_does_not_follow_its_payments(book):
     held = reserve(book, "by_origin", MAY, origin="2024")
     assert held == pytest.approx(unpaid(of_2024(STEADY), MAY), rel=1e-4)
+
+
+def test_the_method_of_an_origin_is_the_one_that_is_held(book):
+    rows = book.valued("by_origin", MAY).rows(
+        "SELECT origin, origin_method FROM reserving.reserves"
+    )
+    methods = {each["origin"]: each["origin_method"] for each in rows}
+    # A fresh fit would have the chain ladder in 2024, which is no longer the newest.
+    assert [methods[year] for year in ("2023", "2024", "2025")] == [
+        "chain_ladder",
+        *["cape_cod"] * 2,
+    ]
+
+
+@pytest.mark.parametrize("premiums", [False, True], ids=["unpriced", "yearly premiums"])
+@pytest.mark.parametrize("hold", [ULTIMATES, MID_YEAR], ids=["December", "May"])
+def test_new_accidents_follow_the_season_and_the_growth_that_the_review_saw(hold, premiums):
+    def size(month):
+        return Decimal(1000 * (3, 1, 0.5, 1)[month % 12 // 3] * 1.02 ** (month - 12 * 2021))
+
+    rows = [
+        each | {"amount": round(each["amount"] * size(month_number(each["accident_date"])), 2)}
+        for each in STEADY
+    ]
+    exposure = [
+        {"line": "motor", "origin": str(year), "volume": str(round(1e7 * 1.02 ** (12 * n)))}
+        for n, year in enumerate(range(2021, 2026))
+    ]
+    tables = {"exposure": exposure} if premiums else {}
+    settings = f'[portfolios.motor]\nlines = ["motor"]\n{hold}'
+    book = Extract(settings, rows + surprise(50_000), (JANUARY, FEBRUARY), **tables)
+    assert reserve(book, "motor", JANUARY) == pytest.approx(unpaid(rows, JANUARY), rel=1e-3)
+    new = unpaid([r for r in rows if r["accident_date"] >= date(2025, 2, 1)], FEBRUARY)
+    moved = steps(book, "motor", FEBRUARY)
+    assert moved["new_accident_periods"] == pytest.approx(new, rel=1e-3)
+    if premiums or hold == ULTIMATES:
+        # Otherwise the surprise is on an accident after the review, which the pattern develops.
+        assert abs(moved.get("re_estimation", 0)) < 1e-4 * new
 
 
 def test_new_accidents_come_in_at_the_held_loss_ratio(book):
