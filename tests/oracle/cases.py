@@ -17,6 +17,7 @@ LAYERS = "layer|changed_layer|event_layer|aggregate_deductible"
 # These would give a book with noise, or judgement that is true at only one of its three dates.
 WITHOUT_A_TRUTH = [
     f"growth + season|rolling + large_claims|{LAYERS}",
+    "released_hold + tail",
     "season + rolling + quarterly|hand_factor|given_pattern",
 ]
 
