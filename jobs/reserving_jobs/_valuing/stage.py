@@ -44,6 +44,8 @@ class Valuer:
         self._ledger = read_ledger(run.folder)
 
     def __call__(self, name: str) -> list[_Valued]:
+        # Frees the last portfolio's arrays. Only young objects are searched, which is quick.
+        gc.collect(1)
         terms = self._config.terms(name)
         valuation = None
         valued = []
