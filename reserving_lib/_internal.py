@@ -3,6 +3,7 @@
 # ruff: noqa: F401
 from reserving_lib._base.errors import money, some
 from reserving_lib._base.version import VERSION
+from reserving_lib._booking.correlations import check_correlations
 from reserving_lib._booking.fitted import fits_table
 from reserving_lib._development.judgement import Judgement, in_force_on
 from reserving_lib._ledger.counts import CLOSED_DATE_FAULT, count_totals, counts_by_case_reserves
@@ -14,6 +15,7 @@ from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.late import MOST_MONTHS_LATE
 from reserving_lib._ledger.ledger import Checked, Ledger, Sources
 from reserving_lib._ledger.needs import Needs
+from reserving_lib._ledger.size import oldest_allowed, too_large
 from reserving_lib._methods.table import declared
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
 from reserving_lib._movements.comparing import SPANS, compare, of_former_portfolio, of_new_portfolio
@@ -31,6 +33,7 @@ from reserving_lib._portfolio.verdicts import (
     findings,
     listed,
     place_in_words,
+    verdict,
 )
 from reserving_lib._results.diagnostics import recorded_link_ratios
 from reserving_lib._terms.holds import Hold, hold_in_force, last_hold_begun

@@ -7,8 +7,9 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help_texts import with_shared_help
-from reserving_lib._base.options import Share, checked
+from reserving_lib._base.options import checked
 from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._booking.correlations import Correlations, check_correlations, correlation_matrix
 from reserving_lib._booking.covariances import (
     errors_of,
     from_lines,
@@ -25,7 +26,7 @@ from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 from reserving_lib._triangles.notes import Notes
-from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
+from reserving_lib._triangles.triangle import Triangle, latest_amounts, provenance, with_provenance
 
 # These notes are about the triangles' shape, which all parts share.
 _OF_THE_WHOLE = ("file", "partial_origin", "missing_origin", "behind_diagonal", "short_history")
@@ -34,7 +35,10 @@ _HALF_A_CENT = 0.005
 
 @with_shared_help
 def sum_of_parts(
-    parts: Mapping[str, Result], *, correlation: float = 0.5, exposure: Exposure | None = None
+    parts: Mapping[str, Result],
+    *,
+    correlation: Correlations | None = None,
+    exposure: Exposure | None = None,
 ) -> Result:
     """One result from those of the parts into which the same lines are split.
 
@@ -44,8 +48,10 @@ def sum_of_parts(
         Each part's result, on triangles of one shape. The first is the main part: it gives the
         method's name, the factors and the diagnostics, and the sum has no error that it lacks.
         Another part without an error takes the main part's coefficient of variation.
-    correlation : float, default 0.5
-        Between the errors of any two parts' totals in a line.
+    correlation : float or mapping, optional
+        Between the errors of two parts' totals in a line: one number for every pair, or a matrix
+        by name, such as `{"claims": {"salvage": -0.3}}`. A pair that is not given has 0.5, or
+        -0.5 if just one of the two has a negative ultimate, as salvage has.
     exposure : Exposure, optional
         That of the whole lines, for the table `loss_ratios`.
 
@@ -67,9 +73,10 @@ def sum_of_parts(
     >>> round(rl.sum_of_parts(parts).total()["reserve"][0].as_py())
     1780
     """
-    correlation = checked(correlation, Share, "correlation")
+    correlation = checked(correlation, Correlations | None, "correlation")
     if not parts:
         raise ReservingError("parts is empty")
+    check_correlations(correlation, list(parts), "correlation", is_signed=True)
     require_one_shape(list(parts.values()))
     for result in parts.values():
         result.table()  # adds the notes on plausibility
@@ -131,12 +138,25 @@ def _adopt_notes(notes: Notes, name: str, fit: Fit, lines: Mask, *, is_main: boo
     notes.adopt(renamed, lines, errors=is_main)
 
 
+def part_correlations(parts: Mapping[str, Fit], given: Correlations | None) -> Array:
+    """(lines, parts, parts). More claims bring more salvage, which lowers the sum."""
+    amounts = [latest_amounts(f.cells.triangle) + np.nan_to_num(f.reserve) for f in parts.values()]
+    signs = np.where(np.sum(amounts, axis=2).T < -_HALF_A_CENT, -1.0, 1.0)
+    kinds, kind_of_line = np.unique(signs, axis=0, return_inverse=True)
+    matrices = [
+        correlation_matrix(given, list(parts), "the parts' correlation", kind) for kind in kinds
+    ]
+    return np.array(matrices)[kind_of_line.ravel()]
+
+
 class _JoinedErrors(Uncertainty):
     """An origin takes part in the correlation as far as it moves with its own part's total."""
 
-    def __init__(self, parts: Mapping[str, Fit], correlation: float, notes: Notes) -> None:
+    def __init__(
+        self, parts: Mapping[str, Fit], correlation: Correlations | None, notes: Notes
+    ) -> None:
         self._fits = list(parts.values())
-        self._correlation = correlation
+        self._correlations = part_correlations(parts, correlation)
         self._main = self._fits[0]
         super().__init__(self._main.uncertainty.reason)
         self.simulates = self._main.uncertainty.simulates
@@ -194,8 +214,9 @@ class _JoinedErrors(Uncertainty):
                 continue
             lacking = fit.cells.notes.no_errors | fit.cells.notes.failed
             own.append(np.where(lacking[:, None, None], borrowed, within_lines(blocks)))
-        loadings = [with_line_total(each) for each in own]
-        between_parts = outer(np.sum(loadings, axis=0)) - np.sum(list(map(outer, loadings)), axis=0)
-        within = np.sum(own, axis=0) + self._correlation * between_parts
+        loadings = np.array([with_line_total(each) for each in own])
+        between = self._correlations - np.eye(len(own))
+        shared = np.einsum("lpq,qlk->lpk", between, loadings)
+        within = np.sum(own, axis=0) + np.einsum("pli,lpk->lik", loadings, shared)
         joint = [blocks for blocks in views if blocks is not None and blocks.shape[1] > 1]
         return from_lines(within, line_correlation(joint[0]) if joint else None)

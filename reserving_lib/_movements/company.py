@@ -1,5 +1,6 @@
 """The total over portfolios: in the company's currency, or else for each currency."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from reserving_lib._base.errors import some
+from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.types import Array
+from reserving_lib._booking.correlations import Correlations, correlation_matrix
 from reserving_lib._movements.totals import Row, RowsOf, sum_if_known, totals_by
 from reserving_lib._portfolio.tables.borrowed_errors import RISK_MEASURES
 from reserving_lib._terms.terms import Company
 
-_AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve")
-_ERRORS = (*RISK_MEASURES, "net_se", "net_cdr_se")
+_AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve", "net_discounted_reserve")
+_ERRORS = (*RISK_MEASURES, *(f"net_{name}" for name in RISK_MEASURES))
 _IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
 
 
@@ -92,39 +95,46 @@ def _share(own: Row, borrowed: Mapping[str, Any], rate: float) -> Row:
     """What a portfolio brings to the total."""
     figures = own | {name: borrowed.get(name) for name in RISK_MEASURES if own[name] is None}
     if not own["cedes"]:
-        figures |= {f"net_{name}": figures[name] for name in ("se", "cdr_se")}
+        figures |= {f"net_{name}": figures[name] for name in RISK_MEASURES}
     shown = {name: figures[name] for name in (*_AMOUNTS, *_ERRORS)}
     return {name: None if value is None else value * rate for name, value in shown.items()}
 
 
-def _total(shares: Mapping[str, Row], correlation: float, notes: list[str]) -> Row:
+def _total(shares: Mapping[str, Row], correlation: Correlations, notes: list[str]) -> Row:
     column = {name: [share[name] for share in shares.values()] for name in (*_AMOUNTS, *_ERRORS)}
     for error, words in _IN_WORDS.items():
         if lacking := [repr(name) for name, share in shares.items() if share[error] is None]:
             notes.append(f"{some(lacking)} has no {words}")
+        elif None not in column["net_reserve"] and None in column[f"net_{error}"]:
+            lacking = [repr(name) for name in shares if shares[name][f"net_{error}"] is None]
+            notes.append(f"{some(lacking)} has no net {words}")
+    try:
+        matrix = correlation_matrix(correlation, list(shares), "company.correlation")
+    except ReservingError as refusal:
+        # The total may hold an earlier run of a portfolio that the settings no longer know.
+        notes.append(str(refusal))
+        matrix = None
+    errors = column["se"]
     return (
         {name: sum_if_known(column[name]) for name in _AMOUNTS}
-        | {name: joined(column[name], correlation) for name in _ERRORS}
+        | {name: joined(column[name], matrix) for name in _ERRORS}
         | {
             "portfolios": len(shares),
-            "correlation": correlation,
-            "se_independent": joined(column["se"], 0.0),
-            "se_dependent": joined(column["se"], 1.0),
+            "correlation": None if isinstance(correlation, Mapping) else correlation,
+            "se_independent": None if None in errors else math.hypot(*errors),
+            "se_dependent": sum_if_known(errors),
             "note": "; ".join(notes) or None,
         }
     )
 
 
-def joined(parts: Sequence[float | None], correlation: float) -> float | None:
-    """The square-root formula, with one correlation ρ between any two parts.
-
-    The total's square is (1 − ρ) Σx² + ρ (Σx)². See docs/closing-pack.md, "The company total".
-    """
-    if None in parts:
+def joined(parts: Sequence[float | None], correlations: Array | None) -> float | None:
+    """The square-root formula. See docs/closing-pack.md, "The company total"."""
+    if None in parts or correlations is None:
         return None
     values = np.array(parts, dtype=float)
-    squares = (1 - correlation) * (values**2).sum() + correlation * values.sum() ** 2
-    return float(np.copysign(squares**0.5, values.sum()))
+    square = max(values @ correlations @ values, 0.0)
+    return float(np.copysign(square**0.5, values.sum()))
 
 
 def _borrowing(row: Mapping[str, Any]) -> str:

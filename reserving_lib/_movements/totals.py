@@ -21,7 +21,12 @@ _PICKED = {
     "risk": {name: name for name in ("reserve_risk", "risk_margin", "risk_adjustment")},
     "net_msep": {"net_se": "se"},
     "net_cdr": {"net_cdr_se": "cdr_se"},
+    "net_discounted": {"net_discounted_reserve": "discounted_reserve"},
+    "net_risk": {
+        f"net_{name}": name for name in ("reserve_risk", "risk_margin", "risk_adjustment")
+    },
 }
+_ALSO_NET = ("reserve", "se", "cdr_se", *_PICKED["discounted"], *_PICKED["risk"])
 TABLES_OF_TOTALS = {table: tuple(named.values()) for table, named in (_SUMMED | _PICKED).items()}
 NO_TOTALS = dict.fromkeys(figure for named in (_SUMMED | _PICKED).values() for figure in named)
 
@@ -55,7 +60,7 @@ def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
         }
         total["cedes"] = key in groups["net_reserves"]
         if not total["cedes"]:
-            total |= {f"net_{name}": total[name] for name in ("reserve", "se", "cdr_se")}
+            total |= {f"net_{name}": total[name] for name in _ALSO_NET}
             total["ceded_reserve"] = 0.0
         totals[key] = total
     return totals

@@ -105,6 +105,7 @@ def sound_case_reserves(verdicts: Iterable[Verdict]) -> bool:
 
 def figure_checks() -> Iterator[tuple[str, str, bool, str]]:
     """For the manual: each check's suite, its name, whether it blocks, and what it finds."""
+    yield "triangles", "triangle_size", True, "the triangles would pass a limit of size"
     yield from (("results", name, True, meaning) for name, (_, meaning) in _RESULTS.items())
     for suite, checks in (("plausibility", _PLAUSIBILITY), ("diagnostics", _DIAGNOSTICS)):
         yield from ((suite, name, False, meaning) for name, meaning in checks.items())

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range
 from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.correlations import Correlations, check_correlations
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
@@ -48,7 +49,7 @@ class Portfolio(Booking):
     origin: Literal["accident", "underwriting", "report"] = "accident"
     in_total: bool = True
     parts: Mapping[str, Part] = field(default_factory=dict)
-    part_correlation: Annotated[float, Range(0, 1)] = 0.5
+    part_correlation: Correlations | None = None
     reinsurance: Sequence[Treaty] = ()
     allocate_by: Sequence[str] = ()
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
@@ -68,6 +69,8 @@ class Portfolio(Booking):
             if names.count(name) > 1:
                 raise ReservingError(f"compare: {name!r} comes twice; give the entry a name")
         check_parts(self.parts, self.lines, self, self.origin)
+        parts = [REST, *self.parts]
+        check_correlations(self.part_correlation, parts, "part_correlation", is_signed=True)
         check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
         # A source's columns are matched in any letter case.
         columns = {column.lower() for column in self.allocate_by if column.strip()}

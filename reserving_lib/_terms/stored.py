@@ -2,7 +2,7 @@
 
 import json
 import logging
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -87,7 +87,11 @@ class StoredSettings:
             return None
 
     def same_as(self, other: "StoredSettings") -> bool:
-        """A key that an earlier version lacked counts at its default."""
+        """As far as reserves go. A key that an earlier version lacked counts at its default."""
         if self.written == other.written:
             return True
-        return self.portfolio is not None and repr(self.portfolio) == repr(other.portfolio)
+        if self.portfolio is None or other.portfolio is None:
+            return False
+        # It moves no reserve, and formats 1 and 2 stored its default as a number.
+        alike = replace(other.portfolio, part_correlation=None)
+        return repr(replace(self.portfolio, part_correlation=None)) == repr(alike)

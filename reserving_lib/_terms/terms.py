@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Literal
 
-from reserving_lib._base.options import Range
+from reserving_lib._booking.correlations import DEFAULT, Correlations
 from reserving_lib._terms.portfolio import Portfolio
 
 
 @dataclass(frozen=True, kw_only=True)
 class Company:
-    correlation: Annotated[float, Range(0, 1)] = 0.5
+    correlation: Correlations = DEFAULT
     currency: str | None = None
 
 

@@ -118,3 +118,21 @@ def test_a_dates_total_follows_the_terms_of_its_newest_run(loaded):
     assert close_a() == [{"portfolios": 1, "complete": True, "correlation": 1}]
     rows = loaded.rows("SELECT portfolio, in_total FROM reserving.company_portfolios")
     assert {row["portfolio"]: row["in_total"] for row in rows} == {"a": True, "b": False}
+
+
+def test_the_company_takes_a_matrix_and_has_net_margins(embedded):
+    embedded.load([*yearly("a", INCREMENTS[0]), *yearly("b", INCREMENTS[1])])
+    ceded = 'reinsurance = [{ kind = "quota_share", share = 0.4 }]'
+    configured(embedded, "{ b = { a = -0.3 } }", ceded)
+    done = embedded.close()
+    (company,) = embedded.rows("SELECT * FROM reserving.company")
+    a, b = chain_ladder(0), chain_ladder(1)
+    for name in MEASURES:
+        for prefix, kept in (("", 1), ("net_", 0.6)):
+            x, y = a[name], kept * b[name]
+            assert company[prefix + name] == pytest.approx(math.sqrt(x * x + y * y - 0.6 * x * y))
+    page = reported(embedded)
+    assert f"Gross reserve risk {company['reserve_risk']:,.0f}" in page
+    assert f"Net reserve risk {company['net_reserve_risk']:,.0f}" in page
+    assert "gross of reinsurance" in done.err
+    assert f"{0.6 * b['reserve']:,.0f}" in done.err

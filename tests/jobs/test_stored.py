@@ -15,7 +15,7 @@ import pytest
 from reserving_jobs._aggregation.cells import read_cells, with_lines
 from reserving_jobs._storage.folder import Folder
 from reserving_jobs._storage.run import Run
-from tests.support.book import run
+from reserving_lib._base.version import VERSION
 
 TESTS = Path(__file__).parents[1]
 ARCHIVES = sorted((TESTS / "stored").glob("format-*.tar.gz"))
@@ -76,13 +76,13 @@ def test_the_first_close_after_the_upgrade_shows_the_programs_effect_alone(book)
         "WHERE valuation_date = '2025-12-31' GROUP BY step"
     )
     steps = {row["step"]: row["amount"] for row in rows}
-    again = book.run("close", "--as-of", "2025-11-30", "--dry-run", "--format", "csv")
+    again = book.close("2025-11-30", "--dry-run", "--format", "csv", "--engine", "warehouse")
     totals = list(csv.DictReader(io.StringIO(again.out)))
     assert steps["changed_program"] == pytest.approx(float(totals[-1]["reserve_change"]), abs=0.01)
     assert steps["changed_assumptions"] == pytest.approx(0, abs=0.01)
     assert steps["restated_history"] == pytest.approx(0, abs=0.01)
     newest = "SELECT program_version FROM reserving.runs WHERE valuation_date = '2025-12-31'"
-    assert book.value(newest) == run("--version").out.strip() != "0.1.0"
+    assert book.value(newest) == VERSION
 
 
 def test_the_stored_parquet_is_read(book):

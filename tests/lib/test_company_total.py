@@ -67,3 +67,26 @@ def test_only_a_portfolio_that_counts_is_added_or_missed(counts):
     in_total = {"home": True, "abroad": False, "unpublished": counts}
     (total,) = company_total(Company(currency="EUR"), in_total, CURRENCIES, rows_of).totals
     assert (total["reserve"], total["portfolios"], total["complete"]) == (100, 1, not counts)
+
+
+def test_a_matrix_names_its_pairs_in_either_order():
+    company = Company(correlation={"home": {"abroad": -0.25}}, currency="EUR")
+    (total,) = company_total(company, BOTH, CURRENCIES, rows_of).totals
+    assert total["se"] == pytest.approx((9 + 16 - 2 * 0.25 * 3 * 4) ** 0.5)
+    assert (total["se_independent"], total["se_dependent"], total["correlation"]) == (5, 7, None)
+
+
+def test_net_values_and_margins_are_the_gross_ones_only_where_nothing_is_ceded():
+    def rows(column, **amounts):
+        return [{"portfolio": name, column: amount} for name, amount in amounts.items()]
+
+    tables = TABLES | {
+        "discounted": rows("discounted_reserve", home=90.0, abroad=360.0),
+        "net_discounted": rows("discounted_reserve", abroad=280.0),
+        "risk": rows("risk_margin", home=6.0, abroad=40.0),
+        "net_risk": rows("risk_margin", abroad=16.0),
+    }
+    company = Company(correlation=0, currency="EUR")
+    (total,) = company_total(company, BOTH, CURRENCIES, lambda name: tables.get(name, [])).totals
+    assert (total["discounted_reserve"], total["net_discounted_reserve"]) == (270, 230)
+    assert total["net_risk_margin"] == pytest.approx(10)

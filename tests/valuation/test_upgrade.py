@@ -75,8 +75,10 @@ def test_the_program_is_told_from_restated_history(april, has_ledger):
     restated = moved(april, may)[0]["restated_history"]
     assert abs(restated) > EFFECT / 2
     amounts, notes = moved(by_earlier_program(april, has_ledger=has_ledger), may)
-    assert amounts["changed_program"] == pytest.approx(EFFECT, rel=0.01)
-    assert amounts["restated_history"] == pytest.approx(restated, rel=0.01)
+    # Without the ledger, what the correction does to the monthly pattern stays with the program.
+    slack = 1 if has_ledger else 0.05 * abs(restated)
+    assert amounts["changed_program"] == pytest.approx(EFFECT, abs=slack)
+    assert amounts["restated_history"] == pytest.approx(restated, abs=slack)
     assert amounts["changed_assumptions"] == pytest.approx(0, abs=1)
     assert (notes["changed_program"] is None) == has_ledger
 

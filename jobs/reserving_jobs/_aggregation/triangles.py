@@ -23,7 +23,7 @@ from reserving_jobs._config import Config
 from reserving_jobs._storage.files import GRIDS, SAMPLES, SUMS, TRIANGLES, Extracted, Staged
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.duckdb import DuckDB
-from reserving_lib._internal import Grid, month_number
+from reserving_lib._internal import Grid, month_number, oldest_allowed
 
 log = logging.getLogger("reserving")
 _NOT_PLACED = (
@@ -55,18 +55,22 @@ def build_triangles(config: Config, run: Run) -> None:
 
 def _grids(config: Config, run: Run) -> list[dict[str, object]]:
     grids = (
-        Grid(config.portfolios[name], day) for name in run.portfolios for day in run.valuations
+        (place, Grid(config.portfolios[name], day))
+        for place, name in enumerate(run.portfolios)
+        for day in run.valuations
     )
     return [
         {
             "line": line,
             "valuation": month_number(periods.valuation_date),
+            "portfolio": place,
+            "oldest": oldest_allowed(periods),
             "anchor": periods.anchor % periods.origin_months,
             "origin_months": periods.origin_months,
             "development_months": periods.development_months,
             "by_currency": int(config.warehouse.exchange_rates is not None),
         }
-        for periods in grids
+        for place, periods in grids
         for line in periods.portfolio.lines
     ]
 

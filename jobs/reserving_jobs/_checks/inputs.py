@@ -21,6 +21,7 @@ from reserving_jobs._checks.allocation import allocation_checks
 from reserving_jobs._checks.case_reserves import case_checks
 from reserving_jobs._checks.claim_counts import count_checks
 from reserving_jobs._checks.payments import judge_payments
+from reserving_jobs._checks.size import size_verdicts
 from reserving_jobs._checks.verdicts import judge
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
@@ -66,6 +67,14 @@ def check_rows(config: Config, run: Run, *, with_triangles: bool = False) -> lis
 
 
 def _judge_triangles(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[str, Any]]:
+    too_large = size_verdicts(config, run)
+    for row in too_large:
+        is_refused = (lines.portfolio == row["portfolio"]) & (
+            lines.valuation_date == row["valuation_date"]
+        )
+        lines = lines[~is_refused]
+    if lines.empty:
+        return too_large
     cells = _cells(config, run)
     by_triangle = cells.groupby([*_KEYS, "triangle"]).agg(
         triangle_cents=("incremental_cents", "sum"),
@@ -82,7 +91,7 @@ def _judge_triangles(config: Config, run: Run, lines: pd.DataFrame) -> list[dict
     totals["triangle_payments"] += totals.faulty_payments
     for column in ("triangle_cents", "diagonal_cents"):
         totals[column] += totals.faulty_cents
-    return [*judge(RECONCILIATION, totals), *judge(TRIANGLES, cells)]
+    return [*too_large, *judge(RECONCILIATION, totals), *judge(TRIANGLES, cells)]
 
 
 def _exposure(config: Config, run: Run, ledger: Ledger) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -13,7 +14,9 @@ from reserving_jobs._config import Config, Engine, load_config
 from reserving_jobs._config.periods import month_ends, valuation_date
 from reserving_lib import ReservingError
 
+log = logging.getLogger("reserving")
 _HEADLINE = ["valuation_date", "portfolio", "method", "latest", "reserve", "se", "cdr_se"]
+_GROSS = "the figures below are gross of reinsurance"
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -63,6 +66,7 @@ def _dry_run(
 
     trial = dry_run(config, dates, portfolios, restatement)
     if trial.changes.num_rows:
+        log.info(_GROSS)
         print_table(trial.changes, style, totals=True)
     if trial.failures:
         raise ReservingError("\n".join(trial.failures))
@@ -77,13 +81,24 @@ def _run(
 ) -> None:
     from reserving_jobs._commands.close import begin, close, raise_failures
     from reserving_jobs._publishing.history import published_warehouse
-    from reserving_jobs._warehouse.published import attempts
+    from reserving_jobs._warehouse.published import attempts, sums_by_run
 
     run = begin(config, dates, portfolios, restatement)
     outcomes = close(config, run)
     if any(outcome.failure is None for outcome in outcomes):
         with published_warehouse(config) as database:
             rows = attempts(database, run_id=run.id)
+            net = sums_by_run(
+                database,
+                "net_reserves_history",
+                "reserve",
+                valuation_date=run.dates[-1],
+                run_id=run.id,
+            )
+        for row in sorted(net, key=lambda row: row["portfolio"]):
+            reserve = "unknown" if row["reserve"] is None else f"{row['reserve']:z,.0f}"
+            log.info("the net reserve of %r on %s is %s", row["portfolio"], run.dates[-1], reserve)
+        log.info(_GROSS)
         print_table(rows.filter(rows["note"].is_null()).select(_HEADLINE), style)
     raise_failures(outcomes)
 

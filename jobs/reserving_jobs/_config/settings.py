@@ -12,7 +12,7 @@ from reserving_lib import (
     ReservingError,
     checked,
 )
-from reserving_lib._internal import Company, Portfolio, Terms, declared
+from reserving_lib._internal import Company, Portfolio, Terms, check_correlations, declared
 
 Engine = Literal["spark", "warehouse"]
 # Each payment that is set aside is held in memory, and published in every close.
@@ -86,6 +86,10 @@ class Config:
             raise ReservingError(
                 "warehouse.exchange_rates needs company.currency, which they are in"
             )
+        # A matrix may name a portfolio that is kept out of the total.
+        is_matrix = isinstance(self.company.correlation, Mapping)
+        joined = [name for name, each in self.portfolios.items() if each.in_total or is_matrix]
+        check_correlations(self.company.correlation, joined, "company.correlation")
         owner: dict[str, str] = {}
         for name, portfolio in self.portfolios.items():
             self._check_case_reserves(name, portfolio)

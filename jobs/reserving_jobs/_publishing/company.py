@@ -48,7 +48,7 @@ def company(database: Database, day: date, run_id: str | None = None) -> Company
     stored = published.read(database, "company", valuation_date=day).to_pylist()
     rates = [row for row in rows_of("exchange_rates") if row["run_id"] == newest["run_id"]]
     assumed = Company(currency=rates[0]["company_currency"] if rates else None)
-    if stored:
+    if stored and stored[0]["correlation"] is not None:
         assumed = replace(assumed, correlation=stored[0]["correlation"])
     in_total = _in_total([run for run in runs if run["is_current"]], own=True) | in_total
     made = company_total(assumed, in_total, currencies, rows_of)

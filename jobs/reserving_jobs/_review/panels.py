@@ -60,6 +60,7 @@ def of_the_judgement(view: View) -> Panels:
             "review/figures.html",
             rows=list(_figures(view)),
             baseline=view.judgement.reviewed.baseline,
+            is_close=view.judgement.reviewed.is_of_a_close,
         ),
         "warnings": render("review/warnings.html", warnings=_warnings(view)),
         "held": render("review/held.html", fresh=_fresh(view)),

@@ -134,7 +134,7 @@ GRIDS = TableFile(
     pa.schema(
         {"line": _TEXT}
         | _columns(_MONTH, "valuation", "anchor", "origin_months", "development_months")
-        | {"by_currency": _MONTH}
+        | _columns(_MONTH, "by_currency", "portfolio", "oldest")
     ),
 )
 # One folder for each line, named line=…. The case reserves and the numbers of claims are

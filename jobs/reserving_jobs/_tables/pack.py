@@ -168,7 +168,7 @@ MOVEMENTS = tuple(table for table in LINKED if table.name.endswith("movements"))
 COMPANY = Table(
     "company",
     "The total over the current runs. One row for each date; and for each currency, unless the "
-    "company has one.",
+    "company has one. Figures that are not called net are gross.",
     (
         KEYS[0],
         Column("currency", "TEXT", "Null where the source has none."),
@@ -177,7 +177,10 @@ COMPANY = Table(
         LATEST,
         RESERVE,
         _DISCOUNTED,
-        number("correlation", "Assumed between any two portfolios, in each measure of risk."),
+        number(
+            "correlation",
+            "Assumed between any two portfolios; null under a matrix.",
+        ),
         SE,
         CDR_SE,
         *_RISKS,
@@ -187,6 +190,10 @@ COMPANY = Table(
         Column("net_reserve", "DOUBLE PRECISION", "The reserve net of reinsurance.", since=2),
         Column("net_se", "DOUBLE PRECISION", "Its standard error.", since=2),
         Column("net_cdr_se", "DOUBLE PRECISION", "Its one-year error.", since=2),
+        *(
+            Column(f"net_{name}", "DOUBLE PRECISION", f"As {name}, net of reinsurance.", since=3)
+            for name in ("discounted_reserve", *(column.name for column in _RISKS))
+        ),
     ),
 )
 

@@ -1,18 +1,21 @@
 """The tables of a portfolio's parts."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_lib._booking.fitted import fits_table
+from reserving_lib._booking.parts import part_correlations
 from reserving_lib._ledger.notes import Note
 from reserving_lib._methods.table import declared
 from reserving_lib._portfolio.accident_months import uneven_notes
 from reserving_lib._portfolio.events import has_ultimate
 from reserving_lib._portfolio.fitting import Fitted, FittedPart, takes_prior
 from reserving_lib._portfolio.tables.results import triangle_table, with_constants
+from reserving_lib._results.result import fit_of
 from reserving_lib._terms.parts import REST
 
 _AMOUNTS = ("latest", "ultimate", "reserve", "case_reserve", "se", "cdr_se")
@@ -69,10 +72,7 @@ def part_notes(fitted: Fitted) -> Iterator[Note]:
         yield from uneven_notes(fitted, each.result, name if fitted.parts else None)
     if not fitted.parts:
         return
-    message = (
-        f"the parts' errors are joined with a correlation of {fitted.portfolio.part_correlation:g}"
-    )
-    yield Note("info", "parts", message)
+    yield Note("info", "parts", f"the parts' errors are joined with {_correlations(fitted)}")
     sharing = []
     for name, each in fitted.fitted_parts.items():
         if has_ultimate(each.settings, fitted.paid):
@@ -93,3 +93,16 @@ def part_notes(fitted: Fitted) -> Iterator[Note]:
     if len(sharing) > 1:
         message = f"the parts {', '.join(sharing)} share each line's prior as they do its ultimate"
         yield Note("info", "prior_shared", message)
+
+
+def _correlations(fitted: Fitted) -> str:
+    """In words. A pair's default differs between lines if a part is salvage in only some."""
+    fits = {name: fit_of(part.result) for name, part in fitted.fitted_parts.items()}
+    matrices = part_correlations(fits, fitted.portfolio.part_correlation)
+    pairs = {
+        f"{name!r} and {other!r}": " or ".join(f"{each:g}" for each in np.unique(matrices[:, p, q]))
+        for (p, name), (q, other) in combinations(enumerate(fits), 2)
+    }
+    if len(values := set(pairs.values())) == 1:
+        return f"a correlation of {values.pop()}"
+    return "correlations of " + "; ".join(f"{value} for {pair}" for pair, value in pairs.items())

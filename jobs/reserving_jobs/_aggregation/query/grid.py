@@ -6,6 +6,7 @@ from reserving_jobs._storage.folder import FORMAT_VERSION
 # Diagonals count back from the valuation date, and what is booked ahead falls on the last one.
 # Each cell with amounts then also yields the empty cells up to the next, which fills the grid.
 # Months are month numbers. The steps are:
+#   allowed  keeps the portfolios whose triangles are within the limits of size
 #   placed   gives each sum the month in which its origin `starts`, and that in which its age `ends`
 #   cells    adds up the sums of each cell
 #   linked   accumulates them along the origin, and finds the next cell that has amounts
@@ -13,7 +14,14 @@ from reserving_jobs._storage.folder import FORMAT_VERSION
 #   filled   adds the ages without amounts in the same way
 #   flagged  marks the cell that holds the amounts (`here`), and those from it on (`since`)
 _CELLS = """
-WITH placed AS (
+WITH too_large AS (
+    SELECT DISTINCT portfolio, valuation FROM sums JOIN grids ON sums.line = grids.line
+    WHERE fault IS NULL AND visible_month <= valuation AND origin_month < oldest
+), allowed AS (
+    SELECT grids.* FROM grids LEFT JOIN too_large
+        ON grids.portfolio = too_large.portfolio AND grids.valuation = too_large.valuation
+    WHERE too_large.portfolio IS NULL
+), placed AS (
     SELECT sums.line, CASE WHEN by_currency = 1 THEN currency END AS currency,
         valuation, origin_months AS width, development_months AS step,
         origin_month - (origin_month + 12 - anchor) % origin_months AS starts,
@@ -21,7 +29,7 @@ WITH placed AS (
         paid_cents, payments, case_cents, paid_mills, case_mills,
         claims, paid_claims, closed_claims, reported_claims, open_claims,
         CASE WHEN origin_month = valuation THEN paid_cents ELSE 0 END AS new_cents
-    FROM sums JOIN grids ON sums.line = grids.line
+    FROM sums JOIN allowed ON sums.line = allowed.line
     WHERE fault IS NULL AND visible_month <= valuation
 ), cells AS (
     SELECT /*+ REPARTITION(line) */ line, currency, valuation, width, step, starts, ends,

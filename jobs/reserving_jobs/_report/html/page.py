@@ -78,34 +78,42 @@ def _headline(pack: Pack, total: Row) -> Row:
         moved = "no earlier close to compare with"
     elif "not_published" in change.steps:
         moved = "one of the two totals is incomplete"
-    title = "Reserve"
+    # A single file does not say whether its amounts are gross.
+    gross = "gross " if "events" in pack.tables else ""
+    title = sentence(f"{gross}reserve")
     if total["currency"]:
         title += f" {total['currency']}"
     if not total["complete"]:
         title += " (incomplete)"
-    discounted = total["discounted_reserve"]
+
+    def present_value(value: float | None) -> str:
+        return "undiscounted" if value is None else f"{amount(value)} discounted"
+
+    def margins(basis: str, prefix: str = "") -> str:
+        names = ("reserve_risk", "risk_margin", "risk_adjustment")
+        each = (f"{name.replace('_', ' ')} {amount(total[prefix + name])}" for name in names)
+        return sentence(f"{basis}{', '.join(each)}.")
+
     tiles = [
-        (
-            title,
-            amount(reserve),
-            "undiscounted" if discounted is None else f"{amount(discounted)} discounted",
-        ),
-        ("Change in the month", amount(change.amount, signed=True), moved),
-        ("Standard error", amount(total["se"]), share(total["se"])),
-        ("One-year error", amount(total["cdr_se"]), share(total["cdr_se"])),
+        (title, amount(reserve), present_value(total["discounted_reserve"])),
+        (sentence(f"{gross}change in the month"), amount(change.amount, signed=True), moved),
+        (sentence(f"{gross}standard error"), amount(total["se"]), share(total["se"])),
+        (sentence(f"{gross}one-year error"), amount(total["cdr_se"]), share(total["cdr_se"])),
     ]
+    remarks = [margins(gross)]
     if company.cedes(pack, total):
-        errors = f"standard error {amount(total['net_se'])}"
-        tiles.append(("Net of reinsurance", amount(total["net_reserve"]), errors))
-    remarks = [
-        f"Reserve risk {amount(total['reserve_risk'])}, "
-        f"risk margin {amount(total['risk_margin'])}, "
-        f"risk adjustment {amount(total['risk_adjustment'])}."
-    ]
+        detail = present_value(total["net_discounted_reserve"])
+        tiles.append(("Net of reinsurance", amount(total["net_reserve"]), detail))
+        net_change = company.change(pack, total, "net").amount
+        remarks += [
+            f"Net change in the month {amount(net_change, signed=True)}, standard error "
+            f"{amount(total['net_se'])}, one-year error {amount(total['net_cdr_se'])}.",
+            margins("net ", "net_"),
+        ]
     if total["portfolios"] > 1:
         remarks.append(
-            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}. "
-            f"The standard error would be {amount(total['se_independent'])} with none, "
+            f"{company.joined_with(total)} "
+            f"The gross standard error would be {amount(total['se_independent'])} with none, "
             f"and {amount(total['se_dependent'])} with full dependence."
         )
     remarks += change.remarks()
@@ -156,4 +164,5 @@ def _portfolios(pack: Pack, anchors: dict[str, str]) -> Markup | None:
     amounts = (*TOTAL_COLUMNS, *reinsurance, "converted")
     columns = ("portfolio", "method", "currency", *amounts)
     shown = table(rows, columns, headings={"converted": f"Reserve in {pack.converted_to}"})
-    return figure("Portfolios", shown) if len(rows) > 1 else None
+    remark = "Figures that are not called net or ceded are gross." if reinsurance else None
+    return figure("Portfolios", shown, remark=remark) if len(rows) > 1 else None

@@ -24,7 +24,7 @@ class Change:
     def remarks(self) -> list[str]:
         """On what moves the total, and is neither the month's experience nor judgement."""
         return [
-            f"Of the change, {amount(self.steps[step], signed=True)} comes from {words}."
+            f"Of the gross change, {amount(self.steps[step], signed=True)} comes from {words}."
             for step, words in _OUTSIDE.items()
             if round(self.steps.get(step, 0.0))
         ]
@@ -49,3 +49,9 @@ def change(pack: Pack, total: Row, basis: Basis = "gross") -> Change:
     closes = pack.company_closes.get(total["currency"], {})
     steps = closes[max(closes)].steps.get(basis) if closes else None
     return Change(sum(steps.values()), steps) if steps else Change(None, {})
+
+
+def joined_with(total: Row) -> str:
+    if total["correlation"] is None:
+        return "Portfolios are joined with the assumed matrix of correlations."
+    return f"Portfolios are joined with an assumed correlation of {total['correlation']:g}."

@@ -101,9 +101,18 @@ def _company(pack: Pack, total: Row) -> Block:
     ]
     remarks = change.remarks()
     if is_ceded:
-        net = {"Reserve": "net_reserve", "Standard error": "net_se", "One-year error": "net_cdr_se"}
+        net = {
+            "Reserve": total["net_reserve"],
+            moved: Cell(company.change(pack, total, "net").amount, "change"),
+            "Discounted reserve": total["net_discounted_reserve"],
+            "Standard error": total["net_se"],
+            "One-year error": total["net_cdr_se"],
+            "Reserve risk": total["net_reserve_risk"],
+            "Risk margin": total["net_risk_margin"],
+            "Risk adjustment": total["net_risk_adjustment"],
+        }
         for row in rows:
-            row["net"] = total[net[row["name"]]] if row["name"] in net else None
+            row["net"] = net.get(row["name"])
         if None in (total["reserve"], total["net_reserve"]):
             remarks.append("The net reserve is unknown.")
         else:
@@ -111,14 +120,12 @@ def _company(pack: Pack, total: Row) -> Block:
     if change.amount is None:
         del rows[1]
     if total["portfolios"] > 1:
-        remarks.append(
-            f"Portfolios are joined with an assumed correlation of {total['correlation']:g}."
-        )
+        remarks.append(company.joined_with(total))
     if total["note"]:
         remarks.append(f"Note: {total['note']}.")
     columns = (
         Column("name", "Figure", "text"),
-        Column("gross", "Gross" if is_ceded else "Amount"),
+        Column("gross", "Gross" if "events" in pack.tables else "Amount"),
         Column("ceded", "Ceded"),
         Column("net", "Net"),
     )
