@@ -158,18 +158,17 @@ class _Held:
                 (HeldMethod(fit, interval, self._paid, incurred), for_old, for_new)
             )
         self._reviewed = np.sum([m.reviewed * weight for m, weight, _ in self._methods], axis=0)
-        self.months, self._new_by_month, self._is_priced = self._new_months(expected)
-        self._new = self.months.fixed.sum(axis=2) + self.months.of_paid[..., 0] * self._paid.new
-        if incurred is not None:
-            self._new += self.months.of_incurred[..., 0] * incurred.new
+        self._incurred = incurred
+        self.months, self._is_priced = self._new_months(expected)
+        self._new = self.months.spread.sum(axis=2)
 
     def _amounts(self, then: Array, now: Array, new: ArrayLike | None, name: str) -> Amounts:
         if new is None:
             new = now * (self._interval.reviewed_months == 0)
         return Amounts(self._interval.onto_today(then), now, numbers(new, now.shape, name))
 
-    def _new_months(self, expected: Expected) -> tuple[HeldMonths, Array, Mask]:
-        """The months after the review, their expected sizes, and where they are priced."""
+    def _new_months(self, expected: Expected) -> tuple[HeldMonths, Mask]:
+        """The months after the review; and the origins in which they are at a loss ratio."""
         interval = self._interval
         priced = expected.priced(interval, self._reviewed)
         has_price = np.isfinite(priced).all(axis=2)
@@ -201,10 +200,21 @@ class _Held:
         )
         add("warning", "hold_exposure", message, origins=lacking)
         new_months = is_new[..., None] & interval.is_new
+        ultimates = fixed.sum(axis=2) + of_paid * self._paid.new
+        if self._incurred is not None:
+            ultimates += of_incurred * self._incurred.new
+        size = np.abs(np.where(is_priced[..., None], priced, level))
+        size = np.where(size.any(axis=2, keepdims=True), size, new_months)
         months = HeldMonths(
-            new_months, fixed, of_paid[..., None], of_incurred[..., None], self._reviewed
+            is_new=new_months,
+            fixed=fixed,
+            of_paid=of_paid[..., None],
+            of_incurred=of_incurred[..., None],
+            spread=ultimates[..., None] * divide(size, size.sum(axis=2, keepdims=True)),
+            lines=self.lines,
+            old_ultimate=self._reviewed,
         )
-        return months, np.where(is_priced[..., None], priced, level), is_priced
+        return months, is_priced
 
     def origin_methods(self) -> np.ndarray | None:
         """The review's method for each origin. Its newest origin's goes on into the later ones."""
@@ -294,7 +304,7 @@ class _Held:
         flows = interval.onto_today(np.diff(within))
         for line, origin in np.argwhere(self._new != 0):
             age = interval.ages[origin] - interval.reviewed_months[origin]
-            accidents = self._new_by_month[line, origin, interval.is_new[origin]]
+            accidents = self.months.spread[line, origin, interval.is_new[origin]]
             shares = pattern.developed(line, accidents, age + ahead)
             flows[line, origin] += self._new[line, origin] * np.diff(shares)
         # Known claims have no pattern to hold: they are paid as today's fit expects.

@@ -1,14 +1,18 @@
 """What an underwriting portfolio has paid, by the months of inception and of the accident."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
 
-from reserving_lib._ledger.entries import MILLS
+from reserving_lib._ledger.entries import DAYS, MILLS, Entries
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.rows import Known
+from reserving_lib._terms.parts import REST
+from reserving_lib._terms.portfolio import Portfolio
 
 # A line shows its lags once it has so many months of payments, in so many sums.
 FEWEST_MONTHS = 24
@@ -31,72 +35,121 @@ class LinePayments:
     accident: np.ndarray
     paid: np.ndarray
     amount: np.ndarray
+    part: np.ndarray
+
+    def of_part(self, part: int) -> LinePayments:
+        return LinePayments(*(getattr(self, each.name)[self.part == part] for each in fields(self)))
 
 
 @dataclass(frozen=True)
 class Timing:
-    """When a line's policies start, have their accidents and pay for them.
+    """When a line's policies have their accidents and pay for them.
 
     first_month: that of its first policy with a payment.
-    season: what is written in each month of the year, from January, in any unit.
     lags: the share of a policy's claims that happen in its first month and in each later one.
     delays: what an accident pays in its own month and in each later one, in any unit.
-    is_assumed: whether the history is too short to show the season and the lags.
+    is_assumed: whether the history is too short to show the lags.
     """
 
     first_month: int
-    season: np.ndarray
     lags: np.ndarray
     delays: np.ndarray
     is_assumed: bool
 
-    def written(self, start: int, months: int) -> np.ndarray:
-        """Each month's share of what is written in the `months` months from `start`."""
-        month = np.arange(start, start + months)
-        begun = (month >= self.first_month).astype(float)
-        weights = self.season[month % 12] * begun
-        if not weights.any():
-            weights = begun if begun.any() else np.ones(months)
-        return weights / weights.sum()
+    @property
+    def delay_shares(self) -> np.ndarray:
+        return self.delays / (self.delays.sum() or 1.0)
 
-    def accidents(self, start: int, months: int) -> np.ndarray:
-        """The share of those policies' claims that happen in `start` and in each later month."""
-        return np.convolve(self.written(start, months), self.lags)
+    def unpaid(self, months: np.ndarray) -> np.ndarray:
+        """The share of an accident that is unpaid so many months after its own."""
+        later = self.delay_shares.sum() - self.delay_shares.cumsum()
+        return later[months.clip(0, len(later) - 1)]
 
 
 @dataclass(frozen=True)
 class AccidentLags:
-    """Each line's payments, in the portfolio's order and currency, as known on the grid's date."""
+    """Each line's payments, in the portfolio's order and currency, as known on the grid's date.
+
+    lines: those that the lags are read from. own: a part's own, which may be too few for that.
+    lent: by the position of a line that borrows its pattern, its lender's timing.
+    """
 
     grid: Grid
     lines: Sequence[LinePayments]
+    own: Sequence[LinePayments]
+    lent: Mapping[int, Timing] = field(default_factory=dict)
 
     @cached_property
     def timings(self) -> list[Timing]:
-        return [_timing(line, self.grid) for line in self.lines]
+        return [
+            self.lent.get(position) or _timing(line, self.grid.now, self.grid.portfolio)
+            for position, line in enumerate(self.lines)
+        ]
+
+    @property
+    def entries(self) -> Entries:
+        """The payments of `lines`, by inception."""
+        line = np.repeat(np.arange(len(self.lines)), [len(each.paid) for each in self.lines])
+        inception, paid, amount = (
+            np.concatenate([getattr(each, name) for each in self.lines])
+            for name in ("inception", "paid", "amount")
+        )
+        return Entries(line, 0 * line, inception * DAYS + 1, paid, amount * MILLS, 0.0 * amount)
+
+    def of_part(self, name: str) -> AccidentLags:
+        """A part of single claims has the accidents of `rest`, from whose claims it is cut."""
+        parts = self.grid.portfolio.parts
+        position = 1 + list(parts).index(name) if name != REST and parts[name].picked else 0
+        if position not in self._parts:
+            own = [line.of_part(position) for line in self.lines]
+            alone = replace(self, lines=own, own=own)
+            is_sparse = [timing.is_assumed for timing in alone.timings]
+            lines = [(self.lines if too else own)[n] for n, too in enumerate(is_sparse)]
+            self._parts[position] = replace(alone, lines=lines) if any(is_sparse) else alone
+        return self._parts[position]
+
+    @cached_property
+    def _parts(self) -> dict[int, AccidentLags]:
+        return {}
 
 
-def accident_lags(rows: Known, grid: Grid) -> AccidentLags:
+def accident_lags(
+    rows: Known, grid: Grid, lenders: Mapping[str, tuple[Known, Portfolio]]
+) -> AccidentLags:
+    """lenders: the rows and the portfolio of each line of another portfolio that lends."""
+    portfolio = grid.portfolio
+    lines = _payments(rows, portfolio, len(portfolio.lines))
+    lent = {}
+    for name, lender in portfolio.pattern_from.items():
+        if lender in lenders:
+            theirs, owner = lenders[lender]
+            timing = _timing(_payments(theirs, owner, 1)[0], grid.now, owner)
+        else:
+            timing = _timing(lines[portfolio.lines.index(lender)], grid.now, portfolio)
+        if name in portfolio.lines and not timing.is_assumed:
+            lent[portfolio.lines.index(name)] = timing
+    return AccidentLags(grid, lines, lines, lent)
+
+
+def _payments(rows: Known, portfolio: Portfolio, lines: int) -> list[LinePayments]:
     columns = (
         rows["inception_month"].astype(int),
         rows["accident_month"].astype(int),
         rows.paid_month,
         rows.mills("paid") / MILLS,
+        rows.parts(portfolio),
     )
-    lines = range(len(grid.portfolio.lines))
-    by_line = [LinePayments(*(each[rows.line == line] for each in columns)) for line in lines]
-    return AccidentLags(grid, by_line)
+    return [LinePayments(*(each[rows.line == line] for each in columns)) for line in range(lines)]
 
 
-def _timing(line: LinePayments, grid: Grid) -> Timing:
+def _timing(line: LinePayments, now: int, owner: Portfolio) -> Timing:
     """Amount = level(inception month) × share(lag) × pattern(delay), fitted by marginal totals.
 
     A plain count of lags would favour the short ones, whose accidents have had longer to pay.
     See docs/origins.md, "When accidents happen".
     """
-    now = grid.now
     first = int(line.inception.min(initial=now))
-    first_known = max(grid.portfolio.first_known_month or first, first)
+    first_known = max(owner.first_known_month or first, first)
     months = now + 1 - first
     unknown_months = first_known - first
     amount = line.amount * (line.paid >= first_known)
@@ -125,7 +178,7 @@ def _timing(line: LinePayments, grid: Grid) -> Timing:
     for _ in range(_MOST_PASSES):
         delays = _ratio(by_delay, seen(level, lags), _LEAST_FOR_A_DELAY)
         if is_assumed:
-            return Timing(first, np.ones(12), lags, delays, is_assumed=True)
+            return Timing(first, lags, delays, is_assumed=True)
         lags = _in_shares(_ratio(by_lag, seen(level, delays), _LEAST_FOR_A_LAG))
         developed = seen(lags, delays)
         before = level
@@ -133,29 +186,8 @@ def _timing(line: LinePayments, grid: Grid) -> Timing:
         if np.abs(level - before).max() < _SETTLED:
             break
     if not lags.any():
-        return Timing(first, np.ones(12), _EVENLY_AT_RISK, delays, is_assumed=True)
-    season = _season(by_month, developed.clip(0), first, grid.anchor)
-    return Timing(first, season, np.trim_zeros(lags, "b"), delays, is_assumed=False)
-
-
-def _season(paid: np.ndarray, developed: np.ndarray, first: int, anchor: int) -> np.ndarray:
-    """Paid = level(year) × season(month of the year) × developed, by month of inception.
-
-    The newest months have paid too little to show a level of their own. Nor can they take their
-    neighbours', since in many lines the policies renew on a few dates.
-    """
-    month = first + np.arange(len(paid))
-    year = (month - anchor) // 12 - (first - anchor) // 12
-    of_year = month % 12
-    season = np.ones(12)
-    for _ in range(_MOST_PASSES):
-        level = _ratio(np.bincount(year, paid), np.bincount(year, season[of_year] * developed))
-        exposed = np.bincount(of_year, level[year] * developed, 12)
-        before = season
-        season = _in_shares(_ratio(np.bincount(of_year, paid, 12), exposed))
-        if np.abs(season - before).max() < _SETTLED:
-            break
-    return season
+        return Timing(first, _EVENLY_AT_RISK, delays, is_assumed=True)
+    return Timing(first, np.trim_zeros(lags, "b"), delays, is_assumed=False)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray, least: float = 0.0) -> np.ndarray:

@@ -137,7 +137,8 @@ class _Reading:
             by_report_date = grid.triangle(counted_cells(all_sums, grid, "claims") + blank)
         lags = None
         if portfolio.origin == "underwriting":
-            lags = accident_lags(self._known("accident_lags"), grid)
+            lenders = {line: self._lags_of(line) for line in portfolio.lenders}
+            lags = accident_lags(self._known("accident_lags"), grid, lenders)
         with_cases = incurred is not None
         by_payment_date = None
         if late_lines.any():
@@ -238,6 +239,11 @@ class _Reading:
             ceded=ceded if ceded.paid.any() else None,
             unreadable_ceded=int(sums["ceded_unreadable"].sum()),
         )
+
+    def _lags_of(self, lender: str) -> tuple[Known, Portfolio]:
+        owner = self.terms.owner(lender)
+        rows = self.ledger.known("accident_lags", [lender], self.day, self._conversion_of(owner))
+        return rows, owner
 
     def _lender(self, line: str) -> Lender:
         """A line of another portfolio, on this portfolio's calendar."""

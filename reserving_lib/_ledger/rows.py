@@ -109,12 +109,16 @@ class Known:
         late = self._months_late[paid]
         return books_late(lines, self.line[paid], self.paid_month[paid] + late, late > 0)
 
+    def parts(self, portfolio: Portfolio) -> np.ndarray:
+        """The position of the part that picks each row, which is 0 for `rest`."""
+        if not portfolio.parts or "part" not in self.rows.column_names:
+            return np.zeros(len(self.line), dtype=int)
+        names, position = _coded(self.rows["part"])
+        return _positions(names, [REST, *portfolio.parts], 0)[position]
+
     def entries(self, portfolio: Portfolio, late_lines: np.ndarray, *, with_cases: bool) -> Entries:
         """The payments of the `late_lines` are in the month of their booking."""
-        part = np.zeros(len(self.line), dtype=int)
-        if portfolio.parts and "part" in self.rows.column_names:
-            names, position = _coded(self.rows["part"])
-            part = _positions(names, [REST, *portfolio.parts], 0)[position]
+        part = self.parts(portfolio)
         day: np.ndarray | int = 1
         if "origin_day" in self.rows.column_names:
             day = self.rows["origin_day"].fill_null(1).to_numpy()

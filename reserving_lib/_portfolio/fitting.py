@@ -21,6 +21,7 @@ from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.table import METHODS, declared
 from reserving_lib._portfolio.events import has_ultimate, paid_as_its_line, with_new_events
 from reserving_lib._portfolio.expected_months import expected_months
+from reserving_lib._portfolio.held_policies import held_past_accidents
 from reserving_lib._portfolio.underwriting import of_past_accidents
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._terms.holds import Hold
@@ -93,12 +94,21 @@ class Held:
     fresh: Result
     reviewed: FittedPart
     expected: Expected
+    today: Data
 
     def result(self, new_amounts: np.ndarray, at_most: np.ndarray | None = None) -> Result:
         """The held result. `new_amounts` are the part's own, as `Data.amounts_after` gives them."""
         then, now = fit_of(self.reviewed.result), fit_of(self.fresh)
+        keep = self.hold.keep
+        if self.today.accident_lags is not None:
+            data = self.reviewed.data, self.today
+            return Result(
+                held_past_accidents(then, now, *data, keep, new_amounts, self.expected, at_most)
+            )
+        # Where today's later accidents are left in, the review's are too.
+        then = then.written or then
         amounts = new_amounts[0], new_amounts[1]
-        return Result(held_fit(then, now, self.hold.keep, amounts, self.expected, at_most))
+        return Result(held_fit(then, now, keep, amounts, self.expected, at_most))
 
 
 def refit(data: Data, settings: Booking, judged_on: date | None = None) -> Result:
@@ -164,7 +174,7 @@ def _held_parts(
             continue
         new_amounts = data.amounts_after(day, data.entries.of_part(position))
         expected = expected_months(review, position, data.grid)
-        held = Held(in_force, review, part.result, reviewed[name], expected)
+        held = Held(in_force, review, part.result, reviewed[name], expected, part.data)
         parts[name] = replace(part, result=held.result(new_amounts), held=held)
     return parts
 
@@ -184,6 +194,8 @@ def _fitted_parts(data: Data, bookings: dict[str, Booking]) -> dict[str, FittedP
         paid, incurred = paid_as_its_line(data, name, booking), data.parts[name][1]
         exposure = scaled(data.exposure, shares[name]) if name in shares else data.exposure
         own = replace(data, paid=paid, incurred=incurred, exposure=exposure, parts={})
+        if data.accident_lags is not None:
+            own = replace(own, accident_lags=data.accident_lags.of_part(name))
         try:
             parts[name] = FittedPart(own, booking, apply_to_part(own, booking, name))
         except ReservingError as error:

@@ -5,7 +5,6 @@ here are by (line, origin) unless they say otherwise.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,55 +13,13 @@ import pyarrow.compute as pc
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.weighting import weighted_sum
-from reserving_lib._ledger.accident_lags import AccidentLags, Timing
+from reserving_lib._ledger.accident_lags import AccidentLags
 from reserving_lib._ledger.data import Data
 from reserving_lib._methods.table import METHODS, declared
+from reserving_lib._portfolio.policies import NEGLIGIBLE, Policies, policies_of
 from reserving_lib._portfolio.tables.results import places_of
-from reserving_lib._results.result import Result
+from reserving_lib._results.result import Result, fit_of
 from reserving_lib._triangles.triangle import Triangle
-
-_NEGLIGIBLE = 1e-9
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """What a line's timing expects of each origin's policies, as shares of their ultimate.
-
-    happened: the accidents up to the valuation date. this_month: those in its month.
-    past, future: by (line, origin, months ahead), the payments for those and for later accidents.
-    """
-
-    happened: np.ndarray
-    this_month: np.ndarray
-    past: np.ndarray
-    future: np.ndarray
-
-    @property
-    def unexpired(self) -> np.ndarray:
-        return np.where(self.happened < 1 - _NEGLIGIBLE, 1 - self.happened, 0.0)
-
-
-def outlook(data: Data, lags: AccidentLags, months_ahead: int) -> Outlook:
-    now = data.grid.now
-    shape = (len(lags.lines), len(data.starts))
-    happened, this_month = np.zeros((2, *shape))
-    past, future = np.zeros((2, *shape, months_ahead))
-    for line, origin in np.ndindex(shape):
-        timing = lags.timings[line]
-        start = data.starts[origin]
-        age = now + 1 - start
-        accidents = timing.accidents(start, min(age, data.grid.origin_months))
-        so_far = accidents * (np.arange(len(accidents)) < age)
-        happened[line, origin] = so_far.sum()
-        this_month[line, origin] = so_far[age - 1 : age].sum()
-        for payments, these in ((past, so_far), (future, accidents - so_far)):
-            later = _payments(these, timing)[age : age + months_ahead]
-            payments[line, origin, : len(later)] = later
-    return Outlook(happened, this_month, past, future)
-
-
-def _payments(accidents: np.ndarray, timing: Timing) -> np.ndarray:
-    return np.convolve(accidents, timing.delays / (timing.delays.sum() or 1.0))
 
 
 def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
@@ -76,7 +33,9 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
     rows = result.by_origin()
     step = data.grid.development_months
     methods = _origin_methods(rows, result)
-    expected = outlook(data, data.accident_lags, flows.shape[2] * step)
+    policies, whole = policies_of(data, data.accident_lags)
+    own = _at_own_pace(policies, whole, result, data)
+    expected = policies.outlook(flows.shape[2] * step)
     is_split = (expected.unexpired > 0) & ~_holds_known_claims_only(methods)
     if not is_split.any() or not flows.size:
         return result
@@ -87,11 +46,21 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
 
     # The triangle shows no development past its last age, where a tail may still have some.
     inside = np.arange(flows.shape[2]) < _periods_left(data.paid)[..., None]
+    borrows = np.isin(np.arange(len(flows)), list(data.accident_lags.lent))[:, None]
+    inside |= borrows[..., None]
     unpaid = ((past + future) * inside).sum(axis=2)
     # The later accidents' share of what the line has still to pay.
     later_of_unpaid = _share((future * inside).sum(axis=2), unpaid, expected.unexpired)
-    line_open, own_open = _open_shares(data, data.accident_lags, unpaid)
-    is_assumed = np.array([[timing.is_assumed] for timing in data.accident_lags.timings])
+    # A part and net amounts have the line's accidents, and their own pace.
+    line_open = own_open = _open_share(whole, data, unpaid)
+    if whole is not data.paid:
+        own_open = _open_share(data.paid, data, line_open)
+    if borrows.any():
+        # A young line's own chain ladder ends too soon to say what is open.
+        at_own_pace = own.outlook(flows.shape[2] * step)
+        line_open = np.where(borrows, unpaid, line_open)
+        own_open = np.where(borrows, (at_own_pace.past + at_own_pace.future).sum(axis=2), own_open)
+    is_assumed = np.array([[timing.is_assumed] for timing in policies.timings])
     # In a quick line the reserve is a small difference between what has happened and what is paid.
     # So the lags split only what the chain ladder leaves open, and the two cannot contradict.
     later_of_ultimate = np.where(
@@ -113,18 +82,43 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
     )
     kept = 1 - np.where(rests_on_ultimate, by_ultimate, by_payments) * is_split
 
-    past_of_period = _share(past, past + future, expected.happened[..., None])
-    kept_flows = _summing_to(kept * developed + adjustment, flows * past_of_period, flows)
-    return weighted_sum(
+    kept_flows = past_flows(own, flows, kept * developed + adjustment)
+    of_past = weighted_sum(
         [(result, _error_weights(rows, kept, data.paid))],
         payments_by_period=np.where(is_split[..., None], kept_flows, flows),
     )
+    fit_of(of_past).written = fit_of(result)
+    return of_past
+
+
+def own_policies(result: Result, data: Data, lags: AccidentLags) -> Policies:
+    """The policies, paid at the pace of the amounts that the result rests on."""
+    return _at_own_pace(*policies_of(data, lags), result, data)
+
+
+def _at_own_pace(policies: Policies, whole: Triangle, result: Result, data: Data) -> Policies:
+    is_same = whole is data.paid and not data.portfolio.pattern_from
+    if is_same or declared(result.method).holds_only_known_claims:
+        return policies
+    return policies.at_the_pace_of(result.triangle)
+
+
+def past_flows(policies: Policies, flows: np.ndarray, reserve: np.ndarray) -> np.ndarray:
+    """The past accidents' share of the policies' payments by period, made to sum to the reserve."""
+    step = policies.grid.development_months
+    expected = policies.outlook(flows.shape[2] * step)
+    past, future = (
+        payments.reshape(*flows.shape, step).sum(axis=3)
+        for payments in (expected.past, expected.future)
+    )
+    shares = _share(past, past + future, expected.happened[..., None])
+    return _summing_to(reserve, flows * shares, flows)
 
 
 def _share(part: np.ndarray, whole: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
     """part / whole, kept between 0 and 1; `otherwise` where the whole is about 0."""
     shares = np.broadcast_to(otherwise, part.shape).astype(float)
-    return np.divide(part, whole, out=shares, where=np.abs(whole) > _NEGLIGIBLE).clip(0, 1)
+    return np.divide(part, whole, out=shares, where=np.abs(whole) > NEGLIGIBLE).clip(0, 1)
 
 
 def _column(rows: pa.Table, name: str, triangle: Triangle) -> np.ndarray:
@@ -172,27 +166,8 @@ def _periods_left(paid: Triangle) -> np.ndarray:
     return latest.max(axis=1, keepdims=True) - latest
 
 
-def _open_shares(
-    data: Data, lags: AccidentLags, otherwise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The unpaid share of the chain ladder's ultimate: of the whole line, and of these amounts.
-
-    They differ for a part and for net amounts, which have the line's accidents and their own pace.
-    """
-    by_line = [
-        data.grid.cumulative(1, 0 * line.paid, line.inception, line.paid, line.amount)[0]
-        for line in lags.lines
-    ]
-    whole = np.stack(by_line)
-    # Adding 0 × the triangle copies its unknown cells, which are NaN.
-    whole = whole.round(6) + 0 * data.paid.cumulative
-    of_line = _open_share(replace(data.paid, cumulative=whole), data, otherwise)
-    if np.allclose(whole, data.paid.cumulative, equal_nan=True):
-        return of_line, of_line
-    return of_line, _open_share(data.paid, data, of_line)
-
-
 def _open_share(paid: Triangle, data: Data, otherwise: np.ndarray) -> np.ndarray:
+    """The unpaid share of the chain ladder's ultimate."""
     booking = Booking(history_starts=data.portfolio.history_starts)
     try:
         result = booking.apply(paid, skip_first_origin=data.portfolio.skips_first_origin)
@@ -244,31 +219,13 @@ def _error_weights(rows: pa.Table, kept: np.ndarray, paid: Triangle) -> np.ndarr
     return np.sqrt(kept * (1 - of_estimation) + kept**2 * of_estimation)
 
 
-def next_month(result: Result, data: Data, lags: AccidentLags) -> np.ndarray:
+def next_month(result: Result, data: Data) -> np.ndarray:
     """The next month's payments for past accidents, which come sooner than the policies' own."""
-    expected = outlook(data, lags, data.grid.development_months)
+    assert data.accident_lags is not None
+    expected = own_policies(result, data, data.accident_lags).outlook(data.grid.development_months)
     in_period = np.abs(expected.past).sum(axis=2)
-    is_split = (expected.unexpired > 0) & (in_period > _NEGLIGIBLE)
+    is_split = (expected.unexpired > 0) & (in_period > NEGLIGIBLE)
     is_split &= ~_holds_known_claims_only(_origin_methods(result.by_origin(), result))
     share = _share(np.abs(expected.past[..., 0]), in_period, 0.0)
     next_period = result.payments_within(data.grid.development_months)
     return np.where(is_split, share * next_period, result.payments_within(1))
-
-
-def month_and_year(data: Data, lags: AccidentLags) -> dict[str, np.ndarray]:
-    """The columns of `roll_forward` on the month's own accidents, and on those of the next year."""
-    now = data.grid.now
-    length = data.grid.origin_months
-    starts = data.starts
-    expected = outlook(data, lags, 0)
-    new_paid, in_a_year = np.zeros((2, *expected.happened.shape))
-    for line, (payments, timing) in enumerate(zip(lags.lines, lags.timings, strict=True)):
-        is_new = payments.accident == now
-        inception = payments.inception[is_new]
-        new_paid[line] = data.grid.by_origin(1, 0 * inception, inception, payments.amount[is_new])
-        in_a_year[line] = [timing.accidents(s, length)[: now + 13 - s].sum() for s in starts]
-    return {
-        "new_paid": new_paid,
-        "new_share": _share(expected.this_month, expected.happened, 0.0),
-        "elapsed_share": _share(written_shares(data) * expected.happened, in_a_year, 1.0),
-    }

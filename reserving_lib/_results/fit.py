@@ -60,6 +60,8 @@ class Fit:
     booked_from: the methods that it mixes, each with its weight by (line, origin), if it does.
     of_incurred: the fit of the incurred amounts whose ultimate it books, if it does.
     held: what a hold gives the accident months after its review, if this fit is held.
+    written: for underwriting origins, the fit from which the later accidents were taken out.
+    month_ultimate: for held underwriting origins, that of the valuation month's accidents.
     cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
     """
 
@@ -86,6 +88,8 @@ class Fit:
     booked_from: Sequence[tuple[Fit, Array]] = ()
     of_incurred: Fit | None = None
     held: HeldMonths | None = None
+    written: Fit | None = None
+    month_ultimate: Array | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 

@@ -10,6 +10,8 @@ class HeldMonths:
     """Arrays are by (line, origin, month of the origin), or broadcast to that.
 
     A new month's ultimate is `fixed`, plus the shares `of_paid` and `of_incurred` of its amounts.
+    spread: the new months' ultimates, where each origin's is spread as the review expected.
+    lines: those that are held, by line.
     old_ultimate: by (line, origin), that of the months up to the review, without adjustments.
     """
 
@@ -17,6 +19,8 @@ class HeldMonths:
     fixed: Array
     of_paid: Array
     of_incurred: Array
+    spread: Array
+    lines: Mask
     old_ultimate: Array
 
     def ultimates(self, paid: Array, incurred: Array) -> Array:

@@ -84,11 +84,6 @@ class Portfolio(Booking):
                 "hold does not go with rolling_origins: each month has other origins than the "
                 "reviewed one"
             )
-        if self.hold and self.origin == "underwriting":
-            raise ReservingError(
-                'hold does not go with origin = "underwriting": the reviewed origins go on having '
-                "new accidents"
-            )
 
     @property
     def holds(self) -> Sequence[Hold]:

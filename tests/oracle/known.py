@@ -17,15 +17,11 @@ REFUSED = {
     "given_pattern + hand_factor|tail": "pattern leaves no use for",
     "given_pattern + borrowed_pattern": "pattern leaves no use for",
     "fiscal_year + rolling": "not year_end_month",
-    f"{HOLDS} + rolling|underwriting": "hold does not go with",
+    f"{HOLDS} + rolling": "hold does not go with",
 }
 
 # By cause: each rule, and the measures that are wrong. "close" means that there is no close.
 FAULTS = {
-    "An underwriting origin's policies are taken to be written as the earlier ones were": {
-        "growth|season + underwriting": "cdr",
-        "stops + underwriting": "gross steps",
-    },
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
     },
@@ -59,14 +55,6 @@ FAULTS = {
     },
     "Where a layer changes inside an origin, some of an adjustment is ceded to it": {
         "adjustment + changed_layer": "net",
-    },
-    "Unexpired risk is taken out by one model of the whole line's gross payments": {
-        "underwriting + storm": "gross cdr",
-        "underwriting + large_claims": "cashflows",
-        "underwriting + layer|changed_layer|event_layer": "net_cashflows",
-    },
-    "A young line does not borrow its lender's times from inception to accident": {
-        "underwriting + borrowed_pattern": "gross steps",
     },
 }
 

@@ -334,7 +334,6 @@ def test_a_ledger_holds_from_any_month_that_it_shows_and_from_no_earlier_one():
     ("settings", "message"),
     [
         (ULTIMATES + "rolling_origins = true", "hold does not go with rolling_origins"),
-        (ULTIMATES + 'origin = "underwriting"', "hold does not go with origin"),
         (ULTIMATES.replace("31", "15"), "month's end: 2024-12-31, not 2024-12-15"),
         ('hold = { keep = "pattern" }', "hold.from is missing"),
         (ULTIMATES.replace("ultimates", "ultimate"), "hold.keep: .*ultimates"),

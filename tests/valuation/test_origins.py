@@ -1,6 +1,5 @@
 """Report and underwriting origins, on books whose true reserve is known."""
 
-import re
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -95,6 +94,9 @@ def test_the_reserve_and_its_cash_flows_hold_past_accidents_only():
         ({"size": growing}, "", MAY),
         ({"size": growing, "months": 6}, 'grain = "quarter"', MAY),
         ({"size": renewing_in_january}, "", DECEMBER),
+        ({"size": renewing_in_january}, "", MAY),
+        ({"size": lambda month: 9000 * (month % 12 == 0)}, "", MAY),
+        ({"size": lambda month: 1000 * (month < 12 * 2025 + 2)}, "", MAY),
         ({"size": growing_monthly}, "rolling_origins = true", MAY),
     ],
 )
@@ -104,9 +106,60 @@ def test_the_chain_ladder_hits_the_truth(shape, settings, day):
     assert_true(book, rows, day)
 
 
-def test_uneven_writing_in_an_unfinished_origin_is_flagged():
-    book = underwritten(policies(size=renewing_in_january), day=MAY)
-    assert re.findall(r"\d+%", notes(book)["uneven_writing"]) == ["42%", "83%"]
+def test_a_part_has_its_own_times_from_inception_to_accident():
+    early = policies(months=3, size=lambda month: 5000, kind="early")
+    book = underwritten(YEARLY + early, 'parts.early.where = { kind = "early" }', MAY)
+    for part, rows in (("rest", YEARLY), ("early", early)):
+        assert total(book, "reserves_by_part", part=part) == pytest.approx(unpaid(rows, MAY))
+
+
+def test_a_young_line_takes_its_lenders_times_from_inception_to_accident():
+    young = [each | {"line": "young"} for each in policies(months=6, first_year=2025)]
+    settings = UNDERWRITING.replace('["motor"]', '["motor", "young"]')
+    book = valued(settings + 'pattern_from.young = "motor"', policies(months=6) + young, MAY)
+    assert total(book, "reserves", line="young") == pytest.approx(unpaid(young, MAY))
+    assert "accident_lags_assumed" not in notes(book)
+
+
+HELD = 'hold = {{ from = 2024-12-31, keep = "{}" }}'
+
+
+def surprised(amount, hold):
+    """In February a policy of the reviewed year pays unexpectedly, on an accident of that year."""
+    surprise = row("big", "2024-10-15", "2025-02-10", amount, inception_date=date(2024, 9, 1))
+    return Extract(UNDERWRITING + hold, [*YEARLY, surprise], (JANUARY, "2025-02-28", MAY))
+
+
+def test_a_payment_comes_off_a_held_reserve_and_leaves_the_unexpired_risk_alone():
+    book = surprised(5000, HELD.format("ultimates"))
+    assert total(book, "reserves", day=MAY) == pytest.approx(unpaid(YEARLY, MAY) - 5000)
+    found = total(book, "unexpired_risk", "unexpired", MAY)
+    assert found == pytest.approx(unexpired(YEARLY, MAY))
+    moved = {
+        step: total(book, "movements", "amount", "2025-02-28", step=step)
+        for step in ("actual_less_expected", "new_accident_periods", "re_estimation")
+    }
+    # Twelve months' policies have an accident, which pays a fifth at once.
+    assert list(moved.values()) == pytest.approx([-5000, 12 * 800, 0], abs=1e-3)
+    unheld = total(surprised(5000, ""), "reserves", day=MAY)
+    assert total(book, "held", "fresh_reserve", MAY) == pytest.approx(unheld)
+
+
+def test_a_held_pattern_develops_the_reserve_and_the_unexpired_risk_alike():
+    book = surprised(5000, HELD.format("pattern"))
+    of_2024 = [each for each in YEARLY if each["inception_date"].year == 2024]
+    reserve, later = unpaid(of_2024, MAY), unexpired(of_2024, MAY)
+    rise = 1 + 5000 / (144_000 - reserve - later)
+    assert total(book, "reserves", day=MAY, origin=2024) == pytest.approx(rise * reserve)
+    found = total(book, "unexpired_risk", "unexpired", MAY, origin=2024)
+    assert found == pytest.approx(rise * later)
+
+
+def test_payments_beyond_the_held_ultimate_of_past_accidents_leave_no_reserve():
+    of_2024 = [each for each in YEARLY if each["inception_date"].year == 2024]
+    book = surprised(unpaid(of_2024, MAY) + 1000, HELD.format("ultimates")).valued(day=MAY)
+    assert total(book, "reserves", origin=2024) == 0
+    assert "hold_passed" in notes(book)
 
 
 def test_case_reserves_and_an_adjustment_stay_whole_in_the_reserve():

@@ -31,7 +31,7 @@ _MONTHS = ("inception_month", "accident_month", "paid_month", "visible_month")
 ACCIDENT_LAGS = TableFile(
     "accident_lags",
     pa.schema(
-        dict.fromkeys(("line", "currency"), pa.string())
+        dict.fromkeys(("line", "part", "currency"), pa.string())
         | dict.fromkeys(_MONTHS, pa.int32())
         | {"paid_mills": pa.int64()}
     ),

@@ -12,9 +12,6 @@ from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._results.result import Result
 
 _HALF_A_CENT = 0.005
-# Writing is uneven if the share written in a part of the year differs by this much from that
-# part's share of the time (docs/origins.md, "Limits").
-_UNEVEN = 0.2
 # Cover has not ended if the last months of lag that the history shows hold this share of accidents.
 _LAST_MONTHS = 6
 _STILL_AT_RISK = 0.02
@@ -99,14 +96,3 @@ def _doubts(fitted: Fitted, timing: Timing) -> Iterator[tuple[str, str]]:
             "the history does not show when cover ends, and the unexpired risk may be too low"
         )
         yield "accident_lags_unfinished", message
-    start = fitted.starts[-1]
-    length = fitted.grid.origin_months
-    elapsed = now + 1 - start
-    usual = timing.written(start, length)[:elapsed].sum()
-    if abs(usual * length / elapsed - 1) > _UNEVEN:
-        message = (
-            f"origin {fitted.paid.origins[-1]} is taken to be {elapsed / length:.0%} written, by "
-            f"its months, where earlier years had written {usual:.0%}; its reserve is off in that "
-            "proportion or more. Set rolling_origins = true"
-        )
-        yield "uneven_writing", message

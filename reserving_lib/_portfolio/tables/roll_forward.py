@@ -15,15 +15,15 @@ import pyarrow as pa
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._portfolio.accident_months import (
     added_since,
-    developed,
     months_since,
     reserve_by_month,
 )
 from reserving_lib._portfolio.fitting import Fitted, FittedPart, fit_parts, reserves, summed
 from reserving_lib._portfolio.hold_gap import put_off
-from reserving_lib._portfolio.underwriting import month_and_year, next_month
+from reserving_lib._portfolio.recent_accidents import month_and_year
+from reserving_lib._portfolio.underwriting import next_month
 from reserving_lib._triangles.calendar import month_before, month_end
-from reserving_lib._triangles.triangle import Triangle, latest_amounts
+from reserving_lib._triangles.triangle import Triangle
 
 log = logging.getLogger("reserving")
 
@@ -80,10 +80,9 @@ def _rows(fitted: Fitted, side: str, digest: str, **columns: np.ndarray) -> pa.T
 def _expected_month(fitted: Fitted) -> np.ndarray:
     """The payments that the reserve expects in the next month, by (line, origin)."""
     whole = fitted.booked.payments_within(1)
-    lags = fitted.accident_lags
-    if lags is None:
+    if fitted.accident_lags is None:
         return whole
-    parts = [next_month(part.result, part.data, lags) for part in fitted.fitted_parts.values()]
+    parts = [next_month(part.result, part.data) for part in fitted.fitted_parts.values()]
     return np.where(np.isnan(whole), np.nan, np.nansum(parts, axis=0))
 
 
@@ -113,11 +112,7 @@ def _by_accident(fitted: Fitted, unchanged: Mapping[str, FittedPart]) -> dict[st
     The step `new_accident_periods` rests on the first, and last year's outcome on the second.
     """
     if fitted.accident_lags is not None:
-        columns = month_and_year(fitted, fitted.accident_lags)
-        ultimate = latest_amounts(fitted.paid) + sum(
-            developed(p.result) for p in unchanged.values()
-        )
-        return columns | {"new_reserve": ultimate * columns["new_share"] - columns["new_paid"]}
+        return month_and_year(fitted, unchanged.values(), fitted.fitted_parts.values())
     new_paid, new_reserve = _after(fitted, unchanged, 1)
     year_paid, year_reserve = _after(fitted, fitted.fitted_parts, 12)
     return {

@@ -8,7 +8,7 @@ from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._storage.details import ACCIDENT_LAGS
 from reserving_lib._internal import Portfolio
 
-_KEYS = "line, currency, inception_month, accident_month, paid_month, visible_month"
+_KEYS = "line, part, currency, inception_month, accident_month, paid_month, visible_month"
 
 
 def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail | None:
@@ -24,6 +24,7 @@ def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail
     rows = select(
         payments.sound(lines),
         line="line",
+        part="part",
         currency="currency",
         inception_month=month("origin_date"),
         accident_month=month("accident_date"),
