@@ -74,12 +74,17 @@ class Fitted(Data):
 
 @dataclass(frozen=True)
 class FittedPart:
-    """One part's own data, its settings and its result. held: what a held result is made of."""
+    """One part's own data, its settings and its result.
+
+    held: what a held result is made of.
+    at_review: its result in the reviewed month of the portfolio's hold, be it held itself or not.
+    """
 
     data: Data
     settings: Booking
     result: Result
     held: Held | None = None
+    at_review: Result | None = None
 
 
 @dataclass(frozen=True)
@@ -168,14 +173,14 @@ def _held_parts(
         raise ReservingError(f"hold: the reviewed month {day} cannot be valued: {error}") from error
     parts = {}
     for position, (name, part) in enumerate(fresh.items()):
+        parts[name] = replace(part, at_review=reviewed[name].result)
         if has_ultimate(bookings[name], data.paid):
             # An event's estimate is held by its own dates.
-            parts[name] = part
             continue
         new_amounts = data.amounts_after(day, data.entries.of_part(position))
         expected = expected_months(review, position, data.grid)
         held = Held(in_force, review, part.result, reviewed[name], expected, part.data)
-        parts[name] = replace(part, result=held.result(new_amounts), held=held)
+        parts[name] = replace(parts[name], result=held.result(new_amounts), held=held)
     return parts
 
 

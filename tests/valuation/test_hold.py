@@ -281,6 +281,23 @@ def test_held_ultimates_follow_the_exchange_rate(book):
     assert "re_estimation" not in moved
 
 
+def test_an_event_with_its_own_estimate_is_in_the_fresh_fit_too_and_makes_no_gap():
+    estimates = [
+        f'{{ origin = 2024, amount = {amount}, since = {day}, reason = "hail" }}'
+        for amount, day in ((9000, DECEMBER), (11_000, FEBRUARY))
+    ]
+    settings = (
+        f'[portfolios.motor]\nlines = ["motor"]\n{ULTIMATES}[portfolios.motor.parts.storm]\n'
+        f'where.kind = "storm"\nmethod = "no_development"\nultimate = [{", ".join(estimates)}]'
+    )
+    storm = row("hail", "2024-10-15", "2024-11-10", 1000, kind="storm")
+    book = Extract(settings, [each | {"kind": "other"} for each in STEADY] + [storm], MAY)
+    truth = unpaid(STEADY, MAY) + 10_000
+    assert reserve(book, "motor", MAY, "held", "fresh_reserve") == pytest.approx(truth, rel=1e-4)
+    assert reserve(book, "motor", MAY, "held", "reviewed_ultimate") == pytest.approx(57_000)
+    assert not warnings(book, "motor", MAY)
+
+
 def test_the_net_reserve_is_held_too(book):
     paid = np.cumsum([float(each["amount"]) for each in LARGE[:18]])
     recovered = np.diff((paid - 4000).clip(0, 5000), prepend=0)

@@ -37,21 +37,22 @@ _CHECKS = (
 
 def hold_tables(fitted: Fitted) -> tuple[dict[str, pa.Table], list[Note]]:
     """The table `held` and its notes, or nothing if no hold is in force."""
-    parts = {name: part.held for name, part in fitted.fitted_parts.items() if part.held}
-    if not parts:
+    parts = fitted.fitted_parts
+    if (held := parts[REST].held) is None:
         return {}, []
-    fresh = summed(fitted, {name: held.fresh for name, held in parts.items()})
-    hold = parts[REST].hold
-    review = parts[REST].review
+    unheld = {name: part.held.fresh if part.held else part.result for name, part in parts.items()}
+    fresh = summed(fitted, unheld)
+    hold = held.hold
     rows = fitted.booked.by_origin().select(["line", "origin", "latest", "reserve"])
-    reviewed = summed(review.data, {name: held.reviewed.result for name, held in parts.items()})
+    at_review = {name: part.at_review for name, part in parts.items() if part.at_review is not None}
+    reviewed = summed(held.review.data, at_review)
     fresh_reserve = fresh.by_origin()["reserve"]
     rows = (
         rows.append_column("reviewed_ultimate", _ultimates_at(rows, reviewed))
         .append_column("fresh_reserve", fresh_reserve)
         .append_column("gap", pc.subtract(fresh_reserve, rows["reserve"]))
     )
-    notes = [*_notes(fitted, parts[REST]), *_large_gaps(fitted.booked, fresh, hold.from_)]
+    notes = [*_notes(fitted, held), *_large_gaps(fitted.booked, fresh, hold.from_)]
     return {"held": with_constants(rows, held_from=hold.from_, keep=hold.keep)}, notes
 
 
@@ -76,10 +77,9 @@ def _notes(fitted: Fitted, held: Held) -> Iterator[Note]:
             f"new accidents come in by the held pattern, since the exposure is unusable: {problem}"
         )
         yield Note("warning", "hold_exposure", message)
+    parts = zip(fitted.portfolio.bookings, fitted.fitted_parts.values(), strict=True)
     changed = {
-        key
-        for booking in fitted.portfolio.bookings
-        for key in _changed(booking, reviewed_on, today)
+        key for booking, part in parts if part.held for key in _changed(booking, reviewed_on, today)
     }
     if changed:
         message = (
