@@ -128,13 +128,16 @@ def _total(shares: Mapping[str, Row], correlation: Correlations, notes: list[str
     )
 
 
-def joined(parts: Sequence[float | None], correlations: Array | None) -> float | None:
-    """The square-root formula. See docs/closing-pack.md, "The company total"."""
+def joined(parts: Sequence[float | None], correlations: Array | float | None) -> float | None:
+    """The square-root formula, under a matrix or one number for every pair."""
     if None in parts or correlations is None:
         return None
     values = np.array(parts, dtype=float)
-    square = max(values @ correlations @ values, 0.0)
-    return float(np.copysign(square**0.5, values.sum()))
+    if isinstance(correlations, np.ndarray):
+        square = values @ correlations @ values
+    else:
+        square = (1 - correlations) * (values**2).sum() + correlations * values.sum() ** 2
+    return float(np.copysign(max(square, 0.0) ** 0.5, values.sum()))
 
 
 def _borrowing(row: Mapping[str, Any]) -> str:
