@@ -83,6 +83,11 @@ def _treaty(plan: Plan, treaty: Treaty) -> dict:
         keys[f"{dated}_from"] = day_in(keys.pop("first"), 1)
     if "last" in keys:
         keys[f"{dated}_until"] = end_of(keys.pop("last"))
+    if rate := keys.pop("index_rate", None):
+        keys["index"] = {
+            f"{day_in(month, 1):%Y-%m}": (1 + rate) ** ((month - plan.first) / 12)
+            for month in range(plan.first, plan.month + 1)
+        }
     if "line" in keys:
         keys["lines"] = [keys.pop("line")]
     return keys

@@ -13,7 +13,7 @@ from tests.oracle.plan import Plan
 ENDS = {"January": "2025-01-31", "May": "2025-05-31", "December": "2025-12-31"}
 THOROUGH = os.environ.get("ORACLE") == "all"
 
-LAYERS = "layer|changed_layer|event_layer|aggregate_deductible"
+LAYERS = "layer|changed_layer|event_layer|aggregate_deductible|limited_layer|indexed_layer"
 # These would give a book with noise, or judgement that is true at only one of its three dates.
 WITHOUT_A_TRUTH = [
     f"growth + season|rolling + large_claims|{LAYERS}",

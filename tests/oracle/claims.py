@@ -58,6 +58,8 @@ class Treaty:
     limit: float | None = None
     by: str = "claim"
     aggregate_deductible: float = 0.0
+    reinstatements: int | None = None
+    index_rate: float = 0.0  # a year's rise in the index of its retention and limit
     retention_ratio: float = 0.0
     line: str | None = None
     first: int | None = None

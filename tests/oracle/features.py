@@ -194,6 +194,16 @@ def aggregate_deductible(plan):
     _add_layer(plan, retention=380_000, limit=100_000, aggregate_deductible=700_000, line=MAIN)
 
 
+@feature("layer")
+def limited_layer(plan):
+    _add_layer(plan, retention=500_000, limit=350_000, reinstatements=11, line=MAIN)
+
+
+@feature("layer")
+def indexed_layer(plan):
+    _add_layer(plan, retention=500_000, limit=350_000, index_rate=0.06)
+
+
 @feature("share")
 def quota_share(plan):
     plan.book.treaties.append(Treaty("quota_share", share=0.35))

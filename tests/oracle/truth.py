@@ -65,7 +65,7 @@ class Position:
         self.claims += self._by_hand()
         self.paid = self.paid_by(month)
         self.ultimate = self.paid_by(inf)
-        self.ceded_paid = cede(book, self.paid)
+        self.ceded_paid = cede(book, self.paid, month)
         self.ceded_ultimate = cede(book, self.ultimate)
 
     def rate(self, claim: Claim) -> float:
@@ -84,7 +84,7 @@ class Position:
         paid, ceded = self.paid, self.ceded_paid
         for period, start in enumerate(range(self.month, last, self.book.period), 1):
             later = self.paid_by(start + self.book.period)
-            ceded_later = cede(self.book, later)
+            ceded_later = cede(self.book, later, start + self.book.period)
             for claim in self.claims:
                 yield period, claim, later[claim] - paid[claim], ceded_later[claim] - ceded[claim]
             paid, ceded = later, ceded_later
@@ -125,8 +125,8 @@ def large_part(book: Book, claim: Claim, amount: float) -> float:
     return max(amount - book.large_over, 0.0)
 
 
-def cede(book: Book, gross: Amounts) -> Amounts:
-    """The reinsurers' share of each claim, when the claims have come to these amounts."""
+def cede(book: Book, gross: Amounts, month: float = inf) -> Amounts:
+    """The reinsurers' share of each claim, when the claims have come to these amounts by then."""
     kept = dict(gross)
     premium = {claim: claim.premium for claim in gross}
     for treaty in book.treaties:
@@ -136,7 +136,7 @@ def cede(book: Book, gross: Amounts) -> Amounts:
             for claim in covered:
                 premium[claim] *= 1 - treaty.share
         elif treaty.kind == "excess_of_loss":
-            taken = _layer(book, treaty, covered)
+            taken = _layer(book, treaty, covered, month)
         else:
             taken = {}
             for year in _treaty_years(book, covered):
@@ -147,7 +147,7 @@ def cede(book: Book, gross: Amounts) -> Amounts:
     return {claim: gross[claim] - kept[claim] for claim in gross}
 
 
-def _layer(book: Book, treaty: Treaty, covered: Amounts) -> Amounts:
+def _layer(book: Book, treaty: Treaty, covered: Amounts, month: float) -> Amounts:
     losses: dict[object, Amounts] = defaultdict(dict)
     for claim, amount in covered.items():
         if not claim.by_hand:
@@ -155,10 +155,24 @@ def _layer(book: Book, treaty: Treaty, covered: Amounts) -> Amounts:
             losses[loss][claim] = amount
     taken: Amounts = {}
     for loss in losses.values():
-        taken |= _excess(loss, treaty.retention, treaty.limit)
+        factor = _index_factor(book, treaty, loss, month) if treaty.index_rate else 1.0
+        taken |= _excess(loss, factor * treaty.retention, treaty.limit and factor * treaty.limit)
+    most = None if treaty.reinstatements is None else (1 + treaty.reinstatements) * treaty.limit
     for year in _treaty_years(book, taken):
-        taken |= _excess(year, treaty.aggregate_deductible)
+        taken |= _excess(year, treaty.aggregate_deductible, most)
     return taken
+
+
+def _index_factor(book: Book, treaty: Treaty, loss: Amounts, month: float) -> float:
+    """The loss's payments so far, over the same at the prices of its treaty year's start."""
+    paid = adjusted = 0.0
+    for claim in loss:
+        base = claim.origin - (claim.origin - book.year_end_month) % 12
+        for payment in claim.payments:
+            if payment.booked <= month:
+                paid += payment.amount
+                adjusted += payment.amount / (1 + treaty.index_rate) ** ((payment.paid - base) / 12)
+    return paid / adjusted if adjusted else 1.0
 
 
 def _treaty_years(book: Book, amounts: Amounts) -> list[Amounts]:
@@ -209,7 +223,8 @@ def ceded_steps(before: Position, now: Position):
     """The two steps that lead from the gross movement to the net one."""
     for sign, position in (-1, before), (1, now):
         # What was recovered before a migration is in no published figure.
-        lost = cede(position.book, position.paid_by(position.book.history_starts - 1))
+        before_history = position.book.history_starts - 1
+        lost = cede(position.book, position.paid_by(before_history), before_history)
         for claim in position.claims:
             recovered = position.ceded_paid[claim] - lost[claim]
             ultimate = position.ceded_ultimate[claim] - lost[claim]
