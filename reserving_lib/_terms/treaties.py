@@ -197,7 +197,7 @@ def _check_order(treaty: Treaty, earlier: Sequence[Treaty]) -> None:
     if not treaty.is_layer:
         return
     for other in earlier:
-        if other.kind in ("stop_loss", "net_ratio") and _overlap(treaty, other):
+        if other.kind in ("stop_loss", "net_ratio") and overlap(treaty, other):
             raise ReservingError(
                 f"it cannot follow a {other.kind}, which leaves no amounts by claim"
             )
@@ -205,7 +205,7 @@ def _check_order(treaty: Treaty, earlier: Sequence[Treaty]) -> None:
             raise ReservingError("all treaties of a portfolio need the same event_column")
 
 
-def _overlap(one: Treaty, other: Treaty) -> bool:
+def overlap(one: Treaty, other: Treaty) -> bool:
     if one.lines and other.lines and set(one.lines).isdisjoint(other.lines):
         return False
     starts = [treaty.first_day or date.min for treaty in (one, other)]

@@ -10,7 +10,7 @@ from tests.oracle.truth import Figures, true_figures
 
 NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps")
 # A warning excuses these measures on its line, since it states the amount that is in doubt.
-SIZES_THE_DOUBT: dict[str, tuple[str, ...]] = {}
+SIZES_THE_DOUBT = {"aggregate_terms_unseen": NET}
 
 TOLERANCE = 0.01
 # A month's step is only about a tenth of the reserve.

@@ -183,6 +183,11 @@ def changed_layer(plan):
     _add_layer(plan, retention=650_000, first=_renewal(plan))
 
 
+@feature("layer")
+def indexed_layer(plan):
+    _add_layer(plan, retention=500_000, limit=350_000, index_rate=0.06)
+
+
 @feature()
 def event_layer(plan):
     plan.claims_in_loss = 2
@@ -197,11 +202,6 @@ def aggregate_deductible(plan):
 @feature("layer")
 def limited_layer(plan):
     _add_layer(plan, retention=500_000, limit=350_000, reinstatements=11, line=MAIN)
-
-
-@feature("layer")
-def indexed_layer(plan):
-    _add_layer(plan, retention=500_000, limit=350_000, index_rate=0.06)
 
 
 @feature("share")

@@ -9,7 +9,7 @@ from reserving_lib import ReservingError
 from tests.oracle import cases, known
 from tests.oracle.__main__ import main
 from tests.oracle.cases import ENDS, Case, at_one_end, can_meet
-from tests.oracle.compare import NET, SIZES_THE_DOUBT, disagreements, rows_of
+from tests.oracle.compare import disagreements, rows_of
 from tests.oracle.features import FEATURES
 from tests.oracle.truth import true_figures
 
@@ -97,14 +97,11 @@ def test_the_rules_name_only_features_and_months():
         (1.009, set(), set()),
         (1.011, set(), {"gross", "net"}),
         (float("nan"), set(), {"gross", "net"}),
-        (1.011, {("motor", "net_in_doubt")}, {"gross"}),
-        (1.011, {("home", "net_in_doubt"), ("motor", "too_young")}, {"gross", "net"}),
+        (1.011, {("motor", "aggregate_terms_unseen")}, {"gross"}),
+        (1.011, {("home", "aggregate_terms_unseen"), ("motor", "too_young")}, {"gross", "net"}),
     ],
 )
-def test_a_figure_must_be_within_one_per_cent_or_its_doubt_be_sized(
-    factor, warnings, wrong, monkeypatch
-):
-    monkeypatch.setitem(SIZES_THE_DOUBT, "net_in_doubt", NET)
+def test_a_figure_must_be_within_one_per_cent_or_its_doubt_be_sized(factor, warnings, wrong):
     plan = Case(("quota_share",), ENDS["May"]).plan()
     published = true_figures(plan.book, plan.month)
     for measure in "gross", "net":

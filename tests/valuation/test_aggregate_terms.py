@@ -1,13 +1,18 @@
 """Aggregate terms at their expected value, and reinstatement premiums."""
 
+from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 from math import inf
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
+from reserving_jobs import value_tables
 from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms, YearSum
+from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
+from reserving_lib._terms.treaties import Treaty
 from tests.support.valued import refusal, valued
 from tests.support.whole_book import claims, notes, random_claims, row, total
 from tests.valuation.test_reinsurance import (
@@ -45,6 +50,97 @@ def test_the_recovery_and_the_error_left_equal_a_simulation(reserve, error, term
     assert YearlyTerms(*terms).ceded(subject) == pytest.approx(taken.mean(), abs=0.005 * error)
     left = 1 - YearlyTerms(*terms).ceded_error(subject)
     assert left == pytest.approx((sums - taken).std() / sums.std(), abs=0.01)
+
+
+# From gemact 1.3.0 (Pittarello and Luini), by its Fourier transform on 2^15 nodes 0.25 apart. A
+# layer of 100 sees a Poisson number of generalised Pareto claims, of shape 0.5 and scale 50. By the
+# mean number: the deductible, the reinstatements' rates, the recovery, and the pure premium.
+GEMACT = [
+    (0.5, 25, None, 16.7366, None),
+    (0.5, 50, None, 10.7251, None),
+    (0.5, 0, [1.0], 24.8347, 20.2800),
+    (0.5, 12.5, [1.0, 0.5], 20.5056, 17.1636),
+    (2, 100, None, 34.5291, None),
+    (2, 200, None, 8.5573, None),
+    (2, 0, [1.0], 91.4426, 55.2621),
+    (2, 50, [1.0, 0.5], 61.9988, 40.8978),
+    (10, 500, None, 78.3755, None),
+    (10, 1000, None, 1.1019, None),
+    (10, 0, [1.0] * 5, 459.1770, 88.0284),
+    (10, 250, [1.0, 0.5], 198.6027, 91.1352),
+]
+
+
+@pytest.mark.parametrize(("count", "deductible", "rates", "recovery", "premium"), GEMACT)
+def test_two_moments_come_close_to_the_compound_distribution(
+    count, deductible, rates, recovery, premium
+):
+    terms = {"reinstatements": len(rates), "reinstatement_rates": rates} if rates else {}
+    treaty = Treaty(
+        **LAYER | {"limit": 100}, aggregate_deductible=deductible, premium=premium, **terms
+    )
+    # A claim's part in the layer has a mean of 50, and a mean square of 20,000 (ln 2 − 0.5).
+    subject = YearSum.of(0, 50 * count, (count * 20_000 * (np.log(2) - 0.5)) ** 0.5)
+    start = date(2025, 1, 1)
+    found = TreatyYear("", treaty, start, YearlyTerms.of(treaty, 0), subject, None, True).row()
+    close = (0.065 if count < 10 else 0.015) * subject.error
+    assert found["ceded_reserve"] == pytest.approx(recovery, abs=close)
+    if rates:
+        # The pure premium and its reinstatements together pay for the recoveries.
+        assert found["reinstatement_reserve"] == pytest.approx(recovery - premium, abs=close)
+
+
+def simulated_book(seed):
+    """Ten years of 400 lognormal claims each, with their whole future; and each claim's year."""
+    random = np.random.default_rng(seed)
+    accident = 2016 * 12 + random.integers(120, size=random.poisson(4000))
+    claim = np.repeat(np.arange(len(accident)), 1 + random.poisson(1, len(accident)))
+    weight = random.exponential(size=len(claim))
+    size = random.lognormal(8, 1.5, len(accident)) / np.bincount(claim, weight)
+    delay = random.exponential(12, len(accident))[claim] + random.exponential(6, len(claim))
+
+    def days(months):
+        return (months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]")
+
+    payments = {
+        "payment_id": np.arange(len(claim)).astype(str),
+        "claim_id": claim.astype(str),
+        "line": ["a"] * len(claim),
+        "accident_date": days(accident[claim]),
+        "payment_date": days(accident[claim] + delay.astype(int).clip(max=80)),
+        "amount": (size[claim] * weight).round(2),
+    }
+    return pa.table(payments), accident // 12 - 2016, np.bincount(claim, payments["amount"])
+
+
+@pytest.mark.slow
+def test_a_layers_error_and_recovery_hold_on_simulated_claims():
+    terms = {"retention": 30_000, "limit": 50_000, "aggregate_deductible": 500_000}
+    settings = {"lines": ["a"], "reinsurance": [LAYER | terms | {"reinstatements": 5}]}
+    misses = defaultdict(list)
+    for seed in range(40):
+        payments, origin, size = simulated_book(seed)
+        years = value_tables(settings, "2025-12-31", payments=payments).table("treaty_years")
+        sums = np.bincount(origin, (size - 30_000).clip(0, 50_000))
+        for found, true in zip(years.to_pylist()[-4:], sums[-4:], strict=True):
+            misses["subject"].append(found["subject_latest"] + found["subject_reserve"] - true)
+            misses["stated"].append(found["subject_se"])
+            to_come = np.clip(true - 500_000, 0, 300_000) - found["ceded_latest"]
+            misses["booked"].append(found["ceded_reserve"] - to_come)
+            misses["at_mean"].append(found["ceded_reserve_at_mean"] - to_come)
+    size = {name: np.sqrt(np.mean(np.square(each))) for name, each in misses.items()}
+    assert size["stated"] == pytest.approx(size["subject"], rel=0.25)
+    assert size["booked"] < 0.9 * size["at_mean"]
+    assert abs(np.mean(misses["booked"])) < 3 * size["booked"] / 160**0.5
+
+
+def test_what_a_later_layer_does_not_see_is_sized():
+    first = LAYER | {"aggregate_deductible": 7000, "accidents_from": date(2024, 1, 1)}
+    book = valued(MOTOR + programme(first, LAYER | {"retention": 4500}), STEADY)
+    # The layer has paid all of 2024, so only one deductible counts.
+    assert " 7,000 " in notes(book)["aggregate_terms_unseen"]
+    book = valued(MOTOR + programme(first, LAYER | {"accidents_until": date(2023, 12, 31)}), STEADY)
+    assert "aggregate_terms_unseen" not in notes(book)
 
 
 def test_a_reserve_that_has_nearly_run_off_does_not_reach_a_distant_treaty():

@@ -1,6 +1,7 @@
 """What a reader of a net reserve should be told. docs/reinsurance.md, "Warnings", lists it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from reserving_lib._base.errors import some
 from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
-from reserving_lib._terms.treaties import Treaty, labels
+from reserving_lib._terms.treaties import Treaty, labels, overlap
 from reserving_lib._triangles.triangle import Triangle
 
 _CENT = 0.01
@@ -28,11 +29,26 @@ def of_order(treaties: Sequence[Treaty]) -> Iterator[Note]:
                 "If both see the same amounts, set same_tower = true; otherwise set it to false"
             )
             yield Note("warning", "tower_unstated", message)
-    for place, (name, treaty) in enumerate(named):
-        later = [t for t in treaties[place + 1 :] if t.is_layer and not t.same_tower]
-        if treaty.is_layer and treaty.limits_the_year and later:
-            message = f"later layers see each claim as if {name!r} had no aggregate terms"
-            yield Note("info", "aggregate_terms_unseen", message)
+
+
+def of_withheld(
+    treaties: Sequence[Treaty], place: int, withheld: Mapping[str, float]
+) -> Iterator[Note]:
+    """Warns where a later layer does not see what this layer's aggregate terms leave unceded.
+
+    withheld: that amount by line, in the years that are still open.
+    """
+    treaty = treaties[place]
+    later = [t for t in treaties[place + 1 :] if t.is_layer and not t.same_tower]
+    for line, amount in withheld.items():
+        on_line = replace(treaty, lines=(line,))
+        if amount > _CENT and any(overlap(on_line, other) for other in later):
+            message = (
+                f"later layers see each claim as if {labels(treaties)[place]!r} had no aggregate "
+                f"terms. Those leave {amount:,.0f} unceded in the open years, of which the later "
+                "layers may owe some"
+            )
+            yield Note("warning", "aggregate_terms_unseen", message, line)
 
 
 def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> Iterator[Note]:
@@ -52,13 +68,13 @@ def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> I
         yield Note("warning", "layer_below_case_reserves", message)
 
 
-def of_years(name: str, years: Sequence[TreatyYear]) -> Iterator[Note]:
+def of_years(years: Sequence[TreatyYear]) -> Iterator[Note]:
     """Warns where open years can be valued only at their mean."""
     starts = [f"{year.start:%Y-%m}" for year in years if not year.has_error]
     if starts:
         message = (
-            f"the method gives no error, so {name!r} is valued at the mean in the years from "
-            f"{some(starts)}; near a bound its expected recovery differs from that"
+            f"the method gives no error, so {years[0].name!r} is valued at the mean in the years "
+            f"from {some(starts)}; near a bound its expected recovery differs from that"
         )
         yield Note("warning", "aggregate_at_mean", message)
 

@@ -117,9 +117,7 @@ class _Retained:
                 self._kept = self._kept * (1 - share)
         if treaty.has_aggregate_terms and in_force.any():
             years = self._years(treaty, name, scope, taken, moves, in_cases)
-            for year, spans in years:
-                self._apply_terms(year, spans, taken, moves)
-            self.notes += flags.of_years(name, [year for year, _ in years])
+            self._apply_years(place, years, taken, moves)
         for result, move in moves.items():
             self._weights[result] = self._weights[result] + move
         self._amounts = _added(self._amounts, -taken)
@@ -195,6 +193,24 @@ class _Retained:
             terms = YearlyTerms.of(treaty, premium)
             years.append((TreatyYear(name, treaty, start, terms, subject, cases, has_error), spans))
         return years
+
+    def _apply_years(
+        self,
+        place: int,
+        years: list[tuple[TreatyYear, np.ndarray]],
+        taken: np.ndarray,
+        moves: dict[Result, np.ndarray],
+    ) -> None:
+        """Applies each year's terms, and notes what is in doubt."""
+        before = taken.sum(axis=(1, 3, 4))
+        is_open = np.abs(taken[..., 1:]).sum(axis=(1, 3, 4)) > _CENT
+        for year, spans in years:
+            self._apply_terms(year, spans, taken, moves)
+            is_open[spans] = is_open[spans].any()
+        withheld = ((before - taken.sum(axis=(1, 3, 4))) * is_open).sum(axis=0)
+        by_line = dict(zip(self._portfolio.lines, withheld.tolist(), strict=True))
+        self.notes += flags.of_withheld(self._portfolio.reinsurance, place, by_line)
+        self.notes += flags.of_years([year for year, _ in years])
 
     def _apply_terms(
         self,
