@@ -9,8 +9,8 @@ from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures, true_figures
 
 NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps")
-# A warning excuses these measures on its line, since it states the amount that is in doubt.
-SIZES_THE_DOUBT = {"aggregate_terms_unseen": NET}
+# A warning excuses these measures on its line, or on all, since it states the amount in doubt.
+SIZES_THE_DOUBT = {"aggregate_terms_unseen": NET, "aggregate_error_large": NET}
 
 TOLERANCE = 0.01
 # A month's step is only about a tenth of the reserve.
@@ -68,7 +68,7 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
             # The net steps include the gross ones, and so have their scale.
             scale = "net" if measure in NET and measure != "net_steps" else "gross"
             warned = any(
-                (line, code) in warnings and measure in measures
+                warnings & {(line, code), (None, code)} and measure in measures
                 for code, measures in SIZES_THE_DOUBT.items()
             )
             true = truth[measure].get(key, 0.0)

@@ -22,6 +22,10 @@ REFUSED = {
 
 # By cause: each rule, and the measures that are wrong. "close" means that there is no close.
 FAULTS = {
+    "Under an index clause an origin's later months retain more, but all get one net pattern": {
+        "indexed_layer + May": "net_cashflows",
+        f"indexed_layer + {HOLDS}": "net",
+    },
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
     },
@@ -51,7 +55,7 @@ FAULTS = {
         "incurred + tail": "cashflows",
     },
     "Net of a layer, an adjustment is paid by the net pattern, though it is not ceded": {
-        "adjustment + layer|changed_layer|event_layer": "net_cashflows",
+        "adjustment + layer|changed_layer|event_layer|indexed_layer": "net_cashflows",
     },
     "Where a layer changes inside an origin, some of an adjustment is ceded to it": {
         "adjustment + changed_layer": "net",

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 from reserving_jobs import value_tables
+from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms, YearSum
 from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
 from reserving_lib._terms.treaties import Treaty
@@ -141,6 +142,14 @@ def test_what_a_later_layer_does_not_see_is_sized():
     assert " 7,000 " in notes(book)["aggregate_terms_unseen"]
     book = valued(MOTOR + programme(first, LAYER | {"accidents_until": date(2023, 12, 31)}), STEADY)
     assert "aggregate_terms_unseen" not in notes(book)
+
+
+@pytest.mark.parametrize(("error", "codes"), [(20, []), (400, ["aggregate_error_large"])])
+def test_an_error_of_many_times_the_reserve_is_flagged(error, codes):
+    treaty = Treaty(kind="stop_loss", retention=100)
+    subject = YearSum.of(40, 60, error)
+    found = TreatyYear("", treaty, date(2025, 1, 1), YearlyTerms.of(treaty, 0), subject, None, True)
+    assert [note.code for note in flags.of_years([found])] == codes
 
 
 def test_a_reserve_that_has_nearly_run_off_does_not_reach_a_distant_treaty():

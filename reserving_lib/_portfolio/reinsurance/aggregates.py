@@ -47,6 +47,11 @@ class YearSum:
     def is_certain(self) -> bool:
         return not self.error
 
+    @property
+    def is_capped(self) -> bool:
+        """Whether the method's error was too large to be taken as it stands."""
+        return self.variation == _MOST_VARIATION
+
     def in_layer(self, low: float, width: float) -> float:
         """E[min(max(S − low, 0), width)]."""
         if self.is_certain:

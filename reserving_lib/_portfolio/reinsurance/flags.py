@@ -69,7 +69,7 @@ def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> I
 
 
 def of_years(years: Sequence[TreatyYear]) -> Iterator[Note]:
-    """Warns where open years can be valued only at their mean."""
+    """Warns where a treaty's open years have no error, or one that says little."""
     starts = [f"{year.start:%Y-%m}" for year in years if not year.has_error]
     if starts:
         message = (
@@ -77,6 +77,15 @@ def of_years(years: Sequence[TreatyYear]) -> Iterator[Note]:
             f"from {some(starts)}; near a bound its expected recovery differs from that"
         )
         yield Note("warning", "aggregate_at_mean", message)
+    vague = [year for year in years if year.subject.is_capped]
+    doubt = sum(year.beyond_the_mean for year in vague)
+    if abs(doubt) > max(_OF_THE_RESERVE * sum(abs(y.subject.reserve) for y in years), _CENT):
+        message = (
+            f"the years of {years[0].name!r} from {some([f'{y.start:%Y-%m}' for y in vague])} have "
+            "an error of many times their reserve, so their expected recovery says little; at the "
+            f"mean it would be {abs(doubt):,.0f} {'lower' if doubt > 0 else 'higher'}"
+        )
+        yield Note("warning", "aggregate_error_large", message)
 
 
 def of_reserves(paid: Triangle, gross: np.ndarray, net: np.ndarray) -> Iterator[Note]:

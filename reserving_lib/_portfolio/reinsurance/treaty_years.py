@@ -37,10 +37,16 @@ class TreatyYear:
     in_cases: float | None
     has_error: bool
 
+    @property
+    def beyond_the_mean(self) -> float:
+        """What the year's distribution adds to the recovery at its mean."""
+        return self.terms.ceded(self.subject) - self.terms.ceded(YearSum(self.subject.mean, 0.0))
+
     def row(self) -> dict[str, object]:
         terms = self.terms
         subject = self.subject
         recovered = terms.ceded(YearSum(subject.paid, 0.0))
+        to_come = terms.ceded(subject) - recovered
         return self._premiums() | {
             "treaty": self.name,
             "year_start": self.start,
@@ -50,8 +56,8 @@ class TreatyYear:
             "subject_reserve": subject.reserve,
             "subject_se": subject.error if self.has_error else None,
             "ceded_latest": recovered,
-            "ceded_reserve": terms.ceded(subject) - recovered,
-            "ceded_reserve_at_mean": terms.ceded(YearSum(subject.mean, 0.0)) - recovered,
+            "ceded_reserve": to_come,
+            "ceded_reserve_at_mean": to_come - self.beyond_the_mean,
         }
 
     def _premiums(self) -> dict[str, object]:
