@@ -8,10 +8,12 @@ from typing import Any
 Row = dict[str, Any]
 RowsOf = Callable[[str], Iterable[Mapping[str, Any]]]
 
+_AMOUNTS = ("latest", "ultimate", "reserve")
+_CEDED = ("ceded_latest", "ceded_reserve")
 # By table, each figure's column. Amounts add, and these tables hold no totals.
 _SUMMED = {
-    "reserves": {name: name for name in ("latest", "ultimate", "reserve", "case_reserve", "ibnr")},
-    "net_reserves": {"net_reserve": "reserve", "ceded_reserve": "ceded_reserve"},
+    "reserves": {name: name for name in (*_AMOUNTS, "case_reserve", "ibnr")},
+    "net_reserves": {f"net_{name}": name for name in _AMOUNTS} | {name: name for name in _CEDED},
 }
 # Errors do not add, so these tables have a row for each total.
 _PICKED = {
@@ -26,7 +28,7 @@ _PICKED = {
         f"net_{name}": name for name in ("reserve_risk", "risk_margin", "risk_adjustment")
     },
 }
-_ALSO_NET = ("reserve", "se", "cdr_se", *_PICKED["discounted"], *_PICKED["risk"])
+_ALSO_NET = (*_AMOUNTS, "se", "cdr_se", *_PICKED["discounted"], *_PICKED["risk"])
 TABLES_OF_TOTALS = {table: tuple(named.values()) for table, named in (_SUMMED | _PICKED).items()}
 NO_TOTALS = dict.fromkeys(figure for named in (_SUMMED | _PICKED).values() for figure in named)
 
@@ -61,6 +63,6 @@ def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
         total["cedes"] = key in groups["net_reserves"]
         if not total["cedes"]:
             total |= {f"net_{name}": total[name] for name in _ALSO_NET}
-            total["ceded_reserve"] = 0.0
+            total |= dict.fromkeys(_CEDED, 0.0)
         totals[key] = total
     return totals

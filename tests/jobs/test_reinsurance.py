@@ -46,3 +46,21 @@ def test_a_curve_from_a_file_discounts_the_gross_and_the_net(embedded):
     )
     assert 0 < gross < total(embedded, "reserves")
     assert net == pytest.approx(0.65 * gross)
+
+
+def test_a_treatys_years_and_reinstatements_are_published_and_reported(book):
+    put(book, "claim_payments", treaties.STEADY)
+    terms = {"reinstatements": 9, "premium": 1000, "reinstatement_rates": 0.5}
+    layer = treaties.LAYER | terms | {"index": {"2020": 100, "2025": 100}}
+    book.configure(treaties.MOTOR + treaties.programme(layer))
+    book.close()
+    years = book.rows("SELECT * FROM reserving.treaty_years ORDER BY year_start")
+    assert [year["year_start"].year for year in years] == list(range(2020, 2026))
+    assert total(book, "treaty_years", "ceded_reserve") == pytest.approx(treaties.ceded(book)[1])
+    # Each year's twelve claims use up all nine reinstatements.
+    premiums = [year["reinstatement_latest"] + year["reinstatement_reserve"] for year in years]
+    assert premiums == pytest.approx([4500] * 6)
+    page = (book.folder / "reports" / "2025-12-31.html").read_text("utf-8")
+    shown = page.split("Reinstatement premiums")[1].split("</figure>")[0]
+    assert f">{years[-1]['reinstatement_reserve']:,.0f}<" in shown
+    assert "Aggregate terms in open years" in page
