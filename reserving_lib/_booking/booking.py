@@ -160,19 +160,10 @@ class Booking(Choice):
         >>> rl.Booking(method="chain_ladder").apply(paid)
         <Result of chain_ladder: reserve 1,180, se 54, cdr_se 50>
         """
-        if incurred is not None:
-            incurred = matching(paid, incurred, self.method)
-        if skip_first_origin:
-            paid, incurred = _skipping_first_origin(paid, incurred)
-            lenders = [
-                Lender(*_skipping_first_origin(each.paid, each.incurred), each.history_starts)
-                for each in lenders
-            ]
-        if self.history_starts:
-            paid, incurred = with_unknown_past(paid, incurred, self.history_starts)
-        data = BookingData(
-            paid, incurred, [completed(each) for each in lenders], self.pattern_from, counts
+        data = booking_data(
+            self, paid, incurred, counts, lenders, skip_first_origin=skip_first_origin
         )
+        paid, incurred = data.paid, data.incurred
         fit = fit_choice(self, data, exposure)
         overrides = []
         for override, lines in in_force(self.by_origin, paid):
@@ -199,6 +190,31 @@ class Booking(Choice):
             )
             fit.cells.notes.add("warning", "not_inherited", message)
         return fit
+
+
+def booking_data(
+    booking: Booking,
+    paid: Triangle,
+    incurred: Triangle | None,
+    counts: Counts | None,
+    lenders: Sequence[Lender],
+    *,
+    skip_first_origin: bool,
+) -> BookingData:
+    """The triangles as the booking's methods see them."""
+    if incurred is not None:
+        incurred = matching(paid, incurred, booking.method)
+    if skip_first_origin:
+        paid, incurred = _skipping_first_origin(paid, incurred)
+        lenders = [
+            Lender(*_skipping_first_origin(each.paid, each.incurred), each.history_starts)
+            for each in lenders
+        ]
+    if booking.history_starts:
+        paid, incurred = with_unknown_past(paid, incurred, booking.history_starts)
+    return BookingData(
+        paid, incurred, [completed(each) for each in lenders], booking.pattern_from, counts
+    )
 
 
 @with_shared_help

@@ -12,7 +12,9 @@ from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import divide, previous
 from reserving_lib._booking.history import with_unknown_past
 from reserving_lib._development.early_ages import NO_SHARE
+from reserving_lib._development.hand_factors import judged_steps
 from reserving_lib._development.judgement import Judgement, in_force
+from reserving_lib._development.selection import Departure
 from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.credibility.pattern import Pattern
@@ -74,7 +76,8 @@ def with_patterns(
     monthly = dict(triangle.monthly_pattern or {})
     accidents = dict(provenance(triangle).accidents)
     for line, lender in pattern_from.items():
-        source = next((other for other in others if lender in other.lines), triangle)
+        for_line = (other for other in others if provenance(other).lent_to in (None, line))
+        source = next((other for other in for_line if lender in other.lines), triangle)
         if line not in triangle.lines:
             raise ReservingError(f"pattern_from: {unknown('line', line, triangle.lines)}")
         if lender not in source.lines:
@@ -113,7 +116,8 @@ def _for_either(
     for entry, chosen in in_force(given, triangle):
         if chosen[triangle.lines.index(line)]:
             for_borrower.append(entry)
-        elif lender in entry.lines:
+        # What the lender follows is part of the departure that is carried to the borrower.
+        elif lender in entry.lines and not isinstance(entry, Departure):
             for_lender_alone.append(entry)
     entries = for_lender_alone + for_borrower
     return [replace(entry, lines=None, since=None, until=None) for entry in entries] or None
@@ -135,4 +139,5 @@ def _pattern_of(lent: Triangle, judgement: Mapping[str, Any]) -> Borrowed:
         variance = np.full(len(shares), np.nan)
         factor_variance = np.full(len(shares), np.nan)
     factor = divide(shares, previous(shares), 1.0)
-    return Borrowed(lent.lines[0], factor, variance, factor_variance)
+    judged = judged_steps(cells, "selection").get(lent.lines[0])
+    return Borrowed(lent.lines[0], factor, variance, factor_variance, judged)

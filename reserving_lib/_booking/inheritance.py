@@ -9,6 +9,7 @@ import numpy as np
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.choice import Choice, restating, typed_options, without_effect
 from reserving_lib._development.judgement import in_force
+from reserving_lib._development.selection import Departure
 from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.table import declared
 from reserving_lib._triangles.triangle import Triangle
@@ -49,6 +50,9 @@ def _options(own: Choice, main: Choice, triangle: Triangle) -> tuple[dict[str, A
             lost.append(name)
         elif kept:
             refused = _fields_refused(own, main) if name == "selection" else []
+            if "factors" in refused and any(isinstance(entry, Departure) for entry in kept):
+                kept = [entry for entry in kept if not isinstance(entry, Departure)]
+                lost.append("selection.factors")
             for field in refused:
                 if any(getattr(entry, field) not in (None, "volume") for entry in kept):
                     kept = [replace(entry, **{field: None}) for entry in kept]

@@ -19,6 +19,7 @@ from reserving_lib._development.early_ages import stand_ins
 from reserving_lib._development.inflation import Inflation, index_start, log_prices
 from reserving_lib._development.uneven import Uneven, uneven_origins
 from reserving_lib._triangles.notes import Notes
+from reserving_lib._triangles.provenance import JudgedSteps
 from reserving_lib._triangles.timeline import first_month
 from reserving_lib._triangles.triangle import (
     Triangle,
@@ -45,6 +46,7 @@ class Cells:
     early:      (lines, ages) the columns whose `values` are stand-ins; see `early_ages`
     growth:     (lines,) the factor by which accidents grow over one origin, if a method estimates
                 it. It shapes an unfinished origin whose accident months are not known.
+    judged:     by the option that sets any by hand, the (lines, ages) factors without and with it
     has_pattern: whether the user gave the whole pattern, so that the data need not show its end
 
     `stand_in` names the lines that may have stand-ins: those that a method develops by multiplying.
@@ -89,6 +91,7 @@ class Cells:
         self.sign: Array = self._mirror()
         self.prices: Array | None = None if inflation is None else self._deflate(inflation)
         self.has_pattern = False
+        self.judged: dict[str, JudgedSteps] = {}
         self.growth: Array = np.ones(lines)
         self.early: Mask = np.zeros((lines, ages), dtype=bool)
         self._real_less_stand_in: Array | None = None

@@ -55,7 +55,8 @@ class LinkRatios:
         self.average: Array = divide(developed, self.volume, 1.0)
         hand = self.selected.hand
         self.by_hand: Mask = hand.touched & self._among[:, None]
-        self.factor: Array = np.where(self.by_hand, hand.applied_to(self.average), self.average)
+        judged = hand.applied_to(self.average, self.volume > 0)
+        self.factor: Array = np.where(self._among[:, None], judged, self.average)
 
     def _per_amount(self, amounts: Array, used: Mask) -> Array | Mask:
         """Each used step's weight, over the amount that it starts from."""

@@ -121,6 +121,15 @@ class Selection(Judgement):
     as_at: date | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Departure(Selection):
+    """What factors by hand have done to another triangle's `own`, by age. See `departed`."""
+
+    own: Mapping[str, float]
+    judged: Mapping[str, float]
+    margin: float
+
+
 Selections = Selection | Sequence[Selection] | None
 
 
@@ -128,9 +137,10 @@ class Selected:
     """The selections in force, as arrays by line.
 
     power: the exponent of the averaging weights. hand: the factors that are set by hand.
+    has_rules: the lines with an entry that says which link ratios count, or how they are averaged.
     """
 
-    def __init__(self, cells: Cells, given: Selections) -> None:
+    def __init__(self, cells: Cells, given: Selections, option: str = "selection") -> None:
         lines = cells.shape[0]
         self._cells = cells
         # A borrower's selection has been applied to the link ratios that it borrows.
@@ -138,8 +148,9 @@ class Selected:
         entries = [(entry, chosen) for entry, chosen in entries if chosen.any()]
         self.active = bool(entries)
         self.lines: Mask = np.zeros(lines, dtype=bool)
+        self.has_rules: Mask = np.zeros(lines, dtype=bool)
         self.power = np.ones(lines, dtype=int)
-        self.hand = HandFactors(cells)
+        self.hand = HandFactors(cells, option)
         self._sigma_from_kept = np.zeros(lines, dtype=bool)
         # By (line, the age at which a step ends). No age has more link ratios than origins.
         self._latest: Index = np.full((lines, cells.shape[2]), cells.shape[1])
@@ -152,8 +163,18 @@ class Selected:
 
     def _apply(self, entry: Selection, lines: Mask) -> None:
         """Sets what the entry gives for these lines, and leaves the rest as it was."""
-        self._cells.notes.add("info", "selection", described(entry), lines=lines)
         self.lines |= lines
+        if isinstance(entry, Departure):
+            message = (
+                f"the factors from {some(entry.own)} months follow those that are set by hand for "
+                "another triangle, as far as those depart from its averages"
+            )
+            self._cells.notes.add("info", "factors_carried", message, lines=lines)
+            self.hand.follow(lines, entry.own, entry.judged, entry.margin)
+            return
+        self._cells.notes.add("info", "selection", described(entry), lines=lines)
+        rules = (entry.exclude, entry.latest, entry.drop_high, entry.drop_low, entry.average)
+        self.has_rules |= lines & any(rule not in (None, ()) for rule in rules)
         if entry.average is not None:
             self.power[lines] = _POWERS[entry.average]
         if entry.count_latest is not None:

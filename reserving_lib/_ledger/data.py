@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -18,6 +18,7 @@ from reserving_lib._ledger.accident_lags import AccidentLags
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.lent import Lent
 from reserving_lib._ledger.monthly import with_months
 from reserving_lib._ledger.splitting import Split
 from reserving_lib._terms.parts import REST
@@ -50,6 +51,7 @@ class Data:
     first_month: that of the oldest origin.
     split: the amounts behind the triangles, each in its part.
     parts: the paid and incurred triangles of `rest` and of each part, if the portfolio has parts.
+    lent: the lenders' amounts in the portfolio's own parts and single claims, if it needs them.
     counted_from: the source of `counts`: case_reserves or payments.
     by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
     paid_by_currency: the latest amounts before they are converted, if they are.
@@ -71,6 +73,7 @@ class Data:
     split: Split | None = None
     parts: Mapping[str, tuple[Triangle, Triangle | None]] = field(default_factory=dict)
     lenders: Sequence[Lender] = ()
+    lent: Lent | None = None
     counted_from: str | None = None
     by_report_date: Triangle | None = None
     conversion: Conversion = field(default_factory=Conversion)
@@ -122,6 +125,11 @@ class Data:
     @cached_property
     def _rest(self) -> Triangle:
         return self.parts[REST][0] if self.parts else self.triangles_of(self.entries.of_part(0))[0]
+
+    def lenders_of(self, amounts: Callable[[Split], Entries], part: int) -> list[Lender]:
+        """The lenders of one part of these amounts. One that has none of them lends its whole."""
+        own = self.lent.lenders(amounts(self.lent.split).of_part(part)) if self.lent else []
+        return [*own, *self.lenders]
 
     def as_dated(self, part: int | None = None) -> tuple[Triangle, Triangle | None]:
         """The triangles of the whole or of a part, with each payment in the period of its date."""

@@ -62,6 +62,9 @@ class Entries:
     def of_part(self, part: int) -> Self:
         return self.take(self.part == part)
 
+    def in_line(self, line: int) -> Self:
+        return replace(self, line=np.full(len(self.line), line))
+
     def negated(self) -> Self:
         return replace(self, paid=-self.paid, case=-self.case)
 

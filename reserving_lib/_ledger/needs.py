@@ -16,6 +16,7 @@ class Needs:
     part_threshold, threshold: the least amount of a claim that matters to a part, and to anything.
     treaty_days: the days of a month on which a treaty starts or no longer holds.
     counts: the ways in which claims are counted.
+    lenders: the lines that were read under the portfolio's picks and thresholds too.
     """
 
     lines: Sequence[str]
@@ -30,6 +31,7 @@ class Needs:
     exposure: bool
     segments: Sequence[str]
     listed_claims: int
+    lenders: Sequence[str] = ()
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Needs:
@@ -52,11 +54,13 @@ class Needs:
             exposure=portfolio.uses_exposure,
             segments=segments,
             listed_claims=portfolio.listed_claims,
+            lenders=sorted(set(portfolio.lent_as_if.values())),
         )
 
     def lacks_for_gross(self, wanted: Needs) -> list[str]:
         """The settings for which what was read gives no gross triangles."""
         picks = wanted.picks.items()
+        has_lenders = set(wanted.lenders) <= set(self.lenders)
         suffices = {
             "lines": set(wanted.lines) <= set(self.lines),
             "origin": wanted.origin == self.origin,
@@ -64,6 +68,7 @@ class Needs:
             # A row goes to the first part that picks it.
             "the order of the parts": not picks or list(wanted.picks) == list(self.picks),
             "excess_over": self._reaches(wanted, wanted.part_threshold),
+            "pattern_from": has_lenders or not (picks or wanted.part_threshold),
             "the use of claim counts": set(wanted.counts) <= set(self.counts),
         }
         return [name for name, is_met in suffices.items() if not is_met]
@@ -73,6 +78,7 @@ class Needs:
         suffices = {
             "currency": wanted.currency == self.currency,
             "reinsurance": self._reaches(wanted, wanted.threshold)
+            and (wanted.threshold is None or set(wanted.lenders) <= set(self.lenders))
             and wanted.event_column in (None, self.event_column)
             and set(wanted.treaty_days) <= set(self.treaty_days),
             "the use of exposure": self.exposure or not wanted.exposure,

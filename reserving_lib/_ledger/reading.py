@@ -16,6 +16,7 @@ from reserving_lib._ledger.data import Data, Input, Review
 from reserving_lib._ledger.entries import ClaimEntries, Entries, in_units
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.ledger import Ledger
+from reserving_lib._ledger.lent import Lent, LentLine, lender_of, lent_split
 from reserving_lib._ledger.monthly import with_months
 from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.rows import Known
@@ -156,6 +157,7 @@ class _Reading:
             split=self._split(sums, whole, late_lines, with_cases=with_cases),
             by_payment_date=by_payment_date,
             lenders=[self._lender(line) for line in portfolio.lenders],
+            lent=self._lent(with_cases=with_cases),
             counted_from=counted.source,
             by_report_date=by_report_date,
             conversion=self._conversion,
@@ -212,10 +214,7 @@ class _Reading:
         portfolio = self._portfolio
         if not with_cases:
             whole = replace(whole, case=np.zeros(len(whole.case)))
-        unseen = []
-        if with_cases:
-            lacking = set(self.ledger.sources.lacking_in_cases)
-            unseen = [name for name, part in portfolio.parts.items() if lacking & set(part.where)]
+        unseen = self._unseen_parts(with_cases=with_cases)
         claims = None
         if portfolio.parts or portfolio.reinsurance:
             rows = self._known("large_claims")
@@ -253,14 +252,36 @@ class _Reading:
         entries = sums.entries(owner, sums.late_lines(1), with_cases=self.with_cases)
         grid = Grid(self._portfolio, self.day)
         grid = grid.since(int(entries.origin_month.min(initial=grid.now)))
+        return lender_of(line, owner, grid, entries, with_cases=self.with_cases)
 
-        def triangle(mills: np.ndarray) -> Triangle:
-            values = entries.cumulative(grid, mills, 1)
-            plain = Triangle(values, (line,), grid.origins, grid.calendar)
-            return with_months(plain, grid, entries, mills, owner)
+    def _lent(self, *, with_cases: bool) -> Lent | None:
+        """None if no lender is needed in parts or net. One in another currency is left out."""
+        portfolio = self._portfolio
+        has_ceded = self.ledger.sources.has_ceded_amounts
+        if not (portfolio.parts or portfolio.reinsurance or has_ceded):
+            return None
+        owners = {}
+        lines = []
+        for line, lender in portfolio.lent_as_if.items():
+            owner = portfolio if lender in portfolio.lines else self.terms.owner(lender)
+            conversion = self._conversion_of(owner)
+            if conversion.currency == self._conversion.currency:
+                owners[line] = owner
+                sums, claims = (
+                    self.ledger.known(table, [lender], self.day, conversion)
+                    for table in ("sums", "large_claims")
+                )
+                sums = self._of_amounts(sums.sound)
+                lines.append(LentLine(portfolio, line, owner, sums, claims, with_cases))
+        if not lines:
+            return None
+        amounts = lent_split(portfolio, lines, self._unseen_parts(with_cases=with_cases))
+        return Lent(portfolio, self.day, amounts, owners, with_cases)
 
-        incurred = triangle(entries.incurred) if self.with_cases else None
-        return Lender(triangle(entries.paid), incurred, owner.history_starts)
+    def _unseen_parts(self, *, with_cases: bool) -> list[str]:
+        """Those that pick by a column which the case reserves lack."""
+        lacking = set(self.ledger.sources.lacking_in_cases) if with_cases else set()
+        return [name for name, part in self._portfolio.parts.items() if lacking & set(part.where)]
 
 
 def _paid_by_currency(sums: Known, grid: Grid) -> dict[str, np.ndarray]:

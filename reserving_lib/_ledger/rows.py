@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -126,6 +126,13 @@ class Known:
         case = self.mills("case") if with_cases else np.zeros(len(start))
         month = self.paid_month + self._months_late * late_lines[self.line]
         return Entries(self.line, part, start, month, self.mills("paid"), case)
+
+    def parts_by(self, positions: Mapping[str, int]) -> np.ndarray:
+        """Each row's position by what marks its part, and 0 under any other mark."""
+        if "part" not in self.rows.column_names:
+            return np.zeros(len(self.line), dtype=int)
+        names, position = _coded(self.rows["part"])
+        return np.array([positions.get(name or "", 0) for name in names])[position]
 
     def numbered(self, name: str) -> np.ndarray:
         """Numbers texts in sorted order, so that no figure depends on the rows'. Null is -1."""

@@ -43,7 +43,7 @@ def split(
     parts = len(part_names(portfolio))
     as_summed = ClaimAmounts.of(claims, parts)
     claims, notes = _with_their_case_reserves(claims, unseen_parts, portfolio)
-    final = _with_excess_parts(ClaimAmounts.of(claims, parts), portfolio)
+    final = with_excess_parts(ClaimAmounts.of(claims, parts), portfolio)
     moved = final.with_amounts(final.amounts - as_summed.amounts).entries()
     return Split(whole + moved, final, notes)
 
@@ -80,7 +80,7 @@ def excess_parts(portfolio: Portfolio) -> list[tuple[int, Part]]:
     return sorted(excess, key=lambda pair: pair[1].excess_over or 0.0)
 
 
-def _with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmounts:
+def with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmounts:
     """From the top down, each takes what the rest of a claim still has above its threshold."""
     if not excess_parts(portfolio):
         return claims

@@ -113,7 +113,10 @@ def enhanced_chain_ladder(
     for _ in range(passes):
         weight = weights(ratios.base, ratios.usable, variances(factor, Notes(triangle)), factor)
         average = (weight * cells.values).sum(axis=1) + divide(ratios.from_zero, ratios.volume)
-        factor = np.where((ratios.count > 0) & ~ratios.by_hand, average, ratios.factor)
+        hand = ratios.selected.hand
+        own = np.where(ratios.count > 0, average, ratios.average)
+        factor = np.where(ratios.by_hand, ratios.factor, hand.departed(own))
+        hand.record(own, factor, ratios.volume > 0)
     variance = variances(factor, cells.notes)
     weight = weights(ratios.base, ratios.sampled, variance, factor)
     past_noise = ratios.base * (variance[:, None] + (a_squared * factor**2)[:, None] * ratios.base)

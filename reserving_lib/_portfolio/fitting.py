@@ -17,17 +17,22 @@ from reserving_lib._development.counts import Counts, NoClosedCounts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.data import Data, Review
 from reserving_lib._measures.risk import RiskOptions
-from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.table import METHODS, declared
 from reserving_lib._portfolio.events import has_ultimate, paid_as_its_line, with_new_events
 from reserving_lib._portfolio.expected_months import expected_months
 from reserving_lib._portfolio.held_policies import held_past_accidents
+from reserving_lib._portfolio.judged import (
+    note_what_is_not_carried,
+    note_whole_lenders,
+    of_parts,
+    size_of,
+)
 from reserving_lib._portfolio.underwriting import of_past_accidents
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._terms.holds import Hold
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Portfolio
-from reserving_lib._triangles.triangle import Triangle, latest_amounts
+from reserving_lib._triangles.triangle import Triangle
 
 
 @dataclass(frozen=True)
@@ -76,12 +81,14 @@ class Fitted(Data):
 class FittedPart:
     """One part's own data, its settings and its result.
 
+    settings: as they are written. carried: the same in the terms of the part's own triangle.
     held: what a held result is made of.
     at_review: its result in the reviewed month of the portfolio's hold, be it held itself or not.
     """
 
     data: Data
     settings: Booking
+    carried: Booking
     result: Result
     held: Held | None = None
     at_review: Result | None = None
@@ -145,7 +152,7 @@ def fit_parts(
     if judged_on:
         judged = with_new_events(data, bookings, judged_on)
         judged = {name: booking.on(judged_on) for name, booking in judged.items()}
-    fresh = _fitted_parts(data, judged)
+    fresh = _fitted_parts(data, judged, judged_on)
     is_held = isinstance(settings, Portfolio) and settings.hold
     if is_held and (in_force := data.portfolio.hold_on(data.grid.valuation_date)):
         return _held_parts(data, in_force, bookings, fresh)
@@ -190,56 +197,62 @@ def _without(origins: set[str], booking: Booking) -> Booking:
     return booking if len(kept) == len(booking.adjustments) else replace(booking, adjustments=kept)
 
 
-def _fitted_parts(data: Data, bookings: dict[str, Booking]) -> dict[str, FittedPart]:
+def _fitted_parts(
+    data: Data, bookings: dict[str, Booking], judged_on: date | None = None
+) -> dict[str, FittedPart]:
+    stated = bookings[REST]
     if not data.parts:
-        return {REST: FittedPart(data, bookings[REST], apply(data, bookings[REST]))}
-    shares = _shares_of_the_prior(data, bookings)
+        return {REST: FittedPart(data, stated, stated, apply(data, stated))}
+    own = {name: _of_part(data, name, booking) for name, booking in bookings.items()}
+    for name, share in _shares_of_the_prior(own, bookings).items():
+        own[name] = replace(own[name], exposure=scaled(data.exposure, share))
+    carried = of_parts(data, own, bookings, judged_on)
     parts = {}
     for name, booking in bookings.items():
-        paid, incurred = paid_as_its_line(data, name, booking), data.parts[name][1]
-        exposure = scaled(data.exposure, shares[name]) if name in shares else data.exposure
-        own = replace(data, paid=paid, incurred=incurred, exposure=exposure, parts={})
-        if data.accident_lags is not None:
-            own = replace(own, accident_lags=data.accident_lags.of_part(name))
         try:
-            parts[name] = FittedPart(own, booking, apply_to_part(own, booking, name))
+            result = apply_to_part(own[name], carried[name], name)
         except ReservingError as error:
             raise ReservingError(f"part {name!r}: {error}") from error
+        note_whole_lenders(booking, own[name], result)
+        if name != REST:
+            note_what_is_not_carried(data.portfolio.parts[name], stated, own[name], result)
+        parts[name] = FittedPart(own[name], booking, carried[name], result)
     return parts
 
 
-def _shares_of_the_prior(data: Data, bookings: dict[str, Booking]) -> dict[str, np.ndarray]:
+def _of_part(data: Data, name: str, booking: Booking) -> Data:
+    paid, incurred = paid_as_its_line(data, name, booking), data.parts[name][1]
+    if data.accident_lags is not None:
+        data = replace(data, accident_lags=data.accident_lags.of_part(name))
+    lenders = data.lenders_of(lambda split: split.entries, list(data.parts).index(name))
+    return replace(data, paid=paid, incurred=incurred, lenders=lenders, parts={})
+
+
+def _shares_of_the_prior(
+    own: dict[str, Data], bookings: dict[str, Booking]
+) -> dict[str, np.ndarray]:
     """The share of each line's prior ultimate that goes to each of the parts that use it.
 
-    They share it as they do the ultimate (docs/parts.md, "What a part inherits").
+    They share it as they do the ultimate (docs/parts.md, "What a part inherits"). A part of
+    recoveries is fitted as its mirror image, so its share is positive too.
     """
     sizes = {}
     for name, booking in bookings.items():
-        part = data.portfolio.parts.get(name)
+        part = own[name].portfolio.parts.get(name)
         if takes_prior(booking) and not (part and "loss_ratio" in part.options):
-            sizes[name] = np.abs(size_of(*data.parts[name]))
-    total = np.sum(list(sizes.values()), axis=0)
+            sizes[name] = size_of(own[name], booking)
+    total = np.abs(np.sum(list(sizes.values()), axis=0))
     shares = {}
     for place, (name, size) in enumerate(sizes.items()):
         # A new line without any amounts has its whole prior in the first of these parts.
         without_amounts = np.full(len(size), 1.0 if place == 0 else 0.0)
-        shares[name] = np.divide(size, total, out=without_amounts, where=total > 0)
+        shares[name] = np.divide(np.abs(size), total, out=without_amounts, where=total > 0)
     return shares
 
 
 def takes_prior(booking: Booking) -> bool:
     choices = (booking, *booking.by_origin)
     return any(METHODS[choice.method].exposure == "prior_ultimate" for choice in choices)
-
-
-def size_of(paid: Triangle, incurred: Triangle | None) -> np.ndarray:
-    """By line: the plain chain ladder's ultimate, or the latest amounts where it has none."""
-    triangle = incurred or paid
-    latest = latest_amounts(triangle).sum(axis=1)
-    try:
-        return latest + np.nan_to_num(chain_ladder(triangle).payments.sum(axis=(1, 2)))
-    except ReservingError:
-        return latest
 
 
 def scaled(exposure: Exposure | None, by_line: np.ndarray) -> Exposure | None:

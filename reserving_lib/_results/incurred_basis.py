@@ -76,7 +76,10 @@ def from_incurred(model: Fit, paid: Triangle) -> Fit:
     incurred = model.cells.triangle
     age = model.cells.latest_age
     case_reserves = np.nan_to_num(at_age(incurred.cumulative - paid.cumulative, age))
-    reserve = case_reserves + model.reserve
+    # What a tail adds is not incurred before the tail's own years, and so is not paid before them.
+    is_tail = model.cells.in_tail & ~model.cells.borrowing[:, None] & (not model.cells.has_pattern)
+    in_tail = np.nan_to_num(model.payments) * is_tail[:, None]
+    reserve = case_reserves + model.reserve - in_tail.sum(axis=2)
     paid_cells = Cells(paid, None, ChosenTails(paid, None).periods)
     patterns = _with_tails(paid_cells, paid_pattern(paid_cells), np.nan_to_num(reserve))
     tail_periods = np.array([len(pattern) - 1 for pattern in patterns]) - paid_cells.last_age
@@ -89,8 +92,11 @@ def from_incurred(model: Fit, paid: Triangle) -> Fit:
     cells.notes.add("info", "incurred_basis", message)
     cumulative = pattern[:, None] * (1.0 if cells.earned is None else cells.earned)
     timing = shares(cells, cumulative - previous(cumulative))
-    fit = with_payments(model, cells, reserve[..., None] * timing)
-    fit.development = Development(pattern)
+    in_tail = widened(in_tail, cells.shape[2])
+    fit = with_payments(model, cells, reserve[..., None] * timing + in_tail)
+    before_tail = (cells.latest * cells.sign[:, None] + np.nan_to_num(reserve)).sum(axis=1)
+    tail = divide(in_tail.sum(axis=1), before_tail[:, None]).cumsum(axis=1)
+    fit.development = Development(divide(pattern + tail, 1 + tail[:, -1:], 1.0))
     fit.incurred = incurred
     fit.of_incurred = model
     return fit

@@ -1,5 +1,6 @@
 """The parts into which a portfolio splits its lines."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -10,9 +11,11 @@ from reserving_lib._base.options import Range
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.entries import Adjustment, Override
+from reserving_lib._development.selection import Selection
 from reserving_lib._methods.claims.ultimates import Ultimate
 from reserving_lib._methods.declaration import JUDGEMENT
 from reserving_lib._methods.table import declared
+from reserving_lib._terms.net import NetJudgement
 
 REST = "rest"
 _OF_EVENTS = "no_development"
@@ -35,6 +38,8 @@ class Part:
     by_origin: Sequence[Override] | None = None
     adjustments: Sequence[Adjustment] = ()
     ultimate: Sequence[Ultimate] = ()
+    factors_from_rest: Sequence[Selection] = ()
+    net: NetJudgement | None = None
 
     def __post_init__(self) -> None:
         if bool(self.where) == (self.excess_over is not None):
@@ -86,6 +91,11 @@ class Part:
                 str(value).lower() if isinstance(value, bool) else str(value) for value in values
             ]
         return picked
+
+    @property
+    def label(self) -> str:
+        """What marks the rows that `where` picks in a line that only lends its pattern to it."""
+        return json.dumps(self.picked, sort_keys=True)
 
     def booking(self, whole: Booking) -> Booking:
         """The part's own settings, and the portfolio's where it has none.
@@ -159,7 +169,9 @@ def check_parts(
                     raise ReservingError.unknown("line", line, lines)
             if origin != "accident" and any(entry.origin is None for entry in part.ultimate):
                 raise ReservingError(f"the day of an event gives no {origin} period: give origin")
-            part.booking(whole)
+            booking = part.booking(whole)
+            if part.factors_from_rest:
+                _check_factors_from_rest(booking, whole)
         except ReservingError as error:
             raise ReservingError(f"parts.{name}: {error}") from error
         if not part.excess_over:
@@ -168,3 +180,11 @@ def check_parts(
             other = thresholds.setdefault((line, part.excess_over), name)
             if other != name:
                 raise ReservingError(f"parts {other!r} and {name!r} have the same excess_over")
+
+
+def _check_factors_from_rest(booking: Booking, whole: Booking) -> None:
+    for each in (booking, whole):
+        if "factors" not in declared(each.method).selects or "pattern" in each.options:
+            raise ReservingError(f"factors_from_rest: {each.method} takes no factors here")
+    if booking.basis != whole.basis:
+        raise ReservingError(f"factors_from_rest: {REST!r} has another basis")

@@ -13,6 +13,7 @@ from reserving_lib._booking.correlations import Correlations, check_correlations
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
+from reserving_lib._terms.net import NetJudgement
 from reserving_lib._terms.parts import REST, Part, check_parts
 from reserving_lib._terms.treaties import Treaty, check_treaties
 from reserving_lib._triangles.calendar import Calendar, month_before, month_number
@@ -51,6 +52,7 @@ class Portfolio(Booking):
     parts: Mapping[str, Part] = field(default_factory=dict)
     part_correlation: Correlations | None = None
     reinsurance: Sequence[Treaty] = ()
+    net: NetJudgement | None = None
     allocate_by: Sequence[str] = ()
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
     largest_claims: Annotated[int, Range(0, 1000)] | None = None
@@ -72,6 +74,7 @@ class Portfolio(Booking):
         parts = [REST, *self.parts]
         check_correlations(self.part_correlation, parts, "part_correlation", is_signed=True)
         check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
+        self._check_net_judgement()
         # A source's columns are matched in any letter case.
         columns = {column.lower() for column in self.allocate_by if column.strip()}
         if len(columns) != len(self.allocate_by) or len(columns) > MOST_SEGMENT_COLUMNS:
@@ -88,6 +91,32 @@ class Portfolio(Booking):
     @property
     def holds(self) -> Sequence[Hold]:
         return [self.hold] if isinstance(self.hold, Hold) else self.hold or []
+
+    def _check_net_judgement(self) -> None:
+        for name, judgement in self.net_judgement.items():
+            booking = self if name == REST else self.parts[name].booking(self)
+            try:
+                judgement.check(name, booking, self.lines, self.reinsurance)
+            except ReservingError as error:
+                place = "net" if name == REST else f"parts.{name}.net"
+                raise ReservingError(f"{place}: {error}") from error
+
+    @property
+    def net_judgement(self) -> dict[str, NetJudgement]:
+        """By part. The portfolio's is that of `rest` alone."""
+        given = {REST: self.net} | {name: part.net for name, part in self.parts.items()}
+        return {name: judgement for name, judgement in given.items() if judgement is not None}
+
+    @property
+    def lent_as_if(self) -> dict[str, str]:
+        """By borrower, the lenders whose amounts are not under its parts and treaties already."""
+        scopes = [each.lines or self.lines for each in (*self.parts.values(), *self.reinsurance)]
+        return {
+            line: lender
+            for line, lender in self.pattern_from.items()
+            if line in self.lines
+            if lender not in self.lines or any((line in s) != (lender in s) for s in scopes)
+        }
 
     def hold_on(self, day: date) -> Hold | None:
         return hold_in_force(self.holds, day)

@@ -2,12 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from reserving_lib._base.types import Array
 from reserving_lib._triangles.accidents import Accidents
 
 Remark = tuple[Literal["info", "warning"], str]
+
+
+class JudgedSteps(NamedTuple):
+    """A line's factors without and with those set by hand, by the column at which each step ends.
+
+    `own` is NaN where the line has no sound average.
+    """
+
+    own: Array
+    judged: Array
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,7 @@ class Borrowed:
     factor: Array
     variance: Array  # σ²; this and the next are NaN if the lender has no errors
     factor_variance: Array
+    judged: JudgedSteps | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,7 @@ class Provenance:
     accidents: by line, how they are spread over the months, if a ledger shows that.
     due: by line, the shares of known claims' reserves by (origin, months ahead), if the line
         around them shows that.
+    lent_to: the one line that may borrow these amounts' pattern, if it is made for that line.
     remarks: what a reader assumed about the file. Every result repeats it in its notes.
     """
 
@@ -39,4 +51,5 @@ class Provenance:
     unlinked_diagonal: int | None = None
     accidents: Mapping[str, Accidents] = field(default_factory=dict)
     due: Mapping[str, Array] = field(default_factory=dict)
+    lent_to: str | None = None
     remarks: tuple[Remark, ...] = ()

@@ -8,7 +8,6 @@ from tests.oracle.cases import LAYERS, Case
 from tests.oracle.compare import NET
 
 HOLDS = "held_ultimates|held_pattern|released_hold"
-JUDGEMENT = "hand_factor|given_pattern|borrowed_pattern|tail"
 
 # Each rule has words from its refusal.
 REFUSED = {
@@ -36,29 +35,9 @@ FAULTS = {
         "growth + large_claims + January": "gross steps cdr",
         "season + salvage + quarterly + January": "gross steps cdr",
     },
-    "Judgement on the gross triangle is applied as it stands to the net one": {
-        f"{LAYERS} + {JUDGEMENT}": "net",
-    },
-    "Judgement on one triangle is applied as it stands to each part": {
-        "large_claims|salvage + hand_factor|given_pattern": "gross steps cdr",
-        "large_claims|salvage + borrowed_pattern": "parts",
-        "large_claims + tail": "parts",
-    },
-    "A prior is shared among parts by the size of their ultimates, whatever their sign": {
-        "salvage + bornhuetter_ferguson": "gross steps cdr",
-    },
     "What a claim paid before a migration does not count toward a retention or a threshold": {
         f"migration + {LAYERS}": "net",
         "migration + large_claims": "gross steps cdr",
-    },
-    "A tail on incurred amounts is paid by the paid pattern, and not in its own years": {
-        "incurred + tail": "cashflows",
-    },
-    "Net of a layer, an adjustment is paid by the net pattern, though it is not ceded": {
-        "adjustment + layer|changed_layer|event_layer|indexed_layer": "net_cashflows",
-    },
-    "Where a layer changes inside an origin, some of an adjustment is ceded to it": {
-        "adjustment + changed_layer": "net",
     },
 }
 

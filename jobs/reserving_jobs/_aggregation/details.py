@@ -25,10 +25,12 @@ def details(
     if run.folder.exists(EXCHANGE_RATES.name):
         rates = ExchangeRates.of(EXCHANGE_RATES.read(run.folder))
     company = config.company.currency
-    followed = [
-        Followed(portfolio, rates.highest(portfolio.currency, company, run.valuations))
-        for portfolio in portfolios
-    ]
+    followed = []
+    for name, portfolio in config.portfolios.items():
+        borrowers = [each for each in portfolios if set(each.lenders) & set(portfolio.lines)]
+        if name in run.portfolios or borrowers:
+            highest = rates.highest(portfolio.currency, company, run.valuations)
+            followed.append(Followed(portfolio, highest, borrowers))
     candidates = (
         large_claims(payments, cases, followed),
         largest_claims(payments, cases, portfolios, run.dates),

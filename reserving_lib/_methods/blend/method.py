@@ -1,6 +1,7 @@
 """Chain ladder and Cape Cod, on paid and incurred amounts, weighted by their precision."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -43,6 +44,7 @@ def blend(
     benchmark: GivenPattern = None,
     line_correlation: Share | None = None,
     selection: Selections = None,
+    incurred_selection: Selections = None,
     tail: Tails = None,
     inflation: Inflation | None = None,
 ) -> Result:
@@ -72,6 +74,9 @@ def blend(
         unless given.
     %(selection)s
         Factors that are set by hand apply to the paid triangle.
+    incurred_selection : Selection or sequence of Selection, optional
+        The same for the incurred triangle. If it says which link ratios count or how they are
+        averaged, that takes the place of what `selection` says there.
     %(tail)s
     %(inflation)s
         It cannot be given with `incurred`.
@@ -104,6 +109,8 @@ def blend(
         )
     if independent and line_correlation is not None:
         raise ReservingError("independent lines leave no use for line_correlation")
+    if incurred is None and incurred_selection:
+        raise ReservingError("incurred_selection needs the incurred triangle")
     if incurred is not None:
         incurred = matching(paid, incurred, "blend")
     pools = pools_of(paid, pool)
@@ -121,6 +128,9 @@ def blend(
     given = BlendData(
         cells, selected, amounts, volume, has_premium, pools, benchmark_shares, own, lent, months
     )
+    if incurred_selection:
+        of_incurred = Selected(cells, incurred_selection, "incurred_selection")
+        given = replace(given, of_incurred=of_incurred)
     model = BlendModel(given)
 
     steps = tails.steps(cells, model.factor)

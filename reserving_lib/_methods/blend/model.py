@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_lib._base.types import Array, Index, Mask, at_age, divide
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.selection import Selected
 from reserving_lib._development.uneven import Uneven
@@ -57,6 +57,7 @@ class BlendData:
     benchmark: (lines, ages) cumulative shares.
     own: (lines, ages) the steps up to the end of the pattern, before any tail.
     lent: the factors of the lines that borrow their pattern.
+    of_incurred: the incurred triangle's own selection, if it has one.
     """
 
     cells: Cells
@@ -69,6 +70,7 @@ class BlendData:
     own: Mask
     lent: Array
     incurred_months: Mapping[tuple[int, int], Uneven]
+    of_incurred: Selected | None = None
 
 
 class BlendModel:
@@ -138,16 +140,28 @@ class BlendModel:
         cells = self.cells
         given = self._given
         observed = ~np.isnan(incurred)
-        kept = self._kept & observed & np.roll(observed, 1, axis=2)
-        steps = BlendSteps(cells, INCURRED, np.nan_to_num(incurred), kept, given.selected.power)
+        amounts = np.nan_to_num(incurred)
+        seen = observed & np.roll(observed, 1, axis=2)
+        kept = self._kept & seen
+        power = given.selected.power
+        if (own := given.of_incurred) is not None:
+            included = own.included(cells.stepped & (np.arange(cells.shape[2]) > 0) & seen)
+            dropped, _ = own.extremes(included, amounts, previous(amounts))
+            kept = np.where(own.has_rules[:, None, None], included & ~dropped, kept)
+            power = np.where(own.has_rules, own.power, power)
+        steps = BlendSteps(cells, INCURRED, amounts, kept, power)
         outside = Outside.of_pools(steps.log_factors(), given.pools)
         factor, _ = steps.shrunk(outside)
+        if own is not None:
+            factor = own.hand.applied_to(factor)
         shares = shares_of(np.where(given.own, factor, 1.0))
         chain_ladder, cape_cod = self._estimates_of(
             steps, shares, *self._incurred_volume_and_elapsed()
         )
 
         has_factor = kept.any(axis=1) | outside.known
+        if own is not None:
+            has_factor |= own.hand.whole
         lacks_factor = (cells.future & (given.own & ~has_factor)[:, None]).any(axis=2)
         usable = at_age(observed, cells.latest_age) & ~lacks_factor & ~cells.borrowing[:, None]
         usable &= (steps.values != 0).sum(axis=(1, 2))[:, None] > 0

@@ -96,7 +96,10 @@ def _assemble(
     groups = len(estimates.covariance)
     ages = cells.shape[2]
     grouped = (groups, -1, *cells.shape[1:])
-    parameter = np.where(ratios.by_hand, ratios.factor, estimates.parameter)
+    hand = ratios.selected.hand
+    followed = np.where(additive, estimates.parameter, hand.departed(estimates.parameter))
+    parameter = np.where(ratios.by_hand, ratios.factor, followed)
+    hand.record(estimates.parameter, parameter, ratios.volume > 0)
     volume = _volumes(ratios, steps, parameter)
     covariance = estimates.covariance
     growth = np.where(additive, 1.0, parameter)

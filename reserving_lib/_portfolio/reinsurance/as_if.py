@@ -4,28 +4,24 @@ A change of terms then distorts no factor. Shares are left in the triangles, and
 the results.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from reserving_lib._base.errors import ReservingError
-from reserving_lib._ledger.data import Data
+from reserving_lib._base.types import divide
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.splitting import Split, part_names
 from reserving_lib._portfolio.fitting import (
     Fitted,
     FittedPart,
-    apply_to_part,
-    scaled,
-    size_of,
-    takes_prior,
 )
 from reserving_lib._portfolio.reinsurance.index_clause import indexed_recoveries
 from reserving_lib._portfolio.reinsurance.known_claims import net_run_off, runs_off
 from reserving_lib._portfolio.reinsurance.layers import covered
-from reserving_lib._results.result import Result
+from reserving_lib._portfolio.reinsurance.net_fit import NetEntries, net_fit
+from reserving_lib._portfolio.reinsurance.spans import Spans
+from reserving_lib._results.result import Result, fit_of
 
 # The positions of some treaties, in their order.
 Chain = tuple[int, ...]
@@ -115,7 +111,6 @@ class AsIf:
         gross = self._fitted.fitted_parts[name]
         if not chain:
             return gross.result
-        after = self._after(chain)
         is_layer = self._portfolio.reinsurance[chain[-1]].is_layer
         if is_layer and runs_off(gross):
             return net_run_off(
@@ -124,56 +119,87 @@ class AsIf:
                 lambda split: AsIf(self._fitted, split).entries(chain),
                 lambda: self._net_result(gross, chain, part),
             )
-        if not is_layer or not after.recovered[..., part].any():
+        if not is_layer or not self._moves(chain, part):
             return self.result(chain[:-1], part)
         return self._net_result(gross, chain, part)
 
-    def _net_result(self, gross: FittedPart, chain: Chain, part: int) -> Result:
+    def _moves(self, chain: Chain, part: int) -> bool:
+        """Whether the last layer bears on the part: by its claims, its lenders' or judgement."""
+        if self._after(chain).recovered[..., part].any():
+            return True
+        if not covered(self._portfolio.reinsurance[chain[-1]], self._portfolio)[:, part].any():
+            return False
+        if part_names(self._portfolio)[part] in self._portfolio.net_judgement:
+            return True
+        if (lent := self._fitted.lent) is None:
+            return False
+        return part in AsIf(self._fitted, lent.split).recovered(chain).part
+
+    def _judged_chain(self, part: int) -> Chain:
+        """That for which net judgement is stated: the newest in which a layer covers the part."""
+        spans = Spans(self._fitted)
+        treaties = self._portfolio.reinsurance
+        for in_force in np.array([spans.covered_by(treaty) for treaty in treaties]).T[::-1]:
+            places = np.flatnonzero(in_force).tolist()
+            layers = [
+                place
+                for place in places
+                if treaties[place].is_layer
+                and covered(treaties[place], self._portfolio)[:, part].any()
+            ]
+            if layers:
+                shares = [place for place in places if treaties[place].kind == "quota_share"]
+                others = [place for place in places if treaties[place].is_layer]
+                return tuple(sorted(place for place in shares + others if place <= layers[-1]))
+        return ()
+
+    def _net_entries(self, chain: Chain) -> NetEntries:
         def entries(split: Split) -> Entries:
             as_if = self if split is self._split else AsIf(self._fitted, split)
             return as_if.entries(chain)
 
-        return net_result(self._fitted, gross, entries, part, self.result(chain[:-1], part))
+        return entries
+
+    def _net_result(self, gross: FittedPart, chain: Chain, part: int) -> Result:
+        judged_for = None
+        if self._portfolio.net_judgement and (judged := self._judged_chain(part)) != chain:
+            judged_for = self._net_entries(judged)
+        before = self.result(chain[:-1], part)
+        return net_result(self._fitted, gross, self._net_entries(chain), part, before, judged_for)
 
 
 def net_result(
     fitted: Fitted,
     gross: FittedPart,
-    net_entries: Callable[[Split], Entries],
+    net_entries: NetEntries,
     part: int,
     before: Result,
+    judged_for: NetEntries | None = None,
 ) -> Result:
     """The part's result on net amounts. Under a hold, the reviewed month's net figures are held.
 
-    net_entries: gives the net amounts of any month. before: the result without this cover.
+    before: the result without this cover. judged_for: as in `net_fit`.
     """
     assert fitted.split is not None
     entries = net_entries(fitted.split)
     held = gross.held
-    fresh = _fitted(fitted, gross, entries, part)
+    fresh = net_fit(fitted, gross, net_entries, part, judged_for)
     if held is None:
         return fresh
     then = held.review.data
     assert then.split
-    reviewed = _fitted(then, held.reviewed, net_entries(then.split), part)
+    reviewed = net_fit(then, held.reviewed, net_entries, part, judged_for)
     net = replace(held, fresh=fresh, reviewed=replace(held.reviewed, result=reviewed))
     new_amounts = fitted.amounts_after(held.hold.from_, entries.of_part(part))
     # Recoveries beyond the held ceded ultimate must not leave a negative ceded reserve.
     return net.result(new_amounts, at_most=np.nan_to_num(before.payments.sum(axis=2)))
 
 
-def _fitted(fitted: Data, gross: FittedPart, entries: Entries, part: int) -> Result:
-    """The part's own settings on these net amounts. A prior shrinks as the amounts do."""
-    name = part_names(fitted.portfolio)[part]
-    paid, incurred = fitted.triangles_of(entries.of_part(part))
-    data = replace(gross.data, paid=paid, incurred=incurred)
-    if takes_prior(gross.settings):
-        before = size_of(gross.data.paid, gross.data.incurred)
-        share = np.divide(
-            size_of(paid, incurred), before, out=np.ones(len(before)), where=before != 0
-        )
-        data = replace(data, exposure=scaled(data.exposure, share.clip(0)))
-    try:
-        return apply_to_part(data, gross.settings, name)
-    except ReservingError as error:
-        raise ReservingError(f"the net amounts of part {name!r}: {error}") from error
+def adjustment_flows(result: Result, weights: np.ndarray) -> np.ndarray:
+    """By (span, part, line, origin, paid and then each period): the weighted amounts by hand."""
+    flows = np.abs(np.nan_to_num(result.payments_by_period))
+    added = fit_of(result).adjustment
+    timing = np.pad(divide(flows, flows.sum(axis=2, keepdims=True)), ((0, 0), (0, 0), (1, 0)))
+    if timing.shape[2] > 1:
+        timing[~flows.any(axis=2), 1] = 1.0
+    return (weights * (0.0 if added is None else added))[..., None] * timing

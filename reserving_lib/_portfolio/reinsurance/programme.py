@@ -13,7 +13,7 @@ from reserving_lib._ledger.splitting import Split
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms, YearSum
-from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain
+from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain, adjustment_flows
 from reserving_lib._portfolio.reinsurance.index_clause import index_notes
 from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._portfolio.reinsurance.spans import Spans
@@ -161,6 +161,8 @@ class _Retained:
         taken = paid[..., None]
         for result, move in moves.items():
             taken = _added(taken, self._flows(result, -move))
+            # An amount by hand is not ceded, and stays as it is paid gross.
+            taken = _added(taken, adjustment_flows(result, move))
         if in_force.any():
             reserve = taken[..., 1:].sum()
             in_cases = (incurred - paid).sum()

@@ -42,7 +42,8 @@ def reserved_by_claim(cases: CaseReserves, cell: CellScope) -> Sql:
 def _by_claim(source: Rows, rows: Sql, dated_by: str, cell: CellScope) -> Sql:
     """Each claim's amount in the cell, in thousandths of its own currency."""
     mills = source.amount_in_mills
-    in_part = "part IS NULL" if cell.part is None else "part = :part"
+    # A row that is marked only for a borrower has a label, which is JSON, and is in `rest` here.
+    in_part = "(part IS NULL OR part LIKE '{%')" if cell.part is None else "part = :part"
     is_in_time = ":month >= :first" if cell.is_latest else ":month BETWEEN :first AND :last"
     return sql(
         "SELECT CAST(claim_id AS STRING) AS claim_id, currency, "

@@ -142,6 +142,11 @@ def _picks(config: Config, extra: Mapping[str, str]) -> list[Pick]:
         picking = [(name, part) for name, part in portfolio.parts.items() if part.picked]
         for place, (name, part) in enumerate(picking):
             values = tuple((extra[column], tuple(texts)) for column, texts in part.picked.items())
-            picks.append((part.lines or portfolio.lines, (place, name, values)))
+            lines = part.lines or portfolio.lines
+            picks.append((lines, (0, place, name, values)))
+            # A lender's rows are marked for its borrower too, after its own parts have had theirs.
+            lenders = [lender for line, lender in portfolio.lent_as_if.items() if line in lines]
+            if lenders:
+                picks.append((lenders, (1, place, part.label, values)))
     shared = sorted(lines_by_value(picks).items())
-    return [Pick(name, lines, dict(values)) for (_, name, values), lines in shared]
+    return [Pick(name, lines, dict(values)) for (_, _, name, values), lines in shared]

@@ -28,10 +28,24 @@ _OUT_OF_REACH = 9 * 10**18
 
 @dataclass(frozen=True)
 class Followed:
-    """A portfolio, and the most that one unit of each currency is worth in its own in this run."""
+    """A portfolio, and the most that one unit of each currency is worth in its own in this run.
+
+    borrowers: the portfolios that borrow a pattern from it, and apply their thresholds to it too.
+    """
 
     portfolio: Portfolio
     highest_rates: Mapping[str, float]
+    borrowers: Sequence[Portfolio] = ()
+
+    @property
+    def lowest_threshold(self) -> float | None:
+        amounts = (each.lowest_threshold for each in (self.portfolio, *self.borrowers))
+        return min((amount for amount in amounts if amount is not None), default=None)
+
+    @property
+    def event_column(self) -> str | None:
+        columns = (each.event_column for each in (self.portfolio, *self.borrowers))
+        return next(filter(None, columns), None)
 
 
 def large_claims(
@@ -40,8 +54,7 @@ def large_claims(
     chosen = [
         followed
         for followed in portfolios
-        if followed.portfolio.lowest_threshold is not None
-        or unseen_parts(followed.portfolio, cases)
+        if followed.lowest_threshold is not None or unseen_parts(followed.portfolio, cases)
     ]
     if not chosen:
         return None
@@ -81,9 +94,7 @@ def _movements(
     A claim with a row that is `wanted` is kept whatever its size.
     """
     is_case = isinstance(source, CaseReserves)
-    event = by_line(
-        (followed.portfolio.lines, _event(source, followed.portfolio)) for followed in portfolios
-    )
+    event = by_line((followed.portfolio.lines, _event(source, followed)) for followed in portfolios)
     unseen = lines_by_value(
         (followed.portfolio.lines, tuple(unseen_parts(followed.portfolio, cases)))
         for followed in portfolios
@@ -124,8 +135,8 @@ def _movements(
     )
 
 
-def _event(source: Rows, portfolio: Portfolio) -> Sql:
-    column = source.scope.keys.extra.get(portfolio.event_column or "", "")
+def _event(source: Rows, followed: Followed) -> Sql:
+    column = source.scope.keys.extra.get(followed.event_column or "", "")
     if column not in source.columns:
         return sql(_NO_EVENT)
     return sql("NULLIF(TRIM(:event), '')", event=exp.column(column))
@@ -140,18 +151,16 @@ def _rate(rates: Mapping[str, float]) -> Sql:
     return rate.else_(exp.convert(1))
 
 
-def _threshold(portfolio: Portfolio) -> Sql:
+def _threshold(followed: Followed) -> Sql:
     """The portfolio's lowest threshold in cents, or one that no claim reaches."""
-    lowest = portfolio.lowest_threshold
+    lowest = followed.lowest_threshold
     if lowest is None:
         return exp.convert(_OUT_OF_REACH)
     return exp.convert(min(int(100 * lowest), _OUT_OF_REACH))
 
 
 def _of_large_claims(portfolios: Sequence[Followed], movements: Sql) -> Sql:
-    threshold = by_line(
-        (followed.portfolio.lines, _threshold(followed.portfolio)) for followed in portfolios
-    )
+    threshold = by_line((followed.portfolio.lines, _threshold(followed)) for followed in portfolios)
     large = sql(
         "SELECT line AS large_line, claim_id AS large_id FROM :movements AS movements "
         "GROUP BY line, claim_id "

@@ -1,0 +1,71 @@
+"""Where a further growth of all claims would fall, which no triangle's history shows.
+
+A tail on a claim that is in a layer already falls to the layer, and one on a claim above a
+threshold to the part. Only single claims can say how much that is.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from reserving_lib._ledger.data import Data
+from reserving_lib._ledger.entries import Entries
+from reserving_lib._ledger.splitting import Split, excess_parts, part_names, with_excess_parts
+from reserving_lib._terms.portfolio import Portfolio
+
+# Small enough to take few claims across a threshold.
+_GROWTH = 1e-3
+
+
+def marginal_amounts(data: Data, amounts: Callable[[Split], Entries]) -> np.ndarray:
+    """By (part, line): how much these amounts grow for each unit by which all claims do.
+
+    A line that borrows its pattern takes this from its lender too.
+    """
+    assert data.split is not None
+    portfolio = data.portfolio
+    first_known = [portfolio.first_known_month or 0] * len(portfolio.lines)
+    found = _of_older_claims(data, data.split, amounts, np.array(first_known))
+    if (lent := data.lent) is not None:
+        theirs = _of_older_claims(data, lent.split, amounts, lent.first_known_months)
+        found = np.where(np.isin(portfolio.lines, list(lent.owners)), theirs, found)
+    return found
+
+
+def _of_older_claims(
+    data: Data, split: Split, amounts: Callable[[Split], Entries], first_known: np.ndarray
+) -> np.ndarray:
+    """From the older half of the months whose claims are known whole, which are nearest the end."""
+    portfolio = data.portfolio
+    now = data.grid.now
+    first = np.full(len(portfolio.lines), now)
+    np.minimum.at(first, split.entries.line, split.entries.origin_month)
+    first = np.maximum(first, first_known)
+    last = (first + now) // 2
+    change = amounts(_grown(split, portfolio)) + amounts(split).negated()
+    month = change.origin_month
+    older = change.take((month >= first[change.line]) & (month <= last[change.line]))
+    sums = np.zeros((len(part_names(portfolio)), len(first)))
+    np.add.at(sums, (older.part, older.line), older.incurred)
+    return sums / _GROWTH
+
+
+def _grown(split: Split, portfolio: Portfolio) -> Split:
+    def grown(entries: Entries) -> Entries:
+        factor = 1 + _GROWTH
+        return replace(entries, paid=entries.paid * factor, case=entries.case * factor)
+
+    entries = grown(split.entries)
+    ceded = split.ceded and grown(split.ceded)
+    if split.claims is None:
+        return replace(split, entries=entries, ceded=ceded)
+    # The thresholds do not grow, so they are applied again to the whole claims.
+    in_proportion = split.claims.amounts * (1 + _GROWTH)
+    excess = [position for position, _ in excess_parts(portfolio)]
+    whole = in_proportion.copy()
+    whole[..., 0] += whole[..., excess].sum(axis=2)
+    whole[..., excess] = 0.0
+    claims = with_excess_parts(split.claims.with_amounts(whole), portfolio)
+    moved = claims.with_amounts(claims.amounts - in_proportion).entries()
+    return replace(split, entries=entries + moved, claims=claims, ceded=ceded)

@@ -1,0 +1,64 @@
+"""One part's method on its net amounts, with the gross judgement carried over to them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import divide
+from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.carrying import states_numbers
+from reserving_lib._ledger.data import Data
+from reserving_lib._ledger.entries import Entries
+from reserving_lib._ledger.splitting import Split, part_names
+from reserving_lib._portfolio import judged
+from reserving_lib._portfolio.fitting import FittedPart, apply_to_part, scaled, takes_prior
+from reserving_lib._portfolio.margins import marginal_amounts
+from reserving_lib._results.result import Result
+
+# Gives the net amounts of any month, or of the lenders.
+NetEntries = Callable[[Split], Entries]
+
+
+def net_fit(
+    data: Data, gross: FittedPart, net_entries: NetEntries, part: int, judged_for: NetEntries | None
+) -> Result:
+    """judged_for: the amounts that the net judgement is stated for, if they are not these."""
+    name = part_names(data.portfolio)[part]
+    try:
+        net, booking = _carried(data, gross, net_entries, part)
+        judgement = data.portfolio.net_judgement.get(name)
+        if judgement and judged_for:
+            other = _carried(data, gross, judged_for, part)
+            booking = judged.with_judgement_of_other_net(booking, judgement, net, *other)
+        elif judgement:
+            booking = judged.with_net_judgement(booking, judgement, net)
+        return apply_to_part(net, booking, name)
+    except ReservingError as error:
+        raise ReservingError(f"the net amounts of part {name!r}: {error}") from error
+
+
+def _carried(
+    data: Data, gross: FittedPart, net_entries: NetEntries, part: int
+) -> tuple[Data, Booking]:
+    """The part's data and its booking on these net amounts. A prior shrinks as the amounts do."""
+    assert data.split is not None
+    booking = gross.carried
+    paid, incurred = data.triangles_of(net_entries(data.split).of_part(part))
+    lenders = gross.data.lenders_of(net_entries, part)
+    net = replace(gross.data, paid=paid, incurred=incurred, lenders=lenders)
+    if not takes_prior(booking) and not states_numbers(booking):
+        return net, booking
+    share = divide(judged.size_of(net, booking), judged.size_of(gross.data, booking), 1.0).clip(0)
+    if takes_prior(booking):
+        net = replace(net, exposure=scaled(net.exposure, share))
+    if not states_numbers(booking):
+        return net, booking
+    margin = np.ones(len(share))
+    # A column of ceded amounts does not say what would be ceded of more.
+    if data.portfolio.reinsurance:
+        growth = marginal_amounts(data, lambda split: split.entries)[part]
+        retained = divide(marginal_amounts(data, net_entries)[part], growth, np.nan).clip(0, 1)
+        margin = np.nan_to_num(divide(retained, share, 1.0), nan=1.0)
+    return net, judged.of_net(gross.data, net, booking, margin)
