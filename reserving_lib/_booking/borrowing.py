@@ -11,6 +11,7 @@ from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.types import divide, previous
 from reserving_lib._booking.history import with_unknown_past
+from reserving_lib._development.cells import Cells
 from reserving_lib._development.early_ages import NO_SHARE
 from reserving_lib._development.hand_factors import judged_steps
 from reserving_lib._development.judgement import Judgement, in_force
@@ -18,6 +19,7 @@ from reserving_lib._development.selection import Departure
 from reserving_lib._development.tail import tail_entries
 from reserving_lib._methods.chain_ladder import chain_ladder
 from reserving_lib._methods.credibility.pattern import Pattern
+from reserving_lib._results.incurred_basis import paid_pattern
 from reserving_lib._results.result import fit_of
 from reserving_lib._triangles.provenance import Borrowed
 from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
@@ -76,8 +78,7 @@ def with_patterns(
     monthly = dict(triangle.monthly_pattern or {})
     accidents = dict(provenance(triangle).accidents)
     for line, lender in pattern_from.items():
-        for_line = (other for other in others if provenance(other).lent_to in (None, line))
-        source = next((other for other in for_line if lender in other.lines), triangle)
+        source = _source_of(line, lender, triangle, others)
         if line not in triangle.lines:
             raise ReservingError(f"pattern_from: {unknown('line', line, triangle.lines)}")
         if lender not in source.lines:
@@ -105,6 +106,46 @@ def with_patterns(
             accidents[line] = replace(own, usual=theirs.usual, normal=theirs.normal)
     borrowing = replace(triangle, monthly_pattern=monthly or None)
     return with_provenance(borrowing, borrowed=borrowed, accidents=accidents)
+
+
+def _source_of(line: str, lender: str, own: Triangle, others: Sequence[Triangle]) -> Triangle:
+    for_line = (other for other in others if provenance(other).lent_to in (None, line))
+    return next((other for other in for_line if lender in other.lines), own)
+
+
+def levels_from_the_whole(
+    part: Triangle,
+    part_lenders: Sequence[Lender],
+    whole: Triangle,
+    whole_lenders: Sequence[Lender],
+    pattern_from: Mapping[str, str],
+) -> dict[str, float]:
+    """By borrower: an origin's ultimate in a part of its line, if the part is as large as lent.
+
+    A line in its first months has paid nothing in its slow parts, and still owes for them.
+    """
+    levels = {}
+    for line, lender in pattern_from.items():
+        sources = [
+            _source_of(line, lender, own, [completed(each).paid for each in lenders])
+            for own, lenders in ((part, part_lenders), (whole, whole_lenders))
+        ]
+        if line not in whole.lines or not all(lender in source.lines for source in sources):
+            continue
+        of_part, of_whole = (Cells(source.select([lender])) for source in sources)
+        if of_part.shape != of_whole.shape:
+            continue
+        part_paid, whole_paid = (paid_pattern(cells)[0] for cells in (of_part, of_whole))
+        ages = of_whole.latest_age[0]
+        shows_part = part_paid[ages] > NO_SHARE
+        part_size = divide(of_part.latest[0], part_paid[ages])[shows_part].sum()
+        whole_size = divide(of_whole.latest[0], whole_paid[ages])[shows_part].sum()
+        young = Cells(whole.select([line]))
+        reached = whole_paid[young.latest_age[young.present].clip(max=len(whole_paid) - 1)]
+        level = divide(young.latest.sum(), reached.sum())
+        sign = (young.sign * of_part.sign * of_whole.sign)[0]
+        levels[line] = float(sign * level * divide(part_size, whole_size))
+    return levels
 
 
 def _for_either(

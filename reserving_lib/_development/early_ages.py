@@ -31,6 +31,7 @@ class Located(Protocol):
     present: Mask
     open: Mask
     borrowing: Mask
+    sign: Array
     latest_age: Index
 
 
@@ -110,4 +111,6 @@ def _borrowers_level(cells: Located, shares: Array, too_young: Mask) -> Array:
     old_enough = cells.present & ~too_young
     latest = at_age(cells.values, cells.latest_age)
     developed = at_age(shares[:, None], cells.latest_age)
-    return divide((latest * old_enough).sum(axis=1), (developed * old_enough).sum(axis=1))
+    shown = divide((latest * old_enough).sum(axis=1), (developed * old_enough).sum(axis=1))
+    given = [provenance(cells.triangle).levels.get(line, 0.0) for line in cells.triangle.lines]
+    return np.where(old_enough.any(axis=1), shown, given * cells.sign)

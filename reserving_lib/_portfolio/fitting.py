@@ -10,6 +10,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.borrowing import levels_from_the_whole
 from reserving_lib._booking.held_new import Expected
 from reserving_lib._booking.holding import held_fit
 from reserving_lib._booking.parts import sum_of_parts
@@ -32,7 +33,7 @@ from reserving_lib._results.result import Result, fit_of
 from reserving_lib._terms.holds import Hold
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Portfolio
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 
 @dataclass(frozen=True)
@@ -225,6 +226,9 @@ def _of_part(data: Data, name: str, booking: Booking) -> Data:
     if data.accident_lags is not None:
         data = replace(data, accident_lags=data.accident_lags.of_part(name))
     lenders = data.lenders_of(lambda split: split.entries, list(data.parts).index(name))
+    if booking.pattern_from:
+        levels = levels_from_the_whole(paid, lenders, data.paid, data.lenders, booking.pattern_from)
+        paid = with_provenance(paid, levels=levels)
     return replace(data, paid=paid, incurred=incurred, lenders=lenders, parts={})
 
 

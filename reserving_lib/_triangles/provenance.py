@@ -42,6 +42,7 @@ class Provenance:
     accidents: by line, how they are spread over the months, if a ledger shows that.
     due: by line, the shares of known claims' reserves by (origin, months ahead), if the line
         around them shows that.
+    levels: by borrowing line, an origin's ultimate for as long as none is old enough to show one.
     lent_to: the one line that may borrow these amounts' pattern, if it is made for that line.
     remarks: what a reader assumed about the file. Every result repeats it in its notes.
     """
@@ -51,5 +52,6 @@ class Provenance:
     unlinked_diagonal: int | None = None
     accidents: Mapping[str, Accidents] = field(default_factory=dict)
     due: Mapping[str, Array] = field(default_factory=dict)
+    levels: Mapping[str, float] = field(default_factory=dict)
     lent_to: str | None = None
     remarks: tuple[Remark, ...] = ()

@@ -8,6 +8,7 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import divide
 from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.borrowing import levels_from_the_whole
 from reserving_lib._booking.carrying import states_numbers
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import Entries
@@ -16,6 +17,7 @@ from reserving_lib._portfolio import judged
 from reserving_lib._portfolio.fitting import FittedPart, apply_to_part, scaled, takes_prior
 from reserving_lib._portfolio.margins import marginal_amounts
 from reserving_lib._results.result import Result
+from reserving_lib._triangles.triangle import with_provenance
 
 # Gives the net amounts of any month, or of the lenders.
 NetEntries = Callable[[Split], Entries]
@@ -47,6 +49,9 @@ def _carried(
     booking = gross.carried
     paid, incurred = data.triangles_of(net_entries(data.split).of_part(part))
     lenders = gross.data.lenders_of(net_entries, part)
+    if booking.pattern_from:
+        levels = levels_from_the_whole(paid, lenders, data.paid, data.lenders, booking.pattern_from)
+        paid = with_provenance(paid, levels=levels)
     net = replace(gross.data, paid=paid, incurred=incurred, lenders=lenders)
     if not takes_prior(booking) and not states_numbers(booking):
         return net, booking
