@@ -37,6 +37,7 @@ _GROUPS_OF_OPTIONS = (
     rl.Inflation,
     rl.Override,
     rl.Selection,
+    rl.Severity,
     rl.Tail,
     rl.Ultimate,
 )

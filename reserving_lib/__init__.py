@@ -39,6 +39,7 @@ from reserving_lib._methods.claims.case_outstanding import case_outstanding
 from reserving_lib._methods.claims.fisher_lange import fisher_lange
 from reserving_lib._methods.claims.frequency_severity import frequency_severity
 from reserving_lib._methods.claims.no_development import no_development
+from reserving_lib._methods.claims.sizes import Severity
 from reserving_lib._methods.claims.ultimates import Ultimate
 from reserving_lib._methods.clark import clark_cape_cod, clark_ldf
 from reserving_lib._methods.credibility.bayesian import (
@@ -100,6 +101,7 @@ __all__ = [
     "Result",
     "RiskOptions",
     "Selection",
+    "Severity",
     "Simulation",
     "Tail",
     "Triangle",

@@ -21,6 +21,7 @@ from reserving_lib._results.held_months import HeldMonths
 from reserving_lib._results.months import payments_within
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._triangles.notes import Notes
+from reserving_lib._triangles.triangle import provenance
 
 Keep = Literal["ultimates", "pattern"]
 _HALF_A_CENT = 0.005
@@ -108,6 +109,13 @@ def with_flows(now: Fit, flows: Array, lines: Mask) -> Fit:
     own_flows = _own_flows(now)
     horizon = max(flows.shape[2], own_flows.shape[2])
     flows = np.where(lines[:, None, None], widened(flows, horizon), widened(own_flows, horizon))
+    for name in provenance(now.cells.triangle).due:
+        # Known claims fall due by their own ages, which a pattern by origin does not show.
+        line = now.cells.triangle.lines.index(name)
+        due = widened(own_flows[line], horizon)
+        is_due = due.sum(axis=1) != 0
+        scale = flows[line, is_due].sum(axis=1) / due[is_due].sum(axis=1)
+        flows[line, is_due] = due[is_due] * scale[:, None]
     fit = with_payments(now, *laid_out([now], flows))
     fit.exposure = now.exposure
     fit.adjustment = now.adjustment

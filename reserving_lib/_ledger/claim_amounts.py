@@ -8,6 +8,8 @@ import numpy as np
 
 from reserving_lib._ledger.entries import MILLS, ClaimEntries, Entries
 
+KEYS = ("claim", "month", "start", "line", "event")
+
 
 @dataclass(frozen=True)
 class ClaimAmounts:
@@ -50,6 +52,10 @@ class ClaimAmounts:
 
     def with_amounts(self, amounts: np.ndarray) -> ClaimAmounts:
         return replace(self, amounts=amounts)
+
+    def take(self, rows: np.ndarray) -> ClaimAmounts:
+        keys = {name: getattr(self, name)[rows] for name in KEYS}
+        return replace(self, **keys, amounts=self.amounts[:, rows])
 
     def cumulative(self) -> np.ndarray:
         """Each claim's amounts up to each of its rows, in the shape of `amounts`."""

@@ -53,8 +53,9 @@ class Data:
     parts: the paid and incurred triangles of `rest` and of each part, if the portfolio has parts.
     lent: the lenders' amounts in the portfolio's own parts and single claims, if it needs them.
     counted_from: the source of `counts`: case_reserves or payments.
-    by_report_date: the numbers of claims with a payment, which the table `claim_counts` projects.
-    paid_by_currency: the latest amounts before they are converted, if they are.
+    by_report_date: the paid claims by the date of their report, for the handling costs.
+    by_currency: if amounts are converted, the mills that are paid and in case reserves before that,
+        by (2, part, line, origin). What lies above a threshold is still in `rest`.
     accident_lags: for underwriting origins, when their policies' accidents happen.
     has_case_reserves: whether the portfolio has a source of them, be they sound or not.
     still_held: in a month that releases a hold, the same data as if that hold went on.
@@ -77,7 +78,7 @@ class Data:
     counted_from: str | None = None
     by_report_date: Triangle | None = None
     conversion: Conversion = field(default_factory=Conversion)
-    paid_by_currency: Mapping[str, np.ndarray] = field(default_factory=dict)
+    by_currency: Mapping[str, np.ndarray] = field(default_factory=dict)
     accident_lags: AccidentLags | None = None
     has_case_reserves: bool = True
     review: Review | None = None

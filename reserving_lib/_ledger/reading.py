@@ -13,7 +13,7 @@ from reserving_lib._ledger.accident_lags import accident_lags
 from reserving_lib._ledger.counts import claim_counts, counted_cells
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data, Input, Review
-from reserving_lib._ledger.entries import ClaimEntries, Entries, in_units
+from reserving_lib._ledger.entries import ClaimEntries, Entries
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.lent import Lent, LentLine, lender_of, lent_split
@@ -134,7 +134,7 @@ class _Reading:
             incurred = triangle(whole.incurred, np.where(recorded, blank, np.nan))
         counted = claim_counts(self.ledger, all_sums, grid, blank, incurred)
         by_report_date = None
-        if portfolio.projects_counts:
+        if portfolio.needs_report_dates:
             by_report_date = grid.triangle(counted_cells(all_sums, grid, "claims") + blank)
         lags = None
         if portfolio.origin == "underwriting":
@@ -161,7 +161,7 @@ class _Reading:
             counted_from=counted.source,
             by_report_date=by_report_date,
             conversion=self._conversion,
-            paid_by_currency=_paid_by_currency(sums, grid),
+            by_currency=_by_currency(sums, whole, grid),
             accident_lags=lags,
             has_case_reserves=self.ledger.has_case_reserves(portfolio),
             premiums=premiums,
@@ -284,17 +284,22 @@ class _Reading:
         return [name for name, part in self._portfolio.parts.items() if lacking & set(part.where)]
 
 
-def _paid_by_currency(sums: Known, grid: Grid) -> dict[str, np.ndarray]:
-    """The latest amounts by (line, origin) in each currency, if any is converted."""
+def _by_currency(sums: Known, whole: Entries, grid: Grid) -> dict[str, np.ndarray]:
+    """The latest amounts in each currency, if any is converted. `whole` has the rows of `sums`."""
     if not sums.conversion.factors:
         return {}
     names, position = sums.currencies
     currency = np.array([name or sums.conversion.currency for name in names])[position]
-    paid = sums.unconverted("paid")
     lines = len(grid.portfolio.lines)
+    parts = len(part_names(grid.portfolio))
+
+    def latest(mills: np.ndarray) -> np.ndarray:
+        row = whole.part * lines + whole.line
+        sums = grid.by_origin(parts * lines, row, whole.origin_month, mills)
+        return sums.reshape(parts, lines, -1)
+
+    sides = sums.unconverted("paid"), sums.unconverted("case") * (whole.case != 0)
     return {
-        name: in_units(
-            grid.by_origin(lines, sums.line, sums["origin_month"], paid * (currency == name))
-        )
+        name: np.stack([latest(mills * (currency == name)) for mills in sides])
         for name in np.unique(currency).tolist()
     }

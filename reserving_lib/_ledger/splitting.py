@@ -99,13 +99,16 @@ def with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmount
 
 def _thresholds(claims: ClaimAmounts, part: Part, portfolio: Portfolio) -> np.ndarray:
     """The part's threshold for each row. A claim keeps that of its first row's year."""
-    assert part.excess_over is not None
     is_first = starts_group(claims.claim)
     year = (claims.start[is_first] // DAYS // 12)[np.cumsum(is_first) - 1]
-    factor = np.ones(len(year))
-    if part.index:
-        years, factors = np.array(sorted((int(y), f) for y, f in part.index.items())).T
-        # Between two entries the index grows at one rate (docs/parts.md, "What a part takes").
-        factor = np.exp(np.interp(year, years, np.log(factors)))
     applies = np.isin(portfolio.lines, part.lines or portfolio.lines)[claims.line]
-    return np.where(applies, part.excess_over * factor, np.inf)
+    return np.where(applies, threshold_in(part, year), np.inf)
+
+
+def threshold_in(part: Part, year: np.ndarray) -> np.ndarray:
+    assert part.excess_over is not None
+    if not part.index:
+        return np.full(len(year), float(part.excess_over))
+    years, factors = np.array(sorted((int(y), f) for y, f in part.index.items())).T
+    # Between two entries the index grows at one rate (docs/parts.md, "What a part takes").
+    return part.excess_over * np.exp(np.interp(year, years, np.log(factors)))

@@ -11,7 +11,7 @@ _FORECASTS = ("booked", "expected_month", "expected_year")
 def at_new_rates(then: Month, now: Month) -> ByPlace:
     """The closing figures of `then`, at the exchange rates of `now`.
 
-    What was paid is converted exactly. A forecast moves as its origin's paid amount does
+    What was paid is converted exactly. A forecast moves as its origin's reserve does
     (docs/currencies.md, "The closing rate").
     """
     closing = then.closing
@@ -28,12 +28,16 @@ def at_new_rates(then: Month, now: Month) -> ByPlace:
         "added": paid["latest"] * change,
         "size": np.abs(paid["latest"]) * paid["rate"],
         "added_size": np.abs(paid["latest"]) * change,
+        "added_reserve": paid["reserve"] * change,
     }
     by_origin = ByPlace(paid.places, amounts).summed()
     lines = [(line, None) for line, _ in closing.places]
-    # An origin that had paid nothing moves as its line does.
+    # Runs of formats 1 and 2 have only the payments' currencies.
     of_line = _growth(by_origin.summed(origins=True), lines, np.zeros(len(lines)))
     factor = 1 + _growth(by_origin, closing.places, of_line)
+    added = by_origin.at(closing.places, "added_reserve", np.nan)
+    is_known = ~np.isnan(added) & (np.abs(closing["booked"]) > 0)
+    factor[is_known] = 1 + added[is_known] / closing["booked"][is_known]
     latest = closing["latest"] + np.nan_to_num(by_origin.at(closing.places, "added"))
     return closing | {"latest": latest} | {name: closing[name] * factor for name in _FORECASTS}
 

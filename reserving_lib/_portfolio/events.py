@@ -15,9 +15,11 @@ from reserving_lib._booking.choice import typed_options
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import DAYS, MILLS, Entries, position_of
 from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.splitting import excess_parts
 from reserving_lib._methods.claims.ultimates import Ultimate, stated
 from reserving_lib._methods.table import declared
 from reserving_lib._terms.parts import REST
+from reserving_lib._triangles.calendar import month_number
 from reserving_lib._triangles.monthly import monthly_pattern_of
 from reserving_lib._triangles.triangle import Triangle, with_provenance
 
@@ -53,15 +55,12 @@ def unreported(
     """
     found = entries.take(np.zeros(0, dtype=int))
     origins = grid.origin_of(entries.origin_month)
-    for (line, origin), entry in stated(ultimates_of(settings), paid).items():
+    for (line, origin), events in stated(ultimates_of(settings), paid).items():
         own = entries.take((entries.line == line) & (origins == origin))
-        beyond = max(entry.amount * MILLS - own.incurred.sum(), 0.0)
+        beyond = max(sum(entry.amount for entry in events) * MILLS - own.incurred.sum(), 0.0)
         if reserve is not None:
             beyond = reserve[line, origin] * MILLS - own.case.sum()
-        starts, row = np.unique(own.start, return_inverse=True)
-        sizes = np.bincount(row, own.incurred, len(starts)).clip(0)
-        if not sizes.sum() > 0:
-            starts, sizes = np.array([_day_of(entry, grid, origin)]), np.ones(1)
+        starts, sizes = _homes(events, own, grid, origin)
         found += Entries(
             line=np.full(len(starts), line),
             part=np.full(len(starts), entries.part.max(initial=0)),
@@ -71,6 +70,29 @@ def unreported(
             case=beyond * sizes / sizes.sum(),
         )
     return found
+
+
+def _homes(
+    events: Sequence[Ultimate], own: Entries, grid: Grid, origin: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The days on which an origin's unreported claims lie, and their shares in any unit.
+
+    With several events, a claim belongs to the last one that is not after its month.
+    """
+    days = np.array([_day_of(entry, grid, origin) for entry in events])
+    months = days // DAYS
+    owner = months[(np.searchsorted(months, own.origin_month, "right") - 1).clip(0)]
+    homes, shares = [], []
+    for month in np.unique(months):
+        its = own.take(owner == month)
+        amount = sum(e.amount for e, m in zip(events, months, strict=True) if m == month) * MILLS
+        starts, row = np.unique(its.start, return_inverse=True)
+        sizes = np.bincount(row, its.incurred, len(starts)).clip(0)
+        if not sizes.sum() > 0:
+            starts, sizes = days[months == month][:1], np.ones(1)
+        homes.append(starts)
+        shares.append(max(amount - its.incurred.sum(), _TRACE) * sizes / sizes.sum())
+    return np.concatenate(homes), np.concatenate(shares)
 
 
 def _day_of(entry: Ultimate, grid: Grid, origin: int) -> int:
@@ -92,14 +114,14 @@ def with_new_events(data: Data, bookings: dict[str, Booking], day: date) -> dict
             continue
         entries = data.entries.of_part(position)
         held = unreported(booking, data.paid, data.grid, entries)
-        earlier = held.take(held.start <= position_of(day))
-        origins = data.grid.origin_of(earlier.origin_month)
-        old_places = set(zip(earlier.line.tolist(), origins.tolist(), strict=True))
-        new = [
-            replace(entry, since=None, until=None)
-            for place, entry in stated(ultimates_of(booking), data.paid).items()
-            if place not in old_places
-        ]
+        origins = data.grid.origin_of(held.origin_month)
+        new = []
+        for (line, origin), events in stated(ultimates_of(booking), data.paid).items():
+            months = held.origin_month[(held.line == line) & (origins == origin)]
+            # The claims of a single event may show that it happened before its given day.
+            if len(events) > 1 or months.min() > month_number(day):
+                after = (e for e in events if _day_of(e, data.grid, origin) > position_of(day))
+                new += [replace(entry, since=None, until=None) for entry in after]
         options = {**booking.options, "ultimate": [*ultimates_of(booking), *new]}
         changed[name] = replace(booking, options=options)
     return changed
@@ -111,26 +133,33 @@ def paid_as_its_line(data: Data, name: str, settings: Booking) -> Triangle:
     is_timed = settings.options.get("payout") is not None
     if name == REST or is_timed or not declared(settings.method).holds_only_known_claims:
         return paid
-    # A back-test cuts the triangles, and leaves the entries as they are.
-    if data.split is None or paid.calendar.valuation_date is None:
-        return paid
     grid = data.grid
-    if grid.origins != paid.origins:
-        return paid
     entries = data.entries.of_part(list(data.parts).index(name))
-    entries = entries.take((entries.month <= grid.now) & (entries.origin_month >= grid.starts[0]))
+    entries = entries.take(entries.origin_month >= grid.starts[0])
     owed = entries + unreported(settings, paid, grid, entries)
     due = {}
+    patterns = dict(paid.monthly_pattern or {})
+    ordinary = _ordinary(data)
     for line, line_name in enumerate(paid.lines):
         own = owed.take(owed.line == line)
         has_own_pace = len(np.unique(own.origin_month[own.paid != 0])) >= _ENOUGH_MONTHS
-        pattern = _pace(data, line)
+        pattern = _pace(data, ordinary, line)
         if own.case.any() and pattern is not None and not has_own_pace:
             due[line_name] = _due(own, pattern, grid)
-    return with_provenance(paid, due=due)
+            if data.accident_lags is None:
+                patterns[line_name] = pattern
+    return with_provenance(replace(paid, monthly_pattern=patterns), due=due)
 
 
-def _pace(data: Data, line: int) -> np.ndarray | None:
+def _ordinary(data: Data) -> Triangle:
+    """The payments of the claims that no part picks, from the ground up."""
+    on_top = [position for position, _ in excess_parts(data.portfolio)]
+    if not on_top:
+        return data.parts[REST][0]
+    return data.triangles_of(data.entries.take(np.isin(data.entries.part, [0, *on_top])))[0]
+
+
+def _pace(data: Data, ordinary: Triangle, line: int) -> np.ndarray | None:
     """What the line's ordinary accidents, or its lender's, pay in each month from their own on."""
     name = data.paid.lines[line]
     lender = data.portfolio.pattern_from.get(name)
@@ -138,7 +167,7 @@ def _pace(data: Data, line: int) -> np.ndarray | None:
     if data.accident_lags is not None:
         pattern = data.accident_lags.timings[line].delays
     else:
-        for paid in (data.parts[REST][0], *(each.paid for each in data.lenders)):
+        for paid in (ordinary, *(each.paid for each in data.lenders)):
             if (lender or name) in paid.lines:
                 pattern = monthly_pattern_of(paid, paid.lines.index(lender or name))
     if pattern is None or len(pattern) <= _ENOUGH_MONTHS or not pattern.sum():

@@ -19,7 +19,7 @@ from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.data import Data, Review
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._methods.table import METHODS, declared
-from reserving_lib._portfolio.events import has_ultimate, paid_as_its_line, with_new_events
+from reserving_lib._portfolio.events import has_ultimate, with_new_events
 from reserving_lib._portfolio.expected_months import expected_months
 from reserving_lib._portfolio.held_policies import held_past_accidents
 from reserving_lib._portfolio.judged import (
@@ -28,10 +28,11 @@ from reserving_lib._portfolio.judged import (
     of_parts,
     size_of,
 )
+from reserving_lib._portfolio.part_data import part_data
 from reserving_lib._portfolio.underwriting import of_past_accidents
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._terms.holds import Hold
-from reserving_lib._terms.parts import REST
+from reserving_lib._terms.parts import REST, takes_severity
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.triangle import Triangle, with_provenance
 
@@ -222,14 +223,15 @@ def _fitted_parts(
 
 
 def _of_part(data: Data, name: str, booking: Booking) -> Data:
-    paid, incurred = paid_as_its_line(data, name, booking), data.parts[name][1]
+    own = part_data(data, name, booking)
+    paid = own.paid
     if data.accident_lags is not None:
-        data = replace(data, accident_lags=data.accident_lags.of_part(name))
+        own = replace(own, accident_lags=data.accident_lags.of_part(name))
     lenders = data.lenders_of(lambda split: split.entries, list(data.parts).index(name))
     if booking.pattern_from:
         levels = levels_from_the_whole(paid, lenders, data.paid, data.lenders, booking.pattern_from)
         paid = with_provenance(paid, levels=levels)
-    return replace(data, paid=paid, incurred=incurred, lenders=lenders, parts={})
+    return replace(own, paid=paid, lenders=lenders)
 
 
 def _shares_of_the_prior(
@@ -283,7 +285,7 @@ def apply_to_part(data: Data, settings: Booking, name: str) -> Result:
         return apply(data, settings)
     except ReservingError:
         lacks_input = settings.takes_incurred and data.incurred is None
-        if not is_empty or lacks_input or takes_prior(settings):
+        if not is_empty or lacks_input or takes_prior(settings) or takes_severity(settings):
             raise
     # The chain ladder gives zeros for zeros, where some methods give nothing.
     nothing = Booking(adjustments=settings.adjustments, history_starts=settings.history_starts)

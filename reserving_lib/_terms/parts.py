@@ -10,6 +10,7 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range
 from reserving_lib._booking.berquist_sherman import BerquistSherman
 from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.choice import typed_options
 from reserving_lib._booking.entries import Adjustment, Override
 from reserving_lib._development.selection import Selection
 from reserving_lib._methods.claims.ultimates import Ultimate
@@ -117,6 +118,10 @@ class Part:
                 key: value for key, value in options.items() if key not in ("selection", "tail")
             }
             pattern_from = {}
+        if self.options.get("severity") is not None:
+            # So does a severity, and the part's index stands for inflation.
+            options = {key: value for key, value in options.items() if key == "severity"}
+            pattern_from = {}
         keys = ("use_exposure", "basis", "berquist_sherman", "by_origin")
         own = {name: getattr(self, name) for name in keys if getattr(self, name) is not None}
         return replace(
@@ -154,12 +159,27 @@ def _for_other_basis(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in (*JUDGEMENT, "pattern")}
 
 
+def takes_severity(booking: Booking) -> bool:
+    return any(choice.options.get("severity") for choice in (booking, *booking.by_origin))
+
+
+def _check_severities(booking: Booking, has_threshold: bool) -> None:
+    """Layers need to know where in a claim the severity lies."""
+    if takes_severity(booking) and not has_threshold:
+        raise ReservingError("a severity is for large claims: give it to a part with excess_over")
+    for choice in (booking, *booking.by_origin):
+        given = typed_options(choice).get("severity") or ()
+        if any(entry.threshold for entry in (given if isinstance(given, Sequence) else [given])):
+            raise ReservingError("the severity's threshold is the part's excess_over: drop it")
+
+
 def check_parts(
     parts: Mapping[str, Part], lines: Sequence[str], whole: Booking, origin: str
 ) -> None:
     thresholds: dict[tuple[str, float], str] = {}
     if any("ultimate" in choice.options for choice in (whole, *whole.by_origin)):
         raise ReservingError("an ultimate belongs to an event's part: give parts.NAME.ultimate")
+    _check_severities(whole, has_threshold=False)
     for name, part in parts.items():
         if name == REST or not name.strip():
             raise ReservingError(f"parts: {name!r} cannot name a part; {REST!r} is what none takes")
@@ -172,6 +192,7 @@ def check_parts(
             booking = part.booking(whole)
             if part.factors_from_rest:
                 _check_factors_from_rest(booking, whole)
+            _check_severities(booking, part.excess_over is not None)
         except ReservingError as error:
             raise ReservingError(f"parts.{name}: {error}") from error
         if not part.excess_over:

@@ -232,21 +232,33 @@ class Portfolio(Booking):
     @property
     def projects_counts(self) -> bool:
         """Whether it publishes the table `claim_counts`."""
-        return self.claim_counts or (self.ulae is not None and self.ulae.reporting is None)
+        return self.claim_counts or self.needs_report_dates
+
+    @property
+    def needs_report_dates(self) -> bool:
+        """Whether the handling costs take the pace of reporting from the claims."""
+        return self.ulae is not None and self.ulae.reporting is None
+
+    @property
+    def counts_picked_claims(self) -> bool:
+        """Whether the parts with a `where`, and so `rest`, have their claims counted apart."""
+        picking = [part.booking(self) for part in self.parts.values() if part.where]
+        users = (self, *picking, *self.comparisons)
+        return bool(picking) and (self.claim_counts or any(each.takes_counts for each in users))
 
     @property
     def follows_claims(self) -> bool:
         """Whether its reported, closed and open claims are counted."""
-        asked = self.claim_counts or self.counts_from is not None
+        asked = self.projects_counts or self.counts_from is not None
         return asked or any(booking.takes_counts for booking in (*self.bookings, *self.comparisons))
 
     @property
     def ways_of_counting(self) -> list[str]:
         """What the query counts. Unless `counts_from` says, either source may be followed."""
-        ways = ["projected"] if self.projects_counts else []
+        ways = ["projected"] if self.needs_report_dates else []
         if self.follows_claims:
             ways += [self.counts_from] if self.counts_from else ["payments", "case_reserves"]
-        return ways
+        return ways + ["by_part"] * self.counts_picked_claims
 
     @property
     def uses_exposure(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from reserving_lib._base.types import Array
 from reserving_lib._triangles.accidents import Accidents
+from reserving_lib._triangles.single_claims import SingleClaims
 
 Remark = tuple[Literal["info", "warning"], str]
 
@@ -44,6 +45,8 @@ class Provenance:
         around them shows that.
     levels: by borrowing line, an origin's ultimate for as long as none is old enough to show one.
     lent_to: the one line that may borrow these amounts' pattern, if it is made for that line.
+    volumes: by line, each origin's size in any unit, if the line around a part shows that.
+    claims: by line, the single claims of a part with a threshold.
     remarks: what a reader assumed about the file. Every result repeats it in its notes.
     """
 
@@ -54,4 +57,6 @@ class Provenance:
     due: Mapping[str, Array] = field(default_factory=dict)
     levels: Mapping[str, float] = field(default_factory=dict)
     lent_to: str | None = None
+    volumes: Mapping[str, Array] = field(default_factory=dict)
+    claims: Mapping[str, SingleClaims] = field(default_factory=dict)
     remarks: tuple[Remark, ...] = ()

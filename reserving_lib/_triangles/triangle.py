@@ -311,6 +311,7 @@ class Triangle:
                 row = self.cumulative[:, position[origin], :ages]
                 values[:, n, : row.shape[1]] = row
         moved = replace(self, cumulative=values, origins=other.origins)
+        moved = with_provenance(moved, due={}, volumes={}, claims={})
         return with_provenance(moved, unlinked_diagonal=self._unlinked_among(other.origins))
 
     def _unlinked_among(self, origins: Sequence[str]) -> int | None:

@@ -16,7 +16,7 @@ THOROUGH = os.environ.get("ORACLE") == "all"
 LAYERS = "layer|changed_layer|event_layer|aggregate_deductible|limited_layer|indexed_layer"
 # These would give a book with noise, or judgement that is true at only one of its three dates.
 WITHOUT_A_TRUTH = [
-    f"growth + season|rolling + large_claims|{LAYERS}",
+    f"growth + season|rolling + large_claims|large_by_severity|{LAYERS}",
     "released_hold + tail",
     "season + rolling + quarterly|hand_factor|given_pattern",
 ]

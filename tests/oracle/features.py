@@ -159,6 +159,16 @@ def large_claims(plan):
     plan.add_part("large", excess_over=plan.book.large_over)
 
 
+@feature("large_claims")
+def large_by_severity(plan):
+    large_claims(plan)
+    severity = {"kind": "empirical"}
+    plan.settings["parts"]["large"] |= {
+        "method": "frequency_severity",
+        "options": {"severity": severity},
+    }
+
+
 # Treaties
 
 

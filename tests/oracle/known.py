@@ -28,9 +28,6 @@ FAULTS = {
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
     },
-    "An origin's reserve of a year ago is taken to be in the currencies of its payments": {
-        "currency + storm": "cdr",
-    },
     "A part that is too young to have paid follows a trend, and not the line's own volume": {
         "growth + large_claims + January": "gross steps cdr",
         "season + salvage + quarterly + January": "gross steps cdr",

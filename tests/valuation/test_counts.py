@@ -74,18 +74,29 @@ def test_closed_dates_may_be_chosen_over_case_reserves():
     assert_counted(with_cases(chosen), by_closed_dates, None, [MAY])
 
 
-def test_case_reserves_leave_the_projected_counts_and_ulae_as_they_are():
-    portfolio = '[portfolios.p]\nlines = ["year"]\nclaim_counts = true\nulae.paid_to_paid = 0.1'
-    query = (
-        "SELECT reported, unreported, ulae_reserve FROM reserving.claim_counts "
-        "JOIN reserving.ulae USING (origin) ORDER BY origin"
+@pytest.mark.parametrize("source", ["case_reserves", "payments"])
+def test_the_projected_claims_are_those_of_the_triangle_and_never_fewer(source):
+    book = with_cases(
+        f'[portfolios.p]\nlines = ["year"]\nclaim_counts = true\ncounts_from = "{source}"'
     )
+    rows = book.rows(
+        "SELECT c.reported, c.ultimate, max(t.reported) AS in_triangle "
+        "FROM reserving.claim_counts c JOIN reserving.count_triangles t USING (origin) "
+        "GROUP BY origin, 1, 2 ORDER BY origin"
+    )
+    assert all(row["in_triangle"] == row["reported"] <= row["ultimate"] for row in rows)
+    assert rows[-1]["ultimate"] > rows[-1]["reported"]
+    paid = [claim for claim in CLAIMS if claim["line"] == "year" and known_payments(claim, MAY)]
+    assert (sum(row["reported"] for row in rows) == len(paid)) == (source == "payments")
+
+
+def test_case_reserves_leave_ulae_as_it_is():
+    portfolio = '[portfolios.p]\nlines = ["year"]\nulae.paid_to_paid = 0.1'
+    query = "SELECT ulae_reserve FROM reserving.ulae ORDER BY origin"
     found = [
         book.rows(query) for book in (with_cases(portfolio), Extract(portfolio, PAYMENTS, MAY))
     ]
     assert found[0] == found[1]
-    paid = [claim for claim in CLAIMS if claim["line"] == "year" and known_payments(claim, MAY)]
-    assert sum(row["reported"] for row in found[0]) == len(paid)
 
 
 def test_a_portfolio_that_needs_no_counts_runs_no_query_for_them(monkeypatch):

@@ -39,9 +39,9 @@ def reported_claims():
 
 def assert_extras_stand_beside_the_booked_method(book):
     counts = book.rows("SELECT * FROM reserving.claim_counts ORDER BY origin")
-    # In 2025 one reported claim has no payment yet, so it is not seen.
+    # In 2025 one reported claim has no payment yet. Nor had it in the other years, which had five.
     assert [row["reported"] for row in counts] == [5, 5, 5, 3]
-    assert counts[-1]["ultimate"] == pytest.approx(3 * 5 / 4)
+    assert counts[-1]["ultimate"] == pytest.approx(5)
 
     cells = book.rows("SELECT * FROM reserving.triangles")
     values = np.full((4, 4), np.nan)

@@ -42,7 +42,7 @@ class _Manifest(JsonFile):
 class CountedLines:
     """The lines whose claims are counted.
 
-    projected: for the table `claim_counts`.
+    projected: by the date of their report, for the handling costs.
     followed: as reported, closed and open.
     by_closed_dates, by_case_reserves: the followed lines that may be counted in that way.
     """

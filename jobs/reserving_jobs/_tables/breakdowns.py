@@ -37,6 +37,21 @@ def _net(name: str, subject: str) -> Table:
     return replace(_GROSS[name], name=f"net_{name}", comment=comment, since=2, fallback=fallback)
 
 
+def _by_part(name: str, comment: str, *kept: str) -> Table:
+    """A table of each part. Without parts, its view shows the line's rows as those of `rest`."""
+    own = _GROSS[name].columns[len(KEYS) :]
+    columns = [column for column in own if not kept or column.name in kept]
+    return published(
+        f"{name}_by_part",
+        comment,
+        _PART,
+        *columns,
+        since=3,
+        fallback=Fallback(name, {"part": "rest"}, unless_in="reserves_by_part"),
+        order=("line", "part", "name", "origin", "age"),
+    )
+
+
 BREAKDOWNS = (
     published(
         "reserves_by_part",
@@ -73,6 +88,14 @@ BREAKDOWNS = (
         AGE,
         since=2,
         order=("line", "origin", "age", "part"),
+    ),
+    _by_part("factors", "Each part's development pattern. One row for each line, part and age."),
+    _by_part("parameters", "Each part's other estimates. Rows as in parameters, for each part."),
+    _by_part(
+        "count_triangles",
+        "Each part's own claims. Rows as in count_triangles, for each part. A claim counts in "
+        "every part in which it has an amount, so the parts do not sum to the line.",
+        *("line", "origin", "age", "reported", "closed", "open"),
     ),
     published(
         "net_reserves",
@@ -129,6 +152,11 @@ BREAKDOWNS = (
         Column("currency", "TEXT", "That of the payments."),
         number("latest", "Paid up to the valuation date, in that currency."),
         number("rate", "The portfolio's currency for one unit.", RATE),
+        replace(
+            RESERVE,
+            comment="The share of the reserve that moves with that currency, in it.",
+            since=3,
+        ),
         since=2,
         order=("line", "origin", "currency"),
     ),

@@ -228,8 +228,8 @@ RESULTS = (
     ),
     published(
         "claim_counts",
-        "Claim numbers by the Poisson model. One row for each line and origin. A claim is known "
-        "from its first row in the source, so reported claims without one are missed.",
+        "The claims of count_triangles, projected by the Poisson model. One row for each line and "
+        "origin whose number is known.",
         LINE,
         ORIGIN,
         number("reported", "Claims reported up to the valuation date."),

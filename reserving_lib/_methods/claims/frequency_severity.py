@@ -1,21 +1,27 @@
 """The number of claims times their average cost. docs/claims-methods.md has the model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, divide, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.counts import Counts, matched_counts
 from reserving_lib._development.inflation import Inflation
+from reserving_lib._development.judgement import in_force
 from reserving_lib._development.link_ratios import note_zero_latest
 from reserving_lib._development.selection import Selections
 from reserving_lib._development.sigma import SigmaTail
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.checking import method
 from reserving_lib._methods.claims.ending import Ending, paid_shares, refuse_borrowing
+from reserving_lib._methods.claims.large_claims import by_severity
 from reserving_lib._methods.claims.ratio import Ratio
 from reserving_lib._methods.claims.reported import ReportedClaims
 from reserving_lib._methods.claims.severity import Trend, by_origin, cost_levels, observed_trend
 from reserving_lib._methods.claims.shocks import ShockedPayments, ShockUncertainty, known_after
+from reserving_lib._methods.claims.sizes import Severity
 from reserving_lib._methods.claims.traced import Traced, continued, where
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.result import Result
@@ -32,6 +38,7 @@ def frequency_severity(
     selection: Selections = None,
     tail: Tails = None,
     inflation: Inflation | None = None,
+    severity: Severity | Sequence[Severity] | None = None,
 ) -> Result:
     """The ultimate number of claims, by the chain ladder, times their average cost.
 
@@ -54,12 +61,17 @@ def frequency_severity(
         It multiplies the amount at the last age.
     %(inflation)s
         `severity_trend` is then the rise beyond this inflation.
+    severity : Severity or list of Severity, optional
+        For large claims, which are too few for averages by age: the distribution of a claim's cost.
+        The claims still to come are then a Poisson number, whatever an origin has had so far. It
+        takes the place of all other options. Of several entries for a line, the latest holds.
 
     Returns
     -------
     %(result)s
         The table `parameters` has each origin's `ultimate_count` and `severity`. By the age at
         which a step ends, it has `count_factor`, and `severity_factor` or `cost_per_claim`.
+        With `severity` it has none of those by age, and `pareto_alpha` where that applies.
 
     References
     ----------
@@ -78,6 +90,21 @@ def frequency_severity(
     """
     numbers = matched_counts(triangle, counts, "frequency_severity", closed=False)
     refuse_borrowing(triangle, "frequency_severity")
+    if in_force(severity, triangle):
+        assert severity is not None
+        others: dict[str, object] = {
+            "severity_trend": severity_trend,
+            "selection": selection,
+            "tail": tail,
+        }
+        others |= {
+            "inflation": inflation,
+            "sigma_tail": None if sigma_tail == "mack" else sigma_tail,
+        }
+        for name, given in others.items():
+            if given is not None:
+                raise ReservingError(f"severity leaves no use for {name}")
+        return Result(by_severity(triangle, numbers.reported, severity))
     ending = Ending(triangle, tail, selection, inflation)
     cells = Cells(triangle, inflation, ending.periods(), stand_in=severity_trend is None)
     reported = ReportedClaims(cells, numbers.reported, selection, sigma_tail)

@@ -25,7 +25,8 @@ class Ultimate(Judgement):
     """What an event will cost in one line and origin: paid, reserved and not yet reported.
 
     The reserve is that amount less what is paid, but at least the case reserves. Of several entries
-    for one line and origin, that with the latest `since` holds.
+    for one line and origin, that with the latest `since` holds. Those with different accident dates
+    are different events, and add up.
 
     Parameters
     ----------
@@ -72,6 +73,9 @@ class Ultimate(Judgement):
             raise ReservingError(f"since {self.since} is before the event on {self.accident_date}")
 
 
+Stated = dict[tuple[int, int], list[Ultimate]]
+
+
 def place_of(entry: Ultimate, triangle: Triangle) -> tuple[int, int]:
     """The positions of its line and its origin."""
     if entry.line is None and len(triangle.lines) > 1:
@@ -96,26 +100,37 @@ def place_of(entry: Ultimate, triangle: Triangle) -> tuple[int, int]:
     return position, origin
 
 
-def stated(entries: Sequence[Ultimate], triangle: Triangle) -> dict[tuple[int, int], Ultimate]:
-    """The entry that holds for each line and origin."""
-    return {place_of(entry, triangle): entry for entry in in_force_on(entries, triangle)}
+def stated(entries: Sequence[Ultimate], triangle: Triangle) -> Stated:
+    """By line and origin, the entry that holds for each event, in the order of their days."""
+    latest = {(place_of(e, triangle), e.accident_date): e for e in in_force_on(entries, triangle)}
+    found: Stated = {}
+    for place, day in sorted(latest, key=lambda key: key[1] or date.min):
+        found.setdefault(place, []).append(latest[place, day])
+    return found
 
 
-def reserves_up_to(entries: dict[tuple[int, int], Ultimate], cells: Cells, case: Array) -> Array:
+def reserves_up_to(entries: Stated, cells: Cells, case: Array) -> Array:
     """By (line, origin): the case reserves, and what the estimates leave beyond them."""
     reserve = case.copy()
-    for place, entry in entries.items():
-        reserve[place] = max(entry.amount - cells.nominal_latest[place], case[place])
+    for place, events in entries.items():
+        amount = sum(entry.amount for entry in events)
+        reserve[place] = max(amount - cells.nominal_latest[place], case[place])
     return reserve
 
 
-def note_ultimates(entries: dict[tuple[int, int], Ultimate], cells: Cells, case: Array) -> None:
-    for (line, origin), entry in entries.items():
+def note_ultimates(entries: Stated, cells: Cells, case: Array) -> None:
+    for (line, origin), events in entries.items():
+        amount = sum(entry.amount for entry in events)
         incurred = cells.nominal_latest[line, origin] + case[line, origin]
-        cells.notes.add("info", "event_ultimate", described(entry), lines=cells.notes.only(line))
-        if incurred > entry.amount + _HALF_A_CENT:
+        cells.notes.add(
+            "info",
+            "event_ultimate",
+            "; ".join(map(described, events)),
+            lines=cells.notes.only(line),
+        )
+        if incurred > amount + _HALF_A_CENT:
             message = (
                 f"origin {cells.triangle.origins[origin]} has incurred {incurred:,.0f}, which is "
-                f"above its ultimate of {entry.amount:,.0f}; nothing is held for further claims"
+                f"above its ultimate of {amount:,.0f}; nothing is held for further claims"
             )
             cells.notes.add("warning", "ultimate_passed", message, lines=cells.notes.only(line))

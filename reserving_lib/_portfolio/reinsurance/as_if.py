@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from reserving_lib._base.types import divide
+from reserving_lib._ledger.claim_amounts import ClaimAmounts
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.splitting import Split, part_names
 from reserving_lib._portfolio.fitting import (
@@ -20,6 +21,7 @@ from reserving_lib._portfolio.reinsurance.index_clause import indexed_recoveries
 from reserving_lib._portfolio.reinsurance.known_claims import net_run_off, runs_off
 from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._portfolio.reinsurance.net_fit import NetEntries, net_fit
+from reserving_lib._portfolio.reinsurance.severities import has_severity, under_layers
 from reserving_lib._portfolio.reinsurance.spans import Spans
 from reserving_lib._results.result import Result, fit_of
 
@@ -119,9 +121,18 @@ class AsIf:
                 lambda split: AsIf(self._fitted, split).entries(chain),
                 lambda: self._net_result(gross, chain, part),
             )
-        if not is_layer or not self._moves(chain, part):
+        if is_layer and has_severity(gross):
+            gross = under_layers(gross, part, lambda claims: self._deducted_from(claims, chain))
+        elif not is_layer or not self._moves(chain, part):
             return self.result(chain[:-1], part)
         return self._net_result(gross, chain, part)
+
+    def deducted(self, chain: Chain) -> np.ndarray:
+        return self._after(chain).deducted
+
+    def _deducted_from(self, claims: ClaimAmounts, chain: Chain) -> np.ndarray:
+        """What the chain's layers would deduct from these other claims."""
+        return AsIf(self._fitted, replace(self._split, claims=claims)).deducted(chain)
 
     def _moves(self, chain: Chain, part: int) -> bool:
         """Whether the last layer bears on the part: by its claims, its lenders' or judgement."""

@@ -58,7 +58,10 @@ def of_layer(name: str, was_reached: bool, reserve: float, in_cases: float) -> I
     the case reserves that lies in it.
     """
     if not was_reached and abs(reserve) < _CENT and in_cases < _CENT:
-        message = f"no claim has reached {name!r} yet, so its ceded reserve of 0 says little"
+        message = (
+            f"no claim has reached {name!r} yet, so its ceded reserve of 0 says little; a "
+            "large-claims part with a severity would give it a share"
+        )
         yield Note("warning", "layer_not_reached", message)
     elif in_cases >= _CENT and reserve < in_cases / 2:
         message = (

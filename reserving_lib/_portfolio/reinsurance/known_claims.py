@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving_lib._base.types import divide
 from reserving_lib._booking.weighting import weighted_sum
-from reserving_lib._ledger.claim_amounts import ClaimAmounts, starts_group
+from reserving_lib._ledger.claim_amounts import KEYS, ClaimAmounts, starts_group
 from reserving_lib._ledger.entries import DAYS, MILLS, Entries
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.notes import Note
@@ -23,7 +23,6 @@ from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._results.result import Result
 from reserving_lib._terms.treaties import labels
 
-_KEYS = ("claim", "month", "start", "line", "event")
 _CENT = 0.01
 # An estimate that no layer sees is a warning from this share of it.
 _MATERIAL = 0.01
@@ -81,24 +80,24 @@ def _with_future(fitted: Fitted, position: int, shares: np.ndarray) -> ClaimAmou
     origin = grid.origin_of(owed.start // DAYS)
     due = shares[owed.line, origin.clip(0)] * (origin >= 0)[:, None]
     row, period = np.nonzero(due)
-    future = _taken(owed, row)
+    future = owed.take(row)
     future = replace(
         future,
         month=grid.now + (period + 1) * grid.development_months,
         amounts=future.amounts * due[row, period][:, None],
     )
     claims = _joined(past, future)
-    return _taken(claims, np.lexsort((claims.start, claims.month, claims.claim)))
+    return claims.take(np.lexsort((claims.start, claims.month, claims.claim)))
 
 
 def _case_reserves(claims: ClaimAmounts, position: int) -> ClaimAmounts:
     """A row for each open claim of the part, with its case reserve as the amount paid."""
     is_last = np.roll(starts_group(claims.claim), -1)
     paid, incurred = claims.cumulative()[:, is_last, position]
-    last = _taken(claims, np.flatnonzero(is_last))
+    last = claims.take(np.flatnonzero(is_last))
     amounts = np.zeros_like(last.amounts)
     amounts[0, :, position] = incurred - paid
-    return _taken(last.with_amounts(amounts), np.flatnonzero(np.abs(incurred - paid) > 1e-6))
+    return last.with_amounts(amounts).take(np.flatnonzero(np.abs(incurred - paid) > 1e-6))
 
 
 def _unreported(fitted: Fitted, position: int) -> ClaimAmounts:
@@ -172,11 +171,6 @@ def event_notes(fitted: Fitted) -> Iterator[Note]:
                 yield Note("warning" if is_doubt else "info", "ultimate_not_ceded", message)
 
 
-def _taken(claims: ClaimAmounts, rows: np.ndarray) -> ClaimAmounts:
-    keys = {name: getattr(claims, name)[rows] for name in _KEYS}
-    return replace(claims, **keys, amounts=claims.amounts[:, rows])
-
-
 def _joined(one: ClaimAmounts, other: ClaimAmounts) -> ClaimAmounts:
-    keys = {name: np.append(getattr(one, name), getattr(other, name)) for name in _KEYS}
+    keys = {name: np.append(getattr(one, name), getattr(other, name)) for name in KEYS}
     return replace(one, **keys, amounts=np.concatenate([one.amounts, other.amounts], axis=1))

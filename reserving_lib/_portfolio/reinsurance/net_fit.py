@@ -16,6 +16,7 @@ from reserving_lib._ledger.splitting import Split, part_names
 from reserving_lib._portfolio import judged
 from reserving_lib._portfolio.fitting import FittedPart, apply_to_part, scaled, takes_prior
 from reserving_lib._portfolio.margins import marginal_amounts
+from reserving_lib._portfolio.reinsurance.severities import with_claims_of
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import with_provenance
 
@@ -53,6 +54,7 @@ def _carried(
         levels = levels_from_the_whole(paid, lenders, data.paid, data.lenders, booking.pattern_from)
         paid = with_provenance(paid, levels=levels)
     net = replace(gross.data, paid=paid, incurred=incurred, lenders=lenders)
+    net = with_claims_of(gross.data, net)
     if not takes_prior(booking) and not states_numbers(booking):
         return net, booking
     share = divide(judged.size_of(net, booking), judged.size_of(gross.data, booking), 1.0).clip(0)

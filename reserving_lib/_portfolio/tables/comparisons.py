@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.booking import Booking
-from reserving_lib._development.counts import Counts
 from reserving_lib._ledger.data import Data
 from reserving_lib._measures.ulae import ulae
 from reserving_lib._portfolio.fitting import Fitted, refit
+from reserving_lib._portfolio.tables.counts import count_tables
 from reserving_lib._portfolio.tables.results import with_constants, with_level
 from reserving_lib._results.result import Result
 
@@ -25,39 +24,12 @@ def side_tables(fitted: Fitted) -> Iterator[tuple[str, pa.Table]]:
     if fitted.by_report_date:
         projection = Booking(method="poisson", history_starts=portfolio.history_starts)
         counts = refit(Data(portfolio, fitted.by_report_date), projection)
-        rows = counts.by_origin().select(["line", "origin", "latest", "reserve", "ultimate"])
-        yield "claim_counts", rows.rename_columns({"latest": "reported", "reserve": "unreported"})
-    if fitted.counts:
-        yield "count_triangles", _count_triangles(fitted, fitted.counts)
+    yield from count_tables(fitted)
     if portfolio.ulae:
         options = dict(vars(portfolio.ulae))
         if portfolio.ulae.reporting is None:
             options["reporting"] = counts
         yield "ulae", ulae(booked, **options).slice(0, booked.by_origin().num_rows)
-
-
-def _count_triangles(fitted: Fitted, counts: Counts) -> pa.Table:
-    known = ~np.isnan(counts.reported.cumulative)
-    reported = counts.reported.cumulative[known]
-    closed = case_reserve = np.full(len(reported), np.nan)
-    if counts.closed:
-        closed = counts.closed.cumulative[known]
-    # Counts from payments miss the open claims without one, so they give no average.
-    if fitted.incurred and fitted.counted_from == "case_reserves":
-        case_reserve = (fitted.incurred.cumulative - fitted.paid.cumulative)[known].round(2)
-    still_open = reported - closed
-    columns = {
-        "reported": reported,
-        "closed": closed,
-        "open": still_open,
-        "settlement_rate": closed / np.where(reported > 0, reported, np.nan),
-        "case_reserve": case_reserve,
-        "average_case_reserve": case_reserve / np.where(still_open > 0, still_open, np.nan),
-    }
-    rows = counts.reported.to_arrow().select(["line", "origin", "age"])
-    for name, values in columns.items():
-        rows = rows.append_column(name, pa.array(values, from_pandas=True))
-    return with_constants(rows, source=fitted.counted_from)
 
 
 def _compared(result: Result) -> pa.Table:

@@ -34,7 +34,14 @@ def part_tables(fitted: Fitted) -> dict[str, pa.Table]:
     return {
         "reserves_by_part": pa.concat_tables(rows, promote_options="default"),
         "triangles_by_part": pa.concat_tables(triangles),
+        "factors_by_part": _of_each_part(fitted, "factors"),
+        "parameters_by_part": _of_each_part(fitted, "parameters"),
     }
+
+
+def _of_each_part(fitted: Fitted, table: str) -> pa.Table:
+    parts = fitted.fitted_parts.items()
+    return pa.concat_tables(with_constants(p.result.table(table), part=name) for name, p in parts)
 
 
 def what_was_fitted(fitted: Fitted, reserves: pa.Table) -> pa.Table:

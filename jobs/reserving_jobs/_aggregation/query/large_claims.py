@@ -54,7 +54,7 @@ def large_claims(
     chosen = [
         followed
         for followed in portfolios
-        if followed.lowest_threshold is not None or unseen_parts(followed.portfolio, cases)
+        if followed.lowest_threshold is not None or _wanted_parts(followed.portfolio, cases)
     ]
     if not chosen:
         return None
@@ -85,6 +85,13 @@ def unseen_parts(portfolio: Portfolio, cases: Rows | None) -> list[str]:
     ]
 
 
+def _wanted_parts(portfolio: Portfolio, cases: Rows | None) -> list[str]:
+    """The parts of which every claim is kept: to count it, or for its case reserve to follow it."""
+    if portfolio.counts_picked_claims:
+        return [name for name, part in portfolio.parts.items() if part.where]
+    return unseen_parts(portfolio, cases)
+
+
 def _movements(
     source: Rows, rows: Sql, portfolios: Sequence[Followed], cases: CaseReserves | None
 ) -> Sql:
@@ -95,12 +102,12 @@ def _movements(
     """
     is_case = isinstance(source, CaseReserves)
     event = by_line((followed.portfolio.lines, _event(source, followed)) for followed in portfolios)
-    unseen = lines_by_value(
-        (followed.portfolio.lines, tuple(unseen_parts(followed.portfolio, cases)))
+    picked = lines_by_value(
+        (followed.portfolio.lines, tuple(_wanted_parts(followed.portfolio, cases)))
         for followed in portfolios
     )
     wanted: list[Sql] = [
-        exp.and_(among(lines), one_of("part", parts)) for parts, lines in unseen.items() if parts
+        exp.and_(among(lines), one_of("part", parts)) for parts, lines in picked.items() if parts
     ]
     if event != sql(_NO_EVENT):
         wanted.append(sql(":event IS NOT NULL", event=event))
