@@ -115,8 +115,8 @@ def _variance_apart(
             opposed = (-signed[one] * signed[other]).clip(0)
             if opposed.any():
                 on_incurred = gross.settings.uses_incurred
-                triangles = [_developed(result, on_incurred) for result in (one, other)]
-                variance += 2 * (1 - _correlations(*triangles, grid=fitted.grid)) * opposed
+                first, second = (_developed(result, on_incurred) for result in (one, other))
+                variance += 2 * (1 - _correlations(first, second, fitted.grid)) * opposed
     return variance
 
 
