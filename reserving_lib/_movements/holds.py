@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reserving_lib._movements.month import ByPlace, Month, Place
+from reserving_lib._movements.scope import comes_or_goes
 
 
 def hold_released(then: Month, now: Month, places: Sequence[Place]) -> np.ndarray | None:
@@ -13,7 +14,9 @@ def hold_released(then: Month, now: Month, places: Sequence[Place]) -> np.ndarra
     if not np.isnan(now.closing["hold_released"]).all():
         amounts.append(now.closing.at(places, "hold_released"))
     if _is_rewritten(then, now):
-        amounts.append(_put_off(then, places) - np.nan_to_num(now.opening.at(places, "put_off")))
+        released = _put_off(then, places) - np.nan_to_num(now.opening.at(places, "put_off"))
+        # A line that leaves or joins the portfolio does so with the reserve that it had.
+        amounts.append(released * ~comes_or_goes(list(places), then, now))
     return np.sum(np.nan_to_num(amounts), axis=0) if amounts else None
 
 

@@ -165,7 +165,7 @@ def _pace(data: Data, ordinary: Triangle, line: int) -> np.ndarray | None:
     lender = data.portfolio.pattern_from.get(name)
     pattern = None
     if data.accident_lags is not None:
-        pattern = data.accident_lags.timings[line].delays
+        pattern = data.accident_lags.of_part(REST).timings[line].delays
     else:
         for paid in (ordinary, *(each.paid for each in data.lenders)):
             if (lender or name) in paid.lines:
