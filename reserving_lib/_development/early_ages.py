@@ -63,7 +63,8 @@ def stand_ins(cells: Located, lines: Mask) -> StandIns | None:
         cells.values, cells.observed, cells.latest_age, cells.origins_per_year
     )
     for line, name in enumerate(cells.triangle.lines):
-        volume[line] = provenance(cells.triangle).volumes.get(name, volume[line])
+        if (of_line := provenance(cells.triangle).volumes.get(name)) is not None:
+            volume[line] = of_line * (volume[line] > 0)
     seen_volume = np.einsum("li,lij->lj", volume, cells.observed)
     expected = divide(cells.values.sum(axis=1), seen_volume)
     # The stand-ins rise in even steps to the first real amounts, so that no increment is negative.

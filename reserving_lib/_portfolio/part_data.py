@@ -12,7 +12,7 @@ from reserving_lib._portfolio.events import paid_as_its_line
 from reserving_lib._terms.parts import REST, takes_severity
 from reserving_lib._triangles.calendar import month_end
 from reserving_lib._triangles.timeline import months_covered
-from reserving_lib._triangles.triangle import with_provenance
+from reserving_lib._triangles.triangle import latest_amounts, with_provenance
 
 
 def part_data(data: Data, name: str, settings: Booking) -> Data:
@@ -20,15 +20,21 @@ def part_data(data: Data, name: str, settings: Booking) -> Data:
     counts = data.counts
     if (whole := _on_its_own_date(data)) is not None:
         paid = paid_as_its_line(whole, name, settings)
-        if name != REST and data.portfolio.parts[name].excess_over:
+        if name != REST and _follows_its_line(data, name):
             volumes = line_volumes(data.parts[REST][0])
             paid = with_provenance(paid, volumes=volumes)
             incurred = incurred and with_provenance(incurred, volumes=volumes)
-            if takes_severity(settings):
-                paid, incurred = with_single_claims(whole, name, (paid, incurred))
+        if takes_severity(settings) and name != REST:
+            paid, incurred = with_single_claims(whole, name, (paid, incurred))
         if settings.takes_counts:
             counts = part_counts(whole).get(name, counts)
     return replace(data, paid=paid, incurred=incurred, counts=counts, parts={})
+
+
+def _follows_its_line(data: Data, name: str) -> bool:
+    """Large claims and recoveries arise from the line's other claims, and so grow as those do."""
+    is_recovery = latest_amounts(data.parts[name][0]).sum() < 0
+    return bool(is_recovery or data.portfolio.parts[name].excess_over)
 
 
 def _on_its_own_date(data: Data) -> Data | None:

@@ -119,8 +119,8 @@ class Part:
             }
             pattern_from = {}
         if self.options.get("severity") is not None:
-            # So does a severity, and the part's index stands for inflation.
-            options = {key: value for key, value in options.items() if key == "severity"}
+            # A severity has no factors to select, and the part's index stands for inflation.
+            options = {key: value for key, value in options.items() if key == "tail"}
             pattern_from = {}
         keys = ("use_exposure", "basis", "berquist_sherman", "by_origin")
         own = {name: getattr(self, name) for name in keys if getattr(self, name) is not None}
@@ -190,6 +190,12 @@ def check_parts(
             if origin != "accident" and any(entry.origin is None for entry in part.ultimate):
                 raise ReservingError(f"the day of an event gives no {origin} period: give origin")
             booking = part.booking(whole)
+            for line in whole.pattern_from.keys() & set(part.lines or lines):
+                if takes_severity(booking):
+                    raise ReservingError(
+                        f"line {line!r} borrows its pattern, and a severity needs a line's own "
+                        "history of large claims; leave it out of the part's lines"
+                    )
             if part.factors_from_rest:
                 _check_factors_from_rest(booking, whole)
             _check_severities(booking, part.excess_over is not None)

@@ -15,6 +15,7 @@ REFUSED = {
     "blend + given_pattern": "unknown blend option 'pattern'",
     "given_pattern + hand_factor|tail": "pattern leaves no use for",
     "given_pattern + borrowed_pattern": "pattern leaves no use for",
+    "borrowed_pattern + large_by_severity": "a severity needs a line's own history",
     "fiscal_year + rolling": "not year_end_month",
     f"{HOLDS} + rolling": "hold does not go with",
 }
@@ -27,10 +28,6 @@ FAULTS = {
     },
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
-    },
-    "A part that is too young to have paid follows a trend, and not the line's own volume": {
-        "growth + large_claims + January": "gross steps cdr",
-        "season + salvage + quarterly + January": "gross steps cdr",
     },
     "What a claim paid before a migration does not count toward a retention or a threshold": {
         f"migration + {LAYERS}": "net",

@@ -66,7 +66,7 @@ class Ending:
         own = np.where(runs_off, run_off_periods(self._triangle), 0)
         return np.where(self.has_tail, self._tails.periods, own)
 
-    def _tail_steps(self, cells: Cells) -> TailSteps:
+    def tail_steps(self, cells: Cells) -> TailSteps:
         """The tail, as it follows from the chain ladder of the same amounts."""
         ladder_cells = Cells(self._triangle, self._inflation, self.periods(), stand_in=True)
         ratios = LinkRatios(ladder_cells, self._selection)
@@ -82,7 +82,7 @@ class Ending:
         """The forecast with the tail's payments and shocks, in the lines that have a tail."""
         if not self._tails:
             return forecast
-        steps = self._tail_steps(cells)
+        steps = self.tail_steps(cells)
         self.parameters = steps.parameters
         in_tail = cells.in_tail & self.has_tail[:, None]
         in_tail_cells = cells.future & in_tail[:, None]

@@ -64,7 +64,7 @@ def frequency_severity(
     severity : Severity or list of Severity, optional
         For large claims, which are too few for averages by age: the distribution of a claim's cost.
         The claims still to come are then a Poisson number, whatever an origin has had so far. It
-        takes the place of all other options. Of several entries for a line, the latest holds.
+        goes with `tail`, and no other option. Of several entries for a line, the latest holds.
 
     Returns
     -------
@@ -95,7 +95,6 @@ def frequency_severity(
         others: dict[str, object] = {
             "severity_trend": severity_trend,
             "selection": selection,
-            "tail": tail,
         }
         others |= {
             "inflation": inflation,
@@ -104,7 +103,7 @@ def frequency_severity(
         for name, given in others.items():
             if given is not None:
                 raise ReservingError(f"severity leaves no use for {name}")
-        return Result(by_severity(triangle, numbers.reported, severity))
+        return Result(by_severity(triangle, numbers.reported, severity, tail))
     ending = Ending(triangle, tail, selection, inflation)
     cells = Cells(triangle, inflation, ending.periods(), stand_in=severity_trend is None)
     reported = ReportedClaims(cells, numbers.reported, selection, sigma_tail)

@@ -15,9 +15,11 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, Index, at_age, divide, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.judgement import described, in_force
-from reserving_lib._methods.claims.ending import paid_shares
+from reserving_lib._development.tail import Tails
+from reserving_lib._methods.claims.ending import Ending, paid_shares
 from reserving_lib._methods.claims.reported import counted
 from reserving_lib._methods.claims.sizes import FEWEST_CLAIMS, Severity, Sizes, sizes_of
+from reserving_lib._results.carried import widened
 from reserving_lib._results.fit import Development, Fit, Parameters
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 from reserving_lib._triangles.single_claims import SingleClaims
@@ -59,7 +61,7 @@ class _Line:
 
 
 def by_severity(
-    triangle: Triangle, reported: Triangle, severity: Severity | Sequence[Severity]
+    triangle: Triangle, reported: Triangle, severity: Severity | Sequence[Severity], tail: Tails
 ) -> Fit:
     plain = Cells(triangle)
     numbers = counted(plain, reported, "reported")
@@ -85,6 +87,11 @@ def by_severity(
         lacks_variance[line] = not found.sizes.has_variance
         plain.notes.add("info", "severity", described(own), lines=plain.notes.only(line))
 
+    of_tail: dict[str, Array] = {}
+    if (ending := Ending(triangle, tail, None)).has_tail.any():
+        flows, variances, estimation, of_tail = _with_tail(
+            ending, plain, flows, variances, estimation
+        )
     cells, payments = _laid_out(plain, flows)
     message = "no large claim is reported, so the frequency is 0, and so is the reserve"
     cells.notes.add("warning", "no_claims", message, lines=numbers.empty)
@@ -95,10 +102,28 @@ def by_severity(
     fit = Fit("frequency_severity", cells, payments, errors, development, as_reserved=True)
     ultimate_count = numbers.latest + arrivals.sum(axis=2)
     fit.parameters = Parameters(
-        lines={} if np.isnan(alpha).all() else {"pareto_alpha": alpha},
+        lines=of_tail | ({} if np.isnan(alpha).all() else {"pareto_alpha": alpha}),
         origins={"ultimate_count": ultimate_count, "severity": mean},
     )
     return fit
+
+
+def _with_tail(
+    ending: Ending, plain: Cells, flows: Array, variances: Array, estimation: Array
+) -> tuple[Array, Array, Array, dict[str, Array]]:
+    """A tail multiplies each ultimate and its errors, and adds the error of its own size."""
+    cells = Cells(plain.triangle, None, ending.periods())
+    steps = ending.tail_steps(cells)
+    plain.notes.adopt(cells.notes)
+    growth = np.where(cells.in_tail, steps.factor, 1.0).cumprod(axis=1)
+    ultimate = plain.latest + flows.sum(axis=2)
+    added = cells.by_period(ultimate[..., None] * np.diff(growth, prepend=1.0)[:, None])
+    size = max(flows.shape[2], added.shape[2])
+    square = growth[:, -1, None, None] ** 2
+    moved = ultimate * np.nan_to_num(steps.parameters["tail_se"])[:, None]
+    estimation = square * estimation + moved[..., None] * moved[:, None]
+    flows = widened(flows, size) + widened(added, size)
+    return flows, square * variances, estimation, steps.parameters
 
 
 def _arrivals(cells: Cells, numbers: Cells) -> tuple[Array, Array]:

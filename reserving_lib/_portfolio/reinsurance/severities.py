@@ -63,6 +63,10 @@ def with_claims_of(gross: Data, net: Data) -> Data:
 
     def like(ours: Triangle, theirs: Triangle) -> Triangle:
         known = provenance(theirs)
+        if known.claims:
+            # The number of claims is the same, gross and net.
+            ours = replace(ours, monthly_pattern=theirs.monthly_pattern)
+            ours = with_provenance(ours, accidents=known.accidents)
         return with_provenance(ours, claims=known.claims, volumes=known.volumes, due=known.due)
 
     incurred = net.incurred and gross.incurred and like(net.incurred, gross.incurred)

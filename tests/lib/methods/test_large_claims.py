@@ -64,6 +64,12 @@ def test_the_years_errors_add_up_to_the_whole():
     assert sum(row["cdr_se"] ** 2 for row in rows) == pytest.approx(whole**2)
 
 
+def test_a_tail_multiplies_each_ultimate():
+    severity = rl.Severity(kind="lognormal", mean=100, cv=1)
+    result = rl.frequency_severity(INCURRED, counts=COUNTS, severity=severity, tail=1.1)
+    assert result.by_origin()["ultimate"].to_pylist() == pytest.approx([660, 660, 330], rel=1e-4)
+
+
 def test_on_payments_the_known_claims_have_their_unpaid_share_to_come():
     new = np.diff(NUMBERS, prepend=0)
     paid = 100 * (NUMBERS - 0.6 * new)
@@ -130,7 +136,10 @@ def test_a_pareto_without_a_variance_has_a_reserve_and_no_error():
         ({"severity": {"kind": "pareto", "alpha": 1, "threshold": 5}}, "a limit"),
         ({"severity": {"kind": "pareto", "mean": 5}}, "no use for mean"),
         ({"severity": {"kind": "lognormal", "mean": 5}}, "needs mean and cv"),
-        ({"severity": {"kind": "lognormal", "mean": 5, "cv": 1}, "tail": 1.1}, "no use for tail"),
+        (
+            {"severity": {"kind": "lognormal", "mean": 5, "cv": 1}, "severity_trend": 0},
+            "severity_trend",
+        ),
     ],
 )
 def test_a_severity_that_cannot_be_honoured_is_refused(options, message):
