@@ -14,7 +14,13 @@ from reserving_lib._movements.net import net_movements
 from reserving_lib._movements.other_currency import conversion_factor, in_todays_currency
 from reserving_lib._movements.revaluing import Revaluation, revaluation
 from reserving_lib._movements.scope import without_lines
-from reserving_lib._movements.upgrade import Upgrade, as_upgraded, upgrade, with_upgrade
+from reserving_lib._movements.upgrade import (
+    Upgrade,
+    as_upgraded,
+    upgrade,
+    with_ceded_upgrade,
+    with_upgrade,
+)
 from reserving_lib._triangles.calendar import month_before, month_end, month_number
 
 # The numbers of months over which valuations are compared.
@@ -40,10 +46,12 @@ def compare(
     upgraded = upgrade_of(published, now)
     start = in_todays_currency(as_upgraded(published, upgraded), now)
     gross = gross_movements(start, now, revalue(published, now))
-    gross = with_upgrade(gross, upgraded, conversion_factor(published, now))
-    return _movements(then, now, gross) | {
-        "actual_vs_expected": outcomes.payments_of_month(then, now)
-    }
+    factor = conversion_factor(published, now)
+    tables = _movements(start, now, with_upgrade(gross, upgraded, factor))
+    if "net_movements" in tables:
+        net = tables["net_movements"]
+        tables["net_movements"] = with_ceded_upgrade(net, published, upgraded, factor)
+    return tables | {"actual_vs_expected": outcomes.payments_of_month(then, now)}
 
 
 def of_new_portfolio(now: Month) -> dict[str, pa.Table]:

@@ -6,7 +6,7 @@ import pyarrow as pa
 from reserving_lib._movements.holds import hold_released
 from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._movements.revaluing import Revaluation
-from reserving_lib._movements.scope import with_scope
+from reserving_lib._movements.scope import SCOPE_NOTE, with_scope
 
 _HISTORY_NOT_SPLIT = (
     "last month's data cannot be valued under today's settings, so any restated history is among "
@@ -89,7 +89,7 @@ def gross_movements(then: Month, now: Month, revaluation: Revaluation | None) ->
         steps["exchange_rates"] = start - at_old_rates
     steps = with_scope(steps, places, then, now)
     by_place = ByPlace(places, steps).summed(origins=then.rolls or now.rolls)
-    return by_place.steps({"changed_assumptions": note})
+    return by_place.steps({"changed_assumptions": note, "change_of_scope": SCOPE_NOTE})
 
 
 def _or_else(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

@@ -8,7 +8,6 @@ from reserving_lib._movements.scope import with_ceded_scope
 
 _UNKNOWN = "one of the two months has no net figures"
 _OTHER_TERMS = "the reinsurance has changed, and this includes its effect on earlier recoveries"
-_OTHER_PROGRAM = "this includes what another version of the program does to the ceded figures"
 _CONVERTED = "this includes the effect of exchange rates on earlier recoveries"
 
 
@@ -24,8 +23,6 @@ def net_movements(then: Month, now: Month, gross: pa.Table) -> pa.Table | None:
     note = None
     if np.isnan(paid + reserve).any():
         note = _UNKNOWN
-    elif then.settings.program != now.settings.program:
-        note = _OTHER_PROGRAM
     elif _treaties(then) != _treaties(now):
         note = _OTHER_TERMS
     elif "exchange_rates" in gross["step"].to_pylist():

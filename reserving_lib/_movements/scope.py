@@ -8,6 +8,9 @@ import pyarrow as pa
 from reserving_lib._movements.month import Month, Place
 
 Steps = dict[str, np.ndarray]
+SCOPE_NOTE = (
+    "a line goes at its published reserve, and comes as today's settings and program value it"
+)
 
 
 def without_lines(month: Month) -> Month:
@@ -19,13 +22,16 @@ def without_lines(month: Month) -> Month:
             return rows.slice(0, 0)
         return rows if name == "discount_rates" else None
 
-    settings = replace(month.settings, written=month.settings.written | {"lines": []})
-    return replace(month, settings=settings, table=table, ledger=lambda: None)
+    return replace(month, table=table, ledger=lambda: None)
+
+
+def _lines(month: Month) -> set[str]:
+    return set() if month.table("reserves") is None else set(month.settings.written["lines"])
 
 
 def comes_or_goes(places: list[Place], then: Month, now: Month) -> np.ndarray:
     """The places whose line the portfolio has in only one of the two months."""
-    changed = set(then.settings.written["lines"]) ^ set(now.settings.written["lines"])
+    changed = _lines(then) ^ _lines(now)
     return np.array([line in changed for line, _ in places], dtype=bool)
 
 
@@ -46,12 +52,15 @@ def with_scope(steps: Steps, places: list[Place], then: Month, now: Month) -> St
         others = {name: amounts * ~is_changed for name, amounts in steps.items()}
         return others | {"change_of_scope": scope}
     scope = (opening - then.closing.at(places, "booked")) * is_changed
-    restated = steps["restated_history"] * is_changed
-    return steps | {
-        "changed_assumptions": steps["changed_assumptions"] + restated - scope,
-        "restated_history": steps["restated_history"] - restated,
-        "change_of_scope": scope,
-    }
+    # Such a line has no history here to restate, and no hold to release.
+    taken = [name for name in ("restated_history", "hold_released") if name in steps]
+    moved = np.sum([steps[name] for name in taken], axis=0) * is_changed
+    return (
+        steps
+        | {name: steps[name] * ~is_changed for name in taken}
+        | {"changed_assumptions": steps["changed_assumptions"] + moved - scope}
+        | {"change_of_scope": scope}
+    )
 
 
 def with_ceded_scope(steps: Steps, places: list[Place], then: Month, now: Month) -> Steps:

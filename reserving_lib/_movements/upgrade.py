@@ -20,9 +20,11 @@ from reserving_lib._base.version import VERSION
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.needs import Needs
-from reserving_lib._movements.month import ByPlace, Month
+from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._movements.revaluing import published_data
 from reserving_lib._portfolio.fitting import Fitted, reserves
+from reserving_lib._portfolio.hold_gap import put_off
+from reserving_lib._portfolio.reinsurance.tables import net_tables
 from reserving_lib._portfolio.tables.roll_forward import digest_of
 from reserving_lib._portfolio.valuation import value
 from reserving_lib._terms.terms import Terms
@@ -32,15 +34,23 @@ _NOT_SPLIT = (
     "another version of the program closed last month, which cannot be valued again on its own "
     "terms, so the program's effect is among the changed assumptions and the restated history"
 )
+_CEDED_NOT_SPLIT = "this includes what another version of the program does to the ceded figures"
 _NO_LEDGER = "last month's run has no ledger, so it was valued again from today's"
 
 
 @dataclass(frozen=True)
 class Effect:
-    """amounts: the column `changed_program`. note: what else they may hold."""
+    """amounts: the column `changed_program`. note: what else they may hold.
+
+    net: last month's `net_reserves` by today's program, if they can be made.
+    put_off: what last month's hold kept out of the reserve by today's program, if it had one.
+    """
 
     amounts: ByPlace
     note: str | None
+    net: pa.Table | None
+    net_note: str | None
+    put_off: ByPlace | None
 
 
 @dataclass(frozen=True)
@@ -73,14 +83,28 @@ class Upgrade:
             if source is self.borrowed:
                 restated, note = self._restated(fitted)
                 amounts = amounts - restated
-            return Effect(ByPlace(self.booked.places, {"changed_program": amounts}), note)
+            by_place = ByPlace(self.booked.places, {"changed_program": amounts})
+            net_note = note and f"{_NO_LEDGER}: this step includes what any change in that cedes"
+            held_back = None
+            if fitted.portfolio.hold_on(self.day):
+                held_back = _by_place(fitted, "put_off", put_off(fitted, fitted.fitted_parts))
+            return Effect(by_place, note, self._net(fitted, *source), net_note, held_back)
         return None
+
+    def _net(self, fitted: Fitted, ledger: Ledger, terms: Terms) -> pa.Table | None:
+        if "reinsurance" in ledger.sources.needs[terms.name].lacks(Needs.of(terms.portfolio)):
+            return None
+        try:
+            rows = net_tables(fitted, None)[0].get("net_reserves")
+        except ReservingError as error:
+            log.info("the net figures of %s cannot be made again: %s", self.day, error)
+            return None
+        return rows if rows is not None and "ceded_reserve" in rows.column_names else None
 
     def _reserves(self, fitted: Fitted) -> np.ndarray:
         if (reserve := reserves(fitted.booked)) is None:
             raise ReservingError("a line has no reserve")
-        places = [(line, origin) for line in fitted.paid.lines for origin in fitted.paid.origins]
-        return ByPlace(places, {"reserve": reserve.ravel()}).at(self.booked.places, "reserve")
+        return _by_place(fitted, "reserve", reserve).at(self.booked.places, "reserve")
 
     def _restated(self, fitted: Fitted) -> tuple[np.ndarray | float, str | None]:
         """What today's ledger adds by differing from last month's, and what cannot be told."""
@@ -119,6 +143,11 @@ class Upgrade:
         return self._reserves(fitted) - self._reserves(as_published)
 
 
+def _by_place(fitted: Fitted, name: str, values: np.ndarray) -> ByPlace:
+    places = [(line, origin) for line in fitted.paid.lines for origin in fitted.paid.origins]
+    return ByPlace(places, {name: values.ravel()})
+
+
 def upgrade(then: Month, now: Month) -> Upgrade | None:
     """None if one version of the program has closed both months."""
     if then.settings.program == now.settings.program:
@@ -151,7 +180,37 @@ def as_upgraded(then: Month, upgraded: Upgrade | None) -> Month:
     published = ByPlace.of(rows)
     reserve = published["reserve"] + upgraded.effect.amounts.at(published.places, "changed_program")
     again = rows.set_column(rows.column_names.index("reserve"), "reserve", pa.array(reserve))
-    return replace(then, table=lambda name: again if name == "reserves" else then.table(name))
+    tables = {"reserves": again}
+    if (held_back := upgraded.effect.put_off) and (sides := then.table("roll_forward")):
+        amounts = pa.array(held_back.at(ByPlace.of(sides).places, "put_off"))
+        others = [name for name in sides.column_names if name != "put_off"]
+        tables["roll_forward"] = sides.select(others).append_column("put_off", amounts)
+    if _has_net(then, upgraded):
+        tables["net_reserves"] = upgraded.effect.net
+    return replace(then, table=lambda name: tables.get(name, then.table(name)))
+
+
+def _has_net(then: Month, upgraded: Upgrade | None) -> bool:
+    """Whether both programs have given last month's ceded reserves."""
+    if upgraded is None or upgraded.effect is None or upgraded.effect.net is None:
+        return False
+    published = ByPlace.of(then.table("net_reserves"))
+    return bool(published.places) and not np.isnan(published["ceded_reserve"]).any()
+
+
+def with_ceded_upgrade(
+    net: pa.Table, published: Month, upgraded: Upgrade | None, factor: float
+) -> pa.Table:
+    """As `with_upgrade`, for the net movements, which already have the gross step."""
+    if upgraded is None:
+        return net
+    if upgraded.effect is None or not _has_net(published, upgraded):
+        return _with_note(net, "ceded_ultimate", _CEDED_NOT_SPLIT)
+    old, new = ByPlace.of(published.table("net_reserves")), ByPlace.of(upgraded.effect.net)
+    places = all_places(old, new)
+    amounts = (old.at(places, "ceded_reserve") - new.at(places, "ceded_reserve")) * factor
+    step = ByPlace(places, {"ceded_changed_program": amounts})
+    return _with_step(net, step, upgraded.effect.net_note)
 
 
 def with_upgrade(gross: pa.Table, upgraded: Upgrade | None, factor: float) -> pa.Table:
@@ -162,12 +221,20 @@ def with_upgrade(gross: pa.Table, upgraded: Upgrade | None, factor: float) -> pa
     if upgraded is None:
         return gross
     if (effect := upgraded.effect) is None:
-        notes = [
-            "; ".join(filter(None, (_NOT_SPLIT, note))) if step == "changed_assumptions" else note
-            for step, note in zip(gross["step"].to_pylist(), gross["note"].to_pylist(), strict=True)
-        ]
-        return gross.set_column(gross.column_names.index("note"), "note", pa.array(notes))
+        return _with_note(gross, "changed_assumptions", _NOT_SPLIT)
     amounts = effect.amounts | {"changed_program": effect.amounts["changed_program"] * factor}
-    by_line = pc.all(pc.is_null(gross["origin"])).as_py()
-    step = amounts.summed(origins=by_line).steps({"changed_program": effect.note})
-    return pa.concat_tables([gross, step])
+    return _with_step(gross, amounts, effect.note)
+
+
+def _with_step(rows: pa.Table, step: ByPlace, note: str | None) -> pa.Table:
+    by_line = pc.all(pc.is_null(rows["origin"])).as_py()
+    notes = dict.fromkeys(step.columns, note)
+    return pa.concat_tables([rows, step.summed(origins=by_line).steps(notes)])
+
+
+def _with_note(rows: pa.Table, step: str, added: str) -> pa.Table:
+    notes = [
+        "; ".join(filter(None, (added, note))) if name == step else note
+        for name, note in zip(rows["step"].to_pylist(), rows["note"].to_pylist(), strict=True)
+    ]
+    return rows.set_column(rows.column_names.index("note"), "note", pa.array(notes, pa.string()))

@@ -18,6 +18,7 @@ from tests.support.valued import Extract
 APRIL, MAY = month_end(2025, 4), month_end(2025, 5)
 CLAIMS = Claims(tuple(0.8**n for n in range(18)), 2022)
 EFFECT = 0.1 * CLAIMS.paid_within(APRIL)
+TOO_LOW = {"reserves": "reserve", "net_reserves": "ceded_reserve", "roll_forward": "put_off"}
 ADJUSTED = {"adjustments": [{"origin": 2024, "amount": 7_000, "reason": "a test"}]}
 
 
@@ -29,10 +30,11 @@ def month(day, rows=(), **keys):
 def by_earlier_program(then, *, has_ledger):
     def table(name):
         rows = then.table(name)
-        if name != "reserves":
+        column = TOO_LOW.get(name)
+        if rows is None or column not in rows.column_names:
             return rows
-        lower = pc.multiply(rows["reserve"], 0.9)
-        return rows.set_column(rows.column_names.index("reserve"), "reserve", lower)
+        lower = pc.multiply(rows[column], 0.9)
+        return rows.set_column(rows.column_names.index(column), column, lower)
 
     if has_ledger:
         return replace(then, table=table, settings=replace(then.settings, program="0.2.9"))
@@ -88,3 +90,26 @@ def test_what_cannot_be_told_apart_has_a_note_and_no_figure(april):
     amounts, notes = moved(then, replace(month(MAY), ledger=lambda: None))
     assert "changed_program" not in amounts
     assert notes["changed_assumptions"]
+
+
+@pytest.mark.parametrize("has_ledger", [True, False])
+def test_the_reinsurers_share_of_the_effect_is_no_change_in_what_they_owe(has_ledger):
+    ceded = {"reinsurance": [{"kind": "quota_share", "share": 0.25}]}
+    then = by_earlier_program(month(APRIL, **ceded), has_ledger=has_ledger)
+    amounts = Counter()
+    for row in compare(then, month(MAY, **ceded))["net_movements"].to_pylist():
+        amounts[row["step"]] += row["amount"]
+    assert amounts["ceded_changed_program"] == pytest.approx(-0.25 * EFFECT, abs=1)
+    assert amounts["ceded_ultimate"] == pytest.approx(-0.25 * CLAIMS.size, abs=1)
+    assert amounts.total() == pytest.approx(0.75 * EFFECT, abs=1)
+
+
+def test_a_hold_that_ends_with_the_upgrade_releases_what_todays_program_put_off():
+    surprise = [payment("a", "2024-06-15", "2025-03-20", 60_000)]
+    held = month(APRIL, surprise, hold={"from": "2025-01-31", "keep": "ultimates"})
+    may = month(MAY, surprise)
+    released = moved(held, may)[0]["hold_released"]
+    assert released > EFFECT
+    amounts, _ = moved(by_earlier_program(held, has_ledger=True), may)
+    assert amounts["hold_released"] == pytest.approx(released, abs=1)
+    assert amounts["changed_assumptions"] == pytest.approx(0, abs=1)

@@ -99,8 +99,8 @@ class Refresher:
                 if now := shown(later):
                     self._link(database, month_end(later - months), shown(later - months), now)
         store.replace_company(database, day, company(database, day))
-        for later in (day, month_end(changed + 1)):
-            renew_unpaired(database, self.months, later)
+        for later in (changed, changed + 1):
+            renew_unpaired(database, self.months, month_end(later))
 
     def _link(
         self,

@@ -138,7 +138,8 @@ LINKED = (
         Column(
             "step",
             "TEXT",
-            "A gross step of movements, recoveries, ceded_ultimate or ceded_change_of_scope.",
+            "A gross step of movements, recoveries, ceded_ultimate, ceded_change_of_scope or "
+            "ceded_changed_program.",
         ),
         number("amount", "Positive if it raises the net reserve; null if that is unknown."),
         *_PREVIOUS,

@@ -76,6 +76,8 @@ def _headline(pack: Pack, total: Row) -> Row:
     moved = share(change.amount)
     if change.amount is None:
         moved = "no earlier close to compare with"
+        if pack.rows("movements"):
+            moved = "no earlier total in this currency"
     elif "not_published" in change.steps:
         moved = "one of the two totals is incomplete"
     # A single file does not say whether its amounts are gross.

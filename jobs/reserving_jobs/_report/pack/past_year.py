@@ -87,7 +87,7 @@ class PastYear:
 
     def closes(self, name: str, runs: Mapping[int, str]) -> dict[int, MonthTotals]:
         """In today's currency. Months in an earlier one are converted as the movements did it."""
-        closes = {}
+        closes: dict[int, MonthTotals] = {}
         factor = 1.0
         unit = self.currency(self.now, name, runs[self.now])
         for month, run_id in runs.items():

@@ -4,7 +4,7 @@
 steps that hold the payments are shown as one, and their split is given below the reserve.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
 from reserving_jobs._report.formats import Markup, Numeral, amount, short_date
@@ -34,6 +34,7 @@ _STEPS = {
     "exchange_rates": "Exchange rates",
     "recoveries": "Recoveries",
     "ceded_ultimate": "Change in the ceded ultimate",
+    "ceded_changed_program": "Ceded by another version of the program",
     "ceded_change_of_scope": "Ceded on lines added, dropped or moved",
     "unwinding": "Unwinding of the discount",
     "discount_on_changes": "Discount on the steps above",
@@ -84,15 +85,16 @@ def waterfall(pack: Pack, name: str) -> Markup | None:
         remark = "The previous month is not closed, so the month has no movements."
         return figure(title, remark=remark) if name in pack.closes else None
     steps = _labelled(_month_steps(pack, portfolio=name))
-    notes = {
-        _STEPS[row["step"]]: row["note"]
-        for row in pack.rows("movements", portfolio=name)
-        if row["note"]
-    }
     chart = charts.waterfall(total["reserve"] - total["change"], steps)
     return figure(
-        title, chart, remark=" ".join(f"{step}: {note}." for step, note in notes.items()) or None
+        title, chart, remark=" ".join(_notes(pack.rows("movements", portfolio=name))) or None
     )
+
+
+def _notes(rows: Iterable[Row]) -> list[str]:
+    """What the month's steps hold beside what they are named for."""
+    notes = (f"{_STEPS[row['step']]}: {row['note']}." for row in rows if row["note"])
+    return list(dict.fromkeys(notes))
 
 
 def by_line(pack: Pack, name: str) -> Markup | None:
@@ -115,7 +117,9 @@ def by_line(pack: Pack, name: str) -> Markup | None:
 def of_portfolio(pack: Pack, name: str, basis: Basis) -> Markup | None:
     if name not in pack.closes:
         return None
-    return _spans(pack.closes[name], basis, _year_end(pack, name), _TITLES[basis])
+    rows = pack.rows("net_movements", portfolio=name) if basis == "net" else []
+    notes = _notes(row for row in rows if row["step"].startswith("ceded_"))
+    return _spans(pack.closes[name], basis, _year_end(pack, name), _TITLES[basis], notes)
 
 
 def of_company(pack: Pack, total: Row) -> list[Markup | None]:
@@ -147,7 +151,9 @@ def _year_end(pack: Pack, name: str) -> int:
     return pack.settings(name).get("year_end_month", 12)
 
 
-def _spans(closes: Closes, basis: Basis, year_end: int, title: str) -> Markup | None:
+def _spans(
+    closes: Closes, basis: Basis, year_end: int, title: str, notes: Sequence[str] = ()
+) -> Markup | None:
     now = max(closes)
     closed = closed_months(closes, basis)
     starts = span_starts(now, year_end)
@@ -174,7 +180,7 @@ def _spans(closes: Closes, basis: Basis, year_end: int, title: str) -> Markup | 
         missing = unanalysed - closed
         reason = f", since {_lacking(closes, basis, missing)}" if missing else ""
         gaps.append(f"The steps leave out {_months(unanalysed)}{reason}.")
-    return figure(title, _table(rolls, basis), remark=" ".join([*gaps, _REMARKS[basis]]))
+    return figure(title, _table(rolls, basis), remark=" ".join([*gaps, _REMARKS[basis], *notes]))
 
 
 def _lacking(closes: Closes, basis: Basis, months: set[int]) -> str:
