@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from reserving_lib._ledger.claim_amounts import ClaimAmounts, starts_group
 from reserving_lib._ledger.data import Data
-from reserving_lib._ledger.entries import Entries
+from reserving_lib._ledger.entries import DAYS, Entries
 from reserving_lib._ledger.splitting import Split, excess_parts, part_names, with_excess_parts
 from reserving_lib._terms.portfolio import Portfolio
 
@@ -41,9 +42,9 @@ def _of_older_claims(
     now = data.grid.now
     first = np.full(len(portfolio.lines), now)
     np.minimum.at(first, split.entries.line, split.entries.origin_month)
+    change = amounts(_grown(split, portfolio, now + 1 - first)) + amounts(split).negated()
     first = np.maximum(first, first_known)
     last = (first + now) // 2
-    change = amounts(_grown(split, portfolio)) + amounts(split).negated()
     month = change.origin_month
     older = change.take((month >= first[change.line]) & (month <= last[change.line]))
     sums = np.zeros((len(part_names(portfolio)), len(first)))
@@ -51,7 +52,9 @@ def _of_older_claims(
     return sums / _GROWTH
 
 
-def _grown(split: Split, portfolio: Portfolio) -> Split:
+def _grown(split: Split, portfolio: Portfolio, ages: np.ndarray) -> Split:
+    """ages: by line, the months after which the claims grow, which matter to an index clause."""
+
     def grown(entries: Entries) -> Entries:
         factor = 1 + _GROWTH
         return replace(entries, paid=entries.paid * factor, case=entries.case * factor)
@@ -60,12 +63,24 @@ def _grown(split: Split, portfolio: Portfolio) -> Split:
     ceded = split.ceded and grown(split.ceded)
     if split.claims is None:
         return replace(split, entries=entries, ceded=ceded)
+    in_proportion = _with_a_last_payment(split.claims, ages)
     # The thresholds do not grow, so they are applied again to the whole claims.
-    in_proportion = split.claims.amounts * (1 + _GROWTH)
     excess = [position for position, _ in excess_parts(portfolio)]
-    whole = in_proportion.copy()
+    whole = in_proportion.amounts.copy()
     whole[..., 0] += whole[..., excess].sum(axis=2)
     whole[..., excess] = 0.0
-    claims = with_excess_parts(split.claims.with_amounts(whole), portfolio)
-    moved = claims.with_amounts(claims.amounts - in_proportion).entries()
+    claims = with_excess_parts(in_proportion.with_amounts(whole), portfolio)
+    moved = claims.with_amounts(claims.amounts - in_proportion.amounts).entries()
     return replace(split, entries=entries + moved, claims=claims, ceded=ceded)
+
+
+def _with_a_last_payment(claims: ClaimAmounts, ages: np.ndarray) -> ClaimAmounts:
+    is_last = np.roll(starts_group(claims.claim), -1)
+    rows = np.repeat(np.arange(len(is_last)), 1 + is_last)
+    is_added = np.diff(rows, prepend=-1) == 0
+    amounts = claims.amounts[:, rows]
+    amounts[:, is_added] = _GROWTH * claims.cumulative()[:, is_last]
+    keys = {name: values[rows] for name, values in vars(claims).items() if name != "amounts"}
+    late = np.maximum(keys["month"] + 1, keys["start"] // DAYS + ages[keys["line"]])
+    keys["month"] = np.where(is_added, late, keys["month"])
+    return ClaimAmounts(**keys, amounts=amounts)

@@ -53,6 +53,8 @@ class Part:
         for column, values in self.picked.items():
             if not values:
                 raise ReservingError(f"where.{column} names no value")
+        if self.factors_from_rest and "selection" not in self.options:
+            raise ReservingError("factors_from_rest is for a part with a selection of its own")
         if "ultimate" in self.options:
             raise ReservingError("ultimate is a key of the part, and not one of its options")
         if self.ultimate:

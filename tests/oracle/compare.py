@@ -10,7 +10,12 @@ from tests.oracle.truth import Figures, true_figures
 
 NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps")
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
-SIZES_THE_DOUBT = {"aggregate_terms_unseen": NET, "aggregate_error_large": NET}
+SIZES_THE_DOUBT = {
+    "migration_net": NET,
+    "migration_parts": tuple(product.PUBLISHED),
+    "aggregate_terms_unseen": NET,
+    "aggregate_error_large": NET,
+}
 
 TOLERANCE = 0.01
 # A month's step is only about a tenth of the reserve.

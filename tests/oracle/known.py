@@ -4,7 +4,7 @@ The rule "a + b|c + May" is met by every May case that has a, and b or c. Mendin
 its tests pass unexpectedly, and so fail: delete its rule then.
 """
 
-from tests.oracle.cases import LAYERS, Case
+from tests.oracle.cases import Case
 from tests.oracle.compare import NET
 
 HOLDS = "held_ultimates|held_pattern|released_hold"
@@ -28,10 +28,6 @@ FAULTS = {
     },
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
-    },
-    "What a claim paid before a migration does not count toward a retention or a threshold": {
-        f"migration + {LAYERS}": "net",
-        "migration + large_claims": "gross steps cdr",
     },
 }
 

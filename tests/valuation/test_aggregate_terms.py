@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from reserving_jobs import value_tables
+from reserving_jobs._notebook import value_tables
 from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.aggregates import YearlyTerms, YearSum
 from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry
+from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry, content
 from reserving_jobs._review.portfolio import Place, ReviewedPortfolio, Settings
 from reserving_lib import Booking
-from reserving_lib._internal import REST
+from reserving_lib._internal import REST, declared
 
 KINDS = ("selection", "tail", "by_origin", "adjustments")
 _OPTIONS = ("selection", "tail")
@@ -93,6 +93,8 @@ class Judgement:
                 is_reached = _of_booking(reached[part], kind) != _of_booking(booking, kind)
                 if is_reached and (part, kind) not in self.changes:
                     writes[path_of(part, kind)] = self._saved_entries(part, kind)
+            if path_of(part, "selection") in writes and self._factors_from_rest(part):
+                writes["parts", part, "factors_from_rest"] = self._factors_from_rest(part)
         return writes
 
     @cached_property
@@ -118,4 +120,19 @@ class Judgement:
         if not _of_booking(self._saved_bookings[part], kind):
             return []
         own = at(self.saved, path_of(part, kind))
-        return as_entries(at(self.saved, path_of(REST, kind)) if own is None else own)
+        if own is not None:
+            return as_entries(own)
+        inherited = as_entries(at(self.saved, path_of(REST, kind)))
+        # Factors that were chosen for `rest` must not become the part's own.
+        rules = ({k: v for k, v in entry.items() if k != "factors"} for entry in inherited)
+        return [entry for entry in rules if kind != "selection" or content(entry)]
+
+    def _factors_from_rest(self, part: str) -> list[TomlEntry]:
+        """The selection of `rest` whose factors the part follows, if it only inherits that."""
+        booking = self._saved_bookings[part]
+        is_own = at(self.saved, path_of(part, "selection")) is not None
+        takes_factors = "factors" in declared(booking.method).selects
+        if is_own or not takes_factors or not booking.options.get("selection"):
+            return []
+        inherited = as_entries(at(self.saved, path_of(REST, "selection")))
+        return inherited if any("factors" in entry for entry in inherited) else []

@@ -146,8 +146,8 @@ class AsIf:
             return False
         return part in AsIf(self._fitted, lent.split).recovered(chain).part
 
-    def _judged_chain(self, part: int) -> Chain:
-        """That for which net judgement is stated: the newest in which a layer covers the part."""
+    def newest_chain(self, part: int) -> Chain:
+        """The newest in which a layer covers the part. Net judgement is stated for that one."""
         spans = Spans(self._fitted)
         treaties = self._portfolio.reinsurance
         for in_force in np.array([spans.covered_by(treaty) for treaty in treaties]).T[::-1]:
@@ -173,7 +173,7 @@ class AsIf:
 
     def _net_result(self, gross: FittedPart, chain: Chain, part: int) -> Result:
         judged_for = None
-        if self._portfolio.net_judgement and (judged := self._judged_chain(part)) != chain:
+        if self._portfolio.net_judgement and (judged := self.newest_chain(part)) != chain:
             judged_for = self._net_entries(judged)
         before = self.result(chain[:-1], part)
         return net_result(self._fitted, gross, self._net_entries(chain), part, before, judged_for)

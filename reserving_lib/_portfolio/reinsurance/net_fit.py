@@ -1,7 +1,9 @@
 """One part's method on its net amounts, with the gross judgement carried over to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import date
+from itertools import compress
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from reserving_lib._base.types import divide
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.borrowing import levels_from_the_whole
 from reserving_lib._booking.carrying import states_numbers
+from reserving_lib._development.judgement import described, in_force
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import Entries
+from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.splitting import Split, part_names
 from reserving_lib._portfolio import judged
 from reserving_lib._portfolio.fitting import FittedPart, apply_to_part, scaled, takes_prior
@@ -69,3 +73,34 @@ def _carried(
         retained = divide(marginal_amounts(data, net_entries)[part], growth, np.nan).clip(0, 1)
         margin = np.nan_to_num(divide(retained, share, 1.0), nan=1.0)
     return net, judged.of_net(gross.data, net, booking, margin)
+
+
+def net_judgement_notes(data: Data) -> Iterator[Note]:
+    """Records the net judgement in force, and warns of what the net triangles must do without."""
+    portfolio = data.portfolio
+    has_column = data.split is not None and data.split.ceded is not None
+    has_layer = any(
+        treaty.is_layer and (treaty.first_day or date.min) <= data.grid.valuation_date
+        for treaty in portfolio.reinsurance
+    )
+    has_net_triangle = has_layer or (has_column and not portfolio.reinsurance)
+    for name, judgement in portfolio.net_judgement.items():
+        if not has_net_triangle:
+            message = f"part {name!r} has net judgement, but no layer and no ceded amount yet"
+            yield Note("warning", "net_judgement_unused", message)
+            continue
+        if judgement.pattern is not None:
+            yield Note("info", "net_judgement", f"part {name!r}: the net pattern is given")
+        for entry, lines in in_force([*judgement.selections, *judgement.tails], data.paid):
+            message = f"part {name!r}: net {type(entry).__name__.lower()}: {described(entry)}"
+            for line in compress(data.paid.lines, lines):
+                yield Note("info", "net_judgement", message, line)
+    lent = data.lent.owners if data.lent else {}
+    for line, lender in portfolio.lent_as_if.items():
+        if has_net_triangle and line not in lent:
+            message = (
+                f"line {lender!r} is in another currency, so the net amounts develop by its gross "
+                "pattern, and the net reserve may be several times too high; give net.pattern"
+            )
+            if not any(each.pattern is not None for each in portfolio.net_judgement.values()):
+                yield Note("warning", "pattern_of_whole", message, line)

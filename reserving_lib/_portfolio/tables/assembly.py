@@ -8,6 +8,8 @@ from reserving_lib._ledger.notes import with_added
 from reserving_lib._measures.curve import YieldCurve
 from reserving_lib._portfolio.allocation.tables import allocation_tables
 from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.migration import migration_notes
+from reserving_lib._portfolio.reinsurance.net_fit import net_judgement_notes
 from reserving_lib._portfolio.reinsurance.tables import net_tables
 from reserving_lib._portfolio.tables.borrowed_errors import borrowed_errors
 from reserving_lib._portfolio.tables.comparisons import side_tables
@@ -42,7 +44,7 @@ def ledger_tables(
     tables["roll_forward"] = roll_forward(opening, closing)
     tables |= dict(side_tables(closing)) | part_tables(closing) | component_tables(closing)
     tables |= claim_tables(ledger, closing) | currency_tables(closing, terms.company.currency)
-    notes = list(part_notes(closing))
+    notes = [*part_notes(closing), *migration_notes(closing), *net_judgement_notes(closing)]
     for further, their_notes in (
         net_tables(closing, curve),
         origin_tables(closing),
