@@ -127,7 +127,8 @@ def _with_the_tail_shared(
         return {}
     sizes = np.array([size_of(own[name], bookings[name]) for name in sharing])
     positions = [part_names(data.portfolio).index(name) for name in sharing]
-    growth = marginal_amounts(data, lambda split: split.entries)[positions].clip(0) * (sizes > 0)
+    growth = marginal_amounts(data, lambda split: split.entries, bookings[sharing[0]])
+    growth = growth[positions].clip(0) * (sizes > 0)
     is_known = growth.any(axis=0) & (sizes >= 0).all(axis=0)
     margins = divide(divide(growth, growth.sum(axis=0)) * sizes.sum(axis=0), sizes, 1.0)
     return {

@@ -98,6 +98,15 @@ BREAKDOWNS = (
         *("line", "origin", "age", "reported", "closed", "open"),
     ),
     published(
+        "net_factors",
+        "The pattern of each triangle that is net of the newest layers, or of ceded_amount. One "
+        "row for each line, part and age; none for a part without such a triangle.",
+        _PART,
+        *_GROSS["factors"].columns[len(KEYS) :],
+        since=3,
+        order=("line", "part", "age"),
+    ),
+    published(
         "net_reserves",
         "The reserve net of reinsurance. Rows as in reserves; gross is net plus ceded.",
         *(LINE, ORIGIN),

@@ -42,6 +42,7 @@ def net_of_column(fitted: Fitted, split: Split) -> Net:
         net,
         {NAME: np.stack([split.ceded.by_origin(fitted.grid, split.ceded.paid), ceded_reserve])},
         notes,
+        fits=results,
     )
 
 

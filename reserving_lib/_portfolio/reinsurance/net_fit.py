@@ -69,8 +69,11 @@ def _carried(
     margin = np.ones(len(share))
     # A column of ceded amounts does not say what would be ceded of more.
     if data.portfolio.reinsurance:
-        growth = marginal_amounts(data, lambda split: split.entries)[part]
-        retained = divide(marginal_amounts(data, net_entries)[part], growth, np.nan).clip(0, 1)
+        gross_growth, net_growth = (
+            marginal_amounts(data, amounts, gross.settings)[part]
+            for amounts in (lambda split: split.entries, net_entries)
+        )
+        retained = divide(net_growth, gross_growth, np.nan).clip(0, 1)
         margin = np.nan_to_num(divide(retained, share, 1.0), nan=1.0)
     return net, judged.of_net(gross.data, net, booking, margin)
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Net:
     `ceded` has an array of (2, lines, origins) for each treaty: what it has recovered so far, and
     its part of the reserve.
     `reshared` is by (line, origin): what sharing a year's terms anew adds to the net reserve.
+    `fits` are those of the parts' net triangles, under the newest layers.
     """
 
     result: Result
@@ -40,6 +41,7 @@ class Net:
     notes: Sequence[Note]
     years: Sequence[TreatyYear] = ()
     reshared: np.ndarray | float = 0.0
+    fits: Mapping[str, Result] = field(default_factory=dict)
 
 
 def net_of_treaties(fitted: Fitted, split: Split) -> Net:
@@ -51,7 +53,7 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
         retained.notes += index_notes(name, split.claims, treaties[place], fitted.portfolio)
         ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
     notes = [*flags.of_order(treaties), *retained.notes]
-    return Net(retained.result(), ceded, notes, retained.years, retained.reshared)
+    return Net(retained.result(), ceded, notes, retained.years, retained.reshared, retained.fits())
 
 
 class _Retained:
@@ -257,6 +259,13 @@ class _Retained:
             place = f"line {paid.lines[line]!r}, origin {paid.origins[origin]}"
             raise ReservingError(f"reinsurance {name!r} needs a premium for {place}")
         return float(np.nansum((earned * scope.any(axis=1) * self._kept[:, 0])[spans]))
+
+    def fits(self) -> dict[str, Result]:
+        return {
+            name: self._as_if.result(chain, part)
+            for part, name in enumerate(self._fitted.fitted_parts)
+            if (chain := self._as_if.newest_chain(part))
+        }
 
     def result(self) -> Result:
         return combined(self._fitted, self._weights, self._amounts)

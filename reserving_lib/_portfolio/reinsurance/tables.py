@@ -79,6 +79,8 @@ def _tables(
     figures = figure_tables(net.result, curve, fitted.portfolio.risk)
     tables = {f"net_{name}": figures[name] for name in _ALSO_NET if name in figures}
     tables["net_reserves"] = _with(places, **amounts, note=_row_notes(places, notes))
+    if factors := [with_constants(fit.table("factors"), part=n) for n, fit in net.fits.items()]:
+        tables["net_factors"] = pa.concat_tables(factors)
     tables["ceded_by_treaty"] = pa.concat_tables(by_treaty)
     if net.years:
         tables["treaty_years"] = years_table(net.years)
