@@ -89,7 +89,7 @@ def _notes(
             f"{bound}. By the origins that are known whole, {figure} would be about "
             f"{abs(shift[line]):,.0f} {'higher' if shift[line] > 0 else 'lower'}; "
             f"{unchecked[line]:,.0f} of it is for ages that none of them has reached, and cannot "
-            "be checked. Load the large claims' earlier payments, or exclude the older link ratios"
+            "be checked. Exclude the older origins' link ratios where others can stand in"
         )
         is_material = doubt[line] > _MATERIAL * abs(reserve[line])
         yield Note("warning" if is_material else "info", code, message, fitted.paid.lines[line])
