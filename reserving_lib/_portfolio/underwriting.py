@@ -34,7 +34,7 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
     step = data.grid.development_months
     methods = _origin_methods(rows, result)
     policies, whole = policies_of(data, data.accident_lags)
-    own = _at_own_pace(policies, whole, result, data)
+    own = _at_own_pace(policies, whole, result)
     expected = policies.outlook(flows.shape[2] * step)
     is_split = (expected.unexpired > 0) & ~_holds_known_claims_only(methods)
     if not is_split.any() or not flows.size:
@@ -93,11 +93,12 @@ def of_past_accidents(result: Result, data: Data, settings: Booking) -> Result:
 
 def own_policies(result: Result, data: Data, lags: AccidentLags) -> Policies:
     """The policies, paid at the pace of the amounts that the result rests on."""
-    return _at_own_pace(*policies_of(data, lags), result, data)
+    return _at_own_pace(*policies_of(data, lags), result)
 
 
-def _at_own_pace(policies: Policies, whole: Triangle, result: Result, data: Data) -> Policies:
-    is_same = whole is data.paid and not data.portfolio.pattern_from
+def _at_own_pace(policies: Policies, whole: Triangle, result: Result) -> Policies:
+    own, theirs = (triangle.monthly_pattern or {} for triangle in (result.triangle, whole))
+    is_same = all(np.array_equal(own.get(line, ()), theirs.get(line, ())) for line in whole.lines)
     if is_same or declared(result.method).holds_only_known_claims:
         return policies
     return policies.at_the_pace_of(result.triangle)

@@ -48,6 +48,11 @@ def test_features_together(case):
     check(case)
 
 
+@pytest.mark.slow
+def test_held_underwriting_origins_keep_the_pace_of_their_net_amounts():
+    check(Case(("held_ultimates", "layer", "underwriting"), ENDS["May"]))
+
+
 def smallest_cases(rule):
     """For each way to meet the rule, its cases at the rule's month ends."""
     choices = [either.split("|") for either in rule.split(" + ")]
