@@ -18,6 +18,10 @@ LAYERS = "layer|changed_layer|event_layer|aggregate_deductible|limited_layer|ind
 WITHOUT_A_TRUTH = [
     f"growth + season|rolling + large_claims|large_by_severity|{LAYERS}",
     "released_hold + tail",
+    "growth + season|rolling + judged_layer",
+    "season + rolling + judged_layer",
+    # Under a fixed retention, the net factor moves with the exchange rate.
+    "currency + judged_layer",
     "season + rolling + quarterly|hand_factor|given_pattern",
 ]
 

@@ -260,7 +260,7 @@ def blend(plan):
 # Judgement
 
 
-def _developed(plan: Plan, line: str, age: int) -> float:
+def _developed(plan: Plan, line: str, age: int, kept=lambda amount: amount) -> float:
     """What a whole origin has at an age, in the triangle whose factors are published."""
     origin = plan.origin_of(plan.month - 12)
     month = origin.start + age - 1
@@ -273,7 +273,8 @@ def _developed(plan: Plan, line: str, age: int) -> float:
         if claim.line == plan.lender_of.get(line, line) and claim.origin in origin:
             amount = claim.paid_by(month) + (case_reserve(claim, month) if on_incurred else 0)
             amount *= rate.get(claim.currency, 1.0)
-            total += amount - large_part(plan.book, claim, amount) if claim.part == "rest" else 0
+            if claim.part == "rest":
+                total += kept(amount - large_part(plan.book, claim, amount))
     return total
 
 
@@ -292,6 +293,29 @@ def hand_factor(plan):
         ]
 
     plan.judgements.append(judge)
+
+
+@feature("layer")
+def judged_layer(plan):
+    """The net triangle's first factor is set by hand to what it is anyway."""
+    others = [treaty for treaty in plan.book.treaties if treaty.kind == "excess_of_loss"]
+    plan.large_losses = 2
+    plan.book.treaties.insert(0, Treaty("excess_of_loss", retention=500_000))
+
+    def net(line: str, age: int) -> float:
+        return _developed(plan, line, age, lambda amount: min(amount, 500_000))
+
+    def judge():
+        age = plan.book.period
+        entries = [
+            {"lines": [line], "factors": {age: net(line, 2 * age) / net(line, age)}}
+            for line in plan.lines
+        ]
+        plan.settings["net"] = {"selection": entries}
+
+    # Under further layers the net triangle is another one.
+    if not others:
+        plan.judgements.append(judge)
 
 
 @feature()

@@ -16,6 +16,7 @@ REFUSED = {
     "given_pattern + hand_factor|tail": "pattern leaves no use for",
     "given_pattern + borrowed_pattern": "pattern leaves no use for",
     "borrowed_pattern + large_by_severity": "a severity needs a line's own history",
+    "given_pattern + judged_layer": "give a pattern here too",
     "fiscal_year + rolling": "not year_end_month",
     f"{HOLDS} + rolling": "hold does not go with",
 }
