@@ -36,7 +36,6 @@ def _steady(text):
 def _review(browser, arguments):
     with reviewing(*arguments) as address:
         page = Page(browser, address)
-        assert "Gross" in page.text("#figures")
         page.button("paid on 2022 at 36 months").click()
         assert "C3001\t2022-08-14\t180,000.00" in page.text("#claims table")
         page.press("Escape")

@@ -96,6 +96,7 @@ def test_the_page_opens_on_the_published_figures_and_asks_nothing_of_any_other_h
     assert page.figures(-2) == _exactly(_published(closed, MAY, "motor"))
     page.choose("line", HOSTILE)
     assert HOSTILE in page.text("#figures")
+    assert "Gross" in page.text("#figures")
     assert page.tab.locator("img").count() == 0
     assert page.tab.locator("#triangles summary").all_inner_texts() == ["Paid", "Incurred"]
     assert {urlsplit(url).netloc for url in page.requested} == {urlsplit(address).netloc}

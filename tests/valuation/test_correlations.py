@@ -77,3 +77,11 @@ def test_one_checker_refuses_for_parts_and_portfolios(given, named):
 def test_a_matrix_that_its_defaults_make_impossible_blocks_the_close(ledger):
     failure = ledger.valued(part_correlation={"rest": {"salvage": 0.9}}).failure
     assert "semi-definite" in failure and "'salvage'" in failure
+
+
+def test_the_net_error_is_joined_under_the_same_matrix(ledger):
+    ceded = [{"kind": "quota_share", "share": 0.25}]
+    book = ledger.valued(under=settings(reinsurance=ceded, part_correlation={"rest": {"fees": 0}}))
+    errors = (f"SELECT se FROM reserving.{n} WHERE level = 'line'" for n in ("msep", "net_msep"))
+    gross, net = map(book.value, errors)
+    assert net == pytest.approx(0.75 * gross, rel=1e-4)
