@@ -245,7 +245,9 @@ def _shares_of_the_prior(
     sizes = {}
     for name, booking in bookings.items():
         part = own[name].portfolio.parts.get(name)
-        if takes_prior(booking) and not (part and "loss_ratio" in part.options):
+        # The line's prior covers its large claims too, also where a severity reserves them.
+        is_covered = takes_severity(booking) and takes_prior(bookings[REST])
+        if is_covered or (takes_prior(booking) and not (part and "loss_ratio" in part.options)):
             sizes[name] = size_of(own[name], booking)
     total = np.abs(np.sum(list(sizes.values()), axis=0))
     shares = {}

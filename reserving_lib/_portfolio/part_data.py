@@ -43,7 +43,7 @@ def _on_its_own_date(data: Data) -> Data | None:
         return None
     now = data.first_month + months_covered(data.paid) - 1
     if now == data.grid.now:
-        return data
+        return data if _fits_its_grid(data) else None
     claims = data.split.claims
     split = replace(
         data.split,
@@ -52,5 +52,9 @@ def _on_its_own_date(data: Data) -> Data | None:
     )
     calendar = replace(data.paid.calendar, valuation_date=month_end(now))
     then = replace(data, paid=replace(data.paid, calendar=calendar), split=split)
-    is_alike = then.grid.cell_ends.shape == data.paid.cumulative.shape[1:]
-    return then if is_alike and then.grid.origins == data.paid.origins else None
+    return then if _fits_its_grid(then) else None
+
+
+def _fits_its_grid(data: Data) -> bool:
+    is_alike = data.grid.cell_ends.shape == data.paid.cumulative.shape[1:]
+    return is_alike and data.grid.origins == data.paid.origins

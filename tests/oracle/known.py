@@ -17,6 +17,7 @@ REFUSED = {
     "given_pattern + borrowed_pattern": "pattern leaves no use for",
     "borrowed_pattern + large_by_severity": "a severity needs a line's own history",
     "given_pattern + judged_layer": "give a pattern here too",
+    "large_by_severity + migration": "number of reported claims is unknown",
     "fiscal_year + rolling": "not year_end_month",
     f"{HOLDS} + rolling": "hold does not go with",
 }
@@ -29,6 +30,15 @@ FAULTS = {
     },
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
+    },
+    "A severity develops claims of all sizes, months and events by one pattern": {
+        "large_by_severity + allocation|currency": "gross steps cdr",
+        "large_by_severity + event_layer|indexed_layer": "net",
+        "large_by_severity + rolling": "steps",
+        "large_by_severity + stops": "cashflows",
+    },
+    "An origin's events are paid by one net pattern, though each has its own treaty": {
+        "changed_layer + storm + January": "net_cashflows",
     },
 }
 

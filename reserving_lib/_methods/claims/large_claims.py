@@ -71,11 +71,11 @@ def by_severity(
         chosen = [entry if is_its else old for is_its, old in zip(applies, chosen, strict=True)]
     arrivals, count_covariance = _arrivals(plain, numbers)
     flows, variances = np.zeros((2, lines, origins, 2 * ages))
-    estimation = np.zeros((lines, origins, origins))
+    estimation: Array = np.zeros((lines, origins, origins))
     mean = np.full((lines, origins), np.nan)
     alpha = np.full(lines, np.nan)
     lacks_variance = np.zeros(lines, dtype=bool)
-    for line in np.flatnonzero(~numbers.empty & ~plain.notes.failed):
+    for line in np.flatnonzero(~numbers.empty & ~plain.notes.failed).tolist():
         try:
             if (own := chosen[line]) is None:
                 raise ReservingError("no severity holds for it")

@@ -141,7 +141,7 @@ def sizes_of(severity: Severity, seen: Array | None, threshold: float | None, mo
 
 def _fitted_pareto(seen: Array, threshold: float, most: float) -> Sizes:
     """By maximum likelihood, without its bias. A claim that has reached `most` is censored."""
-    count = max(np.count_nonzero((seen > 0) & (seen < most * (1 - 1e-9))), FEWEST_CLAIMS)
+    count = max(int(((seen > 0) & (seen < most * (1 - 1e-9))).sum()), FEWEST_CLAIMS)
     alpha = (count - 1) / np.log1p(seen / threshold).sum()
     amounts = _pareto(alpha, threshold, most)
     # To first order: the amounts' slope in alpha, times its standard error.

@@ -13,6 +13,7 @@ from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.ceded_column import NAME, net_of_column
 from reserving_lib._portfolio.reinsurance.known_claims import event_notes
 from reserving_lib._portfolio.reinsurance.programme import Net, net_of_treaties
+from reserving_lib._portfolio.reinsurance.severities import severity_notes
 from reserving_lib._portfolio.reinsurance.treaty_years import years_table
 from reserving_lib._portfolio.tables.results import figure_tables, places_of, with_constants
 
@@ -31,7 +32,7 @@ def net_tables(fitted: Fitted, curve: YieldCurve | None) -> tuple[dict[str, pa.T
     has_column = split.ceded is not None or split.unreadable_ceded > 0
     if fitted.portfolio.reinsurance:
         tables, notes = _tables(fitted, net_of_treaties(fitted, split), curve)
-        notes += event_notes(fitted)
+        notes += [*event_notes(fitted), *severity_notes(fitted)]
         if has_column:
             message = f"the treaties are used, and not {NAME}"
             notes.append(Note("info", "ceded_amount_unused", message))
