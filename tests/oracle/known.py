@@ -18,6 +18,7 @@ REFUSED = {
     "borrowed_pattern + large_by_severity": "a severity needs a line's own history",
     "given_pattern + judged_layer": "give a pattern here too",
     "large_by_severity + migration": "number of reported claims is unknown",
+    "indexed_layer + large_by_severity": "an index needs the payments' dates",
     "fiscal_year + rolling": "not year_end_month",
     f"{HOLDS} + rolling": "hold does not go with",
 }
@@ -26,14 +27,17 @@ REFUSED = {
 FAULTS = {
     "Under an index clause an origin's later months retain more, but all get one net pattern": {
         "indexed_layer + May": "net_cashflows",
-        f"indexed_layer + {HOLDS}": "net",
+        "indexed_layer + held_ultimates|held_pattern|underwriting": "net",
+    },
+    "The index of a layer does not rise during a tail; the close warns, but gives no amount": {
+        "indexed_layer + tail": "net",
     },
     "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
         "growth + large_claims": "steps",
     },
     "A severity develops claims of all sizes, months and events by one pattern": {
         "large_by_severity + allocation|currency": "gross steps cdr",
-        "large_by_severity + event_layer|indexed_layer": "net",
+        "large_by_severity + event_layer": "net",
         "large_by_severity + rolling": "steps",
         "large_by_severity + stops": "cashflows",
     },

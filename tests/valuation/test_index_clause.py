@@ -112,6 +112,13 @@ def test_an_index_that_lacks_months_is_flagged(index):
     assert "index_incomplete" in notes(valued(MOTOR + programme(INDEXED | {"index": index}), PAID))
 
 
+def test_a_tail_is_flagged_and_a_severity_refused():
+    treaty = programme(LAYER | {"index": by_month(0.08)})
+    assert "index_in_tail" in notes(valued(f"{MOTOR}options.tail = 1.05\n{treaty}", STEADY))
+    part = f'{LARGE}method = "frequency_severity"\noptions.severity.kind = "empirical"\n'
+    assert "an index needs the payments' dates" in refusal(MOTOR + part + treaty, STEADY)
+
+
 @pytest.mark.parametrize(
     ("terms", "message"),
     [

@@ -5,14 +5,18 @@ times those has f times the retention and the limit, and so recovers f times wha
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
+from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import divide
 from reserving_lib._ledger.claim_amounts import ClaimAmounts, running_sums, starts_group
 from reserving_lib._ledger.entries import DAYS
 from reserving_lib._ledger.notes import Note
+from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.reinsurance.layers import covered, recoveries
+from reserving_lib._portfolio.reinsurance.severities import has_severity
 from reserving_lib._portfolio.reinsurance.spans import YEAR, anchor
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.treaties import Treaty
@@ -84,12 +88,33 @@ def _at_base_prices(claims: ClaimAmounts, rises: np.ndarray) -> ClaimAmounts:
     return claims.with_amounts(claims.changes(np.stack([real_paid, real_incurred])))
 
 
-def index_notes(
-    name: str, claims: ClaimAmounts | None, treaty: Treaty, portfolio: Portfolio
+def index_notes(name: str, fitted: Fitted, treaty: Treaty) -> Iterator[Note]:
+    """Refuses, or warns, where the index's future rise is not in the net triangle's development."""
+    if treaty.index is None:
+        return
+    is_covered = covered(treaty, fitted.portfolio).sum(axis=0).tolist()
+    parts = dict(compress(fitted.fitted_parts.items(), is_covered))
+    for part_name, part in parts.items():
+        if has_severity(part):
+            raise ReservingError(
+                f"reinsurance {name!r}: an index needs the payments' dates, which the severity of "
+                f"part {part_name!r} lacks; develop that part, or raise the retention instead"
+            )
+    judged = {n for n, net in fitted.portfolio.net_judgement.items() if "tail" in net.options}
+    if any(part.settings.options.get("tail") for n, part in parts.items() if n not in judged):
+        message = (
+            f"the index of {name!r} does not rise during the tail, so it cedes too much there; "
+            "give the net triangle a tail of its own"
+        )
+        yield Note("warning", "index_in_tail", message)
+    if fitted.split is not None and fitted.split.claims is not None:
+        yield from _lacking_months(name, fitted.split.claims, treaty, fitted.portfolio)
+
+
+def _lacking_months(
+    name: str, claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio
 ) -> Iterator[Note]:
     """Warns where the index lacks months that the claims need, and so is taken to stand still."""
-    if treaty.index is None or claims is None:
-        return
     is_covered = (claims.amounts * covered(treaty, portfolio)[claims.line]).any(axis=(0, 2))
     if not is_covered.any():
         return

@@ -50,7 +50,7 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
     treaties = fitted.portfolio.reinsurance
     for place, name in enumerate(labels(treaties)):
         taken = retained.cede(place, name).sum(axis=(0, 1))
-        retained.notes += index_notes(name, split.claims, treaties[place], fitted.portfolio)
+        retained.notes += index_notes(name, fitted, treaties[place])
         ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
     notes = [*flags.of_order(treaties), *retained.notes]
     return Net(retained.result(), ceded, notes, retained.years, retained.reshared, retained.fits())
