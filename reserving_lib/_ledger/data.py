@@ -57,6 +57,7 @@ class Data:
     by_currency: if amounts are converted, the mills that are paid and in case reserves before that,
         by (2, part, line, origin). What lies above a threshold is still in `rest`.
     accident_lags: for underwriting origins, when their policies' accidents happen.
+    uncut: the data that a back-test has cut these triangles from. The entries are still its.
     has_case_reserves: whether the portfolio has a source of them, be they sound or not.
     still_held: in a month that releases a hold, the same data as if that hold went on.
     premiums: by (line, month), if a booked method takes exposure.
@@ -82,6 +83,7 @@ class Data:
     accident_lags: AccidentLags | None = None
     has_case_reserves: bool = True
     review: Review | None = None
+    uncut: Data | None = None
     still_held: Data | None = None
     premiums: np.ndarray | None = None
     by_payment_date: Entries | None = None

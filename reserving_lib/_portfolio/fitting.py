@@ -75,7 +75,13 @@ class Fitted(Data):
             counts = Counts(counts.reported.within(shape), closed)
         unheld = replace(self.portfolio, hold=None)
         return replace(
-            self, portfolio=unheld, paid=paid, incurred=incurred, parts=parts, counts=counts
+            self,
+            portfolio=unheld,
+            paid=paid,
+            incurred=incurred,
+            uncut=self,
+            parts=parts,
+            counts=counts,
         )
 
 

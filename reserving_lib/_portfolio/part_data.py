@@ -5,29 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from reserving_lib._booking.booking import Booking
+from reserving_lib._development.counts import Counts
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.part_claims import part_counts, with_single_claims
 from reserving_lib._ledger.part_volumes import line_volumes
 from reserving_lib._portfolio.events import paid_as_its_line
 from reserving_lib._terms.parts import REST, takes_severity
-from reserving_lib._triangles.calendar import month_end
-from reserving_lib._triangles.timeline import months_covered
-from reserving_lib._triangles.triangle import latest_amounts, with_provenance
+from reserving_lib._triangles.triangle import Triangle, latest_amounts, provenance, with_provenance
 
 
 def part_data(data: Data, name: str, settings: Booking) -> Data:
     paid, incurred = data.parts[name]
     counts = data.counts
-    if (whole := _on_its_own_date(data)) is not None:
-        paid = paid_as_its_line(whole, name, settings)
+    if data.uncut is not None:
+        own = part_data(data.uncut, name, settings)
+        paid, incurred = _cut(own.paid, paid), own.incurred and _cut(own.incurred, paid)
+        if own.counts is not None:
+            closed = own.counts.closed and own.counts.closed.within(paid)
+            counts = Counts(own.counts.reported.within(paid), closed)
+    elif data.split is not None:
+        paid = paid_as_its_line(data, name, settings)
         if name != REST and _follows_its_line(data, name):
             volumes = line_volumes(data.parts[REST][0])
             paid = with_provenance(paid, volumes=volumes)
             incurred = incurred and with_provenance(incurred, volumes=volumes)
         if takes_severity(settings) and name != REST:
-            paid, incurred = with_single_claims(whole, name, (paid, incurred))
+            paid, incurred = with_single_claims(data, name, (paid, incurred))
         if settings.takes_counts:
-            counts = part_counts(whole).get(name, counts)
+            counts = part_counts(data).get(name, counts)
     return replace(data, paid=paid, incurred=incurred, counts=counts, parts={})
 
 
@@ -37,24 +42,20 @@ def _follows_its_line(data: Data, name: str) -> bool:
     return bool(is_recovery or data.portfolio.parts[name].excess_over)
 
 
-def _on_its_own_date(data: Data) -> Data | None:
-    """A back-test cuts the triangles alone. This cuts the entries too; None if there are none."""
-    if data.split is None or data.split.claims is None or data.first_month is None:
-        return None
-    now = data.first_month + months_covered(data.paid) - 1
-    if now == data.grid.now:
-        return data if _fits_its_grid(data) else None
-    claims = data.split.claims
-    split = replace(
-        data.split,
-        entries=data.entries.take(data.entries.month <= now),
-        claims=claims.take(np.flatnonzero(claims.month <= now)),
-    )
-    calendar = replace(data.paid.calendar, valuation_date=month_end(now))
-    then = replace(data, paid=replace(data.paid, calendar=calendar), split=split)
-    return then if _fits_its_grid(then) else None
-
-
-def _fits_its_grid(data: Data) -> bool:
-    is_alike = data.grid.cell_ends.shape == data.paid.cumulative.shape[1:]
-    return is_alike and data.grid.origins == data.paid.origins
+def _cut(triangle: Triangle, shape: Triangle) -> Triangle:
+    """The triangle within a back-test's shape, with the volumes and the claims of its origins."""
+    if not set(shape.origins) <= set(triangle.origins):
+        return triangle.within(shape)
+    rows = np.array([triangle.origins.index(origin) for origin in shape.origins])
+    known = provenance(triangle)
+    claims = {}
+    for line, each in known.claims.items():
+        is_kept = np.isin(each.origin, rows)
+        claims[line] = replace(
+            each,
+            paths=each.paths[is_kept],
+            origin=np.searchsorted(rows, each.origin[is_kept]),
+            thresholds=each.thresholds[rows],
+        )
+    volumes = {line: each[rows] for line, each in known.volumes.items()}
+    return with_provenance(triangle.within(shape), volumes=volumes, claims=claims)

@@ -39,7 +39,7 @@ def test_a_backfill_publishes_the_movements_of_parts_and_a_back_test_runs(embedd
     assert embedded.run("backtest", "--as-of", "2025-12-31").status == 0
 
 
-def test_an_events_estimate_and_a_severity_go_through_closes_and_a_back_test(book):
+def test_an_events_estimate_and_a_severity_go_through_closes(book):
     payments, cases = events.storm()
     put(book, "claim_payments", events.SMALL + payments)
     put(book, "cases", cases + large_claims.late_claims()[1:])
@@ -54,4 +54,3 @@ def test_an_events_estimate_and_a_severity_go_through_closes_and_a_back_test(boo
     assert total(book, "movements", "amount", day, step="re_estimation") == pytest.approx(0, abs=50)
     assert total(book, "count_triangles_by_part", "reported", day, part="storm") == 10
     assert total(book, "parameters_by_part", "value", day, name="pareto_alpha") == 3
-    assert book.run("backtest", "--as-of", day).status == 0

@@ -1,5 +1,6 @@
 """Each part's own counts, factors and parameters, and a large-claims part on a severity."""
 
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -50,6 +51,14 @@ def test_a_layer_that_no_claim_has_reached_takes_its_share_of_the_severity():
     by_triangles = valued(MOTOR + METHOD + layer, SMALL, DECEMBER, CASES, cases=late_claims())
     assert total(by_triangles, "net_reserves", "ceded_reserve") == 0
     assert "layer_not_reached" in notes(by_triangles)
+
+
+def test_a_back_test_cuts_the_single_claims_to_its_origins():
+    fitted = with_severity('{ kind = "empirical" }').valuation.fitted
+    whole = fitted.paid
+    shape = replace(whole, cumulative=whole.cumulative[:, 1:, :5], origins=whole.origins[1:])
+    large = fitted.within(shape).fitted_parts["large"].result
+    assert large.total()["ultimate"][0].as_py() == pytest.approx(5 * 12 * 2000, rel=0.01)
 
 
 def test_a_higher_part_caps_the_severity_of_the_lower():
