@@ -110,7 +110,8 @@ class Portfolio(Booking):
     @property
     def lent_as_if(self) -> dict[str, str]:
         """By borrower, the lenders whose amounts are not under its parts and treaties already."""
-        scopes = [each.lines or self.lines for each in (*self.parts.values(), *self.reinsurance)]
+        scopes = [part.lines or self.lines for part in self.parts.values()]
+        scopes += [treaty.lines or self.lines for treaty in self.reinsurance]
         return {
             line: lender
             for line, lender in self.pattern_from.items()
