@@ -104,19 +104,17 @@ def number(text):
     return float(text.replace(",", "").replace("−", "-"))
 
 
-def paid(name, year, day, kind=None):
-    """A late booking is in the cell of its payment date."""
+def paid(name, year, day, kind=None, by="payment_date"):
+    """These lines book late as a rule: they are shown by payment, and developed by booking."""
     rows = (r for r in PAYMENTS if r["line"] == name and r["accident_date"].year == year)
     rows = (r for r in rows if kind in (None, r["kind"]))
-    return float(
-        sum(r["amount"] for r in rows if r["payment_date"] <= day and r["booked_date"] <= MAY)
-    )
+    return float(sum(r["amount"] for r in rows if r[by] <= day and r["booked_date"] <= MAY))
 
 
-def incurred(name, year, day):
+def incurred(name, year, day, by="payment_date"):
     rows = (r for r in PAYMENTS if r["line"] == name and r["accident_date"].year == year)
     levels = {r["claim_id"]: case_level(r) for r in rows if r["accident_date"] <= day}
-    return paid(name, year, day) + float(sum(levels.values()))
+    return paid(name, year, day, by=by) + float(sum(levels.values()))
 
 
 def stored(book, view, column, day=DAYS[-1], **equal):
@@ -128,14 +126,15 @@ def stored(book, view, column, day=DAYS[-1], **equal):
     [("Cumulative payments", "Paid link", paid), ("Incurred amounts", "Incurred link", incurred)],
 )
 def test_triangles_and_link_ratios_are_those_of_the_payments(page, amounts, ratios, known):
-    def at(year, age):
-        return known("a", year, date(year + age // 12, 5, 31))
+    def at(year, age, by="booked_date"):
+        return known("a", year, date(year + age // 12, 5, 31), by=by)
 
-    shown = read(line(page, "a"), f"{amounts}, in millions")
-    assert sum(map(len, shown.values())) == 21
-    for origin, cells in shown.items():
-        for age, text in cells.items():
-            assert number(text) == round(at(int(origin), int(age)) / 1e6)
+    for caption, by in (amounts, "payment_date"), (f"{amounts} as booked", "booked_date"):
+        shown = read(line(page, "a"), f"{caption}, in millions")
+        assert sum(map(len, shown.values())) == 21
+        for origin, cells in shown.items():
+            for age, text in cells.items():
+                assert number(text) == round(at(int(origin), int(age), by) / 1e6)
     links, years = read(line(page, "a"), ratios), range(2020, 2024)
     assert links["2021"]["17"] == f"{at(2021, 29) / at(2021, 17):.3f}"
     average = sum(at(year, 29) for year in years) / sum(at(year, 17) for year in years)
@@ -162,7 +161,9 @@ def test_the_selection_stands_under_the_triangle_that_was_fitted(page):
 
     with_a_part = line(page, "split")
     links = read(with_a_part, "Paid link ratios in the part “rest”")
-    young, old = (paid("split", 2021, date(year, 5, 31), "indemnity") for year in (2022, 2023))
+    young, old = (
+        paid("split", 2021, date(year, 5, 31), "indemnity", "booked_date") for year in (2022, 2023)
+    )
     assert links["2021"]["17"] == f"{old / young:.3f}"
     assert links["To ultimate"]["17"] == links["Booked ÷ paid"]["17"]
 

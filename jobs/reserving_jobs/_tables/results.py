@@ -152,8 +152,7 @@ RESULTS = (
         Column(
             "restated",
             "BOOLEAN",
-            "Whether its amounts are not those of the published triangle: through "
-            "Berquist-Sherman, inflation, an estimated unknown past or late booking.",
+            "Whether Berquist-Sherman, inflation or an estimated unknown past changed its amounts.",
         ),
         Column("lender", "TEXT", "The line whose pattern it borrows; null if it has its own."),
         since=3,
@@ -178,6 +177,13 @@ RESULTS = (
         number("incremental", "The amount of the period that ends at this age."),
         number("cumulative", "The amount up to this age."),
         number("incurred", "That plus the case reserves, where they are known."),
+        Column(
+            "unbooked",
+            "DOUBLE PRECISION",
+            "Where payments are booked late as a rule: what of the cumulative amount was not yet "
+            "booked at this age. The methods develop the amounts less this.",
+            since=3,
+        ),
     ),
     published(
         "residuals",

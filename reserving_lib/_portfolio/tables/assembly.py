@@ -32,7 +32,7 @@ from reserving_lib._triangles.calendar import month_end, month_start
 def fit_tables(fitted: Fitted, curve: YieldCurve | None) -> dict[str, pa.Table]:
     """The tables that triangles alone give."""
     tables = result_tables(fitted.booked, curve, fitted.portfolio.risk)
-    tables["triangles"] = triangle_table(*fitted.as_dated())
+    tables["triangles"] = triangle_table(fitted)
     return tables
 
 

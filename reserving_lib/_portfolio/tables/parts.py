@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from reserving_lib._booking.fitted import fits_table
 from reserving_lib._booking.parts import part_correlations
@@ -28,7 +27,7 @@ def part_tables(fitted: Fitted) -> dict[str, pa.Table]:
     has_cases = fitted.incurred is not None
     rows = [_by_origin(name, part, has_cases) for name, part in fitted.fitted_parts.items()]
     triangles = [
-        with_constants(triangle_table(*fitted.as_dated(part)), part=name)
+        with_constants(triangle_table(fitted, part), part=name)
         for part, name in enumerate(fitted.parts)
     ]
     return {
@@ -45,11 +44,7 @@ def _of_each_part(fitted: Fitted, table: str) -> pa.Table:
 
 
 def what_was_fitted(fitted: Fitted, reserves: pa.Table) -> pa.Table:
-    rows = fits_table({name: part.settings for name, part in fitted.fitted_parts.items()}, reserves)
-    assert fitted.split is not None
-    late = [note.line for note in fitted.split.notes if note.code == "booked_late"]
-    restated = pc.or_(rows["restated"], pc.is_in(rows["line"], pa.array(late, pa.string())))
-    return rows.set_column(rows.column_names.index("restated"), "restated", restated)
+    return fits_table({name: part.settings for name, part in fitted.fitted_parts.items()}, reserves)
 
 
 def component_tables(fitted: Fitted) -> dict[str, pa.Table]:

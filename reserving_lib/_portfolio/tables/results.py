@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_lib._ledger.data import Data
 from reserving_lib._measures.curve import YieldCurve
 from reserving_lib._measures.discount import discount
 from reserving_lib._measures.risk import RiskOptions, risk
@@ -40,12 +41,19 @@ def _by_line(rows: pa.Table) -> pa.Table:
     return rows.append_column("level", pc.if_else(pc.is_valid(rows["line"]), "line", "portfolio"))
 
 
-def triangle_table(paid: Triangle, incurred: Triangle | None) -> pa.Table:
+def triangle_table(data: Data, part: int | None = None) -> pa.Table:
+    """Of the whole or of a part, by payment date. Less `unbooked`, it is what was developed."""
+    paid, incurred = data.as_dated(part)
     rows = paid.to_arrow()
-    if incurred is None:
-        return rows
-    amounts = incurred.cumulative[~np.isnan(paid.cumulative)]
-    return rows.append_column("incurred", pa.array(amounts, from_pandas=True))
+    is_known = ~np.isnan(paid.cumulative)
+    if incurred is not None:
+        amounts = incurred.cumulative[is_known]
+        rows = rows.append_column("incurred", pa.array(amounts, from_pandas=True))
+    if data.by_payment_date is not None:
+        booked = data.paid if part is None else [*data.parts.values()][part][0]
+        unbooked = (paid.cumulative - booked.cumulative)[is_known]
+        rows = rows.append_column("unbooked", pa.array(unbooked))
+    return rows
 
 
 def places_of(rows: pa.Table, triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:

@@ -84,24 +84,41 @@ class LineAmounts:
     """A line's triangles, by basis: paid, and incurred if it has any.
 
     developed: those that the portfolio's own method is given. They are the `whole`, unless the
-        line `has_parts`.
+        line `has_parts` or `books_late`.
     fitted: the basis that `residuals` and `factors` belong to; None if the amounts were restated.
     """
 
     whole: dict[str, Amounts]
     developed: dict[str, Amounts]
     has_parts: bool
+    books_late: bool
     fitted: str | None
 
     @classmethod
     def of(cls, pack: Pack, place: Mapping[str, str]) -> "LineAmounts":
-        developed = whole = _by_basis(pack.rows("triangles", **place))
+        cells = pack.rows("triangles", **place)
+        developed = whole = _by_basis(cells)
         in_parts = (row for row in pack.rows("triangles_by_part", **place) if row["part"] != REST)
         if has_parts := any(row["cumulative"] or row["incurred"] for row in in_parts):
-            developed = _by_basis(pack.rows("triangles_by_part", **place, part=REST))
+            cells = pack.rows("triangles_by_part", **place, part=REST)
+        books_late = any(cell["unbooked"] for cell in cells)
+        if has_parts or books_late:
+            developed = _by_basis([_as_booked(cell) for cell in cells])
         fit = pack.one("fits", **place, part=REST)
         is_as_recorded = fit and not fit["restated"] and fit["developed"] in developed
-        return cls(whole, developed, has_parts, fit["developed"] if is_as_recorded else None)
+        fitted = fit["developed"] if is_as_recorded else None
+        return cls(whole, developed, has_parts, books_late, fitted)
+
+    @property
+    def difference(self) -> str:
+        """For a caption: how the developed amounts differ from the whole; empty if they do not."""
+        of_part = f" in the part “{REST}”" if self.has_parts else ""
+        return of_part + (" as booked" if self.books_late else "")
+
+
+def _as_booked(cell: Row) -> Row:
+    known = (column for column in _COLUMNS.values() if cell[column] is not None)
+    return {**cell, **{column: cell[column] - (cell["unbooked"] or 0.0) for column in known}}
 
 
 def implied_factors(to_ultimate: Mapping[int, float | None]) -> dict[int, float]:

@@ -118,9 +118,9 @@ def _amount_triangles(line: _Line) -> Iterator[Block]:
 
     for basis, amounts in line.amounts.whole.items():
         yield block(amounts, basis.capitalize(), basis.capitalize())
-    if line.amounts.has_parts:
+    if line.amounts.difference:
         for basis, amounts in line.amounts.developed.items():
-            yield block(amounts, f"{basis.capitalize()} in the part “{REST}”", None)
+            yield block(amounts, basis.capitalize() + line.amounts.difference, None)
 
 
 def _count_triangles(line: _Line) -> Iterator[Block]:

@@ -34,7 +34,7 @@ class Window:
 def development(pack: Pack, place: dict[str, str], window: Window) -> list[Markup]:
     line = LineAmounts.of(pack, place)
     whole = line.whole
-    of_part = f" in the part “{REST}”" if line.has_parts else ""
+    which = line.difference
     booked = pack.rows("reserves", **place)
     if line.has_parts:
         booked = pack.rows("reserves_by_part", **place, part=REST)
@@ -43,16 +43,16 @@ def development(pack: Pack, place: dict[str, str], window: Window) -> list[Marku
         if basis in whole:
             figures.append(_triangle(title, whole[basis], window))
         if amounts := line.developed.get(basis):
-            if line.has_parts:
-                figures.append(_triangle(title + of_part, amounts, window))
+            if line.difference:
+                figures.append(_triangle(title + which, amounts, window))
             ratios = _Ratios(pack, place, amounts.ages, window)
             ratios.add_own(basis, amounts, booked, is_fitted=basis == line.fitted)
-            figures.append(ratios.figure(f"{basis.capitalize()} link ratios{of_part}"))
+            figures.append(ratios.figure(f"{basis.capitalize()} link ratios{which}"))
     if line.fitted is None and whole:
         ratios = _Ratios(pack, place, whole["paid"].ages, window)
         ratios.remarks.append("The amounts are adjusted, deflated or completed before the fit.")
         ratios.add_fitted()
-        figures.append(ratios.figure(f"Link ratios as fitted{of_part}"))
+        figures.append(ratios.figure(f"Link ratios as fitted{which}"))
     return figures + [_curves(_TITLES[basis], amounts, window) for basis, amounts in whole.items()]
 
 
