@@ -20,8 +20,9 @@ WITHOUT_A_TRUTH = [
     "released_hold + tail",
     "growth + season|rolling + judged_layer",
     "season + rolling + judged_layer",
-    # Under a fixed retention, the net factor moves with the exchange rate.
+    # Under a fixed retention or threshold, the true factors move with the exchange rate.
     "currency + judged_layer",
+    "currency + large_claims + hand_factor|given_pattern",
     "season + rolling + quarterly|hand_factor|given_pattern",
 ]
 
