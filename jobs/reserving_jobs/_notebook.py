@@ -234,6 +234,7 @@ def value_tables(
         "warehouse": {"url": "", **{name: name for name in given}},
         "runs": {"engine": "warehouse"},
         "company": company or {},
+        "checks": {"overrule": [{"month": day, "reason": "a trial is not published"}]},
         "portfolios": {_TRIAL: portfolio, **(lenders or {})},
     }
     if "case_reserves" in given:

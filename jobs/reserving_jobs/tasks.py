@@ -30,6 +30,8 @@ A whole close of three made-up payments, in a temporary folder:
 ... ]
 >>> _ = (folder / "reserving.toml").write_text("\\n".join(settings))
 >>> config = str(folder / "reserving.toml")
+>>> tasks.awaited(config, "2025-12-31")
+[]
 >>> run = tasks.start(config, "2025-12-31")
 >>> tasks.extract(config, run)
 >>> tasks.build_triangles(config, run)
@@ -54,6 +56,7 @@ from reserving_jobs._storage.run import Run
 from reserving_lib._internal import month_before as _month_before
 
 __all__ = [
+    "awaited",
     "build_triangles",
     "check",
     "extract",
@@ -134,6 +137,40 @@ def is_locked(config: str, valuation_date: str) -> bool:
     from reserving_jobs._commands.close import locked_dates
 
     return periods.valuation_date(valuation_date) in locked_dates(load_config(config))
+
+
+def awaited(config: str, valuation_date: str, portfolios: list[str] | None = None) -> list[str]:
+    """What has still to arrive before a month can be closed. It reads only recent days' counts.
+
+    Parameters
+    ----------
+    config : str
+        The path of the configuration file.
+    valuation_date : str
+        A month end, such as "2025-12-31".
+    portfolios : list of str, optional
+        The portfolios to look at. By default, all.
+
+    Returns
+    -------
+    list of str
+        A finding of the check `feed_arrived` for each portfolio and source that is incomplete.
+
+    Examples
+    --------
+    `help(reserving_jobs.tasks)` shows a whole close.
+    """
+    from reserving_jobs._aggregation.arrivals import read_arrivals
+    from reserving_jobs._checks.arrival import Feed
+
+    settings = load_config(config)
+    day = periods.valuation_date(valuation_date)
+    feed = Feed(settings, read_arrivals(settings, [day]))
+    return [
+        f"portfolio {name!r}: {finding}"
+        for name in settings.selected(portfolios)
+        for finding in feed.awaited(name, day)
+    ]
 
 
 def start(

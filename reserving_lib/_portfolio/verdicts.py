@@ -84,6 +84,7 @@ def as_relied_on(portfolio: Portfolio, row: Verdict) -> Verdict:
         "case_reserves": portfolio.rests_on_incurred or portfolio.allocation_key == "incurred",
         "claim_counts": portfolio.rests_on_counts,
     }
+    is_needed["case_feed"] = is_needed["case_reserves"]
     if row["status"] == "failed" and not is_needed.get(row["suite"], True):
         return row | {"status": "warning"}
     return row

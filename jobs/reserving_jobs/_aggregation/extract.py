@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_jobs._aggregation import columns
+from reserving_jobs._aggregation.arrivals import arrivals_of
 from reserving_jobs._aggregation.details import details
 from reserving_jobs._aggregation.query import counts
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
@@ -23,6 +24,7 @@ from reserving_jobs._aggregation.small_sources import (
     read_curves,
     read_exchange_rates,
     read_exposure_table,
+    read_general_ledger,
 )
 from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._base.progress import progress
@@ -72,6 +74,7 @@ def extract(
             hashes = _hashes(relation, payments, count)
         ids_repeat = background.submit(_any_twice, hashes)
         del hashes
+        arrivals = [arrivals_of(relation, payments)]
         tables = _Tables()
         lines = run.counted_lines(config)
         if run.engine == "spark":
@@ -92,12 +95,14 @@ def extract(
                         tables.add_counts(
                             _case_counts(relation, payments, case_relation, cases, wanted)
                         )
+                arrivals.append(arrivals_of(case_relation, cases))
                 read_cases = cases
         if run.engine == "warehouse":
             for detail in details(config, run, payments, read_cases):
                 with progress(f"reading the {detail.file.name.replace('_', ' ')}"):
                     detail.file.write(run.folder, _detail_rows(detail, relation, case_relation))
     files.CONTROL.write(run.folder, control)
+    files.ARRIVALS.write(run.folder, pa.concat_tables(arrivals))
     if run.engine == "warehouse":
         tables.write(run)
     if any(config.portfolios[name].uses_exposure for name in run.portfolios):
@@ -109,6 +114,9 @@ def extract(
     if config.warehouse.yield_curve is not None:
         with _noting(problems, "yield_curve"):
             files.YIELD_CURVES.write(run.folder, read_curves(config, frames))
+    if config.warehouse.general_ledger is not None:
+        with _noting(problems, "general_ledger"):
+            files.GENERAL_LEDGER.write(run.folder, read_general_ledger(config, frames))
     Extracted(count, ids_repeat.result(), staged).write(run.folder)
     _sources(config, run, payments, read_cases, problems).write(run.folder)
     log.info("extracted %s payments", f"{count:,}")

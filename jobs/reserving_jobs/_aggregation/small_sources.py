@@ -1,6 +1,7 @@
-"""The exposure, the yield curves and the exchange rates, which are read whole, as they stand."""
+"""The exposure, the curves, the rates and the general ledger, which are read whole."""
 
 import json
+import math
 from collections.abc import Sequence
 
 import pyarrow as pa
@@ -9,7 +10,13 @@ from sqlglot import exp
 from reserving_jobs._aggregation.columns import dialect_of, small_table
 from reserving_jobs._aggregation.query.dialects import select, verbatim
 from reserving_jobs._config import Config, CurveSource
-from reserving_jobs._storage.files import EXCHANGE_RATES, EXPOSURE, EXPOSURE_SOURCE, YIELD_CURVES
+from reserving_jobs._storage.files import (
+    EXCHANGE_RATES,
+    EXPOSURE,
+    EXPOSURE_SOURCE,
+    GENERAL_LEDGER,
+    YIELD_CURVES,
+)
 from reserving_jobs._warehouse.relations import Frames, Relation, snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
 from reserving_lib._internal import MEASURES
@@ -79,4 +86,20 @@ def read_exchange_rates(config: Config, frames: Frames) -> pa.Table:
     for row in rows.to_pylist():
         if row["rate_date"] is None or not (row["currency"] or "").strip():
             raise ReservingError(f"a row has no readable rate_date, or no currency: {row}")
+    return rows
+
+
+def read_general_ledger(config: Config, frames: Frames) -> pa.Table:
+    schema = GENERAL_LEDGER.schema
+    settings = config.warehouse
+    with snapshot(config, frames) as sources:
+        relation = sources.relation(settings.general_ledger or "", schema.names)
+        rows = small_table(relation, schema, ("line", "month", "paid"), settings.time_zone)
+    for row in rows.to_pylist():
+        if row["month"] is None or not (row["line"] or "").strip():
+            raise ReservingError(f"a row has no line, or its month is no date: {row}")
+        if not all(math.isfinite(row[name] or 0) for name in ("paid", "case_reserves")):
+            raise ReservingError(f"a row's amount is not finite: {row}")
+    if settings.case_reserves is None and rows["case_reserves"].null_count < rows.num_rows:
+        raise ReservingError("it has case_reserves, and warehouse.case_reserves is not given")
     return rows

@@ -1,6 +1,8 @@
 """Checks the payments' fault counts and the triangles, for all portfolios in one pass."""
 
 import logging
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,11 @@ from reserving_expectations import (
 )
 from reserving_jobs._aggregation.cells import read_cells, with_lines
 from reserving_jobs._checks.allocation import allocation_checks
+from reserving_jobs._checks.arrival import Feed, premium_verdict
 from reserving_jobs._checks.case_reserves import case_checks
 from reserving_jobs._checks.claim_counts import count_checks
+from reserving_jobs._checks.general_ledger import ledger_verdicts
+from reserving_jobs._checks.lost_history import lost_history
 from reserving_jobs._checks.payments import judge_payments
 from reserving_jobs._checks.size import size_verdicts
 from reserving_jobs._checks.verdicts import judge
@@ -36,23 +41,28 @@ _CHECKED = [*_KEYS, "origin_start", "age", "incremental_cents", "cumulative_cent
 
 def check(config: Config, run: Run) -> None:
     """Writes the verdicts and the totals. A failed check stops its portfolio later."""
-    verdicts = check_rows(config, run, with_triangles=True)
+    verdicts = check_rows(config, run, of_a_close=True)
     failed = sum(verdict["status"] == "failed" for verdict in verdicts)
     log.info("ran %s checks with Great Expectations; %s failed", f"{len(verdicts):,}", failed)
 
 
-def check_rows(config: Config, run: Run, *, with_triangles: bool = False) -> list[dict[str, Any]]:
-    """Judges the sources' rows, and gives the verdicts as each portfolio's valuation will."""
+def check_rows(config: Config, run: Run, *, of_a_close: bool = False) -> list[dict[str, Any]]:
+    """Judges the sources' rows, and gives the verdicts as each portfolio's valuation will.
+
+    A close has triangles too, and a warehouse that knows what the close before it saw.
+    """
     ledger = unchecked_ledger(run.folder)
     payments = judge_payments(config, run, ledger)
     lines = payments.lines
     verdicts = [
         *payments.verdicts,
-        *(_judge_triangles(config, run, lines) if with_triangles else ()),
+        *(_judge_triangles(config, run, lines) if of_a_close else ()),
         *judge(EXPOSURE, _exposure(config, run, ledger)),
         *judge(CASE_RESERVES, case_checks(config, run, ledger, lines)),
         *judge(CLAIM_COUNTS, count_checks(config, run, ledger)),
         *judge(ALLOCATION, allocation_checks(config, run, ledger)),
+        *_judge_feed(config, run, ledger, of_a_close=of_a_close),
+        *ledger_verdicts(config, run, ledger),
     ]
     by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
         payment_count=("source_payments", "sum"),
@@ -64,6 +74,18 @@ def check_rows(config: Config, run: Run, *, with_triangles: bool = False) -> lis
     files.QUARANTINE.write(run.folder, payments.set_aside)
     files.VERDICTS.write(run.folder, verdicts)
     return [as_relied_on(config.portfolios[row["portfolio"]], row) for row in verdicts]
+
+
+def _judge_feed(
+    config: Config, run: Run, ledger: Ledger, *, of_a_close: bool
+) -> Iterator[dict[str, Any]]:
+    feed = Feed(config, files.ARRIVALS.read(run.folder))
+    lost = lost_history(config, run) if of_a_close else {}
+    for day, name in product(run.dates, run.portfolios):
+        verdicts = [*feed.verdicts(name, day, lost.get((day, name), ()))]
+        if (portfolio := config.portfolios[name]).uses_exposure:
+            verdicts.append(premium_verdict(ledger.exposure, Grid(portfolio, day)))
+        yield from ({"valuation_date": day, "portfolio": name} | row for row in verdicts)
 
 
 def _judge_triangles(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[str, Any]]:

@@ -80,11 +80,12 @@ def _judge_rows(config: Config, run: Run) -> None:
     if not extracted.payments:
         log.warning("there are no payments yet, so no row is checked")
         return
-    # Whether a snapshot is current depends on the month that is closed.
+    # Whether the sources are up to date depends on the month that is closed.
     verdicts = [
         verdict
         for verdict in check_rows(config, run)
-        if verdict["check_name"] != "case_reserves_current"
+        if verdict["check_name"] not in ("case_reserves_current", "feed_arrived")
+        and verdict["suite"] != "general_ledger"
     ]
     for warning in dict.fromkeys(findings(verdicts, "warning")):
         log.warning("%s", warning)

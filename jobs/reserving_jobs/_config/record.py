@@ -38,4 +38,4 @@ def records(config: Config, names: Sequence[str]) -> dict[str, str]:
 
 def fingerprint(config: Config) -> str:
     whole = [records(config, list(config.portfolios)), asdict(config.checks)]
-    return hashlib.sha256(json.dumps(whole).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(whole, default=str).encode()).hexdigest()

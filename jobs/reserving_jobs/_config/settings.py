@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -63,9 +64,35 @@ class Quarantine:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Overrule:
+    """Why `feed_arrived` is wrong about a line, or all, from one month `until` another."""
+
+    line: str | None = None
+    month: date
+    until: date | None = None
+    reason: str
+
+    def __post_init__(self) -> None:
+        if not self.reason.strip():
+            raise ReservingError("overruling a check needs a reason")
+        if self.until is not None and self.until < self.month:
+            raise ReservingError(f"until is {self.until}, which is before the month {self.month}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tolerance:
+    """A difference passes if it is within either."""
+
+    amount: Annotated[float, Range(0)] = 1.0
+    share: Annotated[float, Range(0, 1)] = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
 class Checks:
     implausible: Literal["warn", "block"] = "warn"
     quarantine: Quarantine | None = None
+    overrule: Sequence[Overrule] = ()
+    ledger_tolerance: Tolerance = field(default_factory=Tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +133,12 @@ class Config:
                     error = ReservingError.unknown("line", line, portfolio.lines)
                     raise ReservingError(f"portfolios.{name}.pattern_from: {error}")
                 self._check_lender(name, lender, owner)
+        for entry in self.checks.overrule:
+            if entry.line is not None and entry.line not in owner:
+                error = ReservingError.unknown("line", entry.line, owner)
+                raise ReservingError(f"checks.overrule: {error}")
+        if self.checks.ledger_tolerance != Tolerance() and self.warehouse.general_ledger is None:
+            raise ReservingError("checks.ledger_tolerance needs warehouse.general_ledger")
 
     def has_case_reserves(self, portfolio: Portfolio) -> bool:
         return self.warehouse.case_reserves is not None and portfolio.use_case_reserves

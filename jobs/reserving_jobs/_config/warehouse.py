@@ -62,6 +62,7 @@ class Warehouse:
     yield_curve: str | CurveSource | None = None
     yield_curve_rates: Literal["fraction", "percent"] | None = None
     exchange_rates: str | Source | None = None
+    general_ledger: str | Source | None = None
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: Annotated[float, Range(0)] = 30.0

@@ -129,6 +129,24 @@ CONTROL = TableFile(
         | _columns(_WHOLE, "visible", "payments", "cents", "mills", "rounded")
     ),
 )
+# By source, payments or case_reserves: the rows that became known on each day of the last years,
+# their amount, and how many of them repeat another row under a new id.
+ARRIVALS = TableFile(
+    "arrivals.parquet",
+    pa.schema(
+        _columns(_TEXT, "source", "line", "currency")
+        | {"known_on": _DATE}
+        | _columns(_WHOLE, "arrived", "mills", "repeats")
+    ),
+)
+GENERAL_LEDGER = TableFile(
+    "general_ledger.parquet",
+    pa.schema(
+        _columns(_TEXT, "line", "currency")
+        | {"month": _DATE}
+        | _columns(pa.float64(), "paid", "case_reserves")
+    ),
+)
 GRIDS = TableFile(
     "grids.parquet",
     pa.schema(
