@@ -87,6 +87,11 @@ class Needs:
         }
         return self.lacks_for_gross(wanted) + [name for name, met in suffices.items() if not met]
 
+    def splits_as(self, wanted: Needs) -> bool:
+        """Whether these lines were read so that they can be put in the wanted parts."""
+        has_picks = set(wanted.picks.values()) <= set(self.picks.values())
+        return has_picks and self._reaches(wanted, wanted.part_threshold)
+
     def _reaches(self, wanted: Needs, threshold: float | None) -> bool:
         """Whether every claim that may reach the threshold was kept."""
         if threshold is None:

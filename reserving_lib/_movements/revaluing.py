@@ -76,8 +76,12 @@ def revaluation(then: Month, now: Month) -> Revaluation | None:
     ledger = then.ledger()
     if terms and ledger:
         needs = ledger.sources.needs.get(terms.name)
-        if needs and not needs.lacks_for_gross(Needs.of(terms.portfolio)):
-            return Revaluation(now, lambda: value(ledger, terms, then.day).fitted, is_exact=True)
+        wanted = Needs.of(terms.portfolio)
+        if needs and set(lacking := needs.lacks_for_gross(wanted)) <= {"pattern_from"}:
+            # A new lender was read in the borrower's parts only if it has those parts itself.
+            lenders = (ledger.sources.needs.get(name) for name in terms.lenders)
+            is_exact = not lacking or all(each and each.splits_as(wanted) for each in lenders)
+            return Revaluation(now, lambda: value(ledger, terms, then.day).fitted, is_exact)
     published = published_data(in_todays_currency(then, now), now.settings.portfolio)
     return Revaluation(now, lambda: published, is_exact=False)
 

@@ -93,7 +93,7 @@ def test_last_month_is_valued_again_from_its_ledger_while_the_warehouse_is_free(
 ):
     rows = [*ROWS, *claims(900, "new", first_year=2024, line="young", kind="indemnity")]
     rows = [{"booked_date": each["payment_date"]} | each for each in rows]
-    lender = '[portfolios.old]\nlines = ["motor"]\n'
+    lender = '[portfolios.old]\nlines = ["motor"]\nparts.none.where = { kind = "expense" }\n'
     young = '[portfolios.young]\nlines = ["young"]\nparts.none.where = { kind = "expense" }\n'
     borrowing = lender + young + 'pattern_from = { young = "motor" }'
     put(embedded, "claim_payments", rows)
