@@ -123,4 +123,4 @@ def _scaled(cells: Located, place: tuple[int, int], unscaled: Uneven) -> Uneven:
         scale = paid[0] / paid[1] if min(paid) > 0 else scale
     own = own * scale
     exposure_scale = divide(usual[:age].sum(), own.sum(), 1.0) * unscaled.exposure_scale
-    return Uneven(own, usual, pattern, exposure_scale)
+    return Uneven(own, usual, pattern, float(exposure_scale))

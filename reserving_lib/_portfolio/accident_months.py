@@ -60,7 +60,7 @@ def due_by_period(paid: Triangle, grid: Grid, periods: int) -> np.ndarray:
         [_still_to_come(paid, line, grid, ahead * step) for ahead in range(periods + 1)]
         for line in lines
     ]
-    return np.abs(np.diff(np.moveaxis(later, 1, 3))) * _levels(paid, grid)[..., None]
+    return np.abs(np.diff(np.moveaxis(np.array(later), 1, 3))) * _levels(paid, grid)[..., None]
 
 
 def reserve_by_month(result: Result, settings: Booking, grid: Grid, entries: Entries) -> np.ndarray:

@@ -37,7 +37,7 @@ def usual_origin(triangle: Triangle, line: int, is_given: bool = False) -> Array
 
     is_given: whether the user gave the pattern, which then is not that of the older origins.
     """
-    shape = np.ones(triangle.calendar.origin_months)
+    shape: Array = np.ones(triangle.calendar.origin_months)
     if accidents := provenance(triangle).accidents.get(triangle.lines[line]):
         shape = accidents.normal if is_given else accidents.usual
     return shape / shape.sum() if shape.any() else np.full(len(shape), 1 / len(shape))

@@ -105,8 +105,8 @@ class Feed:
     def _verdict(
         self, suite: str, column: str, doubts: Sequence[Doubt], day: date
     ) -> dict[str, Any]:
-        blocking = []
-        others = []
+        blocking: list[str] = []
+        others: list[str] = []
         for doubt in doubts:
             place = "its lines together" if doubt.line is None else f"line {doubt.line!r}"
             reason = self._overruled(doubt, day)

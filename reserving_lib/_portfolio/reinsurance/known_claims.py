@@ -116,7 +116,7 @@ def _unreported(fitted: Fitted, position: int) -> ClaimAmounts:
         column.lower() == "claim_id" for column in fitted.portfolio.parts[name].where
     )
     owner = known.claim if is_of_named_claims else known.event
-    rows = []
+    rows: list[tuple] = []
     for line, start, mills in zip(held.line, held.start, held.case, strict=True):
         is_here = (known.line == line) & (known.start == start) & (incurred != 0)
         in_all = entries.incurred[(entries.line == line) & (entries.start == start)].sum() / MILLS
