@@ -6,6 +6,8 @@ from reserving_lib._base.version import VERSION
 from reserving_lib._booking.correlations import check_correlations
 from reserving_lib._booking.fitted import fits_table
 from reserving_lib._development.judgement import Judgement, in_force_on
+from reserving_lib._files.companion import AMOUNTS, Companion, CompanionKind
+from reserving_lib._files.read import read_companion
 from reserving_lib._ledger.arrival import (
     MONTHS_OF_HISTORY,
     MONTHS_OF_REPEATS,

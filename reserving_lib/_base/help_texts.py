@@ -66,7 +66,8 @@ origins : iterable, optional
     The names of the origins, oldest first, such as 2021 or "2021Q3". By default "0", "1" and so
     on.
 calendar : Calendar, optional
-    The lengths of the periods. By default origins are years, and ages are 12, 24, … months.
+    The lengths of the periods. By default origins are as long as names such as "2021Q3" show, or
+    else years, and the ages are one origin's length apart.
 """,
     "risk_options": """
 cost_of_capital : float, default 0.06

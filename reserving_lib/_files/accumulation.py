@@ -1,8 +1,10 @@
-"""Whether a triangle's amounts are cumulative, where its shape leaves only one reading.
+"""Whether a triangle's amounts are cumulative, where its words or its shape say so.
 
 Incurred amounts may fall for years, and a long-tailed line's increments may rise for years. So
 neither direction proves anything alone, and most doubtful shapes are left to the user.
 """
+
+import re
 
 import numpy as np
 
@@ -12,6 +14,24 @@ _FEWEST_STEPS = 10
 _FEWEST_AGES_TO_RISE = 6
 _FEWEST_AGES_TO_DIE_AWAY = 8
 _FEWEST_OLD_ORIGINS = 3
+_NOT = r"(?:(?:non|not|nicht|niet|no(?= acum))[\W_]*|(?:un|d[eé]|dis)-?)"
+_KIND = re.compile(
+    rf"(?<![^\W\d_])(?P<negated>{_NOT})?"
+    r"(?:(?P<cumulative>cum(?!b)|(?:ac?c|k|gec)umul)|in[ck]r(?!eas))"
+)
+# As in "not on a cumulative basis", which no list of phrases would cover.
+_DOUBT = re.compile(r"\b(?:not|nicht|niet|pas|sans|without|than|instead)(?:\W+\w+){0,3}\W*$")
+
+
+def said_to_be_cumulative(label: str) -> bool | None:
+    """What a title or a column's name says. None if it says nothing, or both."""
+    text = label.casefold()
+    said = set()
+    for word in _KIND.finditer(text):
+        if _DOUBT.search(text[: word.start()]):
+            return None
+        said.add(bool(word["cumulative"]) != bool(word["negated"]))
+    return said.pop() if len(said) == 1 else None
 
 
 def only_cumulative(values: Array) -> bool:

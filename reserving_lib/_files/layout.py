@@ -13,6 +13,7 @@ import pyarrow as pa
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Index, Mask
 from reserving_lib._files.axes import development_number, names_a_time
+from reserving_lib._files.companion import AMOUNTS, Companion
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.lines import with_joined_line
 from reserving_lib._files.sheet import Column, Sheet, has_role, key, names_a_total, open_sheet
@@ -43,7 +44,6 @@ _WORKINGS = re.compile(
     r"|median|weighted|selected|selection|tail|pattern|to ultimate|sigma)\b",
     re.I,
 )
-_AMOUNTS = ("cumulative", "incremental", "amount")
 
 
 @dataclass(frozen=True)
@@ -75,13 +75,19 @@ def is_wide_header(cells: Sequence[str]) -> bool:
     return bool(len(steps) > 1 and corner and evenly_spaced)
 
 
-def read_cells(source: Any, dialect: Dialect) -> SheetCells:
+def read_cells(source: Any, dialect: Dialect, companion: Companion | None = None) -> SheetCells:
     check_roles(dialect, ROLES)
 
-    def is_header(cells: Sequence[str]) -> bool:
-        return has_role(cells, "origin", ROLES["origin"], dialect) or is_wide_header(cells)
+    def dialect_for(header: Sequence[str]) -> Dialect:
+        return companion.dialect_for(header, dialect) if companion else dialect
 
-    sheet = with_joined_line(open_sheet(source, dialect, is_header), dialect)
+    def is_header(cells: Sequence[str]) -> bool:
+        named = has_role(cells, "origin", ROLES["origin"], dialect_for(cells))
+        return named or is_wide_header(cells)
+
+    sheet = open_sheet(source, dialect, is_header)
+    dialect = dialect_for(sheet.header)
+    sheet = with_joined_line(sheet, dialect)
     roles = sheet.find(ROLES, dialect)
     steps = [n for n, name in enumerate(sheet.header) if _is_step(name) and n not in roles.values()]
     down = _chosen(("development", "valuation"), roles, dialect)
@@ -179,7 +185,7 @@ def body(
 
 
 def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> SheetCells:
-    role = _chosen(_AMOUNTS, roles, dialect)
+    role = _chosen(AMOUNTS, roles, dialect)
     others = [n for n, name in enumerate(sheet.header) if n not in roles.values() and name]
     if role is None and len(others) != 1:
         raise sheet.lacks("one column that is plainly the amounts", "amount")

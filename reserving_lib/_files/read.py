@@ -14,11 +14,12 @@ from reserving_lib._base.arrow import from_rows
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._development.exposure import Exposure
+from reserving_lib._files.companion import Companion
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.fields import Field, Records
 from reserving_lib._measures.curve import YieldCurve, curve_on
 from reserving_lib._triangles.calendar import Grain
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -79,6 +80,19 @@ def read_triangle(
         cumulative, grain, year_end_month, valuation_date, dialect or Dialect()
     )
     return triangle.read(source, given)
+
+
+def read_companion(source: str, companion: Companion, **options: Any) -> Triangle:
+    """`read_triangle` with all its options, for a file that goes with the paid one."""
+    from reserving_lib._files import triangle
+
+    found = triangle.read(source, triangle.TriangleOptions(**options), companion)
+    # A result's notes carry the paid file's remarks alone.
+    for remark in provenance(found).remarks:
+        if remark not in provenance(companion.paid).remarks:
+            level = logging.INFO if remark[0] == "info" else logging.WARNING
+            logging.getLogger("reserving").log(level, "%s: %s", source, remark[1])
+    return found
 
 
 @with_shared_help

@@ -12,8 +12,13 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.options import Range, check_fields
 from reserving_lib._base.types import Array, Index, Mask, previous
-from reserving_lib._files.accumulation import only_cumulative, only_incremental
+from reserving_lib._files.accumulation import (
+    only_cumulative,
+    only_incremental,
+    said_to_be_cumulative,
+)
 from reserving_lib._files.axes import GRAINS, Ages, Origins, read_ages, read_origins
+from reserving_lib._files.companion import Companion
 from reserving_lib._files.dialect import Dialect
 from reserving_lib._files.layout import SheetCells, read_cells
 from reserving_lib._files.lines import spelling_remarks
@@ -44,8 +49,8 @@ class TriangleOptions:
         check_fields(self)
 
 
-def read(source: Any, given: TriangleOptions) -> Triangle:
-    entries = read_cells(source, given.dialect)
+def read(source: Any, given: TriangleOptions, companion: Companion | None = None) -> Triangle:
+    entries = read_cells(source, given.dialect, companion)
     name = entries.sheet.source
     known = ~np.isnan(entries.amounts)
     if not known.any():
@@ -95,7 +100,11 @@ def read(source: Any, given: TriangleOptions) -> Triangle:
     values = _without_padding(values, diagonal, remarks)
     newest = int(diagonal[~np.isnan(values).all(axis=0)].max())
     calendar = _calendar(name, origins, ages, newest, given)
-    if _is_cumulative(values, entries, given.cumulative, remarks):
+    cumulative = given.cumulative
+    if companion and cumulative is None and said_to_be_cumulative(entries.label) is None:
+        seems = companion.seems_cumulative(values, lines, origins.names)
+        cumulative = _as_the_paid(name, companion.presumed_cumulative, seems, remarks)
+    if _is_cumulative(values, entries, cumulative, remarks):
         # A dash is read as −0. After an origin's first amount it means "unknown".
         dash = (values == 0) & np.signbit(values)
         values[dash & (np.nancumsum(np.abs(values), axis=2) > 0)] = np.nan
@@ -186,23 +195,38 @@ def _without_padding(values: Array, diagonal: Index, remarks: Remarks) -> Array:
     return np.where(future, np.nan, values)
 
 
-def _mentions(label: str, start: str) -> bool:
-    """Whether a word of the label starts so, and is not negated."""
-    return bool(re.search(rf"(?<![a-z])(?<!non-)(?<!not ){start}", label))
+def _kind(cumulative: bool) -> str:
+    return "cumulative" if cumulative else "incremental"
+
+
+def _as_the_paid(
+    name: str, presumed: bool | None, seems: bool | None, remarks: Remarks
+) -> bool | None:
+    if presumed is None:
+        return None
+    if seems not in (None, presumed):
+        raise ReservingError(
+            f"{name} does not look {_kind(presumed)}, as the paid amounts are; "
+            "give --cumulative or --incremental"
+        )
+    remarks.append(("info", f"the amounts are read as {_kind(presumed)}, as the paid ones are"))
+    return presumed
 
 
 def _is_cumulative(
     values: Array, entries: SheetCells, given: bool | None, remarks: Remarks
 ) -> bool:
     label = entries.label.casefold()
-    says_cumulative = _mentions(label, "cum")
-    says_incremental = _mentions(label, "incr")
+    said = said_to_be_cumulative(label)
     if given is not None:
-        if label in ("cumulative", "incremental") and says_cumulative != given:
+        if label == _kind(not given):
             raise ReservingError(f"{entries.sheet.source}: the amounts' column says {label}")
+        if said not in (None, given):
+            remark = f"the amounts are called {_kind(not given)}, but are read as {_kind(given)}"
+            remarks.append(("warning", remark))
         return given
-    if says_cumulative != says_incremental:
-        return says_cumulative
+    if said is not None:
+        return said
     if values.shape[2] == 1:
         return True  # With one age, both readings are the same.
     if only_cumulative(values):

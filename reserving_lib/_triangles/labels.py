@@ -4,10 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
+from itertools import pairwise
 from math import gcd
 from typing import Literal
 
-from reserving_lib._triangles.calendar import month_number, period_label
+from reserving_lib._triangles.calendar import MONTHS, Grain, month_number, period_label
 
 DateOrder = Literal["day-first", "month-first"]
 _MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -112,6 +114,21 @@ def _named(label: str, year_end: int) -> Period | None:
     if period and year_end != 12 and period.months > 1 and "/" not in label:
         return None
     return period
+
+
+@lru_cache(maxsize=64)
+def short_grain(origins: tuple[str, ...]) -> Grain | None:
+    """The grain, if the origins' names show that they are less than a year apart."""
+    periods = [parse_period(name) for name in origins]
+    days = [day for name in origins if "/" not in name and (day := parse_date(name))]
+    starts = [period.start for period in periods if period] or list(map(month_number, days))
+    if len(starts) < len(origins):
+        return None
+    gaps = [abs(later - earlier) for earlier, later in pairwise(starts)]
+    # Alone, 2010/11 may be a month or a fiscal year.
+    alone = periods[0].months if periods[0] and "/" not in origins[0] else 12
+    closest = min(gaps, default=alone)
+    return next((grain for grain, months in MONTHS.items() if months == closest < 12), None)
 
 
 def _full_year(text: str) -> int:

@@ -19,6 +19,7 @@ from reserving_lib._base.types import Array, Mask, at_age, last_true, previous
 from reserving_lib._display.notebook import triangle_html
 from reserving_lib._triangles import peer
 from reserving_lib._triangles.calendar import Calendar
+from reserving_lib._triangles.labels import short_grain
 from reserving_lib._triangles.provenance import Provenance, Remark
 
 if TYPE_CHECKING:
@@ -125,7 +126,16 @@ class Triangle:
         >>> rl.Triangle.from_cumulative([[100, 150], [110, None]], lines=["motor"])
         <Triangle of 1 × 2 origins × 2 ages: motor>
         """
-        return cls(values, lines, origins, calendar or Calendar())  # type: ignore[arg-type]
+        triangle = cls(values, lines, origins, calendar or Calendar())  # type: ignore[arg-type]
+        grain = short_grain(triangle.origins)
+        if grain is None or grain == triangle.calendar.grain:
+            return triangle
+        if calendar:
+            raise ReservingError(
+                f"the origins {some(triangle.origins, 3)} are a {grain} apart, but the calendar's "
+                f"grain is {calendar.grain!r}; give Calendar(grain={grain!r})"
+            )
+        return replace(triangle, calendar=Calendar(grain=grain))
 
     @classmethod
     @with_shared_help

@@ -71,7 +71,7 @@ def _of_warehouse(arguments: argparse.Namespace) -> Backtest:
 
     if not arguments.as_of:
         raise ReservingError("--config needs --as-of DATE, the month end that gives the outcomes")
-    if arguments.exposure or arguments.incurred:
+    if arguments.exposure or arguments.incurred or arguments.incurred_is:
         raise ReservingError("with --config, exposure and case reserves come from the warehouse")
     if method_flags.gives_counts(arguments):
         raise ReservingError("with --config, the numbers of claims come from the warehouse")

@@ -1,12 +1,13 @@
 """The flags that say how to read a file."""
 
 import argparse
-from collections.abc import Sequence
-from typing import get_args
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, get_args
 
 from reserving_jobs._config.periods import valuation_date
 from reserving_lib import Dialect, ReservingError, Triangle, read_triangle
-from reserving_lib._internal import Grain
+from reserving_lib._internal import Companion, CompanionKind, Grain, read_companion
 
 
 def add_dialect(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -48,12 +49,39 @@ def dialect_of(arguments: argparse.Namespace, columns: Sequence[str]) -> Dialect
     )
 
 
-def triangle_of(arguments: argparse.Namespace, path: str, columns: Sequence[str] = ()) -> Triangle:
-    return read_triangle(
-        path,
-        cumulative=arguments.cumulative,
-        grain=arguments.grain,
-        year_end_month=arguments.year_end_month,
-        valuation_date=arguments.as_of and valuation_date(arguments.as_of),
-        dialect=dialect_of(arguments, [*arguments.column, *columns]),
-    )
+def _options(arguments: argparse.Namespace, columns: Sequence[str]) -> dict[str, Any]:
+    return {
+        "grain": arguments.grain,
+        "year_end_month": arguments.year_end_month,
+        "valuation_date": arguments.as_of and valuation_date(arguments.as_of),
+        "dialect": dialect_of(arguments, columns),
+    }
+
+
+def paid_of(arguments: argparse.Namespace) -> Triangle:
+    options = _options(arguments, arguments.column)
+    return read_triangle(arguments.file, cumulative=arguments.cumulative, **options)
+
+
+def companion_of(arguments: argparse.Namespace, measure: CompanionKind, paid: Triangle) -> Triangle:
+    """The triangle of --incurred, --reported or --closed."""
+    shared = dialect_of(arguments, arguments.column).columns
+    kind = getattr(arguments, f"{measure}_is")
+    with advising_flags_of(measure):
+        return read_companion(
+            getattr(arguments, measure),
+            Companion(measure, paid, shared, arguments.cumulative),
+            cumulative=kind == "cumulative" if kind else None,
+            **_options(arguments, getattr(arguments, f"{measure}_column")),
+        )
+
+
+@contextmanager
+def advising_flags_of(name: str) -> Iterator[None]:
+    """A reader advises the flags of the first file, which do not reach this one."""
+    try:
+        yield
+    except ReservingError as error:
+        message = str(error).replace("--column ", f"--{name}-column ")
+        kinds = f"--{name}-is cumulative or --{name}-is incremental"
+        raise ReservingError(message.replace("--cumulative or --incremental", kinds)) from error

@@ -7,6 +7,8 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from reserving_jobs._cli import files
 from reserving_lib import (
     METHODS,
@@ -19,7 +21,7 @@ from reserving_lib import (
     checked,
     read_exposure,
 )
-from reserving_lib._internal import declared
+from reserving_lib._internal import AMOUNTS, declared
 
 _OF_THE_BOOKING = (
     "use_exposure",
@@ -53,6 +55,12 @@ def add_inputs(command: argparse.ArgumentParser) -> None:
             default=[],
             metavar="OURS=THEIRS",
             help="as --column",
+        )
+    for name in ("incurred", *_COUNTS):
+        command.add_argument(
+            f"--{name}-is",
+            choices=("cumulative", "incremental"),
+            help="by default as that file says, or else as FILE is",
         )
     files.add_triangle(command)
 
@@ -127,7 +135,7 @@ def _require_counts(
 
 
 def gives_counts(arguments: argparse.Namespace) -> bool:
-    flags = (*_COUNTS, *(f"{name}_column" for name in _COUNTS))
+    flags = (*_COUNTS, *(f"{name}_{flag}" for name in _COUNTS for flag in ("column", "is")))
     return any(getattr(arguments, flag) for flag in flags)
 
 
@@ -155,13 +163,19 @@ def read_counts(arguments: argparse.Namespace) -> Counts | None:
         return None
     if not arguments.reported:
         raise ReservingError("the numbers of claims need --reported FILE")
-    if arguments.closed_column and not arguments.closed:
-        raise ReservingError("--closed-column goes with --closed")
+    _refuse_flags_without_file(arguments, "closed")
     _refuse_one_column_twice(arguments)
-    reported = files.triangle_of(arguments, arguments.reported, arguments.reported_column)
+    paid = files.paid_of(arguments)
+    reported = files.companion_of(arguments, "reported", paid)
     if not arguments.closed:
         return Counts(reported)
-    return Counts(reported, files.triangle_of(arguments, arguments.closed, arguments.closed_column))
+    return Counts(reported, files.companion_of(arguments, "closed", paid))
+
+
+def _refuse_flags_without_file(arguments: argparse.Namespace, name: str) -> None:
+    for flag in ("column", "is"):
+        if getattr(arguments, f"{name}_{flag}", None) and not getattr(arguments, name):
+            raise ReservingError(f"--{name}-{flag} goes with --{name}")
 
 
 def _refuse_one_column_twice(arguments: argparse.Namespace) -> None:
@@ -179,6 +193,9 @@ def _refuse_one_column_twice(arguments: argparse.Namespace) -> None:
 
 
 def inputs_of(arguments: argparse.Namespace) -> tuple[Triangle, Exposure | None, Triangle | None]:
+    _refuse_flags_without_file(arguments, "exposure")
+    _refuse_flags_without_file(arguments, "incurred")
+    paid = files.paid_of(arguments)
     exposure = incurred = None
     if arguments.exposure:
         # Where one file holds both, its keys need to be named only once.
@@ -186,7 +203,22 @@ def inputs_of(arguments: argparse.Namespace) -> tuple[Triangle, Exposure | None,
         if arguments.exposure == arguments.file:
             keys = [name for name in arguments.column if name.startswith(("line=", "origin="))]
         dialect = files.dialect_of(arguments, [*keys, *arguments.exposure_column])
-        exposure = read_exposure(arguments.exposure, dialect=dialect)
+        with files.advising_flags_of("exposure"):
+            exposure = read_exposure(arguments.exposure, dialect=dialect)
     if arguments.incurred:
-        incurred = files.triangle_of(arguments, arguments.incurred, arguments.incurred_column)
-    return files.triangle_of(arguments, arguments.file), exposure, incurred
+        incurred = files.companion_of(arguments, "incurred", paid)
+        _refuse_paid_as_incurred(arguments, paid, incurred)
+    return paid, exposure, incurred
+
+
+def _refuse_paid_as_incurred(
+    arguments: argparse.Namespace, paid: Triangle, incurred: Triangle
+) -> None:
+    one_file = Path(arguments.incurred).resolve() == Path(arguments.file).resolve()
+    named = any(each.partition("=")[0] in AMOUNTS for each in arguments.incurred_column)
+    alike = np.array_equal(paid.cumulative, incurred.cumulative, equal_nan=True)
+    if one_file and alike and not named:
+        raise ReservingError(
+            f"--incurred would read the paid amounts of {arguments.file} again; name its own "
+            "column, as in --incurred-column amount=NAME"
+        )
