@@ -7,6 +7,7 @@ from reserving_lib._booking.correlations import check_correlations
 from reserving_lib._booking.fitted import fits_table
 from reserving_lib._development.judgement import Judgement, in_force_on
 from reserving_lib._files.companion import AMOUNTS, Companion, CompanionKind
+from reserving_lib._files.exchange_rates import read_quotes
 from reserving_lib._files.read import read_companion
 from reserving_lib._ledger.arrival import (
     MONTHS_OF_HISTORY,
@@ -18,13 +19,14 @@ from reserving_lib._ledger.arrival import (
 from reserving_lib._ledger.counts import CLOSED_DATE_FAULT, count_totals, counts_by_case_reserves
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data
-from reserving_lib._ledger.exchange_rates import ExchangeRates
+from reserving_lib._ledger.exchange_rates import ExchangeRates, Quotation, Quote, closing_prices
 from reserving_lib._ledger.exposure import MEASURES, ExposureRows
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.late import MOST_MONTHS_LATE
 from reserving_lib._ledger.ledger import Checked, Ledger, Sources
 from reserving_lib._ledger.needs import Needs
 from reserving_lib._ledger.size import oldest_allowed, too_large
+from reserving_lib._measures.spot_rates import Yields
 from reserving_lib._methods.table import declared
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
 from reserving_lib._movements.comparing import SPANS, compare, of_former_portfolio, of_new_portfolio

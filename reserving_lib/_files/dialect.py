@@ -6,6 +6,7 @@ from typing import Literal
 
 from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.options import check_fields
+from reserving_lib._measures.spot_rates import Yields
 from reserving_lib._triangles.labels import DateOrder
 
 
@@ -27,6 +28,9 @@ class Dialect:
     rates : {"fraction", "percent"}, optional
         Whether a yield curve writes 3 % as 0.03 or as 3. A number or a column that has the sign %
         is always in per cent.
+    yields : {"spot", "continuous", "par", "par-yearly"}, optional
+        What a yield curve's rates are: spot rates with yearly or with continuous compounding, or
+        par yields of bonds with half-yearly or with yearly coupons. All become yearly spot rates.
 
     Examples
     --------
@@ -43,6 +47,7 @@ class Dialect:
     date_order: DateOrder | None = None
     encoding: str | None = None
     rates: Literal["fraction", "percent"] | None = None
+    yields: Yields | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)

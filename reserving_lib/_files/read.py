@@ -135,6 +135,9 @@ def read_yield_curve(
     """Reads one yield curve from a file or a table.
 
     The columns are `maturity`, in years, and `rate`, and optionally `curve_date` and `currency`.
+    There may instead be a column for each maturity, date, currency or country, as in the files of
+    EIOPA and the Bank of England. `Dialect(columns={"rate": "Euro"})` picks one. A folder is read
+    as all its files. Par yields need `Dialect(yields="par")`.
 
     Parameters
     ----------
@@ -160,7 +163,8 @@ def read_yield_curve(
     """
     from reserving_lib._files.yield_curve import read_points
 
-    points, has_unit = read_points(source, checked(dialect or Dialect(), Dialect, "dialect"))
+    dialect = checked(dialect or Dialect(), Dialect, "dialect")
+    points, has_unit = read_points(source, dialect, one_currency=not currency)
     curve = curve_on(points, checked(valuation_date, date | None, "valuation_date"), currency)
     if curve.may_be_in_percent and not has_unit:
         rate = max(np.asarray(curve.rate), key=abs)

@@ -4,12 +4,66 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import product
 from math import inf
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._triangles.calendar import month_before
+
+# A currency that others have outlived by more days than this is no longer quoted.
+_LONGEST_GAP_DAYS = 7
+
+
+class Quote(NamedTuple):
+    rate_date: date
+    currency: str
+    rate: float | None
+
+
+class Quotation(NamedTuple):
+    """A rate is its currency's units for one unit of the base, or else its price in the base."""
+
+    base: str
+    is_per_base: bool
+
+
+def closing_prices(quotes: Sequence[Quote], quotation: Quotation, company: str) -> list[Quote]:
+    """Each month's last price of each currency, in the company's. A rate of None is a gap.
+
+    A price goes through the base, at the two rates of one day.
+    """
+    by_day: dict[date, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+    for day, currency, rate in quotes:
+        if rate is None:
+            continue
+        if currency == quotation.base and rate != 1:
+            raise ReservingError(f"{currency} is {rate} on {day}, so the rates are not against it")
+        by_day[day][currency].add(rate)
+    newest: dict[tuple[date, str], date] = {}
+    last_days = {}
+    for day in sorted(by_day):
+        month = day.replace(day=1)
+        last_days[month] = day
+        by_day[day][quotation.base].add(1.0)
+        if company in by_day[day]:
+            newest.update(((month, currency), day) for currency in by_day[day])
+    if not newest:
+        raise ReservingError(f"there is no rate for the company's currency, {company}")
+    prices = []
+    for (month, currency), day in newest.items():
+        if currency == company:
+            continue
+        if (last_days[month] - day).days > _LONGEST_GAP_DAYS:
+            prices.append(Quote(last_days[month], currency, None))
+            continue
+        for rate, own in product(by_day[day][currency], by_day[day][company]):
+            above, below = (own, rate) if quotation.is_per_base else (rate, own)
+            # A price of 0 blocks the portfolios that need it, and no others.
+            prices.append(Quote(day, currency, above / below if min(above, below) > 0 else 0.0))
+    return prices
 
 
 @dataclass(frozen=True)
@@ -52,7 +106,9 @@ class ExchangeRates:
         value, *others = self.by_currency[currency][newest]
         if others:
             raise ReservingError(f"{currency!r} has several exchange rates on {newest}")
-        if value is None or not 0 < value < inf:
+        if value is None:
+            raise ReservingError(f"the exchange rate for {currency!r} on {newest} is missing")
+        if not 0 < value < inf:
             raise ReservingError(f"the exchange rate for {currency!r} on {newest} is {value}")
         return Rate(value, newest)
 

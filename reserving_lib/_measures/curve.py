@@ -107,7 +107,8 @@ def curve_on(points: Iterable[Point], day: date | None, currency: str | None) ->
         found = [point for point in found if _code(str(point.currency)) == _code(currency)]
     elif len(currencies) > 1:
         raise ReservingError(
-            f"there are yield curves in {some(currencies)}, and no currency is given; keep one"
+            f"there are yield curves in {some(currencies)}, and no currency is given; give "
+            f"--curve-currency {currencies[0]} (in a close, the portfolio's currency)"
         )
     dates = {point.curve_date for point in found}
     if None in dates and len(dates) > 1:

@@ -2,14 +2,17 @@
 
 import json
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 import pyarrow as pa
 from sqlglot import exp
 
 from reserving_jobs._aggregation.columns import dialect_of, small_table
 from reserving_jobs._aggregation.query.dialects import select, verbatim
-from reserving_jobs._config import Config, CurveSource
+from reserving_jobs._config import Config, CurveSource, RateSource
 from reserving_jobs._storage.files import (
     EXCHANGE_RATES,
     EXPOSURE,
@@ -19,7 +22,14 @@ from reserving_jobs._storage.files import (
 )
 from reserving_jobs._warehouse.relations import Frames, Relation, snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
-from reserving_lib._internal import MEASURES
+from reserving_lib._internal import MEASURES, Quotation, Quote, closing_prices, read_quotes
+
+_KEYS_OF_FLAGS = (
+    (r'--(?:curve-)?column (?:"(\w+)=([^"]+)"|(\w+)=(\w+))', r'columns.\1\3 = "\2\4"'),
+    (r"--(decimal|yields) ([\w-]+)", r'\1 = "\2"'),
+    (r"--date-order ([\w-]+)", r'date_order = "\1"'),
+    ("--encoding", "encoding"),
+)
 
 
 def read_exposure_table(config: Config, frames: Frames) -> pa.Table:
@@ -64,29 +74,65 @@ def _with_aliases(relation: Relation, wanted: Sequence[str]) -> tuple[Relation, 
 def read_curves(config: Config, frames: Frames) -> pa.Table:
     source = config.warehouse.yield_curve or ""
     rates = config.warehouse.yield_curve_rates
+    yields = source.yields if isinstance(source, CurveSource) else None
     if isinstance(source, CurveSource) and source.file:
-        curves = read_yield_curves(config.resolve(source.file), dialect=Dialect(rates=rates))
+        dialect = replace(source.dialect(), rates=rates, yields=yields)
+        with _advising_keys("yield_curve"):
+            curves = read_yield_curves(config.resolve(source.file), dialect=dialect)
     else:
         texts = pa.schema(dict.fromkeys(YIELD_CURVES.schema.names, pa.string()))
         with snapshot(config, frames) as sources:
             relation = sources.relation(source, texts.names)
             rows = small_table(relation, texts, ("curve_date", "maturity", "rate"))
-        curves = read_yield_curves(rows, dialect=Dialect(decimal="point", rates=rates))
+        dialect = Dialect(decimal="point", rates=rates, yields=yields)
+        curves = read_yield_curves(rows, dialect=dialect)
     if curves["curve_date"].null_count:
-        raise ReservingError("the yield curve needs a column curve_date")
+        raise ReservingError(
+            "the yield curve needs a column curve_date, unless `file` is a folder of files with "
+            "names such as curve_2024-12-31.csv"
+        )
     return curves
 
 
 def read_exchange_rates(config: Config, frames: Frames) -> pa.Table:
+    """In the company's currency for one unit of each other, however the source quotes them."""
     schema = EXCHANGE_RATES.schema
-    settings = config.warehouse
-    with snapshot(config, frames) as sources:
-        relation = sources.relation(settings.exchange_rates or "", schema.names)
-        rows = small_table(relation, schema, schema.names, settings.time_zone)
-    for row in rows.to_pylist():
-        if row["rate_date"] is None or not (row["currency"] or "").strip():
-            raise ReservingError(f"a row has no readable rate_date, or no currency: {row}")
-    return rows
+    source = config.warehouse.exchange_rates or ""
+    company = config.company.currency or ""
+    quotation = None
+    if isinstance(source, RateSource) and (base := source.per or source.price_in):
+        quotation = Quotation(base.upper(), is_per_base=source.per is not None)
+    if isinstance(source, RateSource) and source.file:
+        with _advising_keys("exchange_rates"):
+            quotes, quotation = read_quotes(
+                config.resolve(source.file), source.dialect(), quotation
+            )
+    else:
+        with snapshot(config, frames) as sources:
+            relation = sources.relation(source, schema.names)
+            rows = small_table(relation, schema, schema.names, config.warehouse.time_zone)
+        quotes = [Quote(**row) for row in rows.to_pylist()]
+        for quote in quotes:
+            if quote.rate_date is None or not (quote.currency or "").strip():
+                raise ReservingError(
+                    f"a row has no readable rate_date, or no currency: {quote._asdict()}"
+                )
+        if quotation is None:
+            return rows
+    closing = closing_prices(quotes, quotation, company)
+    return pa.Table.from_pylist([quote._asdict() for quote in closing], schema)
+
+
+@contextmanager
+def _advising_keys(source: str) -> Iterator[None]:
+    """A reader advises flags. A close has none, and takes keys of the source's table."""
+    try:
+        yield
+    except ReservingError as error:
+        message = str(error)
+        for flag, setting in _KEYS_OF_FLAGS:
+            message = re.sub(flag, f"{source}.{setting}", message)
+        raise ReservingError(message) from error
 
 
 def read_general_ledger(config: Config, frames: Frames) -> pa.Table:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 import logging
-from dataclasses import replace
 from pathlib import Path
 
-from reserving_jobs._cli import files, method_flags
+from reserving_jobs._cli import curve_flags, method_flags
 from reserving_jobs._cli.output import FORMATS, check_figure, print_table
 from reserving_lib import (
     ReservingError,
@@ -15,7 +14,6 @@ from reserving_lib import (
     RiskOptions,
     checked,
     discount,
-    read_yield_curve,
     risk,
 )
 from reserving_lib._internal import fit_triangles, some
@@ -36,8 +34,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     fit.add_argument("--format", choices=FORMATS, default="table")
     fit.add_argument("--plot", metavar="FILE", help="also draw the table, as .png, .svg or .pdf")
     fit.add_argument("--report", metavar="FILE", help="also write a report, as .html or .xlsx")
-    fit.add_argument("--yield-curve", metavar="FILE", help="rates by maturity, to discount with")
-    fit.add_argument("--rates", choices=("fraction", "percent"), help="3 %% is 0.03, or 3")
+    curve_flags.add(fit)
     method_flags.add_inputs(fit)
     fit.set_defaults(run=_fit)
 
@@ -46,8 +43,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     settings = method_flags.parse_settings(arguments.set)
     risk_options = checked(settings.pop("risk", {}), RiskOptions, "risk")
     chosen = method_flags.for_files(arguments, arguments.method, settings)
-    if arguments.rates and not arguments.yield_curve:
-        raise ReservingError("--rates goes with --yield-curve")
+    curve_flags.check(arguments)
     if arguments.table == "loss_ratios" and not arguments.exposure:
         raise ReservingError("--table loss_ratios needs --exposure FILE, with a column 'volume'")
     shows_loss_ratios = arguments.table == "loss_ratios" or arguments.report
@@ -58,13 +54,7 @@ def _fit(arguments: argparse.Namespace) -> None:
     counts = method_flags.counts_of(arguments, [chosen])
     fitted = fit_triangles(chosen, *method_flags.inputs_of(arguments), counts, risk_options)
     result = fitted.booked
-    curve = arguments.yield_curve and read_yield_curve(
-        arguments.yield_curve,
-        valuation_date=result.triangle.calendar.valuation_date,
-        dialect=replace(files.dialect_of(arguments, ()), rates=arguments.rates),
-    )
-    if curve and curve.curve_date:
-        log.info("discounting with the curve of %s", curve.curve_date)
+    curve = curve_flags.curve_of(arguments, result.triangle.calendar.valuation_date)
     if arguments.table == "discounted":
         if not curve:
             raise ReservingError("--table discounted needs --yield-curve FILE")

@@ -1,14 +1,17 @@
 """The configuration's table `warehouse`: where the sources are, and how they are read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from reserving_lib import (
+    Dialect,
     Range,
     ReservingError,
 )
+from reserving_lib._internal import Yields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +45,49 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CurveSource(Source):
+class FileSource(Source):
+    """A small source may also be a file as it is published, with what that does not say."""
+
     file: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.query, self.parquet, self.file))) != 1:
             raise ReservingError("give one of query, parquet and file")
+        if self.dialect() != Dialect() and not self.file:
+            raise ReservingError("columns, decimal, date_order and encoding go with file")
+
+    def dialect(self) -> Dialect:
+        return Dialect(
+            columns=self.columns,
+            decimal=self.decimal,
+            date_order=self.date_order,
+            encoding=self.encoding,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveSource(FileSource):
+    yields: Yields | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateSource(FileSource):
+    """A rate is the units of its currency for one of `per`, or its price in `price_in`."""
+
+    per: str | None = None
+    price_in: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.per is not None and self.price_in is not None:
+            raise ReservingError("give either per or price_in")
+        for code in (self.per, self.price_in):
+            if code is not None and not (len(code) == 3 and code.isalpha()):
+                raise ReservingError(f"{code!r} is no currency's code, such as 'EUR'")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +101,7 @@ class Warehouse:
     case_reserve_rows: Literal["levels", "snapshots", "movements"] | None = None
     yield_curve: str | CurveSource | None = None
     yield_curve_rates: Literal["fraction", "percent"] | None = None
-    exchange_rates: str | Source | None = None
+    exchange_rates: str | RateSource | None = None
     general_ledger: str | Source | None = None
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
