@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from math import gcd
 
 import numpy as np
+import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Index
@@ -28,11 +30,41 @@ _DEVELOPMENT = re.compile(
     r"(?:(?:dev(?:elopment)?|lag|age|d[yqm]?|x)[ _.]*)?(?:(?:year|yr|month|quarter|period)[ _]*)?"
     r"(\d{1,4})(?:[.,]0+)? ?(?:m|mos?|mths?|months?)?"
 )
+_COUNTED = (  # noqa: SIM905
+    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen "
+    "fifteen sixteen seventeen eighteen nineteen twenty"
+).split()
+_FIRST_AGE = re.compile(
+    r"\W*(?:(?:at )?(?:the )?end of|in) (?:the )?(?:(?:accident|underwriting|reporting|loss|claim"
+    r"|financial|event|policy) year|year(?: of \w+)?):?"
+)
+_LATER_AGE = re.compile(
+    rf"\W*(?:after )?(\d{{1,3}}|{'|'.join(_COUNTED)}) (?:year|month)s?(?: later| after)?:?"
+)
+_YEARS_BACK = re.compile(r"N(?: ?[-\u2212\u2013] ?(\d\d?))?")
+# After a period: a footnote's mark, a unit, or the sign that later ages are included.
+_MARKS = re.compile(
+    r"(?:\s*(?:[*†¹²³]+|\((?:\d|[a-z])\)|\(?unaudited\)?|[$€£] ?(?:m|k|'?000)|(?:& ?)?\+))+$", re.I
+)
 
 
 def development_number(label: str) -> int | None:
-    found = _DEVELOPMENT.fullmatch(label.casefold())
-    return int(found[1]) if found else None
+    text = label.casefold()
+    if found := _DEVELOPMENT.fullmatch(text) or _LATER_AGE.fullmatch(text):
+        return int(found[1]) if found[1].isdigit() else _COUNTED.index(found[1])
+    return 0 if _FIRST_AGE.fullmatch(text) else None
+
+
+@lru_cache(maxsize=4096)
+def is_step(label: str) -> bool:
+    """Whether it names an origin, an age or a valuation."""
+    counted = development_number(label) is not None or _YEARS_BACK.fullmatch(label)
+    return bool(counted or names_a_time(label))
+
+
+def without_marks(label: str) -> str:
+    bare = _MARKS.sub("", label)
+    return bare if bare != label and is_step(bare) else label
 
 
 def names_a_time(label: str) -> bool:
@@ -58,9 +90,16 @@ class Origins:
 
 
 def read_origins(
-    column: Column, dates: Dates, grain: Grain | None = None, year_end_month: int | None = None
+    column: Column,
+    dates: Dates,
+    grain: Grain | None = None,
+    year_end_month: int | None = None,
+    as_of: date | None = None,
 ) -> Origins:
     texts, codes = column.distinct()
+    years_back = [int(found[1] or 0) for found in map(_YEARS_BACK.fullmatch, texts) if found]
+    if len(years_back) == len(texts):
+        return _counted_back(column, np.array(years_back)[codes], dates, grain, as_of)
 
     def error(code: int, problem: str) -> ReservingError:
         return column.error(int(np.argmax(codes == code)), problem)
@@ -111,6 +150,20 @@ def read_origins(
         )
     shifted = fiscal or bool(shift)
     return Origins(position[codes], names, length, start, first // 12, shifted, remark)
+
+
+def _counted_back(
+    column: Column, back: Index, dates: Dates, grain: Grain | None, as_of: date | None
+) -> Origins:
+    """N is the year that ends on the valuation date, and N-1 the one before."""
+    are_calendar_years = as_of is not None and as_of.month == 12 and grain in (None, "year")
+    newest = as_of.year if as_of and are_calendar_years else int(back.max())
+    numbered = replace(column, values=pa.array(newest - back).cast(pa.string()))
+    origins = read_origins(numbered, dates, grain)
+    if are_calendar_years:
+        return origins
+    counts = [newest - int(name) for name in origins.names]
+    return replace(origins, names=tuple(f"N-{count}" if count else "N" for count in counts))
 
 
 def _named_by_a_month(periods: list[Period], grain: Grain | None) -> list[Period] | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array, Index, Mask
-from reserving_lib._files.axes import development_number, names_a_time
+from reserving_lib._files.axes import development_number, is_step, names_a_time, without_marks
+from reserving_lib._files.blocks import split_choice
 from reserving_lib._files.companion import AMOUNTS, Companion
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.lines import with_joined_line
+from reserving_lib._files.margins import Printed, triangle_on
 from reserving_lib._files.sheet import Column, Sheet, has_role, key, names_a_total, open_sheet
 from reserving_lib._files.values import Numbers
 from reserving_lib._triangles.triangle import MAX_PERIODS
@@ -29,7 +31,17 @@ def _names(starts: str, ends: str = "period year halfyear quarter month date") -
 
 KEYS = {
     "line": ("lob", "lineofbusiness", "segment", "class", "product", "portfolio"),
-    "origin": (*_names("origin accident underwriting"), "ay", "uy", "lossyear", "year"),
+    "origin": (
+        *_names("origin accident underwriting"),
+        "ay",
+        "uy",
+        "lossyear",
+        "year",
+        "treatyyear",
+        "policyyear",
+        "uwyear",
+        "yearofaccount",
+    ),
 }
 ROLES: Mapping[str, Sequence[str]] = KEYS | {
     "development": ("developmentlag", *_names("development dev"), "lag", "age", "dy", "maturity"),
@@ -44,6 +56,7 @@ _WORKINGS = re.compile(
     r"|median|weighted|selected|selection|tail|pattern|to ultimate|sigma)\b",
     re.I,
 )
+_RATIOS = re.compile(r"(loss|claims?) ratio|(%|per ?cent\w*) of (\w+ ){0,2}premium", re.I)
 
 
 @dataclass(frozen=True)
@@ -59,15 +72,12 @@ class SheetCells:
     valuation: bool
     label: str
     wide: bool
-
-
-def _is_step(label: str) -> bool:
-    return development_number(label) is not None or names_a_time(label)
+    warnings: Sequence[str] = ()
 
 
 def is_wide_header(cells: Sequence[str]) -> bool:
     """Evenly spaced labels, after a first cell that is no origin; a row of amounts is neither."""
-    steps = [cell for cell in cells if _is_step(cell)]
+    steps = [cell for cell in cells if is_step(cell)]
     numbers = sorted(n for cell in steps if (n := development_number(cell)) is not None)
     gaps = np.diff(numbers)
     corner = cells[: cells.index(steps[0])] if steps else []
@@ -83,20 +93,32 @@ def read_cells(source: Any, dialect: Dialect, companion: Companion | None = None
 
     def is_header(cells: Sequence[str]) -> bool:
         named = has_role(cells, "origin", ROLES["origin"], dialect_for(cells))
-        return named or is_wide_header(cells)
+        return named or is_wide_header(list(map(without_marks, cells)))
 
-    sheet = open_sheet(source, dialect, is_header)
+    def find_roles(header: Sequence[str]) -> dict[str, int]:
+        """Of the columns that name a row. Each part of a line of several columns is a role."""
+        mapped = dialect_for(header).columns
+        keys = list(map(key, header))
+        sought = {role: (role, *ROLES[role]) for role in ROLES if role not in AMOUNTS}
+        sought |= {role: (name,) for role, name in mapped.items() if role in sought}
+        sought |= {f"line {part}": (part,) for part in mapped.get("line", "").split(",") if part}
+        found = {role: [key(n) for n in names if key(n) in keys] for role, names in sought.items()}
+        return {role: keys.index(names[0]) for role, names in found.items() if names}
+
+    source, wanted = split_choice(source)
+    printed = triangle_on(open_sheet(source, dialect, is_header), wanted, find_roles)
+    sheet = printed.sheet
     dialect = dialect_for(sheet.header)
     sheet = with_joined_line(sheet, dialect)
     roles = sheet.find(ROLES, dialect)
-    steps = [n for n, name in enumerate(sheet.header) if _is_step(name) and n not in roles.values()]
+    steps = [n for n, name in enumerate(sheet.header) if is_step(name) and n not in roles.values()]
     down = _chosen(("development", "valuation"), roles, dialect)
     if down and "origin" in roles:
         return _long(sheet, roles, down, dialect)
     if not steps or not (is_wide_header(sheet.header) or "origin" in roles):
         role = "development" if "origin" in roles else "origin"
         raise sheet.lacks(f"column for the {role}", role)
-    return _wide(sheet, roles, down, steps, dialect)
+    return _wide(replace(printed, sheet=sheet), roles, down, steps, dialect)
 
 
 def _chosen(among: Sequence[str], roles: Mapping[str, int], dialect: Dialect) -> str | None:
@@ -108,7 +130,7 @@ def _chosen(among: Sequence[str], roles: Mapping[str, int], dialect: Dialect) ->
 
 def data_rows(columns: Sequence[Column], keys: Sequence[Column], origin: Column) -> Mask:
     """The rows that are no total, and no footnote after the last origin."""
-    dated = origin.where(names_a_time) | origin.where(_is_step)
+    dated = origin.where(names_a_time) | origin.where(is_step)
     if dated.all():
         return dated
     total = np.any([column.where(names_a_total) for column in (columns[0], *keys)], axis=0)
@@ -163,7 +185,7 @@ def body(
 
     def refuse_too_many(chunk: list[Column]) -> None:
         for n, labels in seen.items():
-            labels.update(filter(_is_step, set(chunk[n].distinct()[0]) - labels))
+            labels.update(filter(is_step, set(chunk[n].distinct()[0]) - labels))
             _check_periods(sheet, len(labels), f"in {chunk[n].name!r}")
 
     columns = sheet.columns(refuse_too_many)
@@ -207,8 +229,9 @@ def _long(sheet: Sheet, roles: dict[str, int], down: str, dialect: Dialect) -> S
 
 
 def _wide(
-    sheet: Sheet, roles: dict[str, int], down: str | None, steps: list[int], dialect: Dialect
+    printed: Printed, roles: dict[str, int], down: str | None, steps: list[int], dialect: Dialect
 ) -> SheetCells:
+    sheet = printed.sheet
     _check_periods(sheet, len(steps), "in its header")
     free = [n for n in range(steps[0]) if n != roles.get("line")]
     if not down and "origin" not in roles and not free:
@@ -221,12 +244,25 @@ def _wide(
     else:
         side = free[-1]
     keys = [side, *([roles["line"]] if "line" in roles else [])]
+    premium = _premium_column(printed)
     for n, name in enumerate(sheet.header):
         if n not in (*keys, *steps) and steps[0] < n < steps[-1] and not key(name).isalpha():
             raise ReservingError(f"{sheet.source}: the column {name!r} is no development period")
-        if n not in (*keys, *steps) and name and not names_a_total(name):
+        if n not in (*keys, *steps, premium) and name and not names_a_total(name):
             sheet.remarks.append(f"the column {name!r} is not read")
     columns, values = body(sheet, keys, side, steps, dialect, [side])
+    if printed.in_percent:
+        values = values / 100
+    if premium is not None:
+        volumes = read_amounts(sheet, [columns[premium]], dialect)
+        columns[premium].refuse(~(volumes[:, 0] >= 0), "is no premium for the row's loss ratios")
+        values = values * volumes
+        sheet.remarks.append(f"the loss ratios are multiplied by {sheet.header[premium]!r}")
+    elif printed.in_percent or _RATIOS.search(sheet.title):
+        printed.warnings.append(
+            "the amounts seem to be ratios, so the reserves are ratios too, and their total means "
+            "nothing. Loss ratios with the sign % and one column of premiums are read as amounts"
+        )
     rows, width = values.shape
     line_column = columns[roles["line"]] if "line" in roles else None
     lines, line = read_lines(line_column, rows, fill=True)
@@ -239,11 +275,30 @@ def _wide(
     label = f"{sheet.title} {sheet.header[side]}"
     valuation = down == "valuation"
     return SheetCells(
-        sheet, lines, line[row], origin, development, values.ravel(), valuation, label, wide=True
+        sheet,
+        lines,
+        line[row],
+        origin,
+        development,
+        values.ravel(),
+        valuation,
+        label,
+        wide=True,
+        warnings=printed.warnings,
     )
 
 
+def _premium_column(printed: Printed) -> int | None:
+    """What the amounts are a share of, if they are loss ratios."""
+    if not printed.in_percent or not _RATIOS.search(printed.sheet.title):
+        return None
+    names = list(map(key, printed.sheet.header))
+    premiums = [n for n, name in enumerate(names) if "premium" in name]
+    premiums = [n for n in premiums if "earned" in names[n]] or premiums
+    return premiums[0] if len(premiums) == 1 else None
+
+
 def _counts_periods(column: Column) -> bool:
-    """Whether it counts periods or months, and names no dates."""
+    """Whether it counts periods or months, and names no dates. A slip is named later."""
     numbers = [development_number(text) for text in column.distinct()[0]]
-    return all(number is not None and number < 1800 for number in numbers)
+    return 2 * sum(number is not None and number < 1800 for number in numbers) > len(numbers)

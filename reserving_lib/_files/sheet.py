@@ -81,7 +81,10 @@ class Column:
 
 @dataclass
 class Sheet:
-    """title: the text above the header. delimiter: of a text file."""
+    """title: the text above the header. delimiter: of a text file.
+
+    page: every row of a text file or a workbook, with percentages as they are shown.
+    """
 
     source: str
     header: list[str]
@@ -89,6 +92,8 @@ class Sheet:
     title: str = ""
     delimiter: str | None = None
     remarks: list[str] = field(default_factory=list)
+    page: Callable[[], Iterator[Row]] | None = None
+    header_row: int = 0
 
     def chunks(self) -> Iterator[list[Column]]:
         for rows, arrays in self.raw_chunks():
@@ -310,7 +315,16 @@ def _workbook(path: Path, wanted: str | None, is_header: IsHeader, percent_signs
         )
     name = (fitting or list(heads))[0]
     rows = partial(workbook_rows, path, name, percent_signs)
-    return _untyped(f"{path}#{name}", rows, heads[name], is_header)
+    sheet = _untyped(f"{path}#{name}", rows, heads[name], is_header)
+    sheet.page = partial(workbook_rows, path, name, percent_signs=True)
+    return sheet
+
+
+def unnamed_value(source: str, number: int, cells: Sequence[str]) -> ReservingError:
+    return ReservingError(
+        f"{source}, row {number}: a value stands under no column name, in "
+        f"{some(map(repr, cells), 12)}. A number such as 1,234 needs quotes"
+    )
 
 
 def _untyped(
@@ -328,10 +342,7 @@ def _untyped(
             if number <= start or not any(cells) or cells == names:
                 continue
             if any(cells[width:]) or any(cells[:left]):
-                raise ReservingError(
-                    f"{source}, row {number}: a value stands under no column name, in "
-                    f"{some(map(repr, cells), 12)}. A number such as 1,234 needs quotes"
-                )
+                raise unnamed_value(source, number, cells)
             yield number, cells[left:width] + [""] * (width - len(cells))
 
     def chunks() -> Iterator[tuple[Index, Sequence[pa.Array]]]:
@@ -341,4 +352,4 @@ def _untyped(
             yield np.array(numbers), [pa.array(c, pa.string()) for c in zip(*cells, strict=True)]
 
     title = " ".join(cell for _, cells in head[:position] for cell in cells)
-    return Sheet(source, names[left:width], chunks, title)
+    return Sheet(source, names[left:width], chunks, title, page=rows, header_row=start)

@@ -63,9 +63,12 @@ def read(source: Any, given: TriangleOptions, companion: Companion | None = None
     dates = Dates(given.dialect)
     dates.see(entries.origin)
     dates.see(entries.development)
-    origins = read_origins(entries.origin, dates, given.grain, given.year_end_month)
+    origins = read_origins(
+        entries.origin, dates, given.grain, given.year_end_month, given.valuation_date
+    )
     known &= ~_zeros_before_origin(entries, origins)
     remarks: Remarks = [("info", r) for r in (*entries.sheet.remarks, origins.remark) if r]
+    remarks += [("warning", warning) for warning in entries.warnings]
 
     def axes(origins: Origins) -> tuple[Origins, Column, Ages]:
         origins = replace(origins, position=origins.position[known])
