@@ -63,7 +63,7 @@ def credible_levels(
     overdue = (lately * expected * observed.seen)[last + 1 :]
     # Each term is about the number of claims that the month should have shown by now.
     variance = (observed.dispersion + between * overdue).clip(1e-9 * observed.amounts.max())
-    if (overdue / variance).sum() > _SILENCE:
+    if _is_longest_silence(observed.amounts) and (overdue / variance).sum() > _SILENCE:
         expected[last + 1 :] = 0.0
 
     prior = at_own_size(observed.seen)
@@ -81,6 +81,12 @@ def has_stopped(observed: Observed, origin_months: int) -> bool:
     """Whether the newest month that should have had accidents is known to have had none."""
     levels, normal = credible_levels(observed, origin_months, None)
     return not levels[normal[: len(levels)] > 0][-1:].any()
+
+
+def _is_longest_silence(amounts: np.ndarray) -> bool:
+    """Not so in a line whose accidents come once a year, as those of a loaded triangle do."""
+    months = np.flatnonzero(amounts)
+    return len(months) > 1 and len(amounts) - months[-1] > np.diff(months).max()
 
 
 def _continued(base: np.ndarray, count: int, origin_months: int) -> np.ndarray:

@@ -10,10 +10,12 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import divide
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.data import Data
@@ -25,7 +27,7 @@ from reserving_lib._portfolio.fitting import Fitted, reserves
 from reserving_lib._portfolio.valuation import value
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.calendar import month_numbers
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, latest_amounts
 
 log = logging.getLogger("reserving")
 _CALENDAR = ("grain", "development_grain", "year_end_month", "rolling_origins", "origin")
@@ -37,11 +39,13 @@ class Revaluation:
 
     data: gives last month's data, or None if it does not suit today's settings.
     is_exact: whether that comes from its ledger, and not from its published triangles.
+    scale: by (line, origin), what puts right an ultimate that rests on those triangles alone.
     """
 
     now: Month
     data: Callable[[], Data | None]
     is_exact: bool
+    scale: Callable[[], np.ndarray | float] = lambda: 1.0
 
     @cached_property
     def reserves(self) -> ByPlace | None:
@@ -52,6 +56,8 @@ class Revaluation:
             if data.portfolio.rests_on_exposure:
                 data = self._with_todays_exposure(data, places)
             reserve = reserves(Fitted.of(data).booked)
+            if reserve is not None and not self.is_exact:
+                reserve = reserve + (latest_amounts(data.paid) + reserve) * (self.scale() - 1)
         except ReservingError as error:
             log.info("the month before %s cannot be valued again: %s", self.now.day, error)
             return None
@@ -82,8 +88,30 @@ def revaluation(then: Month, now: Month) -> Revaluation | None:
             lenders = (ledger.sources.needs.get(name) for name in terms.lenders)
             is_exact = not lacking or all(each and each.splits_as(wanted) for each in lenders)
             return Revaluation(now, lambda: value(ledger, terms, then.day).fitted, is_exact)
-    published = published_data(in_todays_currency(then, now), now.settings.portfolio)
-    return Revaluation(now, lambda: published, is_exact=False)
+    then = in_todays_currency(then, now)
+    published = published_data(then, now.settings.portfolio)
+    return Revaluation(now, lambda: published, False, lambda: _by_accident_months(then, now))
+
+
+def _by_accident_months(then: Month, now: Month) -> np.ndarray | float:
+    """The published ultimates over those that the same settings give on the published triangles.
+
+    The triangles lack the accident months, whose effect must not pass for a change of settings.
+    """
+    before, today = then.settings.portfolio, now.settings.portfolio
+    if before is None or today is None or before.lines != today.lines:
+        return 1.0
+    if before.hold_on(then.day) or before.rests_on_exposure:
+        return 1.0
+    try:
+        data = published_data(then, before)
+        if data is None or (reserve := reserves(Fitted.of(data).booked)) is None:
+            return 1.0
+    except ReservingError:
+        return 1.0
+    places = list(product(data.paid.lines, data.paid.origins))
+    published = then.closing.at(places, "latest") + then.closing.at(places, "booked")
+    return divide(published.reshape(reserve.shape), latest_amounts(data.paid) + reserve, 1.0)
 
 
 def _valued_alike(then: Month, now: Month) -> bool:
@@ -114,7 +142,9 @@ def published_data(then: Month, settings: Portfolio | None) -> Data | None:
             if row["line"] in settings.lines and row.get(column) is not None:
                 origin = grid.origins.index(row["origin"])
                 age = grid.age_of(origin, grid.starts[origin] + row["age"] - 1)
-                values[settings.lines.index(row["line"]), origin, age] = row[column]
+                values[settings.lines.index(row["line"]), origin, age] = row[column] - (
+                    row.get("unbooked") or 0
+                )
         return None if np.isnan(values).all() else grid.triangle(values)
 
     if (paid := triangle("triangles", "cumulative")) is None:

@@ -27,6 +27,7 @@ parts.expenses.where = { kind = "expense" }
 reinsurance = [{ kind = "excess_of_loss", retention = 2000 }]
 """
 ROWS = random_claims(3)
+CHANGED = "changed_assumptions"
 
 
 def frame(rows):
@@ -133,11 +134,19 @@ def test_without_its_ledger_last_month_is_approximated_and_says_so(embedded):
     embedded.configure(plain)
     embedded.close(FEBRUARY)
     ultimate = total(embedded, "reserves", "ultimate")
+    newest = total(embedded, "reserves", "ultimate", origin="2025")
     shutil.rmtree(embedded.folder / "runs")
     put(embedded, "claim_payments", [*ROWS, row("x", "2023-02-01", "2024-05-10", 900)])
     embedded.configure(plain + "options.tail = { factor = 1.1 }")
     embedded.close(MARCH)
-    assert step(embedded, "changed_assumptions") == pytest.approx(0.1 * ultimate)
+    # As booked, the newest origin is too young to be developed, so the tail does not multiply it.
+    with_tail = {"lines": ["motor"], "options": {"tail": {"factor": 1.1}}}
+    exact = value_tables(with_tail, FEBRUARY, payments=frame(ROWS)).result.by_origin()["ultimate"][
+        -1
+    ]
+    of_newest = total(embedded, "movements", "amount", MARCH, step=CHANGED, origin="2025")
+    assert of_newest == pytest.approx(exact.as_py() - newest, abs=1)
+    assert step(embedded, CHANGED) - of_newest == pytest.approx(0.1 * (ultimate - newest))
     assert "approximate" in embedded.value("SELECT max(note) FROM reserving.movements")
 
 
