@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -27,6 +27,7 @@ def is_figure(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and bool(_FIGURE.fullmatch(cell))
 
 
+@lru_cache(maxsize=4096)
 def is_period(cell: str) -> bool:
     return is_step(without_marks(cell))
 

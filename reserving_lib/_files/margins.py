@@ -30,12 +30,13 @@ _MOST_ROWS = 100_000
 _CODE = re.compile(r"[RC]\d{4}")
 _WORD = re.compile(r"[^\W\d]{3}")
 _PRIOR = re.compile(
-    r"(all )?(prior|previous|earlier|older)( \w+)?( years?)?"
+    r"(all |and |& )?(prior|previous|earlier|older)( \w+)?( years?)?"
     r"|vorjahre|(années )?(antérieur|précédent)e?s"
     r"|.*\d{4} ?(and|&|\+|or) ?(all )?(prior|before|earlier|older)( years)?"
     r"|.*(\bbefore|\bprior to|\bpre|<=?|≤)[- ]?\d{4}.*|.*\b(prior|earlier) (\w+ )?years\b.*",
     re.I,
 )
+_VOLUME = re.compile(r"premium|exposure|volume", re.I)
 _NO_PAYMENTS = re.compile(
     r"estimates? of (\w+ ){0,3}(ultimate|cumulative)|best estimate|rbns", re.I
 )
@@ -92,10 +93,11 @@ def _cut_out(block: Block, sheet: Sheet) -> Printed:
     side = block.side() or 0
     printed = Printed(sheet)
     block.rows = [(number, _in_their_columns(cells, block)) for number, cells in block.rows]
-    rows = _without_footers(_without_priors(block, printed), block, side, sheet)
+    rows = _without_footers(_without_priors(block, side, printed), block, side, sheet)
     header = _column_names(block, side)
     dated = [cells for _, cells in rows if is_period(cells[side])]
     unread = _prior_columns(block, dated, side, printed)
+    _check_ends(block, dated, {side, *unread, *block.line_columns}, printed)
     for n, name in enumerate(header):
         filled = [row for row in rows if row[1][n] and not _CODE.fullmatch(row[1][n])]
         if n == side or n in block.steps or n in block.line_columns:
@@ -124,6 +126,25 @@ def _cut_out(block: Block, sheet: Sheet) -> Printed:
         title=" ".join(block.titles),
     )
     return printed
+
+
+def _check_ends(block: Block, dated: list[list[str]], known: set[int], printed: Printed) -> None:
+    """A first or last period whose name is mistyped would pass for a column of the margin."""
+    some_row_is_empty = not all(any(is_figure(cells[n]) for n in block.steps) for cells in dated)
+    first, last = block.steps[0] - 1, block.steps[-1] + 1
+    for n in {first, last}.intersection(range(len(block.header))) - known:
+        name = block.header[n]
+        figures = sum(is_figure(cells[n]) for cells in dated)
+        if not figures or _VOLUME.search(name):
+            continue
+        has_digit = any(map(str.isdigit, name))
+        if n == first and some_row_is_empty and figures == len(dated):
+            raise ReservingError(
+                f"{printed.sheet.source}: the column {name!r} seems to be the first period. "
+                "Name it like the others, or delete it or the row that has no other amount"
+            )
+        if has_digit and (n == first or figures < len(dated)):
+            printed.warnings.append(f"the column {name!r} is not read, since it names no period")
 
 
 def _in_their_columns(cells: list[str], block: Block) -> list[str]:
@@ -155,7 +176,7 @@ def _left_out(what: str, amounts: Sequence[str]) -> str:
     return f"{what}, {amount}, is left out: the figures hold nothing for those earlier origins"
 
 
-def _without_priors(block: Block, printed: Printed) -> list[Row]:
+def _without_priors(block: Block, side: int, printed: Printed) -> list[Row]:
     """Earlier origins in one sum have no one age, so no factor applies to them."""
     rows = []
     line: dict[int, str] = {}
@@ -167,6 +188,9 @@ def _without_priors(block: Block, printed: Printed) -> list[Row]:
             for n, cell in enumerate(cells[: block.steps[-1]])
             if n not in block.line_columns and _PRIOR.fullmatch(cell)
         ]
+        if is_period(cells[side]):
+            # "& prior" may follow a year in a cell of its own. Longer text is a comment.
+            labels = [label for label in labels if len(label.split()) < 3]
         line = {n: cells[n] for n in block.line_columns} if labels else {}
         if not labels:
             rows.append((number, cells))

@@ -20,17 +20,19 @@ ALL = """origin,development,Paid,Incurred,Reported
 """
 AGES = "AY,12,24,36,48\n"
 INCURRED = AGES + "2021,900,1050,1100,1110\n2022,980,1150,1215\n2023,1010,1260\n2024,1140"
+STEPS = AGES + "2021,400,420,190,70\n2022,450,430,240\n2023,470,520\n2024,540"
 REPORTED = AGES + "2021,90,9,1,0\n2022,93,8,2\n2023,92,11\n2024,97"
 FILES = {
     "all": ALL,
     "copy": ALL,
     "german": ALL.replace("origin", "Jahr").replace("Paid", "Betrag").replace("Incurred", "x"),
     "aufwand": ALL.replace("origin", "Jahr").replace("Incurred", "Betrag"),
-    "steps": AGES + "2021,400,420,190,70\n2022,450,430,240\n2023,470,520\n2024,540",
+    "steps": STEPS,
     "incurred": INCURRED,
     "incurred_titled": "Cumulative incurred\n" + INCURRED,
     "incurred_steps": AGES + "2021,900,150,50,10\n2022,980,170,65\n2023,1010,250\n2024,1140",
     "reported": REPORTED,
+    "note": f"Cumulative incurred\n{INCURRED}\n\nPaid, not cumulative\n{STEPS}",
     "reported_titled": "Incremental reported claim counts\n" + REPORTED,
 }
 FACTORS = 3460 / 2890, 2315 / 2200, 1110 / 1100
@@ -56,6 +58,7 @@ def reserve(flags):
     [
         "all --cumulative --column cumulative=Paid --incurred all",
         "all --cumulative --incurred copy",
+        "note#paid --incurred note#incurred",
         "all --column cumulative=Paid --incurred all --incurred-column amount=Incurred",
         "all --column cumulative=Paid --incurred incurred_titled",
         "all --cumulative --incurred incurred",

@@ -215,6 +215,8 @@ def test_amounts_that_are_no_payments_draw_a_warning(read, text, block):
         (IFRS.replace("Three", "Tree"), "Tree years later"),
         (TREATY.replace("890", "1,890"), "under no column name"),
         (RATIOS.replace("2023,500", "2023,"), "is no premium"),
+        (S19.replace("Year,,0", "Year,,O"), "'O' seems to be the first period"),
+        (IFRS.replace("2021", "2O21"), "'2O21' seems to be the first period"),
         (RATIOS.replace("158%", "790"), "is not a number"),
     ],
 )
@@ -229,6 +231,18 @@ def test_a_prior_row_hands_its_lines_name_on(read):
     assert found.lines == ("a", "b")
     assert found.cumulative[:, :, 0].tolist() == [[1, 3], [4, 6]]
     assert len(warnings(found)) == 2
+
+
+@pytest.mark.parametrize(
+    "text", [IFRS.replace("2024", "2O24"), TREATY.replace("36,48", "36,48 mt")]
+)
+def test_a_mistyped_period_at_either_end_draws_a_warning(read, text):
+    assert len(warnings(read(text))) == 1
+
+
+def test_a_comment_on_prior_years_leaves_its_origin_in(read):
+    text = "AY,Note,12,24\n2023,restated as in prior years,1,2\n2024,,3"
+    assert read(text, cumulative=True).origins == ("2023", "2024")
 
 
 def test_a_list_has_no_block_to_pick(read):
