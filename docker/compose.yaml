@@ -6,7 +6,8 @@ x-service: &service
   pull_policy: never
   volumes:
     - work:/work
-    - ./reserving.toml:/etc/reserving.toml:ro
+    # A folder, since a mounted file stays the old one once an editor has replaced it.
+    - ./config:/etc/reserving:ro
 
 x-airflow: &airflow
   <<: *service
@@ -18,13 +19,15 @@ x-airflow: &airflow
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
     AIRFLOW__CORE__LOAD_EXAMPLES: "false"
     POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?see docker/secrets.sh}
-    RESERVING_CONFIG: /etc/reserving.toml
+    RESERVING_CONFIG: /etc/reserving/reserving.toml
   depends_on:
     migrate: { condition: service_completed_successfully }
 
 services:
   postgres:
     image: postgres:16
+    # Parallel queries share their hash tables here, and Docker gives only 64 MB.
+    shm_size: 2gb
     environment:
       POSTGRES_USER: reserving
       POSTGRES_DB: warehouse

@@ -24,8 +24,24 @@ def test_ports_are_on_loopback_and_every_reference_exists():
             assert not volume.startswith(".") or (DOCKER / volume.split(":")[0]).exists()
         if command := service.get("command"):
             assert Path(sys.executable).with_name(command.split()[0]).exists()
-    config = load_config(DOCKER / "reserving.toml")
+    config = load_config(DOCKER / "config" / "reserving.toml")
     assert re.fullmatch(r"spark://(.*):7077", config.spark.master)[1] in SERVICES
+
+
+def test_every_container_sees_a_configuration_that_an_editor_has_replaced():
+    for service in SERVICES.values():
+        if config := service.get("environment", {}).get("RESERVING_CONFIG"):
+            mounts = {each.split(":")[1]: each.split(":")[0] for each in service["volumes"]}
+            assert config not in mounts
+            folder = DOCKER / mounts[str(Path(config).parent)]
+            assert (folder / Path(config).name).is_file()
+            # That one holds the secrets.
+            assert folder.resolve() != DOCKER.resolve()
+
+
+def test_postgresql_has_shared_memory_for_a_closes_hash_tables():
+    # Two processes, each with twice a close's work_mem of 256 MB.
+    assert int(SERVICES["postgres"]["shm_size"].removesuffix("gb")) * 1024 > 2 * 2 * 256
 
 
 def test_no_secret_has_a_default_and_the_script_makes_each(tmp_path):
