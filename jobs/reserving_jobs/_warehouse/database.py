@@ -16,11 +16,19 @@ log = logging.getLogger("reserving")
 _QUOTED = r'"(?:[^"]|"")+"'
 _NAME_PART = rf"{_QUOTED}|[^.]+"
 _LOST = re.compile(
-    r"connection|server closed|terminating|starting up|shutting down|timeout|translate host"
-    r"|conflict with recovery|database is locked|deadlock",
+    r"connection|server closed|terminating|starting up|shutting down|timeout|timed out"
+    r"|conflict with recovery|database is locked|deadlock"
+    # The network, in the words of the system and of drivers.
+    r"|(can't|cannot|could not|unable to|failed to) connect|no route to host|unreachable"
+    r"|(host|network) is down|broken pipe|communication link"
+    # A name lookup, which does not tell a misspelt host from a name server that is away.
+    r"|(translate|resolve) host|name resolution|name or service not known|nodename nor servname"
+    r"|getaddrinfo|no address associated|unknown (\w+ )?server host",
     re.I,
 )
-_REFUSED = re.compile(r"authentication|password|does not exist|pg_hba|invalid|denied", re.I)
+_REFUSED = re.compile(
+    r"authentication|password|does not exist|pg_hba|invalid|denied|certificate.verify", re.I
+)
 
 
 class NotFoundError(ReservingError):
