@@ -1,7 +1,8 @@
 """The stages of a close as a scheduler calls them: text in, text out.
 
 Call `start`, `extract`, `build_triangles`, `check`, `reserve` and `report`, in that order. Each may
-be repeated. A `ReservingError` will not pass on a retry; any other error may.
+be repeated. A `ReservingError` will not pass on a retry; any other error may. Before them,
+`awaited` tells whether the data has arrived.
 
 Examples
 --------
@@ -53,6 +54,7 @@ from datetime import date
 
 from reserving_jobs._config import Config, load_config, periods, secrets
 from reserving_jobs._storage.run import Run
+from reserving_lib import ReservingError
 from reserving_lib._internal import month_before as _month_before
 
 __all__ = [
@@ -246,7 +248,7 @@ def build_triangles(config: str, run: str) -> None:
     triangles.build_triangles(*_open(config, run))
 
 
-def check(config: str, run: str) -> list[list[str]]:
+def check(config: str, run: str, max_tasks: int | None = None) -> list[list[str]]:
     """Checks the payments, the other inputs and the triangles, and shares out the portfolios.
 
     A portfolio that fails a blocking check is refused by `reserve`, so that the others go on.
@@ -257,6 +259,8 @@ def check(config: str, run: str) -> list[list[str]]:
         The path of the configuration file.
     run : str
         The run's folder, as `start` returned it.
+    max_tasks : int, optional
+        The scheduler's own limit on the calls, which holds beside `runs.max_tasks`.
 
     Returns
     -------
@@ -269,9 +273,13 @@ def check(config: str, run: str) -> list[list[str]]:
     """
     from reserving_jobs._checks import inputs
 
+    if max_tasks is not None and max_tasks < 1:
+        raise ReservingError(f"max_tasks must be at least 1, not {max_tasks}")
     settings, started = _open(config, run)
     inputs.check(settings, started)
     calls = min(len(started.portfolios), settings.runs.max_tasks)
+    if max_tasks is not None:
+        calls = min(calls, max_tasks)
     return [list(started.portfolios[first::calls]) for first in range(calls)]
 
 
@@ -333,7 +341,6 @@ def report(config: str, run: str) -> None:
     from reserving_jobs._publishing.history import published_warehouse
     from reserving_jobs._report import stage
     from reserving_jobs._warehouse.published import attempts
-    from reserving_lib import ReservingError
 
     settings, started = _open(config, run)
     with published_warehouse(settings) as database:
