@@ -33,6 +33,7 @@ _TENOR = re.compile(
 )
 _IN_A_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
 _EIOPA_CODE = re.compile(r"[A-Z]{2,3}_(\d\d?)_(\d\d?)_(\d{4})(?:_.*)?", re.IGNORECASE)
+_HIGHEST_FRACTION = 0.2
 _EIOPA_PARAMETERS = ("couponfreq", "llp", "convergence", "ufr", "alpha", "cra", "va")
 
 
@@ -73,8 +74,12 @@ def years_of(text: str, heading: str = "") -> float | None:
     """A maturity such as 6 Mo. A bare number is in years, unless its heading says months."""
     if not (found := _tenor(text)):
         return None
-    unit = found["unit"] or ("m" if "month" in heading.lower() else "y")
+    unit = found["unit"] or ("m" if _counts_months(heading) else "y")
     return float(found["count"].replace(",", ".")) / _IN_A_YEAR[unit[0]]
+
+
+def _counts_months(heading: str) -> bool:
+    return "month" in heading.lower() and "year" not in heading.lower()
 
 
 def _roles(sheet: Sheet, dialect: Dialect) -> dict[str, int]:
@@ -138,6 +143,8 @@ def down(sheet: Sheet, dialect: Dialect, one_currency: bool) -> list[Quotes]:
     rates = _rates(sheet, [with_gaps(columns[n]) for n in chosen], dialect)
     if "rate" in roles:
         columns[chosen[0]].refuse(np.isnan(rates[0][0]), "is empty")
+    if published and dialect.rates == "percent":
+        _refuse_fractions(sheet, rates)
     quotes = []
     for position, rate in zip(chosen, rates, strict=True):
         name = sheet.header[position]
@@ -163,6 +170,16 @@ def _without_parameters(columns: list[Column], maturity: int) -> tuple[list[Colu
     if len(days) > 1 or None in days:
         raise ReservingError(f"{columns[0].source}: the curves' codes do not give one date")
     return [column.take(~dropped) for column in columns], next(iter(days), None)
+
+
+def _refuse_fractions(sheet: Sheet, rates: list[tuple[Array, Mask]]) -> None:
+    """EIOPA writes fractions. In per cent, its curves would rise to some 3 at their long end."""
+    unsigned = np.concatenate([rate[~sign & ~np.isnan(rate)] for rate, sign in rates])
+    if len(unsigned) and np.median(np.abs(unsigned)) < _HIGHEST_FRACTION:
+        raise ReservingError(
+            f"{sheet.source} has EIOPA's rates, which are fractions; leave out --rates percent "
+            "(in a close, warehouse.yield_curve_rates)"
+        )
 
 
 def _dated_columns(sheet: Sheet, roles: dict[str, int], dialect: Dialect) -> dict[int, date]:
@@ -210,7 +227,7 @@ def _maturities(sheet: Sheet, column: Column, dialect: Dialect) -> Array:
         return years
     (counts,) = _numbers(sheet, [column], dialect)
     column.refuse(np.isnan(counts), "is empty")
-    return counts / 12 if "month" in column.name.lower() else counts
+    return counts / 12 if _counts_months(column.name) else counts
 
 
 def _rates(sheet: Sheet, columns: list[Column], dialect: Dialect) -> list[tuple[Array, Mask]]:

@@ -17,6 +17,7 @@ _SPOT_SHEET = re.compile(r"RFR_spot_(no|with)_VA|\d\. +(nominal )?spot curve")
 # EIOPA packs these beside its term structures.
 COMPANIONS = re.compile(r"EIOPA_RFR_\d+_(PD_Cod|VA_portfolios|Qb_SW)", re.IGNORECASE)
 _PAR = re.compile(r"\bpar ?(real )?(yield|rate|curve)|constant maturity|daily treasury")
+_TREASURY_YEARS = {1, 2, 3, 5, 7, 10, 20, 30}
 _SPOT = re.compile(r"\b(spot|zero)")
 
 
@@ -32,19 +33,28 @@ def conventions(sheet: Sheet, dialect: Dialect) -> tuple[Dialect, str | None]:
     if re.search(r"\b(forward|fwds?)\b", title) and not _SPOT.search(title):
         raise ReservingError(f"{sheet.source} has forward rates; give the spot curve")
     is_real = re.search(r"\b(real|inflation) (spot|yield|daily|month)", title)
-    if is_real or _has_treasury_tenors(sheet.header, "YR"):
+    is_treasurys = {5, 7, 10} <= _named_years(sheet.header) <= _TREASURY_YEARS
+    # The Treasury's real curve starts at five years, and spells them in capitals.
+    if is_real or (is_treasurys and sheet.header[1] == "5 YR"):
         raise ReservingError(
             f"{sheet.source} has real rates or inflation; give the nominal curve, since the "
             "payments include inflation"
         )
     if sheet.header[0].lower() in ("years:", "months:"):
+        if not re.search(r"\b(uk|glc|ois)\b", title):
+            if dialect.yields:
+                return dialect, None
+            raise ReservingError(
+                f"{sheet.source} has the Bank of England's layout, but not its title. Give "
+                "--yields continuous if the rates are the Bank's, or else --yields spot"
+            )
         if not dialect.yields:
             sheet.remarks.append(
                 f"{sheet.source} is read as the Bank of England's: continuously compounded"
             )
         yields = dialect.yields or "continuous"
         return replace(dialect, rates=dialect.rates or "percent", yields=yields), "GBP"
-    if _has_treasury_tenors(sheet.header, "Yr") and dialect.yields in (None, "par"):
+    if is_treasurys and dialect.yields in (None, "par"):
         if not dialect.yields and _SPOT.search(title):
             return dialect, None
         if not dialect.yields:
@@ -70,12 +80,9 @@ def _par_yields(finding: str) -> ReservingError:
     )
 
 
-def _has_treasury_tenors(header: Sequence[str], unit: str) -> bool:
-    """It writes its nominal curve's years as Yr, and its real curve's, which start at 5, as YR."""
-    years = {years_of(name) for name in header if name.upper().endswith(" YR")}
-    if unit == "YR":
-        return "5 YR" in header and {5, 7, 10} <= years <= {5, 7, 10, 20, 30}
-    return {5, 7, 10} <= years <= {1, 2, 3, 5, 7, 10, 20, 30}
+def _named_years(header: Sequence[str]) -> set[float | None]:
+    """The maturities that are written as the Treasury writes them."""
+    return {years_of(name) for name in header if name.upper().endswith(" YR")}
 
 
 def _words(text: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._files.dialect import Dialect, check_roles
-from reserving_lib._files.quotes import days_of, is_workbook, texts_of, with_gaps, without_notes
+from reserving_lib._files.quotes import days_of, refuse_archive, texts_of, with_gaps, without_notes
 from reserving_lib._files.sheet import Sheet, has_role, open_sheet
 from reserving_lib._files.values import Numbers
 from reserving_lib._ledger.exchange_rates import Quotation, Quote
@@ -41,7 +41,7 @@ def read_quotes(
 ) -> tuple[list[Quote], Quotation]:
     """The rates as they are written, and which way they are quoted. Gaps are left out."""
     check_roles(dialect, ROLES)
-    is_workbook(path)
+    refuse_archive(path)
 
     def is_header(cells: Sequence[str]) -> bool:
         return has_role(cells, "rate_date", ROLES["rate_date"], dialect)
@@ -107,7 +107,8 @@ def _currency(name: str, given: Quotation | None) -> str:
     A pair's order says nothing: dollars for a euro are EUR/USD to dealers, and USD/EUR to the ECB.
     """
     found = _CODES.fullmatch(name.upper())
-    if not found:
+    # A word of six letters, such as Source, is no pair.
+    if not found or (found[2] and not name.isupper() and name.isalpha()):
         return ""
     if not found[2] or given is None:
         return found[0]

@@ -52,16 +52,17 @@ def days_of(column: Column, dialect: Dialect) -> list[date]:
     return [days[code] for code in codes]
 
 
-def is_workbook(path: Path) -> bool:
-    """Publishers pack their files in zip archives, which start as a workbook does."""
+def packed_names(path: Path) -> list[str]:
+    """The parts of a workbook or an archive. Whoever opens any other file says what is wrong."""
     try:
-        with path.open("rb") as file:
-            if file.read(4) != b"PK\x03\x04":
-                return False
-            names = ZipFile(file).namelist()
+        with ZipFile(path) as archive:
+            return archive.namelist()
     except (OSError, BadZipFile):
-        # Whoever opens it next says what is wrong.
-        return False
-    if "[Content_Types].xml" not in names and "mimetype" not in names:
+        return []
+
+
+def refuse_archive(path: Path) -> None:
+    """Publishers pack their files in zip archives, which start as a workbook does."""
+    names = packed_names(path)
+    if names and "[Content_Types].xml" not in names and "mimetype" not in names:
         raise ReservingError(f"{path} is a zip archive of {some(names)}; unpack it first")
-    return True

@@ -19,7 +19,7 @@ from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._files import curve_layouts, curve_publishers
 from reserving_lib._files.curve_layouts import ROLES, Quotes
 from reserving_lib._files.dialect import Dialect, check_roles
-from reserving_lib._files.quotes import is_workbook
+from reserving_lib._files.quotes import packed_names, refuse_archive
 from reserving_lib._files.rows import sheet_names
 from reserving_lib._files.sheet import Sheet, open_sheet
 from reserving_lib._measures.curve import Point, YieldCurve
@@ -52,7 +52,8 @@ def read_points(
 
 def _with_sheet(path: Path, wanted: str, given: Path) -> str:
     """given: the file or the folder that the user named."""
-    if not is_workbook(path):
+    refuse_archive(path)
+    if not packed_names(path):
         return str(path)
     names = [wanted] if wanted else curve_publishers.spot_sheets(sheet_names(path, None))
     if len(names) > 1:

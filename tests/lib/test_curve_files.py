@@ -92,6 +92,12 @@ def test_a_csv_saved_from_eiopas_workbook(read, separator, rate):
     assert_allclose(curve.rate, [0.02236])
 
 
+def test_eiopas_fractions_are_not_taken_for_per_cent(tmp_path):
+    path = eiopa_workbook(tmp_path / "e.xlsx")
+    with pytest.raises(rl.ReservingError, match="leave out --rates percent"):
+        rl.read_yield_curves(f"{path}#RFR_spot_no_VA", dialect=rl.Dialect(rates="percent"))
+
+
 def test_a_folder_is_a_history(tmp_path):
     eiopa_workbook(tmp_path / "november.xlsx", "30_11_2024", 0.01)
     eiopa_workbook(tmp_path / "december.xlsx")
@@ -177,6 +183,7 @@ def test_a_table_may_have_its_maturities_across():
         ("Date,1Y,2Y\n2024-12-31,2%,2%", "par-yield-curve-rates.csv", "par yields"),
         ("Date,5 YR,7 YR,10 YR\n12/31/2024,2,2,2", "c.csv", "real rates"),
         (",UK implied real spot curve\nyears:,1,2\n31 Dec 24,1,1", "c.csv", "real rates"),
+        ("years:,1,2\n2024-12-31,0.02,0.02", "c.csv", "--yields continuous if"),
         ("Date,1Y,2Y,3 Jahre\n2024-12-31,2%,2%,2%", "c.csv", "'3 Jahre' is no maturity"),
         ("Date,1Y,2Y\n2024-12-31,2%,two", "c.csv", "row 2, column '2Y'"),
         ("Date,1Y,2Y\nlatest,2%,2%", "c.csv", "'latest' is not a date"),

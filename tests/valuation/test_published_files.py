@@ -36,6 +36,7 @@ def converted(tmp_path):
         (ECB, "", "EUR", 0.8),
         (ECB, 'per = "EUR"', "EUR", 0.8),
         (ECB, "", "GBP", 0.64),
+        ("Date,USD,Source\n2025-12-31,1.25,bank", 'per = "EUR"', "EUR", 0.8),
         ("Date,USD,GBP\n2025-12-31,0.8,1.25", 'price_in = "EUR"', "EUR", 0.8),
         ("Date,USD,GBP\n2025-12-31,0.8,1.25", 'price_in = "EUR"', "GBP", 0.64),
         ("Date,EUR\n2025-12-31,0.8", 'per = "usd"', "EUR", 0.8),
