@@ -28,6 +28,7 @@ from reserving_lib._files.sheet import Sheet, names_a_total, unnamed_value
 # A longer file is no printed page, and is read in chunks.
 _MOST_ROWS = 100_000
 _CODE = re.compile(r"[RC]\d{4}")
+_NO_DIGIT = re.compile(r"[^\d.,]")
 _WORD = re.compile(r"[^\W\d]{3}")
 _PRIOR = re.compile(
     r"(all |and |& )?(prior|previous|earlier|older)( \w+)?( years?)?"
@@ -99,9 +100,9 @@ def _cut_out(block: Block, sheet: Sheet) -> Printed:
     unread = _prior_columns(block, dated, side, printed)
     _check_ends(block, dated, {side, *unread, *block.line_columns}, printed)
     for n, name in enumerate(header):
-        filled = [row for row in rows if row[1][n] and not _CODE.fullmatch(row[1][n])]
         if n == side or n in block.steps or n in block.line_columns:
             continue
+        filled = [row for row in rows if row[1][n] and not _CODE.fullmatch(row[1][n])]
         if not filled and (not name or any(cells[n] for cells in dated)):
             unread.add(n)
         elif filled and not name and n > block.steps[-1]:
@@ -109,8 +110,9 @@ def _cut_out(block: Block, sheet: Sheet) -> Printed:
     corner = [n for n in range(block.steps[0]) if n != side]
     kept = [n for n in (*corner, side, *range(block.steps[0], len(header))) if n not in unread]
     _warn_of_other_meanings(block, dated, printed)
-    figures = [cells[n] for cells in dated for n in block.steps if is_figure(cells[n])]
-    printed.in_percent = bool(figures) and all(cell.endswith("%") for cell in figures)
+    figures = filter(is_figure, (cells[n] for cells in dated for n in block.steps))
+    first = next(figures, "")
+    printed.in_percent = first.endswith("%") and all(cell.endswith("%") for cell in figures)
 
     def text(cell: str, n: int) -> str:
         if n == side:
@@ -140,8 +142,9 @@ def _check_ends(block: Block, dated: list[list[str]], known: set[int], printed: 
         has_digit = any(map(str.isdigit, name))
         if n == first and some_row_is_empty and figures == len(dated):
             raise ReservingError(
-                f"{printed.sheet.source}: the column {name!r} seems to be the first period. "
-                "Name it like the others, or delete it or the row that has no other amount"
+                f"{printed.sheet.source}: the column {name!r} seems to be the first development "
+                "period or origin. Name it like the others, or delete it or the row that has no "
+                "other amount"
             )
         if has_digit and (n == first or figures < len(dated)):
             printed.warnings.append(f"the column {name!r} is not read, since it names no period")
@@ -186,7 +189,7 @@ def _without_priors(block: Block, side: int, printed: Printed) -> list[Row]:
         labels = [
             cell
             for n, cell in enumerate(cells[: block.steps[-1]])
-            if n not in block.line_columns and _PRIOR.fullmatch(cell)
+            if n not in block.line_columns and _NO_DIGIT.search(cell) and _PRIOR.fullmatch(cell)
         ]
         if is_period(cells[side]):
             # "& prior" may follow a year in a cell of its own. Longer text is a comment.

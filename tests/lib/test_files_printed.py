@@ -215,8 +215,8 @@ def test_amounts_that_are_no_payments_draw_a_warning(read, text, block):
         (IFRS.replace("Three", "Tree"), "Tree years later"),
         (TREATY.replace("890", "1,890"), "under no column name"),
         (RATIOS.replace("2023,500", "2023,"), "is no premium"),
-        (S19.replace("Year,,0", "Year,,O"), "'O' seems to be the first period"),
-        (IFRS.replace("2021", "2O21"), "'2O21' seems to be the first period"),
+        (S19.replace("Year,,0", "Year,,O"), "'O' seems to be the first"),
+        (IFRS.replace("2021", "2O21"), "'2O21' seems to be the first"),
         (RATIOS.replace("158%", "790"), "is not a number"),
     ],
 )
