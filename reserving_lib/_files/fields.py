@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -59,6 +59,8 @@ class Records:
     batches : callable
         Reads the rows, and yields them as Arrow tables with the columns `file_row` and the roles.
         A number is given as its exact decimal text.
+    headers : mapping of str to str, optional
+        The file's own name for each field that it has.
 
     Examples
     --------
@@ -77,3 +79,4 @@ class Records:
     unread: tuple[str, ...]
     remarks: tuple[str, ...]
     batches: Callable[[], Iterator[pa.Table]]
+    headers: Mapping[str, str] = field(default_factory=dict)

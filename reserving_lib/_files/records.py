@@ -10,24 +10,54 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pyarrow as pa
 
+from reserving_lib._base.errors import ReservingError
 from reserving_lib._files import exposure
 from reserving_lib._files.dialect import Dialect, check_roles
 from reserving_lib._files.fields import Field, Records
+from reserving_lib._files.layout import is_wide_header
 from reserving_lib._files.lines import with_joined_line
 from reserving_lib._files.sheet import Column, Sheet, has_role, names_a_total, open_sheet
 from reserving_lib._files.values import Dates, Numbers, serial_date, serial_remark
+from reserving_lib._triangles.calendar import month_end
+from reserving_lib._triangles.labels import parse_period
 
 _ALIASES: Mapping[str, Sequence[str]] = {
     **exposure.ROLES,
     "payment_id": ("transactionid", "paymentno", "paymentnumber"),
-    "claim_id": ("claim", "claimno", "claimnumber"),
+    "claim_id": ("claim", "claimno", "claimnumber", "claimreference", "claimref"),
     "accident_date": ("lossdate", "dateofloss", "occurrencedate"),
     "payment_date": ("paiddate", "datepaid", "transactiondate"),
     "booked_date": ("bookingdate", "postingdate"),
     "report_date": ("reporteddate", "notificationdate"),
-    "reserve_date": ("valuationdate", "asofdate", "snapshotdate"),
-    "case_reserve": ("reserve", "outstanding", "caseestimate"),
+    "reserve_date": (
+        "valuationdate",
+        "asofdate",
+        "snapshotdate",
+        "evaluationdate",
+        "asatdate",
+        "asof",
+        "asat",
+        "valuedasof",
+        "reportingperiod",
+    ),
+    "case_reserve": (
+        "reserve",
+        "outstanding",
+        "caseestimate",
+        "casereserves",
+        "outstandingreserve",
+        "totaloutstanding",
+        "totalreserve",
+        "os",
+    ),
+    "paid_to_date": ("totalpaid", "cumulativepaid", "paidtotal", "paid"),
+    "incurred": ("totalincurred", "incurredtodate"),
     "amount": ("paid", "paidamount", "paymentamount"),
+}
+
+_FOR_A_WHOLE_FILE = {
+    "line": ", or give the whole file's with --line NAME",
+    "reserve_date": ", or give the whole file's with --as-of DATE",
 }
 
 
@@ -60,14 +90,17 @@ def read(
                 if field.kind == "number":
                     arrays[role] = numbers.exact(column)
                 else:
-                    arrays[role] = _read(column, dates if field.kind == "date" else None, zone)
+                    of_dates = dates if field.kind == "date" else None
+                    arrays[role] = _read(column, of_dates, zone, by_month=role == "reserve_date")
                 if arrays[role].null_count and field.required:
                     raise column.error(arrays[role].to_pylist().index(None), "is empty")
             yield pa.table(arrays)
 
     taken = {*roles.values(), *others.values()}
     unread = [name for n, name in enumerate(sheet.header) if name and n not in taken]
-    return Records(sheet.source, tuple(found), tuple(unread), tuple(sheet.remarks), batches)
+    headers = {role: sheet.header[n] for role, n in roles.items()}
+    remarks = tuple(sheet.remarks)
+    return Records(sheet.source, tuple(found), tuple(unread), remarks, batches, headers)
 
 
 def _others(sheet: Sheet, roles: Mapping[str, int], fields: Sequence[Field]) -> dict[str, int]:
@@ -84,15 +117,20 @@ def _others(sheet: Sheet, roles: Mapping[str, int], fields: Sequence[Field]) -> 
 def _open(source: Any, fields: Sequence[Field], dialect: Dialect) -> tuple[Sheet, dict[str, int]]:
     aliases = {f.role: (f.name or f.role, *_ALIASES.get(f.role, ())) for f in fields}
     check_roles(dialect, aliases)
+    is_exposure = {"origin", "volume"} <= aliases.keys()
 
     def is_header(cells: Sequence[str]) -> bool:
-        return sum(has_role(cells, role, aliases[role], dialect) for role in aliases) > 1
+        named = sum(has_role(cells, role, aliases[role], dialect) for role in aliases)
+        return named > 1 or (is_exposure and is_wide_header(cells))
 
     sheet = with_joined_line(open_sheet(source, dialect, is_header), dialect)
+    if is_exposure:
+        sheet = exposure.as_rows(sheet, dialect)
     roles = sheet.find(aliases, dialect)
     for field in fields:
         if field.required and field.role not in roles:
-            raise sheet.lacks(f"column {field.role!r}", field.role)
+            error = sheet.lacks(f"column {field.role!r}", field.role)
+            raise ReservingError(f"{error}{_FOR_A_WHOLE_FILE.get(field.role, '')}")
     amounts = [field.role for field in fields if field.kind == "number"]
     if amounts and roles.keys().isdisjoint(amounts):
         raise sheet.lacks(f"column {' or '.join(amounts)}", amounts[0])
@@ -119,8 +157,11 @@ def _chunks(
         yield {role: chunk[n].take(keep) for role, n in {**roles, **(others or {})}.items()}
 
 
-def _read(column: Column, dates: Dates | None, zone: ZoneInfo) -> pa.Array:
-    """Text, or with `dates` dates. An instant falls on its date in the configured zone."""
+def _read(column: Column, dates: Dates | None, zone: ZoneInfo, *, by_month: bool) -> pa.Array:
+    """Text, or with `dates` dates. An instant falls on its date in the configured zone.
+
+    by_month: the name of a month or a quarter stands for its last day.
+    """
     kind = column.values.type
     if pa.types.is_timestamp(kind) and kind.tz:
         column = replace(column, values=column.values.cast(pa.timestamp(kind.unit, zone.key)))
@@ -130,6 +171,9 @@ def _read(column: Column, dates: Dates | None, zone: ZoneInfo) -> pa.Array:
     days: list[date | None] = []
     for code, text in enumerate(texts):
         day = dates.read(text) or serial_date(text)
+        if day is None and by_month and (period := parse_period(text)):
+            is_plain = period.months < 12 and not period.fiscal and period.start >= 12
+            day = month_end(period.start + period.months - 1) if is_plain else None
         try:
             if re.search(r":\d\d(\.\d+)?([zZ]|[+-]\d\d:?\d\d)$", text):
                 day = datetime.fromisoformat(text.upper()).astimezone(zone).date()

@@ -5,8 +5,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.support.book import Book
-
 HEADER = "payment_id,claim_id,line,accident_date,payment_date,amount\n"
 CLEAN = HEADER + "01,c1,007,2024-02-13,2024-03-04,1234.50\n02,c2,007,2025-01-02,2025-01-05,-0.07\n"
 EXPECTED = [
@@ -16,8 +14,7 @@ EXPECTED = [
 
 
 @pytest.fixture
-def book(tmp_path):
-    book = Book(tmp_path)
+def book(book):
     book.configure('[portfolios.p]\nlines = ["007"]', 'payments = "paid"\ntime_zone = "CET"')
     return book
 
@@ -30,7 +27,8 @@ def load(book, text, *flags, status=0):
 
 
 def held(book):
-    return [tuple(row.values()) for row in book.rows("SELECT * FROM paid ORDER BY 1")]
+    rows = book.rows("SELECT * FROM paid ORDER BY 1")
+    return [tuple((row | {"amount": Decimal(row["amount"])}).values()) for row in rows]
 
 
 @pytest.mark.parametrize(
@@ -50,12 +48,12 @@ def test_every_form_loads_the_same_rows(book, text):
 
 
 def test_a_new_warehouse_is_made_loaded_and_closed(book):
-    (book.folder / "warehouse.duckdb").unlink()
+    (book.folder / "warehouse.duckdb").unlink(missing_ok=True)
     rows = [dict(zip(HEADER.strip().split(","), row, strict=True)) for row in EXPECTED]
     pq.write_table(pa.Table.from_pylist(rows), book.folder / "p.parquet")
     assert book.run("load", book.folder / "p.parquet").status == 0
     load(book, "line,AY,premium\n007,2024,10\nTotal,,10", "--into", "exposure")
-    assert book.value("SELECT volume FROM exposure") == 10
+    assert Decimal(book.value("SELECT volume FROM exposure")) == 10
     book.close()
     assert book.value("SELECT sum(latest) FROM reserving.reserves") == pytest.approx(1234.43)
 
@@ -182,11 +180,4 @@ def test_several_case_reserves_of_a_claim_on_one_day(book, kind, amounts):
     for _ in range(2):
         load(book, text, "--into", "case_reserves")
         found = book.rows("SELECT case_reserve FROM cases ORDER BY reserve_date")
-        assert [row["case_reserve"] for row in found] == amounts
-
-
-def test_a_postgresql_warehouse_is_left_to_its_own_loader(tmp_path, postgres):
-    book = Book(tmp_path, postgres.new_database())
-    book.configure('[portfolios.p]\nlines = ["007"]')
-    assert "use your database's own loader" in load(book, CLEAN, status=1)
-    assert book.rows("SELECT * FROM claim_payments") == []
+        assert [Decimal(row["case_reserve"]) for row in found] == amounts

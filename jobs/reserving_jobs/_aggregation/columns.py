@@ -6,6 +6,7 @@ from datetime import date
 
 import pyarrow as pa
 
+from reserving_jobs._aggregation.loss_run import open_loss_run
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, verbatim
 from reserving_jobs._aggregation.query.keys import Keys
@@ -53,6 +54,8 @@ def _matched(
 
 
 def open_payments(sources: Snapshot, config: Config) -> Relation:
+    if config.warehouse.payment_rows == "snapshots":
+        return open_loss_run(sources, config)
     names = {ours: theirs or ours for ours, theirs in asdict(config.warehouse.columns).items()}
     wanted = [*names.values(), *config.source_columns]
     return sources.relation(config.warehouse.payments, wanted, [names["amount"]])

@@ -95,6 +95,7 @@ class Warehouse:
     url: str = field(repr=False)
     source_url: str | None = field(default=None, repr=False)
     payments: str | Source = "claim_payments"
+    payment_rows: Literal["payments", "snapshots"] = "payments"
     columns: Columns = field(default_factory=Columns)
     exposure: str | Source = "exposure"
     case_reserves: str | Source | None = None
@@ -113,6 +114,9 @@ class Warehouse:
                 'case_reserves needs case_reserve_rows: "levels" that hold until the claim\'s next '
                 'row, "snapshots" of all open claims, or "movements"'
             )
+        of_payments_only = self.columns.payment_id or self.columns.booked_date
+        if self.payment_rows == "snapshots" and of_payments_only:
+            raise ReservingError("snapshots have no columns.payment_id and no columns.booked_date")
         try:
             ZoneInfo(self.time_zone)
         except (KeyError, ValueError, OSError) as error:
