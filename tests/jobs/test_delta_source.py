@@ -1,6 +1,5 @@
 """Needs no warehouse, so that the lower bounds of deltalake and pyarrow are tested together."""
 
-
 import deltalake
 import pyarrow as pa
 

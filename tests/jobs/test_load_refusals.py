@@ -43,7 +43,7 @@ def test_a_running_total_is_noticed_by_its_shape_alone(motor):
 
 
 def test_rising_amounts_that_are_called_payments_only_warn(motor):
-    assert "running total" in load(motor, WITHOUT_PAYMENT.replace(",Paid,", ",Amount,"))
+    assert "running total" in load(motor, WITHOUT_PAYMENT.replace(",Paid", ",Amount"))
 
 
 def test_a_running_total_is_noticed_across_files(motor):

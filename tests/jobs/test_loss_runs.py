@@ -181,3 +181,19 @@ def test_claims_that_move_share_an_id_or_cannot_be_read(book):
     }
     # Only the repeated row has another's id, for the check on ids to find.
     assert len({row["payment_id"] for row in rows}) == len(rows) - 1
+
+
+def test_a_loss_run_that_begins_late_needs_the_start_of_its_history(book):
+    """Each origin pays 400, 300, 120 and 70, so 750 is still to pay."""
+    to_date = (400, 700, 820, 890)
+    rows = "".join(
+        f"C{origin},motor,{origin}-03-01,{year}-12-31,{to_date[year - origin]},0\n"
+        for year in (2022, 2023, 2024)
+        for origin in range(2021, year + 1)
+    )
+    book.configure(PORTFOLIO, TABLES)
+    load(book, HEADER + rows, *SNAPSHOTS)
+    assert "history_starts = 2023-01-01" in book.close("2024-12-31").err
+    book.configure(f"{PORTFOLIO}\nhistory_starts = 2023-01-01", TABLES)
+    assert "feed_arrived" not in book.close("2024-12-31").err
+    assert book.value("SELECT sum(reserve) FROM reserving.reserves") == pytest.approx(750)

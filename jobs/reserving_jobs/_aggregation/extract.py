@@ -14,6 +14,7 @@ import pyarrow as pa
 from reserving_jobs._aggregation import columns
 from reserving_jobs._aggregation.arrivals import arrivals_of
 from reserving_jobs._aggregation.details import details
+from reserving_jobs._aggregation.first_lists import write_first_lists
 from reserving_jobs._aggregation.query import counts
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
@@ -75,6 +76,7 @@ def extract(
         ids_repeat = background.submit(_any_twice, hashes)
         del hashes
         arrivals = [arrivals_of(relation, payments)]
+        write_first_lists(config, run, relation, payments)
         tables = _Tables()
         lines = run.counted_lines(config)
         if run.engine == "spark":

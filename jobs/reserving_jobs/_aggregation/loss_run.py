@@ -13,7 +13,9 @@ from reserving_jobs._warehouse.relations import Relation, Snapshot
 from reserving_lib import ReservingError
 from reserving_lib._internal import some
 
+# A payment's id says that it is of a loss run, and whether it is of its line's first list.
 ID_PREFIX = "snapshot:"
+FIRST_SUFFIX = ":first"
 
 
 def payment_names(config: Config) -> dict[str, str]:
@@ -114,7 +116,8 @@ def as_payments(snapshots: Relation, config: Config) -> Relation:
         WINDOW by_claim AS (PARTITION BY {claim}, cover, is_unread ORDER BY listed_on, s0)"""
     has_moved = " OR ".join(f"{name} IS DISTINCT FROM last_{name}" for name in places)
     judged = f"""
-        SELECT *, (last_listed_on IS NOT NULL AND NOT is_unread AND ({has_moved})) AS has_moved
+        SELECT *, (last_listed_on IS NOT NULL AND NOT is_unread AND ({has_moved})) AS has_moved,
+            listed_on = MIN(listed_on) OVER (PARTITION BY {line}) AS is_first
         FROM ({paired}) AS paired"""
 
     def change(name: str) -> str:
@@ -130,7 +133,7 @@ def as_payments(snapshots: Relation, config: Config) -> Relation:
         return f"CASE WHEN is_reversal THEN last_{name} ELSE {name} END"
 
     parts = ", ':', ".join((chosen(line), claim, "listed_on"))
-    suffix = "CASE WHEN is_reversal THEN ':moved' END"
+    suffix = f"CASE WHEN is_reversal THEN ':moved' WHEN is_first THEN '{FIRST_SUFFIX}' END"
     columns = {
         ours["payment_id"]: f"CONCAT('{ID_PREFIX}', {parts}, {suffix})",
         **{column.name: chosen(name) for column, name in alias.items()},

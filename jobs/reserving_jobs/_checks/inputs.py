@@ -23,6 +23,7 @@ from reserving_jobs._checks.allocation import allocation_checks
 from reserving_jobs._checks.arrival import Feed, premium_verdict
 from reserving_jobs._checks.case_reserves import case_checks
 from reserving_jobs._checks.claim_counts import count_checks
+from reserving_jobs._checks.first_lists import late_first_lists
 from reserving_jobs._checks.general_ledger import ledger_verdicts
 from reserving_jobs._checks.lost_history import lost_history
 from reserving_jobs._checks.payments import judge_payments
@@ -82,7 +83,8 @@ def _judge_feed(
     feed = Feed(config, files.ARRIVALS.read(run.folder))
     lost = lost_history(config, run) if of_a_close else {}
     for day, name in product(run.dates, run.portfolios):
-        verdicts = [*feed.verdicts(name, day, lost.get((day, name), ()))]
+        lacking = [*lost.get((day, name), ()), *late_first_lists(config, run, name, day)]
+        verdicts = [*feed.verdicts(name, day, lacking)]
         if (portfolio := config.portfolios[name]).uses_exposure:
             verdicts.append(premium_verdict(ledger.exposure, Grid(portfolio, day)))
         yield from ({"valuation_date": day, "portfolio": name} | row for row in verdicts)
