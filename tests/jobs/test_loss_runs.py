@@ -87,6 +87,8 @@ def test_outstanding_follows_from_incurred(motor):
         (LOSS_RUN.replace(",700,", ",,"), "row 3: paid to date is empty"),
         (LOSS_RUN + "C2024,motor,2024-03-01,2024-12-31,5,5", "rows 11 and 12"),
         (LOSS_RUN.replace("2024-03-01", "2025-03-01"), "row 11"),
+        (LOSS_RUN.replace("C2023", "0c2023", 1), "paid twice"),
+        (LOSS_RUN.replace("motor", "motor.", 1), "--line 'motor=motor.'"),
         (LOSS_RUN.replace("Paid to Date", "Bezahlt"), "--column paid_to_date=NAME"),
         (LOSS_RUN.replace("As of Date", "Stichtag"), "--as-of"),
         (
@@ -94,7 +96,7 @@ def test_outstanding_follows_from_incurred(motor):
             "paid in each period",
         ),
     ],
-    ids=["empty", "repeated", "misdated", "no paid", "no date", "not to date"],
+    ids=["empty", "repeated", "misdated", "id", "line", "no paid", "no date", "not to date"],
 )
 def test_a_bad_loss_run_loads_nothing(motor, text, message):
     assert message in load(motor, text, *SNAPSHOTS, status=1)

@@ -58,7 +58,7 @@ def check_lines(database: Database, config: Config, file: Incoming) -> None:
 def _plain(line: str) -> str:
     """Without case, spaces and the marks between words. The sign of a class such as A- is none."""
     folded = unicodedata.normalize("NFKC", line).casefold()
-    return re.sub(r"[\s_]+|(?<=[^\W\d])[-.]+(?=\w)", "", folded)
+    return re.sub(r"[\s_]+|\.$|(?<=[^\W\d])[-.]+(?=\w)", "", folded)
 
 
 @contextmanager

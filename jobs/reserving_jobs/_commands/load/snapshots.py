@@ -43,6 +43,7 @@ def load_loss_run(database: Database, config: Config, file: Incoming) -> list[st
     history = _history(loading.Table(database, name), names)
     _check_blank_paid(database, file, history)
     _refuse_single_payments(database, file, history)
+    _refuse_respelt_claims(database, file, history)
     if settings.case_reserves is None:
         if "case_reserve" in file.kinds:
             log.warning(
@@ -120,7 +121,7 @@ def _check_blank_paid(database: Database, file: Incoming, history: str) -> None:
             "Nothing was loaded"
         )
     if count := loading.count(database, "FROM blank_paid"):
-        log.info("paid to date is empty in %s rows, and is read as 0", f"{count:,}")
+        log.warning("paid to date is empty or N/A in %s rows, and is read as 0", f"{count:,}")
 
 
 def _refuse_single_payments(database: Database, file: Incoming, history: str) -> None:
@@ -142,6 +143,21 @@ def _refuse_single_payments(database: Database, file: Incoming, history: str) ->
         f"{file.source}: {doubt}. Nothing was loaded; name the column that is to date, even if it "
         "is this one, with --column paid_to_date=NAME"
     )
+
+
+def _refuse_respelt_claims(database: Database, file: Incoming, history: str) -> None:
+    """A spreadsheet turns 0123 into 123, and the claim would then be paid again as a new one."""
+    respelt = database.rows(
+        f"SELECT min(claim_id) AS one, max(claim_id) AS other FROM {history} AS history "
+        "GROUP BY line, ltrim(lower(claim_id), '0') HAVING min(claim_id) <> max(claim_id) "
+        "AND count(DISTINCT reserve_date) = count(*) ORDER BY 1 LIMIT 1"
+    )
+    if respelt:
+        raise ReservingError(
+            f"{file.source}: a claim is {respelt[0]['one']!r} in one list and "
+            f"{respelt[0]['other']!r} in another, and would be paid twice. Nothing was loaded; "
+            "write its id alike in all"
+        )
 
 
 def _warn_of_unlisted_reserves(database: Database, history: str) -> None:
