@@ -100,7 +100,8 @@ def test_outstanding_follows_from_incurred(motor):
 )
 def test_a_bad_loss_run_loads_nothing(motor, text, message):
     assert message in load(motor, text, *SNAPSHOTS, status=1)
-    assert not motor.rows("SELECT 1 FROM information_schema.tables WHERE table_name LIKE 'paid%'")
+    tables = motor.rows("SELECT table_name FROM duckdb_tables() WHERE schema_name = 'main'")
+    assert tables == [{"table_name": "claim_payments"}]
 
 
 def test_a_claim_is_not_taken_from_a_ledger_and_a_loss_run(motor):
