@@ -52,6 +52,7 @@ from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Comparison, Grain, Portfolio
 from reserving_lib._terms.stored import SETTINGS_VERSION, StoredSettings, as_json
 from reserving_lib._terms.terms import Company, Terms
+from reserving_lib._terms.treaties import Treaty, labels
 from reserving_lib._triangles.calendar import (
     month_before,
     month_end,

@@ -8,15 +8,19 @@ from reserving_expectations._allocation import ALLOCATION
 from reserving_expectations._case_reserves import CASE_RESERVES
 from reserving_expectations._claim_counts import CLAIM_COUNTS
 from reserving_expectations._exposure import EXPOSURE
+from reserving_expectations._names import CASE_LINES, EXPOSURE_LINES, NAMES
 from reserving_expectations._payments import PAYMENTS
 from reserving_expectations._suite import Rule, Suite
 from reserving_expectations._triangles import RECONCILIATION, TRIANGLES
 
 __all__ = [
     "ALLOCATION",
+    "CASE_LINES",
     "CASE_RESERVES",
     "CLAIM_COUNTS",
     "EXPOSURE",
+    "EXPOSURE_LINES",
+    "NAMES",
     "PAYMENTS",
     "RECONCILIATION",
     "TRIANGLES",

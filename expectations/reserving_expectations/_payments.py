@@ -33,6 +33,12 @@ PAYMENTS = Suite(
             )
             for column in ("accident_date", "payment_date", "amount")
         ),
+        *(
+            _must_be_zero(
+                f"unreadable_{column}", column, f"payments have a {column} that is no date"
+            )
+            for column in ("booked_date", "report_date")
+        ),
         _must_be_zero("duplicate_payment_id", "payment_id", "payments share a payment_id"),
         _must_be_zero(
             "paid_before_accident", "payment_date", "payments are dated before their accident"

@@ -43,8 +43,8 @@ _DIAGNOSTICS = {
     "calendar_trend": "the residuals trend over time",
 }
 _SIGNIFICANT = 0.05
-# These judge figures, so no column of the source is at fault.
-_OF_FIGURES = ("diagnostics", "plausibility", "hold")
+# These judge figures or settings, so no column of the source is at fault.
+_OF_FIGURES = ("diagnostics", "plausibility", "hold", "names")
 # A line that fails one of these suites can still lend its pattern.
 _OF_THE_OWNER_ALONE = ("exposure", "claim_counts", "allocation")
 

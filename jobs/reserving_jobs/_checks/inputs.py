@@ -26,6 +26,7 @@ from reserving_jobs._checks.claim_counts import count_checks
 from reserving_jobs._checks.first_lists import late_first_lists
 from reserving_jobs._checks.general_ledger import ledger_verdicts
 from reserving_jobs._checks.lost_history import lost_history
+from reserving_jobs._checks.names import name_verdicts
 from reserving_jobs._checks.payments import judge_payments
 from reserving_jobs._checks.size import size_verdicts
 from reserving_jobs._checks.verdicts import judge
@@ -62,6 +63,7 @@ def check_rows(config: Config, run: Run, *, of_a_close: bool = False) -> list[di
         *judge(CASE_RESERVES, case_checks(config, run, ledger, lines)),
         *judge(CLAIM_COUNTS, count_checks(config, run, ledger)),
         *judge(ALLOCATION, allocation_checks(config, run, ledger)),
+        *name_verdicts(config, run, ledger),
         *_judge_feed(config, run, ledger, of_a_close=of_a_close),
         *ledger_verdicts(config, run, ledger),
     ]

@@ -48,6 +48,8 @@ def payment_in_words(row: Mapping[str, Any]) -> str:
     ]
     if row["booked_date"] not in (None, row["payment_date"]):
         details.append(f"booked on {row['booked_date']}")
+    elif row["fault"] == "booked_before_accident" and row["booked_date"] is None:
+        details.append("no readable booked date")
     payment = known("payment_id", "payment {}", "a payment without an id")
     claim = known("claim_id", "of claim {!r}", "without a claim")
     line = known("line", "in line {!r}", "in no line")

@@ -210,8 +210,15 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class SourceColumn:
+    """`copied_from` is the kind in the source, for a column of a copy of the typed rows."""
+
     name: str
     kind: Kind
+    copied_from: Kind | None = None
+
+    @property
+    def source_kind(self) -> Kind:
+        return self.copied_from or self.kind
 
 
 @dataclass(frozen=True)

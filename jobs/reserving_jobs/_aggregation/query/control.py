@@ -24,23 +24,29 @@ def control_totals(payments: Payments, *, by_currency: bool) -> Sql:
     scope = payments.scope
     amount = columns["amount"]
     first_month = month_number(scope.first_day)
+    # `exact` is in the source's unit where that is a decimal, and otherwise in cents.
+    is_decimal = amount.kind in ("money", "decimal")
+    exact = types.money(amount) if is_decimal else types.hundredths(amount)
+    places, in_cents = (2, 100) if is_decimal else (0, 1)
+    to_cent = f"ROUND(exact, {places})"
+    to_mill = f"ROUND(exact, {places + 1})"
+    cents = f"SUM({to_cent}) * {in_cents}"
+    rounded = f"SUM(CASE WHEN exact <> {to_cent} THEN 1 END)"
     if amount.kind == "money":
-        exact = types.money(amount)
         cents = "SUM(exact) * 100"
         rounded = "0"
-    else:
-        exact = types.hundredths(amount)
-        cents = "SUM(ROUND(exact))"
-        rounded = "SUM(CASE WHEN exact <> ROUND(exact) THEN 1 END)"
     is_fine = payments.has_three_decimals()
     mills = "0"
     if is_fine is not None:
-        mills = "SUM(CASE WHEN is_fine THEN ROUND(exact * 10) - 10 * ROUND(exact) END)"
+        mills = f"SUM(CASE WHEN is_fine THEN {to_mill} - {to_cent} END) * {10 * in_cents}"
         rounded = (
-            "SUM(CASE WHEN exact = ROUND(exact) THEN 0 WHEN is_fine AND exact * 10 = "
-            "ROUND(exact * 10) THEN 0 WHEN exact IS NOT NULL THEN 1 END)"
+            f"SUM(CASE WHEN exact = {to_cent} THEN 0 WHEN is_fine AND exact = {to_mill} THEN 0 "
+            "WHEN exact IS NOT NULL THEN 1 END)"
         )
-    dates = {name: types.date(columns.get(name)) for name in ("booked_date", "payment_date")}
+    dates = {
+        "booked_date": types.booked_date(columns.get("booked_date")),
+        "payment_date": types.date(columns["payment_date"]),
+    }
     rows = select(
         payments.source,
         line=types.text(columns["line"]),

@@ -20,6 +20,7 @@ class Dialect:
     try_cast: whether a cast can give null in place of an error.
     byte_order: whether text is compared by its bytes, and not by a language's rules.
     quick_months: whether its functions for a date's year and month are as quick as arithmetic.
+    narrow_products: whether a product of decimals may overflow for want of a wider type.
     hash_of_text: the function for a 64-bit hash of text, with its further arguments.
     """
 
@@ -27,6 +28,7 @@ class Dialect:
     try_cast: bool = True
     byte_order: bool = True
     quick_months: bool = True
+    narrow_products: bool = False
     hash_of_text: tuple[str, tuple[int, ...]] = ("hash", ())
 
     def render(self, tree: Sql) -> str:
@@ -44,7 +46,7 @@ class Dialect:
 
 
 SPARK = Dialect("spark", hash_of_text=("xxhash64", ()))
-DUCKDB = Dialect("duckdb")
+DUCKDB = Dialect("duckdb", narrow_products=True)
 POSTGRES = Dialect(
     "postgres",
     try_cast=False,

@@ -1,18 +1,22 @@
 """What the configuration adds to the query: origins, parts, treaty dates and further columns."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, sql
+from reserving_jobs._aggregation.query.types import as_number
 from reserving_jobs._config import Config
+from reserving_jobs._storage.files import SourceColumn
 
 # The currencies of ISO 4217 whose smallest unit is a thousandth.
 THREE_DECIMALS = ("BHD", "IQD", "JOD", "KWD", "LYD", "OMR", "TND")
 ORIGIN_DATES = {"report": "report_date", "underwriting": "inception_date"}
 EXTRA = "extra_"
+# A float tells whole numbers apart up to here.
+_EXACT_IN_FLOATS = 10**15
 Value = TypeVar("Value", bound=Hashable)
 
 
@@ -44,13 +48,39 @@ def by_line(pairs: Iterable[tuple[Sequence[str], Sql]]) -> Sql:
     return chosen.else_(last)
 
 
+@dataclass(frozen=True, order=True)
+class Wanted:
+    """The values that a `where` names for one column. `numbers` may be written in any way."""
+
+    texts: tuple[str, ...]
+    numbers: tuple[int, ...]
+
+    @classmethod
+    def of(cls, given: str | int | Sequence[str | int], texts: Sequence[str]) -> "Wanted":
+        """True is 1 and false is 0 too, as in a database without booleans."""
+        values = [given] if isinstance(given, str | int) else given
+        numbers = [int(value) for value in values if not isinstance(value, str)]
+        truths = [str(value) for value in values if isinstance(value, bool)]
+        spellings = [*texts, *map(str, numbers), *truths, *map(str.upper, truths)]
+        exact = (number for number in numbers if abs(number) < _EXACT_IN_FLOATS)
+        return cls(tuple(dict.fromkeys(spellings)), tuple(exact))
+
+    def test(self, name: str, column: SourceColumn) -> Sql:
+        """On the column's text, in which 12 may be 12.0, 12.00 or 1.2E1."""
+        as_written = one_of(name, self.texts)
+        if not self.numbers or column.source_kind in ("integer", "other"):
+            return as_written
+        by_value = as_number(exp.column(name)).isin(*self.numbers)
+        return exp.paren(exp.or_(as_written, by_value))
+
+
 @dataclass(frozen=True)
 class Pick:
     """A part that takes the rows of these lines in which each column has one of its values."""
 
     part: str
     lines: Sequence[str]
-    values: Mapping[str, Sequence[str]]
+    values: Mapping[str, Wanted]
 
 
 @dataclass(frozen=True)
@@ -102,12 +132,12 @@ class Keys:
             chosen = chosen.when(among(lines), exp.column(column))
         return chosen.else_(exp.column("accident_date"))
 
-    def part(self, present: Collection[str]) -> Sql:
+    def part(self, present: Mapping[str, SourceColumn]) -> Sql:
         """The first part that picks the row. One whose columns the source lacks picks none."""
         chosen = exp.case()
         for pick in self.picks:
             if all(column in present for column in pick.values):
-                tests = [one_of(column, values) for column, values in pick.values.items()]
+                tests = [wanted.test(name, present[name]) for name, wanted in pick.values.items()]
                 chosen = chosen.when(exp.and_(among(pick.lines), *tests), exp.convert(pick.part))
         return chosen if chosen.args.get("ifs") else sql("CAST(NULL AS STRING)")
 
@@ -141,7 +171,10 @@ def _picks(config: Config, extra: Mapping[str, str]) -> list[Pick]:
     for portfolio in config.portfolios.values():
         picking = [(name, part) for name, part in portfolio.parts.items() if part.picked]
         for place, (name, part) in enumerate(picking):
-            values = tuple((extra[column], tuple(texts)) for column, texts in part.picked.items())
+            values = tuple(
+                (extra[column], Wanted.of(part.where[column], texts))
+                for column, texts in part.picked.items()
+            )
             lines = part.lines or portfolio.lines
             picks.append((lines, (0, place, name, values)))
             # A lender's rows are marked for its borrower too, after its own parts have had theirs.

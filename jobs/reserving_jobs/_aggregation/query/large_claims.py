@@ -17,6 +17,7 @@ from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import among, by_line, lines_by_value, one_of
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import Rows
+from reserving_jobs._aggregation.query.types import trimmed
 from reserving_jobs._storage.files import LARGE_CLAIMS
 from reserving_lib._internal import Portfolio
 
@@ -146,7 +147,7 @@ def _event(source: Rows, followed: Followed) -> Sql:
     column = source.scope.keys.extra.get(followed.event_column or "", "")
     if column not in source.columns:
         return sql(_NO_EVENT)
-    return sql("NULLIF(TRIM(:event), '')", event=exp.column(column))
+    return sql("NULLIF(:event, '')", event=trimmed(exp.column(column)))
 
 
 def _rate(rates: Mapping[str, float]) -> Sql:

@@ -11,6 +11,7 @@ from reserving_jobs._aggregation.query.dialects import Sql, sql
 from reserving_jobs._aggregation.query.keys import among
 from reserving_jobs._aggregation.query.rows import WORKED_OUT, Rows, faulty_samples, first_fault
 from reserving_jobs._aggregation.query.sums import summed
+from reserving_jobs._aggregation.query.types import UNREADABLE
 from reserving_jobs._storage.files import SourceColumn
 from reserving_lib._internal import MOST_MONTHS_LATE
 
@@ -21,6 +22,8 @@ PAYMENT_FAULTS = (
     "missing_accident_date",
     "missing_payment_date",
     "missing_amount",
+    "unreadable_booked_date",
+    "unreadable_report_date",
     "accident_too_early",
     "paid_before_accident",
     "booked_before_accident",
@@ -95,6 +98,8 @@ class Payments(Rows):
             "missing_accident_date": sql("accident_date IS NULL"),
             "missing_payment_date": sql("payment_date IS NULL"),
             "missing_amount": sql("cents IS NULL"),
+            "unreadable_booked_date": self._unreadable("booked_date"),
+            "unreadable_report_date": self._unreadable("report_date"),
             "accident_too_early": sql("accident_date < :day", day=self.scope.earliest_accident),
             "paid_before_accident": sql("payment_date < accident_date"),
             "booked_before_accident": sql("booked_date < accident_date"),
@@ -109,6 +114,12 @@ class Payments(Rows):
             visible=self.visible_month(KNOWN_ON),
             rows=self._keyed(),
         )
+
+    def _unreadable(self, name: str) -> Sql | None:
+        """The test of a date that may be left out. A column of dates is spared it."""
+        if name not in self.columns or self.columns[name].source_kind != "text":
+            return None
+        return sql(f"{name} = :unreadable", unreadable=UNREADABLE)
 
     def _months_late(self) -> Sql:
         """Null for a payment that is booked in its own month, or so late as to be a correction."""

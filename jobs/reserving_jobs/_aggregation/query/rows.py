@@ -1,7 +1,7 @@
 """What the queries on payments and on case reserves share: a source's typed rows, and faults."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import ClassVar
@@ -10,7 +10,7 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_jobs._aggregation.query.keys import EXTRA, Keys
-from reserving_jobs._aggregation.query.types import Types
+from reserving_jobs._aggregation.query.types import UNREADABLE, Types
 from reserving_jobs._storage.files import Kind, SourceColumn
 from reserving_lib._internal import month_number, month_start
 
@@ -57,11 +57,12 @@ class Rows:
         """
         columns = self.columns
         types = self.types
+        optional = {"booked_date": types.booked_date, "report_date": types.optional_date}
         typed = select(
             self.source,
             **{name: types.identifier(columns[name]) for name in self.IDS},
             **{name: types.text(columns.get(name)) for name in ("line", "currency")},
-            **{name: types.date(columns.get(name)) for name in self.DATES},
+            **{name: optional.get(name, types.date)(columns.get(name)) for name in self.DATES},
             cents=types.cents(columns["amount"]),
             **{name: value for name, (value, _) in self._further.items()},
         )
@@ -83,7 +84,7 @@ class Rows:
             elif name in WORKED_OUT:
                 further[name] = types.identifier(column), "integer"
             elif name == "closed_date":
-                further[name] = types.date_or_earliest(column), "date"
+                further[name] = types.optional_date(column), "date"
             elif name in self.scope.keys.origin_dates and name not in self.DATES:
                 further[name] = types.date(column), "date"
             elif name == "ceded_amount":
@@ -142,7 +143,10 @@ class Rows:
         typed = {name: SourceColumn(name, kind) for name, kind in kinds.items()}
         typed |= {name: SourceColumn(name, "date") for name in self.DATES}
         typed["amount"] = SourceColumn("cents", "cents")
-        return typed | {name: SourceColumn(name, kind) for name, (_, kind) in self._further.items()}
+        typed |= {name: SourceColumn(name, kind) for name, (_, kind) in self._further.items()}
+        for name in typed.keys() & self.columns.keys():
+            typed[name] = replace(typed[name], copied_from=self.columns[name].kind)
+        return typed
 
     def visible_month(self, known_on: str) -> Sql:
         """The month in which a row becomes visible.
@@ -171,11 +175,13 @@ def faulty_samples(judged: Sql, order: Sql, most: int = SAMPLE_ROWS) -> exp.Sele
     """The first `most` faulty rows of each fault and line."""
     return sql(  # type: ignore[return-value]
         "SELECT fault, line, CAST(payment_id AS STRING) AS payment_id, CAST(claim_id AS STRING) "
-        "AS claim_id, currency, accident_date, payment_date, booked_date, cents, visible_month "
+        "AS claim_id, currency, accident_date, payment_date, "
+        "NULLIF(booked_date, :unreadable) AS booked_date, cents, visible_month "
         "FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY fault, line ORDER BY visible_month, "
         ":order, payment_date, accident_date, cents) AS place FROM :judged AS judged "
         "WHERE fault IS NOT NULL) AS numbered WHERE place <= :most",
         order=order,
         judged=judged,
         most=most,
+        unreadable=UNREADABLE,
     )

@@ -1,6 +1,7 @@
 """The rules by which a source's columns become text, dates and whole cents, on any engine.
 
-A value that cannot be read becomes null and raises no error, so that a check can name its row.
+A value that cannot be read raises no error, so that a check can name its row. It becomes null, or
+`UNREADABLE` where null is no fault.
 """
 
 from collections.abc import Mapping
@@ -12,10 +13,12 @@ from sqlglot import exp
 from reserving_jobs._aggregation.query.dialects import Dialect, Sql, sql
 from reserving_jobs._storage.files import SourceColumn
 
+UNREADABLE = date.min
 _PARTS = ("year", "month")
 _SPACES = " \t\r\n\u00a0"
 _YEAR = "(000[1-9]|00[1-9][0-9]|0[1-9][0-9]{2}|[1-9][0-9]{3})"
 _DATE = f"^{_YEAR}[-/](0?[1-9]|1[0-2])[-/][0-9][0-9]?($|[ T])"
+_IN_CALENDAR = ":day BETWEEN DATE '0001-01-01' AND DATE '9999-12-31'"
 _NUMBER = "^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9][0-9]?)?$"
 # Beyond this amount, a sum of cents over many payments could overflow 64 bits.
 _LARGEST = 10**14 - 1
@@ -58,34 +61,45 @@ class Types:
         return self.text(column)
 
     def date(self, column: SourceColumn | None) -> Sql:
-        """An instant falls on its date in the configured zone, whatever the connection's is."""
-        value = _value(column)
         if column is None:
             return sql("CAST(NULL AS DATE)")
         if column.kind == "text":
-            return self._written_date(value)
+            return self._written_date(_value(column))
+        return sql(f"CASE WHEN {_IN_CALENDAR} THEN :day END", day=self._day(column))
+
+    def booked_date(self, column: SourceColumn | None) -> Sql:
+        """A booking at infinity is unreadable too, whereas a closing at infinity is none."""
+        if column is None or column.kind == "text":
+            return self.optional_date(column)
+        return sql(
+            f"CASE WHEN {_IN_CALENDAR} THEN :day WHEN :value IS NOT NULL THEN :unreadable END",
+            day=self._day(column),
+            value=_value(column),
+            unreadable=UNREADABLE,
+        )
+
+    def _day(self, column: SourceColumn) -> Sql:
+        """An instant falls on its date in the configured zone, whatever the connection's is."""
+        value = _value(column)
         if column.kind == "instant":
             zone = _ZONES_BY_CITY.get(self.time_zone, self.time_zone)
             value = exp.paren(exp.AtTimeZone(this=value, zone=exp.convert(zone)))
-        day = value if column.kind == "date" else exp.cast(value, "DATE")
-        return sql(
-            "CASE WHEN :day BETWEEN DATE '0001-01-01' AND DATE '9999-12-31' THEN :day END", day=day
-        )
+        return value if column.kind == "date" else exp.cast(value, "DATE")
 
-    def date_or_earliest(self, column: SourceColumn) -> Sql:
-        """For a date whose null has a meaning: text that is no date gives the earliest day."""
-        if column.kind != "text":
+    def optional_date(self, column: SourceColumn | None) -> Sql:
+        """For a date whose null has a meaning: text that is no date gives `UNREADABLE`."""
+        if column is None or column.kind != "text":
             return self.date(column)
         return sql(
-            "CASE WHEN TRIM(:spaces FROM :value) <> '' THEN COALESCE(:day, DATE '0001-01-01') END",
-            spaces=_SPACES,
-            value=_value(column),
+            "CASE WHEN :text <> '' THEN COALESCE(:day, :unreadable) END",
+            text=trimmed(_value(column)),
             day=self.date(column),
+            unreadable=UNREADABLE,
         )
 
     def _written_date(self, value: Sql) -> Sql:
         """Year, month and day as they are written. Any time or offset after them is passed over."""
-        text = sql("TRIM(:value)", value=value)
+        text = trimmed(value)
         day = sql("REPLACE(SPLIT_PART(REPLACE(:text, 'T', ' '), ' ', 1), '/', '-')", text=text)
         if self.dialect.try_cast:
             read: Sql = exp.TryCast(this=day, to=exp.DataType.build("DATE"))
@@ -111,23 +125,30 @@ class Types:
         kind = column.kind
         if kind == "cents":
             return value
-        if kind in ("money", "cash", "decimal"):
+        if kind in ("money", "cash"):
             return _within_range(value, sql(":value * 100", value=value))
+        if kind == "decimal":
+            # DuckDB keeps a product within 18 digits. PostgreSQL's may have any number of places.
+            wide = exp.cast(value, "DECIMAL(30, 8)") if self.dialect.narrow_products else value
+            return _within_range(value, sql(":value * 100", value=wide))
         if kind in ("integer", "float", "wide_decimal"):
             return _within_range(value, _exact(value))
         # A float of 32 bits means the decimal that it prints as.
-        text = sql("TRIM(:spaces FROM CAST(:value AS STRING))", spaces=_SPACES, value=value)
+        text = trimmed(sql("CAST(:value AS STRING)", value=value))
         number = _within_range(exp.cast(text, "DOUBLE"), _exact(text))
         return sql(
             "CASE WHEN :text RLIKE :shape THEN :number END", text=text, shape=_NUMBER, number=number
         )
 
     def money(self, column: SourceColumn) -> Sql:
-        """An amount of the kind `money` as it stands. Null if it is no amount."""
+        """An amount of the kind `money` or `decimal` as it stands. Null if it is no amount."""
         return _within_range(_value(column), _value(column))
 
     def cents(self, column: SourceColumn) -> Sql:
         """The amount in whole cents. Half a cent is rounded away from zero."""
+        if column.kind == "decimal":
+            # Rounded first, it needs no wider type, which would be slow.
+            return sql("CAST(ROUND(:amount, 2) * 100 AS BIGINT)", amount=self.money(column))
         exact = self.hundredths(column)
         whole = column.kind in ("cents", "money", "integer")
         return exp.cast(exact if whole else sql("ROUND(:exact)", exact=exact), "BIGINT")
@@ -178,6 +199,18 @@ class Types:
             return _counted_month(day)
         year, month = (exp.Anonymous(this=part, expressions=[day.copy()]) for part in _PARTS)
         return exp.cast(sql(":year * 12 + :month - 1", year=year, month=month), "INT")
+
+
+def trimmed(text: Sql) -> Sql:
+    """The spaces are named, since each engine has its own idea of them."""
+    return sql("TRIM(:spaces FROM :text)", spaces=_SPACES, text=text)
+
+
+def as_number(text: Sql) -> Sql:
+    """Null if it is no number."""
+    return sql(
+        "CASE WHEN :text RLIKE :shape THEN CAST(:text AS DOUBLE) END", text=text, shape=_NUMBER
+    )
 
 
 def _counted_month(day: Sql) -> Sql:
