@@ -2,8 +2,10 @@
 
 import random
 import re
+from contextlib import closing
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,7 +17,8 @@ from reserving_jobs._aggregation.spark import job
 from reserving_jobs._aggregation.spark.session import run_job
 from reserving_jobs._config import load_config
 from reserving_jobs._storage.files import SourceColumn
-from tests.support.book import Book, payment, yearly
+from reserving_jobs._warehouse.duckdb import DuckDB
+from tests.support.book import SCHEMA, Book, payment, yearly
 from tests.support.whole_book import claims, put, total
 
 ROWS = yearly("motor", [[400, 300, 100], [420, 330], [450]])
@@ -101,6 +104,32 @@ def unpicked(table, stored):
     others = {name: values[1].as_py() for name, (values, _) in stored.items()}
     renamed = [row | others | {"payment_id": -1 - row["payment_id"]} for row in rows]
     return pa.Table.from_pylist(renamed, table.schema)
+
+
+def test_files_may_spell_a_column_in_two_ways(embedded):
+    late = payment("motor", "2025-03-01", "2025-12-30", 77, booked_date=date(2026, 1, 5))
+    rows = [row | {"payment_id": n} for n, row in enumerate([late, *ROWS, late])]
+    table = pa.Table.from_pylist(rows, SCHEMA)
+    lake = embedded.folder / "lake"
+    lake.mkdir()
+    pq.write_table(table[:3], lake / "a.parquet")
+    pq.write_table(table[3:].rename_columns({"booked_date": "Booked_Date"}), lake / "b.parquet")
+    embedded.configure(MOTOR, 'payments.parquet = "lake"')
+    embedded.close()
+    assert total(embedded, "reserves", "latest") == 2000
+    pq.write_table(table[:0].append_column("AMOUNT", table["amount"][:0]), lake / "c.parquet")
+    assert "both the columns 'amount' and 'AMOUNT'" in embedded.close(status=1).err
+
+
+def test_a_sort_spills_into_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # No folder can be made where a file is, whoever runs the test.
+    (tmp_path / ".tmp").touch()
+    with closing(DuckDB.over("memory")) as database:
+        database.execute("SET memory_limit = '20MB'; SET threads = 1")
+        database.execute("CREATE TEMP TABLE t AS SELECT hash(range) AS n FROM range(5000000)")
+        (spilt, *_) = database.rows("SELECT path FROM duckdb_temporary_files()")
+    assert not Path(spilt["path"]).parent.exists()
 
 
 def case_reserves(*lines):

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 import sqlalchemy as sa
 
-from reserving_jobs._config import load_config
+from reserving_jobs._config import Source, load_config
 from reserving_jobs._warehouse.database import NotFoundError
 from reserving_jobs._warehouse.relations import snapshot
 from tests.jobs.test_engines import aggregated, dirty_book
@@ -120,6 +120,61 @@ def test_digits_that_a_driver_drops_are_noticed(embedded, maria, monkeypatch):
     refused = embedded.close("2025-12-31", "--debug", status=1).err
     assert "Access denied" in refused
     assert "wrong-guess" not in refused
+
+
+def copied(embedded, settings, source, names):
+    embedded.configure(ONE, settings)
+    with snapshot(load_config(embedded.config)) as sources:
+        relation = sources.relation(source, names, ["amount"])
+        return relation.database.query(f"SELECT * FROM {relation.sql}").to_pydict()
+
+
+def test_a_timestamp_falls_on_its_date_in_the_configured_zone(embedded, maria, monkeypatch):
+    monkeypatch.setenv("SECRET", PASSWORD)
+    engine = sa.create_engine(sa.make_url(maria).set(password=PASSWORD), poolclass=sa.NullPool)
+    with engine.begin() as connection:
+        connection.exec_driver_sql("SET time_zone = '+00:00', sql_mode = ''")
+        connection.exec_driver_sql("CREATE TABLE times (zoned TIMESTAMP(3) NULL, plain DATETIME)")
+        connection.exec_driver_sql(
+            "INSERT INTO times VALUES ('2025-12-31 23:30', '2025-12-31 23:30'), "
+            "('2025-12-31 22:59:59.9', NULL), (NULL, NULL), ('0000-00-00', NULL)"
+        )
+    far_west = "init_command=SET+time_zone%3D'-08:00'"
+    settings = f'source_url = "{maria}?{far_west}"\ntime_zone = "Europe/Berlin"'
+    for source in ("times", Source(query="SELECT DISTINCT * FROM times")):
+        assert copied(embedded, settings, source, ["zoned", "plain"]) == {
+            "zoned": ["2026-01-01", "2025-12-31", None, "0000-00-00"],
+            "plain": ["2025-12-31", None, None, None],
+        }
+
+
+@pytest.mark.parametrize(
+    ("amount", "expected"),
+    [
+        ("CAST(seq / 3 + 123456789012 AS DECIMAL(38, 20)) + 0.00000000000000000001", 123456789012),
+        ("CAST(seq AS DECIMAL(18, 2)) / 1.19", 0.840336),
+        ("seq + 2000000000", 2000000001),
+    ],
+)
+def test_long_decimals_and_quotients_reconcile(embedded, maria, monkeypatch, amount, expected):
+    monkeypatch.setenv("SECRET", PASSWORD)
+    source = Source(query=f"SELECT {amount} AS amount FROM seq_1_to_1000")
+    amounts = copied(embedded, f'source_url = "{maria}"', source, ["amount"])["amount"]
+    assert len(amounts) == 1000
+    assert float(amounts[0]) == pytest.approx(expected, rel=1e-11)
+
+
+def test_a_where_picks_a_boolean_and_a_float(embedded, source):
+    kinds = {"payment_id": sa.Integer, "claim_id": sa.String(40), "line": sa.String(40)}
+    kinds |= {"accident_date": sa.Date, "payment_date": sa.Date, "amount": sa.Numeric(18, 2)}
+    kinds |= {"injury": sa.Boolean, "code": sa.Double}
+    rows = [r | {"payment_id": n, "injury": n < 2, "code": 12.0 * n} for n, r in enumerate(ROWS)]
+    fill(source[1], "claim_payments", kinds, rows)
+    part = 'parts.a = { where = { injury = true, code = 12 }, method = "no_development" }'
+    embedded.configure(f"{ONE}\n{part}", source[0])
+    embedded.close()
+    picked = embedded.value("SELECT sum(latest) FROM reserving.reserves_by_part WHERE part = 'a'")
+    assert picked == float(ROWS[1]["amount"])
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ import duckdb
 import pyarrow as pa
 
 from reserving_jobs._base.errors import TransientError
-from reserving_jobs._warehouse.database import Database, NotFoundError, quote
+from reserving_jobs._warehouse.database import Database, NotFoundError, literal, quote
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 500_000
@@ -32,6 +33,7 @@ log = logging.getLogger("reserving")
 
 class DuckDB(Database):
     dialect = "duckdb"
+    _scratch: tempfile.TemporaryDirectory[str] | None = None
 
     def __init__(self, path: Path, *, writing: bool, wait: float, create: bool = False) -> None:
         self.name = str(path)
@@ -47,6 +49,8 @@ class DuckDB(Database):
             )
         self._connection = self._connect(path, writing or not path.exists(), wait)
         self.execute("SET enable_progress_bar = false")
+        if not os.access(path.parent, os.W_OK):
+            self._spill_into_scratch()
 
     @classmethod
     def over(cls, name: str, **tables: Any) -> "DuckDB":
@@ -55,9 +59,15 @@ class DuckDB(Database):
         database.name = name
         database._connection = duckdb.connect(config=_SETTINGS)
         database.execute("SET enable_progress_bar = false")
+        database._spill_into_scratch()
         for table, rows in tables.items():
             database._connection.register(table, rows)
         return database
+
+    def _spill_into_scratch(self) -> None:
+        """DuckDB would spill beside its file, or without one into the working folder."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="reserving-")
+        self.execute(f"SET temp_directory = {literal(self._scratch.name)}")
 
     def _connect(self, path: Path, writing: bool, wait: float) -> duckdb.DuckDBPyConnection:
         """A file takes one writer or many readers, so wait for the others to leave."""
@@ -115,6 +125,8 @@ class DuckDB(Database):
 
     def close(self) -> None:
         self._connection.close()
+        if self._scratch:
+            self._scratch.cleanup()
 
     def _begin(self, writing: bool) -> None:
         self.execute("BEGIN")

@@ -7,7 +7,7 @@ rules, so that no driver's idea of a type decides what a date or an amount is.
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -17,7 +17,8 @@ import sqlalchemy as sa
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._config import Config, Source
 from reserving_jobs._config.secrets import scrub, without_credentials
-from reserving_jobs._warehouse.database import NotFoundError, name_parts, passes_by_itself
+from reserving_jobs._warehouse.database import NotFoundError, passes_by_itself
+from reserving_jobs._warehouse.foreign_sql import Statements, exact_sum, in_utc, instant
 from reserving_lib import ReservingError
 
 _BATCH_ROWS = 50_000
@@ -26,6 +27,7 @@ _BATCH_ROWS = 50_000
 _SNAPSHOTS = {"mysql": "REPEATABLE READ", "mariadb": "REPEATABLE READ", "oracle": "SERIALIZABLE"}
 # A database adds floats in any order, so its sum is exact only up to this share of their sizes.
 _FLOAT_ROUNDING = Decimal("1e-12")
+_EXACT = Context(prec=MAX_PREC)
 
 
 class Foreign:
@@ -35,7 +37,7 @@ class Foreign:
         self._zone = ZoneInfo(config.warehouse.time_zone)
         with self._naming_failures():
             parsed = _located(config, sa.make_url(url))
-            backend = parsed.get_backend_name()
+            backend = self._backend = parsed.get_backend_name()
             options = {"isolation_level": _SNAPSHOTS[backend]} if backend in _SNAPSHOTS else {}
             self._connection = sa.create_engine(parsed, poolclass=sa.NullPool, **options).connect()
             if backend == "sqlite":
@@ -47,10 +49,15 @@ class Foreign:
             self._connection.close()
 
     def names(self, source: str | Source) -> list[str]:
-        nothing = sa.select(sa.text("*")).select_from(_table(source)).where(sa.text("1 = 0"))
+        return list(self._type_codes(source))
+
+    def _type_codes(self, source: str | Source) -> dict[str, Any]:
+        """The driver's code for the type of each column."""
+        nothing = Statements.on(source, self._backend).select(sa.text("*"), no_rows=True)
         try:
             with self._naming_failures(), self._connection.execute(nothing) as result:
-                return list(result.keys())
+                codes = [column[1] for column in result.cursor.description]
+                return dict(zip(result.keys(), codes, strict=True))
         except ReservingError as error:
             if isinstance(source, str) and not self._has_table(source):
                 raise NotFoundError(str(error)) from None
@@ -58,7 +65,7 @@ class Foreign:
 
     def _has_table(self, source: str) -> bool:
         """Drivers share no code for a missing table. Ours may be in a failed transaction."""
-        table = _table(source)
+        table = Statements.on(source, self._backend).table
         with self._naming_failures(), self._connection.engine.connect() as another:
             return sa.inspect(another).has_table(table.name, table.schema)
 
@@ -69,12 +76,18 @@ class Foreign:
         schema = pa.schema(dict.fromkeys(names, pa.string()))
         count = 0
         sums = {name: _Sum() for name in names if name.lower() in amounts}
-        query: Any = sa.select(*map(sa.column, names)).select_from(_table(source))
+        codes = self._type_codes(source)
+        zoned = {name: in_utc(name, codes[name], self._backend) for name in names}
+        instants = [name for name in names if zoned[name] is not None]
+        selected = (zoned[name] if name in instants else sa.column(name) for name in names)
+        query = Statements.on(source, self._backend).select(*selected)
         yield pa.RecordBatch.from_pylist([], schema)
         with self._naming_failures():
             result = self._connection.execute(query, execution_options={"yield_per": _BATCH_ROWS})
             for rows in result.partitions(_BATCH_ROWS):
                 columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+                for name in instants:
+                    columns[name] = tuple(map(instant, columns[name]))
                 for name, total in sums.items():
                     total.add(columns[name])
                 count += len(rows)
@@ -95,8 +108,8 @@ class Foreign:
         return value.hex() if isinstance(value, bytes | bytearray | memoryview) else str(value)
 
     def _reconcile(self, source: str | Source, count: int, sums: dict[str, "_Sum"]) -> None:
-        totals: list[Any] = [sa.func.sum(sa.column(name)) for name in sums]
-        query = sa.select(sa.func.count(), *totals).select_from(_table(source))
+        totals = [exact_sum(name, total.places) for name, total in sums.items()]
+        query = Statements.on(source, self._backend).select(sa.func.count(), *totals)
         with self._naming_failures():
             their_count, *their_sums = self._connection.execute(query).one()
         if their_count != count:
@@ -145,11 +158,16 @@ class _Sum:
         for value in values:
             if isinstance(value, int | float | Decimal) and Decimal(value).is_finite():
                 exact = Decimal(str(value))
-                self.total += exact
+                self.total = _EXACT.add(self.total, exact)
                 if isinstance(value, float):
                     self._float_sizes += abs(exact)
             elif value is not None:
                 self.all_numbers = False
+
+    @property
+    def places(self) -> int | None:
+        """The most decimals that a value had, or None if one was a float."""
+        return None if self._float_sizes else max(0, -int(self.total.as_tuple().exponent))
 
     def equals(self, other: Any) -> bool:
         return abs(Decimal(str(other or 0)) - self.total) <= _FLOAT_ROUNDING * self._float_sizes
@@ -163,12 +181,3 @@ def _located(config: Config, url: sa.URL) -> sa.URL:
     if not path.is_file():
         raise NotFoundError(f"the database {path} does not exist")
     return url.set(database=str(path))
-
-
-def _table(source: str | Source) -> Any:
-    if isinstance(source, str):
-        *schema, name = name_parts(source)
-        return sa.table(name, schema=".".join(schema) or None)
-    # A colon would start a parameter. Oracle takes no AS before the name of a table.
-    query = (source.query or "").rstrip().rstrip(";").replace(":", "\\:")
-    return sa.text(f"(\n{query}\n) claims_source")

@@ -1,10 +1,11 @@
 """A folder of Parquet files as one table, in the columns that a close reads."""
 
 import base64
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from reserving_jobs._storage.folder import Folder
@@ -33,6 +34,26 @@ class ParquetSource:
     rows: ds.Dataset
     names: list[str]
     files: Files | None
+
+    @property
+    def spellings(self) -> list[list[str]]:
+        """The names of each column, which files may write in different letter cases."""
+        alike: dict[str, list[str]] = {}
+        for name in self.rows.schema.names:
+            alike.setdefault(name.lower(), []).append(name)
+        return list(alike.values())
+
+    def respelt(self) -> Iterator[pa.RecordBatch]:
+        """The rows with one column for all spellings of a name. The first batch is empty."""
+        merged = {}
+        for names in self.spellings:
+            kinds = {self.rows.schema.field(name).type for name in names}
+            # They differ only if one is a partition's, which is text.
+            kind = kinds.pop() if len(kinds) == 1 else pa.string()
+            merged[names[0]] = pc.coalesce(*(pc.field(name).cast(kind) for name in names))
+        scanner = self.rows.scanner(columns=merged)
+        yield pa.RecordBatch.from_pylist([], scanner.projected_schema)
+        yield from scanner.to_batches()
 
 
 def open_parquet(folder: Folder, wanted: Collection[str]) -> ParquetSource:
@@ -106,11 +127,17 @@ def _plain(kind: pa.DataType) -> pa.DataType:
 
 
 def _common_field(name: str, paths: Sequence[str], schemas: Sequence[pa.Schema]) -> pa.Field:
-    """A type that holds every file's values. A file without the column gives nulls."""
+    """A type that holds every file's values. A file without the column gives nulls.
+
+    All spellings of a name get the same type.
+    """
     examples: dict[pa.DataType, str] = {}
     for path, schema in zip(paths, schemas, strict=True):
-        if name in schema.names:
-            examples.setdefault(_plain(schema.field(name).type), path)
+        alike = [other for other in schema.names if other.lower() == name.lower()]
+        if len(alike) > 1:
+            raise ReservingError(f"{path} has both the columns {alike[0]!r} and {alike[1]!r}")
+        if alike:
+            examples.setdefault(_plain(schema.field(alike[0]).type), path)
     try:
         candidates = [pa.schema({name: kind}) for kind in examples]
         common = pa.unify_schemas(candidates, promote_options="permissive").field(name)

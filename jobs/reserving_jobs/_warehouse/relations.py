@@ -138,6 +138,9 @@ class Snapshot:
         from reserving_jobs._warehouse.parquet import open_parquet
 
         parquet = open_parquet(folder, wanted)
+        if any(len(names) > 1 for names in parquet.spellings):
+            with folder.naming_failures("read", ""):
+                return self._copied(name, parquet.names, parquet.respelt(), wanted)
         tables = {"files": parquet.rows} if parquet.rows.schema.names else {}
         database = self._stack.enter_context(closing(DuckDB.over(name, **tables)))
         database.prepare_scans()
