@@ -21,6 +21,7 @@ from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._config import load_config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.details import ACCIDENT_LAGS, LISTED_CLAIMS, SEGMENTS
+from reserving_jobs._storage.ledger import SourcesFile
 from reserving_jobs._storage.run import Run
 from tests.support.book import Book, yearly
 from tests.support.data import random_triangle
@@ -181,7 +182,7 @@ def aggregated(book, source, portfolios=PORTFOLIOS, details=()):
     run = Run.start(config, DATES, None, None)
     extract(config, run)
     build_triangles(config, run)
-    assert files.Extracted.read(run.folder).problems == {}
+    assert SourcesFile.read(run.folder).problems == {}
     compared = files.SUMS, files.SAMPLES, files.CONTROL, *details
     found = {file.name: file.read(run.folder) for file in compared}
     found |= read_cells(run, LINES)
