@@ -34,6 +34,7 @@ def test_a_running_total_is_refused_with_the_flag_that_reads_the_payments(book):
     assert "running total" in load(book, LEDGER, "--column", "amount=Paid", status=1)
     load(book, LEDGER, "--column", "amount=Payment")
     assert total(book) == 3040
+    assert reserve(book) == pytest.approx(887.71, abs=0.005)
 
 
 def test_a_running_total_is_noticed_by_its_shape_alone(motor):

@@ -40,6 +40,7 @@ def list_of(year):
 
 
 def test_a_loss_run_is_recognised_loaded_and_closed(motor):
+    assert "--rows snapshots" in load(motor, LOSS_RUN.replace("Paid to Date", "Paid"), status=1)
     load(motor, LOSS_RUN)
     assert payments(motor) == expected()
     assert reserve(motor) == pytest.approx(CHAIN_LADDER)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 from reserving_jobs._aggregation.loss_run import payment_names, snapshot_names
 from reserving_jobs._commands.load import refusals, snapshots, targets
@@ -66,14 +67,15 @@ def _read(config: Config, request: Request) -> tuple[Incoming, Loader]:
     except ReservingError as error:
         if request.rows or "--column payment_id=" not in str(error):
             raise
-        try:
+        with suppress(ReservingError):
             file = _read_loss_run(config, request)
-        except ReservingError:
-            raise ReservingError(
-                f"{error}. If it gives each claim's paid to date, add --rows snapshots"
-            ) from None
-        log.info("%s has no payment_id, and is read as a loss run", file.source)
-        return file, snapshots.load_loss_run
+            # A column that is called no more than Paid may hold single payments.
+            if file.records.headers["paid_to_date"].lower() != "paid":
+                log.info("%s has no payment_id, and is read as a loss run", file.source)
+                return file, snapshots.load_loss_run
+        raise ReservingError(
+            f"{error}. If it gives each claim's paid to date, add --rows snapshots"
+        ) from error
     return file, _load_payments
 
 
