@@ -78,7 +78,10 @@ def test_the_first_close_after_the_upgrade_shows_the_programs_effect_alone(book)
     steps = {row["step"]: row["amount"] for row in rows}
     again = book.close("2025-11-30", "--dry-run", "--format", "csv", "--engine", "warehouse")
     totals = list(csv.DictReader(io.StringIO(again.out)))
-    assert steps["changed_program"] == pytest.approx(float(totals[-1]["reserve_change"]), abs=0.01)
+    stored_by = "SELECT program_version FROM reserving.runs WHERE valuation_date = '2025-11-30'"
+    assert ("changed_program" in steps) == (book.value(stored_by) != VERSION)
+    effect = float(totals[-1]["reserve_change"])
+    assert steps.get("changed_program", 0) == pytest.approx(effect, abs=0.01)
     assert steps["changed_assumptions"] == pytest.approx(0, abs=0.01)
     assert steps["restated_history"] == pytest.approx(0, abs=0.01)
     newest = "SELECT program_version FROM reserving.runs WHERE valuation_date = '2025-12-31'"
