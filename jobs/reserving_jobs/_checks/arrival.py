@@ -54,18 +54,25 @@ class Feed:
         }
 
     def verdicts(
-        self, name: str, day: date, lost: Sequence[Doubt] = ()
+        self, name: str, day: date, further: Sequence[Doubt] = ()
     ) -> Iterator[dict[str, Any]]:
-        """lost: what has gone from the history since last month's close."""
+        """further: the doubts about the payments that the arrivals alone do not show."""
         lines = self._config.portfolios[name].lines
         twice = [
             Doubt(line, month, words)
             for line in lines
             for month, words in doubled(self._arrivals("payments", [line], day), day).items()
         ]
-        doubts = [*self._missing("payments", lines, day), *twice, *lost]
+        doubts = [*self._missing("payments", lines, day), *twice, *further]
         yield self._verdict("feed", "payment_date", doubts, day)
         yield from self._of_case_reserves(name, day)
+
+    def long_dead(self, day: date, payments: int) -> list[Doubt]:
+        """A source of so many payments whose newest is older than all that the other tests read."""
+        if not payments or any(source == "payments" for source, _ in self._rows):
+            return []
+        words = f"the source has no payment in the last {MONTHS_OF_HISTORY} months"
+        return [Doubt(None, month_number(day), words)]
 
     def awaited(self, name: str, day: date) -> list[str]:
         """What blocks the portfolio, and may yet arrive."""
@@ -97,9 +104,6 @@ class Feed:
         if not doubts and len(lines) > 1:
             words = shortfall(self._arrivals(source, lines, day), day)
             doubts += [Doubt(None, now, words)] if words else []
-        if source == "payments" and not any(kind == source for kind, _ in self._rows):
-            words = f"the source has no payment in the last {MONTHS_OF_HISTORY} months"
-            doubts.append(Doubt(None, now, words))
         return doubts
 
     def _verdict(

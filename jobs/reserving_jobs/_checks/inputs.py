@@ -84,8 +84,13 @@ def _judge_feed(
 ) -> Iterator[dict[str, Any]]:
     feed = Feed(config, files.ARRIVALS.read(run.folder))
     lost = lost_history(config, run) if of_a_close else {}
+    payments = files.Extracted.read(run.folder).payments
     for day, name in product(run.dates, run.portfolios):
-        lacking = [*lost.get((day, name), ()), *late_first_lists(config, run, name, day)]
+        lacking = [
+            *feed.long_dead(day, payments),
+            *lost.get((day, name), ()),
+            *late_first_lists(config, run, name, day),
+        ]
         verdicts = [*feed.verdicts(name, day, lacking)]
         if (portfolio := config.portfolios[name]).uses_exposure:
             verdicts.append(premium_verdict(ledger.exposure, Grid(portfolio, day)))
