@@ -35,6 +35,7 @@ BLANKS = None, "", "  ", "\u00a0"
 PORTFOLIOS = """
 [portfolios.yearly]
 lines = ["motor"]
+ulae = { paid_to_paid = 0.05 }
 claim_counts = true
 [portfolios.quarterly]
 claim_counts = true
@@ -48,6 +49,7 @@ currency = "EUR"
 
 [portfolios.yearly]
 lines = ["motor"]
+ulae = { paid_to_paid = 0.05 }
 currency = "EUR"
 claim_counts = true
 allocate_by = ["region", "kind"]
