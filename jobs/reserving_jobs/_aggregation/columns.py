@@ -6,10 +6,10 @@ from datetime import date
 
 import pyarrow as pa
 
-from reserving_jobs._aggregation.loss_run import open_loss_run
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import DIALECTS, Dialect, Sql, select, verbatim
 from reserving_jobs._aggregation.query.keys import Keys
+from reserving_jobs._aggregation.query.loss_run import open_loss_run
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.rows import SAMPLE_ROWS, Scope
 from reserving_jobs._aggregation.query.types import Types

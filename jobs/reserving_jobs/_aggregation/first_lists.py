@@ -3,8 +3,7 @@
 import pyarrow as pa
 
 from reserving_jobs._aggregation import columns
-from reserving_jobs._aggregation.loss_run import FIRST_SUFFIX, ID_PREFIX, snapshot_table
-from reserving_jobs._aggregation.query.dialects import sql
+from reserving_jobs._aggregation.query.loss_run import paid_by_list, snapshot_table
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import TableFile
@@ -33,13 +32,4 @@ def write_first_lists(config: Config, run: Run, relation: Relation, payments: Pa
         kept = snapshot_table(config)
         if kept is None or not Table(relation.database, kept).exists:
             return
-    query = sql(
-        "SELECT line, payment_date, accident_month, is_first, CAST(SUM(cents) AS BIGINT) AS cents "
-        "FROM (SELECT line, payment_date, cents, :month AS accident_month, CAST(payment_id AS "
-        "STRING) LIKE :first AS is_first FROM :rows AS typed WHERE accident_date <= payment_date "
-        "AND cents IS NOT NULL) AS dated GROUP BY line, payment_date, accident_month, is_first",
-        month=payments.types.month("accident_date"),
-        first=f"{ID_PREFIX}%{FIRST_SUFFIX}",
-        rows=payments.rows(),
-    )
-    FIRST_LISTS.write(run.folder, columns.query(relation, query))
+    FIRST_LISTS.write(run.folder, columns.query(relation, paid_by_list(payments)))

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from reserving_jobs._aggregation.loss_run import payment_names, snapshot_names
+from reserving_jobs._aggregation.query.loss_run import payment_names, snapshot_names
 from reserving_jobs._commands.load import refusals, snapshots, targets
 from reserving_jobs._commands.load.case_reserves import load_case_reserves
 from reserving_jobs._commands.load.incoming import Incoming, Request, outcome, table_of

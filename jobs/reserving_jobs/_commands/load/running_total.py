@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from reserving_jobs._aggregation.loss_run import ID_PREFIX, payment_names
+from reserving_jobs._aggregation.query.loss_run import ID_PREFIX, payment_names
 from reserving_jobs._commands.load.incoming import Incoming, table_of
 from reserving_jobs._config import Config
 from reserving_jobs._warehouse import loading

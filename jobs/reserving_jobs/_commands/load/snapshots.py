@@ -6,7 +6,7 @@ in any order, and a correction of one month also mends the next month's payment.
 
 import logging
 
-from reserving_jobs._aggregation.loss_run import (
+from reserving_jobs._aggregation.query.loss_run import (
     ID_PREFIX,
     as_payments,
     payment_names,

@@ -2,8 +2,9 @@
 
 from dataclasses import asdict
 
-from reserving_jobs._aggregation.query.dialects import DIALECTS
+from reserving_jobs._aggregation.query.dialects import DIALECTS, Sql, sql
 from reserving_jobs._aggregation.query.keys import Keys
+from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._config import Config
 from reserving_jobs._config.warehouse import Columns
@@ -150,6 +151,19 @@ def as_payments(snapshots: Relation, config: Config) -> Relation:
         WHERE CASE WHEN is_reversal THEN has_moved AND ({had_paid})
             ELSE {" OR ".join(matters)} END"""
     return Relation(snapshots.database, f"({payments})", names=snapshots.names)
+
+
+def paid_by_list(payments: Payments) -> Sql:
+    """What is paid by line, day and month of accident, with each line's first list apart."""
+    return sql(
+        "SELECT line, payment_date, accident_month, is_first, CAST(SUM(cents) AS BIGINT) AS cents "
+        "FROM (SELECT line, payment_date, cents, :month AS accident_month, CAST(payment_id AS "
+        "STRING) LIKE :first AS is_first FROM :rows AS typed WHERE accident_date <= payment_date "
+        "AND cents IS NOT NULL) AS dated GROUP BY line, payment_date, accident_month, is_first",
+        month=payments.types.month("accident_date"),
+        first=f"{ID_PREFIX}%{FIRST_SUFFIX}",
+        rows=payments.rows(),
+    )
 
 
 def _found(snapshots: Relation, config: Config) -> dict[str, SourceColumn]:
