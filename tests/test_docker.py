@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from reserving_jobs._config import load_config
@@ -22,10 +23,16 @@ def test_ports_are_on_loopback_and_every_reference_exists():
         assert set(service.get("depends_on", ())) <= SERVICES.keys()
         for volume in service["volumes"]:
             assert not volume.startswith(".") or (DOCKER / volume.split(":")[0]).exists()
-        if command := service.get("command"):
-            assert Path(sys.executable).with_name(command.split()[0]).exists()
     config = load_config(DOCKER / "config" / "reserving.toml")
     assert re.fullmatch(r"spark://(.*):7077", config.spark.master)[1] in SERVICES
+
+
+# It needs Airflow installed, which the quick tests do not.
+@pytest.mark.slow
+def test_every_command_is_installed():
+    for service in SERVICES.values():
+        if command := service.get("command"):
+            assert Path(sys.executable).with_name(command.split()[0]).exists()
 
 
 def test_every_container_sees_a_configuration_that_an_editor_has_replaced():
