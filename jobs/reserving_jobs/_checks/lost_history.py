@@ -7,8 +7,9 @@ from reserving_jobs._checks.arrival import Doubt
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import CONTROL
 from reserving_jobs._storage.run import Run
+from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.connect import connect
-from reserving_jobs._warehouse.schema import SCHEMA, stored_version
+from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib._internal import StoredSettings, month_before, month_number
 
 # A few rows are deleted as corrections. More than this many, and this share, block the close.
@@ -23,11 +24,8 @@ def lost_history(config: Config, run: Run) -> dict[tuple[date, str], list[Doubt]
     with connect(config) as database:
         if not stored_version(database):
             return {}
-        published = database.rows(
-            f"SELECT portfolio, payment_count, configuration FROM {SCHEMA}.runs "
-            "WHERE is_current AND valuation_date = $1",
-            (before,),
-        )
+        columns = "portfolio", "payment_count", "configuration", "is_current"
+        runs = published.read(database, "runs", columns, valuation_date=before).to_pylist()
     still_there: Counter[str] = Counter()
     for row in CONTROL.read(run.folder).to_pylist():
         if row["visible"] <= month_number(before):
@@ -35,7 +33,7 @@ def lost_history(config: Config, run: Run) -> dict[tuple[date, str], list[Doubt]
     # The source's totals are by line, so they serve however the portfolios were regrouped.
     owners = {line: name for name in run.portfolios for line in config.portfolios[name].lines}
     doubts: dict[tuple[date, str], list[Doubt]] = {}
-    for row in published:
+    for row in (row for row in runs if row["is_current"]):
         lines = StoredSettings.read(row["configuration"]).written["lines"]
         seen = row["payment_count"]
         lost = seen - sum(still_there[line] for line in lines)

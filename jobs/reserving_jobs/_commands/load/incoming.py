@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from reserving_jobs._commands.load.targets import EXPOSURE, Target
 from reserving_jobs._config import Config
-from reserving_jobs._warehouse import loading
-from reserving_jobs._warehouse.database import Database, qualified, quote
+from reserving_jobs._warehouse import incoming, loading
+from reserving_jobs._warehouse.database import Database, qualified
 from reserving_lib import Dialect, Records, ReservingError, read_records
 from reserving_lib._internal import some
 
@@ -135,10 +135,9 @@ class Incoming:
     ) -> loading.Staged:
         # The configuration may name one column of the table for two roles.
         roles = {names.get(role, role): role for role in self.kinds if role not in without}
-        columns = ", ".join(f"{quote(role)} AS {quote(name)}" for name, role in roles.items())
         return loading.Staged(
             self.source,
-            f"(SELECT file_row, {columns} FROM incoming)",
+            incoming.under_names(roles),
             {name: self.kinds[role] for name, role in roles.items()},
             [names.get(role, role) for role in key],
             self.further,

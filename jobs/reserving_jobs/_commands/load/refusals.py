@@ -14,8 +14,8 @@ import pyarrow as pa
 from reserving_jobs._aggregation import columns
 from reserving_jobs._commands.load.incoming import Incoming, configured_lines, table_of
 from reserving_jobs._config import Config
-from reserving_jobs._warehouse import loading
-from reserving_jobs._warehouse.database import Database, listed, literal, qualified, quote
+from reserving_jobs._warehouse import incoming, loading
+from reserving_jobs._warehouse.database import Database, listed, literal, qualified
 from reserving_jobs._warehouse.relations import Relation
 from reserving_lib import Period, ReservingError
 from reserving_lib._internal import MEASURES, some
@@ -39,7 +39,7 @@ def check_lines(database: Database, config: Config, file: Incoming) -> None:
     """A line that is ours but for its spelling would drop out of its portfolio."""
     ours = configured_lines(config)
     by_plain = {_plain(line): line for line in ours}
-    found = database.rows("SELECT line, min(file_row) AS n FROM incoming GROUP BY line ORDER BY 2")
+    found = incoming.lines_in_order(database)
     others = [row for row in found if row["line"] not in ours]
     for row in others:
         if meant := by_plain.get(_plain(row["line"])):
@@ -73,10 +73,7 @@ def _as_a_close(file: Incoming) -> Iterator[None]:
 
 def _held(database: Database, name: str, staged: loading.Staged) -> Relation:
     """The table's rows that the file has too. A fault that was there before is not the file's."""
-    table = loading.Table(database, name)
-    same_key = loading.agreeing(staged, table, staged.key)
-    in_file = f"EXISTS (SELECT 1 FROM {staged.rows} AS incoming WHERE {same_key})"
-    return Relation(database, f"(SELECT * FROM {table.sql} AS held WHERE {in_file})")
+    return Relation(database, incoming.also_in_file(loading.Table(database, name), staged))
 
 
 def _of_our_lines(samples: pa.Table, lines: list[str]) -> list[dict[str, Any]]:
@@ -118,9 +115,7 @@ def check_payments(
 
 
 def check_loss_run(database: Database, config: Config, file: Incoming, payments: Relation) -> None:
-    days = {
-        row["day"] for row in database.rows("SELECT DISTINCT reserve_date AS day FROM incoming")
-    }
+    days = incoming.distinct(database, "reserve_date")
     faults = _faulty_payments(payments, config, file)
     if faults := [fault for fault in faults if fault["payment_date"] in days]:
         words = _in_words(database, file, faults[0], _claim_on_its_day(faults[0]))
@@ -154,11 +149,9 @@ def _check_currencies(relation: Relation, config: Config, file: Incoming) -> Non
     if "currency" not in found or config.warehouse.exchange_rates is not None:
         return
     database = relation.database
-    line, currency = (f"CAST({quote(found[n].name)} AS TEXT)" for n in ("line", "currency"))
-    pairs = database.rows(
-        f"SELECT DISTINCT {line} AS line, {currency} AS currency FROM {relation.sql} AS held"
-    )
-    in_file = {row["line"] for row in database.rows("SELECT DISTINCT line FROM incoming")}
+    names = found["line"].name, found["currency"].name
+    pairs = incoming.currencies_by_line(database, relation.sql, *names)
+    in_file = incoming.distinct(database, "line")
     for name, portfolio in config.portfolios.items():
         codes = {row["currency"] or "none" for row in pairs if row["line"] in portfolio.lines}
         if len(codes) < 2 or in_file.isdisjoint(portfolio.lines):
@@ -194,13 +187,11 @@ def check_exposure(database: Database, config: Config, file: Incoming) -> None:
             is_ours = f"line IN {listed(configured_lines(config))}"
             file.refuse(database, f"{measure} < 0 AND {is_ours}", f"the {measure} is negative")
     table = loading.Table(database, table_of(config, "exposure"))
-    in_file = {row["line"] for row in database.rows("SELECT DISTINCT line FROM incoming")}
+    in_file = incoming.distinct(database, "line")
     for portfolio in config.portfolios.values():
         named = ["origin", *filter(table.has, portfolio.allocate_by)]
-        texts = ", ".join(f"CAST({table.name(n)} AS TEXT) AS c{i}" for i, n in enumerate(named))
         for line in sorted(in_file.intersection(portfolio.lines)):
-            of_line = f"CAST({table.name('line')} AS TEXT) = {literal(line)}"
-            rows = database.rows(f"SELECT {texts} FROM {table.sql} WHERE {of_line} ORDER BY 1")
+            rows = incoming.texts_of_line(database, table, line, named)
             keys = [tuple(row.values()) for row in rows]
             if problem := _problem_of_origins(keys, portfolio.year_end_month):
                 raise ReservingError(f"{file.source}: in line {line!r}, {problem}")

@@ -9,7 +9,7 @@ from typing import Any
 from reserving_jobs._aggregation.query.loss_run import ID_PREFIX, payment_names
 from reserving_jobs._commands.load.incoming import Incoming, table_of
 from reserving_jobs._config import Config
-from reserving_jobs._warehouse import loading
+from reserving_jobs._warehouse import incoming, loading
 from reserving_jobs._warehouse.database import Database
 from reserving_lib import ReservingError
 
@@ -58,22 +58,9 @@ def _steps(database: Database, config: Config, file: Incoming) -> list[Step]:
     """Of a sample of the file's claims."""
     names = payment_names(config)
     table = loading.Table(database, table_of(config, "payments"))
-    held = {role: f"held.{table.name(name)}" for role, name in names.items() if table.has(name)}
-    further = "".join(
-        f", CAST(held.{table.name(name)} AS TEXT) AS further_{number}"
-        for number, name in enumerate(file.further)
+    rows = incoming.sampled_payments(
+        database, table, names, file.further, claims=_CLAIMS_SAMPLED, without_prefix=ID_PREFIX
     )
-    payment = f"CAST({held['payment_id']} AS TEXT)"
-    with database.users_sql():
-        rows = database.rows(
-            f"SELECT claims.line, claims.claim_id, CAST({held['amount']} AS DOUBLE PRECISION) AS "
-            f"amount{further} FROM {table.sql} AS held JOIN (SELECT line, claim_id FROM incoming "
-            "GROUP BY line, claim_id ORDER BY count(*) = 1, md5(claim_id) LIMIT "
-            f"{_CLAIMS_SAMPLED}) AS claims ON CAST({held['line']} AS TEXT) = claims.line AND "
-            f"CAST({held['claim_id']} AS TEXT) = claims.claim_id WHERE {held['amount']} IS NOT "
-            f"NULL AND {payment} NOT LIKE '{ID_PREFIX}%' "
-            f"ORDER BY 1, 2, {held['payment_date']}, length({payment}), {payment}"
-        )
     return [
         (before, after)
         for before, after in pairwise(rows)

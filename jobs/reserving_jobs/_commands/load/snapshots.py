@@ -18,8 +18,8 @@ from reserving_jobs._commands.load.case_reserves import fill_closed_claims, merg
 from reserving_jobs._commands.load.incoming import Incoming, outcome, table_of
 from reserving_jobs._commands.load.targets import LOSS_RUN
 from reserving_jobs._config import Config
-from reserving_jobs._warehouse import loading
-from reserving_jobs._warehouse.database import Database, qualified, quote
+from reserving_jobs._warehouse import incoming, loading
+from reserving_jobs._warehouse.database import Database, qualified
 from reserving_jobs._warehouse.relations import Relation
 from reserving_lib import ReservingError
 from reserving_lib._internal import money
@@ -33,8 +33,7 @@ def load_loss_run(database: Database, config: Config, file: Incoming) -> list[st
     name = snapshot_table(config)
     assert name is not None
     _complete_amounts(database, config, file)
-    blank_rows = "SELECT line, claim_id, reserve_date, file_row FROM incoming"
-    loading.create_scratch(database, "blank_paid", f"{blank_rows} WHERE paid_to_date IS NULL")
+    incoming.keep_blank_paid(database)
     database.execute("UPDATE incoming SET paid_to_date = 0 WHERE paid_to_date IS NULL")
     names = snapshot_names(config)
     staged = file.for_table(LOSS_RUN.key, names)
@@ -103,10 +102,7 @@ def _history(table: loading.Table, names: dict[str, str]) -> str:
         for role, kind in kinds.items()
         for name in [names.get(role, role)]
     )
-    return (
-        "(SELECT *, LAG(paid_to_date) OVER (PARTITION BY line, claim_id ORDER BY reserve_date) "
-        f"AS paid_before FROM (SELECT {columns} FROM {table.sql}) AS held)"
-    )
+    return incoming.with_paid_before(table, columns)
 
 
 def _check_blank_paid(database: Database, file: Incoming, history: str) -> None:
@@ -147,12 +143,7 @@ def _refuse_single_payments(database: Database, file: Incoming, history: str) ->
 
 def _refuse_respelt_claims(database: Database, file: Incoming, history: str) -> None:
     """A spreadsheet turns 0123 into 123, and the claim would then be paid again as a new one."""
-    respelt = database.rows(
-        f"SELECT min(claim_id) AS one, max(claim_id) AS other FROM {history} AS history "
-        "GROUP BY line, ltrim(lower(claim_id), '0') HAVING min(claim_id) <> max(claim_id) "
-        "AND count(DISTINCT reserve_date) = count(*) ORDER BY 1 LIMIT 1"
-    )
-    if respelt:
+    if respelt := incoming.respelt_claim(database, history):
         raise ReservingError(
             f"{file.source}: a claim is {respelt[0]['one']!r} in one list and "
             f"{respelt[0]['other']!r} in another, and would be paid twice. Nothing was loaded; "
@@ -162,15 +153,7 @@ def _refuse_respelt_claims(database: Database, file: Incoming, history: str) -> 
 
 def _warn_of_unlisted_reserves(database: Database, history: str) -> None:
     """A list of only the claims that changed, or of only one line, would release the others."""
-    (unlisted,) = database.rows(
-        "SELECT count(*) AS claims, CAST(sum(case_reserve) * 100 AS BIGINT) AS cents, "
-        "min(claim_id) AS claim, min(next_day) AS first_day FROM (SELECT *, LEAD(reserve_date) "
-        "OVER (PARTITION BY line, claim_id ORDER BY reserve_date) AS listed_again FROM "
-        f"{history} AS history) AS claims JOIN (SELECT reserve_date, LEAD(reserve_date) OVER "
-        f"(ORDER BY reserve_date) AS next_day FROM {history} AS history GROUP BY reserve_date) "
-        "AS days USING (reserve_date) WHERE case_reserve <> 0 AND next_day IS DISTINCT FROM "
-        "listed_again AND next_day IN (SELECT reserve_date FROM incoming)"
-    )
+    unlisted = incoming.unlisted_reserves(database, history)
     if unlisted["claims"]:
         log.warning(
             "%s claims with %s outstanding, such as %r, are missing from the next list, first on "
@@ -199,15 +182,10 @@ def _replace_payments(
                 f"a loss run's payments have ids of text, and {held} in {table.sql} is {kind}: "
                 "change its type, or name another table as warehouse.payments"
             )
-        database.execute(f"DELETE FROM {table.sql} WHERE {held} LIKE '{ID_PREFIX}%'")
+        incoming.delete_with_prefix(database, table, names["payment_id"], ID_PREFIX)
     # What is left of a snapshot's other amounts would add up to nonsense among the payments.
     kept = [n for n in payments.schema.names if n.lower() not in ("case_reserve", "incurred")]
-    loading.create_scratch(
-        database,
-        "worked_out",
-        f"SELECT row_number() OVER () AS file_row, {', '.join(map(quote, kept))} "
-        f"FROM {payments.sql} AS payments",
-    )
+    incoming.keep_numbered(database, "worked_out", payments.sql, kept)
     kinds = {
         column.name: {"date": "DATE", "text": "TEXT"}.get(column.kind, loading.AMOUNT)
         for column in payments.columns
@@ -225,13 +203,7 @@ def refuse_claims_paid_twice(database: Database, config: Config, file: Incoming)
     """A loss run has all that a claim has paid, so single payments of it would come on top."""
     names = payment_names(config)
     table = loading.Table(database, table_of(config, "payments"))
-    line, claim, payment = (table.name(names[n]) for n in ("line", "claim_id", "payment_id"))
-    is_worked_out = f"CAST({payment} AS TEXT) LIKE '{ID_PREFIX}%'"
-    claims = f"SELECT {line}, CAST({claim} AS TEXT) AS claim FROM {table.sql} WHERE"
-    if not database.rows(f"{claims} {is_worked_out} LIMIT 1"):
-        return
-    both = f"{claims} {is_worked_out} INTERSECT {claims} NOT {is_worked_out} ORDER BY 2 LIMIT 1"
-    if twice := database.rows(both):
+    if twice := incoming.claim_paid_both_ways(database, table, names, ID_PREFIX):
         raise ReservingError(
             f"{file.source}: {table.sql} would hold claim {twice[0]['claim']!r} from a loss run "
             "and as single payments, and count it twice. Nothing was loaded; --replace drops what "
