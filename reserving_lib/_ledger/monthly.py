@@ -114,6 +114,9 @@ class _Months:
         self.firsts = np.full(lines, self.count)
         np.minimum.at(self.firsts, line, accident)
         unknown_months = max((first_known or start) - start, 0)
+        if 0 < unknown_months < self.count - 1:
+            # The first month after a migration holds the opening balance of the case reserves.
+            unknown_months += 1
         amounts = sums * (accident + lag >= unknown_months)
         by_month, by_lag = (
             np.bincount(line * self.count + position, amounts, lines * self.count)
