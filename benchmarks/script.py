@@ -8,9 +8,10 @@ import warnings
 
 import chainladder as cl
 
+# These lines book late as a rule, so a close too develops them by the day of booking.
 QUERY = """
 SELECT line, date_trunc('year', accident_date::timestamp) AS origin,
-    date_trunc('year', payment_date::timestamp) AS paid, sum(amount)::float8 AS amount
+    date_trunc('year', booked_date::timestamp) AS paid, sum(amount)::float8 AS amount
 FROM claim_payments GROUP BY 1, 2, 3
 """
 

@@ -69,7 +69,7 @@ def _history(
 ) -> tuple[list[Point], bool]:
     """A file without dates is dated by its name. Files may overlap, if they agree."""
     curves: Curves = {}
-    found_in = {}
+    found_in: dict[tuple[date | None, str | None], object] = {}
     all_have_units = True
     for path in _files(folder):
         points, has_unit = _points(_with_sheet(path, sheet, folder), dialect, one_currency)
@@ -157,7 +157,7 @@ def _curves(points: Sequence[Point]) -> Curves:
 def _as_spot(points: list[Point], yields: Yields) -> list[Point]:
     if yields == "spot":
         return points
-    converted = []
+    converted: list[Point] = []
     for (day, currency), curve in _curves(points).items():
         maturity = np.array([point.maturity for point in curve])
         rate = np.array([point.rate for point in curve])

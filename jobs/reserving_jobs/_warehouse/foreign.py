@@ -79,7 +79,9 @@ class Foreign:
         codes = self._type_codes(source)
         zoned = {name: in_utc(name, codes[name], self._backend) for name in names}
         instants = [name for name in names if zoned[name] is not None]
-        selected = (zoned[name] if name in instants else sa.column(name) for name in names)
+        selected: list[Any] = [
+            zoned[name] if name in instants else sa.column(name) for name in names
+        ]
         query = Statements.on(source, self._backend).select(*selected)
         yield pa.RecordBatch.from_pylist([], schema)
         with self._naming_failures():
