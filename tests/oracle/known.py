@@ -32,9 +32,6 @@ FAULTS = {
     "The index of a layer does not rise during a tail; the close warns, but gives no amount": {
         "indexed_layer + tail": "net",
     },
-    "Claims that grow cross a fixed threshold ever sooner, so their part has no one pattern": {
-        "growth + large_claims": "steps",
-    },
     "A severity develops claims of all sizes, months and events by one pattern": {
         "large_by_severity + allocation|currency": "gross steps cdr",
         "large_by_severity + event_layer": "net",
