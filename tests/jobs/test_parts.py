@@ -52,5 +52,5 @@ def test_an_events_estimate_and_a_severity_go_through_closes(book):
     assert total(book, "reserves_by_part", day=day, part="storm") == pytest.approx(4e6)
     assert total(book, "net_reserves", "ceded_reserve", day) == pytest.approx(4e6)
     assert total(book, "movements", "amount", day, step="re_estimation") == pytest.approx(0, abs=50)
-    assert total(book, "count_triangles_by_part", "reported", day, part="storm") == 10
+    assert int(total(book, "count_triangles_by_part", "reported", day, part="storm")) == 10
     assert total(book, "parameters_by_part", "value", day, name="pareto_alpha") == 3
