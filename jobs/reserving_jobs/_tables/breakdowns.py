@@ -84,8 +84,11 @@ BREAKDOWNS = (
         "triangles_by_part",
         "The triangles of portfolios with parts. One row for each line, part, origin and age.",
         _PART,
-        *(column for column in _GROSS["triangles"].columns[len(KEYS) :] if column is not AGE),
-        AGE,
+        # PostgreSQL replaces a view only if its new columns come last.
+        *sorted(
+            _GROSS["triangles"].columns[len(KEYS) :],
+            key=lambda column: (column.since, column is AGE),
+        ),
         since=2,
         order=("line", "origin", "age", "part"),
     ),
