@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 from reserving_lib._base.errors import money, some
+from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._base.version import VERSION
 from reserving_lib._booking.correlations import check_correlations
 from reserving_lib._booking.fitted import fits_table
@@ -19,6 +20,7 @@ from reserving_lib._ledger.arrival import (
 from reserving_lib._ledger.counts import CLOSED_DATE_FAULT, count_totals, counts_by_case_reserves
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data
+from reserving_lib._ledger.entries import MILLS
 from reserving_lib._ledger.exchange_rates import ExchangeRates, Quotation, Quote, closing_prices
 from reserving_lib._ledger.exposure import MEASURES, ExposureRows
 from reserving_lib._ledger.grid import Grid

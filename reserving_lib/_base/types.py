@@ -14,6 +14,9 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 # A relative difference below this is rounding, between amounts that are in truth equal.
 ROUNDING = 1e-13
 
+# An amount below this is rounding.
+HALF_A_CENT = 0.005
+
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Array:
     """The quotient, or `otherwise` where the denominator is zero."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reserving_lib._base.options import checked
-from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._base.types import HALF_A_CENT, Array, Mask, divide
 from reserving_lib._booking.held_new import Expected
 from reserving_lib._booking.held_pattern import HeldPattern
 from reserving_lib._booking.held_time import Interval
@@ -24,7 +24,6 @@ from reserving_lib._triangles.notes import Notes
 from reserving_lib._triangles.triangle import provenance
 
 Keep = Literal["ultimates", "pattern"]
-_HALF_A_CENT = 0.005
 # What is paid beyond held ultimates is a warning from this share of the line's reserve.
 _MATERIAL = 0.01
 
@@ -267,7 +266,7 @@ class _Held:
         message = (
             "more is paid than the held ultimate, which rises to what is paid and leaves no reserve"
         )
-        shown = excess > _HALF_A_CENT
+        shown = excess > HALF_A_CENT
         self.notes.add("warning", "hold_passed", message, origins=shown & is_material[:, None])
         self.notes.add("info", "hold_passed", message, origins=shown & ~is_material[:, None])
         reserve = reserve + new_adjustment
@@ -288,7 +287,7 @@ class _Held:
             "an adjustment of the review has ended or shrunk, which changes the held ultimate. If "
             "it has been paid, keep it in force until the next review"
         )
-        has_ended = self._is_held & (np.abs(then - kept) > _HALF_A_CENT) & warns
+        has_ended = self._is_held & (np.abs(then - kept) > HALF_A_CENT) & warns
         self.notes.add("warning", "hold_adjustment", message, origins=has_ended)
         return kept, now - kept
 
@@ -296,7 +295,7 @@ class _Held:
         """The sign that a reserve should have: negative where recoveries are still expected."""
         direction = np.broadcast_to(self._then.cells.sign[:, None], self._reviewed.shape)
         for expected in (self._reviewed - self._paid.then, self._expected.sum(axis=2)):
-            direction = np.where(np.abs(expected) > _HALF_A_CENT, np.sign(expected), direction)
+            direction = np.where(np.abs(expected) > HALF_A_CENT, np.sign(expected), direction)
         return direction
 
     @cached_property

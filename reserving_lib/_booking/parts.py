@@ -8,7 +8,7 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
-from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._base.types import HALF_A_CENT, Array, Mask, divide
 from reserving_lib._booking.correlations import Correlations, check_correlations, correlation_matrix
 from reserving_lib._booking.covariances import (
     errors_of,
@@ -30,7 +30,6 @@ from reserving_lib._triangles.triangle import Triangle, latest_amounts, provenan
 
 # These notes are about the triangles' shape, which all parts share.
 _OF_THE_WHOLE = ("file", "partial_origin", "missing_origin", "behind_diagonal", "short_history")
-_HALF_A_CENT = 0.005
 
 
 @with_shared_help
@@ -141,7 +140,7 @@ def _adopt_notes(notes: Notes, name: str, fit: Fit, lines: Mask, *, is_main: boo
 def part_correlations(parts: Mapping[str, Fit], given: Correlations | None) -> Array:
     """(lines, parts, parts). More claims bring more salvage, which lowers the sum."""
     amounts = [latest_amounts(f.cells.triangle) + np.nan_to_num(f.reserve) for f in parts.values()]
-    signs = np.where(np.sum(amounts, axis=2).T < -_HALF_A_CENT, -1.0, 1.0)
+    signs = np.where(np.sum(amounts, axis=2).T < -HALF_A_CENT, -1.0, 1.0)
     kinds, kind_of_line = np.unique(signs, axis=0, return_inverse=True)
     matrices = [
         correlation_matrix(given, list(parts), "the parts' correlation", kind) for kind in kinds
@@ -170,10 +169,10 @@ class _JoinedErrors(Uncertainty):
         main = self._main.uncertainty
         lacks_total = own.total is None and main.total is not None
         lacks_view = lacks_total or (own.cdr is None and main.cdr is not None)
-        is_open = np.abs(np.nan_to_num(fit.reserve)).sum(axis=1) > _HALF_A_CENT
+        is_open = np.abs(np.nan_to_num(fit.reserve)).sum(axis=1) > HALF_A_CENT
         borrows = is_open & (fit.cells.notes.no_errors | lacks_view)
         lack = f"part {name!r} has no error of its own"
-        can_lend = self._main_reserve > _HALF_A_CENT
+        can_lend = self._main_reserve > HALF_A_CENT
         message = f"{lack}, and no other part has a reserve whose error it could scale"
         notes.add("no_errors", "no_sigma", message, lines=borrows & ~can_lend)
         message = f"{lack}, so it takes the main part's coefficient of variation"

@@ -6,12 +6,12 @@ from statistics import NormalDist
 import numpy as np
 import pyarrow as pa
 
+from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._movements.at_new_rates import at_new_rates
 from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._portfolio.tables.results import with_constants, with_level
 
 _INTERVAL = NormalDist().inv_cdf(0.975)
-_HALF_A_CENT = 0.005
 # An underwriting origin has expired once this share of its accidents has happened.
 _EXPIRED = 0.999
 
@@ -78,7 +78,7 @@ def realised_cdr(then: Month, now: Month) -> pa.Table:
         rows = rows.where((rows["lost"] == 0) & [place in stated for place in rows.places])
         cdr = rows["opening_ultimate"] - rows["closing_ultimate"]
         error = errors.at(rows.places, "cdr_se")
-        is_outside = pa.array(np.abs(cdr) > _INTERVAL * error + _HALF_A_CENT, mask=np.isnan(error))
+        is_outside = pa.array(np.abs(cdr) > _INTERVAL * error + HALF_A_CENT, mask=np.isnan(error))
         table = (rows | {"cdr": cdr, "cdr_se": error}).table().drop_columns("lost")
         tables.append(table.append_column("outside", is_outside))
     return with_level(pa.concat_tables(tables))

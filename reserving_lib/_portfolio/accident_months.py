@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 
 from reserving_lib._base.errors import some
-from reserving_lib._base.types import divide
+from reserving_lib._base.types import HALF_A_CENT, divide
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.entries import one_for_each_line
 from reserving_lib._development.judgement import in_force_on
@@ -26,7 +26,6 @@ from reserving_lib._triangles.triangle import Triangle, provenance
 
 # Keeps an origin that should have paid everything spread over its months.
 _TRACE = 1e-13
-_HALF_A_CENT = 0.005
 # Uneven accidents are a warning once they may move a line's reserve by this share of it, and by
 # twice the scatter of its payments.
 _MATERIAL = 0.0075
@@ -176,7 +175,7 @@ def uneven_notes(data: Data, result: Result, part: str | None) -> Iterator[Note]
         )
         size = abs(np.nan_to_num(fit.reserve[line]).sum())
         noise = provenance(triangle).accidents[name].dispersion / MILLS
-        if abs(change.sum()) <= max(_MATERIAL * size, 2 * (noise * size) ** 0.5, _HALF_A_CENT):
+        if abs(change.sum()) <= max(_MATERIAL * size, 2 * (noise * size) ** 0.5, HALF_A_CENT):
             continue
         origins = np.array(triangle.origins)[np.abs(change) > 0.1 * np.abs(change).max()]
         message = (

@@ -6,7 +6,7 @@ Their unexpired risk then runs off as the review expected, whatever is paid mean
 
 import numpy as np
 
-from reserving_lib._base.types import divide
+from reserving_lib._base.types import HALF_A_CENT, divide
 from reserving_lib._booking.held_new import Expected
 from reserving_lib._booking.held_time import Interval
 from reserving_lib._booking.holding import Keep, held_fit, with_flows
@@ -16,8 +16,6 @@ from reserving_lib._portfolio.policies import Policies
 from reserving_lib._portfolio.underwriting import own_policies, past_flows
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result
-
-_HALF_A_CENT = 0.005
 
 
 def held_past_accidents(
@@ -60,7 +58,7 @@ def held_past_accidents(
     reserve = whole - unexpired
     # Past accidents may pay more than their share, but they leave no reserve of the wrong sign.
     has_passed = (reserve * unexpired < 0) & ((reserve - added) * unexpired < 0)
-    has_passed &= np.abs(reserve) > _HALF_A_CENT
+    has_passed &= np.abs(reserve) > HALF_A_CENT
     reserve = np.where(has_passed, 0.0, reserve)
     if at_most is not None:
         reserve = np.where(at_most >= 0, np.minimum(reserve, at_most), reserve)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._base.types import divide
+from reserving_lib._base.types import HALF_A_CENT, divide
 from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.carrying import entries_on
 from reserving_lib._booking.choice import typed_options
@@ -23,7 +23,6 @@ from reserving_lib._portfolio.reinsurance.as_if import AsIf
 
 # The share of a line's reserve from which the doubt is a warning.
 _MATERIAL = 0.005
-_HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def _notes(
     share_cut = np.abs(divide(cut, total))
     doubt = np.abs(shift) + share_cut * unchecked
     bound, figure = what
-    for line in np.flatnonzero((share_cut > 0) & (doubt > _HALF_A_CENT)):
+    for line in np.flatnonzero((share_cut > 0) & (doubt > HALF_A_CENT)):
         message = (
             f"what a claim paid before {fitted.portfolio.history_starts} does not count toward "
             f"{bound}. By the origins that are known whole, {figure} would be about "

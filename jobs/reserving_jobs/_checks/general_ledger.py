@@ -10,11 +10,10 @@ import pyarrow as pa
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.run import Run
-from reserving_lib._internal import Ledger, listed, month_end, month_number, verdict
+from reserving_lib._internal import MILLS, Ledger, listed, month_end, month_number, verdict
 
 NAME = "general_ledger"
 _MONTHS_COMPARED = 12
-_MILLS = 1000
 # By line and month, and then by currency.
 Totals = Mapping[tuple[str, int], Mapping[str | None, float]]
 
@@ -87,7 +86,7 @@ def _payments(arrivals: pa.Table) -> Totals:
     for row in arrivals.to_pylist():
         if row["source"] == "payments":
             place = row["line"], month_number(row["known_on"])
-            totals[place][row["currency"]] += row["mills"] / _MILLS
+            totals[place][row["currency"]] += row["mills"] / MILLS
     return totals
 
 
@@ -99,7 +98,7 @@ def _case_reserves(run: Run) -> Totals:
     totals = _by_currency()
     first = month_number(run.dates[0]) - _MONTHS_COMPARED
     for row in sums.aggregate([(name, "sum") for name in measures]).to_pylist():
-        change = (10 * row["case_cents_sum"] + row["case_mills_sum"]) / _MILLS
+        change = (10 * row["case_cents_sum"] + row["case_mills_sum"]) / MILLS
         if change and row["paid_month"] is not None:
             for month in range(max(row["paid_month"], first), month_number(run.dates[-1]) + 1):
                 totals[row["line"], month][row["currency"]] += change

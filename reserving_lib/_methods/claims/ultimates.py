@@ -9,14 +9,12 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import NonNegative
-from reserving_lib._base.types import Array
+from reserving_lib._base.types import HALF_A_CENT, Array
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.judgement import Judgement, described, in_force_on
 from reserving_lib._triangles.calendar import month_number
 from reserving_lib._triangles.timeline import first_month
 from reserving_lib._triangles.triangle import Triangle
-
-_HALF_A_CENT = 0.005
 
 
 @with_shared_help
@@ -128,7 +126,7 @@ def note_ultimates(entries: Stated, cells: Cells, case: Array) -> None:
             "; ".join(map(described, events)),
             lines=cells.notes.only(line),
         )
-        if incurred > amount + _HALF_A_CENT:
+        if incurred > amount + HALF_A_CENT:
             message = (
                 f"origin {cells.triangle.origins[origin]} has incurred {incurred:,.0f}, which is "
                 f"above its ultimate of {amount:,.0f}; nothing is held for further claims"

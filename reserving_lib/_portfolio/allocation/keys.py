@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._ledger.entries import in_units
 from reserving_lib._ledger.exposure import Segment
 from reserving_lib._ledger.ledger import Ledger
@@ -16,7 +17,6 @@ from reserving_lib._triangles.triangle import Triangle, latest_amounts
 
 # Amounts that cancel leave a little noise, which must not be taken for a key.
 _DECIMALS = 6
-HALF_A_CENT = 0.005
 SEGMENT_COLUMNS = tuple(f"segment_{place + 1}" for place in range(MOST_SEGMENT_COLUMNS))
 _NO_SEGMENT: Segment = (None,) * len(SEGMENT_COLUMNS)
 

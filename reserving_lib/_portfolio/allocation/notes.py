@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from reserving_lib._base.errors import money, some
+from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._ledger.exposure import Segment
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.allocation.keys import (
-    HALF_A_CENT,
     Amounts,
     LineSums,
     key_triangle,

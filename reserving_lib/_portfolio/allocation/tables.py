@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.allocation.keys import (
-    HALF_A_CENT,
     SEGMENT_COLUMNS,
     Amounts,
     LineSums,

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from reserving_lib._base.types import divide
+from reserving_lib._base.types import HALF_A_CENT, divide
 from reserving_lib._booking.booking import Booking
 from reserving_lib._ledger.accident_lags import AccidentLags
 from reserving_lib._ledger.data import Data
@@ -31,7 +31,6 @@ from reserving_lib._triangles.triangle import Triangle
 YEAR = 12 * DAYS
 # Keeps an origin that should have paid everything spread evenly over its months.
 _TRACE = 1e-12
-_HALF_A_CENT = 0.005
 
 
 def anchor(treaty: Treaty, portfolio: Portfolio) -> int:
@@ -142,7 +141,7 @@ class Spans:
             return otherwise
         total = reserve.sum(axis=0)
         # Amounts that nearly cancel give no shares.
-        is_telling = np.abs(total) > np.maximum(np.abs(reserve).sum(axis=0) / 2, _HALF_A_CENT)
+        is_telling = np.abs(total) > np.maximum(np.abs(reserve).sum(axis=0) / 2, HALF_A_CENT)
         return np.divide(reserve, total, out=otherwise, where=is_telling)
 
     def _of_past_accidents(self, lags: AccidentLags, paid: Triangle) -> np.ndarray:

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._ledger.accident_lags import FEWEST_MONTHS, AccidentLags, Timing
 from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._results.result import Result
 
-_HALF_A_CENT = 0.005
 # Cover has not ended if the last months of lag that the history shows hold this share of accidents.
 _LAST_MONTHS = 6
 _STILL_AT_RISK = 0.02
@@ -48,7 +48,7 @@ def _unexpired_risk(booked: Result, written: Result) -> pa.Table:
     columns = {
         "unexpired": unexpired,
         "written_ultimate": ultimate,
-        "unexpired_share": unexpired / np.where(np.abs(ultimate) > _HALF_A_CENT, ultimate, np.nan),
+        "unexpired_share": unexpired / np.where(np.abs(ultimate) > HALF_A_CENT, ultimate, np.nan),
     }
     for name, values in columns.items():
         rows = rows.append_column(name, pa.array(values, from_pandas=True))
@@ -66,8 +66,8 @@ def _notes(fitted: Fitted, lags: AccidentLags, unexpired_risk: pa.Table) -> Iter
     for line, timing in zip(fitted.paid.lines, lags.timings, strict=True):
         for code, message in _doubts(fitted, timing):
             yield Note("warning", code, message, line)
-    is_emptied = (pc.abs(pc.field("reserve")) < _HALF_A_CENT) & (
-        pc.abs(pc.field("unexpired")) > _HALF_A_CENT
+    is_emptied = (pc.abs(pc.field("reserve")) < HALF_A_CENT) & (
+        pc.abs(pc.field("unexpired")) > HALF_A_CENT
     )
     for row in unexpired_risk.filter(is_emptied).to_pylist():
         message = (

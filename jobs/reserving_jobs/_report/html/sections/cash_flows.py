@@ -9,11 +9,10 @@ from reserving_jobs._report.formats import Markup, short_date
 from reserving_jobs._report.html import charts
 from reserving_jobs._report.html.markup import figure, table
 from reserving_jobs._report.pack.contents import Pack, Row
-from reserving_lib._internal import month_end, month_number
+from reserving_lib._internal import HALF_A_CENT, month_end, month_number
 
 _YEARS_IN_TOTAL = 10
 _YEARS_BY_LINE = 5
-_HALF_A_CENT = 0.005
 _RISK_COLUMNS = (
     *("line", "reserve", "discounted_reserve", "duration"),
     *("reserve_risk", "risk_margin", "risk_adjustment"),
@@ -32,7 +31,7 @@ def _by_year(pack: Pack, flows: Sequence[Row], most: int) -> dict[int, float]:
         else:
             months = month_number(row["period_end"]) - month_number(cast(date, pack.day))
         sums[min((months - 1) // 12, most) + 1] += row["payments"] or 0.0
-    last = max((year for year, paid in sums.items() if abs(paid) >= _HALF_A_CENT), default=0)
+    last = max((year for year, paid in sums.items() if abs(paid) >= HALF_A_CENT), default=0)
     return {year: sums[year] for year in range(1, last + 1)}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.html.markup import figure, table
 from reserving_jobs._report.pack.contents import MonthTotals, Pack, Row, summed
+from reserving_lib._internal import HALF_A_CENT
 
 _BY_LINE = (
     *("line", "reserve", "ceded_reserve", "net_reserve", "net_se", "net_cdr_se"),
@@ -29,7 +30,6 @@ _HEADINGS = {
     "reinstatement_outstanding": "On case reserves",
     "reinstatement_reserve": "Expected to come",
 }
-_HALF_A_CENT = 0.005
 
 
 def reinsurance(pack: Pack, name: str) -> list[Markup | None]:
@@ -77,7 +77,7 @@ def _by_treaty(pack: Pack, name: str) -> Markup | None:
 
 def _open_years(pack: Pack, name: str) -> Markup | None:
     years = pack.rows("treaty_years", portfolio=name)
-    if not (rows := [year for year in years if abs(year["subject_reserve"]) > _HALF_A_CENT]):
+    if not (rows := [year for year in years if abs(year["subject_reserve"]) > HALF_A_CENT]):
         return None
     columns = ("treaty", "year_start", *_TERMS, *_CEDED, "ceded_reserve_at_mean")
     remark = "The ceded reserve is the expected recovery, over the distribution of the year's sum."
