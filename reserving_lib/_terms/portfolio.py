@@ -15,6 +15,7 @@ from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
 from reserving_lib._terms.net import NetJudgement
 from reserving_lib._terms.parts import REST, Part, check_parts
+from reserving_lib._terms.source import PaymentsFrom, first_payment_days, refuse_single_claims
 from reserving_lib._terms.treaties import Treaty, check_treaties
 from reserving_lib._triangles.calendar import Calendar, month_before, month_number
 
@@ -35,6 +36,8 @@ class Comparison(Booking):
 @dataclass(frozen=True, kw_only=True)
 class Portfolio(Booking):
     lines: Sequence[str]
+    source: Literal["payments", "triangles"] = "payments"
+    payments_from: PaymentsFrom | None = None
     grain: Grain = "year"
     development_grain: Grain | None = None
     year_end_month: Annotated[int, Range(1, 12)] = 12
@@ -82,6 +85,7 @@ class Portfolio(Booking):
         if self.allocation_key and not self.allocate_by:
             raise ReservingError("allocation_key needs allocate_by")
         check_holds(self.holds)
+        self._check_source()
         if self.hold and self.rolling_origins:
             raise ReservingError(
                 "hold does not go with rolling_origins: each month has other origins than the "
@@ -91,6 +95,43 @@ class Portfolio(Booking):
     @property
     def holds(self) -> Sequence[Hold]:
         return [self.hold] if isinstance(self.hold, Hold) else self.hold or []
+
+    def _check_source(self) -> None:
+        if self.source == "payments":
+            if self.payments_from is not None:
+                raise ReservingError('payments_from goes with source = "triangles"')
+            return
+        first_payment_days(self.payments_from, self.lines)
+        methods = (*self.bookings, *self.comparisons)
+        refuse_single_claims(
+            {f"parts.{name}": True for name in self.parts}
+            | {"excess_of_loss": any(treaty.is_layer for treaty in self.reinsurance)}
+            | {f"method {each.method!r}": True for each in methods if each.takes_counts}
+            | {"ulae without ulae.reporting": self.needs_report_dates}
+            | {
+                key: getattr(self, key)
+                for key in ("claim_counts", "counts_from", "allocate_by", "largest_claims")
+            }
+        )
+
+    @property
+    def payments_start(self) -> dict[str, date]:
+        """By line, the day from which payments and case reserves follow on its triangles.
+
+        Such a line takes the diagonals before that day, and the payments from that day on, of
+        whichever origin. The valuation leaves out the other rows of both sources.
+        """
+        return first_payment_days(self.payments_from, self.lines)
+
+    @property
+    def payment_lines(self) -> list[str]:
+        """The lines whose payments and case reserves are read."""
+        return list(self.lines if self.source == "payments" else self.payments_start)
+
+    @property
+    def triangle_lines(self) -> list[str]:
+        """The lines whose aggregate triangles are read. Some may have payments too."""
+        return list(self.lines) if self.source == "triangles" else []
 
     def _check_net_judgement(self) -> None:
         for name, judgement in self.net_judgement.items():
