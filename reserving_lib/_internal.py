@@ -52,6 +52,7 @@ from reserving_lib._results.diagnostics import recorded_link_ratios
 from reserving_lib._terms.holds import Hold, hold_in_force, last_hold_begun
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Comparison, Grain, Portfolio
+from reserving_lib._terms.reinsurers import Reinsurer, reinsurers_used
 from reserving_lib._terms.stored import SETTINGS_VERSION, StoredSettings, as_json
 from reserving_lib._terms.terms import Company, Terms
 from reserving_lib._terms.treaties import Treaty, labels

@@ -164,6 +164,7 @@ def value_tables(
     yield_curve: Any = None,
     exchange_rates: Any = None,
     company: Mapping[str, Any] | None = None,
+    reinsurers: Mapping[str, Mapping[str, Any]] | None = None,
     lenders: Mapping[str, Mapping[str, Any]] | None = None,
     earlier: Sequence[Close] = (),
 ) -> Close:
@@ -185,6 +186,8 @@ def value_tables(
         What a row of case reserves says.
     company : mapping, optional
         As the table `[company]`. Exchange rates need its currency.
+    reinsurers : mapping of str to mapping, optional
+        As the tables `[reinsurers.NAME]`.
     lenders : mapping of str to mapping, optional
         By name, the settings of the other portfolios whose lines `pattern_from` names.
     earlier : sequence of Close, optional
@@ -234,6 +237,7 @@ def value_tables(
         "warehouse": {"url": "", **{name: name for name in given}},
         "runs": {"engine": "warehouse"},
         "company": company or {},
+        "reinsurers": reinsurers or {},
         "checks": {"overrule": [{"month": day, "reason": "a trial is not published"}]},
         "portfolios": {_TRIAL: portfolio, **(lenders or {})},
     }

@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._movements.scope import with_ceded_scope
+from reserving_lib._terms.treaties import covers
 
 _UNKNOWN = "one of the two months has no net figures"
 _OTHER_TERMS = "the reinsurance has changed, and this includes its effect on earlier recoveries"
@@ -37,4 +38,7 @@ def net_movements(then: Month, now: Month, gross: pa.Table) -> pa.Table | None:
 
 
 def _treaties(month: Month) -> object:
-    return month.settings.written.get("reinsurance", [])
+    """As read, and not as written: an earlier release wrote fewer keys."""
+    if (portfolio := month.settings.portfolio) is None:
+        return month.settings.written.get("reinsurance", [])
+    return covers(portfolio.reinsurance)

@@ -15,8 +15,9 @@ from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
 from reserving_lib._terms.net import NetJudgement
 from reserving_lib._terms.parts import REST, Part, check_parts
+from reserving_lib._terms.reinsurers import Placement
 from reserving_lib._terms.source import PaymentsFrom, first_payment_days, refuse_single_claims
-from reserving_lib._terms.treaties import Treaty, check_treaties
+from reserving_lib._terms.treaties import Treaty, check_treaties, labels
 from reserving_lib._triangles.calendar import Calendar, month_before, month_number
 
 Grain = Literal["year", "half-year", "quarter", "month"]
@@ -55,6 +56,7 @@ class Portfolio(Booking):
     parts: Mapping[str, Part] = field(default_factory=dict)
     part_correlation: Correlations | None = None
     reinsurance: Sequence[Treaty] = ()
+    ceded_amount: Placement | None = None
     net: NetJudgement | None = None
     allocate_by: Sequence[str] = ()
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
@@ -77,6 +79,8 @@ class Portfolio(Booking):
         parts = [REST, *self.parts]
         check_correlations(self.part_correlation, parts, "part_correlation", is_signed=True)
         check_treaties(self.reinsurance, self.lines, [REST, *self.parts], self.origin)
+        if self.ceded_amount and self.reinsurance:
+            raise ReservingError("ceded_amount has no use: the treaties replace that column")
         self._check_net_judgement()
         # A source's columns are matched in any letter case.
         columns = {column.lower() for column in self.allocate_by if column.strip()}
@@ -147,6 +151,14 @@ class Portfolio(Booking):
         """By part. The portfolio's is that of `rest` alone."""
         given = {REST: self.net} | {name: part.net for name, part in self.parts.items()}
         return {name: judgement for name, judgement in given.items() if judgement is not None}
+
+    @property
+    def panels(self) -> dict[str, Mapping[str, float]]:
+        """The reinsurers' shares of each cession that names any, by where they are written."""
+        treaties = zip(labels(self.reinsurance), self.reinsurance, strict=True)
+        shares = {f"reinsurance {name!r}": treaty.reinsurers for name, treaty in treaties}
+        shares["ceded_amount"] = self.ceded_amount.reinsurers if self.ceded_amount else None
+        return {place: panel for place, panel in shares.items() if panel}
 
     @property
     def lent_as_if(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ from reserving_lib._base.options import checked
 from reserving_lib._base.version import VERSION
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Terms
+from reserving_lib._terms.treaties import covers
 
 log = logging.getLogger("reserving")
 # Raise it when a stored key changes its meaning. Version 1 wrote no version. That the same
@@ -92,6 +93,10 @@ class StoredSettings:
             return True
         if self.portfolio is None or other.portfolio is None:
             return False
-        # It moves no reserve, and formats 1 and 2 stored its default as a number.
-        alike = replace(other.portfolio, part_correlation=None)
-        return repr(replace(self.portfolio, part_correlation=None)) == repr(alike)
+        return repr(_for_reserves(self.portfolio)) == repr(_for_reserves(other.portfolio))
+
+
+def _for_reserves(portfolio: Portfolio) -> Portfolio:
+    """Without keys that move no reserve. Formats 1 and 2 stored a default part_correlation."""
+    treaties = covers(portfolio.reinsurance)
+    return replace(portfolio, part_correlation=None, reinsurance=treaties, ceded_amount=None)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from reserving_lib._booking.correlations import DEFAULT, Correlations
 from reserving_lib._terms.portfolio import Portfolio
+from reserving_lib._terms.reinsurers import Reinsurer, reinsurers_used
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,7 @@ class Terms:
     """A portfolio's own settings, and those around it that bear on its valuation.
 
     lenders: by name, the other portfolios whose lines lend their patterns to this one.
+    reinsurers: those that the portfolio names.
     implausible: what a failed test of plausibility does.
     """
 
@@ -26,7 +28,11 @@ class Terms:
     portfolio: Portfolio
     lenders: Mapping[str, Portfolio] = field(default_factory=dict)
     company: Company = field(default_factory=Company)
+    reinsurers: Mapping[str, Reinsurer] = field(default_factory=dict)
     implausible: Literal["warn", "block"] = "warn"
+
+    def __post_init__(self) -> None:
+        reinsurers_used(self.portfolio.panels, self.reinsurers)
 
     def owner(self, line: str) -> Portfolio:
         """The portfolio that holds a line which lends its pattern."""

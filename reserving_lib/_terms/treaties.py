@@ -1,13 +1,14 @@
 """A portfolio's reinsurance treaties. docs/reinsurance.md explains the keys."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range
+from reserving_lib._terms.reinsurers import Placement
 from reserving_lib._triangles.labels import Period
 
 Amount = Annotated[float, Range(0)]
@@ -15,7 +16,7 @@ Positive = Annotated[float, Range(0, above=True)]
 Ratio = Annotated[float, Range(0, 1)]
 Rate = Annotated[float, Range(0, 10)]
 _OF_EVERY_KIND = (
-    *("kind", "name", "lines", "parts"),
+    *("kind", "name", "lines", "parts", "reinsurers", "lag_months"),
     *("accidents_from", "accidents_until", "origins_from", "origins_until"),
 )
 _OF_KIND = {
@@ -32,7 +33,7 @@ _NEEDED = {"quota_share": "share", "excess_of_loss": "retention", "net_ratio": "
 
 
 @dataclass(frozen=True, kw_only=True)
-class Treaty:
+class Treaty(Placement):
     kind: Literal["quota_share", "excess_of_loss", "stop_loss", "net_ratio"]
     name: str | None = None
     lines: Sequence[str] | None = None
@@ -58,6 +59,7 @@ class Treaty:
     ratios: Mapping[str, Ratio | Mapping[str, Ratio]] | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         given = [field.name for field in fields(self) if getattr(self, field.name) is not None]
         for key in given:
             if key not in (*_OF_EVERY_KIND, *_OF_KIND[self.kind]):
@@ -159,6 +161,11 @@ def labels(treaties: Sequence[Treaty]) -> list[str]:
     return [
         treaty.name or f"{treaty.kind} {place}" for place, treaty in enumerate(treaties, start=1)
     ]
+
+
+def covers(treaties: Sequence[Treaty]) -> list[Treaty]:
+    """The treaties without who pays and how soon, which moves no reserve."""
+    return [replace(treaty, reinsurers=None, lag_months=None) for treaty in treaties]
 
 
 def check_treaties(

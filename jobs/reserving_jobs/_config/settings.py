@@ -13,7 +13,15 @@ from reserving_lib import (
     ReservingError,
     checked,
 )
-from reserving_lib._internal import Company, Portfolio, Terms, check_correlations, declared
+from reserving_lib._internal import (
+    Company,
+    Portfolio,
+    Reinsurer,
+    Terms,
+    check_correlations,
+    declared,
+    reinsurers_used,
+)
 
 Engine = Literal["spark", "warehouse"]
 # Each payment that is set aside is held in memory, and published in every close.
@@ -103,6 +111,7 @@ class Config:
     spark: Spark = field(default_factory=Spark)
     report: Report = field(default_factory=Report)
     company: Company = field(default_factory=Company)
+    reinsurers: Mapping[str, Reinsurer] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
     path: Path = field(init=False, default=Path())
 
@@ -120,6 +129,7 @@ class Config:
         owner: dict[str, str] = {}
         for name, portfolio in self.portfolios.items():
             self._check_case_reserves(name, portfolio)
+            self._reinsurers_of(name)
             for line in portfolio.lines:
                 if line in owner:
                     raise ReservingError(
@@ -163,6 +173,12 @@ class Config:
             if applies:
                 raise ReservingError(f"portfolio {name!r} {use}, so it needs {lack}")
 
+    def _reinsurers_of(self, name: str) -> dict[str, Reinsurer]:
+        try:
+            return reinsurers_used(self.portfolios[name].panels, self.reinsurers)
+        except ReservingError as error:
+            raise ReservingError(f"portfolios.{name}: {error}") from error
+
     def _check_lender(self, name: str, lender: str, owner: Mapping[str, str]) -> None:
         place = f"portfolios.{name}.pattern_from"
         if lender not in owner:
@@ -203,6 +219,7 @@ class Config:
             portfolio=portfolio,
             lenders=lenders,
             company=self.company,
+            reinsurers=self._reinsurers_of(name),
             implausible=self.checks.implausible,
         )
 
