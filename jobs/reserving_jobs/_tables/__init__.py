@@ -9,6 +9,7 @@ from reserving_jobs._tables.breakdowns import BREAKDOWNS
 from reserving_jobs._tables.claims import CLAIMS
 from reserving_jobs._tables.hold import HOLD
 from reserving_jobs._tables.kinds import KEYS, Column, Table
+from reserving_jobs._tables.liabilities import LIABILITIES
 from reserving_jobs._tables.pack import (
     COMPANY,
     COMPANY_PORTFOLIOS,
@@ -24,6 +25,7 @@ from reserving_jobs._tables.underwriting import UNDERWRITING
 
 # In the order of the manual and of the workbook's sheets.
 PUBLISHED = (
+    *LIABILITIES,
     *BOOKED,
     *LINKED,
     *VALUES,

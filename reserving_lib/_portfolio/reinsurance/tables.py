@@ -20,32 +20,36 @@ from reserving_lib._portfolio.tables.results import figure_tables, places_of, wi
 _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
 
 
-def net_tables(fitted: Fitted, curve: YieldCurve | None) -> tuple[dict[str, pa.Table], list[Note]]:
-    """The net tables and their notes.
+def net_tables(
+    fitted: Fitted, curve: YieldCurve | None
+) -> tuple[dict[str, pa.Table], list[Note], Net | None]:
+    """The net tables, their notes, and what they are made of.
 
     A portfolio that cedes nothing has none, and its net views show its gross figures.
     """
     split = fitted.split
     assert split is not None
     if reserves(fitted.booked) is None:
-        return {}, []
+        return {}, [], None
     has_column = split.ceded is not None or split.unreadable_ceded > 0
     if fitted.portfolio.reinsurance:
-        tables, notes = _tables(fitted, net_of_treaties(fitted, split), curve)
+        net = net_of_treaties(fitted, split)
+        tables, notes = _tables(fitted, net, curve)
         notes += [*event_notes(fitted), *severity_notes(fitted)]
         if has_column:
             message = f"the treaties are used, and not {NAME}"
             notes.append(Note("info", "ceded_amount_unused", message))
-        return tables, notes
+        return tables, notes, net
     if not has_column:
-        return {}, []
+        return {}, [], None
     try:
-        return _tables(fitted, net_of_column(fitted, split), curve)
+        net = net_of_column(fitted, split)
+        return *_tables(fitted, net, curve), net
     except ReservingError as error:
         # The column is used without being asked for, so it must not hold the gross figures back.
         unknown = fitted.booked.by_origin().select(["line", "origin"])
         rows = with_constants(unknown, note=f"no net figures: {error}")
-        return {"net_reserves": rows}, [Note("warning", "no_net", f"no net figures: {error}")]
+        return {"net_reserves": rows}, [Note("warning", "no_net", f"no net figures: {error}")], None
 
 
 def _tables(

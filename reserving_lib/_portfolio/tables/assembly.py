@@ -8,6 +8,8 @@ from reserving_lib._ledger.notes import with_added
 from reserving_lib._measures.curve import YieldCurve
 from reserving_lib._portfolio.allocation.tables import allocation_tables
 from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.liabilities.tables import liability_tables
+from reserving_lib._portfolio.liabilities.whole import liability_items
 from reserving_lib._portfolio.migration import migration_notes
 from reserving_lib._portfolio.reinsurance.net_fit import net_judgement_notes
 from reserving_lib._portfolio.reinsurance.tables import net_tables
@@ -45,15 +47,18 @@ def ledger_tables(
     tables |= dict(side_tables(closing)) | part_tables(closing) | component_tables(closing)
     tables |= claim_tables(ledger, closing) | currency_tables(closing, terms.company.currency)
     notes = [*part_notes(closing), *migration_notes(closing), *net_judgement_notes(closing)]
+    of_net, net_notes, net = net_tables(closing, curve)
     for further, their_notes in (
-        net_tables(closing, curve),
+        (of_net, net_notes),
         origin_tables(closing),
         hold_tables(closing),
         allocation_tables(ledger, closing),
     ):
         tables |= further
         notes += their_notes
-    tables["notes"] = with_added(tables["notes"], notes)
+    items, item_notes = liability_items(closing, terms, net, tables)
+    tables |= liability_tables(items, closing, curve)
+    tables["notes"] = with_added(tables["notes"], [*notes, *item_notes])
     if (borrowed := borrowed_errors(closing, tables["risk"], curve)) is not None:
         tables["borrowed_errors"] = borrowed
     tables = _dated(tables, closing)

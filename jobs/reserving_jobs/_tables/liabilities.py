@@ -1,0 +1,51 @@
+"""The tables of the whole claims liability."""
+
+from dataclasses import replace
+
+from reserving_jobs._tables.kinds import LINE, NOTE, ORIGIN, Column, Table, number, published
+
+ITEM = Column(
+    "item", "TEXT", "claims, handling_costs, reinsurer_default, margin, or an item's own name."
+)
+KIND = Column(
+    "kind", "TEXT", "As item, but item for all named ones. All but margin are the best estimate."
+)
+PLACE = (
+    replace(LINE, comment="The line of business."),
+    replace(ORIGIN, comment="The origin period; null for an amount of the whole line."),
+    ITEM,
+    KIND,
+)
+
+LIABILITIES: tuple[Table, ...] = (
+    published(
+        "liabilities",
+        "The whole claims liability. One row for each line, origin and item, and no totals.",
+        *PLACE,
+        number("gross", "Undiscounted, before reinsurance."),
+        number("ceded", "The reinsurers' part."),
+        number("net", "Gross less ceded."),
+        number("gross_discounted", "The present value; null without a curve or a timing."),
+        number("ceded_discounted", "The reinsurers' part of it."),
+        number("net_discounted", "Gross less ceded, discounted."),
+        number("se", "The row's gross standard error, where it has one. Errors do not add."),
+        number("cdr_se", "The same over one year."),
+        NOTE,
+        since=3,
+        order=("line", "item", "origin"),
+    ),
+    published(
+        "liability_cashflows",
+        "The expected payments of the best estimate. One row for each line, origin, item and "
+        "period with a payment, and no totals.",
+        *PLACE,
+        Column("periods_ahead", "BIGINT", "In development periods; null where there is no timing."),
+        Column("period_end", "DATE", "The last day of that period."),
+        number("gross", "Undiscounted, before reinsurance."),
+        number("ceded", "The reinsurers' part."),
+        number("net", "Gross less ceded."),
+        since=3,
+        order=("line", "item", "origin", "periods_ahead"),
+        workbook_only=True,
+    ),
+)

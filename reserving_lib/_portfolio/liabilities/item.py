@@ -1,0 +1,61 @@
+"""One part of the liability, such as the claims estimate or the handling costs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from reserving_lib._base.types import Array
+
+# An `item` is outside the triangles, and has a name of its own. The others are named as their kind.
+Kind = Literal["claims", "handling_costs", "item", "reinsurer_default", "margin"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Item:
+    """Amounts by row, in the portfolio's currency. NaN is an amount that is not known.
+
+    lines, origins: each row's place. An amount of the whole line has no origin.
+    gross, ceded: undiscounted. The net amount is their difference.
+    gross_payments, ceded_payments: the same by (row, development period ahead), each paid in the
+        middle of its period. They may differ in length. None if the amounts have no timing.
+    se, cdr_se: the errors of the gross amounts, over the whole run-off and over one year.
+    notes: each row's warnings, and the reason for any NaN.
+    """
+
+    name: str
+    kind: Kind
+    lines: Sequence[str]
+    origins: Sequence[str | None]
+    gross: Array
+    ceded: Array
+    gross_payments: Array | None = None
+    ceded_payments: Array | None = None
+    se: Array | None = None
+    cdr_se: Array | None = None
+    notes: Sequence[str | None] | None = None
+
+    @classmethod
+    def of_payments(cls, gross: Array, ceded: Array, **others: Any) -> Item:
+        """The item whose amounts are the sums of these payments by (row, period)."""
+        return cls(
+            gross=gross.sum(axis=1),
+            ceded=ceded.sum(axis=1),
+            gross_payments=gross,
+            ceded_payments=ceded,
+            **others,
+        )
+
+    @property
+    def is_best_estimate(self) -> bool:
+        """What is not has no cash flows, and its discounted amount is the amount itself."""
+        return self.kind != "margin"
+
+
+def padded(payments: Array, periods: int) -> Array:
+    """Payments by (..., period), with zeros up to so many periods."""
+    widths = [(0, 0)] * (payments.ndim - 1) + [(0, periods - payments.shape[-1])]
+    return np.pad(payments, widths)

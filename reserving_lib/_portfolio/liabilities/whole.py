@@ -1,0 +1,28 @@
+"""Gathers the parts of one portfolio's liability."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from reserving_lib._ledger.notes import Note
+from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.liabilities.claims import claims_item
+from reserving_lib._portfolio.liabilities.item import Item
+from reserving_lib._portfolio.reinsurance.programme import Net
+from reserving_lib._terms.terms import Terms
+
+
+def liability_items(
+    fitted: Fitted, terms: Terms, net: Net | None, tables: Mapping[str, pa.Table]
+) -> tuple[list[Item], list[Note]]:
+    """Each part may rest on those before it. `tables` are the valuation's others."""
+    items = [claims_item(fitted, net, tables.get("net_reserves"))]
+    notes: list[Note] = []
+
+    # The items outside the triangles.
+
+    # Reinsurers' default, on all that is ceded above.
+
+    # The margin, which is last since it may be a share of all the others.
+
+    return items, notes
