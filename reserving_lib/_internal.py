@@ -28,6 +28,7 @@ from reserving_lib._ledger.late import MOST_MONTHS_LATE
 from reserving_lib._ledger.ledger import Checked, Ledger, Sources
 from reserving_lib._ledger.needs import Needs
 from reserving_lib._ledger.size import oldest_allowed, too_large
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.spot_rates import Yields
 from reserving_lib._methods.table import declared
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined

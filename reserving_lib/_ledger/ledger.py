@@ -110,6 +110,10 @@ class Ledger:
             raise ReservingError(problem)
         return curve_on(self._curve_points, day, currency)
 
+    @property
+    def curves_name_currencies(self) -> bool:
+        return any(point.currency for point in self._curve_points)
+
     @cached_property
     def _curve_points(self) -> list[Point]:
         return [Point(**row) for row in self.read("yield_curves").to_pylist()]

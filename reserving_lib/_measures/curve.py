@@ -79,7 +79,9 @@ class YieldCurve:
         return bool(rate.max() >= _HIGHEST_USUAL_RATE or rate.min() <= _LOWEST_USUAL_RATE)
 
 
-def present_values(amounts: Array, years: Array, curve: YieldCurve | None) -> Array:
+def present_values(
+    amounts: Array, years: Array, curve: YieldCurve | None, spread: float = 0.0
+) -> Array:
     """What each amount is worth now, if it is paid in so many years. The two are broadcast.
 
     Without a curve, nothing is discounted.
@@ -87,7 +89,7 @@ def present_values(amounts: Array, years: Array, curve: YieldCurve | None) -> Ar
     if curve is None:
         return amounts * np.ones_like(years)
     maturity = np.asarray(curve.maturity)
-    rate = np.asarray(curve.rate)
+    rate = np.asarray(curve.rate) + spread
     order = maturity.argsort()
     return amounts * (1 + np.interp(years, maturity[order], rate[order])) ** -years
 

@@ -6,7 +6,8 @@ from reserving_lib._base.arrow import Table, table
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import checked
 from reserving_lib._base.types import divide
-from reserving_lib._measures.curve import YieldCurve, present_values
+from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
 
@@ -39,12 +40,16 @@ def discount(result: Result, yield_curve: YieldCurve) -> Table:
     (1180, 1160, 0.81)
     """
     curve = checked(yield_curve, YieldCurve, "yield_curve")
+    return discounted_table(result, Discounting.on(curve))
+
+
+def discounted_table(result: Result, discounting: Discounting) -> Table:
     fit = fit_of(result)
     cells = fit.cells
     rows = Rows(fit)
     # docs/closing-pack.md, "Discounting".
     years = (np.arange(cells.horizon) + 0.5) / cells.per_year
-    by_period = present_values(cells.by_period(fit.payments), years, curve)
+    by_period = cells.by_period(fit.payments) * discounting.factors(years)
     discounted = rows.estimates(by_period.sum(axis=2))
     return table(
         **rows.keys(),

@@ -10,7 +10,8 @@ from reserving_lib._base.arrow import TOTAL, Table, labels, table
 from reserving_lib._base.help_texts import with_shared_help
 from reserving_lib._base.options import Range, Share, check_fields, checked
 from reserving_lib._base.types import divide
-from reserving_lib._measures.curve import YieldCurve, present_values
+from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._results.quantiles import loss_quantiles
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.rows import Rows
@@ -91,6 +92,10 @@ def risk(
         cost_of_capital=cost_of_capital, taper=taper, taper_floor=taper_floor, confidence=confidence
     )
     curve = checked(yield_curve, YieldCurve | None, "yield_curve")
+    return risk_table(result, curve and Discounting.on(curve), options)
+
+
+def risk_table(result: Result, discounting: Discounting | None, options: RiskOptions) -> Table:
     fit = fit_of(result)
     runoff = result.table("cdr_runoff")
     rows = Rows(fit)
@@ -104,12 +109,22 @@ def risk(
         cdr_errors[0] > 0, divide(capital, cdr_errors[0]), _NORMAL_MULTIPLE
     )
     year = np.arange(len(cdr_errors), dtype=float)
-    weight = present_values(np.maximum(options.taper**year, options.taper_floor), year + 1, curve)
+    weight = np.maximum(options.taper**year, options.taper_floor)
+    errors_held = weight @ cdr_errors
+    if discounting is not None:
+        # The capital is held in the currencies of the reserve.
+        mix = discounting.mix
+        shares = mix.by_line(fit.reserve) if mix else {None: np.ones(len(reserve))}
+        each = [
+            share * (weight * discounting.factors_in(currency, year + 1) @ cdr_errors)
+            for currency, share in shares.items()
+        ]
+        errors_held = np.sum(each, axis=0)
     return table(
         line=labels(fit.cells.triangle.lines, rows.line[totals]),
         reserve=reserve,
         reserve_risk=capital,
-        risk_margin=options.cost_of_capital * capital_per_error * (weight @ cdr_errors),
+        risk_margin=options.cost_of_capital * capital_per_error * errors_held,
         risk_adjustment=losses["ultimate"].quantile[:, 0] - reserve,
         note=result.table()["note"].filter(totals),
     )

@@ -13,7 +13,13 @@ from reserving_lib._portfolio.tables.results import with_constants
 
 # The numbers that are no amounts, in the tables that comparisons read.
 _NOT_MONEY = ("new_share", "elapsed_share", "volume")
-_WITHOUT_MONEY = ("discount_rates", "exchange_rates", "count_triangles", "factors")
+_WITHOUT_MONEY = (
+    "discount_rates",
+    "discount_rates_by_currency",
+    "exchange_rates",
+    "count_triangles",
+    "factors",
+)
 
 
 def currency_of(month: Month) -> str | None:

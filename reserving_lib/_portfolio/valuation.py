@@ -15,13 +15,14 @@ import pyarrow as pa
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._ledger.ledger import Checked, Ledger, Verdict
 from reserving_lib._ledger.reading import data_on
-from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio import verdicts
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.plausibility import close_scores, fit_scores, with_notes
 from reserving_lib._portfolio.tables.assembly import ledger_tables
 from reserving_lib._portfolio.tables.holds import hold_verdicts
 from reserving_lib._portfolio.tables.roll_forward import Opening
+from reserving_lib._portfolio.yield_curves import Choice, choose_curves
 from reserving_lib._terms.terms import Terms
 from reserving_lib._triangles.calendar import month_before
 
@@ -77,6 +78,11 @@ class Valuation:
         if refusal := self._barred_lender or self._failed(self._data_verdicts):
             raise ReservingError(refusal)
         return self._fitted_on(self.day, self.rates_of)
+
+    @property
+    def discounting(self) -> Discounting | None:
+        """None if nothing is discounted. It raises an error where `fitted` does."""
+        return self._curves.discounting
 
     @property
     def tables(self) -> dict[str, pa.Table]:
@@ -146,18 +152,11 @@ class Valuation:
         rows = list(self._data_verdicts)
         if self._barred_lender or self._failed(rows):
             return _Outcome({}, rows, self._barred_lender)
-        curve = None
-        if self.ledger.sources.has_yield_curve:
-            curve, doubt = self._curve()
-            rows.append(
-                verdicts.verdict(
-                    "yield_curve", "yield_curve_current", "curve_date", doubt, "warning"
-                )
-            )
         try:
             fitted = self.fitted
+            rows += self._curve_verdicts()
             opening = self._opening
-            tables = ledger_tables(self.ledger, self.terms, opening, fitted, curve)
+            tables = ledger_tables(self.ledger, self.terms, opening, fitted, self.discounting)
             own_scores = close_scores(opening.at_new_rates if opening else None, fitted, tables)
             scores = [*fit_scores(fitted), *own_scores]
         except ReservingError as error:
@@ -171,15 +170,18 @@ class Valuation:
         rows += verdicts.diagnostic_verdicts(tables["diagnostics"])
         return _Outcome(with_notes(tables, own_scores), rows)
 
-    def _curve(self) -> tuple[YieldCurve | None, str | None]:
-        """The yield curve, and any doubt about it. The reserve does not rest on it."""
-        currency = self._checked(self.terms.name).currency
-        try:
-            curve = self.ledger.yield_curve(self.day, currency)
-        except ReservingError as error:
-            return None, f"nothing is discounted: {error}"
-        if curve.curve_date and curve.curve_date <= month_before(self.day):
-            return curve, f"the newest yield curve is that of {curve.curve_date}"
-        if curve.may_be_in_percent and not self.ledger.sources.curve_unit_is_stated:
-            return curve, "the rates may be in per cent; say which in warehouse.yield_curve_rates"
-        return curve, None
+    @cached_property
+    def _curves(self) -> Choice:
+        if not self.ledger.sources.has_yield_curve:
+            unused = ["discount_spread is not used, since warehouse.yield_curve is not given"]
+            return Choice(None, unused if self.terms.portfolio.discount_spread else [])
+        currency = self.fitted.conversion.currency or self._checked(self.terms.name).currency
+        return choose_curves(self.ledger, self.fitted, currency, self.terms.company.currency)
+
+    def _curve_verdicts(self) -> list[Verdict]:
+        doubt = "; ".join(self._curves.doubts) or None
+        if not (doubt or self.ledger.sources.has_yield_curve):
+            return []
+        return [
+            verdicts.verdict("yield_curve", "yield_curve_current", "curve_date", doubt, "warning")
+        ]

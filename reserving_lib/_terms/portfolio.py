@@ -51,6 +51,7 @@ class Portfolio(Booking):
     ulae: UlaeOptions | None = None
     risk: RiskOptions = field(default_factory=RiskOptions)
     currency: str | None = None
+    discount_spread: Annotated[float, Range(-0.05, 0.05)] = 0.0
     origin: Literal["accident", "underwriting", "report"] = "accident"
     in_total: bool = True
     parts: Mapping[str, Part] = field(default_factory=dict)

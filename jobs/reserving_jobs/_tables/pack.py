@@ -23,6 +23,14 @@ from reserving_jobs._tables.kinds import (
 )
 
 _CURVE_DATE = Column("curve_date", "DATE", "The date of the yield curve; null if there is none.")
+_POINT = (
+    _CURVE_DATE,
+    number("maturity", "In years."),
+    number("rate", "The zero rate, with yearly compounding and any spread: 0.03 is 3 %.", RATE),
+    Column("currency", "TEXT", "That of the payments; null if nothing names it.", since=3),
+    Column("curve_currency", "TEXT", "The curve's: another, if their own is missing.", since=3),
+    Column("spread", "DOUBLE PRECISION", "The portfolio's, which rate includes.", 3, RATE),
+)
 _DISCOUNTED = number("discounted_reserve", "Payments are taken in the middle of their periods.")
 _RISKS = (
     number("reserve_risk", "The 99.5 % quantile of the one-year loss, less the reserve."),
@@ -48,11 +56,31 @@ VALUES = (
     ),
     published(
         "discount_rates",
-        "The yield curve that the reserve was discounted on. One row for each maturity.",
-        _CURVE_DATE,
-        number("maturity", "In years."),
-        number("rate", "The zero rate, with yearly compounding: 0.03 is 3 %.", RATE),
+        "The yield curve of the portfolio's currency. One row for each maturity.",
+        *_POINT,
+        Column("note", "TEXT", "The other curves that were used, if any.", since=3),
         since=2,
+    ),
+    published(
+        "discount_rates_by_currency",
+        "Every curve of a portfolio with a reserve in other currencies. One row for each currency "
+        "and maturity.",
+        *_POINT,
+        since=3,
+        order=("currency", "maturity"),
+    ),
+    published(
+        "cashflows_by_currency",
+        "The payments that were discounted on each of those curves. One row for each line, "
+        "currency and period that has any; they sum to cashflows.",
+        LINE,
+        Column("currency", "TEXT", "The one that they will be made in."),
+        Column("periods_ahead", "BIGINT", "As in cashflows."),
+        Column("period_end", "DATE", "The period's last day."),
+        number("payments", "Converted into the portfolio's currency."),
+        since=3,
+        order=("line", "currency", "periods_ahead"),
+        workbook_only=True,
     ),
     published(
         "risk",

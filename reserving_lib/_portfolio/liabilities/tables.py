@@ -7,26 +7,26 @@ import pyarrow as pa
 
 from reserving_lib._base.arrow import TOTAL, table, whole
 from reserving_lib._base.types import Array
-from reserving_lib._measures.curve import YieldCurve, present_values
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.item import Item, padded
 from reserving_lib._triangles.calendar import month_end
 
 
 def liability_tables(
-    items: Sequence[Item], fitted: Fitted, curve: YieldCurve | None
+    items: Sequence[Item], fitted: Fitted, discounting: Discounting | None
 ) -> dict[str, pa.Table]:
     flows = pa.concat_tables(_cashflows(item) for item in items if item.is_best_estimate)
     return {
-        "liabilities": pa.concat_tables(_amounts(item, fitted, curve) for item in items),
+        "liabilities": pa.concat_tables(_amounts(item, fitted, discounting) for item in items),
         "liability_cashflows": flows.append_column("period_end", _period_ends(flows, fitted)),
     }
 
 
-def discounted(item: Item, fitted: Fitted, curve: YieldCurve | None) -> tuple[Array, Array]:
+def discounted(item: Item, fitted: Fitted, discounting: Discounting | None) -> tuple[Array, Array]:
     """The gross and the ceded present value of each row; NaN without a curve or a timing."""
     unknown = np.full(len(item.lines), np.nan)
-    if curve is None:
+    if discounting is None:
         return unknown, unknown
     if not item.is_best_estimate:
         return item.gross, item.ceded
@@ -35,7 +35,12 @@ def discounted(item: Item, fitted: Fitted, curve: YieldCurve | None) -> tuple[Ar
         if payments is None:
             return unknown
         years = (np.arange(payments.shape[1]) + 0.5) * fitted.grid.development_months / 12
-        values = present_values(payments, years, curve).sum(axis=1)
+        if item.kind == "item":
+            # It is stated in the portfolio's currency. The other parts follow the claims.
+            factors = discounting.factors_in(None, years)
+        else:
+            factors = discounting.factors_at(item.lines, item.origins, years)
+        values = (payments * factors).sum(axis=1)
         return np.where(np.isnan(amounts), np.nan, values)
 
     gross = present_value(item.gross, item.gross_payments)
@@ -51,8 +56,8 @@ def _keys(item: Item) -> dict[str, pa.Array]:
     }
 
 
-def _amounts(item: Item, fitted: Fitted, curve: YieldCurve | None) -> pa.Table:
-    gross, ceded = discounted(item, fitted, curve)
+def _amounts(item: Item, fitted: Fitted, discounting: Discounting | None) -> pa.Table:
+    gross, ceded = discounted(item, fitted, discounting)
     unknown = np.full(len(item.lines), np.nan)
     return table(
         **_keys(item),

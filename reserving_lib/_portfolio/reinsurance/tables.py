@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._ledger.notes import Note
-from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.fitting import Fitted, reserves
 from reserving_lib._portfolio.reinsurance import flags
 from reserving_lib._portfolio.reinsurance.ceded_column import NAME, net_of_column
@@ -21,7 +21,7 @@ _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
 
 
 def net_tables(
-    fitted: Fitted, curve: YieldCurve | None
+    fitted: Fitted, discounting: Discounting | None
 ) -> tuple[dict[str, pa.Table], list[Note], Net | None]:
     """The net tables, their notes, and what they are made of.
 
@@ -34,7 +34,7 @@ def net_tables(
     has_column = split.ceded is not None or split.unreadable_ceded > 0
     if fitted.portfolio.reinsurance:
         net = net_of_treaties(fitted, split)
-        tables, notes = _tables(fitted, net, curve)
+        tables, notes = _tables(fitted, net, discounting)
         notes += [*event_notes(fitted), *severity_notes(fitted)]
         if has_column:
             message = f"the treaties are used, and not {NAME}"
@@ -44,7 +44,7 @@ def net_tables(
         return {}, [], None
     try:
         net = net_of_column(fitted, split)
-        return *_tables(fitted, net, curve), net
+        return *_tables(fitted, net, discounting), net
     except ReservingError as error:
         # The column is used without being asked for, so it must not hold the gross figures back.
         unknown = fitted.booked.by_origin().select(["line", "origin"])
@@ -53,7 +53,7 @@ def net_tables(
 
 
 def _tables(
-    fitted: Fitted, net: Net, curve: YieldCurve | None
+    fitted: Fitted, net: Net, discounting: Discounting | None
 ) -> tuple[dict[str, pa.Table], list[Note]]:
     gross_reserve = reserves(fitted.booked)
     net_reserve = reserves(net.result)
@@ -81,7 +81,7 @@ def _tables(
         )
         for name, (paid, due) in net.ceded.items()
     ]
-    figures = figure_tables(net.result, curve, fitted.portfolio.risk)
+    figures = figure_tables(net.result, discounting, fitted.portfolio.risk)
     tables = {f"net_{name}": figures[name] for name in _ALSO_NET if name in figures}
     tables["net_reserves"] = _with(places, **amounts, note=_row_notes(places, notes))
     if factors := [with_constants(fit.table("factors"), part=n) for n, fit in net.fits.items()]:

@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.notes import with_added
-from reserving_lib._measures.curve import YieldCurve
+from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.allocation.tables import allocation_tables
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.tables import liability_tables
@@ -31,23 +31,27 @@ from reserving_lib._terms.terms import Terms
 from reserving_lib._triangles.calendar import month_end, month_start
 
 
-def fit_tables(fitted: Fitted, curve: YieldCurve | None) -> dict[str, pa.Table]:
+def fit_tables(fitted: Fitted, discounting: Discounting | None) -> dict[str, pa.Table]:
     """The tables that triangles alone give."""
-    tables = result_tables(fitted.booked, curve, fitted.portfolio.risk)
+    tables = result_tables(fitted.booked, discounting, fitted.portfolio.risk)
     tables["triangles"] = triangle_table(fitted)
     return tables
 
 
 def ledger_tables(
-    ledger: Ledger, terms: Terms, opening: Opening | None, closing: Fitted, curve: YieldCurve | None
+    ledger: Ledger,
+    terms: Terms,
+    opening: Opening | None,
+    closing: Fitted,
+    discounting: Discounting | None,
 ) -> dict[str, pa.Table]:
     """`opening` is the month before, or None if nothing was known then."""
-    tables = fit_tables(closing, curve)
+    tables = fit_tables(closing, discounting)
     tables["roll_forward"] = roll_forward(opening, closing)
     tables |= dict(side_tables(closing)) | part_tables(closing) | component_tables(closing)
     tables |= claim_tables(ledger, closing) | currency_tables(closing, terms.company.currency)
     notes = [*part_notes(closing), *migration_notes(closing), *net_judgement_notes(closing)]
-    of_net, net_notes, net = net_tables(closing, curve)
+    of_net, net_notes, net = net_tables(closing, discounting)
     for further, their_notes in (
         (of_net, net_notes),
         origin_tables(closing),
@@ -57,9 +61,9 @@ def ledger_tables(
         tables |= further
         notes += their_notes
     items, item_notes = liability_items(closing, terms, net, tables)
-    tables |= liability_tables(items, closing, curve)
+    tables |= liability_tables(items, closing, discounting)
     tables["notes"] = with_added(tables["notes"], [*notes, *item_notes])
-    if (borrowed := borrowed_errors(closing, tables["risk"], curve)) is not None:
+    if (borrowed := borrowed_errors(closing, tables["risk"], discounting)) is not None:
         tables["borrowed_errors"] = borrowed
     tables = _dated(tables, closing)
     return tables | {"fits": what_was_fitted(closing, tables["reserves"])}
@@ -72,7 +76,7 @@ def _dated(tables: dict[str, pa.Table], fitted: Fitted) -> dict[str, pa.Table]:
     position = pc.index_in(origins["origin"], pa.array(fitted.paid.origins))
     first_days = pa.array(map(month_start, fitted.starts), pa.date32()).take(position)
     dated = {"reserves": origins.append_column("origin_start", first_days)}
-    for name in tables.keys() & {"cashflows", "net_cashflows"}:
+    for name in tables.keys() & {"cashflows", "net_cashflows", "cashflows_by_currency"}:
         ahead = tables[name]["periods_ahead"].to_numpy()
         periods = range(ahead.max(initial=0) + 1)
         ends = pa.array(

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.booking import Booking
-from reserving_lib._measures.curve import YieldCurve
-from reserving_lib._measures.risk import risk
+from reserving_lib._measures.discounting import Discounting
+from reserving_lib._measures.risk import risk_table
 from reserving_lib._portfolio.fitting import Fitted, refit
 from reserving_lib._results.result import Result
 
@@ -18,7 +18,9 @@ RISK_MEASURES = ("se", "cdr_se", "reserve_risk", "risk_margin", "risk_adjustment
 _KEPT_OPTIONS = ("tail", "selection", "inflation")
 
 
-def borrowed_errors(fitted: Fitted, risks: pa.Table, curve: YieldCurve | None) -> pa.Table | None:
+def borrowed_errors(
+    fitted: Fitted, risks: pa.Table, discounting: Discounting | None
+) -> pa.Table | None:
     """Each measure that the portfolio lacks, as the chain ladder's share of the reserve.
 
     risks: the portfolio's table `risk`. None if nothing is lacking, or nothing can be borrowed.
@@ -29,7 +31,7 @@ def borrowed_errors(fitted: Fitted, risks: pa.Table, curve: YieldCurve | None) -
         return None
     if (result := _chain_ladder(fitted)) is None:
         return None
-    lent = _totals(result, risk(result, curve, **vars(fitted.portfolio.risk)))
+    lent = _totals(result, risk_table(result, discounting, fitted.portfolio.risk))
     # A share of nothing, or of a reserve of the other sign, says nothing about this one.
     if not lent["reserve"] or lent["reserve"] * own["reserve"] < 0:
         return None

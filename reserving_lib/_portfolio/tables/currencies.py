@@ -26,7 +26,7 @@ def currency_tables(fitted: Fitted, company_currency: str | None) -> dict[str, p
     places = fitted.booked.by_origin().select(["line", "origin"])
     amounts = []
     place = places_of(places, fitted.paid)
-    reserves = _reserves_by_currency(fitted)
+    reserves = reserves_by_currency(fitted)
     for currency, (paid, _) in fitted.by_currency.items():
         rate = conversion.factor(currency)
         rows = places.append_column("latest", pa.array(in_units(paid.sum(axis=0))[place]))
@@ -37,7 +37,7 @@ def currency_tables(fitted: Fitted, company_currency: str | None) -> dict[str, p
     return tables
 
 
-def _reserves_by_currency(fitted: Fitted) -> dict[str, np.ndarray]:
+def reserves_by_currency(fitted: Fitted) -> dict[str, np.ndarray]:
     """By (line, origin), and converted. docs/currencies.md, "The closing rate", has the rules."""
     names = list(fitted.by_currency)
     if not names:

@@ -5,9 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_lib._ledger.data import Data
-from reserving_lib._measures.curve import YieldCurve
-from reserving_lib._measures.discount import discount
-from reserving_lib._measures.risk import RiskOptions, risk
+from reserving_lib._measures.discount import discounted_table
+from reserving_lib._measures.discounting import Discounting
+from reserving_lib._measures.risk import RiskOptions, risk_table
+from reserving_lib._portfolio.tables.discounting import discounting_tables
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle
 
@@ -63,7 +64,7 @@ def places_of(rows: pa.Table, triangle: Triangle) -> tuple[np.ndarray, np.ndarra
 
 
 def figure_tables(
-    result: Result, curve: YieldCurve | None, options: RiskOptions
+    result: Result, discounting: Discounting | None, options: RiskOptions
 ) -> dict[str, pa.Table]:
     """The errors, the cash flows and what rests on them."""
     rows = with_level(result.table())
@@ -76,21 +77,19 @@ def figure_tables(
         ),
         "cashflows": _by_line(flows.filter(pc.is_valid(flows["periods_ahead"]))),
         "risk": with_constants(
-            _by_line(risk(result, curve, **vars(options))),
+            _by_line(risk_table(result, discounting, options)),
             **vars(options),
-            curve_date=curve and curve.curve_date,
+            curve_date=discounting and discounting.curve_date,
         ),
     }
-    if curve is not None:
-        discounted = with_level(discount(result, curve))
-        points = {"maturity": np.asarray(curve.maturity), "rate": np.asarray(curve.rate)}
-        tables["discount_rates"] = with_constants(pa.table(points), curve_date=curve.curve_date)
-        tables["discounted"] = with_constants(discounted, curve_date=curve.curve_date)
+    if discounting is not None:
+        discounted = with_level(discounted_table(result, discounting))
+        tables["discounted"] = with_constants(discounted, curve_date=discounting.curve_date)
     return tables
 
 
 def result_tables(
-    result: Result, curve: YieldCurve | None, options: RiskOptions
+    result: Result, discounting: Discounting | None, options: RiskOptions
 ) -> dict[str, pa.Table]:
     origins = result.by_origin()
     if "origin_method" not in origins.column_names:
@@ -98,12 +97,14 @@ def result_tables(
     by_origin = pc.field("line").is_valid() & pc.field("origin").is_valid()
     tables = {
         "reserves": origins.drop_columns(["process_se", "estimation_se", "se", "cdr_se"]),
-        **figure_tables(result, curve, options),
+        **figure_tables(result, discounting, options),
         "cdr_runoff": with_level(result.table("cdr_runoff")),
         "quantiles": _by_line(result.table("quantiles")),
         "loss_ratios": result.table("loss_ratios").filter(by_origin),
         **{name: result.table(name) for name in _AS_THEY_ARE},
     }
+    if discounting is not None:
+        tables |= discounting_tables(result, discounting)
     lines, _, ages = result.payments.shape
     if "sensitivity" in result.tables and lines * ages <= _MOST_FOR_SENSITIVITY:
         tables["sensitivity"] = result.table("sensitivity").select(

@@ -11,6 +11,7 @@ from reserving_lib import YieldCurve
 from reserving_lib._internal import (
     REST,
     VERSION,
+    Discounting,
     Fitted,
     fit_tables,
     fits_table,
@@ -21,7 +22,7 @@ def fit_pack(name: str, fitted: Fitted, curve: YieldCurve | None, settings: dict
     result = fitted.booked
     day = result.triangle.calendar.valuation_date
     keys = {"valuation_date": day, "portfolio": name, "method": result.method}
-    results = fit_tables(fitted, curve)
+    results = fit_tables(fitted, curve and Discounting.on(curve))
     run = keys | {
         "status": "published",
         "configuration": json.dumps({"portfolio": settings}, default=str),
