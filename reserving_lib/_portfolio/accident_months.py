@@ -51,9 +51,11 @@ def unpaid_shares(paid: Triangle, grid: Grid) -> np.ndarray:
     return _shares(_undeveloped(paid, grid))
 
 
-def due_by_period(paid: Triangle, grid: Grid, periods: int) -> np.ndarray:
-    """By (line, origin, month of the origin, periods ahead): the size of its payments then."""
-    step = grid.development_months
+def due_by_period(paid: Triangle, grid: Grid, periods: int, step: int) -> np.ndarray:
+    """By (line, origin, month of the origin, periods ahead): the size of its payments then.
+
+    step: the months in a period.
+    """
     lines = range(len(paid.lines))
     later = [
         [_still_to_come(paid, line, grid, ahead * step) for ahead in range(periods + 1)]

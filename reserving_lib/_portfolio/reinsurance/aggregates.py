@@ -138,6 +138,11 @@ class YearlyTerms:
         ceded = [self.ceded(YearSum(paid, total - paid, variation)) for total in distinct.tolist()]
         return divide(np.array(ceded)[period], totals)
 
+    def shares_of(self, totals: np.ndarray) -> np.ndarray:
+        """The ceded share of each of these sums, which are known."""
+        ceded = [self.ceded(YearSum(total, 0.0)) for total in totals.tolist()]
+        return divide(np.array(ceded), totals)
+
     def ceded_error(self, year: YearSum) -> float:
         """The share by which the treaty lowers the error of the year's sum."""
         return 1 - year.error_left(self.deductible, self.limit, self.share)

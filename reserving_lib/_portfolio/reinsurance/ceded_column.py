@@ -6,14 +6,19 @@ from functools import partial
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._booking.weighting import weighted_sum
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.splitting import Split, excess_parts
 from reserving_lib._portfolio.events import has_ultimate
-from reserving_lib._portfolio.fitting import Fitted, summed
+from reserving_lib._portfolio.fitting import Fitted, reserves, summed
 from reserving_lib._portfolio.reinsurance.as_if import net_result
 from reserving_lib._portfolio.reinsurance.known_claims import net_by_payments
 from reserving_lib._portfolio.reinsurance.programme import Net
+from reserving_lib._portfolio.reinsurance.spans import Spans
+from reserving_lib._portfolio.reinsurance.steps import Steps, added
+from reserving_lib._results.result import Result
+from reserving_lib._terms.reinsurers import Placement
 
 NAME = "ceded_amount"
 
@@ -36,14 +41,26 @@ def net_of_column(fitted: Fitted, split: Split) -> Net:
         if has_ultimate(gross.settings, fitted.paid):
             net_entries = _net_entries(fitted, split).of_part(part)
             results[name] = net_by_payments(gross, fitted.grid, net_entries)
-    net = summed(fitted, results)
-    ceded_reserve = (fitted.booked.payments.sum(axis=2)) - net.payments.sum(axis=2)
-    return Net(
-        net,
-        {NAME: np.stack([split.ceded.by_origin(fitted.grid, split.ceded.paid), ceded_reserve])},
-        notes,
-        fits=results,
-    )
+    lag = (fitted.portfolio.ceded_amount or Placement()).lag_months or 0
+    spans = Spans(fitted)
+    steps = Steps(spans, [lag])
+    taken = spans.sums(split.ceded, split.ceded.paid).sum(axis=1, keepdims=True)[..., None]
+    collected = {}
+    for name, gross in fitted.fitted_parts.items():
+        whole = _by_step(steps, gross.result)
+        ceded = added(whole, -_by_step(steps, results[name]))
+        taken = added(taken, ceded)
+        if lag and reserves(results[name]) is not None:
+            flows = steps.joined(added(whole, -steps.delayed(ceded, lag)))[0, 0, ..., 1:]
+            collected[name] = weighted_sum([(results[name], 1.0)], payments_by_period=flows)
+    cession = steps.cession(taken, steps.paid_before(split.ceded), lag)
+    return Net(summed(fitted, results | collected), {NAME: cession}, notes, fits=results)
+
+
+def _by_step(steps: Steps, result: Result) -> np.ndarray:
+    """Its future payments in the shape that `Steps` has, for one span and one part."""
+    flows = np.pad(np.nan_to_num(result.payments_by_period), ((0, 0), (0, 0), (1, 0)))
+    return steps.split(result, flows[None, None])
 
 
 def _net_entries(fitted: Fitted, split: Split) -> Entries:

@@ -17,6 +17,7 @@ from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain, adjustment_f
 from reserving_lib._portfolio.reinsurance.index_clause import index_notes
 from reserving_lib._portfolio.reinsurance.layers import covered
 from reserving_lib._portfolio.reinsurance.spans import Spans
+from reserving_lib._portfolio.reinsurance.steps import Cession, Steps, added
 from reserving_lib._portfolio.reinsurance.treaty_years import TreatyYear
 from reserving_lib._portfolio.reinsurance.year_errors import YearErrors, combined
 from reserving_lib._results.result import Result
@@ -30,14 +31,14 @@ _CENT = 0.01
 class Net:
     """The result net of reinsurance.
 
-    `ceded` has an array of (2, lines, origins) for each treaty: what it has recovered so far, and
-    its part of the reserve.
+    Its payments are the gross ones, less the recoveries on them as they are collected.
+    `ceded` is by treaty.
     `reshared` is by (line, origin): what sharing a year's terms anew adds to the net reserve.
     `fits` are those of the parts' net triangles, under the newest layers.
     """
 
     result: Result
-    ceded: Mapping[str, np.ndarray]
+    ceded: Mapping[str, Cession]
     notes: Sequence[Note]
     years: Sequence[TreatyYear] = ()
     reshared: np.ndarray | float = 0.0
@@ -49,9 +50,8 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
     ceded = {}
     treaties = fitted.portfolio.reinsurance
     for place, name in enumerate(labels(treaties)):
-        taken = retained.cede(place, name).sum(axis=(0, 1))
+        ceded[name] = retained.cede(place, name)
         retained.notes += index_notes(name, fitted, treaties[place])
-        ceded[name] = np.stack([taken[..., 0], taken[..., 1:].sum(axis=2)])
     notes = [*flags.of_order(treaties), *retained.notes]
     return Net(retained.result(), ceded, notes, retained.years, retained.reshared, retained.fits())
 
@@ -59,7 +59,9 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
 class _Retained:
     """What the treaties so far have left, by (span, part, line, origin).
 
-    amounts: with a last axis for what is paid, and then for each future period.
+    amounts: with a last axis for what is paid, and then for each future step.
+    before: with a last axis for what was paid some steps ago.
+    delay: in the shape of `amounts`, what the lags of recoveries move between the steps.
     kept: the product of the shares that are retained.
     weights: for each result, its weight in the retained error.
     """
@@ -68,6 +70,8 @@ class _Retained:
         self._fitted = fitted
         self._portfolio = fitted.portfolio
         self._spans = Spans(fitted)
+        lags = [treaty.lag_months or 0 for treaty in self._portfolio.reinsurance]
+        self._steps = Steps(self._spans, lags)
         self._as_if = AsIf(fitted, split)
         self._gross = [part.result for part in fitted.fitted_parts.values()]
         self._chains: list[Chain] = [() for _ in self._spans.starts]
@@ -80,9 +84,11 @@ class _Retained:
         self._weights: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
         paid = self._spans.sums(split.entries, split.entries.paid)
         self._amounts = paid[..., None]
+        self._before = self._steps.paid_before(split.entries)
+        self._delay = np.zeros_like(self._amounts)
         for part, result in enumerate(self._gross):
             self._weights[result][:, part] = self._reserve_shares((), part)
-            self._amounts = _added(self._amounts, self._flows(result, self._weights[result]))
+            self._amounts = added(self._amounts, self._flows(result, self._weights[result]))
 
     def _reserve_shares(self, chain: Chain, part: int) -> np.ndarray:
         """By (span, line, origin): each span's share of the part's reserve after these treaties."""
@@ -97,10 +103,10 @@ class _Retained:
         shares = self._shares[result]
         by_span = np.pad(self._spans.flows(result, shares), ((0, 0), (0, 0), (0, 0), (1, 0)))
         multiple = divide(weights, shares[:, None])
-        return multiple[..., None] * by_span[:, None]
+        return self._steps.split(result, multiple[..., None] * by_span[:, None])
 
-    def cede(self, place: int, name: str) -> np.ndarray:
-        """Takes off what this treaty cedes, and gives that in the shape of `amounts`."""
+    def cede(self, place: int, name: str) -> Cession:
+        """Takes off what this treaty cedes."""
         treaty = self._portfolio.reinsurance[place]
         in_force = self._spans.covered_by(treaty)
         scope = in_force[:, None, None, None] & covered(treaty, self._portfolio).T[..., None]
@@ -110,20 +116,26 @@ class _Retained:
                 self._chains[span] += (place,)
         in_cases = None
         if treaty.is_layer:
-            taken, moves, in_cases = self._layer(treaty, name, in_force)
+            taken, before, moves, in_cases = self._layer(treaty, name, in_force)
         else:
             share = scope * self._share_of(treaty, name, scope)
             taken = self._amounts * share[..., None]
+            before = self._before * share[..., None]
             moves = {result: -weight * share for result, weight in self._weights.items()}
             if treaty.kind != "stop_loss":
                 self._kept = self._kept * (1 - share)
         if treaty.has_aggregate_terms and in_force.any():
             years = self._years(treaty, name, scope, taken, moves, in_cases)
             self._apply_years(place, years, taken, moves)
+            for year, spans in years if treaty.limits_the_year else ():
+                before[spans] *= year.terms.shares_of(before[spans].sum(axis=(0, 1, 2, 3)))
         for result, move in moves.items():
             self._weights[result] = self._weights[result] + move
-        self._amounts = _added(self._amounts, -taken)
-        return taken
+        self._amounts = added(self._amounts, -taken)
+        self._before = self._before - before
+        if lag := treaty.lag_months or 0:
+            self._delay = added(self._delay, added(taken, -self._steps.delayed(taken, lag)))
+        return self._steps.cession(taken, before, lag)
 
     def _share_of(self, treaty: Treaty, name: str, scope: np.ndarray) -> np.ndarray | float:
         if treaty.kind != "net_ratio":
@@ -141,13 +153,14 @@ class _Retained:
 
     def _layer(
         self, treaty: Treaty, name: str, in_force: np.ndarray
-    ) -> tuple[np.ndarray, dict[Result, np.ndarray], np.ndarray]:
-        """What a layer takes, how it changes each result's weight, and the case reserves in it.
+    ) -> tuple[np.ndarray, np.ndarray, dict[Result, np.ndarray], np.ndarray]:
+        """What it takes of `amounts` and `before`, how it moves `weights`, and its case reserves.
 
         It takes its recoveries so far, and the reserve before it less the reserve after it.
         """
         paid, incurred = np.zeros((2, *self._kept.shape))
         moves: dict[Result, np.ndarray] = defaultdict(lambda: np.zeros_like(self._kept))
+        before = np.zeros_like(self._before)
         was_reached = False
         chains = [self._chains[span] for span in np.flatnonzero(in_force)]
         for chain in dict.fromkeys(chains):
@@ -155,6 +168,7 @@ class _Retained:
             recovered = self._as_if.recovered(chain)
             was_reached |= bool(recovered.paid.any())
             paid[spans] = self._spans.sums(recovered, recovered.paid)[spans]
+            before[spans] = self._steps.paid_before(recovered)[spans]
             incurred[spans] = self._spans.sums(recovered, recovered.incurred)[spans]
             for part in range(len(self._gross)):
                 for sign, treaties in ((-1, chain[:-1]), (1, chain)):
@@ -162,14 +176,14 @@ class _Retained:
                     moves[self._as_if.result(treaties, part)][spans, part] += sign * weight[spans]
         taken = paid[..., None]
         for result, move in moves.items():
-            taken = _added(taken, self._flows(result, -move))
+            taken = added(taken, self._flows(result, -move))
             # An amount by hand is not ceded, and stays as it is paid gross.
-            taken = _added(taken, adjustment_flows(result, move))
+            taken = added(taken, self._steps.split(result, adjustment_flows(result, move)))
         if in_force.any():
             reserve = taken[..., 1:].sum()
             in_cases = (incurred - paid).sum()
             self.notes += flags.of_layer(name, was_reached, float(reserve), float(in_cases))
-        return taken, moves, incurred - paid
+        return taken, before, moves, incurred - paid
 
     def _years(
         self,
@@ -181,7 +195,8 @@ class _Retained:
         in_cases: np.ndarray | None,
     ) -> list[tuple[TreatyYear, np.ndarray]]:
         """Each year of the treaty, with its spans."""
-        errors = YearErrors(self._fitted, {result: -move for result, move in moves.items()}, taken)
+        weights = {result: -move for result, move in moves.items()}
+        errors = YearErrors(self._fitted, weights, self._steps.joined(taken))
         of_origins = self._reserve_shares((), 0)
         years = []
         for start, spans in self._spans.years_of(treaty).items():
@@ -268,15 +283,8 @@ class _Retained:
         }
 
     def result(self) -> Result:
-        return combined(self._fitted, self._weights, self._amounts)
-
-
-def _added(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The sum of two arrays, of which the one with fewer periods is continued with zeros."""
-    shorter, longer = sorted((one, other), key=lambda amounts: amounts.shape[-1])
-    total = longer.copy()
-    total[..., : shorter.shape[-1]] += shorter
-    return total
+        amounts = self._steps.joined(added(self._amounts, self._delay))
+        return combined(self._fitted, self._weights, amounts)
 
 
 def _net_ratios(treaty: Treaty, fitted: Fitted) -> np.ndarray:

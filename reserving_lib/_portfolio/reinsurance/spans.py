@@ -154,6 +154,10 @@ class Spans:
             unpaid.append(by_age[ages.clip(max=len(by_age) - 1)] * accident_levels(paid, line))
         return np.array(unpaid)
 
+    def due(self, result: Result, periods: int, months: int) -> np.ndarray:
+        """By (span, line, origin, period of so many months): the size of its payments then."""
+        return self._by_span(due_by_period(result.triangle, self.data.grid, periods, months))
+
     def flows(self, result: Result, shares: np.ndarray) -> np.ndarray:
         """By (span, line, origin, period): the payments, of which each span has these shares.
 
@@ -164,7 +168,7 @@ class Spans:
         even = shares[..., None] * whole
         if len(self.starts) == 1 or self.data.accident_lags is not None:
             return even
-        due = self._by_span(due_by_period(result.triangle, self.data.grid, whole.shape[2]))
+        due = self.due(result, whole.shape[2], self.data.grid.development_months)
         due *= shares[..., None] != 0
         total = due.sum(axis=0)
         moved = np.where(total > 0, divide(due, total) * whole - even, 0.0)

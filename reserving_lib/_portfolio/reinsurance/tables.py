@@ -68,7 +68,8 @@ def _tables(
     def by_row(values: np.ndarray) -> np.ndarray:
         return values[places_of(places, fitted.paid)]
 
-    ceded_latest, ceded_reserve = map(by_row, np.sum(list(net.ceded.values()), axis=0))
+    ceded_latest = by_row(np.sum([each.latest for each in net.ceded.values()], axis=0))
+    ceded_reserve = by_row(np.sum([each.reserve for each in net.ceded.values()], axis=0))
     latest = gross["latest"].to_numpy() - ceded_latest
     reserve = gross["reserve"].to_numpy() - ceded_reserve
     amounts = {"latest": latest, "ultimate": latest + reserve, "reserve": reserve}
@@ -76,10 +77,10 @@ def _tables(
     by_treaty = [
         _with(
             with_constants(places, treaty=name),
-            ceded_latest=by_row(paid),
-            ceded_reserve=by_row(due),
+            ceded_latest=by_row(cession.latest),
+            ceded_reserve=by_row(cession.reserve),
         )
-        for name, (paid, due) in net.ceded.items()
+        for name, cession in net.ceded.items()
     ]
     figures = figure_tables(net.result, discounting, fitted.portfolio.risk)
     tables = {f"net_{name}": figures[name] for name in _ALSO_NET if name in figures}
