@@ -154,6 +154,12 @@ class Portfolio(Booking):
         return {name: judgement for name, judgement in given.items() if judgement is not None}
 
     @property
+    def placements(self) -> dict[str, Placement]:
+        """By treaty. Without treaties, the column of ceded amounts stands for one."""
+        of_treaties = dict(zip(labels(self.reinsurance), self.reinsurance, strict=True))
+        return {**of_treaties} or {"ceded_amount": self.ceded_amount or Placement()}
+
+    @property
     def panels(self) -> dict[str, Mapping[str, float]]:
         """The reinsurers' shares of each cession that names any, by where they are written."""
         treaties = zip(labels(self.reinsurance), self.reinsurance, strict=True)

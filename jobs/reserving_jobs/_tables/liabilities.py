@@ -5,7 +5,10 @@ from dataclasses import replace
 from reserving_jobs._tables.kinds import LINE, NOTE, ORIGIN, Column, Table, number, published
 
 ITEM = Column(
-    "item", "TEXT", "claims, handling_costs, reinsurer_default, margin, or an item's own name."
+    "item",
+    "TEXT",
+    "claims, handling_costs, uncollected_recoveries, reinsurer_default, margin, or an "
+    "item's own name.",
 )
 KIND = Column(
     "kind", "TEXT", "As item, but item for all named ones. All but margin are the best estimate."
@@ -33,6 +36,21 @@ LIABILITIES: tuple[Table, ...] = (
         NOTE,
         since=3,
         order=("line", "item", "origin"),
+    ),
+    published(
+        "recoverables",
+        "What each reinsurer owes. One row for each line, origin, item, treaty and reinsurer with "
+        "an amount. It sums to what liabilities cedes before reinsurer_default.",
+        *PLACE[:2],
+        replace(ITEM, comment="claims, uncollected_recoveries, or an item's own name."),
+        Column("treaty", "TEXT", "As in ceded_by_treaty; null for an item with a name of its own."),
+        Column("reinsurer", "TEXT", "Its name; null for a share that names none."),
+        number("recoverable", "Undiscounted, before default."),
+        number("recoverable_discounted", "The present value; null without a curve or a timing."),
+        number("expected_loss", "From default; null without a reinsurer or a timing."),
+        number("expected_loss_discounted", "Its present value."),
+        since=3,
+        order=("reinsurer", "line", "item", "treaty", "origin"),
     ),
     published(
         "liability_cashflows",

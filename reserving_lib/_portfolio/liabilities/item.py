@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,7 +11,9 @@ import numpy as np
 from reserving_lib._base.types import Array
 
 # An `item` is outside the triangles, and has a name of its own. The others are named as their kind.
-Kind = Literal["claims", "handling_costs", "item", "reinsurer_default", "margin"]
+Kind = Literal[
+    "claims", "handling_costs", "item", "uncollected_recoveries", "reinsurer_default", "margin"
+]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +25,7 @@ class Item:
     gross_payments, ceded_payments: the same by (row, development period ahead), each paid in the
         middle of its period. They may differ in length. None if the amounts have no timing.
     se, cdr_se: the errors of the gross amounts, over the whole run-off and over one year.
+    reinsurers: their shares of what is ceded, unless treaties name them.
     notes: each row's warnings, and the reason for any NaN.
     """
 
@@ -36,6 +39,7 @@ class Item:
     ceded_payments: Array | None = None
     se: Array | None = None
     cdr_se: Array | None = None
+    reinsurers: Mapping[str, float] | None = None
     notes: Sequence[str | None] | None = None
 
     @classmethod

@@ -8,6 +8,12 @@ from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.claims import claims_item
 from reserving_lib._portfolio.liabilities.item import Item
+from reserving_lib._portfolio.liabilities.recoverables import (
+    default_items,
+    default_notes,
+    recoverables,
+    uncollected_items,
+)
 from reserving_lib._portfolio.reinsurance.programme import Net
 from reserving_lib._terms.terms import Terms
 
@@ -22,6 +28,10 @@ def liability_items(
     # The items outside the triangles.
 
     # Reinsurers' default, on all that is ceded above.
+    items += uncollected_items(fitted, net)
+    owed = recoverables(items, fitted, net)
+    items += default_items(owed, terms.reinsurers, fitted.grid.development_months)
+    notes += default_notes(owed, terms.reinsurers)
 
     # The margin, which is last since it may be a share of all the others.
 

@@ -18,7 +18,6 @@ from reserving_lib._portfolio.reinsurance.programme import Net
 from reserving_lib._portfolio.reinsurance.spans import Spans
 from reserving_lib._portfolio.reinsurance.steps import Steps, added
 from reserving_lib._results.result import Result
-from reserving_lib._terms.reinsurers import Placement
 
 NAME = "ceded_amount"
 
@@ -41,7 +40,7 @@ def net_of_column(fitted: Fitted, split: Split) -> Net:
         if has_ultimate(gross.settings, fitted.paid):
             net_entries = _net_entries(fitted, split).of_part(part)
             results[name] = net_by_payments(gross, fitted.grid, net_entries)
-    lag = (fitted.portfolio.ceded_amount or Placement()).lag_months or 0
+    lag = fitted.portfolio.placements[NAME].lag_months or 0
     spans = Spans(fitted)
     steps = Steps(spans, [lag])
     taken = spans.sums(split.ceded, split.ceded.paid).sum(axis=1, keepdims=True)[..., None]

@@ -41,7 +41,9 @@ def net_tables(
             notes.append(Note("info", "ceded_amount_unused", message))
         return tables, notes, net
     if not has_column:
-        return {}, [], None
+        message = f"the settings have {NAME}, and no payment has such an amount: nothing is ceded"
+        unused = [Note("warning", "ceded_amount_absent", message)]
+        return {}, unused if fitted.portfolio.ceded_amount else [], None
     try:
         net = net_of_column(fitted, split)
         return *_tables(fitted, net, discounting), net

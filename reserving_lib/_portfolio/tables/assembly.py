@@ -8,6 +8,7 @@ from reserving_lib._ledger.notes import with_added
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.allocation.tables import allocation_tables
 from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.liabilities.recoverables import recoverable_tables, recoverables
 from reserving_lib._portfolio.liabilities.tables import liability_tables
 from reserving_lib._portfolio.liabilities.whole import liability_items
 from reserving_lib._portfolio.migration import migration_notes
@@ -61,6 +62,8 @@ def ledger_tables(
         tables |= further
         notes += their_notes
     items, item_notes = liability_items(closing, terms, net, tables)
+    owed = recoverables(items, closing, net)
+    tables |= recoverable_tables(owed, terms.reinsurers, closing, discounting)
     tables |= liability_tables(items, closing, discounting)
     tables["notes"] = with_added(tables["notes"], [*notes, *item_notes])
     if (borrowed := borrowed_errors(closing, tables["risk"], discounting)) is not None:
