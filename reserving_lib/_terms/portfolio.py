@@ -13,6 +13,7 @@ from reserving_lib._booking.correlations import Correlations, check_correlations
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
+from reserving_lib._terms.items import LifeTable, OutsideItem, check_items
 from reserving_lib._terms.net import NetJudgement
 from reserving_lib._terms.parts import REST, Part, check_parts
 from reserving_lib._terms.reinsurers import Placement
@@ -59,6 +60,8 @@ class Portfolio(Booking):
     reinsurance: Sequence[Treaty] = ()
     ceded_amount: Placement | None = None
     net: NetJudgement | None = None
+    items: Sequence[OutsideItem] = ()
+    life_tables: Mapping[str, LifeTable] = field(default_factory=dict)
     allocate_by: Sequence[str] = ()
     allocation_key: Literal["paid", "incurred", "premium"] | None = None
     largest_claims: Annotated[int, Range(0, 1000)] | None = None
@@ -83,6 +86,7 @@ class Portfolio(Booking):
         if self.ceded_amount and self.reinsurance:
             raise ReservingError("ceded_amount has no use: the treaties replace that column")
         self._check_net_judgement()
+        check_items(self.items, self.lines, self.life_tables, self.year_end_month)
         # A source's columns are matched in any letter case.
         columns = {column.lower() for column in self.allocate_by if column.strip()}
         if len(columns) != len(self.allocate_by) or len(columns) > MOST_SEGMENT_COLUMNS:
@@ -165,6 +169,8 @@ class Portfolio(Booking):
         treaties = zip(labels(self.reinsurance), self.reinsurance, strict=True)
         shares = {f"reinsurance {name!r}": treaty.reinsurers for name, treaty in treaties}
         shares["ceded_amount"] = self.ceded_amount.reinsurers if self.ceded_amount else None
+        for place, item in enumerate(self.items):
+            shares[f"items[{place}] {item.name!r}"] = item.reinsurers
         return {place: panel for place, panel in shares.items() if panel}
 
     @property

@@ -98,6 +98,7 @@ class StoredSettings:
 
 def _for_reserves(portfolio: Portfolio) -> Portfolio:
     """Without keys that move no reserve. Formats 1 and 2 stored a default part_correlation."""
+    portfolio = replace(portfolio, items=(), life_tables={})
     treaties = covers(portfolio.reinsurance)
     portfolio = replace(portfolio, discount_spread=0.0)
     return replace(portfolio, part_correlation=None, reinsurance=treaties, ceded_amount=None)

@@ -99,19 +99,7 @@ class Treaty(Placement):
 
     def index_entries(self, year_end_month: int = 12) -> list[tuple[Period, float]]:
         """The index by period, from the earliest."""
-        if not self.index:
-            raise ReservingError("index is empty")
-        entries = []
-        periods = Period.from_labels(list(self.index), year_end_month)
-        for (label, value), period in zip(self.index.items(), periods, strict=True):
-            if period is None:
-                raise ReservingError(f"index: {label!r} is no year, quarter or month")
-            entries.append((period, value))
-        entries.sort(key=lambda entry: entry[0].start)
-        for (earlier, _), (later, _) in pairwise(entries):
-            if later.start < earlier.start + earlier.months:
-                raise ReservingError(f"index: {earlier.label} and {later.label} overlap")
-        return entries
+        return index_by_period(self.index, year_end_month)
 
     @property
     def first_day(self) -> date | None:
@@ -154,6 +142,25 @@ class Treaty(Placement):
     def events_in(self) -> str | None:
         """The source's column of events, if it applies by event."""
         return (self.event_column or "event") if self.by == "event" else None
+
+
+def index_by_period(
+    index: Mapping[str, float] | None, year_end_month: int
+) -> list[tuple[Period, float]]:
+    """From the earliest."""
+    if not index:
+        raise ReservingError("index is empty")
+    entries = []
+    periods = Period.from_labels(list(index), year_end_month)
+    for (label, value), period in zip(index.items(), periods, strict=True):
+        if period is None:
+            raise ReservingError(f"index: {label!r} is no year, quarter or month")
+        entries.append((period, value))
+    entries.sort(key=lambda entry: entry[0].start)
+    for (earlier, _), (later, _) in pairwise(entries):
+        if later.start < earlier.start + earlier.months:
+            raise ReservingError(f"index: {earlier.label} and {later.label} overlap")
+    return entries
 
 
 def labels(treaties: Sequence[Treaty]) -> list[str]:
