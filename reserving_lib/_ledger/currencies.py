@@ -40,18 +40,19 @@ def conversion_of(
     of_cases: Set[str],
     exchange_rates: ExchangeRates,
     day: date,
+    of_items: Set[str] = frozenset(),
 ) -> Conversion:
     """From the currencies that the settings state, and those that the portfolio holds.
 
-    docs/currencies.md, "The closing rate", states the rules.
+    docs/currencies.md, "The closing rate", states the rules. `of_items` only need their rates.
     """
     held = {*of_payments, *of_cases}
     currency = stated or (next(iter(held)) if len(held) == 1 else company)
     assert currency is not None
-    needs_rates = company or held - {currency}
+    needs_rates = company or (held | of_items) - {currency}
     rates = {}
     problems = []
-    for code in sorted(held | {currency}) if needs_rates else []:
+    for code in sorted(held | of_items | {currency}) if needs_rates else []:
         try:
             rates[code] = exchange_rates.closing(code, company, day)
         except ReservingError as error:

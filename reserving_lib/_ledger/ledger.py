@@ -19,6 +19,7 @@ from reserving_lib._ledger.exposure import ExposureRows
 from reserving_lib._ledger.needs import Needs
 from reserving_lib._ledger.rows import Known, LineRows, TableByLine
 from reserving_lib._measures.curve import Point, YieldCurve, curve_on
+from reserving_lib._terms.items import items_in_force
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Company
 from reserving_lib._triangles.calendar import month_number
@@ -139,8 +140,11 @@ class Ledger:
         of_payments = {currency for currency, is_paid in held if is_paid}
         # Without rates, case reserves in another currency fail a check of their own.
         of_cases = {currency for currency, _ in held if self.sources.has_exchange_rates}
+        items = items_in_force(portfolio.items, portfolio.lines, day)
+        of_items = {item.currency for item in items if item.currency}
+        rates = self.exchange_rates
         return conversion_of(
-            portfolio.currency, company.currency, of_payments, of_cases, self.exchange_rates, day
+            portfolio.currency, company.currency, of_payments, of_cases, rates, day, of_items
         )
 
     @cached_property

@@ -102,4 +102,8 @@ def _cash_flows(month: Month) -> dict[str | None, pa.Table]:
     flows, rates = month.table("cashflows"), month.table("discount_rates")
     if flows is None or rates is None:
         return {}
+    if "of_items" in flows.column_names:
+        # These steps lead to the discounted reserve, which is of the claims alone.
+        claims = pc.subtract(flows["payments"], flows["of_items"].cast(pa.float64()).fill_null(0))
+        flows = flows.drop_columns("payments").append_column("payments", claims)
     return {rates.to_pylist()[0].get("currency"): flows.filter(pc.is_valid(flows["line"]))}

@@ -10,6 +10,7 @@ from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._measures.curve import YieldCurve
 from reserving_lib._measures.discounting import Discounting, Mix, Rates
 from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.liabilities.outside import valued_items
 from reserving_lib._portfolio.tables.currencies import reserves_by_currency
 from reserving_lib._triangles.calendar import month_before
 
@@ -29,21 +30,26 @@ def choose_curves(ledger: Ledger, fitted: Fitted, own: str | None, company: str 
     """own, company: the portfolio's currency, and the company's."""
     day = fitted.grid.valuation_date
     reserves = _held(fitted, own)
+    at_issue = {currency: float(reserve.sum()) for currency, reserve in reserves.items()}
+    for item in valued_items(fitted):
+        if item.due is not None:
+            currency = item.entry.currency or own
+            at_issue[currency] = at_issue.get(currency, 0.0) + item.outstanding
     curves: dict[str | None, YieldCurve] = {}
     missing: dict[str | None, str] = {}
-    for currency in dict.fromkeys([own, *reserves]):
+    for currency in dict.fromkeys([own, *at_issue]):
         try:
             curves[currency] = ledger.yield_curve(day, currency)
         except ReservingError as error:
             missing[currency] = str(error)
 
     def at_stake(currency: str | None) -> str:
-        amount = f"{reserves[currency].sum():,.0f}"
+        amount = f"{at_issue[currency]:,.0f}"
         if currency is None:
             return f"the reserve of {amount}"
         return f"the reserve in {currency} ({amount} {own})"
 
-    lacking = [currency for currency in reserves if currency in missing]
+    lacking = [currency for currency in at_issue if currency in missing]
     if lacking and own in missing:
         causes = (f"{missing[currency]}, for {at_stake(currency)}" for currency in lacking)
         return Choice(None, [f"nothing is discounted: {'; '.join(causes)}"])
@@ -58,7 +64,7 @@ def choose_curves(ledger: Ledger, fitted: Fitted, own: str | None, company: str 
     doubts += [
         f"there is no yield curve in {currency}, so {at_stake(currency)} is discounted on the one "
         f"without a currency, which counts as {unnamed}; give the curves a column currency"
-        for currency in reserves
+        for currency in at_issue
         if currency and unnamed and currency != unnamed
     ]
     for name, each in rates.items():

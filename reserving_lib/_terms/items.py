@@ -9,14 +9,21 @@ from typing import Annotated, Literal
 
 from reserving_lib._base.errors import ReservingError, unknown
 from reserving_lib._base.options import Positive, Range, Share, Whole
-from reserving_lib._terms.reinsurers import Placement
+from reserving_lib._terms.reinsurers import Shares, check_shares
 from reserving_lib._terms.treaties import index_by_period
 from reserving_lib._triangles.calendar import month_number
 
 Growth = Annotated[float, Range(-0.2, 0.5)]
 MOST_YEARS = 150
 # The other rows of the view `liabilities`, and what would pass for their sum.
-_RESERVED = ("claims", "handling_costs", "margin", "reinsurer_default", "total")
+_RESERVED = (
+    "claims",
+    "handling_costs",
+    "margin",
+    "reinsurer_default",
+    "uncollected_recoveries",
+    "total",
+)
 # A pattern that is copied with three decimals still makes a whole.
 _ROUNDING = 0.005
 
@@ -65,9 +72,12 @@ class Annuity:
         if self.life_table is None and self.years is None:
             raise ReservingError("give age and life_table, or years, or all three")
 
+    def runs_after(self, months: int) -> bool:
+        return self.years is None or months < 12 * self.years
+
 
 @dataclass(frozen=True, kw_only=True)
-class OutsideItem(Placement):
+class OutsideItem:
     """One entry of `items`.
 
     since: the item is stated for the end of this month, and runs off from then.
@@ -91,13 +101,14 @@ class OutsideItem(Placement):
     cv: Annotated[float, Range(0, 5)] | None = None
     correlation: Share | None = None
     ceded: Share = 0.0
+    reinsurers: Shares | None = None
     reason: str
     since: date | None = None
     until: date | None = None
     comment: str | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        check_shares(self.reinsurers)
         if not self.name.strip() or not self.reason.strip():
             raise ReservingError("an item needs a name and a reason")
         if self.name.strip().lower().replace(" ", "_") in _RESERVED:
@@ -108,8 +119,8 @@ class OutsideItem(Placement):
         self._check_index()
         if self.correlation is not None and self.cv is None and not self.life_table:
             raise ReservingError("correlation needs an error: give cv")
-        if not self.ceded and (self.reinsurers or self.lag_months):
-            raise ReservingError("reinsurers and lag_months need ceded, the reinsurers' share")
+        if self.reinsurers and not self.ceded:
+            raise ReservingError("reinsurers need ceded, the reinsurers' share")
 
     def _check_amounts(self) -> None:
         if sum(given is not None for given in (self.amount, self.payments, self.annuity)) != 1:

@@ -108,6 +108,12 @@ ULTIMATE = number("ultimate", "Latest plus reserve.")
 RESERVE = number("reserve", "Expected future payments for accidents up to the valuation date.")
 SE = number("se", "The square root of the mean squared error of prediction.")
 CDR_SE = number("cdr_se", "The standard error of a twelve-month claims development result.")
+OF_ITEMS = Column(
+    "of_items",
+    "DOUBLE PRECISION",
+    "How much of the amount is of items, and so not in reserves. Null in runs before format 3.",
+    since=3,
+)
 
 
 def published(name: str, comment: str, *columns: Column, **details: Any) -> Table:

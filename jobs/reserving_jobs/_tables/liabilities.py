@@ -2,7 +2,17 @@
 
 from dataclasses import replace
 
-from reserving_jobs._tables.kinds import LINE, NOTE, ORIGIN, Column, Table, number, published
+from reserving_jobs._tables.kinds import (
+    LINE,
+    NOTE,
+    ORIGIN,
+    RATE,
+    SHARE,
+    Column,
+    Table,
+    number,
+    published,
+)
 
 ITEM = Column(
     "item",
@@ -65,5 +75,25 @@ LIABILITIES: tuple[Table, ...] = (
         since=3,
         order=("line", "item", "origin", "periods_ahead"),
         workbook_only=True,
+    ),
+    published(
+        "items",
+        "How each item outside the triangles runs off. One row for each line, origin and item.",
+        *PLACE[:2],
+        replace(ITEM, comment="The item's name."),
+        Column("stated_on", "DATE", "The month end that its entry is for; null without since."),
+        Column("currency", "TEXT", "The entry's, if it names one. The amounts are converted."),
+        number("rate", "The portfolio's currency for one unit of that.", RATE),
+        number("outstanding", "As gross in liabilities."),
+        number("ceded_share", "The reinsurers' part.", SHARE),
+        number(
+            "expected_in_month",
+            "Gross payments that the entry expected in the month just ended; null if it was not "
+            "stated before, or has no timing.",
+        ),
+        number("expected_next_month", "The same for the next month; null without a timing."),
+        Column("reason", "TEXT", "As the entry gives it."),
+        since=3,
+        order=("line", "item", "origin"),
     ),
 )

@@ -10,6 +10,7 @@ from reserving_jobs._tables.kinds import (
     LINE,
     LINE_LEVEL,
     NOTE,
+    OF_ITEMS,
     ORIGIN,
     RATE,
     RESERVE,
@@ -84,7 +85,8 @@ VALUES = (
     ),
     published(
         "risk",
-        "Reserve risk and margins, which follow no regulation. One row for each level and line.",
+        "Reserve risk and margins of claims and items, which follow no regulation. One row for "
+        "each level and line.",
         LINE_LEVEL,
         LINE,
         RESERVE,
@@ -95,6 +97,7 @@ VALUES = (
         number("confidence", "The level of the risk adjustment.", SHARE),
         _CURVE_DATE,
         NOTE,
+        OF_ITEMS,
     ),
     published(
         "borrowed_errors",

@@ -8,6 +8,7 @@ from reserving_jobs._tables.kinds import (
     LINE,
     LINE_LEVEL,
     NOTE,
+    OF_ITEMS,
     ORIGIN,
     RESERVE,
     SE,
@@ -63,13 +64,14 @@ BOOKED = (
 RESULTS = (
     published(
         "cashflows",
-        "Expected payments. One row for each level, line and future period.",
+        "Expected payments of claims and items. One row for each level, line and future period.",
         LINE_LEVEL,
         LINE,
         Column("periods_ahead", "BIGINT", "Development periods from the valuation date, from 1."),
         Column("period_end", "DATE", "The last day of that period."),
         number("payments", "The expected payments of the period."),
         SE,
+        OF_ITEMS,
         order=("line", "periods_ahead"),
     ),
     published(

@@ -24,6 +24,8 @@ class Item:
     gross, ceded: undiscounted. The net amount is their difference.
     gross_payments, ceded_payments: the same by (row, development period ahead), each paid in the
         middle of its period. They may differ in length. None if the amounts have no timing.
+    years: by period, in how many years they are paid, if that is known more exactly.
+    currency: the one that an `item` is paid in, if it is not the portfolio's.
     se, cdr_se: the errors of the gross amounts, over the whole run-off and over one year.
     reinsurers: their shares of what is ceded, unless treaties name them.
     notes: each row's warnings, and the reason for any NaN.
@@ -37,6 +39,8 @@ class Item:
     ceded: Array
     gross_payments: Array | None = None
     ceded_payments: Array | None = None
+    years: Array | None = None
+    currency: str | None = None
     se: Array | None = None
     cdr_se: Array | None = None
     reinsurers: Mapping[str, float] | None = None
@@ -52,6 +56,10 @@ class Item:
             ceded_payments=ceded,
             **others,
         )
+
+    def years_ahead(self, periods: int, period_months: int) -> Array:
+        """When the payments of each period are made."""
+        return (np.arange(periods) + 0.5) * period_months / 12 if self.years is None else self.years
 
     @property
     def is_best_estimate(self) -> bool:

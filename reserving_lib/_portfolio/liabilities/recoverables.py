@@ -105,7 +105,7 @@ def expected_losses(
             losses.append(None)
             continue
         reinsurer = reinsurers[each.reinsurer]
-        years = (np.arange(flows.shape[1]) + 0.5) * period_months / 12
+        years = each.owed.years_ahead(flows.shape[1], period_months)
         has_defaulted = 1 - (1 - reinsurer.default_probability) ** years
         loss = flows * has_defaulted * (1 - reinsurer.recovery_rate)
         losses.append(loss)

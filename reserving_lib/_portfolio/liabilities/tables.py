@@ -34,10 +34,10 @@ def discounted(item: Item, fitted: Fitted, discounting: Discounting | None) -> t
     def present_value(amounts: Array, payments: Array | None) -> Array:
         if payments is None:
             return unknown
-        years = (np.arange(payments.shape[1]) + 0.5) * fitted.grid.development_months / 12
+        years = item.years_ahead(payments.shape[1], fitted.grid.development_months)
         if item.kind == "item":
-            # It is stated in the portfolio's currency. The other parts follow the claims.
-            factors = discounting.factors_in(None, years)
+            # It has one currency. The other parts follow the claims.
+            factors = discounting.factors_in(item.currency, years)
         else:
             factors = discounting.factors_at(item.lines, item.origins, years)
         values = (payments * factors).sum(axis=1)

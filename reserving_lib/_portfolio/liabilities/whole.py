@@ -8,6 +8,7 @@ from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.claims import claims_item
 from reserving_lib._portfolio.liabilities.item import Item
+from reserving_lib._portfolio.liabilities.outside import as_item, valued_items
 from reserving_lib._portfolio.liabilities.recoverables import (
     default_items,
     default_notes,
@@ -25,7 +26,9 @@ def liability_items(
     items = [claims_item(fitted, net, tables.get("net_reserves"))]
     notes: list[Note] = []
 
-    # The items outside the triangles.
+    outside = valued_items(fitted)
+    items += [as_item(each, fitted.grid.development_months) for each in outside]
+    notes += [note for each in outside for note in each.notes]
 
     # Reinsurers' default, on all that is ceded above.
     items += uncollected_items(fitted, net)

@@ -8,6 +8,7 @@ from reserving_lib._ledger.notes import with_added
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.allocation.tables import allocation_tables
 from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.liabilities.outside_tables import with_items
 from reserving_lib._portfolio.liabilities.recoverables import recoverable_tables, recoverables
 from reserving_lib._portfolio.liabilities.tables import liability_tables
 from reserving_lib._portfolio.liabilities.whole import liability_items
@@ -68,7 +69,7 @@ def ledger_tables(
     tables["notes"] = with_added(tables["notes"], [*notes, *item_notes])
     if (borrowed := borrowed_errors(closing, tables["risk"], discounting)) is not None:
         tables["borrowed_errors"] = borrowed
-    tables = _dated(tables, closing)
+    tables = _dated(with_items(tables, closing, discounting), closing)
     return tables | {"fits": what_was_fitted(closing, tables["reserves"])}
 
 

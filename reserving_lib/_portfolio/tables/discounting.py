@@ -18,9 +18,10 @@ def discounting_tables(result: Result, discounting: Discounting) -> dict[str, pa
     note = f"discount_rates_by_currency also has {', '.join(others)}" if others else None
     rows = [row | {"note": note} for row in _points(main, discounting.rates[main])]
     tables = {"discount_rates": pa.Table.from_pylist(rows)}
-    if discounting.mix:
+    if others or discounting.mix:
         rows = [row for each in discounting.rates.items() for row in _points(*each)]
         tables["discount_rates_by_currency"] = pa.Table.from_pylist(rows)
+    if discounting.mix:
         tables["cashflows_by_currency"] = _cash_flows(result, discounting.mix)
     return tables
 
