@@ -9,6 +9,7 @@ from reserving_lib._booking.fitted import fits_table
 from reserving_lib._development.judgement import Judgement, in_force_on
 from reserving_lib._files.companion import AMOUNTS, Companion, CompanionKind
 from reserving_lib._files.exchange_rates import read_quotes
+from reserving_lib._files.layout import ONLY_LINE
 from reserving_lib._files.read import read_companion
 from reserving_lib._ledger.arrival import (
     MONTHS_OF_HISTORY,
@@ -64,3 +65,4 @@ from reserving_lib._triangles.calendar import (
     month_numbers,
     month_start,
 )
+from reserving_lib._triangles.triangle import provenance

@@ -157,7 +157,8 @@ def value_tables(
     portfolio: Mapping[str, Any],
     as_of: str | date,
     *,
-    payments: Any,
+    payments: Any = None,
+    triangles: Any = None,
     case_reserves: Any = None,
     case_reserve_rows: Literal["levels", "snapshots", "movements"] = "levels",
     exposure: Any = None,
@@ -178,8 +179,11 @@ def value_tables(
         Its settings, as in a table `[portfolios.NAME]` of the configuration.
     as_of : str or date
         A month end. Rows that became known after it are left out.
-    payments : data frame
+    payments : data frame, optional
         A pandas, Polars or Arrow table, with the columns of the source of payments.
+    triangles : data frame, optional
+        For a portfolio with `source = "triangles"`: the columns line, origin, valuation_date, paid
+        and optionally incurred and currency. The amounts are cumulative.
     case_reserves, exposure, yield_curve, exchange_rates : data frame, optional
         The other sources, each with the columns that a close reads.
     case_reserve_rows : {"levels", "snapshots", "movements"}, default "levels"
@@ -225,6 +229,7 @@ def value_tables(
     day = valuation_date(str(as_of))
     frames = {
         "payments": payments,
+        "triangles": triangles,
         "case_reserves": case_reserves,
         "exposure": exposure,
         "yield_curve": yield_curve,
@@ -244,6 +249,8 @@ def value_tables(
     if "case_reserves" in given:
         settings["warehouse"]["case_reserve_rows"] = case_reserve_rows
     config = checked(settings, Config, "")
+    if payments is None and config.needs_payments(config.portfolios):
+        raise ReservingError('give payments; or triangles, with source = "triangles"')
     valuation = value(_ledger_of(config, day, given), config.terms(_TRIAL), day)
     if valuation.failure:
         raise ReservingError(valuation.failure)

@@ -167,6 +167,8 @@ def awaited(config: str, valuation_date: str, portfolios: list[str] | None = Non
 
     settings = load_config(config)
     day = periods.valuation_date(valuation_date)
+    if not settings.needs_payments(settings.selected(portfolios)):
+        return []
     feed = Feed(settings, read_arrivals(settings, [day]))
     return [
         f"portfolio {name!r}: {finding}"

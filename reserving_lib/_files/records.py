@@ -40,6 +40,8 @@ _ALIASES: Mapping[str, Sequence[str]] = {
         "valuedasof",
         "reportingperiod",
     ),
+    "valuation_date": ("valuation", "evaluationdate", "asofdate", "asatdate", "asof", "asat"),
+    "paid": ("cumulativepaid", "cumpaid", "paidtodate", "totalpaid", "cumulative"),
     "case_reserve": (
         "reserve",
         "outstanding",
@@ -51,7 +53,7 @@ _ALIASES: Mapping[str, Sequence[str]] = {
         "os",
     ),
     "paid_to_date": ("totalpaid", "cumulativepaid", "paidtotal", "paid"),
-    "incurred": ("totalincurred", "incurredtodate"),
+    "incurred": ("totalincurred", "incurredtodate", "cumulativeincurred", "cumincurred"),
     "amount": ("paid", "paidamount", "paymentamount"),
 }
 
@@ -91,7 +93,8 @@ def read(
                     arrays[role] = numbers.exact(column)
                 else:
                     of_dates = dates if field.kind == "date" else None
-                    arrays[role] = _read(column, of_dates, zone, by_month=role == "reserve_date")
+                    by_month = role in ("reserve_date", "valuation_date")
+                    arrays[role] = _read(column, of_dates, zone, by_month=by_month)
                 if arrays[role].null_count and field.required:
                     raise column.error(arrays[role].to_pylist().index(None), "is empty")
             yield pa.table(arrays)

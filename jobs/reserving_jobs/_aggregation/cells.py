@@ -17,7 +17,8 @@ _ESCAPED = re.compile(r"""[\x00-\x1f\x7f"#%'*/:=?\\{\[\]^]""")
 
 
 def write_cells(run: Run, cells: pa.Table) -> None:
-    folder = (run.folder / TRIANGLES.name).clear()
+    """Adds these lines to those that are there."""
+    folder = run.folder / TRIANGLES.name
     lines = cells["line"].combine_chunks().dictionary_encode()
     codes = lines.indices.to_numpy()
     ordered = TRIANGLES.conformed(cells.drop_columns("line")).take(codes.argsort(kind="stable"))

@@ -1,5 +1,6 @@
 """Finds our columns among a source's, and makes of them what the query selects from."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
@@ -15,10 +16,11 @@ from reserving_jobs._aggregation.query.rows import SAMPLE_ROWS, Scope
 from reserving_jobs._aggregation.query.types import Types
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import SourceColumn
-from reserving_jobs._warehouse.relations import Relation, Snapshot
+from reserving_jobs._warehouse.relations import Frames, Relation, Snapshot, snapshot
 from reserving_lib import ReservingError
 from reserving_lib._internal import some
 
+log = logging.getLogger("reserving")
 Columns = Mapping[str, SourceColumn]
 _OF_PAYMENTS = ("payment_id", "claim_id", "line", "accident_date", "payment_date", "amount")
 _OF_CASE_RESERVES = ("claim_id", "line", "accident_date", "reserve_date", "case_reserve")
@@ -59,6 +61,20 @@ def open_payments(sources: Snapshot, config: Config) -> Relation:
     names = {ours: theirs or ours for ours, theirs in asdict(config.warehouse.columns).items()}
     wanted = [*names.values(), *config.source_columns]
     return sources.relation(config.warehouse.payments, wanted, [names["amount"]])
+
+
+def open_any_payments(sources: Snapshot, config: Config, frames: Frames) -> Relation:
+    """For portfolios of triangles, which need none. Any that exist are read for the checks."""
+    try:
+        # A failed query ends a server's transaction, so the trial has its own.
+        with snapshot(config, frames) as trial:
+            payment_columns(open_payments(trial, config), config)
+    except ReservingError as error:
+        log.debug("no payments are read: %s", error)
+        names = (theirs or ours for ours, theirs in asdict(config.warehouse.columns).items())
+        schema = pa.schema(dict.fromkeys([*names, *config.source_columns], pa.string()))
+        return sources.in_memory(schema.empty_table())
+    return open_payments(sources, config)
 
 
 def open_case_reserves(sources: Snapshot, config: Config) -> Relation:

@@ -27,6 +27,7 @@ from reserving_jobs._aggregation.small_sources import (
     read_exposure_table,
     read_general_ledger,
 )
+from reserving_jobs._aggregation.source_triangles import read_source_triangles
 from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
@@ -66,7 +67,10 @@ def extract(
         with _noting(problems, "exchange_rates"):
             files.EXCHANGE_RATES.write(run.folder, read_exchange_rates(config, frames))
     with snapshot(config, frames) as sources, ThreadPoolExecutor(1) as background:
-        relation = columns.open_payments(sources, config)
+        if config.needs_payments(run.portfolios):
+            relation = columns.open_payments(sources, config)
+        else:
+            relation = columns.open_any_payments(sources, config, frames)
         payments = columns.payments_in(relation, config, run.valuations)
         with progress("taking the control totals"):
             control = columns.query(relation, control_totals(payments, by_currency=converts))
@@ -119,9 +123,13 @@ def extract(
     if config.warehouse.general_ledger is not None:
         with _noting(problems, "general_ledger"):
             files.GENERAL_LEDGER.write(run.folder, read_general_ledger(config, frames))
+    if config.warehouse.triangles is not None:
+        with _noting(problems, "triangles"):
+            files.SOURCE_TRIANGLES.write(run.folder, read_source_triangles(config, frames))
     Extracted(count, ids_repeat.result(), staged).write(run.folder)
     _sources(config, run, payments, read_cases, problems).write(run.folder)
-    log.info("extracted %s payments", f"{count:,}")
+    if count or config.needs_payments(run.portfolios):
+        log.info("extracted %s payments", f"{count:,}")
 
 
 def _sources(

@@ -77,7 +77,7 @@ def read_curves(config: Config, frames: Frames) -> pa.Table:
     yields = source.yields if isinstance(source, CurveSource) else None
     if isinstance(source, CurveSource) and source.file:
         dialect = replace(source.dialect(), rates=rates, yields=yields)
-        with _advising_keys("yield_curve"):
+        with advising_keys("yield_curve"):
             curves = read_yield_curves(config.resolve(source.file), dialect=dialect)
     else:
         texts = pa.schema(dict.fromkeys(YIELD_CURVES.schema.names, pa.string()))
@@ -103,7 +103,7 @@ def read_exchange_rates(config: Config, frames: Frames) -> pa.Table:
     if isinstance(source, RateSource) and (base := source.per or source.price_in):
         quotation = Quotation(base.upper(), is_per_base=source.per is not None)
     if isinstance(source, RateSource) and source.file:
-        with _advising_keys("exchange_rates"):
+        with advising_keys("exchange_rates"):
             quotes, quotation = read_quotes(
                 config.resolve(source.file), source.dialect(), quotation
             )
@@ -124,7 +124,7 @@ def read_exchange_rates(config: Config, frames: Frames) -> pa.Table:
 
 
 @contextmanager
-def _advising_keys(source: str) -> Iterator[None]:
+def advising_keys(source: str) -> Iterator[None]:
     """A reader advises flags. A close has none, and takes keys of the source's table."""
     try:
         yield

@@ -15,6 +15,7 @@ from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verba
 from reserving_jobs._aggregation.query.payments import Findings, Payments
 from reserving_jobs._aggregation.query.sums import in_all_columns
 from reserving_jobs._aggregation.query.types import Types
+from reserving_jobs._aggregation.source_cells import source_cells
 from reserving_jobs._aggregation.spark.job import Plan, Step, View
 from reserving_jobs._aggregation.spark.schema import declared
 from reserving_jobs._aggregation.spark.session import run_job
@@ -48,8 +49,11 @@ def build_triangles(config: Config, run: Run) -> None:
                 "sums": SUMS.read(run.folder, _PLACED, coded=["line", "currency", "fault"]),
                 "grids": grids,
             }
+            (run.folder / TRIANGLES.name).clear()
             with closing(DuckDB.over(str(run.folder), **tables)) as database:
                 write_cells(run, database.query(DUCKDB.render(grid.cells())))
+        if any(config.portfolios[name].triangle_lines for name in run.portfolios):
+            write_cells(run, source_cells(config, run))
     log.info("built the triangles with %s", "Spark" if run.engine == "spark" else "DuckDB")
 
 
@@ -57,6 +61,7 @@ def _grids(config: Config, run: Run) -> list[dict[str, object]]:
     grids = (
         (place, Grid(config.portfolios[name], day))
         for place, name in enumerate(run.portfolios)
+        if config.portfolios[name].source == "payments"
         for day in run.valuations
     )
     return [

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_jobs._aggregation.source_triangles import paying
 from reserving_jobs._config import Config
 from reserving_lib._internal import (
     MONTHS_OF_HISTORY,
@@ -57,7 +58,7 @@ class Feed:
         self, name: str, day: date, further: Sequence[Doubt] = ()
     ) -> Iterator[dict[str, Any]]:
         """further: the doubts about the payments that the arrivals alone do not show."""
-        lines = self._config.portfolios[name].lines
+        lines = paying(self._config.portfolios[name], day)
         twice = [
             Doubt(line, month, words)
             for line in lines
@@ -77,7 +78,7 @@ class Feed:
     def awaited(self, name: str, day: date) -> list[str]:
         """What blocks the portfolio, and may yet arrive."""
         portfolio = self._config.portfolios[name]
-        missing = self._missing("payments", portfolio.lines, day)
+        missing = self._missing("payments", paying(portfolio, day), day)
         rows = [
             self._verdict("feed", "payment_date", missing, day),
             *self._of_case_reserves(name, day),
@@ -87,7 +88,7 @@ class Feed:
     def _of_case_reserves(self, name: str, day: date) -> Iterator[dict[str, Any]]:
         portfolio = self._config.portfolios[name]
         if self._config.has_case_reserves(portfolio):
-            missing = self._missing("case_reserves", portfolio.lines, day)
+            missing = self._missing("case_reserves", paying(portfolio, day), day)
             yield self._verdict("case_feed", "reserve_date", missing, day)
 
     def _arrivals(self, source: str, lines: Sequence[str], day: date) -> Arrivals:

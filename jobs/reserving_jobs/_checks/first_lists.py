@@ -21,7 +21,7 @@ def late_first_lists(config: Config, run: Run, name: str, day: date) -> Iterator
     portfolio = config.portfolios[name]
     step = portfolio.calendar.development_months
     known = FIRST_LISTS.read(run.folder, where=pc.field("payment_date") <= day)
-    for line in portfolio.lines:
+    for line in portfolio.payment_lines:
         rows = known.filter(pc.field("line") == line)
         first = rows.filter(pc.field("is_first"))
         if not first.num_rows or line in portfolio.pattern_from:

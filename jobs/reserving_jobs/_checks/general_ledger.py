@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from reserving_jobs._aggregation.source_triangles import paying
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
 from reserving_jobs._storage.run import Run
@@ -29,13 +30,15 @@ def ledger_verdicts(config: Config, run: Run, ledger: Ledger) -> Iterator[dict[s
         compared["case_reserves"] = given, _case_reserves(run)
     for day in run.dates:
         for name in run.portfolios:
-            for column, (theirs, ours) in compared.items():
-                lines = config.portfolios[name].lines
+            # Triangles are not booked by the month, so only payments are compared.
+            portfolio = config.portfolios[name]
+            lines = paying(portfolio, day)
+            for column, (theirs, ours) in compared.items() if lines else ():
                 newest, earlier = [], []
                 for line in lines:
                     newest += _differences(config, theirs, ours, line, month_number(day))
                     for month in _earlier(day):
-                        if (line, month) in theirs:
+                        if (line, month) in theirs and line in paying(portfolio, month_end(month)):
                             earlier += _differences(config, theirs, ours, line, month)
                 detail = problem or listed([*newest, *earlier]) or None
                 status = "failed" if problem or newest else "warning"

@@ -19,6 +19,7 @@ from reserving_expectations import (
     TRIANGLES,
 )
 from reserving_jobs._aggregation.cells import read_cells, with_lines
+from reserving_jobs._aggregation.source_triangles import paying
 from reserving_jobs._checks.allocation import allocation_checks
 from reserving_jobs._checks.arrival import Feed, premium_verdict
 from reserving_jobs._checks.case_reserves import case_checks
@@ -29,6 +30,7 @@ from reserving_jobs._checks.lost_history import lost_history
 from reserving_jobs._checks.names import name_verdicts
 from reserving_jobs._checks.payments import judge_payments
 from reserving_jobs._checks.size import size_verdicts
+from reserving_jobs._checks.source_triangles import judge_source_triangles
 from reserving_jobs._checks.verdicts import judge
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
@@ -56,11 +58,13 @@ def check_rows(config: Config, run: Run, *, of_a_close: bool = False) -> list[di
     ledger = unchecked_ledger(run.folder)
     payments = judge_payments(config, run, ledger)
     lines = payments.lines
+    aggregates = judge_source_triangles(config, run, ledger, lines, of_a_close=of_a_close)
     verdicts = [
         *payments.verdicts,
+        *aggregates.verdicts,
         *(_judge_triangles(config, run, lines) if of_a_close else ()),
         *judge(EXPOSURE, _exposure(config, run, ledger)),
-        *judge(CASE_RESERVES, case_checks(config, run, ledger, lines)),
+        *judge(CASE_RESERVES, case_checks(config, run, ledger, lines[lines.is_read])),
         *judge(CLAIM_COUNTS, count_checks(config, run, ledger)),
         *judge(ALLOCATION, allocation_checks(config, run, ledger)),
         *name_verdicts(config, run, ledger),
@@ -73,7 +77,11 @@ def check_rows(config: Config, run: Run, *, of_a_close: bool = False) -> list[di
         sound_amount=("sound_amount", "sum"),
         currency=("currency", "first"),
     )
-    files.TOTALS.write(run.folder, pa.Table.from_pandas(by_portfolio, preserve_index=False))
+    totals = [
+        row | aggregates.totals.get((row["valuation_date"], row["portfolio"]), {})
+        for row in pa.Table.from_pandas(by_portfolio, preserve_index=False).to_pylist()
+    ]
+    files.TOTALS.write(run.folder, totals)
     files.QUARANTINE.write(run.folder, payments.set_aside)
     files.VERDICTS.write(run.folder, verdicts)
     return [as_relied_on(config.portfolios[row["portfolio"]], row) for row in verdicts]
@@ -86,18 +94,21 @@ def _judge_feed(
     lost = lost_history(config, run) if of_a_close else {}
     payments = files.Extracted.read(run.folder).payments
     for day, name in product(run.dates, run.portfolios):
+        portfolio = config.portfolios[name]
         lacking = [
-            *feed.long_dead(day, payments),
+            *(feed.long_dead(day, payments) if paying(portfolio, day) else ()),
             *lost.get((day, name), ()),
             *late_first_lists(config, run, name, day),
         ]
         verdicts = [*feed.verdicts(name, day, lacking)]
-        if (portfolio := config.portfolios[name]).uses_exposure:
+        if portfolio.uses_exposure:
             verdicts.append(premium_verdict(ledger.exposure, Grid(portfolio, day)))
         yield from ({"valuation_date": day, "portfolio": name} | row for row in verdicts)
 
 
 def _judge_triangles(config: Config, run: Run, lines: pd.DataFrame) -> list[dict[str, Any]]:
+    """Of the portfolios whose triangles the query has made from payments."""
+    lines = lines[lines.portfolio.isin(_of_payments(config, run))]
     too_large = size_verdicts(config, run)
     for row in too_large:
         is_refused = (lines.portfolio == row["portfolio"]) & (
@@ -125,6 +136,10 @@ def _judge_triangles(config: Config, run: Run, lines: pd.DataFrame) -> list[dict
     return [*too_large, *judge(RECONCILIATION, totals), *judge(TRIANGLES, cells)]
 
 
+def _of_payments(config: Config, run: Run) -> list[str]:
+    return [name for name in run.portfolios if config.portfolios[name].source == "payments"]
+
+
 def _exposure(config: Config, run: Run, ledger: Ledger) -> pd.DataFrame:
     return pd.DataFrame(
         row | {"valuation_date": day, "portfolio": name}
@@ -137,7 +152,9 @@ def _exposure(config: Config, run: Run, ledger: Ledger) -> pd.DataFrame:
 
 def _cells(config: Config, run: Run) -> pd.DataFrame:
     """Every triangle cell, with what a full grid and its own increments say it should be."""
-    owner = {line: name for name in run.portfolios for line in config.portfolios[name].lines}
+    owner = {
+        line: name for name in _of_payments(config, run) for line in config.portfolios[name].lines
+    }
     table = with_lines(read_cells(run, list(owner)))
     table = table.filter(pc.is_in(table["valuation_date"], pa.array(run.dates)))
     line = table["line"].to_numpy()

@@ -12,7 +12,15 @@ from typing import Any
 import pandas as pd
 import pyarrow.compute as pc
 
-from reserving_expectations import CASE_LINES, EXPOSURE_LINES, NAMES, Suite
+from reserving_expectations import (
+    CASE_LINES,
+    EXPOSURE_LINES,
+    NAMES,
+    TRIANGLE_LINES,
+    UNREAD_TRIANGLES,
+    Suite,
+)
+from reserving_jobs._aggregation.source_triangles import dated_cells
 from reserving_jobs._checks.verdicts import judge
 from reserving_jobs._config import Config
 from reserving_jobs._storage import files
@@ -28,14 +36,20 @@ Finding = tuple[str, str]
 def name_verdicts(config: Config, run: Run, ledger: Ledger) -> Iterator[dict[str, Any]]:
     present = _present(config, run)
     control = files.CONTROL.read(run.folder, ["line"])
-    known = {line for portfolio in config.portfolios.values() for line in portfolio.lines}
-    known |= set(control["line"].drop_null().to_pylist())
+    configured = {line for portfolio in config.portfolios.values() for line in portfolio.lines}
+    known = configured | set(control["line"].drop_null().to_pylist())
     of_exposure = Counter({line: len(rows) for line, rows in ledger.exposure.by_line.items()})
+    named = ledger.read("triangles")["line"].drop_null().to_pylist()
+    of_triangles = Counter(line for line in named if line.strip())
+    # By the name of a suite's first rule, since suites may share theirs.
     rows: dict[str, list[dict[str, Any]]] = {}
     for day, name in product(run.dates, run.portfolios):
         portfolio = config.portfolios[name]
         visible = present[present.visible_month <= month_number(day)]
-        findings = [*_idle_parts(portfolio, visible), *_idle_treaties(portfolio, visible, day)]
+        claims = (
+            _origins_of(ledger, portfolio, visible, day) if portfolio.triangle_lines else visible
+        )
+        findings = [*_idle_parts(portfolio, visible), *_idle_treaties(portfolio, claims, day)]
         suites = [NAMES]
         if config.has_case_reserves(portfolio):
             # A row without a line has failed a check of its own.
@@ -45,12 +59,18 @@ def name_verdicts(config: Config, run: Run, ledger: Ledger) -> Iterator[dict[str
         if portfolio.uses_exposure:
             findings += _stray_lines(EXPOSURE_LINES, of_exposure, portfolio, known)
             suites.append(EXPOSURE_LINES)
+        if portfolio.triangle_lines:
+            findings += _stray_lines(TRIANGLE_LINES, of_triangles, portfolio, configured)
+            suites.append(TRIANGLE_LINES)
+        elif unread := [line for line in portfolio.lines if of_triangles[line]]:
+            findings += [("triangles_unread", f"line {line!r}") for line in unread]
+            suites.append(UNREAD_TRIANGLES)
         for suite, (check, what) in product(suites, [("", ""), *findings]):
             broken = {rule.name: int(rule.name == check) for rule in suite.rules}
             close = {"valuation_date": day, "portfolio": name, "what": what}
-            rows.setdefault(suite.name, []).append(close | broken)
-    for suite in (NAMES, CASE_LINES, EXPOSURE_LINES):
-        yield from judge(suite, pd.DataFrame(rows.get(suite.name, [])))
+            rows.setdefault(suite.rules[0].name, []).append(close | broken)
+    for suite in (NAMES, CASE_LINES, EXPOSURE_LINES, TRIANGLE_LINES, UNREAD_TRIANGLES):
+        yield from judge(suite, pd.DataFrame(rows.get(suite.rules[0].name, [])))
 
 
 def _present(config: Config, run: Run) -> pd.DataFrame:
@@ -66,6 +86,18 @@ def _present(config: Config, run: Run) -> pd.DataFrame:
     present = sums.unify_dictionaries().group_by(keys).aggregate(measures).to_pandas()
     present = present.astype({"line": object, "part": object})
     return present.rename(columns={"case_rows_sum": "case_rows"})
+
+
+def _origins_of(
+    ledger: Ledger, portfolio: Portfolio, of_payments: pd.DataFrame, day: date
+) -> pd.DataFrame:
+    """The spans of the triangles' origins. A treaty may cover them, or the months since."""
+    cells = dated_cells(ledger.read("triangles"), portfolio)
+    starts = [(cell.line, cell.period.start) for cell in cells if cell.period]
+    spans = pd.DataFrame(starts, columns=["line", "origin_month_min"])
+    spans["origin_month_max"] = month_number(day)
+    paid = of_payments[of_payments.line.isin(portfolio.payment_lines)]
+    return pd.concat([spans, paid[spans.columns]]) if len(paid) else spans
 
 
 def _idle_parts(portfolio: Portfolio, visible: pd.DataFrame) -> Iterator[Finding]:
@@ -116,7 +148,7 @@ def _stray_lines(
     for line, count in sorted(counts.items(), key=str):
         if line in known or not count:
             continue
-        what = f"{count:,} of the {source.name.replace('_', ' ')} in "
+        what = f"{count:,} of the {source.name.removeprefix('source_').replace('_', ' ')} in "
         what += f"line {line!r}" if line else "no line"
         if meant := own.get(_plain(line or "")):
             yield source.rules[0].name, f"{what}, for {meant!r}"

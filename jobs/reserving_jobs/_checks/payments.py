@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from reserving_expectations import PAYMENTS, Rule
 from reserving_jobs._aggregation.query.payments import PAYMENT_FAULTS
+from reserving_jobs._aggregation.source_triangles import paying
 from reserving_jobs._checks.quarantine import Conversions, Decision, decide
 from reserving_jobs._checks.verdicts import judge, show_rows
 from reserving_jobs._checks.wording import payment_in_words
@@ -47,10 +48,10 @@ def judge_payments(config: Config, run: Run, ledger: Ledger) -> JudgedPayments:
     )
     samples = files.SAMPLES.read(run.folder, where=pc.field("fault").isin(PAYMENT_FAULTS))
     samples = samples.sort_by([("visible_month", "ascending"), ("payment_id", "ascending")])
-    decisions = decide(config, samples, lines, conversions)
+    decisions = decide(config, samples, lines[lines.is_read], conversions)
     verdicts = [
         _after_quarantine(verdict, decisions.get((verdict["valuation_date"], verdict["portfolio"])))
-        for verdict in judge(PAYMENTS, lines, partial(_describe, samples))
+        for verdict in judge(PAYMENTS, lines[lines.is_read], partial(_describe, samples))
     ]
     set_aside = [
         row | {"valuation_date": day, "portfolio": name}
@@ -103,22 +104,22 @@ def _lines(
     faults = faults[faults.visible <= month]
     rows = [(day, name, line) for name in run.portfolios for line in config.portfolios[name].lines]
     lines = pd.DataFrame(rows, columns=["valuation_date", "portfolio", "line"]).set_index("line")
+    portfolios = [config.portfolios[name] for name in run.portfolios]
+    lines["is_read"] = lines.index.isin([line for p in portfolios for line in paying(p, day)])
     source = control.groupby("line")[["payments", "cents", "rounded"]].sum()
     counts = faults.drop(columns=["visible", "currency"]).groupby("line").sum()
     for part in (source.add_prefix("source_"), counts):
         lines = lines.join(part.reindex(lines.index, fill_value=0).astype("int64"))
     # A payment without a line could belong to any portfolio, so it counts against each.
     lines["missing_line"] = int(faults.missing_line.sum())
-    patterned = lines.index.isin(
-        [line for name in run.portfolios for line in config.portfolios[name].patterned_lines]
-    )
+    patterned = lines.index.isin([line for each in portfolios for line in each.patterned_lines])
     lines["extract_or_pattern"] = int(control.payments.sum()) + patterned
     # An empty source fails its own check, and not that of each line too.
     lines["payments_or_pattern"] = lines.source_payments + patterned + control.empty
 
     # A faulty payment has failed a check of its own, whatever its currency.
     sound = faults[faults.faulty_payments == 0]
-    owned = sound.assign(portfolio=sound.line.map(lines.portfolio))
+    owned = sound.assign(portfolio=sound.line.map(lines.portfolio[lines.is_read]))
     currencies = owned.currency.fillna("none").groupby(owned.portfolio).unique()
     if config.warehouse.exchange_rates is not None:
         # Then any number of currencies is fine, but a payment without one could be in any.

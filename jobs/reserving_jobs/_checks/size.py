@@ -23,7 +23,7 @@ def size_verdicts(config: Config, run: Run) -> list[dict[str, Any]]:
     sums = sums.filter(is_old & pc.field("fault").is_null())
     verdicts = []
     for (name, day), grid in grids.items() if sums.num_rows else ():
-        is_own = pc.field("line").isin(list(grid.portfolio.lines))
+        is_own = pc.field("line").isin(grid.portfolio.payment_lines)
         own = sums.filter(is_own & (pc.field("visible_month") <= grid.now))
         if own.num_rows and (reason := too_large(grid, pc.min(own["origin_month"]).as_py())):
             row = verdict("triangles", "triangle_size", "origin_start", reason, "failed")

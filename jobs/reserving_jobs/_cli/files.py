@@ -27,14 +27,18 @@ def add_dialect(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
 
 def add_triangle(command: argparse.ArgumentParser) -> None:
     group = add_dialect(command)
+    add_layout(group)
+    group.add_argument(
+        "--as-of", metavar="DATE", help="the month end of the newest diagonal to read"
+    )
+
+
+def add_layout(group: argparse._ArgumentGroup) -> None:
     kind = group.add_mutually_exclusive_group()
     kind.add_argument("--cumulative", action="store_const", const=True, help="the amounts are")
     kind.add_argument("--incremental", action="store_const", const=False, dest="cumulative")
     group.add_argument("--grain", choices=get_args(Grain), help="the length of numbered origins")
     group.add_argument("--year-end-month", type=int, metavar="1-12", help="of fiscal origins")
-    group.add_argument(
-        "--as-of", metavar="DATE", help="the month end of the newest diagonal to read"
-    )
 
 
 def dialect_of(arguments: argparse.Namespace, columns: Sequence[str]) -> Dialect:

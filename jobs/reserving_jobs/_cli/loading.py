@@ -12,12 +12,13 @@ from reserving_lib import ReservingError
 
 def register(commands: argparse._SubParsersAction) -> None:
     load = commands.add_parser(
-        "load", help="put payments, a loss run, case reserves or exposure into the warehouse"
+        "load",
+        help="put payments, a loss run, case reserves, exposure or triangles into the warehouse",
     )
     load.add_argument("file", metavar="FILE")
     load.add_argument("--config", required=True, metavar="FILE")
     load.add_argument(
-        "--into", choices=("payments", "exposure", "case_reserves"), default="payments"
+        "--into", choices=("payments", "exposure", "case_reserves", "triangles"), default="payments"
     )
     load.add_argument(
         "--rows",
@@ -36,12 +37,18 @@ def register(commands: argparse._SubParsersAction) -> None:
         help="the line of a file without such a column, or our name for one of its lines",
     )
     group.add_argument(
-        "--as-of", metavar="DATE", help="the month end of a list of claims that has no such column"
+        "--as-of",
+        metavar="DATE",
+        help="the month end of an undated list of claims, or of the newest diagonal",
     )
+    group = load.add_argument_group("with --into triangles")
+    files.add_layout(group)
+    group.add_argument("--incurred", metavar="FILE", help="the triangle of incurred amounts")
     load.set_defaults(run=_load)
 
 
 def _load(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._aggregation.triangle_files import Layout
     from reserving_jobs._commands.load.command import load
     from reserving_jobs._commands.load.incoming import Request
     from reserving_jobs._warehouse.loading import Mode
@@ -66,5 +73,11 @@ def _load(arguments: argparse.Namespace) -> None:
         line=next(iter(whole_file), None),
         as_of=valuation_date(arguments.as_of) if arguments.as_of else None,
         renamed_lines={theirs: ours for ours, sign, theirs in pairs if sign},
+        layout=Layout(
+            cumulative=arguments.cumulative,
+            grain=arguments.grain,
+            year_end_month=arguments.year_end_month,
+            incurred=arguments.incurred,
+        ),
     )
     load(config, request)

@@ -34,7 +34,7 @@ def check(config: Config) -> None:
     print(f"configuration: {counted(len(config.portfolios), 'portfolio')}")
     _try_folders(config)
     _try_warehouse(config)
-    if config.runs.engine == "spark":
+    if config.runs.engine == "spark" and config.needs_payments(config.portfolios):
         prepare_environment(config.spark)
         print(f"Spark: Java is there; {settings_for(config.spark, 0)['spark.master']} is not tried")
     run = Run.start(config.with_engine("warehouse"), [_END_OF_TIME], None, None)
@@ -70,14 +70,19 @@ def _judge_rows(config: Config, run: Run) -> None:
     extracted = Extracted.read(run.folder)
     for source, problem in SourcesFile.read(run.folder).problems.items():
         raise ReservingError(f"warehouse.{source}: {problem}")
-    print(f"payments: {extracted.payments:,} rows")
+    if extracted.payments or config.needs_payments(config.portfolios):
+        print(f"payments: {extracted.payments:,} rows")
+    cells = 0
+    if config.warehouse.triangles is not None:
+        cells = files.SOURCE_TRIANGLES.read(run.folder).num_rows
+        print(f"triangles: {cells:,} rows")
     if config.warehouse.case_reserves is not None:
         counts = files.SUMS.read(run.folder, ["case_rows"])["case_rows"]
         print(f"case reserves in the source: {counts.to_numpy().sum():,} rows")
     for name, file in (("exposure", files.EXPOSURE), ("yield curves", files.YIELD_CURVES)):
         if run.folder.exists(file.name):
             print(f"{name}: {file.read(run.folder).num_rows:,} rows")
-    if not extracted.payments:
+    if not extracted.payments and not cells:
         log.warning("there are no payments yet, so no row is checked")
         return
     # Whether the sources are up to date depends on the month that is closed.

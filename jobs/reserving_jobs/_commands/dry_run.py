@@ -92,7 +92,7 @@ def _creating_no_warehouse(config: Config) -> Iterator[Config]:
     """A DuckDB file that only receives results is created when it is first opened."""
     url = resolve_url(config.warehouse.url)
     is_absent = url.startswith(_DUCKDB) and not config.resolve(url.removeprefix(_DUCKDB)).exists()
-    if config.warehouse.holds_payments or not is_absent:
+    if config.warehouse_holds_data or not is_absent:
         yield config
         return
     with tempfile.TemporaryDirectory(prefix="reserving-") as folder:

@@ -1,7 +1,7 @@
 """The configuration file: how it is read, its small tables, and the checks across its tables."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -129,6 +129,10 @@ class Config:
         owner: dict[str, str] = {}
         for name, portfolio in self.portfolios.items():
             self._check_case_reserves(name, portfolio)
+            if portfolio.triangle_lines and self.warehouse.triangles is None:
+                raise ReservingError(
+                    f'portfolio {name!r} has source = "triangles", so it needs warehouse.triangles'
+                )
             self._reinsurers_of(name)
             for line in portfolio.lines:
                 if line in owner:
@@ -151,10 +155,26 @@ class Config:
             raise ReservingError("checks.ledger_tolerance needs warehouse.general_ledger")
 
     def has_case_reserves(self, portfolio: Portfolio) -> bool:
-        return self.warehouse.case_reserves is not None and portfolio.use_case_reserves
+        """Those of single claims. A triangle has its own, in its incurred amounts."""
+        is_given = self.warehouse.case_reserves is not None
+        return is_given and portfolio.use_case_reserves and bool(portfolio.payment_lines)
+
+    def needs_payments(self, names: Iterable[str]) -> bool:
+        """Whether any of these portfolios, or any line that lends to one, has payments."""
+        paying = {line for each in self.portfolios.values() for line in each.payment_lines}
+        chosen = (self.portfolios[name] for name in names)
+        return any(paying.intersection([*each.lines, *each.lenders]) for each in chosen)
+
+    @property
+    def warehouse_holds_data(self) -> bool:
+        """Otherwise it only receives results, and need not exist before the first close."""
+        settings = self.warehouse
+        has_payments = any(each.payment_lines for each in self.portfolios.values())
+        return settings.holds(settings.payments if has_payments else settings.triangles)
 
     def _check_case_reserves(self, name: str, portfolio: Portfolio) -> None:
-        if self.has_case_reserves(portfolio):
+        has_only_triangles = portfolio.use_case_reserves and not portfolio.payment_lines
+        if self.has_case_reserves(portfolio) or has_only_triangles:
             return
         # A part that does not develop may be paid in full, and then needs no case reserves.
         parts = [

@@ -104,6 +104,7 @@ class Warehouse:
     yield_curve_rates: Literal["fraction", "percent"] | None = None
     exchange_rates: str | RateSource | None = None
     general_ledger: str | Source | None = None
+    triangles: str | FileSource | None = None
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: Annotated[float, Range(0)] = 30.0
@@ -129,6 +130,7 @@ class Warehouse:
         """Whether the exposure's source is another than the default."""
         return self.exposure != Warehouse.exposure
 
-    @property
-    def holds_payments(self) -> bool:
-        return not (self.source_url or getattr(self.payments, "parquet", None))
+    def holds(self, source: str | Source | None) -> bool:
+        """Whether the source is in the database that takes the results."""
+        is_file = getattr(source, "parquet", None) or getattr(source, "file", None)
+        return not (self.source_url or is_file)

@@ -28,6 +28,8 @@ def cell_claims(
 ) -> CellClaims:
     """What each claim added in the period that ends at the cell's age."""
     scope, days = _scope(data, place, cell), [data.grid.valuation_date]
+    if data.portfolio.triangle_lines:
+        _require_payments(data, scope)
     with snapshot(config) as sources:
         relation = columns.open_payments(sources, config)
         payments = columns.payments_in(relation, config, days)
@@ -41,6 +43,14 @@ def cell_claims(
     total = float(claims["amount"].to_numpy().sum())
     listed = claims.slice(0, _LISTED).to_pylist()
     return CellClaims(listed, claims.num_rows, total, _remark(data, place, cell, total))
+
+
+def _require_payments(data: Data, scope: CellScope) -> None:
+    start = data.portfolio.payments_start.get(scope.line)
+    if start is None or max(scope.origin_months.start, scope.months.start) < month_number(start):
+        raise ReservingError(
+            'this cell comes from source = "triangles", which has no single claims to list'
+        )
 
 
 def _scope(data: Data, place: Place, cell: TriangleCell) -> CellScope:

@@ -147,6 +147,16 @@ GENERAL_LEDGER = TableFile(
         | _columns(pa.float64(), "paid", "case_reserves")
     ),
 )
+# The source's own cumulative triangles. An amount that is written and is no number is NaN.
+SOURCE_TRIANGLES = TableFile(
+    "source_triangles.parquet",
+    pa.schema(
+        _columns(_TEXT, "line", "origin")
+        | {"valuation_date": _DATE}
+        | _columns(pa.float64(), "paid", "incurred")
+        | {"currency": _TEXT}
+    ),
+)
 GRIDS = TableFile(
     "grids.parquet",
     pa.schema(

@@ -91,7 +91,8 @@ class Run:
             selected,
             folder or runs_folder(config) / name,
             restatement,
-            config.runs.engine,
+            # Triangles are sums already, so Spark would have nothing to do.
+            config.runs.engine if config.needs_payments(selected) else "warehouse",
             tuple(sorted({hold.from_ for hold in holds if hold})),
         )
         _Manifest(

@@ -33,7 +33,7 @@ def connect(
 
         path = config.resolve(url.removeprefix(_DUCKDB))
         # A warehouse that only receives results starts empty.
-        create = create or (key == "url" and not settings.holds_payments)
+        create = create or (key == "url" and not config.warehouse_holds_data)
         return closing(DuckDB(path, writing=writing, wait=wait, create=create))
     if _POSTGRES.match(url):
         from reserving_jobs._warehouse.postgres import Postgres

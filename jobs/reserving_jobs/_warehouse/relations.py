@@ -133,6 +133,12 @@ class Snapshot:
             return Relation(self._database, qualified(source))
         return Relation(self._database, f"(\n{(source.query or '').rstrip().rstrip(';')}\n)")
 
+    def in_memory(self, rows: pa.Table) -> Relation:
+        from reserving_jobs._warehouse.duckdb import DuckDB
+
+        database = self._stack.enter_context(closing(DuckDB.over("the rows", given=rows)))
+        return Relation(database, "given")
+
     def _parquet(self, folder: Folder, wanted: Collection[str], name: str) -> Relation:
         from reserving_jobs._warehouse.duckdb import DuckDB
         from reserving_jobs._warehouse.parquet import open_parquet

@@ -16,7 +16,7 @@ def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail
         line
         for portfolio in portfolios
         if portfolio.origin == "underwriting"
-        for line in portfolio.lines
+        for line in portfolio.payment_lines
     ]
     if not lines:
         return None

@@ -107,7 +107,7 @@ class Keys:
         fine_lines: list[str] = []
         origin_dates: dict[str, list[str]] = {}
         for portfolio in config.portfolios.values():
-            if portfolio.origin in ORIGIN_DATES:
+            if portfolio.origin in ORIGIN_DATES and portfolio.payment_lines:
                 origin_dates.setdefault(ORIGIN_DATES[portfolio.origin], []).extend(portfolio.lines)
             days |= {day.day for treaty in portfolio.reinsurance for day in treaty.boundaries}
             if portfolio.currency in THREE_DECIMALS:

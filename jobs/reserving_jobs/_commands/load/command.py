@@ -5,10 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from reserving_jobs._aggregation.query.loss_run import payment_names, snapshot_names
+from reserving_jobs._aggregation.triangle_files import Layout
 from reserving_jobs._commands.load import refusals, snapshots, targets
 from reserving_jobs._commands.load.case_reserves import load_case_reserves
 from reserving_jobs._commands.load.incoming import Incoming, Request, outcome, table_of
 from reserving_jobs._commands.load.running_total import refuse_running_total
+from reserving_jobs._commands.load.triangles import load_triangles, read_triangles
 from reserving_jobs._config import Config
 from reserving_jobs._warehouse import loading
 from reserving_jobs._warehouse.connect import connect, foreign_source_url
@@ -40,6 +42,13 @@ def load(config: Config, request: Request) -> None:
 
 def _check_flags(config: Config, request: Request) -> None:
     settings = config.warehouse
+    if request.into == "triangles" and request.rows:
+        raise ReservingError("--rows is for payments and loss runs, so leave out --into or --rows")
+    if request.into != "triangles" and request.layout != Layout():
+        raise ReservingError(
+            "--cumulative, --incremental, --grain, --year-end-month and --incurred go with "
+            "--into triangles"
+        )
     if request.rows and request.into != "payments":
         if request.into == "exposure" or request.rows != settings.case_reserve_rows:
             raise ReservingError(
@@ -55,6 +64,8 @@ def _check_flags(config: Config, request: Request) -> None:
 
 
 def _read(config: Config, request: Request) -> tuple[Incoming, Loader]:
+    if request.into == "triangles":
+        return read_triangles(config, request), load_triangles
     if request.into == "exposure":
         return Incoming.read(config, request, targets.EXPOSURE, {}), _load_exposure
     if request.into == "case_reserves":

@@ -8,6 +8,7 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_jobs._aggregation.triangle_files import Layout
 from reserving_jobs._commands.load.targets import EXPOSURE, Target
 from reserving_jobs._config import Config
 from reserving_jobs._warehouse import incoming, loading
@@ -36,6 +37,7 @@ class Request:
     line: str | None = None
     as_of: date | None = None
     renamed_lines: Mapping[str, str] = field(default_factory=dict)
+    layout: Layout = field(default_factory=Layout)
 
 
 @dataclass

@@ -71,6 +71,13 @@ def _in_words(note: Row) -> str:
     return f"{note['code'].replace('_', ' ')}, as configured: {note['message']}"
 
 
+def _data(pack: Pack, name: str) -> str:
+    count = pack.run(name)["payment_count"]
+    if pack.settings(name).get("source") != "triangles":
+        return f"{count:,} payments"
+    return f"aggregate triangles and {count:,} payments" if count else "aggregate triangles"
+
+
 def assumptions(pack: Pack, name: str) -> Markup:
     run = pack.run(name)
     lines: dict[tuple, list[str]] = {}
@@ -90,7 +97,7 @@ def assumptions(pack: Pack, name: str) -> Markup:
         )
     ]
     settings = "; ".join(_settings(pack.settings(name)))
-    source = f"Run {run['run_id']}, on {run['payment_count']:,} payments. " if run["run_id"] else ""
+    source = f"Run {run['run_id']}, on {_data(pack, name)}. " if run["run_id"] else ""
     return figure(
         "Fallbacks and assumptions",
         table(rows, ("kind", "lines", "note", "where")) if rows else None,
