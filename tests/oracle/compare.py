@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from tests.oracle import product
+from tests.oracle import product, recoveries
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures, true_figures
 
-NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps")
+NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps", *recoveries.MEASURES)
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
     "migration_net": NET,
@@ -53,7 +53,10 @@ class Row:
 def compare(case: Case) -> list[Row]:
     plan = case.plan()
     closed = product.close(plan)
-    return rows_of(plan, product.published_figures(closed), product.warnings(closed))
+    published = product.published_figures(closed)
+    if recoveries.applies(case.features, plan.book):
+        published |= recoveries.published_recoveries(closed)
+    return rows_of(plan, published, product.warnings(closed))
 
 
 def disagreements(case: Case) -> list[Row]:
@@ -63,8 +66,12 @@ def disagreements(case: Case) -> list[Row]:
 def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]]) -> list[Row]:
     own = [claim for claim in plan.book.claims if claim.line in plan.lines]
     truth = true_figures(replace(plan.book, claims=own), plan.month)
+    measures = _measures(plan)
+    if "recoverables" in published:
+        truth |= recoveries.true_recoveries(replace(plan.book, claims=own), plan.month)
+        measures += recoveries.MEASURES
     rows = []
-    for measure in _measures(plan):
+    for measure in measures:
         # A part, a period or a step without a row is 0. A line without any row is unknown.
         lines = {line for line, _ in published[measure]}
         for key in truth[measure] | published[measure]:

@@ -6,6 +6,7 @@ its tests pass unexpectedly, and so fail: delete its rule then.
 
 from tests.oracle.cases import Case
 from tests.oracle.compare import NET
+from tests.oracle.recoveries import MEASURES as LAGGED
 
 HOLDS = "held_ultimates|held_pattern|released_hold"
 
@@ -27,6 +28,7 @@ REFUSED = {
 FAULTS = {
     "Under an index clause an origin's later months retain more, but all get one net pattern": {
         "indexed_layer + May": "net_cashflows",
+        "indexed_layer": "lagged_cashflows",
         "indexed_layer + held_ultimates|held_pattern|underwriting": "net",
     },
     "The index of a layer does not rise during a tail; the close warns, but gives no amount": {
@@ -46,10 +48,10 @@ FAULTS = {
 # A wrong figure spoils those that are built on it.
 BUILT_ON = {
     "gross": {"parts", "segments", "cashflows", "present_value", *NET},
-    "cashflows": {"present_value", "net_cashflows", "net_present_value"},
+    "cashflows": {"present_value", "net_cashflows", "net_present_value", *LAGGED},
     "steps": {"net_steps"},
     "net": set(NET),
-    "net_cashflows": {"net_present_value"},
+    "net_cashflows": {"net_present_value", *LAGGED},
 }
 
 
