@@ -15,6 +15,8 @@ from reserving_lib._results.carried import cells_for, shares, widened, with_paym
 from reserving_lib._results.fit import Fit
 
 _ROUNDING = 1e-9
+# An origin whose own reserve is under this share of its adjustment cannot say when that is paid.
+_SETTLED = 0.01
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,15 @@ def mixed(
         _note_borrowed_errors(cells, main, each, weight)
     for entry, (line, _) in zip(adjustments, places, strict=True):
         cells.notes.add("warning", "adjustment", described(entry), lines=cells.notes.only(line))
-    payments += added[..., None] * shares(cells, payments * cells.sign[:, None, None])
+    profile = payments * cells.sign[:, None, None]
+    message = (
+        "the origin has next to nothing left to pay, so its adjustment is taken to be paid "
+        "soon. Book claims that are paid later, such as latent ones, in the portfolio's items, "
+        "and a margin in its margin"
+    )
+    is_settled = profile.clip(0).sum(axis=2) < _SETTLED * np.abs(added)
+    cells.notes.add("warning", "adjustment_on_settled", message, origins=is_settled)
+    payments += added[..., None] * shares(cells, profile)
 
     reason = None
     if adjustments and main.uncertainty.split:

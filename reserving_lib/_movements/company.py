@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,14 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError, some
 from reserving_lib._base.types import Array
 from reserving_lib._booking.correlations import Correlations, correlation_matrix
-from reserving_lib._movements.totals import Row, RowsOf, sum_if_known, totals_by
+from reserving_lib._movements.totals import LIABILITY_FIGURES, Row, RowsOf, sum_if_known, totals_by
 from reserving_lib._portfolio.tables.borrowed_errors import RISK_MEASURES
 from reserving_lib._terms.terms import Company
 
-_AMOUNTS = ("latest", "reserve", "discounted_reserve", "net_reserve", "net_discounted_reserve")
+_AMOUNTS = (
+    *("latest", "reserve", "discounted_reserve", "net_reserve", "net_discounted_reserve"),
+    *LIABILITY_FIGURES,
+)
 _ERRORS = (*RISK_MEASURES, *(f"net_{name}" for name in RISK_MEASURES))
 _IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}
 
@@ -83,12 +86,28 @@ def company_total(
         notes.append(f"kept out of the total: {some(map(repr, kept_out))}")
     if is_split:
         notes.append("some portfolios were closed without exchange rates: close them again")
+    liabilities = list(rows_of("liabilities"))
     totals = []
     for currency, shares in members.items():
         borrowings = [_borrowing(borrowed[name]) for name in shares if name in borrowed]
-        total = _total(shares, company.correlation, [*notes, *borrowings])
+        parts = [row for row in liabilities if row["portfolio"] in shares]
+        total = _total(shares, company.correlation, [*notes, *borrowings, *_unknown_parts(parts)])
         totals.append(total | {"currency": currency, "complete": not (missing or is_split)})
     return CompanyTotal(totals, portfolios)
+
+
+def _unknown_parts(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Why a total of these rows of `liabilities` is null. Nothing is said if none is discounted."""
+    figures = {"gross": "amount", "net": "net amount"}
+    if any(row["gross_discounted"] is not None for row in rows):
+        figures |= {"gross_discounted": "present value", "net_discounted": "net present value"}
+    unexplained = rows
+    for column, words in figures.items():
+        lacking = {(row["portfolio"], row["item"]) for row in unexplained if row[column] is None}
+        unexplained = [row for row in unexplained if row[column] is not None]
+        if lacking:
+            named = some(f"{item!r} of {name!r}" for name, item in sorted(lacking))
+            yield f"the liability has no {words}, since there is none for {named}"
 
 
 def _share(own: Row, borrowed: Mapping[str, Any], rate: float) -> Row:

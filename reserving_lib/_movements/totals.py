@@ -28,9 +28,23 @@ _PICKED = {
         f"net_{name}": name for name in ("reserve_risk", "risk_margin", "risk_adjustment")
     },
 }
+# Each figure's column of `liabilities`. The best estimate is the liability without the margin.
+_BASES = {
+    "": "gross",
+    "net_": "net",
+    "discounted_": "gross_discounted",
+    "net_discounted_": "net_discounted",
+}
+LIABILITY_FIGURES = {
+    prefix + whole: column
+    for whole in ("liability", "best_estimate")
+    for prefix, column in _BASES.items()
+}
 _ALSO_NET = (*_AMOUNTS, "se", "cdr_se", *_PICKED["discounted"], *_PICKED["risk"])
 TABLES_OF_TOTALS = {table: tuple(named.values()) for table, named in (_SUMMED | _PICKED).items()}
+TABLES_OF_TOTALS["liabilities"] = ("item", "kind", *_BASES.values())
 NO_TOTALS = dict.fromkeys(figure for named in (_SUMMED | _PICKED).values() for figure in named)
+NO_TOTALS |= dict.fromkeys(LIABILITY_FIGURES)
 
 
 def sum_if_known(amounts: Sequence[Any]) -> float | None:
@@ -48,7 +62,7 @@ def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
     def grouped(table: str) -> dict[tuple, list[Mapping[str, Any]]]:
         groups = defaultdict(list)
         for row in rows_of(table):
-            if table in _SUMMED or all(row.get(column) is None for column in summed_over):
+            if table not in _PICKED or all(row.get(column) is None for column in summed_over):
                 groups[tuple(map(row.get, keys))].append(row)
         return groups
 
@@ -60,9 +74,20 @@ def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
             for table, named in (_SUMMED | _PICKED).items()
             for figure, column in named.items()
         }
+        total |= _liability(groups["liabilities"].get(key, []))
         total["cedes"] = key in groups["net_reserves"]
         if not total["cedes"]:
             total |= {f"net_{name}": total[name] for name in _ALSO_NET}
             total |= dict.fromkeys(_CEDED, 0.0)
         totals[key] = total
     return totals
+
+
+def _liability(rows: Sequence[Mapping[str, Any]]) -> Row:
+    best_estimate = [row for row in rows if row["kind"] != "margin"]
+    return {
+        figure: sum_if_known(
+            [row[column] for row in (rows if figure.endswith("liability") else best_estimate)]
+        )
+        for figure, column in LIABILITY_FIGURES.items()
+    }

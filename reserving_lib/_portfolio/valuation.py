@@ -164,6 +164,9 @@ class Valuation:
             return _Outcome({}, rows, str(error))
         if self.terms.portfolio.hold_on(self.day):
             rows += hold_verdicts(tables["notes"])
+        if any(booking.adjustments for booking in self.terms.portfolio.bookings):
+            codes = ["adjustment_on_settled"]
+            rows += verdicts.note_verdicts("adjustments", codes, tables["notes"])
         paid = self._checked(self.terms.name).sound_amount
         rows += verdicts.result_verdicts(fitted.booked.table(), paid)
         rows += verdicts.plausibility_verdicts(scores, blocks=self.terms.implausible == "block")

@@ -44,7 +44,7 @@ _DIAGNOSTICS = {
 }
 _SIGNIFICANT = 0.05
 # These judge figures or settings, so no column of the source is at fault.
-_OF_FIGURES = ("diagnostics", "plausibility", "hold", "names")
+_OF_FIGURES = ("diagnostics", "plausibility", "hold", "adjustments", "names")
 # A line that fails one of these suites can still lend its pattern.
 _OF_THE_OWNER_ALONE = ("exposure", "claim_counts", "allocation")
 
@@ -54,6 +54,20 @@ def verdict(suite: str, name: str, column: str, detail: str | None, if_broken: s
     status = "passed" if detail is None else if_broken
     keys = {"suite": suite, "check_name": name, "column_name": column}
     return keys | {"status": status, "detail": detail}
+
+
+def note_verdicts(suite: str, codes: Iterable[str], notes: pa.Table) -> Iterator[Verdict]:
+    """A check for each of these codes, which warns if the table `notes` has such a warning."""
+    warnings = [note for note in notes.to_pylist() if note["severity"] == "warning"]
+    for code in codes:
+        details = [_described(note) for note in warnings if note["code"] == code]
+        yield verdict(suite, code, "reserve", some(details, joint="; ") or None, "warning")
+
+
+def _described(note: Row) -> str:
+    line = "" if note["line"] is None else f"line {note['line']!r}: "
+    cells = f" ({some(note['cells'].split(', '))})" if note["cells"] else ""
+    return f"{line}{note['message']}{cells}"
 
 
 def findings(verdicts: Iterable[Verdict], status: str) -> list[str]:

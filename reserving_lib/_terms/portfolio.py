@@ -14,6 +14,7 @@ from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
 from reserving_lib._terms.holds import Hold, check_holds, hold_in_force
 from reserving_lib._terms.items import LifeTable, OutsideItem, check_items
+from reserving_lib._terms.margins import Margin, check_margins
 from reserving_lib._terms.net import NetJudgement
 from reserving_lib._terms.parts import REST, Part, check_parts
 from reserving_lib._terms.reinsurers import Placement
@@ -50,6 +51,7 @@ class Portfolio(Booking):
     counts_from: Literal["case_reserves", "payments"] | None = None
     loss_ratios: bool = False
     ulae: UlaeOptions | None = None
+    margin: Sequence[Margin] = ()
     risk: RiskOptions = field(default_factory=RiskOptions)
     currency: str | None = None
     discount_spread: Annotated[float, Range(-0.05, 0.05)] = 0.0
@@ -94,6 +96,7 @@ class Portfolio(Booking):
         if self.allocation_key and not self.allocate_by:
             raise ReservingError("allocation_key needs allocate_by")
         check_holds(self.holds)
+        check_margins(self.margin, self.lines)
         self._check_source()
         if self.hold and self.rolling_origins:
             raise ReservingError(
@@ -116,7 +119,6 @@ class Portfolio(Booking):
             {f"parts.{name}": True for name in self.parts}
             | {"excess_of_loss": any(treaty.is_layer for treaty in self.reinsurance)}
             | {f"method {each.method!r}": True for each in methods if each.takes_counts}
-            | {"ulae without ulae.reporting": self.needs_report_dates}
             | {
                 key: getattr(self, key)
                 for key in ("claim_counts", "counts_from", "allocate_by", "largest_claims")
@@ -304,7 +306,8 @@ class Portfolio(Booking):
     @property
     def needs_report_dates(self) -> bool:
         """Whether the handling costs take the pace of reporting from the claims."""
-        return self.ulae is not None and self.ulae.reporting is None
+        has_claims = self.source == "payments"
+        return has_claims and self.ulae is not None and self.ulae.reporting is None
 
     @property
     def counts_picked_claims(self) -> bool:

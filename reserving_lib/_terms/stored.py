@@ -101,4 +101,6 @@ def _for_reserves(portfolio: Portfolio) -> Portfolio:
     portfolio = replace(portfolio, items=(), life_tables={})
     treaties = covers(portfolio.reinsurance)
     portfolio = replace(portfolio, discount_spread=0.0)
-    return replace(portfolio, part_correlation=None, reinsurance=treaties, ceded_amount=None)
+    return replace(
+        portfolio, margin=(), part_correlation=None, reinsurance=treaties, ceded_amount=None
+    )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from tests.oracle import product, recoveries
+from tests.oracle import beside, product, recoveries
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures, true_figures
@@ -12,7 +12,7 @@ NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps", *recov
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
     "migration_net": NET,
-    "migration_parts": tuple(product.PUBLISHED),
+    "migration_parts": (*product.PUBLISHED, *beside.MEASURES),
     "aggregate_terms_unseen": NET,
     "aggregate_error_large": NET,
 }
@@ -66,7 +66,8 @@ def disagreements(case: Case) -> list[Row]:
 def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]]) -> list[Row]:
     own = [claim for claim in plan.book.claims if claim.line in plan.lines]
     truth = true_figures(replace(plan.book, claims=own), plan.month)
-    measures = _measures(plan)
+    truth |= beside.true_figures(truth)
+    measures = [*_measures(plan), *beside.MEASURES]
     if "recoverables" in published:
         truth |= recoveries.true_recoveries(replace(plan.book, claims=own), plan.month)
         measures += recoveries.MEASURES

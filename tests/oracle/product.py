@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from reserving_lib import ReservingError
+from tests.oracle import beside
 from tests.oracle.books import settings, sources
 from tests.oracle.claims import end_of
 from tests.oracle.plan import Plan
@@ -29,7 +30,7 @@ PUBLISHED = {
 def close(plan: Plan):
     """The plan's close, compared with those of a year and of a month before, from one ledger."""
     tables = sources(plan)
-    portfolios = {"own": settings(plan)} | tables.pop("lenders", {})
+    portfolios = {"own": settings(plan) | beside.settings(plan)} | tables.pop("lenders", {})
     config = {"portfolios": portfolios, "company": tables.pop("company", {})}
     payments = tables.pop("payments")
     warehouse = {name: name for name in tables}
@@ -52,7 +53,7 @@ def published_figures(closed) -> Figures:
                 amount = float("nan") if row[column] is None else row[column]
                 amounts[row["line"], row[detail] if detail else ""] += amount
         figures[measure] = dict(amounts)
-    return figures
+    return figures | beside.published_figures(closed)
 
 
 def warnings(closed) -> set[tuple[str | None, str]]:

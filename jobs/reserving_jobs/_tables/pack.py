@@ -226,6 +226,19 @@ COMPANY = Table(
             Column(f"net_{name}", "DOUBLE PRECISION", f"As {name}, net of reinsurance.", since=3)
             for name in ("discounted_reserve", *(column.name for column in _RISKS))
         ),
+        *(
+            Column(prefix + name, "DOUBLE PRECISION", f"{meaning}, {basis}.", since=3)
+            for name, meaning in (
+                ("liability", "The sum of all items of liabilities"),
+                ("best_estimate", "The liability without the margin"),
+            )
+            for prefix, basis in (
+                ("", "gross"),
+                ("net_", "net"),
+                ("discounted_", "gross and discounted"),
+                ("net_discounted_", "net and discounted"),
+            )
+        ),
     ),
 )
 

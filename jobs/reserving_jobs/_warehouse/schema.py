@@ -15,6 +15,7 @@ from reserving_jobs._tables import (
     Table,
 )
 from reserving_jobs._warehouse.database import Database, literal, quote
+from reserving_jobs._warehouse.earlier_runs import earlier_liabilities
 
 SCHEMA = "reserving"
 RUN_KEY = "valuation_date, portfolio, run_id"
@@ -74,6 +75,8 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
                 yield f"ALTER TABLE {SCHEMA}.{table.name} ADD {quote(column.name)} {column.kind}"
         if added and table.since <= version:
             yield from _comments("TABLE", table.name, table.comment, added)
+    if version == 3:
+        yield from earlier_liabilities(SCHEMA, RUN_KEY)
     # The views of an earlier version would be replaced in the same transaction.
     if version < FORMAT_VERSION:
         return

@@ -7,7 +7,9 @@ import pyarrow as pa
 from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.claims import claims_item
+from reserving_lib._portfolio.liabilities.handling import handling_items
 from reserving_lib._portfolio.liabilities.item import Item
+from reserving_lib._portfolio.liabilities.margin import margin_items
 from reserving_lib._portfolio.liabilities.outside import as_item, valued_items
 from reserving_lib._portfolio.liabilities.recoverables import (
     default_items,
@@ -24,7 +26,8 @@ def liability_items(
 ) -> tuple[list[Item], list[Note]]:
     """Each part may rest on those before it. `tables` are the valuation's others."""
     items = [claims_item(fitted, net, tables.get("net_reserves"))]
-    notes: list[Note] = []
+    costs, notes = handling_items(fitted)
+    items += costs
 
     outside = valued_items(fitted)
     items += [as_item(each, fitted.grid.development_months) for each in outside]
@@ -37,5 +40,6 @@ def liability_items(
     notes += default_notes(owed, terms.reinsurers)
 
     # The margin, which is last since it may be a share of all the others.
+    items += margin_items(fitted, items)
 
     return items, notes

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._booking.booking import Booking
-from reserving_lib._ledger.data import Data
-from reserving_lib._measures.ulae import ulae
 from reserving_lib._portfolio.fitting import Fitted, refit
+from reserving_lib._portfolio.liabilities.handling import ulae_table
 from reserving_lib._portfolio.tables.counts import count_tables
 from reserving_lib._portfolio.tables.results import with_constants, with_level
 from reserving_lib._results.result import Result
@@ -17,19 +15,10 @@ _COMPARED = ["level", "line", "origin", "ultimate", "reserve", "se", "cdr_se", "
 
 
 def side_tables(fitted: Fitted) -> Iterator[tuple[str, pa.Table]]:
-    portfolio = fitted.portfolio
-    booked = fitted.booked
-    counts = None
     yield "method_comparison", _comparison(fitted)
-    if fitted.by_report_date:
-        projection = Booking(method="poisson", history_starts=portfolio.history_starts)
-        counts = refit(Data(portfolio, fitted.by_report_date), projection)
     yield from count_tables(fitted)
-    if portfolio.ulae:
-        options = dict(vars(portfolio.ulae))
-        if portfolio.ulae.reporting is None:
-            options["reporting"] = counts
-        yield "ulae", ulae(booked, **options).slice(0, booked.by_origin().num_rows)
+    if fitted.portfolio.ulae:
+        yield "ulae", ulae_table(fitted)
 
 
 def _compared(result: Result) -> pa.Table:

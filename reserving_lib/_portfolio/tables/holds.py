@@ -8,13 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_lib._base.errors import some
 from reserving_lib._booking.booking import Booking
 from reserving_lib._ledger.ledger import Verdict
 from reserving_lib._ledger.notes import Note
 from reserving_lib._portfolio.fitting import Fitted, Held, summed
 from reserving_lib._portfolio.tables.results import with_constants
-from reserving_lib._portfolio.verdicts import verdict
+from reserving_lib._portfolio.verdicts import note_verdicts
 from reserving_lib._results.result import Result
 from reserving_lib._terms.parts import REST
 
@@ -130,13 +129,4 @@ def _gaps(booked: pa.Table, fresh: pa.Table, then: date) -> Iterator[Note]:
 
 def hold_verdicts(notes: pa.Table) -> Iterator[Verdict]:
     """The hold's warnings as checks, which the command line and a scheduler's log show."""
-    warnings = notes.filter(pc.field("severity") == "warning").to_pylist()
-    for code in _CHECKS:
-        details = [_described(note) for note in warnings if note["code"] == code]
-        yield verdict("hold", code, "reserve", some(details, joint="; ") or None, "warning")
-
-
-def _described(note: dict[str, str | None]) -> str:
-    line = "" if note["line"] is None else f"line {note['line']!r}: "
-    cells = f" ({some(note['cells'].split(', '))})" if note["cells"] else ""
-    return f"{line}{note['message']}{cells}"
+    return note_verdicts("hold", _CHECKS, notes)
