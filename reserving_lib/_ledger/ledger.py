@@ -98,6 +98,14 @@ class Ledger:
             raise ReservingError(f"the ledger shows nothing before {self.sources.first_date}")
         return self._selection(table, tuple(lines)).on(day, conversion)
 
+    def lines_of_items_alone(self, portfolio: Portfolio, day: date) -> list[str]:
+        """Those with items that have no row of any claim by the day, and expect none."""
+        if not (lines := portfolio.lines_with_items - set(portfolio.patterned_lines)):
+            return []
+        with_rows = set(self.known("sums", portfolio.lines, day).line.tolist())
+        places = enumerate(portfolio.lines)
+        return [line for place, line in places if line in lines and place not in with_rows]
+
     def has_case_reserves(self, portfolio: Portfolio) -> bool:
         """Whether the portfolio has a source of them, be they sound or not."""
         return self.sources.case_reserves is not None and portfolio.use_case_reserves

@@ -9,6 +9,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.borrowing import Lender
+from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.accident_lags import accident_lags
 from reserving_lib._ledger.counts import claim_counts, counted_cells
 from reserving_lib._ledger.currencies import Conversion
@@ -23,7 +24,7 @@ from reserving_lib._ledger.rows import Known
 from reserving_lib._ledger.splitting import Split, part_names, split
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Terms
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
 _NEW_LINE_MONTHS = 24
@@ -89,6 +90,12 @@ class _Reading:
     def _conversion(self) -> Conversion:
         return self._conversion_of(self._portfolio)
 
+    @cached_property
+    def _idle(self) -> np.ndarray:
+        """The lines of items alone. Each has the newest origin, with nothing in it."""
+        idle = self.ledger.lines_of_items_alone(self._portfolio, self.day)
+        return np.isin(self._portfolio.lines, idle)
+
     def _known(self, table: str) -> Known:
         return self.ledger.known(table, self._portfolio.lines, self.day, self._conversion)
 
@@ -114,7 +121,7 @@ class _Reading:
         try:
             if not portfolio.uses_exposure:
                 raise ReservingError("the portfolio uses no exposure")
-            exposure = self.ledger.exposure.exposure(grid)
+            exposure = _zero_in(self._idle, self.ledger.exposure.exposure(grid))
         except ReservingError as error:
             lacks["exposure"] = str(error)
         # Not where only a comparison reads them, which must not move the booked reserve.
@@ -123,7 +130,10 @@ class _Reading:
 
         def triangle(mills: np.ndarray, unknown: np.ndarray) -> Triangle:
             values = whole.cumulative(grid, mills, len(portfolio.lines)) + unknown
-            return with_months(grid.triangle(values), grid, whole, mills, portfolio, premiums)
+            made = with_provenance(
+                grid.triangle(values), idle=[*compress(portfolio.lines, self._idle)]
+            )
+            return with_months(made, grid, whole, mills, portfolio, premiums)
 
         paid = triangle(whole.paid, blank)
         incurred = None
@@ -179,6 +189,7 @@ class _Reading:
         grid = Grid(self._portfolio, self.day)
         first = np.full(len(lines), grid.now + 1)
         np.minimum.at(first, whole.line[is_payment], whole.origin_month[is_payment])
+        first[self._idle] = grid.now
         for line in self._portfolio.patterned_lines:
             # A new line has exposure to spread by a pattern, before it has any payment.
             place = lines.index(line)
@@ -206,6 +217,7 @@ class _Reading:
         recorded = grid.cell_ends >= first[:, None, None]
         if self.ledger.sources.case_reserves == "snapshots":
             recorded &= np.isin(grid.cell_ends, months)
+        recorded[self._idle] = True
         return recorded if recorded[:, grid.cell_ends == grid.now].all() else None
 
     def _split(
@@ -282,6 +294,15 @@ class _Reading:
         """Those that pick by a column which the case reserves lack."""
         lacking = set(self.ledger.sources.lacking_in_cases) if with_cases else set()
         return [name for name, part in self._portfolio.parts.items() if lacking & set(part.where)]
+
+
+def _zero_in(lines: np.ndarray, exposure: Exposure) -> Exposure:
+    """The exposure with none in these lines, where their rows may also be missing."""
+    if not lines.any():
+        return exposure
+    measures = exposure.volume, exposure.prior_ultimate
+    volume, prior = (np.where(lines[:, None], 0.0, np.asarray(each)) for each in measures)
+    return Exposure(volume=volume, prior_ultimate=prior, origins=exposure.origins)
 
 
 def _by_currency(sums: Known, whole: Entries, grid: Grid) -> dict[str, np.ndarray]:

@@ -289,6 +289,11 @@ class Portfolio(Booking):
         return [line for line in self.lines if line in self.pattern_from]
 
     @property
+    def lines_with_items(self) -> set[str]:
+        """They need no payments, also before their items start and after those end."""
+        return {item.key(self.lines)[1] for item in self.items}
+
+    @property
     def lenders(self) -> list[str]:
         """The lines of other portfolios whose patterns are borrowed."""
         named = (

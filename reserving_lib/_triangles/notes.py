@@ -11,7 +11,7 @@ import numpy as np
 from reserving_lib._base.arrow import Table, from_rows
 from reserving_lib._base.errors import some
 from reserving_lib._base.types import Mask
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance
 
 # info: a routine step of the method. warning: the figures rest on a fallback.
 # no_errors: the line has a reserve but no MSEP. failed: the line has no figures.
@@ -65,8 +65,11 @@ class Notes:
         }
         given = [(scope, mask) for scope, mask in masks.items() if mask is not None]
         scope, where = given[0] if given else ("portfolio", np.ones_like(self.failed))
-        if self.failed.any():
-            where = where & ~self.failed.reshape(-1, *[1] * (where.ndim - 1))
+        is_silent = self.failed
+        if (idle := provenance(self.triangle).idle) and given and severity != "failed":
+            is_silent = is_silent | np.isin(self.triangle.lines, idle)
+        if is_silent.any():
+            where = where & ~is_silent.reshape(-1, *[1] * (where.ndim - 1))
         if not where.any():
             return
         note = Note(severity, code, message, scope, where)

@@ -1,6 +1,6 @@
 """What the library knows of a triangle beside its amounts, and does not show to users."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -47,6 +47,7 @@ class Provenance:
     lent_to: the one line that may borrow these amounts' pattern, if it is made for that line.
     volumes: by line, each origin's size in any unit, if the line around a part shows that.
     claims: by line, the single claims of a part with a threshold.
+    idle: the lines that are known to have no claims, so that a fit has nothing to say of them.
     remarks: what a reader assumed about the file. Every result repeats it in its notes.
     """
 
@@ -59,4 +60,5 @@ class Provenance:
     lent_to: str | None = None
     volumes: Mapping[str, Array] = field(default_factory=dict)
     claims: Mapping[str, SingleClaims] = field(default_factory=dict)
+    idle: Sequence[str] = ()
     remarks: tuple[Remark, ...] = ()

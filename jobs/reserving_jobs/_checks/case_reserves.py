@@ -28,7 +28,11 @@ def case_checks(config: Config, run: Run, ledger: Ledger, lines: pd.DataFrame) -
     parts = []
     for day, group in lines.groupby("valuation_date"):
         now = month_number(day)
-        by_line = group.set_index("line")
+        portfolios = (config.portfolios[name] for name in group.portfolio.unique())
+        idle = [line for each in portfolios for line in ledger.lines_of_items_alone(each, day)]
+        by_line = group[~group.line.isin(idle)].set_index("line")
+        if by_line.empty:
+            continue
         rows = by_line[["portfolio", "currency"]]
         is_mixed = by_line.line_currencies.fillna("").str.contains("/")
         known = sums[sums.paid_month <= now]
@@ -62,4 +66,4 @@ def case_checks(config: Config, run: Run, ledger: Ledger, lines: pd.DataFrame) -
                 problem=problem,
             )
         )
-    return pd.concat(parts).reset_index()
+    return pd.concat(parts).reset_index() if parts else pd.DataFrame()

@@ -112,7 +112,9 @@ def _lines(
         lines = lines.join(part.reindex(lines.index, fill_value=0).astype("int64"))
     # A payment without a line could belong to any portfolio, so it counts against each.
     lines["missing_line"] = int(faults.missing_line.sum())
-    patterned = lines.index.isin([line for each in portfolios for line in each.patterned_lines])
+    patterned = lines.index.isin(
+        [line for each in portfolios for line in (*each.patterned_lines, *each.lines_with_items)]
+    )
     lines["extract_or_pattern"] = int(control.payments.sum()) + patterned
     # An empty source fails its own check, and not that of each line too.
     lines["payments_or_pattern"] = lines.source_payments + patterned + control.empty
