@@ -75,7 +75,8 @@ def claim_counts(
         day = grid.valuation_date
         return _unknown(f"they come from case reserves, and none are sound on {day}")
     # Case reserves from before a migration show the claims that the payments do not.
-    first_rows = np.array([ledger.case_months[0][line] for line in portfolio.lines])
+    # A line of items alone has no row of them.
+    first_rows = np.array([ledger.case_months[0].get(line, 0) for line in portfolio.lines])
     is_whole = is_whole | (starts >= first_rows[:, None])
     is_known = is_whole[..., None] & ~np.isnan(incurred.cumulative)
     reported = np.where(is_known, counted_cells(sums, grid, "reported_claims"), np.nan)

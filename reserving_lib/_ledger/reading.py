@@ -128,11 +128,11 @@ class _Reading:
         if exposure and any(booking.takes_exposure for booking in portfolio.bookings):
             premiums = self.ledger.exposure.by_month(grid)
 
+        idle = [*compress(portfolio.lines, self._idle)]
+
         def triangle(mills: np.ndarray, unknown: np.ndarray) -> Triangle:
             values = whole.cumulative(grid, mills, len(portfolio.lines)) + unknown
-            made = with_provenance(
-                grid.triangle(values), idle=[*compress(portfolio.lines, self._idle)]
-            )
+            made = with_provenance(grid.triangle(values), idle=idle)
             return with_months(made, grid, whole, mills, portfolio, premiums)
 
         paid = triangle(whole.paid, blank)

@@ -91,7 +91,8 @@ def company_total(
     for currency, shares in members.items():
         borrowings = [_borrowing(borrowed[name]) for name in shares if name in borrowed]
         parts = [row for row in liabilities if row["portfolio"] in shares]
-        total = _total(shares, company.correlation, [*notes, *borrowings, *_unknown_parts(parts)])
+        gaps = [*_unknown_parts(parts), *_outside_the_risk(parts)]
+        total = _total(shares, company.correlation, [*notes, *borrowings, *gaps])
         totals.append(total | {"currency": currency, "complete": not (missing or is_split)})
     return CompanyTotal(totals, portfolios)
 
@@ -108,6 +109,18 @@ def _unknown_parts(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         if lacking:
             named = some(f"{item!r} of {name!r}" for name, item in sorted(lacking))
             yield f"the liability has no {words}, since there is none for {named}"
+
+
+def _outside_the_risk(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """The items that the risk does not hold, since they lack an error or a timing."""
+    items = [row for row in rows if row["kind"] == "item"]
+    lacking = {
+        "risk": [row for row in items if row["se"] is None],
+        "one-year risk": [row for row in items if row["se"] is not None and row["cdr_se"] is None],
+    }
+    for words, left_out in lacking.items():
+        if named := sorted({f"{row['item']!r} of {row['portfolio']!r}" for row in left_out}):
+            yield f"the {words} is not known for {some(named)}"
 
 
 def _share(own: Row, borrowed: Mapping[str, Any], rate: float) -> Row:

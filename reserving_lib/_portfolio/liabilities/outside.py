@@ -19,6 +19,7 @@ from reserving_lib._portfolio.liabilities.item import Item
 from reserving_lib._portfolio.liabilities.run_off import Due, due_after, index_factors
 from reserving_lib._terms.items import OutsideItem, items_in_force
 from reserving_lib._triangles.calendar import month_end
+from reserving_lib._triangles.triangle import provenance
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,8 @@ class Valued:
         size = f"({self.outstanding:,.0f})"
         if self.due is None:
             message = (
-                f"{size} has no payout, so it does not run off, and the cash flows, the discounted "
-                "total and the one-year risk leave it out"
+                f"{size} has no payout, so it does not run off and has no present value, and the "
+                "cash flows and the one-year risk leave it out"
             )
             yield "item_without_timing", message
         elif self.entry.payout is not None and self.entry.since is None:
@@ -104,6 +105,12 @@ class Valued:
             yield "item_undated", f"{size} has no since, so it does not run off: {advice}"
         if np.isnan(self.se):
             yield "item_without_error", f"{size} has no cv, so the risk leaves it out"
+
+
+def item_notes(items: Sequence[Valued], fitted: Fitted) -> list[Note]:
+    message = "the line has no payments or case reserves, so its liability is that of its items"
+    alone = [Note("info", "items_alone", message, line) for line in provenance(fitted.paid).idle]
+    return [*alone, *(note for item in items for note in item.notes)]
 
 
 def valued_items(fitted: Fitted) -> list[Valued]:

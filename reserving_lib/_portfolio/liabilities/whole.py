@@ -10,7 +10,7 @@ from reserving_lib._portfolio.liabilities.claims import claims_item
 from reserving_lib._portfolio.liabilities.handling import handling_items
 from reserving_lib._portfolio.liabilities.item import Item
 from reserving_lib._portfolio.liabilities.margin import margin_items
-from reserving_lib._portfolio.liabilities.outside import as_item, valued_items
+from reserving_lib._portfolio.liabilities.outside import as_item, item_notes, valued_items
 from reserving_lib._portfolio.liabilities.recoverables import (
     default_items,
     default_notes,
@@ -31,7 +31,7 @@ def liability_items(
 
     outside = valued_items(fitted)
     items += [as_item(each, fitted.grid.development_months) for each in outside]
-    notes += [note for each in outside for note in each.notes]
+    notes += item_notes(outside, fitted)
 
     # Reinsurers' default, on all that is ceded above.
     items += uncollected_items(fitted, net)
