@@ -15,6 +15,7 @@ from reserving_lib._booking.borrowing import Lender
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.accident_lags import AccidentLags
+from reserving_lib._ledger.aggregates import Aggregates
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.grid import Grid
@@ -63,6 +64,8 @@ class Data:
     premiums: by (line, month), if a booked method takes exposure.
     volumes: the exposure's by (line, month), with NaN where it has none.
     by_payment_date: the entries by their month of payment, if some are by that of booking.
+    aggregates: where the amounts come from, if the portfolio's source is triangles.
+    diagonals: the data on each date that is the last diagonal of a line which is behind.
     """
 
     portfolio: Portfolio
@@ -88,6 +91,8 @@ class Data:
     premiums: np.ndarray | None = None
     by_payment_date: Entries | None = None
     volumes: np.ndarray | None = None
+    aggregates: Aggregates | None = None
+    diagonals: Sequence[Review] = ()
 
     def require(self, name: Input) -> None:
         if name in self.lacks:
@@ -107,6 +112,41 @@ class Data:
     def entries(self) -> Entries:
         assert self.split is not None, "a file's triangles have no entries"
         return self.split.entries
+
+    @property
+    def months_behind(self) -> np.ndarray:
+        """By line: for how many months its amounts are assumed."""
+        if self.aggregates is None or not self.diagonals:
+            return np.zeros(len(self.paid.lines), dtype=int)
+        return self.aggregates.months_behind
+
+    @property
+    def assumed_paid(self) -> float:
+        return float(self.aggregates.assumed_paid.sum()) if self.aggregates else 0.0
+
+    def with_aggregates(self, aggregates: Aggregates) -> Data:
+        """The data with these amounts in place of its own, in the same cells."""
+        grid = self.grid
+        has_begun = ~np.isnan(self.paid.cumulative).all(axis=2, keepdims=True)
+        paid, incurred = aggregates.triangles(grid, np.where(has_begun, 0.0, np.nan))
+        entries = aggregates.entries(grid.now)
+        lacks = dict(self.lacks)
+        if incurred is None:
+            entries = replace(entries, case=np.zeros(len(entries.case)))
+            lacks["incurred"] = f"not every line has incurred amounts on {grid.valuation_date}"
+        # The figures of an earlier diagonal are only fitted, and never published.
+        is_today = grid.now == aggregates.now
+        return replace(
+            self,
+            paid=paid,
+            incurred=incurred,
+            lacks=lacks,
+            split=Split(entries, notes=list(aggregates.notes(grid)) if is_today else ()),
+            by_payment_date=aggregates.dated and aggregates.entries(grid.now, aggregates.dated),
+            by_currency=aggregates.by_currency(grid, self.conversion) if is_today else {},
+            has_case_reserves=incurred is not None,
+            aggregates=aggregates,
+        )
 
     def amounts_after(self, day: date, entries: Entries) -> np.ndarray:
         """(2, lines, origins): what is paid and incurred on the accidents after this month end."""

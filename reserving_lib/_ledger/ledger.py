@@ -69,7 +69,7 @@ class Ledger:
     """The tables are read when they are first needed.
 
     read: gives one of `sums`, `large_claims`, `listed_claims`, `segments`, `accident_lags`,
-        `exposure`, `yield_curves` and `exchange_rates`, without rows if there is none.
+        `triangles`, `exposure`, `yield_curves` and `exchange_rates`, without rows if there is none.
         docs/run-folder.md describes them.
     checked: by date and portfolio.
     """
@@ -110,6 +110,19 @@ class Ledger:
         """Whether the portfolio has a source of them, be they sound or not."""
         return self.sources.case_reserves is not None and portfolio.use_case_reserves
 
+    def triangle_rows(self, line: str) -> list[dict[str, Any]]:
+        """The line's rows of aggregate triangles, of all dates."""
+        if problem := self.sources.problems.get("triangles"):
+            raise ReservingError(f"warehouse.triangles: {problem}")
+        return self._triangle_rows.get(line, [])
+
+    @cached_property
+    def _triangle_rows(self) -> dict[str, list[dict[str, Any]]]:
+        by_line: dict[str, list[dict[str, Any]]] = {}
+        for row in self.read("triangles").to_pylist():
+            by_line.setdefault(row["line"], []).append(row)
+        return by_line
+
     @cached_property
     def exposure(self) -> ExposureRows:
         return ExposureRows.of(self.read("exposure"), self.sources.problems.get("exposure"))
@@ -141,9 +154,15 @@ class Ledger:
             return Conversion()
         held = [
             (currency, is_paid)
-            for line in portfolio.lines
+            for line in portfolio.payment_lines
             for currency, is_paid, first_month in self._currencies.get(line, ())
             if first_month <= month_number(day)
+        ]
+        held += [
+            (row["currency"], True)
+            for line in portfolio.triangle_lines
+            for row in self._triangle_rows.get(line, ())
+            if row["currency"] and (row["valuation_date"] or date.max) <= day
         ]
         of_payments = {currency for currency, is_paid in held if is_paid}
         # Without rates, case reserves in another currency fail a check of their own.

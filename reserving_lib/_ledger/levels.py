@@ -103,17 +103,17 @@ def trend_and_season(amounts: np.ndarray, exposed: np.ndarray, count: int) -> np
     amounts = amounts * (exposed > 0)
     season = np.ones(12)
     for _ in range(_ROUNDS):
-        slope = _slope(amounts, exposed * season[month[known] % 12])
+        slope = monthly_growth(amounts, exposed * season[month[known] % 12])
         trend = np.exp(slope * (month - len(amounts)))
         before = season
-        season = _season(amounts, _scaled_to(amounts, exposed * trend[known]))
+        season = season_of(amounts, _scaled_to(amounts, exposed * trend[known]))
         if (season == before).all():
             break
     smooth = trend * season[month % 12]
     return smooth * _divided(amounts.sum(), exposed @ smooth[known])
 
 
-def _slope(amounts: np.ndarray, exposed: np.ndarray) -> float:
+def monthly_growth(amounts: np.ndarray, exposed: np.ndarray) -> float:
     """The growth in a month, as a Poisson GLM has it, shrunk unless it is significant."""
     if np.count_nonzero(exposed) < 3 or not amounts.any():
         return 0.0
@@ -132,7 +132,7 @@ def _slope(amounts: np.ndarray, exposed: np.ndarray) -> float:
     return slope * float(_divided(slope**4, slope**4 + (_SIGNIFICANT_TREND * error) ** 4))
 
 
-def _season(amounts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def season_of(amounts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Each calendar month's factor, shrunk to 1 unless an analysis of variance bears it out."""
     of_year = np.arange(len(amounts)) % 12
     total = np.bincount(of_year, expected, 12)

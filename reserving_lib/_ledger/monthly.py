@@ -32,13 +32,16 @@ def with_months(
     owner: Portfolio,
     premiums: np.ndarray | None = None,
     rest: Triangle | None = None,
+    first_known: int | None = None,
 ) -> Triangle:
     """The triangle of one column of these entries, knowing each line's pattern and accidents.
 
     owner: the portfolio of the lines. premiums: by (line, month of the grid), if they are known.
     rest: for another part, the part `rest`, whose accidents measure the line's volume.
+    first_known: the first month whose entries are payments, if the owner does not say.
     """
-    months = _Months(len(triangle.lines), grid, entries, mills, owner.first_known_month)
+    first_known = first_known or owner.first_known_month
+    months = _Months(len(triangle.lines), grid, entries, mills, first_known)
     patterns = {}
     accidents = {}
     for line, name in enumerate(triangle.lines):
@@ -48,14 +51,16 @@ def with_months(
             premium = None if premiums is None else premiums[line]
             of_rest = rest and provenance(rest).accidents.get(name)
             volume = of_rest.levels.ravel()[: months.count] if of_rest else premium
-            accidents[name] = _accidents(observed, grid, owner, volume, premium)
+            accidents[name] = _accidents(observed, grid, owner, first_known, volume, premium)
     return with_provenance(replace(triangle, monthly_pattern=patterns), accidents=accidents)
 
 
-def observed_months(grid: Grid, entries: Entries, mills: np.ndarray) -> list[Observed]:
+def observed_months(
+    grid: Grid, entries: Entries, mills: np.ndarray, first_known: int | None = None
+) -> list[Observed]:
     """For each of the portfolio's lines."""
     lines = len(grid.portfolio.lines)
-    months = _Months(lines, grid, entries, mills, grid.portfolio.first_known_month)
+    months = _Months(lines, grid, entries, mills, first_known or grid.portfolio.first_known_month)
     return [months.observed(line) for line in range(lines)]
 
 
@@ -63,6 +68,7 @@ def _accidents(
     observed: Observed,
     grid: Grid,
     owner: Portfolio,
+    first_known: int | None,
     volume: np.ndarray | None,
     premium: np.ndarray | None,
 ) -> Accidents:
@@ -72,9 +78,9 @@ def _accidents(
     by_origin = np.pad(levels, (0, months - len(levels))).reshape(-1, length)
     normal = smooth[months - length : months]
     first = observed.first // length + owner.skips_first_origin
-    if owner.first_known_month is not None:
+    if first_known is not None:
         # The months before a migration have shown too little of themselves.
-        first = max(first, math.ceil((owner.first_known_month - grid.starts[0]) / length))
+        first = max(first, math.ceil((first_known - grid.starts[0]) / length))
     # Without the origin in which a line has stopped.
     months_in_business = len(np.trim_zeros(levels, "b"))
     usual = by_origin[first : months_in_business // length].sum(axis=0)

@@ -1,5 +1,6 @@
 """Makes one portfolio's data on one date from the ledger."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -11,6 +12,7 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.borrowing import Lender
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.accident_lags import accident_lags
+from reserving_lib._ledger.aggregates import Aggregates, aggregates_of
 from reserving_lib._ledger.counts import claim_counts, counted_cells
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data, Input, Review
@@ -24,6 +26,7 @@ from reserving_lib._ledger.rows import Known
 from reserving_lib._ledger.splitting import Split, part_names, split
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Terms
+from reserving_lib._triangles.calendar import month_end, month_number
 from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
@@ -32,6 +35,7 @@ _LATE = (
     "payments are booked late as a rule, so they are developed by the month of their booking, and "
     "the reserve covers those that are not yet booked"
 )
+_NOT_CEDED = "ceded_amount is not used, since the triangles before the payments have none"
 
 
 def data_on(
@@ -107,6 +111,8 @@ class _Reading:
 
     def data(self) -> Data:
         portfolio = self._portfolio
+        if portfolio.source == "triangles":
+            return self._of_triangles()
         all_sums = self._known("sums")
         sums = self._of_amounts(all_sums.sound)
         late_lines = sums.late_lines(len(portfolio.lines))
@@ -116,14 +122,8 @@ class _Reading:
         # NaN before each line's first origin.
         blank = np.where(np.array(grid.starts) >= first_months[:, None], 0.0, np.nan)[..., None]
 
-        lacks: dict[Input, str] = {}
-        exposure = premiums = None
-        try:
-            if not portfolio.uses_exposure:
-                raise ReservingError("the portfolio uses no exposure")
-            exposure = _zero_in(self._idle, self.ledger.exposure.exposure(grid))
-        except ReservingError as error:
-            lacks["exposure"] = str(error)
+        exposure, lacks = self._exposure(grid)
+        premiums = None
         # Not where only a comparison reads them, which must not move the booked reserve.
         if exposure and any(booking.takes_exposure for booking in portfolio.bookings):
             premiums = self.ledger.exposure.by_month(grid)
@@ -166,7 +166,7 @@ class _Reading:
             first_month=grid.starts[0],
             split=self._split(sums, whole, late_lines, with_cases=with_cases),
             by_payment_date=by_payment_date,
-            lenders=[self._lender(line) for line in portfolio.lenders],
+            lenders=[self._lender(line, self.day) for line in portfolio.lenders],
             lent=self._lent(with_cases=with_cases),
             counted_from=counted.source,
             by_report_date=by_report_date,
@@ -182,6 +182,78 @@ class _Reading:
         names = enumerate(part_names(portfolio))
         parts = {name: data.triangles_of(data.entries.of_part(part)) for part, name in names}
         return replace(data, parts=parts)
+
+    def _exposure(self, grid: Grid) -> tuple[Exposure | None, dict[Input, str]]:
+        if not self._portfolio.uses_exposure:
+            return None, {"exposure": "the portfolio uses no exposure"}
+        try:
+            return _zero_in(self._idle, self.ledger.exposure.exposure(grid)), {}
+        except ReservingError as error:
+            return None, {"exposure": str(error)}
+
+    def _aggregates(self, owner: Portfolio, lines: Sequence[str]) -> tuple[Aggregates, Known]:
+        """With the rows of the payments that follow on the triangles."""
+        conversion = self._conversion_of(owner)
+        now = month_number(self.day)
+        starts = (owner.payments_start.get(line, date.max) for line in lines)
+        seams = np.array([month_number(start) for start in starts])
+        sums = self._of_amounts(self.ledger.known("sums", lines, self.day, conversion).sound)
+        sums = sums.where(seams[sums.line] <= now)
+        late_lines = sums.late_lines(len(lines))
+
+        def entries(late: np.ndarray) -> Entries:
+            """Case reserves from before the change of systems are the new one's opening balance."""
+            own = sums.entries(owner, late, with_cases=self.with_cases)
+            paid = own.paid * (sums.paid_month >= seams[own.line])
+            return replace(own, paid=paid, month=np.maximum(own.month, seams[own.line]))
+
+        payments = entries(late_lines)
+        found = aggregates_of(
+            self.ledger, owner, lines, now, conversion, payments, with_cases=self.with_cases
+        )
+        remarks = [Note("info", "booked_late", _LATE, line) for line in compress(lines, late_lines)]
+        if sums.mills("ceded").any() and not owner.reinsurance:
+            remarks.append(Note("warning", "no_net", _NOT_CEDED))
+        dated = entries(np.zeros_like(late_lines)) if late_lines.any() else None
+        return replace(found, dated=dated, remarks=remarks), sums
+
+    def _of_triangles(self) -> Data:
+        portfolio = self._portfolio
+        aggregates, sums = self._aggregates(portfolio, portfolio.lines)
+        whole = aggregates.entries(aggregates.now)
+        # An origin of the triangles counts even if it has paid nothing.
+        counts = (whole.paid != 0) | (
+            np.arange(len(whole.paid)) < len(aggregates.of_triangles.paid)
+        )
+        first_months = self._first_months(whole, counts)
+
+        def on(day: date) -> Data:
+            grid = Grid(portfolio, day).since(int(first_months.min()))
+            has_begun = np.array(grid.starts) >= first_months[:, None]
+            blank = np.where(has_begun[..., None] & (grid.cell_ends <= grid.now), 0.0, np.nan)
+            exposure, lacks = self._exposure(grid)
+            return Data(
+                portfolio,
+                grid.triangle(blank),
+                exposure=exposure,
+                lacks={**lacks, "counts": "triangles have no numbers of claims"},
+                first_month=grid.starts[0],
+                lenders=[self._lender(line, day) for line in portfolio.lenders],
+                conversion=self._conversion,
+                volumes=self.ledger.exposure.volumes(grid) if exposure else None,
+            )
+
+        today = on(self.day)
+        by_currency = _by_currency(sums, aggregates.payments, today.grid)
+        today = today.with_aggregates(replace(aggregates, payments_by_currency=by_currency))
+        premiums = None
+        if today.exposure and portfolio.rests_on_exposure:
+            premiums = self.ledger.exposure.monthly(today.grid)
+        diagonals = [
+            Review(on(month_end(aggregates.now - behind)).with_aggregates(aggregates), premiums)
+            for behind in sorted(set(aggregates.months_behind.tolist()) - {0})
+        ]
+        return replace(today, diagonals=diagonals)
 
     def _first_months(self, whole: Entries, is_payment: np.ndarray) -> np.ndarray:
         """The start of each line's oldest origin; or, if it has none, the next month."""
@@ -256,18 +328,26 @@ class _Reading:
         rows = self.ledger.known("accident_lags", [lender], self.day, self._conversion_of(owner))
         return rows, owner
 
-    def _lender(self, line: str) -> Lender:
-        """A line of another portfolio, on this portfolio's calendar."""
+    def _lender(self, line: str, day: date) -> Lender:
+        """A line of another portfolio up to the day, on this portfolio's calendar."""
         owner = self.terms.owner(line)
+        grid = Grid(self._portfolio, day)
+        if owner.source == "triangles":
+            aggregates, _ = self._aggregates(owner, [line])
+            grid = grid.since(int(aggregates.entries(grid.now).origin_month.min(initial=grid.now)))
+            return Lender(*aggregates.triangles(grid, np.zeros(1)))
         sums = self.ledger.known("sums", [line], self.day, self._conversion_of(owner))
         sums = self._of_amounts(sums.sound)
         entries = sums.entries(owner, sums.late_lines(1), with_cases=self.with_cases)
-        grid = Grid(self._portfolio, self.day)
+        entries = entries.take(entries.month <= grid.now)
         grid = grid.since(int(entries.origin_month.min(initial=grid.now)))
         return lender_of(line, owner, grid, entries, with_cases=self.with_cases)
 
     def _lent(self, *, with_cases: bool) -> Lent | None:
-        """None if no lender is needed in parts or net. One in another currency is left out."""
+        """None if no lender is needed in parts or net.
+
+        One in another currency is left out, as is one of triangles.
+        """
         portfolio = self._portfolio
         has_ceded = self.ledger.sources.has_ceded_amounts
         if not (portfolio.parts or portfolio.reinsurance or has_ceded):
@@ -277,7 +357,7 @@ class _Reading:
         for line, lender in portfolio.lent_as_if.items():
             owner = portfolio if lender in portfolio.lines else self.terms.owner(lender)
             conversion = self._conversion_of(owner)
-            if conversion.currency == self._conversion.currency:
+            if conversion.currency == self._conversion.currency and owner.source == "payments":
                 owners[line] = owner
                 sums, claims = (
                     self.ledger.known(table, [lender], self.day, conversion)
@@ -319,7 +399,10 @@ def _by_currency(sums: Known, whole: Entries, grid: Grid) -> dict[str, np.ndarra
         sums = grid.by_origin(parts * lines, row, whole.origin_month, mills)
         return sums.reshape(parts, lines, -1)
 
-    sides = sums.unconverted("paid"), sums.unconverted("case") * (whole.case != 0)
+    sides = (
+        sums.unconverted("paid") * (whole.paid != 0),
+        sums.unconverted("case") * (whole.case != 0),
+    )
     return {
         name: np.stack([latest(mills * (currency == name)) for mills in sides])
         for name in np.unique(currency).tolist()

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from reserving_lib._movements.assumed import Assumed
 from reserving_lib._movements.holds import hold_released
 from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._movements.revaluing import Revaluation
@@ -74,13 +75,17 @@ def gross_movements(then: Month, now: Month, revaluation: Revaluation | None) ->
         is_re_estimation = ~np.isnan(new("reserve"))
     by_settings = under_new_settings - old("booked")
     by_judgement = new("booked") - under_old_judgement
+    assumed = Assumed.of(then, now, places)
+    expected = np.where(assumed.is_assumed, paid_on_earlier, expected)
+    restated = at_old_rates - under_new_settings
+    by_diagonal = np.where(assumed.has_arrived, restated + assumed.paid_beyond, 0.0)
     steps = {
         "expected_payments": -expected,
-        "actual_less_expected": expected - paid_on_earlier,
+        "actual_less_expected": expected - paid_on_earlier - assumed.paid_beyond,
         "new_accident_periods": new("new_reserve"),
-        "re_estimation": revision * is_re_estimation,
+        "re_estimation": revision * is_re_estimation + by_diagonal,
         "changed_assumptions": by_settings + by_judgement + revision * ~is_re_estimation,
-        "restated_history": at_old_rates - under_new_settings,
+        "restated_history": np.where(assumed.has_arrived, 0.0, restated),
     }
     if (released := hold_released(then, now, places)) is not None:
         steps["hold_released"] = released

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.types import HALF_A_CENT
+from reserving_lib._movements.assumed import Assumed
 from reserving_lib._movements.at_new_rates import at_new_rates
 from reserving_lib._movements.month import ByPlace, Month, all_places
 from reserving_lib._portfolio.tables.results import with_constants, with_level
@@ -24,9 +25,12 @@ def payments_of_month(then: Month, now: Month) -> pa.Table:
     paid = closing.at(seen, "latest") - closing.at(seen, "new_paid") - opening.at(seen, "latest")
     actual = ByPlace(seen, {"actual": paid})
     places = all_places(old, actual)
+    assumed = Assumed.of(then, now, places)
+    expected = old.at(places, "expected_month", np.nan)
+    in_month = actual.at(places, "actual", np.nan)
     columns = {
-        "expected": old.at(places, "expected_month", np.nan),
-        "actual": actual.at(places, "actual", np.nan),
+        "expected": np.where(assumed.is_assumed & ~np.isnan(expected), in_month, expected),
+        "actual": in_month + assumed.paid_beyond,
     }
     origins_then = {origin for _, origin in old.where(~np.isnan(old["expected_month"])).places}
     has_other_origins = not origins_then <= {origin for _, origin in seen}

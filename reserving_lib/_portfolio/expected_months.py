@@ -13,7 +13,10 @@ def expected_months(review: Review, part: int, today: Grid) -> Expected:
     """For one part. Of the claims, it uses only what was known at the review."""
     then = review.data
     entries = then.entries.of_part(part)
-    lines = observed_months(then.grid, entries, entries.paid)
+    if then.aggregates is None:
+        lines = observed_months(then.grid, entries, entries.paid)
+    else:
+        lines = then.aggregates.observed(then.grid)
     # Today's origins can start earlier than the review's, if an old claim has come in since.
     before = then.starts[0] - today.starts[0]
     count = len(today.starts) * today.origin_months
@@ -25,7 +28,8 @@ def expected_months(review: Review, part: int, today: Grid) -> Expected:
     level = np.ones((len(lines), count))
     measures = np.full((2, len(lines), count), np.nan)
     if review.exposure is not None:
-        measures[..., : review.exposure.shape[2]] = review.exposure
+        known = today.now + 1 - today.starts[0]
+        measures[..., :known] = review.exposure[..., :known]
     for line, observed in enumerate(lines):
         if not observed.amounts.any():
             continue

@@ -29,6 +29,7 @@ from reserving_lib._portfolio.judged import (
     size_of,
 )
 from reserving_lib._portfolio.part_data import part_data
+from reserving_lib._portfolio.rolling import OnDiagonal, rolled, with_assumed_amounts
 from reserving_lib._portfolio.underwriting import of_past_accidents
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._terms.holds import Hold
@@ -82,6 +83,7 @@ class Fitted(Data):
             uncut=self,
             parts=parts,
             counts=counts,
+            diagonals=(),
         )
 
 
@@ -194,9 +196,50 @@ def _held_parts(
             continue
         new_amounts = data.amounts_after(day, data.entries.of_part(position))
         expected = expected_months(review, position, data.grid)
-        held = Held(in_force, review, part.result, reviewed[name], expected, part.data)
-        parts[name] = replace(parts[name], result=held.result(new_amounts), held=held)
+        kept = reviewed[name]
+        if then.diagonals and in_force.keep == "pattern":
+            # A result that is rolled forward no longer knows the methods that it came from.
+            kept = replace(kept, result=apply(then, of_review[name]))
+        held = Held(in_force, review, part.result, kept, expected, part.data)
+        on_diagonal = _on_diagonal(data, bookings[name], in_force)
+        result = rolled(held.result(new_amounts), data, on_diagonal)
+        parts[name] = replace(parts[name], result=result, held=held)
     return parts
+
+
+def _on_diagonal(today: Data, settings: Booking, hold: Hold | None = None) -> OnDiagonal:
+    """An earlier diagonal is valued under today's judgement and hold."""
+
+    def result(then: Data) -> Result:
+        day = hold.from_ if hold else today.grid.valuation_date
+        judged = {REST: replace(settings.on(day), adjustments=())}
+        if hold is None or then.grid.valuation_date <= hold.from_:
+            return apply(then, judged[REST])
+        today.require("review")
+        then = replace(then, review=today.review)
+        return _held_parts(then, hold, judged, _fitted_parts(then, judged))[REST].result
+
+    return result
+
+
+def rolled_forward(data: Data) -> Data:
+    """The data, with the amounts that its settings expect where triangles are behind the close."""
+
+    def with_review(each: Data) -> Data:
+        if each.review is None:
+            return each
+        then = each.review.data
+        then = with_assumed_amounts(then, _on_diagonal(then, each.portfolio))
+        return replace(each, review=replace(each.review, data=then))
+
+    if data.aggregates is None:
+        return data
+    data = with_review(data)
+    hold = data.portfolio.hold_on(data.grid.valuation_date)
+    data = with_assumed_amounts(data, _on_diagonal(data, data.portfolio, hold))
+    if data.still_held is None or data.aggregates is None:
+        return data
+    return replace(data, still_held=with_review(data.still_held).with_aggregates(data.aggregates))
 
 
 def _without(origins: set[str], booking: Booking) -> Booking:
@@ -210,7 +253,8 @@ def _fitted_parts(
 ) -> dict[str, FittedPart]:
     stated = bookings[REST]
     if not data.parts:
-        return {REST: FittedPart(data, stated, stated, apply(data, stated))}
+        result = rolled(apply(data, stated), data, _on_diagonal(data, stated))
+        return {REST: FittedPart(data, stated, stated, result)}
     own = {name: _of_part(data, name, booking) for name, booking in bookings.items()}
     for name, share in _shares_of_the_prior(own, bookings).items():
         own[name] = replace(own[name], exposure=scaled(data.exposure, share))

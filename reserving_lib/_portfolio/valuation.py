@@ -17,7 +17,7 @@ from reserving_lib._ledger.ledger import Checked, Ledger, Verdict
 from reserving_lib._ledger.reading import data_on
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio import verdicts
-from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.fitting import Fitted, rolled_forward
 from reserving_lib._portfolio.plausibility import close_scores, fit_scores, with_notes
 from reserving_lib._portfolio.tables.assembly import ledger_tables
 from reserving_lib._portfolio.tables.holds import hold_verdicts
@@ -131,7 +131,7 @@ class Valuation:
             if is_alike and known.grid.valuation_date == day:
                 return known
         data = data_on(self.ledger, self.terms, day, with_cases=with_cases, rates_of=rates_of)
-        return Fitted.of(data)
+        return Fitted.of(rolled_forward(data))
 
     @cached_property
     def _opening(self) -> Opening | None:
@@ -168,6 +168,10 @@ class Valuation:
             codes = ["adjustment_on_settled"]
             rows += verdicts.note_verdicts("adjustments", codes, tables["notes"])
         paid = self._checked(self.terms.name).sound_amount
+        if paid is not None:
+            paid += fitted.assumed_paid
+        if fitted.aggregates:
+            rows.append(verdicts.behind_verdict(tables["notes"]))
         rows += verdicts.result_verdicts(fitted.booked.table(), paid)
         rows += verdicts.plausibility_verdicts(scores, blocks=self.terms.implausible == "block")
         rows += verdicts.diagnostic_verdicts(tables["diagnostics"])

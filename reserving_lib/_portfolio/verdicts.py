@@ -121,9 +121,17 @@ def sound_case_reserves(verdicts: Iterable[Verdict]) -> bool:
 def figure_checks() -> Iterator[tuple[str, str, bool, str]]:
     """For the manual: each check's suite, its name, whether it blocks, and what it finds."""
     yield "triangles", "triangle_size", True, "the triangles would pass a limit of size"
+    yield "triangles", "triangles_behind", False, "the source's last diagonal is rolled forward"
     yield from (("results", name, True, meaning) for name, (_, meaning) in _RESULTS.items())
     for suite, checks in (("plausibility", _PLAUSIBILITY), ("diagnostics", _DIAGNOSTICS)):
         yield from ((suite, name, False, meaning) for name, meaning in checks.items())
+
+
+def behind_verdict(notes: pa.Table) -> Verdict:
+    """The warning as a check, which the command line and a scheduler's log show."""
+    own = (note for note in notes.to_pylist() if note["code"] == "triangles_behind")
+    detail = some([f"line {note['line']!r}: {note['message']}" for note in own], joint="; ")
+    return verdict("triangles", "triangles_behind", "valuation_date", detail or None, "warning")
 
 
 def result_verdicts(reserves: pa.Table, paid: float | None) -> Iterator[Verdict]:

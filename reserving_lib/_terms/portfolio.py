@@ -114,10 +114,18 @@ class Portfolio(Booking):
                 raise ReservingError('payments_from goes with source = "triangles"')
             return
         first_payment_days(self.payments_from, self.lines)
+        if self.rolling_origins or self.history_starts:
+            key = "rolling_origins" if self.rolling_origins else "history_starts"
+            raise ReservingError(
+                f'{key} does not go with source = "triangles", whose origins are fixed and whose '
+                "amounts are cumulative"
+            )
         methods = (*self.bookings, *self.comparisons)
         refuse_single_claims(
             {f"parts.{name}": True for name in self.parts}
             | {"excess_of_loss": any(treaty.is_layer for treaty in self.reinsurance)}
+            | {'origin = "underwriting"': self.origin == "underwriting"}
+            | {"ceded_amount": self.ceded_amount}
             | {f"method {each.method!r}": True for each in methods if each.takes_counts}
             | {
                 key: getattr(self, key)

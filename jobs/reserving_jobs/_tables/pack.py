@@ -288,6 +288,12 @@ ROLL_FORWARD = published(
         "If last month's hold ends: what that adds to the reserve.",
         since=3,
     ),
+    Column(
+        "months_behind",
+        "DOUBLE PRECISION",
+        "If the source is triangles: for how many months the line's payments are assumed.",
+        since=3,
+    ),
     replace(number("new_reserve", "Reserved for the month's own accidents."), since=3),
     replace(number("year_paid", "Paid on the accidents of the last twelve months."), since=3),
     replace(number("year_reserve", "Reserved for them."), since=3),

@@ -71,6 +71,8 @@ def _rows(fitted: Fitted, side: str, digest: str, **columns: np.ndarray) -> pa.T
         "origin": pa.array(paid.origins, pa.string()).take(origin),
         "digest": pa.repeat(pa.scalar(digest, pa.string()), len(line)),
     }
+    if fitted.aggregates:
+        columns["months_behind"] = 1.0 * fitted.months_behind[:, None]
     for name, values in ({"latest": latest} | columns).items():
         by_row = np.broadcast_to(values, latest.shape)[line, origin]
         table[name] = pa.array(by_row, from_pandas=True)
