@@ -2,6 +2,7 @@
 
 import pytest
 
+from reserving_jobs import open_close
 from tests.support.whole_book import put, total
 from tests.valuation import test_reinsurance as treaties
 
@@ -64,3 +65,21 @@ def test_a_treatys_years_and_reinstatements_are_published_and_reported(book):
     shown = page.split("Reinstatement premiums")[1].split("</figure>")[0]
     assert f">{years[-1]['reinstatement_reserve']:,.0f}<" in shown
     assert "Aggregate terms in open years" in page
+
+
+def test_recoverables_and_their_default_are_published_and_opened_again(book):
+    put(book, "claim_payments", treaties.STEADY)
+    quota = treaties.QUOTA | {"reinsurers": {"alpha": 1.0}, "lag_months": 2}
+    alpha = "[reinsurers.alpha]\ndefault_probability = 0.005\nrecovery_rate = 0.5\n"
+    book.configure(treaties.MOTOR + treaties.programme(quota) + alpha)
+    book.close()
+    # Each month pays 11,000, and two months' recoveries are on their way.
+    uncollected = total(book, "liabilities", "ceded", item="uncollected_recoveries")
+    assert uncollected == pytest.approx(0.35 * 22_000)
+    owed = total(book, "recoverables", "recoverable", reinsurer="alpha")
+    assert owed == pytest.approx(0.35 * total(book, "reserves") + uncollected)
+    loss = total(book, "recoverables", "expected_loss")
+    assert loss > 0
+    assert total(book, "liabilities", "ceded") == pytest.approx(owed - loss)
+    opened = open_close(book.folder / "reserving.toml", "2025-12-31", "motor")
+    assert opened.result.total()["reserve"][0].as_py() == pytest.approx(total(book, "reserves"))

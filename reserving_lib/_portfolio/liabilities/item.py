@@ -28,6 +28,7 @@ class Item:
     currency: the one that an `item` is paid in, if it is not the portfolio's.
     se, cdr_se: the errors of the gross amounts, over the whole run-off and over one year.
     reinsurers: their shares of what is ceded, unless treaties name them.
+    made_of: amounts that sum to it by place, where each is discounted in a way of its own.
     notes: each row's warnings, and the reason for any NaN.
     """
 
@@ -44,6 +45,7 @@ class Item:
     se: Array | None = None
     cdr_se: Array | None = None
     reinsurers: Mapping[str, float] | None = None
+    made_of: Sequence[Item] = ()
     notes: Sequence[str | None] | None = None
 
     @classmethod

@@ -13,7 +13,7 @@ from reserving_lib._base.types import HALF_A_CENT, Array
 from reserving_lib._ledger.notes import Note
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.fitting import Fitted
-from reserving_lib._portfolio.liabilities.item import Item, Kind
+from reserving_lib._portfolio.liabilities.item import Item, Kind, padded
 from reserving_lib._portfolio.liabilities.tables import discounted
 from reserving_lib._portfolio.reinsurance.programme import Net
 from reserving_lib._portfolio.reinsurance.steps import added
@@ -92,8 +92,8 @@ def _has_amount(item: Item) -> np.ndarray:
 
 def expected_losses(
     owed: Sequence[Recoverable], reinsurers: Mapping[str, Reinsurer], period_months: int
-) -> list[Array | None]:
-    """For each recoverable, by (row, period). None without a reinsurer or a timing.
+) -> list[Item | None]:
+    """For each recoverable, what default takes off it. None without a reinsurer or a timing.
 
     A recovery is lost, but for the recovery rate, if its reinsurer has defaulted by then.
     """
@@ -107,39 +107,40 @@ def expected_losses(
         reinsurer = reinsurers[each.reinsurer]
         years = each.owed.years_ahead(flows.shape[1], period_months)
         has_defaulted = 1 - (1 - reinsurer.default_probability) ** years
-        loss = flows * has_defaulted * (1 - reinsurer.recovery_rate)
-        losses.append(loss)
-        totals[each.reinsurer] += float(loss.sum())
+        lost = flows * has_defaulted * (1 - reinsurer.recovery_rate)
+        losses.append(lost)
+        totals[each.reinsurer] += float(lost.sum())
     # Amounts are set off, but what is owed to a reinsurer stays owed when it fails.
     return [
-        np.zeros(loss.shape) if loss is not None and totals[each.reinsurer] < 0 else loss
+        None if loss is None else _ceding(each.owed, -loss * (totals[each.reinsurer] >= 0))
         for each, loss in zip(owed, losses, strict=True)
     ]
+
+
+def _ceding(item: Item, payments: Array) -> Item:
+    """These ceded payments and no gross ones, in the item's places, currency and timing."""
+    nothing = np.zeros(payments.shape)
+    amounts = replace(item, gross=nothing.sum(axis=1), ceded=payments.sum(axis=1) + 0.0)
+    return replace(amounts, gross_payments=nothing, ceded_payments=payments)
 
 
 def default_items(
     owed: Sequence[Recoverable], reinsurers: Mapping[str, Reinsurer], period_months: int
 ) -> list[Item]:
-    """The expected loss on all recoverables. None where no loss is counted."""
+    """The expected loss on all recoverables. There is no item where no loss is counted."""
+    losses = [loss for loss in expected_losses(owed, reinsurers, period_months) if loss]
     by_place: dict[tuple[str, str | None], Array] = {}
-    for each, loss in zip(owed, expected_losses(owed, reinsurers, period_months), strict=True):
-        for row in np.flatnonzero(_has_amount(each.owed)) if loss is not None else ():
-            place = each.owed.lines[row], each.owed.origins[row]
-            by_place[place] = added(by_place.get(place, np.zeros(0)), loss[row])
+    for loss in losses:
+        assert loss.ceded_payments is not None
+        for line, origin, flows in zip(loss.lines, loss.origins, loss.ceded_payments, strict=True):
+            by_place[line, origin] = added(by_place.get((line, origin), np.zeros(0)), flows)
     if not by_place:
         return []
-    losses = np.zeros((len(by_place), max(map(len, by_place.values()))))
-    for row, flows in enumerate(by_place.values()):
-        losses[row, : len(flows)] = flows
+    periods = max(map(len, by_place.values()))
+    ceded = np.array([padded(flows, periods) for flows in by_place.values()])
     lines, origins = zip(*by_place, strict=True)
-    return [_default_item(losses, lines, origins)]
-
-
-def _default_item(losses: Array, lines: Sequence[str], origins: Sequence[str | None]) -> Item:
-    gross = np.zeros(losses.shape)
-    return Item.of_payments(
-        gross, gross - losses, name=DEFAULT, kind=DEFAULT, lines=lines, origins=origins
-    )
+    keys = {"name": DEFAULT, "kind": DEFAULT, "lines": lines, "origins": origins}
+    return [Item.of_payments(np.zeros(ceded.shape), ceded, made_of=losses, **keys)]
 
 
 def default_notes(
@@ -177,9 +178,8 @@ def recoverable_tables(
         item = each.owed
         lost = lost_discounted = np.full(len(item.lines), np.nan)
         if loss is not None:
-            default = _default_item(loss, item.lines, item.origins)
-            lost = loss.sum(axis=1)
-            lost_discounted = 0.0 - discounted(default, fitted, discounting)[1]
+            lost = 0.0 - loss.ceded
+            lost_discounted = 0.0 - discounted(loss, fitted, discounting)[1]
         constants = {"item": item.name, "treaty": each.treaty, "reinsurer": each.reinsurer}
         rows = table(
             line=pa.array(item.lines, pa.string()),

@@ -30,6 +30,13 @@ def discounted(item: Item, fitted: Fitted, discounting: Discounting | None) -> t
         return unknown, unknown
     if not item.is_best_estimate:
         return item.gross, item.ceded
+    if item.made_of:
+        row = {place: n for n, place in enumerate(zip(item.lines, item.origins, strict=True))}
+        sums = np.zeros((len(row), 2))
+        for part in item.made_of:
+            rows = [row[place] for place in zip(part.lines, part.origins, strict=True)]
+            np.add.at(sums, rows, np.transpose(discounted(part, fitted, discounting)))
+        return sums[:, 0], sums[:, 1]
 
     def present_value(amounts: Array, payments: Array | None) -> Array:
         if payments is None:
