@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from tests.oracle import beside, product, recoveries
+from tests.oracle import beside, outside, product, recoveries
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures, true_figures
@@ -68,6 +68,9 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
     truth = true_figures(replace(plan.book, claims=own), plan.month)
     truth |= beside.true_figures(truth)
     measures = [*_measures(plan), *beside.MEASURES]
+    if "items" in published:
+        truth |= outside.true_figures(plan)
+        measures += outside.MEASURES
     if "recoverables" in published:
         truth |= recoveries.true_recoveries(replace(plan.book, claims=own), plan.month)
         measures += recoveries.MEASURES

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from reserving_lib import ReservingError
-from tests.oracle import beside
+from tests.oracle import beside, outside
 from tests.oracle.books import settings, sources
 from tests.oracle.claims import end_of
 from tests.oracle.plan import Plan
@@ -30,7 +30,8 @@ PUBLISHED = {
 def close(plan: Plan):
     """The plan's close, compared with those of a year and of a month before, from one ledger."""
     tables = sources(plan)
-    portfolios = {"own": settings(plan) | beside.settings(plan)} | tables.pop("lenders", {})
+    own = settings(plan) | beside.settings(plan) | outside.settings(plan)
+    portfolios = {"own": own} | tables.pop("lenders", {})
     config = {"portfolios": portfolios, "company": tables.pop("company", {})}
     payments = tables.pop("payments")
     warehouse = {name: name for name in tables}
@@ -51,9 +52,10 @@ def published_figures(closed) -> Figures:
         for row in closed.table(table).to_pylist():
             if row.get("level", "line") == "line":
                 amount = float("nan") if row[column] is None else row[column]
+                amount -= row.get("of_items", 0.0)
                 amounts[row["line"], row[detail] if detail else ""] += amount
         figures[measure] = dict(amounts)
-    return figures | beside.published_figures(closed)
+    return figures | beside.published_figures(closed) | outside.published_figures(closed)
 
 
 def warnings(closed) -> set[tuple[str | None, str]]:
