@@ -88,6 +88,28 @@ def test_the_first_close_after_the_upgrade_shows_the_programs_effect_alone(book)
     assert book.value(newest) == VERSION
 
 
+def test_the_stored_months_have_their_liabilities(book):
+    def of_november(view, column, where="true"):
+        rows = book.rows(
+            f"SELECT {column} AS amount FROM reserving.{view} "
+            f"WHERE valuation_date = '2025-11-30' AND {where} ORDER BY line, origin"
+        )
+        assert rows
+        return [row["amount"] for row in rows]
+
+    for item, column, source in (
+        ("claims", "gross", ("reserves", "reserve")),
+        ("claims", "ceded", ("net_reserves", "ceded_reserve")),
+        ("claims", "net", ("net_reserves", "reserve")),
+        ("claims", "gross_discounted", ("discounted", "discounted_reserve", "level = 'origin'")),
+        ("claims", "net_discounted", ("net_discounted", "discounted_reserve", "level = 'origin'")),
+        ("claims", "se", ("msep", "se", "level = 'origin'")),
+        ("handling_costs", "net", ("ulae", "ulae_reserve")),
+    ):
+        found = of_november("liabilities", column, f"item = '{item}'")
+        assert found == pytest.approx(of_november(*source), abs=0.005), (item, column)
+
+
 def test_the_stored_parquet_is_read(book):
     folder = Folder(str(min((book.folder / "runs").iterdir())))
     cells = with_lines(read_cells(Run("stored", None, (), (), folder, None), ["a", "b"]))

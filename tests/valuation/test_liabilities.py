@@ -199,6 +199,18 @@ def test_a_confidence_level_is_each_lines_own_quantile(noisy):
     assert margins(median) == {"motor": 0, "home": 0}
 
 
+def test_a_confidence_level_covers_the_lines_items(noisy):
+    margin = [{"line": "home", "confidence": 0.8, "reason": "policy"}]
+    item = {"name": "asbestos", "line": "home", "amount": 50_000, "reason": "a study"}
+    close = under(noisy, margin=margin, items=[item | {"cv": 0.4, "correlation": 0.25}])
+    (home,) = (
+        r for r in close.valuation.fitted.booked.by_line().to_pylist() if r["line"] == "home"
+    )
+    a, b = lognormal_margin(home["reserve"], home["se"], 0.8), lognormal_margin(50_000, 20_000, 0.8)
+    assert margins(close) == pytest.approx({"home": (a * a + b * b + 2 * 0.25 * a * b) ** 0.5})
+    assert "'asbestos' has no cv" in under(noisy, margin=margin, items=[item]).failure
+
+
 def test_a_confidence_level_is_refused_without_an_error():
     margin = [{"confidence": 0.8, "reason": "policy"}]
     too_young = extract(claims(1000, first_year=2024), margin=margin)

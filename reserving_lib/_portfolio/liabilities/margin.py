@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._development.judgement import in_force_on
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.item import Item
-from reserving_lib._results.quantiles import loss_quantiles, matched_quantiles
+from reserving_lib._portfolio.liabilities.outside import valued_items
+from reserving_lib._portfolio.liabilities.outside_risk import MEASURES, joined, own_measures
+from reserving_lib._results.quantiles import loss_quantiles
 from reserving_lib._results.result import fit_of
 from reserving_lib._terms.margins import Margin
 
@@ -42,43 +45,31 @@ def _sized(margin: Margin, line: str, fitted: Fitted, items: Sequence[Item]) -> 
     if margin.amount is not None:
         return margin.amount, f"an amount of {margin.amount:,.0f}"
     if margin.share is not None:
-        whole = sum(item.gross[_is_of(item, line)].sum() for item in items)
+        whole = sum(item.gross[np.isin(item.lines, [line])].sum() for item in items)
         amount = margin.share * whole
         basis = f"{100 * margin.share:g} % of a best estimate of {whole:,.0f}"
     else:
         assert margin.confidence is not None
-        amount = _value_at_risk(margin.confidence, line, fitted, items)
+        amount = _value_at_risk(margin.confidence, line, fitted)
         basis = f"a confidence of {100 * margin.confidence:g} %"
     if amount < 0:
         return 0.0, f"{basis}, which would be a negative margin"
     return float(amount), basis
 
 
-def _is_of(item: Item, line: str) -> np.ndarray:
-    return np.array([each == line for each in item.lines], dtype=bool)
-
-
-def _value_at_risk(level: float, line: str, fitted: Fitted, items: Sequence[Item]) -> float:
-    """The quantile of the line's gross claims and items, less their mean."""
+def _value_at_risk(level: float, line: str, fitted: Fitted) -> float:
+    """The line's gross quantile less its mean. Items join the claims as in the table `risk`."""
     position = fitted.paid.lines.index(line)
     claims = fitted.booked.by_line().to_pylist()[position]
     refusal = f"margin: a confidence level on line {line!r} needs an error"
     if claims["se"] is None:
         raise ReservingError(f"{refusal}, and its claims have none: {claims['note']}")
-    mean, variance = 0.0, 0.0
+    losses = loss_quantiles(fit_of(fitted.booked), [level])["ultimate"]
+    of_claims = losses.quantile[position] - claims["reserve"]
+    items = [item for item in valued_items(fitted) if item.line == line]
     for item in items:
-        rows = _is_of(item, line) & (item.gross != 0)
-        if item.kind != "item" or not rows.any():
-            continue
-        if item.se is None or np.isnan(item.se[rows]).any():
-            raise ReservingError(f"{refusal}, and the item {item.name!r} has none")
-        mean += item.gross[rows].sum()
-        variance += item.se[rows].sum() ** 2
-    if not variance:
-        losses = loss_quantiles(fit_of(fitted.booked), [level])["ultimate"]
-        return float(losses.quantile[position, 0] - claims["reserve"])
-    # The items are independent of the claims and of each other.
-    mean += claims["reserve"]
-    error = (variance + claims["se"] ** 2) ** 0.5
-    quantiles, _ = matched_quantiles(np.array([mean]), np.array([error]), [level])
-    return float(quantiles[0, 0] - mean)
+        if np.isnan(item.se):
+            raise ReservingError(f"{refusal}, and the item {item.entry.name!r} has no cv")
+    options = replace(fitted.portfolio.risk, confidence=level)
+    of_items = own_measures(items, options, None)[:, [MEASURES.index("risk_adjustment")]]
+    return float(joined(of_claims, of_items, items)[0])
