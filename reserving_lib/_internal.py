@@ -28,6 +28,7 @@ from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.late import MOST_MONTHS_LATE
 from reserving_lib._ledger.ledger import Checked, Ledger, Sources
 from reserving_lib._ledger.needs import Needs
+from reserving_lib._ledger.old_reserves import old_reserves
 from reserving_lib._ledger.size import oldest_allowed, too_large
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.spot_rates import Yields
@@ -36,6 +37,7 @@ from reserving_lib._movements.company import CompanyTotal, Translation, company_
 from reserving_lib._movements.comparing import SPANS, compare, of_former_portfolio, of_new_portfolio
 from reserving_lib._movements.month import Month
 from reserving_lib._movements.revaluing import Revaluation, revaluation
+from reserving_lib._movements.takeover import Takeover
 from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_known, totals_by
 from reserving_lib._movements.upgrade import Upgrade, upgrade
 from reserving_lib._portfolio.allocation.keys import SEGMENT_COLUMNS

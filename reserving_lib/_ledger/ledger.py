@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache, cached_property, lru_cache
 from typing import Any, Literal
@@ -69,8 +70,8 @@ class Ledger:
     """The tables are read when they are first needed.
 
     read: gives one of `sums`, `large_claims`, `listed_claims`, `segments`, `accident_lags`,
-        `triangles`, `exposure`, `yield_curves` and `exchange_rates`, without rows if there is none.
-        docs/run-folder.md describes them.
+        `triangles`, `exposure`, `opening`, `yield_curves` and `exchange_rates`, without rows if
+        there is none. docs/run-folder.md describes them.
     checked: by date and portfolio.
     """
 
@@ -122,6 +123,23 @@ class Ledger:
         for row in self.read("triangles").to_pylist():
             by_line.setdefault(row["line"], []).append(row)
         return by_line
+
+    def checked_as_on(self, day: date, earlier: date) -> Ledger:
+        """The same, with the day's verdicts standing for an earlier one that was not checked."""
+        ledger = copy(self)
+        ledger.checked = {
+            (earlier, name): replace(found, sound_amount=None)
+            for (checked_on, name), found in self.checked.items()
+            if checked_on == day
+        }
+        return ledger
+
+    def currency_of(self, portfolio: str, day: date) -> str | None:
+        return self.checked.get((day, portfolio), Checked()).currency
+
+    @cached_property
+    def opening(self) -> pa.Table:
+        return self.read("opening")
 
     @cached_property
     def exposure(self) -> ExposureRows:

@@ -100,7 +100,9 @@ def sources(plan: Plan) -> dict:
         "exposure": _exposure(plan),
         "yield_curve": pa.Table.from_pylist(
             [
-                {"curve_date": end_of(plan.month - back), "maturity": maturity, "rate": rate}
+                {"curve_date": end_of(plan.month - back), "maturity": maturity}
+                | {"currency": currency, "rate": rate + above - plan.book.spread}
+                for currency, above in {"EUR": 0.0, **plan.book.above_curve}.items()
                 for back in (12, 1, 0)
                 for maturity, rate in plan.book.curve.items()
             ]

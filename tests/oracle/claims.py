@@ -89,6 +89,8 @@ class Book:
     large_over: float | None = None  # the threshold of the part `large`
     rates: dict[str, dict[int, float]] = field(default_factory=dict)  # by currency and month
     curve: dict[float, float] = field(default_factory=dict)  # zero rates by years
+    above_curve: dict[str, float] = field(default_factory=dict)  # other currencies' rates
+    spread: float = 0.0  # the part of these rates that the portfolio adds itself
     period: int = 12  # the months in a period of the cash flows
     year_end_month: int = 12
     history_starts: int = 0

@@ -77,6 +77,8 @@ def currency(plan):
     months = range(plan.month - 12, plan.month)
     plan.book.rates["USD"] = {month: 0.92 - 0.01 * (plan.month - month) for month in months}
     plan.book.rates["USD"][plan.month] = 1.0
+    plan.book.above_curve["USD"] = 0.15
+    plan.book.spread = plan.settings["discount_spread"] = 0.04
 
 
 @feature()

@@ -9,7 +9,7 @@ from reserving_lib._portfolio.valuation import value
 from reserving_lib._terms.reinsurers import Reinsurer
 from tests.oracle.claims import Book
 from tests.oracle.product import published_figures
-from tests.oracle.truth import Figures, Position, cede, discount_factor
+from tests.oracle.truth import Figures, Position, cede, curve_of, discount_factor
 from tests.support.valued import Valued
 
 REINSURERS = {
@@ -56,35 +56,40 @@ def true_recoveries(book: Book, month: int) -> Figures:
     longest = max(lag for lag, _ in PLACED.values())
     last = max(payment.booked for claim in now.claims for payment in claim.payments)
     ends = range(month, last + longest + book.period, book.period)
+    streams = {(claim.line, claim.currency) for claim in now.claims}
     taken: dict = {}
     paid_by = cache(now.paid_by)
 
-    def by_line(treaties: int, until: int) -> dict[str, float]:
+    def by_stream(treaties: int, until: int) -> dict[tuple[str, str], float]:
         """What the first so many treaties take of the payments up to a month."""
         if (key := (treaties, min(until, last))) not in taken:
             taken[key] = defaultdict(float)
             first = replace(book, treaties=book.treaties[:treaties])
             for claim, amount in cede(first, paid_by(until), until).items():
-                taken[key][claim.line] += amount
+                taken[key][claim.line, claim.currency] += amount
         return taken[key]
 
-    def of_treaty(place: int, line: str, until: int) -> float:
-        return by_line(place + 1, until)[line] - by_line(place, until)[line]
+    def of_treaty(place: int, stream: tuple[str, str], until: int) -> float:
+        return by_stream(place + 1, until)[stream] - by_stream(place, until)[stream]
 
     for period, end in enumerate(ends[1:], 1):
         years = (period - 0.5) * book.period / 12
-        factor = discount_factor(book.curve, years)
+        factors = {unit: discount_factor(curve_of(book, unit), years) for _, unit in streams}
         start = end - book.period
         before, after = paid_by(start), paid_by(end)
         for claim in now.claims:
+            factor = factors[claim.currency]
             figures["lagged_cashflows"][claim.line, period] += after[claim] - before[claim]
             figures["lagged_value"][claim.line, ""] += (after[claim] - before[claim]) * factor
-        for line in {claim.line for claim in now.claims}:
+        for stream in streams:
+            line, factor = stream[0], factors[stream[1]]
             for place, treaty in enumerate(book.treaties):
                 lag, shares = PLACED[treaty.kind]
-                arrives = of_treaty(place, line, end - lag) - of_treaty(place, line, start - lag)
-                on_paid = of_treaty(place, line, min(end - lag, month))
-                on_paid -= of_treaty(place, line, min(start - lag, month))
+                arrives = of_treaty(place, stream, end - lag) - of_treaty(
+                    place, stream, start - lag
+                )
+                on_paid = of_treaty(place, stream, min(end - lag, month))
+                on_paid -= of_treaty(place, stream, min(start - lag, month))
                 figures["lagged_cashflows"][line, period] -= arrives - on_paid
                 figures["lagged_value"][line, ""] -= (arrives - on_paid) * factor
                 figures["uncollected"][line, ""] += on_paid

@@ -32,7 +32,7 @@ def true_figures(book: Book, month: int) -> Figures:
             figures["parts"][claim.line, "large"] += large
 
     for period, claim, gross, ceded in now.future_payments():
-        factor = discount_factor(book.curve, (period - 0.5) * book.period / 12)
+        factor = discount_factor(curve_of(book, claim.currency), (period - 0.5) * book.period / 12)
         figures["cashflows"][claim.line, period] += gross
         figures["net_cashflows"][claim.line, period] += gross - ceded
         figures["present_value"][claim.line, ""] += gross * factor
@@ -189,6 +189,11 @@ def _excess(amounts: Amounts, retention: float, limit: float | None = None) -> A
     if limit is not None:
         excess = min(excess, limit)
     return {claim: excess * amount / total if excess else 0.0 for claim, amount in amounts.items()}
+
+
+def curve_of(book: Book, currency: str) -> dict[float, float]:
+    added = book.above_curve.get(currency, 0.0)
+    return {years: rate + added for years, rate in book.curve.items()}
 
 
 def discount_factor(curve: dict[float, float], years: float) -> float:

@@ -26,6 +26,7 @@ from reserving_jobs._aggregation.small_sources import (
     read_exchange_rates,
     read_exposure_table,
     read_general_ledger,
+    read_opening,
 )
 from reserving_jobs._aggregation.source_triangles import read_source_triangles
 from reserving_jobs._aggregation.spark.schema import declared
@@ -117,6 +118,9 @@ def extract(
     elif run.reviewed_dates:
         with _noting(problems, "exposure"):
             _read_any_exposure(config, run, frames)
+    with _noting(problems, "opening"):
+        if (opening := read_opening(config, frames)) is not None:
+            files.OPENING.write(run.folder, opening)
     if config.warehouse.yield_curve is not None:
         with _noting(problems, "yield_curve"):
             files.YIELD_CURVES.write(run.folder, read_curves(config, frames))

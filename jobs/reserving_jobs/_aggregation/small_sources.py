@@ -13,13 +13,17 @@ from sqlglot import exp
 from reserving_jobs._aggregation.columns import dialect_of, small_table
 from reserving_jobs._aggregation.query.dialects import select, verbatim
 from reserving_jobs._config import Config, CurveSource, RateSource
+from reserving_jobs._config.warehouse import Warehouse
 from reserving_jobs._storage.files import (
     EXCHANGE_RATES,
     EXPOSURE,
     EXPOSURE_SOURCE,
     GENERAL_LEDGER,
+    OPENING,
     YIELD_CURVES,
 )
+from reserving_jobs._warehouse.connect import foreign_source_url
+from reserving_jobs._warehouse.database import NotFoundError
 from reserving_jobs._warehouse.relations import Frames, Relation, snapshot
 from reserving_lib import Dialect, ReservingError, read_yield_curves
 from reserving_lib._internal import MEASURES, Quotation, Quote, closing_prices, read_quotes
@@ -133,6 +137,27 @@ def advising_keys(source: str) -> Iterator[None]:
         for flag, setting in _KEYS_OF_FLAGS:
             message = re.sub(flag, f"{source}.{setting}", message)
         raise ReservingError(message) from error
+
+
+def read_opening(config: Config, frames: Frames) -> pa.Table | None:
+    """None if there is no such table, unless the configuration names one."""
+    source = config.warehouse.opening
+    is_named = source != Warehouse.opening
+    # Only `load` makes the table that nobody has named.
+    if not is_named and (frames is not None or foreign_source_url(config)):
+        return None
+    try:
+        with snapshot(config, frames) as sources:
+            return opening_rows(sources.relation(source, OPENING.schema.names), config)
+    except NotFoundError:
+        if is_named:
+            raise
+        return None
+
+
+def opening_rows(relation: Relation, config: Config) -> pa.Table:
+    required = ("line", "origin", "reserve_date", "reserve")
+    return small_table(relation, OPENING.schema, required, config.warehouse.time_zone)
 
 
 def read_general_ledger(config: Config, frames: Frames) -> pa.Table:

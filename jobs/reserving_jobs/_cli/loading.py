@@ -18,7 +18,9 @@ def register(commands: argparse._SubParsersAction) -> None:
     load.add_argument("file", metavar="FILE")
     load.add_argument("--config", required=True, metavar="FILE")
     load.add_argument(
-        "--into", choices=("payments", "exposure", "case_reserves", "triangles"), default="payments"
+        "--into",
+        choices=("payments", "exposure", "case_reserves", "opening", "triangles"),
+        default="payments",
     )
     load.add_argument(
         "--rows",

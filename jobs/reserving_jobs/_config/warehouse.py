@@ -105,6 +105,7 @@ class Warehouse:
     exchange_rates: str | RateSource | None = None
     general_ledger: str | Source | None = None
     triangles: str | FileSource | None = None
+    opening: str | Source = "old_system_reserves"
     time_zone: str = "UTC"
     earliest_accident_date: date = date(1950, 1, 1)
     lock_wait_seconds: Annotated[float, Range(0)] = 30.0

@@ -20,6 +20,7 @@ from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib._internal import (
     SPANS,
     Revaluation,
+    Takeover,
     Upgrade,
     compare,
     month_before,
@@ -47,6 +48,7 @@ class Refresher:
         self._portfolios = portfolios
         self.months = Months(config)
         self._refits: dict[tuple[str, date, str, str], _Refits] = {}
+        self._takeovers: dict[tuple[str, date, str], Takeover | None] = {}
 
     def prepare(
         self, days: Sequence[date], arriving: Callable[[Database, date], dict[str, RunMonth]]
@@ -56,17 +58,18 @@ class Refresher:
         arriving: gives the runs that are about to become current on one of these days.
         """
         with connect(self._config) as database, database.transaction(writing=False):
-            if not stored_version(database):
-                return
+            is_empty = not stored_version(database)
 
             @cache
             def shown(day: date) -> dict[str, RunMonth]:
                 new = arriving(database, day) if day in days else {}
-                others = [name for name in self._portfolios if name not in new]
+                others = [] if is_empty else [name for name in self._portfolios if name not in new]
                 return (self.months.published(database, day, others) if others else {}) | new
 
             for day in {*days, *(month_end(month_number(day) + 1) for day in days)}:
                 then, now = shown(month_before(day)), shown(day)
+                for name in now.keys() - then.keys():
+                    self._takeover(name, now[name])
                 for name in then.keys() & now.keys():
                     # One run's months open on each other.
                     if then[name].run_id != now[name].run_id:
@@ -74,6 +77,14 @@ class Refresher:
         # The connection is closed first, since to an embedded warehouse it is a lock.
         for each in self._refits.values():
             each.fit()
+        for takeover in filter(None, self._takeovers.values()):
+            _ = takeover.earlier
+
+    def _takeover(self, name: str, run: RunMonth) -> Takeover | None:
+        key = name, run.month.day, run.run_id
+        if key not in self._takeovers:
+            self._takeovers[key] = Takeover.of(run.month)
+        return self._takeovers[key]
 
     def _refits_of(self, name: str, then: RunMonth, now: RunMonth) -> _Refits:
         """If another close has come in between, this is new, and is fitted under the lock."""
@@ -100,7 +111,7 @@ class Refresher:
                     self._link(database, month_end(later - months), shown(later - months), now)
         store.replace_company(database, day, company(database, day))
         for later in (changed, changed + 1):
-            renew_unpaired(database, self.months, month_end(later))
+            renew_unpaired(database, self.months, month_end(later), portfolios, self._takeover)
 
     def _link(
         self,

@@ -1,46 +1,99 @@
 """The movements of portfolios that the company has in only one of two months.
 
 With them, a date's movements sum to the change in all its reserves. A former portfolio's rows have
-no `run_id`, and a new one's no `previous_run_id`.
+no `run_id`, and a new one's no `previous_run_id`. One that is taken over from another system starts
+from that system's reserves.
 """
 
+import logging
 from collections import defaultdict
+from collections.abc import Callable, Collection
 from datetime import date
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from reserving_jobs._publishing.company import lacks
-from reserving_jobs._publishing.months import Months
+from reserving_jobs._publishing.months import Months, RunMonth
 from reserving_jobs._tables import MOVEMENTS, conform_all
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.database import Database
-from reserving_lib._internal import month_before, of_former_portfolio, of_new_portfolio
+from reserving_lib._internal import (
+    Month,
+    Takeover,
+    month_before,
+    month_end,
+    month_number,
+    of_former_portfolio,
+    of_new_portfolio,
+)
+
+log = logging.getLogger("reserving")
 
 
-def renew_unpaired(database: Database, months: Months, day: date) -> None:
+def renew_unpaired(
+    database: Database,
+    months: Months,
+    day: date,
+    changed: Collection[str],
+    takeover_of: Callable[[str, RunMonth], Takeover | None],
+) -> None:
+    """changed: the portfolios with other runs. The takeover of any other stays as it is."""
     earlier = month_before(day)
     then, now = (_shown(database, each) for each in (earlier, day))
-    if not then or not now:
+    if not now:
         return
+    taken_over = (now - then) & _with_opening(database, day) if now - then else set()
     parts = defaultdict(list)
-    sides = (
-        (earlier, lacks(database, day, then - now), "previous_run_id", of_former_portfolio),
-        (day, lacks(database, earlier, now - then), "run_id", of_new_portfolio),
-    )
-    for own_day, names, run_key, movements in sides:
-        runs = months.published(database, own_day, names) if names else {}
-        for name, run in runs.items():
-            keys = {
-                "valuation_date": day,
-                "portfolio": name,
-                "method": run.method,
-                run_key: run.run_id,
-                "previous_date": earlier,
-            }
-            for table, rows in movements(run.month).items():
-                parts[table].append((rows, keys))
+
+    def add(name: str, run: RunMonth, tables: dict[str, pa.Table], **keys: object) -> None:
+        for table, rows in tables.items():
+            own = {"valuation_date": day, "portfolio": name, "method": run.method}
+            parts[table].append((rows, own | keys))
+
+    def runs_of(own_day: date, names: Collection[str]) -> dict[str, RunMonth]:
+        return months.published(database, own_day, sorted(names)) if names else {}
+
+    for name, run in runs_of(day, (now - then) & set(changed)).items():
+        if name in taken_over and (takeover := takeover_of(name, run)):
+            tables = takeover.movements(run.month)
+            add(name, run, tables, run_id=run.run_id, previous_date=takeover.day)
+        else:
+            _warn_of_unused_opening(database, name, run.month)
+    if not then and not parts:
+        return
+    if then:
+        for name, run in runs_of(earlier, lacks(database, day, then - now)).items():
+            tables = of_former_portfolio(run.month)
+            add(name, run, tables, previous_run_id=run.run_id, previous_date=earlier)
+        for name, run in runs_of(day, lacks(database, earlier, now - then - taken_over)).items():
+            add(name, run, of_new_portfolio(run.month), run_id=run.run_id, previous_date=earlier)
     for linked in MOVEMENTS:
-        store.forget_unpaired(database, linked, day)
+        store.forget_unpaired(database, linked, day, but=sorted(taken_over - set(changed)))
         if linked.name in parts:
             store.store_links(database, linked, conform_all(linked, parts[linked.name]))
+
+
+def _with_opening(database: Database, day: date) -> set[str]:
+    rows = published.read(database, "opening_reserves", ["portfolio"], valuation_date=day)
+    return set(rows["portfolio"].to_pylist())
+
+
+def _warn_of_unused_opening(database: Database, name: str, first: Month) -> None:
+    """A run knows the old system's date, but not that it is its portfolio's first close."""
+    if (ledger := first.ledger()) is None:
+        return
+    is_own = pc.field("line").isin(first.settings.written["lines"])
+    day = pc.max(ledger.opening.filter(is_own)["reserve_date"]).as_py()
+    if day is None or month_before(first.day) <= day <= first.day:
+        return
+    closed = published.read(database, "current_runs", ["valuation_date"], portfolio=name)
+    if pc.min(closed["valuation_date"]).as_py() == first.day:
+        log.warning(
+            "%r is first closed on %s, so no movements start from its opening reserves of %s; "
+            "they would in a first close on %s",
+            *(name, first.day, day, month_end(month_number(day) + 1)),
+        )
 
 
 def _shown(database: Database, day: date) -> set[str]:

@@ -43,7 +43,13 @@ from reserving_lib._internal import (
 Published = dict[tuple[str | None, str | None], Figures]
 # The first format whose warehouse has parts.
 _FORMAT_WITH_PARTS = 2
-_NOT_OF_THE_RESERVE = ("lock_wait_seconds", "yield_curve", "yield_curve_rates", "general_ledger")
+_NOT_OF_THE_RESERVE = (
+    "lock_wait_seconds",
+    "yield_curve",
+    "yield_curve_rates",
+    "general_ledger",
+    "opening",
+)
 
 
 class StoredPortfolio:

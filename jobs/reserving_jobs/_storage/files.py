@@ -191,6 +191,14 @@ YIELD_CURVES = TableFile(
         {"curve_date": _DATE, "currency": _TEXT} | _columns(pa.float64(), "maturity", "rate")
     ),
 )
+OPENING = TableFile(
+    "opening.parquet",
+    pa.schema(
+        _columns(_TEXT, "line", "origin", "currency")
+        | {"reserve_date": _DATE}
+        | _columns(pa.float64(), "reserve", "ceded_reserve", "net_reserve", "discounted_reserve")
+    ),
+)
 EXCHANGE_RATES = TableFile(
     "exchange_rates.parquet",
     pa.schema({"rate_date": _DATE, "currency": _TEXT, "rate": pa.float64()}),

@@ -100,6 +100,18 @@ VALUES = (
         OF_ITEMS,
     ),
     published(
+        "opening_reserves",
+        "The old system's last reserves, in the close of their date and in the next. One row for "
+        "each line and origin; origins that it did not tell apart share one with a null origin.",
+        LINE,
+        ORIGIN,
+        Column("opening_date", "DATE", "The month end that they were for."),
+        number("reserve", "Gross and undiscounted, in the portfolio's currency."),
+        number("ceded_reserve", "The reinsurers' share; null if it was not given."),
+        number("discounted_reserve", "The gross present value; null if it was not given."),
+        since=3,
+    ),
+    published(
         "borrowed_errors",
         "What the company total uses where the booked method has no error: the chain ladder's, "
         "scaled to the booked reserve. One row for each such portfolio; null where it has its own.",
@@ -126,7 +138,8 @@ LINKED = (
             "expected_payments, actual_less_expected, new_accident_periods, re_estimation, "
             "changed_assumptions, restated_history, exchange_rates where currencies are "
             "converted, hold_released in a month that ends a hold, change_of_scope where lines "
-            "come or go, or changed_program after an upgrade.",
+            "come or go, change_of_system in a first close from opening_reserves, "
+            "or changed_program after an upgrade.",
         ),
         number(
             "amount",
@@ -169,8 +182,8 @@ LINKED = (
         Column(
             "step",
             "TEXT",
-            "A gross step of movements, recoveries, ceded_ultimate, ceded_change_of_scope or "
-            "ceded_changed_program.",
+            "A gross step of movements, recoveries, ceded_ultimate, ceded_change_of_scope, "
+            "ceded_change_of_system or ceded_changed_program.",
         ),
         number("amount", "Positive if it raises the net reserve; null if that is unknown."),
         *_PREVIOUS,
@@ -187,7 +200,7 @@ LINKED = (
             "step",
             "TEXT",
             "A step of movements, undiscounted; or one that moves the discount: unwinding, "
-            "discount_on_changes or change_of_rates.",
+            "discount_on_changes, change_of_rates or discount_change_of_system.",
         ),
         number("amount", "Positive if it raises the discounted reserve."),
         *_PREVIOUS,

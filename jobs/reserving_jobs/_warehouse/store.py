@@ -110,9 +110,11 @@ def forget_links(
     )
 
 
-def forget_unpaired(database: Database, table: Table, day: date) -> None:
+def forget_unpaired(database: Database, table: Table, day: date, but: Sequence[str]) -> None:
     """Removes the date's movements of former portfolios, and the current ones of new portfolios."""
     where = matching(valuation_date=day)
+    if but:
+        where += f" AND portfolio NOT IN {listed(but)}"
     database.execute(
         f"DELETE FROM {SCHEMA}.{history(table)} WHERE {where} AND (run_id IS NULL OR "
         "(previous_run_id IS NULL "

@@ -20,6 +20,7 @@ from reserving_lib._portfolio.tables.comparisons import side_tables
 from reserving_lib._portfolio.tables.currencies import currency_tables
 from reserving_lib._portfolio.tables.holds import hold_tables
 from reserving_lib._portfolio.tables.largest_claims import claim_tables
+from reserving_lib._portfolio.tables.opening import opening_tables
 from reserving_lib._portfolio.tables.origins import origin_tables
 from reserving_lib._portfolio.tables.parts import (
     component_tables,
@@ -62,6 +63,9 @@ def ledger_tables(
     ):
         tables |= further
         notes += their_notes
+    taken_over, opening_notes = opening_tables(ledger, terms, closing, tables)
+    tables |= taken_over
+    notes += opening_notes
     items, item_notes = liability_items(closing, terms, net, tables)
     owed = recoverables(items, closing, net)
     tables |= recoverable_tables(owed, terms.reinsurers, closing, discounting)

@@ -9,6 +9,7 @@ from reserving_jobs._aggregation.triangle_files import Layout
 from reserving_jobs._commands.load import refusals, snapshots, targets
 from reserving_jobs._commands.load.case_reserves import load_case_reserves
 from reserving_jobs._commands.load.incoming import Incoming, Request, outcome, table_of
+from reserving_jobs._commands.load.opening import load_opening
 from reserving_jobs._commands.load.running_total import refuse_running_total
 from reserving_jobs._commands.load.triangles import load_triangles, read_triangles
 from reserving_jobs._config import Config
@@ -50,7 +51,7 @@ def _check_flags(config: Config, request: Request) -> None:
             "--into triangles"
         )
     if request.rows and request.into != "payments":
-        if request.into == "exposure" or request.rows != settings.case_reserve_rows:
+        if request.into != "case_reserves" or request.rows != settings.case_reserve_rows:
             raise ReservingError(
                 "--rows is for payments and loss runs, so leave out --into or --rows; "
                 "warehouse.case_reserve_rows says what a row of case reserves is"
@@ -68,6 +69,8 @@ def _read(config: Config, request: Request) -> tuple[Incoming, Loader]:
         return read_triangles(config, request), load_triangles
     if request.into == "exposure":
         return Incoming.read(config, request, targets.EXPOSURE, {}), _load_exposure
+    if request.into == "opening":
+        return Incoming.read(config, request, targets.OPENING, {}), load_opening
     if request.into == "case_reserves":
         file = Incoming.read(config, request, targets.CASE_RESERVES, {})
         return file, load_case_reserves

@@ -66,6 +66,18 @@ LOSS_RUN = Target(
         _CURRENCY,
     ),
 )
+OPENING = Target(
+    ("line", "origin"),
+    (
+        *map(Field, ("line", "origin")),
+        Field("reserve_date", "date"),
+        Field("reserve", "number"),
+        Field("ceded_reserve", "number", required=False),
+        Field("net_reserve", "number", required=False),
+        Field("discounted_reserve", "number", required=False),
+        _CURRENCY,
+    ),
+)
 EXPOSURE = Target(
     ("line", "origin"),
     (

@@ -13,6 +13,7 @@ _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")
 _SURPRISES = ("actual_less_expected", "re_estimation", "exchange_rates")
 _DECISIONS = (
+    "change_of_system",
     "changed_program",
     "change_of_scope",
     "hold_released",

@@ -9,6 +9,7 @@ from reserving_jobs._report.pack.contents import Basis, Pack, Row
 _OUTSIDE = {
     "not_published": "portfolios that are published in only one of the two months",
     "change_of_scope": "lines and portfolios that were added, dropped or moved",
+    "change_of_system": "the change from another system",
     "changed_program": "another version of the program",
     "translation": "converting the portfolios in other currencies at new rates",
 }

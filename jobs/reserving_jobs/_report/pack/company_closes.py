@@ -45,6 +45,7 @@ def company_closes(
         absent = set() if is_complete else runs.keys() - of_month.keys()
         missing = {name for name in absent if not year.has_left(month, name)}
         members: dict[str | None, dict[str, MonthTotals]] = defaultdict(dict)
+        openings: dict[str | None, dict[str, MonthTotals]] = defaultdict(dict)
         rates = {}
         for row in portfolios:
             name = row["portfolio"]
@@ -52,7 +53,14 @@ def company_closes(
                 close = year.close(month, name, of_month[name])
                 members[row["currency"]][name] = converted(close, row["rate"])
                 rates[name] = year.currency(month, name, of_month[name]), row["rate"]
+                if opening := year.taken_over(month, name, of_month[name]):
+                    openings[row["currency"]][name] = converted(opening, row["rate"])
         by_month[month] = {unit: _Total(each, missing, rates) for unit, each in members.items()}
+        if openings:
+            # The old system's total stands in, unless the company has published that month too.
+            by_month[month - 1] = {
+                unit: _Total(each, missing, rates) for unit, each in openings.items()
+            }
     return {total["currency"]: _closes(by_month, total["currency"]) for total in pack.company}
 
 

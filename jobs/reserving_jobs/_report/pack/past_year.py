@@ -49,7 +49,7 @@ class PastYear:
         }
         self._totals = totals_by(_RUN_KEY, lambda name: chain(*summed.get(name, {}).values()))
         self._steps = {
-            "gross": sums("movements", "amount", "step", "previous_run_id"),
+            "gross": sums("movements", "amount", "step", "previous_run_id", "previous_date"),
             "net": sums("net_movements", "amount", "step"),
             "discounted": sums("discounted_movements", "amount", "step"),
         }
@@ -99,7 +99,23 @@ class PastYear:
                 opening = later.reserves["gross"] - sum(later.steps["gross"].values())
                 factor, unit = opening / close.reserves["gross"], currency
             closes[month] = converted(close, factor)
+            if opening_totals := self.taken_over(month, name, run_id):
+                closes[month - 1] = converted(opening_totals, factor)
         return closes
+
+    def taken_over(self, month: int, name: str, run_id: str) -> MonthTotals | None:
+        """The old system's totals of the month before, if this run's movements start there."""
+        rows = self._steps["gross"][month_end(month), name, run_id]
+        start = month_end(month - 1)
+        if not any(r["step"] == "change_of_system" and r["previous_date"] == start for r in rows):
+            return None
+        close = self.close(month, name, run_id)
+        reserves = {
+            basis: reserve - sum(close.steps[basis].values())
+            for basis, reserve in close.reserves.items()
+            if basis in close.steps
+        }
+        return MonthTotals(close.cedes, reserves, {})
 
     def close(self, month: int, name: str, run_id: str) -> MonthTotals:
         key = month_end(month), name, run_id

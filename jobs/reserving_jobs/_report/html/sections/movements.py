@@ -23,6 +23,7 @@ from reserving_lib._internal import month_end
 
 _PAYMENTS = ("expected_payments", "actual_less_expected")
 _STEPS = {
+    "change_of_system": "Change of system",
     "changed_program": "Another version of the program",
     "change_of_scope": "Lines added, dropped or moved",
     "payments": "Paid on earlier accidents",
@@ -34,9 +35,11 @@ _STEPS = {
     "exchange_rates": "Exchange rates",
     "recoveries": "Recoveries",
     "ceded_ultimate": "Change in the ceded ultimate",
+    "ceded_change_of_system": "Ceded by the change of system",
     "ceded_changed_program": "Ceded by another version of the program",
     "ceded_change_of_scope": "Ceded on lines added, dropped or moved",
     "unwinding": "Unwinding of the discount",
+    "discount_change_of_system": "Discount by the change of system",
     "discount_on_changes": "Discount on the steps above",
     "change_of_rates": "Change of interest rates",
     "translation": "Converting portfolios",
