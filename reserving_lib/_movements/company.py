@@ -18,6 +18,7 @@ from reserving_lib._terms.terms import Company
 _AMOUNTS = (
     *("latest", "reserve", "discounted_reserve", "net_reserve", "net_discounted_reserve"),
     *LIABILITY_FIGURES,
+    "of_items",
 )
 _ERRORS = (*RISK_MEASURES, *(f"net_{name}" for name in RISK_MEASURES))
 _IN_WORDS = {"se": "standard error", "cdr_se": "one-year error"}

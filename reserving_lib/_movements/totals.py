@@ -42,9 +42,9 @@ LIABILITY_FIGURES = {
 }
 _ALSO_NET = (*_AMOUNTS, "se", "cdr_se", *_PICKED["discounted"], *_PICKED["risk"])
 TABLES_OF_TOTALS = {table: tuple(named.values()) for table, named in (_SUMMED | _PICKED).items()}
-TABLES_OF_TOTALS["liabilities"] = ("item", "kind", *_BASES.values())
+TABLES_OF_TOTALS["liabilities"] = ("item", "kind", "se", "cdr_se", *_BASES.values())
 NO_TOTALS = dict.fromkeys(figure for named in (_SUMMED | _PICKED).values() for figure in named)
-NO_TOTALS |= dict.fromkeys(LIABILITY_FIGURES)
+NO_TOTALS |= dict.fromkeys([*LIABILITY_FIGURES, "of_items"])
 
 
 def sum_if_known(amounts: Sequence[Any]) -> float | None:
@@ -85,7 +85,8 @@ def totals_by(keys: Sequence[str], rows_of: RowsOf) -> dict[tuple, Row]:
 
 def _liability(rows: Sequence[Mapping[str, Any]]) -> Row:
     best_estimate = [row for row in rows if row["kind"] != "margin"]
-    return {
+    of_items = sum_if_known([row["gross"] if row["kind"] == "item" else 0.0 for row in rows])
+    return {"of_items": of_items} | {
         figure: sum_if_known(
             [row[column] for row in (rows if figure.endswith("liability") else best_estimate)]
         )

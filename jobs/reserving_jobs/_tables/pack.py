@@ -252,6 +252,11 @@ COMPANY = Table(
                 ("net_discounted_", "net and discounted"),
             )
         ),
+        replace(
+            OF_ITEMS,
+            comment="The gross items. The reserve risk and the margins hold their risk; reserve, "
+            "se and cdr_se are of the claims alone.",
+        ),
     ),
 )
 

@@ -102,7 +102,7 @@ def _headline(pack: Pack, total: Row) -> Row:
         (sentence(f"{gross}standard error"), amount(total["se"]), share(total["se"])),
         (sentence(f"{gross}one-year error"), amount(total["cdr_se"]), share(total["cdr_se"])),
     ]
-    remarks = [margins(gross)]
+    remarks = [margins(gross), *company.items_in_the_risk(total)]
     if company.cedes(pack, total):
         detail = present_value(total["net_discounted_reserve"])
         tiles.append(("Net of reinsurance", amount(total["net_reserve"]), detail))

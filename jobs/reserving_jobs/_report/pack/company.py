@@ -52,6 +52,16 @@ def change(pack: Pack, total: Row, basis: Basis = "gross") -> Change:
     return Change(sum(steps.values()), steps) if steps else Change(None, {})
 
 
+def items_in_the_risk(total: Row) -> list[str]:
+    """A remark, where the risk covers more than the reserve that it stands beside."""
+    if not (items := total.get("of_items")):
+        return []
+    return [
+        f"Reserve risk, risk margin and risk adjustment also cover items of {amount(items)} gross. "
+        "The reserve and its errors do not."
+    ]
+
+
 def joined_with(total: Row) -> str:
     if total["correlation"] is None:
         return "Portfolios are joined with the assumed matrix of correlations."

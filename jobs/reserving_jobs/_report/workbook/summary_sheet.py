@@ -99,7 +99,7 @@ def _company(pack: Pack, total: Row) -> Block:
         {"name": "Risk margin", "gross": total["risk_margin"]},
         {"name": "Risk adjustment", "gross": total["risk_adjustment"]},
     ]
-    remarks = change.remarks()
+    remarks = [*change.remarks(), *company.items_in_the_risk(total)]
     if is_ceded:
         net = {
             "Reserve": total["net_reserve"],

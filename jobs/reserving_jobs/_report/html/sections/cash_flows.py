@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import cast
 
-from reserving_jobs._report.formats import Markup, short_date
+from reserving_jobs._report.formats import Markup, amount, short_date
 from reserving_jobs._report.html import charts
 from reserving_jobs._report.html.markup import figure, table
 from reserving_jobs._report.pack.contents import Pack, Row
@@ -14,7 +14,7 @@ from reserving_lib._internal import HALF_A_CENT, month_end, month_number
 _YEARS_IN_TOTAL = 10
 _YEARS_BY_LINE = 5
 _RISK_COLUMNS = (
-    *("line", "reserve", "discounted_reserve", "duration"),
+    *("line", "reserve", "discounted_reserve", "duration", "items"),
     *("reserve_risk", "risk_margin", "risk_adjustment"),
 )
 
@@ -68,6 +68,9 @@ def in_total(pack: Pack, name: str) -> list[Markup]:
     labels = [str(year) if year <= _YEARS_IN_TOTAL else f"{year}+" for year in gross]
     chart = charts.bars(title, labels, list(gross.values()), [(0.0, 0.0)] * len(gross))
     remark = "Undiscounted, for accidents up to the valuation date."
+    flows = pack.rows("cashflows", portfolio=name, line=None)
+    if of_items := sum(row.get("of_items") or 0.0 for row in flows):
+        remark += f" The gross payments include {amount(of_items)} of items."
     return [figure("Expected payments by year", shown, remark=remark), figure(title, chart)]
 
 
@@ -90,6 +93,8 @@ def value_and_risk(pack: Pack, name: str) -> Markup:
     def row(line: str | None) -> Row:
         risk = pack.one("risk", portfolio=name, line=line)
         discounted = pack.one("discounted", portfolio=name, line=line, origin=None)
+        if of_items := risk.get("of_items"):
+            risk = risk | {"reserve": risk["reserve"] - of_items, "items": of_items}
         return risk | discounted | {"line": line or "Total"}
 
     rows = [row(line) for line in pack.lines(name)]
@@ -108,5 +113,7 @@ def value_and_risk(pack: Pack, name: str) -> Markup:
         f"{100 * total['cost_of_capital']:g} % a year{taper}, and the risk adjustment is at "
         f"{100 * total['confidence']:g} % confidence."
     )
+    if "items" in total:
+        remark += " The risk is that of the reserve and the items together."
     shown = table(rows, _RISK_COLUMNS, total if len(rows) > 1 else None)
     return figure("Value and risk", shown, remark=remark, wide=True)

@@ -44,6 +44,8 @@ def _by_line(pack: Pack, name: str) -> Markup:
     rows = [pack.figures(portfolio=name, line=line) for line in pack.lines(name)]
     total = pack.figures(portfolio=name) | {"line": "Total"}
     remark = "Figures that are not called net or ceded are gross, here and elsewhere."
+    if total["of_items"]:
+        remark += " The risk and the margins also cover the items."
     if total["net_reserve"] is None:
         remark = f"There are {pack.one('net_reserves', portfolio=name)['note']}."
     shown = table(rows, _BY_LINE, total if len(rows) > 1 else None, _HEADINGS)
