@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import library
-from benchmarks.closes import RELEASE, Book, many_lines, shares
+from benchmarks.closes import RELEASE, Book, many_lines, shares, ten_scenarios
 from benchmarks.markdown import print_rows
 from benchmarks.process import Measured
 
@@ -53,10 +53,13 @@ def _whole_closes(book: Book, engines: list[str]) -> None:
     rows = []
     for engine in engines:
         found = book.in_turns(
-            plain=partial(book.close, engine), whole=partial(book.whole_close, engine)
+            plain=partial(book.close, engine),
+            whole=partial(book.whole_close, engine),
+            scenarios=partial(book.whole_close, engine, ten_scenarios()),
         )
         work = f"{book.payments / 1e6:.0f} M with a layer, a part and an allocation, {engine}"
         rows.append(_row(work, found["whole"], "A plain close", found["plain"]))
+        rows.append(_row("The same with ten scenarios", found["scenarios"], "None", found["whole"]))
     print_rows(rows)
 
 

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -34,6 +35,17 @@ _EMBEDDED = "duckdb:///warehouse.duckdb"
 _PROGRAM = Path(sys.executable).with_name("reserving")
 
 
+def ten_scenarios() -> str:
+    """Five rates of inflation and five tails, each on every portfolio."""
+    portfolios = tomllib.loads(large_config())["portfolios"]
+    tables = []
+    for step in range(1, 6):
+        tables.append(f"[scenarios.inflation_{step}]\nexcess_inflation = {step / 100}")
+        tables.append(f"[scenarios.tail_{step}]")
+        tables += [f"set.{name}.options.tail = {1 + step / 100}" for name in portfolios]
+    return "\n".join(tables)
+
+
 class Book:
     """A generated warehouse. Each measurement starts from one that has seen no close."""
 
@@ -53,8 +65,10 @@ class Book:
         ) as database:
             database.execute(statement)
 
-    def _ours(self, program: list[object], *arguments: object, settings: str = "") -> Measured:
-        config = large_config(portfolio=settings).replace(_EMBEDDED, self._url)
+    def _ours(
+        self, program: list[object], *arguments: object, settings: str = "", tables: str = ""
+    ) -> Measured:
+        config = large_config(portfolio=settings).replace(_EMBEDDED, self._url) + tables
         self._config.write_text(config, "utf-8")
         self._execute("DROP SCHEMA IF EXISTS reserving CASCADE")
         found = run([*program, *arguments, "--config", self._config])
@@ -65,10 +79,10 @@ class Book:
         day = VALUATION_DATE.replace(month=month)
         return self._ours([_PROGRAM], "close", "--as-of", day, "--engine", engine)
 
-    def whole_close(self, engine: str) -> Measured:
+    def whole_close(self, engine: str, tables: str = "") -> Measured:
         """With a layer, a part and an allocation in every portfolio."""
         arguments = "close", "--as-of", VALUATION_DATE, "--engine", engine
-        return self._ours([_PROGRAM], *arguments, settings=LAYER_PART_AND_ALLOCATION)
+        return self._ours([_PROGRAM], *arguments, settings=LAYER_PART_AND_ALLOCATION, tables=tables)
 
     def backfill(self, engine: str) -> Measured:
         span = "--from", VALUATION_DATE.replace(month=1), "--to", VALUATION_DATE

@@ -34,6 +34,7 @@ from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.spot_rates import Yields
 from reserving_lib._methods.table import declared
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
+from reserving_lib._movements.company_scenarios import company_scenarios
 from reserving_lib._movements.comparing import SPANS, compare, of_former_portfolio, of_new_portfolio
 from reserving_lib._movements.month import Month
 from reserving_lib._movements.revaluing import Revaluation, revaluation
@@ -42,6 +43,7 @@ from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_
 from reserving_lib._movements.upgrade import Upgrade, upgrade
 from reserving_lib._portfolio.allocation.keys import SEGMENT_COLUMNS
 from reserving_lib._portfolio.fitting import Fitted, apply_to_part, fit_triangles, refit
+from reserving_lib._portfolio.scenarios.tables import CHANGES, change_rows
 from reserving_lib._portfolio.tables.assembly import fit_tables
 from reserving_lib._portfolio.valuation import Valuation, value
 from reserving_lib._portfolio.verdicts import (
@@ -57,6 +59,7 @@ from reserving_lib._terms.holds import Hold, hold_in_force, last_hold_begun
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Comparison, Grain, Portfolio
 from reserving_lib._terms.reinsurers import Reinsurer, reinsurers_used
+from reserving_lib._terms.scenarios import Scenario, Surroundings
 from reserving_lib._terms.stored import SETTINGS_VERSION, StoredSettings, as_json
 from reserving_lib._terms.terms import Company, Terms
 from reserving_lib._terms.treaties import Treaty, labels

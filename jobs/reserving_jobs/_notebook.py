@@ -23,8 +23,11 @@ from reserving_lib import ReservingError, Result, checked
 from reserving_lib._internal import (
     Ledger,
     Month,
+    Scenario,
     StoredSettings,
+    Surroundings,
     Valuation,
+    change_rows,
     compare,
     findings,
     value,
@@ -42,8 +45,11 @@ class Close:
     `help(value_tables)` shows one.
     """
 
-    def __init__(self, tables: Mapping[str, pa.Table], valuation: Callable[[], Valuation]) -> None:
+    def __init__(
+        self, tables: Mapping[str, pa.Table], valuation: Callable[[], Valuation], config: Config
+    ) -> None:
         self._tables = tables
+        self._config = config
         self._valuation = cache(valuation)
 
     def table(self, name: str) -> pa.Table:
@@ -75,6 +81,44 @@ class Close:
     def parts(self) -> dict[str, Result]:
         """Each part's result, by its name. What no part takes is in `rest`."""
         return {name: part.result for name, part in self._valuation().fitted.fitted_parts.items()}
+
+    def scenario(self, shocks: Mapping[str, Any]) -> pa.Table:
+        """What a scenario would add to the best estimate. Nothing is stored.
+
+        Parameters
+        ----------
+        shocks : mapping
+            As in a table `[scenarios.NAME]` of the configuration, such as
+            `{"excess_inflation": 0.02}`. In `set`, the portfolio of `value_tables` is "trial".
+
+        Returns
+        -------
+        pyarrow.Table
+            One row for each line, with the changes and the note of the view `scenarios`.
+
+        Raises
+        ------
+        ReservingError
+            If it cannot be valued on the data that the close has read.
+
+        Examples
+        --------
+        `help(value_tables)` shows one.
+        """
+        valuation = self._valuation()
+        terms = valuation.terms
+        scenario = checked(shocks, Scenario, "scenario")
+        Surroundings(
+            portfolios={**self._config.portfolios, **terms.lenders, terms.name: terms.portfolio},
+            reinsurers={*self._config.reinsurers, *terms.reinsurers},
+            company_currency=terms.company.currency,
+            has_exchange_rates=valuation.ledger.sources.has_exchange_rates,
+            has_yield_curve=valuation.ledger.sources.has_yield_curve,
+        ).check(scenario)
+        change = valuation.what_if.change(scenario.seen_by([terms.name, *terms.lenders]))
+        for doubt in change.doubts:
+            log.warning("%s", doubt)
+        return change_rows(change, terms.portfolio.lines)
 
     def __repr__(self) -> str:
         rows = self.table("reserves")
@@ -150,7 +194,7 @@ def open_close(config: str | Path, as_of: str | date, portfolio: str) -> Close:
             )
         return again
 
-    return Close(tables, valuation)
+    return Close(tables, valuation, settings)
 
 
 def value_tables(
@@ -167,6 +211,7 @@ def value_tables(
     company: Mapping[str, Any] | None = None,
     reinsurers: Mapping[str, Mapping[str, Any]] | None = None,
     lenders: Mapping[str, Mapping[str, Any]] | None = None,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     earlier: Sequence[Close] = (),
 ) -> Close:
     """Values a portfolio on data frames, by the query and the checks of a close.
@@ -194,6 +239,8 @@ def value_tables(
         As the tables `[reinsurers.NAME]`.
     lenders : mapping of str to mapping, optional
         By name, the settings of the other portfolios whose lines `pattern_from` names.
+    scenarios : mapping of str to mapping, optional
+        As the tables `[scenarios.NAME]`. In `set`, the portfolio's name is "trial".
     earlier : sequence of Close, optional
         The same portfolio a month before, a year before, or both. The movements and the outcomes
         compare with them.
@@ -225,6 +272,8 @@ def value_tables(
     <Close of 'trial' on 2025-12-31: reserve 60>
     >>> trial.table("net_reserves")["reserve"].to_pylist()
     [0.0, 45.0]
+    >>> round(trial.scenario({"excess_inflation": 0.21})["net_change"][0].as_py(), 2)
+    4.5
     """
     day = valuation_date(str(as_of))
     frames = {
@@ -243,6 +292,7 @@ def value_tables(
         "runs": {"engine": "warehouse"},
         "company": company or {},
         "reinsurers": reinsurers or {},
+        "scenarios": scenarios or {},
         "checks": {"overrule": [{"month": day, "reason": "a trial is not published"}]},
         "portfolios": {_TRIAL: portfolio, **(lenders or {})},
     }
@@ -258,7 +308,7 @@ def value_tables(
     for warning in findings(doubts, "warning"):
         log.warning("%s", warning)
     tables = _as_published(valuation, [each._valuation() for each in earlier])
-    return Close(tables, lambda: valuation)
+    return Close(tables, lambda: valuation, config)
 
 
 def _arrow(name: str, frame: Any) -> pa.Table:

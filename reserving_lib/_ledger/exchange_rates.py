@@ -1,7 +1,7 @@
 """The table of exchange rates, and the closing rate of a currency on a date."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
@@ -88,6 +88,17 @@ class ExchangeRates:
             by_day = by_currency.setdefault(row["currency"], defaultdict(set))
             by_day[row["rate_date"]].add(row["rate"])
         return cls(by_currency)
+
+    def shifted(self, shifts: Mapping[str, float]) -> "ExchangeRates":
+        """With each of these currencies dearer by its share, on every day."""
+        moved = {
+            currency: {
+                day: {rate and rate * (1 + shift) for rate in rates}
+                for day, rates in self.by_currency.get(currency, {}).items()
+            }
+            for currency, shift in shifts.items()
+        }
+        return ExchangeRates(self.by_currency | moved, self.lack)
 
     def closing(self, currency: str, company: str | None, day: date) -> Rate:
         """The newest rate up to the day. It must be of the day's own month."""

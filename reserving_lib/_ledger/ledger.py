@@ -36,6 +36,7 @@ class Sources:
 
     first_date: the first valuation date. What was visible before it cannot be told apart.
     needs: by portfolio, what it asked of the query.
+    scenario_needs: the same for those whose scenarios asked for more.
     case_reserves: the kind of their rows, if there are any.
     lacking_in_cases: the further columns of the payments that the case reserves do not have.
     problems: for each source beside the payments that could not be read, the reason.
@@ -43,6 +44,7 @@ class Sources:
 
     first_date: date
     needs: Mapping[str, Needs]
+    scenario_needs: Mapping[str, Needs] = field(default_factory=dict)
     case_reserves: Literal["levels", "snapshots", "movements"] | None = None
     lacking_in_cases: Sequence[str] = ()
     has_ceded_amounts: bool = False
@@ -69,10 +71,11 @@ class Checked:
 class Ledger:
     """The tables are read when they are first needed.
 
-    read: gives one of `sums`, `large_claims`, `listed_claims`, `segments`, `accident_lags`,
-        `triangles`, `exposure`, `opening`, `yield_curves` and `exchange_rates`, without rows if
-        there is none. docs/run-folder.md describes them.
+    read: gives one of `sums`, `large_claims`, `scenario_claims`, `listed_claims`, `segments`,
+        `accident_lags`, `triangles`, `exposure`, `opening`, `yield_curves` and `exchange_rates`,
+        without rows if there is none. docs/run-folder.md describes them.
     checked: by date and portfolio.
+    stand_ins: for a table, the one whose rows are known in its place.
     """
 
     def __init__(
@@ -86,6 +89,7 @@ class Ledger:
         self.checked = checked or {}
         tables = cache(lambda name: TableByLine(read(name)))
         self._tables = tables
+        self.stand_ins: Mapping[str, str] = {}
         self.yield_curve = cache(self._yield_curve)
         self._selection: Callable[[str, tuple[str, ...]], LineRows] = lru_cache(_SELECTIONS_KEPT)(
             lambda name, lines: tables(name).of(lines)
@@ -97,7 +101,25 @@ class Ledger:
         """These lines' rows of a table, as they were known on the day."""
         if day < self.sources.first_date:
             raise ReservingError(f"the ledger shows nothing before {self.sources.first_date}")
-        return self._selection(table, tuple(lines)).on(day, conversion)
+        rows = self._selection(self.stand_ins.get(table, table), tuple(lines))
+        return rows.on(day, conversion)
+
+    def for_scenarios(self, portfolio: str) -> Ledger:
+        """With what was read for the portfolio's scenarios alone. Itself, if that is nothing."""
+        booked = self.sources.needs[portfolio]
+        if (wider := self.sources.scenario_needs.get(portfolio, booked)) == booked:
+            return self
+        ledger = copy(self)
+        ledger.sources = replace(self.sources, needs={**self.sources.needs, portfolio: wider})
+        if wider.threshold != booked.threshold:
+            ledger.stand_ins = {"large_claims": "scenario_claims"}
+        return ledger
+
+    def with_rates_shifted(self, shifts: Mapping[str, float]) -> Ledger:
+        """shifts: by currency, the share by which it gains against the company's."""
+        ledger = copy(self)
+        ledger.exchange_rates = self.exchange_rates.shifted(shifts)
+        return ledger
 
     def lines_of_items_alone(self, portfolio: Portfolio, day: date) -> list[str]:
         """Those with items that have no row of any claim by the day, and expect none."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reserving_lib._terms.portfolio import Portfolio
+from reserving_lib._terms.terms import Terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,20 @@ class Needs:
             lenders=sorted(set(portfolio.lent_as_if.values())),
         )
 
+    @classmethod
+    def of_scenarios(cls, terms: Terms) -> Needs | None:
+        """With the smaller claims and the exposure that they need. None if they need neither."""
+        booked = cls.of(terms.portfolio)
+        thresholds = [booked.threshold]
+        exposure = booked.exposure
+        for scenario in terms.scenarios.values():
+            changed = scenario.changed(terms.name, terms.portfolio)
+            thresholds.append(scenario.lowest_claim(changed))
+            exposure |= changed.uses_exposure
+        lowest = min((each for each in thresholds if each is not None), default=None)
+        wider = replace(booked, threshold=lowest, exposure=exposure)
+        return None if wider == booked else wider
+
     def lacks_for_gross(self, wanted: Needs) -> list[str]:
         """The settings for which what was read gives no gross triangles."""
         picks = wanted.picks.items()
@@ -86,6 +101,10 @@ class Needs:
             "largest_claims": wanted.listed_claims <= self.listed_claims,
         }
         return self.lacks_for_gross(wanted) + [name for name, met in suffices.items() if not met]
+
+    def lacks_for_liability(self, wanted: Needs) -> list[str]:
+        """The same, without the settings that only break the figures down."""
+        return self.lacks(replace(wanted, segments=(), listed_claims=0))
 
     def splits_as(self, wanted: Needs) -> bool:
         """Whether these lines were read so that they can be put in the wanted parts."""

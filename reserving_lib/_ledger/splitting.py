@@ -97,6 +97,15 @@ def with_excess_parts(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmount
     return claims.with_amounts(amounts)
 
 
+def with_excess_parts_anew(claims: ClaimAmounts, portfolio: Portfolio) -> ClaimAmounts:
+    """For claims that have grown: the thresholds have not, so they apply again to the whole."""
+    excess = [position for position, _ in excess_parts(portfolio)]
+    whole = claims.amounts.copy()
+    whole[..., 0] += whole[..., excess].sum(axis=2)
+    whole[..., excess] = 0.0
+    return with_excess_parts(claims.with_amounts(whole), portfolio)
+
+
 def _thresholds(claims: ClaimAmounts, part: Part, portfolio: Portfolio) -> np.ndarray:
     """The part's threshold for each row. A claim keeps that of its first row's year."""
     is_first = starts_group(claims.claim)

@@ -16,7 +16,7 @@ from reserving_lib._development.tail import tail_entries
 from reserving_lib._ledger.claim_amounts import ClaimAmounts, starts_group
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.entries import DAYS, Entries
-from reserving_lib._ledger.splitting import Split, excess_parts, part_names, with_excess_parts
+from reserving_lib._ledger.splitting import Split, part_names, with_excess_parts_anew
 from reserving_lib._terms.portfolio import Portfolio
 
 # The growth that is tried without a larger tail factor. It takes few claims across a threshold.
@@ -77,12 +77,7 @@ def _grown(split: Split, portfolio: Portfolio, growth: np.ndarray, ages: np.ndar
     if split.claims is None:
         return replace(split, entries=entries, ceded=ceded)
     in_proportion = _with_a_last_payment(split.claims, growth, ages)
-    # The thresholds do not grow, so they are applied again to the whole claims.
-    excess = [position for position, _ in excess_parts(portfolio)]
-    whole = in_proportion.amounts.copy()
-    whole[..., 0] += whole[..., excess].sum(axis=2)
-    whole[..., excess] = 0.0
-    claims = with_excess_parts(in_proportion.with_amounts(whole), portfolio)
+    claims = with_excess_parts_anew(in_proportion, portfolio)
     moved = claims.with_amounts(claims.amounts - in_proportion.amounts).entries()
     return replace(split, entries=entries + moved, claims=claims, ceded=ceded)
 

@@ -8,17 +8,20 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._ledger.ledger import Checked, Ledger, Verdict
+from reserving_lib._ledger.notes import with_added
 from reserving_lib._ledger.reading import data_on
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio import verdicts
 from reserving_lib._portfolio.fitting import Fitted, rolled_forward
 from reserving_lib._portfolio.plausibility import close_scores, fit_scores, with_notes
+from reserving_lib._portfolio.scenarios.tables import scenario_table, scenario_verdicts
+from reserving_lib._portfolio.scenarios.valuing import WhatIf
 from reserving_lib._portfolio.tables.assembly import ledger_tables
 from reserving_lib._portfolio.tables.holds import hold_verdicts
 from reserving_lib._portfolio.tables.roll_forward import Opening
@@ -56,6 +59,7 @@ class _Outcome:
     tables: dict[str, pa.Table]
     verdicts: list[Verdict]
     error: str | None = None
+    what_if: WhatIf | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +101,13 @@ class Valuation:
     def failure(self) -> str | None:
         """Why it may not be published, or None if it may."""
         return self._outcome.error or self._failed(self.verdicts)
+
+    @property
+    def what_if(self) -> WhatIf:
+        """Values any scenario on top of it."""
+        if self.failure or self._outcome.what_if is None:
+            raise ReservingError(self.failure)
+        return self._outcome.what_if
 
     @property
     def has_sound_cases(self) -> bool:
@@ -156,7 +167,9 @@ class Valuation:
             fitted = self.fitted
             rows += self._curve_verdicts()
             opening = self._opening
-            tables = ledger_tables(self.ledger, self.terms, opening, fitted, self.discounting)
+            tables, estimate = ledger_tables(
+                self.ledger, self.terms, opening, fitted, self.discounting
+            )
             own_scores = close_scores(opening.at_new_rates if opening else None, fitted, tables)
             scores = [*fit_scores(fitted), *own_scores]
         except ReservingError as error:
@@ -175,7 +188,15 @@ class Valuation:
         rows += verdicts.result_verdicts(fitted.booked.table(), paid)
         rows += verdicts.plausibility_verdicts(scores, blocks=self.terms.implausible == "block")
         rows += verdicts.diagnostic_verdicts(tables["diagnostics"])
-        return _Outcome(with_notes(tables, own_scores), rows)
+        tables = with_notes(tables, own_scores)
+        what_if = WhatIf(
+            self.ledger, estimate, partial(value, as_of=self.day, rates_of=self.rates_of)
+        )
+        if self.terms.scenarios and not self._failed(rows):
+            tables["scenarios"], notes = scenario_table(what_if, self.terms)
+            tables["notes"] = with_added(tables["notes"], notes)
+            rows += scenario_verdicts(notes)
+        return _Outcome(tables, rows, what_if=what_if)
 
     @cached_property
     def _curves(self) -> Choice:

@@ -7,6 +7,7 @@ from typing import Literal
 from reserving_lib._booking.correlations import DEFAULT, Correlations
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.reinsurers import Reinsurer, reinsurers_used
+from reserving_lib._terms.scenarios import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,7 @@ class Terms:
 
     lenders: by name, the other portfolios whose lines lend their patterns to this one.
     reinsurers: those that the portfolio names.
+    scenarios: by name, each with its changes to this portfolio and its lenders alone.
     implausible: what a failed test of plausibility does.
     """
 
@@ -29,6 +31,7 @@ class Terms:
     lenders: Mapping[str, Portfolio] = field(default_factory=dict)
     company: Company = field(default_factory=Company)
     reinsurers: Mapping[str, Reinsurer] = field(default_factory=dict)
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     implausible: Literal["warn", "block"] = "warn"
 
     def __post_init__(self) -> None:

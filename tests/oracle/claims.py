@@ -25,6 +25,7 @@ class Payment:
     amount: float
     booked_after: int = 0
     foreseen: bool = True  # by the case reserve
+    index_rise: float = 1.0  # what a scenario adds to the index of an index clause
 
     @property
     def booked(self) -> int:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from tests.oracle import beside, outside, product, recoveries
+from tests.oracle import beside, outside, product, recoveries, shocks
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures, true_figures
 
 NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps", *recoveries.MEASURES)
+NET += shocks.NET
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
     "migration_net": NET,
@@ -56,6 +57,7 @@ def compare(case: Case) -> list[Row]:
     published = product.published_figures(closed)
     if recoveries.applies(case.features, plan.book):
         published |= recoveries.published_recoveries(closed)
+    published |= shocks.published_figures(closed, plan.book)
     return rows_of(plan, published, product.warnings(closed))
 
 
@@ -74,6 +76,9 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
     if "recoverables" in published:
         truth |= recoveries.true_recoveries(replace(plan.book, claims=own), plan.month)
         measures += recoveries.MEASURES
+    if "shock_gross" in published:
+        truth |= shocks.true_figures(replace(plan.book, claims=own), plan.month, truth)
+        measures += shocks.MEASURES if plan.book.treaties else shocks.GROSS
     rows = []
     for measure in measures:
         # A part, a period or a step without a row is 0. A line without any row is unknown.
@@ -88,7 +93,10 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
                 for code, measures in SIZES_THE_DOUBT.items()
             )
             true = truth[measure].get(key, 0.0)
-            rows.append(Row(measure, line, detail, true, amount, truth[scale][line, ""], warned))
+            size = truth[scale][line, ""]
+            if measure in shocks.MEASURES:
+                size = shocks.SCALE * truth["shock_gross"][line, ""]
+            rows.append(Row(measure, line, detail, true, amount, size, warned))
     return rows
 
 

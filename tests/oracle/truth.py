@@ -171,7 +171,8 @@ def _index_factor(book: Book, treaty: Treaty, loss: Amounts, month: float) -> fl
         for payment in claim.payments:
             if payment.booked <= month:
                 paid += payment.amount
-                adjusted += payment.amount / (1 + treaty.index_rate) ** ((payment.paid - base) / 12)
+                index = (1 + treaty.index_rate) ** ((payment.paid - base) / 12)
+                adjusted += payment.amount / (index * payment.index_rise)
     return paid / adjusted if adjusted else 1.0
 
 

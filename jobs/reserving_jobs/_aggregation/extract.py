@@ -115,7 +115,9 @@ def extract(
     if any(config.portfolios[name].uses_exposure for name in run.portfolios):
         with _noting(problems, "exposure"):
             files.EXPOSURE.write(run.folder, read_exposure_table(config, frames))
-    elif run.reviewed_dates:
+    elif run.reviewed_dates or any(
+        needs.exposure for needs in config.scenario_needs(run.portfolios).values()
+    ):
         with _noting(problems, "exposure"):
             _read_any_exposure(config, run, frames)
     with _noting(problems, "opening"):
@@ -148,6 +150,7 @@ def _sources(
     return SourcesFile(
         first_date=run.valuations[0],
         needs={name: Needs.of(config.portfolios[name]) for name in run.portfolios},
+        scenario_needs=config.scenario_needs(run.portfolios),
         case_reserves=settings.case_reserve_rows if settings.case_reserves is not None else None,
         lacking_in_cases=[name for name in further if cases and further[name] not in cases.columns],
         has_ceded_amounts="ceded_mills" in payments.further_names,

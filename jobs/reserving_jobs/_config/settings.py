@@ -15,8 +15,11 @@ from reserving_lib import (
 )
 from reserving_lib._internal import (
     Company,
+    Needs,
     Portfolio,
     Reinsurer,
+    Scenario,
+    Surroundings,
     Terms,
     check_correlations,
     declared,
@@ -112,6 +115,7 @@ class Config:
     report: Report = field(default_factory=Report)
     company: Company = field(default_factory=Company)
     reinsurers: Mapping[str, Reinsurer] = field(default_factory=dict)
+    scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
     path: Path = field(init=False, default=Path())
 
@@ -153,6 +157,27 @@ class Config:
                 raise ReservingError(f"checks.overrule: {error}")
         if self.checks.ledger_tolerance != Tolerance() and self.warehouse.general_ledger is None:
             raise ReservingError("checks.ledger_tolerance needs warehouse.general_ledger")
+        for name, scenario in self.scenarios.items():
+            self._check_scenario(name, scenario)
+
+    def _check_scenario(self, name: str, scenario: Scenario) -> None:
+        if not name.strip():
+            raise ReservingError("a scenario's name must not be blank")
+        surroundings = Surroundings(
+            portfolios=self.portfolios,
+            reinsurers=self.reinsurers,
+            company_currency=self.company.currency,
+            has_exchange_rates=self.warehouse.exchange_rates is not None,
+            has_yield_curve=self.warehouse.yield_curve is not None,
+        )
+        try:
+            surroundings.check(scenario)
+            if scenario.set:
+                changed = {n: scenario.changed(n, each) for n, each in self.portfolios.items()}
+                # The changed terms must pass all that the booked ones do.
+                replace(self, portfolios=changed, scenarios={})
+        except ReservingError as error:
+            raise ReservingError(f"scenarios.{name}: {error}") from error
 
     def has_case_reserves(self, portfolio: Portfolio) -> bool:
         """Those of single claims. A triangle has its own, in its incurred amounts."""
@@ -234,14 +259,27 @@ class Config:
             for owner, other in (self.portfolios.items() if lent else ())
             if lent.intersection(other.lines)
         }
+        scenarios = {n: each.seen_by([name, *lenders]) for n, each in self.scenarios.items()}
+        reinsurers = self._reinsurers_of(name)
+        for scenario in scenarios.values():
+            if name in scenario.set:
+                reinsurers |= reinsurers_used(
+                    scenario.changed(name, portfolio).panels, self.reinsurers
+                )
         return Terms(
             name=name,
             portfolio=portfolio,
             lenders=lenders,
             company=self.company,
-            reinsurers=self._reinsurers_of(name),
+            reinsurers=reinsurers,
+            scenarios=scenarios,
             implausible=self.checks.implausible,
         )
+
+    def scenario_needs(self, names: Sequence[str]) -> dict[str, Needs]:
+        """Of those portfolios whose scenarios need more of the sources than the booked terms."""
+        needs = {name: Needs.of_scenarios(self.terms(name)) for name in names if self.scenarios}
+        return {name: each for name, each in needs.items() if each is not None}
 
     def with_engine(self, engine: Engine | None) -> "Config":
         return self.changed(runs=replace(self.runs, engine=engine)) if engine else self

@@ -12,7 +12,7 @@ from reserving_jobs._config import Config
 from reserving_jobs._publishing.company import company
 from reserving_jobs._publishing.months import Months, RunMonth
 from reserving_jobs._publishing.unpaired import renew_unpaired
-from reserving_jobs._tables import LINKED, conform_all
+from reserving_jobs._tables import COMPANY_SCENARIOS, LINKED, SCENARIOS, conform_all
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
@@ -22,6 +22,7 @@ from reserving_lib._internal import (
     Revaluation,
     Takeover,
     Upgrade,
+    company_scenarios,
     compare,
     month_before,
     month_end,
@@ -109,7 +110,10 @@ class Refresher:
             for later in (changed, changed + months):
                 if now := shown(later):
                     self._link(database, month_end(later - months), shown(later - months), now)
-        store.replace_company(database, day, company(database, day))
+        total = company(database, day)
+        scenarios = company_scenarios(total, published.of_date(database, SCENARIOS, day, None))
+        store.replace_company(database, day, total)
+        store.replace_of_date(database, COMPANY_SCENARIOS, day, scenarios)
         for later in (changed, changed + 1):
             renew_unpaired(database, self.months, month_end(later), portfolios, self._takeover)
 

@@ -118,7 +118,9 @@ class StoredPortfolio:
 
     def _valuation(self, portfolio: Portfolio) -> Valuation:
         """As the next close will make it under these settings."""
-        config = self._config.changed(portfolios={**self._config.portfolios, self.name: portfolio})
+        portfolios = {**self._config.portfolios, self.name: portfolio}
+        # The page shows no scenario.
+        config = self._config.changed(portfolios=portfolios, scenarios={})
         return value(self._ledger, config.terms(self.name), self._day)
 
 

@@ -113,6 +113,8 @@ LARGE_CLAIMS = TableFile(
         | _columns(_WHOLE, "paid_mills", "case_mills")
     ),
 )
+# The same, down to the claims that a scenario may take to a threshold.
+SCENARIO_CLAIMS = TableFile("scenario_claims", LARGE_CLAIMS.schema)
 _FAULTY_ROW = (
     _columns(_TEXT, "fault", "line", "payment_id", "claim_id", "currency")
     | _columns(_DATE, "accident_date", "payment_date", "booked_date")

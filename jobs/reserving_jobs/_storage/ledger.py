@@ -18,6 +18,7 @@ _TABLES = {
         *(files.SUMS, files.LARGE_CLAIMS, files.EXPOSURE, files.YIELD_CURVES, files.EXCHANGE_RATES),
         files.OPENING,
         *(details.LISTED_CLAIMS, details.SEGMENTS, details.ACCIDENT_LAGS),
+        files.SCENARIO_CLAIMS,
     )
 } | {"triangles": files.SOURCE_TRIANGLES}
 _REPEATING = ("line", "part", "currency", "fault")

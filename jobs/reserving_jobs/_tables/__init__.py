@@ -21,6 +21,7 @@ from reserving_jobs._tables.pack import (
 from reserving_jobs._tables.results import BOOKED, RESULTS
 from reserving_jobs._tables.rows import conform, conform_all, view_rows
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
+from reserving_jobs._tables.scenarios import COMPANY_SCENARIOS, SCENARIOS
 from reserving_jobs._tables.underwriting import UNDERWRITING
 
 # In the order of the manual and of the workbook's sheets.
@@ -35,10 +36,11 @@ PUBLISHED = (
     *UNDERWRITING,
     *CLAIMS,
     *HOLD,
+    SCENARIOS,
 )
 BY_NAME = {table.name: table for table in PUBLISHED}
 # These belong to a date, and to no single run. They have no history.
-OF_DATES = (COMPANY, COMPANY_PORTFOLIOS, EVENTS)
+OF_DATES = (COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, EVENTS)
 # By the names that users query.
 VIEWS = BY_NAME | {"runs": RUN_HISTORY} | {table.name: table for table in OF_DATES}
 # What a run writes by itself.
@@ -48,6 +50,7 @@ __all__ = [
     "BY_NAME",
     "COMPANY",
     "COMPANY_PORTFOLIOS",
+    "COMPANY_SCENARIOS",
     "CURRENT_RUNS",
     "EVENTS",
     "KEYS",
@@ -57,6 +60,7 @@ __all__ = [
     "PUBLISHED",
     "ROLL_FORWARD",
     "RUN_HISTORY",
+    "SCENARIOS",
     "VIEWS",
     "WRITTEN",
     "Column",

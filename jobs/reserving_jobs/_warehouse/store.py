@@ -1,7 +1,7 @@
 """Writes runs into the history, and switches the views to them. The caller holds a transaction."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
 from typing import Any
@@ -127,9 +127,15 @@ def store_links(database: Database, table: Table, rows: pa.Table) -> None:
 
 
 def replace_company(database: Database, day: date, total: CompanyTotal) -> None:
-    for table, rows in ((COMPANY, total.totals), (COMPANY_PORTFOLIOS, total.portfolios)):
-        database.execute(f"DELETE FROM {SCHEMA}.{table.name} WHERE {matching(valuation_date=day)}")
-        database.insert(SCHEMA, table.name, table.of_date(day, rows))
+    replace_of_date(database, COMPANY, day, total.totals)
+    replace_of_date(database, COMPANY_PORTFOLIOS, day, total.portfolios)
+
+
+def replace_of_date(
+    database: Database, table: Table, day: date, rows: Iterable[Mapping[str, Any]]
+) -> None:
+    database.execute(f"DELETE FROM {SCHEMA}.{table.name} WHERE {matching(valuation_date=day)}")
+    database.insert(SCHEMA, table.name, table.of_date(day, rows))
 
 
 def try_writing(database: Database) -> None:

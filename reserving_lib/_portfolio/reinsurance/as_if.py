@@ -49,9 +49,11 @@ class AsIf:
     """Works out the amounts and the results after any chain of treaties, and keeps them.
 
     docs/reinsurance.md, "Layers", states the rules.
+    index_rise: for each row of the claims, a further factor on the index of any index clause.
     """
 
-    def __init__(self, fitted: Fitted, split: Split) -> None:
+    def __init__(self, fitted: Fitted, split: Split, index_rise: np.ndarray | float = 1.0) -> None:
+        self._index_rise = index_rise
         self._fitted = fitted
         self._split = split
         assert split.claims is not None
@@ -80,7 +82,9 @@ class AsIf:
             retained = before.retained * kept[claims.line]
             return replace(before, retained=retained, under_tower=retained, kept=before.kept * kept)
         subject = before.under_tower if self._in_one_tower(chain) else before.retained
-        recovered = indexed_recoveries(claims.with_amounts(subject), treaty, portfolio)
+        recovered = indexed_recoveries(
+            claims.with_amounts(subject), treaty, portfolio, self._index_rise
+        )
         kept = before.kept[claims.line]
         grossed_up = np.divide(recovered, kept, out=np.zeros_like(recovered), where=kept > 0)
         return _Claims(
@@ -99,9 +103,13 @@ class AsIf:
         treaties = self._portfolio.reinsurance
         return len(chain) > 1 and all(t.same_tower for t in treaties[chain[-2] + 1 : chain[-1] + 1])
 
+    def by_claim(self, chain: Chain) -> np.ndarray:
+        """What the chain's last layer recovers, in the shape of the claims' amounts."""
+        return self._after(chain).recovered
+
     def recovered(self, chain: Chain) -> Entries:
         """What the chain's last treaty recovers. That treaty must be a layer."""
-        return self._claims.with_amounts(self._after(chain).recovered).entries()
+        return self._claims.with_amounts(self.by_claim(chain)).entries()
 
     def entries(self, chain: Chain) -> Entries:
         """All amounts, net of the chain's layers."""

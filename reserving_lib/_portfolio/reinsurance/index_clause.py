@@ -28,12 +28,14 @@ _MONTHS_OF_GRACE = 6
 _ROUNDING = 1e-9
 
 
-def indexed_recoveries(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> np.ndarray:
-    """As `recoveries`, under the treaty's index clause if it has one."""
+def indexed_recoveries(
+    claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio, further: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """As `recoveries`, under any index clause. `further` is a factor on each row's index."""
     if treaty.index is None or not len(claims.claim):
         return recoveries(claims, treaty, portfolio)
     subject = claims.with_amounts(claims.amounts * covered(treaty, portfolio)[claims.line])
-    rises = _rises(subject, treaty, portfolio)
+    rises = _rises(subject, treaty, portfolio, further)
     at_base = _at_base_prices(subject, rises)
     recovered = recoveries(at_base, treaty, portfolio)
 
@@ -68,7 +70,9 @@ def _base_months(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> 
     return (claims.start - (claims.start - anchor(treaty, portfolio)) % YEAR) // DAYS
 
 
-def _rises(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> np.ndarray:
+def _rises(
+    claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio, further: np.ndarray | float
+) -> np.ndarray:
     """For each row, its month's index over its base; 1 for a fall, or within the franchise."""
     entries = treaty.index_entries(portfolio.year_end_month)
     starts = np.array([period.start for period, _ in entries])
@@ -77,7 +81,8 @@ def _rises(claims: ClaimAmounts, treaty: Treaty, portfolio: Portfolio) -> np.nda
         values[(np.searchsorted(starts, months, "right") - 1).clip(0)]
         for months in (claims.month, _base_months(claims, treaty, portfolio))
     )
-    return np.where(now / base > 1 + (treaty.index_franchise or 0.0) + _ROUNDING, now / base, 1.0)
+    rise = further * now / base
+    return np.where(rise > 1 + (treaty.index_franchise or 0.0) + _ROUNDING, rise, 1.0)
 
 
 def _at_base_prices(claims: ClaimAmounts, rises: np.ndarray) -> ClaimAmounts:

@@ -49,7 +49,7 @@ def net_run_off(
     grid = fitted.grid
     flows = np.nan_to_num(gross.result.payments_by_period)
     shares = divide(flows, flows.sum(axis=2, keepdims=True))
-    claims = _with_future(fitted, position, shares)
+    claims = with_future(fitted, position, shares)
     recovered = net_entries(replace(fitted.split, claims=claims)).of_part(position)
     recovered = recovered.take(recovered.month > grid.now)
     period = (recovered.month - grid.now - 1) // grid.development_months
@@ -68,7 +68,7 @@ def net_by_payments(gross: FittedPart, grid: Grid, net: Entries) -> Result:
     return weighted_sum([(gross.result, divide(net.by_origin(grid, net.paid), paid, 1.0))])
 
 
-def _with_future(fitted: Fitted, position: int, shares: np.ndarray) -> ClaimAmounts:
+def with_future(fitted: Fitted, position: int, shares: np.ndarray) -> ClaimAmounts:
     """All large claims, and the payments that those of this part have still to make.
 
     shares: of each reserve, by (line, origin, periods ahead).

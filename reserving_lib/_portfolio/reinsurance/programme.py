@@ -28,6 +28,25 @@ _CENT = 0.01
 
 
 @dataclass(frozen=True)
+class Applied:
+    """How one treaty applied, so that a scenario can pass more through it.
+
+    seen, taken: as `_Retained.amounts`, what was left before it, and what it took before any
+        aggregate terms.
+    share: what it takes of any amount. None for a layer.
+    chains: by span, the treaties up to this one; none where it is not in force.
+    """
+
+    name: str
+    treaty: Treaty
+    seen: np.ndarray
+    taken: np.ndarray
+    share: np.ndarray | None
+    chains: Sequence[Chain]
+    years: Sequence[tuple[TreatyYear, np.ndarray]]
+
+
+@dataclass(frozen=True)
 class Net:
     """The result net of reinsurance.
 
@@ -43,6 +62,7 @@ class Net:
     years: Sequence[TreatyYear] = ()
     reshared: np.ndarray | float = 0.0
     fits: Mapping[str, Result] = field(default_factory=dict)
+    applied: Sequence[Applied] = ()
 
 
 def net_of_treaties(fitted: Fitted, split: Split) -> Net:
@@ -53,7 +73,8 @@ def net_of_treaties(fitted: Fitted, split: Split) -> Net:
         ceded[name] = retained.cede(place, name)
         retained.notes += index_notes(name, fitted, treaties[place])
     notes = [*flags.of_order(treaties), *retained.notes]
-    return Net(retained.result(), ceded, notes, retained.years, retained.reshared, retained.fits())
+    result, fits = retained.result(), retained.fits()
+    return Net(result, ceded, notes, retained.years, retained.reshared, fits, retained.applied)
 
 
 class _Retained:
@@ -77,6 +98,7 @@ class _Retained:
         self._chains: list[Chain] = [() for _ in self._spans.starts]
         self.notes: list[Note] = []
         self.years: list[TreatyYear] = []
+        self.applied: list[Applied] = []
         self.reshared = np.zeros(self._spans.shape[2:])
         self._shares: dict[Result, np.ndarray] = {}
         self._settings = [part.settings for part in fitted.fitted_parts.values()]
@@ -114,7 +136,7 @@ class _Retained:
         if treaty.is_layer or treaty.kind == "quota_share":
             for span in np.flatnonzero(in_force):
                 self._chains[span] += (place,)
-        in_cases = None
+        in_cases = share = None
         if treaty.is_layer:
             taken, before, moves, in_cases = self._layer(treaty, name, in_force)
         else:
@@ -124,11 +146,16 @@ class _Retained:
             moves = {result: -weight * share for result, weight in self._weights.items()}
             if treaty.kind != "stop_loss":
                 self._kept = self._kept * (1 - share)
+        unlimited = taken
+        years = []
         if treaty.has_aggregate_terms and in_force.any():
+            unlimited = taken.copy()
             years = self._years(treaty, name, scope, taken, moves, in_cases)
             self._apply_years(place, years, taken, moves)
             for year, spans in years if treaty.limits_the_year else ():
                 before[spans] *= year.terms.shares_of(before[spans].sum(axis=(0, 1, 2, 3)))
+        chains = [chain if place in chain else () for chain in self._chains]
+        self.applied.append(Applied(name, treaty, self._amounts, unlimited, share, chains, years))
         for result, move in moves.items():
             self._weights[result] = self._weights[result] + move
         self._amounts = added(self._amounts, -taken)
@@ -247,8 +274,7 @@ class _Retained:
         if not year.treaty.limits_the_year:
             return
         amounts = taken[spans]
-        shares = year.terms.ceded_shares(amounts.sum(axis=(0, 1, 2, 3)), year.subject.variation)
-        taken[spans] = np.diff(amounts.cumsum(axis=4) * shares, prepend=0.0)
+        taken[spans], shares = under_terms(year, amounts)
         self.reshared += amounts[..., 0].sum(axis=(0, 1)) * max(shares[0] - shares[-1], 0.0)
         ceded_error = year.terms.ceded_error(year.subject)
         for move in moves.values():
@@ -285,6 +311,12 @@ class _Retained:
     def result(self) -> Result:
         amounts = self._steps.joined(added(self._amounts, self._delay))
         return combined(self._fitted, self._weights, amounts)
+
+
+def under_terms(year: TreatyYear, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What the year cedes of its spans' amounts, and its share of their sum by each date."""
+    shares = year.terms.ceded_shares(amounts.sum(axis=(0, 1, 2, 3)), year.subject.variation)
+    return np.diff(amounts.cumsum(axis=4) * shares, prepend=0.0), shares
 
 
 def _net_ratios(treaty: Treaty, fitted: Fitted) -> np.ndarray:

@@ -48,6 +48,10 @@ class Steps:
         self._back = max(lags, default=0) // self._months
         self._timing = cache(self._timing_of)
 
+    def periods(self, steps: int) -> np.ndarray:
+        """The development period of each of so many steps."""
+        return np.arange(steps) // self._in_period
+
     def paid_before(self, entries: Entries) -> np.ndarray:
         """What had been paid one step ago, two steps ago, and so on to the longest lag."""
         sums = np.zeros((*self._spans.shape, self._back))

@@ -15,6 +15,7 @@ from reserving_lib._portfolio.liabilities.whole import liability_items
 from reserving_lib._portfolio.migration import migration_notes
 from reserving_lib._portfolio.reinsurance.net_fit import net_judgement_notes
 from reserving_lib._portfolio.reinsurance.tables import net_tables
+from reserving_lib._portfolio.scenarios.estimate import Estimate
 from reserving_lib._portfolio.tables.borrowed_errors import borrowed_errors
 from reserving_lib._portfolio.tables.comparisons import side_tables
 from reserving_lib._portfolio.tables.currencies import currency_tables
@@ -47,7 +48,7 @@ def ledger_tables(
     opening: Opening | None,
     closing: Fitted,
     discounting: Discounting | None,
-) -> dict[str, pa.Table]:
+) -> tuple[dict[str, pa.Table], Estimate]:
     """`opening` is the month before, or None if nothing was known then."""
     tables = fit_tables(closing, discounting)
     tables["roll_forward"] = roll_forward(opening, closing)
@@ -74,7 +75,8 @@ def ledger_tables(
     if (borrowed := borrowed_errors(closing, tables["risk"], discounting)) is not None:
         tables["borrowed_errors"] = borrowed
     tables = _dated(with_items(tables, closing, discounting), closing)
-    return tables | {"fits": what_was_fitted(closing, tables["reserves"])}
+    tables["fits"] = what_was_fitted(closing, tables["reserves"])
+    return tables, Estimate(terms, closing, discounting, net, items)
 
 
 def _dated(tables: dict[str, pa.Table], fitted: Fitted) -> dict[str, pa.Table]:

@@ -32,15 +32,18 @@ class Followed:
     """A portfolio, and the most that one unit of each currency is worth in its own in this run.
 
     borrowers: the portfolios that borrow a pattern from it, and apply their thresholds to it too.
+    in_scenarios: the least amount of a claim that matters to its scenarios, or to theirs.
     """
 
     portfolio: Portfolio
     highest_rates: Mapping[str, float]
     borrowers: Sequence[Portfolio] = ()
+    in_scenarios: float | None = None
 
     @property
     def lowest_threshold(self) -> float | None:
-        amounts = (each.lowest_threshold for each in (self.portfolio, *self.borrowers))
+        portfolios = (self.portfolio, *self.borrowers)
+        amounts = (self.in_scenarios, *(each.lowest_threshold for each in portfolios))
         return min((amount for amount in amounts if amount is not None), default=None)
 
     @property

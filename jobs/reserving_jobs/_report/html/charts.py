@@ -16,6 +16,7 @@ _TOP = 16
 _BOTTOM = 26
 _UNITS = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _MOST_LABELS = 10
+_LONGEST_NAME = 22
 _SLIVER = 0.03
 Point = tuple[float, float]
 
@@ -116,6 +117,36 @@ def waterfall(opening: float, steps: Mapping[str, float]) -> Markup:
         if n < len(names) - 1:
             parts.append(_line(x(stop), top + 19, x(stop), top + row_height + 3, "axis"))
     return _svg("Movement of the reserve", parts, height=10 + row_height * len(names))
+
+
+def tornado(
+    title: str, changes: Mapping[str, Sequence[float | None]], series: Sequence[str]
+) -> Markup:
+    """For each name, one bar for each series, from a common zero. None is a change not known."""
+    known = [0.0, *(value for each in changes.values() for value in each if value is not None)]
+    widest = 8 * max(len(amount(value, signed=True)) for value in known)
+    left = 165
+    x = _scale(min(known), max(known), left, _WIDTH - 10 - max(widest, 70))
+    bar_height = 14
+    row_height = bar_height * len(series) + 8
+    styles = ("bar", "down")
+    parts = []
+    for n, name in enumerate(series):
+        parts.append(_box(left + 70 * n, 2, left + 70 * n + 10, 12, styles[n]))
+        parts.append(_label(left + 70 * n + 14, 11, name, "key"))
+    for row, (name, values) in enumerate(changes.items()):
+        top = 22 + row * row_height
+        shown = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        parts.append(_label(0, top + row_height / 2, shown, "plain"))
+        for n, value in enumerate(values):
+            y = top + n * bar_height
+            words = "not known" if value is None else amount(value, signed=True)
+            parts.append(_label(_WIDTH, y + 11, words, "end plain"))
+            if value:
+                parts.append(_box(x(0), y + 1, x(value), y + bar_height - 1, styles[n]))
+    height = 22 + row_height * len(changes)
+    parts.append(_line(x(0), 18, x(0), height - 4, "axis"))
+    return _svg(title, parts, height=height)
 
 
 def bars(

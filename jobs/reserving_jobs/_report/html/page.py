@@ -5,7 +5,7 @@ from pathlib import Path
 
 from reserving_jobs._report.formats import Markup, amount, sentence
 from reserving_jobs._report.html.markup import figure, table, tag
-from reserving_jobs._report.html.sections import movements
+from reserving_jobs._report.html.sections import movements, scenarios
 from reserving_jobs._report.html.sections.portfolio import (
     TOTAL_COLUMNS,
     failed_section,
@@ -45,6 +45,7 @@ def page(pack: Pack) -> str:
         attention=_attention(pack, anchors),
         portfolios=_portfolios(pack, anchors),
         company=moved,
+        scenarios=scenarios.of_company(pack),
         sections=sections,
         lines=sorted(pair for section in sections for pair in section.lines.items()),
         opened=opened,

@@ -17,6 +17,7 @@ from reserving_jobs._report.html.sections import (
     movements,
     outcomes,
     reinsurance,
+    scenarios,
 )
 from reserving_jobs._report.html.sections.hold import hold_figure
 from reserving_jobs._report.html.sections.largest_claims import largest_claims
@@ -127,6 +128,7 @@ def _across_lines(pack: Pack, name: str, *, opened: bool) -> list[Topic]:
         Topic("premiums", "Premiums and loss ratios", premiums),
         Topic("reinsurance", "Reinsurance", ceded),
         Topic("cash-flows", "Cash flows and risk", value),
+        Topic("scenarios", "Scenarios", scenarios.of_portfolio(pack, name)),
         Topic("breakdown", "Breakdown", breakdown),
     ]
 

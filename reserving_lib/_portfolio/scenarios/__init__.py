@@ -1,0 +1,1 @@
+"""What-if scenarios on top of a valuation."""

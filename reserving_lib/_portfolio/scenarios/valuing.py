@@ -1,0 +1,168 @@
+"""Values scenarios on top of a booked estimate, which they leave as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from reserving_lib._base.errors import ReservingError, some
+from reserving_lib._base.types import Array, divide
+from reserving_lib._ledger.data import Data
+from reserving_lib._ledger.ledger import Ledger
+from reserving_lib._ledger.needs import Needs
+from reserving_lib._measures.discounting import Discounting
+from reserving_lib._portfolio.fitting import Fitted
+from reserving_lib._portfolio.scenarios.estimate import Estimate
+from reserving_lib._portfolio.scenarios.held import require_effect
+from reserving_lib._portfolio.scenarios.layers import Treaties
+from reserving_lib._portfolio.scenarios.shocks import inflated, rise_of, scaled, with_default
+from reserving_lib._portfolio.tables.currencies import reserves_by_currency
+from reserving_lib._terms.scenarios import Scenario
+from reserving_lib._terms.terms import Terms
+
+
+class Refitted(Protocol):
+    """The booked date's valuation on another ledger, or on other terms."""
+
+    @property
+    def fitted(self) -> Fitted: ...
+
+    @property
+    def discounting(self) -> Discounting | None: ...
+
+
+Refit = Callable[[Ledger, Terms], Refitted]
+
+
+@dataclass(frozen=True)
+class Change:
+    """By (line, figure), as `Estimate.totals`: in the portfolio's currency and the company's."""
+
+    own: Array
+    converted: Array
+    doubts: list[str]
+
+
+class WhatIf:
+    def __init__(self, ledger: Ledger, booked: Estimate, refit: Refit) -> None:
+        self._ledger = ledger
+        self.booked = booked
+        self._refit = refit
+        # Rates of inflation that follow each other share their replays.
+        self._treaties = lru_cache(1)(self._treaties_of)
+
+    def change(self, scenario: Scenario) -> Change:
+        """Raises an error if the scenario cannot be valued."""
+        doubts: list[str] = []
+        ledger, estimate = self._under_terms(scenario)
+        factors = None
+        if _moves_amounts(scenario.currency_shifts, estimate.fitted):
+            wider = ledger.for_scenarios(estimate.terms.name)
+            ledger = wider.with_rates_shifted(scenario.currency_shifts)
+            estimate, factors = self._at_rates(estimate, ledger)
+        if rate := scenario.excess_inflation:
+            estimate = self._inflated(estimate, rate, ledger, doubts)
+        if factors is not None:
+            estimate = scaled(estimate, factors)
+        if rate or factors is not None or scenario.failed_reinsurers:
+            estimate = with_default(estimate, scenario.failed_reinsurers)
+        if scenario.curve_shift and estimate.discounting:
+            shifted = estimate.discounting.shifted(scenario.curve_shift)
+            estimate = replace(estimate, discounting=shifted)
+        return self._compared(scenario, estimate, doubts)
+
+    def _under_terms(self, scenario: Scenario) -> tuple[Ledger, Estimate]:
+        booked = self.booked
+        terms = booked.terms
+        if not any(scenario.set.values()):
+            return self._ledger, booked
+        portfolio = scenario.changed(terms.name, terms.portfolio)
+        lenders = {name: scenario.changed(name, each) for name, each in terms.lenders.items()}
+        known = {line for lender in lenders.values() for line in lender.lines}
+        wanted = Needs.of(portfolio)
+        ledger = self._ledger
+        if ledger.sources.needs[terms.name].lacks_for_liability(wanted):
+            ledger = ledger.for_scenarios(terms.name)
+        lacking = ledger.sources.needs[terms.name].lacks_for_liability(wanted)
+        lacking += [] if known.issuperset(portfolio.lenders) else ["pattern_from"]
+        if lacking:
+            raise ReservingError(
+                f"its change of {some(lacking)} needs data that the close did not read; see its "
+                "effect with `reserving close --dry-run`"
+            )
+        changed = self._estimate(ledger, replace(terms, portfolio=portfolio, lenders=lenders))
+        require_effect(booked.fitted, changed.fitted)
+        return ledger, changed
+
+    def _estimate(self, ledger: Ledger, terms: Terms) -> Estimate:
+        # A margin is no part of the best estimate.
+        terms = replace(terms, portfolio=replace(terms.portfolio, margin=()))
+        refitted = self._refit(ledger, terms)
+        return Estimate.of(terms, refitted.fitted, refitted.discounting)
+
+    def _at_rates(self, before: Estimate, ledger: Ledger) -> tuple[Estimate, Array]:
+        """The estimate at the ledger's rates, and the factors by (line, origin) that mend it.
+
+        The new fit shows what the layers take. But premiums are not converted, so the reserve
+        itself must move as its amounts in each currency do.
+        """
+        after = self._estimate(ledger, before.terms)
+        old, new = before.fitted.conversion, after.fitted.conversion
+        reserve = np.nan_to_num(before.fitted.booked.payments.sum(axis=2))
+        for currency, held in reserves_by_currency(before.fitted).items():
+            reserve = reserve + held * (new.factor(currency) / old.factor(currency) - 1)
+        return after, divide(reserve, np.nan_to_num(after.fitted.booked.payments.sum(axis=2)), 1.0)
+
+    def _inflated(
+        self, estimate: Estimate, rate: float, ledger: Ledger, doubts: list[str]
+    ) -> Estimate:
+        if estimate.net is None or not estimate.net.applied:
+            return inflated(estimate, rate, None)
+        months = estimate.fitted.grid.development_months
+        passed = self._treaties(estimate, ledger).passed(rise_of(rate, months))
+        if passed.unseen:
+            doubts.append(
+                f"no older claim shows how inflation falls to {some(map(repr, passed.unseen))}, "
+                "whose reserve therefore grows in proportion; a layer usually takes more"
+            )
+        return inflated(estimate, rate, passed.ceded)
+
+    def _treaties_of(self, estimate: Estimate, ledger: Ledger) -> Treaties:
+        def history() -> Data:
+            wider = ledger.for_scenarios(estimate.terms.name)
+            return estimate.fitted if wider is ledger else self._refit(wider, estimate.terms).fitted
+
+        assert estimate.net is not None
+        return Treaties(estimate.fitted, estimate.net, history)
+
+    def _compared(self, scenario: Scenario, shocked: Estimate, doubts: list[str]) -> Change:
+        booked = self.booked
+        own = shocked.timed_totals - booked.timed_totals
+        untimed = shocked.untimed_amounts - booked.untimed_amounts
+        own[:, :2] += untimed
+        # An amount with no timing has no present value, but one that stays has not changed.
+        spreads = (each.terms.portfolio.discount_spread for each in (booked, shocked))
+        has_other_rates = bool(scenario.curve_shift) or len(set(spreads)) > 1
+        is_moved = (untimed != 0) | (has_other_rates & (booked.untimed_amounts != 0))
+        own[:, 2:][is_moved] = np.nan
+        conversion = booked.fitted.conversion
+        currency = conversion.currency or ""
+        rate = conversion.rates[currency].value if currency in conversion.rates else 1.0
+        converted = own * rate
+        if shift := scenario.currency_shifts.get(currency):
+            converted = converted + shift * rate * shocked.totals
+        if np.isnan(untimed).any() or (is_moved.any() and booked.discounting):
+            names = dict.fromkeys(repr(item.name) for item in shocked.untimed)
+            doubts.append(f"its effect on {some(names)} is not known without a payout")
+        elif scenario.curve_shift and shocked.discounting is None:
+            doubts.append("nothing is discounted, so the shift of the curve has no figure")
+        return Change(own + 0.0, converted + 0.0, doubts)
+
+
+def _moves_amounts(shifts: Mapping[str, float], fitted: Fitted) -> bool:
+    """Whether any of the portfolio's currencies moves against another."""
+    return len({shifts.get(currency, 0.0) for currency in fitted.conversion.rates}) > 1
