@@ -31,7 +31,9 @@ def judge(
     frame = frame.reset_index(drop=True)
     closes: list[tuple[date, str]] = list(frame[keys].drop_duplicates().itertuples(False, None))
     for rule, unexpected in suite.validate(frame):
-        at_fault = dict(iter(frame.loc[unexpected].groupby(keys, sort=False, observed=True)))
+        at_fault = {}
+        if unexpected:
+            at_fault = dict(iter(frame.loc[unexpected].groupby(keys, sort=False, observed=True)))
         if_broken = "failed" if rule.blocking else "warning"
         for day, portfolio in closes:
             rows = at_fault.get((day, portfolio))

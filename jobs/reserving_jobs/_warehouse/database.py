@@ -75,6 +75,8 @@ class Database(ABC):
 
     name: str  # safe to show: it holds no credentials
     dialect: str  # as sqlglot names it
+    # What the open transaction has found out and need not ask again. Outside one it is None.
+    known: dict[str, Any] | None = None
     _users_sql = False
 
     @abstractmethod
@@ -137,8 +139,11 @@ class Database(ABC):
     def transaction(self, *, writing: bool) -> Iterator[None]:
         try:
             self._begin(writing)
+            self.known = {}
             yield
         except BaseException:
             self._roll_back()
             raise
+        finally:
+            self.known = None
         self._end("COMMIT")

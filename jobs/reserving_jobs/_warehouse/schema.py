@@ -33,6 +33,14 @@ def history(table: Table) -> str:
 
 def stored_version(database: Database) -> int:
     """The schema's format version, or 0 if there is none. Refuses a newer one."""
+    known = {} if database.known is None else database.known
+    # Searching the catalogue costs more than most queries. Only an old version can still change.
+    if known.get("version") != FORMAT_VERSION:
+        known["version"] = _read_version(database)
+    return known["version"]
+
+
+def _read_version(database: Database) -> int:
     if not database.rows(
         "SELECT 1 AS found FROM information_schema.tables WHERE table_catalog = current_database() "
         f"AND table_schema = '{SCHEMA}' AND table_name = '{_VERSIONS.name}'"
