@@ -67,6 +67,7 @@ def company_total(
     rates = defaultdict(list)
     for rate in rows_of("exchange_rates"):
         rates[rate["portfolio"]].append(rate)
+    currencies = _with_those_of_items(currencies, figures)
     portfolios = []
     members: dict[str | None, dict[str, Row]] = defaultdict(dict)
     for name in sorted(currencies):
@@ -96,6 +97,17 @@ def company_total(
         total = _total(shares, company.correlation, [*notes, *borrowings, *gaps])
         totals.append(total | {"currency": currency, "complete": not (missing or is_split)})
     return CompanyTotal(totals, portfolios)
+
+
+def _with_those_of_items(
+    currencies: Mapping[str, str | None], figures: Mapping[tuple, Row]
+) -> Mapping[str, str | None]:
+    """No payment names the currency of a portfolio of items, so it is in the others' only one."""
+    if len(named := {currency for currency in currencies.values() if currency}) != 1:
+        return currencies
+    (only,) = named
+    unpaid = {name for name in currencies if not figures[name,]["latest"]}
+    return {**currencies} | dict.fromkeys(unpaid, only)
 
 
 def _unknown_parts(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
