@@ -31,6 +31,7 @@ SOURCE_TRIANGLES = Suite(
             "currency",
             "the amounts are in several currencies, and cannot be converted",
         ),
+        _blocks("exchange_rates", "currency", "the amounts cannot be converted"),
         _blocks(
             "payments_join",
             "valuation_date",

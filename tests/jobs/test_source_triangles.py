@@ -230,3 +230,15 @@ def test_load_refuses_what_no_close_could_use(embedded):
     assert load(embedded, as_csv(cells(INCREMENTS)), "--incremental").status == 0
     assert held(embedded) == cells()
     assert "--into triangles" in embedded.run("load", "any.csv", "--cumulative").err
+
+
+def test_check_asks_for_a_rate_of_each_currency_and_not_for_a_current_one(embedded):
+    rate = "SELECT DATE '2025-12-31' AS rate_date, 'GBP' AS currency, 1.2 AS rate"
+    sources = f'{TABLE}\nexchange_rates = {{ query = "{rate}" }}'
+    embedded.configure(f'[company]\ncurrency = "EUR"\n{DELEGATED}{MOTOR}', sources)
+    embedded.load([payment("mtpl", "2025-01-05", "2025-02-01", 77, currency="GBP")])
+    for currency, status in (("GBP", 0), ("USD", 1)):
+        load(embedded, as_csv([row | {"currency": currency} for row in cells()]), "--replace")
+        done = embedded.run("check")
+        assert done.status == status, done.err
+    assert "'USD'" in done.err

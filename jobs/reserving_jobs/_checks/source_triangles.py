@@ -115,9 +115,10 @@ class _Book:
             # It could belong to any portfolio of triangles.
             if not (row["line"] or "").strip():
                 yield "cell_unreadable", f"a row of origin {row['origin']} has no line"
+        may_be_empty = {*self.portfolio.patterned_lines, *self.portfolio.lines_with_items}
         for line, cells in self._cells.items():
             is_paid = line in paying(self.portfolio, self.day)
-            if not cells and not is_paid and line not in self.portfolio.patterned_lines:
+            if not cells and not is_paid and line not in may_be_empty:
                 yield "triangle_present", f"line {line!r} has no row up to {self.day}"
             yield from line_faults(self.config, cells)
             yield from self._overlaps(line)
@@ -171,7 +172,7 @@ class _Book:
         if len(named) > 1 and self.config.warehouse.exchange_rates is None:
             yield "triangle_currency", f"{'/'.join(named)} need warehouse.exchange_rates"
             return
-        yield from (("triangle_currency", problem) for problem in self._conversion.problems)
+        yield from (("exchange_rates", problem) for problem in self._conversion.problems)
         if len(named) > 1 and None in self._currencies:
             yield "triangle_currency", f"rows without a currency are beside {'/'.join(named)}"
             return

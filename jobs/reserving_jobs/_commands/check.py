@@ -2,8 +2,10 @@
 
 import logging
 import secrets
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
+from typing import Any
 
 from reserving_jobs._aggregation.extract import extract
 from reserving_jobs._aggregation.spark.session import prepare_environment, settings_for
@@ -66,6 +68,12 @@ def _try_warehouse(config: Config) -> None:
     print(f"results: can be written to {database.name}")
 
 
+def _has_only_old_rates(verdict: Mapping[str, Any]) -> bool:
+    """At the end of time every rate is stale. A currency without any rate is still a fault."""
+    lacks_a_rate = "there is no exchange rate" in (verdict["detail"] or "")
+    return verdict["check_name"] == "exchange_rates" and not lacks_a_rate
+
+
 def _judge_rows(config: Config, run: Run) -> None:
     extracted = Extracted.read(run.folder)
     for source, problem in SourcesFile.read(run.folder).problems.items():
@@ -91,6 +99,7 @@ def _judge_rows(config: Config, run: Run) -> None:
         for verdict in check_rows(config, run)
         if verdict["check_name"] not in ("case_reserves_current", "feed_arrived")
         and verdict["suite"] != "general_ledger"
+        and not _has_only_old_rates(verdict)
     ]
     for warning in dict.fromkeys(findings(verdicts, "warning")):
         log.warning("%s", warning)

@@ -43,8 +43,6 @@ def load(config: Config, request: Request) -> None:
 
 def _check_flags(config: Config, request: Request) -> None:
     settings = config.warehouse
-    if request.into == "triangles" and request.rows:
-        raise ReservingError("--rows is for payments and loss runs, so leave out --into or --rows")
     if request.into != "triangles" and request.layout != Layout():
         raise ReservingError(
             "--cumulative, --incremental, --grain, --year-end-month and --incurred go with "
