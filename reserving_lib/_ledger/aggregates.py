@@ -13,23 +13,19 @@ from operator import add
 
 import numpy as np
 
-from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import divide
 from reserving_lib._ledger.currencies import Conversion
-from reserving_lib._ledger.diagonals import Diagonals, diagonals_of
+from reserving_lib._ledger.diagonals import Diagonals
 from reserving_lib._ledger.entries import DAYS, MILLS, Entries
 from reserving_lib._ledger.grid import Grid
-from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.levels import Observed
 from reserving_lib._ledger.monthly import observed_months, with_months
 from reserving_lib._ledger.notes import Note
-from reserving_lib._ledger.spreading import Months, months_of, spread
+from reserving_lib._ledger.spreading import Months
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.calendar import month_end, month_number, month_start
 from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
-# Enough for a yearly triangle that takes half a year to arrive.
-MOST_MONTHS_BEHIND = 18
 # Payments show a line's accident months once they cover so many months.
 _FEWEST_MONTHS_PAID = 12
 # The share of the old system's case reserves below which the new one's cannot be the same ones.
@@ -106,6 +102,9 @@ class Aggregates:
         whole = self.of_triangles + (payments or self.payments)
         return whole.take(whole.month <= until)
 
+    def since_first(self, grid: Grid) -> Grid:
+        return grid.since(int(self.entries(grid.now).origin_month.min(initial=grid.now)))
+
     @property
     def months_behind(self) -> np.ndarray:
         """By line: how many months' amounts are assumed."""
@@ -170,10 +169,31 @@ class Aggregates:
                 )
                 patterns[name] = (known.monthly_pattern or {})[name]
                 if own := provenance(known).accidents.get(name):
-                    accidents[name] = own
+                    usual = self._usual(line, grid, own.usual)
+                    accidents[name] = replace(own, usual=usual)
             elif each := self.spreads.get(line):
                 patterns[name] = each.months.incurred if of_cases else each.months.paid
         return with_provenance(replace(plain, monthly_pattern=patterns), accidents=accidents)
+
+    def _usual(self, line: int, grid: Grid, of_payments: np.ndarray) -> np.ndarray:
+        """By month of the origin: the accidents that the factors stand for.
+
+        Where no diagonal lies inside an origin, its young cells have the model's months.
+        """
+        if (each := self.spreads.get(line)) is None or not of_payments.any():
+            return of_payments
+        first = each.diagonals.first
+        months = np.arange(first, min(grid.start(grid.now + 1), first + len(each.months.levels)))
+        levels = np.abs(each.months.levels[: len(months)])
+        is_modelled = np.zeros(len(months), dtype=bool)
+        for origin in each.diagonals.origins:
+            if origin.dates[0] >= origin.months[-1] and len(origin.months) > 1:
+                is_modelled[origin.months.start - first : origin.months.stop - first] = True
+        if not is_modelled.any():
+            return of_payments
+        of_origin = (months - grid.anchor) % grid.origin_months
+        modelled = np.bincount(of_origin, levels * is_modelled, grid.origin_months)
+        return modelled + levels[~is_modelled].sum() * of_payments / of_payments.sum()
 
     def observed(self, grid: Grid) -> list[Observed]:
         """Each line's accident months, for their trend and season."""
@@ -241,6 +261,19 @@ class Aggregates:
                 yield Note(severity, "triangles_interpolated", message, name)
             yield from self._lost_case_reserves(line, each)
 
+    def lending_notes(self, grid: Grid) -> Iterator[Note]:
+        """For the borrower of the only line's pattern, which fits on this grid."""
+        for each in self.spreads.values():
+            is_assumed = not each.is_followed and grid.now > each.diagonals.last
+            gaps = each.gaps(grid, of_cases=False)
+            if is_assumed or ((gaps > 0) & (gaps <= grid.development_months)).any():
+                message = (
+                    f"the triangles of {self.lines[0]!r} lack diagonals at the ages of "
+                    f"{grid.valuation_date}, so the pattern that they lend is interpolated. That "
+                    "matters most for an origin in its first year"
+                )
+                yield Note("warning", "lender_interpolated", message)
+
     def _lost_case_reserves(self, line: int, each: Spread) -> Iterator[Note]:
         seam = each.diagonals.last + 1
         if not each.is_followed or seam not in self.recorded[line]:
@@ -255,62 +288,3 @@ class Aggregates:
                 f"{month_start(seam)} on must include the claims that were open then"
             )
             yield Note("warning", "case_reserves_not_carried", message, self.lines[line])
-
-
-def aggregates_of(
-    ledger: Ledger,
-    owner: Portfolio,
-    lines: Sequence[str],
-    now: int,
-    conversion: Conversion,
-    payments: Entries,
-    *,
-    with_cases: bool,
-) -> Aggregates:
-    """payments: those that follow on the triangles. with_cases: whether they have case reserves."""
-    spreads = {}
-    recorded = {}
-    for line, name in enumerate(lines):
-        start = owner.payments_start.get(name)
-        seam = month_number(start) if start else now + 1
-        until = min(now, seam - 1)
-        rows = ledger.triangle_rows(name)
-        diagonals = diagonals_of(name, rows, until, owner.year_end_month, conversion)
-        own = payments.take(payments.line == line) if seam <= now else None
-        if own is not None:
-            _require_no_gap(name, diagonals, own, seam)
-            recorded[line] = _recorded(ledger, name, now) if with_cases else np.zeros(0)
-        if diagonals is not None:
-            spreads[line] = _spread(diagonals, own, now)
-    return Aggregates(owner, lines, now, spreads, payments, recorded)
-
-
-def _require_no_gap(line: str, diagonals: Diagonals | None, payments: Entries, seam: int) -> None:
-    has_older_claims = diagonals is not None or (payments.origin_month < seam).any()
-    if has_older_claims and (diagonals is None or diagonals.last != seam - 1):
-        raise ReservingError(
-            f"line {line!r}: payments_from = {month_start(seam)} needs a diagonal of "
-            f"{month_end(seam - 1)}, or what was paid up to then is unknown"
-        )
-
-
-def _recorded(ledger: Ledger, line: str, now: int) -> np.ndarray:
-    by_line, months = ledger.case_months
-    since = np.arange(by_line.get(line) or now + 1, now + 1)
-    return np.intersect1d(since, months) if ledger.sources.case_reserves == "snapshots" else since
-
-
-def _spread(diagonals: Diagonals, payments: Entries | None, now: int) -> Spread:
-    if payments is None and now - diagonals.last > MOST_MONTHS_BEHIND:
-        raise ReservingError(
-            f"line {diagonals.line!r}: the last diagonal is that of {month_end(diagonals.last)}. "
-            f"Triangles are rolled forward for at most {MOST_MONTHS_BEHIND} months"
-        )
-    months = months_of(diagonals, payments, now)
-    paid, case = spread(diagonals, months, now + 1 - diagonals.first)
-    if payments is not None:
-        # The new system's case reserves take the place of the old one's.
-        seam = diagonals.last + 1 - diagonals.first
-        paid[:, seam:] = paid[:, seam - 1, None]
-        case[:, seam:] = 0.0
-    return Spread(diagonals, months, payments is not None, paid, case)

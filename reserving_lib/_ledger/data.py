@@ -21,11 +21,11 @@ from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.grid import Grid
 from reserving_lib._ledger.lent import Lent
 from reserving_lib._ledger.monthly import with_months
-from reserving_lib._ledger.splitting import Split
+from reserving_lib._ledger.splitting import Split, no_claims
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._triangles.calendar import month_number
-from reserving_lib._triangles.triangle import Triangle
+from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 # `review` is the reviewed month of a hold, and `held_exposure` the exposure of its two months.
 Input = Literal["incurred", "exposure", "counts", "closed_counts", "review", "held_exposure"]
@@ -129,6 +129,9 @@ class Data:
         grid = self.grid
         has_begun = ~np.isnan(self.paid.cumulative).all(axis=2, keepdims=True)
         paid, incurred = aggregates.triangles(grid, np.where(has_begun, 0.0, np.nan))
+        idle = provenance(self.paid).idle
+        paid = with_provenance(paid, idle=idle)
+        incurred = incurred and with_provenance(incurred, idle=idle)
         entries = aggregates.entries(grid.now)
         lacks = dict(self.lacks)
         if incurred is None:
@@ -141,7 +144,7 @@ class Data:
             paid=paid,
             incurred=incurred,
             lacks=lacks,
-            split=Split(entries, notes=list(aggregates.notes(grid)) if is_today else ()),
+            split=Split(entries, no_claims(), list(aggregates.notes(grid)) if is_today else ()),
             by_payment_date=aggregates.dated and aggregates.entries(grid.now, aggregates.dated),
             by_currency=aggregates.by_currency(grid, self.conversion) if is_today else {},
             has_case_reserves=incurred is not None,

@@ -123,7 +123,8 @@ class Ledger:
 
     def lines_of_items_alone(self, portfolio: Portfolio, day: date) -> list[str]:
         """Those with items that have no row of any claim by the day, and expect none."""
-        if not (lines := portfolio.lines_with_items - set(portfolio.patterned_lines)):
+        of_triangles = {line for line in portfolio.triangle_lines if line in self._triangle_rows}
+        if not (lines := portfolio.lines_with_items - {*portfolio.patterned_lines, *of_triangles}):
             return []
         with_rows = set(self.known("sums", portfolio.lines, day).line.tolist())
         places = enumerate(portfolio.lines)

@@ -12,12 +12,14 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.borrowing import Lender
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.accident_lags import accident_lags
-from reserving_lib._ledger.aggregates import Aggregates, aggregates_of
+from reserving_lib._ledger.aggregates import Aggregates
 from reserving_lib._ledger.counts import claim_counts, counted_cells
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data, Input, Review
 from reserving_lib._ledger.entries import ClaimEntries, Entries
 from reserving_lib._ledger.grid import Grid
+from reserving_lib._ledger.joining import aggregates_of, first_paid_months
+from reserving_lib._ledger.late import late_notes
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.lent import Lent, LentLine, lender_of, lent_split
 from reserving_lib._ledger.monthly import with_months
@@ -31,11 +33,6 @@ from reserving_lib._triangles.triangle import Triangle, with_provenance
 
 # A line is new if its exposure starts at most so many months before its first paid accident.
 _NEW_LINE_MONTHS = 24
-_LATE = (
-    "payments are booked late as a rule, so they are developed by the month of their booking, and "
-    "the reserve covers those that are not yet booked"
-)
-_NOT_CEDED = "ceded_amount is not used, since the triangles before the payments have none"
 
 
 def data_on(
@@ -193,38 +190,35 @@ class _Reading:
 
     def _aggregates(self, owner: Portfolio, lines: Sequence[str]) -> tuple[Aggregates, Known]:
         """With the rows of the payments that follow on the triangles."""
-        conversion = self._conversion_of(owner)
         now = month_number(self.day)
-        starts = (owner.payments_start.get(line, date.max) for line in lines)
-        seams = np.array([month_number(start) for start in starts])
-        sums = self._of_amounts(self.ledger.known("sums", lines, self.day, conversion).sound)
-        sums = sums.where(seams[sums.line] <= now)
-        late_lines = sums.late_lines(len(lines))
+        has_begun = first_paid_months(owner, lines) <= now
+        # Triangles alone are known for any date, also before the ledger's first.
+        day = self.day if has_begun.any() else max(self.day, self.ledger.sources.first_date)
+        sums = self.ledger.known("sums", lines, day, self._conversion_of(owner)).sound
+        sums = replace(self._of_amounts(sums.where(has_begun[sums.line])), now=now)
+        return aggregates_of(self.ledger, owner, lines, sums, with_cases=self.with_cases), sums
 
-        def entries(late: np.ndarray) -> Entries:
-            """Case reserves from before the change of systems are the new one's opening balance."""
-            own = sums.entries(owner, late, with_cases=self.with_cases)
-            paid = own.paid * (sums.paid_month >= seams[own.line])
-            return replace(own, paid=paid, month=np.maximum(own.month, seams[own.line]))
+    @cached_property
+    def _lent_triangles(self) -> dict[str, Aggregates]:
+        owners = {line: self.terms.owner(line) for line in self._portfolio.lenders}
+        return {
+            line: self._aggregates(owner, [line])[0]
+            for line, owner in owners.items()
+            if owner.source == "triangles"
+        }
 
-        payments = entries(late_lines)
-        found = aggregates_of(
-            self.ledger, owner, lines, now, conversion, payments, with_cases=self.with_cases
-        )
-        remarks = [Note("info", "booked_late", _LATE, line) for line in compress(lines, late_lines)]
-        if sums.mills("ceded").any() and not owner.reinsurance:
-            remarks.append(Note("warning", "no_net", _NOT_CEDED))
-        dated = entries(np.zeros_like(late_lines)) if late_lines.any() else None
-        return replace(found, dated=dated, remarks=remarks), sums
+    def _lending_notes(self, day: date) -> list[Note]:
+        grid = Grid(self._portfolio, day)
+        lenders = self._lent_triangles.values()
+        return [note for each in lenders for note in each.lending_notes(each.since_first(grid))]
 
     def _of_triangles(self) -> Data:
         portfolio = self._portfolio
         aggregates, sums = self._aggregates(portfolio, portfolio.lines)
         whole = aggregates.entries(aggregates.now)
         # An origin of the triangles counts even if it has paid nothing.
-        counts = (whole.paid != 0) | (
-            np.arange(len(whole.paid)) < len(aggregates.of_triangles.paid)
-        )
+        counts = whole.paid != 0
+        counts[: len(aggregates.of_triangles.paid)] = True
         first_months = self._first_months(whole, counts)
 
         def on(day: date) -> Data:
@@ -234,7 +228,9 @@ class _Reading:
             exposure, lacks = self._exposure(grid)
             return Data(
                 portfolio,
-                grid.triangle(blank),
+                with_provenance(
+                    grid.triangle(blank), idle=[*compress(portfolio.lines, self._idle)]
+                ),
                 exposure=exposure,
                 lacks={**lacks, "counts": "triangles have no numbers of claims"},
                 first_month=grid.starts[0],
@@ -245,7 +241,10 @@ class _Reading:
 
         today = on(self.day)
         by_currency = _by_currency(sums, aggregates.payments, today.grid)
-        today = today.with_aggregates(replace(aggregates, payments_by_currency=by_currency))
+        fitted_on = month_end(aggregates.now - int(aggregates.months_behind.max()))
+        remarks = [*aggregates.remarks, *self._lending_notes(fitted_on)]
+        aggregates = replace(aggregates, payments_by_currency=by_currency, remarks=remarks)
+        today = today.with_aggregates(aggregates)
         premiums = None
         if today.exposure and portfolio.rests_on_exposure:
             premiums = self.ledger.exposure.monthly(today.grid)
@@ -309,11 +308,8 @@ class _Reading:
                 is_payment=rows["is_payment"] == 1,
             )
         amounts = split(whole, claims, unseen, portfolio)
-        late = [
-            Note("info", "booked_late", _LATE, line)
-            for line in compress(portfolio.lines, late_lines)
-        ]
-        amounts = replace(amounts, notes=[*amounts.notes, *late])
+        late = late_notes(portfolio.lines, late_lines)
+        amounts = replace(amounts, notes=[*amounts.notes, *late, *self._lending_notes(self.day)])
         if not self.ledger.sources.has_ceded_amounts:
             return amounts
         ceded = replace(whole, paid=sums.mills("ceded"), case=np.zeros(len(whole.case)))
@@ -333,8 +329,8 @@ class _Reading:
         owner = self.terms.owner(line)
         grid = Grid(self._portfolio, day)
         if owner.source == "triangles":
-            aggregates, _ = self._aggregates(owner, [line])
-            grid = grid.since(int(aggregates.entries(grid.now).origin_month.min(initial=grid.now)))
+            aggregates = self._lent_triangles[line]
+            grid = aggregates.since_first(grid)
             return Lender(*aggregates.triangles(grid, np.zeros(1)))
         sums = self.ledger.known("sums", [line], self.day, self._conversion_of(owner))
         sums = self._of_amounts(sums.sound)

@@ -31,6 +31,13 @@ def part_names(portfolio: Portfolio) -> list[str]:
     return [REST, *portfolio.parts]
 
 
+def no_claims() -> ClaimAmounts:
+    """For amounts that come without single claims, and so are all in `rest`."""
+    whole, amounts = np.zeros(0, dtype=int), np.zeros(0)
+    rows = ClaimEntries(whole, whole, whole, whole, amounts, amounts, whole, whole, whole > 0)
+    return ClaimAmounts.of(rows, 1)
+
+
 def split(
     whole: Entries, claims: ClaimEntries | None, unseen_parts: Sequence[str], portfolio: Portfolio
 ) -> Split:

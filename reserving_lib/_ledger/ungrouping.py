@@ -7,9 +7,9 @@ curve's logarithm changes little from one month to the next.
 import numpy as np
 
 # The sums are believed as those of so many claims are.
-_CLAIMS = 100_000
+_CLAIMS = 10_000
 # By how much the slope may change in the first months. Later it changes ever less.
-_BEND = 0.05
+_BEND = 0.02
 _MONTHLY_KNOTS = 36
 _LATER_KNOTS_APART = 6
 _MOST_STEPS = 100
@@ -60,6 +60,6 @@ def _splines(lags: int) -> tuple[np.ndarray, np.ndarray]:
     basis = np.stack([np.interp(np.arange(lags), knots, alone) for alone in each], axis=1)
     widths = np.diff(knots)
     bends = np.diff(np.diff(each, axis=0) / widths[:, None], axis=0)
-    allowed = _BEND * np.sqrt(widths[1:]) / (1 + knots[1:-1] / 12)
+    allowed = _BEND * np.sqrt(widths[1:]) / (1 + knots[1:-1] / 24)
     bends /= allowed[:, None]
     return basis, bends.T @ bends

@@ -6,9 +6,11 @@ hold, and all is paid as the diagonal's own fit expects.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Array, divide
@@ -168,6 +170,7 @@ def rolled(result: Result, data: Data, on_diagonal: OnDiagonal) -> Result:
     fit.without_dependence = None
     fit.of_incurred = today.of_incurred
     fit.origin_method = _origin_methods(today, outlooks)
+    fit.tables = {**fit.tables, "diagnostics": partial(_diagnostics, result, outlooks)}
     fit.held = _months(today, outlooks)
     return Result(fit)
 
@@ -187,6 +190,16 @@ def _flows(outlook: _Outlook, today: Fit) -> Array:
     shortfall = reserve - flows.sum(axis=2)
     flows += shortfall[..., None] * size / size.sum(axis=2, keepdims=True)
     return flows * (reserve != 0)[..., None]
+
+
+def _diagnostics(today: Result, outlooks: Sequence[_Outlook]) -> pa.Table:
+    """Each line's on its own diagonal, since filled cells would fail the tests by themselves."""
+    rows = today.table("diagnostics")
+    for outlook in outlooks:
+        is_own = pc.field("line").isin(np.array(today.triangle.lines)[outlook.lines].tolist())
+        own = outlook.result.table("diagnostics").filter(is_own)
+        rows = pa.concat_tables([rows.filter(~is_own), own])
+    return rows
 
 
 def _origin_methods(today: Fit, outlooks: Sequence[_Outlook]) -> np.ndarray | None:

@@ -38,6 +38,11 @@ class _History:
 
     def __post_init__(self) -> None:
         self._on = cache(self._fitted)
+        # Payments that are assumed would bear out the method that assumed them.
+        while self.terms.portfolio.triangle_lines and self._on(0).months_behind.any():
+            behind = int(self._on(0).months_behind.max())
+            self.day = month_end(month_number(self.day) - behind)
+            self._on = cache(self._fitted)
 
     def _fitted(self, years_back: int) -> Fitted:
         day = _before(self.day, years_back)
