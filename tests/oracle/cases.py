@@ -18,6 +18,8 @@ LAYERS = "layer|changed_layer|event_layer|aggregate_deductible|limited_layer|ind
 WITHOUT_A_TRUTH = [
     f"growth + season|rolling + large_claims|large_by_severity|{LAYERS}",
     "released_hold + tail",
+    # Nothing in a triangle shows the accident months after its last diagonal.
+    "triangles + season|stops",
     "growth + season|rolling + judged_layer",
     "season + rolling + judged_layer",
     # Under a fixed retention or threshold, the true factors move with the exchange rate.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from tests.oracle import beside, outside, product, recoveries, shocks
+from tests.oracle.aggregates import without_experience
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
 from tests.oracle.truth import Figures, true_figures
@@ -14,6 +15,7 @@ NET += shocks.NET
 SIZES_THE_DOUBT = {
     "migration_net": NET,
     "migration_parts": (*product.PUBLISHED, *beside.MEASURES),
+    "booked_late_after_triangles": (*product.PUBLISHED, *beside.MEASURES),
     "aggregate_terms_unseen": NET,
     "aggregate_error_large": NET,
 }
@@ -68,6 +70,7 @@ def disagreements(case: Case) -> list[Row]:
 def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]]) -> list[Row]:
     own = [claim for claim in plan.book.claims if claim.line in plan.lines]
     truth = true_figures(replace(plan.book, claims=own), plan.month)
+    without_experience(plan, truth)
     truth |= beside.true_figures(truth)
     measures = [*_measures(plan), *beside.MEASURES]
     if "items" in published:

@@ -7,6 +7,7 @@ order in which they inure. A feature must leave the book without noise, and its 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from tests.oracle.aggregates import months_behind
 from tests.oracle.books import LARGE, case_reserve, make_claim
 from tests.oracle.claims import Adjustment, Claim, Payment, Treaty, day_in, end_of
 from tests.oracle.plan import LOSS_RATIO, MAIN, Plan, falling
@@ -346,6 +347,7 @@ def tail(plan):
             return claim
         # Under a hold, it is the review's tail that is booked.
         fitted = plan.month - HELD_FOR if "hold" in plan.settings else plan.month
+        fitted -= months_behind(plan, fitted)
         oldest_age = fitted + 1 - plan.origin_of(plan.first).start
         unit = 0.02 * sum(payment.amount for payment in claim.payments) / sum(weights.values())
         late = [
@@ -425,3 +427,14 @@ def booking_lag(plan):
         return replace(claim, payments=tuple(p for whole in claim.payments for p in in_two(whole)))
 
     plan.changes.append(lambda claims: [booked_late(claim) for claim in claims])
+
+
+@feature("source")
+def triangles(plan):
+    """So a close is behind by the months since the last period's end."""
+    plan.triangles_until = plan.month
+
+
+@feature("source")
+def old_triangles(plan):
+    plan.triangles_until = plan.first + 35

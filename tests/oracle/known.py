@@ -5,11 +5,13 @@ its tests pass unexpectedly, and so fail: delete its rule then.
 """
 
 from tests.oracle import beside
-from tests.oracle.cases import Case
+from tests.oracle.cases import LAYERS, Case
 from tests.oracle.compare import NET
 from tests.oracle.recoveries import MEASURES as LAGGED
 
 HOLDS = "held_ultimates|held_pattern|released_hold"
+TRIANGLES = "triangles|old_triangles"
+PARTS = "salvage|storm|estimated_storm|large_claims|large_by_severity"
 
 # Each rule has words from its refusal.
 REFUSED = {
@@ -23,6 +25,8 @@ REFUSED = {
     "indexed_layer + large_by_severity": "an index needs the payments' dates",
     "fiscal_year + rolling": "not year_end_month",
     f"{HOLDS} + rolling": "hold does not go with",
+    f"{TRIANGLES} + rolling|migration": "does not go with source",
+    f"{TRIANGLES} + {LAYERS}|judged_layer|{PARTS}|allocation|underwriting": "single claims",
 }
 
 # By cause: each rule, and the measures that are wrong. "close" means that there is no close.

@@ -45,6 +45,7 @@ class Plan:
     # Each sets judgement that depends on the claims, once they are final.
     judgements: list[Callable[[], None]] = field(default_factory=list)
     lender_of: dict[str, str] = field(default_factory=dict)
+    triangles_until: int | None = None  # the last month that the source has only as triangles
 
     @property
     def lines(self) -> list[str]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from reserving_lib import ReservingError
 from tests.oracle import beside, outside
+from tests.oracle.aggregates import with_triangles
 from tests.oracle.books import settings, sources
 from tests.oracle.claims import end_of
 from tests.oracle.plan import Plan
@@ -32,6 +33,7 @@ def close(plan: Plan):
     tables = sources(plan)
     own = settings(plan) | beside.settings(plan) | outside.settings(plan)
     portfolios = {"own": own} | tables.pop("lenders", {})
+    with_triangles(plan, portfolios, tables)
     config = {"portfolios": portfolios, "company": tables.pop("company", {})}
     payments = tables.pop("payments")
     warehouse = {name: name for name in tables}
