@@ -130,6 +130,7 @@ def test_handling_costs_need_no_report_dates(steady):
     for data, share, codes in (
         (fitted, 0.05, []),
         (with_cases, 0.05, ["reporting_by_incurred"]),
+        (replace(no_claims, portfolio=replace(fitted.portfolio, origin="report")), 0.05, []),
         (no_claims, 0.1, ["reporting_as_paid"]),
     ):
         (item,), said = handling_items(data)

@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._base.types import HALF_A_CENT, Array
+from reserving_lib._base.types import HALF_A_CENT, Array, divide
 from reserving_lib._booking.booking import Booking
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.notes import Note
 from reserving_lib._measures.ulae import Curves, HandlingCosts, reporting_curves
+from reserving_lib._portfolio.accident_months import developed
 from reserving_lib._portfolio.fitting import Fitted, refit
 from reserving_lib._portfolio.liabilities.item import Item
 from reserving_lib._portfolio.tables.results import places_of
@@ -68,13 +69,21 @@ def handling_items(fitted: Fitted) -> tuple[list[Item], list[Note]]:
 
 def _of_past_accidents(fitted: Fitted, costs: HandlingCosts) -> Array:
     """What is unreported. Of underwriting origins, much of it has not even happened."""
-    if fitted.accident_lags is None:
+    if fitted.accident_lags is None or costs.reporting is None:
         return costs.unreported(costs.fit)
-    written = fit_of(fitted.as_written.booked)
-    unexpired = written.reserve - costs.fit.reserve
-    unreported = costs.unreported(written)
-    happened = unreported - unexpired
-    return np.where(happened * unreported > 0, happened, 0.0)
+    happened = np.zeros(costs.fit.reserve.shape)
+    is_open = np.zeros(happened.shape, dtype=bool)
+    for name, part in fitted.as_written.fitted_parts.items():
+        written = fit_of(part.result)
+        unexpired = written.reserve - fit_of(fitted.fitted_parts[name].result).reserve
+        # An event or an adjustment has no later accidents, and is known already.
+        goes_on = np.abs(unexpired) > HALF_A_CENT
+        paid = written.cells.nominal_latest
+        unadjusted = divide(paid + developed(part.result), paid + written.reserve)
+        left = costs.unreported(written) * unadjusted - unexpired
+        happened += np.where(goes_on & (left * unexpired > 0), left, 0.0)
+        is_open |= goes_on
+    return np.where(is_open, happened, costs.unreported(costs.fit))
 
 
 def _costs(fitted: Fitted) -> tuple[HandlingCosts, list[Note]]:
@@ -90,6 +99,9 @@ def _reporting(fitted: Fitted) -> tuple[Curves | None, list[Note]]:
     fit = fit_of(fitted.booked)
     if portfolio.ulae.reporting is not None:
         return reporting_curves(fit, None, portfolio.ulae.reporting), []
+    if portfolio.origin == "report" and fitted.by_report_date is None:
+        # An origin's claims are those that are reported during it.
+        return reporting_curves(fit, None, {str(portfolio.calendar.origin_months): 1.0}), []
     sources = (
         (fitted.by_report_date, "poisson", []),
         (fitted.incurred, "chain_ladder", [_BY_INCURRED]),
