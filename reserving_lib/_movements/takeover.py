@@ -10,13 +10,17 @@ from collections.abc import Set
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from reserving_lib._base.arrow import table
 from reserving_lib._movements.comparing import compare
 from reserving_lib._movements.month import ByPlace, Month
+from reserving_lib._movements.totals import sum_if_known
+from reserving_lib._portfolio.tables.results import with_constants
 from reserving_lib._portfolio.valuation import value
 
 _NO_CEDED = "the opening reserves do not give what the old system ceded"
@@ -69,21 +73,66 @@ class Takeover:
         gross = _steps(difference, difference["reserve"], their_lines, note)
         others = of_month.get("movements", gross.slice(0, 0))
         tables = {"movements": pa.concat_tables([gross, others])}
-        ceded = difference["ceded_reserve"]
+        ceded, of_ceded = difference["ceded_reserve"], None
         if ours.table("net_reserves") is not None or np.nan_to_num(ceded).any():
             reason = _NO_CEDED if theirs["ceded_reserve"].null_count else _NO_NET
             lack = reason if np.isnan(ceded).any() else None
             of_ceded = _steps(difference, -ceded, their_lines, lack, "ceded_")
             net = [gross, of_ceded, of_month.get("net_movements", others)]
             tables["net_movements"] = pa.concat_tables(net)
-        discount = difference["discounted_reserve"] - difference["reserve"]
+        discount, of_discount = difference["discounted_reserve"] - difference["reserve"], None
         if (ours is now or "discounted_movements" in of_month) and not np.isnan(discount).any():
             of_discount = _steps(difference, discount, their_lines, None, "discount_")
             parts = [gross, of_discount, of_month.get("discounted_movements", others)]
-            rows = pa.concat_tables(each.select(["line", "step", "amount"]) for each in parts)
-            sums = rows.group_by(["line", "step"], use_threads=False).aggregate([("amount", "sum")])
-            tables["discounted_movements"] = sums.rename_columns({"amount_sum": "amount"})
-        return tables
+            tables["discounted_movements"] = _by_line(*parts).drop_columns("note")
+        month = of_month.get("liability_movements")
+        return tables | {"liability_movements": _liability(gross, of_ceded, of_discount, month)}
+
+
+def _by_line(*parts: pa.Table) -> pa.Table:
+    """Their amounts by line and step. A sum is null if any of its rows is."""
+    sums: dict[tuple[str, str], dict[str, Any]] = {}
+    for row in (row for part in parts for row in part.to_pylist()):
+        keys = {"line": row["line"], "step": row["step"], "note": row.get("note")}
+        found = sums.setdefault((row["line"], row["step"]), keys | {"amount": 0.0})
+        found["amount"] = sum_if_known([found["amount"], row["amount"]])
+    return pa.Table.from_pylist([*sums.values()], parts[0].drop_columns("origin").schema)
+
+
+def _liability(
+    gross: pa.Table, ceded: pa.Table | None, discount: pa.Table | None, month: pa.Table | None
+) -> pa.Table:
+    """The same steps for the item `claims`. The old system gives no other, so those start as ours.
+
+    ceded: None if nothing is ceded. discount: None if it is not known.
+    """
+    # Each kind of step moves the gross amount, the ceded one, or the gross discount.
+    weights = ((gross, (1, 0, 1, 0)), (ceded, (0, -1, 0, -1)), (discount, (0, 0, 1, 0)))
+    parts = []
+    for steps, each in weights:
+        if steps is None:
+            continue
+        rows = _by_line(steps)
+        amount = rows["amount"].to_numpy()
+        amounts = [amount * weight if weight else np.zeros(len(amount)) for weight in each]
+        columns = {}
+        for suffix, (whole, share) in (("", amounts[:2]), ("_discounted", amounts[2:])):
+            columns |= {
+                f"gross{suffix}": whole,
+                f"ceded{suffix}": share,
+                f"net{suffix}": whole - share,
+            }
+        keys = {name: rows[name].combine_chunks() for name in ("line", "step", "note")}
+        parts.append(with_constants(table(**keys, **columns), item="claims", kind="claims"))
+    rows = pa.concat_tables(parts if month is None else [*parts, month], promote_options="default")
+    # A sum that lacked only the first step would look like the whole change.
+    unknown = ["ceded_discounted", "net_discounted"] if ceded is not None else []
+    if discount is None:
+        unknown = ["gross_discounted", "ceded_discounted", "net_discounted"]
+    for name in unknown:
+        known = pc.if_else(pc.equal(rows["kind"], "claims"), None, rows[name])
+        rows = rows.set_column(rows.column_names.index(name), name, known)
+    return rows
 
 
 def _steps(
