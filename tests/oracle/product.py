@@ -28,9 +28,8 @@ PUBLISHED = {
 }
 
 
-def close(plan: Plan):
-    """The plan's close, compared with those of a year and of a month before, from one ledger."""
-    tables = sources(plan)
+def ledger_of(plan: Plan, days: list, **further) -> Extract:
+    tables = sources(plan) | further
     own = settings(plan) | beside.settings(plan) | outside.settings(plan)
     portfolios = {"own": own} | tables.pop("lenders", {})
     with_triangles(plan, portfolios, tables)
@@ -39,8 +38,13 @@ def close(plan: Plan):
     warehouse = {name: name for name in tables}
     if "case_reserves" in tables:
         warehouse["case_reserve_rows"] = "levels"
+    return Extract(config, payments, days, warehouse, **tables)
+
+
+def close(plan: Plan):
+    """The plan's close, compared with those of a year and of a month before, from one ledger."""
     days = [end_of(plan.month - back) for back in (12, 1, 0)]
-    extract = Extract(config, payments, days, warehouse, **tables)
+    extract = ledger_of(plan, days)
     for day in days:
         if failure := extract.valued("own", day).failure:
             raise ReservingError(failure)
