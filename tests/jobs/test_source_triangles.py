@@ -11,6 +11,9 @@ from reserving_jobs._aggregation.source_triangles import dated_cells, typed
 from reserving_jobs._checks.triangle_faults import incurred_faults, line_faults
 from reserving_jobs._config import Config
 from reserving_jobs._notebook import open_close, value_tables
+from reserving_jobs._review import panels
+from reserving_jobs._review.app import Requests
+from reserving_jobs._review.stored import stored_session
 from reserving_lib import ReservingError, checked
 from tests.support.book import Book, payment, yearly
 
@@ -152,6 +155,12 @@ def test_triangles_alone_need_neither_payments_nor_java(book, monkeypatch):
     assert book.value("SELECT paid_cents FROM reserving.runs") == 100 * (189 + 360 + 450 + 400)
     assert doubts(book) == set()
     assert exported(book, "mga") == EXPORTED
+
+    book.close("2026-01-31")
+    session = stored_session(str(book.config), None)
+    view = Requests(session)._view(session.place("delegated", None, None))
+    assert "2025-12-31" in panels.of_the_judgement(view)["warnings"]
+    assert "<button" not in panels.of_the_place(session, view)["triangles"]
 
     book.execute("DELETE FROM bordereaux WHERE valuation_date < '2024-01-01'")
     assert open_close(

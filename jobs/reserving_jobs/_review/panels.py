@@ -46,7 +46,7 @@ def of_the_place(session: Session, view: View) -> Panels:
         "triangles": render(
             "review/triangles.html",
             triangles=list(_triangles(view)),
-            has_claims=reviewed.is_of_a_close,
+            has_claims=_has_claims(view),
             counts_all_parts=len(parts) > 1 and view.part.counts is not None,
         ),
     }
@@ -128,7 +128,8 @@ def _fresh(view: View) -> Figures | None:
 def _warnings(view: View) -> list[str]:
     """An adjustment is listed with the judgement, and needs no warning here."""
     notes = view.part.result.table("notes").to_pylist()
-    return [
+    behind = view.valued.behind.get(view.place.line)
+    return ([behind] if behind else []) + [
         "implausible: " * (note["code"] == "implausible") + note["message"]
         for note in notes
         if note["severity"] != "info"
@@ -157,6 +158,11 @@ def _in_words(kind: str, what: Row) -> str:
     return ", ".join(f"{key} = {inline(value)}" for key, value in what.items())
 
 
+def _has_claims(view: View) -> bool:
+    is_of_a_close = view.judgement.reviewed.is_of_a_close
+    return is_of_a_close and view.place.line not in view.valued.without_claims
+
+
 def _triangles(view: View) -> Iterator[tuple[str, Markup]]:
     part, counts = view.part, view.part.counts
     shown = (
@@ -182,7 +188,7 @@ def _triangle(view: View, found: Triangle, amounts: str | None) -> Markup:
             return None
         if amounts is None:
             return Cell(amount(value, decimals=0))
-        if not view.judgement.reviewed.is_of_a_close:
+        if not _has_claims(view):
             return Cell(amount(value))
         action = {"kind": "claims", "amounts": amounts, "origin": origin, "age": age}
         label = f"{amount(value)} {amounts} on {origin} at {age} months: show the largest claims"

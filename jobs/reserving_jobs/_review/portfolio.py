@@ -1,6 +1,6 @@
 """What the page reviews: a portfolio of a close, or the triangles of one file."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -59,10 +59,16 @@ class ValuedPart:
 
 @dataclass(frozen=True)
 class Valued:
-    """parts: without any in the settings, `rest` is the only one."""
+    """parts: without any in the settings, `rest` is the only one.
+
+    without_claims: the lines that have only aggregate triangles.
+    behind: by line, the warning that its newest amounts are rolled forward, and no experience.
+    """
 
     total: Result
     parts: Mapping[str, ValuedPart]
+    without_claims: Collection[str]
+    behind: Mapping[str | None, str]
 
     @classmethod
     def of(cls, fitted: Fitted) -> "Valued":
@@ -79,7 +85,11 @@ class Valued:
             )
             for name, part in fitted.fitted_parts.items()
         }
-        return cls(fitted.booked, parts)
+        portfolio = fitted.portfolio
+        without_claims = set(portfolio.triangle_lines) - set(portfolio.payment_lines)
+        notes = fitted.split.notes if fitted.split else ()
+        behind = {note.line: note.message for note in notes if note.code == "triangles_behind"}
+        return cls(fitted.booked, parts, without_claims, behind)
 
 
 @dataclass(frozen=True)
