@@ -48,7 +48,9 @@ def test_lines_and_portfolios_of_items_alone_close_and_join_the_company(book):
     for name in ("report.html", "report.xlsx"):
         done = book.run("report", "--output", book.folder / name)
         assert done.status == 0, done.err
-    assert "items of 4,607" in (book.folder / "report.html").read_text("utf-8")
+    page = (book.folder / "report.html").read_text("utf-8")
+    assert "items of 4,607" in page
+    assert "None" not in page
 
 
 def test_a_company_of_items_alone_closes_on_an_empty_table_and_knows_no_risk(embedded):

@@ -151,6 +151,8 @@ def _rate(currency: str | None, conversion: Conversion) -> float:
         return 1.0
     if conversion.currency is None:
         raise ReservingError(f"it is in {currency}, and the portfolio's currency is not given")
+    if currency not in conversion.rates:
+        raise ReservingError(f"it has ended by the date of the rates, which lack {currency}")
     return conversion.rates[currency].value / conversion.rates[conversion.currency].value
 
 

@@ -85,7 +85,7 @@ def _converted(pack: Pack, item: Item) -> Item:
         return item
     unit = pack.translation(item.portfolio)
     own = pack.run(item.portfolio)["currency"]
-    matter = item.matter if own == unit.currency else f"In {own}: {item.matter}"
+    matter = item.matter if own in (None, unit.currency) else f"In {own}: {item.matter}"
     return replace(item, size=item.size * unit.rate, currency=unit.currency, matter=matter)
 
 
@@ -121,6 +121,12 @@ def _at_stake(pack: Pack, **place: str) -> float:
     return figures["se"] or abs(figures["reserve"] or 0.0)
 
 
+def _of_items(pack: Pack, note: Row) -> float:
+    """The size of the items outside the triangles that a note is about."""
+    rows = pack.rows("liabilities", portfolio=note["portfolio"], line=note["line"], kind="item")
+    return sum(abs(row["gross"]) for row in rows if note["message"] in (row["note"] or ""))
+
+
 def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
     place = {"line": line} if line else {}
     size = _at_stake(pack, portfolio=name, **place)
@@ -130,7 +136,7 @@ def _doubts(pack: Pack, name: str, line: str | None) -> Iterator[Item]:
         elif note["severity"] != "info" and note["code"] != "adjustment":
             cells = f" ({some(note['cells'].split(', '), 2)})" if note["cells"] else ""
             yield Item(
-                math.inf if note["severity"] == "failed" else size,
+                math.inf if note["severity"] == "failed" else _of_items(pack, note) or size,
                 name,
                 line,
                 note["message"] + cells,
