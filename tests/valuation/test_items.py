@@ -201,3 +201,28 @@ def test_an_item_that_has_run_off_is_nothing_and_warns_of_nothing(book):
 def test_what_cannot_be_honoured_is_refused(items, words):
     with pytest.raises(rl.ReservingError, match=words):
         configured(settings(*items))
+
+
+@pytest.mark.parametrize("terms", [{"method": "cape_cod"}, {"basis": "incurred"}])
+def test_a_line_of_items_needs_no_exposure_or_case_reserves_and_changes_no_other(terms):
+    payments = claims(1000, first_year=2021)
+    cases = [
+        {name: each[name] for name in ("claim_id", "line", "accident_date")}
+        | {"reserve_date": each["payment_date"], "case_reserve": each["amount"]}
+        for each in payments
+    ]
+    premiums = [{"line": "motor", "origin": str(year), "volume": 3e4} for year in range(2021, 2026)]
+    tables = {"cases": pa.Table.from_pylist(cases), "premiums": pa.Table.from_pylist(premiums)}
+    sources = {"case_reserves": "cases", "case_reserve_rows": "levels", "exposure": "premiums"}
+
+    def closed(*items, **others):
+        config = settings(*items, claim_counts=True, **terms, **others)
+        valued = Extract(config, payments, MAY, sources, **tables).valued()
+        return [
+            valued.value("SELECT SUM(reserve) FROM reserving.reserves"),
+            valued.value("SELECT SUM(case_reserve) FROM reserving.reserves"),
+            valued.value("SELECT COUNT(*) FROM reserving.notes WHERE severity = 'warning'"),
+            valued.value("SELECT COUNT(*) FROM reserving.checks WHERE status <> 'passed'"),
+        ]
+
+    assert closed(DATED | {"line": "latent"}, lines=["motor", "latent"]) == pytest.approx(closed())
