@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import reserving_lib as rl
-from reserving_lib._portfolio.liabilities.handling import handling_items
+from reserving_jobs import value_tables
 from tests.support.valued import Extract, configured
 from tests.support.whole_book import claims, notes, random_claims, unpaid
 
@@ -120,22 +120,37 @@ def test_handling_costs_fall_as_claims_are_reported_and_paid(steady):
     assert [costs.net.sum(), costs.net_discounted.sum()] == cents([due.sum(), present])
 
 
-def test_handling_costs_need_no_report_dates(steady):
-    """Each claim is first paid, and has its whole case reserve, in the month of its accident."""
-    reserve = unpaid(claims(1000), DECEMBER)
-    fitted = steady.valued().valuation.fitted
-    known = np.where(np.isnan(fitted.paid.cumulative), np.nan, 12_000.0)
-    no_claims = replace(fitted, by_report_date=None)
-    with_cases = replace(no_claims, incurred=replace(fitted.paid, cumulative=known))
-    for data, share, codes in (
-        (fitted, 0.05, []),
-        (with_cases, 0.05, ["reporting_by_incurred"]),
-        (replace(no_claims, portfolio=replace(fitted.portfolio, origin="report")), 0.05, []),
-        (no_claims, 0.1, ["reporting_as_paid"]),
-    ):
-        (item,), said = handling_items(data)
-        assert [item.gross.sum(), item.gross_payments.sum()] == cents([share * reserve] * 2)
-        assert [note.code for note in said] == codes
+def test_without_report_dates_a_claim_is_reported_by_its_first_payment(steady):
+    costs = rows(steady.valued(), "liabilities", item="handling_costs")
+    assert costs.gross.sum() == pytest.approx(0.05 * unpaid(claims(1000), DECEMBER))
+
+
+@pytest.mark.parametrize(
+    ("columns", "origin", "costs", "codes"),
+    [
+        # A tenth of the newest origin is unreported.
+        (["paid", "incurred"], "accident", 0.05 * (100 + 700), {"reporting_by_incurred"}),
+        (["paid"], "accident", 0.1 * 700, {"reporting_as_paid"}),
+        (["paid"], "report", 0.05 * 700, set()),
+    ],
+)
+def test_triangles_have_handling_costs_by_a_stated_rule(columns, origin, costs, codes):
+    cells = pd.DataFrame(
+        {
+            "line": "motor",
+            "origin": str(year),
+            "valuation_date": date(year + lag, 12, 31),
+            "paid": [500, 800, 1000, 1000][lag],
+            "incurred": [900, 1000, 1000, 1000][lag],
+        }
+        for year in range(2022, 2026)
+        for lag in range(2026 - year)
+    )[["line", "origin", "valuation_date", *columns]]
+    terms = {"lines": ["motor"], "source": "triangles", "origin": origin}
+    close = value_tables(terms | {"ulae": {"paid_to_paid": 0.1}}, DECEMBER, triangles=cells)
+    for table in "liabilities", "liability_cashflows":
+        assert rows(close, table, item="handling_costs").gross.sum() == pytest.approx(costs)
+    assert {code for code in rows(close, "notes").code if code.startswith("reporting")} == codes
 
 
 def test_accidents_that_have_not_happened_have_no_handling_costs():
