@@ -9,6 +9,7 @@ from reserving_lib._base.errors import ReservingError
 from reserving_lib._movements import outcomes
 from reserving_lib._movements.discounted import discounted_movements
 from reserving_lib._movements.gross import gross_movements
+from reserving_lib._movements.liabilities import liability_movements
 from reserving_lib._movements.month import Month
 from reserving_lib._movements.net import net_movements
 from reserving_lib._movements.other_currency import conversion_factor, in_todays_currency
@@ -51,20 +52,24 @@ def compare(
     if "net_movements" in tables:
         net = tables["net_movements"]
         tables["net_movements"] = with_ceded_upgrade(net, published, upgraded, factor)
+    tables["liability_movements"] = liability_movements(then, now, tables, factor)
     return tables | {"actual_vs_expected": outcomes.payments_of_month(then, now)}
 
 
 def of_new_portfolio(now: Month) -> dict[str, pa.Table]:
     """The movements of a portfolio that the company did not have a month before."""
     then = replace(without_lines(now), day=month_before(now.day))
-    return _movements(then, now, gross_movements(then, now, None))
+    tables = _movements(then, now, gross_movements(then, now, None))
+    return tables | {"liability_movements": liability_movements(then, now, tables)}
 
 
 def of_former_portfolio(then: Month) -> dict[str, pa.Table]:
     """Those of one that it no longer has a month later. No run's gross rows stand in for net."""
     now = replace(without_lines(then), day=month_end(month_number(then.day) + 1))
     gross = gross_movements(then, now, None)
-    return {"net_movements": gross} | _movements(then, now, gross)
+    tables = _movements(then, now, gross)
+    tables["liability_movements"] = liability_movements(then, now, tables)
+    return {"net_movements": gross} | tables
 
 
 def _movements(then: Month, now: Month, gross: pa.Table) -> dict[str, pa.Table]:

@@ -33,7 +33,7 @@ from tests.support.whole_book import as_table, numbered
 DECEMBER = "2025-12-31"
 _VIEW = re.compile(r"\breserving\.(\w+)")
 _COMPARISONS = {
-    *("movements", "net_movements", "discounted_movements"),
+    *("movements", "net_movements", "discounted_movements", "liability_movements"),
     *("actual_vs_expected", "realised_cdr"),
 }
 

@@ -22,6 +22,7 @@ from reserving_jobs._tables.kinds import (
     number,
     published,
 )
+from reserving_jobs._tables.liabilities import ITEM, KIND
 
 _CURVE_DATE = Column("curve_date", "DATE", "The date of the yield curve; null if there is none.")
 _POINT = (
@@ -205,6 +206,25 @@ LINKED = (
         number("amount", "Positive if it raises the discounted reserve."),
         *_PREVIOUS,
         since=2,
+    ),
+    published(
+        "liability_movements",
+        "From the previous month's liabilities to this one's. One row for each line, item and "
+        "step; they sum to the change. An item other than claims has only the steps that move it.",
+        replace(LINE, comment="The line of business."),
+        ITEM,
+        KIND,
+        Column("step", "TEXT", "A step of net_movements or of discounted_movements."),
+        number("gross", "Positive if it raises the amount; null if that is unknown."),
+        number("ceded", "Positive if it raises the reinsurers' part."),
+        number("net", "Gross less ceded."),
+        number("gross_discounted", "As gross, but the discount moves in three steps of its own."),
+        number("ceded_discounted", "The reinsurers' part of it."),
+        number("net_discounted", "Gross less ceded, discounted."),
+        *_PREVIOUS,
+        Column("note", "TEXT", "What else a step includes."),
+        since=3,
+        order=("line", "item"),
     ),
 )
 
