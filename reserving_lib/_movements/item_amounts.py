@@ -95,7 +95,9 @@ def positions(rows: pa.Table, places: Sequence[Place]) -> np.ndarray:
     lines = rows["line"].to_pylist()
     has_origins = any(origin is not None for _, origin in places)
     origins = rows["origin"].to_pylist() if has_origins else [None] * len(lines)
-    return np.array([position.get(key, len(places)) for key in zip(lines, origins, strict=True)], int)
+    return np.array(
+        [position.get(key, len(places)) for key in zip(lines, origins, strict=True)], int
+    )
 
 
 def numbers(rows: pa.Table, column: str) -> np.ndarray:
@@ -114,7 +116,11 @@ def _claims(month: Month) -> pa.Table | None:
 
     def present_value(name: str) -> np.ndarray:
         rows = where(month.table(name), "level", "line")
-        return np.full(len(places), np.nan) if rows is None else sums(rows, "discounted_reserve", places)
+        return (
+            np.full(len(places), np.nan)
+            if rows is None
+            else sums(rows, "discounted_reserve", places)
+        )
 
     gross = present_value("discounted")
     columns = {
@@ -135,5 +141,7 @@ def _claims_flows(month: Month) -> pa.Table | None:
             rows = rows.filter(pc.is_valid(rows["line"]))
             payments = np.nan_to_num(numbers(rows, "payments"))
             keys = {key: rows[key] for key in ("line", "periods_ahead", "period_end")}
-            parts.append(pa.table(keys | {"gross": signs[0] * payments, "ceded": signs[1] * payments}))
+            parts.append(
+                pa.table(keys | {"gross": signs[0] * payments, "ceded": signs[1] * payments})
+            )
     return pa.concat_tables(parts) if parts else None

@@ -8,7 +8,15 @@ import pyarrow as pa
 from reserving_lib._base.types import divide
 from reserving_lib._measures.curve import present_values
 from reserving_lib._movements.discounted import Curves
-from reserving_lib._movements.item_amounts import SIDES, Steps, Stock, numbers, positions, sums, where
+from reserving_lib._movements.item_amounts import (
+    SIDES,
+    Steps,
+    Stock,
+    numbers,
+    positions,
+    sums,
+    where,
+)
 from reserving_lib._movements.item_steps import currencies, is_unchanged
 from reserving_lib._movements.month import Place
 from reserving_lib._movements.scope import comes_or_goes
@@ -58,7 +66,9 @@ class _Payments:
             curve = curves.by_currency.get(currency, curves.main) if currency else curves.main
             factors = present_values(np.append(shares, 0.0)[line], years, curve)
             for side, column in zip(values, SIDES, strict=True):
-                side += np.bincount(line, np.nan_to_num(numbers(flows, column)) * factors, len(side))
+                side += np.bincount(
+                    line, np.nan_to_num(numbers(flows, column)) * factors, len(side)
+                )
         return values[:, :-1]
 
     def _shares(self) -> Mapping[str | None, np.ndarray]:

@@ -53,7 +53,8 @@ class Moved:
     def __add__(self, other: "Moved") -> "Moved":
         """An amount that is not known adds nothing."""
         steps = {
-            step: np.nan_to_num(self.steps.get(step, 0.0)) + np.nan_to_num(other.steps.get(step, 0.0))
+            step: np.nan_to_num(self.steps.get(step, 0.0))
+            + np.nan_to_num(other.steps.get(step, 0.0))
             for step in self.steps | other.steps
         }
         opening = np.nan_to_num(self.opening) + np.nan_to_num(other.opening)

@@ -96,14 +96,17 @@ def of_date(
 
 
 def sums_by_run(
-    database: Database, table: str, column: str, *keys: str, **equal: Value
+    database: Database, table: str, columns: Sequence[str], *keys: str, **equal: Value
 ) -> list[dict[str, Any]]:
-    """A history table's column, summed for each run and value of the keys; null if any is."""
+    """A history table's columns, summed for each run and value of the keys; null if any is."""
     grouped = ", ".join([RUN_KEY, *map(quote, keys)])
-    amount = quote(column)
+    sums = ", ".join(
+        f"CASE WHEN count({amount}) = count(*) THEN sum({amount}) END AS {amount}"
+        for amount in map(quote, columns)
+    )
     return database.rows(
-        f"SELECT {grouped}, CASE WHEN count({amount}) = count(*) THEN sum({amount}) END "
-        f"AS {amount} FROM {SCHEMA}.{table} WHERE {matching(**equal)} GROUP BY {grouped}"
+        f"SELECT {grouped}, {sums} FROM {SCHEMA}.{table} WHERE {matching(**equal)} "
+        f"GROUP BY {grouped}"
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from reserving_jobs._report.formats import Markup, amount, sentence
 from reserving_jobs._report.html.markup import figure, table, tag
-from reserving_jobs._report.html.sections import movements, scenarios
+from reserving_jobs._report.html.sections import liability, movements, scenarios
 from reserving_jobs._report.html.sections.portfolio import (
     TOTAL_COLUMNS,
     failed_section,
@@ -41,6 +41,8 @@ def page(pack: Pack) -> str:
         style=Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8")),
         failure=failed and f"The close failed for {len(failed)} of {len(names)} portfolios.",
         status=_status(pack),
+        liability=liability.leading(pack),
+        liability_details=liability.details(pack),
         headlines=[_headline(pack, total) for total in pack.company],
         attention=_attention(pack, anchors),
         portfolios=_portfolios(pack, anchors),

@@ -40,7 +40,7 @@ def company_closes(
         of_month = {name: by[month] for name, by in runs.items() if month in by}
         if not of_month:
             continue
-        totals, portfolios = _published(database, pack, year, month)
+        totals, portfolios = published_total(database, pack, year, month)
         is_complete = all(total["complete"] for total in totals)
         absent = set() if is_complete else runs.keys() - of_month.keys()
         missing = {name for name in absent if not year.has_left(month, name)}
@@ -64,7 +64,7 @@ def company_closes(
     return {total["currency"]: _closes(by_month, total["currency"]) for total in pack.company}
 
 
-def _published(
+def published_total(
     database: Database, pack: Pack, year: PastYear, month: int
 ) -> tuple[list[Row], list[Row]]:
     """The month's rows of `company` and `company_portfolios`. Formats 1 and 2 lack the second."""

@@ -6,8 +6,9 @@ from datetime import date
 
 import pyarrow as pa
 
-from reserving_jobs._report.pack.company_closes import company_closes
+from reserving_jobs._report.pack.company_closes import company_closes, published_total
 from reserving_jobs._report.pack.contents import Pack, Row
+from reserving_jobs._report.pack.liability import AMOUNTS, LAST_MONTH
 from reserving_jobs._report.pack.past_year import PastYear
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
@@ -28,6 +29,8 @@ def add_earlier_closes(database: Database, pack: Pack, day: date, version: int) 
     shown = {name: year.runs_behind(name, pack.run(name)["run_id"]) for name in pack.portfolios}
     pack.closes = {name: year.closes(name, runs) for name, runs in shown.items()}
     pack.company_closes = company_closes(database, pack, year, shown)
+    if "liabilities" in pack.tables:
+        pack.add_rows(LAST_MONTH, _last_months_liability(database, pack, year, shown))
     # Ultimates in a currency that the portfolio had before cannot be set beside today's.
     comparable = {
         name: {
@@ -38,6 +41,28 @@ def add_earlier_closes(database: Database, pack: Pack, day: date, version: int) 
         for name, runs in shown.items()
     }
     pack.add_rows("past_ultimates", _ultimates(database, pack, comparable, now))
+
+
+def _last_months_liability(
+    database: Database, pack: Pack, year: PastYear, shown: dict[str, dict[int, str]]
+) -> pa.Table:
+    """The rows behind last month's company totals, converted as those were."""
+    month = year.now - 1
+    runs = {name: by[month] for name, by in {**year.current, **shown}.items() if month in by}
+    if not runs:
+        return pa.table({})
+    _, portfolios = published_total(database, pack, year, month)
+    members = {row["portfolio"]: row for row in portfolios if row["in_total"]}
+    sums = published.sums_by_run(
+        database, "liabilities_history", AMOUNTS, "item", "kind", valuation_date=month_end(month)
+    )
+    rows = []
+    for row in sums:
+        member = members.get(row["portfolio"])
+        if member and runs.get(row["portfolio"]) == row["run_id"]:
+            known = (name for name in AMOUNTS if row[name] is not None)
+            rows.append(row | member | {name: row[name] * member["rate"] for name in known})
+    return pa.Table.from_pylist(rows)
 
 
 def _shown_months(closed: Sequence[int], now: int, settings: Row, length: int) -> list[int]:

@@ -38,7 +38,7 @@ class PastYear:
             if BY_NAME[table].since <= version:
                 stored = history(BY_NAME[table])
                 equal |= {"valuation_date": days}
-                for row in published.sums_by_run(database, stored, column, *keys, **equal):
+                for row in published.sums_by_run(database, stored, [column], *keys, **equal):
                     by_run[tuple(row[key] for key in _RUN_KEY)].append(row)
             return by_run
 

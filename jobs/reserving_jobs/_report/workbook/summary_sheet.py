@@ -7,6 +7,7 @@ from dataclasses import replace
 from reserving_jobs._report.pack import company
 from reserving_jobs._report.pack.attention import Item, attention
 from reserving_jobs._report.pack.contents import Pack, Row
+from reserving_jobs._report.workbook import liability_blocks
 from reserving_jobs._report.workbook.layout import (
     SUMMARY,
     Block,
@@ -41,8 +42,10 @@ def summary_layouts(
         first.rows.append([replace(more, runs_on=True)])
     blocks = [
         _status(pack),
+        *liability_blocks.leading(pack),
         *(_company(pack, total) for total in pack.company),
         replace(first, label="Attention"),
+        *liability_blocks.details(pack),
         *([_portfolios(pack), _lines(pack, line_sheets)] if pack.portfolios else []),
         _contents(line_sheets, table_sheets, has_more),
     ]

@@ -12,6 +12,7 @@ from reserving_jobs._report.html import charts
 from reserving_jobs._report.html.markup import figure, table
 from reserving_jobs._report.pack import company
 from reserving_jobs._report.pack.contents import Basis, Pack, Row
+from reserving_jobs._report.pack.steps import STEP_ORDER, STEPS
 from reserving_jobs._report.pack.year_to_date import (
     Closes,
     RollForward,
@@ -22,32 +23,6 @@ from reserving_jobs._report.pack.year_to_date import (
 from reserving_lib._internal import month_end
 
 _PAYMENTS = ("expected_payments", "actual_less_expected")
-_STEPS = {
-    "change_of_system": "Change of system",
-    "changed_program": "Another version of the program",
-    "change_of_scope": "Lines added, dropped or moved",
-    "payments": "Paid on earlier accidents",
-    "new_accident_periods": "New accidents",
-    "re_estimation": "Re-estimation",
-    "hold_released": "Hold released",
-    "changed_assumptions": "Changed assumptions",
-    "restated_history": "Restated history",
-    "exchange_rates": "Exchange rates",
-    "recoveries": "Recoveries",
-    "ceded_ultimate": "Change in the ceded ultimate",
-    "ceded_change_of_system": "Ceded by the change of system",
-    "ceded_changed_program": "Ceded by another version of the program",
-    "ceded_change_of_scope": "Ceded on lines added, dropped or moved",
-    "unwinding": "Unwinding of the discount",
-    "discount_change_of_system": "Discount by the change of system",
-    "discount_on_changes": "Discount on the steps above",
-    "change_of_rates": "Change of interest rates",
-    "translation": "Converting portfolios",
-    "not_published": "Portfolios not published",
-    "not_analysed": "Months without movements",
-}
-# The unwinding opens the account, since it is that of the opening reserve.
-_ORDER = sorted(_STEPS, key=lambda step: step != "unwinding")
 _TITLES: dict[Basis, str] = {
     "gross": "Movements of the reserve",
     "discounted": "Movements of the discounted reserve",
@@ -67,11 +42,11 @@ def _merged(steps: Mapping[str, float]) -> dict[str, float]:
     merged = dict(steps)
     if _PAYMENTS[0] in merged:
         merged["payments"] = sum(merged.pop(step) for step in _PAYMENTS)
-    return {step: merged[step] for step in _ORDER if step in merged}
+    return {step: merged[step] for step in STEP_ORDER if step in merged}
 
 
 def _labelled(steps: Mapping[str, float]) -> dict[str, float]:
-    return {_STEPS[step]: value for step, value in steps.items()}
+    return {STEPS[step]: value for step, value in steps.items()}
 
 
 def _month_steps(pack: Pack, **place: str) -> dict[str, float]:
@@ -96,7 +71,7 @@ def waterfall(pack: Pack, name: str) -> Markup | None:
 
 def _notes(rows: Iterable[Row]) -> list[str]:
     """What the month's steps hold beside what they are named for."""
-    notes = (f"{_STEPS[row['step']]}: {row['note']}." for row in rows if row["note"])
+    notes = (f"{STEPS[row['step']]}: {row['note']}." for row in rows if row["note"])
     return list(dict.fromkeys(notes))
 
 
@@ -113,7 +88,7 @@ def by_line(pack: Pack, name: str) -> Markup | None:
         return {"line": label, "change": sum(steps.values())} | shown
 
     rows = [row(line, line=line) for line in moved]
-    shown = table(rows, ("line", *_ORDER, "change"), row("Total"), _STEPS)
+    shown = table(rows, ("line", *STEP_ORDER, "change"), row("Total"), STEPS)
     return figure("The month's movements by line", shown, wide=True)
 
 
@@ -220,9 +195,9 @@ def _table(rolls: Mapping[str, RollForward], basis: Basis) -> Markup:
         {"step": "From the close of", "style": "aside"} | since,
         row("Opening", (span.opening for span in spans), "total"),
     ]
-    for step in _ORDER:
+    for step in STEP_ORDER:
         if any(step in steps for steps in steps_by_span):
-            rows.append(row(_STEPS[step], (steps.get(step) for steps in steps_by_span)))
+            rows.append(row(STEPS[step], (steps.get(step) for steps in steps_by_span)))
     rows.append(row("Closing", (span.closing for span in spans), "total"))
     if basis == "gross" and any("payments" in steps for steps in steps_by_span):
         labels = ("Expected payments", "Actual less expected")

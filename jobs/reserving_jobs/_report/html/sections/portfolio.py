@@ -12,6 +12,7 @@ from reserving_jobs._report.html.sections import (
     assumptions,
     breakdowns,
     cash_flows,
+    liability,
     loss_ratios,
     methods,
     movements,
@@ -123,6 +124,7 @@ def _across_lines(pack: Pack, name: str, *, opened: bool) -> list[Topic]:
         breakdowns.exchange_rates(pack, name),
     ]
     return [
+        Topic("liability", "The whole liability", liability.of_portfolio(pack, name)),
         Topic("movements", "Movements", moved),
         Topic("methods", "Origins and methods", estimates),
         Topic("premiums", "Premiums and loss ratios", premiums),
