@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -13,17 +14,14 @@ from reserving_lib._movements.month import Month, Place
 
 SIDES = ("gross", "ceded")
 CLAIMS = "claims"
+CHANGED = "changed_assumptions"
 # Amounts by step. Each is by (side, place), and NaN where it is not known.
 Steps = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Stock:
-    """An item in one month. Both tables have the columns of their views that are named in `SIDES`.
-
-    rows: of `liabilities`, and None if the month lacks the item.
-    month: whose rows they are.
-    """
+    """An item in one month. rows: as in `liabilities`, and None if the month lacks the item."""
 
     name: str
     kind: str
@@ -49,12 +47,31 @@ class Stock:
         """The present value less the amount."""
         return self.amounts(places, "_discounted") - self.amounts(places)
 
-    def flows(self, *, by_origin: bool = False) -> pa.Table | None:
-        """As in `liability_cashflows`. The claims' are by line, and need not be read by origin."""
-        if self.kind == CLAIMS and not by_origin:
+    @cached_property
+    def flows(self) -> pa.Table | None:
+        """As in `liability_cashflows`, where they have a timing. The claims' are by line."""
+        if self.kind == CLAIMS:
             return _claims_flows(self.month)
         rows = where(self.month.table("liability_cashflows"), "item", self.name)
         return None if rows is None else rows.filter(pc.is_valid(rows["periods_ahead"]))
+
+
+@dataclass(frozen=True)
+class Moved:
+    """Amounts by (side, place) in the two months, and the steps between them."""
+
+    opening: np.ndarray
+    closing: np.ndarray
+    steps: Steps
+    notes: Mapping[str, str | None] = field(default_factory=dict)
+
+    def __add__(self, other: Moved) -> Moved:
+        """An amount that is not known adds nothing."""
+        steps = {step: np.nan_to_num(amounts) for step, amounts in self.steps.items()}
+        for step, amounts in other.steps.items():
+            steps[step] = steps.get(step, 0.0) + np.nan_to_num(amounts)
+        opening = np.nan_to_num(self.opening) + np.nan_to_num(other.opening)
+        return Moved(opening, np.nan_to_num(self.closing) + np.nan_to_num(other.closing), steps)
 
 
 def other_items(*months: Month) -> dict[str, str]:
@@ -95,9 +112,8 @@ def positions(rows: pa.Table, places: Sequence[Place]) -> np.ndarray:
     lines = rows["line"].to_pylist()
     has_origins = any(origin is not None for _, origin in places)
     origins = rows["origin"].to_pylist() if has_origins else [None] * len(lines)
-    return np.array(
-        [position.get(key, len(places)) for key in zip(lines, origins, strict=True)], int
-    )
+    keys = zip(lines, origins, strict=True)
+    return np.array([position.get(key, len(places)) for key in keys], dtype=int)
 
 
 def numbers(rows: pa.Table, column: str) -> np.ndarray:
@@ -115,12 +131,9 @@ def _claims(month: Month) -> pa.Table | None:
     net = month.table("net_reserves")
 
     def present_value(name: str) -> np.ndarray:
-        rows = where(month.table(name), "level", "line")
-        return (
-            np.full(len(places), np.nan)
-            if rows is None
-            else sums(rows, "discounted_reserve", places)
-        )
+        if (rows := month.table(name)) is None:
+            return np.full(len(places), np.nan)
+        return sums(rows.filter(pc.is_null(rows["origin"])), "discounted_reserve", places)
 
     gross = present_value("discounted")
     columns = {
@@ -141,7 +154,6 @@ def _claims_flows(month: Month) -> pa.Table | None:
             rows = rows.filter(pc.is_valid(rows["line"]))
             payments = np.nan_to_num(numbers(rows, "payments"))
             keys = {key: rows[key] for key in ("line", "periods_ahead", "period_end")}
-            parts.append(
-                pa.table(keys | {"gross": signs[0] * payments, "ceded": signs[1] * payments})
-            )
+            sides = {side: sign * payments for side, sign in zip(SIDES, signs, strict=True)}
+            parts.append(pa.table(keys | sides))
     return pa.concat_tables(parts) if parts else None

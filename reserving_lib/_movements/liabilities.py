@@ -6,9 +6,17 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.arrow import table
-from reserving_lib._movements.item_amounts import CLAIMS, Steps, Stock, other_items, sums_by_step
+from reserving_lib._movements.item_amounts import (
+    CHANGED,
+    CLAIMS,
+    Moved,
+    Steps,
+    Stock,
+    other_items,
+    sums_by_step,
+)
 from reserving_lib._movements.item_discount import DISCOUNT_STEPS, discount_steps
-from reserving_lib._movements.item_steps import CHANGED, Moved, claims_steps, item_steps
+from reserving_lib._movements.item_steps import claims_steps, item_steps
 from reserving_lib._movements.item_terms import valued
 from reserving_lib._movements.month import Month, Place
 from reserving_lib._movements.scope import SCOPE_NOTE, comes_or_goes

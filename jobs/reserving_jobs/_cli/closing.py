@@ -91,7 +91,7 @@ def _run(
             net = sums_by_run(
                 database,
                 "net_reserves_history",
-                "reserve",
+                ["reserve"],
                 valuation_date=run.dates[-1],
                 run_id=run.id,
             )

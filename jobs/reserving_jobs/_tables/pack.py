@@ -214,7 +214,11 @@ LINKED = (
         replace(LINE, comment="The line of business."),
         ITEM,
         KIND,
-        Column("step", "TEXT", "A step of net_movements or of discounted_movements."),
+        Column(
+            "step",
+            "TEXT",
+            "A step of net_movements or of discounted_movements; or indexation, of an amount with no timing.",
+        ),
         number("gross", "Positive if it raises the amount; null if that is unknown."),
         number("ceded", "Positive if it raises the reinsurers' part."),
         number("net", "Gross less ceded."),

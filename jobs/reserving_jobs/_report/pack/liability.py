@@ -85,6 +85,10 @@ def _sum(rows: Sequence[Row], columns: Sequence[str] = AMOUNTS) -> Row:
     return summed(rows, columns) if rows else dict.fromkeys(columns, 0.0)
 
 
+def _of(rows: Iterable[Row], column: str, value: str) -> list[Row]:
+    return [row for row in rows if row[column] == value]
+
+
 def _negated(rows: Iterable[Row]) -> list[Row]:
     return [row | {name: -row[name] for name in AMOUNTS if row[name] is not None} for row in rows]
 
@@ -113,10 +117,8 @@ def _last_month(pack: Pack, total: Row) -> list[Row]:
     rows = pack.rows(LAST_MONTH)
     currencies = {row["currency"] for row in rows}
     # The one currency may only have been given its name, or have lost it.
-    is_renamed = len(currencies) == len(pack.company) == 1 and None in {
-        *currencies,
-        total["currency"],
-    }
+    is_unnamed = None in {*currencies, total["currency"]}
+    is_renamed = is_unnamed and len(currencies) == len(pack.company) == 1
     return [row for row in rows if is_renamed or row["currency"] == total["currency"]]
 
 
@@ -145,9 +147,8 @@ def _by_item(title: str, rows: Sequence[Row], changes: Sequence[Row]) -> Listing
     def row(label: str, chosen: Iterable[str], **marks: bool) -> Row:
         names = set(chosen)
         amounts, moved = (_sum([r for r in each if r["item"] in names]) for each in (rows, changes))
-        return (
-            amounts | {f"{side}_change": moved[side] for side in sides} | marks | {"label": label}
-        )
+        amounts |= {f"{side}_change": moved[side] for side in sides}
+        return amounts | marks | {"label": label}
 
     best_estimate = [item for item in items if item != "margin"]
     shown = [row(items[item], [item]) for item in best_estimate]
@@ -181,8 +182,9 @@ def _step_rows(moved: Iterable[Row]) -> dict[str, list[Row]]:
     return {step: by_step[step] for step in (*STEP_ORDER, "one_month_only") if step in by_step}
 
 
-def _has_amount(row: Row, columns: Sequence[str]) -> bool:
-    return any(abs(row[name]) >= HALF_A_CENT if row[name] is not None else True for name in columns)
+def _has_amount(row: Row, columns: Iterable[str]) -> bool:
+    amounts = (row.get(name, 0.0) for name in columns)
+    return any(amount is None or abs(amount) >= HALF_A_CENT for amount in amounts)
 
 
 def _company_movements(pack: Pack, total: Row, rates: Rates) -> Listing | None:
@@ -193,14 +195,16 @@ def _company_movements(pack: Pack, total: Row, rates: Rates) -> Listing | None:
     moved = _converted(pack, "liability_movements", rates)
     earlier_rates = {row["portfolio"]: row["rate"] for row in before}
     for name in sorted({*rates, *earlier_rates}):
-        new, old, own = (
-            [r for r in each if r["portfolio"] == name] for each in (rows, before, moved)
-        )
-        if not (new and old and own and rates[name] == earlier_rates[name]):
-            step = (
-                "one_month_only" if not (new and old) else "translation" if own else "not_analysed"
-            )
-            moved.append(_sum([*new, *_negated([*old, *own])]) | {"portfolio": None, "step": step})
+        new, old, own = (_of(each, "portfolio", name) for each in (rows, before, moved))
+        if not (new and old):
+            step = "one_month_only"
+        elif not own:
+            step = "not_analysed"
+        elif rates[name] != earlier_rates[name]:
+            step = "translation"
+        else:
+            continue
+        moved.append(_sum([*new, *_negated([*old, *own])]) | {"portfolio": None, "step": step})
     columns = _columns([*rows, *before])
     steps = [
         _sum(each) | {"label": _STEPS[step], "is_change": True}
@@ -221,16 +225,15 @@ def portfolio_movements(pack: Pack, name: str) -> list[Listing]:
         return []
     items = _items(moved)
     is_discounted = all(row["gross_discounted"] is not None for row in moved)
-    notes = (
-        f"{_STEPS[r['step']]}: {r['note']}." for r in moved if r["note"] and r["item"] != "claims"
-    )
+    noted = (row for row in moved if row["note"] and row["item"] != "claims")
+    notes = (f"{_STEPS[row['step']]}: {row['note']}." for row in noted)
     remark = " ".join(dict.fromkeys(notes)) or None
     # An item's name is the user's, and may be that of any other key.
     keys = {item: f"item_{n}" for n, item in enumerate(items)}
     headings = {"label": "", "all": "Total"} | {keys[item]: items[item] for item in items}
 
     def row(label: str, rows: Sequence[Row], column: str, **marks: bool) -> Row:
-        by_item = {keys[item]: [r for r in rows if r["item"] == item] for item in items}
+        by_item = {keys[item]: _of(rows, "item", item) for item in items}
         amounts = {key: _sum(each)[column] for key, each in by_item.items() if each}
         return amounts | marks | {"label": label, "all": _sum(rows)[column], "is_change": True}
 
@@ -238,9 +241,7 @@ def portfolio_movements(pack: Pack, name: str) -> list[Listing]:
     for side in (side for side in ("gross", "net") if side in _columns(moved)):
         column = f"{side}_discounted" if is_discounted else side
         steps = [row(_STEPS[step], each, column) for step, each in _step_rows(moved).items()]
-        shown = [
-            each for each in steps if _has_amount(each, [k for k in keys.values() if k in each])
-        ]
+        shown = [each for each in steps if _has_amount(each, keys.values())]
         shown.append(row("Change in the month", moved, column, is_total=True))
         title = f"The month's movements by item, {side}{' and discounted' * is_discounted}"
         listings.append(Listing(title, ["label"], [*keys.values(), "all"], shown, remark, headings))
@@ -255,12 +256,11 @@ def _by_portfolio(pack: Pack, total: Row, rates: Rates) -> Listing | None:
 
     def row(label: str, own: Sequence[Row], **marks: bool) -> Row:
         best_estimate = _sum([r for r in own if r["kind"] != "margin"])["gross"]
-        margin = _sum([r for r in own if r["kind"] == "margin"])["gross"]
-        return (
-            _sum(own) | marks | {"label": label, "best_estimate": best_estimate, "margin": margin}
-        )
+        margin = _sum(_of(own, "kind", "margin"))["gross"]
+        parts = {"best_estimate": best_estimate, "margin": margin}
+        return _sum(own) | parts | marks | {"label": label}
 
-    shown = [row(name, [r for r in rows if r["portfolio"] == name]) for name in rates]
+    shown = [row(name, _of(rows, "portfolio", name)) for name in rates]
     shown.append(row("Total", rows, is_total=True))
     if any(r["kind"] == "margin" for r in rows):
         columns = ["best_estimate", "margin", *columns]
@@ -300,20 +300,24 @@ def reasons(pack: Pack, names: Sequence[str]) -> Listing | None:
         for row in rows:
             if row["kind"] in ("item", "margin") or any(row[column] is None for column in columns):
                 groups[name, row["line"], row["item"]].append(row)
-    shown = [
-        {
-            "portfolio": name,
-            "line": line,
-            "item": _items(rows)[item],
-            "currency": pack.run(name)["currency"] if pack.has_several_currencies else None,
-            "gross": _sum(rows)["gross"],
-            "reason": "; ".join(dict.fromkeys(filter(None, (row["note"] for row in rows)))),
-        }
-        for (name, line, item), rows in groups.items()
-    ]
-    shown.sort(key=lambda row: -abs(row["gross"] or 0.0) * pack.translation(row["portfolio"]).rate)
-    texts = [*(["portfolio"] if len(names) > 1 else []), "line", "item", "currency"]
+    if not groups:
+        return None
+    shown = []
+    for (name, line, item), rows in groups.items():
+        stated = pack.rows("items", portfolio=name, line=line, item=item)
+        texts = [*(row["reason"] for row in stated), *(row["note"] for row in rows)]
+        shown.append(
+            {
+                "portfolio": name if len(names) > 1 else None,
+                "line": line,
+                "item": _items(rows)[item],
+                "currency": pack.run(name)["currency"] if pack.has_several_currencies else None,
+                "gross": (gross := _sum(rows)["gross"]),
+                "size": abs(gross or 0.0) * pack.translation(name).rate,
+                "reason": "; ".join(dict.fromkeys(filter(None, texts))),
+            }
+        )
+    shown.sort(key=lambda row: -row["size"])
+    keys = ["portfolio", "line", "item", "currency"]
     headings = {"reason": "Reason and notes"}
-    return (
-        Listing("Margins and items", texts, ["gross"], shown, headings=headings) if shown else None
-    )
+    return Listing("Margins and items", keys, ["gross"], shown, headings=headings)

@@ -11,6 +11,7 @@ STEPS = {
     "changed_assumptions": "Changed assumptions",
     "restated_history": "Restated history",
     "exchange_rates": "Exchange rates",
+    "indexation": "Indexation",
     "recoveries": "Recoveries",
     "ceded_ultimate": "Change in the ceded ultimate",
     "ceded_change_of_system": "Ceded by the change of system",
