@@ -5,8 +5,7 @@ it rests on, in proportion.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Mapping, Sequence, Set
 
 import numpy as np
 import pyarrow as pa
@@ -55,26 +54,53 @@ def item_steps(
     tables: the movements of the claims. factor: today's currency for one unit of last month's.
     """
     kinds = other_items(then, now)
+    changed = {
+        kind for kind in kinds.values() if kind != "item" and has_other_terms(kind, then, now)
+    }
+    # An item that is new is a changed assumption as a whole, and needs no further valuation.
+    kept = under_earlier_terms(then, now) if changed & set(other_items(then).values()) else None
+    if kept is None:
+        return _steps(then, now, kinds, changed, tables, lines, factor)
+    found = {}
+    for name, moved in _steps(then, kept, kinds, set(), tables, lines, factor).items():
+        closing = Stock.of(now, name, kinds[name]).amounts(lines)
+        steps = moved.steps | {CHANGED: moved.steps[CHANGED] + closing - moved.closing}
+        found[name] = Moved(moved.opening, closing, steps)
+    return found
+
+
+def _steps(
+    then: Month,
+    now: Month,
+    kinds: Mapping[str, str],
+    changed: Set[str],
+    tables: Mapping[str, pa.Table],
+    lines: Sequence[Place],
+    factor: float,
+) -> dict[str, Moved]:
+    """changed: the kinds that the two months have under different terms."""
     before, after = (Stock.of(month, CLAIMS, CLAIMS) for month in (then, now))
     base = Moved(before.amounts(lines), after.amounts(lines), claims_steps(tables, lines))
-    kept = cache(partial(under_earlier_terms, then, now))
     is_restated = np.zeros(len(lines), dtype=bool)
     found = {}
     for name, kind in sorted(kinds.items(), key=lambda pair: KINDS.index(pair[1])):
         old, new = (Stock.of(month, name, kind) for month in (then, now))
+        is_changed = kind in changed
         if kind == "item":
             moved = scheduled_steps(old, new, lines)
             is_restated |= (np.abs(moved.steps[CHANGED]) > HALF_A_CENT).any(axis=0)
         elif kind == "handling_costs":
-            moved = _handling_costs(old, new, kept, tables, lines)
+            moved = _handling_costs(old, new, is_changed, tables, lines)
         elif kind == "margin":
-            moved = _margin(old, new, kept, base, lines, factor, is_restated)
+            moved = _margin(old, new, is_changed, base, lines, factor, is_restated)
         elif kind == "reinsurer_default":
             rest = np.where(is_restated, CHANGED, "ceded_ultimate")
-            moved = _following(old, new, kept, lines, base, rest)
+            moved = _following(old, new, is_changed, lines, base, rest)
         else:
             nothing = Moved(0 * base.opening, 0 * base.closing, {})
-            moved = _following(old, new, kept, lines, nothing, np.full(len(lines), "recoveries"))
+            moved = _following(
+                old, new, is_changed, lines, nothing, np.full(len(lines), "recoveries")
+            )
         found[name] = moved
         base = base + moved
     return found
@@ -83,30 +109,26 @@ def item_steps(
 def _following(
     old: Stock,
     new: Stock,
-    kept: Callable[[], Month | None],
+    is_changed: bool,
     places: Sequence[Place],
     base: Moved,
     rest: np.ndarray,
     run_off: np.ndarray | None = None,
     fixed: Callable[[Month], np.ndarray | float] = lambda _: 0.0,
 ) -> Moved:
-    """The base's steps, each times the item's ratio to it under last month's terms.
+    """The base's steps, each times the item's ratio to it.
 
+    is_changed: whether its terms are, so that only last month's ratio is known.
     rest: by place, the step that takes any change in that ratio.
     run_off: the ratio for the expected payments, where the item's cash flows give their own.
     fixed: the part of a month's amounts that follows nothing.
     """
     opening, closing = old.amounts(places), new.amounts(places)
     start, end = opening - fixed(old.month), closing - fixed(new.month)
-    notes = {}
-    if has_other_terms(old.kind, old.month, new.month):
-        if not (np.abs(start) > HALF_A_CENT).any():
-            end = start
-        elif (month := kept()) is not None:
-            end = Stock.of(month, old.name, old.kind).amounts(places)
-        else:
-            end = np.where(np.abs(base.opening) > 0, start * divide(base.closing, base.opening), 0)
-            notes[CHANGED] = _NOT_SPLIT
+    notes: dict[str, str | None] = {}
+    if is_changed:
+        end = start * np.nan_to_num(divide(base.closing, base.opening, 1.0), nan=1.0)
+        notes[CHANGED] = _NOT_SPLIT if (np.abs(start) > HALF_A_CENT).any() else None
     # By least squares, so that it is the other month's where one month has nothing.
     ratio = divide(start * base.opening + end * base.closing, base.opening**2 + base.closing**2)
     ratio = np.nan_to_num(ratio)
@@ -125,7 +147,7 @@ def _following(
 def _handling_costs(
     old: Stock,
     new: Stock,
-    kept: Callable[[], Month | None],
+    is_changed: bool,
     tables: Mapping[str, pa.Table],
     lines: Sequence[Place],
 ) -> Moved:
@@ -145,7 +167,7 @@ def _handling_costs(
         claims = where(where(then.table("liability_cashflows"), "item", CLAIMS), "periods_ahead", 1)
         first = [np.stack([sums(rows, side, places) for side in SIDES]) for rows in (own, claims)]
         run_off = divide(*first, np.nan)
-    moved = _following(old, new, kept, places, base, rest, run_off)
+    moved = _following(old, new, is_changed, places, base, rest, run_off)
     line = positions(pa.table({"line": [line for line, _ in places]}), lines)
 
     def by_line(amounts: np.ndarray) -> np.ndarray:
@@ -158,7 +180,7 @@ def _handling_costs(
 def _margin(
     old: Stock,
     new: Stock,
-    kept: Callable[[], Month | None],
+    is_changed: bool,
     best_estimate: Moved,
     lines: Sequence[Place],
     factor: float,
@@ -169,4 +191,4 @@ def _margin(
         return np.stack([gross, 0 * gross])
 
     rest = np.where(is_restated, CHANGED, "re_estimation")
-    return _following(old, new, kept, lines, best_estimate, rest, fixed=fixed)
+    return _following(old, new, is_changed, lines, best_estimate, rest, fixed=fixed)

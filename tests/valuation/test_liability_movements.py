@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 
+import pyarrow as pa
 import pytest
 
 from reserving_lib._movements.comparing import compare, of_former_portfolio, of_new_portfolio
@@ -56,7 +57,8 @@ def extract(december=RATE):
     sources = {"yield_curve": "curves", "exchange_rates": "rates"}
     payments = steady("a") + steady("b")
     days = [NOVEMBER, DECEMBER]
-    return Extract(settings(**WHOLE), payments, days, sources, curves=curves, rates=rates)
+    tables = {"curves": pa.Table.from_pylist(curves), "rates": pa.Table.from_pylist(rates)}
+    return Extract(settings(**WHOLE), payments, days, sources, **tables)
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +141,7 @@ def test_an_unchanged_schedule_only_runs_off_and_earns_interest(book):
     }
 
 
-def test_new_rates_revalue_what_is_left():
+def test_new_rates_revalue_what_is_left(book):
     lump = {"name": "award", "line": "a", "reason": "a court"}
     lump["payments"] = [{"date": date(2027, 1, 31), "amount": 1000}]
     then, now = months(extract(HIGHER), WHOLE | {"items": [lump]})
@@ -150,7 +152,7 @@ def test_new_rates_revalue_what_is_left():
     }
     assert steps(tables, "award", "gross_discounted") == pytest.approx(expected)
     # The same month without the new rates.
-    _, as_before = months(extract(), WHOLE | {"items": [lump]})
+    _, as_before = months(book, WHOLE | {"items": [lump]})
     for item in ("claims", "handling_costs", "reinsurer_default", "uncollected_recoveries"):
         effect = held(now, item, "net_discounted") - held(as_before, item, "net_discounted")
         assert steps(tables, item, "net_discounted")["change_of_rates"] == pytest.approx(effect)

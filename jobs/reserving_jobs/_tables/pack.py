@@ -217,7 +217,8 @@ LINKED = (
         Column(
             "step",
             "TEXT",
-            "A step of net_movements or of discounted_movements; or indexation, of an amount with no timing.",
+            "A step of net_movements or of discounted_movements; or indexation, of an amount "
+            "with no timing.",
         ),
         number("gross", "Positive if it raises the amount; null if that is unknown."),
         number("ceded", "Positive if it raises the reinsurers' part."),
