@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from tests.oracle import beside, outside, product, recoveries, shocks
+from tests.oracle import beside, item_steps, outside, product, recoveries, shocks
 from tests.oracle.aggregates import without_experience
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
@@ -14,8 +14,8 @@ NET += shocks.NET
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
     "migration_net": NET,
-    "migration_parts": (*product.PUBLISHED, *beside.MEASURES),
-    "booked_late_after_triangles": (*product.PUBLISHED, *beside.MEASURES),
+    "migration_parts": (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES),
+    "booked_late_after_triangles": (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES),
     "aggregate_terms_unseen": NET,
     "aggregate_error_large": NET,
 }
@@ -71,8 +71,8 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
     own = [claim for claim in plan.book.claims if claim.line in plan.lines]
     truth = true_figures(replace(plan.book, claims=own), plan.month)
     without_experience(plan, truth)
-    truth |= beside.true_figures(truth)
-    measures = [*_measures(plan), *beside.MEASURES]
+    truth |= beside.true_figures(truth) | item_steps.true_figures(truth)
+    measures = [*_measures(plan), *beside.MEASURES, *item_steps.MEASURES]
     if "items" in published:
         truth |= outside.true_figures(plan)
         measures += outside.MEASURES

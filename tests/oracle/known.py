@@ -4,7 +4,7 @@ The rule "a + b|c + May" is met by every May case that has a, and b or c. Mendin
 its tests pass unexpectedly, and so fail: delete its rule then.
 """
 
-from tests.oracle import beside
+from tests.oracle import beside, item_steps
 from tests.oracle.cases import LAYERS, Case
 from tests.oracle.compare import NET
 from tests.oracle.recoveries import MEASURES as LAGGED
@@ -54,7 +54,7 @@ FAULTS = {
 BUILT_ON = {
     "gross": {"parts", "segments", "cashflows", "present_value", *NET, *beside.MEASURES},
     "cashflows": {"present_value", "net_cashflows", "net_present_value", *LAGGED, *beside.TIMED},
-    "steps": {"net_steps"},
+    "steps": {"net_steps", *item_steps.MEASURES},
     "net": set(NET),
     "net_cashflows": {"net_present_value", *LAGGED},
 }

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from reserving_lib import ReservingError
-from tests.oracle import beside, outside
+from tests.oracle import beside, item_steps, outside
 from tests.oracle.aggregates import with_triangles
 from tests.oracle.books import settings, sources
 from tests.oracle.claims import end_of
@@ -61,6 +61,7 @@ def published_figures(closed) -> Figures:
                 amount -= row.get("of_items", 0.0)
                 amounts[row["line"], row[detail] if detail else ""] += amount
         figures[measure] = dict(amounts)
+    figures |= item_steps.published_figures(closed)
     return figures | beside.published_figures(closed) | outside.published_figures(closed)
 
 

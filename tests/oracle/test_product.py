@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from reserving_lib import ReservingError
-from tests.oracle import beside, cases, known
+from tests.oracle import beside, cases, item_steps, known
 from tests.oracle.__main__ import main
 from tests.oracle.cases import ENDS, Case, at_one_end, can_meet
 from tests.oracle.compare import disagreements, rows_of
@@ -109,7 +109,7 @@ def test_the_rules_name_only_features_and_months():
 def test_a_figure_must_be_within_one_per_cent_or_its_doubt_be_sized(factor, warnings, wrong):
     plan = Case(("quota_share",), ENDS["May"]).plan()
     published = true_figures(plan.book, plan.month)
-    published |= beside.true_figures(published)
+    published |= beside.true_figures(published) | item_steps.true_figures(published)
     for measure in "gross", "net":
         published[measure]["motor", ""] *= factor
     assert {row.measure for row in rows_of(plan, published, warnings) if not row.agrees} == wrong

@@ -45,7 +45,7 @@ def settings(probability=0.02, **keys):
     }
 
 
-def extract(december=RATE):
+def extract(december=RATE, lines=("a", "b")):
     curves = [
         {"curve_date": day, "maturity": 1.0, "rate": rate}
         for day, rate in ((NOVEMBER, RATE), (DECEMBER, december))
@@ -55,10 +55,10 @@ def extract(december=RATE):
         for day, rate in ((NOVEMBER, 0.8), (DECEMBER, 0.9))
     ]
     sources = {"yield_curve": "curves", "exchange_rates": "rates"}
-    payments = steady("a") + steady("b")
+    payments = [row for line in lines for row in steady(line)]
     days = [NOVEMBER, DECEMBER]
     tables = {"curves": pa.Table.from_pylist(curves), "rates": pa.Table.from_pylist(rates)}
-    return Extract(settings(**WHOLE), payments, days, sources, **tables)
+    return Extract(settings(**WHOLE, lines=list(lines)), payments, days, sources, **tables)
 
 
 @pytest.fixture(scope="module")
@@ -237,7 +237,9 @@ def test_a_portfolio_that_is_renamed_changes_no_scope(book):
 
 def test_a_line_that_joins_brings_its_items(book):
     keys = {"ulae": ULAE, "margin": [SHARE]}
-    then, now = months(book, keys | {"lines": ["a"]}, keys)
+    alone = extract(lines=["a"]).valued("p", NOVEMBER, under=settings(**keys, lines=["a"]))
+    then = Month.of(alone.valuation)
+    _, now = months(book, keys)
     tables = moved(then, now)
     for item in ("handling_costs", "margin"):
         # The two lines have the same claims.
