@@ -153,6 +153,7 @@ def _claims_flows(month: Month) -> pa.Table | None:
         if rows is not None:
             rows = rows.filter(pc.is_valid(rows["line"]))
             payments = np.nan_to_num(numbers(rows, "payments"))
+            payments = payments - np.nan_to_num(numbers(rows, "of_items"))
             keys = {key: rows[key] for key in ("line", "periods_ahead", "period_end")}
             sides = {side: sign * payments for side, sign in zip(SIDES, signs, strict=True)}
             parts.append(pa.table(keys | sides))

@@ -74,8 +74,8 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
     truth |= beside.true_figures(truth) | item_steps.true_figures(truth)
     measures = [*_measures(plan), *beside.MEASURES, *item_steps.MEASURES]
     if "items" in published:
-        truth |= outside.true_figures(plan)
-        measures += outside.MEASURES
+        truth |= outside.true_figures(plan) | item_steps.true_item_steps(plan)
+        measures += [*outside.MEASURES, "item_steps"]
     if "recoverables" in published:
         truth |= recoveries.true_recoveries(replace(plan.book, claims=own), plan.month)
         measures += recoveries.MEASURES

@@ -27,7 +27,7 @@ def settings(plan: Plan) -> dict:
     return {"items": [item | common | {"line": line} for line in plan.lines for item in items]}
 
 
-def _payments() -> Iterator[tuple[float, float]]:
+def payments() -> Iterator[tuple[float, float]]:
     """The months from the valuation to each, and its amount."""
     for month in range(12 * len(PAYOUT)):
         rise = (1 + INDEX) ** ((month + 0.5) / 12)
@@ -40,7 +40,7 @@ def true_figures(plan: Plan) -> Figures:
     figures = {measure: defaultdict(float) for measure in MEASURES}
     kept = 1 - _ceded(plan)
     for line in plan.lines:
-        for ahead, amount in _payments():
+        for ahead, amount in payments():
             if ahead > 0:
                 period = int(-(-ahead // plan.book.period))
                 worth = amount * discount_factor(plan.book.curve, ahead / 12)
