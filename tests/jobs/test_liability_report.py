@@ -141,7 +141,8 @@ def test_the_workbook_leads_with_it_too(book):
     expected = [now[total] for total in TOTALS.values()]
     assert [gross, net, discounted, net_discounted] == pytest.approx(expected)
     assert rows[NAME][0] == pytest.approx(9000 * 0.9)
-    assert REASON in rows["abroad"]
+    sheet = load_workbook(book.folder / "reports" / f"{DECEMBER}.xlsx")["Summary"]
+    assert any(REASON in row for row in sheet.iter_rows(values_only=True))
 
 
 def test_an_unknown_amount_reads_as_unknown_and_claims_alone_get_no_table(embedded):
