@@ -108,6 +108,9 @@ def test_the_report_leads_with_the_company_liability(book, browser):
     assert number(items[NAME]["Gross"]) == 9000 * 0.9
     assert number(items[NAME]["Gross change in the month"]) == 9000 * 0.9 - 9500 * 0.8
     assert number(items["Margin"]["Net change in the month"]) == 2000 - 300
+    assert (
+        number(read(page, "The liability by portfolio")["home"]["Net change in the month"]) == 2000
+    )
     assert number(moved["Changed assumptions"]["Gross"]) == 2000
     opening = book.value(
         f"SELECT sum(gross) FROM reserving.liabilities WHERE portfolio = 'abroad' "
@@ -148,7 +151,9 @@ def test_the_workbook_leads_with_it_too(book):
 def test_an_unknown_amount_reads_as_unknown_and_claims_alone_get_no_table(embedded):
     embedded.load(steady("a"))
     plain = COMPANY + '[portfolios.p]\nlines = ["a"]\n'
-    pool = 'items = [{ name = "pool", amount = 700, reason = "its account" }]'
+    amounts = {"pool": 700} | {f"small {n}": n for n in range(1, 8)}
+    entries = (f'{{ name = "{name}", amount = {n}, reason = "r" }}' for name, n in amounts.items())
+    pool = f"items = [{', '.join(entries)}]"
     for day, config in ((NOVEMBER, plain), (DECEMBER, plain + pool)):
         embedded.configure(config, SOURCES)
         embedded.close(day)
@@ -161,4 +166,5 @@ def test_an_unknown_amount_reads_as_unknown_and_claims_alone_get_no_table(embedd
     assert '<td>pool</td><td class="n">700</td><td class="n">unknown</td>' in pages[DECEMBER]
     rows = summary(embedded)
     assert rows["pool"][:3] == [700, "unknown", 700]
+    assert rows["3 other items"][0] == 1 + 2 + 3
     assert rows["Best estimate"][1] == "unknown"

@@ -16,10 +16,13 @@ _KINDS = {
     "claims": "Claims",
     "handling_costs": "Handling costs",
     "item": None,
+    "other_items": None,
     "uncollected_recoveries": "Uncollected recoveries",
     "reinsurer_default": "Reinsurers' default",
     "margin": "Margin",
 }
+# So many named items fit the first page, and the columns of a table.
+_MOST_NAMES = 6
 _OWED = ("recoverable", "recoverable_discounted", "expected_loss", "expected_loss_discounted")
 _HEADINGS = {
     "label": "",
@@ -108,6 +111,17 @@ def _items(rows: Iterable[Row]) -> dict[str, str]:
     return {item: _KINDS[kinds[item]] or item for item in order}
 
 
+def _with_few_names(sized: Sequence[Row], others: Sequence[Row]) -> list[list[Row]]:
+    """Both, with all but the largest of many named items as one. `sized` gives their sizes."""
+    sizes = dict.fromkeys((row["item"] for row in _of(others, "kind", "item")), 0.0)
+    for row in _of(sized, "kind", "item"):
+        sizes[row["item"]] = sizes.get(row["item"], 0.0) + abs(row["gross"] or 0.0)
+    by_size = sorted(sizes, key=lambda item: (-sizes[item], item))
+    small = set(by_size[_MOST_NAMES - 1 :] if len(by_size) > _MOST_NAMES else ())
+    joined = {"item": f"{len(small)} other items", "kind": "other_items"}
+    return [[r | joined if r["item"] in small else r for r in each] for each in (sized, others)]
+
+
 def _in_currency(title: str, currency: str | None) -> str:
     return f"{title}, in {currency}" if currency else title
 
@@ -130,12 +144,13 @@ def company_by_item(pack: Pack, total: Row) -> Listing | None:
     rows = _converted(pack, "liabilities", rates)
     title = _in_currency("The whole liability", total["currency"])
     title += "" if total["complete"] else " (incomplete)"
+    rows, before = _with_few_names(rows, before)
     return _by_item(title, rows, before and [*rows, *_negated(before)])
 
 
 def portfolio_by_item(pack: Pack, name: str) -> Listing:
     rows, changes = (pack.rows(v, portfolio=name) for v in ("liabilities", "liability_movements"))
-    return _by_item("The whole liability", rows, changes)
+    return _by_item("By item", rows, changes)
 
 
 def _by_item(title: str, rows: Sequence[Row], changes: Sequence[Row]) -> Listing:
@@ -223,6 +238,7 @@ def portfolio_movements(pack: Pack, name: str) -> list[Listing]:
     """Each item's steps: gross, and net if anything is ceded. They are discounted if all can be."""
     if not (moved := pack.rows("liability_movements", portfolio=name)):
         return []
+    _, moved = _with_few_names(pack.rows("liabilities", portfolio=name), moved)
     items = _items(moved)
     is_discounted = all(row["gross_discounted"] is not None for row in moved)
     noted = (row for row in moved if row["note"] and row["item"] != "claims")
@@ -253,15 +269,22 @@ def _by_portfolio(pack: Pack, total: Row, rates: Rates) -> Listing | None:
         return None
     rows = _converted(pack, "liabilities", rates)
     columns = [name for name in _columns(rows) if name != "ceded_discounted"]
+    before = _last_month(pack, total)
+    sides = [side for side in ("gross", "net") if before and side in columns]
 
-    def row(label: str, own: Sequence[Row], **marks: bool) -> Row:
+    def row(label: str, own: Sequence[Row], earlier: Sequence[Row], **marks: bool) -> Row:
         best_estimate = _sum([r for r in own if r["kind"] != "margin"])["gross"]
         margin = _sum(_of(own, "kind", "margin"))["gross"]
         parts = {"best_estimate": best_estimate, "margin": margin}
+        change = _sum([*own, *_negated(earlier)])
+        parts |= {f"{side}_change": change[side] for side in sides}
         return _sum(own) | parts | marks | {"label": label}
 
-    shown = [row(name, _of(rows, "portfolio", name)) for name in rates]
-    shown.append(row("Total", rows, is_total=True))
+    # A portfolio that has left the total still changes it.
+    names = dict.fromkeys([*rates, *(each["portfolio"] for each in before)])
+    shown = [row(n, _of(rows, "portfolio", n), _of(before, "portfolio", n)) for n in names]
+    shown.append(row("Total", rows, before, is_total=True))
+    columns += [f"{side}_change" for side in sides]
     if any(r["kind"] == "margin" for r in rows):
         columns = ["best_estimate", "margin", *columns]
     title = _in_currency("The liability by portfolio", total["currency"])
