@@ -50,7 +50,8 @@ class Takeover:
         ledger, terms = self.close.ledger(), self.close.settings.terms
         if ledger is None or terms is None:
             return "the run's ledger is not kept"
-        valued = value(ledger.checked_as_on(self.close.day, self.day), terms, self.day)
+        vouched = ledger.checked_as_on(self.close.day, self.day)
+        valued = value(vouched, replace(terms, scenarios={}), self.day)
         if not valued.tables or valued.tables["reserves"]["reserve"].null_count:
             return valued.failure or "a line has no reserve"
         return replace(Month.of(valued), settings=self.close.settings)

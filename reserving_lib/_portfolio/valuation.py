@@ -148,6 +148,8 @@ class Valuation:
     def _opening(self) -> Opening | None:
         """The month before, or None if it has no triangles."""
         before = month_before(self.day)
+        if before < self.ledger.sources.first_date:
+            return None
         at_old_rates = None
         try:
             old_rates = self.ledger.conversion(self.terms.portfolio, self.terms.company, before)

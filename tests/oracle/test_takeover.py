@@ -14,11 +14,18 @@ from tests.oracle.compare import STEP_TOLERANCE
 from tests.oracle.truth import Position, true_figures
 
 THEIR_SHARE = 0.8
+# With these, the month before needs more of the ledger than its payments, or has other origins.
+LOOKING_BACK = (
+    *("rolling", "fiscal_year", "underwriting", "currency", "large_claims", "incurred"),
+    *("borrowed_pattern", "held_ultimates", "released_hold", "booking_lag", "triangles"),
+)
 
 
 def chosen() -> list[cases.Case]:
-    found = [cases.at_one_end(names) for names in {case.features for case in cases.singles()}]
-    found += [cases.at_one_end(c.features) for c in cases.pairs()] if cases.THOROUGH else []
+    names = [(name,) for name in LOOKING_BACK]
+    if cases.THOROUGH:
+        names = [case.features for case in (*cases.singles(), *cases.pairs())]
+    found = map(cases.at_one_end, names)
     sound = {c for c in found if not known.refusals(c) and "steps" not in known.excused(c)}
     return sorted(sound, key=str)
 
