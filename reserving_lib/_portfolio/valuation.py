@@ -19,6 +19,7 @@ from reserving_lib._ledger.reading import data_on
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio import verdicts
 from reserving_lib._portfolio.fitting import Fitted, rolled_forward
+from reserving_lib._portfolio.liabilities.outside import ITEM_WARNINGS
 from reserving_lib._portfolio.plausibility import close_scores, fit_scores, with_notes
 from reserving_lib._portfolio.scenarios.tables import scenario_table, scenario_verdicts
 from reserving_lib._portfolio.scenarios.valuing import WhatIf
@@ -179,6 +180,8 @@ class Valuation:
             return _Outcome({}, rows, str(error))
         if self.terms.portfolio.hold_on(self.day):
             rows += hold_verdicts(tables["notes"])
+        if self.terms.portfolio.items:
+            rows += verdicts.note_verdicts("items", ITEM_WARNINGS, tables["notes"])
         if any(booking.adjustments for booking in self.terms.portfolio.bookings):
             codes = ["adjustment_on_settled"]
             rows += verdicts.note_verdicts("adjustments", codes, tables["notes"])

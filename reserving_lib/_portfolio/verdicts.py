@@ -44,7 +44,7 @@ _DIAGNOSTICS = {
 }
 _SIGNIFICANT = 0.05
 # These judge figures or settings, so no column of the source is at fault.
-_OF_FIGURES = ("diagnostics", "plausibility", "hold", "adjustments", "names", "scenarios")
+_OF_FIGURES = ("diagnostics", "plausibility", "hold", "adjustments", "items", "names", "scenarios")
 # A line that fails one of these suites can still lend its pattern.
 _OF_THE_OWNER_ALONE = ("exposure", "claim_counts", "allocation")
 

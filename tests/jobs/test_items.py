@@ -23,7 +23,7 @@ def test_lines_and_portfolios_of_items_alone_close_and_join_the_company(book):
     book.load(yearly("mtpl", PAID))
     book.configure(SETTINGS)
     book.close("2025-12-31")
-    book.close("2026-01-31")
+    assert "item_without_error" in book.close("2026-01-31").err
 
     def rows(view, where="true"):
         january = f"SELECT * FROM reserving.{view} WHERE valuation_date = '2026-01-31'"
@@ -33,7 +33,8 @@ def test_lines_and_portfolios_of_items_alone_close_and_join_the_company(book):
     assert items == pytest.approx({"asbestos": 0.75 * 2300, "pool": 2300, "unknown": 7})
     warnings = rows("notes", "severity = 'warning' AND line <> 'mtpl'")
     assert {row["code"] for row in warnings} == {"item_without_timing", "item_without_error"}
-    assert not rows("checks", "portfolio = 'old' AND status <> 'passed'")
+    checks = rows("checks", "portfolio = 'old' AND status <> 'passed'")
+    assert {row["check_name"] for row in checks} == {row["code"] for row in warnings}
 
     (company,) = rows("company")
     assert company["of_items"] == pytest.approx(4607)

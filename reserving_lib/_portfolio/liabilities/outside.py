@@ -21,6 +21,8 @@ from reserving_lib._terms.items import OutsideItem, items_in_force
 from reserving_lib._triangles.calendar import month_end
 from reserving_lib._triangles.triangle import provenance
 
+ITEM_WARNINGS = ("item_undated", "item_without_timing", "item_without_error")
+
 
 @dataclass(frozen=True)
 class Valued:
