@@ -11,6 +11,7 @@ from scipy import stats
 
 import reserving_lib as rl
 from reserving_jobs import value_tables
+from reserving_lib._terms.stored import StoredSettings
 from tests.support.valued import Extract, configured
 from tests.support.whole_book import claims, notes, random_claims, unpaid
 
@@ -198,6 +199,15 @@ def test_margins_are_dated_and_add_up(noisy):
     whole = rows(close, "reserves", line="motor").reserve.sum()
     whole += rows(close, "ulae", line="motor").ulae_reserve.sum()
     assert margins(close) == pytest.approx({"motor": 0.05 * whole, "home": 30})
+
+
+def test_a_new_margin_is_stored_and_is_no_changed_assumption(noisy):
+    margin = [{"share": 0.1, "since": DECEMBER, "reason": "new"}]
+    before, after = (
+        StoredSettings.of(under(noisy, margin=m).valuation.terms) for m in ([], margin)
+    )
+    assert [entry.since for entry in after.portfolio.margin] == [date(2025, 12, 31)]
+    assert before.same_as(after)
 
 
 def lognormal_margin(mean, error, level):
