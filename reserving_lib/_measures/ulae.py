@@ -119,9 +119,11 @@ class HandlingCosts:
     options: UlaeOptions
     reporting: Curves | None
 
-    def table(self) -> Table:
+    def table(self, unreported: Array | None = None) -> Table:
+        """`unreported` is by default what the pace of reporting leaves of the fit's reserve."""
         rows = Rows(self.fit)
-        unreported = self.unreported(self.fit)
+        if unreported is None:
+            unreported = self.unreported(self.fit)
         ultimate = self.fit.cells.nominal_latest + self.fit.reserve
         return table(
             **rows.keys(),

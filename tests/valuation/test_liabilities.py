@@ -165,7 +165,7 @@ def test_accidents_that_have_not_happened_have_no_handling_costs():
     close = extract(payments, DECEMBER, origin="underwriting", ulae=TERMS["ulae"]).valued()
     costs = rows(close, "liabilities", item="handling_costs").gross.sum()
     assert costs == pytest.approx(0.05 * unpaid(payments, DECEMBER))
-    assert "handling_of_past_accidents" in notes(close)
+    assert rows(close, "ulae").ulae_reserve.sum() == pytest.approx(costs)
 
 
 # The margin

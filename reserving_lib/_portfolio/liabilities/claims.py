@@ -4,9 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_lib._portfolio.fitting import Fitted
-from reserving_lib._portfolio.liabilities.item import Item, padded
+from reserving_lib._portfolio.liabilities.item import Item
 from reserving_lib._portfolio.reinsurance.programme import Net
 from reserving_lib._portfolio.tables.results import places_of
+from reserving_lib._results.carried import widened
 
 
 def claims_item(fitted: Fitted, net: Net | None, net_reserves: pa.Table | None) -> Item:
@@ -20,7 +21,7 @@ def claims_item(fitted: Fitted, net: Net | None, net_reserves: pa.Table | None) 
         assert net_reserves is not None
         retained = net.result.payments_by_period[place]
         periods = max(gross.shape[1], retained.shape[1])
-        ceded_payments = padded(gross, periods) - padded(retained, periods)
+        ceded_payments = widened(gross, periods) - widened(retained, periods)
         ceded = net_reserves["ceded_reserve"].to_numpy()
     else:
         is_unknown = net_reserves is not None or bool(fitted.portfolio.reinsurance)

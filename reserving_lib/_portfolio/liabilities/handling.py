@@ -34,7 +34,8 @@ _AS_PAID = Note(
 
 def ulae_table(fitted: Fitted) -> pa.Table:
     costs, _ = _costs(fitted)
-    return costs.table().slice(0, fitted.booked.by_origin().num_rows)
+    rows = costs.table(_of_past_accidents(fitted, costs))
+    return rows.slice(0, fitted.booked.by_origin().num_rows)
 
 
 def handling_items(fitted: Fitted) -> tuple[list[Item], list[Note]]:
@@ -45,13 +46,6 @@ def handling_items(fitted: Fitted) -> tuple[list[Item], list[Note]]:
     rows = fitted.booked.by_origin()
     place = places_of(rows, fitted.paid)
     unreported = _of_past_accidents(fitted, costs)
-    left_out = (costs.reserve(costs.unreported(costs.fit)) - costs.reserve(unreported))[place].sum()
-    if abs(left_out) > HALF_A_CENT:
-        message = (
-            f"the handling costs of liabilities differ from the table ulae by {-left_out:+,.0f}, "
-            "since that counts accidents after the valuation date among the unreported claims"
-        )
-        notes.append(Note("info", "handling_of_past_accidents", message))
     payments = costs.payments(unreported)[place]
     item = Item(
         name="handling_costs",

@@ -67,9 +67,3 @@ class Item:
     def is_best_estimate(self) -> bool:
         """What is not has no cash flows, and its discounted amount is the amount itself."""
         return self.kind != "margin"
-
-
-def padded(payments: Array, periods: int) -> Array:
-    """Payments by (..., period), with zeros up to so many periods."""
-    widths = [(0, 0)] * (payments.ndim - 1) + [(0, periods - payments.shape[-1])]
-    return np.pad(payments, widths)

@@ -11,10 +11,10 @@ from reserving_lib._base.types import Array
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._portfolio.fitting import Fitted
-from reserving_lib._portfolio.liabilities.item import padded
 from reserving_lib._portfolio.liabilities.outside import Valued, items_table, valued_items
 from reserving_lib._portfolio.liabilities.outside_risk import MEASURES, joined, own_measures
 from reserving_lib._portfolio.tables.results import with_constants
+from reserving_lib._results.carried import widened
 
 _WITH_ITEMS = ("cashflows", "net_cashflows", "risk", "net_risk")
 _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
@@ -111,8 +111,8 @@ def _cash_flows(
     timed = [item for item in items if item.due is not None]
     flows = [item.due.by_period(months, item.due.expected) for item in items if item.due]
     periods = max([pc.max(rows["periods_ahead"]).as_py() or 0, *map(len, flows)])
-    payments = np.array([padded(each, periods) for each in flows]).reshape(len(timed), periods)
-    errors = np.array([padded(item.payment_errors(months), periods) for item in timed])
+    payments = np.array([widened(each, periods) for each in flows]).reshape(len(timed), periods)
+    errors = np.array([widened(item.payment_errors(months), periods) for item in timed])
     kept = _kept(timed, is_net=is_net)[:, None]
     payments, errors = payments * kept, errors.reshape(payments.shape) * kept
     by_line = []
@@ -121,12 +121,14 @@ def _cash_flows(
         claims = claims.sort_by("periods_ahead")
         is_own = np.array([line in (None, item.line) for item in timed], dtype=bool)
         of_items = payments[is_own].sum(axis=0)
-        se = joined(padded(claims["se"].to_numpy(), periods), errors[is_own], _of_line(timed, line))
+        se = joined(
+            widened(claims["se"].to_numpy(), periods), errors[is_own], _of_line(timed, line)
+        )
         by_line.append(
             table(
                 line=pa.array([line] * periods, pa.string()),
                 periods_ahead=np.arange(1, periods + 1),
-                payments=padded(claims["payments"].to_numpy(), periods) + of_items,
+                payments=widened(claims["payments"].to_numpy(), periods) + of_items,
                 se=se,
                 level=pa.array(["line" if line else "portfolio"] * periods, pa.string()),
                 of_items=of_items,

@@ -13,11 +13,12 @@ from reserving_lib._base.types import HALF_A_CENT, Array
 from reserving_lib._ledger.notes import Note
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.fitting import Fitted
-from reserving_lib._portfolio.liabilities.item import Item, Kind, padded
+from reserving_lib._portfolio.liabilities.item import Item, Kind
 from reserving_lib._portfolio.liabilities.tables import discounted
 from reserving_lib._portfolio.reinsurance.programme import Net
 from reserving_lib._portfolio.reinsurance.steps import added
 from reserving_lib._portfolio.tables.results import places_of
+from reserving_lib._results.carried import widened
 from reserving_lib._terms.reinsurers import Reinsurer, whole_shares
 
 UNCOLLECTED: Kind = "uncollected_recoveries"
@@ -137,7 +138,7 @@ def default_items(
     if not by_place:
         return []
     periods = max(map(len, by_place.values()))
-    ceded = np.array([padded(flows, periods) for flows in by_place.values()])
+    ceded = np.array([widened(flows, periods) for flows in by_place.values()])
     lines, origins = zip(*by_place, strict=True)
     keys = {"name": DEFAULT, "kind": DEFAULT, "lines": lines, "origins": origins}
     return [Item.of_payments(np.zeros(ceded.shape), ceded, made_of=losses, **keys)]

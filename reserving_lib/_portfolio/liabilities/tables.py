@@ -9,7 +9,8 @@ from reserving_lib._base.arrow import TOTAL, table, whole
 from reserving_lib._base.types import Array
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.fitting import Fitted
-from reserving_lib._portfolio.liabilities.item import Item, padded
+from reserving_lib._portfolio.liabilities.item import Item
+from reserving_lib._results.carried import widened
 from reserving_lib._triangles.calendar import month_end
 
 
@@ -87,7 +88,7 @@ def _cashflows(item: Item) -> pa.Table:
         ahead = np.array([TOTAL])
     else:
         periods = max(item.gross_payments.shape[1], item.ceded_payments.shape[1])
-        gross, ceded = padded(item.gross_payments, periods), padded(item.ceded_payments, periods)
+        gross, ceded = widened(item.gross_payments, periods), widened(item.ceded_payments, periods)
         ahead = np.arange(1, periods + 1)
     row, period = np.nonzero((gross != 0) | (np.nan_to_num(ceded) != 0))
     return table(

@@ -17,12 +17,12 @@ from reserving_lib._ledger.claim_amounts import ClaimAmounts
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.splitting import with_excess_parts_anew
 from reserving_lib._portfolio.fitting import Fitted
-from reserving_lib._portfolio.liabilities.item import padded
 from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain
 from reserving_lib._portfolio.reinsurance.programme import Applied, Net, under_terms
 from reserving_lib._portfolio.reinsurance.spans import Spans
 from reserving_lib._portfolio.reinsurance.steps import Steps
 from reserving_lib._portfolio.scenarios.replay import Replay, replays
+from reserving_lib._results.carried import widened
 
 Rise = Callable[[np.ndarray], np.ndarray]
 
@@ -52,7 +52,7 @@ class Treaties:
         lags = [each.treaty.lag_months or 0 for each in net.applied]
         self._steps = Steps(Spans(fitted), lags)
         self._length = max(a.shape[-1] for each in net.applied for a in (each.seen, each.taken))
-        self._gross = padded(net.applied[0].seen, self._length)
+        self._gross = widened(net.applied[0].seen, self._length)
         self._period = self._steps.periods(self._length - 1)
         self._periods = int(self._period.max(initial=-1)) + 1
 
@@ -76,7 +76,7 @@ class Treaties:
         ceded = {}
         unseen = []
         for applied in self._applied:
-            taken = padded(applied.taken, self._length)
+            taken = widened(applied.taken, self._length)
             if applied.share is not None:
                 more = left * applied.share[..., None]
             else:
