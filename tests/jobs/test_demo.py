@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pytest
 
 from reserving_jobs._config import load_config
-from reserving_jobs._demo.build import VALUATION_DATE, build_demo, whole_run_off
+from reserving_jobs._demo.build import VALUATION_DATE, build_demo, delegated_run_off, whole_run_off
 from reserving_jobs._demo.large import LAYER_PART_AND_ALLOCATION, large_config
 from tests.support.book import run
 from tests.support.pinned import PINNED, digests
@@ -63,6 +63,11 @@ def test_the_demo_gives_the_published_figures_on_a_machine_without_java(demo):
             assert database.sql(f"FROM reserving.{view} WHERE portfolio = 'motor'").fetchall()
         assert database.sql("FROM reserving.reserves_by_part WHERE part = 'storm'").fetchall()
         assert database.sql("FROM reserving.allocated_reserves WHERE segment_1 = 'Bern'").fetchall()
+        kinds = database.sql("SELECT DISTINCT item FROM reserving.liabilities").fetchall()
+        assert {"handling_costs", "latent claims", "margin", "reinsurer_default"} < {
+            item for (item,) in kinds
+        }
+        assert database.sql("FROM reserving.scenarios WHERE net_change > 0").fetchall()
         totals = "SELECT currency, complete, net_reserve < reserve FROM reserving.company"
         assert set(database.sql(totals).fetchall()) == {("EUR", True, True)}
     suggested = done.stdout.split("Try:")[1]
@@ -97,7 +102,8 @@ def test_no_month_of_the_demo_warns_of_its_settings_or_its_data(demo):
     )
     assert not query(folder, "FROM reserving.method_comparison WHERE reserve IS NULL")
     estimates = "SELECT count(DISTINCT component) FROM reserving.components GROUP BY line"
-    assert query(folder, estimates) == [(4,)] * 8
+    # The delegated line has no incurred amounts.
+    assert sorted(query(folder, estimates)) == [(2,)] + [(4,)] * 8
     counted = "SELECT count(DISTINCT line) FROM reserving.count_triangles WHERE closed > 0"
     assert query(folder, counted) == [(6,)]
 
@@ -109,7 +115,7 @@ def test_the_demos_reserves_are_close_to_what_its_claims_go_on_to_pay(demo):
         query(folder, f"SELECT currency, rate FROM reserving.exchange_rates {of_december}")
     )
     unpaid = Counter()
-    for payments in whole_run_off():
+    for payments in (*whole_run_off(), delegated_run_off()):
         for row in payments.filter(pc.field("booked_date") > VALUATION_DATE).to_pylist():
             unpaid[row["line"]] += float(row["amount"]) * rates.get(row["currency"], 1)
     booked = query(
@@ -117,7 +123,7 @@ def test_the_demos_reserves_are_close_to_what_its_claims_go_on_to_pay(demo):
         f"SELECT line, reserve, se FROM reserving.method_comparison {of_december} "
         "AND booked AND level = 'line'",
     )
-    assert len(booked) == 8
+    assert len(booked) == 9
     for line, reserve, error in booked:
         assert abs(reserve - unpaid[line]) < error, line
 

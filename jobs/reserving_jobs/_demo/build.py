@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_jobs._demo.case_reserves import case_reserves
+from reserving_jobs._demo.delegated import DELEGATED, delegated_payments, monthly_statements
 from reserving_jobs._demo.large import large_config, large_payments
 from reserving_jobs._demo.liability import liability_expected_losses, liability_payments
 from reserving_jobs._demo.motor import exchange_rates, motor_expected_losses, motor_payments
@@ -40,7 +41,9 @@ _HERE = Path(__file__).parent
 _YEARS = range(2016, 2026)
 # By this day every simulated claim is settled.
 _ALL_SETTLED = date(2075, 12, 31)
+_NO_SHOCKS = np.ones(_ALL_SETTLED.year - _YEARS[0] + 1)
 _PRICED_LOSS_RATIO = 0.7
+_LONG_RATES = {"EUR": 0.028, "CHF": 0.012}
 # While the claims system is replaced, what the line `home` should pay waits until the second day.
 _BACKLOG = np.datetime64("2020-11-16"), np.datetime64("2021-01-11")
 # Columns that only some lines fill.
@@ -88,11 +91,15 @@ def build_demo(folder: Path, payments: int | None = None) -> Path:
 def whole_run_off() -> Iterator[pa.Table]:
     """Every payment, also those after the valuation date. A claim is in one of the tables."""
     yield from liability_payments(VALUATION_DATE.year)
-    no_shocks = np.ones(_ALL_SETTLED.year - _YEARS[0] + 1)
     for seed, line in enumerate(_LINES, start=1):
-        tables = simulate_line(line, _YEARS, _ALL_SETTLED, no_shocks, seed)
+        tables = simulate_line(line, _YEARS, _ALL_SETTLED, _NO_SHOCKS, seed)
         yield from (map(_with_backlog, tables) if line.name == "home" else tables)
-    yield from motor_payments(_YEARS, _ALL_SETTLED, no_shocks)
+    yield from motor_payments(_YEARS, _ALL_SETTLED, _NO_SHOCKS)
+
+
+def delegated_run_off() -> pa.Table:
+    """The same of the delegated line, whose payments are not in the warehouse."""
+    return pa.concat_tables(delegated_payments(_YEARS, _ALL_SETTLED, _NO_SHOCKS))
 
 
 def _with_backlog(rows: pa.Table) -> pa.Table:
@@ -111,6 +118,7 @@ def _write_company(database: DuckDB) -> None:
     is_booked = pc.field("booked_date") <= VALUATION_DATE
     _write_payments(database, (rows.filter(is_booked) for rows in run_off))
     _write_case_reserves(database, run_off)
+    _write_statements(database)
     _write_the_rest(database)
 
 
@@ -137,6 +145,13 @@ def _write_case_reserves(database: DuckDB, run_off: Sequence[pa.Table]) -> None:
         database.insert("main", "case_reserves", _as_stored(levels))
 
 
+def _write_statements(database: DuckDB) -> None:
+    kinds = dict.fromkeys(("line", "origin", "currency"), "TEXT")
+    create_table(database, "bordereaux", kinds | {"valuation_date": "DATE", "paid": "DOUBLE"})
+    statements = monthly_statements(delegated_run_off(), _YEARS, VALUATION_DATE)
+    database.insert("main", "bordereaux", statements)
+
+
 def _as_stored(rows: pa.Table) -> pa.Table:
     """With an id in place of the claim's number, and all the optional columns."""
     claim = pc.binary_join_element_wise(rows["line"], rows["claim"].cast(pa.string()), "-")
@@ -157,17 +172,18 @@ def _write_the_rest(database: DuckDB) -> None:
     measures = dict.fromkeys(("volume", "prior_ultimate"), "DOUBLE")
     create_table(database, "exposure", {"line": "TEXT", "origin": "INT"} | measures)
     database.insert("main", "exposure", _exposure())
-    create_table(
-        database, "yield_curve", {"curve_date": "DATE", "maturity": "INT", "rate": "DOUBLE"}
-    )
+    points = {"curve_date": "DATE", "currency": "TEXT", "maturity": "INT", "rate": "DOUBLE"}
+    create_table(database, "yield_curve", points)
     days = [month_end(n) for n in range(month_number(DATES[0]), month_number(VALUATION_DATE) + 1)]
     curves = [
         {
             "curve_date": day,
+            "currency": currency,
             "maturity": maturity,
-            "rate": round(0.028 - 0.008 * math.exp(-maturity / 4) + 0.0001 * day.month, 5),
+            "rate": round(long_rate - 0.008 * math.exp(-maturity / 4) + 0.0001 * day.month, 5),
         }
         for day in days
+        for currency, long_rate in _LONG_RATES.items()
         for maturity in (1, 2, 3, 5, 10, 20)
     ]
     database.insert("main", "yield_curve", pa.Table.from_pylist(curves))
@@ -178,7 +194,7 @@ def _write_the_rest(database: DuckDB) -> None:
 
 
 def _exposure() -> pa.Table:
-    losses = {line.name: line.expected_loss(_YEARS) for line in _LINES}
+    losses = {line.name: line.expected_loss(_YEARS) for line in (*_LINES, DELEGATED)}
     losses |= motor_expected_losses(_YEARS) | liability_expected_losses()
     rows = [
         {
