@@ -168,7 +168,11 @@ class _Model:
         if not own.any():
             return np.ones(self._count), 0.0
         middle = np.rint(divide(by_group(month), by_group(month * 0 + 1))).astype(int)
-        is_new = month >= self._seam
+        # The payments show the season, also those on accidents before the last diagonal.
+        recent = self._recent[0].sum(axis=1).clip(0)
+        lag_then = self._seam - 1 - month
+        seen_since = seen - pattern.cumsum()[lag_then.clip(0, len(pattern) - 1)] * (lag_then >= 0)
+        seen_since *= seen_since > _FINISHED
         season = np.ones(self._count)
         for _ in range(2):
             at_middle = (
@@ -177,9 +181,9 @@ class _Model:
             )
             growth = monthly_growth(*at_middle)
             trend = np.exp(growth * (month - self._count))
-            expected = trend * seen * is_new
-            expected *= divide(own @ is_new, expected.sum())
-            season = season_of(own * is_new, expected)[month % 12].clip(_HALF_BELIEVED)
+            shown = recent * (seen_since > 0)
+            expected = trend * seen_since * divide(shown.sum(), trend @ seen_since)
+            season = season_of(shown, expected)[month % 12].clip(_HALF_BELIEVED)
         usual = trend * season * own.sum() / (trend * season @ seen)
         prior = _HALF_BELIEVED * by_group(usual)
         return usual * divide(own + prior, by_group(usual * seen) + prior)[group], growth

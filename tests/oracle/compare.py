@@ -15,7 +15,10 @@ NET += shocks.NET
 SIZES_THE_DOUBT = {
     "migration_net": NET,
     "migration_parts": (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES),
-    "booked_late_after_triangles": (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES),
+    "booked_late_after_triangles": (
+        *(*product.PUBLISHED, *beside.MEASURES),
+        *(*item_steps.MEASURES, *shocks.MEASURES),
+    ),
     "aggregate_terms_unseen": NET,
     "aggregate_error_large": NET,
 }

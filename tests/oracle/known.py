@@ -45,6 +45,11 @@ FAULTS = {
         "large_by_severity + rolling": "steps",
         "large_by_severity + stops": "cashflows",
     },
+    "Yearly diagonals show too little of the months between; the close warns, without the doubt": {
+        "triangles + two_lines + January": "steps",
+        "triangles + two_lines|tail + May": "cashflows",
+        "triangles + borrowed_pattern + May": "cdr",
+    },
     "An origin's events are paid by one net pattern, though each has its own treaty": {
         "changed_layer + storm + January": "net_cashflows",
     },
