@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from reserving_lib._portfolio.reinsurance.as_if import AsIf, Chain
 from reserving_lib._portfolio.reinsurance.programme import Applied, Net, under_terms
 from reserving_lib._portfolio.reinsurance.spans import Spans
 from reserving_lib._portfolio.reinsurance.steps import Steps
-from reserving_lib._portfolio.scenarios.replay import Replay, replays
+from reserving_lib._portfolio.scenarios.replay import Replay, Replayer
 from reserving_lib._results.carried import widened
 
 Rise = Callable[[np.ndarray], np.ndarray]
@@ -53,6 +53,7 @@ class Treaties:
         self._steps = Steps(Spans(fitted), lags)
         self._length = max(a.shape[-1] for each in net.applied for a in (each.seen, each.taken))
         self._gross = widened(net.applied[0].seen, self._length)
+        self._everywhere = np.ones(len(self._gross), dtype=bool)
         self._period = self._steps.periods(self._length - 1)
         self._periods = int(self._period.max(initial=-1)) + 1
 
@@ -60,8 +61,10 @@ class Treaties:
     def _replays(self) -> list[tuple[Replay, AsIf]]:
         if self._fitted.portfolio.lowest_threshold is None or not self._periods:
             return []
-        found = replays(self._fitted, self._history(), self._periods)
-        return [(each, self._as_if(each.claims)) for each in found if len(each.period)]
+        by_step = np.pad(self._shares_of_period(self._everywhere), [(0, 0)] * 4 + [(1, 0)])
+        replayer = Replayer(self._fitted, self._steps.joined(by_step)[..., 1:])
+        found = replayer.replays(self._history())
+        return [(each, self._as_if(each.claims)) for each in found if len(each.claims.line)]
 
     def _as_if(self, claims: ClaimAmounts, index_rise: np.ndarray | float = 1.0) -> AsIf:
         assert self._fitted.split is not None
@@ -71,8 +74,9 @@ class Treaties:
         """rise_in: gives the share by which the payments of each future period rise."""
         rise = np.append(0.0, rise_in(self._period))
         beyond = self._beyond_proportion(rise_in)
-        everywhere = np.ones(len(self._gross), dtype=bool)
-        left = self._gross * rise + self._spread(beyond(()), everywhere)
+        left = self._gross * rise
+        for spans in self._under_the_same_treaties():
+            left[spans] += beyond((), spans)
         ceded = {}
         unseen = []
         for applied in self._applied:
@@ -83,7 +87,7 @@ class Treaties:
                 more = taken * rise
                 for chain in dict.fromkeys(filter(None, applied.chains)):
                     spans = np.array([each == chain for each in applied.chains])
-                    more[spans] += self._spread(beyond(chain), spans)
+                    more[spans] += beyond(chain, spans)
                     if np.abs(taken[spans, ..., 1:]).sum() > HALF_A_CENT and self._is_unseen(chain):
                         unseen.append(applied.name)
                 more = _within(more, left, taken * rise)
@@ -93,49 +97,51 @@ class Treaties:
             ceded[applied.name] = self._steps.joined(collected)[..., 1:]
         return Passed(ceded, list(dict.fromkeys(unseen)))
 
+    def _under_the_same_treaties(self) -> list[np.ndarray]:
+        in_force = np.array([list(map(bool, each.chains)) for each in self._applied]).T
+        return [(in_force == each).all(axis=1) for each in np.unique(in_force, axis=0)]
+
     def _spread(self, amounts: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """From (part, line, origin, period) to these spans and the steps, as the payments fall."""
-        return amounts[..., self._period_of_step] * self._shares_of_period[spans]
+        by_step = amounts[..., self._period] * self._shares_of_period(spans)
+        return np.pad(by_step, [(0, 0)] * 4 + [(1, 0)])
 
-    @property
-    def _period_of_step(self) -> np.ndarray:
-        """Counted as in `_beyond_proportion`, where what is paid comes first."""
-        return np.append(0, self._period + 1)
-
-    @cached_property
-    def _shares_of_period(self) -> np.ndarray:
-        """A part that pays nothing in a period takes the shares of all parts together."""
-        sizes = np.abs(self._gross)
-        in_period = self._steps.joined(sizes.sum(axis=0))[..., self._period_of_step]
-        of_all = divide(sizes.sum(axis=1, keepdims=True), in_period.sum(axis=0))
-        return np.where(in_period > 0, divide(sizes, in_period), of_all)
+    def _shares_of_period(self, spans: np.ndarray) -> np.ndarray:
+        """Of each span and future step. A part that pays nothing then has those of all parts."""
+        sizes = np.abs(self._gross[spans])
+        in_period = self._steps.joined(sizes.sum(axis=0))[..., 1 + self._period]
+        of_all = divide(sizes[..., 1:].sum(axis=1, keepdims=True), in_period.sum(axis=0))
+        return np.where(in_period > 0, divide(sizes[..., 1:], in_period), of_all)
 
     def _is_unseen(self, chain: Chain) -> bool:
-        shown = (each.booked(as_if.by_claim(chain)[0]) for each, as_if in self._replays)
+        shown = (
+            replay.as_booked(as_if.by_claim(chain)[0], self._everywhere)
+            for replay, as_if in self._replays
+        )
         return not any(amounts.any() for amounts in shown)
 
-    def _beyond_proportion(self, rise_in: Rise) -> Callable[[Chain], np.ndarray]:
-        """What a chain's last layer takes beyond its proportion, by (part, line, origin, period).
+    def _beyond_proportion(self, rise_in: Rise) -> Callable[[Chain, np.ndarray], np.ndarray]:
+        """Gives what a chain's last layer takes in some spans beyond its proportion.
 
         For no chain, it is what moves between the parts, since their thresholds do not grow either.
         """
         shocked = []
         for replay, as_if in self._replays:
-            factor = 1 + np.where(replay.period < 0, 0.0, rise_in(replay.period.clip(0)))
+            period = replay.places.period
+            factor = 1 + np.where(period < 0, 0.0, rise_in(period.clip(0)))
             in_proportion = replay.claims.with_amounts(replay.claims.amounts * factor[:, None])
             claims = with_excess_parts_anew(in_proportion, self._fitted.portfolio)
             moved = claims.amounts[0] - in_proportion.amounts[0]
             shocked.append((replay, factor[:, None], moved, as_if, self._as_if(claims, factor)))
 
-        @cache
-        def beyond(chain: Chain) -> np.ndarray:
-            found = np.zeros((*self._gross.shape[1:4], 1 + self._periods))
+        def beyond(chain: Chain, spans: np.ndarray) -> np.ndarray:
+            found = np.zeros((*self._gross.shape[1:4], self._periods))
             for replay, factor, moved, before, after in shocked:
                 more = moved
                 if chain:
                     more = after.by_claim(chain)[0] - factor * before.by_claim(chain)[0]
-                found[..., 1:] += replay.booked(more)
-            return found
+                found += replay.as_booked(more, spans)
+            return self._spread(found, spans)
 
         return beyond
 
