@@ -13,6 +13,7 @@ _FIXED = {
     "lines": "its changes are those of the booked lines",
     "currency": "its changes are in the booked currency; see currency_shifts",
     "in_total": "the company's change is that of the booked total",
+    **dict.fromkeys(("source", "payments_from"), "it is valued on the booked data"),
     "margin": "a margin is no part of the best estimate, and stays as it is booked",
 }
 # A claim is followed if so many years of the inflation could take it to a threshold.

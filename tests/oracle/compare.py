@@ -11,14 +11,12 @@ from tests.oracle.truth import Figures, true_figures
 
 NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps", *recoveries.MEASURES)
 NET += shocks.NET
+EVERY = (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES, *shocks.MEASURES)
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
     "migration_net": NET,
-    "migration_parts": (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES),
-    "booked_late_after_triangles": (
-        *(*product.PUBLISHED, *beside.MEASURES),
-        *(*item_steps.MEASURES, *shocks.MEASURES),
-    ),
+    "migration_parts": EVERY,
+    "booked_late_after_triangles": EVERY,
     "aggregate_terms_unseen": NET,
     "aggregate_error_large": NET,
 }

@@ -8,7 +8,7 @@ from reserving_lib._portfolio.scenarios.valuing import WhatIf
 from reserving_lib._portfolio.valuation import value
 from reserving_lib._terms.scenarios import Scenario
 from tests.oracle.claims import Book, Payment
-from tests.oracle.truth import Figures, Position, discount_factor
+from tests.oracle.truth import Figures, Position, curve_of, discount_factor
 
 INFLATION, CURVE_SHIFT, DOLLAR_SHIFT = 0.1, -0.02, 0.04
 GROSS = ("shock_gross", "shock_value")
@@ -32,14 +32,17 @@ def true_figures(book: Book, month: int, booked: Figures) -> Figures:
     ]
     rates = {name: {month: each[month] * (1 + DOLLAR_SHIFT)} for name, each in book.rates.items()}
     curve = {maturity: rate + CURVE_SHIFT for maturity, rate in book.curve.items()}
-    shocked = Position(replace(book, claims=claims, adjustments=[], rates=rates), month)
+    shocked = Position(
+        replace(book, claims=claims, adjustments=[], rates=rates, curve=curve), month
+    )
     before = ("gross", "net", "present_value", "net_present_value")
     figures = {
         measure: defaultdict(float, {key: -amount for key, amount in booked[name].items()})
         for measure, name in zip(MEASURES, before, strict=True)
     }
     for period, claim, gross, ceded in shocked.future_payments():
-        factor = discount_factor(curve, (period - 0.5) * book.period / 12)
+        years = (period - 0.5) * book.period / 12
+        factor = discount_factor(curve_of(shocked.book, claim.currency), years)
         amounts = gross, gross - ceded, gross * factor, (gross - ceded) * factor
         for measure, amount in zip(MEASURES, amounts, strict=True):
             figures[measure][claim.line, ""] += amount

@@ -5,9 +5,10 @@ from datetime import date
 import pyarrow as pa
 import pytest
 
-from reserving_jobs._notebook import value_tables
+from reserving_jobs import value_tables
 from reserving_lib import ReservingError
 from reserving_lib._portfolio.scenarios.tables import CHANGES
+from reserving_lib._terms.scenarios import Scenario
 from reserving_lib._terms.stored import StoredSettings
 from tests.support.valued import Extract, configured, valued
 from tests.support.whole_book import notes, row
@@ -260,6 +261,34 @@ def test_an_amount_without_timing_has_no_inflation_but_can_default():
 def test_what_is_unknown_is_refused_by_name_when_the_file_is_read(scenario, named):
     with pytest.raises(ReservingError, match=rf"scenarios\.x.*{named}"):
         configured(settings({"x": scenario}, IN_EUROS))
+
+
+def test_a_line_of_items_alone_has_its_row():
+    items = [WHOLE["items"][0] | {"line": "latent"}]
+    terms = settings(SCENARIOS, lines=["latent", "motor"], items=items, **layer(retention=900))
+    rows = valued(terms, claims(), **WITH_CURVE).table("scenarios").to_pylist()
+    found = {(each["scenario"], each["line"]): each["net_change"] for each in rows}
+    assert found["inflation", "latent"] == pytest.approx(400 * (1.1**2.5 - 1), abs=0.5)
+    assert found["inflation", "motor"] == pytest.approx(0, abs=0.005)
+    assert found["tail", "latent"] == 0.0
+
+
+def test_a_layer_that_no_older_claim_has_reached_is_ceded_in_proportion_and_says_so():
+    storm = {"where": {"event": ["hail"]}, "method": "chain_ladder", "options": {"tail": 1.5}}
+    rows = [each | {"event": None} for each in claims()]
+    rows.append(row("big", "2025-01-10", "2025-01-20", 5000, event="hail"))
+    terms = settings(
+        {"x": {"excess_inflation": 0.1}}, parts={"hail": storm}, **layer(retention=2000)
+    )
+    book = valued(terms, rows)
+    assert changes(book, "x")["net_change"] < changes(book, "x")["gross_change"]
+    assert "scenario_in_doubt" in notes(book)
+
+
+def test_a_notebook_warns_of_the_claims_that_the_close_did_not_read():
+    what_if = valued(settings({}, **layer(retention=1020)), claims()).valuation.what_if
+    assert what_if.change(Scenario(excess_inflation=0.1)).doubts
+    assert not what_if.change(Scenario(excess_inflation=-0.1)).doubts
 
 
 def test_a_notebook_values_a_scenario_that_no_configuration_names():

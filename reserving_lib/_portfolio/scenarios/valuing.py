@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -52,22 +52,22 @@ class WhatIf:
         self._ledger = ledger
         self.booked = booked
         self._refit = refit
-        # Rates of inflation that follow each other share their replays.
-        self._treaties = lru_cache(1)(self._treaties_of)
 
     def change(self, scenario: Scenario) -> Change:
         """Raises an error if the scenario cannot be valued."""
-        doubts: list[str] = []
         ledger, estimate = self._under_terms(scenario)
+        doubts: list[str] = []
         factors = None
         if _moves_amounts(scenario.currency_shifts, estimate.fitted):
             wider = ledger.for_scenarios(estimate.terms.name)
             ledger = wider.with_rates_shifted(scenario.currency_shifts)
             estimate, factors = self._at_rates(estimate, ledger)
         if rate := scenario.excess_inflation:
-            estimate = self._inflated(estimate, rate, ledger, doubts)
+            estimate = self._inflated(estimate, scenario, ledger, doubts)
         if factors is not None:
             estimate = scaled(estimate, factors)
+        if rate or factors is not None:
+            doubts += self._unread_claims(scenario, estimate.terms)
         if rate or factors is not None or scenario.failed_reinsurers:
             estimate = with_default(estimate, scenario.failed_reinsurers)
         if scenario.curve_shift and estimate.discounting:
@@ -89,6 +89,8 @@ class WhatIf:
             ledger = ledger.for_scenarios(terms.name)
         lacking = ledger.sources.needs[terms.name].lacks_for_liability(wanted)
         lacking += [] if known.issuperset(portfolio.lenders) else ["pattern_from"]
+        if portfolio.use_case_reserves and not terms.portfolio.use_case_reserves:
+            lacking.append("use_case_reserves")
         if lacking:
             raise ReservingError(
                 f"its change of {some(lacking)} needs data that the close did not read; see its "
@@ -118,12 +120,16 @@ class WhatIf:
         return after, divide(reserve, np.nan_to_num(after.fitted.booked.payments.sum(axis=2)), 1.0)
 
     def _inflated(
-        self, estimate: Estimate, rate: float, ledger: Ledger, doubts: list[str]
+        self, estimate: Estimate, scenario: Scenario, ledger: Ledger, doubts: list[str]
     ) -> Estimate:
+        rate = scenario.excess_inflation
         if estimate.net is None or not estimate.net.applied:
             return inflated(estimate, rate, None)
-        months = estimate.fitted.grid.development_months
-        passed = self._treaties(estimate, ledger).passed(rise_of(rate, months))
+        if estimate is self.booked:
+            treaties = self._booked_treaties
+        else:
+            treaties = _treaties_of(estimate, ledger, self._refit)
+        passed = treaties.passed(rise_of(rate, estimate.fitted.grid.development_months))
         if passed.unseen:
             doubts.append(
                 f"no older claim shows how inflation falls to {some(map(repr, passed.unseen))}, "
@@ -131,13 +137,20 @@ class WhatIf:
             )
         return inflated(estimate, rate, passed.ceded)
 
-    def _treaties_of(self, estimate: Estimate, ledger: Ledger) -> Treaties:
-        def history() -> Data:
-            wider = ledger.for_scenarios(estimate.terms.name)
-            return estimate.fitted if wider is ledger else self._refit(wider, estimate.terms).fitted
+    @cached_property
+    def _booked_treaties(self) -> Treaties:
+        return _treaties_of(self.booked, self._ledger, self._refit)
 
-        assert estimate.net is not None
-        return Treaties(estimate.fitted, estimate.net, history)
+    def _unread_claims(self, scenario: Scenario, terms: Terms) -> list[str]:
+        """A close reads them for its own scenarios, but not for those of a notebook."""
+        read = self._ledger.for_scenarios(terms.name).sources.needs[terms.name].threshold
+        wanted = scenario.lowest_claim(terms.portfolio)
+        if not terms.portfolio.reinsurance or wanted is None or read is None or read <= wanted:
+            return []
+        return [
+            f"claims below {read:,.0f} were not read, so none of them grows into a layer, and the "
+            "net change may be too high; name the scenario in the configuration to have them"
+        ]
 
     def _compared(self, scenario: Scenario, shocked: Estimate, doubts: list[str]) -> Change:
         booked = self.booked
@@ -166,3 +179,12 @@ class WhatIf:
 def _moves_amounts(shifts: Mapping[str, float], fitted: Fitted) -> bool:
     """Whether any of the portfolio's currencies moves against another."""
     return len({shifts.get(currency, 0.0) for currency in fitted.conversion.rates}) > 1
+
+
+def _treaties_of(estimate: Estimate, ledger: Ledger, refit: Refit) -> Treaties:
+    def history() -> Data:
+        wider = ledger.for_scenarios(estimate.terms.name)
+        return estimate.fitted if wider is ledger else refit(wider, estimate.terms).fitted
+
+    assert estimate.net is not None
+    return Treaties(estimate.fitted, estimate.net, history)
