@@ -257,8 +257,10 @@ class Aggregates:
                     "the source, and are interpolated. They are smoother than real ones, so the "
                     "errors may be too low"
                 )
-                severity = "warning" if 2 * count > cells else "info"
-                yield Note(severity, "triangles_interpolated", message, name)
+                is_most = 2 * count > cells
+                yield Note(
+                    "warning" if is_most else "info", "triangles_interpolated", message, name
+                )
             yield from self._lost_case_reserves(line, each)
 
     def lending_notes(self, grid: Grid) -> Iterator[Note]:

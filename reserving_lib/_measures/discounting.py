@@ -100,8 +100,9 @@ class Discounting:
         self, lines: Sequence[str], origins: Sequence[str | None], years: Array
     ) -> Array:
         """The same by (row, each of the years), for rows with these lines and origins."""
-        shares = self.mix.at(lines, origins) if self.mix else {None: np.ones(len(lines))}
-        return self._mixed(shares, years)
+        if self.mix:
+            return self._mixed(self.mix.at(lines, origins), years)
+        return self._mixed({None: np.ones(len(lines))}, years)
 
     def _mixed(self, shares: Mapping[str | None, Array], years: Array) -> Array:
         each = [share[..., None] * self.factors_in(name, years) for name, share in shares.items()]

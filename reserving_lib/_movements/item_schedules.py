@@ -119,7 +119,7 @@ def _growth(currency: str | None, then: Month, now: Month) -> float:
     found = []
     for month in (then, now):
         rows = month.table("exchange_rates")
-        rates = {}
+        rates: dict[str | None, float] = {}
         for row in rows.to_pylist() if rows is not None else ():
             rates |= {row["company_currency"]: 1.0, row["currency"]: row["rate"]}
         if not {currency, own} <= rates.keys():

@@ -166,7 +166,7 @@ def _handling_costs(
     if (own := where(old.flows, "periods_ahead", 1)) is not None:
         claims = where(where(then.table("liability_cashflows"), "item", CLAIMS), "periods_ahead", 1)
         first = [np.stack([sums(rows, side, places) for side in SIDES]) for rows in (own, claims)]
-        run_off = divide(*first, np.nan)
+        run_off = divide(first[0], first[1], np.nan)
     moved = _following(old, new, is_changed, places, base, rest, run_off)
     line = positions(pa.table({"line": [line for line, _ in places]}), lines)
 

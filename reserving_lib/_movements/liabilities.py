@@ -110,7 +110,7 @@ def _rows(
     nominal = [*steps.values(), *(nominal_unknown for _ in discount)]
     present = [amounts + unknown for amounts in (*steps.values(), *discount.values())]
     names = [step for step in (*steps, *discount) for _ in lines]
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for suffix, by_step in (("", nominal), ("_discounted", present)):
         # Adding 0.0 turns -0.0 into 0.0.
         gross, ceded = np.concatenate(by_step, axis=1) + 0.0

@@ -116,7 +116,7 @@ def _liability(
         rows = _by_line(steps)
         amount = rows["amount"].to_numpy()
         amounts = [amount * weight if weight else np.zeros(len(amount)) for weight in each]
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for suffix, (whole, share) in (("", amounts[:2]), ("_discounted", amounts[2:])):
             columns |= {
                 f"gross{suffix}": whole,

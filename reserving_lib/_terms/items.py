@@ -179,7 +179,7 @@ def check_items(
     life_tables: Mapping[str, LifeTable],
     year_end_month: int,
 ) -> None:
-    entries = defaultdict(list)
+    entries: dict[tuple[object, ...], list[OutsideItem]] = defaultdict(list)
     for item in items:
         try:
             if item.line is None and len(lines) > 1:

@@ -91,7 +91,7 @@ class TriangleFile:
             (field.role, text)
             for field in typed
             for text in {row.get(field.role) for row in rows} - {None}
-            if not _is_readable(field, text)
+            if not _is_readable(field, str(text))
         }
         if not bad:
             raise error

@@ -16,6 +16,7 @@ from reserving_lib._portfolio.fitting import Fitted, refit
 from reserving_lib._portfolio.liabilities.item import Item
 from reserving_lib._portfolio.tables.results import places_of
 from reserving_lib._results.result import fit_of
+from reserving_lib._triangles.triangle import Triangle
 
 log = logging.getLogger("reserving")
 _BY_INCURRED = Note(
@@ -96,7 +97,7 @@ def _reporting(fitted: Fitted) -> tuple[Curves | None, list[Note]]:
     if portfolio.origin == "report" and fitted.by_report_date is None:
         # An origin's claims are those that are reported during it.
         return reporting_curves(fit, None, {str(portfolio.calendar.origin_months): 1.0}), []
-    sources = (
+    sources: tuple[tuple[Triangle | None, str, list[Note]], ...] = (
         (fitted.by_report_date, "poisson", []),
         (fitted.incurred, "chain_ladder", [_BY_INCURRED]),
     )

@@ -99,7 +99,7 @@ class Replayer:
 
     def _developed_flows(self, fitted: Fitted) -> np.ndarray:
         """Without the known claims, and without amounts by hand, which no layer sees."""
-        flows = np.zeros(self._by_span.shape[1:])
+        flows: np.ndarray = np.zeros(self._by_span.shape[1:])
         for position, part in enumerate(fitted.fitted_parts.values()):
             own = np.nan_to_num(part.result.payments_by_period)
             own = own - adjustment_flows(part.result, np.ones(own.shape[:2]))[..., 1:]
@@ -133,7 +133,7 @@ class Replayer:
         _, loss = np.unique(
             np.where(claims.event >= 0, -1 - claims.event, claims.claim), return_inverse=True
         )
-        paid = np.zeros(booked.shape)
+        paid: np.ndarray = np.zeros(booked.shape)
         copies = []
         for origin in range(len(self._grid.starts)):
             due = entries.take(self._periods(entries, origin) >= 0)

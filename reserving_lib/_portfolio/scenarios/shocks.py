@@ -130,7 +130,7 @@ def with_default(estimate: Estimate, failed: Collection[str]) -> Estimate:
     items += default_items(owed, reinsurers, estimate.fitted.grid.development_months)
     for each in owed:
         # A failure today needs no timing.
-        if each.reinsurer in failed and each.owed.ceded_payments is None:
+        if each.reinsurer and each.reinsurer in failed and each.owed.ceded_payments is None:
             lost = each.owed.ceded * (1 - reinsurers[each.reinsurer].recovery_rate)
             items.append(replace(each.owed, gross=np.zeros(len(lost)), ceded=-lost))
     return estimate.with_items(items)

@@ -45,7 +45,7 @@ def scenario_verdicts(notes: Sequence[Note]) -> Iterator[Verdict]:
 
 def change_rows(change: Change, lines: Sequence[str]) -> pa.Table:
     doubt = "; ".join(change.doubts) or None
-    is_unknown = np.isnan(change.own[:, :2]).any(axis=1)
+    is_unknown = np.isnan(change.own[:, :2].sum(axis=1))
     return table(
         line=pa.array(lines, pa.string()),
         **dict(zip(CHANGES, change.own.T, strict=True)),

@@ -300,7 +300,7 @@ def by_reinsurer(pack: Pack, rates: Rates, currency: str | None) -> Listing | No
         by_name[row["reinsurer"]].append(row)
     if not any(by_name):
         return None
-    shown = [_sum(own, _OWED) | {"label": name} for name, own in by_name.items() if name]
+    shown: list[Row] = [_sum(own, _OWED) | {"label": name} for name, own in by_name.items() if name]
     shown.sort(key=lambda row: (-abs(row["recoverable"] or 0.0), row["label"]))
     if None in by_name:
         shown.append(_sum(by_name[None], _OWED) | {"label": "No reinsurer is named"})

@@ -22,7 +22,7 @@ def fit_pack(name: str, fitted: Fitted, curve: YieldCurve | None, settings: dict
     result = fitted.booked
     day = result.triangle.calendar.valuation_date
     keys = {"valuation_date": day, "portfolio": name, "method": result.method}
-    results = fit_tables(fitted, curve and Discounting.on(curve))
+    results = fit_tables(fitted, None if curve is None else Discounting.on(curve))
     run = keys | {
         "status": "published",
         "configuration": json.dumps({"portfolio": settings}, default=str),
