@@ -53,3 +53,20 @@ def test_a_named_method_gets_the_warehouses_exposure_at_each_default_cut(embedde
     found = json.loads(embedded.run("backtest", *flags).out)
     assert found == [pytest.approx(row) for row in expected.summary.to_pylist()]
     assert [row["scored"] for row in found] == [4, 4]
+
+
+def test_triangles_that_are_behind_are_tested_on_their_last_diagonal(embedded):
+    triangle = rl.Triangle.from_incremental(INCREMENTS)
+    cells = [
+        f"('a', '{2018 + origin}', DATE '{2018 + origin + age}-12-31', {amount:.2f})"
+        for (origin, age), amount in np.ndenumerate(triangle.cumulative[0])
+        if not np.isnan(amount)
+    ]
+    embedded.execute(
+        f"CREATE TABLE cells AS FROM (VALUES {', '.join(cells)}) "
+        "t(line, origin, valuation_date, paid)"
+    )
+    embedded.configure('[portfolios.p]\nlines = ["a"]\nsource = "triangles"', 'triangles = "cells"')
+    found = json.loads(embedded.run("backtest", "--as-of", "2026-05-31", "--format", "json").out)
+    expected = rl.backtest(triangle, "chain_ladder")
+    assert found == [pytest.approx(row) for row in expected.summary.to_pylist()]
