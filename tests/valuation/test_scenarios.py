@@ -184,6 +184,18 @@ def test_changed_terms_get_the_smaller_claims_and_the_exposure_that_they_need():
     assert book.failure is None
 
 
+def test_a_tail_passes_through_a_hold_a_part_and_a_layer_as_a_booked_one_does():
+    terms = layer(retention=900) | {
+        "hold": {"from": "2025-09-30", "keep": "pattern"},
+        "parts": {"large": {"excess_over": 700}},
+    }
+    extract = Extract(settings({"tail": SCENARIOS["tail"]}, **terms), claims(), **WITH_CURVE)
+    booked, tailed = liability(extract.valued()), liability(extract.valued(options={"tail": 1.05}))
+    expected = {name: tailed[name] - booked[name] for name in CHANGES}
+    assert expected["net_change"] < expected["gross_change"]
+    assert changes(extract.valued(), "tail") == pytest.approx(expected, abs=1e-9)
+
+
 def test_changed_terms_under_a_hold_have_their_effect_or_are_refused():
     late = {"factor": 1.05, "since": "2025-11-30"}
     scenarios = {

@@ -21,11 +21,12 @@ _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
 
 
 def net_tables(
-    fitted: Fitted, discounting: Discounting | None
+    fitted: Fitted, discounting: Discounting | None, *, with_figures: bool = True
 ) -> tuple[dict[str, pa.Table], list[Note], Net | None]:
     """The net tables, their notes, and what they are made of.
 
     A portfolio that cedes nothing has none, and its net views show its gross figures.
+    with_figures: whether the errors, the cash flows and the risk are wanted too.
     """
     split = fitted.split
     assert split is not None
@@ -34,7 +35,7 @@ def net_tables(
     has_column = split.ceded is not None or split.unreadable_ceded > 0
     if fitted.portfolio.reinsurance:
         net = net_of_treaties(fitted, split)
-        tables, notes = _tables(fitted, net, discounting)
+        tables, notes = _tables(fitted, net, discounting, with_figures)
         notes += [*event_notes(fitted), *severity_notes(fitted)]
         if has_column:
             message = f"the treaties are used, and not {NAME}"
@@ -46,7 +47,7 @@ def net_tables(
         return {}, unused if fitted.portfolio.ceded_amount else [], None
     try:
         net = net_of_column(fitted, split)
-        return *_tables(fitted, net, discounting), net
+        return *_tables(fitted, net, discounting, with_figures), net
     except ReservingError as error:
         # The column is used without being asked for, so it must not hold the gross figures back.
         unknown = fitted.booked.by_origin().select(["line", "origin"])
@@ -55,7 +56,7 @@ def net_tables(
 
 
 def _tables(
-    fitted: Fitted, net: Net, discounting: Discounting | None
+    fitted: Fitted, net: Net, discounting: Discounting | None, with_figures: bool
 ) -> tuple[dict[str, pa.Table], list[Note]]:
     gross_reserve = reserves(fitted.booked)
     net_reserve = reserves(net.result)
@@ -84,7 +85,7 @@ def _tables(
         )
         for name, cession in net.ceded.items()
     ]
-    figures = figure_tables(net.result, discounting, fitted.portfolio.risk)
+    figures = figure_tables(net.result, discounting, fitted.portfolio.risk) if with_figures else {}
     tables = {f"net_{name}": figures[name] for name in _ALSO_NET if name in figures}
     tables["net_reserves"] = _with(places, **amounts, note=_row_notes(places, notes))
     if factors := [with_constants(fit.table("factors"), part=n) for n, fit in net.fits.items()]:

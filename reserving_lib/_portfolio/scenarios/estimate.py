@@ -35,7 +35,7 @@ class Estimate:
         if reserves(fitted.booked) is None:
             failed = (row for row in fitted.booked.by_line().to_pylist() if row["reserve"] is None)
             raise ReservingError(f"the method gives no reserve: {next(failed)['note']}")
-        tables, _, net = net_tables(fitted, None)
+        tables, _, net = net_tables(fitted, None, with_figures=False)
         items, _ = liability_items(fitted, terms, net, tables)
         return cls(terms, fitted, discounting, net, items)
 

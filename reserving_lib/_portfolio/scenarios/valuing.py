@@ -21,6 +21,7 @@ from reserving_lib._portfolio.scenarios.held import require_effect
 from reserving_lib._portfolio.scenarios.layers import Treaties
 from reserving_lib._portfolio.scenarios.shocks import inflated, rise_of, scaled, with_default
 from reserving_lib._portfolio.tables.currencies import reserves_by_currency
+from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.scenarios import Scenario
 from reserving_lib._terms.terms import Terms
 
@@ -96,13 +97,16 @@ class WhatIf:
                 f"its change of {some(lacking)} needs data that the close did not read; see its "
                 "effect with `reserving close --dry-run`"
             )
-        changed = self._estimate(ledger, replace(terms, portfolio=portfolio, lenders=lenders))
+        changed_terms = replace(terms, portfolio=portfolio, lenders=lenders)
+        if _keeps_the_data(scenario, booked, portfolio):
+            changed = _on_booked_data(booked, changed_terms)
+        else:
+            changed = self._estimate(ledger, changed_terms)
         require_effect(booked.fitted, changed.fitted)
         return ledger, changed
 
     def _estimate(self, ledger: Ledger, terms: Terms) -> Estimate:
-        # A margin is no part of the best estimate.
-        terms = replace(terms, portfolio=replace(terms.portfolio, margin=()))
+        terms = _without_margin(terms)
         refitted = self._refit(ledger, terms)
         return Estimate.of(terms, refitted.fitted, refitted.discounting)
 
@@ -174,6 +178,35 @@ class WhatIf:
         elif scenario.curve_shift and shocked.discounting is None:
             doubts.append("nothing is discounted, so the shift of the curve has no figure")
         return Change(own + 0.0, converted + 0.0, doubts)
+
+
+def _without_margin(terms: Terms) -> Terms:
+    """It is no part of the best estimate, so it must not be why a scenario fails."""
+    return replace(terms, portfolio=replace(terms.portfolio, margin=()))
+
+
+def _keeps_the_data(scenario: Scenario, booked: Estimate, changed: Portfolio) -> bool:
+    """Whether the booked triangles and curves serve as they are, which saves much time."""
+    before = booked.terms.portfolio
+    own = scenario.set.get(booked.terms.name, {})
+    return (
+        scenario.set.keys() == {booked.terms.name}
+        and own.keys() <= {"options", "adjustments"}
+        and Needs.of(changed) == Needs.of(before)
+        and changed.patterned_lines == before.patterned_lines
+        # Triangles may be rolled forward by the pattern, and a mix of currencies follows the fit.
+        and before.source == "payments"
+        and not booked.fitted.by_currency
+    )
+
+
+def _on_booked_data(booked: Estimate, terms: Terms) -> Estimate:
+    terms = _without_margin(terms)
+    fitted = replace(booked.fitted, portfolio=terms.portfolio)
+    if (review := fitted.review) is not None:
+        then = replace(review.data, portfolio=terms.portfolio)
+        fitted = replace(fitted, review=replace(review, data=then))
+    return Estimate.of(terms, fitted, booked.discounting)
 
 
 def _moves_amounts(shifts: Mapping[str, float], fitted: Fitted) -> bool:
