@@ -131,3 +131,20 @@ def test_if_their_date_cannot_be_valued_the_step_says_that_it_holds_the_month():
     change = total(closed, "reserves") - 4000
     assert summed(tables["movements"]) == pytest.approx({"change_of_system": change})
     assert "cannot be valued" in tables["movements"]["note"][0].as_py()
+
+
+@pytest.mark.parametrize("treaties", [[], QUOTA])
+def test_the_liabilitys_claims_start_from_theirs_and_its_margin_from_ours(treaties):
+    ceded = 800 if treaties else 0
+    theirs = {"origin": "2025", "reserve": 4000, "ceded_reserve": ceded, "discounted_reserve": 3900}
+    margin = [{"line": "motor", "amount": 500, "reason": "prudence"}]
+    closed, tables = first_close([theirs], reinsurance=treaties, margin=margin)
+    rows = tables["liability_movements"]
+    for column, opening in (("gross", 4000), ("net", 4000 - ceded), ("gross_discounted", 3900)):
+        closing = total(closed, "liabilities", column)
+        assert sum(rows[column].to_pylist()) == pytest.approx(closing - opening - 500)
+    # They give no present value of what they ceded.
+    of_claims = {
+        row["net_discounted"] is None for row in rows.to_pylist() if row["kind"] == "claims"
+    }
+    assert of_claims == {bool(treaties)}
