@@ -24,6 +24,8 @@ from reserving_lib._portfolio.tables.results import with_constants
 from reserving_lib._portfolio.valuation import value
 
 _NO_CEDED = "the opening reserves do not give what the old system ceded"
+_NO_CEDED_VALUE = "the opening reserves have no present value of what was ceded"
+_NO_VALUE = "one of the two systems has no present value on that date"
 _NO_NET = "this system has no net figures on the date of the opening reserves"
 
 
@@ -133,7 +135,14 @@ def _liability(
     for name in unknown:
         known = pc.if_else(pc.equal(rows["kind"], "claims"), None, rows[name])
         rows = rows.set_column(rows.column_names.index(name), name, known)
-    return rows
+    if not unknown:
+        return rows
+    lack = _NO_CEDED_VALUE if discount is not None else _NO_VALUE
+    notes = [
+        "; ".join(filter(None, (note, lack))) if step == "change_of_system" else note
+        for step, note in zip(rows["step"].to_pylist(), rows["note"].to_pylist(), strict=True)
+    ]
+    return rows.set_column(rows.column_names.index("note"), "note", pa.array(notes, pa.string()))
 
 
 def _steps(

@@ -148,3 +148,4 @@ def test_the_liabilitys_claims_start_from_theirs_and_its_margin_from_ours(treati
         row["net_discounted"] is None for row in rows.to_pylist() if row["kind"] == "claims"
     }
     assert of_claims == {bool(treaties)}
+    assert ("present value" in rows["note"][0].as_py()) == bool(treaties)

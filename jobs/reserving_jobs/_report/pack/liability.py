@@ -144,6 +144,10 @@ def company_by_item(pack: Pack, total: Row) -> Listing | None:
     rows = _converted(pack, "liabilities", rates)
     title = _in_currency("The whole liability", total["currency"])
     title += "" if total["complete"] else " (incomplete)"
+    if not before and all(pack.rows("liability_movements", portfolio=name) for name in rates):
+        # A first close has no earlier total, but may start from another system's reserves.
+        moved = _converted(pack, "liability_movements", rates)
+        return _by_item(title, *_with_few_names(rows, moved))
     rows, before = _with_few_names(rows, before)
     return _by_item(title, rows, before and [*rows, *_negated(before)])
 
@@ -240,7 +244,6 @@ def portfolio_movements(pack: Pack, name: str) -> list[Listing]:
         return []
     _, moved = _with_few_names(pack.rows("liabilities", portfolio=name), moved)
     items = _items(moved)
-    is_discounted = all(row["gross_discounted"] is not None for row in moved)
     noted = (row for row in moved if row["note"] and row["item"] != "claims")
     notes = (f"{_STEPS[row['step']]}: {row['note']}." for row in noted)
     remark = " ".join(dict.fromkeys(notes)) or None
@@ -255,6 +258,7 @@ def portfolio_movements(pack: Pack, name: str) -> list[Listing]:
 
     listings = []
     for side in (side for side in ("gross", "net") if side in _columns(moved)):
+        is_discounted = all(each[f"{side}_discounted"] is not None for each in moved)
         column = f"{side}_discounted" if is_discounted else side
         steps = [row(_STEPS[step], each, column) for step, each in _step_rows(moved).items()]
         shown = [each for each in steps if _has_amount(each, keys.values())]
