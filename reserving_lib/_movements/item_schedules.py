@@ -70,7 +70,7 @@ def _entries(stock: Stock, lines: Sequence[Place]) -> Iterator[_Entry]:
 def scheduled_steps(old: Stock, new: Stock, lines: Sequence[Place]) -> Moved:
     steps: Steps = defaultdict(lambda: np.zeros((len(SIDES), len(lines))))
     for entry in _entries(old, lines):
-        growth = _growth(entry.stated.currency, old.month, new.month)
+        growth = _growth(entry, new.month)
         paid, survival = entry.run_off()
         rows = where(old.rows, "line", entry.place[0])
         amounts = np.array([sums(rows, side, [entry.place])[0] for side in SIDES])
@@ -113,16 +113,13 @@ def scheduled_value(
     return values
 
 
-def _growth(currency: str | None, then: Month, now: Month) -> float:
-    """Of its rate to today's currency of the portfolio. It is 1 if a month has no such rate."""
-    own = currency_of(now)
-    found = []
-    for month in (then, now):
-        rows = month.table("exchange_rates")
-        rates: dict[str | None, float] = {}
-        for row in rows.to_pylist() if rows is not None else ():
-            rates |= {row["company_currency"]: 1.0, row["currency"]: row["rate"]}
-        if not {currency, own} <= rates.keys():
-            return 1.0
-        found.append(rates[currency] / rates[own])
-    return found[1] / found[0]
+def _growth(entry: _Entry, now: Month) -> float:
+    """Of its exchange rate. It is 1 if it names no currency, or today has no rate of that."""
+    rows = now.table("exchange_rates")
+    rates: dict[str | None, float] = {}
+    for row in rows.to_pylist() if rows is not None else ():
+        rates |= {row["company_currency"]: 1.0, row["currency"]: row["rate"]}
+    currency, own = entry.stated.currency, currency_of(now)
+    if currency is None or not {currency, own} <= rates.keys():
+        return 1.0
+    return rates[currency] / rates[own] / entry.rates[0]

@@ -110,6 +110,21 @@ def test_the_stored_months_have_their_liabilities(book):
         assert found == pytest.approx(of_november(*source), abs=0.005), (item, column)
 
 
+def test_the_liability_moves_from_the_stored_month(book):
+    def by_item(view, day, column):
+        rows = book.rows(
+            f"SELECT item, sum({column}) AS amount FROM reserving.{view} "
+            f"WHERE valuation_date = '{day}' GROUP BY item"
+        )
+        return {row["item"]: row["amount"] for row in rows}
+
+    for column in ("gross", "net"):
+        old, new = (by_item("liabilities", day, column) for day in ("2025-11-30", "2025-12-31"))
+        changes = {item: new.get(item, 0) - old.get(item, 0) for item in old | new}
+        moved = by_item("liability_movements", "2025-12-31", column)
+        assert moved == pytest.approx(changes, abs=0.01)
+
+
 def test_the_stored_parquet_is_read(book):
     folder = Folder(str(min((book.folder / "runs").iterdir())))
     cells = with_lines(read_cells(Run("stored", None, (), (), folder, None), ["a", "b"]))

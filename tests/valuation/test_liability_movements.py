@@ -45,7 +45,7 @@ def settings(probability=0.02, **keys):
     }
 
 
-def extract(december=RATE, lines=("a", "b")):
+def extract(december=RATE, lines=("a", "b"), **keys):
     curves = [
         {"curve_date": day, "maturity": 1.0, "rate": rate}
         for day, rate in ((NOVEMBER, RATE), (DECEMBER, december))
@@ -58,7 +58,7 @@ def extract(december=RATE, lines=("a", "b")):
     payments = [row for line in lines for row in steady(line)]
     days = [NOVEMBER, DECEMBER]
     tables = {"curves": pa.Table.from_pylist(curves), "rates": pa.Table.from_pylist(rates)}
-    return Extract(settings(**WHOLE, lines=list(lines)), payments, days, sources, **tables)
+    return Extract(settings(**WHOLE, lines=list(lines), **keys), payments, days, sources, **tables)
 
 
 @pytest.fixture(scope="module")
@@ -253,3 +253,13 @@ def test_a_month_without_the_table_still_gives_the_claims_their_steps(book):
     expected = steps(moved(then, now), "claims", "net_discounted")
     assert "unwinding" in expected
     assert steps(compare(earlier, now), "claims", "net_discounted") == pytest.approx(expected)
+
+
+def test_another_currency_converts_last_month_and_restates_what_names_none(book):
+    keys = {"items": [ASBESTOS | {"currency": "EUR"}], "margin": WHOLE["margin"][1:]}
+    then, _ = months(book, keys)
+    _, now = months(extract(currency="USD"), keys | {"currency": "USD"})
+    tables = compare(then, now)
+    expected = {"expected_payments": -500 / 0.9, "exchange_rates": 9500 / 0.9 - 9500 / 0.8}
+    assert steps(tables, "asbestos") == pytest.approx(expected)
+    assert steps(tables, "margin") == pytest.approx({"changed_assumptions": 500 - 500 / 0.8})
