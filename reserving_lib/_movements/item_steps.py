@@ -1,4 +1,4 @@
-"""The undiscounted steps of the items beside the claims. docs/liabilities.md defines them.
+"""The undiscounted steps of the items beside the claims. docs/closing-pack.md defines them.
 
 An item outside the triangles runs off by last month's entry. Any other follows the steps of what
 it rests on, in proportion.
