@@ -75,7 +75,8 @@ class Treaties:
         rise = np.append(0.0, rise_in(self._period))
         beyond = self._beyond_proportion(rise_in)
         left = self._gross * rise
-        for spans in self._under_the_same_treaties():
+        alike = self._under_the_same_treaties()
+        for spans in alike:
             left[spans] += beyond((), spans)
         ceded = {}
         unseen = []
@@ -85,8 +86,9 @@ class Treaties:
                 more = left * applied.share[..., None]
             else:
                 more = taken * rise
-                for chain in dict.fromkeys(filter(None, applied.chains)):
-                    spans = np.array([each == chain for each in applied.chains])
+                for spans in alike:
+                    if not (chain := applied.chains[int(spans.argmax())]):
+                        continue
                     more[spans] += beyond(chain, spans)
                     if np.abs(taken[spans, ..., 1:]).sum() > HALF_A_CENT and self._is_unseen(chain):
                         unseen.append(applied.name)
