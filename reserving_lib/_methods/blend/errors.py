@@ -78,9 +78,8 @@ class BlendErrors(Uncertainty):
         exposed = np.einsum("li,lij->lj", model.size, model.estimates[0].steps.kept)
         exposed = np.maximum(exposed, model.mean_size[:, None])
         # One error for each age's mean, which all origins share.
-        self._of_means: Array = (
-            size[..., None] * np.sqrt(divide(per_size, exposed[:, None])) * scale
-        )
+        of_mean = divide(per_size, exposed[:, None]) + _left_out(model)[:, None] ** 2
+        self._of_means: Array = size[..., None] * np.sqrt(of_mean) * scale
         self._of_tail = np.zeros(cells.shape)
         if tail:
             self._add_given_errors(tail, cells.latest + model.reserve, growth)
@@ -163,9 +162,16 @@ class BlendErrors(Uncertainty):
 
 def _empty_share(model: BlendModel) -> Array:
     """By line: the share of its steps without a payment, each weighted by what was expected."""
-    expected = model.estimates[0].steps.kept * model.shape[:, None]
+    expected = model.estimates[0].steps.seen * model.shape[:, None]
     empty = expected * (model.cells.increments == 0)
     return divide(empty.sum(axis=(1, 2)), expected.sum(axis=(1, 2)), 1.0)
+
+
+def _left_out(model: BlendModel) -> Array:
+    """By (line, age): the share that was paid in the steps that a selection leaves no factor."""
+    seen = model.estimates[0].steps.seen & model.deselected[:, None]
+    paid = model.cells.increments.sum(axis=1, where=seen)
+    return divide(paid, np.einsum("li,lij->lj", model.size, seen))
 
 
 def _surprises(model: BlendModel, empty: Array) -> Array:

@@ -12,6 +12,10 @@ from reserving_lib._methods.blend.patterns import BlendSteps
 _DECAY = 0.95
 # An age's variance is drawn toward the line's overall level, with the weight of so many steps.
 _SMOOTHING = 4.0
+# A line needs so many moving steps to show its noise.
+_ENOUGH_STEPS = 6
+# With none, an ordinary origin's payments are taken to have this relative variance.
+_USUAL_NOISE = 0.3
 # Each year of age has at least the noise that this share of the ultimate's payments would have.
 _LEAST_SHARE = 0.005
 # A line's own pattern may multiply its amounts by at most one over this, from a year of age on.
@@ -108,28 +112,55 @@ class PastMoves:
     """How far an estimate's past steps have moved its ultimate.
 
     by_age: (lines, ages) the variance of a step, for an origin of size 1.
-    count: the number of steps that each age's variance rests on.
+    count: the number of steps that each age's factor rests on.
     """
 
     by_age: Array
     count: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, size: Array, shape: Array, least: Array) -> "PastMoves":
-        """Each age's sample variance, drawn toward the line's overall level.
-
-        least: by line, the lowest variance per share that is paid.
-        """
-        seen = estimate.steps.kept & (size > 0)[..., None]
-        count = seen.sum(axis=1)
-        freedom = (count - 1).clip(0) * (estimate.shape > 0)
-        squares = (divide(estimate.errors**2, size[..., None]) * seen).sum(axis=1) * (freedom > 0)
-        in_paid_terms = squares * divide(shape, estimate.shape)
-        level = divide(in_paid_terms.sum(axis=1), (freedom * shape).sum(axis=1))
-        expected = np.maximum(level, least)[:, None] * estimate.shape
-        return cls((squares + _SMOOTHING * expected) / (freedom + _SMOOTHING), count)
+    def of(cls, estimate: Estimate, size: Array, shape: Array, mean_size: Array) -> "PastMoves":
+        """Each age's sample variance, drawn toward the line's overall level."""
+        steps = estimate.steps
+        has_size = (size > 0)[..., None]
+        selected = _Squares(estimate, estimate.errors, steps.for_noise & has_size, size)
+        # The line's whole history, about its own means: no selection of factors moves that.
+        seen = steps.seen & has_size
+        bias = divide((estimate.errors * seen).sum(axis=1), np.einsum("li,lij->lj", size, seen))
+        history = _Squares(estimate, estimate.errors - size[..., None] * bias[:, None], seen, size)
+        # A selection that leaves few steps falls back on that history. Only a line that has few
+        # steps at all falls back on the usual noise, which may be a hundred times its own.
+        least = np.maximum(
+            history.level(shape) * _not_shown(steps.values, steps.for_noise),
+            _USUAL_NOISE * mean_size * _not_shown(steps.values, steps.seen),
+        )
+        expected = np.maximum(selected.level(shape), least)[:, None] * estimate.shape
+        by_age = (selected.sums + _SMOOTHING * expected) / (selected.freedom + _SMOOTHING)
+        return cls(by_age, (steps.kept & has_size).sum(axis=1))
 
     def to_come(self, size: Array, future: Mask) -> Array:
         """By (line, origin): the variance of the steps to come, with that of their means."""
         by_age = self.by_age * (1 + divide(1.0, self.count))
         return size * (by_age[:, None] * future).sum(axis=2)
+
+
+class _Squares:
+    """By (line, age): some steps' squared errors for an origin of size 1, and their freedom."""
+
+    def __init__(self, estimate: Estimate, errors: Array, steps: Mask, size: Array) -> None:
+        self._shape = estimate.shape
+        self.freedom: Array = (steps.sum(axis=1) - 1).clip(0) * (estimate.shape > 0)
+        squares = divide(errors**2, size[..., None]) * steps
+        self.sums: Array = squares.sum(axis=1) * (self.freedom > 0)
+
+    def level(self, shape: Array) -> Array:
+        """By line: the variance per share that is paid."""
+        in_paid_terms = self.sums * divide(shape, self._shape)
+        return divide(in_paid_terms.sum(axis=1), (self.freedom * shape).sum(axis=1))
+
+
+def _not_shown(values: Array, steps: Mask) -> Array:
+    """By line: 1 if these steps show nothing of its noise, falling to 0 as more of them move."""
+    moving = (steps & (values != previous(values))).sum(axis=1)
+    freedom = (moving - 1).clip(0).sum(axis=1)
+    return (1 - freedom / _ENOUGH_STEPS).clip(0)

@@ -256,6 +256,8 @@ def _note_fallbacks(
         "gives a level, so the origin gets no reserve; give a pool or a benchmark",
         origins=model.open & ~model.known.any(axis=0) & ~cells.empty[:, None],
     )
+    message = "no link ratio is selected for the step that ends here, so its factor is 1"
+    add("warning", "no_ratio_selected", message, ages=model.deselected)
     if incurred is None:
         return
     add(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_lib._base.types import Array, Index, Mask, at_age, divide, previous
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.selection import Selected
 from reserving_lib._development.uneven import Uneven
@@ -19,7 +19,7 @@ from reserving_lib._methods.blend.estimates import (
     least_developed,
     noise_shape,
 )
-from reserving_lib._methods.blend.patterns import INCURRED, PAID, BlendSteps, shares_of
+from reserving_lib._methods.blend.patterns import INCURRED, PAID, BlendSteps, Counted, shares_of
 from reserving_lib._methods.blend.pool import Outside, median_of
 
 # The places among the estimates of the two on paid amounts, and of any on incurred amounts.
@@ -40,10 +40,6 @@ _RATIO_LIMITS = 0.3, 1.0
 _RATIO_POOL_WEIGHT = 3.0
 # An origin's size is at least this share of its line's mean, since an empty one may yet get claims.
 _LEAST_SIZE = 0.1
-# A line needs so many moving steps to show its noise.
-_ENOUGH_STEPS = 6
-# With none, an ordinary origin's payments are taken to have this relative variance.
-_USUAL_NOISE = 0.3
 _TINY = 1e-9
 
 
@@ -82,6 +78,7 @@ class BlendModel:
     size: each origin's expected ultimate, as its noise grows with it.
     to_come: the future cells up to the pattern's end.
     unseen: (lines, ages) the steps for which nothing gives a factor.
+    deselected: those whose only link ratios a selection leaves out, so that their factor is 1.
     is_alone: the lines without a pool, a benchmark or a lender.
     """
 
@@ -89,9 +86,8 @@ class BlendModel:
         cells = given.cells
         self.cells = cells
         self._given = given
-        steps = cells.stepped & (np.arange(cells.shape[2]) > 0)
-        self._kept = given.selected.kept(steps)[0]
-        paid = BlendSteps(cells, PAID, cells.values, self._kept, given.selected.power)
+        self._counted = Counted.of(cells, given.selected)
+        paid = BlendSteps(cells, PAID, cells.values, self._counted, given.selected.power)
         outside = Outside.of_pools(paid.log_factors(), given.pools)
         if given.benchmark is not None:
             outside = Outside.of_benchmark(given.benchmark)
@@ -108,7 +104,9 @@ class BlendModel:
         self.to_come: Mask = cells.future & given.own[:, None]
         self.open: Mask = self.to_come.any(axis=2)
         self.is_alone: Mask = ~outside.known.any(axis=1) & ~cells.borrowing
-        self.unseen: Mask = (paid.count == 0) & ~outside.known & (self.factor == 1)
+        is_given = outside.known | given.selected.hand.touched | cells.borrowing[:, None]
+        self.unseen: Mask = ~paid.reached & ~is_given & (self.factor == 1)
+        self.deselected: Mask = paid.reached & (paid.count == 0) & ~is_given
         self.paid_share: Array = np.ones(cells.shape[0])
 
         self.estimates: list[Estimate] = list(
@@ -141,15 +139,11 @@ class BlendModel:
         given = self._given
         observed = ~np.isnan(incurred)
         amounts = np.nan_to_num(incurred)
-        seen = observed & np.roll(observed, 1, axis=2)
-        kept = self._kept & seen
         power = given.selected.power
         if (own := given.of_incurred) is not None:
-            included = own.included(cells.stepped & (np.arange(cells.shape[2]) > 0) & seen)
-            dropped, _ = own.extremes(included, amounts, previous(amounts))
-            kept = np.where(own.has_rules[:, None, None], included & ~dropped, kept)
             power = np.where(own.has_rules, own.power, power)
-        steps = BlendSteps(cells, INCURRED, amounts, kept, power)
+        counted = self._counted.of_incurred(amounts, observed, own)
+        steps = BlendSteps(cells, INCURRED, amounts, counted, power)
         outside = Outside.of_pools(steps.log_factors(), given.pools)
         factor, _ = steps.shrunk(outside)
         if own is not None:
@@ -159,7 +153,7 @@ class BlendModel:
             steps, shares, *self._incurred_volume_and_elapsed()
         )
 
-        has_factor = kept.any(axis=1) | outside.known
+        has_factor = steps.seen.any(axis=1) | outside.known
         if own is not None:
             has_factor |= own.hand.whole
         lacks_factor = (cells.future & (given.own & ~has_factor)[:, None]).any(axis=2)
@@ -207,8 +201,7 @@ class BlendModel:
         self.size: Array = (own_size + _LEAST_SIZE * self.mean_size[:, None]) * cells.present
 
         self.scatters = [
-            PastMoves.of(each, self.size, self.shape, self._least_noise(each.steps))
-            for each in self.estimates
+            PastMoves.of(each, self.size, self.shape, self.mean_size) for each in self.estimates
         ]
         errors = np.sqrt([scatter.to_come(self.size, self.to_come) for scatter in self.scatters])
         preference = np.array([self._preference(each.name) for each in self.estimates])
@@ -217,12 +210,6 @@ class BlendModel:
         ultimates = np.array([each.ultimate for each in self.estimates])
         self.reserves: Array = (ultimates - cells.latest) * self.open * known
         self.known: Mask = known
-
-    def _least_noise(self, steps: BlendSteps) -> Array:
-        """By line: a floor under the noise, which falls to 0 as the line shows its own."""
-        moving = (steps.kept & (np.diff(steps.values, prepend=0.0) != 0)).sum(axis=1)
-        freedom = (moving - 1).clip(0).sum(axis=1)
-        return _USUAL_NOISE * self.mean_size * (1 - freedom / _ENOUGH_STEPS).clip(0)
 
     def _preference(self, name: str) -> Array:
         lacks_premium = ~self._given.has_premium & name.endswith("cape_cod")

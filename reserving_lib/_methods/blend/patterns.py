@@ -9,6 +9,7 @@ import numpy as np
 
 from reserving_lib._base.types import Array, Mask, divide, previous, product_after
 from reserving_lib._development.cells import Cells
+from reserving_lib._development.selection import Selected
 from reserving_lib._methods.blend.pool import LEAST_SPREAD, Outside
 
 # A step's inverse factor is kept within these limits, so that a share is never 0 or infinite.
@@ -37,25 +38,62 @@ PAID = Averaging("paid", recency=0.8, pool_weight=1.5)
 INCURRED = Averaging("incurred", recency=0.5, pool_weight=2.5)
 
 
+@dataclass(frozen=True)
+class Counted:
+    """Which of a triangle's steps count for what. Without a selection, all three are the same.
+
+    seen: all that the line has taken.
+    kept: those that give the factors.
+    for_noise: those that give the noise.
+    """
+
+    seen: Mask
+    kept: Mask
+    for_noise: Mask
+
+    @classmethod
+    def of(cls, cells: Cells, selected: Selected) -> "Counted":
+        steps = cells.stepped & (np.arange(cells.shape[2]) > 0)
+        return cls(steps & ~cells.borrowing[:, None, None], *selected.kept(steps))
+
+    def of_incurred(self, amounts: Array, observed: Mask, own: Selected | None) -> "Counted":
+        """As in the paid triangle, except in the lines with rules of their `own`."""
+        seen = self.seen & observed & np.roll(observed, 1, axis=2)
+        kept = self.kept & seen
+        for_noise = self.for_noise & seen
+        if own is not None:
+            included = own.included(seen)
+            dropped, dropped_from_noise = own.extremes(included, amounts, previous(amounts))
+            has_rules = own.has_rules[:, None, None]
+            kept = np.where(has_rules, included & ~dropped, kept)
+            for_noise = np.where(has_rules, included & ~dropped_from_noise, for_noise)
+        return Counted(seen, kept, for_noise)
+
+
 class BlendSteps:
     """A triangle's steps by age. A step's `ratio` is the amount before over the amount after.
 
     That way round, a step from zero is as sound as any other.
 
     values: cumulative amounts, with 0 where they are not observed.
-    kept: the steps that count.
+    seen, kept, for_noise: as in `Counted`.
     power: by line, the exponent of the averaging weights.
     """
 
     def __init__(
-        self, cells: Cells, basis: Averaging, values: Array, kept: Mask, power: Array
+        self, cells: Cells, basis: Averaging, values: Array, counted: Counted, power: Array
     ) -> None:
         self.basis = basis
         self.values = values
-        self.kept = kept
+        self.seen = counted.seen
+        self.kept = counted.kept
+        self.for_noise = counted.for_noise
         self._per_year = cells.per_year
         before = previous(values)
-        self.used: Mask = kept & (before >= 0) & (values >= 0)
+        is_sound = (before >= 0) & (values >= 0)
+        self.used: Mask = self.kept & is_sound
+        # By (line, age): whether any origin has shown this step, be it selected or not.
+        self.reached: Mask = (self.seen & is_sound & (values > 0)).any(axis=1)
         self.count: Array = (self.used & (values > 0)).sum(axis=1)
         years_ago = -cells.periods.clip(None, 0) / cells.per_year
         weight = self.used * basis.recency**years_ago
