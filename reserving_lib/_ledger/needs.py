@@ -33,6 +33,7 @@ class Needs:
     segments: Sequence[str]
     listed_claims: int
     lenders: Sequence[str] = ()
+    report_delays: bool = False
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Needs:
@@ -53,6 +54,7 @@ class Needs:
             treaty_days=sorted(days - {1}),
             counts=portfolio.ways_of_counting,
             exposure=portfolio.uses_exposure,
+            report_delays=portfolio.splits_ibnr,
             segments=segments,
             listed_claims=portfolio.listed_claims,
             lenders=sorted(set(portfolio.lent_as_if.values())),
@@ -97,6 +99,7 @@ class Needs:
             and wanted.event_column in (None, self.event_column)
             and set(wanted.treaty_days) <= set(self.treaty_days),
             "the use of exposure": self.exposure or not wanted.exposure,
+            "claim_counts": self.report_delays or not wanted.report_delays,
             "allocate_by": not wanted.segments or list(wanted.segments) == list(self.segments),
             "largest_claims": wanted.listed_claims <= self.listed_claims,
         }
@@ -104,7 +107,7 @@ class Needs:
 
     def lacks_for_liability(self, wanted: Needs) -> list[str]:
         """The same, without the settings that only break the figures down."""
-        return self.lacks(replace(wanted, segments=(), listed_claims=0))
+        return self.lacks(replace(wanted, segments=(), listed_claims=0, report_delays=False))
 
     def splits_as(self, wanted: Needs) -> bool:
         """Whether these lines were read so that they can be put in the wanted parts."""

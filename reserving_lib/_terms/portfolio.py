@@ -317,6 +317,11 @@ class Portfolio(Booking):
         return self.claim_counts or self.needs_report_dates
 
     @property
+    def splits_ibnr(self) -> bool:
+        """Whether the payments are read by their report dates, for the table `ibnr_split`."""
+        return self.claim_counts
+
+    @property
     def needs_report_dates(self) -> bool:
         """Whether the handling costs take the pace of reporting from the claims."""
         has_claims = self.source == "payments"

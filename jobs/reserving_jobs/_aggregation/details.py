@@ -8,6 +8,7 @@ from reserving_jobs._aggregation.query.detail import Detail
 from reserving_jobs._aggregation.query.large_claims import Followed, large_claims
 from reserving_jobs._aggregation.query.largest_claims import largest_claims
 from reserving_jobs._aggregation.query.payments import Payments
+from reserving_jobs._aggregation.query.report_delays import report_delays
 from reserving_jobs._aggregation.query.segments import segments
 from reserving_jobs._config import Config
 from reserving_jobs._storage.files import EXCHANGE_RATES, SCENARIO_CLAIMS
@@ -37,6 +38,7 @@ def details(
         large_claims(payments, cases, followed),
         _scenario_claims(config, run, payments, cases, followed),
         largest_claims(payments, cases, portfolios, run.dates),
+        report_delays(payments, portfolios),
         segments(payments, cases, portfolios),
         accident_lags(payments, portfolios),
     )

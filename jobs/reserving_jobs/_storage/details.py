@@ -36,3 +36,15 @@ ACCIDENT_LAGS = TableFile(
         | {"paid_mills": pa.int64()}
     ),
 )
+# The sound payments of the lines whose IBNR is split. `report_month` is null unless it lies between
+# the accident and the payment. `paid_month` is that of the booking, if that is usual. `telling`
+# counts the payments whose report date is no mere copy of one of those two dates.
+REPORT_DELAYS = TableFile(
+    "report_delays",
+    pa.schema(
+        dict.fromkeys(("line", "part", "currency"), pa.string())
+        | dict.fromkeys(("origin_month", "accident_month", "report_month"), pa.int32())
+        | dict.fromkeys(("paid_month", "visible_month"), pa.int32())
+        | dict.fromkeys(("paid_mills", "payments", "telling"), pa.int64())
+    ),
+)

@@ -16,6 +16,7 @@ _TABLES = {
     file.name.removesuffix(".parquet"): file
     for file in (
         *(files.SUMS, files.LARGE_CLAIMS, files.EXPOSURE, files.YIELD_CURVES, files.EXCHANGE_RATES),
+        details.REPORT_DELAYS,
         files.OPENING,
         *(details.LISTED_CLAIMS, details.SEGMENTS, details.ACCIDENT_LAGS),
         files.SCENARIO_CLAIMS,

@@ -8,6 +8,7 @@ from reserving_jobs._tables.allocation import ALLOCATION
 from reserving_jobs._tables.breakdowns import BREAKDOWNS
 from reserving_jobs._tables.claims import CLAIMS
 from reserving_jobs._tables.hold import HOLD
+from reserving_jobs._tables.ibnr import IBNR_SPLIT
 from reserving_jobs._tables.kinds import KEYS, Column, Table
 from reserving_jobs._tables.liabilities import LIABILITIES
 from reserving_jobs._tables.pack import (
@@ -31,6 +32,7 @@ PUBLISHED = (
     *LINKED,
     *VALUES,
     *RESULTS,
+    IBNR_SPLIT,
     *BREAKDOWNS,
     *ALLOCATION,
     *UNDERWRITING,

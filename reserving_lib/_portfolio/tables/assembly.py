@@ -20,6 +20,7 @@ from reserving_lib._portfolio.tables.borrowed_errors import borrowed_errors
 from reserving_lib._portfolio.tables.comparisons import side_tables
 from reserving_lib._portfolio.tables.currencies import currency_tables
 from reserving_lib._portfolio.tables.holds import hold_tables
+from reserving_lib._portfolio.tables.ibnr_split import ibnr_tables
 from reserving_lib._portfolio.tables.largest_claims import claim_tables
 from reserving_lib._portfolio.tables.opening import opening_tables
 from reserving_lib._portfolio.tables.origins import origin_tables
@@ -61,6 +62,7 @@ def ledger_tables(
         origin_tables(closing),
         hold_tables(closing),
         allocation_tables(ledger, closing),
+        ibnr_tables(ledger, closing),
     ):
         tables |= further
         notes += their_notes
