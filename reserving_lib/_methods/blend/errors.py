@@ -62,7 +62,8 @@ class BlendErrors(Uncertainty):
         on_paid_alone = ~model.known[ON_INCURRED].any(axis=(0, 2))
         widening = _NOISE + _NOISE_IF_EMPTY * empty + _NOISE_IF_PAID_ALONE * on_paid_alone
         by_age = by_age * widening[:, None]
-        per_size = np.einsum("kli,klj->lij", model.weights, by_age)
+        unsettled = model.settled.noise_left(model.shares, model.shape)
+        per_size = np.einsum("kli,klj->lij", model.weights, by_age) * unsettled
         if tail:
             # A tail is as noisy as the payments before it, for what it pays.
             level = divide(by_age[1].sum(axis=1), model.shape.sum(axis=1))
@@ -74,7 +75,7 @@ class BlendErrors(Uncertainty):
             per_size = per_size * ~tail_stands_still[:, None]
         size = model.size * model.elapsed
         self._noise: Array = size[..., None] * per_size * scale**2
-        self._noise += (_surprises(model, empty) + _unseen(model)) * scale**2
+        self._noise += (_surprises(model, empty, unsettled) + _unseen(model)) * scale**2
         exposed = np.einsum("li,lij->lj", model.size, model.estimates[0].steps.kept)
         exposed = np.maximum(exposed, model.mean_size[:, None])
         # One error for each age's mean, which all origins share.
@@ -174,11 +175,12 @@ def _left_out(model: BlendModel) -> Array:
     return divide(paid, np.einsum("li,lij->lj", model.size, seen))
 
 
-def _surprises(model: BlendModel, empty: Array) -> Array:
+def _surprises(model: BlendModel, empty: Array, unsettled: Array) -> Array:
     """Variances by cell. A line with many empty steps may yet see a claim in any open origin."""
     to_come = model.shape[:, None] * model.to_come * model.elapsed[..., None]
     variance = (_SURPRISE * model.size.max(axis=1) * empty) ** 2
-    return variance[:, None, None] * divide(to_come, to_come.sum(axis=(1, 2), keepdims=True))
+    share = divide(to_come, to_come.sum(axis=(1, 2), keepdims=True))
+    return variance[:, None, None] * share * unsettled
 
 
 def _unseen(model: BlendModel) -> Array:

@@ -119,20 +119,24 @@ class PastMoves:
     count: Array
 
     @classmethod
-    def of(cls, estimate: Estimate, size: Array, shape: Array, mean_size: Array) -> "PastMoves":
-        """Each age's sample variance, drawn toward the line's overall level."""
+    def of(cls, estimate: Estimate, size: Array, shape: Array, unproven: Array) -> "PastMoves":
+        """Each age's sample variance, drawn toward the line's overall level.
+
+        unproven: by line, the size that has the usual noise, until the line shows its own.
+        """
         steps = estimate.steps
         has_size = (size > 0)[..., None]
-        selected = _Squares(estimate, estimate.errors, steps.for_noise & has_size, size)
+        # A factor that is set by hand keeps the noise of the average that it replaces.
+        errors = _centred(estimate.errors, size, steps.weight * steps.by_hand[:, None])
+        selected = _Squares(estimate, errors, steps.for_noise & has_size, size)
         # The line's whole history, about its own means: no selection of factors moves that.
         seen = steps.seen & has_size
-        bias = divide((estimate.errors * seen).sum(axis=1), np.einsum("li,lij->lj", size, seen))
-        history = _Squares(estimate, estimate.errors - size[..., None] * bias[:, None], seen, size)
+        history = _Squares(estimate, _centred(estimate.errors, size, 1.0 * seen), seen, size)
         # A selection that leaves few steps falls back on that history. Only a line that has few
         # steps at all falls back on the usual noise, which may be a hundred times its own.
         least = np.maximum(
             history.level(shape) * _not_shown(steps.values, steps.for_noise),
-            _USUAL_NOISE * mean_size * _not_shown(steps.values, steps.seen),
+            _USUAL_NOISE * unproven * _not_shown(steps.values, steps.seen),
         )
         expected = np.maximum(selected.level(shape), least)[:, None] * estimate.shape
         by_age = (selected.sums + _SMOOTHING * expected) / (selected.freedom + _SMOOTHING)
@@ -157,6 +161,12 @@ class _Squares:
         """By line: the variance per share that is paid."""
         in_paid_terms = self.sums * divide(shape, self._shape)
         return divide(in_paid_terms.sum(axis=1), (self.freedom * shape).sum(axis=1))
+
+
+def _centred(errors: Array, size: Array, weight: Array) -> Array:
+    """The errors less each age's weighted mean, which the origins share by their sizes."""
+    mean = divide((errors * weight).sum(axis=1), np.einsum("li,lij->lj", size, weight))
+    return errors - size[..., None] * mean[:, None]
 
 
 def _not_shown(values: Array, steps: Mask) -> Array:

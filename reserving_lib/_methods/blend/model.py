@@ -21,6 +21,7 @@ from reserving_lib._methods.blend.estimates import (
 )
 from reserving_lib._methods.blend.patterns import INCURRED, PAID, BlendSteps, Counted, shares_of
 from reserving_lib._methods.blend.pool import Outside, median_of
+from reserving_lib._methods.blend.settled import Settled
 
 # The places among the estimates of the two on paid amounts, and of any on incurred amounts.
 ON_PAID = slice(0, 2)
@@ -200,8 +201,11 @@ class BlendModel:
         self.mean_size: Array = divide(own_size.sum(axis=1), cells.present.sum(axis=1))
         self.size: Array = (own_size + _LEAST_SIZE * self.mean_size[:, None]) * cells.present
 
+        self.settled = Settled.of(cells, self.estimates)
+        # A line that settles soon has few moving steps, though it has shown what it does.
+        unproven = self.mean_size * (1 - self.settled.proof)
         self.scatters = [
-            PastMoves.of(each, self.size, self.shape, self.mean_size) for each in self.estimates
+            PastMoves.of(each, self.size, self.shape, unproven) for each in self.estimates
         ]
         errors = np.sqrt([scatter.to_come(self.size, self.to_come) for scatter in self.scatters])
         preference = np.array([self._preference(each.name) for each in self.estimates])

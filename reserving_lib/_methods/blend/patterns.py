@@ -40,34 +40,39 @@ INCURRED = Averaging("incurred", recency=0.5, pool_weight=2.5)
 
 @dataclass(frozen=True)
 class Counted:
-    """Which of a triangle's steps count for what. Without a selection, all three are the same.
+    """Which of a triangle's steps count for what. Without a selection, they all count.
 
     seen: all that the line has taken.
     kept: those that give the factors.
     for_noise: those that give the noise.
+    by_hand: (lines, ages) the steps whose factors are set by hand.
     """
 
     seen: Mask
     kept: Mask
     for_noise: Mask
+    by_hand: Mask
 
     @classmethod
     def of(cls, cells: Cells, selected: Selected) -> "Counted":
         steps = cells.stepped & (np.arange(cells.shape[2]) > 0)
-        return cls(steps & ~cells.borrowing[:, None, None], *selected.kept(steps))
+        kept, for_noise = selected.kept(steps)
+        return cls(steps & ~cells.borrowing[:, None, None], kept, for_noise, selected.hand.touched)
 
     def of_incurred(self, amounts: Array, observed: Mask, own: Selected | None) -> "Counted":
         """As in the paid triangle, except in the lines with rules of their `own`."""
         seen = self.seen & observed & np.roll(observed, 1, axis=2)
         kept = self.kept & seen
         for_noise = self.for_noise & seen
+        by_hand = np.zeros_like(self.by_hand)
         if own is not None:
+            by_hand = own.hand.touched
             included = own.included(seen)
             dropped, dropped_from_noise = own.extremes(included, amounts, previous(amounts))
             has_rules = own.has_rules[:, None, None]
             kept = np.where(has_rules, included & ~dropped, kept)
             for_noise = np.where(has_rules, included & ~dropped_from_noise, for_noise)
-        return Counted(seen, kept, for_noise)
+        return Counted(seen, kept, for_noise, by_hand)
 
 
 class BlendSteps:
@@ -76,7 +81,8 @@ class BlendSteps:
     That way round, a step from zero is as sound as any other.
 
     values: cumulative amounts, with 0 where they are not observed.
-    seen, kept, for_noise: as in `Counted`.
+    seen, kept, for_noise, by_hand: as in `Counted`.
+    weight: each step's, in its age's average.
     power: by line, the exponent of the averaging weights.
     """
 
@@ -88,6 +94,7 @@ class BlendSteps:
         self.seen = counted.seen
         self.kept = counted.kept
         self.for_noise = counted.for_noise
+        self.by_hand = counted.by_hand
         self._per_year = cells.per_year
         before = previous(values)
         is_sound = (before >= 0) & (values >= 0)
@@ -102,6 +109,7 @@ class BlendSteps:
             # Only a volume-weighted average can take a step from zero.
             counts = (before > 0) | (power == 1)[:, None, None]
             weight = weight * by_amount * counts
+        self.weight: Array = weight
         self.ratio: Array = divide(
             (before * weight).sum(axis=1), (values * weight).sum(axis=1), 1.0
         )
