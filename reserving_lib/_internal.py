@@ -18,6 +18,8 @@ from reserving_lib._ledger.arrival import (
     doubled,
     shortfall,
 )
+from reserving_lib._ledger.claim_readings import ClaimReading, claim_features, claim_readings
+from reserving_lib._ledger.claim_steps import PLAIN_PRODUCTS
 from reserving_lib._ledger.counts import CLOSED_DATE_FAULT, count_totals, counts_by_case_reserves
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data
@@ -32,6 +34,14 @@ from reserving_lib._ledger.old_reserves import old_reserves
 from reserving_lib._ledger.size import oldest_allowed, too_large
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.spot_rates import Yields
+from reserving_lib._methods.runoff.moments import (
+    BAND_RATIO,
+    CLOSED,
+    LEVEL_SEPARATOR,
+    LOG_SUMS,
+    NEW,
+    STATE,
+)
 from reserving_lib._methods.table import declared
 from reserving_lib._movements.company import CompanyTotal, Translation, company_total, joined
 from reserving_lib._movements.company_scenarios import company_scenarios

@@ -14,6 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_lib._base.errors import ReservingError
+from reserving_lib._ledger.claim_readings import ClaimReading
+from reserving_lib._ledger.claim_sums import ClaimSums, Scan
 from reserving_lib._ledger.currencies import Conversion, conversion_of
 from reserving_lib._ledger.exchange_rates import ExchangeRates
 from reserving_lib._ledger.exposure import ExposureRows
@@ -22,7 +24,7 @@ from reserving_lib._ledger.rows import Known, LineRows, TableByLine
 from reserving_lib._measures.curve import Point, YieldCurve, curve_on
 from reserving_lib._terms.items import items_in_force
 from reserving_lib._terms.portfolio import Portfolio
-from reserving_lib._terms.terms import Company
+from reserving_lib._terms.terms import Company, Terms
 from reserving_lib._triangles.calendar import month_number
 
 Verdict = dict[str, Any]
@@ -74,6 +76,8 @@ class Ledger:
     read: gives one of `sums`, `large_claims`, `scenario_claims`, `listed_claims`, `segments`,
         `accident_lags`, `triangles`, `exposure`, `opening`, `yield_curves` and `exchange_rates`,
         without rows if there is none. docs/run-folder.md describes them.
+    scan: gives `claim_steps` and `claim_states`, which are never held whole. `read` gives their
+        `claim_readings`.
     checked: by date and portfolio.
     stand_ins: for a table, the one whose rows are known in its place.
     """
@@ -82,10 +86,12 @@ class Ledger:
         self,
         sources: Sources,
         read: Callable[[str], pa.Table],
+        scan: Scan,
         checked: Mapping[tuple[date, str], Checked] | None = None,
     ) -> None:
         self.sources = sources
         self.read = read
+        self._scan = scan
         self.checked = checked or {}
         tables = cache(lambda name: TableByLine(read(name)))
         self._tables = tables
@@ -103,6 +109,34 @@ class Ledger:
             raise ReservingError(f"the ledger shows nothing before {self.sources.first_date}")
         rows = self._selection(self.stand_ins.get(table, table), tuple(lines))
         return rows.on(day, conversion)
+
+    def claim_sums(self, terms: Terms, day: date, conversion: Conversion) -> ClaimSums:
+        """What `claim_runoff` needs of a portfolio, as it was known on the day.
+
+        Nothing is read until it is asked for, and then only once. Case reserves are in the sums
+        whether or not they passed their checks, so look at the moments' `evidence`.
+        """
+        portfolio = terms.portfolio
+        needs = self.sources.needs[terms.name]
+        month = month_number(day)
+        readings = self._claim_readings.get(month, {})
+        is_read = set(portfolio.lines) <= set(readings)
+        if not is_read or not needs.sums_claims_as(Needs.of(portfolio)):
+            raise ReservingError(
+                f"the run has not summed the claims for claim_runoff on {day} under these "
+                "settings; close the month again"
+            )
+        lacking = self.sources.lacking_in_cases
+        features = needs.claim_features
+        return ClaimSums(portfolio, month, conversion, readings, features, lacking, self._scan)
+
+    @cached_property
+    def _claim_readings(self) -> dict[int, dict[str, ClaimReading]]:
+        """By valuation month and line."""
+        readings: dict[int, dict[str, ClaimReading]] = {}
+        for row in self.read("claim_readings").to_pylist():
+            readings.setdefault(row["valuation_month"], {})[row["line"]] = ClaimReading(**row)
+        return readings
 
     def for_scenarios(self, portfolio: str) -> Ledger:
         """With what was read for the portfolio's scenarios alone. Itself, if that is nothing."""

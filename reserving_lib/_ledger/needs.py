@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from reserving_lib._ledger.claim_readings import claim_features
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Terms
 
@@ -18,6 +19,9 @@ class Needs:
     treaty_days: the days of a month on which a treaty starts or no longer holds.
     counts: the ways in which claims are counted.
     lenders: the lines that were read under the portfolio's picks and thresholds too.
+    claim_step: the months of a period of `claim_runoff`, if that method is used.
+    claims_take_cases: whether its sums have the case reserves, if there are any.
+    claim_features: the columns that its sums tell apart.
     """
 
     lines: Sequence[str]
@@ -34,6 +38,9 @@ class Needs:
     listed_claims: int
     lenders: Sequence[str] = ()
     report_delays: bool = False
+    claim_step: int | None = None
+    claims_take_cases: bool = False
+    claim_features: Sequence[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Needs:
@@ -43,6 +50,7 @@ class Needs:
         segments = [*portfolio.allocate_by]
         if portfolio.allocation_key in ("incurred", "premium"):
             segments.append(portfolio.allocation_key)
+        features = claim_features(portfolio)
         return cls(
             lines=portfolio.lines,
             origin=portfolio.origin,
@@ -58,6 +66,9 @@ class Needs:
             segments=segments,
             listed_claims=portfolio.listed_claims,
             lenders=sorted(set(portfolio.lent_as_if.values())),
+            claim_step=None if features is None else portfolio.calendar.development_months,
+            claims_take_cases=features is not None and portfolio.use_case_reserves,
+            claim_features=features or [],
         )
 
     @classmethod
@@ -87,6 +98,8 @@ class Needs:
             "excess_over": self._reaches(wanted, wanted.part_threshold),
             "pattern_from": has_lenders or not (picks or wanted.part_threshold),
             "the use of claim counts": set(wanted.counts) <= set(self.counts),
+            "the use of claim_runoff": self.sums_claims_as(wanted),
+            "features": set(wanted.claim_features) <= set(self.claim_features),
         }
         return [name for name, is_met in suffices.items() if not is_met]
 
@@ -108,6 +121,13 @@ class Needs:
     def lacks_for_liability(self, wanted: Needs) -> list[str]:
         """The same, without the settings that only break the figures down."""
         return self.lacks(replace(wanted, segments=(), listed_claims=0, report_delays=False))
+
+    def sums_claims_as(self, wanted: Needs) -> bool:
+        """Whether single claims were summed as the wanted `claim_runoff` takes them, if any is."""
+        if wanted.claim_step is None:
+            return True
+        is_alike = wanted.claims_take_cases == self.claims_take_cases
+        return is_alike and wanted.claim_step == self.claim_step
 
     def splits_as(self, wanted: Needs) -> bool:
         """Whether these lines were read so that they can be put in the wanted parts."""

@@ -2,7 +2,7 @@
 
 import pytest
 
-from reserving_jobs import open_close
+from reserving_jobs._notebook import open_close
 from tests.support.whole_book import put, total
 from tests.valuation import test_reinsurance as treaties
 

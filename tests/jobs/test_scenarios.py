@@ -2,7 +2,7 @@
 
 import pytest
 
-from reserving_jobs import open_close
+from reserving_jobs._notebook import open_close
 from tests.support.book import yearly
 
 TRIANGLE = [[100.0, 50.0], [120.0, float("nan")]]

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import reserving_lib as rl
-from reserving_jobs import value_tables
+from reserving_jobs._notebook import value_tables
 from reserving_lib._terms.stored import StoredSettings
 from tests.support.valued import Extract, configured
 from tests.support.whole_book import claims, notes, random_claims, unpaid

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from reserving_jobs import value_tables
+from reserving_jobs._notebook import value_tables
 from reserving_lib import ReservingError
 from reserving_lib._movements.comparing import compare
 from reserving_lib._movements.month import Month

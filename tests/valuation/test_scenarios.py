@@ -5,7 +5,7 @@ from datetime import date
 import pyarrow as pa
 import pytest
 
-from reserving_jobs import value_tables
+from reserving_jobs._notebook import value_tables
 from reserving_lib import ReservingError
 from reserving_lib._portfolio.scenarios.tables import CHANGES
 from reserving_lib._terms.scenarios import Scenario

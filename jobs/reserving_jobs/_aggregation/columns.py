@@ -18,7 +18,7 @@ from reserving_jobs._config import Config
 from reserving_jobs._storage.files import SourceColumn
 from reserving_jobs._warehouse.relations import Frames, Relation, Snapshot, snapshot
 from reserving_lib import ReservingError
-from reserving_lib._internal import some
+from reserving_lib._internal import claim_features, some
 
 log = logging.getLogger("reserving")
 Columns = Mapping[str, SourceColumn]
@@ -111,7 +111,10 @@ def _holds_numbers(relation: Relation, name: str) -> bool:
 def _reads_closed_date(relation: Relation, config: Config) -> bool:
     """A column that only happens to have this name must neither stop a close nor slow it."""
     named = (column for column in relation.columns if column.name.lower() == "closed_date")
-    wanted = any(portfolio.follows_claims for portfolio in config.portfolios.values())
+    wanted = any(
+        portfolio.follows_claims or claim_features(portfolio) is not None
+        for portfolio in config.portfolios.values()
+    )
     return wanted and all(column.kind in _DATE_KINDS for column in named)
 
 

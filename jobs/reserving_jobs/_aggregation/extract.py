@@ -13,13 +13,13 @@ import pyarrow as pa
 
 from reserving_jobs._aggregation import columns
 from reserving_jobs._aggregation.arrivals import arrivals_of
-from reserving_jobs._aggregation.details import details
+from reserving_jobs._aggregation.detail_files import write_detail
+from reserving_jobs._aggregation.details import details, readings_of
 from reserving_jobs._aggregation.first_lists import write_first_lists
 from reserving_jobs._aggregation.query import counts
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.control import control_totals, id_hashes
-from reserving_jobs._aggregation.query.detail import Detail
-from reserving_jobs._aggregation.query.dialects import DUCKDB, select, verbatim
+from reserving_jobs._aggregation.query.dialects import DUCKDB, verbatim
 from reserving_jobs._aggregation.query.payments import Findings, Payments
 from reserving_jobs._aggregation.small_sources import (
     read_curves,
@@ -105,9 +105,10 @@ def extract(
                 arrivals.append(arrivals_of(case_relation, cases))
                 read_cases = cases
         if run.engine == "warehouse":
-            for detail in details(config, run, payments, read_cases):
+            readings = readings_of(config, run, payments, tables.sums)
+            for detail in details(config, run, payments, read_cases, readings):
                 with progress(f"reading the {detail.file.name.replace('_', ' ')}"):
-                    detail.file.write(run.folder, _detail_rows(detail, relation, case_relation))
+                    write_detail(detail, run.folder, relation, case_relation)
     files.CONTROL.write(run.folder, control)
     files.ARRIVALS.write(run.folder, pa.concat_tables(arrivals))
     if run.engine == "warehouse":
@@ -175,17 +176,6 @@ def _open_cases(
 ) -> tuple[Relation, CaseReserves]:
     relation = columns.open_case_reserves(sources, config)
     return relation, columns.case_reserves_in(relation, config, days)
-
-
-def _detail_rows(detail: Detail, of_payments: Relation, of_cases: Relation) -> pa.Table:
-    if detail.of_cases is None or of_payments.database is of_cases.database:
-        return columns.query_by_claim(of_payments, detail.query())
-    paid = columns.query_by_claim(of_payments, detail.of_payments)
-    reserved = columns.query_by_claim(of_cases, detail.of_cases)
-    rows = pa.concat_tables([paid, reserved], promote_options="permissive")
-    both = select(verbatim("both_sources"), **{name: name for name in rows.schema.names})
-    with closing(DuckDB.over("the sources' rows", both_sources=rows)) as database:
-        return database.query(DUCKDB.render(detail.finish(both)))
 
 
 @contextmanager
@@ -263,8 +253,11 @@ class _Tables:
     def add_counts(self, sums: pa.Table) -> None:
         self._sums.append(_in_all_columns(sums))
 
+    def sums(self) -> pa.Table:
+        return pa.concat_tables(self._sums)
+
     def write(self, run: Run) -> None:
-        files.SUMS.write(run.folder, pa.concat_tables(self._sums))
+        files.SUMS.write(run.folder, self.sums())
         files.SAMPLES.write(run.folder, pa.concat_tables(self._samples))
 
 

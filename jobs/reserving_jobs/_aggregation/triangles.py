@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from reserving_jobs._aggregation.cells import write_cells
 from reserving_jobs._aggregation.columns import scope
-from reserving_jobs._aggregation.details import details
+from reserving_jobs._aggregation.details import details, readings_of
 from reserving_jobs._aggregation.query import counts, grid
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
 from reserving_jobs._aggregation.query.dialects import DUCKDB, SPARK, Sql, verbatim
@@ -119,9 +119,10 @@ def _with_spark(config: Config, run: Run) -> None:
 
     # A second job follows the sums, so that its queries can leave out what those have settled.
     findings = Findings.of(SUMS.read(run.folder, ["line", "currency", "fault"]))
+    readings = readings_of(config, run, payments, lambda: SUMS.read(run.folder))
     steps = [
         Step(detail.file.name, SPARK.render(detail.query()))
-        for detail in details(config, run, replace(payments, findings=findings), cases)
+        for detail in details(config, run, replace(payments, findings=findings), cases, readings)
     ]
     if findings.may_have_faults:
         steps.append(Step(SAMPLES.name, _all_of([source.samples() for source in sources])))

@@ -22,6 +22,7 @@ from reserving_lib._internal import (
     Surroundings,
     Terms,
     check_correlations,
+    claim_features,
     declared,
     reinsurers_used,
 )
@@ -246,6 +247,7 @@ class Config:
             for part_name, part in portfolio.parts.items():
                 columns |= dict.fromkeys(part.where, f"{place}.parts.{part_name}.where")
             columns |= dict.fromkeys(portfolio.allocate_by, f"{place}.allocate_by")
+            columns |= dict.fromkeys(claim_features(portfolio) or (), f"{place}: features")
             if portfolio.event_column:
                 columns[portfolio.event_column] = f"{place}.reinsurance"
         return columns

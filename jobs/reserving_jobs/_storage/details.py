@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from reserving_jobs._storage.files import TableFile
-from reserving_lib._internal import SEGMENT_COLUMNS
+from reserving_lib._internal import LOG_SUMS, PLAIN_PRODUCTS, SEGMENT_COLUMNS, STATE
 
 # The sound rows of the lines that are allocated. `case_mills` are the changes in case reserves,
 # which are there only for the key `incurred`. `part` is the part whose `where` picks the row.
@@ -46,5 +46,34 @@ REPORT_DELAYS = TableFile(
         | dict.fromkeys(("origin_month", "accident_month", "report_month"), pa.int32())
         | dict.fromkeys(("paid_month", "visible_month"), pa.int32())
         | dict.fromkeys(("paid_mills", "payments", "telling"), pa.int64())
+    ),
+)
+# The files for `claim_runoff`, in whole units of each currency. The first holds `ClaimReading`s.
+_READING = {"line": pa.string(), "valuation_month": pa.int32()}
+CLAIM_READINGS = TableFile(
+    "claim_readings.parquet",
+    pa.schema(
+        _READING
+        | {"step": pa.int32(), "evidence": pa.string()}
+        | {"is_late": pa.bool_(), "currency": pa.string()}
+    ),
+)
+_GROUP = _READING | dict.fromkeys(("part", "currency", "level"), pa.string())
+CLAIM_STEPS = TableFile(
+    "claim_steps",
+    pa.schema(
+        _GROUP
+        | dict.fromkeys(("origin", "age", "band", "next_open"), pa.int32())
+        | dict.fromkeys((*PLAIN_PRODUCTS, *LOG_SUMS), pa.float64())
+    ),
+)
+# One row for each open claim. The closed ones are only counted, in rows without a `claim_id`.
+CLAIM_STATES = TableFile(
+    "claim_states",
+    pa.schema(
+        _GROUP
+        | dict.fromkeys(("origin_month", "first_month"), pa.int32())
+        | {"claim_id": pa.string()}
+        | dict.fromkeys(("claims", *STATE), pa.float64())
     ),
 )

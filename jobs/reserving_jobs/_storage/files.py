@@ -3,7 +3,7 @@
 Months are numbers: year × 12 + month − 1. Money is in whole cents.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import reduce
 from operator import and_
@@ -15,6 +15,8 @@ import pyarrow.compute as pc
 from reserving_jobs._base.errors import InternalError
 from reserving_jobs._storage.folder import Folder
 from reserving_lib import checked
+
+_ROWS_AT_A_TIME = 100_000
 
 
 class JsonFile:
@@ -49,6 +51,29 @@ class TableFile:
             folder.write_table(self.name, self.conformed(rows))
         else:
             (folder / self.name).clear().write_table("part-0.parquet", self.conformed(rows))
+
+    def write_batches(self, folder: Folder, batches: Iterable[pa.RecordBatch]) -> None:
+        """As `write` for a folder, without holding all the rows."""
+        conformed = (
+            batch.slice(start, _ROWS_AT_A_TIME).select(self.schema.names).cast(self.schema)
+            for batch in batches
+            for start in range(0, batch.num_rows, _ROWS_AT_A_TIME)
+        )
+        (folder / self.name).clear().write_batches("part-0.parquet", self.schema, conformed)
+
+    def scan(self, folder: Folder, wanted: Mapping[str, Sequence[Any]]) -> Iterator[pa.Table]:
+        """A folder's rows that have one of the `wanted` values in each of those columns.
+
+        They come a few at a time, after one empty table.
+        """
+        yield self.schema.empty_table()
+        for batch in (folder / self.name).read_batches(_ROWS_AT_A_TIME):
+            tests = (
+                pc.is_in(batch[name], pa.array(values, batch[name].type))
+                for name, values in wanted.items()
+            )
+            if (rows := batch.filter(reduce(pc.and_, tests))).num_rows:
+                yield self.conformed(pa.table(rows))
 
     def read(
         self,

@@ -209,6 +209,18 @@ class Folder:
             raise ReservingError(f"{self} is empty: run the close again")
         return pa.concat_tables(parts)
 
+    def read_batches(self, rows: int) -> Iterator[pa.RecordBatch]:
+        """The same, at most so many rows at a time."""
+        parts = [name for name in self.names() if not name.startswith(("_", "."))]
+        if not parts:
+            raise ReservingError(f"{self} is empty: run the close again")
+        for name in parts:
+            with (
+                self.naming_failures("read", name),
+                self.filesystem.open_input_file(self.path(name)) as file,
+            ):
+                yield from pq.ParquetFile(file).iter_batches(rows, use_threads=False)
+
     def _versioned(self, table: pa.Table, name: str) -> pa.Table:
         version = (table.schema.metadata or {}).get(_VERSION_KEY, FORMAT_VERSION)
         check_version(int(version), str(self / name))

@@ -1,6 +1,7 @@
 """A run's ledger: the files from which it can be valued, now or later."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import ClassVar
@@ -20,6 +21,7 @@ _TABLES = {
         files.OPENING,
         *(details.LISTED_CLAIMS, details.SEGMENTS, details.ACCIDENT_LAGS),
         files.SCENARIO_CLAIMS,
+        *(details.CLAIM_READINGS, details.CLAIM_STEPS, details.CLAIM_STATES),
     )
 } | {"triangles": files.SOURCE_TRIANGLES}
 _REPEATING = ("line", "part", "currency", "fault")
@@ -73,7 +75,10 @@ def _ledger(folder: Folder, checked: dict[tuple[date, str], Checked]) -> Ledger:
         # No figure may depend on the order in which an engine gives its rows.
         return rows.sort_by([(column, "ascending") for column in rows.column_names])
 
-    return Ledger(sources, read, checked)
+    def scan(name: str, lines: Sequence[str], month: int) -> Iterator[pa.Table]:
+        return _TABLES[name].scan(folder, {"line": lines, "valuation_month": [month]})
+
+    return Ledger(sources, read, scan, checked)
 
 
 def _columns_in_use(sources: Sources) -> list[str]:

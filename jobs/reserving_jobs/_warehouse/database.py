@@ -114,7 +114,13 @@ class Database(ABC):
 
     def sorting_query(self, sql: str) -> pa.Table:
         """As `query`, for one that cannot do without sorting its rows."""
-        return self.query(sql)
+        with self.sorting():
+            return self.query(sql)
+
+    @contextmanager
+    def sorting(self) -> Iterator[None]:
+        """For queries that cannot do without sorting their rows."""
+        yield
 
     def prepare_scans(self) -> None:  # noqa: B027
         """Sets the open transaction up for queries that read a whole source."""

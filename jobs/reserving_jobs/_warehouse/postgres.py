@@ -165,16 +165,16 @@ class Postgres(Database):
             ") AS ours (name, wanted) USING (name) WHERE source = 'default'"
         )
 
-    def sorting_query(self, sql: str) -> pa.Table:
+    @contextmanager
+    def sorting(self) -> Iterator[None]:
         """Where sorts are off, the planner prices one so high that it compiles the query first.
 
         That takes seconds, however few the rows are.
         """
         (before,) = self.rows("SELECT current_setting('enable_sort') AS setting")
         self.query("SELECT set_config('enable_sort', 'on', true)")
-        rows = self.query(sql)
+        yield
         self.rows("SELECT set_config('enable_sort', $1, true)", (before["setting"],))
-        return rows
 
 
 def _connection_string(url: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import pyarrow as pa
 from sqlglot import exp
 
 from reserving_jobs._aggregation.query.dialects import Sql
@@ -16,12 +17,14 @@ class Detail:
     of_payments, of_cases: rows in the same columns, each from one source.
     finish: gives the file's rows from those of both. If the sources are in two databases, each
         sends its rows and DuckDB finishes.
+    streamed: the columns of the sources' rows, if these or the file's are too many to hold whole.
     """
 
     file: TableFile
     of_payments: Sql
     of_cases: Sql | None
     finish: Callable[[Sql], Sql]
+    streamed: pa.Schema | None = None
 
     def query(self) -> Sql:
         if self.of_cases is None:

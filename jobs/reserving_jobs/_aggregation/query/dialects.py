@@ -37,6 +37,11 @@ class Dialect:
         if self.name != "spark":
             for hint in list(tree.find_all(exp.Hint)):
                 hint.pop()
+        if self.name == "postgres":
+            # Its series is a set of rows already, and no array.
+            for exploded in list(tree.find_all(exp.Explode)):
+                ends = [exploded.this.args[name] for name in ("start", "end")]
+                exploded.replace(exp.Anonymous(this="generate_series", expressions=ends))
         try:
             return tree.sql(
                 dialect=self.name, copy=False, unsupported_level=sqlglot.ErrorLevel.RAISE
