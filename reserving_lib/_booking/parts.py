@@ -98,7 +98,7 @@ def sum_of_parts(
     whole.without_dependence = None
     # Each part has been tested for payments that go on past its last age.
     whole.cut_off = np.zeros_like(cells.present)
-    of_one_part = ("sensitivity", "components")
+    of_one_part = ("sensitivity", "components", "record")
     whole.tables = {name: made for name, made in whole.tables.items() if name not in of_one_part}
     incurred = [fit.incurred for fit in fits if fit.incurred is not None]
     whole.incurred = _added(incurred) if len(incurred) == len(fits) else None

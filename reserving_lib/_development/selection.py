@@ -242,6 +242,11 @@ class Selected:
             cells.notes.add("warning", "exclusion_unused", message)
         return match
 
+    @property
+    def excluded(self) -> Mask:
+        """The steps that are excluded by hand."""
+        return self._excluded
+
     def window(self, steps: Mask) -> Mask:
         """Of the steps that have been seen, each age's newest."""
         if self._counts_after_exclusions.any():

@@ -20,9 +20,9 @@ _NOISE = 0.71**2
 _NOISE_IF_EMPTY = 2.4**2  # counts as far as the line's steps are empty
 _NOISE_IF_PAID_ALONE = 1.57**2  # counts without case reserves
 # Multiplies the distance between the estimates.
-_DISAGREEMENT = 1.86
+DISAGREEMENT = 1.86
 # The rest are standard deviations. A year's lasting shock to all later payments:
-_CALENDAR = 0.085
+CALENDAR = 0.085
 # An error in the whole reserve, as a share of it; and what a line without a pool adds to that:
 _MODEL = 0.053
 _MODEL_IF_ALONE = 0.122
@@ -30,6 +30,8 @@ _MODEL_IF_ALONE = 0.122
 _SURPRISE = 0.031
 # The payments at an age that nothing has reached, as a share of the origin, times the age in years:
 _UNSEEN = 0.5
+# A line's record is of single years. The years after the next take this power of its scale.
+_LATER_YEARS = 0.25
 
 
 class BlendErrors(Uncertainty):
@@ -38,6 +40,7 @@ class BlendErrors(Uncertainty):
     payments: what is reserved.
     growth: (lines, ages) the tail's cumulative factor.
     line_correlation: None if the lines are independent.
+    earned: by line, the scale that its own record earns.
     """
 
     heavy_tailed = True
@@ -49,6 +52,7 @@ class BlendErrors(Uncertainty):
         tail: TailSteps | None,
         growth: Array,
         line_correlation: float | None,
+        earned: Array,
     ) -> None:
         super().__init__()
         cells = model.cells
@@ -57,11 +61,7 @@ class BlendErrors(Uncertainty):
         self._line_correlation = line_correlation
         whole_tail = growth[:, -1, None]
         scale = np.abs(cells.worth) * whole_tail[..., None]
-        by_age = np.array([scatter.by_age for scatter in model.scatters])
-        empty = _empty_share(model)
-        on_paid_alone = ~model.known[ON_INCURRED].any(axis=(0, 2))
-        widening = _NOISE + _NOISE_IF_EMPTY * empty + _NOISE_IF_PAID_ALONE * on_paid_alone
-        by_age = by_age * widening[:, None]
+        by_age = noise_by_age(model)
         unsettled = model.settled.noise_left(model.shares, model.shape)
         per_size = np.einsum("kli,klj->lij", model.weights, by_age) * unsettled
         if tail:
@@ -75,19 +75,41 @@ class BlendErrors(Uncertainty):
             per_size = per_size * ~tail_stands_still[:, None]
         size = model.size * model.elapsed
         self._noise: Array = size[..., None] * per_size * scale**2
+        by_record = self._scale_by_record(model, earned)
+        empty = _empty_share(model)
         self._noise += (_surprises(model, empty, unsettled) + _unseen(model)) * scale**2
         exposed = np.einsum("li,lij->lj", model.size, model.estimates[0].steps.kept)
         exposed = np.maximum(exposed, model.mean_size[:, None])
         # One error for each age's mean, which all origins share.
-        of_mean = divide(per_size, exposed[:, None]) + _left_out(model)[:, None] ** 2
+        of_mean = divide(per_size, exposed[:, None]) * by_record[..., None] ** 2
+        of_mean += _left_out(model)[:, None] ** 2
         self._of_means: Array = size[..., None] * np.sqrt(of_mean) * scale
         self._of_tail = np.zeros(cells.shape)
         if tail:
             self._add_given_errors(tail, cells.latest + model.reserve, growth)
-        distance = (model.reserves - model.reserve) * np.sqrt(model.weights) * whole_tail
-        self._disagreement: Array = _DISAGREEMENT * np.moveaxis(distance, 0, 2)
-        self._model_error: Array = np.hypot(_MODEL, _MODEL_IF_ALONE * model.is_alone)[:, None]
+        distance = (
+            (model.reserves - model.reserve) * np.sqrt(model.weights) * whole_tail * by_record
+        )
+        self._disagreement: Array = DISAGREEMENT * np.moveaxis(distance, 0, 2)
+        self._model_error: Array = model_error(model) * by_record
         self._of_model: Array = self._model_error * payments.sum(axis=2)
+
+    def _scale_by_record(self, model: BlendModel, earned: Array) -> Array:
+        """Scales the noise and the shocks. Gives, by (line, origin), the scale of the estimates.
+
+        No record has tested a tail, so an origin is scaled only as far as it is paid before one.
+        """
+        sizes = np.abs(self._payments)
+        tested = divide(sizes.sum(axis=2, where=model.to_come), sizes.sum(axis=2), 1.0)
+        self._next_year: Array = 1 + (earned[:, None] - 1) * tested
+        self._later_years: Array = self._next_year**_LATER_YEARS
+        by_cell = np.where(
+            self._in_year(0), self._next_year[..., None] ** 2, self._later_years[..., None] ** 2
+        )
+        pace = np.where(self._noise.any(axis=2, keepdims=True), self._noise, sizes)
+        self._noise *= by_cell
+        self._pace_without_noise: Array = sizes * by_cell
+        return np.sqrt(divide((pace * by_cell).sum(axis=2), pace.sum(axis=2), 1.0))
 
     def _add_given_errors(self, tail: TailSteps, reached: Array, growth: Array) -> None:
         """The σ and the standard error that are given for a tail, as in Mack's recursion."""
@@ -104,7 +126,9 @@ class BlendErrors(Uncertainty):
     def _shocks(self) -> Array:
         """(lines, origins, years): what each year's calendar shock does to the ultimate."""
         flows = self._cells.by_period(self._payments)
-        return _CALENDAR * sum_from(flows)[..., :: self._cells.per_year]
+        shocks = CALENDAR * sum_from(flows)[..., :: self._cells.per_year]
+        is_next = np.arange(shocks.shape[2]) == 0
+        return shocks * np.where(is_next, self._next_year[..., None], self._later_years[..., None])
 
     def _own_loadings(self) -> Array:
         """(lines, origins, shocks): the estimation errors that only one line's origins share."""
@@ -120,7 +144,7 @@ class BlendErrors(Uncertainty):
     def cdr_years(self) -> Iterator[Blocks]:
         """An error in an estimate comes to light as fast as its origin's noise or payments do."""
         shocks = self._shocks()
-        sizes = np.abs(self._payments)
+        sizes = self._pace_without_noise
         own = self._own_loadings()
         for year in count():
             due = self._in_year(year)
@@ -139,8 +163,13 @@ class BlendErrors(Uncertainty):
         own = self._own_loadings()
         alone = np.einsum("li,lit->lt", self._noise.sum(axis=2), share)
         alone += (np.einsum("lis,lit->lts", own, share) ** 2).sum(axis=2)
-        years = np.arange(cells.horizon) // cells.per_year + 1
-        shared = flows.sum(axis=1) * np.sqrt(self._model_error**2 + years * _CALENDAR**2)
+        later_years = np.arange(cells.horizon) // cells.per_year
+        of_model, of_next, of_later = (
+            np.einsum("li,lit->lt", each, flows)
+            for each in (self._model_error, self._next_year, self._later_years)
+        )
+        variance = of_model**2 + CALENDAR**2 * (of_next**2 + later_years * of_later**2)
+        shared = np.sign(flows.sum(axis=1)) * np.sqrt(variance)
         correlation = self._line_correlation or 0.0
         together = (1 - correlation) * (shared**2).sum(axis=0) + correlation * shared.sum(0) ** 2
         return np.vstack([alone + shared**2, alone.sum(axis=0) + together])
@@ -159,6 +188,18 @@ class BlendErrors(Uncertainty):
         blocks = self._line_correlation * np.einsum("lis,mks->limk", shared, shared)
         np.einsum("lilk->lik", blocks)[...] = within
         return blocks[None]
+
+
+def noise_by_age(model: BlendModel) -> Array:
+    """By (estimate, line, age): the variance of a step's noise, for an origin of size 1."""
+    on_paid_alone = ~model.known[ON_INCURRED].any(axis=(0, 2))
+    widening = _NOISE + _NOISE_IF_EMPTY * _empty_share(model) + _NOISE_IF_PAID_ALONE * on_paid_alone
+    return np.array([scatter.by_age for scatter in model.scatters]) * widening[:, None]
+
+
+def model_error(model: BlendModel) -> Array:
+    """(lines, 1): as a share of the reserve."""
+    return np.hypot(_MODEL, _MODEL_IF_ALONE * model.is_alone)[:, None]
 
 
 def _empty_share(model: BlendModel) -> Array:

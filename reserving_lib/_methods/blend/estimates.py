@@ -51,9 +51,15 @@ def noise_shape(cells: Cells, paid_shares: Array) -> Array:
 
 
 def least_developed(cells: Cells, is_alone: Mask) -> Array:
-    """By (line, origin): an estimate must rest on more than this share of the ultimate."""
-    years = (cells.latest_age + 1) / cells.per_year
+    """By (line, age): an estimate must rest on more than this share of the ultimate."""
+    years = np.arange(1, cells.shape[2] + 1) / cells.per_year
     return _LEAST_DEVELOPED * years.clip(0, 1) ** 2 * is_alone[:, None]
+
+
+def nearness(cells: Cells) -> Array:
+    """By (origin, origin): the weight of the one in the other's loss ratio."""
+    years = np.arange(cells.shape[1]) / cells.origins_per_year
+    return _DECAY ** np.abs(years - years[:, None])
 
 
 def estimates_of(
@@ -70,7 +76,7 @@ def estimates_of(
     shares: (lines, ages) the cumulative pattern.
     elapsed: by (line, origin), the share of the ultimate that is for accidents so far.
     shape: as `noise_shape` gives it.
-    least: as `least_developed` gives it.
+    least: by (line, origin), `least_developed` at its age.
     """
     values = steps.values
     name = steps.basis.name
@@ -89,8 +95,7 @@ def estimates_of(
         steps=steps,
     )
 
-    years = np.arange(cells.shape[1]) / cells.origins_per_year
-    near = _DECAY ** np.abs(years - years[:, None])
+    near = nearness(cells)
     used_up = (volume * to_date) @ near
     loss_ratio = divide((latest * (volume > 0)) @ near, used_up)  # the lecture notes' (4.32)
     level = (loss_ratio * volume).clip(0)
@@ -142,10 +147,14 @@ class PastMoves:
         by_age = (selected.sums + _SMOOTHING * expected) / (selected.freedom + _SMOOTHING)
         return cls(by_age, (steps.kept & has_size).sum(axis=1))
 
+    @property
+    def with_means(self) -> Array:
+        """`by_age`, with the variance of each age's mean."""
+        return self.by_age * (1 + divide(1.0, self.count))
+
     def to_come(self, size: Array, future: Mask) -> Array:
         """By (line, origin): the variance of the steps to come, with that of their means."""
-        by_age = self.by_age * (1 + divide(1.0, self.count))
-        return size * (by_age[:, None] * future).sum(axis=2)
+        return size * (self.with_means[:, None] * future).sum(axis=2)
 
 
 class _Squares:

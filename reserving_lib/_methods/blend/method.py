@@ -20,6 +20,7 @@ from reserving_lib._development.uneven import uneven_origins
 from reserving_lib._methods.blend.errors import BlendErrors
 from reserving_lib._methods.blend.model import ON_INCURRED, BlendData, BlendModel
 from reserving_lib._methods.blend.pool import Pools, pools_of
+from reserving_lib._methods.blend.record import Record
 from reserving_lib._methods.checking import method
 from reserving_lib._results.carried import shares, widened
 from reserving_lib._results.fit import Development, Fit, Parameters
@@ -51,7 +52,8 @@ def blend(
     """Chain ladder and Cape Cod, on paid and incurred amounts, weighted by their precision.
 
     It uses whatever it is given, down to one paid triangle with zeros and negative amounts. Its
-    errors include model error and calendar shocks, and its quantiles have heavy tails.
+    errors include model error and calendar shocks, and are scaled by the line's own record of
+    forecasts. Its quantiles have heavy tails.
 
     Parameters
     ----------
@@ -84,7 +86,8 @@ def blend(
     Returns
     -------
     %(result)s
-        The table `components` has each of the estimates and its weight.
+        The table `components` has each of the estimates and its weight. The table `record` has the
+        line's past one-year results, from which the parameter `error_scale` comes.
 
     References
     ----------
@@ -140,9 +143,13 @@ def blend(
     payments = _payments(model, own, growth)
     _note_fallbacks(model, incurred, exposure, has_premium, payments)
     correlation = _LINE_CORRELATION if line_correlation is None else line_correlation
-    errors = BlendErrors(model, payments, steps, growth, correlation if is_joint else None)
+    record = Record(model)
+    record.note_shortfalls()
+    between_lines = correlation if is_joint else None
+    errors = BlendErrors(model, payments, steps, growth, between_lines, record.scale)
     pattern = model.shares * growth / growth[:, -1:]
     by_line = dict(steps.parameters) if steps else {}
+    by_line |= {"error_scale": record.scale, "error_credibility": record.credibility}
     if incurred is not None:
         by_line["paid_over_incurred"] = model.paid_share
     by_age = {"credibility": model.credibility} if pools or benchmark is not None else {}
@@ -153,7 +160,10 @@ def blend(
         errors,
         Development(pattern, divide(pattern, previous(pattern), np.nan)),
         Parameters(lines=by_line, ages=by_age),
-        tables={"components": partial(_components, model, growth[:, -1:], payments.sum(axis=2))},
+        tables={
+            "components": partial(_components, model, growth[:, -1:], payments.sum(axis=2)),
+            "record": record.table,
+        },
         as_reserved=True,
         incurred=incurred,
     )

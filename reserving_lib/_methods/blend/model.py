@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_lib._base.types import Array, Index, Mask, at_age, divide
+from reserving_lib._base.types import Array, Index, Mask, at_age, divide, sum_from
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.selection import Selected
 from reserving_lib._development.uneven import Uneven
@@ -81,17 +81,25 @@ class BlendModel:
     unseen: (lines, ages) the steps for which nothing gives a factor.
     deselected: those whose only link ratios a selection leaves out, so that their factor is 1.
     is_alone: the lines without a pool, a benchmark or a lender.
+    excluded: the steps that are excluded by hand, in either triangle.
+    outside: the pool's or the benchmark's view of each triangle, by the name of its basis.
     """
 
     def __init__(self, given: BlendData) -> None:
         cells = given.cells
         self.cells = cells
         self._given = given
+        self.own = given.own
+        self.volume = given.volume
+        self.excluded: Mask = given.selected.excluded
+        if given.of_incurred is not None:
+            self.excluded = self.excluded | given.of_incurred.excluded
         self._counted = Counted.of(cells, given.selected)
         paid = BlendSteps(cells, PAID, cells.values, self._counted, given.selected.power)
         outside = Outside.of_pools(paid.log_factors(), given.pools)
         if given.benchmark is not None:
             outside = Outside.of_benchmark(given.benchmark)
+        self.outside = {PAID.name: outside}
         factor, self.credibility = paid.shrunk(outside)
         factor = given.selected.hand.applied_to(factor)
         factor = np.where(cells.borrowing[:, None], given.lent, factor)
@@ -108,6 +116,7 @@ class BlendModel:
         is_given = outside.known | given.selected.hand.touched | cells.borrowing[:, None]
         self.unseen: Mask = ~paid.reached & ~is_given & (self.factor == 1)
         self.deselected: Mask = paid.reached & (paid.count == 0) & ~is_given
+        self.least_developed: Array = least_developed(cells, self.is_alone)
         self.paid_share: Array = np.ones(cells.shape[0])
 
         self.estimates: list[Estimate] = list(
@@ -120,7 +129,7 @@ class BlendModel:
     def _estimates_of(
         self, steps: BlendSteps, shares: Array, volume: Array, elapsed: Array
     ) -> tuple[Estimate, Estimate]:
-        least = least_developed(self.cells, self.is_alone)
+        least = at_age(self.least_developed[:, None], self.cells.latest_age)
         return estimates_of(self.cells, steps, shares, volume, elapsed, self.shape, least)
 
     def _incurred_volume_and_elapsed(self) -> tuple[Array, Array]:
@@ -146,6 +155,8 @@ class BlendModel:
         counted = self._counted.of_incurred(amounts, observed, own)
         steps = BlendSteps(cells, INCURRED, amounts, counted, power)
         outside = Outside.of_pools(steps.log_factors(), given.pools)
+        self.outside[INCURRED.name] = outside
+        self.has_incurred: Mask = observed
         factor, _ = steps.shrunk(outside)
         if own is not None:
             factor = own.hand.applied_to(factor)
@@ -161,10 +172,8 @@ class BlendModel:
         usable = at_age(observed, cells.latest_age) & ~lacks_factor & ~cells.borrowing[:, None]
         usable &= (steps.values != 0).sum(axis=(1, 2))[:, None] > 0
         self.paid_share = self._paid_share(chain_ladder, usable, steps.pool_weight(outside))
-        share = self.paid_share[:, None]
         paid_so_far = divide(at_age(self.shares[:, None], cells.latest_age), self.elapsed)
-        # Of what is outstanding today, the part that is paid by the pattern's end.
-        in_time = divide(share * (1 - paid_so_far), 1 - share * paid_so_far, 1.0).clip(0, 1)
+        in_time = self.paid_in_time(paid_so_far)
         return [
             replace(
                 each,
@@ -173,6 +182,11 @@ class BlendModel:
             )
             for each in (chain_ladder, cape_cod)
         ]
+
+    def paid_in_time(self, paid_so_far: Array) -> Array:
+        """Of what is outstanding, the part that is paid by the pattern's end."""
+        share = self.paid_share[:, None]
+        return divide(share * (1 - paid_so_far), 1 - share * paid_so_far, 1.0).clip(0, 1)
 
     def _paid_share(self, incurred: Estimate, usable: Mask, pool_weight: Array) -> Array:
         """By line: paid over incurred at the pattern's end, mostly by the oldest origins."""
@@ -214,6 +228,14 @@ class BlendModel:
         ultimates = np.array([each.ultimate for each in self.estimates])
         self.reserves: Array = (ultimates - cells.latest) * self.open * known
         self.known: Mask = known
+
+    def precision_by_age(self) -> Array:
+        """By (estimate, line, age): in proportion to the weights of an origin of that age."""
+        steps = np.array([each.with_means for each in self.scatters]) * self.own
+        size = self.mean_size[:, None]
+        errors = np.sqrt((sum_from(steps) - steps).clip(0) * size)
+        preference = np.array([self._preference(each.name) for each in self.estimates])
+        return divide(preference[..., None], errors + _TINY * size)
 
     def _preference(self, name: str) -> Array:
         lacks_premium = ~self._given.has_premium & name.endswith("cape_cod")

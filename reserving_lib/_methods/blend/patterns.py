@@ -132,11 +132,17 @@ class BlendSteps:
 
     def shrunk(self, outside: Outside) -> tuple[Array, Array]:
         """Each step's factor, and the credibility of the line's own link ratios in it."""
-        weight = self.pool_weight(outside)[:, None]
-        credibility = np.where(outside.known, divide(self.count, self.count + weight), 1.0)
-        outside_ratio = np.exp(-np.nan_to_num(outside.log_factor))
-        ratio = credibility * self.ratio + (1 - credibility) * outside_ratio
-        return 1 / ratio.clip(*_LIMITS), credibility
+        return drawn_toward(outside, self.ratio, self.count, self.pool_weight(outside)[:, None])
+
+
+def drawn_toward(
+    outside: Outside, ratio: Array, count: Array, weight: Array
+) -> tuple[Array, Array]:
+    """Factors and credibilities, from `count` steps' ratio and an outside view of that `weight`."""
+    credibility = np.where(outside.known, divide(count, count + weight), 1.0)
+    outside_ratio = np.exp(-np.nan_to_num(outside.log_factor))
+    mixed = credibility * ratio + (1 - credibility) * outside_ratio
+    return 1 / mixed.clip(*_LIMITS), credibility
 
 
 def shares_of(factor: Array) -> Array:
