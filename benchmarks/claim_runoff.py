@@ -90,8 +90,8 @@ def by_claim(claims: Claims, reserves: np.ndarray) -> float:
 
 
 def score(claims: Claims, features: tuple[str, ...] = ()) -> Score:
-    payments, case_reserves = claims.tables()
-    result = rl.claim_runoff(payments, case_reserves, as_of=claims.as_of, features=features)
+    known = rl.Claims(*claims.tables(), valuation_date=claims.as_of)
+    result = rl.claim_runoff(known.triangle(), claims=known, features=features)
     truth = claims.outstanding().sum()
     quantiles = result.quantiles([0.05, 0.95]).to_pylist()
     low, high = [row["quantile"] for row in quantiles if row["view"] == "ultimate"][-2:]

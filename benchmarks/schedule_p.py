@@ -144,7 +144,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-year", type=int, choices=WINDOWS, action="append")
     # The data has no numbers of claims.
-    possible = {name: method for name, method in rl.METHODS.items() if not method.counts}
+    possible = {
+        name: method for name, method in rl.METHODS.items() if not (method.counts or method.claims)
+    }
     # Its ultimate is the prior, which has no last age and does not move: neither view tests it.
     del possible["expected_loss"]
     parser.add_argument("--method", action="append", choices=possible)

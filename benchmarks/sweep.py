@@ -125,7 +125,8 @@ def main() -> int:
     parser.add_argument("--every", type=int, default=1, metavar="N", help="one case in N")
     arguments = parser.parse_args()
     batches, rows = [*schedule_p(), *simulated()], []
-    for method in arguments.method or rl.METHODS:
+    of_triangles = [name for name, method in rl.METHODS.items() if not method.claims]
+    for method in arguments.method or of_triangles:
         totals: Counter[str] = Counter()
         for place, found in sweep(method, batches, arguments.every):
             totals.update(Cases=found.lines, Fitted=found.fitted, Implausible=found.flagged)

@@ -71,6 +71,8 @@ from reserving_lib._methods.multivariate.methods import (
     combined,
     multivariate_chain_ladder,
 )
+from reserving_lib._methods.runoff.claims import Claims
+from reserving_lib._methods.runoff.method import claim_runoff
 from reserving_lib._methods.table import METHODS
 from reserving_lib._results.quantiles import Simulation, matched_quantiles
 from reserving_lib._results.result import Result
@@ -85,6 +87,7 @@ __all__ = [
     "BerquistSherman",
     "Booking",
     "Calendar",
+    "Claims",
     "Correlation",
     "Counts",
     "Dialect",
@@ -122,6 +125,7 @@ __all__ = [
     "case_outstanding",
     "chain_ladder",
     "checked",
+    "claim_runoff",
     "clark_cape_cod",
     "clark_ldf",
     "combined",

@@ -12,7 +12,7 @@ from reserving_lib._results.result import Result
 
 # The options that a part, or a method by origin, takes over from its portfolio's method.
 JUDGEMENT = ("selection", "tail", "inflation")
-INPUTS = ("exposure", "incurred", "counts")
+INPUTS = ("exposure", "incurred", "counts", "claims")
 ExposureNeed = Literal["volume", "prior_ultimate", "optional"]
 
 
@@ -28,6 +28,7 @@ class Method:
     incurred: whether it needs the incurred triangle beside the paid one.
     counts: whether it needs the numbers of claims.
     optional_incurred: whether it uses the incurred triangle if there is one.
+    claims: whether it needs the single claims.
     """
 
     function: Callable[..., Result]
@@ -38,6 +39,7 @@ class Method:
     incurred: bool = False
     counts: bool = False
     optional_incurred: bool = False
+    claims: bool = False
 
     @property
     def summary(self) -> str:

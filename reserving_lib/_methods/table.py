@@ -43,6 +43,7 @@ from reserving_lib._methods.multivariate.methods import (
     combined,
     multivariate_chain_ladder,
 )
+from reserving_lib._methods.runoff.method import claim_runoff
 from reserving_lib._results.result import Result
 
 # Which of a selection's fields a method takes.
@@ -85,6 +86,7 @@ _TABLE = (
     Declaration(
         Method(fisher_lange, counts=True), Held.BY_CREDIBILITY, _AVERAGE, closed_counts=True
     ),
+    Declaration(Method(claim_runoff, claims=True), Held.BY_CREDIBILITY, _NEITHER),
     Declaration(Method(poisson, msep=None, cdr=False), Held.BY_FACTORS, _BOTH),
     Declaration(Method(expected_loss, "prior_ultimate"), Held.BY_PRIOR, _BOTH),
     Declaration(Method(bornhuetter_ferguson, "prior_ultimate"), Held.BY_EXPOSURE, _BOTH),

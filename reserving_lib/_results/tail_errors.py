@@ -1,12 +1,14 @@
 """The errors of a tail, for a method whose own errors end at the last age."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from reserving_lib._base.types import Array, at_age, previous
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.tail import TailSteps
 from reserving_lib._results.steps import StepUncertainty
-from reserving_lib._results.uncertainty import Split, Uncertainty
+from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 
 
 def before_tail(cells: Cells, steps: TailSteps, reached: Array) -> Array:
@@ -43,6 +45,10 @@ class WithTailErrors(Uncertainty):
         if own.process is None or own.estimation is None:
             return Split(own.total + tail.total)
         return Split.of(own.process + tail.process, own.estimation + tail.estimation)  # type: ignore[operator]
+
+    def cdr_years(self) -> Iterator[Blocks] | None:
+        own = self._own.cdr_years()
+        return None if own is None else map(np.add, own, self._tail.cdr_years())
 
     def cashflow_variances(self) -> Array | None:
         own = self._own.cashflow_variances()

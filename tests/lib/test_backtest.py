@@ -10,7 +10,7 @@ from scipy.integrate import quad
 import reserving_lib as rl
 from benchmarks import schedule_p
 from tests.support.data import column, random_square, total, upper
-from tests.support.methods import QUICK, counts_for, exposure_for, fit, incurred_for
+from tests.support.methods import OF_TRIANGLES, QUICK, counts_for, exposure_for, fit, incurred_for
 
 SQUARE = random_square(0, 2, 7)
 
@@ -53,7 +53,7 @@ def test_an_outcome_at_a_published_quantile_has_that_percentile(name, level):
     assert row["percentile"] == pytest.approx(level, abs=4 * sampling_error if is_drawn else 1e-6)
 
 
-@pytest.mark.parametrize("name", rl.METHODS)
+@pytest.mark.parametrize("name", OF_TRIANGLES)
 def test_no_later_data_leaks_into_a_fit(name):
     past = rl.Triangle.from_cumulative(upper(SQUARE))
     options = QUICK.get(name, {}) | ({"max_age": 84} if "clark" in name else {})

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import reserving_lib as rl
 from reserving_lib._booking.inheritance import inherited_restating
 from tests.support.data import codes, column, total
-from tests.support.methods import QUICK, exposure_for
+from tests.support.methods import OF_TRIANGLES, QUICK, exposure_for
 
 TREND = 0.06
 ADEQUACY = {"case_adequacy": True, "severity_trend": TREND}
@@ -228,7 +228,7 @@ def test_only_the_fit_sees_the_restated_history():
     assert_allclose(column(table, "incurred"), book.incurred.to_arrow()["cumulative"])
 
 
-@pytest.mark.parametrize("name", sorted(set(rl.METHODS) - {"no_development"}))
+@pytest.mark.parametrize("name", sorted(set(OF_TRIANGLES) - {"no_development"}))
 def test_every_method_is_fitted_to_the_restated_triangles(name):
     _, book = peer_sample("berqsherm")
     restating = SPEED | ADEQUACY if rl.METHODS[name].incurred else SPEED

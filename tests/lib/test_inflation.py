@@ -16,7 +16,7 @@ LEVEL = np.append(PRICES, 131 * 1.08 ** np.arange(1, 6))[np.indices((6, 6)).sum(
 
 
 @pytest.mark.parametrize(
-    "name", [n for n, m in rl.METHODS.items() if not m.incurred and "clark" not in n]
+    "name", [n for n, m in rl.METHODS.items() if not (m.incurred or m.claims or "clark" in n)]
 )
 def test_every_method_recovers_payments_that_are_steady_but_for_prices(name):
     nominal = 1000 * 0.6 ** np.arange(6) * LEVEL

@@ -11,7 +11,7 @@ import reserving_lib as rl
 from benchmarks.schedule_p import KNOWN, all_squares
 from tests.support.books import DECAY, SLOW, Claims, month_end, triangle
 from tests.support.data import codes, column, parameter, published, random_triangle, total
-from tests.support.methods import counts_for, exposure_for, fit, incurred_for
+from tests.support.methods import OF_TRIANGLES, counts_for, exposure_for, fit, incurred_for
 
 DECEMBER, JANUARY, MAY = date(2024, 12, 31), date(2025, 1, 31), date(2025, 5, 31)
 STEADY, NEW, LATE = Claims(), Claims(first_year=2024), Claims((0,) * 7 + tuple(DECAY))
@@ -151,8 +151,11 @@ def test_recoveries_are_the_mirror_image(name):
     # Clark's curves fit no triangle whose first five months pay as much as a year would.
     calendar = rl.Calendar(first_age=12 if name.startswith("clark") else 5)
     paid = replace(random_triangle(1, 1, 8), calendar=calendar)
-    plain = fit(name, paid).table()
-    mirrored = fit(name, replace(paid, cumulative=-paid.cumulative), exposure_for(paid)).table()
+    # The trend of single claims is estimated from logarithms, so recoveries must be given theirs.
+    given = {"trend": 0.03} if rl.METHODS[name].claims else {}
+    plain = fit(name, paid, **given).table()
+    recoveries = replace(paid, cumulative=-paid.cumulative)
+    mirrored = fit(name, recoveries, exposure_for(paid), **given).table()
     for figure, sign in (("latest", -1), ("reserve", -1), ("se", 1), ("cdr_se", 1)):
         assert_allclose(column(mirrored, figure), sign * column(plain, figure), atol=1e-6)
 
@@ -210,7 +213,7 @@ class TestAMethodByOrigin:
         found = self.booked(options).by_origin()
         assert_allclose(column(found, "reserve")[-2:], column(alone.by_origin(), "reserve")[-2:])
 
-    @pytest.mark.parametrize("name", rl.METHODS)
+    @pytest.mark.parametrize("name", OF_TRIANGLES)
     def test_says_what_it_cannot_keep(self, name):
         paid = random_triangle(1, 1, 8)
         selection = {"factors": {12: 1.7}, "average": "simple", "latest": 6}

@@ -9,7 +9,7 @@ from benchmarks import sweep
 from benchmarks.sweep_data import schedule_p, simulated
 from tests.support.books import SLOW, Claims, triangle
 from tests.support.data import codes, published, random_triangle, sample, total
-from tests.support.methods import fit
+from tests.support.methods import OF_TRIANGLES, fit
 
 SOUND = random_triangle(0, 1, 10)
 
@@ -82,7 +82,7 @@ def batches():
     return [*schedule_p(), *(batch for batch in simulated() if "by month" not in batch.name)]
 
 
-@pytest.mark.parametrize("name", rl.METHODS)
+@pytest.mark.parametrize("name", OF_TRIANGLES)
 @pytest.mark.slow
 def test_a_slice_of_the_sweep(name, batches):
     # Only the few simulated books have numbers of claims.

@@ -174,7 +174,7 @@ def test_a_selection_holds_from_its_date_and_is_recorded():
 # Their reserves do not rest on the link ratios of the amounts.
 WITHOUT_LINK_RATIOS = {
     *("additive", "bayesian_poisson_gamma", "expected_loss"),
-    *("no_development", "case_outstanding", "frequency_severity", "fisher_lange"),
+    *("no_development", "case_outstanding", "frequency_severity", "fisher_lange", "claim_runoff"),
 }
 
 

@@ -94,7 +94,7 @@ def test_every_method_pays_its_tail_out(name):
     triangle, tail = random_triangle(5, 2, 8), {"factor": 1.04, "years": 3}
     # Without any tail, these would run off what is open at the last age, which a tail replaces.
     nothing = {"factor": 1, "sigma": 0, "se": 0}
-    none = nothing if name in ("case_outstanding", "fisher_lange") else None
+    none = nothing if name in ("case_outstanding", "fisher_lange", "claim_runoff") else None
     plain, result = fit(name, triangle, tail=none), fit(name, triangle, tail=tail)
     oldest = result.by_origin().to_pylist()[0]
     if name == "expected_loss":

@@ -33,6 +33,8 @@ def overview(name: str, method: Any) -> dict[str, str]:
         needs.append("incurred, if given")
     if method.counts:
         needs.append("counts")
+    if method.claims:
+        needs.append("single claims")
 
     gives = ["reserve"]
     if method.msep:

@@ -39,8 +39,8 @@ A step
     Its band is `NEW`, or `CLOSED` if it was closed at the start, or else that of its size then:
     `floor(ln(max(size, 1) + 0.005) / ln(4))`. The half cent keeps sizes off the borders.
 
-No table's keys need be unique. So the sums of two currencies, or of two parts, are joined by putting
-their rows together.
+No table's keys need be unique. So the sums of two currencies, or of two parts, are joined by
+putting their rows together.
 """
 
 from collections.abc import Sequence
