@@ -151,11 +151,9 @@ def test_recoveries_are_the_mirror_image(name):
     # Clark's curves fit no triangle whose first five months pay as much as a year would.
     calendar = rl.Calendar(first_age=12 if name.startswith("clark") else 5)
     paid = replace(random_triangle(1, 1, 8), calendar=calendar)
-    # The trend of single claims is estimated from logarithms, so recoveries must be given theirs.
-    given = {"trend": 0.03} if rl.METHODS[name].claims else {}
-    plain = fit(name, paid, **given).table()
+    plain = fit(name, paid).table()
     recoveries = replace(paid, cumulative=-paid.cumulative)
-    mirrored = fit(name, recoveries, exposure_for(paid), **given).table()
+    mirrored = fit(name, recoveries, exposure_for(paid)).table()
     for figure, sign in (("latest", -1), ("reserve", -1), ("se", 1), ("cdr_se", 1)):
         assert_allclose(column(mirrored, figure), sign * column(plain, figure), atol=1e-6)
 

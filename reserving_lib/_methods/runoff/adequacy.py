@@ -20,6 +20,7 @@ from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from reserving_lib._methods.runoff.moments import ClaimMoments
+from reserving_lib._triangles.notes import Notes
 
 _CHANCE_OF_CHANGE = 0.4
 _YEARS_OF_CHANGE = (1, 1, 4)  # most changes take a year, and some creep
@@ -37,6 +38,7 @@ _YEARS = 15  # older ones have next to no weight in the fit
 _FEWEST_CLAIMS = 10  # in a year, for its figure to count
 _OLDEST_AGE = 6  # in years; older claims are taken together
 _ROUNDS = 20
+_MATERIAL_CHANGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,18 @@ def adequacy_of(moments: ClaimMoments) -> Adequacy:
     strength, variances = _strength(*_equations(cells), cells.per_year)
     places = np.minimum(np.arange(periods + 1), len(strength) - 1)
     return Adequacy(np.exp(-strength[places]), np.sqrt(variances[places]))
+
+
+def note_change(notes: Notes, line: int, adequacy: Adequacy) -> None:
+    """The restatement moves the reserve by about as much, so someone should confirm its cause."""
+    change = adequacy.factors[-1] - 1
+    if abs(change) > _MATERIAL_CHANGE:
+        direction = "stronger" if change > 0 else "weaker"
+        message = (
+            f"case reserves seem {abs(change):.0%} {direction} than they were, give or take "
+            f"{adequacy.errors[-1] * adequacy.factors[-1]:.0%}, so past ones are restated to match"
+        )
+        notes.add("warning", "case_strength_changed", message, lines=notes.only(line))
 
 
 class _Cells:
@@ -142,6 +156,7 @@ def _equations(cells: _Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     opening = cells["one_x_case"]
     typical = _ratio(cells.by_year(cells["one_x_root"]), cells.by_year(claims)) ** 2
     weight = _ratio(claims, np.abs(opening) + claims * typical[cells.year])
+    weight *= np.sign(opening.sum())  # so that a line of recoveries is the mirror image
     left_open, their_opening = cells["one_x_next_open"], cells["case_x_next_open"]
     their_payments, their_reserves = cells["next_open_x_payment"], cells["one_x_next_case"]
     their_outcome = weight * (their_payments + their_reserves)

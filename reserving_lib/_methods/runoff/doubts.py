@@ -73,5 +73,3 @@ def note_doubts(
         if observed.se and gap > max(_MATERIAL_GAP, 2 * observed.se):
             seen = np.expm1(observed.rate)
             warn("trend_contradicted", f"the trend is {given:.1%}, but the claims show {seen:.1%}")
-    elif cells.sign[booked.line] < 0:
-        warn("no_trend", "a trend is estimated from amounts above 0, and these are not; set trend")

@@ -10,6 +10,7 @@ from reserving_lib._base.types import Array, Index, Mask, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.claims.ending import Ending, run_off_periods
+from reserving_lib._methods.runoff.adequacy import Adequacy, adequacy_of, note_change
 from reserving_lib._methods.runoff.booked import BookedLine, claim_reserves
 from reserving_lib._methods.runoff.doubts import note_doubts, note_unfit
 from reserving_lib._methods.runoff.errors import LineErrors
@@ -29,6 +30,7 @@ class _Fitted:
     forecast: Forecast
     observed: TrendEstimate
     trend: TrendEstimate
+    adequacy: Adequacy
 
 
 def fitted_claims(
@@ -53,6 +55,7 @@ def fitted_claims(
     for line, each in booked.items():
         payments[line] = each.payments
         note_doubts(cells, each, fitted[line].observed, trends[line])
+        note_change(cells.notes, line, fitted[line].adequacy)
 
     parameters: dict[str, Array] = {}
     growth = np.ones(cells.shape[0])
@@ -73,7 +76,8 @@ def fitted_claims(
         for name, values in each.split(reserve[line]).items():
             by_origin[name][line] = values
         trend, observed = fitted[line].trend, fitted[line].observed
-        figures = np.expm1(trend.rate), np.expm1(observed.rate), observed.se
+        strengthening = fitted[line].adequacy.factors[-1] - 1
+        figures = np.expm1(trend.rate), np.expm1(observed.rate), observed.se, strengthening
         for name, value in zip(_LINE_PARAMETERS, figures, strict=True):
             by_line[name][line] = value
     return Fit(
@@ -88,15 +92,16 @@ def fitted_claims(
     )
 
 
-_LINE_PARAMETERS = ("trend", "observed_trend", "observed_trend_se")
+_LINE_PARAMETERS = ("trend", "observed_trend", "observed_trend_se", "case_strengthening")
 
 
 def _fit_line(moments: ClaimMoments, given: float | None, tail_periods: int) -> _Fitted:
-    observed = estimated_trend(moments)
+    adequacy = adequacy_of(moments)
+    observed = estimated_trend(moments, adequacy.factors)
     # A given trend is no surer than the data's, so the errors stay as wide.
     trend = observed if given is None else TrendEstimate(float(np.log1p(given)), observed.se)
-    model = Model(History(moments, trend.rate), tail_periods)
-    return _Fitted(Forecast(moments, model), observed, trend)
+    model = Model(History(moments, trend.rate, adequacy.factors), tail_periods)
+    return _Fitted(Forecast(moments, model), observed, trend, adequacy)
 
 
 def _pattern(cells: Cells, payments: Array) -> Array:

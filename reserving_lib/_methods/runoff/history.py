@@ -29,6 +29,7 @@ _LEFT, _RIGHT = (
 _COLUMN = np.zeros((len(TERMS), len(TERMS)), dtype=np.int64)
 _COLUMN[_LEFT, _RIGHT] = _COLUMN[_RIGHT, _LEFT] = np.arange(len(PRODUCTS))
 _TERM_POWERS = np.array([POWERS[name] for name in TERMS])
+_OF_CASE = np.array([name.removeprefix("next_") in ("case", "root", "moved") for name in TERMS])
 _AT_START = np.arange(len(TERMS)) < len(STATE)
 
 
@@ -43,11 +44,14 @@ class History:
     usable: by (origin, age), the past cells whose steps show how claims move.
     """
 
-    def __init__(self, moments: ClaimMoments, trend: float) -> None:
+    def __init__(
+        self, moments: ClaimMoments, trend: float, strengthening: Array | None = None
+    ) -> None:
+        """strengthening: by period, what takes a case reserve to today's strength."""
         steps = moments.steps
         self.per_year = 12 // moments.step
         self.growth = float(np.exp(trend / self.per_year))
-        self._levels, self._groups = _level_groups(moments.arrivals)
+        self._levels, self._groups = level_groups(moments.arrivals)
         self.group = self.group_of(steps)
         self.origin, self.age, band = (steps[key].to_numpy() for key in ("origin", "age", "band"))
         self.groups = int(self._groups.max()) + 1
@@ -60,6 +64,8 @@ class History:
         self.products: Array = np.empty((len(period), len(PRODUCTS)), order="F")
         # A step starts one period before it ends.
         scale = self.growth ** ((period[:, None] + _AT_START) * _TERM_POWERS)
+        if strengthening is not None:
+            scale *= strengthening[period[:, None] + _AT_START] ** (_TERM_POWERS * _OF_CASE)
         for column, name in enumerate(PRODUCTS):
             restating = scale[:, _LEFT[column]] * scale[:, _RIGHT[column]]
             self.products[:, column] = steps[name].to_numpy() * restating
@@ -130,7 +136,7 @@ def states_of(table: pa.Table) -> Array:
     return np.column_stack([table[name].to_numpy() for name in STATE])
 
 
-def _level_groups(arrivals: pa.Table) -> tuple[pa.Array, Index]:
+def level_groups(arrivals: pa.Table) -> tuple[pa.Array, Index]:
     """The levels, and the group of each. The commonest come first, and the rare ones last."""
     totals: Mapping[str, list] = (
         arrivals.group_by("level")

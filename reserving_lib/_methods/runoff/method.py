@@ -50,6 +50,8 @@ def claim_runoff(
         The table `claim_reserves` has each open claim's reserve. `parameters` has the `trend`, and
         each origin's `open_claims_reserve`, `closed_claims_reserve` (for reopenings),
         `unreported_claims_reserve` and `unreported_count`. A claim is known from its first row.
+        `case_strengthening` is how much stronger case reserves are than in the first period; past
+        ones are restated by it.
 
     References
     ----------

@@ -63,7 +63,7 @@ STATE = ("open", "case", "root", "paid", "last", "moved", "fresh")
 TERMS = ("one", *STATE[1:], *(f"next_{name}" for name in STATE), "payment")
 # Each pair of terms once, under the name of its column. `one_x_one` counts the steps.
 PRODUCTS = {f"{a}_x_{b}": (a, b) for a, b in combinations_with_replacement(TERMS, 2)}
-# Amounts at a step's end, for the trend. Each counts only where it is above 0.
+# Amounts at a step's end, for the trend. Each counts without its sign, unless it is 0.
 #   payment   the step's payments
 #   case      the case reserve
 #   incurred  paid to date plus the case reserve, if the claim is open

@@ -163,9 +163,9 @@ def _step_sums(
         for a, b in PRODUCTS.values():
             yield term[a] * term[b]
         for name in LOGGED:
-            is_positive = logged[name] > 0
-            logs = np.log(np.where(is_positive, logged[name], 1.0))
-            yield from (is_positive, logs, logs**2)
+            is_logged = logged[name] != 0
+            logs = np.log(np.where(is_logged, np.abs(logged[name]), 1.0))
+            yield from (is_logged, logs, logs**2)
 
     keys = {
         "level": level[counts],

@@ -137,7 +137,7 @@ def _terms(claims: ClaimRows, steps: Sql) -> Sql:
         return units(f"ABS({mills})")
 
     def logged(mills: str, counts: str = "TRUE") -> str:
-        return f"CASE WHEN {counts} AND {mills} > 0 THEN LN({units(mills)}) END"
+        return f"CASE WHEN {counts} AND {mills} <> 0 THEN LN(ABS({units(mills)})) END"
 
     before = size("reserve - change", "paid - payment")
     band = whole(f"LN(GREATEST({before}, 1) + 0.005)", f"CAST({math.log(BAND_RATIO)} AS DOUBLE)")
