@@ -31,6 +31,21 @@ def with_line_total(within: Array) -> Array:
     return divide(within.sum(axis=2), root(within.sum(axis=(1, 2)))[:, None])
 
 
+def within_whole(loadings: Array, within: Array, whole: Array) -> Array:
+    """One year's `with_line_total`, with no origin's above its loading in the `whole` run-off.
+
+    An origin that settles within the year is more of that year's total than of the whole, and would
+    get a one-year error above its whole error. The others take its excess, so the sum stays.
+    """
+    excess = (loadings - whole.clip(0)).clip(0)
+    own_error = root(np.einsum("lii->li", within))
+    room = (np.minimum(whole, own_error) - loadings).clip(0)
+    moved = np.minimum(excess.sum(axis=1), room.sum(axis=1))[:, None]
+    taken = divide(room, room.sum(axis=1, keepdims=True))
+    given = divide(excess, excess.sum(axis=1, keepdims=True))
+    return loadings + moved * (taken - given)
+
+
 def line_correlation(joint: Blocks) -> Array:
     """(lines, lines): the correlations between the lines' totals in a joint model."""
     totals = np.nan_to_num(line_covariances(joint)[0])

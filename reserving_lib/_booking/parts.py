@@ -19,6 +19,7 @@ from reserving_lib._booking.covariances import (
     stretched_draws,
     with_line_total,
     within_lines,
+    within_whole,
 )
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._results.carried import cells_for, widened, with_payments
@@ -193,14 +194,16 @@ class _JoinedErrors(Uncertainty):
 
     def _years(self) -> Iterator[Blocks]:
         years = [fit.uncertainty.cdr_years() for fit in self._fits]
+        totals = [fit.uncertainty.total for fit in self._fits]
+        whole = None if totals[0] is None else self._own(totals)
         while True:
-            yield self._joined([None if each is None else next(each) for each in years])
+            yield self._joined([None if each is None else next(each) for each in years], whole)
 
     def simulate(self, draws: int, seed: int) -> tuple[Array, Array]:
         return stretched_draws(self._main.uncertainty, self, draws, seed)
 
-    def _joined(self, views: Sequence[Blocks | None]) -> Blocks:
-        """From each part's covariances, if it has any. docs/parts.md, "Errors"."""
+    def _own(self, views: Sequence[Blocks | None]) -> list[Array]:
+        """Each part's covariances within its lines, or those that it borrows."""
         assert views[0] is not None
         main = np.nan_to_num(within_lines(views[0]))
         main_error = errors_of(main.sum(axis=(1, 2), keepdims=True))[:, 0]
@@ -213,7 +216,17 @@ class _JoinedErrors(Uncertainty):
                 continue
             lacking = fit.cells.notes.no_errors | fit.cells.notes.failed
             own.append(np.where(lacking[:, None, None], borrowed, within_lines(blocks)))
+        return own
+
+    def _joined(self, views: Sequence[Blocks | None], whole: list[Array] | None = None) -> Blocks:
+        """From each part's covariances, if it has any. docs/parts.md, "Errors".
+
+        whole: if the views are of one year, each part's `_own` of the whole run-off.
+        """
+        own = self._own(views)
         loadings = np.array([with_line_total(each) for each in own])
+        if whole is not None:
+            loadings = np.array(list(map(within_whole, loadings, own, map(with_line_total, whole))))
         between = self._correlations - np.eye(len(own))
         shared = np.einsum("lpq,qlk->lpk", between, loadings)
         within = np.sum(own, axis=0) + np.einsum("pli,lpk->lik", loadings, shared)

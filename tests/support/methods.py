@@ -96,7 +96,7 @@ def fit(name, triangle, exposure=None, **options):
     if method.exposure not in (None, "optional"):
         options["exposure"] = exposure or exposure_for(triangle)
     if method.incurred:
-        options["incurred"] = incurred_for(triangle)
+        options.setdefault("incurred", incurred_for(triangle))
     if method.counts:
         options.setdefault("counts", counts_for(triangle))
     if method.claims:

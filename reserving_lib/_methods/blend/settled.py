@@ -15,8 +15,10 @@ from reserving_lib._methods.blend.estimates import Estimate
 
 # The proof grows from nothing to whole between these numbers of yearly steps without a move.
 _STILL_STEPS = 6, 15
+# And between these numbers of steps with a payment: a stray one or two show no pattern.
+_PAYING_STEPS = 2, 5
 # It falls from whole to nothing between these shares of empty cells at the ages that do pay.
-_FEW_EMPTY = 0.01, 0.05
+_FEW_EMPTY = 0.025, 0.05
 # A case reserve below this share of what is paid is a rounding error.
 _ROUNDING = 1e-9
 
@@ -48,8 +50,8 @@ class Settled:
         seen = estimates[0].steps.seen
         still = seen & (cells.values > 0) & ages[:, None]
         yearly_steps = still.sum(axis=(1, 2)) / (cells.per_year * cells.origins_per_year)
-        # A line that has never paid in a step says nothing of how its claims develop.
-        develops = (seen & (cells.increments != 0)).any(axis=(1, 2))
+        paying_steps = (seen & (cells.increments != 0)).sum(axis=(1, 2))
+        develops = np.interp(paying_steps, _PAYING_STEPS, (0, 1))
         by_steps = np.interp(yearly_steps, _STILL_STEPS, (0, 1)) * develops
         return cls(ages, by_steps * np.interp(_gaps(cells), _FEW_EMPTY, (1, 0)), has_case_reserve)
 
