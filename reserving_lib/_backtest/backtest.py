@@ -21,6 +21,7 @@ from reserving_lib._booking.booking import Booking
 from reserving_lib._booking.choice import Basis
 from reserving_lib._development.counts import Counts, matched_counts
 from reserving_lib._development.exposure import Exposure
+from reserving_lib._methods.runoff.claims import Claims
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._triangles.triangle import Triangle
 
@@ -147,6 +148,7 @@ def backtest(
     incurred: Triangle | None = None,
     counts: Counts | None = None,
     berquist_sherman: BerquistSherman | None = None,
+    claims: Claims | None = None,
 ) -> Backtest:
     """Cuts the triangle back, refits a method, and scores it on the diagonals that were cut.
 
@@ -171,6 +173,8 @@ def backtest(
         Payments plus case reserves, for the methods and the basis that need them.
     counts : Counts, optional
         The numbers of claims, for the methods that need them and for `berquist_sherman`.
+    claims : Claims, optional
+        The single claims, for `claim_runoff`. Each cut sees only the rows up to its date.
 
     Returns
     -------
@@ -202,7 +206,7 @@ def backtest(
     if counts is not None:
         counts = checked(counts, Counts, "counts")
         counts = matched_counts(paid, counts, "a back-test", closed=False)
-    history = Diagonals(paid, exposure, incurred, counts)
+    history = Diagonals(paid, exposure, incurred, counts, claims)
     return Backtest.from_outcomes(backtest_outcomes(history, method, years_back))
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.types import Mask
 from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.claim_fit import ClaimsBehind
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
+from reserving_lib._methods.runoff.claims import Claims
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.calendar import month_end, month_number
 from reserving_lib._triangles.timeline import cell_ends, months_covered
@@ -53,6 +55,7 @@ class Diagonals:
     exposure: Exposure | None
     incurred: Triangle | None
     counts: Counts | None = None
+    claims: Claims | None = None
 
     def paid(self, years_back: int) -> Triangle:
         return self._cut(self.triangle, years_back)
@@ -81,7 +84,9 @@ class Diagonals:
         if exposure and exposure.origins is None:
             exposure = Exposure(**vars(exposure) | {"origins": self.triangle.origins})
         counts = self._counts(years_back, shape)
-        return booking.apply(paid, exposure, incurred, counts=counts)
+        uncut = self._cut(self.triangle, years_back), None
+        claims = self.claims and ClaimsBehind(self.claims, uncut=uncut)
+        return booking.apply(paid, exposure, incurred, counts=counts, claims=claims)
 
     def _counts(self, years_back: int, shape: Triangle) -> Counts | None:
         if self.counts is None:

@@ -58,6 +58,8 @@ incurred : Triangle, optional
     splits the reserve into the columns `case_reserve` and `ibnr` (incurred but not reported).
 counts : Counts, optional
     The numbers of claims, for the methods that need them and for `berquist_sherman`.
+claims : Claims, optional
+    The single claims, for `claim_runoff`.
 """,
     "triangle_labels": """
 lines : iterable, optional

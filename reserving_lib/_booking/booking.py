@@ -12,6 +12,7 @@ from reserving_lib._booking.borrowing import Lender, completed
 from reserving_lib._booking.choice import (
     Basis,
     Choice,
+    takes_claims,
     takes_counts,
     takes_exposure,
     takes_incurred,
@@ -26,6 +27,7 @@ from reserving_lib._booking.mixing import Overridden, mixed, origins_of
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure, only_needed_for
 from reserving_lib._development.judgement import in_force, in_force_on, undated
+from reserving_lib._methods.runoff.claims import Claims
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import matching
 from reserving_lib._results.result import Result
@@ -64,6 +66,16 @@ class Booking(Choice):
             if lender in self.pattern_from:
                 raise ReservingError(
                     f"pattern_from.{line}: line {lender!r} has no pattern of its own to lend"
+                )
+        for choice in claim_methods(self):
+            if self.pattern_from:
+                raise ReservingError(
+                    f"{choice.method} fits each line's own claims, so it takes no pattern_from"
+                )
+            if self.history_starts:
+                raise ReservingError(
+                    f"{choice.method} follows each claim from its first row, so it takes no "
+                    "history_starts"
                 )
 
     @property
@@ -134,6 +146,7 @@ class Booking(Choice):
         incurred: Triangle | None = None,
         *,
         counts: Counts | None = None,
+        claims: Claims | None = None,
         lenders: Sequence[Lender] = (),
         skip_first_origin: bool = False,
     ) -> Result:
@@ -163,6 +176,7 @@ class Booking(Choice):
         data = booking_data(
             self, paid, incurred, counts, lenders, skip_first_origin=skip_first_origin
         )
+        data = replace(data, claims=claims)
         paid, incurred = data.paid, data.incurred
         fit = fit_choice(self, data, exposure)
         overrides = []
@@ -190,6 +204,11 @@ class Booking(Choice):
             )
             fit.cells.notes.add("warning", "not_inherited", message)
         return fit
+
+
+def claim_methods(booking: Booking) -> list[Choice]:
+    """Those of its methods that are fitted to single claims."""
+    return [choice for choice in (booking, *booking.by_origin) if takes_claims(choice)]
 
 
 def booking_data(
@@ -233,6 +252,7 @@ def book(
     history_starts: date | None = None,
     counts: Counts | None = None,
     berquist_sherman: BerquistSherman | None = None,
+    claims: Claims | None = None,
 ) -> Result:
     """Books a reserve as a close does: a main method, other methods by origin, and adjustments.
 
@@ -275,7 +295,7 @@ def book(
         history_starts=history_starts,
         berquist_sherman=berquist_sherman,
     )
-    return booking.apply(triangle, exposure, incurred, counts=counts)
+    return booking.apply(triangle, exposure, incurred, counts=counts, claims=claims)
 
 
 def _skipping_first_origin(

@@ -37,6 +37,10 @@ class Choice:
                 "case reserves are in the money of the future, so an incurred basis takes no "
                 "inflation"
             )
+        if self.basis == "incurred" and method.claims:
+            raise ReservingError(
+                f'{self.method} reads the case reserves of each claim: drop basis = "incurred"'
+            )
         if (given := restating(self)) is not None:
             for adjustment, reason in without_effect(self, given).items():
                 if getattr(given, adjustment):
@@ -54,6 +58,8 @@ def without_effect(choice: Choice, adjustments: BerquistSherman) -> dict[str, st
     both = ("case_adequacy", "settlement_speed")
     if declared(choice.method).holds_only_known_claims:
         return dict.fromkeys(both, f"{choice.method} uses only the latest amounts")
+    if takes_claims(choice):
+        return dict.fromkeys(both, f"it restates triangles, and {choice.method} fits single claims")
     if choice.options.get("pattern") is not None:
         return dict.fromkeys(both, "the pattern that is given replaces that of the history")
     if not uses_incurred(choice):
@@ -83,7 +89,7 @@ def takes_incurred(choice: Choice) -> bool:
 
 def uses_incurred(choice: Choice) -> bool:
     """Case reserves are in the money of the future, so they are no use beside inflation."""
-    if takes_incurred(choice):
+    if takes_incurred(choice) or takes_claims(choice):
         return True
     has_inflation = choice.options.get("inflation") is not None
     return METHODS[choice.method].optional_incurred and not has_inflation
@@ -91,3 +97,7 @@ def uses_incurred(choice: Choice) -> bool:
 
 def takes_counts(choice: Choice) -> bool:
     return METHODS[choice.method].counts or restating(choice) is not None
+
+
+def takes_claims(choice: Choice) -> bool:
+    return METHODS[choice.method].claims

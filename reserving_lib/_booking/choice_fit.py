@@ -22,8 +22,10 @@ from reserving_lib._booking.choice import (
     typed_options,
     uses_incurred,
 )
+from reserving_lib._booking.claim_fit import claim_fit
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
+from reserving_lib._methods.runoff.claims import Claims
 from reserving_lib._methods.table import METHODS
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.incurred_basis import from_incurred, matching
@@ -41,6 +43,7 @@ class BookingData:
     lenders: Sequence[Lender]
     pattern_from: Mapping[str, str]
     counts: Counts | None = None
+    claims: Claims | None = None
 
 
 def fit_choice(choice: Choice, data: BookingData, exposure: Exposure | None) -> Fit:
@@ -59,6 +62,10 @@ def fit_choice(choice: Choice, data: BookingData, exposure: Exposure | None) -> 
 def _fit_as_given(choice: Choice, data: BookingData, exposure: Exposure | None) -> Fit:
     method = METHODS[choice.method]
     options = dict(choice.options)
+    if method.claims:
+        return claim_fit(
+            method.function, typed_options(choice), (data.paid, data.incurred), data.claims
+        )
     paid, incurred = _with_borrowed_patterns(choice, data)
     if takes_exposure(choice):
         if exposure is None and choice.use_exposure:

@@ -19,6 +19,7 @@ from reserving_lib._results.carried import cells_for, widened, with_payments
 from reserving_lib._results.fit import Fit
 from reserving_lib._results.result import Result, fit_of
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
+from reserving_lib._triangles.triangle import Triangle
 
 
 @with_shared_help
@@ -74,7 +75,7 @@ def weighted_sum(
     for fit, weight in zip(fits[1:], weights[1:], strict=True):
         cells.notes.adopt(fit.cells.notes, weight.any(axis=1))
     whole = with_payments(fits[0], cells, payments)
-    whole.uncertainty = _WeightedErrors(fits, weights)
+    whole.uncertainty = WeightedErrors(fits, weights)
     whole.without_dependence = None
     whole.exposure = fits[0].exposure
     whole.adjustment = fits[0].adjustment
@@ -94,9 +95,14 @@ def numbers(given: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     return values
 
 
-def laid_out(fits: Sequence[Fit], flows: Array) -> tuple[Cells, Array]:
-    """Cells that reach to the last payment, and the payments in them."""
-    first = fits[0].cells
+def laid_out(
+    fits: Sequence[Fit], flows: Array, triangle: Triangle | None = None
+) -> tuple[Cells, Array]:
+    """Cells that reach to the last payment, and the payments in them.
+
+    triangle: in place of the first fit's, whose shape it has.
+    """
+    first = fits[0].cells if triangle is None else Cells(triangle)
     line, origin, ahead = np.nonzero(flows * first.present[..., None])
     age = first.latest_age[line, origin] + ahead + 1
     final_age = first.last_age.copy()
@@ -109,7 +115,7 @@ def laid_out(fits: Sequence[Fit], flows: Array) -> tuple[Cells, Array]:
     return cells, payments
 
 
-class _WeightedErrors(Uncertainty):
+class WeightedErrors(Uncertainty):
     def __init__(self, fits: Sequence[Fit], weights: Sequence[Array]) -> None:
         self._each = [fit.uncertainty for fit in fits]
         self._weights = weights

@@ -22,7 +22,11 @@ def claim_features(portfolio: Portfolio) -> list[str] | None:
     users = [choice for choice in choices if choice.method == CLAIM_RUNOFF]
     if not users or portfolio.source != "payments":
         return None
-    return sorted({name for choice in users for name in choice.options.get("features") or ()})
+    features = {name for choice in users for name in choice.options.get("features") or ()}
+    if portfolio.allocation_key == "claim_reserves":
+        # Only their levels tell the open claims' segments.
+        features |= set(portfolio.allocate_by)
+    return sorted(features)
 
 
 @dataclass(frozen=True)

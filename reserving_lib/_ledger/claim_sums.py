@@ -90,6 +90,14 @@ class ClaimSums:
                     self._check(line, part, features)
                     yield line, self._converted(rows)
 
+    def fingerprint(self) -> np.ndarray:
+        """Changes if amounts move between claims, which no triangle shows."""
+        steps, cohorts = self._steps, self._cohorts
+        columns = steps["one_x_one"], steps["one_x_next_root"], steps["log_payment"]
+        totals = [each.to_numpy().sum() for each in (*columns, cohorts["claims"], cohorts["root"])]
+        # The last digits of a sum depend on the order in which an engine adds.
+        return np.array([float(f"{total:.9g}") for total in totals])
+
     def _converted(self, claims: pa.Table) -> pa.Table:
         rates = np.ones(claims.num_rows)
         for currency in pc.unique(claims["currency"]).to_pylist():
@@ -109,11 +117,6 @@ class ClaimSums:
             for name, each in self.portfolio.parts.items()
             if line in (each.lines or [line])
         }
-        for name, each in parts.items():
-            if each.excess_over is not None and part in (REST, name):
-                raise ReservingError(
-                    f"claim_runoff develops whole claims, and parts.{name}.excess_over cuts them"
-                )
         if self.readings[line].evidence != "case_reserves":
             return
         picked_by = (column for each in parts.values() for column in each.where)
@@ -147,14 +150,19 @@ class ClaimSums:
             rows = rows.filter(pc.invert(pc.is_in(rows["part"], parts)))
         elif part is not None:
             rows = _with(rows, "part", part)
-        if list(features) == list(self.features):
-            return rows
-        places = [self.features.index(name) for name in features]
-        levels = pc.unique(rows["level"])
-        values = (level.split(LEVEL_SEPARATOR) for level in levels.to_pylist())
-        fewer = [LEVEL_SEPARATOR.join(each[place] for place in places) for each in values]
-        column = pa.array(fewer, pa.string()).take(pc.index_in(rows["level"], levels))
-        return rows.set_column(rows.schema.get_field_index("level"), "level", column)
+        return with_features(rows, self.features, features)
+
+
+def with_features(rows: pa.Table, read: Sequence[str], features: Sequence[str]) -> pa.Table:
+    """Rows whose level is of the features `read`, with only these in it."""
+    if list(features) == list(read):
+        return rows
+    places = [read.index(name) for name in features]
+    levels = pc.unique(rows["level"])
+    values = (level.split(LEVEL_SEPARATOR) for level in levels.to_pylist())
+    fewer = [LEVEL_SEPARATOR.join(each[place] for place in places) for each in values]
+    column = pa.array(fewer, pa.string()).take(pc.index_in(rows["level"], levels))
+    return rows.set_column(rows.schema.get_field_index("level"), "level", column)
 
 
 def _is(texts: pa.ChunkedArray, text: str | None) -> pa.ChunkedArray:

@@ -12,10 +12,12 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.borrowing import Lender
+from reserving_lib._booking.claim_fit import ClaimsBehind
 from reserving_lib._development.counts import Counts
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.accident_lags import AccidentLags
 from reserving_lib._ledger.aggregates import Aggregates
+from reserving_lib._ledger.claim_sums import ClaimSums
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.entries import Entries
 from reserving_lib._ledger.grid import Grid
@@ -28,7 +30,9 @@ from reserving_lib._triangles.calendar import month_number
 from reserving_lib._triangles.triangle import Triangle, provenance, with_provenance
 
 # `review` is the reviewed month of a hold, and `held_exposure` the exposure of its two months.
-Input = Literal["incurred", "exposure", "counts", "closed_counts", "review", "held_exposure"]
+Input = Literal[
+    "incurred", "exposure", "counts", "closed_counts", "claims", "review", "held_exposure"
+]
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Data:
     by_payment_date: the entries by their month of payment, if some are by that of booking.
     aggregates: where the amounts come from, if the portfolio's source is triangles.
     diagonals: the data on each date that is the last diagonal of a line which is behind.
+    claims: the single claims behind the triangles, if a method takes them.
+    claim_sums: the same, for all parts.
     """
 
     portfolio: Portfolio
@@ -93,6 +99,8 @@ class Data:
     volumes: np.ndarray | None = None
     aggregates: Aggregates | None = None
     diagonals: Sequence[Review] = ()
+    claims: ClaimsBehind | None = None
+    claim_sums: ClaimSums | None = None
 
     def require(self, name: Input) -> None:
         if name in self.lacks:

@@ -13,6 +13,7 @@ from reserving_lib._booking.borrowing import Lender
 from reserving_lib._development.exposure import Exposure
 from reserving_lib._ledger.accident_lags import accident_lags
 from reserving_lib._ledger.aggregates import Aggregates
+from reserving_lib._ledger.claim_readings import claim_features
 from reserving_lib._ledger.counts import claim_counts, counted_cells
 from reserving_lib._ledger.currencies import Conversion
 from reserving_lib._ledger.data import Data, Input, Review
@@ -26,6 +27,7 @@ from reserving_lib._ledger.monthly import with_months
 from reserving_lib._ledger.notes import Note
 from reserving_lib._ledger.rows import Known
 from reserving_lib._ledger.splitting import Split, part_names, split
+from reserving_lib._ledger.summed_claims import with_claims
 from reserving_lib._terms.portfolio import Portfolio
 from reserving_lib._terms.terms import Terms
 from reserving_lib._triangles.calendar import month_end, month_number
@@ -174,6 +176,8 @@ class _Reading:
             premiums=premiums,
             volumes=self.ledger.exposure.volumes(grid) if exposure else None,
         )
+        if claim_features(portfolio) is not None:
+            data = with_claims(data, self.ledger, self.terms, has_sound_cases=self.with_cases)
         if not portfolio.parts:
             return data
         names = enumerate(part_names(portfolio))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from reserving_lib._base.errors import ReservingError
-from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.booking import Booking, claim_methods
 from reserving_lib._booking.borrowing import levels_from_the_whole
 from reserving_lib._booking.held_new import Expected
 from reserving_lib._booking.holding import held_fit
@@ -83,6 +83,7 @@ class Fitted(Data):
             uncut=self,
             parts=parts,
             counts=counts,
+            claims=self.claims and replace(self.claims, uncut=(self.paid, self.incurred)),
             diagonals=(),
         )
 
@@ -352,12 +353,15 @@ def apply(data: Data, settings: Booking) -> Result:
         data.require("exposure")
     if settings.takes_counts:
         data.require("counts")
+    if claim_methods(settings):
+        data.require("claims")
     try:
         result = settings.apply(
             data.paid,
             data.exposure,
             data.incurred,
             counts=data.counts if settings.takes_counts else None,
+            claims=data.claims,
             lenders=data.lenders,
             skip_first_origin=data.portfolio.skips_first_origin,
         )

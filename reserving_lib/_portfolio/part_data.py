@@ -9,6 +9,7 @@ from reserving_lib._development.counts import Counts
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.part_claims import part_counts, with_single_claims
 from reserving_lib._ledger.part_volumes import line_volumes
+from reserving_lib._ledger.summed_claims import claims_of_part
 from reserving_lib._portfolio.events import paid_as_its_line
 from reserving_lib._terms.parts import REST, takes_severity
 from reserving_lib._triangles.triangle import Triangle, latest_amounts, provenance, with_provenance
@@ -17,9 +18,11 @@ from reserving_lib._triangles.triangle import Triangle, latest_amounts, provenan
 def part_data(data: Data, name: str, settings: Booking) -> Data:
     paid, incurred = data.parts[name]
     counts = data.counts
+    claims = None
     if data.uncut is not None:
         own = part_data(data.uncut, name, settings)
         paid, incurred = _cut(own.paid, paid), own.incurred and _cut(own.incurred, paid)
+        claims = own.claims and replace(own.claims, uncut=(own.paid, own.incurred))
         if own.counts is not None:
             closed = own.counts.closed and own.counts.closed.within(paid)
             counts = Counts(own.counts.reported.within(paid), closed)
@@ -31,9 +34,10 @@ def part_data(data: Data, name: str, settings: Booking) -> Data:
             incurred = incurred and with_provenance(incurred, volumes=volumes)
         if takes_severity(settings) and name != REST:
             paid, incurred = with_single_claims(data, name, (paid, incurred))
+        claims = claims_of_part(data, name)
         if settings.takes_counts:
             counts = part_counts(data).get(name, counts)
-    return replace(data, paid=paid, incurred=incurred, counts=counts, parts={})
+    return replace(data, paid=paid, incurred=incurred, counts=counts, claims=claims, parts={})
 
 
 def _follows_its_line(data: Data, name: str) -> bool:

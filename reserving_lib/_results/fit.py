@@ -39,6 +39,21 @@ class Parameters:
     ages: Mapping[str, Array] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class ClaimValues:
+    """What a model of single claims gives them, before any tail that is given.
+
+    of_open: for a line's position and some of its open claims' states, their reserves.
+    reserve, unreported: by (line, origin), that of all claims, and of those still to come.
+    lines: those that have a model.
+    """
+
+    of_open: Callable[[int, Table], Array]
+    reserve: Array
+    unreported: Array
+    lines: Mask
+
+
 @dataclass
 class Fit:
     """A method's output.
@@ -63,6 +78,7 @@ class Fit:
     written: for underwriting origins, the fit from which the later accidents were taken out.
     month_ultimate: for held underwriting origins, that of the valuation month's accidents.
     cut_off: by (line, origin), where neither a tail nor a pattern goes on past the last age.
+    by_claim: if it is a model of single claims.
     """
 
     method: str
@@ -90,6 +106,7 @@ class Fit:
     held: HeldMonths | None = None
     written: Fit | None = None
     month_ultimate: Array | None = None
+    by_claim: ClaimValues | None = None
     payments: Array = field(init=False)
     reserve: Array = field(init=False)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._base.options import Range
-from reserving_lib._booking.booking import Booking
+from reserving_lib._booking.booking import Booking, claim_methods
 from reserving_lib._booking.correlations import Correlations, check_correlations
 from reserving_lib._measures.risk import RiskOptions
 from reserving_lib._measures.ulae import UlaeOptions
@@ -65,7 +65,7 @@ class Portfolio(Booking):
     items: Sequence[OutsideItem] = ()
     life_tables: Mapping[str, LifeTable] = field(default_factory=dict)
     allocate_by: Sequence[str] = ()
-    allocation_key: Literal["paid", "incurred", "premium"] | None = None
+    allocation_key: Literal["paid", "incurred", "premium", "claim_reserves"] | None = None
     largest_claims: Annotated[int, Range(0, 1000)] | None = None
     hold: Hold | Sequence[Hold] | None = None
     use_case_reserves: bool = True
@@ -95,6 +95,14 @@ class Portfolio(Booking):
             raise ReservingError(f"allocate_by takes up to {MOST_SEGMENT_COLUMNS} distinct columns")
         if self.allocation_key and not self.allocate_by:
             raise ReservingError("allocation_key needs allocate_by")
+        if self.allocation_key == "claim_reserves" and not self.rests_on_claims:
+            raise ReservingError(
+                'allocation_key = "claim_reserves" needs claim_runoff to be booked'
+            )
+        if self.skip_first_origin and self.rests_on_claims:
+            raise ReservingError(
+                "claim_runoff has no link ratios to leave out, so it takes no skip_first_origin"
+            )
         check_holds(self.holds)
         check_margins(self.margin, self.lines)
         self._check_source()
@@ -127,6 +135,7 @@ class Portfolio(Booking):
             | {'origin = "underwriting"': self.origin == "underwriting"}
             | {"ceded_amount": self.ceded_amount}
             | {f"method {each.method!r}": True for each in methods if each.takes_counts}
+            | {f"method {one.method!r}": True for each in methods for one in claim_methods(each)}
             | {
                 key: getattr(self, key)
                 for key in ("claim_counts", "counts_from", "allocate_by", "largest_claims")
@@ -223,6 +232,11 @@ class Portfolio(Booking):
         return any(booking.takes_counts for booking in self.bookings)
 
     @property
+    def rests_on_claims(self) -> bool:
+        """Whether a method on single claims is booked, in any part or origin."""
+        return any(map(claim_methods, self.bookings))
+
+    @property
     def allocated_by(self) -> str:
         """The allocation key, which is paid unless another is given."""
         return self.allocation_key or "paid"
@@ -272,6 +286,7 @@ class Portfolio(Booking):
         for entry in self.compare:
             choice = Comparison(method=entry) if isinstance(entry, str) else entry
             borrows = not choice.pattern_from and choice.options.get("pattern") is None
+            borrows &= not claim_methods(choice)
             comparisons.append(
                 replace(
                     choice,
@@ -319,7 +334,9 @@ class Portfolio(Booking):
     @property
     def splits_ibnr(self) -> bool:
         """Whether the payments are read by their report dates, for the table `ibnr_split`."""
-        return self.claim_counts
+        # Where claim_runoff is not the only method, the others' reserves need splitting too.
+        has_others = any(not claim_methods(booking) for booking in self.bookings)
+        return self.claim_counts or (self.rests_on_claims and has_others)
 
     @property
     def needs_report_dates(self) -> bool:

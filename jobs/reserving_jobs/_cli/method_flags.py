@@ -118,6 +118,11 @@ def for_files(arguments: argparse.Namespace, method: str, settings: dict[str, An
     if booking.takes_incurred and not arguments.incurred:
         raise ReservingError(f"{method} needs --incurred FILE")
     for choice in (booking, *booking.by_origin):
+        if METHODS[choice.method].claims:
+            raise ReservingError(
+                f"{choice.method} needs single claims, which a triangle does not hold: load the "
+                "payments and run a close, or pass rl.Claims to it in Python"
+            )
         _require_counts(arguments, choice.method, choice.berquist_sherman)
     return booking
 

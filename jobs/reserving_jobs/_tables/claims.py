@@ -13,6 +13,11 @@ _CLAIM = (
     Column("basis", "TEXT", "incurred where the case reserves are sound, and otherwise paid."),
 )
 _AMOUNT = number("amount", "The claim's gross amount on that basis, up to the valuation date.")
+_BY_CLAIM = (
+    number("paid", "The claim's gross payments up to the valuation date."),
+    number("case_reserve", "The claim's case reserve; null without sound ones."),
+    number("reserve", "The claim's expected future payments, its case reserve included."),
+)
 
 CLAIMS: tuple[Table, ...] = (
     published(
@@ -36,5 +41,33 @@ CLAIMS: tuple[Table, ...] = (
         _AMOUNT,
         since=2,
         order=("line", "origin", "rank"),
+    ),
+    published(
+        "claim_reserves",
+        "The booked reserve of reported claims, where claim_runoff is booked. One row for each "
+        "open claim, and one for what an origin has beside them. With pure_ibnr of ibnr_split, "
+        "the rows sum to the origin's reserve.",
+        replace(LINE, comment="The line of business."),
+        replace(ORIGIN, comment="The origin period of the claim's first row."),
+        Column(
+            "claim_id",
+            "TEXT",
+            "The claim. Null for what is of no open one: reopenings, a tail and adjustments.",
+        ),
+        *_BY_CLAIM,
+        since=3,
+        order=("line", "origin", "claim_id"),
+        in_report=False,
+    ),
+    published(
+        "case_reserve_gaps",
+        "Each line's 20 claims whose case reserve is furthest from the reserve that "
+        "claim_runoff gives them, before any hold or tail. One row for each.",
+        *_CLAIM[:3],
+        replace(ORIGIN, comment="The origin period of the claim's first row."),
+        *_BY_CLAIM,
+        number("gap", "The reserve less the case reserve."),
+        since=3,
+        order=("line", "rank"),
     ),
 )

@@ -51,6 +51,7 @@ class Table:
 
     order: what sorts a portfolio's rows in a report, of the columns that the table has.
     workbook_only: whether the HTML report can do without reading it.
+    in_report: False if it grows with the claims, so that no report or workbook reads it.
     """
 
     name: str
@@ -60,6 +61,7 @@ class Table:
     fallback: Fallback | None = None
     order: tuple[str, ...] = ("line", "origin", "age")
     workbook_only: bool = False
+    in_report: bool = True
 
     @cached_property
     def schema(self) -> pa.Schema:

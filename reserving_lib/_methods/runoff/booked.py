@@ -9,6 +9,7 @@ from reserving_lib._base.arrow import labels, stack, table
 from reserving_lib._base.types import Array, Index, Mask, divide
 from reserving_lib._development.cells import Cells
 from reserving_lib._methods.runoff.forecast import Forecast
+from reserving_lib._results.fit import ClaimValues
 from reserving_lib._triangles.timeline import months_covered
 
 _CLAIM_RESERVES = pa.schema(
@@ -83,7 +84,22 @@ def claim_reserves(cells: Cells, booked: Mapping[int, BookedLine], reserve: Arra
             claim_id=claims["claim_id"],
             paid=claims["paid"],
             case_reserve=claims["case"] if has_case else pa.nulls(len(origin), pa.float64()),
-            reserve=each.forecast.claim_reserves() * each.scale(reserve[line])[origin],
+            reserve=each.forecast.claim_reserves(claims) * each.scale(reserve[line])[origin],
         )
         tables.append(rows.sort_by([("origin", "ascending"), ("claim_id", "ascending")]))
     return stack(tables)
+
+
+def claim_values(cells: Cells, booked: Mapping[int, BookedLine]) -> ClaimValues:
+    """For a close, which holds no single claims until it values them."""
+    reserve, unreported = np.zeros((2, *cells.shape[:2]))
+    for line, each in booked.items():
+        reserve[line] = np.bincount(each.origin, each.forecast.payments.sum(axis=1), cells.shape[1])
+        unreported[line] = np.bincount(each.origin, each.forecast.of_unreported, cells.shape[1])
+    lines = np.isin(np.arange(cells.shape[0]), list(booked)) & ~cells.notes.failed
+    return ClaimValues(
+        lambda line, claims: booked[line].forecast.claim_reserves(claims),
+        reserve,
+        unreported,
+        lines,
+    )

@@ -11,7 +11,7 @@ from reserving_lib._development.cells import Cells
 from reserving_lib._development.tail import Tails
 from reserving_lib._methods.claims.ending import Ending, run_off_periods
 from reserving_lib._methods.runoff.adequacy import Adequacy, adequacy_of, note_change
-from reserving_lib._methods.runoff.booked import BookedLine, claim_reserves
+from reserving_lib._methods.runoff.booked import BookedLine, claim_reserves, claim_values
 from reserving_lib._methods.runoff.doubts import note_doubts, note_unfit
 from reserving_lib._methods.runoff.errors import LineErrors
 from reserving_lib._methods.runoff.forecast import Forecast
@@ -89,6 +89,7 @@ def fitted_claims(
         Parameters(lines=by_line | parameters, origins=by_origin),
         tables={"claim_reserves": lambda: claim_reserves(cells, booked, reserve)},
         as_reserved=True,
+        by_claim=claim_values(cells, booked),
     )
 
 

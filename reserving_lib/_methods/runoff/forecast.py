@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from reserving_lib._base.types import Array, Index
 from reserving_lib._methods.runoff.history import states_of
@@ -75,10 +76,8 @@ class Forecast:
         states[..., CLOSED] -= states[..., OPEN]
         return states
 
-    def claim_reserves(self) -> Array:
-        """For each row of the moments' `open_claims`."""
-        claims = self.moments.open_claims
-        assert claims is not None
+    def claim_reserves(self, claims: pa.Table) -> Array:
+        """For each of these rows of `OPEN_CLAIMS`."""
         month = self.moments.valuation_month - claims["origin_month"].to_numpy()
         worth = self.model.worth[self.model.history.group_of(claims), self.origin[month]]
         return np.einsum("cs,cs->c", states_of(claims), worth[:, :VARIABLES])

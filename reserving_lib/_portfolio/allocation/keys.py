@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from reserving_lib._base.errors import ReservingError, some
@@ -11,6 +12,7 @@ from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._ledger.entries import in_units
 from reserving_lib._ledger.exposure import Segment
 from reserving_lib._ledger.ledger import Ledger
+from reserving_lib._methods.runoff.moments import LEVEL_SEPARATOR
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._terms.portfolio import MOST_SEGMENT_COLUMNS
 from reserving_lib._triangles.triangle import Triangle, latest_amounts
@@ -64,16 +66,27 @@ class LineSums:
 
 
 def line_amounts(
-    ledger: Ledger, fitted: Fitted, sums: LineSums, line: str, has_reserve: np.ndarray
+    ledger: Ledger,
+    fitted: Fitted,
+    sums: LineSums,
+    line: str,
+    has_reserve: np.ndarray,
+    claims: pa.Table | None,
 ) -> Amounts:
     key_name = fitted.portfolio.allocated_by
-    premium = _premium(ledger, fitted, line, has_reserve) if key_name == "premium" else {}
-    segments = list(dict.fromkeys([*sums.segments, *premium]))
+    # The keys that the sums by segment do not hold.
+    given: dict[Segment, np.ndarray] | None = None
+    if key_name == "premium":
+        given = _premium(ledger, fitted, line, has_reserve)
+    elif key_name == "claim_reserves":
+        assert claims is not None
+        given = _claim_reserves(fitted, line, claims)
+    segments = list(dict.fromkeys([*sums.segments, *(given or ())]))
     paid = sums.amounts("paid", len(segments))
     _reconcile(paid, fitted.paid, line, "paid amount")
-    if key_name == "premium":
+    if given is not None:
         nothing = np.zeros(len(fitted.starts))
-        key = np.column_stack([premium.get(segment, nothing) for segment in segments])
+        key = np.column_stack([given.get(segment, nothing) for segment in segments])
         return Amounts(segments, paid, key, {})
     key = paid
     if key_name == "incurred":
@@ -137,6 +150,19 @@ def _premium(
     return {
         padded(segment): np.where(is_unknown, 0.0, volume) for segment, volume in by_segment.items()
     }
+
+
+def _claim_reserves(fitted: Fitted, line: str, claims: pa.Table) -> dict[Segment, np.ndarray]:
+    """The reserves of each segment's open claims, by origin."""
+    rows = claims.filter(pc.field("line") == fitted.paid.lines.index(line))
+    groups = rows.group_by(["segment", "origin"], use_threads=False)
+    sums = groups.aggregate([("reserve", "sum")]).sort_by("segment")
+    found: dict[Segment, np.ndarray] = {}
+    for row in sums.to_pylist():
+        segment = padded(tuple(value or None for value in row["segment"].split(LEVEL_SEPARATOR)))
+        by_origin = found.setdefault(segment, np.zeros(len(fitted.starts)))
+        by_origin[row["origin"]] = round(row["reserve_sum"], _DECIMALS)
+    return found
 
 
 def padded(segment: Segment) -> Segment:

@@ -39,7 +39,7 @@ def line_notes(
         (whole,) = spreads
         is_spread = (np.abs(whole.reserve) >= HALF_A_CENT) & ~whole.shares.is_borrowed
         yield from _premium_notes(fitted, line, amounts, is_spread)
-    else:
+    elif fitted.portfolio.allocation_key != "claim_reserves":
         together = [name for name in fitted.parts if name not in amounts.part_keys]
         yield from _part_notes(fitted, line, together)
     if fitted.exposure is not None:

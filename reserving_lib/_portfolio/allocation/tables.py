@@ -22,10 +22,13 @@ from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.tables.results import with_constants
 
 
-def allocation_tables(ledger: Ledger, fitted: Fitted) -> tuple[dict[str, pa.Table], list[Note]]:
+def allocation_tables(
+    ledger: Ledger, fitted: Fitted, claims: pa.Table | None
+) -> tuple[dict[str, pa.Table], list[Note]]:
     """The table `allocated_reserves`, and its notes.
 
     Without `allocate_by` there is no table, and the view shows each reserve whole.
+    claims: the open ones with their reserves, if a model of single claims is booked.
     """
     portfolio = fitted.portfolio
     if not portfolio.allocate_by:
@@ -48,7 +51,7 @@ def allocation_tables(ledger: Ledger, fitted: Fitted) -> tuple[dict[str, pa.Tabl
     for line in portfolio.lines:
         reserve = _reserve(fitted, booked, line)
         sums = LineSums(ledger, fitted, line)
-        amounts = line_amounts(ledger, fitted, sums, line, np.abs(reserve) >= HALF_A_CENT)
+        amounts = line_amounts(ledger, fitted, sums, line, np.abs(reserve) >= HALF_A_CENT, claims)
         # A part in which the line has no amounts has a reserve of 0, even if the method gave none.
         of_parts = {
             name: np.nan_to_num(_reserve(fitted, part_reserves[name], line))

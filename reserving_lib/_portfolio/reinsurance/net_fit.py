@@ -59,6 +59,9 @@ def _carried(
         paid = with_provenance(paid, levels=levels)
     net = replace(gross.data, paid=paid, incurred=incurred, lenders=lenders)
     net = with_claims_of(gross.data, net)
+    if claims := net.claims:
+        whole = claims.whole or (gross.data.paid, gross.data.incurred)
+        net = replace(net, claims=replace(claims, whole=whole))
     if not takes_prior(booking) and not states_numbers(booking):
         return net, booking
     share = divide(judged.size_of(net, booking), judged.size_of(gross.data, booking), 1.0).clip(0)

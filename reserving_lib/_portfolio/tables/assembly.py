@@ -7,6 +7,7 @@ from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.notes import with_added
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.allocation.tables import allocation_tables
+from reserving_lib._portfolio.claims.tables import by_claim_tables, open_claims
 from reserving_lib._portfolio.fitting import Fitted
 from reserving_lib._portfolio.liabilities.outside_tables import with_items
 from reserving_lib._portfolio.liabilities.recoverables import recoverable_tables, recoverables
@@ -20,7 +21,6 @@ from reserving_lib._portfolio.tables.borrowed_errors import borrowed_errors
 from reserving_lib._portfolio.tables.comparisons import side_tables
 from reserving_lib._portfolio.tables.currencies import currency_tables
 from reserving_lib._portfolio.tables.holds import hold_tables
-from reserving_lib._portfolio.tables.ibnr_split import ibnr_tables
 from reserving_lib._portfolio.tables.largest_claims import claim_tables
 from reserving_lib._portfolio.tables.opening import opening_tables
 from reserving_lib._portfolio.tables.origins import origin_tables
@@ -57,12 +57,13 @@ def ledger_tables(
     tables |= claim_tables(ledger, closing) | currency_tables(closing, terms.company.currency)
     notes = [*part_notes(closing), *migration_notes(closing), *net_judgement_notes(closing)]
     of_net, net_notes, net = net_tables(closing, discounting)
+    claims = open_claims(closing)
     for further, their_notes in (
         (of_net, net_notes),
         origin_tables(closing),
         hold_tables(closing),
-        allocation_tables(ledger, closing),
-        ibnr_tables(ledger, closing),
+        allocation_tables(ledger, closing, claims),
+        by_claim_tables(ledger, closing, claims),
     ):
         tables |= further
         notes += their_notes

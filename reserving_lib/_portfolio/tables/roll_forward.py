@@ -52,6 +52,8 @@ def digest_of(fitted: Fitted) -> str:
     if portfolio.rests_on_counts and (counts := fitted.counts):
         used += [counts.reported, counts.closed]
     arrays = [triangle.cumulative for triangle in used if triangle]
+    if portfolio.rests_on_claims and fitted.claim_sums:
+        arrays.append(fitted.claim_sums.fingerprint())
     if fitted.parts or fitted.conversion.factors:
         # Split or converted amounts differ in their last digits with the order of their addition.
         # Adding 0.0 turns -0.0 into 0.0.

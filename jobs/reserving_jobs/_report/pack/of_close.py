@@ -39,7 +39,7 @@ def stored_pack(
     # Only a close migrates the warehouse, so a report may meet an earlier format.
     version = stored_version(database)
     for table in PUBLISHED:
-        if table.since <= version and (whole or not table.workbook_only):
+        if table.since <= version and table.in_report and (whole or not table.workbook_only):
             stored = published.of_runs(database, history(table), newest, by_run)
             tables[table.name] = table.in_order(table.padded(stored))
     tables["events"] = _sorted(events, "happened_at", "portfolio")

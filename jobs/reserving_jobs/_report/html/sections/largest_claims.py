@@ -1,4 +1,4 @@
-"""A portfolio's largest claims and the month's largest movements, in the report."""
+"""The report's lists of single claims."""
 
 from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.html.markup import figure, table
@@ -26,3 +26,16 @@ def largest_claims(pack: Pack, name: str) -> list[Markup]:
         shown = table(rows, columns, decimals=0)
         figures.append(figure(title, shown, remark=remark, wide=is_incurred))
     return figures
+
+
+def case_reserve_gaps(pack: Pack, name: str) -> Markup | None:
+    if not (stored := pack.rows("case_reserve_gaps", portfolio=name)):
+        return None
+    rows = sorted(stored, key=lambda row: (-abs(row["gap"]), row["line"], row["rank"]))
+    columns = ("claim_id", "line", "origin", "paid", "case_reserve", "reserve", "gap")
+    shown = table(rows[:_MOST_CLAIMS], columns, decimals=0)
+    remark = (
+        "The model's reserve is a mean over like claims, and a handler may know more. The table "
+        "claim_reserves has every open claim."
+    )
+    return figure("Case reserves furthest from the model", shown, remark=remark, wide=True)

@@ -21,7 +21,7 @@ from reserving_jobs._report.html.sections import (
     scenarios,
 )
 from reserving_jobs._report.html.sections.hold import hold_figure
-from reserving_jobs._report.html.sections.largest_claims import largest_claims
+from reserving_jobs._report.html.sections.largest_claims import case_reserve_gaps, largest_claims
 from reserving_jobs._report.html.sections.line import line_section, newest
 from reserving_jobs._report.html.sections.ultimates import past_ultimates
 from reserving_jobs._report.pack.attention import failure_in_words
@@ -119,6 +119,7 @@ def _across_lines(pack: Pack, name: str, *, opened: bool) -> list[Topic]:
     breakdown = [
         breakdowns.parts(pack, name),
         *largest_claims(pack, name),
+        case_reserve_gaps(pack, name),
         breakdowns.allocation(pack, name),
         breakdowns.unexpired_risk(pack, name),
         breakdowns.exchange_rates(pack, name),

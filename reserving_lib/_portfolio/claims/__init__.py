@@ -1,0 +1,1 @@
+"""The booked reserve claim by claim, where a model of single claims is booked."""
