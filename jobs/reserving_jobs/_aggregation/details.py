@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from reserving_jobs._aggregation.query.accident_lags import accident_lags
 from reserving_jobs._aggregation.query.case_reserves import CaseReserves
-from reserving_jobs._aggregation.query.claim_rows import SOURCE_ROWS, ClaimRows
+from reserving_jobs._aggregation.query.claim_rows import ClaimRows
 from reserving_jobs._aggregation.query.claim_states import claim_states
 from reserving_jobs._aggregation.query.claim_steps import claim_steps
 from reserving_jobs._aggregation.query.detail import Detail
@@ -93,8 +93,8 @@ def _for_claim_runoff(
     claims = ClaimRows(payments, cases, readings, features, by_currency=converts)
     sources = claims.of_payments(), claims.of_cases()
     return [
-        Detail(CLAIM_STEPS, *sources, partial(claim_steps, claims), SOURCE_ROWS),
-        Detail(CLAIM_STATES, *sources, partial(claim_states, claims), SOURCE_ROWS),
+        Detail(CLAIM_STEPS, *sources, partial(claim_steps, claims), claims.schema),
+        Detail(CLAIM_STATES, *sources, partial(claim_states, claims), claims.schema),
     ]
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from reserving_jobs._aggregation import columns
 from reserving_jobs._aggregation.arrivals import arrivals_of
-from reserving_jobs._aggregation.detail_files import write_detail
+from reserving_jobs._aggregation.detail_files import write_details
 from reserving_jobs._aggregation.details import details, readings_of
 from reserving_jobs._aggregation.first_lists import write_first_lists
 from reserving_jobs._aggregation.query import counts
@@ -106,9 +106,8 @@ def extract(
                 read_cases = cases
         if run.engine == "warehouse":
             readings = readings_of(config, run, payments, tables.sums)
-            for detail in details(config, run, payments, read_cases, readings):
-                with progress(f"reading the {detail.file.name.replace('_', ' ')}"):
-                    write_detail(detail, run.folder, relation, case_relation)
+            wanted_details = details(config, run, payments, read_cases, readings)
+            write_details(wanted_details, run.folder, relation, case_relation)
     files.CONTROL.write(run.folder, control)
     files.ARRIVALS.write(run.folder, pa.concat_tables(arrivals))
     if run.engine == "warehouse":

@@ -64,6 +64,10 @@ class DuckDB(Database):
             database._connection.register(table, rows)
         return database
 
+    def view_parquet(self, name: str, path: str) -> None:
+        """Gives a local file of our own this name. DuckDB reads it faster than through Arrow."""
+        self.execute(f"CREATE VIEW {quote(name)} AS FROM read_parquet({literal(path)})")
+
     def _spill_into_scratch(self) -> None:
         """DuckDB would spill beside its file, or without one into the working folder."""
         self._scratch = tempfile.TemporaryDirectory(prefix="reserving-")

@@ -19,11 +19,13 @@ from reserving_jobs._storage.files import SourceColumn
 from reserving_lib._internal import LEVEL_SEPARATOR, ClaimReading
 
 # The rows that each source gives. `month` is that of the payment or of the change, and `late` how
-# much later a payment was booked. `open_on` and `closed_on` are days on which a row says that the
-# claim was open, or closed. A closing has a row of its own, with no `origin_month`.
-SOURCE_ROWS = pa.schema(
+# much later a payment was booked. `place` orders the rows of a month. `open_on` and `closed_on` are
+# days on which a row says that the claim was open, or closed. A closing has a row of its own, with
+# no `origin_month`.
+_SOURCE_ROWS = pa.schema(
     dict.fromkeys(("line", "claim_id", "part", "currency", "level"), pa.string())
-    | dict.fromkeys(("origin_month", "month", "late", "visible_month", "is_case"), pa.int32())
+    | dict.fromkeys(("origin_month", "month", "place", "late"), pa.int32())
+    | dict.fromkeys(("visible_month", "is_case"), pa.int32())
     | dict.fromkeys(("paid_mills", "case_mills"), pa.int64())
     | dict.fromkeys(("open_on", "closed_on"), pa.date32())
 )
@@ -31,10 +33,11 @@ NO_TEXT = "CAST(NULL AS STRING)"
 _NO_DAY = "CAST(NULL AS DATE)"
 _NONE = "CAST(0 AS BIGINT)"
 _EVIDENCE = {"case_reserves": 0, "closed_dates": 1, "payments": 2}
-# A row's month and its origin's are packed into a number of 13 digits, so that one MIN finds both
-# of a claim's first row. No month's number reaches a million.
+# A row's month, its place and its origin month are packed into a number of 15 digits, so that one
+# MIN finds those of a claim's first row. No month's number reaches a million.
 _MONTHS = 10**6
-_DIGITS = 13
+_PLACES = 100
+_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,17 @@ class ClaimRows:
         has_parts = bool(self.payments.scope.keys.picks)
         return ["reading"] + ["part"] * has_parts + ["currency"] * self.by_currency
 
+    @property
+    def _ids_are_numbers(self) -> bool:
+        sources = filter(None, (self.payments, self.cases))
+        return all(each.columns["claim_id"].kind == "integer" for each in sources)
+
+    @property
+    def schema(self) -> pa.Schema:
+        """That of each source's rows."""
+        claim_id = pa.field("claim_id", pa.int64() if self._ids_are_numbers else pa.string())
+        return _SOURCE_ROWS.set(_SOURCE_ROWS.get_field_index("claim_id"), claim_id)
+
     def of_payments(self) -> Sql:
         payments = self.payments
         month = payments.types.month
@@ -82,6 +96,8 @@ class ClaimRows:
             seen_on = f"LEAST(payment_date, {KNOWN_ON})"
         columns = self._shared(payments) | {
             "month": month(sql(seen_on)),
+            # Of two rows of one day, that of the case reserve is the first.
+            "place": f"CAST(2 * EXTRACT(DAY FROM {seen_on}) + 1 AS INT)",
             "late": "COALESCE(months_late, 0)",
             "is_case": "0",
             "paid_mills": payments.amount_in_mills,
@@ -115,22 +131,25 @@ class ClaimRows:
             changes=cases.changes(),
             counted=among(lines),
         )
-        own = {"month": cases.types.month("changed_on"), "case_mills": cases.amount_in_mills}
+        own = {
+            "month": cases.types.month("changed_on"),
+            "place": "CAST(2 * EXTRACT(DAY FROM changed_on) AS INT)",
+            "case_mills": cases.amount_in_mills,
+        }
         return select(changes, **self._shared(cases) | own)
 
     def _shared(self, source: Rows) -> dict[str, Sql | str]:
-        """Every column of `SOURCE_ROWS`, in its order."""
+        """Every column of `schema`, in its order."""
         levels = (([line], _level(source, names)) for line, names in self.features.items())
-        sources = filter(None, (self.payments, self.cases))
-        are_numbers = all(each.columns["claim_id"].kind == "integer" for each in sources)
         return {
             "line": "line",
-            "claim_id": "claim_id" if are_numbers else "CAST(claim_id AS STRING)",
+            "claim_id": "claim_id" if self._ids_are_numbers else "CAST(claim_id AS STRING)",
             "part": "part",
             "currency": "currency",
             "level": by_line(levels),
             "origin_month": source.types.month("origin_date"),
             "month": "0",
+            "place": "0",
             "late": "0",
             "visible_month": "visible_month",
             "is_case": "1",
@@ -159,7 +178,8 @@ class ClaimRows:
         first_row: is least in a claim's first row, and null in a closing.
         """
         month = "(month + is_late * late)"
-        packed = f"CAST({month} + {_MONTHS} AS BIGINT) * {_MONTHS} + origin_month"
+        packed = f"CAST({month} + {_MONTHS} AS BIGINT) * {_PLACES} + place"
+        packed = f"({packed}) * {_MONTHS} + origin_month"
         if self.has_levels:
             packed = f"CONCAT(CAST({packed} AS STRING), level)"
         joined = sql(
@@ -169,7 +189,7 @@ class ClaimRows:
             rows=rows,
             readings=self._readings,
         )
-        kept = ("reading", "step", "evidence", "valuation", "claim_id", "part")
+        kept = ("reading", "step", "claim_id", "part")
         amounts = ("paid_mills", "case_mills", "open_on", "closed_on")
         return select(
             joined,
@@ -187,23 +207,26 @@ class ClaimRows:
             packed = f"CAST(SUBSTRING(first_row, 1, {_DIGITS}) AS BIGINT)"
             level = f"SUBSTRING(first_row, {_DIGITS + 1})"
         return {
-            "first_month": f"{whole(packed, str(_MONTHS))} - {_MONTHS}",
+            "first_month": f"{whole(packed, str(_PLACES * _MONTHS))} - {_MONTHS}",
             "origin_month": f"CAST({packed} % {_MONTHS} AS INT)",
             "level": level,
         }
 
-    def labelled(self, sums: Sql, columns: Mapping[str, str]) -> exp.Select:
-        """Rows by `groups`, with the keys that both files begin with and these further columns."""
-        joined = sql(
-            "SELECT /*+ BROADCAST(readings) */ sums.*, read_line, valuation AS valuation_month "
-            "FROM :sums AS sums JOIN :readings AS readings ON sums.reading = readings.reading",
-            sums=sums,
+    def with_readings(self, rows: Sql) -> Sql:
+        """Joining these columns again is quicker than carrying them through a grouping."""
+        return sql(
+            "SELECT /*+ BROADCAST(readings) */ own.*, read_line, valuation, step, evidence "
+            "FROM :rows AS own JOIN :readings AS readings ON own.reading = readings.reading",
+            rows=rows,
             readings=self._readings,
         )
+
+    def labelled(self, sums: Sql, columns: Mapping[str, str]) -> exp.Select:
+        """Rows by `groups`, with the keys that both files begin with and these further columns."""
         return select(
-            joined,
+            self.with_readings(sums),
             line="read_line",
-            valuation_month="valuation_month",
+            valuation_month="valuation",
             **{name: name if name in self.groups else NO_TEXT for name in ("part", "currency")},
             **columns,
         )

@@ -35,7 +35,7 @@ def claim_states(claims: ClaimRows, rows: Sql) -> Sql:
 
 def _today(claims: ClaimRows, known: Sql) -> Sql:
     """One row for each claim. Only an open one keeps its id."""
-    keys = (*claims.groups, "step", "evidence", "valuation", "claim_id")
+    keys = (*claims.groups, "claim_id")
     totals = select(
         known,
         **{name: name for name in keys},
@@ -56,5 +56,5 @@ def _today(claims: ClaimRows, known: Sql) -> Sql:
     return sql(
         f"SELECT *, {first}, {is_open} AS is_open, "
         f"CASE WHEN {is_open} THEN claim_id END AS open_id FROM :totals AS totals",
-        totals=totals,
+        totals=claims.with_readings(totals),
     )

@@ -13,7 +13,6 @@ from reserving_jobs._aggregation.query.dialects import Sql, select, sql
 from reserving_lib._internal import BAND_RATIO, CLOSED, NEW, PLAIN_PRODUCTS
 
 _SO_FAR = "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
-_OF_READING = ("step", "evidence", "valuation")
 _OF_CASES = {"case", "moved", "change"}
 _ZERO = "CAST(0 AS DOUBLE)"
 
@@ -29,7 +28,7 @@ def _same(*names: str) -> dict[str, str]:
 
 def _periods(claims: ClaimRows, known: Sql) -> Sql:
     """One row for each claim and period in which it has a row."""
-    keys = (*claims.groups, *_OF_READING, "claim_id")
+    keys = (*claims.groups, "claim_id")
     dated = sql(f"SELECT *, {whole('back', 'step')} AS period FROM :known AS known", known=known)
     return select(
         dated,
@@ -53,7 +52,7 @@ def _followed(claims: ClaimRows, periods: Sql) -> Sql:
         is_next_to = f"LAG(period) OVER ({in_order}) = period + 1"
         return f"CASE WHEN {is_next_to} THEN LAG({name}) OVER ({in_order}) ELSE 0 END"
 
-    columns = _same(*claims.groups, *_OF_READING, "period", "payment") | {
+    columns = _same(*claims.groups, "period", "payment") | {
         "next_period": f"COALESCE(LEAD(period) OVER ({in_order}), -1)",
         "first_row": so_far("MIN(first_row)"),
         "paid": f"CAST({so_far('SUM(payment)')} AS BIGINT)",
@@ -88,7 +87,7 @@ def _states(claims: ClaimRows, followed: Sql) -> Sql:
     return sql(
         f"SELECT *, {first}, {is_open} AS is_open, {was_open} AS was_open "
         "FROM :followed AS followed WHERE first_row IS NOT NULL",
-        followed=followed,
+        followed=claims.with_readings(followed),
     )
 
 
