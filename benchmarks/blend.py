@@ -16,6 +16,12 @@ from benchmarks.schedule_p import KNOWN, WINDOWS, Squares, is_odd, squares
 # The windows that the method was designed on, with the even codes.
 _DESIGN_WINDOWS = range(1988, 1995)
 _SHOWN = ("blend", "lognormal_trend", "chain_ladder")
+# A book is stable if Mack's one-year error is below this share of the reserve.
+_STABLE = 0.1
+
+
+def _known(triangle: rl.Triangle) -> rl.Triangle:
+    return replace(triangle, cumulative=np.where(KNOWN, triangle.cumulative, np.nan))
 
 
 def outcomes(data: Squares) -> pd.DataFrame:
@@ -38,7 +44,12 @@ def outcomes(data: Squares) -> pd.DataFrame:
     )
     rows = pd.concat(test.outcomes.to_pandas() for test in tests).query("level == 'line'")
     is_positive = rows["line"].isin(data.positive_lines)
-    return rows.assign(kind=is_positive.map({True: "positive", False: "sparse"}))
+    macks = rl.chain_ladder(_known(data.paid)).by_line().to_pandas()
+    stable = macks["line"][macks["cdr_se"] < _STABLE * macks["reserve"].abs()]
+    return rows.assign(
+        kind=is_positive.map({True: "positive", False: "sparse"}),
+        is_stable=rows["line"].isin(stable),
+    )
 
 
 def _percent(flags: pd.Series) -> str:
@@ -78,6 +89,20 @@ def _by_method(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
         }
 
 
+def _coverage(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for method, own in rows.groupby("method", sort=False):
+        ultimate, year = own[own["view"] == "ultimate"], own[own["view"] == "cdr"]
+        yield {
+            "Method": method,
+            "Inside 50 %": _inside(ultimate, 0.5),
+            "Inside 90 %": _inside(ultimate, 0.9),
+            "Beyond 99.5 %": _beyond(ultimate),
+            "One year: inside 50 %": _inside(year, 0.5),
+            "One year: inside 90 %": _inside(year, 0.9),
+            "Beyond": _beyond(year),
+        }
+
+
 def _by_window(rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
     for window, cases in rows[rows["view"] == "ultimate"].groupby("window"):
         row = {"From": window}
@@ -106,10 +131,7 @@ def _of_companies(rows: pd.DataFrame, file: str) -> Iterator[dict[str, Any]]:
 
 def _seconds(data: Squares) -> str:
     start = time.perf_counter()
-    paid, incurred = (
-        replace(each, cumulative=np.where(KNOWN, each.cumulative, np.nan))
-        for each in (data.paid, data.case_incurred)
-    )
+    paid, incurred = _known(data.paid), _known(data.case_incurred)
     rl.blend(paid, incurred, data.exposure, data.pools, independent=True).quantiles()
     return f"{len(paid.lines)} triangles with quantiles: {time.perf_counter() - start:.2f} s"
 
@@ -128,6 +150,9 @@ def main() -> None:
     for kind, cases in (*rows.groupby("kind"), ("all", rows)):
         print(f"### {kind}: {len(cases.groupby(['window', 'line']))} triangles\n")
         print_rows(_by_method(cases))
+    stable = rows[rows["is_stable"]]
+    print(f"### stable: {len(stable.groupby(['window', 'line']))} triangles\n")
+    print_rows(_coverage(stable))
     print("### By window\n")
     print_rows(_by_window(rows))
     if arguments.companies:

@@ -79,10 +79,11 @@ class Hindcast:
         return np.take_along_axis(values.cumsum(axis=1), newest, axis=1) * (self._newest >= 0)
 
     def still_to_reach(self, values: Array) -> Array:
-        """By (line, cut, age), from (lines, cuts, origins): the sum over the other origins."""
+        """At each cut but today's, by age: the sum over the origins that were younger."""
         sums = values.cumsum(axis=2)
-        newest = self._newest.clip(0, values.shape[2] - 1)
-        return sums[..., -1:] - np.take_along_axis(sums, newest, axis=2) * (self._newest >= 0)
+        newest = self._newest[:, 1:]
+        reached = np.take_along_axis(sums, newest.clip(0, values.shape[2] - 1), axis=2)
+        return sums[..., -1:] - reached * (newest >= 0)
 
     def _pattern(self, steps: BlendSteps) -> tuple[Array, Mask]:
         """By (line, cut, age): the cumulative shares, and the steps that had a factor.

@@ -6,15 +6,15 @@
 import numpy as np
 
 from reserving_lib._base.arrow import Table, labels, table
-from reserving_lib._base.types import Array, Mask, divide
+from reserving_lib._base.types import Array, Mask, divide, sum_from
 from reserving_lib._methods.blend.errors import CALENDAR, DISAGREEMENT, model_error, noise_by_age
 from reserving_lib._methods.blend.hindcast import Hindcast
 from reserving_lib._methods.blend.model import BlendModel
 
 # The market's constants count as so many years of a line's own record.
 _MARKET_YEARS = 0.7
-# The mean size of a standardised error at which a line's errors stay as the market's.
-_USUAL_MISS = 0.68
+# The miss at which a line's errors stay as the market's.
+_USUAL_MISS = 0.67
 # Ten calm years say little of one year in two hundred, so no record shows less than this scale.
 _LEAST_SCALE = 0.3
 # No year counts as a larger miss than this, since the quantiles' heavy tails allow for such years.
@@ -35,6 +35,8 @@ class Record:
     reserve: at the year's start, of the origins that count.
     rise: how far their ultimate then rose in the year.
     se: the one-year error that the market's constants give that forecast.
+    miss: the sizes of the origins' rises, over the sum of their errors. It rests on more than
+        the total does, so it is steadier from month to month.
     weight: what the year counts for, from 0 to 1.
     scale, credibility: by line.
     """
@@ -44,10 +46,11 @@ class Record:
         past = Hindcast(model)
         share = _counted(model, past) * past.elapsed[:, 1:]
         self.reserve: Array = (past.reserve[:, 1:] * (share > 0)).sum(axis=2)
-        self.rise: Array = (-np.diff(past.ultimate, axis=1) * share).sum(axis=2)
-        of_own_data, of_market = _one_year_variances(model, past, share)
-        self.se: Array = np.sqrt(of_own_data + of_market)
-        self._errors = divide(self.rise, self.se).clip(-_LARGEST_MISS, _LARGEST_MISS)
+        rises = -np.diff(past.ultimate, axis=1) * share
+        self.rise: Array = rises.sum(axis=2)
+        stated = _Stated(model, past, share)
+        self.se: Array = np.sqrt(stated.of_own_data + stated.of_market)
+        self.miss: Array = divide(np.abs(rises).sum(axis=2), np.sqrt(stated.by_origin).sum(axis=2))
 
         # A year says less if less was at stake than today.
         at_stake = model.size[:, None] * past.unpaid * past.has_forecast
@@ -56,10 +59,11 @@ class Record:
         recency = _DECAY ** np.arange(self.rise.shape[1])
         self._relevance: Array = likeness * recency
         # The rest of the variance is measured on these very years, so they cannot test it.
-        self.weight: Array = self._relevance * divide(of_market, self.se**2)
+        self.weight: Array = self._relevance * divide(stated.of_market, self.se**2)
 
         years = self.weight.sum(axis=1)
-        own = divide((self.weight * np.abs(self._errors)).sum(axis=1), years) / _USUAL_MISS
+        misses = self.miss.clip(None, _LARGEST_MISS)
+        own = divide((self.weight * misses).sum(axis=1), years) / _USUAL_MISS
         self.credibility: Array = years / (years + _MARKET_YEARS)
         self.scale: Array = 1 + self.credibility * (own.clip(_LEAST_SCALE) - 1)
 
@@ -68,7 +72,7 @@ class Record:
         cells = self._model.cells
         unpaid = (1 - self._model.shares).sum(axis=1)
         mean_term = (unpaid + 0.5) / cells.per_year
-        weighted = self._relevance * self._errors
+        weighted = self._relevance * divide(self.rise, self.se).clip(-_LARGEST_MISS, _LARGEST_MISS)
         is_steady = weighted.sum(axis=1) > _STEADY_RISE * np.sqrt((weighted**2).sum(axis=1))
         rise, reserve = ((self._relevance * each).sum(axis=1) for each in (self.rise, self.reserve))
         yearly = divide(rise, reserve.clip(0))
@@ -97,6 +101,7 @@ class Record:
             cdr=cdr,
             cdr_se=self.se[line, year],
             standardised=cdr / self.se[line, year],
+            miss=self.miss[line, year],
             weight=self.weight[line, year],
         )
 
@@ -110,35 +115,56 @@ def _counted(model: BlendModel, past: Hindcast) -> Mask:
     return has_forecasts & past.has_factors[:, 1:] & (steps > 0) & (sound_steps == steps)
 
 
-def _one_year_variances(model: BlendModel, past: Hindcast, share: Array) -> tuple[Array, Array]:
-    """By (line, year): what comes from the line's own data, and what from the market's constants.
+class _Stated:
+    """The one-year variances that `BlendErrors` would have stated, before any scale.
 
-    They are those of `BlendErrors`, without a tail or the claims and ages that are not seen yet.
+    They leave out a tail, and the claims and ages that are not seen yet.
+
     share: by (line, year, origin), how much of the origin counts.
+    of_own_data, of_market: by (line, year), the two parts of the total's variance.
+    by_origin: by (line, year, origin).
     """
-    unsettled = model.settled.noise_left(model.shares, model.shape).min(axis=1)
-    by_age = noise_by_age(model) * model.own * unsettled
-    weights = past.weights[:, :, 1:]
-    passed = np.array([past.of_ages(each.cumsum(axis=1)) for each in by_age])
-    in_year = (weights * -np.diff(passed, axis=2)).sum(axis=0)
-    to_come = (weights * (by_age.sum(axis=2)[..., None, None] - passed[:, :, 1:])).sum(axis=0)
-    size = model.size[:, None]
-    noise = (size * share**2 * in_year).sum(axis=2)
 
-    # As there, an error in an estimate comes to light as fast as the noise, or the payments, do.
-    by_payments = divide(np.diff(past.unpaid, axis=1), past.unpaid[:, 1:])
-    pace = np.where(to_come > 0, divide(in_year, to_come), by_payments)
-    revealed = np.sqrt(pace.clip(0, 1)) * (share > 0)
+    def __init__(self, model: BlendModel, past: Hindcast, share: Array) -> None:
+        unsettled = model.settled.noise_left(model.shares, model.shape).min(axis=1)
+        by_age = noise_by_age(model) * model.own * unsettled
+        weights = past.weights[:, :, 1:]
+        passed = np.array([past.of_ages(each.cumsum(axis=1)) for each in by_age])
+        in_year = (weights * -np.diff(passed, axis=2)).sum(axis=0)
+        to_come = (weights * (by_age.sum(axis=2)[..., None, None] - passed[:, :, 1:])).sum(axis=0)
+        noise = model.size[:, None] * share**2 * in_year
+
+        # An error in an estimate comes to light as fast as the noise, or the payments, do.
+        by_payments = divide(np.diff(past.unpaid, axis=1), past.unpaid[:, 1:])
+        pace = np.where(to_come > 0, divide(in_year, to_come), by_payments)
+        revealed = np.sqrt(pace.clip(0, 1))
+        of_means, means_by_origin = _of_means(model, past, by_age, share * revealed)
+        distance = (past.ultimates - past.ultimate)[:, :, 1:] * np.sqrt(weights)
+        disagreement = DISAGREEMENT * distance * share * revealed
+        reserve = past.reserve[:, 1:] * (share > 0)
+        calendar = CALENDAR * reserve
+        of_model = model_error(model)[..., None] * reserve * revealed
+
+        of_disagreement = (disagreement.sum(axis=3) ** 2).sum(axis=0)
+        self.of_own_data: Array = noise.sum(axis=2) + of_means + of_disagreement
+        self.of_market: Array = calendar.sum(axis=2) ** 2 + of_model.sum(axis=2) ** 2
+        own_by_origin = noise + means_by_origin + (disagreement**2).sum(axis=0)
+        self.by_origin: Array = (own_by_origin + calendar**2 + of_model**2).clip(0)
+
+
+def _of_means(model: BlendModel, past: Hindcast, by_age: Array, part: Array) -> tuple[Array, Array]:
+    """The variance from the errors of the ages' means: of the total, and by origin.
+
+    part: by (line, year, origin), how much of an origin's error counts.
+    """
     exposed = past.known_by_then(model.size[..., None] * model.estimates[0].steps.seen)
     exposed = np.maximum(exposed[:, 1:], model.mean_size[:, None, None])
-    at_stake = np.pad(weights * size * share * revealed, ((0, 0), (0, 0), (1, 0), (0, 0)))
-    of_means = sum(
-        past.still_to_reach(amounts)[:, 1:] * np.sqrt(divide(variance[:, None], exposed))
-        for amounts, variance in zip(at_stake, by_age, strict=True)
-    )
-    distance = (past.ultimates - past.ultimate)[:, :, 1:] * np.sqrt(weights) * share * revealed
-    reserve = past.reserve[:, 1:] * (share > 0)
-    disagreement = ((DISAGREEMENT * distance.sum(axis=3)) ** 2).sum(axis=0)
-    calendar = CALENDAR * reserve.sum(axis=2)
-    of_model = model_error(model) * (reserve * revealed).sum(axis=2)
-    return noise + np.square(of_means).sum(axis=2) + disagreement, calendar**2 + of_model**2
+    at_stake = model.size[:, None] * part
+    loadings = np.zeros(exposed.shape)
+    by_origin = np.zeros(part.shape)
+    for weight, of_step in zip(past.weights[:, :, 1:], by_age, strict=True):
+        of_mean = divide(of_step[:, None], exposed)
+        loadings += past.still_to_reach(weight * at_stake) * np.sqrt(of_mean)
+        later = np.take_along_axis(sum_from(of_mean) - of_mean, past.age[:, 1:], axis=2)
+        by_origin += weight * at_stake**2 * later
+    return (loadings**2).sum(axis=2), by_origin
