@@ -1,4 +1,4 @@
-"""What past origins paid on the claims that were still unreported at each of today's ages."""
+"""What share of a month's later payments is on the claims that are still unreported at each age."""
 
 from __future__ import annotations
 
@@ -6,95 +6,71 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_lib._base.types import HALF_A_CENT, Array, Mask
-from reserving_lib._ledger.grid import Grid
+from reserving_lib._base.types import HALF_A_CENT, Array, divide, sum_from
+from reserving_lib._ledger.entries import MILLS
 from reserving_lib._ledger.rows import Known
-from reserving_lib._ledger.splitting import part_names
 
 
 @dataclass(frozen=True)
 class ReportDelays:
-    """Each origin's future, as the older origins lived it from the same age on.
+    """One line's past payments by (age, lag), both in months from the month of their origin date.
 
-    paid: by (part, line, origin, periods ahead), what they paid on the accidents up to that age.
-    late: the same, on the claims among those that were reported after it.
-    undated: by line, the share of the payments without a usable report date; 1 if it has none.
-    are_copies: by line, whether all report dates only repeat the accident's or the payment's.
-    has_older: by (line, origin), whether an older origin has payments with a report date.
+    happened: what was paid at the lag, on the accidents that had happened by the age.
+    late: the same, on the claims among those that were reported after the age.
+    volumes: by lag, the volume of the months that are old enough to have shown it.
     """
 
-    paid: Array
+    happened: Array
     late: Array
-    undated: Array
-    are_copies: Mask
-    has_older: Mask
+    volumes: Array
 
     @classmethod
-    def of(cls, rows: Known, grid: Grid, periods: int) -> ReportDelays:
-        lines = len(grid.portfolio.lines)
-        is_dated = np.asarray(rows.rows["report_month"].is_valid())
-        payments = np.bincount(rows.line, rows["payments"], lines)
-        dated = np.bincount(rows.line, rows["payments"] * is_dated, lines)
-        telling = np.bincount(rows.line, rows["telling"], lines)
-        rows = rows.where(is_dated)
-        paid, late = _paid_and_late(rows, grid, periods)
-        by_origin = grid.by_origin(lines, rows.line, rows["origin_month"], rows["payments"])
-        has_older = by_origin.cumsum(axis=1) > by_origin
-        return cls(paid, late, 1 - dated / np.maximum(payments, 1), telling == 0, has_older)
+    def of(cls, rows: Known, volumes: Array) -> ReportDelays:
+        """rows: with a report date. volumes: of each month, from the newest back."""
+        months = len(volumes)
 
-    @property
-    def is_seen(self) -> Mask:
-        """By (line, origin, periods ahead): whether an older origin has paid at that age."""
-        return (np.abs(self.paid) > HALF_A_CENT).any(axis=0)
+        def since_origin(month: np.ndarray) -> np.ndarray:
+            return (month - rows["origin_month"]).clip(0, months - 1).astype(int)
 
-    def shares(self, part: int) -> Array:
-        """By (line, origin, periods ahead): the share of a payment that is for unreported claims.
+        def up_to_each_age(column: str) -> Array:
+            cell = since_origin(rows[column]) * months + since_origin(rows.paid_month)
+            sums = np.bincount(cell, rows.mills("paid") / MILLS, months**2)
+            return sums.reshape(months, months).cumsum(axis=0)
 
-        Where the part has no history, it is the line's. NaN if the line has none either.
+        happened = up_to_each_age("accident_month")
+        return cls(happened, happened - up_to_each_age("report_month"), sum_from(volumes))
+
+    def by_period(self, periods: int, step: int) -> tuple[Array, Array]:
+        """By (age, periods ahead): the shares of a month's payments that `happened` and are `late`.
+
+        They are less than all only where an underwriting month has accidents to come. A period
+        in which nothing was ever paid takes the shares of the one before it, or else is NaN.
         """
-        own = _ratio(self.late[part], self.paid[part])
-        of_line = _ratio(self.late.sum(axis=0), self.paid.sum(axis=0))
-        shares = np.where(np.isnan(own), of_line, own)
-        # An age that no origin has paid at takes the share of the age before it, or else after it.
-        shares = _carried(shares, axis=2)
-        shares = _carried(shares[..., ::-1], axis=2)[..., ::-1]
-        # If older origins paid nothing more at all, they had no late claims either.
-        shares = np.where(np.isnan(shares) & self.has_older[..., None], 0.0, shares)
-        # The oldest origin has none before it. It takes the next one's last share.
-        of_next = _carried(shares[:, ::-1, -1:], axis=1)[:, ::-1]
-        return np.where(np.isnan(shares), of_next, shares)
+        months = len(self.volumes)
+        age, lag = np.nonzero(np.arange(months)[:, None] < np.arange(months))
+        cell = age * periods + np.minimum((lag - age - 1) // step, periods - 1)
+        weight = divide(np.ones(months), self.volumes)[lag]
+
+        def summed(amounts: Array) -> Array:
+            return np.bincount(cell, amounts * weight, months * periods).reshape(months, periods)
+
+        paid = self.happened[-1, lag]
+        whole = np.where(summed(np.abs(paid) > HALF_A_CENT) > 0, summed(paid), 0.0)
+        whole = np.where(whole == 0, np.nan, whole)
+        happened, late = (
+            # Recoveries can take a share beyond 0 or 1.
+            _carried((summed(amounts[age, lag]) / whole).clip(0, 1))
+            for amounts in (self.happened, self.late)
+        )
+        return happened, np.minimum(late, happened)
+
+    def of_all_later(self) -> Array:
+        """By age: the late claims' share of all that is paid after it."""
+        happened, late = self.by_period(1, len(self.volumes))
+        return divide(np.nan_to_num(late), np.nan_to_num(happened))[:, 0]
 
 
-def _paid_and_late(rows: Known, grid: Grid, periods: int) -> tuple[Array, Array]:
-    portfolio = grid.portfolio
-    origins = len(grid.starts)
-    shape = len(part_names(portfolio)), len(portfolio.lines), origins, periods
-    origin = grid.origin_of(rows["origin_month"].astype(int))
-    place = (rows.parts(portfolio) * shape[1] + rows.line) * origins + origin
-    amount = rows.mills("paid") / 1000
-    paid_month = rows.paid_month
-    accident_month = rows["accident_month"]
-    report_month = rows["report_month"]
-    paid, late = np.zeros((2, np.prod(shape)))
-    for younger_by in range(1, origins):
-        # The month in which a row's origin was as old as one that much younger is today.
-        then = grid.now - younger_by * grid.origin_months
-        ahead = (paid_month - then - 1) // grid.development_months
-        is_future = (accident_month <= then) & (ahead >= 0) & (ahead < periods)
-        kept = np.flatnonzero(is_future & (origin >= 0) & (origin + younger_by < origins))
-        cell = (place[kept] + younger_by) * periods + ahead[kept]
-        paid += np.bincount(cell, amount[kept], len(paid))
-        late += np.bincount(cell, amount[kept] * (report_month[kept] > then), len(late))
-    return paid.reshape(shape), late.reshape(shape)
-
-
-def _ratio(late: Array, paid: Array) -> Array:
-    # Recoveries can take it beyond 0 or 1.
-    return (late / np.where(np.abs(paid) > HALF_A_CENT, paid, np.nan)).clip(0, 1)
-
-
-def _carried(values: Array, axis: int) -> Array:
-    """Each NaN is replaced by the last number before it along the axis, if there is one."""
-    position = np.indices(values.shape)[axis]
-    last = np.maximum.accumulate(np.where(np.isnan(values), 0, position), axis=axis)
-    return np.take_along_axis(values, last, axis)
+def _carried(values: Array) -> Array:
+    """Each NaN is replaced by the last number before it in its row, if there is one."""
+    position = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
+    return np.take_along_axis(values, np.maximum.accumulate(position, axis=1), axis=1)

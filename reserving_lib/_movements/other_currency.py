@@ -12,7 +12,7 @@ from reserving_lib._movements.month import Month
 from reserving_lib._portfolio.tables.results import with_constants
 
 # The numbers that are no amounts, in the tables that comparisons read.
-_NOT_MONEY = ("new_share", "elapsed_share", "volume")
+_NOT_MONEY = ("new_share", "elapsed_share", "volume", "probability")
 _WITHOUT_MONEY = (
     "discount_rates",
     "discount_rates_by_currency",

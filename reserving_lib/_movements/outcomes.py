@@ -5,14 +5,17 @@ from statistics import NormalDist
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._movements.assumed import Assumed
 from reserving_lib._movements.at_new_rates import at_new_rates
-from reserving_lib._movements.month import ByPlace, Month, all_places
+from reserving_lib._movements.month import ByPlace, Month, Place, all_places
 from reserving_lib._portfolio.tables.results import with_constants, with_level
 
 _INTERVAL = NormalDist().inv_cdf(0.975)
+# By central interval in per cent: the probability of the quantile at its upper end.
+_UPPER_ENDS = {50: 0.75, 90: 0.95}
 # An underwriting origin has expired once this share of its accidents has happened.
 _EXPIRED = 0.999
 
@@ -76,6 +79,7 @@ def realised_cdr(then: Month, now: Month) -> pa.Table:
     }
     errors = ByPlace.of(then.table("cdr"))
     stated = set(errors.places)
+    bounds = _stated_intervals(then)
     tables = []
     for over_lines, over_origins in product((False, True), repeat=2):
         rows = ByPlace(old.places, columns).summed(lines=over_lines, origins=over_origins)
@@ -83,6 +87,27 @@ def realised_cdr(then: Month, now: Month) -> pa.Table:
         cdr = rows["opening_ultimate"] - rows["closing_ultimate"]
         error = errors.at(rows.places, "cdr_se")
         is_outside = pa.array(np.abs(cdr) > _INTERVAL * error + HALF_A_CENT, mask=np.isnan(error))
+        rows |= {name: bounds.at(rows.places, name, np.nan) for name in bounds.columns}
         table = (rows | {"cdr": cdr, "cdr_se": error}).table().drop_columns("lost")
         tables.append(table.append_column("outside", is_outside))
     return with_level(pa.concat_tables(tables))
+
+
+def _stated_intervals(then: Month) -> ByPlace:
+    """The lowest and the highest result in each interval, of the lines and of their total."""
+    quantiles = then.table("quantiles")
+    places: list[Place] = []
+    columns = {}
+    if quantiles is None or "lower_quantile" not in quantiles.column_names:
+        return ByPlace(places, {})
+    for interval, probability in _UPPER_ENDS.items():
+        is_end = (pc.field("view") == "cdr") & (pc.field("probability") == probability)
+        rows = quantiles.filter(is_end).sort_by("line")
+        places = [(line, None) for line in rows["line"].to_pylist()]
+        upper, lower, at_risk = (
+            rows[name].to_numpy() for name in ("quantile", "lower_quantile", "value_at_risk")
+        )
+        # A high loss is a low result. Without both ends, no interval was stated.
+        columns[f"lowest_{interval}"] = np.where(np.isnan(lower), np.nan, -at_risk)
+        columns[f"highest_{interval}"] = upper - at_risk - lower
+    return ByPlace(places, columns)

@@ -20,7 +20,7 @@ from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._config import load_config
 from reserving_jobs._storage import files
-from reserving_jobs._storage.details import ACCIDENT_LAGS, LISTED_CLAIMS, SEGMENTS
+from reserving_jobs._storage.details import ACCIDENT_LAGS, LISTED_CLAIMS, REPORT_DELAYS, SEGMENTS
 from reserving_jobs._storage.ledger import SourcesFile
 from reserving_jobs._storage.run import Run
 from tests.support.book import Book, yearly
@@ -85,7 +85,7 @@ largest_claims = 3
 RATES = {"USD": Decimal("0.9"), "KWD": Decimal("3.1")}
 REGIONS = 'O\'Brien "x"; --', "a\\b ${c} %s :d ?", "Zürich 東京\n", "", " ", "null", "Null", None
 EVENTS = "hail", "O'Neil \\ 1", "flood", " flood ", " ", None, None, None, None
-DETAILS = files.LARGE_CLAIMS, SEGMENTS, LISTED_CLAIMS, ACCIDENT_LAGS
+DETAILS = files.LARGE_CLAIMS, SEGMENTS, LISTED_CLAIMS, ACCIDENT_LAGS, REPORT_DELAYS
 SOUND = yearly("motor", random_triangle(1, 1, 6).incremental[0])
 
 

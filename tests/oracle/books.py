@@ -5,6 +5,7 @@ from math import prod
 
 import pyarrow as pa
 
+from tests.oracle import unreported
 from tests.oracle.claims import Claim, Payment, Treaty, day_in, end_of
 from tests.oracle.plan import LOSS_RATIO, Plan, Stream
 
@@ -156,7 +157,7 @@ def _payments(plan: Plan) -> pa.Table:
                     "booked_date": day_in(payment.booked, 20),
                     "amount": payment.amount,
                 }
-                rows.append(row | columns)
+                rows.append(row | unreported.columns(claim, payment) | columns)
     return pa.Table.from_pylist(rows)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
-from tests.oracle import beside, item_steps, outside, product, recoveries, shocks
+from tests.oracle import beside, item_steps, outside, product, recoveries, shocks, unreported
 from tests.oracle.aggregates import without_experience
 from tests.oracle.cases import Case
 from tests.oracle.plan import Plan
@@ -12,8 +12,10 @@ from tests.oracle.truth import Figures, true_figures
 NET = ("ceded", "net", "net_cashflows", "net_present_value", "net_steps", *recoveries.MEASURES)
 NET += shocks.NET
 EVERY = (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES, *shocks.MEASURES)
+EVERY += unreported.MEASURES
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
+    "ibnr_split_event": unreported.MEASURES,
     "migration_net": NET,
     "migration_parts": EVERY,
     "booked_late_after_triangles": EVERY,
@@ -77,6 +79,9 @@ def rows_of(plan: Plan, published: Figures, warnings: set[tuple[str | None, str]
     if "items" in published:
         truth |= outside.true_figures(plan) | item_steps.true_item_steps(plan)
         measures += [*outside.MEASURES, "item_steps"]
+    if "pure_ibnr" in published:
+        truth |= unreported.true_figures(plan)
+        measures += unreported.MEASURES
     if "recoverables" in published:
         truth |= recoveries.true_recoveries(replace(plan.book, claims=own), plan.month)
         measures += recoveries.MEASURES

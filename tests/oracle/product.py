@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from reserving_lib import ReservingError
-from tests.oracle import beside, item_steps, outside
+from tests.oracle import beside, item_steps, outside, unreported
 from tests.oracle.aggregates import with_triangles
 from tests.oracle.books import settings, sources
 from tests.oracle.claims import end_of
@@ -31,6 +31,7 @@ PUBLISHED = {
 def ledger_of(plan: Plan, days: list, **further) -> Extract:
     tables = sources(plan) | further
     own = settings(plan) | beside.settings(plan) | outside.settings(plan)
+    own |= unreported.settings(plan)
     portfolios = {"own": own} | tables.pop("lenders", {})
     with_triangles(plan, portfolios, tables)
     config = {"portfolios": portfolios, "company": tables.pop("company", {})}
@@ -61,7 +62,7 @@ def published_figures(closed) -> Figures:
                 amount -= row.get("of_items", 0.0)
                 amounts[row["line"], row[detail] if detail else ""] += amount
         figures[measure] = dict(amounts)
-    figures |= item_steps.published_figures(closed)
+    figures |= item_steps.published_figures(closed) | unreported.published_figures(closed)
     return figures | beside.published_figures(closed) | outside.published_figures(closed)
 
 

@@ -173,6 +173,17 @@ LINKED = (
         number("cdr_se", "Its standard error, as predicted a year before."),
         Column("outside", "BOOLEAN", "Whether it is beyond 1.96 of those: the 95 % interval."),
         *_PREVIOUS,
+        *(
+            Column(
+                f"{end}_{interval}",
+                "DOUBLE PRECISION",
+                f"The {end} result in the {interval} % interval, by the quantiles of a year "
+                "before. Null for a single origin.",
+                since=3,
+            )
+            for interval in (50, 90)
+            for end in ("lowest", "highest")
+        ),
     ),
     published(
         "net_movements",

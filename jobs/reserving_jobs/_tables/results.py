@@ -102,6 +102,12 @@ RESULTS = (
             "simulation; or lognormal, shifted_lognormal, normal or johnson_su, with the same two "
             "moments.",
         ),
+        Column(
+            "lower_quantile",
+            "DOUBLE PRECISION",
+            "The quantile at 1 less the probability: the other end of a central interval.",
+            since=3,
+        ),
         order=("line", "probability"),
         workbook_only=True,
     ),

@@ -9,6 +9,7 @@ from reserving_lib._measures.discount import discounted_table
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.risk import RiskOptions, risk_table
 from reserving_lib._portfolio.tables.discounting import discounting_tables
+from reserving_lib._results.quantiles import LEVELS
 from reserving_lib._results.result import Result
 from reserving_lib._triangles.triangle import Triangle
 
@@ -88,6 +89,12 @@ def figure_tables(
     return tables
 
 
+def _quantiles(result: Result) -> pa.Table:
+    """With both ends of each interval, so that a later close can hold its result against them."""
+    lower = result.quantiles([1 - level for level in LEVELS])["quantile"]
+    return result.table("quantiles").append_column("lower_quantile", lower)
+
+
 def result_tables(
     result: Result, discounting: Discounting | None, options: RiskOptions
 ) -> dict[str, pa.Table]:
@@ -99,7 +106,7 @@ def result_tables(
         "reserves": origins.drop_columns(["process_se", "estimation_se", "se", "cdr_se"]),
         **figure_tables(result, discounting, options),
         "cdr_runoff": with_level(result.table("cdr_runoff")),
-        "quantiles": _by_line(result.table("quantiles")),
+        "quantiles": _by_line(_quantiles(result)),
         "loss_ratios": result.table("loss_ratios").filter(by_origin),
         **{name: result.table(name) for name in _AS_THEY_ARE},
     }

@@ -10,6 +10,7 @@ from reserving_jobs._report.pack.company_closes import company_closes, published
 from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.pack.liability import AMOUNTS, LAST_MONTH
 from reserving_jobs._report.pack.past_year import PastYear
+from reserving_jobs._report.pack.record import PAST_RESULTS, past_results
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_lib._internal import month_end, month_number
@@ -41,6 +42,7 @@ def add_earlier_closes(database: Database, pack: Pack, day: date, version: int) 
         for name, runs in shown.items()
     }
     pack.add_rows("past_ultimates", _ultimates(database, pack, comparable, now))
+    pack.add_rows(PAST_RESULTS, past_results(database, comparable, now, version))
 
 
 def _last_months_liability(

@@ -8,6 +8,8 @@ from reserving_jobs._report.html import charts
 from reserving_jobs._report.html.markup import figure, table, tag
 from reserving_jobs._report.html.sections import claim_counts, loss_ratios, methods, reinsurance
 from reserving_jobs._report.html.sections.development import Window, development
+from reserving_jobs._report.html.sections.ibnr_split import ibnr_split
+from reserving_jobs._report.html.sections.record import record
 from reserving_jobs._report.html.sections.ultimates import past_ultimates
 from reserving_jobs._report.html.templating import render
 from reserving_jobs._report.pack.contents import Pack, Row, summed
@@ -38,8 +40,10 @@ def line_section(pack: Pack, portfolio: str, line: str, anchor: str, *, opened: 
         [
             methods.by_origin(pack, portfolio, line, shown),
             *methods.components(pack, place, shown),
+            ibnr_split(pack, place, shown),
             reinsurance.by_origin(pack, place, shown),
             past_ultimates(pack, place, shown),
+            record(pack, place),
         ],
         [*development(pack, place, window), _tests(pack, place)],
         [_residuals(pack.rows("residuals", **place), origins)],
