@@ -43,26 +43,25 @@ class ReportDelays:
     def by_period(self, periods: int, step: int) -> tuple[Array, Array]:
         """By (age, periods ahead): the shares of a month's payments that `happened` and are `late`.
 
-        They are less than all only where an underwriting month has accidents to come. A period
-        in which nothing was ever paid takes the shares of the one before it, or else is NaN.
+        Less than all has happened only where an underwriting month has accidents to come. A period
+        in which nothing was ever paid takes the shares of the later half of the lags that have
+        payments, or else is NaN.
         """
         months = len(self.volumes)
-        age, lag = np.nonzero(np.arange(months)[:, None] < np.arange(months))
+        has_payments = np.abs(self.happened[-1]) > HALF_A_CENT
+        age, lag = np.nonzero((np.arange(months)[:, None] < np.arange(months)) & has_payments)
         cell = age * periods + np.minimum((lag - age - 1) // step, periods - 1)
-        weight = divide(np.ones(months), self.volumes)[lag]
+        is_far = 2 * lag > age + lag.max(initial=0)
+        paid = self.happened[-1, lag] / self.volumes[lag]
 
-        def summed(amounts: Array) -> Array:
-            return np.bincount(cell, amounts * weight, months * periods).reshape(months, periods)
+        def shares(by_lag: Array) -> Array:
+            amounts = by_lag[age, lag] / self.volumes[lag]
+            own = _shares(cell, amounts, paid, months * periods).reshape(months, periods)
+            of_far_lags = _shares(age, amounts * is_far, paid * is_far, months)
+            return np.where(np.isnan(own), of_far_lags[:, None], own)
 
-        paid = self.happened[-1, lag]
-        whole = np.where(summed(np.abs(paid) > HALF_A_CENT) > 0, summed(paid), 0.0)
-        whole = np.where(whole == 0, np.nan, whole)
-        happened, late = (
-            # Recoveries can take a share beyond 0 or 1.
-            _carried((summed(amounts[age, lag]) / whole).clip(0, 1))
-            for amounts in (self.happened, self.late)
-        )
-        return happened, np.minimum(late, happened)
+        happened = shares(self.happened)
+        return happened, np.minimum(shares(self.late), happened)
 
     def of_all_later(self) -> Array:
         """By age: the late claims' share of all that is paid after it."""
@@ -70,7 +69,7 @@ class ReportDelays:
         return divide(np.nan_to_num(late), np.nan_to_num(happened))[:, 0]
 
 
-def _carried(values: Array) -> Array:
-    """Each NaN is replaced by the last number before it in its row, if there is one."""
-    position = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
-    return np.take_along_axis(values, np.maximum.accumulate(position, axis=1), axis=1)
+def _shares(group: np.ndarray, part: Array, whole: Array, groups: int) -> Array:
+    """NaN for a group without a whole. Recoveries could take a share beyond 0 or 1."""
+    wholes = np.bincount(group, whole, groups)
+    return (np.bincount(group, part, groups) / np.where(wholes == 0, np.nan, wholes)).clip(0, 1)

@@ -27,6 +27,8 @@ _FEWEST_MONTHS = 12
 _MOST_UNSEEN = 0.25
 # Keeps a payment spread over its origin's months where their pattern has ended.
 _TRACE = 1e-12
+# Months without accidents have a trace of them, which must not move a share off 0 or 1.
+_NEGLIGIBLE = 1e-6
 
 
 def by_report_dates(ledger: Ledger, fitted: Fitted) -> tuple[Array, list[Note]]:
@@ -65,7 +67,7 @@ def by_report_dates(ledger: Ledger, fitted: Fitted) -> tuple[Array, list[Note]]:
             expected = (payments[line] * shares).sum(axis=1)
             pure_ibnr[position, line] = np.where(expects_none[line], of_events, expected)
             notes += _event_notes(portfolio.lines[line], of_events.sum(), beyond_cases.sum())
-    return np.where(np.abs(pure_ibnr) < HALF_A_CENT, 0.0, pure_ibnr), notes
+    return pure_ibnr, notes
 
 
 def _volumes(fitted: Fitted, line: int) -> Array:
@@ -92,7 +94,8 @@ def _shares(fitted: Fitted, of_part: ReportDelays, of_line: ReportDelays, due: A
     # Where no month has paid anything after an age, none has had a late claim either.
     late = (weights * np.nan_to_num(late)[age.clip(0)]).sum(axis=1)
     happened = (weights * np.nan_to_num(happened, nan=1.0)[age.clip(0)]).sum(axis=1)
-    return divide(late, happened)
+    shares = divide(late, happened)
+    return np.where(np.abs(shares - shares.round()) < _NEGLIGIBLE, shares.round(), shares)
 
 
 def _expects_no_claims(part: FittedPart) -> Mask:

@@ -63,11 +63,18 @@ def test_the_report_shows_what_the_closes_published(book):
         "UPDATE claim_payments SET report_date = accident_date + "
         "CASE WHEN payment_date - accident_date > 365 THEN 400 ELSE 9 END"
     )
-    book.configure('[portfolios.p]\nlines = ["motor"]\nclaim_counts = true')
+    book.configure('[portfolios.p]\nlines = ["motor"]\nmethod = "blend"\nclaim_counts = true')
     for year in 2023, 2024, 2025:
         book.close(f"{year}-12-31")
     (path,) = book.folder.rglob("*2025-12-31*.html")
     page = path.read_text(encoding="utf-8")
+
+    assert "Back-test" not in page
+    first_page = path.with_name("2023-12-31.html").read_text(encoding="utf-8")
+    tested = book.rows("SELECT cdr FROM reserving.blend_record WHERE valuation_date = '2023-12-31'")
+    assert tested
+    for row in tested:
+        assert amount(row["cdr"], signed=True) in first_page.partition("Back-test")[2]
 
     results = book.rows("SELECT * FROM reserving.realised_cdr WHERE level = 'line'")
     assert len(results) == 2

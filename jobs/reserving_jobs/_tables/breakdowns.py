@@ -81,6 +81,20 @@ BREAKDOWNS = (
         order=("line", "origin", "part", "component"),
     ),
     published(
+        "blend_record",
+        "A back-test of blend on today's triangle, which scales its errors. One row for each "
+        "line, part and past year.",
+        *(LINE, _PART),
+        Column("years_back", "BIGINT", "1 for the year that ends on the valuation date."),
+        replace(RESERVE, comment="At the year's start, of the origins that could be tested."),
+        number("cdr", "The fall in their ultimate during the year: positive is a release."),
+        number("cdr_se", "Its standard error, before the line's own record scales it."),
+        number("standardised", "The result over that error.", "0.00"),
+        number("weight", "What the year counts for, from 0 to 1.", "0.00"),
+        since=3,
+        order=("line", "part", "years_back"),
+    ),
+    published(
         "triangles_by_part",
         "The triangles of portfolios with parts. One row for each line, part, origin and age.",
         _PART,

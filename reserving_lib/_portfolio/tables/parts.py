@@ -48,12 +48,17 @@ def what_was_fitted(fitted: Fitted, reserves: pa.Table) -> pa.Table:
 
 
 def component_tables(fitted: Fitted) -> dict[str, pa.Table]:
-    rows = [
-        with_constants(part.result.table("components"), part=name)
-        for name, part in fitted.fitted_parts.items()
-        if "components" in part.result.tables
-    ]
-    return {"components": pa.concat_tables(rows)} if rows else {}
+    """What `blend` says of itself, in each part that it is the method of."""
+    tables = {}
+    for published, own in (("components", "components"), ("blend_record", "record")):
+        rows = [
+            with_constants(part.result.table(own), part=name)
+            for name, part in fitted.fitted_parts.items()
+            if own in part.result.tables
+        ]
+        if rows:
+            tables[published] = pa.concat_tables(rows)
+    return tables
 
 
 def _by_origin(name: str, each: FittedPart, has_cases: bool) -> pa.Table:
