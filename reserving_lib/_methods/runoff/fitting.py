@@ -135,8 +135,9 @@ class _Errors(Uncertainty):
         if line not in self._by_line:
             booked = self._booked[line]
             weights = booked.counts * self._growth[line]
-            se = self._fitted[line].trend.se
-            errors = LineErrors(booked.forecast, weights, booked.origin, self._origins, se)
+            fitted = self._fitted[line]
+            doubts = fitted.trend.se, fitted.adequacy.errors
+            errors = LineErrors(booked.forecast, weights, booked.origin, self._origins, *doubts)
             self._by_line[line] = errors
         return self._by_line[line]
 

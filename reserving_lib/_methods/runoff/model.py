@@ -15,6 +15,8 @@ from reserving_lib._methods.runoff.regression import Borrowing, Regression, solv
 BORROWED_OPEN = 100.0
 BORROWED_CLOSED = 100.0
 BORROWED_NEW = 20.0
+# A few claims must not decide what the lesser variables are worth: see `Regression`.
+DOUBT = 10.0
 # A claim's variance is taken to grow as this plus its size, where the mean size is 1.
 SMALL_CLAIMS_VARIANCE = 0.25
 # Past the last age, a year leaves at most so much of what is open, and of the rate of reopening.
@@ -51,7 +53,10 @@ class Model:
         new_claims = of_new[..., 0, 0]
         x, y = slice(VARIABLES), slice(VARIABLES, None)
         self.open = Regression(
-            of_open[..., x, x], of_open[..., x, y], self._borrowing(open_claims, BORROWED_OPEN)
+            of_open[..., x, x],
+            of_open[..., x, y],
+            self._borrowing(open_claims, BORROWED_OPEN),
+            self.noise * DOUBT * ~np.isin(STATE, ("open", "case")),
         )
         self.closed = Regression(
             closed_claims[..., None, None],

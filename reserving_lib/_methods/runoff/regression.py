@@ -32,6 +32,13 @@ class Borrowing:
         scale = divide(borrowed, of_group + others * of_all)[..., None] * nearness
         self.own: Array = (distance == 0) + scale
         self.shared: Array = scale * others[:, None]
+        self._claims = claims
+
+    def claims_behind(self) -> Array:
+        """By (group, age): so many claims of equal weight would be as sure as those it rests on."""
+        own, shared, claims = self.own, self.shared, self._claims
+        squares = np.einsum("gab,gb->ga", own * (own + 2 * shared), claims)
+        return divide(self(claims) ** 2, squares + shared**2 @ claims.sum(axis=0))
 
     def __call__(self, sums: Array) -> Array:
         """From sums by (group, observed age, ...) to those by (group, age, ...)."""
@@ -41,11 +48,18 @@ class Borrowing:
 
 
 class Regression:
-    """gram, cross: the sums of x·x' and of x·y' by (group, observed age)."""
+    """gram, cross: the sums of x·x' and of x·y' by (group, observed age).
 
-    def __init__(self, gram: Array, cross: Array, borrowing: Borrowing) -> None:
+    doubt: by variable, its coefficient is drawn toward 0 as if so many claims showed no effect.
+    """
+
+    def __init__(
+        self, gram: Array, cross: Array, borrowing: Borrowing, doubt: Array | float = 0.0
+    ) -> None:
         self.borrowing = borrowing
         self._gram = borrowing(gram)
+        diagonal = np.einsum("...ii->...i", self._gram)
+        diagonal *= 1 + divide(doubt, borrowing.claims_behind()[..., None])
         self.coefficients: Array = solved(self._gram, borrowing(cross))
 
     def error_covariance(self, exposure: Array, scatter: Array) -> Array:
