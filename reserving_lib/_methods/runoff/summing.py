@@ -113,16 +113,19 @@ def _periods(
     first, months_back = np.divmod(valuation_month - first_month, step)
     lateness = 1 - (months_back + 0.5) / step
     row_period = np.minimum((valuation_month - rows.month) // step, first[rows.claim])
-    paid, case, size = np.zeros((3, claims))
+    totals, size = np.zeros((2, claims)), np.zeros(claims)
     last_open, last_closed = np.full((2, claims), NO_DAY)
     before = np.zeros((len(STATE), claims))
     for number in range(first.max(initial=-1), -1, -1):
         here = np.flatnonzero(row_period == number)
         whose = rows.claim[here]
-        payment = np.bincount(whose, rows.paid[here], claims).round(_DECIMALS)
-        moved = np.bincount(whose, rows.reserved[here], claims).round(_DECIMALS)
-        paid = (paid + payment).round(_DECIMALS)
-        case = (case + moved).round(_DECIMALS)
+        changes = np.stack(
+            [np.bincount(whose, of[here], claims) for of in (rows.paid, rows.reserved)]
+        )
+        # The totals run unrounded, or roundings would add up and keep a closed claim open.
+        totals += changes
+        payment, moved = changes.round(_DECIMALS)
+        paid, case = totals.round(_DECIMALS)
         if rows.evidence == "case_reserves":
             is_open = case != 0
         elif rows.evidence == "closed_dates":

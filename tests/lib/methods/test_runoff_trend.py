@@ -118,3 +118,11 @@ def test_a_trend_without_noise_is_not_shrunk():
     payments = dict(zip(names, zip(*rows, strict=True), strict=True))
     moments = summed(rl.Claims(payments, valuation_date="2024-12-31"))
     assert trend_of(moments).rate == pytest.approx(np.log(1.1))
+
+
+def test_claims_close_though_their_case_reserves_are_not_whole_cents():
+    claims = simulate(SCENARIOS["small"], 0)
+    thirds = replace(claims.case_reserves, amount=claims.case_reserves.amount / 3)
+    tables = replace(claims, case_reserves=thirds).tables()
+    moments = summed(rl.Claims(*tables, valuation_date=claims.as_of))
+    assert moments.open_claims.num_rows == np.count_nonzero(claims.case(claims.as_of))
