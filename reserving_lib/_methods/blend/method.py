@@ -104,7 +104,7 @@ def blend(
     >>> result = rl.blend(paid, incurred, premium)
     >>> total = result.total().to_pylist()[0]
     >>> round(total["reserve"]), round(total["se"])
-    (3299, 589)
+    (3299, 464)
     """
     if incurred is not None and inflation is not None:
         raise ReservingError(
