@@ -29,6 +29,8 @@ from reserving_lib._terms.portfolio import Portfolio
 # at a time. There is at least one table, which may be empty.
 Scan = Callable[[str, Sequence[str], int], Iterator[pa.Table]]
 _COHORT = ["line", "part", "currency", "level", "origin_month", "first_month"]
+# So many payments and settlements do not miss each other by chance.
+_NO_CHANCE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +57,10 @@ class ClaimSums:
 
         They hold no `open_claims`. A claim that has rows in two parts is two claims.
         """
-        self._check(line, part, features)
+        self._check(line, features)
         reading = self.readings[line]
+        if reading.evidence == "case_reserves":
+            _check_ids(line, _with(self._steps, "line", line))
         steps = self._of(self._steps, line, part, features)
         cohorts = self._of(self._cohorts, line, part, features)
         pieces = []
@@ -87,7 +91,7 @@ class ClaimSums:
             for line in pc.unique(batch["line"]).to_pylist():
                 rows = self._of(batch, line, part, features)
                 if rows.num_rows:
-                    self._check(line, part, features)
+                    self._check(line, features)
                     yield line, self._converted(rows)
 
     def fingerprint(self) -> np.ndarray:
@@ -107,19 +111,15 @@ class ClaimSums:
         columns |= {name: claims[name].to_numpy() * rates ** POWERS[name] for name in STATE}
         return pa.table(columns, schema=OPEN_CLAIMS)
 
-    def _check(self, line: str, part: str | None, features: Sequence[str]) -> None:
+    def _check(self, line: str, features: Sequence[str]) -> None:
         if unread := [name for name in features if name not in self.features]:
             raise ReservingError(
                 f"the run was made without the feature {unread[0]!r}; close the month again"
             )
-        parts = {
-            name: each
-            for name, each in self.portfolio.parts.items()
-            if line in (each.lines or [line])
-        }
         if self.readings[line].evidence != "case_reserves":
             return
-        picked_by = (column for each in parts.values() for column in each.where)
+        parts = (each for each in self.portfolio.parts.values() if line in (each.lines or [line]))
+        picked_by = (column for each in parts for column in each.where)
         for column in (*features, *picked_by):
             if column in self.lacking_in_cases:
                 raise ReservingError(
@@ -163,6 +163,18 @@ def with_features(rows: pa.Table, read: Sequence[str], features: Sequence[str]) 
     fewer = [LEVEL_SEPARATOR.join(each[place] for place in places) for each in values]
     column = pa.array(fewer, pa.string()).take(pc.index_in(rows["level"], levels))
     return rows.set_column(rows.schema.get_field_index("level"), "level", column)
+
+
+def _check_ids(line: str, steps: pa.Table) -> None:
+    """If the two sources name their claims differently, no claim with a reserve is ever paid."""
+    is_open = (steps["band"].to_numpy() >= 0) | (steps["next_open"].to_numpy() == 1)
+    payments = steps["count_payment"].to_numpy()
+    settled = steps["one_x_one"].to_numpy()[is_open & (steps["next_open"].to_numpy() == 0)]
+    if not payments[is_open].any() and min(payments.sum(), settled.sum()) >= _NO_CHANCE:
+        raise ReservingError(
+            f"line {line!r}: no claim with a case reserve has ever had a payment, and claim_runoff "
+            "joins the two by claim_id; use_case_reserves = false does without them"
+        )
 
 
 def _is(texts: pa.ChunkedArray, text: str | None) -> pa.ChunkedArray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._booking.claim_fit import ClaimsBehind
+from reserving_lib._ledger.claim_snapshots import snapshot_notes
 from reserving_lib._ledger.claim_sums import ClaimSums
 from reserving_lib._ledger.data import Data
 from reserving_lib._ledger.ledger import Ledger
@@ -45,6 +46,8 @@ def with_claims(data: Data, ledger: Ledger, terms: Terms, *, has_sound_cases: bo
             "use_case_reserves = false does without them"
         )
         return replace(data, lacks={**data.lacks, "claims": lack})
+    if data.split and (notes := snapshot_notes(ledger, sums)):
+        data = replace(data, split=replace(data.split, notes=[*data.split.notes, *notes]))
     return replace(data, claim_sums=sums, claims=ClaimsBehind(PartClaims(sums, REST)))
 
 

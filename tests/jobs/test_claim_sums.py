@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from reserving_jobs import value_tables
 from reserving_jobs._aggregation.extract import extract
 from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._config import load_config
@@ -157,9 +158,8 @@ def test_a_claim_that_leaves_the_snapshots_is_closed(embedded):
     assert_all_literal(sums, payments, levels, DATES[1:])
 
 
-@pytest.mark.parametrize("lacking", ["nothing", "closed_date"])
-def test_without_case_reserves_the_payments_say_what_is_open(book, lacking):
-    payments = without(lacking, dirty_claims(3)[0])
+def test_without_case_reserves_or_closed_dates_a_claim_is_open_while_it_is_paid(book):
+    payments = without("closed_date", dirty_claims(3)[0])
     assert_all_literal(summed(book, payments), payments, [], DATES[1:])
 
 
@@ -194,9 +194,12 @@ def test_case_reserves_without_a_currency_stay_with_their_claims(embedded):
     assert_all_literal(sums, payments, levels, DATES[1:])
 
 
-def test_what_was_not_summed_is_refused(embedded):
-    payments, levels = dirty_claims(6)
+def test_what_cannot_be_summed_is_refused(embedded):
+    payments, levels = dirty_claims(6, 600)
+    levels = [row | {"claim_id": f"other {row['claim_id']}"} for row in levels]
     sums = summed(embedded, payments, without("injury", levels))
+    with pytest.raises(ReservingError, match="joins the two by claim_id"):
+        sums("quarterly", DATES[0]).moments("slow")
     with pytest.raises(ReservingError, match="'injury' in the case reserves"):
         sums("yearly", DATES[0]).moments("motor", features=["injury"])
     with pytest.raises(ReservingError, match="without the feature 'cause'"):
@@ -204,6 +207,28 @@ def test_what_was_not_summed_is_refused(embedded):
     for change in ({"grain": "year"}, {"use_case_reserves": False}):
         with pytest.raises(ReservingError, match="under these settings"):
             sums("quarterly", DATES[0], **change)
+
+
+@pytest.mark.parametrize(("day", "warns"), [("2024-12-31", False), ("2025-05-31", True)])
+def test_periods_that_end_without_a_snapshot_are_warned_of(day, warns):
+    payments, levels = (
+        [
+            row | {"currency": "EUR"}
+            for row in rows
+            if row["line"] == "motor" and row.get("amount", 1)
+        ]
+        for rows in dirty_claims(8, 400)
+    )
+    snapshots = as_snapshots(levels, DATES[-1])[0]
+    kept = [r for r in snapshots if r["reserve_date"].month == 12 or r["reserve_date"].year > 2023]
+    close = value_tables(
+        {"lines": ["motor"], "method": "claim_runoff"},
+        day,
+        payments=pa.Table.from_pylist(without("closed_date", payments)),
+        case_reserves=pa.Table.from_pylist(kept),
+        case_reserve_rows="snapshots",
+    )
+    assert ("claims_stale_snapshots" in close.table("notes")["code"].to_pylist()) == warns
 
 
 def test_a_close_without_the_method_reads_no_single_claims(embedded):
