@@ -166,13 +166,15 @@ def _doubts(fitted: Fitted, line: int, dated: Known, undated: float) -> Iterator
         message = f"{_undated_words(undated)}; the IBNR is split as if they were like the others"
         yield Note("warning", "ibnr_split_undated", message, name)
     due = np.abs(fitted.booked.payments_by_period[line])
-    # The least lag of each origin's payments in each period.
-    youngest = months_since(grid)[:, -1:].clip(0)
-    lags = youngest + 1 + grid.development_months * np.arange(due.shape[1])
-    unseen = due[lags >= _months_shown(dated)].sum()
+    age = months_since(grid)[..., None]
+    step = grid.development_months
+    last_lags = age + step * np.arange(1, due.shape[1] + 1)
+    # By (origin, month of the origin, periods ahead): the share of the period beyond the history.
+    beyond = ((last_lags + 1 - _months_shown(dated)) / step).clip(0, 1)
+    unseen = (due * beyond.mean(axis=1, where=age >= 0)).sum()
     if unseen > _MOST_UNSEEN * due.sum():
         message = (
-            f"{money(unseen)} of the reserve is due at ages that the history does not show, so "
-            "more of it may be for unreported claims"
+            f"about {money(unseen)} of the reserve is due at ages that the history does not show, "
+            "so more of it may be for unreported claims"
         )
         yield Note("warning", "ibnr_split_unseen", message, name)

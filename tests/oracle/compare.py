@@ -15,6 +15,7 @@ EVERY = (*product.PUBLISHED, *beside.MEASURES, *item_steps.MEASURES, *shocks.MEA
 EVERY += unreported.MEASURES
 # A warning excuses these measures on its line, or on all, since it states the amount in doubt.
 SIZES_THE_DOUBT = {
+    "ibnr_split_unseen": unreported.MEASURES,
     "ibnr_split_event": unreported.MEASURES,
     "migration_net": NET,
     "migration_parts": EVERY,

@@ -4,7 +4,7 @@ The rule "a + b|c + May" is met by every May case that has a, and b or c. Mendin
 its tests pass unexpectedly, and so fail: delete its rule then.
 """
 
-from tests.oracle import beside, item_steps, shocks
+from tests.oracle import beside, item_steps, shocks, unreported
 from tests.oracle.cases import LAYERS, Case
 from tests.oracle.compare import NET
 from tests.oracle.recoveries import MEASURES as LAGGED
@@ -63,7 +63,7 @@ BUILT_ON = {
     "net": set(NET),
     "net_cashflows": {"net_present_value", *LAGGED},
 }
-BUILT_ON["gross"] |= set(shocks.GROSS)
+BUILT_ON["gross"] |= {*shocks.GROSS, *unreported.MEASURES}
 BUILT_ON["cashflows"] |= set(shocks.MEASURES)
 BUILT_ON["net_cashflows"] |= set(shocks.NET)
 
