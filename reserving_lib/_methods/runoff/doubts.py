@@ -51,7 +51,8 @@ def note_doubts(
         cells.notes.add("failed", "no_claim_history", message, lines=here)
     if (claims := _known_claims(moments)) < FEW_CLAIMS:
         warn("few_claims", f"the line has only {claims} claims, so its regression is unsure")
-    if history.first_usable < history.ages:
+    # A line's very first claims may all close at once, so only a year without reserves counts.
+    if history.ages - history.first_usable - 2 >= history.per_year:
         periods = history.first_usable + 1
         message = f"case reserves start later than payments, so only the latest {periods} periods"
         warn("late_case_reserves", f"{message} are fitted")

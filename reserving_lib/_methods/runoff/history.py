@@ -22,6 +22,11 @@ FEWEST_IN_LEVEL = 100
 MOST_LEVELS = 20
 # What a year's distance leaves of a step's weight.
 DECAY = 0.85
+# Origins that differ by less than this share of what chance would cause count as less noisy.
+_NOISY = 0.1
+_LEAST_NOISE = 1e-6
+# Even equal payments are granted this relative variance, or a rounding would count as noise.
+_LEAST_SCATTER = 0.05
 
 _LEFT, _RIGHT = (
     np.array([TERMS.index(pair[side]) for pair in PRODUCTS.values()]) for side in (0, 1)
@@ -42,6 +47,8 @@ class History:
     new, closed: by (group, origin, age), the claims that became known, and those that were closed
         at the start.
     usable: by (origin, age), the past cells whose steps show how claims move.
+    is_oldest_short: whether the oldest origin lacks its first months, so that its claims are young.
+    noise: 1 for usual claims, and down to nearly 0 where every origin pays like the one before.
     """
 
     def __init__(
@@ -78,7 +85,28 @@ class History:
         self.first_usable = self._first_usable_period(moments, period)
         self.usable: Mask = (cell_period >= 0) & (cell_period <= self.first_usable)
         self.cell_recency: Array = self.usable * DECAY ** (cell_period.clip(0) / self.per_year)
+        oldest_month = moments.arrivals["origin_month"].to_numpy().min()
+        self.is_oldest_short = bool((moments.valuation_month - oldest_month + 1) % moments.step)
+        self.noise = self._noise()
+        if self.is_oldest_short:
+            self.cell_recency[-1, :-1] *= self.noise
         self.recency: Array = self.cell_recency[self.origin, self.age]
+
+    def _noise(self) -> float:
+        """By how far the origins' payments per known claim differ at the same age."""
+        is_used = self.usable.copy()
+        is_used[-1] &= not self.is_oldest_short
+        claims = self.new.cumsum(axis=2) * is_used
+        paid, squares = (
+            self.by_cell(self.sums_of(term, "payment")) * is_used for term in ("one", "payment")
+        )
+        of_age = claims.sum(axis=1, keepdims=True)
+        mean = divide(paid.sum(axis=1, keepdims=True), of_age)
+        scatter = squares - (1 - _LEAST_SCATTER) * divide(paid**2, claims)
+        by_chance = (scatter * (1 - divide(claims, of_age))).sum()
+        seen = ((paid - claims * mean) ** 2).sum()
+        share = divide(seen, _NOISY * by_chance, 1.0)
+        return float(np.clip(share**2, _LEAST_NOISE, 1.0))
 
     def _first_usable_period(self, moments: ClaimMoments, period: Index) -> int:
         """Where case reserves start later than payments, earlier claims only seem closed."""

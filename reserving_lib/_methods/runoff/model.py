@@ -9,7 +9,7 @@ import numpy as np
 from reserving_lib._base.types import Array, divide
 from reserving_lib._methods.runoff.history import History
 from reserving_lib._methods.runoff.moments import STATE
-from reserving_lib._methods.runoff.regression import Borrowing, Regression, solved
+from reserving_lib._methods.runoff.regression import Borrowing, Regression
 
 # How many claims' worth each age borrows from its neighbours.
 BORROWED_OPEN = 100.0
@@ -22,9 +22,6 @@ SMALL_CLAIMS_VARIANCE = 0.25
 # Past the last age, a year leaves at most so much of what is open, and of the rate of reopening.
 SLOWEST_RUN_OFF = 0.8
 REOPENING_LEFT = 0.5
-# Where the ages' own regressions leave less than this share unexplained, they borrow less.
-_NOISY = 0.1
-_LEAST_NOISE = 1e-6
 
 VARIABLES = len(STATE)
 OPEN, CASE, CLOSED, PAYMENT = STATE.index("open"), STATE.index("case"), VARIABLES, VARIABLES + 1
@@ -36,17 +33,18 @@ class Model:
     moves: by (state, next state and payment).
     entries: a new claim's state and payment.
     worth: the reserve for each unit of the state, at the step's end.
-    noise: from 1 for usual claims down to nearly 0 for claims that move like clockwork.
+    noise: the history's. Weights, borrowing and doubt are remedies for chance, and shrink with it.
     """
 
     def __init__(self, history: History, tail_periods: int) -> None:
         self.history = history
         self.ages = history.ages + tail_periods
-        self.open_weights = history.was_open / (SMALL_CLAIMS_VARIANCE + history.relative_sizes())
+        self.noise = history.noise
+        variances = SMALL_CLAIMS_VARIANCE + self.noise * history.relative_sizes()
+        self.open_weights = history.was_open / variances
         of_open = history.matrices(history.recency * self.open_weights)
         of_closed = history.matrices(history.recency * history.was_closed)
         of_new = history.matrices(history.recency * history.is_new)
-        self.noise = _noise(of_open)
 
         open_claims = history.by_age(history.recency * history.was_open * history.count)
         closed_claims = (history.closed * history.cell_recency).sum(axis=1)
@@ -113,17 +111,3 @@ def _with_closed(outcomes: Array, claims: Array | float) -> Array:
     """Puts the closed claims before the payment: they are the claims that are not open."""
     closed = claims - outcomes[..., OPEN]
     return np.concatenate([outcomes[..., :-1], closed[..., None], outcomes[..., -1:]], axis=-1)
-
-
-def _noise(of_open: Array) -> float:
-    """By the share of the open claims' payments that each age's own regression misses.
-
-    Ages with few claims are fitted all too well, so each group is judged by its fullest age.
-    """
-    x = slice(VARIABLES)
-    fullest = np.arange(len(of_open)), of_open[..., 0, 0].argmax(axis=1)
-    sums = of_open[fullest]
-    cross = sums[:, x, -1:]
-    squares = sums[:, -1, -1].sum()
-    unexplained = squares - (cross * solved(sums[:, x, x], cross)).sum()
-    return float(np.clip(divide(unexplained, squares, 1.0) / _NOISY, _LEAST_NOISE, 1.0))

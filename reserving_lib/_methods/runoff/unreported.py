@@ -28,7 +28,7 @@ class Unreported:
 
 
 def unreported(moments: ClaimMoments, history: History, noise: float) -> Unreported:
-    share, evidence = _known_shares(moments, history)
+    share, evidence = _known_shares(history)
     level, level_variance = _levels(history, share, noise)
     ages = np.arange(history.ages)
     by_origin = level[..., None] * (share - previous(share))[:, None] * (ages > ages[:, None])
@@ -40,18 +40,17 @@ def unreported(moments: ClaimMoments, history: History, noise: float) -> Unrepor
     )
 
 
-def _weights(moments: ClaimMoments, history: History) -> Array:
-    """By (origin, age). The oldest period may lack its first months, so it counts only if alone."""
-    oldest_month = moments.arrivals["origin_month"].to_numpy().min()
+def _weights(history: History) -> Array:
+    """By (origin, age). A short oldest origin counts only at the age that no other has reached."""
     weights = history.cell_recency.copy()
-    if (moments.valuation_month - oldest_month + 1) % moments.step:
+    if history.is_oldest_short:
         weights[-1, :-1] = 0.0
     return weights
 
 
-def _known_shares(moments: ClaimMoments, history: History) -> tuple[Array, Array]:
+def _known_shares(history: History) -> tuple[Array, Array]:
     """By (group, age): the share of the claims that is known, and how many claims show its step."""
-    weights = _weights(moments, history)
+    weights = _weights(history)
     known = history.new.cumsum(axis=2)
     after = (weights * known).sum(axis=1)
     new = (weights * history.new).sum(axis=1)
@@ -83,7 +82,7 @@ def _month_shares(moments: ClaimMoments, history: History) -> Array:
     now, step = moments.valuation_month, moments.step
     origin, place = np.divmod(now - arrivals["origin_month"].to_numpy(), step)
     age = origin - (now - arrivals["first_month"].to_numpy()) // step
-    claims = arrivals["claims"].to_numpy() * _weights(moments, history)[origin, age]
+    claims = arrivals["claims"].to_numpy() * _weights(history)[origin, age]
     shape = history.groups, step, history.ages
     cell = np.ravel_multi_index((history.group_of(arrivals), place, age), shape)
     counts = np.bincount(cell, claims, np.prod(shape)).reshape(shape)
