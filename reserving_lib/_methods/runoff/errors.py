@@ -105,7 +105,7 @@ def _level_variances(forecast: Forecast) -> Array:
 
 
 def _outcome(model: Model, expected: Array | None = None) -> Array:
-    """By (group, observed age, term): a step's payment and new reserve, less its first terms'."""
+    """By (group, observed age, term): a step's payment and new reserve, less what is expected."""
     worth = model.worth[:, : model.history.ages]
     outcome = np.concatenate([np.zeros_like(worth[..., :CLOSED]), worth], axis=2)
     # A claim that is not open at the end is closed.

@@ -24,6 +24,8 @@ from reserving_lib._results.tail_errors import WithTailErrors, before_tail
 from reserving_lib._results.uncertainty import Blocks, Split, Uncertainty
 from reserving_lib._triangles.triangle import Triangle
 
+_LINE_PARAMETERS = ("trend", "observed_trend", "observed_trend_se", "case_strengthening")
+
 
 @dataclass(frozen=True)
 class _Fitted:
@@ -60,7 +62,8 @@ def fitted_claims(
     parameters: dict[str, Array] = {}
     growth = np.ones(cells.shape[0])
     reached = cells.latest + payments.sum(axis=2) * cells.sign[:, None]
-    if steps := ending.tail_steps(cells) if ending.has_tail.any() else None:
+    steps = ending.tail_steps(cells) if ending.has_tail.any() else None
+    if steps:
         in_tail = before_tail(cells, steps, reached) * (steps.factor - 1)[:, None]
         payments += in_tail * cells.future * cells.sign[:, None, None]
         growth = steps.factor.prod(axis=1)
@@ -91,9 +94,6 @@ def fitted_claims(
         as_reserved=True,
         by_claim=claim_values(cells, booked),
     )
-
-
-_LINE_PARAMETERS = ("trend", "observed_trend", "observed_trend_se", "case_strengthening")
 
 
 def _fit_line(moments: ClaimMoments, given: float | None, tail_periods: int) -> _Fitted:

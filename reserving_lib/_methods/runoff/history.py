@@ -1,7 +1,5 @@
 """A line's sums as arrays, in the money of the valuation date."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -166,7 +164,7 @@ def states_of(table: pa.Table) -> Array:
 
 def level_groups(arrivals: pa.Table) -> tuple[pa.Array, Index]:
     """The levels, and the group of each. The commonest come first, and the rare ones last."""
-    totals: Mapping[str, list] = (
+    totals = (
         arrivals.group_by("level")
         .aggregate([("claims", "sum")])
         .sort_by([("claims_sum", "descending"), ("level", "ascending")])

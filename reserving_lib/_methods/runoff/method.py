@@ -1,4 +1,4 @@
-"""A regression on single claims. docs/claims-methods.md has the model."""
+"""A regression on single claims. `moments.py` has its sums, and `model.py` the model."""
 
 from collections.abc import Mapping, Sequence
 
