@@ -51,6 +51,9 @@ def note_doubts(
         cells.notes.add("failed", "no_claim_history", message, lines=here)
     if (claims := _known_claims(moments)) < FEW_CLAIMS:
         warn("few_claims", f"the line has only {claims} claims, so its regression is unsure")
+    if moments.evidence == "payments" and history.noise == 1:
+        message = "neither case reserves nor closed dates say which claims are open"
+        warn("open_claims_unknown", f"{message}, so blend is likely to be nearer; compare the two")
     # A line's very first claims may all close at once, so only a year without reserves counts.
     if history.ages - history.first_usable - 2 >= history.per_year:
         periods = history.first_usable + 1

@@ -308,6 +308,10 @@ def test_a_line_with_few_claims_is_told_so():
     assert result.by_line()["reserve"].to_pylist() == [total(plain())["reserve"], None]
 
 
+def test_payments_alone_are_warned_of():
+    assert "open_claims_unknown" in codes(reserved(cases=None)) - codes(plain())
+
+
 def test_claims_that_are_not_the_triangles_are_warned_of():
     claims = rl.Claims(PAYMENTS.slice(0, 1000), CASES, valuation_date=BOOK.as_of)
     result = rl.claim_runoff(plain().triangle, claims=claims)
