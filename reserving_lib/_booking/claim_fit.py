@@ -20,11 +20,13 @@ class ClaimsBehind(Claims):
     """The single claims behind a booking's triangles.
 
     whole: the triangles that they sum to, if a threshold or a cession has cut the booking's.
+    below: if the booking's amounts lie above a threshold, the triangles of those under it.
     uncut: the booking's triangles, before a back-test cut them to an earlier date's shape.
     """
 
     claims: Claims
     whole: Triangles | None = None
+    below: Triangles | None = None
     uncut: Triangles | None = None
 
 
@@ -43,7 +45,7 @@ def claim_fit(
     own = behind.uncut or triangles
     fit = fit_of(function((behind.whole or own)[0], claims=behind.claims, **options))
     if behind.whole:
-        fit = cut_fit(fit, behind.whole, own, options.get("tail"))
+        fit = cut_fit(fit, behind.whole, own, behind.below, options.get("tail"))
     if behind.uncut:
         fit = _within(fit, triangles[0], ends_at_last_age=ends_at_last_age)
     return fit

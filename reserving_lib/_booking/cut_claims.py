@@ -25,10 +25,15 @@ Triangles = tuple[Triangle, Triangle | None]
 _CREDIBLE = 0.5
 
 
-def cut_fit(model: Fit, whole: Triangles, cut: Triangles, tail: Tails) -> Fit:
-    """The share of the `model`, which is fitted to the `whole` amounts, that falls to the `cut`."""
+def cut_fit(
+    model: Fit, whole: Triangles, cut: Triangles, below: Triangles | None, tail: Tails
+) -> Fit:
+    """The share of the `model`, which is fitted to the `whole` amounts, that falls to the `cut`.
+
+    below: if the cut lies above a threshold, the triangles of what lies under it.
+    """
     flows = _flows(model)
-    of_whole, of_cut = _by_chain_ladder(whole, cut, tail, flows.shape[2])
+    of_whole, of_cut = _by_chain_ladder(whole, cut, below, tail, flows.shape[2])
     latest_cut, latest_whole = (latest_amounts(each[1] or each[0]) for each in (cut, whole))
     so_far = divide(latest_cut, latest_whole, 1.0)
     reserve = flows.sum(axis=2)
@@ -62,28 +67,22 @@ def _share(reserve: Array, of_whole: Array, of_cut: Array, so_far: Array) -> Arr
 
 
 def _by_chain_ladder(
-    whole: Triangles, cut: Triangles, tail: Tails, periods: int
+    whole: Triangles, cut: Triangles, below: Triangles | None, tail: Tails, periods: int
 ) -> tuple[Array, Array]:
-    """The future payments of both, by (line, origin, period).
+    """The future payments of the whole and of the cut, by (line, origin, period)."""
 
-    A thin slice of large claims has no sound factors, so it is the whole less what it leaves.
-    """
+    def left(side: int) -> Triangle | None:
+        shape, ours, theirs = below and below[side], whole[side], cut[side]
+        if not (shape and ours and theirs):
+            return None
+        return replace(shape, cumulative=ours.cumulative - theirs.cumulative)
 
-    def less(ours: Triangle, theirs: Triangle) -> Triangle:
-        return replace(ours, cumulative=ours.cumulative - theirs.cumulative)
-
-    left = less(whole[0], cut[0]), whole[1] and cut[1] and less(whole[1], cut[1])
-    sizes = [np.abs(latest_amounts(each[1] or each[0]).sum(axis=1)) for each in (cut, left)]
-    is_thin = (sizes[0] < sizes[1])[:, None, None]
-    nothing = np.zeros((*sizes[0].shape, len(cut[0].origins), 0))
-    found = [
-        _developed(whole, tail),
-        nothing if is_thin.all() else _developed(cut, tail),
-        _developed(left, tail) if is_thin.any() else nothing,
-    ]
+    # A slice of a few large claims has no sound factors, so it is the whole less what it leaves.
+    paid_left = left(0)
+    found = _developed(whole, tail), _developed((paid_left, left(1)) if paid_left else cut, tail)
     periods = max(periods, *(each.shape[2] for each in found))
-    of_whole, of_cut, of_left = (widened(each, periods) for each in found)
-    return of_whole, np.where(is_thin, of_whole - of_left, of_cut)
+    of_whole, of_piece = (widened(each, periods) for each in found)
+    return of_whole, of_whole - of_piece if below else of_piece
 
 
 def _developed(triangles: Triangles, tail: Tails) -> Array:

@@ -62,4 +62,6 @@ def claims_of_part(data: Data, name: str) -> ClaimsBehind | None:
     if on_top := [position for position, _ in excess_parts(portfolio)]:
         entries = data.entries.take(np.isin(data.entries.part, [0, *on_top]))
         whole = data.triangles_of(replace(entries, part=0 * entries.part))
-    return ClaimsBehind(PartClaims(data.claim_sums, REST), whole)
+    return ClaimsBehind(
+        PartClaims(data.claim_sums, REST), whole, None if name == REST else data.parts[REST]
+    )

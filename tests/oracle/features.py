@@ -260,6 +260,12 @@ def blend(plan):
     plan.case_reserves = True
 
 
+@feature("method")
+def claim_runoff(plan):
+    plan.settings["method"] = "claim_runoff"
+    plan.case_reserves = True
+
+
 # Judgement
 
 

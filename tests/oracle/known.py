@@ -17,6 +17,11 @@ PARTS = "salvage|storm|estimated_storm|large_claims|large_by_severity"
 REFUSED = {
     "blend + incurred": "blend weighs paid and incurred amounts itself",
     "blend + given_pattern": "unknown blend option 'pattern'",
+    "claim_runoff + incurred": "reads the case reserves of each claim",
+    "claim_runoff + given_pattern|hand_factor|judged_layer": "unknown claim_runoff option",
+    "claim_runoff + borrowed_pattern": "takes no pattern_from",
+    "claim_runoff + migration": "takes no history_starts",
+    f"claim_runoff + {TRIANGLES}": "single claims",
     "given_pattern + hand_factor|tail": "pattern leaves no use for",
     "given_pattern + borrowed_pattern": "pattern leaves no use for",
     "borrowed_pattern + large_by_severity": "a severity needs a line's own history",

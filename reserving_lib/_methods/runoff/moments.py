@@ -39,8 +39,7 @@ A step
     Its band is `NEW`, or `CLOSED` if it was closed at the start, or else that of its size then:
     `floor(ln(max(size, 1) + 0.005) / ln(4))`. The half cent keeps sizes off the borders.
 
-No table's keys need be unique. So the sums of two currencies, or of two parts, are joined by
-putting their rows together.
+The sums of two currencies, or of two parts, add up: see `joined`.
 """
 
 from collections.abc import Sequence
@@ -150,11 +149,20 @@ def joined(pieces: Sequence[ClaimMoments]) -> ClaimMoments:
     claims = [piece.open_claims for piece in pieces]
     return replace(
         pieces[0],
-        steps=pa.concat_tables(piece.steps for piece in pieces),
+        steps=_merged(pa.concat_tables(piece.steps for piece in pieces)),
         arrivals=pa.concat_tables(piece.arrivals for piece in pieces),
         states=pa.concat_tables(piece.states for piece in pieces),
         open_claims=None if any(each is None for each in claims) else pa.concat_tables(claims),
     )
+
+
+def _merged(steps: pa.Table) -> pa.Table:
+    """One row for each set of keys. The fit weighs by row, so their split must not reach it."""
+    keys = ["level", "origin", "age", "band"]
+    measures = [*PRODUCTS, *LOG_SUMS]
+    sums = steps.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in measures])
+    columns = [*keys, *(f"{name}_sum" for name in measures)]
+    return pa.table([sums[name] for name in columns], schema=STEPS)
 
 
 def _converted_states(states: pa.Table, rate: float) -> pa.Table:
