@@ -21,12 +21,14 @@ class ClaimsBehind(Claims):
 
     whole: the triangles that they sum to, if a threshold or a cession has cut the booking's.
     below: if the booking's amounts lie above a threshold, the triangles of those under it.
+    least_share: the lowest that the booking's amounts can have of the whole reserve.
     uncut: the booking's triangles, before a back-test cut them to an earlier date's shape.
     """
 
     claims: Claims
     whole: Triangles | None = None
     below: Triangles | None = None
+    least_share: float = 0.0
     uncut: Triangles | None = None
 
 
@@ -45,7 +47,7 @@ def claim_fit(
     own = behind.uncut or triangles
     fit = fit_of(function((behind.whole or own)[0], claims=behind.claims, **options))
     if behind.whole:
-        fit = cut_fit(fit, behind.whole, own, behind.below, options.get("tail"))
+        fit = cut_fit(fit, behind.whole, own, behind.below, options.get("tail"), behind.least_share)
     if behind.uncut:
         fit = _within(fit, triangles[0], ends_at_last_age=ends_at_last_age)
     return fit

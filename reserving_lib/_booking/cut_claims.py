@@ -26,21 +26,25 @@ _CREDIBLE = 0.5
 
 
 def cut_fit(
-    model: Fit, whole: Triangles, cut: Triangles, below: Triangles | None, tail: Tails
+    model: Fit, whole: Triangles, cut: Triangles, below: Triangles | None, tail: Tails, least: float
 ) -> Fit:
     """The share of the `model`, which is fitted to the `whole` amounts, that falls to the `cut`.
 
     below: if the cut lies above a threshold, the triangles of what lies under it.
+    least: the lowest share that the cut can have.
     """
     flows = _flows(model)
+    if least < 0:
+        # An incurred basis cannot say when a reserve with amounts of both signs is paid.
+        whole, cut = (whole[0], None), (cut[0], None)
     of_whole, of_cut = _by_chain_ladder(whole, cut, below, tail, flows.shape[2])
     latest_cut, latest_whole = (latest_amounts(each[1] or each[0]) for each in (cut, whole))
     so_far = divide(latest_cut, latest_whole, 1.0)
     reserve = flows.sum(axis=2)
-    share = _share(reserve, of_whole.sum(axis=2), of_cut.sum(axis=2), so_far)
+    share = _share(reserve, of_whole.sum(axis=2), of_cut.sum(axis=2), so_far, least)
 
     is_due = of_whole * reserve[..., None] > 0
-    by_period = np.where(is_due, divide(of_cut, of_whole).clip(0, 1), share[..., None])
+    by_period = np.where(is_due, divide(of_cut, of_whole).clip(least, 1), share[..., None])
     kept = flows * by_period[..., : flows.shape[2]]
     lacking = share * reserve - kept.sum(axis=2)
     # What is lacking comes out of what the cut has left, and a surplus out of what it has taken.
@@ -48,7 +52,7 @@ def cut_fit(
     kept += lacking[..., None] * divide(room, room.sum(axis=2, keepdims=True))
 
     fit = with_payments(model, *laid_out([model], kept, cut[0]))
-    fit.uncertainty = WeightedErrors([model], [share])
+    fit.uncertainty = WeightedErrors([model], [np.abs(share)])
     fit.development = None
     message = (
         f"{model.method} reserves whole claims. These amounts take the share of that reserve, and "
@@ -58,12 +62,13 @@ def cut_fit(
     return fit
 
 
-def _share(reserve: Array, of_whole: Array, of_cut: Array, so_far: Array) -> Array:
+def _share(reserve: Array, of_whole: Array, of_cut: Array, so_far: Array, least: float) -> Array:
     """By (line, origin). A ratio of next to nothing gives way to that of the amounts so far."""
     sign = np.where(reserve < 0, -1.0, 1.0)
     seen = (of_whole * sign).clip(0)
     unseen = (_CREDIBLE * np.abs(reserve) - seen).clip(0)
-    return divide((of_cut * sign).clip(0, seen) + unseen * so_far.clip(0, 1), seen + unseen)
+    kept = (of_cut * sign).clip(least * seen, seen)
+    return divide(kept + unseen * so_far.clip(0, 1), seen + unseen)
 
 
 def _by_chain_ladder(

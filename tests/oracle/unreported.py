@@ -30,7 +30,9 @@ def columns(claim: Claim, payment: Payment) -> dict:
 
 def true_figures(plan: Plan) -> Figures:
     amounts = defaultdict(float, {(line, ""): 0.0 for line in plan.lines})
-    if plan.settings.get("origin") != "report":
+    # claim_runoff knows a claim from its first row, and the late claimant shares the loss's id.
+    knows_all = plan.settings.get("method") == "claim_runoff"
+    if plan.settings.get("origin") != "report" and not knows_all:
         own = [claim for claim in plan.book.claims if claim.line in plan.lines]
         now = Position(replace(plan.book, claims=own), plan.month)
         for claim in now.claims:

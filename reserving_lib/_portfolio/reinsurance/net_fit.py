@@ -61,7 +61,10 @@ def _carried(
     net = with_claims_of(gross.data, net)
     if claims := net.claims:
         whole = claims.whole or (gross.data.paid, gross.data.incurred)
-        net = replace(net, claims=replace(claims, whole=whole))
+        # Recoveries on what lies above a threshold are shared with the part below it, whose net
+        # reserve can so be negative.
+        least = -1.0 if claims.whole else 0.0
+        net = replace(net, claims=replace(claims, whole=whole, below=None, least_share=least))
     if not takes_prior(booking) and not states_numbers(booking):
         return net, booking
     share = divide(judged.size_of(net, booking), judged.size_of(gross.data, booking), 1.0).clip(0)
