@@ -73,7 +73,7 @@ def baselines(claims: Claims) -> list[float]:
     kept = _CACHE / f"{key.hexdigest()}.json"
     if not kept.exists():
         given = [rl.Triangle.from_cumulative(amounts) for amounts in (paid, incurred)]
-        results = rl.chain_ladder(given[0]), rl.blend(*given)
+        results = rl.chain_ladder(given[0]), rl.blend(given[0], given[1])
         _CACHE.mkdir(exist_ok=True)
         kept.write_text(json.dumps([each.total()["reserve"][0].as_py() for each in results]))
     return list(json.loads(kept.read_text()))

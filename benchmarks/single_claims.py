@@ -11,7 +11,8 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-START = np.datetime64("2005-01-01")
+FIRST_YEAR = 2005
+START = np.datetime64(date(FIRST_YEAR, 1, 1))
 _DAYS = 365.25
 _HORIZON = 80  # years, within which every claim is done
 _LIMIT = 1_500_000  # of a policy, in the money of the start
@@ -171,7 +172,7 @@ def simulate(scenario: Scenario, seed: int | list[int]) -> Claims:
     payments, case_reserves = _handle(world, spells, random)
     closing = np.zeros(len(year))
     np.maximum.at(closing, spells.claim, world.after(spells.start, spells.work))
-    as_of = date(START.item().year + scenario.years - 1, 12, 31)
+    as_of = date(FIRST_YEAR + scenario.years - 1, 12, 31)
     return Claims(
         _day(accident), _day(report), _day(closing), injury, payments, case_reserves, as_of
     )

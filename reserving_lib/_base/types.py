@@ -26,6 +26,11 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
     return np.divide(top, bottom, out=out, where=bottom != 0)
 
 
+def sum_by(place: Index, values: ArrayLike, places: int) -> Array:
+    """For each of at least so many places, the sum of the values that fall on it."""
+    return np.bincount(place, np.asarray(values), places).astype(float, copy=False)
+
+
 def previous(values: Array, first: float = 0.0) -> Array:
     """Each cell's value one age earlier."""
     out = np.empty_like(values)

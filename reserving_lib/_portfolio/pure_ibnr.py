@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reserving_lib._base.errors import money
 from reserving_lib._base.types import HALF_A_CENT, Array, Mask, divide
 from reserving_lib._ledger.ledger import Ledger
 from reserving_lib._ledger.notes import Note
@@ -130,8 +129,8 @@ def _of_events(
 def _event_notes(line: str, pure_ibnr: float, beyond_cases: float) -> Iterator[Note]:
     if pure_ibnr > HALF_A_CENT:
         message = (
-            f"{money(pure_ibnr)} of the pure IBNR is for events, whose claims are taken to be "
-            f"reported as fast as the line's; it may be from 0 to {money(beyond_cases)}"
+            f"{pure_ibnr:,.0f} of the pure IBNR is for events, whose claims are taken to be "
+            f"reported as fast as the line's; it may be from 0 to {beyond_cases:,.0f}"
         )
         yield Note("warning", "ibnr_split_event", message, line)
 
@@ -174,7 +173,7 @@ def _doubts(fitted: Fitted, line: int, dated: Known, undated: float) -> Iterator
     unseen = (due * beyond.mean(axis=1, where=age >= 0)).sum()
     if unseen > _MOST_UNSEEN * due.sum():
         message = (
-            f"about {money(unseen)} of the reserve is due at ages that the history does not show, "
+            f"about {unseen:,.0f} of the reserve is due at ages that the history does not show, "
             "so more of it may be for unreported claims"
         )
         yield Note("warning", "ibnr_split_unseen", message, name)

@@ -57,7 +57,7 @@ class Hindcast:
             known = np.concatenate([known, is_known & self.of_cells(model.has_incurred)])
 
         precision = np.array([self.of_ages(each) for each in model.precision_by_age()])
-        precision *= known & model.known.any(axis=2)[..., None, None]
+        precision *= known & np.expand_dims(model.known.any(axis=2), (-2, -1))
         self.weights: Array = divide(precision, precision.sum(axis=0))
         self.has_forecast: Mask = precision.any(axis=0)
         is_open = self.age < model.own.sum(axis=1)[:, None, None]
@@ -73,7 +73,7 @@ class Hindcast:
         """From (lines, ages), the value at each origin's age at each cut."""
         return np.take_along_axis(values[:, None], self.age, axis=2)
 
-    def known_by_then(self, values: Array) -> Array:
+    def known_by_then(self, values: Array | Mask) -> Array:
         """By (line, cut, age): the sum of the cells of the origins that had reached the age."""
         newest = self._newest.clip(0, values.shape[1] - 1)
         return np.take_along_axis(values.cumsum(axis=1), newest, axis=1) * (self._newest >= 0)

@@ -85,7 +85,7 @@ class Record:
                 f"on this long tail the method's past forecasts rose by {yearly[line]:.0%} of the "
                 "reserve a year, as when payments slow down or loss ratios rise; if that goes on, "
                 "the reserve is too low by at least as much",
-                lines=cells.notes.only(line),
+                lines=cells.notes.only(int(line)),
             )
 
     def table(self) -> Table:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from reserving_lib._base.arrow import labels, stack, table
-from reserving_lib._base.types import Array, Index, Mask, divide
+from reserving_lib._base.types import Array, Index, Mask, divide, sum_by
 from reserving_lib._development.cells import Cells
 from reserving_lib._methods.runoff.forecast import Forecast
 from reserving_lib._results.fit import ClaimValues
@@ -51,7 +51,7 @@ class BookedLine:
         np.add.at(self.payments, place, forecast.payments * self.counts)
 
     def _by_origin(self, values: Array) -> Array:
-        return np.bincount(self.origin, values, self._origins)
+        return sum_by(self.origin, values, self._origins)
 
     def scale(self, reserve: Array) -> Array:
         """By origin: a given tail moves the reserves of all the claims in proportion."""

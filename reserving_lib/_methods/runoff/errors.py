@@ -17,7 +17,7 @@ from itertools import count
 
 import numpy as np
 
-from reserving_lib._base.types import Array, Index, divide, previous
+from reserving_lib._base.types import Array, Index, Mask, divide, previous, sum_by
 from reserving_lib._methods.runoff.forecast import Forecast
 from reserving_lib._methods.runoff.history import DECAY
 from reserving_lib._methods.runoff.model import CLOSED, OPEN, VARIABLES, Model
@@ -80,8 +80,8 @@ def surprises(forecast: Forecast) -> Surprises:
         at_stake += np.abs(period.new * cost[:, period.age])
         volume[here] = period.money * at_stake.sum(axis=0)
         age[here] = period.age
-        np.add.at(states, (slice(None), period.age), period.money * period.states)
-        np.add.at(new, (slice(None), period.age), period.money * period.new)
+        np.add.at(states.swapaxes(0, 1), period.age, (period.money * period.states).swapaxes(0, 1))
+        np.add.at(new.swapaxes(0, 1), period.age, (period.money * period.new).swapaxes(0, 1))
     process[:, 0] += _level_variances(forecast)
 
     covariance = model.open.error_covariance(states[..., :CLOSED], of_open.score)
@@ -137,7 +137,7 @@ def _level_news(model: Model) -> float:
     history = model.history
     year = (history.origin - history.age) // history.per_year
     is_used = history.recency > 0
-    held, sums, squares = (np.bincount(year, each * is_used) for each in _open_surprises(model))
+    held, sums, squares = (sum_by(year, each * is_used, 0) for each in _open_surprises(model))
     held /= history.per_year
     usual = LEVEL_NEWS**2
     chance = divide(squares, held**2)
@@ -162,7 +162,7 @@ def _scatters(model: Model) -> tuple[_Scatter, _Scatter, _Scatter]:
         history.matrices((recency * model.open_weights) ** 2 * squares / history.count, VARIABLES),
     )
 
-    def of_mean(regression: Regression, rows: Array, mean: Array, claims: Array) -> _Scatter:
+    def of_mean(regression: Regression, rows: Mask, mean: Array, claims: Array) -> _Scatter:
         """claims: by (group, origin, age). Those without a row stayed closed, and paid nothing."""
         squares = history.by_cell(
             rows * history.sums_and_squares(_outcome(model, mean[..., None]))[1]

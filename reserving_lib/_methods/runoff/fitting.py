@@ -78,9 +78,9 @@ def fitted_claims(
     for line, each in booked.items():
         for name, values in each.split(reserve[line]).items():
             by_origin[name][line] = values
-        trend, observed = fitted[line].trend, fitted[line].observed
+        used, observed = fitted[line].trend, fitted[line].observed
         strengthening = fitted[line].adequacy.factors[-1] - 1
-        figures = np.expm1(trend.rate), np.expm1(observed.rate), observed.se, strengthening
+        figures = np.expm1(used.rate), np.expm1(observed.rate), observed.se, strengthening
         for name, value in zip(_LINE_PARAMETERS, figures, strict=True):
             by_line[name][line] = value
     return Fit(

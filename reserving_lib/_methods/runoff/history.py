@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_lib._base.types import Array, Index, Mask, divide, previous
+from reserving_lib._base.types import Array, Index, Mask, divide, previous, sum_by
 from reserving_lib._methods.runoff.moments import (
     CLOSED,
     NEW,
@@ -126,12 +126,12 @@ class History:
         """The rows' values summed by (group, origin, age)."""
         shape = self.groups, self.ages, self.ages
         cell = np.ravel_multi_index((self.group, self.origin, self.age), shape)
-        return np.bincount(cell, values, np.prod(shape)).reshape(shape)
+        return sum_by(cell, values, int(np.prod(shape))).reshape(shape)
 
     def by_age(self, values: Array) -> Array:
         """The rows' values summed by (group, age)."""
         cell = self.group * self.ages + self.age
-        return np.bincount(cell, values, self.groups * self.ages).reshape(self.groups, self.ages)
+        return sum_by(cell, values, self.groups * self.ages).reshape(self.groups, self.ages)
 
     def matrices(self, weights: Array, terms: int = len(TERMS)) -> Array:
         """By (group, age, term, term), the weighted sums of the products of the first terms."""

@@ -6,7 +6,7 @@ gives the next state and the payment. So a claim's reserve is its state times a 
 
 import numpy as np
 
-from reserving_lib._base.types import Array, divide
+from reserving_lib._base.types import Array, Mask, divide
 from reserving_lib._methods.runoff.history import History
 from reserving_lib._methods.runoff.moments import STATE
 from reserving_lib._methods.runoff.regression import Borrowing, Regression
@@ -107,7 +107,7 @@ class Model:
         return self.entries[..., PAYMENT] + (self.entries[..., :PAYMENT] * self.worth).sum(axis=2)
 
 
-def _with_closed(outcomes: Array, claims: Array | float) -> Array:
+def _with_closed(outcomes: Array, claims: Mask | float) -> Array:
     """Puts the closed claims before the payment: they are the claims that are not open."""
     closed = claims - outcomes[..., OPEN]
     return np.concatenate([outcomes[..., :-1], closed[..., None], outcomes[..., -1:]], axis=-1)

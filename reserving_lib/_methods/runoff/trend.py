@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from reserving_lib._base.types import Array, divide
+from reserving_lib._base.types import Array, divide, sum_by
 from reserving_lib._methods.runoff.history import level_groups
 from reserving_lib._methods.runoff.moments import ClaimMoments
 
@@ -43,7 +43,7 @@ def estimated_trend(moments: ClaimMoments, strengthening: Array) -> TrendEstimat
     within = divide((squares - divide(logs**2, count)).sum(), count.sum() - cells).clip(0)
     fitted = divide(logs.sum(axis=1, keepdims=True), in_column) + slope * centred
     misses = divide((logs - count * fitted) ** 2, count).sum()
-    between = divide(misses, cells - np.count_nonzero(in_column) - 1, within)
+    between = divide(misses, cells - np.count_nonzero(in_column) - 1, float(within))
     # A claim is counted at each of its ages, and so tells less than its cells suggest.
     by_origin = (count * centred).sum(axis=2)
     leverage = divide(by_origin**2, count.max(axis=2)).sum() / spread**2
@@ -69,7 +69,7 @@ def _logged_sizes(moments: ClaimMoments, strengthening: Array) -> list[Array]:
     cell = np.ravel_multi_index((group, origin, age), shape)
 
     def by_cell(values: Array) -> Array:
-        return np.bincount(cell, values, np.prod(shape)).reshape(shape)
+        return sum_by(cell, values, int(np.prod(shape))).reshape(shape)
 
     # Where case reserves start later than payments, they would seem to make claims larger.
     first_open = period[column("one_x_next_open") > 0].max(initial=0)

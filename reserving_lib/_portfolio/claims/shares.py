@@ -83,7 +83,7 @@ def valued_claims(fitted: Fitted, group: ClaimGroup) -> Iterator[pa.Table]:
     sums = fitted.claim_sums
     assert sums is not None
     portfolio = fitted.portfolio
-    values = group.model and group.model.by_claim
+    values = group.model.by_claim if group.model else None
     features = list(group.model.options.get("features", ())) if group.model else []
     segments = list(portfolio.allocate_by) if portfolio.allocation_key == "claim_reserves" else []
     read = [name for name in sums.features if name in (*features, *segments)]

@@ -52,7 +52,7 @@ def by_claim_tables(ledger: Ledger, fitted: Fitted, claims: pa.Table | None) -> 
 
 def _split(ledger: Ledger, fitted: Fitted, groups: Sequence[ClaimGroup]) -> Tables:
     """A part on another method is split by its report dates, or else as the modelled claims are."""
-    own = {}
+    own: dict[str, np.ndarray] = {}
     for group in groups:
         if group.model is not None:
             # Only their sum is published, so the first part may stand for the group.

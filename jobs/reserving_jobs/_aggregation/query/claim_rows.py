@@ -94,7 +94,7 @@ class ClaimRows:
         if "booked_date" in payments.columns:
             # A payment that is booked ahead of its date lies in the month of its booking.
             seen_on = f"LEAST(payment_date, {KNOWN_ON})"
-        columns = self._shared(payments) | {
+        columns: dict[str, Sql | str] = self._shared(payments) | {
             "month": month(sql(seen_on)),
             # Of two rows of one day, that of the case reserve is the first.
             "place": f"CAST(2 * EXTRACT(DAY FROM {seen_on}) + 1 AS INT)",
@@ -107,7 +107,7 @@ class ClaimRows:
         closed_on = "CASE WHEN closed_date >= accident_date THEN closed_date END"
         is_open = f"COALESCE({closed_on} > {seen_on}, TRUE)"
         paid = select(rows, **columns | {"open_on": f"CASE WHEN {is_open} THEN {seen_on} END"})
-        closing = {
+        closing: dict[str, Sql | str] = {
             "origin_month": "CAST(NULL AS INT)",
             "month": month("closed_date"),
             "late": "0",
@@ -131,7 +131,7 @@ class ClaimRows:
             changes=cases.changes(),
             counted=among(lines),
         )
-        own = {
+        own: dict[str, Sql | str] = {
             "month": cases.types.month("changed_on"),
             "place": "CAST(2 * EXTRACT(DAY FROM changed_on) AS INT)",
             "case_mills": cases.amount_in_mills,
