@@ -88,9 +88,12 @@ def test_a_migration_keeps_the_rows_and_an_older_program_refuses_it(book, monkey
     )
     version = folder.FORMAT_VERSION + 1
     added = Column("later", "TEXT", "A column of the next format.", since=version)
-    wider = replace(PUBLISHED[0], columns=(*PUBLISHED[0].columns, added))
+    wider = [
+        replace(table, columns=(*table.columns, added)) if table.name == "reserves" else table
+        for table in PUBLISHED
+    ]
     with monkeypatch.context() as newer:
-        newer.setattr(schema, "PUBLISHED", (wider, *PUBLISHED[1:]))
+        newer.setattr(schema, "PUBLISHED", wider)
         newer.setattr(schema, "FORMAT_VERSION", version)
         migrate(book)
     assert book.rows("SELECT reserve, later FROM reserving.reserves") == [
