@@ -20,6 +20,7 @@ RUN_HISTORY = published(
     Column("configuration", "TEXT", "The settings that were used, as JSON."),
     Column("program_version", "TEXT", "The version of the program."),
     Column("format_version", "BIGINT", "The format that the program wrote."),
+    Column("person", "TEXT", "Who ran the close.", since=3),
 )
 CURRENT_RUNS = Table(
     "current_runs",
@@ -34,5 +35,6 @@ EVENTS = Table(
         Column("event", "TEXT", "locked, restated or restored."),
         Column("reason", "TEXT", "The reason that was given."),
         Column("happened_at", "TIMESTAMP", "When, in UTC."),
+        Column("person", "TEXT", "Who did it.", since=3),
     ),
 )

@@ -18,6 +18,7 @@ from reserving_jobs._tables import (
     Table,
 )
 from reserving_jobs._warehouse.database import Database, listed
+from reserving_jobs._warehouse.people import person
 from reserving_jobs._warehouse.published import matching
 from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history
 from reserving_lib._internal import CompanyTotal
@@ -61,7 +62,9 @@ def forget_failures(database: Database, batch: Batch) -> None:
 def store(
     database: Database, records: Sequence[Mapping[str, Any]], tables: Mapping[str, pa.Table]
 ) -> None:
-    database.insert(SCHEMA, RUN_HISTORY.name, pa.Table.from_pylist(records, RUN_HISTORY.schema))
+    who = person(database)
+    named = [{**record, "person": who} for record in records]
+    database.insert(SCHEMA, RUN_HISTORY.name, pa.Table.from_pylist(named, RUN_HISTORY.schema))
     for table in WRITTEN:
         if table.name in tables and tables[table.name].num_rows:
             database.insert(SCHEMA, history(table), tables[table.name])
@@ -144,7 +147,8 @@ def try_writing(database: Database) -> None:
 
 
 def record_event(database: Database, batch: Batch, event: str, reason: str | None) -> None:
-    rows = [key | {"event": event, "reason": reason, "happened_at": now()} for key in batch.rows()]
+    facts = {"event": event, "reason": reason, "happened_at": now(), "person": person(database)}
+    rows = [key | facts for key in batch.rows()]
     database.insert(SCHEMA, EVENTS.name, pa.Table.from_pylist(rows, EVENTS.schema))
 
 
