@@ -12,7 +12,7 @@ from reserving_jobs._checks.triangle_faults import incurred_faults, line_faults
 from reserving_jobs._config import Config
 from reserving_jobs._notebook import open_close, value_tables
 from reserving_jobs._review import panels
-from reserving_jobs._review.app import Requests
+from reserving_jobs._review.requests import Requests
 from reserving_jobs._review.stored import stored_session
 from reserving_lib import ReservingError, checked
 from tests.support.book import Book, payment, yearly

@@ -37,7 +37,18 @@ def _review(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> 
     from reserving_jobs._review.server import serve
 
     session = _of_a_close(command, arguments) if arguments.config else _of_a_file(arguments)
-    serve(session, arguments.port, opens_browser=not arguments.no_browser)
+    # The review of a file records nobody.
+    name = _person(arguments.config) if arguments.config else "you"
+    serve(session, arguments.port, name, opens_browser=not arguments.no_browser)
+
+
+def _person(path: str) -> str:
+    from reserving_jobs._config import load_config
+    from reserving_jobs._publishing.history import published_warehouse
+    from reserving_jobs._warehouse.people import person
+
+    with published_warehouse(load_config(path)) as database:
+        return person(database)
 
 
 def _of_a_close(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> Session:

@@ -7,6 +7,8 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from reserving_jobs._review.routes import Person
+
 TOKEN_HEADER = "x-review-token"
 
 
@@ -17,11 +19,12 @@ class Guard:
     app: ASGIApp
     token: str
     port: int
+    person: Person
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._refusal(Request(scope))
         handler = self.app if refusal is None else PlainTextResponse(refusal, status_code=403)
-        await handler(scope, receive, send)
+        await handler({**scope, "user": self.person}, receive, send)
 
     def _refusal(self, request: Request) -> str | None:
         # Another site can have its own name resolve to this machine, but cannot hide that name.

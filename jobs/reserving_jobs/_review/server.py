@@ -10,6 +10,7 @@ import uvicorn
 
 from reserving_jobs._review.app import application
 from reserving_jobs._review.guard import Guard
+from reserving_jobs._review.routes import Person, Role
 from reserving_jobs._review.session import Session
 from reserving_lib import ReservingError
 
@@ -17,8 +18,8 @@ log = logging.getLogger("reserving")
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(session: Session, port: int, *, opens_browser: bool) -> None:
-    """port: 0 takes any that is free."""
+def serve(session: Session, port: int, name: str, *, opens_browser: bool) -> None:
+    """port: 0 takes any that is free. name: the command's person, who has every role."""
     for reason in session.left_out:
         log.warning("%s", reason)
     # Settings that cannot be valued are then an error here, and not an empty page.
@@ -33,7 +34,7 @@ def serve(session: Session, port: int, *, opens_browser: bool) -> None:
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
         address = f"http://{_LOOPBACK}:{port}/?token={token}"
         settings = uvicorn.Config(
-            Guard(application(session), token, port),
+            Guard(application(session), token, port, Person(name, frozenset(Role))),
             lifespan="off",
             ws="none",
             log_level="warning",
