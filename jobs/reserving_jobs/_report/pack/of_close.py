@@ -1,6 +1,6 @@
 """The pack of a valuation date, from the warehouse."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import pyarrow as pa
@@ -19,9 +19,18 @@ from reserving_lib._internal import REST, StoredSettings, fits_table
 
 
 def stored_pack(
-    database: Database, config: Config, day: date | None, run_id: str | None, *, whole: bool
+    database: Database,
+    config: Config,
+    day: date | None,
+    run_id: str | None,
+    *,
+    whole: bool,
+    only: Collection[str] | None = None,
 ) -> Pack:
-    """The pack of one run, or of the date's current runs; by default on the newest date."""
+    """The pack of one run, or of the date's current runs; by default on the newest date.
+
+    only: the published tables to read, in place of all those of the report and the earlier closes.
+    """
     runs = published.read(database, "runs", valuation_date=day, run_id=run_id)
     if not runs.num_rows:
         wanted = (f" {run_id!r}" if run_id else "") + (f" of {day}" if day else "")
@@ -38,7 +47,7 @@ def stored_pack(
     tables = {"runs": runs}
     # Only a close migrates the warehouse, so a report may meet an earlier format.
     version = stored_version(database)
-    for table in PUBLISHED:
+    for table in PUBLISHED if only is None else [BY_NAME[name] for name in only]:
         if table.since <= version and table.in_report and (whole or not table.workbook_only):
             stored = published.of_runs(database, history(table), newest, by_run)
             tables[table.name] = table.in_order(table.padded(stored))
@@ -47,7 +56,8 @@ def stored_pack(
     tables = _company_tables(database, newest, run_id, version) | tables
     title = f"Claims reserves at {newest.day} {newest:%B %Y}"
     pack = Pack(title, newest, tables, tables["company"].to_pylist())
-    add_earlier_closes(database, pack, newest, version)
+    if only is None:
+        add_earlier_closes(database, pack, newest, version)
     return pack
 
 
