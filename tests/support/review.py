@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 FIGURES = ("reserve", "se", "cdr_se")
 
@@ -32,7 +33,11 @@ class Page:
         self.tab.on("pageerror", lambda error: self.errors.append(str(error)))
         self.tab.on("request", lambda request: self.requested.append(request.url))
         self.tab.goto(address)
-        self.tab.wait_for_selector("#methods table")
+        self.tab.wait_for_selector("#lines table, #methods table")
+        if not self.tab.locator("#methods").count():
+            # A close opens on its overview. This is the page of the first line in its settings.
+            self.tab.goto(urlsplit(self.tab.url)._replace(path="/line").geturl())
+            self.tab.wait_for_selector("#methods table")
 
     def settle(self):
         self.tab.evaluate("queue")

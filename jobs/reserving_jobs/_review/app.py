@@ -4,6 +4,7 @@ import json
 import logging
 import secrets
 from collections.abc import Awaitable, Callable
+from functools import partial
 from importlib.resources import files
 
 from starlette.applications import Starlette
@@ -15,6 +16,7 @@ from starlette.routing import Route as Path
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.html.templating import render
+from reserving_jobs._review.overview.requests import OverviewRequests
 from reserving_jobs._review.requests import Requests
 from reserving_jobs._review.routes import Answer, Person, Role, Route
 from reserving_jobs._review.session import Session
@@ -35,19 +37,35 @@ _POLICY = (
 
 def routes(session: Session) -> list[Route]:
     """All that the script can ask."""
-    return [*Requests(session).routes()]
+    found = Requests(session).routes()
+    if session.close:
+        found += OverviewRequests(session.close, partial(_has_page, session)).routes()
+    return found
+
+
+def _has_page(session: Session, portfolio: str, line: str) -> bool:
+    return portfolio in session.judgements and line in session.judgements[portfolio].reviewed.lines
 
 
 def application(session: Session) -> Starlette:
     def page(request: Request) -> Response:
         nonce = secrets.token_urlsafe()
+        style = _asset("_report.html", "style.css") + _asset("_review", "review.css")
+        template, script = "review/page.html", _asset("_review", "review.js")
+        if session.close and request.url.path == "/":
+            style += _asset("_review.overview", "overview.css")
+            template, script = (
+                "review/overview/page.html",
+                _asset("_review.overview", "overview.js"),
+            )
         text = render(
-            "review/page.html",
+            template,
             session=session,
             person=request.user,
+            query=f"?{request.url.query}" if request.url.query else "",
             nonce=nonce,
-            style=Markup(_asset("_report.html", "style.css") + _asset("_review", "review.css")),
-            script=Markup(_asset("_review", "review.js")),
+            style=Markup(style),
+            script=Markup(script),
         )
         policy = {"Content-Security-Policy": _POLICY.format(nonce=nonce)}
         return HTMLResponse(text.encode(errors="replace"), headers=_HEADERS | policy)
@@ -55,7 +73,7 @@ def application(session: Session) -> Starlette:
     async def show_page(request: Request) -> Response:
         return await run_in_threadpool(page, request)
 
-    paths = [_path("GET", "/", Role.READER, show_page)]
+    paths = [_path("GET", path, Role.READER, show_page) for path in ("/", "/line")]
     paths += [
         _path("POST", f"/{each.name}", each.role, _endpoint(each)) for each in routes(session)
     ]

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from reserving_jobs._review.actions import Action, applied
 from reserving_jobs._review.judgement import Judgement
+from reserving_jobs._review.overview.close import ReviewedClose
 from reserving_jobs._review.portfolio import Place, Settings, Valued
 from reserving_lib import ReservingError
 
@@ -50,6 +51,7 @@ class _Cached:
 class Session:
     """left_out: why each other portfolio cannot be reviewed.
 
+    close: what the overview shows. The review of a file has none.
     version: counts the changes, so that a page can tell whether it shows the newest.
     """
 
@@ -59,7 +61,9 @@ class Session:
         judgements: Sequence[Judgement],
         destination: Destination,
         left_out: Sequence[str] = (),
+        close: ReviewedClose | None = None,
     ) -> None:
+        self.close = close
         self.title, self.destination, self.left_out = title, destination, left_out
         self.version = 0
         self._done = [_Step({each.reviewed.name: each for each in judgements})]

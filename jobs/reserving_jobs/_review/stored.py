@@ -12,6 +12,7 @@ from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.claims import cell_claims
 from reserving_jobs._review.config_file import ConfigFile
 from reserving_jobs._review.judgement import Judgement
+from reserving_jobs._review.overview.close import ReviewedClose
 from reserving_jobs._review.portfolio import (
     CellClaims,
     Figures,
@@ -144,7 +145,7 @@ def stored_session(path: str, day: date | None) -> Session:
             left_out.append(f"Portfolio {name!r} cannot be reviewed: {error}. Close it first.")
     if not judgements:
         raise ReservingError("\n".join(left_out))
-    return Session(f"Review of {day}", judgements, file, left_out)
+    return Session(f"Review of {day}", judgements, file, left_out, ReviewedClose(config, day))
 
 
 def _newest_day(database: Database) -> date:

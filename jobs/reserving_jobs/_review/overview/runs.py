@@ -1,9 +1,10 @@
 """What differs between two runs of a month. The page and the command line both show this."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from reserving_jobs._report.formats import amount
@@ -46,6 +47,35 @@ class RunDifference:
     portfolios: list[PortfolioDifference]
 
 
+@dataclass(frozen=True)
+class Run:
+    """One attempt at a month, over all its portfolios."""
+
+    run_id: str
+    started_at: datetime
+    person: str | None
+    is_current: bool
+    has_failed: bool
+
+
+def runs_of_month(database: Database, day: date) -> list[Run]:
+    """Oldest first."""
+    rows = published.read(database, "runs", valuation_date=day)
+    by_id: dict[str, list[Row]] = defaultdict(list)
+    for row in rows.drop_columns("configuration").sort_by("started_at").to_pylist():
+        by_id[row["run_id"]].append(row)
+    return [
+        Run(
+            run_id,
+            own[0]["started_at"],
+            own[0].get("person"),
+            is_current=any(row["is_current"] for row in own),
+            has_failed=any(row["status"] == "failed" for row in own),
+        )
+        for run_id, own in by_id.items()
+    ]
+
+
 def compare_runs(
     database: Database,
     before: str,
@@ -58,7 +88,9 @@ def compare_runs(
         database, "runs", run_id=[before, after], valuation_date=day, portfolio=portfolios
     ).to_pylist()
     day = _shared_day(runs, before, after)
-    by_key = {(run["run_id"], run["portfolio"]): run for run in runs if run["valuation_date"] == day}
+    by_key = {
+        (run["run_id"], run["portfolio"]): run for run in runs if run["valuation_date"] == day
+    }
     reserves: dict[tuple[str, str], dict[str, float | None]] = {key: {} for key in by_key}
     wanted: dict[str, published.Value] = {"run_id": [before, after], "portfolio": portfolios}
     for row in published.sums_by_run(
