@@ -90,6 +90,7 @@ BREAKDOWNS = (
         number("cdr", "The fall in their ultimate during the year: positive is a release."),
         number("cdr_se", "Its standard error, before the line's own record scales it."),
         number("standardised", "The result over that error.", "0.00"),
+        number("miss", "The sizes of the origins' results, over the sum of their errors.", "0.00"),
         number("weight", "What the year counts for, from 0 to 1.", "0.00"),
         since=3,
         order=("line", "part", "years_back"),
