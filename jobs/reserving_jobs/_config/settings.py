@@ -108,6 +108,18 @@ class Checks:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Judging:
+    """Where the choices of people are kept, and whether each needs a second person."""
+
+    store: Literal["file", "warehouse"] = "file"
+    approval: bool = False
+
+    def __post_init__(self) -> None:
+        if self.approval and self.store != "warehouse":
+            raise ReservingError('approval needs store = "warehouse"')
+
+
+@dataclass(frozen=True, kw_only=True)
 class Config:
     warehouse: Warehouse
     portfolios: Mapping[str, Portfolio]
@@ -118,7 +130,10 @@ class Config:
     reinsurers: Mapping[str, Reinsurer] = field(default_factory=dict)
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
+    judgement: Judging = field(default_factory=Judging)
     path: Path = field(init=False, default=Path())
+    # The file as TOML reads it, without any entries of judgement.
+    written: Mapping[str, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not self.portfolios or not all(name.strip() for name in self.portfolios):
@@ -289,7 +304,13 @@ class Config:
     def changed(self, **tables: Any) -> "Config":
         changed = replace(self, **tables)
         object.__setattr__(changed, "path", self.path)
+        object.__setattr__(changed, "written", self.written)
         return changed
+
+    def with_settings(self, settings: Mapping[str, Mapping[str, Any]]) -> "Config":
+        """With other tables for some portfolios, as TOML reads them."""
+        typed = {n: checked(each, Portfolio, f"portfolios.{n}") for n, each in settings.items()}
+        return self.changed(portfolios={**self.portfolios, **typed})
 
     def resolve(self, location: str) -> Path:
         """A path of the configuration, which is relative to its file."""
@@ -320,4 +341,5 @@ def load_config(path: str | Path) -> Config:
     except (tomllib.TOMLDecodeError, ReservingError) as error:
         raise ReservingError(f"{path}: {error}") from error
     object.__setattr__(config, "path", Path(path).resolve())
+    object.__setattr__(config, "written", tomllib.loads(text))
     return config

@@ -9,6 +9,7 @@ from reserving_jobs._tables.breakdowns import BREAKDOWNS
 from reserving_jobs._tables.claims import CLAIMS
 from reserving_jobs._tables.hold import HOLD
 from reserving_jobs._tables.ibnr import IBNR_SPLIT
+from reserving_jobs._tables.judgements import JUDGEMENTS
 from reserving_jobs._tables.kinds import KEYS, Column, Table
 from reserving_jobs._tables.liabilities import LIABILITIES
 from reserving_jobs._tables.pack import (
@@ -42,7 +43,7 @@ PUBLISHED = (
 )
 BY_NAME = {table.name: table for table in PUBLISHED}
 # These belong to a date, and to no single run. They have no history.
-OF_DATES = (COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, EVENTS)
+OF_DATES = (COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, EVENTS, JUDGEMENTS)
 # By the names that users query.
 VIEWS = BY_NAME | {"runs": RUN_HISTORY} | {table.name: table for table in OF_DATES}
 # What a run writes by itself.
@@ -55,6 +56,7 @@ __all__ = [
     "COMPANY_SCENARIOS",
     "CURRENT_RUNS",
     "EVENTS",
+    "JUDGEMENTS",
     "KEYS",
     "LINKED",
     "MOVEMENTS",
