@@ -11,8 +11,9 @@ from reserving_jobs._review.portfolio import Place, ReviewedPortfolio, Settings
 from reserving_lib import Booking
 from reserving_lib._internal import REST, declared
 
-KINDS = ("selection", "tail", "by_origin", "adjustments")
-_OPTIONS = ("selection", "tail")
+_OPTIONS = ("selection", "incurred_selection", "tail")
+_OF_A_BOOKING = (*_OPTIONS, "by_origin", "adjustments")
+KINDS = (*_OF_A_BOOKING, "ultimate", "net_selection", "net_tail")
 KeyPath = tuple[str, ...]
 Written = list[TomlEntry] | TomlEntry
 
@@ -20,6 +21,8 @@ Written = list[TomlEntry] | TomlEntry
 def path_of(part: str, kind: str) -> KeyPath:
     """Within the portfolio's table. The judgement of `rest` is the portfolio's own."""
     owner = () if part == REST else ("parts", part)
+    if kind.startswith("net_"):
+        return (*owner, "net", kind.removeprefix("net_"))
     return (*owner, "options", kind) if kind in _OPTIONS else (*owner, kind)
 
 
@@ -68,7 +71,9 @@ class Judgement:
 
     def entries(self, place: Place, kind: str) -> DatedEntries:
         found = self.changes.get((place.part, kind), self._saved_entries(place.part, kind))
-        return DatedEntries(found, self.reviewed.day, place.line, self.reviewed.lines)
+        # An ultimate that names no line is for the only one of its part.
+        of_part = at(self.saved, ("parts", place.part, "lines")) if kind == "ultimate" else None
+        return DatedEntries(found, self.reviewed.day, place.line, of_part or self.reviewed.lines)
 
     def with_entries(self, place: Place, kind: str, edited: DatedEntries) -> "Judgement":
         changes = {**self.changes, (place.part, kind): edited.entries}
@@ -89,7 +94,7 @@ class Judgement:
             return writes
         reached = self.reviewed.bookings(self._saved_with(writes))
         for part, booking in self._saved_bookings.items():
-            for kind in KINDS:
+            for kind in _OF_A_BOOKING:
                 is_reached = _of_booking(reached[part], kind) != _of_booking(booking, kind)
                 if is_reached and (part, kind) not in self.changes:
                     writes[path_of(part, kind)] = self._saved_entries(part, kind)
@@ -117,6 +122,8 @@ class Judgement:
 
     def _saved_entries(self, part: str, kind: str) -> list[TomlEntry]:
         """The part's own, or those that it inherits."""
+        if kind not in _OF_A_BOOKING:
+            return as_entries(at(self.saved, path_of(part, kind)))
         if not _of_booking(self._saved_bookings[part], kind):
             return []
         own = at(self.saved, path_of(part, kind))
@@ -125,7 +132,7 @@ class Judgement:
         inherited = as_entries(at(self.saved, path_of(REST, kind)))
         # Factors that were chosen for `rest` must not become the part's own.
         rules = ({k: v for k, v in entry.items() if k != "factors"} for entry in inherited)
-        return [entry for entry in rules if kind != "selection" or content(entry)]
+        return [entry for entry in rules if not kind.endswith("selection") or content(entry)]
 
     def _factors_from_rest(self, part: str) -> list[TomlEntry]:
         """The selection of `rest` whose factors the part follows, if it only inherits that."""

@@ -27,7 +27,11 @@ from reserving_lib._internal import REST
 Panels = dict[str, Markup]
 _KIND_NAMES = {
     "selection": "Selection",
+    "incurred_selection": "Incurred selection",
+    "net_selection": "Net selection",
     "tail": "Tail",
+    "net_tail": "Net tail",
+    "ultimate": "Ultimate",
     "by_origin": "Method",
     "adjustments": "Adjustment",
 }

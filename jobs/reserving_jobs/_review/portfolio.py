@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any, Literal, Protocol
 
 from reserving_lib import Booking, Counts, Exposure, Result, Triangle
-from reserving_lib._internal import Fitted, apply_to_part
+from reserving_lib._internal import Fitted, Valuation, apply_to_part
 
 # A portfolio's table of the configuration, as TOML reads it.
 Settings = dict[str, Any]
 Row = dict[str, Any]
+# Empty for the one that the part's own method develops.
+TriangleName = Literal["", "paid", "incurred", "net"]
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,22 @@ class Place:
     portfolio: str
     line: str
     part: str
+    triangle: TriangleName = ""
 
 
 @dataclass(frozen=True)
 class Figures:
-    """se, cdr_se: the roots of the MSEP, and of the one-year CDR's."""
+    """se, cdr_se: the roots of the MSEP, and of the one-year CDR's.
+
+    net, discounted, net_discounted: the reserve on those bases, which only a close's tables give.
+    """
 
     reserve: float | None = None
     se: float | None = None
     cdr_se: float | None = None
+    net: float | None = None
+    discounted: float | None = None
+    net_discounted: float | None = None
 
     @classmethod
     def of(cls, result: Result, line: str | None) -> "Figures":
@@ -63,15 +72,17 @@ class Valued:
 
     without_claims: the lines that have only aggregate triangles.
     behind: by line, the warning that its newest amounts are rolled forward, and no experience.
+    close: the valuation that the next close will make; None for a file.
     """
 
     total: Result
     parts: Mapping[str, ValuedPart]
     without_claims: Collection[str]
     behind: Mapping[str | None, str]
+    close: Valuation | None = None
 
     @classmethod
-    def of(cls, fitted: Fitted) -> "Valued":
+    def of(cls, fitted: Fitted, close: Valuation | None = None) -> "Valued":
         parts = {
             name: ValuedPart(
                 part.settings,
@@ -89,7 +100,7 @@ class Valued:
         without_claims = set(portfolio.triangle_lines) - set(portfolio.payment_lines)
         notes = fitted.split.notes if fitted.split else ()
         behind = {note.line: note.message for note in notes if note.code == "triangles_behind"}
-        return cls(fitted.booked, parts, without_claims, behind)
+        return cls(fitted.booked, parts, without_claims, behind, close)
 
 
 @dataclass(frozen=True)

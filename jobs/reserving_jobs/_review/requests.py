@@ -3,12 +3,12 @@
 import logging
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from reserving_jobs._report.html.templating import render
 from reserving_jobs._review import panels
 from reserving_jobs._review.actions import Action
-from reserving_jobs._review.portfolio import Place, TriangleCell
+from reserving_jobs._review.portfolio import Place, TriangleCell, TriangleName
 from reserving_jobs._review.routes import Answer, Person, Role, Route
 from reserving_jobs._review.session import Session
 from reserving_jobs._review.view import View
@@ -24,6 +24,7 @@ class Message:
     portfolio: str | None = None
     line: str | None = None
     part: str | None = None
+    triangle: TriangleName = ""
     version: int = 0
     action: Action | None = None
     cell: TriangleCell | None = None
@@ -109,7 +110,8 @@ class Requests:
             raise ReservingError("another tab has changed this review: load the page again")
 
     def _place(self, message: Message) -> Place:
-        return self._session.place(message.portfolio, message.line, message.part)
+        place = self._session.place(message.portfolio, message.line, message.part)
+        return replace(place, triangle=message.triangle)
 
     def _view(self, place: Place) -> View:
         judgement = self._session.judgements[place.portfolio]

@@ -104,7 +104,8 @@ class StoredPortfolio:
         return self._checked(settings).comparisons
 
     def value(self, settings: Settings) -> Valued:
-        return Valued.of(self._valuation(self._checked(settings)).fitted)
+        valuation = self._valuation(self._checked(settings))
+        return Valued.of(valuation.fitted, valuation)
 
     def refusal(self, settings: Settings) -> str | None:
         return self._valuation(self._checked(settings)).failure
@@ -169,6 +170,14 @@ def _published_figures(database: Database, day: date) -> dict[str, Published]:
     if stored_version(database) >= _FORMAT_WITH_PARTS:
         for row in rows("reserves_by_part", "part", "reserve"):
             found[row["portfolio"], row["line"], row["part"]]["reserve"] += row["reserve"]
+        for row in rows("net_reserves", "reserve"):
+            for line in (row["line"], None):
+                sums = found[row["portfolio"], line, None]
+                so_far = sums.get("net", 0.0)
+                sums["net"] = None if None in (so_far, row["reserve"]) else so_far + row["reserve"]
+        for table in ("discounted", "net_discounted"):
+            for row in rows(table, "discounted_reserve", level=["line", "portfolio"]):
+                found[row["portfolio"], row["line"], None][table] = row["discounted_reserve"]
     for table, column in (("msep", "se"), ("cdr", "cdr_se")):
         for row in rows(table, column, level=["line", "portfolio"]):
             found[row["portfolio"], row["line"], None][column] = row[column]
