@@ -17,6 +17,7 @@ from reserving_jobs._cli import (
     loading,
     methods,
     operating,
+    overviewing,
     process,
     reviewing,
 )
@@ -73,6 +74,7 @@ def parser() -> argparse.ArgumentParser:
     backtesting.register(commands)
     closing.register(commands)
     reviewing.register(commands)
+    overviewing.register(commands)
     loading.register(commands)
     operating.register(commands)
     for command in commands.choices.values():

@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from reserving_jobs._cli.output import FORMATS, print_table
+from reserving_jobs._cli.overviewing import print_comparison
 from reserving_jobs._commands import setup
 from reserving_jobs._config import load_config
 from reserving_jobs._config.periods import valuation_date
@@ -27,6 +28,9 @@ def register(commands: argparse._SubParsersAction) -> None:
 
     runs = command("runs", _runs, "list the history of runs")
     runs.add_argument("--format", choices=FORMATS, default="table")
+    runs.add_argument(
+        "--compare", nargs=2, metavar=("BEFORE", "AFTER"), help="what differs between two runs"
+    )
     restore = command("restore", _restore, "make an earlier run current again")
     restore.add_argument("--run", required=True, dest="run_id", metavar="ID")
     restore.add_argument("--restate", metavar="REASON", help="replace a locked month")
@@ -66,10 +70,12 @@ def _runs(arguments: argparse.Namespace) -> None:
     from reserving_jobs._publishing.history import published_warehouse
     from reserving_jobs._warehouse.published import attempts
 
-    with published_warehouse(load_config(arguments.config)) as database:
-        rows = attempts(
-            database, valuation_date=optional_date(arguments), portfolio=arguments.portfolio
-        )
+    config, day = load_config(arguments.config), optional_date(arguments)
+    if arguments.compare:
+        print_comparison(config, arguments.compare, day, arguments.portfolio, arguments.format)
+        return
+    with published_warehouse(config) as database:
+        rows = attempts(database, valuation_date=day, portfolio=arguments.portfolio)
     print_table(rows, arguments.format)
 
 

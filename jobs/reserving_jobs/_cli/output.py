@@ -31,6 +31,11 @@ def print_table(table: pa.Table, style: str = "table", *, totals: bool = False) 
         _print_aligned(table, totals)
 
 
+def print_words(words: str, *, is_aside: bool = False) -> None:
+    """One line that may hold users' text. An aside stays out of a file that is piped."""
+    print(_text(words, ""), file=sys.stderr if is_aside else sys.stdout)
+
+
 def check_figure(name: str) -> None:
     if not name.lower().endswith((".png", ".svg", ".pdf")):
         raise ReservingError(f"--plot {name} must end in .png, .svg or .pdf")
