@@ -15,7 +15,7 @@ process.tune()
 # Each needs a server, a browser or a warehouse, which is there to be closed.
 SLOW_FIXTURES = {"postgres", "browser", "new_book", "embedded"}
 # The same, for a test or a fixture that sets one up itself.
-SLOW_HELPERS = {"Book", "Server", "Airflow", "mariadb", "s3", "reviewing"}
+SLOW_HELPERS = {"Book", "Server", "Airflow", "mariadb", "s3", "reviewing", "provider"}
 # A worker takes a file at a time. These start first, so that short files even out the end.
 LONGEST = (
     "tests/dags/",

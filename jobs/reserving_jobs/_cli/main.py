@@ -26,13 +26,16 @@ from reserving_lib import ReservingError
 _EXTRAS = dict.fromkeys(
     (
         "adbc_driver_postgresql",
+        "authlib",
         "deltalake",
         "duckdb",
         "great_expectations",
+        "joserfc",
         "pandas",
         "psycopg",
         "py4j",
         "pyspark",
+        "requests",
         "sqlalchemy",
         "sqlglot",
         "threadpoolctl",

@@ -14,7 +14,7 @@ from reserving_lib import ReservingError
 if TYPE_CHECKING:
     from reserving_jobs._review.session import Session
 
-_WITH_A_CONFIGURATION = ("config", "as_of", "port", "no_browser", "debug", "run")
+_WITH_A_CONFIGURATION = ("config", "as_of", "serve", "host", "port", "no_browser", "debug", "run")
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -26,6 +26,8 @@ def register(commands: argparse._SubParsersAction) -> None:
     source = review.add_mutually_exclusive_group(required=True)
     source.add_argument("file", nargs="?", metavar="FILE", help="triangles, as `fit` reads them")
     source.add_argument("--config", metavar="FILE", help="review a close, and save into this file")
+    review.add_argument("--serve", action="store_true", help="for a team, whose people sign in")
+    review.add_argument("--host", metavar="ADDRESS", help="where --serve listens (127.0.0.1)")
     review.add_argument("--port", type=int, default=0, metavar="N", help="by default, a free one")
     review.add_argument("--no-browser", action="store_true", help="only print the address")
     review.add_argument("--method", metavar="NAME", help="for a file; see: reserving methods")
@@ -34,12 +36,29 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def _review(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    if arguments.host and not arguments.serve:
+        raise ReservingError("--host needs --serve: without sign-in, the page stays on loopback")
+    if arguments.config:
+        _refuse_file_flags(command, arguments)
+    if arguments.serve:
+        return _serve_team(arguments)
+
     from reserving_jobs._review.server import serve
 
-    session = _of_a_close(command, arguments) if arguments.config else _of_a_file(arguments)
+    session = _of_a_close(arguments) if arguments.config else _of_a_file(arguments)
     # The review of a file records nobody.
     name = _person(arguments.config) if arguments.config else "you"
     serve(session, arguments.port, name, opens_browser=not arguments.no_browser)
+
+
+def _serve_team(arguments: argparse.Namespace) -> None:
+    if not arguments.config:
+        raise ReservingError("--serve reviews a close, so it needs --config and not a file")
+
+    from reserving_jobs._review.service import serve_team
+
+    day = arguments.as_of and valuation_date(arguments.as_of)
+    serve_team(arguments.config, day, arguments.host, arguments.port)
 
 
 def _person(path: str) -> str:
@@ -51,12 +70,16 @@ def _person(path: str) -> str:
         return person(database)
 
 
-def _of_a_close(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> Session:
+def _refuse_file_flags(
+    command: argparse.ArgumentParser, arguments: argparse.Namespace
+) -> None:
     for name, value in vars(arguments).items():
         if name not in _WITH_A_CONFIGURATION and value != command.get_default(name):
             flag = "incremental" if value is False else name.replace("_", "-")
             raise ReservingError(f"--{flag} is for a file, and does not go with --config")
 
+
+def _of_a_close(arguments: argparse.Namespace) -> Session:
     from reserving_jobs._review.stored import stored_session
 
     return stored_session(arguments.config, arguments.as_of and valuation_date(arguments.as_of))

@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from reserving_jobs._config.review import Review
 from reserving_jobs._config.warehouse import Warehouse
 from reserving_lib import (
     Range,
@@ -131,6 +132,7 @@ class Config:
     scenarios: Mapping[str, Scenario] = field(default_factory=dict)
     checks: Checks = field(default_factory=Checks)
     judgement: Judging = field(default_factory=Judging)
+    review: Review | None = None
     path: Path = field(init=False, default=Path())
     # The file as TOML reads it, without any entries of judgement.
     written: Mapping[str, Any] = field(init=False, default_factory=dict, repr=False, compare=False)

@@ -16,19 +16,15 @@ from starlette.routing import Route as Path
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._report.formats import Markup
 from reserving_jobs._report.html.templating import render
+from reserving_jobs._review.guard import HEADERS
 from reserving_jobs._review.overview.requests import OverviewRequests
 from reserving_jobs._review.requests import Requests
-from reserving_jobs._review.routes import Answer, Person, Role, Route
+from reserving_jobs._review.routes import PAGES, Answer, Person, Role, Route
 from reserving_jobs._review.session import Session
 from reserving_lib import ReservingError, checked
 
 log = logging.getLogger("reserving")
 Endpoint = Callable[[Request], Awaitable[Response]]
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Referrer-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-}
 _POLICY = (
     "default-src 'none'; script-src 'nonce-{nonce}'; style-src 'unsafe-inline'; img-src data:; "
     "connect-src 'self'; form-action 'none'; base-uri 'none'; frame-ancestors 'none'"
@@ -63,17 +59,18 @@ def application(session: Session) -> Starlette:
             session=session,
             person=request.user,
             query=f"?{request.url.query}" if request.url.query else "",
+            can_sign_out=request.get("can_sign_out", False),
             nonce=nonce,
             style=Markup(style),
-            script=Markup(script),
+            script=Markup(script + _asset("_review", "sign_in.js")),
         )
         policy = {"Content-Security-Policy": _POLICY.format(nonce=nonce)}
-        return HTMLResponse(text.encode(errors="replace"), headers=_HEADERS | policy)
+        return HTMLResponse(text.encode(errors="replace"), headers=HEADERS | policy)
 
     async def show_page(request: Request) -> Response:
         return await run_in_threadpool(page, request)
 
-    paths = [_path("GET", path, Role.READER, show_page) for path in ("/", "/line")]
+    paths = [_path("GET", path, Role.READER, show_page) for path in PAGES]
     paths += [
         _path("POST", f"/{each.name}", each.role, _endpoint(each)) for each in routes(session)
     ]
@@ -110,4 +107,4 @@ def _endpoint(route: Route) -> Endpoint:
 
 
 def _json(answer: Answer, status: int) -> Response:
-    return Response(json.dumps(answer), status, _HEADERS, media_type="application/json")
+    return Response(json.dumps(answer), status, HEADERS, media_type="application/json")

@@ -10,6 +10,21 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from reserving_jobs._review.routes import Person
 
 TOKEN_HEADER = "x-review-token"
+OTHER_SITE = "This request does not come from the review page."
+HEADERS = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def is_reading(request: Request) -> bool:
+    return request.method in ("GET", "HEAD")
+
+
+def is_from_another_site(request: Request, own_origin: str) -> bool:
+    """A browser names the origin of each request that could change something."""
+    return request.headers.get("origin", own_origin if is_reading(request) else None) != own_origin
 
 
 @dataclass(frozen=True)
@@ -31,12 +46,12 @@ class Guard:
         host = request.headers.get("host")
         if host not in (f"127.0.0.1:{self.port}", f"localhost:{self.port}"):
             return "This page is served only as 127.0.0.1 or localhost."
-        is_reading = request.method in ("GET", "HEAD")
-        own_origin = f"http://{host}"
-        if request.headers.get("origin", own_origin if is_reading else None) != own_origin:
-            return "This request does not come from the review page."
-        given = request.query_params if is_reading else request.headers
-        token = given.get("token" if is_reading else TOKEN_HEADER, "")
+        if is_from_another_site(request, f"http://{host}"):
+            return OTHER_SITE
+        if is_reading(request):
+            token = request.query_params.get("token", "")
+        else:
+            token = request.headers.get(TOKEN_HEADER, "")
         if not secrets.compare_digest(token.encode(), self.token.encode()):
             return "Open the address that `reserving review` has printed, with its token."
         return None

@@ -26,6 +26,7 @@ async function request(name, message = {}) {
   } catch {
     throw new Error("The review has ended. Start it again with `reserving review`.");
   }
+  if (response.status === 401) askToSignIn();
   if (response.headers.get("content-type") !== "application/json") {
     throw new Error(response.status === 500 ? "This is a fault of the program: see its output." : await response.text());
   }

@@ -6,6 +6,8 @@ from enum import StrEnum
 from typing import Any
 
 Answer = dict[str, Any]
+# What a browser can open, with the role of reader.
+PAGES = ("/", "/line")
 
 
 class Role(StrEnum):
