@@ -348,6 +348,7 @@ def report(config: str, run: str) -> None:
     with published_warehouse(settings) as database:
         rows = attempts(database, run_id=started.id).to_pylist()
     published = {row["portfolio"] for row in rows if row["status"] == "published"}
-    stage.renew_reports(settings, started.dates[-1:], changed=started.dates if published else ())
+    changed = started.dates if published else ()
+    stage.renew_reports(settings, started.dates[-1:], changed, started.id if rows else None)
     if missing := [name for name in started.portfolios if name not in published]:
         raise ReservingError(f"not published: {', '.join(map(repr, missing))}")

@@ -108,11 +108,11 @@ def _restore(arguments: argparse.Namespace) -> None:
 
 def _lock(arguments: argparse.Namespace) -> None:
     from reserving_jobs._publishing.history import lock
-    from reserving_jobs._report.stage import report
+    from reserving_jobs._report.stage import keep_signed, report
 
     config = load_config(arguments.config)
     day = valuation_date(arguments.as_of)
-    lock(config, day, arguments.reason)
+    lock(config, day, arguments.reason, keep_signed)
     report(config, day)
 
 

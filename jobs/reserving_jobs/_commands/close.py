@@ -85,7 +85,7 @@ def close(config: Config, run: Run) -> list[Outcome]:
     # A backfill's other reports would take as long as its fits, and can be made on demand.
     failed = [outcome.valuation_date for outcome in outcomes if outcome.failure]
     changed = [outcome.valuation_date for outcome in outcomes if not outcome.failure]
-    renew_reports(config, [run.dates[-1], *failed], changed=changed)
+    renew_reports(config, [run.dates[-1], *failed], changed, run.id)
     return outcomes
 
 

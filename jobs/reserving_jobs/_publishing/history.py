@@ -2,13 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from itertools import groupby
 
 from reserving_jobs._config import Config
+from reserving_jobs._publishing.signed import record_change
 from reserving_jobs._storage.ledger import LEDGER_FILES, SourcesFile
 from reserving_jobs._storage.run import ID_TIME, runs_folder
 from reserving_jobs._warehouse import published, store
@@ -42,7 +43,10 @@ def _batches(database: Database, **equal: published.Value) -> list[store.Batch]:
     return [store.Batch(day, run_id, [row[2] for row in group]) for (day, run_id), group in groups]
 
 
-def lock(config: Config, day: date, reason: str | None) -> None:
+def lock(
+    config: Config, day: date, reason: str | None, keep: Callable[[Config, Database, date], None]
+) -> None:
+    """keep: stores what is kept of a signed month, such as its report."""
     with published_warehouse(config, writing=True) as database:
         batches = _batches(database, is_current=True, valuation_date=day)
         closed = {name for batch in batches for name in batch.portfolios}
@@ -52,6 +56,7 @@ def lock(config: Config, day: date, reason: str | None) -> None:
             log.warning("portfolio %r is not published on %s", name, day)
         for batch in batches:
             store.record_event(database, batch, "locked", reason)
+        keep(config, database, day)
     log.info("locked %s", day)
 
 
@@ -79,7 +84,7 @@ def restore(
             if batch.valuation_date in locked and not restatement:
                 raise ReservingError(store.locked_message(batch.valuation_date))
             refresher.refresh(database, batch.valuation_date, store.make_current(database, batch))
-            store.record_event(database, batch, "restored", restatement)
+            record_change(database, batch, "restored", restatement)
     log.info("run %s is current again", run_id)
     return dates
 

@@ -15,6 +15,7 @@ from reserving_jobs._config import Config
 from reserving_jobs._config.record import records
 from reserving_jobs._publishing.months import RunMonth
 from reserving_jobs._publishing.refresh import Refresher
+from reserving_jobs._publishing.signed import record_change
 from reserving_jobs._storage.files import Attempt, Outcomes
 from reserving_jobs._storage.folder import FORMAT_VERSION
 from reserving_jobs._storage.run import Run
@@ -128,13 +129,10 @@ def _publish(
 ) -> dict[str, str | None]:
     """Gives the reason for each portfolio that failed."""
     # A retry after a commit whose answer was lost must neither double nor revive the run.
-    earlier = store.statuses(database, batch)
-    unpublished = [name for name in batch.portfolios if earlier.get(name) != "published"]
-    batch = replace(batch, portfolios=unpublished)
+    earlier = store.attempted(database, batch)
+    batch = replace(batch, portfolios=[name for name in batch.portfolios if name not in earlier])
     if not batch.portfolios:
-        return {}
-    if earlier:
-        store.forget_failures(database, batch)
+        return earlier
     day = batch.valuation_date
     started_at = run.started_at.replace(tzinfo=None)
     refused = not run.restatement and day in store.locked_dates(database)
@@ -173,10 +171,8 @@ def _publish(
         changed = store.make_current(database, replace(batch, portfolios=current))
         refresher.refresh(database, day, changed)
         if run.restatement:
-            store.record_event(
-                database, replace(batch, portfolios=current), "restated", run.restatement
-            )
-    return failures
+            record_change(database, replace(batch, portfolios=current), "restated", run.restatement)
+    return earlier | failures
 
 
 def _of(table: pa.Table, portfolios: Sequence[str]) -> pa.Table:

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import pyarrow as pa
 
 from reserving_jobs._config import Config
+from reserving_jobs._publishing import signed
+from reserving_jobs._publishing.carried import carry_into_open_months
 from reserving_jobs._publishing.company import company
 from reserving_jobs._publishing.months import Months, RunMonth
 from reserving_jobs._publishing.unpaired import renew_unpaired
@@ -43,6 +45,15 @@ class _Refits:
         _ = self.revaluation and self.revaluation.reserves, self.upgrade and self.upgrade.effect
 
 
+def _settled(database: Database, day: date) -> set[str]:
+    """The portfolios of a locked month whose run was signed, or has been compared before."""
+    runs = {pair for version in signed.versions(database, day) for pair in version.runs.items()}
+    for name in ("movements", "actual_vs_expected"):
+        rows = published.distinct(database, name, ["portfolio", "run_id"], valuation_date=day)
+        runs.update((row["portfolio"], row["run_id"]) for row in rows)
+    return {name for name, _ in runs & signed.current_runs(database, day).items()}
+
+
 class Refresher:
     def __init__(self, config: Config, portfolios: Sequence[str]) -> None:
         self._config = config
@@ -60,6 +71,7 @@ class Refresher:
         """
         with connect(self._config) as database, database.transaction(writing=False):
             is_empty = not stored_version(database)
+            locked = set() if is_empty else store.locked_dates(database)
 
             @cache
             def shown(day: date) -> dict[str, RunMonth]:
@@ -67,7 +79,7 @@ class Refresher:
                 others = [] if is_empty else [name for name in self._portfolios if name not in new]
                 return (self.months.published(database, day, others) if others else {}) | new
 
-            for day in {*days, *(month_end(month_number(day) + 1) for day in days)}:
+            for day in {*days, *({month_end(month_number(day) + 1) for day in days} - locked)}:
                 then, now = shown(month_before(day)), shown(day)
                 for name in now.keys() - then.keys():
                     self._takeover(name, now[name])
@@ -96,7 +108,13 @@ class Refresher:
         return self._refits[key]
 
     def refresh(self, database: Database, day: date, portfolios: Sequence[str]) -> None:
-        """Renews what rests on these portfolios' runs of the day, also a month and a year later."""
+        """Renews what rests on these portfolios' runs of the day, also a month and a year later.
+
+        A locked month stays as it is. If it is the day itself, it is being restated, and only
+        gains the rows of its new runs.
+        """
+        locked = store.locked_dates(database)
+        settled = _settled(database, day) if day in locked else set()
         current = published.read(database, "current_runs", ["valuation_date"], portfolio=portfolios)
         closed = set(current["valuation_date"].to_pylist())
 
@@ -108,14 +126,30 @@ class Refresher:
         changed = month_number(day)
         for months in SPANS:
             for later in (changed, changed + months):
-                if now := shown(later):
-                    self._link(database, month_end(later - months), shown(later - months), now)
+                if later != changed and month_end(later) in locked:
+                    continue
+                earlier = month_end(later - months)
+                is_restated = month_end(later) in locked
+                now = shown(later)
+                if is_restated:
+                    now = {name: run for name, run in now.items() if name not in settled}
+                elif now:
+                    for linked in LINKED:
+                        store.forget_links(database, linked, month_end(later), earlier, list(now))
+                if now:
+                    self._link(database, earlier, shown(later - months), now)
+        if day in locked:
+            # An earlier release, which may have locked the month, made no copy.
+            signed.keep_totals(database, day)
         total = company(database, day)
         scenarios = company_scenarios(total, published.of_date(database, SCENARIOS, day, None))
         store.replace_company(database, day, total)
         store.replace_of_date(database, COMPANY_SCENARIOS, day, scenarios)
-        for later in (changed, changed + 1):
-            renew_unpaired(database, self.months, month_end(later), portfolios, self._takeover)
+        renew = partial(renew_unpaired, database, self.months, takeover_of=self._takeover)
+        renew(day, set(portfolios) - settled, settled=settled if day in locked else None)
+        if (following := month_end(changed + 1)) not in locked:
+            renew(following, portfolios)
+        carry_into_open_months(database, self.months, day, locked)
 
     def _link(
         self,
@@ -124,7 +158,7 @@ class Refresher:
         then: dict[str, RunMonth],
         now: dict[str, RunMonth],
     ) -> None:
-        """Remakes the rows that compare the runs of one date with those of an earlier one."""
+        """Makes the rows that compare the runs of one date with those of an earlier one."""
         (day,) = {run.month.day for run in now.values()}
         parts = defaultdict(list)
         for name in sorted(then.keys() & now.keys()):
@@ -139,7 +173,6 @@ class Refresher:
             for table, rows in self._compare(name, then[name], now[name]).items():
                 parts[table].append((rows, keys))
         for linked in LINKED:
-            store.forget_links(database, linked, day, earlier, list(now))
             if linked.name in parts:
                 store.store_links(database, linked, conform_all(linked, parts[linked.name]))
 

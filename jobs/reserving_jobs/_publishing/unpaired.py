@@ -6,8 +6,9 @@ from that system's reserves.
 """
 
 import logging
+import math
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Set
 from datetime import date
 
 import pyarrow as pa
@@ -15,10 +16,11 @@ import pyarrow.compute as pc
 
 from reserving_jobs._publishing.company import lacks
 from reserving_jobs._publishing.months import Months, RunMonth
-from reserving_jobs._tables import MOVEMENTS, conform_all
+from reserving_jobs._tables import BY_NAME, MOVEMENTS, Table, conform_all
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.database import Database
 from reserving_lib._internal import (
+    AFTER_LOCK,
     Month,
     Takeover,
     month_before,
@@ -37,13 +39,21 @@ def renew_unpaired(
     day: date,
     changed: Collection[str],
     takeover_of: Callable[[str, RunMonth], Takeover | None],
+    settled: Set[str] | None = None,
 ) -> None:
-    """changed: the portfolios with other runs. The takeover of any other stays as it is."""
+    """changed: the portfolios with other runs. The takeover of any other stays as it is.
+
+    settled: given if the month is locked, and so loses no row. These portfolios gain none either.
+    """
     earlier = month_before(day)
     then, now = (_shown(database, each) for each in (earlier, day))
     if not now:
         return
     taken_over = (now - then) & _with_opening(database, day) if now - then else set()
+    former, new = then - now, now - then - taken_over
+    if settled is not None:
+        former -= _still_gone(database, day, now)
+        new -= settled
     parts = defaultdict(list)
 
     def add(name: str, run: RunMonth, tables: dict[str, pa.Table], **keys: object) -> None:
@@ -63,15 +73,37 @@ def renew_unpaired(
     if not then and not parts:
         return
     if then:
-        for name, run in runs_of(earlier, lacks(database, day, then - now)).items():
+        for name, run in runs_of(earlier, lacks(database, day, former)).items():
             tables = of_former_portfolio(run.month)
             add(name, run, tables, previous_run_id=run.run_id, previous_date=earlier)
-        for name, run in runs_of(day, lacks(database, earlier, now - then - taken_over)).items():
+        for name, run in runs_of(day, lacks(database, earlier, new)).items():
             add(name, run, of_new_portfolio(run.month), run_id=run.run_id, previous_date=earlier)
     for linked in MOVEMENTS:
-        store.forget_unpaired(database, linked, day, but=sorted(taken_over - set(changed)))
+        if settled is None:
+            store.forget_unpaired(database, linked, day, but=sorted(taken_over - set(changed)))
         if linked.name in parts:
             store.store_links(database, linked, conform_all(linked, parts[linked.name]))
+
+
+def _still_gone(database: Database, day: date, shown: Set[str]) -> set[str]:
+    """The portfolios whose leaving a locked month shows. That of any `shown` again is reversed."""
+
+    def leaving(table: Table) -> pa.Table:
+        rows = published.without_run(database, table, day)
+        return rows.filter(pc.field("step") != AFTER_LOCK)
+
+    left: dict[str, list[float]] = defaultdict(list)
+    for row in leaving(BY_NAME["movements"]).to_pylist():
+        left[row["portfolio"]].append(row["amount"])
+    gone = {name for name, amounts in left.items() if math.fsum(amounts)}
+    for table in MOVEMENTS if gone & shown else ():
+        rows = leaving(table).filter(pc.field("portfolio").isin(sorted(gone & shown)))
+        columns = [
+            pc.negate(column) if pa.types.is_floating(column.type) else column
+            for column in rows.columns
+        ]
+        store.store_links(database, table, pa.table(columns, rows.column_names))
+    return gone - shown
 
 
 def _with_opening(database: Database, day: date) -> set[str]:

@@ -10,6 +10,7 @@ from reserving_jobs._storage.folder import Folder
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
+ENDINGS = ("html", "xlsx")
 
 
 def is_workbook(name: str) -> bool:
@@ -18,19 +19,30 @@ def is_workbook(name: str) -> bool:
     return name.lower().endswith(".xlsx")
 
 
-def write(pack: Pack, folder: Folder, name: str) -> None:
-    content = BytesIO()
-    if is_workbook(name):
-        from reserving_jobs._report.workbook.book import write_workbook
+def ending_of(name: str) -> str:
+    return "xlsx" if is_workbook(name) else "html"
 
-        write_workbook(pack, content)
-    else:
-        content.write(page(pack).encode(errors="replace"))
+
+def content_of(pack: Pack, ending: str) -> bytes:
+    if ending == "html":
+        return page(pack).encode(errors="replace")
+    from reserving_jobs._report.workbook.book import write_workbook
+
+    content = BytesIO()
+    write_workbook(pack, content)
+    return content.getvalue()
+
+
+def write(content: bytes, folder: Folder, name: str) -> None:
     with folder.writing(name) as stream:
-        stream.write(content.getvalue())
+        stream.write(content)
     log.info("wrote %s", folder / name)
 
 
-def write_file(pack: Pack, path: str) -> None:
+def write_to(content: bytes, path: str) -> None:
     target = Path(path).resolve()
-    write(pack, Folder(str(target.parent)), target.name)
+    write(content, Folder(str(target.parent)), target.name)
+
+
+def write_file(pack: Pack, path: str) -> None:
+    write_to(content_of(pack, ending_of(path)), path)

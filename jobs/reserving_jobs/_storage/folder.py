@@ -230,6 +230,13 @@ class Folder:
         with self.writing(name) as stream:
             stream.write(json.dumps(value, default=str, indent=1).encode())
 
+    def read_bytes(self, name: str) -> bytes:
+        with (
+            self.naming_failures("read", name),
+            self.filesystem.open_input_stream(self.path(name), compression=None) as stream,
+        ):
+            return stream.read()
+
     def read_json(self, name: str) -> Any:
         with self.naming_failures("read", name):
             return json.loads(self.filesystem.open_input_stream(self.path(name)).read())

@@ -24,6 +24,12 @@ from reserving_jobs._tables.results import BOOKED, RESULTS
 from reserving_jobs._tables.rows import conform, conform_all, view_rows
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
 from reserving_jobs._tables.scenarios import COMPANY_SCENARIOS, SCENARIOS
+from reserving_jobs._tables.signed import (
+    RESTATED_FIGURES,
+    RESTATEMENTS,
+    SIGNED_REPORTS,
+    SIGNED_TOTALS,
+)
 from reserving_jobs._tables.underwriting import UNDERWRITING
 
 # In the order of the manual and of the workbook's sheets.
@@ -43,7 +49,8 @@ PUBLISHED = (
 )
 BY_NAME = {table.name: table for table in PUBLISHED}
 # These belong to a date, and to no single run. They have no history.
-OF_DATES = (COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, EVENTS, JUDGEMENTS)
+OF_DATES: tuple[Table, ...] = (COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, EVENTS, JUDGEMENTS)
+OF_DATES += (RESTATEMENTS, *SIGNED_TOTALS.values(), SIGNED_REPORTS)
 # By the names that users query.
 VIEWS = BY_NAME | {"runs": RUN_HISTORY} | {table.name: table for table in OF_DATES}
 # What a run writes by itself.
@@ -62,9 +69,13 @@ __all__ = [
     "MOVEMENTS",
     "OF_DATES",
     "PUBLISHED",
+    "RESTATED_FIGURES",
+    "RESTATEMENTS",
     "ROLL_FORWARD",
     "RUN_HISTORY",
     "SCENARIOS",
+    "SIGNED_REPORTS",
+    "SIGNED_TOTALS",
     "VIEWS",
     "WRITTEN",
     "Column",

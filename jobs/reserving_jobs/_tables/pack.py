@@ -140,7 +140,8 @@ LINKED = (
             "changed_assumptions, restated_history, exchange_rates where currencies are "
             "converted, hold_released in a month that ends a hold, change_of_scope where lines "
             "come or go, change_of_system in a first close from opening_reserves, "
-            "or changed_program after an upgrade.",
+            "changed_program after an upgrade, or change_after_lock, which has no run_id and is "
+            "beside the month's own change: what the locked months before it cannot show.",
         ),
         number(
             "amount",

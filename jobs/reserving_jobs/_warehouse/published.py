@@ -34,6 +34,15 @@ def read(database: Database, table: str, columns: Sequence[str] = (), **equal: V
     return database.query(f"SELECT {selected} FROM {SCHEMA}.{table} WHERE {matching(**equal)}")
 
 
+def distinct(
+    database: Database, table: str, columns: Sequence[str], **equal: Value
+) -> list[dict[str, Any]]:
+    selected = ", ".join(map(quote, columns))
+    return database.rows(
+        f"SELECT DISTINCT {selected} FROM {SCHEMA}.{table} WHERE {matching(**equal)}"
+    )
+
+
 def of_runs(
     database: Database,
     table: str,
@@ -48,6 +57,14 @@ def of_runs(
     where = f"{matching(valuation_date=day)} AND ({chosen or 'false'})"
     selected = ", ".join(map(quote, columns)) or "*"
     return database.query(f"SELECT {selected} FROM {SCHEMA}.{table} WHERE {where}")
+
+
+def without_run(database: Database, table: Table, day: date) -> pa.Table:
+    """The date's movements that belong to no run."""
+    return database.query(
+        f"SELECT * FROM {SCHEMA}.{history(table)} "
+        f"WHERE {matching(valuation_date=day)} AND run_id IS NULL"
+    )
 
 
 def attempts(database: Database, **equal: Value) -> pa.Table:

@@ -1,4 +1,18 @@
-"""Writes runs into the history, and switches the views to them. The caller holds a transaction."""
+"""Writes runs into the history, and switches the views to them. The caller holds a transaction.
+
+Nothing is ever updated, and rows are deleted from only two kinds of table:
+
+- `SWITCHED` say what the views show now, and are no history. A date's rows are replaced when that
+  date is closed or restored, so in a locked month only by a restatement. What was signed of them
+  stays in `events` and in the tables `signed_*`.
+- `RELINKED` are the histories of the tables that compare two months. Rows are deleted from them
+  only in months that are not locked. A restatement appends to them: the rows of its own runs, and
+  rows without a run where a portfolio leaves or returns.
+
+Every other table is only appended to. That includes `run_history` and `checks_history`, to which a
+failed attempt adds rows even in a locked month, and `signed_reports`, which gets a version in the
+transaction of a lock, and another after each restatement, when its report is written.
+"""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,8 +25,11 @@ import pyarrow as pa
 from reserving_jobs._tables import (
     COMPANY,
     COMPANY_PORTFOLIOS,
+    COMPANY_SCENARIOS,
     CURRENT_RUNS,
     EVENTS,
+    LINKED,
+    RESTATEMENTS,
     RUN_HISTORY,
     WRITTEN,
     Table,
@@ -24,6 +41,11 @@ from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history
 from reserving_lib._internal import CompanyTotal
 
 log = logging.getLogger("reserving")
+SWITCHED = tuple(
+    table.name
+    for table in (CURRENT_RUNS, COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, RESTATEMENTS)
+)
+RELINKED = tuple(history(table) for table in LINKED)
 
 
 @dataclass(frozen=True)
@@ -49,14 +71,10 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def statuses(database: Database, batch: Batch) -> dict[str, str]:
-    rows = database.rows(f"SELECT portfolio, status FROM {SCHEMA}.run_history WHERE {batch.where}")
-    return {row["portfolio"]: row["status"] for row in rows}
-
-
-def forget_failures(database: Database, batch: Batch) -> None:
-    for name in ("run_history", "checks_history"):
-        database.execute(f"DELETE FROM {SCHEMA}.{name} WHERE {batch.where}")
+def attempted(database: Database, batch: Batch) -> dict[str, str | None]:
+    """The portfolios that are in the history already, each with the reason if it failed."""
+    rows = database.rows(f"SELECT portfolio, message FROM {SCHEMA}.run_history WHERE {batch.where}")
+    return {row["portfolio"]: row["message"] for row in rows}
 
 
 def store(
@@ -125,6 +143,11 @@ def forget_unpaired(database: Database, table: Table, day: date, but: Sequence[s
     )
 
 
+def forget_step(database: Database, table: Table, day: date, step: str) -> None:
+    where = matching(valuation_date=day, step=step)
+    database.execute(f"DELETE FROM {SCHEMA}.{history(table)} WHERE {where}")
+
+
 def store_links(database: Database, table: Table, rows: pa.Table) -> None:
     database.insert(SCHEMA, history(table), rows)
 
@@ -138,7 +161,12 @@ def replace_of_date(
     database: Database, table: Table, day: date, rows: Iterable[Mapping[str, Any]]
 ) -> None:
     database.execute(f"DELETE FROM {SCHEMA}.{table.name} WHERE {matching(valuation_date=day)}")
-    database.insert(SCHEMA, table.name, table.of_date(day, rows))
+    append(database, table, day, rows)
+
+
+def append(database: Database, table: Table, day: date, rows: Iterable[Mapping[str, Any]]) -> None:
+    if (added := table.of_date(day, rows)).num_rows:
+        database.insert(SCHEMA, table.name, added)
 
 
 def try_writing(database: Database) -> None:

@@ -12,7 +12,7 @@ from reserving_jobs._report.html.sections.portfolio import (
     portfolio_section,
 )
 from reserving_jobs._report.html.templating import render
-from reserving_jobs._report.pack import company
+from reserving_jobs._report.pack import company, signing
 from reserving_jobs._report.pack.attention import attention
 from reserving_jobs._report.pack.contents import Pack, Row
 
@@ -41,6 +41,7 @@ def page(pack: Pack) -> str:
         style=Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8")),
         failure=failed and f"The close failed for {len(failed)} of {len(names)} portfolios.",
         status=_status(pack),
+        restatement=liability.restatement(pack),
         liability=liability.leading(pack),
         liability_details=liability.details(pack),
         headlines=[_headline(pack, total) for total in pack.company],
@@ -60,8 +61,7 @@ def _status(pack: Pack) -> str:
     if "events" not in pack.tables:
         return "One fit, outside any close."
     events = dict.fromkeys(
-        f"{row['event'].capitalize()} on {row['happened_at']:%Y-%m-%d}"
-        + (f": {row['reason']}" if row["reason"] else "")
+        sentence(signing.in_words(row)) + (f": {row['reason']}" if row["reason"] else "")
         for row in pack.rows("events")
     )
     return "; ".join(events) or "Not yet signed off."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from reserving_jobs._report.formats import amount, heading, sentence
 from reserving_jobs._report.pack.contents import Pack, Row
-from reserving_lib._internal import some
+from reserving_lib._internal import AFTER_LOCK, some
 
 _MATERIAL = 0.01
 _SHOWN_BY_LINE = ("diagnostics", "plausibility")
@@ -65,7 +65,23 @@ def attention(pack: Pack) -> list[Item]:
         items += _doubts(pack, name, None)
         for line in pack.lines(name):
             items += [*_doubts(pack, name, line), *_changes(pack, name, line)]
+    items += _after_lock(pack)
     return _ranked(pack, [_converted(pack, item) for item in items])
+
+
+def _after_lock(pack: Pack) -> Iterator[Item]:
+    """The step that is no part of the month's own change, and so is in none of its figures."""
+    for name in dict.fromkeys(row["portfolio"] for row in pack.rows(AFTER_LOCK)):
+        rows = pack.rows(AFTER_LOCK, portfolio=name)
+        moved = sum(row["amount"] or 0.0 for row in rows)
+        matter = (
+            f"Beside the month's own change, the movements of {name} hold "
+            f"{amount(moved, signed=True)} as a change after a lock: {rows[0]['note']}"
+        )
+        if name in pack.portfolios:
+            yield Item(abs(moved), name, None, matter)
+        else:
+            yield Item(math.inf, None, None, matter)
 
 
 def failure_in_words(pack: Pack, name: str) -> str:

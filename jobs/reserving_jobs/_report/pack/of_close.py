@@ -6,40 +6,52 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from reserving_jobs._config import Config
 from reserving_jobs._publishing.company import company
 from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.pack.earlier_closes import add_earlier_closes
-from reserving_jobs._tables import BY_NAME, COMPANY, COMPANY_PORTFOLIOS, KEYS, PUBLISHED, conform
+from reserving_jobs._tables import (
+    BY_NAME,
+    COMPANY,
+    COMPANY_PORTFOLIOS,
+    EVENTS,
+    KEYS,
+    PUBLISHED,
+    RESTATEMENTS,
+    conform,
+)
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history, stored_version
 from reserving_lib import ReservingError
-from reserving_lib._internal import REST, StoredSettings, fits_table
+from reserving_lib._internal import AFTER_LOCK, REST, StoredSettings, fits_table
+
+
+def newest_date(database: Database, day: date | None, run_id: str | None) -> date:
+    """Of the runs that match; by default of all."""
+    runs = published.read(database, "runs", ["valuation_date"], valuation_date=day, run_id=run_id)
+    if not runs.num_rows:
+        wanted = (f" {run_id!r}" if run_id else "") + (f" of {day}" if day else "")
+        raise ReservingError(f"there is no run{wanted}; see `reserving runs`")
+    return pc.max(runs["valuation_date"]).as_py()
 
 
 def stored_pack(
     database: Database,
-    config: Config,
-    day: date | None,
+    day: date,
     run_id: str | None,
     *,
     whole: bool,
     only: Collection[str] | None = None,
 ) -> Pack:
-    """The pack of one run, or of the date's current runs; by default on the newest date.
+    """The pack of one run, or of the date's current runs. It depends on no file.
 
     only: the published tables to read, in place of all those of the report and the earlier closes.
     """
     runs = published.read(database, "runs", valuation_date=day, run_id=run_id)
-    if not runs.num_rows:
-        wanted = (f" {run_id!r}" if run_id else "") + (f" of {day}" if day else "")
-        raise ReservingError(f"there is no run{wanted}; see `reserving runs`")
-    newest = pc.max(runs["valuation_date"]).as_py()
-    runs = _sorted(runs.filter(pc.field("valuation_date") == newest), "portfolio", "started_at")
+    runs = _sorted(runs, "portfolio", "started_at")
     rows = runs.to_pylist()
-    events = published.read(database, "events", valuation_date=newest)
-    failed = _open_failures(rows, events.to_pylist(), config)
+    events = EVENTS.padded(published.read(database, "events", valuation_date=day))
+    failed = _open_failures(rows, events.to_pylist())
     runs = runs.filter([bool(run_id or row["is_current"]) or row in failed for row in rows])
     by_run: dict[str, list[str]] = {}
     for row in runs.to_pylist():
@@ -49,23 +61,29 @@ def stored_pack(
     version = stored_version(database)
     for table in PUBLISHED if only is None else [BY_NAME[name] for name in only]:
         if table.since <= version and table.in_report and (whole or not table.workbook_only):
-            stored = published.of_runs(database, history(table), newest, by_run)
+            stored = published.of_runs(database, history(table), day, by_run)
             tables[table.name] = table.in_order(table.padded(stored))
     tables["events"] = _sorted(events, "happened_at", "portfolio")
+    if RESTATEMENTS.since <= version and not run_id:
+        restated = published.read(database, RESTATEMENTS.name, valuation_date=day)
+        tables[RESTATEMENTS.name] = _sorted(restated, "signed_at", "portfolio")
     tables["fits"] = _with_earlier_fits(tables)
-    tables = _company_tables(database, newest, run_id, version) | tables
-    title = f"Claims reserves at {newest.day} {newest:%B %Y}"
-    pack = Pack(title, newest, tables, tables["company"].to_pylist())
+    tables = _company_tables(database, day, run_id, version) | tables
+    title = f"Claims reserves at {day.day} {day:%B %Y}"
+    pack = Pack(title, day, tables, tables["company"].to_pylist())
     if only is None:
-        add_earlier_closes(database, pack, newest, version)
+        add_earlier_closes(database, pack, day, version)
+    if not run_id:
+        carried = published.read(database, "movements", valuation_date=day, step=AFTER_LOCK)
+        pack.add_rows(AFTER_LOCK, BY_NAME["movements"].in_order(carried))
     return pack
 
 
-def _open_failures(runs: Sequence[Row], events: Sequence[Row], config: Config) -> list[Row]:
+def _open_failures(runs: Sequence[Row], events: Sequence[Row]) -> list[Row]:
     """The failed runs of one date that nothing has mended. Each portfolio's come oldest first.
 
     A later run mends a failure, and so does restoring an earlier one. A portfolio that has left
-    the configuration gets no later run, so there any portfolio's does.
+    the configuration gets no later run, so there any run does whose stored terms lack it.
     """
 
     def is_mended(failure: Row) -> bool:
@@ -76,7 +94,9 @@ def _open_failures(runs: Sequence[Row], events: Sequence[Row], config: Config) -
         )
         if any(event["happened_at"] > started for event in restored):
             return True
-        return name not in config.portfolios and any(run["started_at"] > started for run in runs)
+        later = (run for run in runs if run["started_at"] > started)
+        stored = (StoredSettings.read(run["configuration"]) for run in later)
+        return any(settings.around and name not in settings.others for settings in stored)
 
     last = {run["portfolio"]: run for run in runs}
     return [run for run in last.values() if run["status"] == "failed" and not is_mended(run)]

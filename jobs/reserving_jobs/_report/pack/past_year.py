@@ -10,7 +10,7 @@ from reserving_jobs._tables import BY_NAME
 from reserving_jobs._warehouse import published
 from reserving_jobs._warehouse.database import Database
 from reserving_jobs._warehouse.schema import history
-from reserving_lib._internal import month_end, month_number, totals_by
+from reserving_lib._internal import AFTER_LOCK, month_end, month_number, totals_by
 
 RunKey = tuple[date, str, str | None]
 _RUN_KEY = ("valuation_date", "portfolio", "run_id")
@@ -67,7 +67,8 @@ class PastYear:
 
     def has_left(self, month: int, name: str) -> bool:
         """Whether the company had the portfolio a month before, and no longer in this month."""
-        return bool(self._steps["gross"].get((month_end(month), name, None)))
+        rows = self._steps["gross"].get((month_end(month), name, None), ())
+        return any(row["step"] != AFTER_LOCK for row in rows)
 
     def runs_behind(self, name: str, newest: str) -> dict[int, str]:
         """By month. Each is the run that the next month's movements start from, or the current one.

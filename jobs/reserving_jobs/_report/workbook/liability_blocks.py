@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 from reserving_jobs._report.formats import heading
-from reserving_jobs._report.pack import liability
+from reserving_jobs._report.pack import liability, signing
 from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.pack.liability import Listing
 from reserving_jobs._report.workbook.layout import Block, Cell, Column, amount_kind, table
 
 
 def leading(pack: Pack) -> list[Block]:
-    listings = (liability.company_by_item(pack, total) for total in pack.company)
+    listings = [liability.company_by_item(pack, total) for total in pack.company]
+    listings.insert(0, signing.restatement(pack))
     return [_block(listing) for listing in listings if listing]
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from reserving_jobs._report.pack import company
+from reserving_jobs._report.pack import company, signing
 from reserving_jobs._report.pack.attention import Item, attention
 from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.workbook import liability_blocks
@@ -65,8 +65,7 @@ def _status_of(pack: Pack, portfolio: str) -> str:
     if not run["is_current"]:
         return "Replaced by another run"
     events = [
-        f"{row['event']} on {row['happened_at']:%Y-%m-%d}"
-        + (f" ({row['reason']})" if row["reason"] else "")
+        signing.in_words(row) + (f" ({row['reason']})" if row["reason"] else "")
         for row in pack.rows("events", portfolio=portfolio)
     ]
     return "Published; " + ("; ".join(events) or "not yet signed off")

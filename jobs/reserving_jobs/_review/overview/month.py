@@ -10,7 +10,7 @@ from reserving_jobs._config import Config
 from reserving_jobs._report.formats import sentence
 from reserving_jobs._report.pack.attention import Item, attention
 from reserving_jobs._report.pack.contents import Pack
-from reserving_jobs._report.pack.of_close import stored_pack
+from reserving_jobs._report.pack.of_close import newest_date, stored_pack
 from reserving_jobs._warehouse.database import Database
 
 Status = Literal["open", "locked", "restated"]
@@ -64,7 +64,7 @@ class Month:
 
 def read_month(database: Database, config: Config, day: date | None) -> Month:
     """By default the newest that was closed, even if every portfolio failed."""
-    pack = stored_pack(database, config, day, None, whole=False, only=_TABLES)
+    pack = stored_pack(database, newest_date(database, day, None), None, whole=False, only=_TABLES)
     assert pack.day is not None
     items = attention(pack)
     matters = [

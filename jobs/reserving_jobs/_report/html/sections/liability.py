@@ -4,13 +4,18 @@ from dataclasses import replace
 
 from reserving_jobs._report.formats import Markup, Numeral, amount
 from reserving_jobs._report.html.markup import figure, table
-from reserving_jobs._report.pack import liability
+from reserving_jobs._report.pack import liability, signing
 from reserving_jobs._report.pack.contents import Pack, Row
 from reserving_jobs._report.pack.liability import Listing
 
 _FIRST_REASONS = 10
 # In a table with an amount of this size, not even the small ones have decimals.
 _WITHOUT_CENTS = 1000
+
+
+def restatement(pack: Pack) -> Markup | None:
+    listing = signing.restatement(pack)
+    return _figure(listing) if listing else None
 
 
 def leading(pack: Pack) -> list[Markup]:
