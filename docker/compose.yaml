@@ -1,4 +1,4 @@
-# PostgreSQL, Airflow and a Spark cluster on one machine. docs/operations.md has the steps.
+# PostgreSQL, Airflow, Spark and the review page on one machine. docs/operations.md has the steps.
 name: reserving
 
 x-service: &service
@@ -73,6 +73,21 @@ services:
     command: spark-class org.apache.spark.deploy.worker.Worker --work-dir /tmp/spark spark://spark-master:7077
     depends_on: [spark-master]
     deploy: { replicas: 2 }
+
+  review:
+    <<: *service
+    # It needs your provider of sign-in, so it starts only with `--profile review`.
+    profiles: [review]
+    command: reserving review --config /etc/reserving/reserving.toml --serve --host 0.0.0.0
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?see docker/secrets.sh}
+      REVIEW_CLIENT_SECRET:
+    ports: ["127.0.0.1:8765:8765"]
+    # It ends with an error until a first month is published.
+    restart: on-failure
+    stop_signal: SIGINT
+    depends_on:
+      migrate: { condition: service_completed_successfully }
 
 volumes:
   postgres:

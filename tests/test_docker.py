@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from reserving_jobs._cli.main import parser
 from reserving_jobs._config import load_config
 from tests.support.book import Book
 
@@ -44,6 +45,17 @@ def test_every_container_sees_a_configuration_that_an_editor_has_replaced():
             assert (folder / Path(config).name).is_file()
             # That one holds the secrets.
             assert folder.resolve() != DOCKER.resolve()
+
+
+def test_the_review_is_served_with_sign_in_at_its_published_port():
+    service = SERVICES["review"]
+    assert parser().parse_args(service["command"].split()[1:]).serve
+    file = DOCKER / "config" / "reserving.toml"
+    config = load_config(file)
+    port = config.review.url.rpartition(":")[2]
+    assert service["ports"] == [f"127.0.0.1:{port}:{port}"]
+    assert config.judgement.store == "warehouse"
+    assert set(re.findall(r"\$\{(\w+)", file.read_text())) == service["environment"].keys()
 
 
 def test_postgresql_has_shared_memory_for_a_closes_hash_tables():

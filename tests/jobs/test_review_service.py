@@ -1,5 +1,6 @@
 """`reserving review --serve`, with a real provider of sign-in and a real PostgreSQL."""
 
+import copy
 import socket
 import time
 from contextlib import contextmanager
@@ -40,9 +41,17 @@ def closed(tmp_path_factory, postgres):
     return book
 
 
+def _configured(closed, name, settings):
+    """The same warehouse with another file, since a running service follows its own."""
+    book = copy.copy(closed)
+    book.config = closed.folder / f"{name}.toml"
+    book.configure(settings)
+    return book
+
+
 @contextmanager
-def _served(book, team, more=""):
-    book.configure(SETTINGS + team.settings + more)
+def _served(closed, team, more=""):
+    book = team.book = _configured(closed, team.port, SETTINGS + team.settings + more)
     with serving(book, team):
         yield team
 
@@ -137,8 +146,7 @@ def test_a_sign_in_leads_to_no_other_site(team, place):
 
 def test_the_provider_is_held_to_its_name_and_to_the_nonce(closed, issuer, monkeypatch):
     team = Team(issuer)
-    closed.configure(SETTINGS + team.settings)
-    settings = load_config(closed.config).review
+    settings = load_config(_configured(closed, "provider", SETTINGS + team.settings).config).review
 
     def finish(**changed):
         ours = Provider(settings)
@@ -193,19 +201,38 @@ def test_in_a_browser_the_draft_outlives_the_session(team, browser):
     page.tab.wait_for_selector("#methods table")
     assert (page.figures(), page.tab.url) == (drafted, place)
 
-    copy = client()
-    copy.cookies.update({each["name"]: each["value"] for each in page.tab.context.cookies()})
-    assert team.post(copy, "show").status_code == 200
+    twin = client()
+    twin.cookies.update({each["name"]: each["value"] for each in page.tab.context.cookies()})
+    assert team.post(twin, "show").status_code == 200
     page.button("Sign out").click()
     page.tab.wait_for_url("**/signed-out")
-    assert team.post(copy, "show").status_code == 401
+    assert team.post(twin, "show").status_code == 401
     assert not page.errors
+
+
+def test_the_service_follows_a_new_close_and_an_older_page_cannot_act_on_it(team, browser):
+    page = team.page(browser, "bea")
+    team.book.close("2026-01-31")
+    session = team.signed_in("rita")
+    assert "Review of 2026-01-31" in session.get(team.url).text
+
+    page.adjust("2025", "1000", "meant for December")
+    assert "load the page again" in page.text("#message")
+    page.tab.reload()
+    page.settle()
+    assert "2026-01-31" in page.text("h1")
+    assert page.button("Undo").is_disabled()
+
+    text = team.book.config.read_text()
+    team.book.config.write_text(text.replace('"finance"', '"audit"'))
+    assert session.get(team.url).status_code == 503
+    team.book.config.write_text(text)
+    assert session.get(team.url).status_code == 200
 
 
 def test_nothing_listens_without_sign_in_and_a_shared_store(closed, embedded, issuer, monkeypatch):
     def refusal(book, settings, *flags):
-        book.configure(settings)
-        done = book.run("review", *flags)
+        done = _configured(book, "refused", settings).run("review", *flags)
         assert done.status == 1
         return done.err
 

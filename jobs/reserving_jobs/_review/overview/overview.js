@@ -15,7 +15,7 @@ async function request(name, message) {
   try {
     response = await fetch(`/${name}`, {
       method: "POST",
-      headers: { "content-type": "application/json", "x-review-token": token },
+      headers: { "content-type": "application/json", "x-review-token": token, ...editionHeader() },
       body: JSON.stringify(message),
     });
   } catch {
