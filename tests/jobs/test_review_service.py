@@ -51,7 +51,7 @@ def _configured(closed, name, settings):
 
 @contextmanager
 def _served(closed, team, more=""):
-    book = team.book = _configured(closed, team.port, SETTINGS + team.settings + more)
+    book = _configured(closed, team.port, SETTINGS + team.settings + more)
     with serving(book, team):
         yield team
 
@@ -208,26 +208,6 @@ def test_in_a_browser_the_draft_outlives_the_session(team, browser):
     page.tab.wait_for_url("**/signed-out")
     assert team.post(twin, "show").status_code == 401
     assert not page.errors
-
-
-def test_the_service_follows_a_new_close_and_an_older_page_cannot_act_on_it(team, browser):
-    page = team.page(browser, "bea")
-    team.book.close("2026-01-31")
-    session = team.signed_in("rita")
-    assert "Review of 2026-01-31" in session.get(team.url).text
-
-    page.adjust("2025", "1000", "meant for December")
-    assert "load the page again" in page.text("#message")
-    page.tab.reload()
-    page.settle()
-    assert "2026-01-31" in page.text("h1")
-    assert page.button("Undo").is_disabled()
-
-    text = team.book.config.read_text()
-    team.book.config.write_text(text.replace('"finance"', '"audit"'))
-    assert session.get(team.url).status_code == 503
-    team.book.config.write_text(text)
-    assert session.get(team.url).status_code == 200
 
 
 def test_nothing_listens_without_sign_in_and_a_shared_store(closed, embedded, issuer, monkeypatch):

@@ -59,7 +59,7 @@ def application(session: Session) -> Starlette:
             session=session,
             person=request.user,
             query=f"?{request.url.query}" if request.url.query else "",
-            edition=request.get("edition"),
+            can_sign_out=request.get("can_sign_out", False),
             nonce=nonce,
             style=Markup(style),
             script=Markup(script + _asset("_review", "sign_in.js")),

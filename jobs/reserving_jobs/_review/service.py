@@ -2,21 +2,16 @@
 
 import logging
 from datetime import date
-from functools import partial
 from urllib.parse import urlsplit
-
-from starlette.types import ASGIApp
 
 from reserving_jobs._config import Config, load_config
 from reserving_jobs._config.review import Review
 from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.app import application
-from reserving_jobs._review.following import Following
 from reserving_jobs._review.provider import Provider
 from reserving_jobs._review.server import LOOPBACK, listening, run
 from reserving_jobs._review.sign_in import SignIn
 from reserving_jobs._review.stored import stored_session
-from reserving_jobs._warehouse import published
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
@@ -25,17 +20,9 @@ _PORT_BEHIND_A_PROXY = 8765
 
 def serve_team(path: str, day: date | None, host: str | None, port: int) -> None:
     """port: 0 takes that of `review.url`, if browsers come straight to it."""
-    config = load_config(path)
-    settings = _settings(config)
+    settings = _settings(load_config(path))
     provider = Provider(settings)
-
-    def build() -> ASGIApp:
-        if _settings(load_config(path)) != settings:
-            # Or those whose group has lost its role would go on as before.
-            raise ReservingError("the table [review] has changed, so the service must be restarted")
-        return application(stored_session(path, day))
-
-    guarded = SignIn(Following(partial(_stamp, config, day), build), settings, provider)
+    guarded = SignIn(application(stored_session(path, day)), settings, provider)
     if not port:
         port = _PORT_BEHIND_A_PROXY if settings.is_https else urlsplit(settings.url).port or 80
     host = host or LOOPBACK
@@ -43,19 +30,6 @@ def serve_team(path: str, day: date | None, host: str | None, port: int) -> None
         print(settings.origin, flush=True)
         log.info("listening on port %s of %s; Ctrl+C ends the service", port, host)
         run(guarded, listener)
-
-
-def _stamp(config: Config, day: date | None) -> object:
-    """What the review is built from: the file, and the current runs of its month."""
-    with published_warehouse(config) as database:
-        columns = ["valuation_date", "portfolio", "run_id"]
-        runs = published.read(database, "current_runs", columns, valuation_date=day).to_pylist()
-    newest = max((run["valuation_date"] for run in runs), default=None)
-    current = {(run["portfolio"], run["run_id"]) for run in runs if run["valuation_date"] == newest}
-    try:
-        return config.path.read_bytes(), newest, current
-    except OSError as error:
-        raise ReservingError(f"cannot read {config.path}: {error.strerror}") from error
 
 
 def _settings(config: Config) -> Review:

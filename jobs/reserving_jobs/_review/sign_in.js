@@ -1,11 +1,6 @@
 
 // Signing in and out, on the shared page
 
-function editionHeader() {
-  const edition = document.getElementById("person")?.dataset.edition;
-  return edition ? { "x-review-edition": edition } : {};
-}
-
 function askToSignIn() {
   const dialog = document.getElementById("sign-in-dialog");
   if (!dialog.open) dialog.showModal();

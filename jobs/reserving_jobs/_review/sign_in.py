@@ -83,7 +83,7 @@ class SignIn:
             response.headers.update(HEADERS)
             await response(scope, receive, send)
         else:
-            await self._app({**scope, "user": person}, receive, send)
+            await self._app({**scope, "user": person, "can_sign_out": True}, receive, send)
 
     async def _own_response(self, request: Request, person: Person | None) -> Response | None:
         """None if the request is for the application."""

@@ -15,7 +15,7 @@ async function request(name, message) {
   try {
     response = await fetch(`/${name}`, {
       method: "POST",
-      headers: { "content-type": "application/json", "x-review-token": token, ...editionHeader() },
+      headers: { "content-type": "application/json", "x-review-token": token },
       body: JSON.stringify(message),
     });
   } catch {
