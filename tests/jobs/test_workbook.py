@@ -223,7 +223,7 @@ def test_the_status_tells_of_a_lock_and_of_a_failure(embedded):
     sheet = summary()
     failed, locked = (row[0].value for row in block(sheet, "Status"))
     assert failed == "Failed; not published: bad."
-    assert re.fullmatch(r"Published; locked on [\d-]+: good\.", locked)
+    assert re.fullmatch(r"Published; locked on [\d-]+ at [\d:]+ UTC by .+: good\.", locked)
     assert block(sheet, "Company, in EUR (incomplete)")
     assert block(sheet, "Needs attention")[1][0].value == "bad"
 
