@@ -267,7 +267,8 @@ def check(config: str, run: str, max_tasks: int | None = None) -> list[list[str]
     Returns
     -------
     list of list of str
-        The portfolios of each call to `reserve`. There are at most `runs.max_tasks` calls.
+        The portfolios of each call to `reserve`. There are at most `runs.max_tasks` calls, and
+        one for a restatement.
 
     Examples
     --------
@@ -282,6 +283,9 @@ def check(config: str, run: str, max_tasks: int | None = None) -> list[list[str]
     calls = min(len(started.portfolios), settings.runs.max_tasks)
     if max_tasks is not None:
         calls = min(calls, max_tasks)
+    if started.restatement:
+        # One call is one transaction, so that a signed month is replaced whole or not at all.
+        calls = 1
     return [list(started.portfolios[first::calls]) for first in range(calls)]
 
 

@@ -44,7 +44,7 @@ def load(book):
     book.load(
         [
             *yearly("a", increments),
-            *yearly("b", increments[:1] + [[800, 300, 70], [950, 500], [700]]),
+            *yearly("b", [increments[0], [800, 300, 70], [950, 500], [700]]),
         ]
     )
 
@@ -133,9 +133,10 @@ def test_a_signed_month_stays_and_a_restatement_keeps_it(book, monkeypatch):
         patch.setattr(write, "page", lambda pack: "another layout")
         assert asked_for(book, "--as-of", DEC) == signed_files
 
-    # A restatement that fails is only logged, and has a report of its own.
+    # A restatement in which one portfolio fails is only logged, and has a report of its own.
     book.load([payment("a", "2024-05-01", "2024-01-01", 1)])
-    book.close(DEC, "--portfolio", "p", "--restate", "a bad file", status=1)
+    refusal = book.close(DEC, "--restate", "a bad file", status=1).err
+    assert "portfolio 'q' on 2025-12-31 was not published" in refusal
     after = views(book, DEC)
     assert set(after.pop("runs")) > set(signed["runs"])
     assert after.items() <= signed.items()

@@ -130,16 +130,17 @@ def _publish(
     """Gives the reason for each portfolio that failed."""
     # A retry after a commit whose answer was lost must neither double nor revive the run.
     earlier = store.attempted(database, batch)
+    for name, failure in earlier.items():
+        if failure and not arrival.attempts[name].message:
+            earlier[name] = f"it has failed in this run before, so start a new one: {failure}"
     batch = replace(batch, portfolios=[name for name in batch.portfolios if name not in earlier])
     if not batch.portfolios:
         return earlier
     day = batch.valuation_date
     started_at = run.started_at.replace(tzinfo=None)
-    refused = not run.restatement and day in store.locked_dates(database)
-    failures = {
-        name: store.locked_message(day) if refused else arrival.attempts[name].message
-        for name in batch.portfolios
-    }
+    failures = {name: arrival.attempts[name].message for name in batch.portfolios}
+    if day in store.locked_dates(database):
+        failures = _in_locked_month(day, run, failures)
     sound = [name for name, failure in failures.items() if not failure]
     common = {
         "started_at": started_at,
@@ -173,6 +174,19 @@ def _publish(
         if run.restatement:
             record_change(database, replace(batch, portfolios=current), "restated", run.restatement)
     return earlier | failures
+
+
+def _in_locked_month(day: date, run: Run, failures: dict[str, str | None]) -> dict[str, str | None]:
+    """Only a restatement changes it, and only one that succeeds as a whole."""
+    if not run.restatement:
+        return dict.fromkeys(failures, store.locked_message(day))
+    if not (failed := [repr(name) for name, failure in failures.items() if failure]):
+        return failures
+    withheld = (
+        f"the restatement failed for {some(failed)}, so the month stays as it was; "
+        "--portfolio restates the others alone"
+    )
+    return {name: failure or withheld for name, failure in failures.items()}
 
 
 def _of(table: pa.Table, portfolios: Sequence[str]) -> pa.Table:
