@@ -79,8 +79,16 @@ def _results() -> Iterator[Item]:
 def _commands() -> Iterator[Item]:
     (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
     for name, command in commands.choices.items():
-        flags = [(action.option_strings or [action.metavar])[-1] for action in command._actions]
-        yield "Commands", f"reserving {name}", [str(flag) for flag in flags if flag != "--help"]
+        yield from _command(f"reserving {name}", command)
+
+
+def _command(name: str, command: argparse.ArgumentParser) -> Iterator[Item]:
+    flags = [(action.option_strings or [action.metavar])[-1] for action in command._actions]
+    yield "Commands", name, [str(flag) for flag in flags if flag != "--help"]
+    for action in command._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for inner_name, inner in action.choices.items():
+                yield from _command(f"{name} {inner_name}", inner)
 
 
 def _groups(hint: typing.Any) -> Iterator[typing.Any]:

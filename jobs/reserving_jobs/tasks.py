@@ -72,7 +72,9 @@ __all__ = [
 
 
 def _open(config: str, run: str) -> tuple[Config, Run]:
-    settings = load_config(config)
+    from reserving_jobs._judgement.runs import as_recorded
+
+    settings = as_recorded(load_config(config), Run.open(None, run).judgement)
     return settings, Run.open(settings, run)
 
 
@@ -164,9 +166,10 @@ def awaited(config: str, valuation_date: str, portfolios: list[str] | None = Non
     """
     from reserving_jobs._aggregation.arrivals import read_arrivals
     from reserving_jobs._checks.arrival import Feed
+    from reserving_jobs._judgement.runs import current_config
 
-    settings = load_config(config)
     day = periods.valuation_date(valuation_date)
+    settings = current_config(load_config(config), day)
     if not settings.needs_payments(settings.selected(portfolios)):
         return []
     feed = Feed(settings, read_arrivals(settings, [day]))
@@ -207,9 +210,9 @@ def start(
     """
     from reserving_jobs._commands.close import begin
 
-    return begin(
-        load_config(config), [periods.valuation_date(valuation_date)], portfolios, restate
-    ).folder.uri
+    day = periods.valuation_date(valuation_date)
+    ((_, run),) = begin(load_config(config), [day], portfolios, restate)
+    return run.folder.uri
 
 
 def extract(config: str, run: str) -> None:

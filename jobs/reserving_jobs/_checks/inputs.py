@@ -70,6 +70,7 @@ def check_rows(config: Config, run: Run, *, of_a_close: bool = False) -> list[di
         *name_verdicts(config, run, ledger),
         *_judge_feed(config, run, ledger, of_a_close=of_a_close),
         *ledger_verdicts(config, run, ledger),
+        *run.judgement.verdicts(run.dates, run.portfolios),
     ]
     by_portfolio = lines.groupby(["valuation_date", "portfolio"], as_index=False).agg(
         payment_count=("source_payments", "sum"),

@@ -6,6 +6,7 @@ import argparse
 import logging
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -42,6 +43,14 @@ def register(commands: argparse._SubParsersAction) -> None:
             action="store_true",
             help="print the change against what is published, and store nothing",
         )
+        command.add_argument(
+            "--with",
+            action="append",
+            default=[],
+            dest="trying",
+            metavar="ID",
+            help="in a dry run, take this waiting entry of judgement as approved",
+        )
         command.add_argument("--format", choices=FORMATS, default="table")
         command.set_defaults(run=_close)
 
@@ -51,7 +60,9 @@ def _close(arguments: argparse.Namespace) -> None:
     first = valuation_date(arguments.first) if "first" in arguments else last
     dates = month_ends(first, last)
     config = load_config(arguments.config).with_engine(arguments.engine)
-    run = _dry_run if arguments.dry_run else _run
+    if arguments.trying and not arguments.dry_run:
+        raise ReservingError("--with goes with --dry-run: only approved entries are published")
+    run = partial(_dry_run, trying=arguments.trying) if arguments.dry_run else _run
     run(config, dates, arguments.portfolio, arguments.restate, arguments.format)
 
 
@@ -61,10 +72,11 @@ def _dry_run(
     portfolios: list[str] | None,
     restatement: str | None,
     style: str,
+    trying: Sequence[str],
 ) -> None:
     from reserving_jobs._commands.dry_run import dry_run
 
-    trial = dry_run(config, dates, portfolios, restatement)
+    trial = dry_run(config, dates, portfolios, restatement, trying)
     if trial.changes.num_rows:
         log.info(_GROSS)
         print_table(trial.changes, style, totals=True)
@@ -83,11 +95,14 @@ def _run(
     from reserving_jobs._publishing.history import published_warehouse
     from reserving_jobs._warehouse.published import attempts, sums_by_run
 
-    run = begin(config, dates, portfolios, restatement)
-    outcomes = close(config, run)
+    outcomes = []
+    run_ids = []
+    for judged, run in begin(config, dates, portfolios, restatement):
+        outcomes += close(judged, run)
+        run_ids.append(run.id)
     if any(outcome.failure is None for outcome in outcomes):
         with published_warehouse(config) as database:
-            rows = attempts(database, run_id=run.id)
+            rows = attempts(database, run_id=run_ids)
             net = sums_by_run(
                 database,
                 "net_reserves_history",

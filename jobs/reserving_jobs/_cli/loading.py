@@ -53,10 +53,12 @@ def _load(arguments: argparse.Namespace) -> None:
     from reserving_jobs._aggregation.triangle_files import Layout
     from reserving_jobs._commands.load.command import load
     from reserving_jobs._commands.load.incoming import Request
+    from reserving_jobs._judgement.runs import current_config
     from reserving_jobs._warehouse.loading import Mode
 
     dialect = files.dialect_of(arguments, arguments.column)
-    config = load_config(arguments.config)
+    # An entry may name a further column, such as that of an event.
+    config = current_config(load_config(arguments.config))
     mode: Mode = "add"
     if arguments.replace:
         mode = "replace"

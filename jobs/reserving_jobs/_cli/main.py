@@ -14,6 +14,7 @@ from reserving_jobs._cli import (
     backtesting,
     closing,
     fitting,
+    judging,
     loading,
     methods,
     operating,
@@ -77,6 +78,7 @@ def parser() -> argparse.ArgumentParser:
     backtesting.register(commands)
     closing.register(commands)
     reviewing.register(commands)
+    judging.register(commands)
     overviewing.register(commands)
     loading.register(commands)
     operating.register(commands)

@@ -70,9 +70,7 @@ def _person(path: str) -> str:
         return person(database)
 
 
-def _refuse_file_flags(
-    command: argparse.ArgumentParser, arguments: argparse.Namespace
-) -> None:
+def _refuse_file_flags(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
     for name, value in vars(arguments).items():
         if name not in _WITH_A_CONFIGURATION and value != command.get_default(name):
             flag = "incremental" if value is False else name.replace("_", "-")

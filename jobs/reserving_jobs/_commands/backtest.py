@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from reserving_jobs._commands.close import prepare
 from reserving_jobs._config import Config
+from reserving_jobs._judgement.runs import current_config
 from reserving_jobs._storage.ledger import read_ledger
 from reserving_jobs._storage.run import Run
 from reserving_lib import Backtest, Booking, ReservingError, Result, Triangle, backtest_outcomes
@@ -71,6 +72,7 @@ def backtest(
 
     Nothing is published.
     """
+    config = current_config(config, day)
     cuts = years_back or Backtest.YEARS_BACK
     dates = sorted({day, *(_before(day, years - back) for years in cuts for back in (0, 1))})
     if bookings:

@@ -12,6 +12,9 @@ from reserving_jobs._aggregation.spark.session import prepare_environment, setti
 from reserving_jobs._base.text import counted
 from reserving_jobs._checks.inputs import check_rows
 from reserving_jobs._config import Config
+from reserving_jobs._judgement.entries import read_entries
+from reserving_jobs._judgement.in_force import judged
+from reserving_jobs._judgement.runs import stretches
 from reserving_jobs._storage import files
 from reserving_jobs._storage.files import Extracted
 from reserving_jobs._storage.folder import Folder
@@ -36,10 +39,20 @@ def check(config: Config) -> None:
     print(f"configuration: {counted(len(config.portfolios), 'portfolio')}")
     _try_folders(config)
     _try_warehouse(config)
+    entries = read_entries(config) if config.judgement.store == "warehouse" else []
+    # Each month must be possible to close again, with the entries that it has.
+    for day in sorted({entry.valuation_date for entry in entries}):
+        judged(config, entries, day)
+    (latest,) = stretches(config, [_END_OF_TIME])
+    config = latest.config
+    if latest.judgement.entries is not None:
+        print(f"entries of judgement in force: {len(latest.judgement.entries):,}")
     if config.runs.engine == "spark" and config.needs_payments(config.portfolios):
         prepare_environment(config.spark)
         print(f"Spark: Java is there; {settings_for(config.spark, 0)['spark.master']} is not tried")
-    run = Run.start(config.with_engine("warehouse"), [_END_OF_TIME], None, None)
+    run = Run.start(
+        config.with_engine("warehouse"), latest.dates, None, None, None, latest.judgement
+    )
     try:
         extract(config, run)
         _judge_rows(config, run)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from reserving_jobs._aggregation.spark.session import warm_up
 from reserving_jobs._aggregation.triangles import build_triangles
 from reserving_jobs._base.processes import spare_cores
 from reserving_jobs._config import Config
+from reserving_jobs._judgement.runs import stretches
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.connect import connect
@@ -36,8 +37,12 @@ def begin(
     dates: Sequence[date],
     portfolios: Sequence[str] | None = None,
     restatement: str | None = None,
-) -> Run:
-    """A run of the dates that may be closed. Publishing looks at the locks again."""
+) -> Iterator[tuple[Config, Run]]:
+    """A run of the dates that may be closed, and the configuration with its entries of judgement.
+
+    A backfill has another run wherever the entries in force change. Publishing looks at the locks
+    again.
+    """
     if restatement is not None and not restatement.strip():
         raise ReservingError("a restatement needs a reason")
     locked = locked_dates(config)
@@ -46,7 +51,9 @@ def begin(
         raise ReservingError(store.locked_message(dates[0]))
     for day in sorted(set(dates) - set(wanted)):
         log.warning("%s is locked, and is left as it is", day)
-    return Run.start(config, wanted, portfolios, restatement)
+    for each in stretches(config, wanted):
+        run = Run.start(each.config, each.dates, portfolios, restatement, judgement=each.judgement)
+        yield each.config, run
 
 
 def prepare(config: Config, run: Run) -> None:

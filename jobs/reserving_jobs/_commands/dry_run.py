@@ -18,6 +18,7 @@ from reserving_jobs._base.processes import spare_cores
 from reserving_jobs._commands.close import locked_dates, prepare
 from reserving_jobs._config import Config
 from reserving_jobs._config.secrets import resolve_url
+from reserving_jobs._judgement.runs import Stretch, stretches
 from reserving_jobs._storage.files import Outcomes
 from reserving_jobs._storage.run import Run, runs_folder
 from reserving_jobs._warehouse import published
@@ -57,7 +58,9 @@ def dry_run(
     dates: Sequence[date],
     portfolios: Sequence[str] | None = None,
     restatement: str | None = None,
+    trying: Sequence[str] = (),
 ) -> DryRun:
+    """trying: the ids of waiting entries of judgement, which are taken as approved."""
     if restatement is not None and not restatement.strip():
         raise ReservingError("a restatement needs a reason")
     with _ending_tidily(), _creating_no_warehouse(config) as config:
@@ -65,9 +68,15 @@ def dry_run(
         for day in sorted(locked):
             fate = "would be restated" if restatement else "only --restate REASON would replace it"
             log.warning("%s is locked, and %s", day, fate)
-        with _temporary_run(config, dates, portfolios) as run:
-            new, failures = _new_figures(config, run)
-        before = _published(config, run)
+        before: Figures = {}
+        new: Figures = {}
+        failures: list[str] = []
+        for stretch in stretches(config, dates, trying):
+            with _temporary_run(stretch, portfolios) as run:
+                figures, failed = _new_figures(stretch.config, run)
+            new |= figures
+            failures += failed
+            before |= _published(config, run)
     if not before:
         log.info("nothing is published yet to compare with")
     log.info("this was a dry run: nothing is stored")
@@ -101,21 +110,19 @@ def _creating_no_warehouse(config: Config) -> Iterator[Config]:
 
 
 @contextmanager
-def _temporary_run(
-    config: Config, dates: Sequence[date], portfolios: Sequence[str] | None
-) -> Iterator[Run]:
+def _temporary_run(stretch: Stretch, portfolios: Sequence[str] | None) -> Iterator[Run]:
     """A run whose folder is removed afterwards, with any folder that was made to hold it.
 
     It is in the usual place, which a cluster's executors can reach.
     """
-    runs = runs_folder(config)
+    runs = runs_folder(stretch.config)
     home = Path(runs.path())
     created = []
     if runs.is_local:
         created = [folder for folder in (home, *home.parents) if not folder.exists()]
     run = None
     try:
-        run = Run.start(config, dates, portfolios, None)
+        run = Run.start(stretch.config, stretch.dates, portfolios, None, None, stretch.judgement)
         yield run
     finally:
         if run is not None:

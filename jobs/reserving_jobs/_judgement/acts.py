@@ -11,10 +11,11 @@ from datetime import date
 from typing import Literal
 
 from reserving_jobs._config import Config
-from reserving_jobs._judgement.changes import Change, applied, as_text, from_text
+from reserving_jobs._judgement.changes import Change, applied, as_text, extended, from_text
 from reserving_jobs._judgement.effect import Effect, effect_of
 from reserving_jobs._judgement.entries import (
     END,
+    FILE,
     SETTINGS,
     Entry,
     State,
@@ -22,6 +23,7 @@ from reserving_jobs._judgement.entries import (
     entry_named,
     same_person,
 )
+from reserving_jobs._judgement.file_changes import AgreedFiles, file_settings
 from reserving_jobs._judgement.in_force import in_force, judged, settings_on
 from reserving_jobs._warehouse import people, store
 from reserving_jobs._warehouse.connect import connect
@@ -124,8 +126,26 @@ class Desk:
         self._config = config
         self._database = database
         self.person = _text(person, "a person's name")
-        self._locked = store.locked_dates(database)
+        self.locked = store.locked_dates(database)
         self.entries = entries_in(database)
+        # The ids of waiting entries on top of which a new one is checked and valued.
+        self.assumed: Collection[str] = ()
+
+    def seen(self, also: Sequence[str] = (), *, with_own: bool = True) -> list[str]:
+        """The entries that somebody who proposes now may override without a clash."""
+        known = (e for e in self.entries if e.is_accepted or (with_own and self._is_own(e)))
+        return [each.id for each in (*known, *(entry_named(self.entries, n) for n in also))]
+
+    def extended(
+        self, portfolio: str, as_of: date, changes: Sequence[Change], additions: Sequence[Change]
+    ) -> list[Change]:
+        """The changes, and those that add some elements to the lists in force."""
+        self._config.selected([portfolio])
+        changes = list(changes)
+        for addition in additions:
+            settings = settings_on(self._config, self.entries, as_of)[portfolio]
+            changes.append(extended(applied(settings, changes), addition))
+        return changes
 
     def new(self, kind: str, portfolio: str | None, as_of: date, reason: str | None) -> Entry:
         """An entry that is not yet stored."""
@@ -143,7 +163,7 @@ class Desk:
     def add(self, entry: Entry) -> Entry:
         """Stores a new entry, or a new state of one."""
         append_judgement(self._database, entry.row())
-        self.entries = self._with(entry)
+        self.entries = _with(self.entries, entry)
         return entry
 
     def propose(
@@ -162,20 +182,29 @@ class Desk:
         stored = from_text(_text(as_text(changes), "a value"))
         entry = replace(self.new(SETTINGS, portfolio, as_of, reason), changes=stored)
         entry = self._unless_locked(entry, restatement)
-        if seen is None:
-            seen = [each.id for each in self.entries if each.is_accepted or self._is_own(each)]
+        seen = self.seen() if seen is None else seen
         rivals = [each.id for each in self._rivals(entry) if each.id not in seen]
         entry = self._valued(entry)
         if rivals:
             entry = replace(entry, state="clashed", clashes_with=tuple(rivals))
         return self.add(entry)
 
+    def propose_file(self, portfolio: str, as_of: date, reason: str) -> Entry:
+        """Asks another person to agree what the file now says. That is in force already."""
+        self._config.selected([portfolio])
+        text = file_settings(self._config, portfolio)
+        if not AgreedFiles(self._database, self.entries).changed_keys(portfolio, text):
+            raise ReservingError(f"the file has no change of {portfolio!r} that needs approval")
+        entry = replace(self.new(FILE, portfolio, as_of, reason), state="proposed", subject=text)
+        note = "every close uses the file; a dry run shows the change against what is published"
+        return self.add(replace(entry, note=note))
+
     def end(
         self, ended: Entry, as_of: date | None, reason: str | None, restatement: str | None
     ) -> Entry:
-        first_open = [month_end(month_number(day) + 1) for day in self._locked]
+        first_open = [month_end(month_number(day) + 1) for day in self.locked]
         as_of = as_of or max([ended.valuation_date, *first_open])
-        if ended not in in_force(self.entries, as_of):
+        if ended.id not in [each.id for each in in_force(self._standing(), as_of)]:
             raise ReservingError(f"{ended.id} is not in force on {as_of}")
         entry = replace(self.new(END, ended.portfolio, as_of, reason), subject=ended.id)
         return self.add(self._valued(self._unless_locked(entry, restatement)))
@@ -185,9 +214,7 @@ class Desk:
         if entry.state != "applied":
             _require_waiting(entry)
         if self._is_own(entry):
-            raise ReservingError(
-                f"{entry.prepared_by} prepared {entry.id}: another approves it"
-            )
+            raise ReservingError(f"{entry.prepared_by} prepared {entry.id}: another approves it")
         if rivals := [each for each in self._rivals(entry) if each.id in entry.clashes_with]:
             raise ReservingError(
                 f"{entry.id} clashes with {rivals[0]}: withdraw or reject one of them"
@@ -217,16 +244,16 @@ class Desk:
     def _is_own(self, entry: Entry) -> bool:
         return same_person(entry.prepared_by, self.person)
 
-    def _with(self, entry: Entry) -> list[Entry]:
-        return list(({each.id: each for each in self.entries} | {entry.id: entry}).values())
+    def _standing(self) -> list[Entry]:
+        return [replace(e, state="approved") if e.id in self.assumed else e for e in self.entries]
 
     def _unless_locked(self, entry: Entry, restatement: str | None) -> Entry:
         day = entry.valuation_date
         if restatement is not None:
-            if day not in self._locked:
+            if day not in self.locked:
                 raise ReservingError(f"{day} is not locked, so there is nothing to restate")
             return replace(entry, restatement=_text(restatement, "a restatement's reason"))
-        if day in self._locked and entry.restatement is None:
+        if day in self.locked and entry.restatement is None:
             raise ReservingError(
                 f"{day} is locked: make the entry for a later month, or give --restate REASON"
             )
@@ -251,9 +278,10 @@ class Desk:
 
     def _effect(self, entry: Entry) -> Effect:
         config, day, name = self._config, entry.valuation_date, entry.portfolio or ""
-        accepted = self._with(replace(entry, state="approved"))
+        standing = self._standing()
+        accepted = _with(standing, replace(entry, state="approved"))
         try:
-            before = judged(config, self.entries, day)
+            before = judged(config, standing, day)
         except ReservingError:
             # Ending entries is the way to mend those that no longer fit the file, one by one.
             if entry.kind == END:
@@ -262,12 +290,16 @@ class Desk:
             return Effect(note="without it, the entries in force do not fit the file")
         if entry.kind == SETTINGS:
             # A plain mistake is told as such, and not as an entry that must be ended.
-            settings = settings_on(config, self.entries, day)[name]
+            settings = settings_on(config, standing, day)[name]
             before.with_settings({name: applied(settings, entry.changes)})
         later = {each.valuation_date for each in accepted if each.valuation_date > day}
         for month in sorted(later):
             judged(config, accepted, month)
         return effect_of(self._database, before, judged(config, accepted, day), name, day)
+
+
+def _with(entries: Sequence[Entry], entry: Entry) -> list[Entry]:
+    return list(({each.id: each for each in entries} | {entry.id: entry}).values())
 
 
 def _require_waiting(entry: Entry) -> None:

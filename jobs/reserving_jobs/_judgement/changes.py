@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from reserving_jobs._judgement.toml import inline, key_text
@@ -123,6 +123,14 @@ def replaced_by(settings: Settings, change: Change) -> Any:
     return _narrowed(_list_at(settings, change.path), change.lines, settings["lines"])
 
 
+def extended(settings: Settings, addition: Change) -> Change:
+    """The change that keeps a list's elements, and adds those of `addition`."""
+    old = _elements(replaced_by(settings, addition), addition.path)
+    if addition.lines is None and is_by_line(addition.path):
+        old = _list_at(settings, addition.path)
+    return replace(addition, value=[*old, *_elements(addition.value, addition.path)])
+
+
 def lines_of(changes: Sequence[Change]) -> tuple[str, ...] | None:
     """None if any is for the whole portfolio."""
     if not changes or any(change.lines is None for change in changes):
@@ -155,6 +163,9 @@ def _within_part(path: KeyPath) -> KeyPath:
 
 def _paths(before: Any, after: Any, path: KeyPath) -> Iterator[KeyPath]:
     """The keys of both, down to single values and lists."""
+    if after is None and before and path[-1] == "options":
+        # Another person may have set an option for another line meanwhile.
+        after = {}
     is_removed = after is None and before is not None
     is_table = isinstance(after, Mapping) and (before is None or isinstance(before, Mapping))
     if is_removed or not is_table or (path and is_by_line(path)) or not (before or after):

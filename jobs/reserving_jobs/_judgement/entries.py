@@ -19,6 +19,8 @@ State = Literal["proposed", "clashed", "applied", "approved", "rejected", "withd
 # whoever proposed it.
 SETTINGS = "settings"
 END = "end"
+# Agrees what the file says of a portfolio, which is its subject.
+FILE = "file"
 
 
 @dataclass(frozen=True, kw_only=True)

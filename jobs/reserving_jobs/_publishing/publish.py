@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
 from reserving_jobs._config.record import records
+from reserving_jobs._judgement.runs import late_decisions
 from reserving_jobs._publishing.months import RunMonth
 from reserving_jobs._publishing.refresh import Refresher
 from reserving_jobs._publishing.signed import record_change
@@ -152,6 +153,7 @@ def _publish(
         key
         | asdict(arrival.attempts[name])
         | common
+        | run.judgement.columns(name, list(config.terms(name).lenders))
         | {
             "method": config.portfolios[name].method,
             "status": "failed" if failures[name] else "published",
@@ -165,6 +167,9 @@ def _publish(
         for name, table in arrival.tables.items()
     }
     store.store(database, rows, kept)
+    for name in sound:
+        if change := late_decisions(database, run.judgement, day, name):
+            log.warning("%s: portfolio %r: %s", day, name, change)
     overtaken = store.started_later(database, replace(batch, portfolios=sound), started_at)
     for name in sorted(overtaken):
         log.warning("%s: a later run of %r stays current; this one is in the history", day, name)

@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ from reserving_jobs._config import Config, Engine
 from reserving_jobs._config.record import fingerprint
 from reserving_jobs._storage.files import JsonFile
 from reserving_jobs._storage.folder import FORMAT_VERSION, Folder, check_version
+from reserving_jobs._storage.judgement import RunJudgement
 from reserving_lib import ReservingError
 from reserving_lib._internal import month_before
 
@@ -36,6 +37,7 @@ class _Manifest(JsonFile):
     configuration: str
     engine: Engine = "spark"
     reviewed_dates: Sequence[date] = ()
+    judgement: RunJudgement = field(default_factory=RunJudgement)
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Run:
     restatement: str | None
     engine: Engine = "spark"
     reviewed_dates: tuple[date, ...] = ()
+    judgement: RunJudgement = field(default_factory=RunJudgement)
 
     @classmethod
     def start(
@@ -77,8 +80,12 @@ class Run:
         portfolios: Sequence[str] | None,
         restatement: str | None,
         folder: Folder | None = None,
+        judgement: RunJudgement | None = None,
     ) -> "Run":
-        """`folder` is by default a new one among the runs'."""
+        """`folder` is by default a new one among the runs'.
+
+        judgement: the entries that `config` has in it.
+        """
         now = datetime.now(UTC)
         name = f"{now:{ID_TIME}}-{secrets.token_hex(4)}"
         selected = config.selected(portfolios)
@@ -94,6 +101,7 @@ class Run:
             # Triangles are sums already, so Spark would have nothing to do.
             config.runs.engine if config.needs_payments(selected) else "warehouse",
             tuple(sorted({hold.from_ for hold in holds if hold})),
+            judgement or RunJudgement(),
         )
         _Manifest(
             FORMAT_VERSION,
@@ -105,6 +113,7 @@ class Run:
             fingerprint(config),
             run.engine,
             run.reviewed_dates,
+            run.judgement,
         ).write(run.folder)
         return run
 
@@ -129,6 +138,7 @@ class Run:
             manifest.restatement,
             manifest.engine,
             tuple(manifest.reviewed_dates),
+            manifest.judgement,
         )
 
     @property

@@ -25,9 +25,7 @@ JUDGEMENTS = Table(
         Column("decision_reason", "TEXT", "The reason for that decision."),
         Column("lines", "TEXT", "The lines that it names, as JSON; null for the whole portfolio."),
         Column("changes", "TEXT", "The keys that it sets, and their values, as TOML."),
-        Column(
-            "subject", "TEXT", "What another kind is about, such as the entry to end."
-        ),
+        Column("subject", "TEXT", "What another kind is about, such as the entry to end."),
         Column("clashes_with", "TEXT", "The entries that set the same key and line, as JSON."),
         Column("restatement", "TEXT", "Why it may hold for a month that was locked."),
         Column(

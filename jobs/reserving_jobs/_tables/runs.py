@@ -21,6 +21,8 @@ RUN_HISTORY = published(
     Column("program_version", "TEXT", "The version of the program."),
     Column("format_version", "BIGINT", "The format that the program wrote."),
     Column("person", "TEXT", "Who ran the close.", since=3),
+    Column("entries", "TEXT", "The ids of the entries of judgement in it, as JSON.", since=3),
+    Column("file_settings", "TEXT", "Under approval, what the file alone said, as JSON.", since=3),
 )
 CURRENT_RUNS = Table(
     "current_runs",

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from reserving_jobs._tables import JUDGEMENTS
 from reserving_jobs._warehouse.database import Database
-from reserving_jobs._warehouse.schema import SCHEMA, stored_version
+from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, stored_version
 
 
 def judgement_rows(database: Database) -> list[dict[str, Any]]:
@@ -22,3 +22,21 @@ def append_judgement(database: Database, row: Mapping[str, Any]) -> None:
     (last,) = database.rows(f'SELECT max("position") AS last FROM {SCHEMA}.{JUDGEMENTS.name}')
     placed = {**row, "position": (last["last"] or 0) + 1}
     database.insert(SCHEMA, JUDGEMENTS.name, pa.Table.from_pylist([placed], JUDGEMENTS.schema))
+
+
+def files_of_runs(database: Database) -> list[dict[str, Any]]:
+    """What the file said in each run that was published under approval, oldest first."""
+    if stored_version(database) < JUDGEMENTS.since:
+        return []
+    return database.rows(
+        f"""
+        SELECT portfolio, started_at, file_settings, max(locks) > 0 AS is_signed
+        FROM (
+            SELECT portfolio, started_at, file_settings, CASE WHEN ({RUN_KEY}) IN (
+                SELECT {RUN_KEY} FROM {SCHEMA}.events WHERE event = 'locked'
+            ) THEN 1 ELSE 0 END AS locks
+            FROM {SCHEMA}.run_history WHERE status = 'published' AND file_settings IS NOT NULL
+        ) r
+        GROUP BY portfolio, started_at, file_settings ORDER BY started_at
+        """
+    )
