@@ -12,7 +12,7 @@ import reserving_lib as rl
 from reserving_jobs._config import load_config
 from reserving_jobs._notebook import open_close, value_tables
 from reserving_jobs._review.actions import Action
-from reserving_jobs._review.stored import stored_session
+from reserving_jobs._review.review import Review
 from reserving_jobs._tables import BY_NAME
 from reserving_lib._movements import revaluing
 from tests.support.whole_book import claims, put, random_claims, row, total
@@ -155,13 +155,13 @@ def test_the_review_does_not_save_what_the_close_would_refuse(embedded):
     embedded.configure('[checks]\nimplausible = "block"\n[portfolios.motor]\nlines = ["motor"]\n')
     embedded.close()
     before = embedded.config.read_text()
-    session = stored_session(embedded.config, None)
+    session = Review.of_closes(embedded.config, None).seat("me").session
     place = session.place(None, None, None)
     session.change(place, Action(kind="factor", age=12, number="0.2"))
     with pytest.raises(rl.ReservingError, match="would not publish 'motor': check negative_res"):
-        session.save("a slip")
+        session.save(session.filing(), "a slip", "me")
     assert embedded.config.read_text() == before
     session.change(place, Action(kind="factor", age=12, number="1.8"))
-    session.save("sound")
+    session.save(session.filing(), "sound", "me")
     assert load_config(embedded.config).portfolios["motor"].options
     embedded.close()

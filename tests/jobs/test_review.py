@@ -223,10 +223,6 @@ def test_the_next_close_gives_what_the_page_showed(closed, address, browser):
     whole, motor = page.figures(), page.figures(-2)
 
     closed.config.write_text(closed.original + "# someone else's change\n")
-    page.save("too late")
-    assert "has changed since this review read it" in page.text("#save-problem")
-    page.press("Escape")
-    closed.config.write_text(closed.original)
     difference = page.save(HOSTILE)
     assert "Saved" in page.text("#message")
     assert "+    { factors = { 29 = 1.04 }" in difference
@@ -236,6 +232,7 @@ def test_the_next_close_gives_what_the_page_showed(closed, address, browser):
         "# two lines",
         "# Checked with the claims",
         "# both lines",
+        "# someone else's change",
     ):
         assert comment in written
     assert {path for path, _ in _files(closed.folder).items() ^ files.items()} == {closed.config}

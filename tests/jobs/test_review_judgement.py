@@ -11,6 +11,7 @@ from reserving_jobs._review.actions import Action
 from reserving_jobs._review.choices import AVERAGES
 from reserving_jobs._review.config_file import ConfigFile
 from reserving_jobs._review.judgement import Judgement, at
+from reserving_jobs._review.month import Month
 from reserving_jobs._review.session import Session
 from reserving_jobs._review.single import FileSubject
 from reserving_jobs._review.tails import fitted_curve
@@ -51,7 +52,7 @@ def _session(path):
     file = ConfigFile(path)
     settings = file.portfolios["p 1"]
     subject = _Portfolio("p 1", settings, (_triangle(), None, None), None)
-    return Session("", [Judgement(subject, settings)], file)
+    return Session(Month("", {"p 1": Judgement(subject, settings)}, file))
 
 
 def _reserves(session, day):
@@ -90,14 +91,16 @@ def test_changes_leave_the_other_line_and_the_earlier_months_as_they_were(tmp_pa
             except rl.ReservingError as error:
                 assert "a rule leaves" in str(error) or "out of date" in str(error)
         shown = _reserves(session, DAY)
-        session.save("because")
+        session.save(session.filing(), "because", "me")
         session = _session(path)
         assert np.array_equal(_reserves(session, DAY), shown)
     assert not np.allclose(shown[0], before[DAY][0])
     assert shown[1] == pytest.approx(before.pop(DAY)[1], rel=1e-12)
     for day, reserves in before.items():
         assert _reserves(session, day) == pytest.approx(reserves, rel=1e-12)
-    assert comments(path.read_text()) == comments(HEAD + EARLIER)
+    added = comments(path.read_text()) - comments(HEAD + EARLIER)
+    assert comments(path.read_text()) - added == comments(HEAD + EARLIER)
+    assert all('because "because"' in comment for comment in added)
 
 
 def test_each_action_gives_what_the_same_judgement_gives_when_it_is_typed(tmp_path):
@@ -165,8 +168,8 @@ def test_the_file_keeps_its_encoding_its_line_ends_and_its_mode(tmp_path, encodi
     session = _session(path)
     session.change(session.place(None, None, None), Action(kind="tail", number="1.1"))
     with pytest.raises(rl.ReservingError, match="say in the comment why"):
-        session.save(" ")
-    session.save("größer")
+        session.save(session.filing(), " ", "me")
+    session.save(session.filing(), "größer", "me")
     written = path.read_bytes()
     assert written.startswith(text.encode(encoding))
     assert f'since = {DAY}, comment = "größer" }},{line_end}' in written.decode(encoding)
@@ -182,10 +185,10 @@ def test_a_file_that_changes_after_its_difference_was_shown_is_not_overwritten(t
     path.write_text(text)
     session = _session(path)
     session.change(session.place(None, None, None), Action(kind="tail", number="1.1"))
-    assert "//me:***@db" in session.destination.preview(session.judgements)
+    assert "//me:***@db" in session.month.destination.preview(session.judgements)
     path.write_text(text + "# theirs\n")
     with pytest.raises(rl.ReservingError, match="has changed since"):
-        session.save("mine")
+        session.save(session.filing(), "mine", "me")
     assert path.read_text() == text + "# theirs\n"
     assert session.has_changes
 

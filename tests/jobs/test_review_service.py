@@ -12,8 +12,8 @@ import pytest
 from reserving_jobs._config import load_config
 from reserving_jobs._review.app import application, routes
 from reserving_jobs._review.provider import Provider
+from reserving_jobs._review.review import Review
 from reserving_jobs._review.routes import PAGES, Role
-from reserving_jobs._review.stored import stored_session
 from reserving_lib import ReservingError
 from tests.support.book import Book, run, yearly
 from tests.support.team import Team, client, provider, serving
@@ -22,7 +22,7 @@ INCREMENTS = [[100, 50, 30, 9], [200, 120, 50], [300, 140], [400]]
 SETTINGS = '[judgement]\nstore = "warehouse"\napproval = true\n[portfolios.p]\nlines = ["a"]\n'
 COOKIE = "reserving-session"
 # Stated here a second time, so that a route cannot be opened to more people by a slip.
-FOR_PREPARERS = {"change", "undo", "redo", "preview", "save"}
+FOR_PREPARERS = {"change", "undo", "redo", "settle", "carry", "preview", "save"}
 FOR_APPROVERS = set()
 
 
@@ -64,9 +64,9 @@ def team(closed, issuer):
 
 @pytest.fixture(scope="module")
 def every_route(closed):
-    session = stored_session(str(closed.config), None)
-    found = routes(session)
-    served = {each.path for each in application(session).routes}
+    review = Review.of_closes(str(closed.config), None)
+    found = routes(review)
+    served = {each.path for each in application(review).routes}
     assert served == {*PAGES, *(f"/{each.name}" for each in found)}
     return found
 

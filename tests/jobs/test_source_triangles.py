@@ -12,8 +12,8 @@ from reserving_jobs._checks.triangle_faults import incurred_faults, line_faults
 from reserving_jobs._config import Config
 from reserving_jobs._notebook import open_close, value_tables
 from reserving_jobs._review import panels
-from reserving_jobs._review.requests import Requests
-from reserving_jobs._review.stored import stored_session
+from reserving_jobs._review.requests import _view
+from reserving_jobs._review.review import Review
 from reserving_lib import ReservingError, checked
 from tests.support.book import Book, payment, yearly
 
@@ -157,8 +157,8 @@ def test_triangles_alone_need_neither_payments_nor_java(book, monkeypatch):
     assert exported(book, "mga") == EXPORTED
 
     book.close("2026-01-31")
-    session = stored_session(str(book.config), None)
-    view = Requests(session)._view(session.place("delegated", None, None))
+    session = Review.of_closes(str(book.config), None).seat("me").session
+    view = _view(session, session.place("delegated", None, None))
     assert "2025-12-31" in panels.of_the_judgement(view)["warnings"]
     assert "<button" not in panels.of_the_place(session, view)["triangles"]
 

@@ -75,6 +75,11 @@ class Page:
         self.type("Why does the judgement change?", comment)
         return difference
 
+    def notices(self):
+        return self.tab.eval_on_selector_all(
+            "#notices [data-code]", "found => found.map(each => each.dataset.code)"
+        )
+
     def text(self, selector):
         return self.tab.locator(selector).inner_text()
 

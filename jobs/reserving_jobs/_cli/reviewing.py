@@ -12,7 +12,7 @@ from reserving_jobs._config.periods import valuation_date
 from reserving_lib import ReservingError
 
 if TYPE_CHECKING:
-    from reserving_jobs._review.session import Session
+    from reserving_jobs._review.review import Review
 
 _WITH_A_CONFIGURATION = ("config", "as_of", "serve", "host", "port", "no_browser", "debug", "run")
 
@@ -45,10 +45,10 @@ def _review(command: argparse.ArgumentParser, arguments: argparse.Namespace) -> 
 
     from reserving_jobs._review.server import serve
 
-    session = _of_a_close(arguments) if arguments.config else _of_a_file(arguments)
+    review = _of_a_close(arguments) if arguments.config else _of_a_file(arguments)
     # The review of a file records nobody.
     name = _person(arguments.config) if arguments.config else "you"
-    serve(session, arguments.port, name, opens_browser=not arguments.no_browser)
+    serve(review, arguments.port, name, opens_browser=not arguments.no_browser)
 
 
 def _serve_team(arguments: argparse.Namespace) -> None:
@@ -77,14 +77,14 @@ def _refuse_file_flags(command: argparse.ArgumentParser, arguments: argparse.Nam
             raise ReservingError(f"--{flag} is for a file, and does not go with --config")
 
 
-def _of_a_close(arguments: argparse.Namespace) -> Session:
-    from reserving_jobs._review.stored import stored_session
+def _of_a_close(arguments: argparse.Namespace) -> Review:
+    from reserving_jobs._review.review import Review
 
-    return stored_session(arguments.config, arguments.as_of and valuation_date(arguments.as_of))
+    return Review.of_closes(arguments.config, arguments.as_of and valuation_date(arguments.as_of))
 
 
-def _of_a_file(arguments: argparse.Namespace) -> Session:
-    from reserving_jobs._review.single import FileSubject, file_session
+def _of_a_file(arguments: argparse.Namespace) -> Review:
+    from reserving_jobs._review.single import FileSubject, file_review
 
     method = arguments.method or "chain_ladder"
     given = method_flags.parse_settings(arguments.set)
@@ -92,4 +92,4 @@ def _of_a_file(arguments: argparse.Namespace) -> Session:
     settings = method_flags.as_table(method, given | {"use_exposure": chosen.use_exposure})
     inputs = method_flags.inputs_of(arguments)
     counts = method_flags.read_counts(arguments)
-    return file_session(FileSubject(Path(arguments.file).name, settings, inputs, counts), settings)
+    return file_review(FileSubject(Path(arguments.file).name, settings, inputs, counts), settings)

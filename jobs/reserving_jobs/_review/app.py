@@ -4,6 +4,7 @@ import json
 import logging
 import secrets
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from functools import partial
 from importlib.resources import files
 
@@ -19,8 +20,8 @@ from reserving_jobs._report.html.templating import render
 from reserving_jobs._review.guard import HEADERS
 from reserving_jobs._review.overview.requests import OverviewRequests
 from reserving_jobs._review.requests import Requests
+from reserving_jobs._review.review import Review
 from reserving_jobs._review.routes import PAGES, Answer, Person, Role, Route
-from reserving_jobs._review.session import Session
 from reserving_lib import ReservingError, checked
 
 log = logging.getLogger("reserving")
@@ -31,24 +32,45 @@ _POLICY = (
 )
 
 
-def routes(session: Session) -> list[Route]:
+def routes(review: Review) -> list[Route]:
     """All that the script can ask."""
-    found = Requests(session).routes()
-    if session.close:
-        found += OverviewRequests(session.close, partial(_has_page, session)).routes()
-    return found
+    overview = _Overview(review)
+    return Requests(review).routes() + [
+        replace(route, answer=partial(overview.answer, name))
+        for name, route in overview.routes().items()
+    ]
 
 
-def _has_page(session: Session, portfolio: str, line: str) -> bool:
-    return portfolio in session.judgements and line in session.judgements[portfolio].reviewed.lines
+class _Overview:
+    """Hands each request to the overview of the close that the review has come to, if any."""
+
+    def __init__(self, review: Review) -> None:
+        self._review = review
+        self._last: tuple[object, dict[str, Route]] = None, {}
+
+    def routes(self) -> dict[str, Route]:
+        close, (known, found) = self._review.month.close, self._last
+        if close is not None and close != known:
+            found = {each.name: each for each in OverviewRequests(close, self._has_page).routes()}
+            self._last = close, found
+        return found
+
+    def answer(self, name: str, person: Person, message: object) -> Answer:
+        self._review.refreshed()
+        return self.routes()[name].answer(person, message)
+
+    def _has_page(self, portfolio: str, line: str) -> bool:
+        judgement = self._review.month.judgements.get(portfolio)
+        return judgement is not None and line in judgement.reviewed.lines
 
 
-def application(session: Session) -> Starlette:
+def application(review: Review) -> Starlette:
     def page(request: Request) -> Response:
-        nonce = secrets.token_urlsafe()
+        nonce, month = secrets.token_urlsafe(), review.refreshed()
         style = _asset("_report.html", "style.css") + _asset("_review", "review.css")
         template, script = "review/page.html", _asset("_review", "review.js")
-        if session.close and request.url.path == "/":
+        script += _asset("_review", "drafts.js")
+        if month.close and request.url.path == "/":
             style += _asset("_review.overview", "overview.css")
             template, script = (
                 "review/overview/page.html",
@@ -56,7 +78,7 @@ def application(session: Session) -> Starlette:
             )
         text = render(
             template,
-            session=session,
+            session=month,
             person=request.user,
             query=f"?{request.url.query}" if request.url.query else "",
             can_sign_out=request.get("can_sign_out", False),
@@ -71,9 +93,7 @@ def application(session: Session) -> Starlette:
         return await run_in_threadpool(page, request)
 
     paths = [_path("GET", path, Role.READER, show_page) for path in PAGES]
-    paths += [
-        _path("POST", f"/{each.name}", each.role, _endpoint(each)) for each in routes(session)
-    ]
+    paths += [_path("POST", f"/{each.name}", each.role, _endpoint(each)) for each in routes(review)]
     return Starlette(routes=paths)
 
 

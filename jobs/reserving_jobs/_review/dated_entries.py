@@ -33,6 +33,13 @@ def is_draft(entry: TomlEntry) -> bool:
     return entry.get("comment") == PENDING
 
 
+def commented(entry: TomlEntry, comment: str) -> TomlEntry:
+    """With the reason of a save, if it waits for one."""
+    if PENDING not in entry.get("comment", ""):
+        return entry
+    return entry | {"comment": entry["comment"].replace(PENDING, comment)}
+
+
 def _only_adds(entry: TomlEntry) -> bool:
     """Exclusions and adjustments add up, so their order does not matter."""
     return "amount" in entry or set(content(entry)) == {"exclude"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry, content
+from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry, commented, content
 from reserving_jobs._review.portfolio import Place, ReviewedPortfolio, Settings
 from reserving_lib import Booking
 from reserving_lib._internal import REST, declared
@@ -105,6 +105,18 @@ class Judgement:
     @cached_property
     def settings(self) -> Settings:
         return self._saved_with(self.writes)
+
+    def writes_because(self, comment: str) -> dict[KeyPath, Written]:
+        """With the reason of a save in each entry that it adds or ends."""
+        return {
+            path: [commented(entry, comment) for entry in value]
+            if isinstance(value, list)
+            else commented(value, comment)
+            for path, value in self.writes.items()
+        }
+
+    def settings_because(self, comment: str) -> Settings:
+        return self._saved_with(self.writes_because(comment))
 
     @cached_property
     def bookings(self) -> dict[str, Booking]:

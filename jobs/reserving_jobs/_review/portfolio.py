@@ -125,6 +125,7 @@ class ReviewedPortfolio(Protocol):
 
     published: by line and part, where None stands for all of them.
     baseline: what the page calls those figures.
+    borrows_from: the lines whose patterns it borrows.
     origins_roll: whether the origins get other names at the next month end.
     is_of_a_close: whether it has single claims behind its cells, and later months to hold.
     """
@@ -134,8 +135,12 @@ class ReviewedPortfolio(Protocol):
     lines: Sequence[str]
     published: Mapping[tuple[str | None, str | None], Figures]
     baseline: str
+    borrows_from: Collection[str]
     origins_roll: bool
     is_of_a_close: bool
+
+    def beside(self, others: Mapping[str, Settings]) -> "ReviewedPortfolio":
+        """As it is when other portfolios, which may lend to it, have these settings."""
 
     def bookings(self, settings: Settings) -> dict[str, Booking]:
         """By part, with what each inherits."""

@@ -9,7 +9,7 @@ const SLOW_PANELS = ["tail", "methods"];
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
 let place = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-let version = 0;
+let version = "";
 // Each request waits for the one before it, so that quick clicks apply in their order.
 let queue = Promise.resolve();
 let newestView = 0;
@@ -21,7 +21,7 @@ async function request(name, message = {}) {
     response = await fetch(`/${name}`, {
       method: "POST",
       headers: { "content-type": "application/json", "x-review-token": token },
-      body: JSON.stringify({ ...place, version, ...message }),
+      body: JSON.stringify({ ...place, version, tab, ...message }),
     });
   } catch {
     throw new Error("The review has ended. Start it again with `reserving review`.");
@@ -64,6 +64,7 @@ function fill(id, html) {
   isReplacing = true;
   panel.innerHTML = html;
   isReplacing = false;
+  restoreTyped(panel);
   panel.querySelectorAll(".scroll").forEach((box, n) => (box.scrollLeft = scrolled[n] ?? 0));
   for (const table of panel.querySelectorAll("table.heat")) {
     table.querySelectorAll(CONTROLS).forEach((control, n) => (control.tabIndex = n ? -1 : 0));
@@ -99,6 +100,7 @@ async function show(state) {
   if ("places" in state.panels) SLOW_PANELS.forEach((id) => fill(id, ""));
   fillAll(others);
   say("");
+  document.dispatchEvent(new CustomEvent("shown", { detail: state }));
   showAlternatives();
 }
 
@@ -148,25 +150,6 @@ function sendField(field) {
   );
 }
 
-function openSaving() {
-  enqueue(async () => {
-    if (byId("save").disabled) return;
-    fillAll((await request("preview")).panels);
-    byId("save-problem").textContent = "";
-    byId("save-dialog").showModal();
-  });
-}
-
-function save(form) {
-  const saving = async () => {
-    await show(await request("save", { comment: form.elements.comment.value }));
-    form.reset();
-    byId("save-dialog").close();
-    say("Saved. The next close of this month publishes these figures.");
-  };
-  enqueue(saving, (problem) => (byId("save-problem").textContent = problem));
-}
-
 const COMMANDS = { undo: () => send("undo"), redo: () => send("redo"), save: openSaving };
 
 document.addEventListener("click", ({ target }) => {
@@ -200,7 +183,7 @@ document.addEventListener("submit", (event) => {
   event.preventDefault();
   const form = event.target;
   if (form.id === "save-form") return save(form);
-  send("change", { action: { ...JSON.parse(form.dataset.action), ...Object.fromEntries(new FormData(form)) } });
+  sendForm(form);
 });
 
 // The keyboard. A table is one stop for Tab, and the arrows move within it.

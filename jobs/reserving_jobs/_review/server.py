@@ -11,30 +11,31 @@ from starlette.types import ASGIApp
 
 from reserving_jobs._review.app import application
 from reserving_jobs._review.guard import Guard
+from reserving_jobs._review.review import Review
 from reserving_jobs._review.routes import Person, Role
-from reserving_jobs._review.session import Session
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
 LOOPBACK = "127.0.0.1"
 
 
-def serve(session: Session, port: int, name: str, *, opens_browser: bool) -> None:
+def serve(review: Review, port: int, name: str, *, opens_browser: bool) -> None:
     """port: 0 takes any that is free. name: the command's person, who has every role."""
-    for reason in session.left_out:
+    for reason in review.month.left_out:
         log.warning("%s", reason)
     # Settings that cannot be valued are then an error here, and not an empty page.
-    session.valued(next(iter(session.judgements.values())))
+    first = next(iter(review.month.judgements.values()))
+    first.reviewed.value(first.settings)
     with listening(LOOPBACK, port) as listener:
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
-        guarded = Guard(application(session), token, port, Person(name, frozenset(Role)))
+        guarded = Guard(application(review), token, port, Person(name, frozenset(Role)))
         address = f"http://{LOOPBACK}:{port}/?token={token}"
         print(address, flush=True)
         log.info("open this address in a browser; Ctrl+C ends the review")
         if opens_browser:
             webbrowser.open(address)
         run(guarded, listener)
-    if session.has_changes and session.destination.name:
+    if review.has_unkept_changes() and review.month.destination.name:
         log.warning("the last changes were not saved")
 
 

@@ -7,11 +7,11 @@ from urllib.parse import urlsplit
 from reserving_jobs._config import Config, load_config
 from reserving_jobs._config.review import Review
 from reserving_jobs._publishing.history import published_warehouse
+from reserving_jobs._review import review
 from reserving_jobs._review.app import application
 from reserving_jobs._review.provider import Provider
 from reserving_jobs._review.server import LOOPBACK, listening, run
 from reserving_jobs._review.sign_in import SignIn
-from reserving_jobs._review.stored import stored_session
 from reserving_lib import ReservingError
 
 log = logging.getLogger("reserving")
@@ -22,7 +22,7 @@ def serve_team(path: str, day: date | None, host: str | None, port: int) -> None
     """port: 0 takes that of `review.url`, if browsers come straight to it."""
     settings = _settings(load_config(path))
     provider = Provider(settings)
-    guarded = SignIn(application(stored_session(path, day)), settings, provider)
+    guarded = SignIn(application(review.Review.of_closes(path, day)), settings, provider)
     if not port:
         port = _PORT_BEHIND_A_PROXY if settings.is_https else urlsplit(settings.url).port or 80
     host = host or LOOPBACK

@@ -1,11 +1,12 @@
 """A review of the triangles in one file. It writes nothing, and gives flags for `fit` instead."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
 from reserving_jobs._review.dated_entries import PENDING, TomlEntry
 from reserving_jobs._review.judgement import Judgement
+from reserving_jobs._review.month import Filing, Month
 from reserving_jobs._review.portfolio import (
     CellClaims,
     Figures,
@@ -14,7 +15,8 @@ from reserving_jobs._review.portfolio import (
     TriangleCell,
     Valued,
 )
-from reserving_jobs._review.session import Session
+from reserving_jobs._review.recent import Recent
+from reserving_jobs._review.review import Review
 from reserving_jobs._review.toml_text import inline
 from reserving_lib import (
     METHODS,
@@ -27,9 +29,12 @@ from reserving_lib import (
 )
 from reserving_lib._internal import REST, fit_triangles
 
+_VALUATIONS_KEPT = 8
+
 
 class FileSubject:
     baseline = "As opened"
+    borrows_from: Collection[str] = ()
     origins_roll = False
     is_of_a_close = False
 
@@ -42,6 +47,7 @@ class FileSubject:
     ) -> None:
         self._paid, self._exposure, self._incurred = inputs
         self._counts = counts
+        self._valued: Recent[Valued] = Recent(_VALUATIONS_KEPT)
         self.name = name
         self.day: date | None = self._paid.calendar.valuation_date
         self.lines: Sequence[str] = self._paid.lines
@@ -50,6 +56,9 @@ class FileSubject:
             (row["line"], None): Figures(row["reserve"], row["se"], row["cdr_se"])
             for row in (*opened.by_line().to_pylist(), *opened.total().to_pylist())
         }
+
+    def beside(self, others: Mapping[str, Settings]) -> "FileSubject":
+        return self
 
     def bookings(self, settings: Settings) -> dict[str, Booking]:
         return {REST: checked(settings, Booking, "")}
@@ -60,7 +69,7 @@ class FileSubject:
     def value(self, settings: Settings) -> Valued:
         booking = self.bookings(settings)[REST]
         inputs = self._paid, self._exposure, self._incurred, self._counts
-        return Valued.of(fit_triangles(booking, *inputs))
+        return self._valued.get(repr(booking), lambda: Valued.of(fit_triangles(booking, *inputs)))
 
     def refusal(self, settings: Settings) -> str | None:
         return None
@@ -86,7 +95,7 @@ class Flags:
             settings.append(f"use_exposure={inline(booking.use_exposure)}")
         return " \\\n".join(f"--set {shlex.quote(setting)}" for setting in settings)
 
-    def save(self, judgements: Mapping[str, Judgement], comment: str) -> Mapping[str, Settings]:
+    def save(self, filing: Filing, comment: str, person: str) -> str:
         raise ReservingError("a review of a file has no configuration to save into")
 
 
@@ -96,5 +105,6 @@ def _without_pending_comment(entry: TomlEntry) -> TomlEntry:
     return others | ({"comment": comment} if comment else {})
 
 
-def file_session(subject: FileSubject, settings: Settings) -> Session:
-    return Session(f"Review of {subject.name}", [Judgement(subject, settings)], Flags())
+def file_review(subject: FileSubject, settings: Settings) -> Review:
+    judgements = {subject.name: Judgement(subject, settings)}
+    return Review(Month(f"Review of {subject.name}", judgements, Flags()))

@@ -2,17 +2,14 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from datetime import date
-from pathlib import Path
+from weakref import WeakValueDictionary
 
-from reserving_jobs._config import Config, load_config
+from reserving_jobs._config import Config
 from reserving_jobs._config.record import sources_record
-from reserving_jobs._publishing.history import published_warehouse
 from reserving_jobs._review.claims import cell_claims
-from reserving_jobs._review.config_file import ConfigFile
-from reserving_jobs._review.judgement import Judgement
-from reserving_jobs._review.overview.close import ReviewedClose
 from reserving_jobs._review.portfolio import (
     CellClaims,
     Figures,
@@ -22,8 +19,9 @@ from reserving_jobs._review.portfolio import (
     TriangleCell,
     Valued,
 )
-from reserving_jobs._review.session import Session
+from reserving_jobs._review.recent import Recent
 from reserving_jobs._storage.files import Extracted
+from reserving_jobs._storage.folder import Folder
 from reserving_jobs._storage.ledger import kept_ledger
 from reserving_jobs._storage.run import runs_folder
 from reserving_jobs._warehouse import published
@@ -33,6 +31,7 @@ from reserving_lib import Booking, ReservingError, checked
 from reserving_lib._internal import (
     REST,
     SETTINGS_VERSION,
+    Ledger,
     Needs,
     Portfolio,
     StoredSettings,
@@ -44,6 +43,8 @@ from reserving_lib._internal import (
 Published = dict[tuple[str | None, str | None], Figures]
 # The first format whose warehouse has parts.
 _FORMAT_WITH_PARTS = 2
+# Enough for a team's clicks and their undoing, and few enough for large portfolios to fit.
+_VALUATIONS_KEPT = 24
 _NOT_OF_THE_RESERVE = (
     "lock_wait_seconds",
     "yield_curve",
@@ -53,27 +54,40 @@ _NOT_OF_THE_RESERVE = (
 )
 
 
+class Shared:
+    """The ledgers and the valuations of all who review, in every month."""
+
+    def __init__(self) -> None:
+        self.valuations: Recent[Valuation] = Recent(_VALUATIONS_KEPT)
+        self._ledgers: WeakValueDictionary[str, Ledger] = WeakValueDictionary()
+
+    def ledger(self, folder: Folder) -> Ledger:
+        if (ledger := self._ledgers.get(folder.uri) or kept_ledger(folder)) is None:
+            raise ReservingError(f"the inputs of its run are no longer in {folder}")
+        return self._ledgers.setdefault(folder.uri, ledger)
+
+
 class StoredPortfolio:
     baseline = "Published"
     is_of_a_close = True
 
-    def __init__(self, config: Config, run: Row, figures: Published) -> None:
+    def __init__(self, config: Config, run: Row, figures: Published, shared: Shared) -> None:
         """run: the portfolio's row of the table `runs`."""
         self.name: str = run["portfolio"]
         self._day: date = run["valuation_date"]
         self.day: date | None = self._day
         self._config, self._portfolio = config, config.portfolios[self.name]
         self.lines: Sequence[str] = self._portfolio.lines
+        self.borrows_from: Collection[str] = self._portfolio.lenders
         self.origins_roll = self._portfolio.rolling_origins
         self.published: Mapping[tuple[str | None, str | None], Figures] = figures
         folder = runs_folder(config) / run["run_id"]
         stored = StoredSettings.read(run["configuration"])
         if stored.terms is None or stored.version != SETTINGS_VERSION:
             raise ReservingError("another release of the program has closed it")
-        if (ledger := kept_ledger(folder)) is None:
-            raise ReservingError(f"the inputs of its run are no longer in {folder}")
         self._folder = folder
-        self._ledger = ledger
+        self._ledger = shared.ledger(folder)
+        self._valuations = shared.valuations
         if changed := self._unread(stored):
             raise ReservingError(
                 f"the configuration differs from that of its run in {some(changed)}"
@@ -95,6 +109,20 @@ class StoredPortfolio:
         if any(hold and hold.from_ < self._ledger.sources.first_date for hold in holds):
             changed.append("hold")
         return changed
+
+    def is_as(self, other: object) -> bool:
+        """Whether the other gives the same figures under any settings."""
+        return isinstance(other, StoredPortfolio) and self._identity == other._identity
+
+    @property
+    def _identity(self) -> object:
+        return self._folder, self._day, self._config.warehouse, self._config.terms(self.name)
+
+    def beside(self, others: Mapping[str, Settings]) -> "StoredPortfolio":
+        owners = self._config.terms(self.name).lenders if self.borrows_from else {}
+        moved = copy(self)
+        moved._config = self._config.with_settings({n: others[n] for n in owners if n in others})
+        return moved
 
     def bookings(self, settings: Settings) -> dict[str, Booking]:
         portfolio = self._checked(settings)
@@ -123,40 +151,12 @@ class StoredPortfolio:
         portfolios = {**self._config.portfolios, self.name: portfolio}
         # The page shows no scenario.
         config = self._config.changed(portfolios=portfolios, scenarios={})
-        return value(self._ledger, config.terms(self.name), self._day)
+        terms = config.terms(self.name)
+        key = self._folder.uri, self._day, repr(terms)
+        return self._valuations.get(key, lambda: value(self._ledger, terms, self._day))
 
 
-def stored_session(path: str, day: date | None) -> Session:
-    """Of the newest published month, unless a day is given. The warehouse is closed again."""
-    config = load_config(path)
-    file = ConfigFile(Path(config.path))
-    with published_warehouse(config) as database:
-        day = day or _newest_day(database)
-        runs = published.read(database, "runs", is_current=True, valuation_date=day).to_pylist()
-        figures = _published_figures(database, day)
-    by_name = {run["portfolio"]: run for run in runs}
-    judgements, left_out = [], []
-    for name, settings in file.portfolios.items():
-        try:
-            if name not in by_name:
-                raise ReservingError(f"it is not published on {day}")
-            subject = StoredPortfolio(config, by_name[name], figures[name])
-            judgements.append(Judgement(subject, settings))
-        except ReservingError as error:
-            left_out.append(f"Portfolio {name!r} cannot be reviewed: {error}. Close it first.")
-    if not judgements:
-        raise ReservingError("\n".join(left_out))
-    return Session(f"Review of {day}", judgements, file, left_out, ReviewedClose(config, day))
-
-
-def _newest_day(database: Database) -> date:
-    days = published.read(database, "runs", ["valuation_date"], is_current=True)
-    if not days.num_rows:
-        raise ReservingError("no month is published yet, so there is nothing to review")
-    return max(days["valuation_date"].to_pylist())
-
-
-def _published_figures(database: Database, day: date) -> dict[str, Published]:
+def published_figures(database: Database, day: date) -> dict[str, Published]:
     """By portfolio. A part has only its reserve."""
 
     def rows(table: str, *columns: str, **equal: published.Value) -> list[Row]:

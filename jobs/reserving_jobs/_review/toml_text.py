@@ -205,10 +205,17 @@ def _with_spaces_of(before: str, after: str) -> str:
 
 def _with_comments_of(before: str, after: str) -> str:
     """A comment that went with a replaced key is put back above the first line that changed."""
-    lost = list((comments(before) - comments(after)).elements())
-    if not lost:
+    return with_remarks(before, after, list((comments(before) - comments(after)).elements()))
+
+
+def with_remarks(before: str, after: str, remarks: list[str]) -> str:
+    """Puts lines of comment above the first line that changed, or failing that at the end."""
+    if not remarks:
         return after
     old_lines, new_lines = before.split("\n"), after.split("\n")
     pairs = enumerate(zip(old_lines, new_lines, strict=False))
     first_change = next((n for n, (old, new) in pairs if old != new), len(new_lines))
-    return "\n".join([*new_lines[:first_change], *lost, *new_lines[first_change:]])
+    remarked = "\n".join([*new_lines[:first_change], *remarks, *new_lines[first_change:]])
+    # That line may be within a string of several lines.
+    is_harmless = comments(remarked).total() == comments(after).total() + len(remarks)
+    return remarked if is_harmless else "\n".join([after.rstrip("\n"), *remarks, ""])
