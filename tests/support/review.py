@@ -87,3 +87,42 @@ class Page:
         """The last row is the portfolio's, and the one before it the line's."""
         cells = self.tab.locator("#figures tbody tr").nth(row)
         return {n: float(cells.locator(f"data.{n}").get_attribute("value")) for n in FIGURES}
+
+
+class Overview:
+    """The page that the review of a close opens on."""
+
+    def __init__(self, browser, address, **context):
+        self.tab, self.errors = browser.new_page(**context), []
+        self.tab.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.tab.goto(address)
+        self.tab.wait_for_selector("#lines table")
+
+    def reload(self):
+        self.tab.reload()
+        self.tab.wait_for_selector("#lines table")
+
+    def settle(self):
+        self.tab.evaluate("queue")
+
+    def button(self, name):
+        return self.tab.get_by_role("button", name=name, exact=True)
+
+    def click(self, name):
+        self.button(name).click()
+        self.settle()
+
+    def text(self, selector):
+        return self.tab.locator(selector).inner_text()
+
+    def entry(self, entry_id):
+        return self.tab.get_by_role("article", name=entry_id, exact=True).inner_text()
+
+    def states(self):
+        lines, states = (self.tab.locator(f"#lines tbody {cell}") for cell in ("th", ".state"))
+        return dict(zip(lines.all_inner_texts(), states.all_inner_texts(), strict=True))
+
+    def figure(self, line, name):
+        heading = self.tab.get_by_role("rowheader", name=line, exact=True)
+        row = self.tab.locator("#lines tr", has=heading)
+        return float(row.locator(f"data.{name}").get_attribute("value"))

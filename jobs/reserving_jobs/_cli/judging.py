@@ -51,6 +51,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     ):
         propose.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
     propose.add_argument("--file", action="store_true", help="the changes made in the file itself")
+    propose.add_argument("--reviewed", metavar="LINE", help="say that this line needs no change")
 
     approve = action("approve", _decide, "put another person's entry in force")
     reject = action("reject", _decide, "turn a waiting entry down")
@@ -82,10 +83,20 @@ def _propose(arguments: argparse.Namespace) -> None:
     day = valuation_date(arguments.as_of)
     name, reason = arguments.portfolio, arguments.reason
     has_keys = arguments.set or arguments.add or arguments.unset
-    if arguments.file and (has_keys or arguments.line or arguments.over or arguments.restate):
+    has_flags = has_keys or arguments.line or arguments.over or arguments.restate
+    if arguments.reviewed is not None:
+        from reserving_jobs._review.overview.states import mark_reviewed
+
+        if has_flags or arguments.file:
+            raise ReservingError("--reviewed changes nothing, so it takes only a --reason")
+        _tell(config, [mark_reviewed(config, None, day, name, arguments.reviewed, reason)])
+        return
+    if arguments.file and has_flags:
         raise ReservingError("--file takes no keys, and no --line, --over or --restate")
     if not arguments.file and not has_keys:
-        raise ReservingError("give --set KEY=VALUE, --add KEY=VALUE, --unset KEY or --file")
+        raise ReservingError(
+            "give --set KEY=VALUE, --add KEY=VALUE, --unset KEY, --file or --reviewed"
+        )
     changes = [_change(text, arguments.line) for text in arguments.set]
     changes += [_removal(key, arguments.line) for key in arguments.unset]
     additions = [_change(text, arguments.line) for text in arguments.add]

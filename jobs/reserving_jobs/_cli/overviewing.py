@@ -1,4 +1,4 @@
-"""What the review page's overview shows, on the command line."""
+"""What the review page shows of a published month, on the command line."""
 
 from __future__ import annotations
 
@@ -27,18 +27,54 @@ def register(commands: argparse._SubParsersAction) -> None:
     overview.add_argument("--format", choices=FORMATS, default="table")
     overview.set_defaults(run=_overview)
 
+    claims = commands.add_parser("claims", help="list the ten claims that moved a cell most")
+    claims.add_argument("--config", required=True, metavar="FILE")
+    claims.add_argument("--as-of", required=True, metavar="DATE")
+    for flag in ("--portfolio", "--line", "--origin"):
+        claims.add_argument(flag, required=True, metavar="NAME")
+    claims.add_argument("--age", required=True, type=int, metavar="MONTHS")
+    claims.add_argument("--part", metavar="NAME", help="by default the rest")
+    claims.add_argument("--amounts", choices=("paid", "incurred"), default="paid")
+    claims.add_argument("--format", choices=FORMATS, default="table")
+    claims.set_defaults(run=_claims)
+
+
+def _claims(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._review.portfolio import Place, TriangleCell
+    from reserving_jobs._review.published_claims import published_claims
+    from reserving_lib._internal import REST
+
+    found = published_claims(
+        load_config(arguments.config),
+        valuation_date(arguments.as_of),
+        Place(arguments.portfolio, arguments.line, arguments.part or REST),
+        TriangleCell(arguments.amounts, arguments.origin, arguments.age),
+    )
+    _print_rows(found.claims, ("claim_id", "accident_date", "amount"), arguments.format)
+    words = f"All {found.count:,} sum to {found.total:,.2f}. {found.remark or ''}"
+    print_words(words.strip(), is_aside=arguments.format != "table")
+
 
 def _overview(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._judgement.entries import entries_in
     from reserving_jobs._publishing.history import published_warehouse
     from reserving_jobs._review.overview.month import read_month
+    from reserving_jobs._review.overview.states import line_states
+    from reserving_jobs._review.overview.waiting import unpublished
 
     config = load_config(arguments.config)
     with published_warehouse(config) as database:
         month = read_month(database, config, arguments.as_of and valuation_date(arguments.as_of))
+        has_entries = config.judgement.store == "warehouse"
+        entries = entries_in(database) if has_entries else []
+        missing = unpublished(database, entries, month.day)
+    states = line_states(month, entries)
     rows = []
     for line in month.lines:
         row = asdict(line)
         del row["is_urgent"]
+        if has_entries:
+            row["state"] = states[line.portfolio, line.line]
         row["note"] = "; ".join(row.pop("warnings")) or None
         rows.append(row)
     # Beside CSV or JSON, a failed portfolio must still be seen, and must not spoil the file.
@@ -46,6 +82,8 @@ def _overview(arguments: argparse.Namespace) -> None:
     print_words(". ".join([f"{month.day} is {month.status}", *month.events]), is_aside=is_aside)
     for matter in month.matters:
         print_words(f"{matter.portfolio or 'The company'}: {matter.words}", is_aside=is_aside)
+    for words in missing:
+        print_words(f"Not yet in the published figures: {words}", is_aside=is_aside)
     _print_rows(rows, list(rows[0]) if rows else [], arguments.format)
 
 

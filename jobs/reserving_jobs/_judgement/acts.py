@@ -124,7 +124,7 @@ class Desk:
 
     def __init__(self, config: Config, database: Database, person: str) -> None:
         self._config = config
-        self._database = database
+        self.database = database
         self.person = _text(person, "a person's name")
         self.locked = store.locked_dates(database)
         self.entries = entries_in(database)
@@ -162,7 +162,7 @@ class Desk:
 
     def add(self, entry: Entry) -> Entry:
         """Stores a new entry, or a new state of one."""
-        append_judgement(self._database, entry.row())
+        append_judgement(self.database, entry.row())
         self.entries = _with(self.entries, entry)
         return entry
 
@@ -193,7 +193,7 @@ class Desk:
         """Asks another person to agree what the file now says. That is in force already."""
         self._config.selected([portfolio])
         text = file_settings(self._config, portfolio)
-        if not AgreedFiles(self._database, self.entries).changed_keys(portfolio, text):
+        if not AgreedFiles(self.database, self.entries).changed_keys(portfolio, text):
             raise ReservingError(f"the file has no change of {portfolio!r} that needs approval")
         entry = replace(self.new(FILE, portfolio, as_of, reason), state="proposed", subject=text)
         note = "every close uses the file; a dry run shows the change against what is published"
@@ -295,7 +295,7 @@ class Desk:
         later = {each.valuation_date for each in accepted if each.valuation_date > day}
         for month in sorted(later):
             judged(config, accepted, month)
-        return effect_of(self._database, before, judged(config, accepted, day), name, day)
+        return effect_of(self.database, before, judged(config, accepted, day), name, day)
 
 
 def _with(entries: Sequence[Entry], entry: Entry) -> list[Entry]:

@@ -21,6 +21,8 @@ SETTINGS = "settings"
 END = "end"
 # Agrees what the file says of a portfolio, which is its subject.
 FILE = "file"
+# Says that the line in `subject` needs no change.
+REVIEWED = "reviewed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +55,7 @@ class Entry:
     @property
     def lines(self) -> tuple[str, ...] | None:
         """None for the whole portfolio."""
-        return lines_of(self.changes)
+        return (self.subject or "",) if self.kind == REVIEWED else lines_of(self.changes)
 
     @property
     def approved_by(self) -> str | None:

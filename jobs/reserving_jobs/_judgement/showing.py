@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from reserving_jobs._config import Config
 from reserving_jobs._judgement.changes import replaced_by
-from reserving_jobs._judgement.entries import END, FILE, Entry, entry_named
+from reserving_jobs._judgement.entries import END, FILE, REVIEWED, Entry, entry_named
 from reserving_jobs._judgement.file_changes import AgreedFiles, differences
 from reserving_jobs._judgement.in_force import settings_on
 from reserving_jobs._judgement.toml import inline, key_text
@@ -19,6 +19,8 @@ def summary(entry: Entry) -> str:
         return f"ends {entry.subject}"
     if entry.kind == FILE:
         return "agrees the file as it is"
+    if entry.kind == REVIEWED:
+        return f"marks {entry.subject} as reviewed"
     return "; ".join(map(str, entry.changes)) or entry.kind
 
 
@@ -58,7 +60,7 @@ def described(
         moved = ((line, size) for line, size in (entry.effect_by_line or {}).items() if size)
         yield from (f"  {line}: {size:+,.2f}" for line, size in moved)
     elif entry.note:
-        yield f"effect unknown: {entry.note}"
+        yield entry.note if entry.kind == REVIEWED else f"effect unknown: {entry.note}"
 
 
 def _changes(config: Config, others: Sequence[Entry], entry: Entry) -> Iterator[str]:

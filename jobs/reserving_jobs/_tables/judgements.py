@@ -10,7 +10,7 @@ JUDGEMENTS = Table(
         Column("position", "BIGINT", "The order of the rows. An entry's last has its state."),
         Column("valuation_date", "DATE", "The month end from which the entry holds."),
         Column("portfolio", "TEXT", "The portfolio; null if the entry is about all of them."),
-        Column("kind", "TEXT", "settings, end (of another entry), file or restatement."),
+        Column("kind", "TEXT", "settings, end (of another entry), reviewed, file or restatement."),
         Column(
             "state",
             "TEXT",

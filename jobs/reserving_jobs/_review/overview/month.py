@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Literal
 
 from reserving_jobs._config import Config
@@ -51,7 +52,7 @@ class Matter:
     is_urgent: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Month:
     """events: the locks, restatements and restores, in words."""
 
@@ -60,6 +61,10 @@ class Month:
     events: list[str]
     matters: list[Matter]
     lines: list[Line]
+
+    @cached_property
+    def by_name(self) -> dict[tuple[str | None, str | None], Line]:
+        return {(row.portfolio, row.line): row for row in self.lines}
 
 
 def read_month(database: Database, config: Config, day: date | None) -> Month:

@@ -72,6 +72,7 @@ document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
   // After a quick answer, a double click's second half would land on the next entry's button.
   if (button && event.detail > 1) return event.preventDefault();
+  if (button?.dataset.mark) return act("mark", JSON.parse(button.dataset.mark), [button]);
   if (button?.id !== "all") return;
   showsAll = true;
   enqueue(refresh);
@@ -83,7 +84,7 @@ document.addEventListener("submit", (event) => {
   const name = event.submitter?.dataset.request ?? form.dataset.request;
   if (!name) return;
   const message = { ...JSON.parse(form.dataset.message ?? "{}"), ...Object.fromEntries(new FormData(form)) };
-  act(name, message, [...form.querySelectorAll("button")]);
+  act(name, message, [...form.querySelectorAll("button:enabled")]);
 });
 
 let typed = 0;

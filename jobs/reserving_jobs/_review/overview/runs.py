@@ -2,11 +2,12 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date, datetime
 from typing import Any
 
+from reserving_jobs._judgement.entries import entries_in
 from reserving_jobs._report.formats import amount
 from reserving_jobs._report.pack.contents import Row
 from reserving_jobs._review.overview.words import Change, changes
@@ -97,12 +98,13 @@ def compare_runs(
         database, "reserves_history", ["reserve"], "line", valuation_date=day, **wanted
     ):
         reserves[row["run_id"], row["portfolio"]][row["line"]] = row["reserve"]
+    labels = {entry.id: str(entry) for entry in entries_in(database)}
     found = []
     for name in sorted({name for _, name in by_key}):
         old, new = by_key.get((before, name)), by_key.get((after, name))
         facts = [("status", each) for each in changes(_status(old), _status(new), ("status",))]
         if old and new:
-            facts += _facts(old, new)
+            facts += _facts(old, new, labels)
         if old and new and old["status"] == new["status"] == "published":
             moved, unmoved = _moved(reserves[before, name], reserves[after, name], old, new)
             found.append(PortfolioDifference(name, facts, moved, unmoved))
@@ -131,7 +133,7 @@ def _status(run: Row | None) -> str:
     return "published" if run["status"] == "published" else f"failed: {run['message']}"
 
 
-def _facts(old: Row, new: Row) -> Iterator[tuple[str, Change]]:
+def _facts(old: Row, new: Row, labels: Mapping[str, str]) -> Iterator[tuple[str, Change]]:
     settings = [_settings(StoredSettings.read(run["configuration"])) for run in (old, new)]
     own = settings[0].pop("portfolio"), settings[1].pop("portfolio")
     # An earlier format stored nothing around the portfolio, which does not mean that it changed.
@@ -139,6 +141,11 @@ def _facts(old: Row, new: Row) -> Iterator[tuple[str, Change]]:
     around = [{key: each[key] for key in shared} for each in settings]
     for change in (*changes(*own), *changes(*around)):
         yield "settings", change
+    before, after = (json.loads(run.get("entries") or "[]") for run in (old, new))
+    for name in (*before, *after):
+        if (name in before) != (name in after):
+            states = ("in force" if name in ids else "not in force" for ids in (before, after))
+            yield "entries", Change(labels.get(name, name), *states)
     for change in changes(_data(old), _data(new)):
         yield "data", change
     for change in changes(old["program_version"], new["program_version"], ("program version",)):

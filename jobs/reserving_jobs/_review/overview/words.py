@@ -10,7 +10,7 @@ from typing import Any
 NOTHING = "none"
 _NAMES = {"by_origin": "method by origin", "selection": "development factors"}
 # Keys that only group others, and tell a reader nothing.
-_SILENT = ("options",)
+_SILENT = ("options", "portfolio")
 
 
 @dataclass(frozen=True)
