@@ -1,6 +1,6 @@
 """The chain ladder and Cape Cod on one triangle, each with the variance of its past errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -112,6 +112,14 @@ def estimates_of(
     return chain_ladder, cape_cod
 
 
+def with_noise_of(judged: Estimate, unjudged: Estimate) -> Estimate:
+    """A factor that is set by hand keeps the noise of the average that it replaces."""
+    # The chain ladder's errors are in terms of the ultimate, which the judgement has moved.
+    scale = np.sqrt(divide(judged.shape, unjudged.shape))[:, None]
+    by_hand = judged.steps.by_hand[:, None]
+    return replace(judged, errors=np.where(by_hand, unjudged.errors * scale, judged.errors))
+
+
 @dataclass(frozen=True)
 class PastMoves:
     """How far an estimate's past steps have moved its ultimate.
@@ -131,9 +139,7 @@ class PastMoves:
         """
         steps = estimate.steps
         has_size = (size > 0)[..., None]
-        # A factor that is set by hand keeps the noise of the average that it replaces.
-        errors = _centred(estimate.errors, size, steps.weight * steps.by_hand[:, None])
-        selected = _Squares(estimate, errors, steps.for_noise & has_size, size)
+        selected = _Squares(estimate, estimate.errors, steps.for_noise & has_size, size)
         # The line's whole history, about its own means: no selection of factors moves that.
         seen = steps.seen & has_size
         history = _Squares(estimate, _centred(estimate.errors, size, 1.0 * seen), seen, size)

@@ -18,6 +18,7 @@ from reserving_lib._methods.blend.estimates import (
     estimates_of,
     least_developed,
     noise_shape,
+    with_noise_of,
 )
 from reserving_lib._methods.blend.patterns import INCURRED, PAID, BlendSteps, Counted, shares_of
 from reserving_lib._methods.blend.pool import Outside, median_of
@@ -100,8 +101,8 @@ class BlendModel:
         if given.benchmark is not None:
             outside = Outside.of_benchmark(given.benchmark)
         self.outside = {PAID.name: outside}
-        factor, self.credibility = paid.shrunk(outside)
-        factor = given.selected.hand.applied_to(factor)
+        average, self.credibility = paid.shrunk(outside)
+        factor = given.selected.hand.applied_to(average)
         factor = np.where(cells.borrowing[:, None], given.lent, factor)
         self.factor: Array = np.where(given.own, factor, 1.0)
         self.shares = shares_of(self.factor)
@@ -119,18 +120,24 @@ class BlendModel:
         self.least_developed: Array = least_developed(cells, self.is_alone)
         self.paid_share: Array = np.ones(cells.shape[0])
 
-        self.estimates: list[Estimate] = list(
-            self._estimates_of(paid, self.shares, given.volume, self.elapsed)
-        )
+        self.estimates = self._estimates_of(paid, self.shares, average, given.volume, self.elapsed)
         if given.incurred is not None:
             self.estimates += self._on_incurred(given.incurred)
         self._weigh()
 
     def _estimates_of(
-        self, steps: BlendSteps, shares: Array, volume: Array, elapsed: Array
-    ) -> tuple[Estimate, Estimate]:
+        self, steps: BlendSteps, shares: Array, average: Array, volume: Array, elapsed: Array
+    ) -> list[Estimate]:
+        """average: the factors before any is set by hand."""
         least = at_age(self.least_developed[:, None], self.cells.latest_age)
-        return estimates_of(self.cells, steps, shares, volume, elapsed, self.shape, least)
+
+        def under(pattern: Array) -> tuple[Estimate, Estimate]:
+            return estimates_of(self.cells, steps, pattern, volume, elapsed, self.shape, least)
+
+        if not steps.by_hand.any():
+            return list(under(shares))
+        unjudged = under(shares_of(np.where(self.own, average, 1.0)))
+        return [with_noise_of(*pair) for pair in zip(under(shares), unjudged, strict=True)]
 
     def _incurred_volume_and_elapsed(self) -> tuple[Array, Array]:
         """Incurred amounts come sooner, so missing months have cost them more than the paid."""
@@ -157,12 +164,11 @@ class BlendModel:
         outside = Outside.of_pools(steps.log_factors(), given.pools)
         self.outside[INCURRED.name] = outside
         self.has_incurred: Mask = observed
-        factor, _ = steps.shrunk(outside)
-        if own is not None:
-            factor = own.hand.applied_to(factor)
+        average, _ = steps.shrunk(outside)
+        factor = average if own is None else own.hand.applied_to(average)
         shares = shares_of(np.where(given.own, factor, 1.0))
         chain_ladder, cape_cod = self._estimates_of(
-            steps, shares, *self._incurred_volume_and_elapsed()
+            steps, shares, average, *self._incurred_volume_and_elapsed()
         )
 
         has_factor = steps.seen.any(axis=1) | outside.known

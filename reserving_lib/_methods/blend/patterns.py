@@ -82,7 +82,6 @@ class BlendSteps:
 
     values: cumulative amounts, with 0 where they are not observed.
     seen, kept, for_noise, by_hand: as in `Counted`.
-    weight: each step's, in its age's average.
     power: by line, the exponent of the averaging weights.
     """
 
@@ -109,7 +108,6 @@ class BlendSteps:
             # Only a volume-weighted average can take a step from zero.
             counts = (before > 0) | (power == 1)[:, None, None]
             weight = weight * by_amount * counts
-        self.weight: Array = weight
         self.ratio: Array = divide(
             (before * weight).sum(axis=1), (values * weight).sum(axis=1), 1.0
         )
