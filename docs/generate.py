@@ -13,6 +13,7 @@ import reserving_lib as rl
 from docs.surface import surface
 from reserving_jobs._cli.docstrings import entries, sections
 from reserving_jobs._cli.methods import options, overview
+from reserving_jobs._storage.judgement import DOUBTS
 from reserving_jobs._tables import KEYS, VIEWS
 from reserving_lib._base.options import describe, hints_of
 from reserving_lib._methods.shared_help import EXAMPLE_DATA
@@ -168,9 +169,10 @@ def checks() -> str:
         if isinstance(suite, reserving_expectations.Suite)
         for rule in suite.rules
     ]
+    of_judgement = [("judgement", name, False, meaning) for name, meaning in DOUBTS.items()]
     rows = (
         (suite, f"`{name}`", "blocks" if blocks else "warns", meaning)
-        for suite, name, blocks, meaning in (*of_data, *figure_checks())
+        for suite, name, blocks, meaning in (*of_data, *of_judgement, *figure_checks())
     )
     return _table(("Suite", "Check", "Effect", "Finds that"), rows)
 

@@ -11,7 +11,7 @@ from reserving_jobs._config import load_config
 from reserving_jobs._judgement.acts import decide, propose
 from reserving_jobs._judgement.changes import Change
 from reserving_jobs._judgement.entries import entries_in, read_entries
-from reserving_jobs._judgement.runs import objections
+from reserving_jobs._judgement.runs import objections, stretches
 from reserving_lib import ReservingError
 from tests.support.book import run, yearly
 
@@ -109,6 +109,7 @@ def test_what_a_close_would_refuse_is_refused_and_checked_again_at_approval(embe
         (("--set", "method=mack", "--line", "a"), "whole portfolio"),
         (("--set", 'adjustments=[{line="a", origin=1990, amount=1, reason="x"}]'), "1990"),
         (("--set", "method=mack", "--restate", "why"), "not locked"),
+        (("--set", "method=mack", "--unset", "method"), "twice"),
         ((), "--set"),
     ]:
         assert message in act("ann", *proposal(*flags), status=1).err
@@ -230,6 +231,18 @@ def test_a_change_in_the_file_needs_a_second_person_too(embedded, act):
     embedded.close()
     assert doubts(embedded) == ["file_approved"]
     assert len(objected(embedded)) == 1
+
+
+def test_an_edit_of_the_file_is_not_overridden_in_silence(embedded, act):
+    config = set_up(embedded, STORE)
+    act("ann", *proposal("--set", "options.tail=1.1", "--line", "a"))
+    assert "J1" in act("bo", *proposal("--set", "options.tail=1.3", day=NOV)).out
+    embedded.configure(STORE + FILE + "options.tail = 1.2")
+    (edited,) = stretches(load_config(embedded.config), [DEC])
+    assert [doubt.check_name for doubt in edited.judgement.doubts] == ["file_overridden"]
+    assert not stretches(config, [DEC])[0].judgement.doubts
+    act("ann", *proposal("--set", "options.tail=1.25"))
+    assert not stretches(load_config(embedded.config), [DEC])[0].judgement.doubts
 
 
 def test_the_store_must_be_chosen(embedded, act):

@@ -6,6 +6,7 @@ import argparse
 import logging
 import tomllib
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -99,6 +100,9 @@ def _propose(arguments: argparse.Namespace) -> None:
         )
     changes = [_change(text, arguments.line) for text in arguments.set]
     changes += [_removal(key, arguments.line) for key in arguments.unset]
+    for one, other in combinations(changes, 2):
+        if one.path == other.path and one.overlaps(other):
+            raise ReservingError(f"{one.key} is given twice: give it once, or use --add")
     additions = [_change(text, arguments.line) for text in arguments.add]
     with acting(config, None) as desk:
         if arguments.file:

@@ -3,6 +3,7 @@
 `config` is the file as `load_config` gives it. A `person` of None is the command's own.
 """
 
+import json
 import threading
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ from reserving_jobs._judgement.entries import (
     entry_named,
     same_person,
 )
-from reserving_jobs._judgement.file_changes import AgreedFiles, file_settings
+from reserving_jobs._judgement.file_changes import AgreedFiles, file_settings, in_file
 from reserving_jobs._judgement.in_force import in_force, judged, settings_on
 from reserving_jobs._warehouse import people, store
 from reserving_jobs._warehouse.connect import connect
@@ -185,6 +186,7 @@ class Desk:
         seen = self.seen() if seen is None else seen
         rivals = [each.id for each in self._rivals(entry) if each.id not in seen]
         entry = self._valued(entry)
+        entry = replace(entry, file_had=json.dumps(in_file(self._config, entry)))
         if rivals:
             entry = replace(entry, state="clashed", clashes_with=tuple(rivals))
         return self.add(entry)

@@ -65,13 +65,19 @@ class Change:
         text = f"{self.key} " + ("is removed" if self.value is None else f"= {inline(self.value)}")
         return f"{text} for {', '.join(self.lines)}" if self.lines else text
 
-    def clashes_with(self, other: "Change") -> bool:
-        """Whether they set the same key of the same line, to different values."""
+    def overlaps(self, other: "Change") -> bool:
+        """Whether they set the same key of the same line."""
         shorter = min(len(self.path), len(other.path))
-        if self.path[:shorter] != other.path[:shorter] or self == other:
+        if self.path[:shorter] != other.path[:shorter] or () in (self.lines, other.lines):
+            return False
+        return self.lines is None or other.lines is None or bool({*self.lines} & {*other.lines})
+
+    def clashes_with(self, other: "Change") -> bool:
+        """Whether they do so with different values."""
+        if not self.overlaps(other) or self == other:
             return False
         if self.lines is None or other.lines is None:
-            return () not in (self.lines, other.lines)
+            return True
         mine, theirs = (_elements(each.value, each.path) for each in (self, other))
         shared = set(self.lines) & set(other.lines)
         return any(_of_line(mine, line) != _of_line(theirs, line) for line in shared)

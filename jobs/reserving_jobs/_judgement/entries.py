@@ -51,6 +51,7 @@ class Entry:
     effect: float | None = None
     effect_by_line: Mapping[str, float] | None = None
     note: str | None = None
+    file_had: str | None = None
 
     @property
     def lines(self) -> tuple[str, ...] | None:

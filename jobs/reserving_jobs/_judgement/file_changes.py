@@ -1,4 +1,4 @@
-"""Under approval, finds judgement that was changed in the file, past the second person.
+"""Finds edits of the file that an entry overrides, or that have passed no second person.
 
 The file is agreed as it was in a portfolio's first close under approval, and then as in each
 signed run and each approved entry of the kind `file`.
@@ -12,7 +12,7 @@ from datetime import datetime
 from typing import Any
 
 from reserving_jobs._config import Config
-from reserving_jobs._judgement.changes import KeyPath
+from reserving_jobs._judgement.changes import Change, KeyPath, replaced_by
 from reserving_jobs._judgement.entries import FILE, Entry
 from reserving_jobs._judgement.toml import key_text
 from reserving_jobs._warehouse.database import Database
@@ -39,6 +39,24 @@ def file_settings(config: Config, name: str) -> str:
     tables["portfolio"] = config.written["portfolios"][name]
     tables["judgement"] = {"approval": config.judgement.approval}
     return json.dumps(tables, default=str, sort_keys=True)
+
+
+def in_file(config: Config, entry: Entry) -> list[Any]:
+    """What the file has in the place of each of the entry's changes, as JSON would read it."""
+    settings = config.written["portfolios"][entry.portfolio]
+    had = [replaced_by(settings, change) for change in entry.changes]
+    return json.loads(json.dumps(had, default=str))
+
+
+def overridden_edits(config: Config, holding: Sequence[Entry]) -> Iterator[tuple[Entry, Change]]:
+    """The changes whose key was edited in the file after the last entry that sets it."""
+    for place, entry in enumerate(holding, 1):
+        later = [c for e in holding[place:] if e.portfolio == entry.portfolio for c in e.changes]
+        then, now = json.loads(entry.file_had or "[]"), in_file(config, entry)
+        for change, old, new in zip(entry.changes, then, now, strict=False):
+            # To take a key out of the file loses nothing.
+            if new not in (old, None, [], change.value) and not any(map(change.overlaps, later)):
+                yield entry, change
 
 
 class AgreedFiles:

@@ -9,7 +9,7 @@ from itertools import groupby
 from reserving_jobs._config import Config
 from reserving_jobs._judgement.changes import applied, as_text, from_text
 from reserving_jobs._judgement.entries import END, SETTINGS, Entry, entries_in, entry_named
-from reserving_jobs._judgement.file_changes import AgreedFiles, file_settings
+from reserving_jobs._judgement.file_changes import AgreedFiles, file_settings, overridden_edits
 from reserving_jobs._judgement.in_force import in_force, judged, with_entries
 from reserving_jobs._storage.judgement import Doubt, RunJudgement, UsedEntry
 from reserving_jobs._warehouse import published
@@ -46,9 +46,11 @@ def stretches(config: Config, dates: Sequence[date], trying: Sequence[str] = ())
     doubts += _undecided(config, entries)
     found = []
     for holding, days in groupby(dates, lambda day: in_force(entries, day)):
-        used = [UsedEntry(e.id, e.portfolio or "", str(e), as_text(e.changes)) for e in holding]
-        record = RunJudgement(used, files if config.judgement.approval else {}, doubts)
-        found.append(Stretch(with_entries(config, holding), list(days), record))
+        used = [UsedEntry(e.id, e.portfolio or "", as_text(e.changes)) for e in holding]
+        of_months = with_entries(config, holding)
+        own_doubts = [*doubts, *_overridden(config, holding)]
+        record = RunJudgement(used, files if config.judgement.approval else {}, own_doubts)
+        found.append(Stretch(of_months, list(days), record))
     return found
 
 
@@ -153,6 +155,15 @@ def _undecided(config: Config, entries: Sequence[Entry]) -> Iterator[Doubt]:
             yield Doubt(name, "entries_decided", detail, since)
         elif config.judgement.approval and _is_unapproved(entry):
             yield Doubt(name, "entries_decided", _applied_message(entry), since)
+
+
+def _overridden(config: Config, holding: Sequence[Entry]) -> Iterator[Doubt]:
+    for entry, change in overridden_edits(config, holding):
+        detail = (
+            f"{change.key} was edited in the file, but entry {entry} overrides that: propose the "
+            "new value as an entry, or withdraw this one"
+        )
+        yield Doubt(entry.portfolio or "", "file_overridden", detail)
 
 
 def _unused(config: Config, holding: Sequence[Entry]) -> Iterator[Doubt]:

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from reserving_jobs._config import Config
 from reserving_jobs._judgement.changes import replaced_by
 from reserving_jobs._judgement.entries import END, FILE, REVIEWED, Entry, entry_named
 from reserving_jobs._judgement.file_changes import AgreedFiles, differences
-from reserving_jobs._judgement.in_force import settings_on
+from reserving_jobs._judgement.in_force import in_force, settings_on
 from reserving_jobs._judgement.toml import inline, key_text
 from reserving_jobs._warehouse.database import Database
 from reserving_lib import ReservingError
@@ -73,6 +74,13 @@ def _changes(config: Config, others: Sequence[Entry], entry: Entry) -> Iterator[
         yield f"sets {change}"
         if settings and (old := replaced_by(settings, change)) not in (None, []):
             yield f"  in place of {inline(old)}"
+        for later in in_force(others, date.max):
+            is_later = later.valuation_date > entry.valuation_date
+            is_rival = later.portfolio == entry.portfolio and any(
+                map(change.clashes_with, later.changes)
+            )
+            if is_later and is_rival:
+                yield f"  but from {later.valuation_date} on, {later} holds"
 
 
 def _file_changes(agreed: AgreedFiles, entry: Entry) -> Iterator[str]:

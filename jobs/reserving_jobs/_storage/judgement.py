@@ -6,14 +6,21 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+# The names of the doubts, with what each finds.
+DOUBTS = {
+    "entries_decided": "an entry waits, has clashed, or was applied without the approval it needs",
+    "entries_used": "the warehouse has entries in force, and the file does not ask for them",
+    "file_approved": "the file has changed, and no second person has approved that",
+    "file_overridden": "a key was edited in the file, and an entry overrides it",
+}
+
 
 @dataclass(frozen=True)
 class UsedEntry:
-    """label: who made it, and why. changes: as in the table `judgements`."""
+    """changes: as in the table `judgements`."""
 
     id: str
     portfolio: str
-    label: str
     changes: str
 
 

@@ -36,6 +36,7 @@ JUDGEMENTS = Table(
         ),
         Column("effect_by_line", "TEXT", "The same by line, as JSON, with lines that borrow."),
         Column("note", "TEXT", "Why the effect is null."),
+        Column("file_had", "TEXT", "What the file had in the place of each change, as JSON."),
     ),
     since=3,
     order=("position",),
