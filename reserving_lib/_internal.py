@@ -6,6 +6,7 @@ from reserving_lib._base.types import HALF_A_CENT
 from reserving_lib._base.version import VERSION
 from reserving_lib._booking.correlations import check_correlations
 from reserving_lib._booking.fitted import fits_table
+from reserving_lib._booking.inheritance import inheriting
 from reserving_lib._development.judgement import Judgement, in_force_on
 from reserving_lib._files.companion import AMOUNTS, Companion, CompanionKind
 from reserving_lib._files.exchange_rates import read_quotes
@@ -34,6 +35,7 @@ from reserving_lib._ledger.old_reserves import old_reserves
 from reserving_lib._ledger.size import oldest_allowed, too_large
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._measures.spot_rates import Yields
+from reserving_lib._methods.claims.ultimates import place_of, stated
 from reserving_lib._methods.runoff.moments import (
     BAND_RATIO,
     CLOSED,
@@ -54,6 +56,7 @@ from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_
 from reserving_lib._movements.upgrade import Upgrade, upgrade
 from reserving_lib._portfolio.allocation.keys import SEGMENT_COLUMNS
 from reserving_lib._portfolio.fitting import Fitted, apply_to_part, fit_triangles, refit
+from reserving_lib._portfolio.reinsurance.tables import net_tables
 from reserving_lib._portfolio.scenarios.tables import CHANGES, change_rows
 from reserving_lib._portfolio.tables.assembly import fit_tables
 from reserving_lib._portfolio.valuation import Valuation, value

@@ -106,7 +106,7 @@ def test_the_page_opens_on_the_published_figures_and_asks_nothing_of_any_other_h
 def test_the_keyboard_excludes_a_link_ratio_and_undoes_it(address, browser):
     page = Page(browser, address)
     before = page.figures()
-    page.tab.locator("[data-place=part]").focus()
+    page.tab.locator("[data-place=triangle]").focus()
     page.press("Tab", "ArrowDown", "ArrowDown", "ArrowRight", "Enter")
     focused = page.tab.locator(":focus")
     assert focused.get_attribute("aria-label").endswith("of 2021 from 17 months")

@@ -118,7 +118,8 @@ def test_each_action_gives_what_the_same_judgement_gives_when_it_is_typed(tmp_pa
     ):
         session.change(session.place(None, "a", None), action)
     excluded = [rl.Exclusion(origin=2019, age=12), rl.Exclusion(origin=2021, age=24)]
-    selection = rl.Selection(exclude=excluded, average="simple", latest=5, factors={48: 1.07})
+    by_hand = {36: 1.1, 48: 1.07}
+    selection = rl.Selection(exclude=excluded, average="simple", latest=5, factors=by_hand)
     by_origin = [rl.Override(newest=1, method="blend")]
     typed = rl.book(_triangle(), options={"selection": selection}, by_origin=by_origin)
     assert _reserves(session, DAY)[0] == pytest.approx(typed.payments.sum(axis=2)[0], rel=1e-12)

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Literal
 
-from reserving_jobs._review import choices, holds
+from reserving_jobs._review import choices, holds, mixes, ultimates
 from reserving_jobs._review.dated_entries import DatedEntries, TomlEntry, content, is_draft
+from reserving_jobs._review.developers import Developer, Developers
 from reserving_jobs._review.judgement import KINDS, Judgement, as_entries
 from reserving_jobs._review.portfolio import Place, ValuedPart
-from reserving_lib import METHODS, ReservingError
+from reserving_jobs._review.words import plain
+from reserving_lib import ReservingError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +26,9 @@ class Action:
         "factor",
         "tail",
         "method",
+        "weight",
         "adjustment",
+        "ultimate",
         "withdraw",
         "hold",
     ]
@@ -34,20 +39,33 @@ class Action:
     number: str = ""
     from_age: str = ""
     reason: str = ""
+    day: str = ""
 
 
 def applied(action: Action, judgement: Judgement, place: Place, part: ValuedPart) -> Judgement:
+    try:
+        changed = _applied(action, Developers(judgement, place, part))
+        # Reading the settings checks them.
+        _ = changed.bookings
+    except ReservingError as error:
+        raise ReservingError(plain(str(error))) from error
+    return changed
+
+
+def _applied(action: Action, developers: Developers) -> Judgement:
+    judgement, place = developers.judgement, developers.place
     if action.kind == "hold":
         return _held(judgement, action.name)
     kind, edit = _EDITS[action.kind]
+    if kind in ("selection", "tail"):
+        return developers.edited(
+            kind, lambda developer, entries: edit(_Editing(action, developers, entries, developer))
+        )
     kind = kind or action.name
     if kind not in KINDS:
         raise ReservingError.unknown("judgement", kind, KINDS)
-    method = part.booking.method
-    if kind in ("selection", "tail") and kind not in METHODS[method].options:
-        raise ReservingError(f"this is booked by {method}, which takes no {kind}")
     entries = judgement.entries(place, kind)
-    edit(_Editing(action, judgement, place, part, entries))
+    edit(_Editing(action, developers, entries))
     return judgement.with_entries(place, kind, entries)
 
 
@@ -61,11 +79,6 @@ def _held(judgement: Judgement, keep: str) -> Judgement:
     return replace(judgement, holds=None if wanted in (saved, judgement.holds) else wanted)
 
 
-def origins_of(part: ValuedPart, line: str) -> list[str]:
-    rows = part.result.by_origin().select(["line", "origin"]).to_pylist()
-    return [row["origin"] for row in rows if row["line"] == line]
-
-
 def _number(text: str, what: str) -> float:
     try:
         number = float(text.replace("−", "-"))
@@ -76,6 +89,29 @@ def _number(text: str, what: str) -> float:
             f"{what} {text!r} is not a number; write it with a decimal point and no separators"
         )
     return number
+
+
+def _factor(text: str, what: str) -> float:
+    if (factor := _number(text, what)) <= 0:
+        raise ReservingError(f"{what} must be above 0, not {text.strip()}")
+    return factor
+
+
+def _weight(text: str) -> float:
+    """An empty field is no weight."""
+    text = text.strip()
+    number = _number(text.removesuffix("%") or "0", "the weight")
+    weight = round(number / 100, 12) if text.endswith("%") else number
+    if not 0 <= weight <= 1:
+        raise ReservingError(f"a weight is from 0 to 1, such as 0.25 or 25%, and not {text}")
+    return weight
+
+
+def _day(text: str) -> date | None:
+    try:
+        return date.fromisoformat(text.strip()) if text.strip() else None
+    except ValueError:
+        raise ReservingError(f"the day {text!r} is not a date such as 2025-07-14") from None
 
 
 def _without(table: TomlEntry, *keys: str) -> TomlEntry:
@@ -94,13 +130,30 @@ def _item(items: Sequence[TomlEntry], position: int) -> TomlEntry:
 
 @dataclass(frozen=True)
 class _Editing:
-    """One action at work on `entries`, which it changes in place."""
+    """One action at work on `entries`, which it changes in place.
+
+    developer: the method whose selection or tail they are.
+    """
 
     action: Action
-    judgement: Judgement
-    place: Place
-    part: ValuedPart
+    developers: Developers
     entries: DatedEntries
+    developer: Developer | None = None
+
+    @property
+    def part(self) -> ValuedPart:
+        return self.developers.part
+
+    @property
+    def _is_shown(self) -> bool:
+        """Otherwise it takes a change only as far as it can."""
+        return self.developer == self.developers.shown("selection")
+
+    def _takes(self, key: str, name: str) -> bool:
+        assert self.developer is not None
+        if self._is_shown and not self.developer.takes(key):
+            raise ReservingError(f"{self.developer.name} takes no {name}")
+        return self.developer.takes(key)
 
     def exclude(self) -> None:
         draft = self._selection_draft("exclude", names_origins=True)
@@ -124,7 +177,13 @@ class _Editing:
             others = [each for each in entry["exclude"] if not is_this_one(each)]
             return _without_empty(content(entry) | {"exclude": others})
 
-        if all(kept_of(entry) == content(entry) for entry in self.entries.in_force()):
+        is_kept = all(kept_of(entry) == content(entry) for entry in self.entries.in_force())
+        if is_kept and self.developers.is_net:
+            raise ReservingError(
+                "a rule or the gross triangle's selection leaves this link ratio out, or it cannot "
+                "be used"
+            )
+        if is_kept and self._is_shown:
             raise ReservingError(
                 "a rule leaves this link ratio out, or it cannot be used: pick another average, "
                 "or withdraw the rule under “Judgement in force”"
@@ -134,15 +193,32 @@ class _Editing:
     def average(self) -> None:
         if self.action.name not in choices.AVERAGES:
             raise ReservingError.unknown("average", self.action.name, choices.AVERAGES)
-        replaced = (*choices.AVERAGE_KEYS, "factors")
-        self.entries.withdraw(lambda entry: _without(content(entry), *replaced))
-        if rule := choices.AVERAGES[self.action.name]:
-            self.entries.add_draft(dict(rule))
+        rule = dict(choices.AVERAGES[self.action.name])
+        if "average" in rule and not self._takes("average", "simple average"):
+            return
+        if self.developers.is_net:
+            rule = self._over_the_gross(rule)
+        self.entries.withdraw(lambda entry: _without(content(entry), *choices.AVERAGE_KEYS))
+        if rule:
+            self.entries.add_draft(rule)
+
+    def _over_the_gross(self, rule: TomlEntry) -> TomlEntry:
+        """The net triangle keeps each key of the gross one's rule that it does not set itself."""
+        assert self.developer is not None
+        gross = choices.average_in(self.developers.followed(self.developer))
+        if "latest" in gross and "latest" not in rule:
+            raise ReservingError(
+                "the gross triangle averages only its latest link ratios, so the net one must too"
+            )
+        undone = {key: "volume" if key == "average" else 0 for key in gross}
+        return {} if rule == gross else undone | rule
 
     def factor(self) -> None:
         """An empty field goes back to the average."""
         age, step = self.action.age or 0, self.part.paid.calendar.development_months
         is_cleared = not self.action.number.strip()
+        if not self._takes("factors", "factors by hand"):
+            return
 
         def is_replaced(start: str) -> bool:
             # A factor of another month end overlaps two steps, and is still wanted in the other.
@@ -157,21 +233,24 @@ class _Editing:
         self.entries.withdraw(kept_of)
         if not is_cleared:
             draft = self._selection_draft("factors", names_origins=False)
-            draft.setdefault("factors", {})[str(age)] = _number(self.action.number, "the factor")
+            factor = _factor(self.action.number, f"the factor from {age} months")
+            draft.setdefault("factors", {})[str(age)] = factor
 
     def _selection_draft(self, key: str, *, names_origins: bool) -> TomlEntry:
         """This review's entry for that key, which is added if there is none."""
-        if found := [draft for draft in self.entries.drafts() if key in draft]:
-            return found[-1]
         is_year_end = self.part.paid.ages[0] % self.part.paid.calendar.development_months == 0
         dates = self._last_date() if names_origins else {}
         if not is_year_end and self.entries.day:
             dates["as_at"] = self.entries.day
+        for draft in reversed(self.entries.drafts()):
+            if key in draft and all(draft.get(k) == dates.get(k) for k in ("as_at", "until")):
+                return draft
         return self.entries.add_draft({key: [] if key == "exclude" else {}} | dates)
 
     def _last_date(self) -> TomlEntry:
         """Judgement on an origin ends with the month if the origin has another name in the next."""
-        return {"until": self.entries.day} if self.judgement.reviewed.origins_roll else {}
+        origins_roll = self.developers.judgement.reviewed.origins_roll
+        return {"until": self.entries.day} if origins_roll else {}
 
     def tail(self) -> None:
         """Without a curve or a factor, there is no tail."""
@@ -179,7 +258,7 @@ class _Editing:
         if action.name:
             tail = {"curve": action.name} | self._from_age()
         elif action.number.strip():
-            tail = {"factor": _number(action.number, "the tail factor")}
+            tail = {"factor": _factor(action.number, "the tail factor")}
         if not tail:
             self.entries.withdraw(lambda entry: {})
             return
@@ -192,35 +271,51 @@ class _Editing:
 
     def _from_age(self) -> TomlEntry:
         text = self.action.from_age.strip()
-        if text and not text.isdecimal():
-            raise ReservingError(f"the age {text!r} is not a whole number of months")
+        if text and not (text.isdecimal() and int(text)):
+            raise ReservingError(f"the age {text!r} is not a whole number of months above 0")
         return {"from_age": int(text)} if text else {}
 
     def method(self) -> None:
+        self._book(lambda mix, choice: mixes.Mix(choice))
+
+    def weight(self) -> None:
+        weight = _weight(self.action.number)
+        self._book(lambda mix, choice: mix.with_weight(choice, weight))
+
+    def _book(self, changed: Callable[[mixes.Mix, TomlEntry], mixes.Mix]) -> None:
         """For one origin, or for all if the action names none."""
-        offered = choices.methods(self.judgement, self.place, self.part)
-        choice = _item(offered, self.action.position)
-        origins = origins_of(self.part, self.place.line)
-        wanted = origins if self.action.origin is None else [self.action.origin]
+        action, place = self.action, self.developers.place
+        offered = choices.methods(self.developers.judgement, place, self.part)
+        choice = _item(offered, action.position)
+        if action.name not in ("", choices.method_name(choice)):
+            raise ReservingError("the table of methods was out of date: choose again")
+        origins = self.part.origins(place.line)
+        if action.origin not in (None, *origins):
+            raise ReservingError.unknown("origin", action.origin, origins)
+        booked = mixes.mixes_of(self.entries, origins, offered[0])
+        wanted = {
+            o: changed(mix, choice) for o, mix in booked.items() if action.origin in (None, o)
+        }
+        for origin, mix in wanted.items():
+            if mix.rest < 0:
+                raise ReservingError(
+                    f"the weights of {origin} would add up to {1 - mix.rest:g}, which is above 1"
+                )
+        wanted = {origin: mix for origin, mix in wanted.items() if mix != booked[origin]}
+        mixes.book(self.entries, wanted, origins, offered[0], self._last_date())
 
-        def kept_of(entry: TomlEntry) -> TomlEntry:
-            if not is_draft(entry):
-                return content(entry)
-            others = [origin for origin in entry["origins"] if origin not in wanted]
-            return content(entry) | {"origins": others} if others else {}
-
-        self.entries.withdraw(kept_of)
-        needed = [
-            o for o in wanted if booked_choice(self.entries, o, origins, offered[0]) != choice
-        ]
-        if not needed:
-            return
-        same = (draft for draft in self.entries.drafts() if choices.choice_in(draft) == choice)
-        draft = next(same, None)
-        if draft is None:
-            draft = self.entries.add_draft(choice | {"origins": []} | self._last_date())
-        named = {*draft["origins"], *needed}
-        draft["origins"] = [o for o in origins if o in named] + sorted(named - set(origins))
+    def ultimate(self) -> None:
+        action, place, judgement = self.action, self.developers.place, self.developers.judgement
+        if reason := ultimates.why_no_ultimate(judgement, place, self.part):
+            raise ReservingError(reason)
+        amount, day = _number(action.number, "the ultimate"), _day(action.day)
+        if amount < 0:
+            raise ReservingError("an ultimate cannot be negative")
+        origin = action.origin or ""
+        if day and judgement.settings.get("origin", "accident") == "accident":
+            ultimates.require_day_in_origin(self.part, place.line, origin, day)
+        what = {"amount": amount, "reason": action.reason.strip()} | self._last_date()
+        ultimates.set_ultimate(self.entries, self.part, origin, day, what)
 
     def adjustment(self) -> None:
         action = self.action
@@ -233,16 +328,6 @@ class _Editing:
         self.entries.withdraw(lambda entry: {} if entry is ended else content(entry))
 
 
-def booked_choice(
-    entries: DatedEntries, origin: str, origins: Sequence[str], own: TomlEntry
-) -> TomlEntry | None:
-    """The method that an origin books, where `own` is the part's. None if several are weighted."""
-    covering = [entry for entry in entries.in_force() if choices.covers(entry, origin, origins)]
-    if not covering:
-        return own
-    return None if "weight" in covering[-1] else choices.choice_in(covering[-1])
-
-
 # By action: the kind of judgement that it edits, unless it names one itself.
 _EDITS: dict[str, tuple[str | None, Callable[[_Editing], None]]] = {
     "exclude": ("selection", _Editing.exclude),
@@ -251,6 +336,8 @@ _EDITS: dict[str, tuple[str | None, Callable[[_Editing], None]]] = {
     "factor": ("selection", _Editing.factor),
     "tail": ("tail", _Editing.tail),
     "method": ("by_origin", _Editing.method),
+    "weight": ("by_origin", _Editing.weight),
+    "ultimate": ("ultimate", _Editing.ultimate),
     "adjustment": ("adjustments", _Editing.adjustment),
     "withdraw": (None, _Editing.withdraw),
 }

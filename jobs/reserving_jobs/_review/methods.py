@@ -6,12 +6,15 @@ from typing import Any
 
 from reserving_jobs._report.formats import Markup, amount
 from reserving_jobs._report.html.markup import tag
+from reserving_jobs._report.html.templating import render
 from reserving_jobs._report.html.triangles import Button, Cell, TriangleRow, triangle
 from reserving_jobs._review import choices
-from reserving_jobs._review.actions import Action, applied, booked_choice
+from reserving_jobs._review.actions import Action, applied
 from reserving_jobs._review.dated_entries import TomlEntry
+from reserving_jobs._review.mixes import Mix, mixes_of
 from reserving_jobs._review.portfolio import Row
 from reserving_jobs._review.view import View, of_line
+from reserving_jobs._review.words import plain
 from reserving_lib import ReservingError
 
 
@@ -35,10 +38,13 @@ def methods_context(view: View, is_wanted: Callable[[], bool]) -> dict[str, Any]
     fitted = [column for column in columns if column.problem is None]
     premiums = _premiums(view)
     headings = ["Paid", *["Premium"] * bool(premiums), "Booked", *(_name(c) for c in fitted)]
-    rows = [_origin_row(view, row, fitted, premiums, columns[0].choice) for row in view.by_origin]
+    mixes = mixes_of(view.entries("by_origin"), view.origins, columns[0].choice)
+    rows = [_origin_row(row, fitted, premiums, mixes[row["origin"]]) for row in view.by_origin]
     return {
         "table": triangle(headings, [*rows, _total_row(view, fitted, premiums)]),
-        "problems": [(_name(each), each.problem) for each in columns if each.problem],
+        "weights": _weights(fitted, mixes) if len(fitted) > 1 else None,
+        "is_held": view.part.held is not None,
+        "problems": [(_name(each), plain(each.problem)) for each in columns if each.problem],
         "has_premiums": bool(premiums),
         "has_parts": len(view.valued.parts) > 1,
     }
@@ -84,11 +90,35 @@ def _ultimate(ultimate: float | None, ratio: float | None) -> Markup:
     return tag("span", amount(ultimate), " ", shown)
 
 
+def _choosing(kind: str, column: _Column, origin: str | None) -> Row:
+    action = {"kind": kind, "position": column.position, "name": _name(column)}
+    return action if origin is None else action | {"origin": origin}
+
+
+def _weights(columns: Sequence[_Column], mixes: dict[str, Mix]) -> Markup:
+    """The method that takes what the weights leave has its share, and no field."""
+
+    def cell(column: _Column, origin: str | None) -> Cell:
+        own = list(mixes.values()) if origin is None else [mixes[origin]]
+        shares = {mix.share_of(column.choice) for mix in own}
+        shown = f"{max(shares):g}" if len(shares) == 1 and any(shares) else ""
+        if all(mix.base == column.choice for mix in own):
+            return Cell("0" if shares == {0} else shown, "rest")
+        label = f"Weight of {_name(column)} for {origin or 'all origins'}"
+        action = _choosing("weight", column, origin)
+        return Cell(
+            render("review/field.html", name="number", label=label, value=shown, action=action)
+        )
+
+    rows = [TriangleRow(origin, [cell(column, origin) for column in columns]) for origin in mixes]
+    every = TriangleRow("All", [cell(column, None) for column in columns], "total first")
+    return triangle(list(map(_name, columns)), [*rows, every])
+
+
 def _origin_row(
-    view: View, row: Row, columns: Sequence[_Column], premiums: dict[str, float], own: TomlEntry
+    row: Row, columns: Sequence[_Column], premiums: dict[str, float], mix: Mix
 ) -> TriangleRow:
     origin, premium = row["origin"], premiums.get(row["origin"])
-    booked = booked_choice(view.entries("by_origin"), origin, view.origins, own)
 
     def shown(ultimate: float | None) -> Markup:
         return _ultimate(ultimate, ultimate / premium if premium and ultimate is not None else None)
@@ -97,9 +127,9 @@ def _origin_row(
     cells.append(Cell(shown(row["ultimate"]), "total"))
     for column in columns:
         ultimate = column.ultimates[origin]
-        action = {"kind": "method", "position": column.position, "origin": origin}
+        action = _choosing("method", column, origin)
         label = f"Book {_name(column)} for {origin}: {amount(ultimate)}"
-        button = Button(label, action, is_pressed=column.choice == booked)
+        button = Button(label, action, is_pressed=mix.share_of(column.choice) == 1)
         cells.append(Cell(shown(ultimate), button=button))
     return TriangleRow(origin, cells)
 
@@ -117,7 +147,7 @@ def _total_row(view: View, columns: Sequence[_Column], premiums: dict[str, float
     cells = [Cell(amount(paid)), *[Cell(amount(premium))] * bool(premiums)]
     cells.append(Cell(shown({row["origin"]: row["ultimate"] for row in view.by_origin})))
     for column in columns:
-        action = {"kind": "method", "position": column.position}
+        action = _choosing("method", column, None)
         button = Button(f"Book {_name(column)} for all origins", action)
         cells.append(Cell(shown(column.ultimates), button=button))
     return TriangleRow("All", cells, "total first")

@@ -1,7 +1,7 @@
 """The pieces of the page as HTML, each under the id of the element that it fills."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,32 +9,20 @@ import numpy as np
 from reserving_jobs._report.formats import Markup, amount
 from reserving_jobs._report.html.markup import table
 from reserving_jobs._report.html.templating import render
-from reserving_jobs._report.html.triangles import Button, Cell, TriangleRow, triangle
-from reserving_jobs._review.choices import method_name
-from reserving_jobs._review.dated_entries import PENDING, content, date_of, is_draft
+from reserving_jobs._report.html.triangles import Button, Cell, TriangleRow, factor_text, triangle
+from reserving_jobs._review import figures, in_force, ultimates
+from reserving_jobs._review.development import pictures
 from reserving_jobs._review.factors import Factors
 from reserving_jobs._review.holds import is_ended, later_hold
-from reserving_jobs._review.judgement import KINDS
 from reserving_jobs._review.methods import methods_context
-from reserving_jobs._review.portfolio import Figures, Row, TriangleCell
+from reserving_jobs._review.portfolio import Figures, TriangleCell
 from reserving_jobs._review.session import Session
 from reserving_jobs._review.tails import tail_context
-from reserving_jobs._review.toml_text import inline
-from reserving_jobs._review.view import View
+from reserving_jobs._review.view import View, of_line
+from reserving_jobs._review.words import plain
 from reserving_lib import Triangle
-from reserving_lib._internal import REST
 
 Panels = dict[str, Markup]
-_KIND_NAMES = {
-    "selection": "Selection",
-    "incurred_selection": "Incurred selection",
-    "net_selection": "Net selection",
-    "tail": "Tail",
-    "net_tail": "Net tail",
-    "ultimate": "Ultimate",
-    "by_origin": "Method",
-    "adjustments": "Adjustment",
-}
 
 
 def of_the_place(session: Session, view: View) -> Panels:
@@ -44,8 +32,13 @@ def of_the_place(session: Session, view: View) -> Panels:
     return {
         "places": render(
             "review/places.html",
-            place=view.place,
-            names={"portfolio": list(session.judgements), "line": reviewed.lines, "part": parts},
+            place=replace(view.place, triangle=view.developers.triangle),
+            names={
+                "portfolio": list(session.judgements),
+                "line": reviewed.lines,
+                "part": parts,
+                "triangle": list(dict.fromkeys([*view.triangles, view.developers.triangle])),
+            },
         ),
         "triangles": render(
             "review/triangles.html",
@@ -58,32 +51,36 @@ def of_the_place(session: Session, view: View) -> Panels:
 
 def of_the_judgement(view: View) -> Panels:
     """What each change must show at once."""
-    factors, booking = Factors(view), view.part.booking
     return {
-        "figures": render(
-            "review/figures.html",
-            rows=list(_figures(view)),
-            baseline=view.judgement.reviewed.baseline,
-            is_close=view.judgement.reviewed.is_of_a_close,
-        ),
-        "warnings": render("review/warnings.html", warnings=_warnings(view)),
-        "held": render("review/held.html", fresh=_fresh(view)),
+        "figures": _figures(view, {}, None),
+        "warnings": render("review/warnings.html", warnings=figures.fit_warnings(view)),
+        "held": render("review/held.html", **_held(view)),
         "hold": render(
             "review/hold.html",
             reviewed=view.judgement.reviewed,
             hold=later_hold(view.judgement),
             is_ended=is_ended(view.judgement),
         ),
-        "factors": render(
-            "review/factors.html",
-            table=factors.table(),
-            basis=booking.basis,
-            method=method_name({"method": booking.method}),
-            lender=factors.lender,
-        ),
+        "factors": render("review/factors.html", **Factors.of(view, "selection").context()),
         "judgement": render(
-            "review/judgement.html", entries=list(_in_force(view)), origins=view.origins
+            "review/judgement.html",
+            entries=list(in_force.listed(view)),
+            origins=view.origins,
+            is_of_events=ultimates.is_of_events(view.judgement, view.place),
+            why_no_ultimate=ultimates.why_no_ultimate(view.judgement, view.place, view.part),
         ),
+    }
+
+
+def of_the_close(view: View) -> Panels:
+    """What takes all the tables of the next close, and so follows a moment later."""
+    if (close := view.valued.close) is None:
+        return {}
+    warnings, failure = figures.close_warnings(view, close), close.failure and plain(close.failure)
+    verdict = f"{len(warnings) or 'No'} warning{'s' * (len(warnings) != 1)}"
+    return {
+        "figures": _figures(view, close.tables, "Blocked" if failure else verdict),
+        "warnings": render("review/warnings.html", warnings=warnings, failure=failure),
     }
 
 
@@ -92,7 +89,8 @@ def of_the_alternatives(view: View, is_wanted: Callable[[], bool]) -> Panels:
     if (methods := methods_context(view, is_wanted)) is None:
         return {}
     return {
-        "tail": render("review/tail.html", **tail_context(Factors(view))),
+        "tail": render("review/tail.html", **tail_context(Factors.of(view, "tail"))),
+        "development": render("review/development.html", pictures=list(pictures(view))),
         "methods": render("review/methods.html", **methods),
     }
 
@@ -108,58 +106,33 @@ def of_a_cell(view: View, cell: TriangleCell) -> Panels:
     return {"claims": render("review/claims.html", cell=cell, table=shown, remark=found.remark)}
 
 
-def _figures(view: View) -> Iterator[Row]:
-    place, reviewed = view.place, view.judgement.reviewed
-
-    def row(name: str, now: Figures, line: str | None, part: str | None) -> Row:
-        before = reviewed.published.get((line, part), Figures())
-        return {"name": name, "now": asdict(now), "before": asdict(before)}
-
-    if len(view.valued.parts) > 1:
-        name = "The rest" if place.part == REST else f"Part {place.part}"
-        yield row(name, Figures.of(view.part.result, place.line), place.line, place.part)
-    if len(reviewed.lines) > 1:
-        yield row(place.line, Figures.of(view.valued.total, place.line), place.line, None)
-    yield row(f"All of {reviewed.name}", Figures.of(view.valued.total, None), None, None)
+def _figures(view: View, tables: figures.Tables, verdict: str | None) -> Markup:
+    """verdict: the next close's, in a word or two; None until it is known."""
+    reviewed, close = view.judgement.reviewed, view.valued.close
+    return render(
+        "review/figures.html",
+        rows=list(figures.figure_rows(view, tables)),
+        baseline=reviewed.baseline,
+        is_close=close is not None,
+        has_curve=close is not None and close.ledger.sources.has_yield_curve,
+        verdict=verdict,
+    )
 
 
-def _fresh(view: View) -> Figures | None:
-    """None unless a hold is in force."""
-    part = view.part
-    return None if part.fresh is part.result else Figures.of(part.fresh, view.place.line)
-
-
-def _warnings(view: View) -> list[str]:
-    """An adjustment is listed with the judgement, and needs no warning here."""
-    notes = view.part.result.table("notes").to_pylist()
-    behind = view.valued.behind.get(view.place.line)
-    return ([behind] if behind else []) + [
-        "implausible: " * (note["code"] == "implausible") + note["message"]
-        for note in notes
-        if note["severity"] != "info"
-        and note["line"] in (None, view.place.line)
-        and note["code"] != "adjustment"
+def _held(view: View) -> dict[str, Any]:
+    if view.part.held is None:
+        return {"hold": None}
+    hold, reviewed = view.part.held
+    rows = [row for row in of_line(reviewed.table("factors"), view.place.line) if row["factor"]]
+    pattern = [
+        TriangleRow(name, [row[column] and factor_text(row[column]) for row in rows])
+        for name, column in (("Held factor", "factor"), ("To ultimate", "to_ultimate"))
     ]
-
-
-def _in_force(view: View) -> Iterator[dict[str, Any]]:
-    for kind in KINDS:
-        for position, entry in enumerate(view.entries(kind).in_force()):
-            yield {
-                "kind": _KIND_NAMES[kind],
-                "what": _in_words(kind, content(entry)),
-                "since": date_of(entry, "since"),
-                "until": date_of(entry, "until"),
-                "comment": entry.get("comment", "").replace(PENDING, ""),
-                "is_draft": is_draft(entry),
-                "action": {"kind": "withdraw", "name": kind, "position": position},
-            }
-
-
-def _in_words(kind: str, what: Row) -> str:
-    if kind == "adjustments":
-        return f"{amount(what['amount'], signed=True)} on {what['origin']}: {what['reason']}"
-    return ", ".join(f"{key} = {inline(value)}" for key, value in what.items())
+    return {
+        "hold": hold,
+        "fresh": Figures.of(view.part.fresh, view.place.line),
+        "pattern": triangle([row["age"] for row in rows], pattern) if rows else None,
+    }
 
 
 def _has_claims(view: View) -> bool:

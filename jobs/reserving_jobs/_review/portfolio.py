@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Literal, Protocol
 
 from reserving_lib import Booking, Counts, Exposure, Result, Triangle
-from reserving_lib._internal import Fitted, Valuation, apply_to_part
+from reserving_lib._internal import Fitted, Hold, Valuation, apply_to_part
 
 # A portfolio's table of the configuration, as TOML reads it.
 Settings = dict[str, Any]
@@ -54,9 +54,13 @@ class ValuedPart:
 
     result: what is booked. fresh: what the settings give on this month's data, which under a hold
     is something else.
+    carried: the booking in the terms of the part's own triangle.
+    held: under a hold, that hold and the part's result in its reviewed month.
     """
 
     booking: Booking
+    carried: Booking
+    held: tuple[Hold, Result] | None
     result: Result
     fresh: Result
     apply: Callable[[Booking], Result]
@@ -64,6 +68,10 @@ class ValuedPart:
     incurred: Triangle | None
     counts: Counts | None
     exposure: Exposure | None
+
+    def origins(self, line: str) -> list[str]:
+        rows = self.result.by_origin().select(["line", "origin"]).to_pylist()
+        return [row["origin"] for row in rows if row["line"] == line]
 
 
 @dataclass(frozen=True)
@@ -86,6 +94,8 @@ class Valued:
         parts = {
             name: ValuedPart(
                 part.settings,
+                part.carried,
+                (part.held.hold, part.held.reviewed.result) if part.held else None,
                 part.result,
                 part.held.fresh if part.held else part.result,
                 partial(apply_to_part, part.data, name=name),

@@ -61,7 +61,8 @@ class Requests:
         self._review = review
 
     def routes(self) -> list[Route]:
-        reading = (self.show, self.news, self.dismiss, self.alternatives, self.claims)
+        slow = (self.publication, self.alternatives, self.claims)
+        reading = (self.show, self.news, self.dismiss, *slow)
         drafting = (self.change, self.undo, self.redo, self.settle, self.carry)
         return [
             Route(answer.__name__, role, Message, answer)
@@ -119,6 +120,12 @@ class Requests:
 
     def carry(self, person: Person, message: Message) -> Answer:
         return self._after(person, message, self._review.move_on)
+
+    def publication(self, person: Person, message: Message) -> Answer:
+        seat = self._review.seat(person.name)
+        with seat.lock:
+            view = _view(seat.session, _place(seat.session, message))
+        return {"panels": panels.of_the_close(view)}
 
     def alternatives(self, person: Person, message: Message) -> Answer:
         seat = self._review.seat(person.name)

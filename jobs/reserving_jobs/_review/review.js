@@ -5,7 +5,7 @@
 const token = new URLSearchParams(location.search).get("token");
 const byId = (id) => document.getElementById(id);
 const CONTROLS = "button, input";
-const SLOW_PANELS = ["tail", "methods"];
+const SLOW_PANELS = ["development", "tail", "methods"];
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
 let place = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
@@ -59,25 +59,54 @@ function fill(id, html) {
   const focused = panel.contains(document.activeElement) ? document.activeElement : null;
   const key = focused && focusKey(focused);
   const isTyping = focused?.matches("input[data-action]") && focused.value !== focused.defaultValue;
-  const scrolled = [...panel.querySelectorAll(".scroll")].map((box) => box.scrollLeft);
+  const isAllSelected = focused?.selectionStart === 0 && focused.selectionEnd === focused.value.length;
+  const caret = [focused?.selectionStart, focused?.selectionEnd];
+  const scrolled = [...panel.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
   // A field that is removed while it has the focus reports a change.
   isReplacing = true;
   panel.innerHTML = html;
   isReplacing = false;
   restoreTyped(panel);
-  panel.querySelectorAll(".scroll").forEach((box, n) => (box.scrollLeft = scrolled[n] ?? 0));
+  panel.querySelectorAll(".scroll").forEach((box, n) => scrolled[n]?.some(Boolean) && box.scrollTo(...scrolled[n]));
   for (const table of panel.querySelectorAll("table.heat")) {
     table.querySelectorAll(CONTROLS).forEach((control, n) => (control.tabIndex = n ? -1 : 0));
   }
   if (!focused) return;
   const controls = [...panel.querySelectorAll("button, input, select")];
   const successor = controls.find((control) => focusKey(control) === key) ?? controls[0];
+  isReplacing = true;
   successor?.focus({ preventScroll: true });
-  if (isTyping && successor?.matches("input")) successor.value = focused.value;
+  isReplacing = false;
+  if (!successor?.matches("input[data-action]")) return;
+  if (isTyping) successor.value = focused.value;
+  if (isAllSelected) successor.select();
+  else successor.setSelectionRange(...caret);
 }
 
 function fillAll(panels) {
   for (const [id, html] of Object.entries(panels)) fill(id, html);
+  keepHeadingsInSight();
+}
+
+/** The headings of a table that has slid under the bar stay just below the bar. */
+function keepHeadingsInSight() {
+  const bar = document.querySelector(".bar").offsetHeight;
+  const boxes = [...document.querySelectorAll("main .scroll")];
+  const covered = boxes.map((box) => Math.max(0, bar - box.getBoundingClientRect().top));
+  document.documentElement.style.setProperty("--bar", `${bar}px`);
+  boxes.forEach((box, n) => box.querySelector("thead")?.style.setProperty("top", `${covered[n]}px`));
+}
+
+/** Brings a control out from under the bar, its table's headings and its fixed column. */
+function reveal(control) {
+  const cell = control.closest("td, th");
+  const box = cell?.closest(".scroll");
+  if (!box) return;
+  const heading = box.querySelector("thead").offsetHeight;
+  const column = cell.cellIndex ? cell.parentElement.cells[0].offsetWidth : 0;
+  cell.style.scrollMargin = `${heading + 4}px 4px 4px ${column + 4}px`;
+  cell.scrollIntoView({ block: "nearest", inline: "nearest" });
+  keepHeadingsInSight();
 }
 
 /** A hidden tab paints nothing, so this also ends by itself. */
@@ -90,6 +119,8 @@ function nextPaint() {
 
 async function show(state) {
   ({ place, version } = state);
+  // What is still being worked out is for the figures that these replace.
+  newestView++;
   // The figures come first, since a large table of link ratios takes the browser much longer.
   const { figures, ...others } = state.panels;
   fill("figures", figures);
@@ -108,6 +139,9 @@ async function showAlternatives() {
   const view = ++newestView;
   SLOW_PANELS.forEach((id) => byId(id).setAttribute("aria-busy", "true"));
   try {
+    const published = await request("publication");
+    if (view !== newestView) return;
+    fillAll(published.panels);
     const { panels } = await request("alternatives");
     if (view !== newestView) return;
     // The server gives up for a newer request, which may have been refused or come from another tab.
@@ -165,11 +199,11 @@ document.addEventListener("click", ({ target }) => {
 
 document.addEventListener("change", ({ target }) => {
   if (isReplacing) return;
-  if (target.matches("input[data-action]")) return sendField(target);
   const key = target.dataset.place;
   if (!key) return;
   const name = JSON.parse(target.selectedOptions[0].dataset.name);
-  const wanted = key === "portfolio" ? { portfolio: name, line: null, part: null } : { [key]: name };
+  const reset = { portfolio: { line: null, part: null, triangle: "" }, part: { triangle: "" } };
+  const wanted = { ...reset[key], [key]: name };
   enqueue(
     async () => show(await request("show", wanted)),
     (problem) => {
@@ -177,6 +211,11 @@ document.addEventListener("change", ({ target }) => {
       say(problem, true);
     },
   );
+});
+
+// A field whose text was carried into a new panel reports no change, so leaving it must send it.
+document.addEventListener("focusout", ({ target }) => {
+  if (!isReplacing && target.matches("input[data-action]") && document.hasFocus()) sendField(target);
 });
 
 document.addEventListener("submit", (event) => {
@@ -199,6 +238,14 @@ function neighbour(control, [down, right]) {
     if (found) return found;
   }
   return null;
+}
+
+/** Goes on to the next field, so that what is typed next replaces its text. */
+function enter(field) {
+  sendField(field);
+  const next = neighbour(field, field.closest("[data-enter=down]") ? ARROWS.ArrowDown : ARROWS.ArrowRight);
+  (next ?? field).focus({ preventScroll: true });
+  (next ?? field).select();
 }
 
 function movesWithinText(field, [, right]) {
@@ -226,11 +273,11 @@ document.addEventListener("keydown", (event) => {
     if (isField) sendField(target);
     return COMMANDS[command]();
   }
-  if (isField && event.key === "Enter") return sendField(target);
+  if (isField && event.key === "Enter") return enter(target);
   const direction = ARROWS[event.key];
   if (!direction || !target.closest("table.heat") || (isField && movesWithinText(target, direction))) return;
   event.preventDefault();
-  neighbour(target, direction)?.focus();
+  neighbour(target, direction)?.focus({ preventScroll: true });
 });
 
 document.addEventListener("focusin", ({ target }) => {
@@ -238,7 +285,11 @@ document.addEventListener("focusin", ({ target }) => {
   if (!table) return;
   table.querySelectorAll('[tabindex="0"]').forEach((control) => (control.tabIndex = -1));
   target.tabIndex = 0;
+  // Under a pressed pointer the table must not move.
+  if (!isReplacing && !target.matches(":active")) reveal(target);
 });
+
+for (const event of ["scroll", "resize"]) addEventListener(event, keepHeadingsInSight);
 
 // An address may name a line that this review does not have.
 enqueue(

@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 
-from reserving_jobs._review.dated_entries import PENDING, TomlEntry
-from reserving_jobs._review.judgement import Judgement
+from reserving_jobs._review.choices import unpending
+from reserving_jobs._review.judgement import KINDS, Judgement
 from reserving_jobs._review.month import Filing, Month
 from reserving_jobs._review.portfolio import (
     CellClaims,
@@ -79,30 +79,28 @@ class FileSubject:
 
 
 class Flags:
-    """The flags of `reserving fit` that give the page's figures."""
+    """The flags of `reserving fit` that give the page's figures from the same files."""
 
     name: str | None = None
 
     def preview(self, judgements: Mapping[str, Judgement]) -> str:
         (judgement,) = judgements.values()
-        settings = [
-            f"{kind}={inline([_without_pending_comment(entry) for entry in entries])}"
-            for (_, kind), entries in judgement.changes.items()
-        ]
-        # With a file of exposure, `fit` would otherwise decide this by the methods by origin.
+        settings = dict(judgement.settings)
         booking = judgement.bookings[REST]
+        for key in ("method", "use_exposure"):
+            settings.pop(key, None)
+        settings = settings.pop("options", {}) | settings
+        # With a file of exposure, `fit` would otherwise decide this by the methods by origin.
         if METHODS[booking.method].exposure == "optional":
-            settings.append(f"use_exposure={inline(booking.use_exposure)}")
-        return " \\\n".join(f"--set {shlex.quote(setting)}" for setting in settings)
+            settings["use_exposure"] = booking.use_exposure
+        for kind in settings.keys() & KINDS:
+            if isinstance(settings[kind], list):
+                settings[kind] = unpending(settings[kind])
+        flags = (f"--set {shlex.quote(f'{key}={inline(each)}')}" for key, each in settings.items())
+        return " \\\n".join([f"--method {booking.method}", *flags])
 
     def save(self, filing: Filing, comment: str, person: str) -> str:
         raise ReservingError("a review of a file has no configuration to save into")
-
-
-def _without_pending_comment(entry: TomlEntry) -> TomlEntry:
-    comment = entry.get("comment", "").removesuffix(PENDING).removesuffix("ended: ").rstrip("; ")
-    others = {key: value for key, value in entry.items() if key != "comment"}
-    return others | ({"comment": comment} if comment else {})
 
 
 def file_review(subject: FileSubject, settings: Settings) -> Review:

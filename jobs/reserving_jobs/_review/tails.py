@@ -9,7 +9,6 @@ from reserving_jobs._review.choices import CURVES
 from reserving_jobs._review.dated_entries import TomlEntry, content
 from reserving_jobs._review.factors import Factors
 from reserving_jobs._review.portfolio import Row
-from reserving_lib import ReservingError
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 220, 62, 14, 10, 24
 _MOST_AGE_LABELS = 8
@@ -20,13 +19,23 @@ Point = tuple[float, float]
 
 def tail_context(factors: Factors) -> dict[str, Any]:
     """For the template. Each curve's factor is the chain ladder's, under the selection in force."""
-    tail = content(next(reversed(factors.view.entries("tail").in_force()), {}))
+    view, developer = factors.view, factors.developer
+    why_not = view.developers.why_not("tail")
+    if view.developers.triangle not in view.triangles:
+        why_not = f"There is no {view.developers.triangle} triangle here"
+    if why_not or developer is None:
+        return {"why_not": why_not}
+    tail = content(next(reversed(view.developers.entries(developer, "tail").in_force()), {}))
+    follows = view.developers.is_net and view.entries("tail").in_force()
     from_age = {key: tail[key] for key in ("from_age",) if key in tail}
     step = factors.view.part.paid.calendar.development_months
     last_age = factors.ages[-1] + step if factors.ages else None
-    booked = factors.booked.get(last_age or 0, {}).get("to_ultimate")
+    booked = factors.selected.get(last_age or 0, {}).get("to_ultimate")
     return {
         "tail": tail,
+        "without": "As the gross" if follows else None,
+        "method": developer.name,
+        "is_held": view.part.held is not None,
         "last_age": last_age,
         "booked": None if booked is None else f"{booked:.4f}",
         "curves": [
@@ -39,14 +48,7 @@ def tail_context(factors: Factors) -> dict[str, Any]:
 
 def _size(factors: Factors, tail: TomlEntry) -> str | None:
     """None if no such curve can be fitted."""
-    selection = [
-        content(entry) | {key: entry[key] for key in ("as_at",) if key in entry}
-        for entry in factors.selection
-    ]
-    try:
-        rows = factors.chain_ladder_factors(selection, tail)
-    except ReservingError:
-        return None
+    rows = factors.with_tail(tail)
     beyond = [row for row in rows if row["age"] not in factors.ages]
     size = beyond[0]["to_ultimate"] if beyond else None
     return None if size is None else f"{size:.4f}"
@@ -77,7 +79,7 @@ def fitted_curve(curve: str, tail_steps: Sequence[Point]) -> Callable[[float], f
 
 def _chart(factors: Factors, tail: TomlEntry, last_age: int) -> Row | None:
     """The development of each step, which is its factor less 1, on a logarithmic scale."""
-    steps = [(age, row["factor"]) for age, row in factors.booked.items() if row["factor"]]
+    steps = [(age, row["factor"]) for age, row in factors.selected.items() if row["factor"]]
     observed = [(age, f) for age, f in steps if age < last_age and f - 1 >= _LEAST_SHOWN]
     in_tail = [(age, factor) for age, factor in steps if age >= last_age]
     if not observed:

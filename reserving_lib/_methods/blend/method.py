@@ -87,7 +87,8 @@ def blend(
     -------
     %(result)s
         The table `components` has each of the estimates and its weight. The table `record` has the
-        line's past one-year results, from which the parameter `error_scale` comes.
+        line's past one-year results, from which the parameter `error_scale` comes. With
+        `incurred`, the table `incurred_factors` has the factors of that triangle.
 
     References
     ----------
@@ -163,6 +164,7 @@ def blend(
         tables={
             "components": partial(_components, model, growth[:, -1:], payments.sum(axis=2)),
             "record": record.table,
+            **({} if incurred is None else {"incurred_factors": partial(_incurred_factors, model)}),
         },
         as_reserved=True,
         incurred=incurred,
@@ -285,6 +287,20 @@ def _note_fallbacks(
         "case reserves are still open at the last age, and nothing is reserved for payments after "
         "it; give a tail of about 1 / paid_over_incurred, which is among the parameters",
         lines=~has_tail & (left_open > _MATERIAL * np.abs(payments.sum(axis=(1, 2)))),
+    )
+
+
+def _incurred_factors(model: BlendModel) -> Table:
+    """One row for each line and age. A factor leads from its row's age to the next."""
+    cells = model.cells
+    is_developed = ~cells.notes.failed & ~cells.borrowing
+    line, age = np.nonzero(model.own[:, 1:] & is_developed[:, None])
+    to_ultimate = model.incurred_factor[:, ::-1].cumprod(axis=1)[:, ::-1]
+    return table(
+        line=labels(cells.triangle.lines, line),
+        age=np.array(cells.ages)[age],
+        factor=model.incurred_factor[line, age + 1],
+        to_ultimate=to_ultimate[line, age + 1],
     )
 
 

@@ -77,6 +77,7 @@ class BlendModel:
     reserves, weights: by (estimate, line, origin). The reserves reach to the pattern's end.
     known: by (estimate, line, origin), where the data gives the estimate.
     factor, shares, credibility: (lines, ages) of the paid pattern.
+    incurred_factor: as `factor`, of the incurred triangle if there is one.
     size: each origin's expected ultimate, as its noise grows with it.
     to_come: the future cells up to the pattern's end.
     unseen: (lines, ages) the steps for which nothing gives a factor.
@@ -166,7 +167,8 @@ class BlendModel:
         self.has_incurred: Mask = observed
         average, _ = steps.shrunk(outside)
         factor = average if own is None else own.hand.applied_to(average)
-        shares = shares_of(np.where(given.own, factor, 1.0))
+        self.incurred_factor: Array = np.where(given.own, factor, 1.0)
+        shares = shares_of(self.incurred_factor)
         chain_ladder, cape_cod = self._estimates_of(
             steps, shares, average, *self._incurred_volume_and_elapsed()
         )

@@ -164,9 +164,19 @@ def bars(
     return _svg(title, parts)
 
 
-def curves(title: str, series: Mapping[str, Sequence[Point]], *, ordered: bool) -> Markup:
-    """Ordered series shade from the first to the last, and only those two are named."""
-    points = [point for curve in series.values() for point in curve]
+def curves(
+    title: str,
+    series: Mapping[str, Sequence[Point]],
+    *,
+    ordered: bool,
+    projected: Mapping[str, Sequence[Point]] | None = None,
+) -> Markup:
+    """Ordered series shade from the first to the last, and only those two are named.
+
+    projected: how each goes on, which is dashed, and named under the pointer.
+    """
+    projected = projected or {}
+    points = [point for curve in (*series.values(), *projected.values()) for point in curve]
     frame = _Frame.of([y for _, y in points], {x: f"{x:g}" for x, _ in points}, 0)
     parts = frame.parts
     named = list(series)
@@ -177,6 +187,13 @@ def curves(title: str, series: Mapping[str, Sequence[Point]], *, ordered: bool) 
         path = "L".join(f"{frame.x(x):.0f} {frame.y(y):.0f}" for x, y in [curve[0], *curve])
         width = ' stroke-width="5"' if len(curve) == 1 else ""
         parts.append(f'<g stroke="{colour}"{width}><path d="M{path}" class="curve"/></g>')
+        if ahead := projected.get(name):
+            dashed = "L".join(f"{frame.x(x):.0f} {frame.y(y):.0f}" for x, y in ahead)
+            hint = tag("title", f"{name}: from {amount(ahead[0][1])} to {amount(ahead[-1][1])}")
+            parts.append(
+                f'<g stroke="{colour}" class="ahead">{hint}<path d="M{path}" class="curve"/>'
+                f'<path d="M{dashed}" class="curve" stroke-dasharray="2 4"/></g>'
+            )
         if not ordered or name in (named[0], named[-1]):
             parts.append(f'<g stroke="{colour}">{_line(left, 5, left + 14, 5, "curve")}</g>')
             parts.append(_label(left + 19, 9, name, "key"))
