@@ -1,6 +1,7 @@
 """Which methods develop the triangle that the page shows, and where their judgement is kept."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -186,7 +187,7 @@ class Developers:
             if _follows(developer, entries.in_force()):
                 # Its first rule would otherwise end all those that it follows.
                 for rule in followed:
-                    entries.add_draft(rule)
+                    entries.add_draft(deepcopy(rule))
             edit(developer, entries)
             _settle(developer, entries, followed)
             if developer.position is None:
