@@ -15,7 +15,8 @@ KeyPath = tuple[str, ...]
 Element = dict[str, Any]
 
 # The lists whose elements name their lines, in a portfolio or in a part.
-_INHERITED = (("options", "selection"), ("options", "tail"), ("by_origin",))
+_OPTIONS = ("selection", "incurred_selection", "tail")
+_INHERITED = (*(("options", option) for option in _OPTIONS), ("by_origin",))
 _OF_ONE_LINE = (("items",), ("ultimate",))
 _BY_LINE = (
     *_INHERITED,
@@ -209,7 +210,7 @@ def _list_at(settings: Settings, path: KeyPath) -> list[Element]:
     if own is not None or path[0] != "parts" or path[2:] not in _INHERITED:
         return _elements(own, path)
     inherited = _elements(at(settings, path[2:]), path)
-    if path[-1] != "selection":
+    if not path[-1].endswith("selection"):
         return inherited
     rules = ({k: v for k, v in each.items() if k != "factors"} for each in inherited)
     return [each for each in rules if each.keys() - {"lines", "since", "until", "comment"}]
