@@ -10,3 +10,10 @@ CREATE TABLE claim_payments (
     booked_date DATE,
     currency TEXT
 );
+
+-- `reserving migrate` gives these their rights on the results. See docs/signing.md.
+CREATE ROLE reserving_close;
+CREATE ROLE reserving_person;
+CREATE ROLE reserving_review;
+CREATE ROLE reserving_bi;
+GRANT SELECT ON claim_payments TO reserving_close, reserving_person;

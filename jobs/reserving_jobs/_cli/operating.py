@@ -52,6 +52,13 @@ def register(commands: argparse._SubParsersAction) -> None:
     lock = command("lock", _lock, "sign a month off, so that only a restatement replaces it")
     lock.add_argument("--as-of", required=True, metavar="DATE")
     lock.add_argument("--reason", metavar="TEXT")
+    lock.add_argument(
+        "--despite", metavar="REASON", help="under approval, lock a month that is not ready"
+    )
+    verify = command("verify", _verify, "find any change to a signed month, or to an earlier one")
+    verify.add_argument("--as-of", required=True, metavar="DATE")
+    verify.add_argument("--digest", metavar="HEX", help="one that lock printed, to compare with")
+    command("migrate", _migrate, "update the schema, and on PostgreSQL the rights of its roles")
     prune = command("prune", _prune, "remove the working folders of old runs")
     prune.add_argument("--older-than", required=True, type=int, metavar="DAYS")
 
@@ -112,8 +119,36 @@ def _lock(arguments: argparse.Namespace) -> None:
 
     config = load_config(arguments.config)
     day = valuation_date(arguments.as_of)
-    lock(config, day, arguments.reason, keep_signed)
+    print(lock(config, day, arguments.reason, keep_signed, arguments.despite), flush=True)
     report(config, day)
+
+
+def _verify(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._publishing.history import published_warehouse
+    from reserving_jobs._publishing.verifying import verify
+
+    day = valuation_date(arguments.as_of)
+    with published_warehouse(load_config(arguments.config)) as database:
+        seals = verify(database, day, arguments.digest)
+    print(f"{day} is as it was signed")
+    for seal in seals:
+        print(f"{seal.digest}  {seal}{', in force' if seal is seals[-1] else ''}")
+
+
+def _migrate(arguments: argparse.Namespace) -> None:
+    from reserving_jobs._warehouse.connect import connect
+    from reserving_jobs._warehouse.roles import ROLES, set_up_roles
+    from reserving_jobs._warehouse.schema import migrate, stored_version
+
+    config = load_config(arguments.config)
+    with connect(config, writing=True) as database, database.transaction(writing=True):
+        migrate(database)
+        version = stored_version(database)
+        if has_roles := database.dialect == "postgres":
+            set_up_roles(database)
+    print(f"{database.name} has format {version}")
+    if has_roles:
+        print(f"the rights of {', '.join(ROLES)} are set")
 
 
 def _prune(arguments: argparse.Namespace) -> None:

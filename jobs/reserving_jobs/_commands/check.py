@@ -21,6 +21,7 @@ from reserving_jobs._storage.folder import Folder
 from reserving_jobs._storage.ledger import SourcesFile
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.roles import require_rights
 from reserving_jobs._warehouse.schema import migrate
 from reserving_jobs._warehouse.store import try_writing
 from reserving_lib import ReservingError
@@ -76,6 +77,7 @@ def _try_warehouse(config: Config) -> None:
         database.transaction(writing=True),
     ):
         migrate(database)
+        require_rights(database)
         try_writing(database)
         raise _TrialError
     print(f"results: can be written to {database.name}")

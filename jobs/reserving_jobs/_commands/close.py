@@ -18,6 +18,7 @@ from reserving_jobs._judgement.runs import stretches
 from reserving_jobs._storage.run import Run
 from reserving_jobs._warehouse import store
 from reserving_jobs._warehouse.connect import connect
+from reserving_jobs._warehouse.roles import require_rights
 from reserving_jobs._warehouse.schema import stored_version
 from reserving_lib import ReservingError
 
@@ -45,7 +46,9 @@ def begin(
     """
     if restatement is not None and not restatement.strip():
         raise ReservingError("a restatement needs a reason")
-    locked = locked_dates(config)
+    with connect(config) as database:
+        require_rights(database)
+        locked = store.locked_dates(database) if stored_version(database) else set()
     wanted = [day for day in dates if restatement or day not in locked]
     if not wanted:
         raise ReservingError(store.locked_message(dates[0]))

@@ -9,12 +9,16 @@ from functools import partial
 from itertools import groupby
 
 from reserving_jobs._config import Config
+from reserving_jobs._publishing import approval
+from reserving_jobs._publishing.seals import resealing, seal, seals_in
 from reserving_jobs._publishing.signed import record_change
+from reserving_jobs._publishing.verifying import faults_of
 from reserving_jobs._storage.ledger import LEDGER_FILES, SourcesFile
 from reserving_jobs._storage.run import ID_TIME, runs_folder
 from reserving_jobs._warehouse import published, store
 from reserving_jobs._warehouse.connect import connect
 from reserving_jobs._warehouse.database import Database
+from reserving_jobs._warehouse.roles import require_rights
 from reserving_jobs._warehouse.schema import migrate, stored_version
 from reserving_lib import ReservingError
 
@@ -44,20 +48,42 @@ def _batches(database: Database, **equal: published.Value) -> list[store.Batch]:
 
 
 def lock(
-    config: Config, day: date, reason: str | None, keep: Callable[[Config, Database, date], None]
-) -> None:
-    """keep: stores what is kept of a signed month, such as its report."""
+    config: Config,
+    day: date,
+    reason: str | None,
+    keep: Callable[[Config, Database, date], None],
+    despite: str | None = None,
+) -> str:
+    """Signs a month off, and gives its digest.
+
+    keep: stores what is kept of a signed month, such as its report.
+    despite: why it may be locked although approval finds something amiss.
+    """
+    if despite is not None and not config.judgement.approval:
+        raise ReservingError("--despite overrules judgement.approval, which is not set")
+    if despite is not None and not despite.strip():
+        raise ReservingError("--despite needs a reason")
     with published_warehouse(config, writing=True) as database:
+        require_rights(database)
+        if faults := faults_of(database, seals_in(database), day):
+            raise ReservingError(
+                f"{day} has changed since it was signed, so it cannot be locked again:\n  "
+                + "\n  ".join(faults)
+            )
         batches = _batches(database, is_current=True, valuation_date=day)
         closed = {name for batch in batches for name in batch.portfolios}
         if not closed:
             raise ReservingError(f"nothing is published on {day}, so there is nothing to lock")
+        if config.judgement.approval:
+            reason = approval.reason_of_lock(database, config, day, reason, despite)
         for name in config.portfolios.keys() - closed:
             log.warning("portfolio %r is not published on %s", name, day)
         for batch in batches:
             store.record_event(database, batch, "locked", reason)
         keep(config, database, day)
+        digest = seal(database, day, "locked").digest
     log.info("locked %s", day)
+    return digest
 
 
 def restore(
@@ -70,6 +96,8 @@ def restore(
     """Makes a stored run current again, and gives its dates."""
     from reserving_jobs._publishing.refresh import Refresher
 
+    if restatement is not None and not restatement.strip():
+        raise ReservingError("a restatement needs a reason")
     with published_warehouse(config) as database:
         wanted = {"valuation_date": day, "portfolio": portfolios, "run_id": run_id}
         if not (batches := _batches(database, status="published", **wanted)):
@@ -79,12 +107,24 @@ def restore(
     refresher = Refresher(config, names)
     refresher.prepare(dates, partial(refresher.months.published, portfolios=names, run_id=run_id))
     with published_warehouse(config, writing=True) as database:
-        locked = store.locked_dates(database)
-        for batch in batches:
-            if batch.valuation_date in locked and not restatement:
-                raise ReservingError(store.locked_message(batch.valuation_date))
-            refresher.refresh(database, batch.valuation_date, store.make_current(database, batch))
-            record_change(database, batch, "restored", restatement)
+        require_rights(database)
+        locked = sorted(store.locked_dates(database).intersection(dates))
+        if locked and not restatement:
+            raise ReservingError(store.locked_message(locked[0]))
+        waiting = [
+            f"portfolio {name!r}: {refusal}"
+            for batch in batches
+            for name, refusal in approval.unapproved(database, config, batch, restatement).items()
+        ]
+        for batch in [] if waiting else batches:
+            event = "restated" if approval.is_held_back(database, batch) else "restored"
+            with resealing(database, batch.valuation_date, event):
+                changed = store.make_current(database, batch)
+                refresher.refresh(database, batch.valuation_date, changed)
+                record_change(database, batch, event, restatement)
+    # The requests for approval are committed first.
+    if waiting:
+        raise ReservingError("\n".join(waiting))
     log.info("run %s is current again", run_id)
     return dates
 

@@ -14,8 +14,10 @@ from reserving_jobs._base.progress import progress
 from reserving_jobs._config import Config
 from reserving_jobs._config.record import records
 from reserving_jobs._judgement.runs import late_decisions
+from reserving_jobs._publishing.approval import is_held_back, unapproved
 from reserving_jobs._publishing.months import RunMonth
 from reserving_jobs._publishing.refresh import Refresher
+from reserving_jobs._publishing.seals import resealing
 from reserving_jobs._publishing.signed import record_change
 from reserving_jobs._storage.files import Attempt, Outcomes
 from reserving_jobs._storage.folder import FORMAT_VERSION
@@ -134,6 +136,9 @@ def _publish(
     for name, failure in earlier.items():
         if failure and not arrival.attempts[name].message:
             earlier[name] = f"it has failed in this run before, so start a new one: {failure}"
+    stored = replace(batch, portfolios=[name for name, failure in earlier.items() if not failure])
+    if stored.portfolios and is_held_back(database, stored):
+        earlier |= unapproved(database, config, stored, run.restatement)
     batch = replace(batch, portfolios=[name for name in batch.portfolios if name not in earlier])
     if not batch.portfolios:
         return earlier
@@ -173,12 +178,15 @@ def _publish(
     overtaken = store.started_later(database, replace(batch, portfolios=sound), started_at)
     for name in sorted(overtaken):
         log.warning("%s: a later run of %r stays current; this one is in the history", day, name)
-    if current := [name for name in sound if name not in overtaken]:
-        changed = store.make_current(database, replace(batch, portfolios=current))
-        refresher.refresh(database, day, changed)
-        if run.restatement:
-            record_change(database, replace(batch, portfolios=current), "restated", run.restatement)
-    return earlier | failures
+    newest = replace(batch, portfolios=[name for name in sound if name not in overtaken])
+    waiting = unapproved(database, config, newest, run.restatement)
+    if current := [name for name in newest.portfolios if name not in waiting]:
+        shown = replace(batch, portfolios=current)
+        with resealing(database, day, "restated"):
+            refresher.refresh(database, day, store.make_current(database, shown))
+            if run.restatement:
+                record_change(database, shown, "restated", run.restatement)
+    return earlier | failures | waiting
 
 
 def _in_locked_month(day: date, run: Run, failures: dict[str, str | None]) -> dict[str, str | None]:

@@ -47,7 +47,10 @@ class _Refits:
 
 def _settled(database: Database, day: date) -> set[str]:
     """The portfolios of a locked month whose run was signed, or has been compared before."""
-    runs = {pair for version in signed.versions(database, day) for pair in version.runs.items()}
+    versions = signed.versions(database, day)
+    runs = {pair for version in versions for pair in version.runs.items()}
+    # A restatement's runs are sealed too.
+    runs.update((each["portfolio"], each["run_id"]) for one in versions for each in one.changes)
     for name in ("movements", "actual_vs_expected"):
         rows = published.distinct(database, name, ["portfolio", "run_id"], valuation_date=day)
         runs.update((row["portfolio"], row["run_id"]) for row in rows)

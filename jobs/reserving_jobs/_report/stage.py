@@ -6,6 +6,7 @@ from datetime import date
 from reserving_jobs._config import Config
 from reserving_jobs._publishing import signed
 from reserving_jobs._publishing.history import published_warehouse
+from reserving_jobs._publishing.seals import resealing
 from reserving_jobs._report.kept import keep_report, kept_files
 from reserving_jobs._report.pack.of_close import newest_date, stored_pack
 from reserving_jobs._report.write import content_of, ending_of, write, write_to
@@ -47,7 +48,7 @@ def renew_reports(
         closed = published.read(database, "runs", ["valuation_date"])["valuation_date"]
     restated = locked & set(changed)
     for day in sorted(restated):
-        with published_warehouse(config, writing=True) as database:
+        with published_warehouse(config, writing=True) as database, resealing(database, day):
             keep_report(database, day, _folder(config))
     days = set(wanted) | restated
     if changed:

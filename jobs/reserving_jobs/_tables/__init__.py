@@ -24,6 +24,7 @@ from reserving_jobs._tables.results import BOOKED, RESULTS
 from reserving_jobs._tables.rows import conform, conform_all, view_rows
 from reserving_jobs._tables.runs import CURRENT_RUNS, EVENTS, RUN_HISTORY
 from reserving_jobs._tables.scenarios import COMPANY_SCENARIOS, SCENARIOS
+from reserving_jobs._tables.seals import SEALS
 from reserving_jobs._tables.signed import (
     RESTATED_FIGURES,
     RESTATEMENTS,
@@ -50,7 +51,7 @@ PUBLISHED = (
 BY_NAME = {table.name: table for table in PUBLISHED}
 # These belong to a date, and to no single run. They have no history.
 OF_DATES: tuple[Table, ...] = (COMPANY, COMPANY_PORTFOLIOS, COMPANY_SCENARIOS, EVENTS, JUDGEMENTS)
-OF_DATES += (RESTATEMENTS, *SIGNED_TOTALS.values(), SIGNED_REPORTS)
+OF_DATES += (RESTATEMENTS, *SIGNED_TOTALS.values(), SIGNED_REPORTS, SEALS)
 # By the names that users query.
 VIEWS = BY_NAME | {"runs": RUN_HISTORY} | {table.name: table for table in OF_DATES}
 # What a run writes by itself.
@@ -74,6 +75,7 @@ __all__ = [
     "ROLL_FORWARD",
     "RUN_HISTORY",
     "SCENARIOS",
+    "SEALS",
     "SIGNED_REPORTS",
     "SIGNED_TOTALS",
     "VIEWS",

@@ -16,6 +16,8 @@ from reserving_jobs._tables import (
 )
 from reserving_jobs._warehouse.database import Database, literal, quote
 from reserving_jobs._warehouse.earlier_runs import earlier_liabilities
+from reserving_jobs._warehouse.people import person
+from reserving_lib import ReservingError
 
 SCHEMA = "reserving"
 RUN_KEY = "valuation_date, portfolio, run_id"
@@ -45,14 +47,42 @@ def _read_version(database: Database) -> int:
         "SELECT 1 AS found FROM information_schema.tables WHERE table_catalog = current_database() "
         f"AND table_schema = '{SCHEMA}' AND table_name = '{_VERSIONS.name}'"
     ):
+        _refuse_hidden_schema(database)
         return 0
     version = database.rows(f"SELECT max(version) AS v FROM {SCHEMA}.{_VERSIONS.name}")[0]["v"]
     check_version(version, f"the schema {SCHEMA} in {database.name}")
     return version
 
 
+def _refuse_hidden_schema(database: Database) -> None:
+    """PostgreSQL's information schema leaves out what a role has no right to."""
+    if database.dialect == "postgres" and database.rows(
+        f"SELECT 1 AS found FROM pg_tables WHERE schemaname = '{SCHEMA}' "
+        f"AND tablename = '{_VERSIONS.name}'"
+    ):
+        raise ReservingError(
+            f"{database.name}: the role {person(database)} lacks SELECT on "
+            f"{SCHEMA}.{_VERSIONS.name}: give it a role that `reserving migrate` sets up"
+        )
+
+
+def require_owner(
+    database: Database, why: str = "it needs a migration: have its owner run `reserving migrate`"
+) -> None:
+    if database.dialect == "postgres" and database.rows(
+        f"SELECT 1 AS found FROM pg_tables WHERE schemaname = '{SCHEMA}' "
+        f"AND tablename = '{_VERSIONS.name}' AND NOT pg_has_role(tableowner, 'USAGE')"
+    ):
+        raise ReservingError(
+            f"{database.name}: the role {person(database)} does not own the schema {SCHEMA}, "
+            f"and {why}"
+        )
+
+
 def migrate(database: Database) -> None:
     """Brings the schema up to date, inside the caller's transaction."""
+    if 0 < stored_version(database) < FORMAT_VERSION:
+        require_owner(database)
     for version in range(stored_version(database) + 1, FORMAT_VERSION + 1):
         if version == 1 and not database.rows(
             "SELECT 1 AS found FROM information_schema.schemata "
@@ -90,7 +120,7 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
         return
     for table in PUBLISHED:
         if table.since <= version:
-            yield f"CREATE OR REPLACE VIEW {SCHEMA}.{table.name} AS {_current_rows(table, version)}"
+            yield f"CREATE OR REPLACE VIEW {SCHEMA}.{table.name} AS {rows_of_runs(table)}"
             yield from _comments("VIEW", table.name, table.comment, _as_of(table, version))
     shown = _as_of(RUN_HISTORY, version)
     yield (
@@ -102,23 +132,22 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
     yield from _comments("VIEW", "runs", RUN_HISTORY.comment, [_IS_CURRENT, *shown])
 
 
-def _current_rows(table: Table, version: int) -> str:
+def rows_of_runs(table: Table, runs: str = f"{SCHEMA}.current_runs") -> str:
+    """The query of a view. runs: the relation whose rows are the keys of the runs to show."""
+
     def rows(name: str, replaced: Mapping[str, str]) -> str:
         columns = ", ".join(
             f"CAST({replaced[column.name]} AS {column.kind})"
             if column.name in replaced
             else f"h.{quote(column.name)}"
-            for column in _as_of(table, version)
+            for column in table.columns
         )
-        return (
-            f"SELECT {columns} FROM {SCHEMA}.{name}_history h "
-            f"JOIN {SCHEMA}.current_runs USING ({RUN_KEY})"
-        )
+        return f"SELECT {columns} FROM {SCHEMA}.{name}_history h JOIN {runs} USING ({RUN_KEY})"
 
     own = rows(table.name, {})
     if table in MOVEMENTS:
         # A portfolio that the company no longer has takes its reserve away without any run.
-        columns = ", ".join(quote(column.name) for column in _as_of(table, version))
+        columns = ", ".join(quote(column.name) for column in table.columns)
         own += f" UNION ALL SELECT {columns} FROM {SCHEMA}.{history(table)} WHERE run_id IS NULL"
     if (fallback := table.fallback) is None:
         return own
