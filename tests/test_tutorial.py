@@ -56,9 +56,8 @@ def test_the_tutorial(browser, tmp_path, monkeypatch):
         printed, expected = _steady(terminal.getvalue()), _steady(shown).replace("…\n", "...")
         assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), printed
         assert status == shown.startswith("error:")
-    first_rows, judgement = re.findall(r"^```text\n(.*?)^```", TUTORIAL, re.S | re.M)
+    (first_rows,) = re.findall(r"^```text\n(.*?)^```", TUTORIAL, re.S | re.M)
     assert Path("payments.csv").read_text().startswith(first_rows)
-    assert judgement in Path("reserving.toml").read_text()
     assert Path("export/reserves.csv").exists()
     names = {}
     page = (DOCS / "notebooks.md").read_text("utf-8")
