@@ -8,10 +8,11 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property, partial
+from functools import partial
 
 import pyarrow as pa
 
+from reserving_lib._base.caching import cached_property
 from reserving_lib._base.errors import ReservingError
 from reserving_lib._ledger.ledger import Checked, Ledger, Verdict
 from reserving_lib._ledger.notes import with_added

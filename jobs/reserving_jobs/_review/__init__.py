@@ -1,1 +1,1 @@
-"""The review page: judgement is chosen in a browser, and saved into the configuration."""
+"""The review page: judgement is chosen in a browser, and saved as entries or into the file."""

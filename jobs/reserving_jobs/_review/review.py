@@ -10,7 +10,7 @@ from datetime import date
 
 from reserving_jobs._base.errors import TransientError
 from reserving_jobs._review.closes import Closes
-from reserving_jobs._review.drafts import Drafts, drafts_of
+from reserving_jobs._review.drafts import Drafts
 from reserving_jobs._review.month import Month
 from reserving_jobs._review.news import Notice, news_between
 from reserving_jobs._review.session import Session
@@ -71,7 +71,7 @@ class Review:
         closes = Closes(path)
         month = closes.read(day, waits=True)
         assert month.close is not None
-        return cls(month, closes, drafts_of(month.close.config), follows_newest=day is None)
+        return cls(month, closes, Drafts(month.close.config), follows_newest=day is None)
 
     def refreshed(self) -> Month:
         """It does not wait for a busy warehouse, and stays as it is if the file is at fault."""

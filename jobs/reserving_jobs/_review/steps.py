@@ -12,6 +12,7 @@ from reserving_jobs._review.dated_entries import PENDING, TomlEntry, content
 from reserving_jobs._review.judgement import KINDS, Judgement, as_entries
 from reserving_jobs._review.portfolio import Place, ValuedPart
 from reserving_jobs._review.toml_text import inline
+from reserving_jobs._review.words import KIND_NAMES, in_words
 from reserving_lib import ReservingError
 from reserving_lib._internal import REST
 
@@ -56,36 +57,52 @@ def subject_of(place: Place, action: Action) -> Subject:
 
 
 def chosen_for(judgement: Judgement, line: str | None) -> list[str]:
-    """The entries that hold for a line in any part, or without a line the holds, in words."""
-    if line is None:
-        holds = as_entries(judgement.settings.get("hold"))
-        return [_in_words("hold", hold, _without_comment(hold)) for hold in holds]
-    return list(_chosen_for_line(judgement, line))
+    """The entries that hold for a line in any part, or without a line the holds.
+
+    Each is in words, and since those round, then after a tab exactly.
+    """
+    if line is not None:
+        return list(_chosen_for_line(judgement, line))
+    holds = as_entries(judgement.settings.get("hold"))
+    return [_chosen(_hold_in_words(hold), hold, _without_comment(hold)) for hold in holds]
 
 
 def _chosen_for_line(judgement: Judgement, line: str) -> Iterator[str]:
     for part in judgement.bookings:
         place = Place(judgement.reviewed.name, line, part)
         for kind in KINDS:
-            name = kind if part == REST else f"{kind} of {part}"
+            name = KIND_NAMES[kind] + ("" if part == REST else f" of {part}")
             for entry in judgement.entries(place, kind).in_force():
-                yield _in_words(name, entry, content(entry))
+                # A store need not keep the order of a table's keys.
+                what = dict(sorted(content(entry).items()))
+                yield _chosen(f"{name}: {in_words(kind, what)}", entry, what)
+
+
+def _hold_in_words(hold: TomlEntry) -> str:
+    ends = f" until {hold['until']}" if "until" in hold else ""
+    return f"Hold: the {hold.get('keep', 'estimate')} of {hold['from']}{ends}"
 
 
 def _without_comment(entry: TomlEntry) -> TomlEntry:
     return {key: value for key, value in entry.items() if key != "comment"}
 
 
-def _in_words(name: str, entry: TomlEntry, what: TomlEntry) -> str:
-    # A store need not keep the order of a table's keys.
-    pairs = ", ".join(f"{key} = {inline(what[key])}" for key in sorted(what))
+def _chosen(words: str, entry: TomlEntry, what: TomlEntry) -> str:
     comment = entry.get("comment", "")
-    return f"{name}: {pairs}" + (f" ({comment})" if comment and PENDING not in comment else "")
+    reason = f" ({comment})" if comment and PENDING not in comment else ""
+    return f"{words}{reason}\t{_exactly(what)}"
+
+
+def _exactly(what: TomlEntry) -> str:
+    """It holds no tab."""
+    return inline(dict(sorted(what.items())))
 
 
 def difference(before: Sequence[str], after: Sequence[str]) -> list[str]:
+    """In words alone."""
     ended, added = Counter(before) - Counter(after), Counter(after) - Counter(before)
-    return [f"− {each}" for each in ended.elements()] + [f"+ {each}" for each in added.elements()]
+    signed = [f"− {each}" for each in ended.elements()] + [f"+ {each}" for each in added.elements()]
+    return [each.rsplit("\t", 1)[0] for each in signed]
 
 
 def target_of(action: Action, judgement: Judgement, place: Place, part: ValuedPart) -> str | None:
@@ -96,10 +113,10 @@ def target_of(action: Action, judgement: Judgement, place: Place, part: ValuedPa
 def _positions(action: Action, judgement: Judgement, place: Place, part: ValuedPart) -> list[str]:
     """What the action's position counts."""
     if action.kind in ("method", "weight"):
-        return [_in_words("", {}, each) for each in choices.methods(judgement, place, part)]
+        return [_exactly(each) for each in choices.methods(judgement, place, part)]
     if action.kind == "withdraw" and action.name in KINDS:
         entries = judgement.entries(place, action.name).in_force()
-        return [_in_words("", {}, content(entry)) for entry in entries]
+        return [_exactly(content(entry)) for entry in entries]
     return []
 
 
