@@ -71,7 +71,7 @@ def test_the_next_close_gives_the_gross_net_and_discounted_reserves_of_the_page(
     book = Book(tmp_path)
     put(book, "claim_payments", PAYMENTS)
     put(book, "cases", _case_reserves())
-    curve = [{"curve_date": date(2025, 4, 30), "maturity": n, "rate": 0.03} for n in (1.0, 10.0)]
+    curve = [{"curve_date": date(2025, 4, 30), "maturity": n, "rate": "0.03"} for n in ("1", "10")]
     put(book, "curve", curve)
     book.configure(SETTINGS, warehouse=SOURCES)
     done = book.run("backfill", "--from", APRIL, "--to", MAY)

@@ -34,6 +34,8 @@ def average_in(selection: Sequence[TomlEntry]) -> TomlEntry:
 def as_choice(booking: Booking | Override, *, inherits: bool = False) -> TomlEntry:
     """The keys by which an entry of `by_origin` names this method."""
     options = {k: v for k, v in booking.options.items() if not (inherits and k in _INHERITED)}
+    # The estimates of events are judgement of their own kind, and no part of the method.
+    options.pop("ultimate", None)
     if of_incurred := options.pop("incurred_selection", None):
         options["incurred_selection"] = unpending(as_entries(of_incurred))
     keys = {

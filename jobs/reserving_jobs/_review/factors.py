@@ -111,7 +111,7 @@ class Factors:
             return {"absent": triangle_name}
         rule = choices.average_in(self.selection)
         named = (name for name, each in choices.AVERAGES.items() if each == rule)
-        own = []
+        others, own = developers.taking("selection")[1:], []
         if self.is_judged and self.developer:
             own = developers.entries(self.developer, "selection").in_force()
         return {
@@ -119,7 +119,8 @@ class Factors:
             "triangle": triangle_name,
             "basis": developers.basis,
             "method": self.developer and self.developer.name,
-            "others": list(dict.fromkeys(e.name for e in developers.taking("selection")[1:])),
+            "others": list(dict.fromkeys(each.name for each in others)),
+            "do_others_differ": any(Factors(self.view, e)._stated != self._stated for e in others),
             "lender": self.lender,
             "why_not": developers.why_not("selection"),
             "takes_factors": self._takes("factors"),
@@ -130,6 +131,13 @@ class Factors:
             "follows": len(self.selection) > len(own),
             "is_held": self.view.part.held is not None,
         }
+
+    @property
+    def _stated(self) -> tuple[set[str], TomlEntry, dict[str, float]]:
+        """What the selection in force comes to, however its entries are arranged."""
+        excluded = (each for entry in self.selection for each in entry.get("exclude", ()))
+        exclusions = {str(sorted((k, str(v)) for k, v in each.items())) for each in excluded}
+        return exclusions, choices.average_in(self.selection), self._by_hand
 
     def table(self) -> Markup:
         step = self.view.part.paid.calendar.development_months

@@ -100,9 +100,7 @@ function keepHeadingsInSight() {
 /** Brings a control out from under the bar, its table's headings and its fixed column. */
 function reveal(control) {
   const cell = control.closest("td, th");
-  const box = cell?.closest(".scroll");
-  if (!box) return;
-  const heading = box.querySelector("thead").offsetHeight;
+  const heading = cell.closest("table").tHead?.offsetHeight ?? 0;
   const column = cell.cellIndex ? cell.parentElement.cells[0].offsetWidth : 0;
   cell.style.scrollMargin = `${heading + 4}px 4px 4px ${column + 4}px`;
   cell.scrollIntoView({ block: "nearest", inline: "nearest" });
