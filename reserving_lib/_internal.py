@@ -56,7 +56,7 @@ from reserving_lib._movements.totals import NO_TOTALS, TABLES_OF_TOTALS, sum_if_
 from reserving_lib._movements.upgrade import Upgrade, upgrade
 from reserving_lib._portfolio.allocation.keys import SEGMENT_COLUMNS
 from reserving_lib._portfolio.fitting import Fitted, apply_to_part, fit_triangles, refit
-from reserving_lib._portfolio.reinsurance.tables import net_tables
+from reserving_lib._portfolio.reinsurance.tables import net_fit_of
 from reserving_lib._portfolio.scenarios.tables import CHANGES, change_rows
 from reserving_lib._portfolio.tables.assembly import fit_tables
 from reserving_lib._portfolio.valuation import Valuation, value
@@ -69,6 +69,7 @@ from reserving_lib._portfolio.verdicts import (
     verdict,
 )
 from reserving_lib._results.diagnostics import recorded_link_ratios
+from reserving_lib._results.result import factors_alone
 from reserving_lib._terms.holds import Hold, hold_in_force, last_hold_begun
 from reserving_lib._terms.parts import REST
 from reserving_lib._terms.portfolio import Comparison, Grain, Portfolio

@@ -386,6 +386,13 @@ class Result:
         return f"<Result of {self.method}: {figures}>"
 
 
+def factors_alone(result: Result) -> pa.Table:
+    """The columns of `factors` that need no errors, which take most of a fit's time."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rows = TABLES["factors"](fit_of(result))
+    return rows.select(["line", "age", "factor", "to_ultimate"])
+
+
 def fit_of(result: Result) -> Fit:
     """What the result is computed from. A function, so that users do not find it on a result."""
     return result._fit  # noqa: SLF001

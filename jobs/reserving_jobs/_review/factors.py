@@ -21,7 +21,7 @@ from reserving_jobs._review.developers import OF_INCURRED, Developer
 from reserving_jobs._review.portfolio import Row
 from reserving_jobs._review.view import View, of_line
 from reserving_lib import Booking, Override, ReservingError, Result, checked
-from reserving_lib._internal import inheriting
+from reserving_lib._internal import factors_alone, inheriting
 
 # A factor that is picked is written with so many decimals.
 _DECIMALS = 6
@@ -224,11 +224,14 @@ class Factors:
     def _average(self, rule: TomlEntry) -> dict[int, float | None]:
         """The chain ladder's factors under this rule, and the exclusions in force."""
         fit = self.chain_ladder([*self._without(*choices.AVERAGE_KEYS, "factors"), rule])
-        return {row["age"]: row["factor"] for row in self._rows(fit, "factors")}
+        return {row["age"]: row["factor"] for row in self._factors(fit)}
+
+    def _factors(self, fit: Result | None) -> list[Row]:
+        return [] if fit is None else of_line(factors_alone(fit), self.view.place.line)
 
     def with_tail(self, tail: TomlEntry) -> list[Row]:
         """The chain ladder's factors under the selection in force, and this tail."""
-        return self._rows(self.chain_ladder(self._without(), tail), "factors")
+        return self._factors(self.chain_ladder(self._without(), tail))
 
     def chain_ladder(
         self, selection: list[TomlEntry], tail: TomlEntry | None = None

@@ -11,7 +11,7 @@ from reserving_jobs._review.developers import Developers
 from reserving_jobs._review.judgement import Judgement
 from reserving_jobs._review.portfolio import Place, Row, Valued, ValuedPart
 from reserving_lib import Result
-from reserving_lib._internal import net_tables
+from reserving_lib._internal import net_fit_of
 
 
 def of_line(rows: pa.Table, line: str) -> list[Row]:
@@ -62,8 +62,7 @@ class View:
         """The part's method on its amounts net of layers, if it has such."""
         if self.valued.close is None or not self._has_net_triangle:
             return None
-        _, _, net = net_tables(self.valued.close.fitted, None, with_figures=False)
-        return net.fits.get(self.place.part) if net else None
+        return net_fit_of(self.valued.close.fitted, self.place.part)
 
     def entries(self, kind: str) -> DatedEntries:
         return self.judgement.entries(self.place, kind)

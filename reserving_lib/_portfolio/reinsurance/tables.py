@@ -10,12 +10,14 @@ from reserving_lib._ledger.notes import Note
 from reserving_lib._measures.discounting import Discounting
 from reserving_lib._portfolio.fitting import Fitted, reserves
 from reserving_lib._portfolio.reinsurance import flags
+from reserving_lib._portfolio.reinsurance.as_if import AsIf
 from reserving_lib._portfolio.reinsurance.ceded_column import NAME, net_of_column
 from reserving_lib._portfolio.reinsurance.known_claims import event_notes
 from reserving_lib._portfolio.reinsurance.programme import Net, net_of_treaties
 from reserving_lib._portfolio.reinsurance.severities import severity_notes
 from reserving_lib._portfolio.reinsurance.treaty_years import years_table
 from reserving_lib._portfolio.tables.results import figure_tables, places_of, with_constants
+from reserving_lib._results.result import Result
 
 _ALSO_NET = ("msep", "cdr", "cashflows", "discounted", "risk")
 
@@ -53,6 +55,17 @@ def net_tables(
         unknown = fitted.booked.by_origin().select(["line", "origin"])
         rows = with_constants(unknown, note=f"no net figures: {error}")
         return {"net_reserves": rows}, [Note("warning", "no_net", f"no net figures: {error}")], None
+
+
+def net_fit_of(fitted: Fitted, part: str) -> Result | None:
+    """The fit behind a part's rows of `net_factors`, without valuing the whole programme."""
+    assert fitted.split is not None
+    if not fitted.portfolio.reinsurance or reserves(fitted.booked) is None:
+        _, _, net = net_tables(fitted, None, with_figures=False)
+        return net.fits.get(part) if net else None
+    as_if, position = AsIf(fitted, fitted.split), list(fitted.fitted_parts).index(part)
+    chain = as_if.newest_chain(position)
+    return as_if.result(chain, position) if chain else None
 
 
 def _tables(
