@@ -103,8 +103,7 @@ class History:
         scatter = squares - (1 - _LEAST_SCATTER) * divide(paid**2, claims)
         by_chance = (scatter * (1 - divide(claims, of_age))).sum()
         seen = ((paid - claims * mean) ** 2).sum()
-        share = divide(seen, _NOISY * by_chance, 1.0)
-        return float(np.clip(share**2, _LEAST_NOISE, 1.0))
+        return as_noise(seen, _NOISY * by_chance)
 
     def _first_usable_period(self, moments: ClaimMoments, period: Index) -> int:
         """Where case reserves start later than payments, earlier claims only seem closed."""
@@ -155,6 +154,11 @@ class History:
         weights = self.recency * self.was_open
         unit = divide(weights @ sizes, weights @ self.count)
         return divide(sizes, self.count * unit, 1.0)
+
+
+def as_noise(seen: float, usual: float) -> float:
+    """1 unless a sum of squares is below the least that usual claims show."""
+    return float(np.clip((seen / usual) ** 2, _LEAST_NOISE, 1.0)) if usual > 0 else 1.0
 
 
 def states_of(table: pa.Table) -> Array:

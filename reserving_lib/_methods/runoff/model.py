@@ -7,9 +7,9 @@ gives the next state and the payment. So a claim's reserve is its state times a 
 import numpy as np
 
 from reserving_lib._base.types import Array, Mask, divide
-from reserving_lib._methods.runoff.history import History
-from reserving_lib._methods.runoff.moments import STATE
-from reserving_lib._methods.runoff.regression import Borrowing, Regression
+from reserving_lib._methods.runoff.history import History, as_noise
+from reserving_lib._methods.runoff.moments import STATE, TERMS
+from reserving_lib._methods.runoff.regression import Borrowing, Regression, solved
 
 # How many claims' worth each age borrows from its neighbours.
 BORROWED_OPEN = 100.0
@@ -22,6 +22,8 @@ SMALL_CLAIMS_VARIANCE = 0.25
 # Past the last age, a year leaves at most so much of what is open, and of the rate of reopening.
 SLOWEST_RUN_OFF = 0.8
 REOPENING_LEFT = 0.5
+# Open claims count as less noisy if their states leave less than this share of the variance.
+_UNFORESEEN = 0.01
 
 VARIABLES = len(STATE)
 OPEN, CASE, CLOSED, PAYMENT = STATE.index("open"), STATE.index("case"), VARIABLES, VARIABLES + 1
@@ -40,7 +42,8 @@ class Model:
         self.history = history
         self.ages = history.ages + tail_periods
         self.noise = history.noise
-        variances = SMALL_CLAIMS_VARIANCE + self.noise * history.relative_sizes()
+        open_noise = min(self.noise, _unforeseen(history))
+        variances = SMALL_CLAIMS_VARIANCE + open_noise * history.relative_sizes()
         self.open_weights = history.was_open / variances
         of_open = history.matrices(history.recency * self.open_weights)
         of_closed = history.matrices(history.recency * history.was_closed)
@@ -53,19 +56,19 @@ class Model:
         self.open = Regression(
             of_open[..., x, x],
             of_open[..., x, y],
-            self._borrowing(open_claims, BORROWED_OPEN),
-            self.noise * DOUBT * ~np.isin(STATE, ("open", "case")),
+            self._borrowing(open_claims, open_noise * BORROWED_OPEN),
+            open_noise * DOUBT * ~np.isin(STATE, ("open", "case")),
         )
         self.closed = Regression(
             closed_claims[..., None, None],
             of_closed[..., :1, y],
-            self._borrowing(closed_claims, BORROWED_CLOSED),
+            self._borrowing(closed_claims, self.noise * BORROWED_CLOSED),
         )
         # Claims that are reported in their own period are unlike the late ones.
         self.new = Regression(
             new_claims[..., None, None],
             of_new[..., :1, y],
-            self._borrowing(new_claims, BORROWED_NEW, first_lender=1),
+            self._borrowing(new_claims, self.noise * BORROWED_NEW, first_lender=1),
         )
         self.moves = self._moves()
         self.entries = _with_closed(self.new.coefficients[:, :, 0], 1.0)
@@ -73,7 +76,7 @@ class Model:
 
     def _borrowing(self, claims: Array, borrowed: float, first_lender: int = 0) -> Borrowing:
         per_year = self.history.per_year
-        return Borrowing(claims, self.ages, per_year, borrowed * self.noise, first_lender)
+        return Borrowing(claims, self.ages, per_year, borrowed, first_lender)
 
     def _moves(self) -> Array:
         of_open, of_closed = self.open.coefficients.copy(), self.closed.coefficients.copy()
@@ -105,6 +108,26 @@ class Model:
     def new_claim_cost(self) -> Array:
         """By (group, age): all that a claim costs which becomes known at that age."""
         return self.entries[..., PAYMENT] + (self.entries[..., :PAYMENT] * self.worth).sum(axis=2)
+
+
+def _unforeseen(history: History) -> float:
+    """The noise in the open claims' payments and next case reserves, given their states.
+
+    Origins may differ for a reason that the states show, such as the months of their accidents.
+    That is no chance, and to borrow from other ages would then only bias the fit.
+    """
+    is_used = history.was_open & (history.recency > 0)
+    # Every claim counts alike, or one large claim that fits itself would hide the others' noise.
+    sums = history.matrices(is_used / (SMALL_CLAIMS_VARIANCE + history.relative_sizes()) ** 2)
+    outcomes = [TERMS.index("payment"), TERMS.index("next_case")]
+    gram, cross = sums[..., :VARIABLES, :VARIABLES], sums[..., :VARIABLES, outcomes]
+    squares = sums[..., outcomes, outcomes].sum(axis=2)
+    left = squares - (solved(gram, cross) * cross).sum(axis=(2, 3))
+    about_mean = squares - divide((cross[..., OPEN, :] ** 2).sum(axis=2), gram[..., OPEN, OPEN])
+    # A few claims fit exactly whatever they do.
+    claims = history.by_age(is_used * history.count)
+    freedom = divide(claims - VARIABLES, claims).clip(0)
+    return as_noise(left.sum(), _UNFORESEEN * (about_mean * freedom).sum())
 
 
 def _with_closed(outcomes: Array, claims: Mask | float) -> Array:

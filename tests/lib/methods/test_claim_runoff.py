@@ -354,3 +354,24 @@ def test_a_faulty_row_is_named(name, value, message):
     row |= {"amount": 1.0, "currency": "EUR"}
     with pytest.raises(rl.ReservingError, match=message):
         rl.Claims(pa.Table.from_pylist([row, row | {name: value}]), valuation_date="2020-12-31")
+
+
+def test_a_book_that_stops_within_a_year_is_not_taken_for_a_noisy_one():
+    """Its last origin has only old claims, which have paid more than those of other origins."""
+    day = date(2022, 12, 31)
+    due = 100 * 0.9 ** np.arange(24)
+    rows = [
+        {"claim_id": month, "accident_date": month_end(month), "amount": due[age]}
+        | dict.fromkeys(("payment_date", "reserve_date"), month_end(month + age))
+        | {"case_reserve": 0.8 * due[age + 1 :].sum()}
+        for month in range(12 * 2016, 12 * 2022 + 6)
+        for age in range(24)
+    ]
+    book = pa.Table.from_pylist(rows)
+    payments = book.drop_columns(["reserve_date", "case_reserve"])
+    cases = book.drop_columns(["payment_date", "amount"])
+    truth = true_payments(payments, day, 12).sum(axis=0)
+    claims = rl.Claims(payments, cases, valuation_date=day)
+    (moments,) = moments_by_line(claims, claims.triangle(), ())
+    flows = Forecast(moments, model.Model(history.History(moments, 0.0), 10)).payments.sum(axis=0)
+    assert_allclose(flows[: len(truth)], truth, atol=1e-4 * truth.sum())
