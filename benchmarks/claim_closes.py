@@ -1,7 +1,8 @@
 """What `claim_runoff` adds to a close: python -m benchmarks.claim_closes --claims 250000 1000000
 
 A book has four lines over ten years. A claim has three payments and three levels of its case
-reserve on average. The plain close books the chain ladder on the same sources.
+reserve on average. The plain close books the chain ladder on the same sources. Spark's heap is
+held to 1,500 MB, so that a whole close may fit in 4 GB.
 """
 
 import argparse
@@ -28,6 +29,9 @@ case_reserve_rows = "levels"
 [portfolios.book]
 lines = ["line_0", "line_1", "line_2", "line_3"]
 method = "{method}"
+
+[spark.settings]
+"spark.driver.memory" = "1500m"
 """
 # `draw` gives a claim's nth number between 0 and 1. Its last event pays and closes it.
 _EVENTS = """
@@ -95,19 +99,26 @@ def _row(folder: Path, claims: int, engine: str) -> dict[str, object]:
     }
 
 
+def _alone(folder: Path, claims: int, engine: str) -> dict[str, object]:
+    ours, _ = _close(folder, "claim_runoff", engine)
+    return {"Claims": f"{claims:,}", "Engine": engine, "`claim_runoff`": ours}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--claims", type=int, nargs="+", default=[1_000_000])
     parser.add_argument("--engine", choices=("warehouse", "spark"), default="warehouse")
     parser.add_argument("--dir", type=Path, help="keeps the generated books for another run")
+    parser.add_argument("--alone", action="store_true", help="leaves out the plain close")
     arguments = parser.parse_args()
+    measure = _alone if arguments.alone else _row
     rows = []
     with tempfile.TemporaryDirectory(prefix="reserving-benchmarks-") as scratch:
         for claims in arguments.claims:
             folder = (arguments.dir or Path(scratch)).resolve() / f"{claims}-claims"
             if not folder.exists():
                 _generate(folder, claims)
-            rows.append(_row(folder, claims, arguments.engine))
+            rows.append(measure(folder, claims, arguments.engine))
     print_rows(rows)
 
 
