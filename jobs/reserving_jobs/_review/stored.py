@@ -59,6 +59,7 @@ class Shared:
 
     def __init__(self) -> None:
         self.valuations: Recent[Valuation] = Recent(_VALUATIONS_KEPT)
+        self.valued: Recent[Valued] = Recent(_VALUATIONS_KEPT)
         self._ledgers: WeakValueDictionary[str, Ledger] = WeakValueDictionary()
 
     def ledger(self, folder: Folder) -> Ledger:
@@ -87,7 +88,8 @@ class StoredPortfolio:
             raise ReservingError("another release of the program has closed it")
         self._folder = folder
         self._ledger = shared.ledger(folder)
-        self._valuations = shared.valuations
+        self._shared = shared
+        self._portfolios: Recent[Portfolio] = Recent(_VALUATIONS_KEPT)
         if changed := self._unread(stored):
             raise ReservingError(
                 f"the configuration differs from that of its run in {some(changed)}"
@@ -133,7 +135,7 @@ class StoredPortfolio:
 
     def value(self, settings: Settings) -> Valued:
         valuation = self._valuation(self._checked(settings))
-        return Valued.of(valuation.fitted, valuation)
+        return self._shared.valued.get(valuation, lambda: Valued.of(valuation.fitted, valuation))
 
     def refusal(self, settings: Settings) -> str | None:
         return self._valuation(self._checked(settings)).failure
@@ -144,7 +146,8 @@ class StoredPortfolio:
         return cell_claims(self._config, data, place, cell, ids_may_repeat=may_repeat)
 
     def _checked(self, settings: Settings) -> Portfolio:
-        return checked(settings, Portfolio, "")
+        # One click asks for the same settings several times.
+        return self._portfolios.get(repr(settings), lambda: checked(settings, Portfolio, ""))
 
     def _valuation(self, portfolio: Portfolio) -> Valuation:
         """As the next close will make it under these settings."""
@@ -153,7 +156,7 @@ class StoredPortfolio:
         config = self._config.changed(portfolios=portfolios, scenarios={})
         terms = config.terms(self.name)
         key = self._folder.uri, self._day, repr(terms)
-        return self._valuations.get(key, lambda: value(self._ledger, terms, self._day))
+        return self._shared.valuations.get(key, lambda: value(self._ledger, terms, self._day))
 
 
 def published_figures(database: Database, day: date) -> dict[str, Published]:
