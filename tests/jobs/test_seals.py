@@ -8,6 +8,7 @@ from hashlib import sha256
 import pyarrow as pa
 import pytest
 
+from reserving_jobs._publishing.seals import seal
 from reserving_jobs._tables import PUBLISHED
 from reserving_jobs._warehouse import digests as digesting
 from reserving_jobs._warehouse.digests import digests
@@ -148,7 +149,13 @@ def test_a_restatement_has_its_own_seal_and_the_signed_version_still_verifies(si
     for day, digest in (*signed.digests.items(), (NOV, again)):
         ok(signed, "verify", "--as-of", day, "--digest", digest)
     signed.execute(f"UPDATE reserving.reserves_history SET latest = 0 WHERE run_id = '{first}'")
-    assert "reserves, portfolio 'motor'" in refused(signed, "verify", "--as-of", NOV)
+    signed.execute("UPDATE reserving.signed_reports SET content = ''")
+    # Not even a further seal hides what has happened to the first version.
+    with signed.connect() as database:
+        seal(database, date.fromisoformat(NOV), "restated")
+    found = refused(signed, "verify", "--as-of", NOV)
+    assert "reserves, portfolio 'motor'" in found
+    assert "signed_reports: changed" in found
 
 
 def test_a_month_of_an_earlier_release_is_sealed_late_and_out_of_order(signed):

@@ -1,8 +1,8 @@
 """The digest of a signed month, chained to earlier ones.
 
 A seal names the tables and columns that it covers, so a later format may add others. Its rows of
-runs can be checked for ever. The month's other rows, such as its totals, events and reports, are
-checked against its newest seal, which is made only after they were checked against the one before.
+runs can be checked for ever, and so can the events, totals and reports of a lock. The month's other
+rows are checked against its newest seal, which is made only after a check against the one before.
 """
 
 import json
@@ -146,6 +146,17 @@ def changes_of_month(database: Database, newest: Seal) -> list[str]:
         last = covered["last_judgement"]
         rows = sealed_rows.of_month(database, name, part["columns"], newest.day, last)
         found += _changes(name, part, rows)
+    return found
+
+
+def changes_of_lock(database: Database, lock: Seal) -> list[str]:
+    """Of the events, totals and reports that a lock signed, although later ones have been added."""
+    found: list[str] = []
+    for name, part in lock.contents["covered"]["of_month"].items():
+        if name in sealed_rows.DATED:
+            locked_at = lock.row["sealed_at"]
+            rows = sealed_rows.of_lock(database, name, part["columns"], lock.day, locked_at)
+            found += _changes(name, part, rows)
     return found
 
 

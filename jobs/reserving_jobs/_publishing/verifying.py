@@ -43,6 +43,8 @@ def verify(database: Database, day: date, digest: str | None = None) -> list[Sea
         )
     if old := [str(month) for month in months if None in _lockers(database, month)]:
         log.warning("an earlier release locked %s: what it signed has no digest", some(old))
+    if digest and digest != own[-1].digest:
+        log.warning("that digest holds, but is of an earlier version: %s was %s", day, own[-1])
     return own
 
 
@@ -56,7 +58,7 @@ def faults_of(database: Database, every: Sequence[Seal], day: date) -> list[str]
         f"seals: seal {each.row['position']} has changed" for each in own if not each.is_intact
     ]
     newest = own[-1]
-    checked = []
+    checked: list[object] = []
     for each in reversed(own):
         if not each.is_intact:
             continue
@@ -67,8 +69,10 @@ def faults_of(database: Database, every: Sequence[Seal], day: date) -> list[str]
             faults += seals.changes_of_runs(
                 database, each, as_shown=not seals.switches(database, each)
             )
-        elif covered["of_runs"] not in checked:
-            changes = seals.changes_of_runs(database, each, as_shown=False)
+        else:
+            changes = seals.changes_of_lock(database, each) if each.row["event"] == "locked" else []
+            if covered["of_runs"] not in checked:
+                changes += seals.changes_of_runs(database, each, as_shown=False)
             faults += [f"{one} (as it was {each})" for one in changes if one not in faults]
         checked.append(covered["of_runs"])
     return faults

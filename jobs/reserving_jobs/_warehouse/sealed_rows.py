@@ -1,13 +1,14 @@
 """Reads the rows that a seal covers, in batches. The caller holds a transaction."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 
 import pyarrow as pa
 
 from reserving_jobs._tables import (
     BY_NAME,
     CURRENT_RUNS,
+    EVENTS,
     JUDGEMENTS,
     MOVEMENTS,
     OF_DATES,
@@ -15,6 +16,8 @@ from reserving_jobs._tables import (
     ROLL_FORWARD,
     RUN_HISTORY,
     SEALS,
+    SIGNED_REPORTS,
+    SIGNED_TOTALS,
 )
 from reserving_jobs._warehouse.database import Database, literal, quote
 from reserving_jobs._warehouse.published import matching
@@ -24,6 +27,9 @@ from reserving_jobs._warehouse.schema import RUN_KEY, SCHEMA, history, rows_of_r
 OF_RUNS = {table.name: table for table in (*PUBLISHED, ROLL_FORWARD)} | {"runs": RUN_HISTORY}
 # A restatement replaces these rows or adds to them. Of the movements, they are those of no run.
 OF_MONTH = {table.name: table for table in (*OF_DATES, *MOVEMENTS) if table is not SEALS}
+# Of those, the ones that keep what a lock wrote, each with the column that dates its rows.
+DATED = {EVENTS.name: "happened_at", SIGNED_REPORTS.name: "happened_at"}
+DATED |= {table.name: "signed_at" for table in SIGNED_TOTALS.values()}
 
 
 def of_runs(
@@ -57,6 +63,14 @@ def of_month(
     elif name == JUDGEMENTS.name:
         where = f"valuation_date <= DATE '{day}' AND \"position\" <= {last_judgement:d}"
     return _stream(database, columns, f"{SCHEMA}.{quote(name)}", where)
+
+
+def of_lock(
+    database: Database, name: str, columns: Sequence[str], day: date, locked_at: datetime
+) -> Iterator[pa.RecordBatch]:
+    """The rows that one of `DATED` had when the month was locked."""
+    where = f"{matching(valuation_date=day)} AND {DATED[name]} <= TIMESTAMP '{locked_at}'"
+    return _stream(database, columns, f"{SCHEMA}.{name}", where)
 
 
 def last_judgement(database: Database) -> int:
