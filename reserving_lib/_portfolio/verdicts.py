@@ -76,7 +76,8 @@ def findings(verdicts: Iterable[Verdict], status: str) -> list[str]:
 
 
 def _finding(row: Verdict) -> str:
-    column = "" if row["suite"] in _OF_FIGURES else f" (column {row['column_name']})"
+    has_none = row["suite"] in _OF_FIGURES or row["column_name"] is None
+    column = "" if has_none else f" (column {row['column_name']})"
     return f"check {row['check_name']}{column}: {row['detail']}"
 
 

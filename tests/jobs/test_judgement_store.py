@@ -114,6 +114,9 @@ def test_what_a_close_would_refuse_is_refused_and_checked_again_at_approval(embe
     ]:
         assert message in act("ann", *proposal(*flags), status=1).err
     assert len(read_entries(config)) == 1
+    margin = Change.of(("margin",), [{"line": "a", "amount": 700, "reason": "prudence"}])
+    prudent = propose(config, "ann", "p", DEC, [margin], "why")
+    assert (prudent.effect, prudent.note.split()[-1]) == (0, "+700")
     held = Change(("hold",), [{"from": DEC, "keep": "ultimates"}])
     first = propose(config, "ann", "p", DEC, [held], "why")
     second = propose(config, "bo", "p", DEC, [Change(("rolling_origins",), True)], "why")

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from reserving_jobs._config import Config
@@ -20,11 +20,24 @@ class _NotValuedError(Exception):
 
 @dataclass(frozen=True)
 class Effect:
-    """On the gross reserve. `by_line` also has the lines of other portfolios that borrow."""
+    """On the gross reserve. `by_line` also has the lines of other portfolios that borrow.
+
+    note: why it is unknown; or the change of the net liability, if that is another amount, as for
+        a margin or a treaty.
+    """
 
     total: float | None = None
     by_line: Mapping[str, float] | None = None
     note: str | None = None
+
+
+@dataclass(frozen=True)
+class _Figures:
+    """refusal: why a close would not publish any."""
+
+    reserves: Mapping[str, float] = field(default_factory=dict)
+    net_liability: float | None = None
+    refusal: str | None = None
 
 
 def effect_of(database: Database, before: Config, after: Config, name: str, day: date) -> Effect:
@@ -33,13 +46,19 @@ def effect_of(database: Database, before: Config, after: Config, name: str, day:
     borrowers = [other for other, each in after.portfolios.items() if lines & set(each.lenders)]
     # Scenarios change no booked figure.
     before, after = (config.changed(scenarios={}) for config in (before, after))
-    by_line: dict[str, float] = {}
     try:
-        for each in (name, *borrowers):
-            by_line |= _change(_ledger(database, after, each, day), before, after, each, day)
+        own, *others = (
+            _change(_ledger(database, after, each, day), before, after, each, day)
+            for each in (name, *(other for other in borrowers if other != name))
+        )
     except _NotValuedError as reason:
         return Effect(note=str(reason))
-    return Effect(round(sum(by_line.get(line, 0.0) for line in lines), 2), by_line)
+    total = round(sum(own.reserves.values()), 2)
+    by_line = {line: size for each in (own, *others) for line, size in each.reserves.items()}
+    if own.net_liability is None or abs(own.net_liability - total) < 1:
+        return Effect(total, by_line)
+    note = f"the whole liability, net of reinsurance, changes by {own.net_liability:+z,.0f}"
+    return Effect(total, by_line, note)
 
 
 def unread(ledger: Ledger, name: str, portfolio: Portfolio, day: date) -> list[str]:
@@ -66,37 +85,38 @@ def _ledger(database: Database, config: Config, name: str, day: date) -> Ledger:
     return ledger
 
 
-def _change(
-    ledger: Ledger, before: Config, after: Config, name: str, day: date
-) -> dict[str, float]:
-    new, refusal = _reserves(ledger, after, name, day)
+def _change(ledger: Ledger, before: Config, after: Config, name: str, day: date) -> _Figures:
+    new = _figures(ledger, after, name, day)
     try:
-        old, failure = _reserves(ledger, before, name, day)
+        old = _figures(ledger, before, name, day)
     except _NotValuedError:
-        if refusal is None:
+        if new.refusal is None:
             raise
-        old, failure = {}, None
-    if refusal is not None and refusal != failure:
-        raise ReservingError(f"a close of {name!r} on {day} would refuse this: {refusal}")
-    if failure is not None:
-        raise _NotValuedError(
-            f"{name!r} cannot be closed on {day} without it either: {failure}"
-            if refusal
-            else f"without it, {name!r} cannot be closed on {day}"
-        )
-    return {line: round(new.get(line, 0.0) - old.get(line, 0.0), 2) + 0.0 for line in old | new}
+        old = _Figures()
+    if new.refusal not in (None, old.refusal):
+        raise ReservingError(f"a close of {name!r} on {day} would refuse this: {new.refusal}")
+    if old.refusal is not None:
+        either = f" either: {old.refusal}" if new.refusal else ""
+        raise _NotValuedError(f"{name!r} cannot be closed on {day} without it{either}")
+    reserves = {
+        line: round(new.reserves.get(line, 0.0) - old.reserves.get(line, 0.0), 2) + 0.0
+        for line in {**old.reserves, **new.reserves}
+    }
+    if old.net_liability is None or new.net_liability is None:
+        return _Figures(reserves)
+    return _Figures(reserves, new.net_liability - old.net_liability)
 
 
-def _reserves(
-    ledger: Ledger, config: Config, name: str, day: date
-) -> tuple[dict[str, float], str | None]:
-    """By line, or else why a close would refuse them."""
+def _figures(ledger: Ledger, config: Config, name: str, day: date) -> _Figures:
     if keys := unread(ledger, name, config.portfolios[name], day):
-        raise _NotValuedError(f"the close of {day} has not read the data for {some(keys)}")
+        raise _NotValuedError(
+            f"the close of {day} has not read the data for {some(keys)}, so only a dry run can tell"
+        )
     valuation = value(ledger, config.terms(name), day)
     if valuation.failure:
-        return {}, valuation.failure
+        return _Figures(refusal=valuation.failure)
     reserves: dict[str, float] = defaultdict(float)
     for row in valuation.tables["reserves"].select(["line", "reserve"]).to_pylist():
         reserves[row["line"]] += row["reserve"]
-    return dict(reserves), None
+    nets = valuation.tables["liabilities"]["net"].to_pylist()
+    return _Figures(dict(reserves), None if None in nets else sum(nets))

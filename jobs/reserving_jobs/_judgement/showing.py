@@ -60,8 +60,9 @@ def described(
         yield f"effect on the gross reserve: {entry.effect:+z,.2f}"
         moved = ((line, size) for line, size in (entry.effect_by_line or {}).items() if size)
         yield from (f"  {line}: {size:+,.2f}" for line, size in moved)
-    elif entry.note:
-        yield entry.note if entry.kind == REVIEWED else f"effect unknown: {entry.note}"
+    if entry.note:
+        is_unknown = entry.effect is None and entry.kind != REVIEWED
+        yield f"effect unknown: {entry.note}" if is_unknown else entry.note
 
 
 def _changes(config: Config, others: Sequence[Entry], entry: Entry) -> Iterator[str]:

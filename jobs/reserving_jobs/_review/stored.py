@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 
 from reserving_jobs._config import Config
 from reserving_jobs._config.record import sources_record
+from reserving_jobs._judgement.effect import unread
 from reserving_jobs._review.claims import cell_claims
 from reserving_jobs._review.portfolio import (
     CellClaims,
@@ -32,7 +33,6 @@ from reserving_lib._internal import (
     REST,
     SETTINGS_VERSION,
     Ledger,
-    Needs,
     Portfolio,
     StoredSettings,
     Valuation,
@@ -103,14 +103,7 @@ class StoredPortfolio:
             for key, setting in sources.items()
             if setting != stored.sources.get(key) and key not in _NOT_OF_THE_RESERVE
         ]
-        needs = self._ledger.sources.needs[self.name]
-        changed += needs.lacks(Needs.of(self._portfolio))
-        if not set(needs.lines) <= set(self.lines):
-            changed.append("lines")
-        holds = self._portfolio.hold_on(self._day), self._portfolio.hold_released_on(self._day)
-        if any(hold and hold.from_ < self._ledger.sources.first_date for hold in holds):
-            changed.append("hold")
-        return changed
+        return changed + unread(self._ledger, self.name, self._portfolio, self._day)
 
     def is_as(self, other: object) -> bool:
         """Whether the other gives the same figures under any settings."""

@@ -35,7 +35,7 @@ JUDGEMENTS = Table(
             "Pick one state before you sum.",
         ),
         Column("effect_by_line", "TEXT", "The same by line, as JSON, with lines that borrow."),
-        Column("note", "TEXT", "Why the effect is null."),
+        Column("note", "TEXT", "Why the effect is null, or what the net liability changes by."),
         Column("file_had", "TEXT", "What the file had in the place of each change, as JSON."),
     ),
     since=3,
