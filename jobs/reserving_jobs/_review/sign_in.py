@@ -106,7 +106,9 @@ class SignIn:
         if asked == ("POST", "/sign-out"):
             self._people.take(request)
             return Response(status_code=204)
-        if asked == ("GET", "/signed-out") and person is None:
+        if asked == ("GET", "/signed-out"):
+            if person is not None:
+                return RedirectResponse("/", 303)
             text = "Your draft is kept. You may still be signed in at your company's provider."
             return _notice("You have signed out", text, 200)
         if person is None:
