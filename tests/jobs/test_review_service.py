@@ -22,8 +22,8 @@ INCREMENTS = [[100, 50, 30, 9], [200, 120, 50], [300, 140], [400]]
 SETTINGS = '[judgement]\nstore = "warehouse"\napproval = true\n[portfolios.p]\nlines = ["a"]\n'
 COOKIE = "reserving-session"
 # Stated here a second time, so that a route cannot be opened to more people by a slip.
-FOR_PREPARERS = {"change", "undo", "redo", "settle", "carry", "preview", "save"}
-FOR_APPROVERS = set()
+FOR_PREPARERS = {"change", "undo", "redo", "settle", "carry", "preview", "save", "withdraw", "mark"}
+FOR_APPROVERS = {"approve", "reject"}
 
 
 @pytest.fixture(scope="module")
