@@ -16,4 +16,4 @@ CREATE ROLE reserving_close;
 CREATE ROLE reserving_person;
 CREATE ROLE reserving_review;
 CREATE ROLE reserving_bi;
-GRANT SELECT ON claim_payments TO reserving_close, reserving_person;
+GRANT SELECT ON claim_payments TO reserving_close, reserving_person, reserving_review;
