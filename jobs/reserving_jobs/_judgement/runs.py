@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
+from typing import Any
 
 from reserving_jobs._config import Config
 from reserving_jobs._judgement.changes import applied, as_text, from_text
@@ -56,7 +57,7 @@ def stretches(config: Config, dates: Sequence[date], trying: Sequence[str] = ())
 
 def as_recorded(config: Config, judgement: RunJudgement) -> Config:
     """The file with a run's entries, whatever has been approved since."""
-    settings = {}
+    settings: dict[str, dict[str, Any]] = {}
     try:
         for entry in judgement.entries or ():
             (name,) = config.selected([entry.portfolio])

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 from reserving_jobs._config import Config
 from reserving_jobs._judgement.acts import Desk
@@ -116,7 +117,11 @@ def is_held_back(database: Database, batch: store.Batch) -> bool:
     """Whether it is a restatement that has waited for approval, and has never been shown."""
     day = batch.valuation_date
     locks = published.read(database, "events", valuation_date=day, event="locked")["happened_at"]
-    own = {"valuation_date": day, "run_id": batch.run_id, "portfolio": batch.portfolios}
+    own: dict[str, Any] = {
+        "valuation_date": day,
+        "run_id": batch.run_id,
+        "portfolio": batch.portfolios,
+    }
     if not len(locks) or published.read(database, "events", **own).num_rows:
         return False
     finished = published.read(database, "runs", ["finished_at"], **own)["finished_at"]

@@ -11,6 +11,7 @@ Its rows have no `run_id`: they belong to no run of their month.
 from collections import defaultdict
 from collections.abc import Set
 from datetime import date
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -115,7 +116,7 @@ def _step(
 
     def movements(own_day: date, *, carried: bool) -> dict[str, pa.Table]:
         is_wanted = (pc.field("step") == AFTER_LOCK) == carried
-        place = {"valuation_date": own_day, "portfolio": name}
+        place: dict[str, Any] = {"valuation_date": own_day, "portfolio": name}
         return {
             table.name: published.read(database, table.name, **place).filter(is_wanted)
             for table in MOVEMENTS

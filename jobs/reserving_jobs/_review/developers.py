@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 from reserving_jobs._review import choices
 from reserving_jobs._review.dated_entries import (
@@ -62,7 +63,7 @@ class Developers:
     part: ValuedPart
 
     @property
-    def triangle(self) -> str:
+    def triangle(self) -> Literal["paid", "incurred", "net"]:
         return self.place.triangle or self.part.booking.basis
 
     @property
@@ -70,8 +71,9 @@ class Developers:
         return self.triangle == "net"
 
     @property
-    def basis(self) -> str:
-        return self.part.booking.basis if self.is_net else self.triangle
+    def basis(self) -> Literal["paid", "incurred"]:
+        shown = self.triangle
+        return self.part.booking.basis if shown == "net" else shown
 
     @cached_property
     def by_origin(self) -> list[TomlEntry]:

@@ -42,7 +42,7 @@ def _drawn(title: str, actual: Curves, projected: Curves) -> tuple[str, Markup]:
 
 def _actual(triangle: Triangle, line: str) -> Curves:
     rows = triangle.cumulative[triangle.lines.index(line)].tolist()
-    curves = {
+    curves: Curves = {
         origin: [(age, v) for age, v in zip(triangle.ages, row, strict=True) if not np.isnan(v)]
         for origin, row in zip(triangle.origins, rows, strict=True)
     }

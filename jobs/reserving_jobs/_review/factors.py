@@ -251,8 +251,10 @@ class Factors:
             if self.view.developers.is_net:
                 net = self.view.net_fit
                 return net and plain.apply(net.triangle, incurred=net.incurred)
-            history = {"berquist_sherman": restating, "history_starts": booking.history_starts}
-            return self.view.part.apply(replace(plain, **history))
+            starts = booking.history_starts
+            return self.view.part.apply(
+                replace(plain, berquist_sherman=restating, history_starts=starts)
+            )
         except ReservingError:
             return None
 

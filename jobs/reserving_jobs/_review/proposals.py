@@ -82,12 +82,13 @@ def waiting_in_words(
     by_id = {entry.id: entry for entry in entries}
     found = defaultdict(list)
     for entry in waiting(entries, day):
-        if entry.kind not in (SETTINGS, END) or entry.portfolio not in config.portfolios:
+        name = entry.portfolio
+        if entry.kind not in (SETTINGS, END) or name is None or name not in config.portfolios:
             continue
         changing = by_id.get(entry.subject or "", entry) if entry.kind == END else entry
         what = f"ends {entry.subject}" if entry.kind == END else "; ".join(map(str, entry.changes))
         is_hold = all(change.path == ("hold",) for change in changing.changes)
-        lines = changing.lines or config.portfolios[entry.portfolio].lines
+        lines = changing.lines or config.portfolios[name].lines
         for line in [None] if is_hold else lines:
-            found[Subject(entry.portfolio, line)].append(f"{entry} waits for approval: {what}")
+            found[Subject(name, line)].append(f"{entry} waits for approval: {what}")
     return dict(found)

@@ -168,7 +168,9 @@ class Review:
         self.month = month
 
     def _new_seat(self, person: str) -> Seat:
-        day, steps, troubles = self.month.day, [], {}
+        day = self.month.day
+        steps: list[Step] = []
+        troubles = {}
         try:
             day, steps = self._kept_draft(person)
         except _FAILURES as error:

@@ -53,7 +53,7 @@ class Session:
     @property
     def steps(self) -> list[Step]:
         """The whole draft."""
-        return [each.step for each in (*self._done, *self.set_aside)]
+        return [each.step for each in self._done] + [each.step for each in self.set_aside]
 
     @property
     def judgements(self) -> Mapping[str, Judgement]:

@@ -139,7 +139,7 @@ def _facts(old: Row, new: Row, labels: Mapping[str, str]) -> Iterator[tuple[str,
     # An earlier format stored nothing around the portfolio, which does not mean that it changed.
     shared = [key for key in settings[0] if key in settings[1]]
     around = [{key: each[key] for key in shared} for each in settings]
-    for change in (*changes(*own), *changes(*around)):
+    for change in (*changes(own[0], own[1]), *changes(around[0], around[1])):
         yield "settings", change
     before, after = (json.loads(run.get("entries") or "[]") for run in (old, new))
     for name in (*before, *after):
