@@ -25,8 +25,7 @@ lines = {json.dumps(list(SIZES))}
 """
 
 
-def _closed(folder, judgement=""):
-    book = Book(folder, migrated=True)
+def _loaded(book, judgement=""):
     for line, size in SIZES.items():
         paid = [100 * size, 50 * size, 25 * size, 0.0, 0.0]
         book.load(yearly(line, [paid[: 5 - n] for n in range(5)]))
@@ -62,8 +61,8 @@ def test_settings_in_words_name_only_what_differs():
     assert words.in_words(kept) == "exclude (origin 2021, age 12)"
 
 
-def test_the_command_line_gives_the_month_and_what_differs_between_its_runs(tmp_path):
-    book = _closed(tmp_path)
+def test_the_command_line_gives_the_month_and_what_differs_between_its_runs(book):
+    _loaded(book)
     book.close("2025-11-30")
     book.close()
     book.load([payment("small", "2025-03-01", "2025-12-10", 400)])
@@ -82,8 +81,7 @@ def test_the_command_line_gives_the_month_and_what_differs_between_its_runs(tmp_
     for line, row in by_line.items():
         november = book.value(
             "SELECT sum(reserve) FROM reserving.reserves "
-            "WHERE valuation_date = '2025-11-30' AND line = ?",
-            line,
+            f"WHERE valuation_date = '2025-11-30' AND line = '{line}'"
         )
         assert row["change"] == pytest.approx(row["reserve"] - november, abs=0.01)
         assert row["difference"] == pytest.approx(row["actual"] - row["expected"])
@@ -124,7 +122,7 @@ def test_the_command_line_gives_the_month_and_what_differs_between_its_runs(tmp_
 @pytest.fixture(scope="module")
 def team(tmp_path_factory):
     judgement = '[judgement]\nstore = "warehouse"\napproval = true\n'
-    book = _closed(tmp_path_factory.mktemp("team"), judgement)
+    book = _loaded(Book(tmp_path_factory.mktemp("team"), migrated=True), judgement)
     book.close()
     return book
 
