@@ -84,7 +84,9 @@ def application(review: Review) -> Starlette:
             can_sign_out=request.get("can_sign_out", False),
             nonce=nonce,
             style=Markup(style),
-            script=Markup(script + _asset("_review", "sign_in.js")),
+            script=Markup(
+                _asset("_review", "requests.js") + script + _asset("_review", "sign_in.js")
+            ),
         )
         policy = {"Content-Security-Policy": _POLICY.format(nonce=nonce)}
         return HTMLResponse(text.encode(errors="replace"), headers=HEADERS | policy)

@@ -1,47 +1,17 @@
 // Sends what the user does to the server, and shows the panels that come back.
 // All figures and all HTML are made there, so this script only deals with focus and order.
-"use strict";
 
-const token = new URLSearchParams(location.search).get("token");
-const byId = (id) => document.getElementById(id);
 const CONTROLS = "button, input";
 const SLOW_PANELS = ["development", "tail", "methods"];
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
 let place = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 let version = "";
-// Each request waits for the one before it, so that quick clicks apply in their order.
-let queue = Promise.resolve();
 let newestView = 0;
 let isReplacing = false;
 
-async function request(name, message = {}) {
-  let response;
-  try {
-    response = await fetch(`/${name}`, {
-      method: "POST",
-      headers: { "content-type": "application/json", "x-review-token": token },
-      body: JSON.stringify({ ...place, version, tab, ...message }),
-    });
-  } catch {
-    throw new Error("The review has ended. Start it again with `reserving review`.");
-  }
-  if (response.status === 401) askToSignIn();
-  if (response.headers.get("content-type") !== "application/json") {
-    throw new Error(response.status === 500 ? "This is a fault of the program: see its output." : await response.text());
-  }
-  const answer = await response.json();
-  if (answer.error) throw new Error(answer.error[0].toUpperCase() + answer.error.slice(1));
-  return answer;
-}
-
-function say(text, isProblem = false) {
-  byId("message").textContent = text;
-  byId("message").className = isProblem ? "alarm" : "";
-}
-
-function enqueue(work, onProblem = (text) => say(text, true)) {
-  queue = queue.then(work).catch((error) => onProblem(error.message));
+function request(name, message = {}) {
+  return post(name, { ...place, version, tab, ...message });
 }
 
 // Panels

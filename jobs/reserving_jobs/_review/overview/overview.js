@@ -1,43 +1,8 @@
 // The overview's script. As on a line's page, all figures and all HTML come from the server.
-"use strict";
-
-const token = new URLSearchParams(location.search).get("token");
-const byId = (id) => document.getElementById(id);
 
 let showsAll = false;
-// Each request waits for the one before it, so that an older answer never replaces a newer one.
-let queue = Promise.resolve();
 // A panel that has not changed is left alone, with what the user has typed or opened in it.
 const shown = {};
-
-async function request(name, message) {
-  let response;
-  try {
-    response = await fetch(`/${name}`, {
-      method: "POST",
-      headers: { "content-type": "application/json", "x-review-token": token },
-      body: JSON.stringify(message),
-    });
-  } catch {
-    throw new Error("The review has ended. Start it again with `reserving review`.");
-  }
-  if (response.status === 401) askToSignIn();
-  if (response.headers.get("content-type") !== "application/json") {
-    throw new Error(response.status === 500 ? "This is a fault of the program: see its output." : await response.text());
-  }
-  const answer = await response.json();
-  if (answer.error) throw new Error(answer.error[0].toUpperCase() + answer.error.slice(1));
-  return answer;
-}
-
-function say(text, isProblem = false) {
-  byId("message").textContent = text;
-  byId("message").className = isProblem ? "alarm" : "";
-}
-
-function enqueue(work) {
-  queue = queue.then(work).catch((error) => say(error.message, true));
-}
 
 function fill(panels = {}) {
   for (const [id, html] of Object.entries(panels)) {
@@ -50,7 +15,7 @@ function fill(panels = {}) {
 }
 
 async function refresh() {
-  fill((await request("overview", { search: byId("search").value, shows_all: showsAll })).panels);
+  fill((await post("overview", { search: byId("search").value, shows_all: showsAll })).panels);
 }
 
 /** The controls stay off until the page is new, so that a second click does nothing. */
@@ -58,7 +23,7 @@ function act(name, message, controls) {
   controls.forEach((control) => (control.disabled = true));
   enqueue(async () => {
     try {
-      const answer = await request(name, message);
+      const answer = await post(name, message);
       fill(answer.panels);
       say(answer.message ?? "");
     } finally {
