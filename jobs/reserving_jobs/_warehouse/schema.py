@@ -134,20 +134,21 @@ def _migration(version: int, dialect: str) -> Iterator[str]:
 
 def rows_of_runs(table: Table, runs: str = f"{SCHEMA}.current_runs") -> str:
     """The query of a view. runs: the relation whose rows are the keys of the runs to show."""
+    shown = _as_of(table, FORMAT_VERSION)
 
     def rows(name: str, replaced: Mapping[str, str]) -> str:
         columns = ", ".join(
             f"CAST({replaced[column.name]} AS {column.kind})"
             if column.name in replaced
             else f"h.{quote(column.name)}"
-            for column in table.columns
+            for column in shown
         )
         return f"SELECT {columns} FROM {SCHEMA}.{name}_history h JOIN {runs} USING ({RUN_KEY})"
 
     own = rows(table.name, {})
     if table in MOVEMENTS:
         # A portfolio that the company no longer has takes its reserve away without any run.
-        columns = ", ".join(quote(column.name) for column in table.columns)
+        columns = ", ".join(quote(column.name) for column in shown)
         own += f" UNION ALL SELECT {columns} FROM {SCHEMA}.{history(table)} WHERE run_id IS NULL"
     if (fallback := table.fallback) is None:
         return own
