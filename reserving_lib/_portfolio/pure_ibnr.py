@@ -15,6 +15,7 @@ from reserving_lib._portfolio.accident_months import developed, due_by_period, m
 from reserving_lib._portfolio.events import ultimates_of, unreported
 from reserving_lib._portfolio.fitting import Fitted, FittedPart
 from reserving_lib._portfolio.tables.results import places_of
+from reserving_lib._results.result import fit_of
 from reserving_lib._triangles.monthly import accident_levels
 
 # Shares of a line's payments without a report date: beyond these it is warned of, and not split.
@@ -66,6 +67,8 @@ def by_report_dates(ledger: Ledger, fitted: Fitted) -> tuple[Array, list[Note]]:
             expected = (payments[line] * shares).sum(axis=1)
             pure_ibnr[position, line] = np.where(expects_none[line], of_events, expected)
             notes += _event_notes(portfolio.lines[line], of_events.sum(), beyond_cases.sum())
+            if on_top and picked == 0:
+                notes += _adjustment_notes(portfolio.lines[line], part, line)
     return pure_ibnr, notes
 
 
@@ -133,6 +136,18 @@ def _event_notes(line: str, pure_ibnr: float, beyond_cases: float) -> Iterator[N
             f"reported as fast as the line's; it may be from 0 to {beyond_cases:,.0f}"
         )
         yield Note("warning", "ibnr_split_event", message, line)
+
+
+def _adjustment_notes(name: str, part: FittedPart, line: int) -> Iterator[Note]:
+    """The report dates are those of whole claims, and do not tell a threshold's sides apart."""
+    adjustment = fit_of(part.result).adjustment
+    amount = 0.0 if adjustment is None else np.abs(adjustment[line]).sum()
+    if amount > HALF_A_CENT:
+        message = (
+            f"adjustments of {amount:,.0f} on one side of a threshold are split as whole claims "
+            "are, so any share of them may be pure IBNR"
+        )
+        yield Note("warning", "ibnr_split_adjustment", message, name)
 
 
 def _months_shown(dated: Known) -> int:

@@ -17,6 +17,7 @@ EVERY += unreported.MEASURES
 SIZES_THE_DOUBT = {
     "ibnr_split_unseen": unreported.MEASURES,
     "ibnr_split_event": unreported.MEASURES,
+    "ibnr_split_adjustment": unreported.MEASURES,
     "migration_net": NET,
     "migration_parts": EVERY,
     "booked_late_after_triangles": EVERY,
