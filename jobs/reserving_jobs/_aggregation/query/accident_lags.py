@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from reserving_jobs._aggregation.query.detail import Detail
-from reserving_jobs._aggregation.query.dialects import Sql, select, sql
+from reserving_jobs._aggregation.query.detail import Detail, summed_at_source
+from reserving_jobs._aggregation.query.dialects import select
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._storage.details import ACCIDENT_LAGS
 from reserving_lib._internal import Portfolio
-
-_KEYS = "line, part, currency, inception_month, accident_month, paid_month, visible_month"
 
 
 def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail | None:
@@ -32,13 +30,4 @@ def accident_lags(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail
         visible_month="visible_month",
         paid_mills=payments.amount_in_mills,
     )
-    # Summed at the source, so that single payments never leave their database.
-    return Detail(ACCIDENT_LAGS, _summed(rows), None, lambda sums: sums)
-
-
-def _summed(rows: Sql) -> Sql:
-    return sql(
-        f"SELECT {_KEYS}, CAST(SUM(paid_mills) AS BIGINT) AS paid_mills FROM :rows AS dated "
-        f"GROUP BY {_KEYS}",
-        rows=rows,
-    )
+    return summed_at_source(ACCIDENT_LAGS, rows, ("paid_mills",))

@@ -1,12 +1,12 @@
 """A part of the one query that gives a file of its own, beside the table of sums."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 from sqlglot import exp
 
-from reserving_jobs._aggregation.query.dialects import Sql
+from reserving_jobs._aggregation.query.dialects import Sql, select
 from reserving_jobs._storage.files import TableFile
 
 
@@ -30,3 +30,11 @@ class Detail:
         if self.of_cases is None:
             return self.finish(self.of_payments)
         return self.finish(exp.union(self.of_payments, self.of_cases, distinct=False))
+
+
+def summed_at_source(file: TableFile, rows: Sql, measures: Sequence[str]) -> Detail:
+    """Payments summed by the file's other columns, so that none leaves its database singly."""
+    keys = [name for name in file.schema.names if name not in measures]
+    totals = {name: f"CAST(SUM({name}) AS BIGINT)" for name in measures}
+    sums = select(rows, **{name: name for name in keys}, **totals).group_by(*keys, copy=False)
+    return Detail(file, sums, None, lambda finished: finished)

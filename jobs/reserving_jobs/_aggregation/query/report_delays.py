@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 
-from reserving_jobs._aggregation.query.detail import Detail
-from reserving_jobs._aggregation.query.dialects import Sql, select, sql
+from reserving_jobs._aggregation.query.detail import Detail, summed_at_source
+from reserving_jobs._aggregation.query.dialects import select, sql
 from reserving_jobs._aggregation.query.payments import Payments
 from reserving_jobs._storage.details import REPORT_DELAYS
 from reserving_lib._internal import Portfolio
-
-_MEASURES = ("paid_mills", "payments", "telling")
-_KEYS = [name for name in REPORT_DELAYS.schema.names if name not in _MEASURES]
 
 
 def report_delays(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail | None:
@@ -42,10 +39,4 @@ def report_delays(payments: Payments, portfolios: Sequence[Portfolio]) -> Detail
         telling="CASE WHEN report_date > accident_date AND report_date < payment_date "
         "THEN 1 ELSE 0 END",
     )
-    # Summed at the source, so that single payments never leave their database.
-    return Detail(REPORT_DELAYS, _summed(rows), None, lambda sums: sums)
-
-
-def _summed(rows: Sql) -> Sql:
-    totals = {name: f"CAST(SUM({name}) AS BIGINT)" for name in _MEASURES}
-    return select(rows, **{name: name for name in _KEYS}, **totals).group_by(*_KEYS, copy=False)
+    return summed_at_source(REPORT_DELAYS, rows, ("paid_mills", "payments", "telling"))
